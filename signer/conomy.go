@@ -1,0 +1,86 @@
+package signer
+
+import (
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+
+	"github.com/hookbus/hookbus/signer/internal/respell"
+)
+
+var conomyEnvelope = envelope{typ: "event", data: "data"}
+
+// Conomy returns the format "conomy", whose signature is in the body:
+//
+//	{"event":…,"data":…,"signature":"<hex>"}
+//
+// Its receivers parse the body, write {event, data} out again with JavaScript's
+// JSON.stringify, and take the HMAC-SHA256 of that, keyed with the secret's text.
+// So the payload is sent as JSON.stringify would spell it, and not as given. The
+// signature covers neither the id nor any time, so it never goes stale.
+//
+// Nothing is lost to that spelling. Signing fails with [ErrInexactNumber] if it
+// would change a number's value, and with [ErrInvalidMessage] if an object
+// repeats a name or the body is nested more than 128 deep.
+//
+// Verifying accepts any white space and any order of the three members, and
+// returns the data in the spelling that was signed. A body that signing would
+// refuse is an [ErrBadSignature].
+func Conomy() Format { return conomy{respell.JavaScript}.format("conomy") }
+
+// ConomyPython returns the format "conomy-python". It is [Conomy] for receivers
+// that write JSON with Python's json.dumps(v, separators=(",", ":")).
+func ConomyPython() Format { return conomy{respell.Python}.format("conomy-python") }
+
+type conomy struct {
+	dialect respell.Dialect
+}
+
+func (c conomy) format(name string) Format {
+	return builtin(Definition{
+		Name:        name,
+		Policy:      "conomy",
+		CheckSecret: checkTextSecret,
+		Sign:        c.sign,
+		Verify:      c.verify,
+	}, checkTextSecret)
+}
+
+func (c conomy) sign(m Message, secrets []string, _ http.Header) ([]byte, error) {
+	signed, err := c.dialect.Respell(conomyEnvelope.write(m))
+	if number, ok := errors.AsType[*respell.NumberError](err); ok {
+		return nil, fmt.Errorf("%w in this format: send member %q as a string", ErrInexactNumber, number.Path)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrInvalidMessage, err)
+	}
+	signature := mac([]byte(secrets[0]), signed)
+	body := append(signed[:len(signed)-1], `,"signature":"`...)
+	return append(hex.AppendEncode(body, signature), `"}`...), nil
+}
+
+func (c conomy) verify(_ http.Header, body []byte, secrets []string) (Verified, error) {
+	members, err := pickMembers(body, "event", "data", "signature")
+	if err != nil {
+		return Verified{}, fmt.Errorf("%w: %w", ErrBadSignature, err)
+	}
+	var signature string
+	if json.Unmarshal(members["signature"], &signature) != nil || members["event"] == nil || members["data"] == nil {
+		return Verified{}, fmt.Errorf("%w: the body needs the members event, data and signature", ErrBadSignature)
+	}
+	signed, err := c.dialect.Respell(slices.Concat(
+		[]byte(`{"event":`), members["event"], []byte(`,"data":`), members["data"], []byte(`}`),
+	))
+	if err != nil {
+		return Verified{}, fmt.Errorf("%w: it cannot cover this body: %w", ErrBadSignature, err)
+	}
+	if err := matchHex([]string{signature}, secrets, signed); err != nil {
+		return Verified{}, err
+	}
+	// Reading the signed text, and not the body, leaves no way to return anything
+	// that the signature does not cover.
+	return conomyEnvelope.read(signed)
+}

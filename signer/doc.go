@@ -1,0 +1,30 @@
+// Package signer turns an event into the body and headers of a signed webhook,
+// and checks them at the other end. It does no I/O and reads no clock.
+//
+// # Formats
+//
+// A [Format] is one way to lay out and sign a webhook. [Standard], which
+// follows the Standard Webhooks specification, is the one to choose for a new
+// receiver. The other built-in [Formats] match receivers that already exist.
+//
+//	body, header, err := signer.Standard().Sign(message, []string{secret})
+//	got, err := signer.Standard().Verify(header, body, []string{secret}, time.Now())
+//
+// [Format.WithHeader] sends a format under an application's own header names,
+// and [Custom] makes a new one from a pair of functions.
+//
+// # Secrets
+//
+// [NewSecret] makes a secret that suits every built-in format, and
+// [Format.CheckSecret] vets one that comes from elsewhere. Signing and
+// verifying both take a list, newest first, so a secret can be rotated without
+// a moment at which deliveries are refused. Given a key from [NewPrivateKey],
+// the standard format signs with Ed25519, and the receiver needs only the
+// [PublicKey].
+//
+// # What a signature proves
+//
+// Every built-in format signs the event's type and data. Only some sign its id
+// and the time of the attempt; [Verified] says which, and a receiver needs to
+// know that before it drops duplicates.
+package signer

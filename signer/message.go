@@ -1,0 +1,69 @@
+package signer
+
+import (
+	"fmt"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+)
+
+// A Message is one attempt to deliver an event.
+type Message struct {
+	// ID identifies the event, and is the same on every attempt. It is printable
+	// ASCII without spaces.
+	ID string
+
+	// Type is the event's type, such as "payment.confirmed".
+	Type string
+
+	// OccurredAt is when the event happened.
+	OccurredAt time.Time
+
+	// Data is the payload, a compact JSON object. The caller vouches for that:
+	// Data is sent as it is, without being parsed, except by the conomy formats.
+	Data []byte
+
+	// Attempt counts the attempts at this delivery, from 1.
+	Attempt int
+
+	// SentAt is when this attempt began.
+	SentAt time.Time
+}
+
+// Verified is a message whose signature has been checked.
+//
+// The signature covers Type and Data, and OccurredAt and SentAt unless they are
+// zero, as they are in a format that does not carry them. No built-in format
+// signs Attempt, which is zero where it was not sent.
+type Verified struct {
+	Message
+
+	// IDSigned reports whether the signature covers ID. If not, ID is whatever
+	// the webhook-id header said, and whoever replays the request can change it.
+	// Drop duplicates by Type, OccurredAt and Data instead.
+	IDSigned bool
+}
+
+func (m Message) validate() error {
+	var problem string
+	switch year := m.OccurredAt.UTC().Year(); {
+	case m.ID == "" || strings.ContainsFunc(m.ID, func(r rune) bool { return r <= ' ' || r > '~' }):
+		problem = "its ID must be printable ASCII without spaces, and not empty"
+	case m.Type == "" || !isPlainText(m.Type):
+		problem = "its Type must be UTF-8 without control characters, and not empty"
+	case len(m.Data) < 2 || m.Data[0] != '{' || m.Data[len(m.Data)-1] != '}':
+		problem = "its Data must be a compact JSON object"
+	case year < 0 || year > 9999:
+		problem = "its OccurredAt must have a year of four digits"
+	case m.SentAt.Unix() < 0:
+		problem = "its SentAt must be set to the time of the attempt"
+	default:
+		return nil
+	}
+	return fmt.Errorf("%w: %s", ErrInvalidMessage, problem)
+}
+
+func isPlainText(s string) bool {
+	return utf8.ValidString(s) && !strings.ContainsFunc(s, unicode.IsControl)
+}

@@ -1,0 +1,85 @@
+package signer
+
+import (
+	"crypto/rand"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"strings"
+)
+
+const (
+	// Mask is what to show in place of a secret. No format accepts it as one, so
+	// a form that is read and saved again cannot replace a secret with it.
+	Mask = "whsec_***"
+
+	// MaxSecretLength is the size, in bytes, of the longest secret that any
+	// format accepts.
+	MaxSecretLength = 4096
+
+	secretPrefix = "whsec_"
+)
+
+// NewSecret returns "whsec_" and the base64 of 32 random bytes. It suits every
+// built-in format.
+func NewSecret() string {
+	return secretPrefix + base64.StdEncoding.EncodeToString(randomBytes(32))
+}
+
+func randomBytes(n int) []byte {
+	b := make([]byte, n)
+	rand.Read(b) // never fails
+	return b
+}
+
+// checkSecrets holds each of secrets to the rules of every format, and then to
+// check, unless that is nil.
+func checkSecrets(secrets []string, check func(string) error) error {
+	if len(secrets) == 0 {
+		return fmt.Errorf("%w: none was given", ErrInvalidSecret)
+	}
+	for i, secret := range secrets {
+		err := checkAnySecret(secret)
+		if err == nil && check != nil {
+			err = check(secret)
+		}
+		switch {
+		case err == nil:
+		case len(secrets) == 1:
+			return fmt.Errorf("%w: %w", ErrInvalidSecret, err)
+		default:
+			return fmt.Errorf("%w (%d of %d): %w", ErrInvalidSecret, i+1, len(secrets), err)
+		}
+	}
+	return nil
+}
+
+func checkAnySecret(secret string) error {
+	switch {
+	case secret == "":
+		return errors.New("it is empty")
+	case secret == Mask:
+		return errors.New("it is the mask that hides a secret (reveal the secret, and use that)")
+	case len(secret) > MaxSecretLength:
+		return fmt.Errorf("it is longer than %d bytes", MaxSecretLength)
+	}
+	return nil
+}
+
+// checkOneLine catches what comes along when a secret is pasted or read from a
+// file.
+func checkOneLine(secret string) error {
+	if !isPlainText(secret) || strings.TrimSpace(secret) != secret {
+		return errors.New("it must be one line of UTF-8 text, with no space or line break around it")
+	}
+	return nil
+}
+
+// checkTextSecret is for the formats whose HMAC key is the secret's own text.
+// Were a public key allowed as that text, anyone could sign.
+func checkTextSecret(secret string) error {
+	if strings.HasPrefix(secret, privateKeyPrefix) || strings.HasPrefix(secret, publicKeyPrefix) {
+		return errors.New("it is an Ed25519 key, which only the standard format uses")
+	}
+	return checkOneLine(secret)
+}
