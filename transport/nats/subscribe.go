@@ -1,0 +1,188 @@
+package nats
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/ThreeDotsLabs/watermill/message"
+	"github.com/nats-io/nats.go"
+
+	"github.com/hookbus/hookbus/transport/internal/handoff"
+)
+
+// Subscribe returns this subscriber's share of the topic's messages, in no
+// particular order, with at most 32 unacknowledged at a time.
+//
+// It does not wait for the server, and the subscription outlasts any outage.
+// When ctx ends or the Transport is closed, the reader has a second to answer
+// the messages it holds. The rest go back to the server, and the channel is
+// closed.
+func (t *Transport) Subscribe(ctx context.Context, topic string) (<-chan *message.Message, error) {
+	ctx, done, err := t.life.Begin(ctx)
+	if err != nil {
+		return nil, fmt.Errorf("nats: subscribe to %s: %w", topic, err)
+	}
+	s := &subscription{
+		conn:     t.conn,
+		stream:   t.stream,
+		topic:    topic,
+		consumer: consumerName(topic),
+		logger:   t.logger.With("topic", topic),
+		out:      make(chan *message.Message),
+		slots:    make(chan struct{}, handoff.MaxInFlight),
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.subscriptions = append(t.subscriptions, s)
+	go func() {
+		defer done()
+		defer close(s.out)
+		defer t.forget(s)
+		s.run(ctx)
+	}()
+	return s.out, nil
+}
+
+func (t *Transport) forget(s *subscription) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	i := slices.Index(t.subscriptions, s)
+	t.subscriptions = slices.Delete(t.subscriptions, i, i+1)
+}
+
+// A subscription moves messages from a topic's consumer to one reader.
+type subscription struct {
+	conn     *nats.Conn
+	stream   *stream
+	topic    string
+	consumer string
+	logger   *slog.Logger
+
+	out       chan *message.Message
+	slots     chan struct{} // one element for each message in flight; only run's goroutine adds
+	unsettled sync.WaitGroup
+
+	mu  sync.Mutex
+	err error // why it is not receiving, or nil
+}
+
+// run receives until ctx ends, starting afresh after every failure. It returns
+// once each message that it took has been answered.
+func (s *subscription) run(ctx context.Context) {
+	const retryInterval = 250 * time.Millisecond
+	for {
+		err := s.receive(ctx)
+		if ctx.Err() != nil {
+			break
+		}
+		s.report(err)
+		if !sleep(ctx, retryInterval) {
+			break
+		}
+	}
+	s.unsettled.Wait()
+	flush(s.conn)
+}
+
+// receive provisions the consumer and pulls from it until something fails.
+func (s *subscription) receive(ctx context.Context) error {
+	if err := connected(s.conn); err != nil {
+		return err
+	}
+	if err := s.stream.provisionConsumer(ctx, s.consumer); err != nil {
+		return err
+	}
+	p, err := newPuller(s.conn, s.stream.name, s.consumer)
+	if err != nil {
+		return err
+	}
+	defer p.close()
+	for {
+		room, err := s.awaitRoom(ctx)
+		if err != nil {
+			return err
+		}
+		err = p.pull(ctx, room, func(m *nats.Msg) {
+			s.slots <- struct{}{}
+			s.unsettled.Go(func() {
+				s.deliver(ctx, m)
+				<-s.slots
+			})
+		})
+		if err != nil {
+			return err
+		}
+		s.report(nil)
+	}
+}
+
+// awaitRoom returns how many more messages may be in flight, once any may.
+func (s *subscription) awaitRoom(ctx context.Context) (int, error) {
+	select {
+	case s.slots <- struct{}{}:
+		<-s.slots
+		return cap(s.slots) - len(s.slots), ctx.Err()
+	case <-ctx.Done():
+		return 0, ctx.Err()
+	}
+}
+
+// deliver hands m to the reader and tells the server what became of it. An
+// answer that cannot be sent needs no handling: m comes again after ackWait.
+func (s *subscription) deliver(ctx context.Context, m *nats.Msg) {
+	msg, err := decode(m)
+	if err != nil {
+		s.logger.Warn("dropped a malformed NATS message", "error", err)
+		_ = m.Ack()
+		return
+	}
+	acked := handoff.Offer(ctx, s.out, msg)
+	if acked == nil {
+		_ = m.NakWithDelay(handoff.RetryDelay)
+		return
+	}
+
+	answer := make(chan bool, 1)
+	go func() { answer <- acked() }()
+	for {
+		select {
+		case ok := <-answer:
+			if ok {
+				_ = m.Ack()
+			} else {
+				_ = m.NakWithDelay(handoff.RetryDelay)
+			}
+			return
+		case <-time.After(ackWait / 4):
+			// A reader that is merely slow must not have its message repeated.
+			_ = m.InProgress()
+		}
+	}
+}
+
+// report records whether the subscription is receiving, and logs each change.
+func (s *subscription) report(err error) {
+	s.mu.Lock()
+	was := s.err
+	s.err = err
+	s.mu.Unlock()
+	switch {
+	case err != nil && was == nil:
+		s.logger.Warn("not receiving from NATS", "error", err)
+	case err == nil && was != nil:
+		s.logger.Info("receiving from NATS again")
+	}
+}
+
+func (s *subscription) check() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.err != nil {
+		return fmt.Errorf("not receiving %s: %w", s.topic, s.err)
+	}
+	return nil
+}
