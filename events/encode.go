@@ -1,0 +1,121 @@
+package events
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"reflect"
+	"sync"
+)
+
+// Encoded is an event that has been checked and serialised.
+type Encoded struct {
+	// Type is the name of the event's type.
+	Type string
+
+	// Data is the payload: a JSON object in UTF-8, with no white space between
+	// tokens. It shares no memory with the event.
+	Data []byte
+
+	// Agent is the payload's "agentId", if the type is built in and that member
+	// is a string.
+	Agent string
+
+	// Twin, unless empty, is an older type that must be published together with
+	// this one, with the same Data.
+	Twin string
+}
+
+// Encode checks an event, or a pointer to one, and serialises it. It does not
+// modify the event.
+//
+// A struct is written as by [json.Marshal], except that <, >, &, U+2028 and
+// U+2029 are not escaped and invalid UTF-8 is refused instead of replaced. The
+// text of a [json.RawMessage] or any other [json.Marshaler] loses only its white
+// space.
+//
+// An error wraps [ErrUnknownType], [ErrInvalidPayload] or [ErrTooLarge].
+func (c *Catalog) Encode(e Event) (Encoded, error) {
+	if isNil(e) {
+		return Encoded{}, fmt.Errorf("%w: the event is nil", ErrInvalidPayload)
+	}
+	name := e.EventType()
+	from, known := c.types[name]
+	if !known {
+		return Encoded{}, fmt.Errorf("%w %s: the nearest is %q (a custom type must be listed among the bus's events)",
+			ErrUnknownType, quote(name), nearest(name, c.names))
+	}
+	data, err := payload(e)
+	if err != nil {
+		return Encoded{}, fmt.Errorf("%s: %w", name, err)
+	}
+	encoded := Encoded{Type: name, Data: data}
+	if from == originCustom {
+		return encoded, nil
+	}
+
+	// These rules read the bytes, so they hold alike for a struct and a Raw.
+	encoded.Agent = unquote(member(data, "agentId"))
+	if want := announcedStatus(name); want != "" {
+		status := member(member(data, "transaction"), "status")
+		if status != nil && unquote(status) != string(want) {
+			return Encoded{}, fmt.Errorf("%s: %w: transaction.status must be %q for this type", name, ErrInvalidPayload, want)
+		}
+		encoded.Twin = TransactionStatusChanged{}.EventType()
+	}
+	return encoded, nil
+}
+
+func payload(e Event) ([]byte, error) {
+	switch e := e.(type) {
+	case Raw:
+		return compact(e.Data)
+	case *Raw:
+		return compact(e.Data)
+	}
+	return marshal(e)
+}
+
+var buffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
+
+func marshal(e Event) ([]byte, error) {
+	e, err := complete(pointerTo(e))
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrInvalidPayload, err)
+	}
+
+	buf := buffers.Get().(*bytes.Buffer)
+	defer func() {
+		if buf.Cap() <= maxPayloadSize {
+			buf.Reset()
+			buffers.Put(buf)
+		}
+	}()
+	if err := writeJSON(buf, e); err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrInvalidPayload, err)
+	}
+	text, err := restoreStrings(buf.Bytes(), e)
+	if err != nil {
+		return nil, err
+	}
+	return compact(text)
+}
+
+// pointerTo returns e if it is a pointer, and otherwise a pointer to a copy.
+// Given a value, encoding/json overlooks the MarshalJSON methods that have
+// pointer receivers, and so would write a big.Int as {}.
+func pointerTo(e Event) Event {
+	v := reflect.ValueOf(e)
+	if v.Kind() == reflect.Pointer {
+		return e
+	}
+	p := reflect.New(v.Type())
+	p.Elem().Set(v)
+	return p.Interface().(Event)
+}
+
+func writeJSON(buf *bytes.Buffer, e Event) error {
+	encoder := json.NewEncoder(buf)
+	encoder.SetEscapeHTML(false)
+	return encoder.Encode(e)
+}

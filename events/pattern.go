@@ -1,0 +1,87 @@
+package events
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+)
+
+// Match reports whether a pattern selects an event type. A pattern is one of:
+//
+//   - a type, which matches only itself;
+//   - a prefix such as "payment.*", which matches the types below it at any
+//     depth, but not "payment" or "payment_request.created";
+//   - "*", which matches every type but the [Reserved] ones.
+//
+// Letter case counts.
+func Match(pattern, eventType string) bool {
+	switch {
+	case pattern == "*":
+		return !Reserved(eventType)
+	case strings.HasSuffix(pattern, ".*"):
+		return strings.HasPrefix(eventType, pattern[:len(pattern)-1])
+	}
+	return pattern == eventType
+}
+
+// CheckPattern returns nil if the pattern matches a type in c. Otherwise the
+// error wraps [ErrInvalidPattern] and names the nearest pattern that does.
+func (c *Catalog) CheckPattern(pattern string) error {
+	if slices.ContainsFunc(c.names, func(name string) bool { return Match(pattern, name) }) {
+		return nil
+	}
+	problem := "it matches no known type"
+	if !wellFormed(strings.TrimSuffix(pattern, ".*")) {
+		problem = `it must be one type, a prefix that ends in ".*", or "*"`
+	}
+	return fmt.Errorf("%w %s: %s (the nearest is %q)", ErrInvalidPattern, quote(pattern), problem, nearest(pattern, c.patterns()))
+}
+
+// patterns returns every pattern that matches a type in c, other than "*".
+func (c *Catalog) patterns() []string {
+	patterns := c.Types()
+	for _, name := range c.names {
+		for i := range len(name) {
+			if name[i] == '.' {
+				patterns = append(patterns, name[:i]+".*")
+			}
+		}
+	}
+	slices.Sort(patterns)
+	return slices.Compact(patterns)
+}
+
+// nearest returns the candidate that is the fewest edits from s, whatever its
+// letter case.
+func nearest(s string, candidates []string) string {
+	s = strings.ToLower(s[:min(len(s), maxTypeLen)])
+	best, least := "", math.MaxInt
+	for _, candidate := range candidates {
+		if d := editDistance(s, strings.ToLower(candidate)); d < least {
+			best, least = candidate, d
+		}
+	}
+	return best
+}
+
+// editDistance returns the Levenshtein distance between the bytes of a and b.
+func editDistance(a, b string) int {
+	row := make([]int, len(b)+1)
+	for j := range row {
+		row[j] = j
+	}
+	for i := range len(a) {
+		diagonal := row[0]
+		row[0] = i + 1
+		for j := range len(b) {
+			replace := diagonal
+			if a[i] != b[j] {
+				replace++
+			}
+			diagonal = row[j+1]
+			row[j+1] = min(replace, row[j]+1, row[j+1]+1)
+		}
+	}
+	return row[len(b)]
+}

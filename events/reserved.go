@@ -1,0 +1,35 @@
+package events
+
+import "strings"
+
+const reservedPrefix = "hookbus."
+
+// Reserved reports whether a type is one of those that the bus publishes about
+// itself, whose names start with "hookbus.". The pattern "*" leaves them out.
+func Reserved(eventType string) bool {
+	return strings.HasPrefix(eventType, reservedPrefix)
+}
+
+// EndpointDisabled says that the bus has stopped sending to an endpoint.
+type EndpointDisabled struct {
+	EndpointID string `json:"endpointId"`
+	Reason     string `json:"reason"`
+}
+
+// EventType returns "hookbus.endpoint.disabled".
+func (EndpointDisabled) EventType() string { return "hookbus.endpoint.disabled" }
+
+// DeliveryFailed says that the bus has given up on a delivery. One of EndpointID
+// and Subscriber is set.
+type DeliveryFailed struct {
+	DeliveryID string `json:"deliveryId"`
+	EventID    string `json:"eventId"`
+	Type       string `json:"type"` // of the event that was not delivered
+	EndpointID string `json:"endpointId,omitempty"`
+	Subscriber string `json:"subscriber,omitempty"`
+	Attempts   int    `json:"attempts"`
+	Reason     string `json:"reason"`
+}
+
+// EventType returns "hookbus.delivery.failed".
+func (DeliveryFailed) EventType() string { return "hookbus.delivery.failed" }
