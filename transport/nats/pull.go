@@ -35,9 +35,10 @@ type puller struct {
 	subject string
 	inbox   *nats.Subscription
 	replies chan *nats.Msg
+	lost    chan nats.Status // a request may not outlive its connection
 }
 
-func newPuller(conn *nats.Conn, stream, consumer string) (*puller, error) {
+func newPuller(conn *nats.Conn, c *consumer) (*puller, error) {
 	// The client drops what does not fit: leave room for a whole batch and a status.
 	replies := make(chan *nats.Msg, handoff.MaxInFlight+1)
 	inbox, err := conn.ChanSubscribe(conn.NewInbox(), replies)
@@ -46,9 +47,10 @@ func newPuller(conn *nats.Conn, stream, consumer string) (*puller, error) {
 	}
 	return &puller{
 		conn:    conn,
-		subject: jetstream.DefaultAPIPrefix + "CONSUMER.MSG.NEXT." + stream + "." + consumer,
+		subject: jetstream.DefaultAPIPrefix + "CONSUMER.MSG.NEXT." + c.stream.name + "." + c.name,
 		inbox:   inbox,
 		replies: replies,
+		lost:    conn.StatusChanged(nats.RECONNECTING, nats.CLOSED),
 	}, nil
 }
 
@@ -69,10 +71,12 @@ func (p *puller) pull(ctx context.Context, n int, handle func(*nats.Msg)) error 
 				return statusError(m)
 			}
 			handle(m)
+		case <-p.lost:
+			return errors.New("the connection was lost")
 		case <-silence.C:
 			return errors.New("the consumer does not answer")
 		case <-ctx.Done():
-			return ctx.Err()
+			return context.Cause(ctx)
 		}
 	}
 	return nil
@@ -81,6 +85,7 @@ func (p *puller) pull(ctx context.Context, n int, handle func(*nats.Msg)) error 
 // close withdraws the request and hands back the messages that were on their
 // way. Whatever fails here, the server takes them back after ackWait.
 func (p *puller) close() {
+	p.conn.RemoveStatusListener(p.lost)
 	if !p.conn.IsConnected() {
 		_ = p.inbox.Unsubscribe()
 		return

@@ -20,19 +20,13 @@ const (
 	// duplicateWindow is how long the server remembers a message's UUID.
 	duplicateWindow = 10 * time.Second
 
-	// ackWait is how long a dead or frozen subscriber keeps a message. It
-	// leaves another one time to use the five-second leases inside.
-	ackWait = 2 * time.Second
-
-	// maxPulls is how many subscribers can wait on one topic.
-	maxPulls = 10_000
-
-	// consumerIdle is how long a consumer outlives its last subscriber.
-	consumerIdle = time.Hour
+	// peerPatience is how long a cluster has to find servers for every replica
+	// before fewer will do. One that is starting finds them in a moment.
+	peerPatience = 5 * time.Second
 )
 
 // A stream is the JetStream stream that holds every topic. Any number of
-// processes may provision it, and its consumers, at the same time.
+// processes may provision it at the same time.
 type stream struct {
 	js       jetstream.JetStream
 	name     string
@@ -41,6 +35,8 @@ type stream struct {
 
 	// ready is whether the stream worked when it was last used.
 	ready atomic.Bool
+	// noPeers times a cluster's refusals to place the preferred replicas.
+	noPeers streak
 }
 
 func newStream(js jetstream.JetStream, cfg config) *stream {
@@ -53,14 +49,20 @@ func (s *stream) subject(consumer string) string {
 
 // provision creates the stream unless it exists, whatever its settings.
 func (s *stream) provision(ctx context.Context) error {
-	_, err := s.js.Stream(ctx, s.name)
-	if errors.Is(err, jetstream.ErrStreamNotFound) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	existing, err := s.js.Stream(ctx, s.name)
+	switch {
+	case err == nil:
+		err = checkLeader(existing.CachedInfo().Cluster)
+	case errors.Is(err, jetstream.ErrStreamNotFound):
 		err = s.create(ctx)
 	}
 	s.ready.Store(err == nil)
 	if err != nil {
 		return fmt.Errorf("stream %s: %w", s.name, err)
 	}
+	s.noPeers.end()
 	return nil
 }
 
@@ -70,64 +72,34 @@ func (s *stream) create(ctx context.Context) (err error) {
 	for _, replicas := range s.replicas {
 		// Memory comes first because a full disk then costs the stream nothing.
 		for _, storage := range []jetstream.StorageType{jetstream.MemoryStorage, jetstream.FileStorage} {
-			_, err = s.js.CreateStream(ctx, jetstream.StreamConfig{
-				Name:       s.name,
-				Subjects:   []string{s.subject("*")},
-				Retention:  jetstream.WorkQueuePolicy,
-				Storage:    storage,
-				Replicas:   replicas,
-				MaxAge:     maxAge,
-				MaxBytes:   maxBytes,
-				Discard:    jetstream.DiscardOld,
-				Duplicates: duplicateWindow,
-			})
-			switch {
-			case err == nil:
-				s.logger.Info("created the NATS stream", "stream", s.name, "storage", storage, "replicas", replicas)
-				return nil
-			case errors.Is(err, jetstream.ErrStreamNameAlreadyInUse):
-				return nil
-			case !refused(err):
+			if err = s.createWith(ctx, replicas, storage); !refused(err) {
 				return err
 			}
+		}
+		if code(err) == codeNoPeers && s.noPeers.extend() < peerPatience {
+			break
 		}
 	}
 	return err
 }
 
-// provisionConsumer creates the stream and the named consumer unless they exist.
-func (s *stream) provisionConsumer(ctx context.Context, name string) error {
-	ctx, cancel := context.WithTimeout(ctx, timeout)
-	defer cancel()
-	if err := s.provision(ctx); err != nil {
-		return err
+func (s *stream) createWith(ctx context.Context, replicas int, storage jetstream.StorageType) error {
+	_, err := s.js.CreateStream(ctx, jetstream.StreamConfig{
+		Name:       s.name,
+		Subjects:   []string{s.subject("*")},
+		Retention:  jetstream.WorkQueuePolicy,
+		Storage:    storage,
+		Replicas:   replicas,
+		MaxAge:     maxAge,
+		MaxBytes:   maxBytes,
+		Discard:    jetstream.DiscardOld,
+		Duplicates: duplicateWindow,
+	})
+	if errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) {
+		return nil
 	}
-	_, err := s.js.Consumer(ctx, s.name, name)
-	if errors.Is(err, jetstream.ErrConsumerNotFound) {
-		_, err = s.js.CreateOrUpdateConsumer(ctx, s.name, jetstream.ConsumerConfig{
-			Durable:           name,
-			FilterSubject:     s.subject(name),
-			AckPolicy:         jetstream.AckExplicitPolicy,
-			AckWait:           ackWait,
-			MaxWaiting:        maxPulls,
-			InactiveThreshold: consumerIdle,
-		})
+	if err == nil {
+		s.logger.Info("created the NATS stream", "stream", s.name, "storage", storage.String(), "replicas", replicas)
 	}
-	if err != nil {
-		return fmt.Errorf("consumer %s: %w", name, err)
-	}
-	return nil
-}
-
-// Codes of JetStream errors for which the client has no names.
-const (
-	codeUnavailable   jetstream.ErrorCode = 10008
-	codeStreamOffline jetstream.ErrorCode = 10118
-)
-
-// refused reports whether err is the server's considered answer, rather than a
-// failure to give one.
-func refused(err error) bool {
-	apiErr, ok := errors.AsType[*jetstream.APIError](err)
-	return ok && apiErr.ErrorCode != codeUnavailable && apiErr.ErrorCode != codeStreamOffline
+	return err
 }

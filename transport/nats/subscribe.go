@@ -2,6 +2,7 @@ package nats
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"slices"
@@ -28,9 +29,8 @@ func (t *Transport) Subscribe(ctx context.Context, topic string) (<-chan *messag
 	}
 	s := &subscription{
 		conn:     t.conn,
-		stream:   t.stream,
 		topic:    topic,
-		consumer: consumerName(topic),
+		consumer: &consumer{stream: t.stream, name: consumerName(topic)},
 		logger:   t.logger.With("topic", topic),
 		out:      make(chan *message.Message),
 		slots:    make(chan struct{}, handoff.MaxInFlight),
@@ -57,9 +57,8 @@ func (t *Transport) forget(s *subscription) {
 // A subscription moves messages from a topic's consumer to one reader.
 type subscription struct {
 	conn     *nats.Conn
-	stream   *stream
 	topic    string
-	consumer string
+	consumer *consumer
 	logger   *slog.Logger
 
 	out       chan *message.Message
@@ -93,23 +92,28 @@ func (s *subscription) receive(ctx context.Context) error {
 	if err := connected(s.conn); err != nil {
 		return err
 	}
-	if err := s.stream.provisionConsumer(ctx, s.consumer); err != nil {
+	if err := s.consumer.provision(ctx); err != nil {
 		return err
 	}
-	p, err := newPuller(s.conn, s.stream.name, s.consumer)
+	p, err := newPuller(s.conn, s.consumer)
 	if err != nil {
 		return err
 	}
 	defer p.close()
+
+	// While a stuck reader's request stays open, it wins back what it gives up.
+	pulling, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	stuck := func() { stop(errors.New("the reader is not taking its messages")) }
 	for {
-		room, err := s.awaitRoom(ctx)
+		room, err := s.awaitRoom(pulling)
 		if err != nil {
 			return err
 		}
-		err = p.pull(ctx, room, func(m *nats.Msg) {
+		err = p.pull(pulling, room, func(m *nats.Msg) {
 			s.slots <- struct{}{}
 			s.unsettled.Go(func() {
-				s.deliver(ctx, m)
+				s.deliver(ctx, m, stuck)
 				<-s.slots
 			})
 		})
@@ -125,15 +129,16 @@ func (s *subscription) awaitRoom(ctx context.Context) (int, error) {
 	select {
 	case s.slots <- struct{}{}:
 		<-s.slots
-		return cap(s.slots) - len(s.slots), ctx.Err()
+		return cap(s.slots) - len(s.slots), context.Cause(ctx)
 	case <-ctx.Done():
-		return 0, ctx.Err()
+		return 0, context.Cause(ctx)
 	}
 }
 
-// deliver hands m to the reader and tells the server what became of it. An
-// answer that cannot be sent needs no handling: m comes again after ackWait.
-func (s *subscription) deliver(ctx context.Context, m *nats.Msg) {
+// deliver hands m to the reader, or calls unread if it cannot, and tells the
+// server what became of it. An answer that cannot be sent needs no handling: m
+// comes again after ackWait.
+func (s *subscription) deliver(ctx context.Context, m *nats.Msg, unread func()) {
 	msg, err := decode(m)
 	if err != nil {
 		s.logger.Warn("dropped a malformed NATS message", "error", err)
@@ -142,6 +147,7 @@ func (s *subscription) deliver(ctx context.Context, m *nats.Msg) {
 	}
 	acked := handoff.Offer(ctx, s.out, msg)
 	if acked == nil {
+		unread()
 		_ = m.NakWithDelay(handoff.RetryDelay)
 		return
 	}

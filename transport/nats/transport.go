@@ -56,7 +56,7 @@ func New(conn *nats.Conn, opts ...Option) (*Transport, error) {
 }
 
 func newTransport(conn *nats.Conn, cfg config) (*Transport, error) {
-	js, err := jetstream.New(conn, jetstream.WithPublishAsyncTimeout(timeout))
+	js, err := jetstream.New(conn, jetstream.WithDefaultTimeout(timeout), jetstream.WithPublishAsyncTimeout(timeout))
 	if err != nil {
 		return nil, fmt.Errorf("nats: open JetStream: %w", err)
 	}
@@ -87,8 +87,6 @@ func (t *Transport) check(ctx context.Context) error {
 	if err := connected(t.conn); err != nil {
 		return err
 	}
-	ctx, cancel := context.WithTimeout(ctx, timeout)
-	defer cancel()
 	if err := t.stream.provision(ctx); err != nil {
 		return err
 	}

@@ -1,0 +1,38 @@
+package embedded_test
+
+import (
+	"context"
+	"fmt"
+	"os"
+
+	"github.com/ThreeDotsLabs/watermill/message"
+
+	"github.com/hookbus/hookbus/transport/embedded"
+)
+
+func Example() {
+	dir, err := os.MkdirTemp("", "nats")
+	if err != nil {
+		panic(err)
+	}
+	defer os.RemoveAll(dir)
+
+	t, err := embedded.Start(dir)
+	if err != nil {
+		panic(err)
+	}
+	defer t.Close()
+
+	// An application passes t to its bus, which does what follows.
+	messages, err := t.Subscribe(context.Background(), "work")
+	if err != nil {
+		panic(err)
+	}
+	if err := t.Publish("work", message.NewMessage("1", []byte("hello"))); err != nil {
+		panic(err)
+	}
+	msg := <-messages
+	msg.Ack()
+	fmt.Println(string(msg.Payload))
+	// Output: hello
+}

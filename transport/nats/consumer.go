@@ -1,0 +1,96 @@
+package nats
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+)
+
+const (
+	// ackWait is how long a dead or frozen subscriber keeps a message. It
+	// leaves another one time to use the five-second leases inside.
+	ackWait = 2 * time.Second
+
+	// maxPulls is how many subscribers can wait on one topic.
+	maxPulls = 10_000
+
+	// consumerIdle is how long a consumer outlives its last subscriber.
+	consumerIdle = time.Hour
+
+	// leaderPatience is how long a stream or consumer may go without answering
+	// before it is replaced. An election takes up to nine seconds.
+	leaderPatience = 12 * time.Second
+)
+
+// A consumer is one subscription's view of the durable consumer that all of a
+// topic's subscribers share.
+type consumer struct {
+	stream *stream
+	name   string
+
+	streamSilence, silence streak
+}
+
+// provision creates the stream and the consumer unless they exist.
+//
+// Either can be left without a leader for good, as when its only server has
+// died. By then the leases in it are void, so provision deletes one that has
+// not answered for long, and the next call creates it anew.
+func (c *consumer) provision(ctx context.Context) error {
+	s := c.stream
+	err := s.provision(ctx)
+	if givenUp(&c.streamSilence, err) {
+		s.logger.Warn("deleting a NATS stream that does not answer", "stream", s.name)
+		_ = s.js.DeleteStream(ctx, s.name) // with no leader to confirm it, success is a time-out too
+	}
+	if err != nil {
+		c.silence.end()
+		return err
+	}
+
+	err = c.create(ctx)
+	if givenUp(&c.silence, err) {
+		s.logger.Warn("deleting a NATS consumer that does not answer", "consumer", c.name)
+		_ = s.js.DeleteConsumer(ctx, s.name, c.name) // as above
+	}
+	if err != nil {
+		return fmt.Errorf("consumer %s: %w", c.name, err)
+	}
+	return nil
+}
+
+// givenUp adds the outcome of a request to silence, and reports true once for
+// each leaderPatience that passes without an answer.
+func givenUp(silence *streak, err error) bool {
+	if unanswered(err) && silence.extend() < leaderPatience {
+		return false
+	}
+	silence.end()
+	return unanswered(err)
+}
+
+// create makes the consumer unless it exists.
+func (c *consumer) create(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	s := c.stream
+	existing, err := s.js.Consumer(ctx, s.name, c.name)
+	if err == nil {
+		return checkLeader(existing.CachedInfo().Cluster)
+	}
+	if !errors.Is(err, jetstream.ErrConsumerNotFound) {
+		return err
+	}
+	_, err = s.js.CreateOrUpdateConsumer(ctx, s.name, jetstream.ConsumerConfig{
+		Durable:           c.name,
+		FilterSubject:     s.subject(c.name),
+		AckPolicy:         jetstream.AckExplicitPolicy,
+		AckWait:           ackWait,
+		MaxWaiting:        maxPulls,
+		InactiveThreshold: consumerIdle,
+	})
+	return err
+}
