@@ -57,9 +57,9 @@ func (c conomy) sign(m Message, secrets []string, _ http.Header) ([]byte, error)
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrInvalidMessage, err)
 	}
-	signature := mac([]byte(secrets[0]), signed)
-	body := append(signed[:len(signed)-1], `,"signature":"`...)
-	return append(hex.AppendEncode(body, signature), `"}`...), nil
+	signature := hex.AppendEncode(nil, mac([]byte(secrets[0]), signed))
+	unclosed := signed[:len(signed)-len("}")]
+	return slices.Concat(unclosed, []byte(`,"signature":"`), signature, []byte(`"}`)), nil
 }
 
 func (c conomy) verify(_ http.Header, body []byte, secrets []string) (Verified, error) {
