@@ -1,0 +1,111 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+)
+
+// ErrForeignTx reports a transaction that the store cannot write through.
+var ErrForeignTx = errors.New("unsupported transaction")
+
+// Event is a published event.
+type Event struct {
+	ID             string
+	Tenant         string
+	Agent          string
+	Type           string
+	Payload        []byte
+	OrderingKey    string
+	IdempotencyKey string
+	OccurredAt     Time
+	// Trace is the W3C traceparent of the call that published the event.
+	Trace string
+	// Local keeps the event from HTTP endpoints: only subscribers get it.
+	Local bool
+	// Target, if set, is the only endpoint that gets the event.
+	Target EndpointID
+}
+
+// EventColumns are what an attempt needs of an event.
+const EventColumns = `id, tenant, agent, type, payload, occurred_at, trace`
+
+// ScanEvent reads [EventColumns].
+func ScanEvent(row Scanner, e *Event) error {
+	return row.Scan(&e.ID, &e.Tenant, &e.Agent, &e.Type, &e.Payload, (*int64)(&e.OccurredAt), &e.Trace)
+}
+
+// Tx is a transaction of the application's.
+type Tx interface {
+	Commit() error
+	Rollback() error
+}
+
+// Stamp gives e its id and, unless it has one, its time.
+func (s *Store) Stamp(e *Event) {
+	now := s.Now()
+	e.ID = s.ids.next(now)
+	if e.OccurredAt == 0 {
+		e.OccurredAt = now
+	}
+}
+
+// Append stores stamped events, all or none, and returns once they are durable.
+// An event whose idempotency key is taken is skipped, and its ID becomes that
+// of the key's owner.
+func (s *Store) Append(ctx context.Context, events []Event) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	if !s.appendShared(ctx, events) {
+		if err := s.backend.Engine.Append(ctx, events, false); err != nil {
+			return err
+		}
+		s.watchers.wake()
+	}
+	return nil
+}
+
+// AppendTx is Append inside the application's transaction.
+func (s *Store) AppendTx(ctx context.Context, tx Tx, events []Event) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	if err := s.backend.Engine.AppendTx(ctx, tx, events); err != nil {
+		return err
+	}
+	s.watchers.expectCommit()
+	return nil
+}
+
+// Events returns those of the events that exist, in any order, as [ScanEvent]
+// reads them.
+func (s *Store) Events(ctx context.Context, ids []string) ([]Event, error) {
+	return s.backend.Engine.Events(ctx, ids)
+}
+
+// RowFunc runs a query for one row.
+type RowFunc func(ctx context.Context, query string, args ...any) Scanner
+
+// RowsOf adapts q.
+func RowsOf(q Querier) RowFunc {
+	return func(ctx context.Context, query string, args ...any) Scanner {
+		return q.QueryRowContext(ctx, query, args...)
+	}
+}
+
+// AdoptOwner sets the ID of e to that of the event which holds its idempotency
+// key, if it has one.
+func (e *Event) AdoptOwner(ctx context.Context, row RowFunc) error {
+	if e.IdempotencyKey == "" {
+		return nil
+	}
+	err := row(ctx, `
+		SELECT id FROM hookbus_events
+		WHERE tenant = $1 AND type = $2 AND idempotency_key = $3 AND idempotency_key <> ''`,
+		e.Tenant, e.Type, e.IdempotencyKey).Scan(&e.ID)
+	if err != nil {
+		return fmt.Errorf("find the event that holds an idempotency key: %w", err)
+	}
+	return nil
+}

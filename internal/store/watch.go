@@ -1,0 +1,57 @@
+package store
+
+import (
+	"sync"
+	"time"
+)
+
+// watchers tells the relays of this process that there may be work, so that
+// only what other processes write has to be found by polling.
+type watchers struct {
+	mu       sync.Mutex
+	channels map[chan<- struct{}]struct{}
+	lastTx   time.Time
+}
+
+// Watch sends on c, without blocking, after each change made through s, until
+// stop is called.
+func (s *Store) Watch(c chan<- struct{}) (stop func()) {
+	w := &s.watchers
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.channels == nil {
+		w.channels = make(map[chan<- struct{}]struct{})
+	}
+	w.channels[c] = struct{}{}
+	return func() {
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		delete(w.channels, c)
+	}
+}
+
+// LastTx returns when events were last appended to a transaction of the
+// application's. Nothing announces its commit, which usually follows at once.
+func (s *Store) LastTx() time.Time {
+	s.watchers.mu.Lock()
+	defer s.watchers.mu.Unlock()
+	return s.watchers.lastTx
+}
+
+func (w *watchers) expectCommit() {
+	w.mu.Lock()
+	w.lastTx = time.Now()
+	w.mu.Unlock()
+	w.wake()
+}
+
+func (w *watchers) wake() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for c := range w.channels {
+		select {
+		case c <- struct{}{}:
+		default:
+		}
+	}
+}

@@ -1,0 +1,82 @@
+// Package outbox defines the Store in which a bus keeps its events, endpoints,
+// pending work and log: a handful of tables, all named hookbus_…, in the
+// application's own database.
+//
+// The packages beneath this one open a Store:
+//
+//	store, err := sqlite.Open(ctx, "hooks.db")
+//	store, err := postgres.New(ctx, db)
+//
+// Opening creates or upgrades the tables, which is safe when several processes
+// start together. [SkipMigrations] leaves that to the application's own tool,
+// and [MasterKey] encrypts the endpoints' secrets.
+//
+// The Store is the only record. A broker can lose all that it holds and no event
+// is lost.
+package outbox
+
+import (
+	"context"
+	"database/sql"
+
+	"github.com/hookbus/hookbus/internal/store"
+)
+
+var (
+	// ErrSchemaTooNew is returned on opening tables that a later version of
+	// hookbus has upgraded.
+	ErrSchemaTooNew = store.ErrSchemaTooNew
+	// ErrSchemaTooOld is returned, with [SkipMigrations], on opening tables that
+	// lack a migration.
+	ErrSchemaTooOld = store.ErrSchemaTooOld
+	// ErrMasterKey is returned for a master key that is too short, and when the
+	// key that the secrets are encrypted with was not given.
+	ErrMasterKey = store.ErrMasterKey
+)
+
+// Store is an open outbox, to be handed to a bus. It is safe for concurrent use.
+type Store store.Store
+
+func (s *Store) core() *store.Store { return (*store.Store)(s) }
+
+// DB returns the pool that the store works on, from which the application can
+// begin the transactions that it publishes in.
+func (s *Store) DB() *sql.DB { return s.core().DB() }
+
+// RotateMasterKey encrypts every secret, in one transaction, with the first key
+// given to [MasterKey], and makes all processes use that key from then on. Call
+// it once every process has the new key; afterwards the old one can be dropped.
+func (s *Store) RotateMasterKey(ctx context.Context) error { return s.core().RotateMasterKey(ctx) }
+
+// Close releases the store, after the bus has stopped. A pool that the
+// application supplied stays open.
+func (s *Store) Close() error { return s.core().Close() }
+
+// Tx is a transaction on the store's database: a [*sql.Tx], a type that embeds
+// one, such as sqlx's, or a pgx.Tx passed through postgres.Tx. A bus writes in
+// it, and never commits it or rolls it back.
+type Tx interface {
+	Commit() error
+	Rollback() error
+}
+
+// An Option changes how a Store is opened.
+type Option func(*store.Options)
+
+// SkipMigrations leaves the tables to the application's own migration tool,
+// which gets the SQL from sqlite.Migrations or postgres.Migrations. Opening then
+// only checks their version.
+func SkipMigrations() Option {
+	return func(o *store.Options) { o.SkipMigrations = true }
+}
+
+// MasterKey encrypts the endpoints' secrets and header values with AES-256-GCM.
+// A key is at least 32 random bytes. The first time, key encrypts what the store
+// already holds; from then on, opening the store without it fails with
+// [ErrMasterKey].
+//
+// To change the key, give every process MasterKey(new, old), and then call
+// [Store.RotateMasterKey].
+func MasterKey(key []byte, older ...[]byte) Option {
+	return func(o *store.Options) { o.MasterKeys = append([][]byte{key}, older...) }
+}

@@ -1,0 +1,147 @@
+package postgres
+
+import (
+	"encoding/hex"
+	"strconv"
+	"strings"
+
+	"github.com/hookbus/hookbus/internal/store"
+)
+
+// A batch of rows is bound to one parameter, as the text form of an array of a
+// composite type. Drivers differ in how they bind slices, but all bind a string.
+
+// row writes one element of such an array. Each field ends in a comma.
+type row struct{ buf []byte }
+
+func (r *row) int(n int64) { r.buf = append(strconv.AppendInt(r.buf, n, 10), ',') }
+
+func (r *row) bool(b bool) {
+	if b {
+		r.buf = append(r.buf, "t,"...)
+	} else {
+		r.buf = append(r.buf, "f,"...)
+	}
+}
+
+// The array's parser and then the row's each take off one level of escaping.
+var escaper = strings.NewReplacer(`\`, `\\\\`, `"`, `\\\"`)
+
+func (r *row) text(s string) {
+	if strings.IndexByte(s, '"') >= 0 || strings.IndexByte(s, '\\') >= 0 {
+		s = escaper.Replace(s)
+	}
+	r.buf = append(append(append(r.buf, `\"`...), s...), `\",`...)
+}
+
+// bytes writes NULL for an empty b.
+func (r *row) bytes(b []byte) {
+	if len(b) > 0 {
+		r.buf = hex.AppendEncode(append(r.buf, `\\\\x`...), b)
+	}
+	r.buf = append(r.buf, ',')
+}
+
+func rowArray[T any](items []T, write func(*row, T)) string {
+	if len(items) == 0 {
+		return "{}"
+	}
+	r := row{buf: append(make([]byte, 0, 192*len(items)), '{')}
+	for _, item := range items {
+		r.buf = append(r.buf, `"(`...)
+		write(&r, item)
+		r.buf = append(r.buf[:len(r.buf)-1], `)",`...)
+	}
+	r.buf[len(r.buf)-1] = '}'
+	return string(r.buf)
+}
+
+func intArray(ns []int64) string {
+	var r row
+	for _, n := range ns {
+		r.int(n)
+	}
+	return "{" + strings.TrimSuffix(string(r.buf), ",") + "}"
+}
+
+// idArray takes event ids, which need no quotes.
+func idArray(ids []string) string { return "{" + strings.Join(ids, ",") + "}" }
+
+// eventArray returns the payloads apart, end to end, since they would double in
+// size as text.
+func eventArray(events []store.Event) (rows string, payloads []byte) {
+	size := 0
+	for i := range events {
+		size += len(events[i].Payload)
+	}
+	payloads = make([]byte, 0, size)
+	rows = rowArray(events, func(r *row, e store.Event) {
+		r.text(e.ID)
+		r.text(e.Tenant)
+		r.text(e.Agent)
+		r.text(e.Type)
+		r.text(e.OrderingKey)
+		r.text(e.IdempotencyKey)
+		r.int(int64(e.OccurredAt))
+		r.text(e.Trace)
+		r.bool(e.Local)
+		r.int(int64(e.Target))
+		r.int(int64(len(payloads) + 1))
+		r.int(int64(len(e.Payload)))
+		payloads = append(payloads, e.Payload...)
+	})
+	return rows, payloads
+}
+
+func keyRow(r *row, k store.Key) {
+	r.text(k.EventID)
+	r.int(int64(k.Endpoint))
+}
+
+func lineRow(r *row, l store.Line) {
+	r.int(int64(l.Endpoint))
+	r.text(l.Tenant)
+	r.text(l.OrderingKey)
+}
+
+func wantRow(r *row, w store.Want) {
+	r.int(int64(w.Endpoint))
+	r.int(int64(w.From))
+	r.int(int64(w.Until))
+	r.int(int64(w.Limit))
+}
+
+func failureRow(r *row, f store.Failing) {
+	r.int(int64(f.Endpoint))
+	r.int(int64(f.Since))
+}
+
+func entryRow(r *row, e *store.Entry) {
+	keyRow(r, e.Key)
+	r.text(e.Tenant)
+	r.text(e.Type)
+	r.text(e.OrderingKey)
+	r.int(e.Size)
+	r.int(e.Position)
+	r.int(int64(e.DueAt))
+	r.int(e.Lease)
+	r.int(int64(e.LeasedUntil))
+	r.int(e.Attempts)
+	r.int(int64(e.FirstAttemptAt))
+	r.int(e.Replays)
+	r.bool(e.Logged)
+}
+
+func resultRow(r *row, res store.Result) {
+	keyRow(r, res.Key)
+	r.text(res.Tenant)
+	r.text(res.Type)
+	r.text(string(res.Status))
+	r.text(res.Reason)
+	r.int(res.Attempt.Number)
+	r.int(int64(res.Attempt.At))
+	r.int(res.Attempt.Duration.Microseconds())
+	r.int(res.Attempt.StatusCode)
+	r.text(res.Attempt.Error)
+	r.bytes(res.Attempt.Response)
+}

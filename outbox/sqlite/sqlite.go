@@ -1,0 +1,179 @@
+// Package sqlite keeps the outbox in an SQLite database, without cgo.
+//
+// [Open] opens a file, or a database in memory for tests, and the application
+// gets the pool from [outbox.Store.DB] to keep its own tables beside the outbox.
+// [New] takes a pool that the application has already opened.
+//
+// SQLite has one writer at a time. While the application holds a transaction, it
+// must publish through that transaction: anything else that writes waits for it.
+package sqlite
+
+import (
+	"context"
+	"crypto/rand"
+	"database/sql"
+	"embed"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/cenkalti/backoff/v4"
+	"modernc.org/sqlite"
+	sqlite3 "modernc.org/sqlite/lib"
+
+	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/outbox"
+)
+
+// Memory is the path at which [Open] makes a new database that lives only as
+// long as the store. Its pool has one connection, so a read also waits for an
+// open transaction. It works inside testing/synctest.
+const Memory = ":memory:"
+
+// settings go in the DSN so that every connection of the pool has them.
+const settings = "_pragma=busy_timeout(30000)&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)&_txlock=immediate"
+
+//go:embed migrations/*.sql
+var migrations embed.FS
+
+// Migrations returns the SQL that creates and upgrades the tables, one file for
+// each version, to be applied in the order of their names. It is for use with
+// [outbox.SkipMigrations].
+func Migrations() fs.FS { return store.MigrationsIn(migrations, "migrations") }
+
+var dialect = store.Dialect{
+	HasSchema: `SELECT count(*) > 0 FROM sqlite_master WHERE name = 'hookbus_schema'`,
+	// SQLite lets only one transaction write. The loser of a race is told that
+	// the database is busy, and open tries again.
+	LockSchema: `SELECT 1`,
+	Now:        `0`,
+	LastSeq:    `SELECT coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = 'hookbus_intake'`,
+	Poll: `
+		SELECT * FROM (
+			SELECT seq, event_id, tenant, agent, type, ordering_key, size, local, target
+			FROM hookbus_intake ORDER BY seq LIMIT $1)
+		UNION ALL
+		SELECT revision, '', '', '', '', '', 0, EXISTS (SELECT 1 FROM hookbus_reports), 0 FROM hookbus_state`,
+}
+
+// Open opens the outbox in the file at path, creating or upgrading its tables.
+// A new file is readable only by its owner. Every commit is synced to disk.
+func Open(ctx context.Context, path string, options ...outbox.Option) (*outbox.Store, error) {
+	if path == Memory {
+		return open(ctx, options, openMemory)
+	}
+	return open(ctx, options, func(context.Context) (*engine, error) { return openFile(path) })
+}
+
+// New opens the outbox in db, creating or upgrading its tables. Closing the
+// store leaves db open. Its connections must use WAL, synchronous=FULL and a
+// busy time-out; the error says how to set what is missing.
+func New(ctx context.Context, db *sql.DB, options ...outbox.Option) (*outbox.Store, error) {
+	return open(ctx, options, func(ctx context.Context) (*engine, error) {
+		if db == nil {
+			return nil, errors.New("the *sql.DB is nil")
+		}
+		return newEngine(db), checkSettings(ctx, db)
+	})
+}
+
+// open tries again while the database is busy. The busy time-out does not cover
+// processes that race to turn on WAL or to begin writing.
+func open(ctx context.Context, options []outbox.Option, connect func(context.Context) (*engine, error)) (*outbox.Store, error) {
+	delays := backoff.NewExponentialBackOff(
+		backoff.WithInitialInterval(5*time.Millisecond), backoff.WithMaxInterval(time.Second), backoff.WithMaxElapsedTime(30*time.Second))
+	s, err := backoff.RetryWithData(func() (s *store.Store, err error) {
+		e, err := connect(ctx)
+		if err == nil {
+			backend := store.Backend{DB: e.db, Engine: e, Dialect: dialect, Migrations: Migrations(), Private: e.keeper != nil}
+			s, err = store.Open(ctx, backend, options)
+		}
+		if cause, ok := errors.AsType[*sqlite.Error](err); ok && cause.Code()&0xff == sqlite3.SQLITE_BUSY {
+			return nil, err
+		}
+		return s, backoff.Permanent(err)
+	}, backoff.WithContext(delays, ctx))
+	if err != nil {
+		return nil, fmt.Errorf("open the outbox: %w", err)
+	}
+	return (*outbox.Store)(s), nil
+}
+
+func openFile(path string) (*engine, error) {
+	if path == "" || strings.HasPrefix(path, "file:") {
+		return nil, errors.New("the path must name a file (for a DSN, use sql.Open and sqlite.New)")
+	}
+	path, err := filepath.Abs(path)
+	if err != nil {
+		return nil, err
+	}
+	if err := createPrivate(path); err != nil {
+		return nil, err
+	}
+	dsn := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"), RawQuery: settings}
+	db, err := sql.Open("sqlite", dsn.String())
+	if err != nil {
+		return nil, err
+	}
+	db.SetMaxIdleConns(16)
+	e := newEngine(db)
+	e.ownsDB = true
+	return e, nil
+}
+
+// createPrivate makes the file if it is missing, since it will hold secrets. It
+// must not open one that exists: closing that would drop SQLite's locks on it.
+func createPrivate(path string) error {
+	f, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL, 0o600)
+	if errors.Is(err, fs.ErrExist) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	return f.Close()
+}
+
+// openMemory names the database and keeps a spare connection to it, so that it
+// outlives one that database/sql discards.
+func openMemory(ctx context.Context) (*engine, error) {
+	db, err := sql.Open("sqlite", "file:/hookbus-"+rand.Text()+"?vfs=memdb&_txlock=immediate")
+	if err != nil {
+		return nil, err
+	}
+	db.SetMaxOpenConns(2)
+	e := newEngine(db)
+	e.ownsDB = true
+	if e.keeper, err = db.Conn(ctx); err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	return e, nil
+}
+
+func checkSettings(ctx context.Context, db *sql.DB) error {
+	var journal string
+	var synchronous, timeout int
+	err := db.QueryRowContext(ctx, `SELECT * FROM pragma_journal_mode, pragma_synchronous, pragma_busy_timeout`).
+		Scan(&journal, &synchronous, &timeout)
+	if err != nil {
+		return fmt.Errorf("read SQLite's settings: %w", err)
+	}
+	const full = 2
+	var problem string
+	switch {
+	case journal != "wal":
+		problem = "journal_mode is " + journal + ", not WAL"
+	case synchronous < full:
+		problem = "synchronous is below FULL, so a power cut could lose committed events"
+	case timeout == 0:
+		problem = "there is no busy_timeout"
+	default:
+		return nil
+	}
+	return fmt.Errorf("%s (use sqlite.Open, or end the DSN with ?%s)", problem, settings)
+}
