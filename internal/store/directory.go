@@ -43,7 +43,7 @@ func (d *Directory) init(s *Store) {
 // Sync returns once the copy has reached the given revision, holds every edit
 // made in this process, and is at most half a second old.
 func (d *Directory) Sync(ctx context.Context, revision int64) error {
-	if d.current(revision) {
+	if d.Current(revision) {
 		return nil
 	}
 	select {
@@ -52,13 +52,14 @@ func (d *Directory) Sync(ctx context.Context, revision int64) error {
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	if d.current(revision) {
+	if d.Current(revision) {
 		return nil
 	}
 	return d.load(ctx)
 }
 
-func (d *Directory) current(revision int64) bool {
+// Current reports whether Sync would return at once.
+func (d *Directory) Current(revision int64) bool {
 	d.mu.RLock()
 	defer d.mu.RUnlock()
 	return d.revision >= max(revision, d.expected) && time.Since(d.checkedAt) < maxDirectoryAge

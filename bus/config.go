@@ -1,0 +1,89 @@
+package bus
+
+import (
+	"cmp"
+	"context"
+	"crypto/x509"
+	"log/slog"
+	"net"
+	"net/netip"
+	"time"
+
+	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/outbox"
+	"github.com/hookbus/hookbus/retry"
+	"github.com/hookbus/hookbus/signer"
+	"github.com/hookbus/hookbus/transport"
+)
+
+// Config configures a Bus. Processes that share a store should agree on Events,
+// Formats, Policies, MaxInFlight and Retention.
+type Config struct {
+	// Store is the outbox. It is required.
+	Store *outbox.Store
+	// Transport carries work from the relay to the dispatchers. A bus that only
+	// publishes needs none.
+	Transport transport.Transport
+	// Logger gets the bus's troubles, and a record named "attempt" for each
+	// attempt: at the level Debug if it succeeded, Info if it will be retried and
+	// Warn if the delivery has failed. The default is [slog.Default].
+	Logger *slog.Logger
+
+	// Events lists the application's own event types, by a value of each.
+	Events []events.Event
+	// Formats adds formats, or replaces built-in ones of the same name.
+	Formats []signer.Format
+	// Policies adds retry policies, or replaces built-in ones of the same name.
+	Policies []retry.Policy
+
+	// AllowLocal allows plain HTTP and loopback endpoints, for development.
+	AllowLocal bool
+	// AllowedRanges lists addresses that may be sent to although not public.
+	AllowedRanges []netip.Prefix
+	// RootCAs, if set, replaces the system's certificate authorities.
+	RootCAs *x509.CertPool
+	// Dial, if set, opens the connections to endpoints. Its addr is always an
+	// ip:port that the address guard has allowed. It must return when ctx ends.
+	Dial func(ctx context.Context, network, addr string) (net.Conn, error)
+
+	// NoRelay keeps this process from ever being the relay, which fans events out
+	// and decides what is due. Some other process must be.
+	NoRelay bool
+	// NoDispatch keeps this process from sending webhooks.
+	NoDispatch bool
+	// MaxInFlight bounds the deliveries that are being sent, or are about to be, by
+	// all processes together. A delivery counts once more for each 16 KiB of its
+	// payload. The default is 4096.
+	MaxInFlight int
+	// Retention is how long events and their log are kept once they have nothing
+	// pending. The default is 30 days; a negative value keeps them for ever.
+	Retention time.Duration
+	// ShutdownTimeout is how long [Bus.Run] lets attempts finish once its context
+	// has ended. The default is 15 seconds.
+	ShutdownTimeout time.Duration
+}
+
+func (c Config) check() error {
+	switch {
+	case c.Store == nil:
+		return invalidf("Config.Store is nil (open one with package sqlite or postgres)")
+	case c.MaxInFlight < 0:
+		return invalidf("Config.MaxInFlight is negative")
+	case c.ShutdownTimeout < 0:
+		return invalidf("Config.ShutdownTimeout is negative")
+	}
+	for i, prefix := range c.AllowedRanges {
+		if !prefix.IsValid() {
+			return invalidf("Config.AllowedRanges[%d] is not a valid prefix", i)
+		}
+	}
+	return nil
+}
+
+func (c Config) withDefaults() Config {
+	c.Logger = cmp.Or(c.Logger, slog.Default())
+	c.MaxInFlight = cmp.Or(c.MaxInFlight, 4096)
+	c.Retention = cmp.Or(c.Retention, 30*24*time.Hour)
+	c.ShutdownTimeout = cmp.Or(c.ShutdownTimeout, 15*time.Second)
+	return c
+}

@@ -1,0 +1,190 @@
+package bus
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"fmt"
+	"time"
+
+	"github.com/hookbus/hookbus/internal/store"
+)
+
+// DeliveryStatus is how a delivery stands.
+type DeliveryStatus string
+
+const (
+	// DeliveryPending is the status of a delivery with an attempt still to come.
+	DeliveryPending DeliveryStatus = "pending"
+	// DeliverySucceeded is the status of a delivery that was accepted.
+	DeliverySucceeded DeliveryStatus = "succeeded"
+	// DeliveryFailed is the status of a delivery that was given up. It can be replayed.
+	DeliveryFailed DeliveryStatus = "failed"
+)
+
+// Delivery is one event on its way to one endpoint. It appears in the log when the
+// relay has fanned the event out, a moment after that was committed.
+type Delivery struct {
+	ID         string
+	Tenant     string
+	EventID    string
+	EndpointID string
+	// Type is the event's type.
+	Type string
+	// Payload is the event's. [Bus.Delivery] sets it, and [Bus.Deliveries] does not.
+	Payload     json.RawMessage
+	PublishedAt time.Time
+
+	Status DeliveryStatus
+	// Reason says why a failed delivery was given up.
+	Reason string
+	// NextAttemptAt is when a pending delivery is, or was, due. It is zero while an
+	// earlier event holds its ordering key.
+	NextAttemptAt time.Time
+	// Attempts are in the order in which they were made, replays included.
+	Attempts []Attempt
+}
+
+// Attempt is one try at a delivery.
+type Attempt struct {
+	// Number counts from 1, and from 1 again after a replay.
+	Number   int
+	At       time.Time
+	Duration time.Duration
+	// StatusCode is zero if no answer came.
+	StatusCode int
+	// Error is empty if the attempt succeeded.
+	Error string
+	// Response is the first 4 KiB of the answer's body. It need not be text.
+	Response []byte
+}
+
+// DeliveryQuery selects from the log. Tenant is required, and each other field
+// that is set narrows the result.
+type DeliveryQuery struct {
+	Tenant     string
+	EndpointID string
+	EventID    string
+	Type       string
+	Status     DeliveryStatus
+	// Since and Until bound when the event was published. Until is excluded.
+	Since, Until time.Time
+
+	// Limit is the size of the page: 50 by default, and at most 500.
+	Limit int
+	// Cursor is the NextCursor of the page before.
+	Cursor string
+}
+
+// DeliveryPage is a part of the log, newest event first.
+type DeliveryPage struct {
+	Deliveries []Delivery
+	// NextCursor is empty on the last page.
+	NextCursor string
+}
+
+// Deliveries returns a page of the log.
+func (b *Bus) Deliveries(ctx context.Context, query DeliveryQuery) (DeliveryPage, error) {
+	q, err := query.parse()
+	if err != nil {
+		return DeliveryPage{}, err
+	}
+	size := q.Limit
+	q.Limit++ // to learn whether there is another page
+	records, err := b.store.Deliveries(ctx, q)
+	if err != nil {
+		return DeliveryPage{}, fmt.Errorf("read the log: %w", err)
+	}
+	var page DeliveryPage
+	if len(records) > size {
+		records, page.NextCursor = records[:size], records[size-1].ID()
+	}
+	page.Deliveries = make([]Delivery, len(records))
+	for i, record := range records {
+		page.Deliveries[i] = deliveryOf(record)
+	}
+	return page, nil
+}
+
+func (q DeliveryQuery) parse() (store.Query, error) {
+	parsed := store.Query{
+		Tenant: q.Tenant, EventID: q.EventID, Type: q.Type, Status: store.Status(q.Status),
+		Since: store.TimeOf(q.Since), Until: store.TimeOf(q.Until), Limit: cmp.Or(q.Limit, defaultPageSize),
+	}
+	var ok bool
+	if parsed.Endpoint, ok = store.ParseEndpointID(q.EndpointID); !ok && q.EndpointID != "" {
+		return parsed, invalidf("endpointId %.80q is not the id of an endpoint", q.EndpointID)
+	}
+	if parsed.Before, ok = store.ParseKey(q.Cursor); !ok && q.Cursor != "" {
+		return parsed, invalidf("cursor %.80q is not from a page of the log", q.Cursor)
+	}
+	if q.EventID != "" && !store.IsEventID(q.EventID) {
+		return parsed, invalidf("eventId %.80q is not the id of an event", q.EventID)
+	}
+	switch q.Status {
+	case "", DeliveryPending, DeliverySucceeded, DeliveryFailed:
+	default:
+		return parsed, invalidf("status is %.80q, and must be pending, succeeded or failed", q.Status)
+	}
+	return parsed, cmp.Or(
+		checkTenant(q.Tenant),
+		checkText("type", q.Type, maxNameLength),
+		checkRange("limit", q.Limit, maxPageSize),
+		checkPeriod(q.Since, q.Until),
+	)
+}
+
+func checkPeriod(since, until time.Time) error {
+	if !until.IsZero() && until.Before(since) {
+		return invalidf("until is before since")
+	}
+	return nil
+}
+
+// Delivery returns one of a tenant's deliveries, with its payload.
+func (b *Bus) Delivery(ctx context.Context, tenant, id string) (Delivery, error) {
+	record, err := b.delivery(ctx, tenant, id)
+	if err != nil {
+		return Delivery{}, err
+	}
+	found, err := b.store.Events(ctx, []string{record.EventID})
+	if err == nil && len(found) == 0 {
+		err = ErrNotFound
+	}
+	if err != nil {
+		return Delivery{}, fmt.Errorf("the event of delivery %s: %w", id, err)
+	}
+	d := deliveryOf(record)
+	d.Payload = found[0].Payload
+	return d, nil
+}
+
+func (b *Bus) delivery(ctx context.Context, tenant, id string) (store.Delivery, error) {
+	if err := checkTenant(tenant); err != nil {
+		return store.Delivery{}, err
+	}
+	record, err := store.Delivery{}, ErrNotFound
+	if key, ok := store.ParseKey(id); ok {
+		record, err = b.store.Delivery(ctx, tenant, key)
+	}
+	if err != nil {
+		return store.Delivery{}, fmt.Errorf("delivery %.80q: %w", id, err)
+	}
+	return record, nil
+}
+
+func deliveryOf(r store.Delivery) Delivery {
+	d := Delivery{
+		ID: r.ID(), Tenant: r.Tenant, EventID: r.EventID, EndpointID: r.Endpoint.String(), Type: r.Type,
+		PublishedAt: store.PublishedAt(r.EventID).UTC(),
+		Status:      DeliveryStatus(r.Status), Reason: r.Reason, NextAttemptAt: r.NextAttemptAt.UTC(),
+		Attempts: make([]Attempt, len(r.Attempts)),
+	}
+	for i, a := range r.Attempts {
+		d.Attempts[i] = Attempt{
+			Number: int(a.Number), At: a.At.UTC(), Duration: a.Duration,
+			StatusCode: int(a.StatusCode), Error: a.Error, Response: a.Response,
+		}
+	}
+	return d
+}

@@ -1,0 +1,44 @@
+// Package bus publishes typed events through an outbox in the application's own
+// database, and delivers them as signed, retried webhooks.
+//
+// # Starting
+//
+// A [Bus] needs a store, from package sqlite or postgres, and a transport, from
+// package embedded, nats or inproc. [Bus.Run] does the delivering.
+//
+//	b, err := bus.New(bus.Config{Store: store, Transport: broker})
+//	go b.Run(ctx)
+//
+// # Publishing
+//
+// [Bus.PublishTx] writes an event in the application's transaction, so the event
+// is sent if and only if that commits. [Bus.Publish] commits by itself, and each
+// has a batch form. Publishing needs only the database.
+//
+//	id, err := b.PublishTx(ctx, tx, "org_123", events.PaymentConfirmed{…}, bus.IdempotencyKey("pay_1"))
+//
+// # Endpoints
+//
+// An event belongs to a tenant, and goes to each of that tenant's endpoints that
+// asks for its type. [Bus.AddEndpoint] returns the secret with which the receiver
+// verifies what it gets.
+//
+//	ep, err := b.AddEndpoint(ctx, bus.Endpoint{Tenant: "org_123", URL: url, Events: []string{"payment.*"}})
+//
+// # The log
+//
+// One event on its way to one endpoint is a [Delivery], and each try at it is an
+// [Attempt]. A delivery is retried by its endpoint's policy until it succeeds or
+// fails for good. [Bus.Deliveries] lists them, and [Bus.Replay] sends one again.
+//
+// # Promises
+//
+//  1. A committed event reaches each matching endpoint at least once, or ends in
+//     the log as failed, with a reason. One that was rolled back is never sent.
+//  2. Without a fault, each delivery is sent once. A crash repeats only what was
+//     in flight.
+//  3. Publishing needs neither the broker, an endpoint, nor a running bus.
+//  4. A slow or dead endpoint delays no other.
+//  5. Events that share an [OrderingKey] reach each endpoint in order.
+//  6. Secrets never reach the broker, a log line or an error.
+package bus

@@ -1,0 +1,205 @@
+package bus
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/signer"
+)
+
+// EndpointStatus says whether an endpoint is being sent to.
+type EndpointStatus string
+
+const (
+	// EndpointActive is the status of an endpoint that gets its deliveries.
+	EndpointActive EndpointStatus = "active"
+	// EndpointPaused holds an endpoint's deliveries until it is active again.
+	EndpointPaused EndpointStatus = "paused"
+	// EndpointDisabled fails an endpoint's deliveries without an attempt, so that
+	// [Bus.ReplayFailed] can send them later. The bus disables an endpoint that
+	// answers 410 Gone, or does nothing but fail for five days.
+	EndpointDisabled EndpointStatus = "disabled"
+)
+
+// Endpoint is a URL that gets a tenant's events. Only Tenant and URL are required.
+type Endpoint struct {
+	// ID is set by the bus.
+	ID string
+	// Tenant is whose events the endpoint gets. It cannot be changed.
+	Tenant string
+	// Agent, if set, narrows them to the events that concern this agent.
+	Agent string
+	// URL is where they are POSTed: HTTPS, at a public address.
+	URL string
+	// Description is for people.
+	Description string
+	// Events holds the types to send, each an exact type, a prefix such as
+	// "payment.*", or "*", which is the default.
+	Events []string
+
+	// Format names how webhooks are laid out and signed. The default is "standard".
+	Format string
+	// Policy names the retry policy. If it is empty, the format's applies.
+	Policy string
+	// Secret signs the webhooks. [Bus.AddEndpoint] makes one unless it is given,
+	// and returns it. Everywhere else it reads [signer.Mask]: see [Bus.RevealSecret]
+	// and [Bus.RotateSecret].
+	Secret string
+	// Headers are added to each request. They cannot replace those that the bus
+	// sets. Their values are secrets, and read "***" once they are stored.
+	Headers map[string]string
+
+	// RateLimit, unless zero, is the most attempts to start in a second.
+	RateLimit int
+	// MaxConcurrency, unless zero, is the most attempts under way at once, in all
+	// processes together. Without it, each process makes up to 64.
+	MaxConcurrency int
+
+	// Status is EndpointActive by default.
+	Status EndpointStatus
+
+	// The rest is set by the bus.
+
+	// DisabledReason says why the bus disabled the endpoint.
+	DisabledReason string
+	// FailingSince is when the endpoint began to fail, or zero if it is not failing.
+	FailingSince time.Time
+	CreatedAt    time.Time
+	UpdatedAt    time.Time
+}
+
+// AddEndpoint adds an endpoint, which gets the events published from now on. The
+// result has its ID and its Secret.
+func (b *Bus) AddEndpoint(ctx context.Context, ep Endpoint) (Endpoint, error) {
+	if err := checkTenant(ep.Tenant); err != nil {
+		return Endpoint{}, err
+	}
+	record := store.Endpoint{ID: store.NewEndpointID(), Tenant: ep.Tenant}
+	ep.Secret = cmp.Or(ep.Secret, signer.NewSecret())
+	if err := b.apply(&record, ep); err != nil {
+		return Endpoint{}, err
+	}
+	if _, err := b.store.AddEndpoint(ctx, &record); errors.Is(err, store.ErrTooManyEndpoints) {
+		return Endpoint{}, invalidf("%w: %w", ErrTooLarge, err)
+	} else if err != nil {
+		return Endpoint{}, fmt.Errorf("add an endpoint: %w", err)
+	}
+	added := endpointOf(&record, 0)
+	added.Secret = record.Secrets.Current
+	return added, nil
+}
+
+// Endpoint returns one of a tenant's endpoints.
+func (b *Bus) Endpoint(ctx context.Context, tenant, id string) (Endpoint, error) {
+	record, err := b.endpoint(ctx, tenant, id)
+	if err != nil {
+		return Endpoint{}, err
+	}
+	return only(b.describe(ctx, tenant, record))
+}
+
+// Endpoints returns a tenant's endpoints, oldest first.
+func (b *Bus) Endpoints(ctx context.Context, tenant string) ([]Endpoint, error) {
+	if err := checkTenant(tenant); err != nil {
+		return nil, err
+	}
+	records, err := b.store.Endpoints(ctx, tenant)
+	if err != nil {
+		return nil, fmt.Errorf("read the endpoints: %w", err)
+	}
+	return b.describe(ctx, tenant, records...)
+}
+
+// UpdateEndpoint lets change edit one of a tenant's endpoints, and stores the
+// result. That holds in every process within a second, for deliveries that are
+// waiting too. If the endpoint is changed by someone else meanwhile, change is
+// called again.
+//
+// A secret or a header's value that is left masked stays as it is. Setting Secret
+// replaces the old one at once.
+//
+//	b.UpdateEndpoint(ctx, tenant, id, func(ep *bus.Endpoint) { ep.Status = bus.EndpointPaused })
+func (b *Bus) UpdateEndpoint(ctx context.Context, tenant, id string, change func(*Endpoint)) (Endpoint, error) {
+	record, err := b.update(ctx, tenant, id, func(record *store.Endpoint) error {
+		ep := endpointOf(record, 0)
+		change(&ep)
+		if ep.ID != id || ep.Tenant != tenant {
+			return invalidf("an endpoint's ID and Tenant cannot be changed")
+		}
+		return b.apply(record, ep)
+	})
+	if err != nil {
+		return Endpoint{}, err
+	}
+	return only(b.describe(ctx, tenant, record))
+}
+
+// DeleteEndpoint deletes one of a tenant's endpoints, with its secrets. Its pending
+// deliveries fail, and its part of the log stays until that is pruned.
+func (b *Bus) DeleteEndpoint(ctx context.Context, tenant, id string) error {
+	_, err := b.update(ctx, tenant, id, func(record *store.Endpoint) error {
+		record.Delete()
+		return nil
+	})
+	return err
+}
+
+// endpoint returns the record of one of a tenant's endpoints.
+func (b *Bus) endpoint(ctx context.Context, tenant, id string) (store.Endpoint, error) {
+	if err := checkTenant(tenant); err != nil {
+		return store.Endpoint{}, err
+	}
+	record, err := store.Endpoint{}, ErrNotFound
+	if n, ok := store.ParseEndpointID(id); ok {
+		record, err = b.store.Endpoint(ctx, n)
+	}
+	if err == nil && (record.Tenant != tenant || record.Status == store.Deleted) {
+		err = ErrNotFound
+	}
+	if err != nil {
+		return store.Endpoint{}, fmt.Errorf("endpoint %.80q: %w", id, err)
+	}
+	return record, nil
+}
+
+func (b *Bus) update(ctx context.Context, tenant, id string, change func(*store.Endpoint) error) (store.Endpoint, error) {
+	record, err := b.endpoint(ctx, tenant, id)
+	if err != nil {
+		return store.Endpoint{}, err
+	}
+	return b.store.UpdateEndpoint(ctx, record.ID, func(record *store.Endpoint) ([]store.Event, error) {
+		return nil, change(record)
+	})
+}
+
+func (b *Bus) describe(ctx context.Context, tenant string, records ...store.Endpoint) ([]Endpoint, error) {
+	failingSince, err := b.store.FailingSince(ctx, tenant)
+	if err != nil {
+		return nil, fmt.Errorf("read which endpoints are failing: %w", err)
+	}
+	endpoints := make([]Endpoint, len(records))
+	for i := range records {
+		endpoints[i] = endpointOf(&records[i], failingSince[records[i].ID])
+	}
+	return endpoints, nil
+}
+
+// endpointOf returns a record as callers see it, with its secrets masked.
+func endpointOf(r *store.Endpoint, failingSince store.Time) Endpoint {
+	if failingSince < r.TrustedSince {
+		failingSince = 0
+	}
+	return Endpoint{
+		ID: r.ID.String(), Tenant: r.Tenant, Agent: r.Agent, URL: r.URL, Description: r.Description,
+		Events: slices.Clone(r.Events), Format: r.Format, Policy: r.Policy,
+		Secret: signer.Mask, Headers: maskHeaders(r.Secrets.Headers),
+		RateLimit: r.RateLimit, MaxConcurrency: r.MaxConcurrency,
+		Status: EndpointStatus(r.Status), DisabledReason: r.DisabledReason, FailingSince: failingSince.UTC(),
+		CreatedAt: r.CreatedAt.UTC(), UpdatedAt: r.UpdatedAt.UTC(),
+	}
+}

@@ -1,0 +1,41 @@
+package bus
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/hookbus/hookbus/bus/internal/egress"
+	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/internal/store"
+)
+
+// The errors of this package wrap these, with the details. Test for them with
+// [errors.Is].
+var (
+	// ErrInvalid matches every error that is the input's fault. Nothing was stored,
+	// and a transaction that was passed in is still usable. Most also match a
+	// narrower error: one below, or one of package events or signer, such as
+	// [events.ErrUnknownType].
+	ErrInvalid = errors.New("invalid input")
+	// ErrNoTenant is returned when the tenant is empty.
+	ErrNoTenant = errors.New("no tenant")
+	// ErrURLRefused is returned for an endpoint's URL that is malformed, or that
+	// leads where the bus may not send.
+	ErrURLRefused = egress.ErrRefused
+	// ErrTooLarge is returned for input past one of the stated limits.
+	ErrTooLarge = events.ErrTooLarge
+
+	// ErrNotFound is returned for an id that names nothing of the given tenant's.
+	ErrNotFound = store.ErrNotFound
+	// ErrDisabled is returned on asking to send to an endpoint that is disabled.
+	ErrDisabled = errors.New("the endpoint is disabled")
+)
+
+// inputError makes an error match ErrInvalid without adding to its text.
+type inputError struct{ error }
+
+func (e inputError) Unwrap() []error { return []error{e.error, ErrInvalid} }
+
+func invalid(err error) error { return inputError{err} }
+
+func invalidf(format string, args ...any) error { return inputError{fmt.Errorf(format, args...)} }

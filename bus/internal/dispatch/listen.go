@@ -1,0 +1,152 @@
+package dispatch
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"time"
+
+	"github.com/ThreeDotsLabs/watermill"
+	"github.com/ThreeDotsLabs/watermill/message"
+
+	"github.com/hookbus/hookbus/bus/internal/lease"
+	"github.com/hookbus/hookbus/internal/store"
+)
+
+const (
+	resubscribeDelay = 500 * time.Millisecond
+	// A subscription that has brought nothing for this long is suspect.
+	silenceLimit = 15 * time.Second
+)
+
+var (
+	errClosed = errors.New("the transport closed the subscription")
+	errSilent = errors.New("the subscription brings nothing while leases run out")
+)
+
+// listener keeps a subscription to one topic alive.
+type listener struct {
+	*Dispatcher
+	topic string
+	// tried is closed after the first try at subscribing.
+	tried chan struct{}
+
+	// These are guarded by the dispatcher's mutex.
+	failure  error
+	received int
+}
+
+// Listen takes work from the topic of an endpoint until Stop. The channel is
+// closed once the first try at subscribing is over.
+func (d *Dispatcher) Listen(endpoint store.EndpointID) <-chan struct{} {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	l := d.listeners[endpoint]
+	if l == nil {
+		l = &listener{Dispatcher: d, topic: lease.Topic(d.Store.ID(), endpoint), tried: make(chan struct{})}
+		if d.draining {
+			close(l.tried)
+			return l.tried
+		}
+		d.listeners[endpoint] = l
+		d.routers.Go(l.run)
+	}
+	return l.tried
+}
+
+// BrokerErr returns why this process is not getting work, or nil.
+func (d *Dispatcher) BrokerErr() error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	for _, l := range d.listeners {
+		if l.failure != nil {
+			return fmt.Errorf("not subscribed: %w", l.failure)
+		}
+	}
+	return nil
+}
+
+func (l *listener) run() {
+	for {
+		err := l.route()
+		if l.listening.Err() != nil {
+			return
+		}
+		l.setFailure(err)
+		sleep(l.listening, resubscribeDelay)
+	}
+}
+
+func (l *listener) setFailure(err error) {
+	l.mu.Lock()
+	was := l.failure
+	l.failure = err
+	l.mu.Unlock()
+	if err != nil && was == nil {
+		l.Logger.Error("the dispatcher is not subscribed, and will try again", "topic", l.topic, "error", err)
+	}
+}
+
+// route runs a router on one subscription, and says why that ended.
+func (l *listener) route() error {
+	ctx, cancel := context.WithCancelCause(l.listening)
+	defer cancel(nil)
+
+	// A router that fails to subscribe leaks a goroutine, so it is given a
+	// subscription that already exists.
+	messages, err := l.Subscriber.Subscribe(ctx, l.topic)
+	select {
+	case <-l.tried:
+	default:
+		close(l.tried)
+	}
+	if err != nil {
+		return err
+	}
+	l.setFailure(nil)
+
+	logger := watermill.NewSlogLoggerWithLevelMapping(l.Logger, map[slog.Level]slog.Level{slog.LevelInfo: slog.LevelDebug})
+	router := message.NewDefaultRouter(logger)
+	router.AddConsumerHandler("dispatch", l.topic, subscription(messages), func(msg *message.Message) error {
+		l.mu.Lock()
+		l.received++
+		l.mu.Unlock()
+		l.receive(msg)
+		return nil
+	})
+	l.routers.Go(func() { l.watch(ctx, cancel) })
+	// The router ends when the subscription does, and not before.
+	if err := router.Run(ctx); err != nil {
+		return err
+	}
+	cancel(errClosed)
+	return context.Cause(ctx)
+}
+
+// watch ends a subscription that seems to have died without a word. Silence alone
+// proves nothing, so it also takes the relay's word that leases are running out.
+func (l *listener) watch(ctx context.Context, cancel context.CancelCauseFunc) {
+	for seen := -1; ctx.Err() == nil; sleep(ctx, silenceLimit) {
+		l.mu.Lock()
+		silent := l.received == seen
+		seen = l.received
+		l.mu.Unlock()
+		if !silent {
+			continue
+		}
+		if stalled, _ := l.Store.Stalled(ctx); stalled {
+			cancel(errSilent)
+		}
+	}
+}
+
+// subscription lends a router one channel. Closing the transport is left to the
+// application.
+type subscription <-chan *message.Message
+
+func (s subscription) Subscribe(context.Context, string) (<-chan *message.Message, error) {
+	return s, nil
+}
+
+func (subscription) Close() error { return nil }

@@ -1,0 +1,207 @@
+package relay
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/hookbus/hookbus/bus/internal/lease"
+	"github.com/hookbus/hookbus/internal/store"
+)
+
+// These bound the length of a round, and so the wait for the next.
+const (
+	maxIntake  = 1024
+	maxReports = 64
+	// maxRows ends fanning out early when events have many endpoints each.
+	maxRows = 2048
+)
+
+// round is one pass of the leader's: what it has decided and not yet committed.
+type round struct {
+	*term
+	out       store.Round
+	now       store.Time
+	directory *store.Directory
+	// granting says whether this round may grant leases.
+	granting bool
+
+	dirty    []*entry
+	advanced map[store.Line]struct{}
+	failing  map[*lane]struct{}
+	granted  []grant
+	// more says that the round left work that could be done at once.
+	more bool
+}
+
+// runRound settles outcomes and serves the store's work. After an error the term
+// is of no further use.
+func (t *term) runRound(ctx context.Context, outcomes []store.Outcome) (pause, error) {
+	started := time.Now()
+	poll, err := t.Store.Poll(ctx, maxIntake)
+	if err != nil {
+		return pause{}, fmt.Errorf("look for work: %w", err)
+	}
+	r := &round{term: t, directory: t.Store.Directory(), granting: t.leasing()}
+	if err := r.directory.Sync(ctx, poll.Revision); err != nil {
+		return pause{}, err
+	}
+	if poll.Reports {
+		if outcomes, err = r.readReports(ctx, outcomes); err != nil {
+			return pause{}, fmt.Errorf("read other processes' outcomes: %w", err)
+		}
+	}
+
+	r.now = t.Store.Now()
+	if err := r.settle(ctx, outcomes); err != nil {
+		return pause{}, err
+	}
+	r.lapse()
+	if err := r.serveBacklog(ctx); err != nil {
+		return pause{}, fmt.Errorf("read what is due: %w", err)
+	}
+	if err := r.serveIntake(ctx, poll.Intake); err != nil {
+		return pause{}, err
+	}
+	if err := r.commit(ctx); err != nil {
+		return pause{}, err
+	}
+	t.sender.send(r.directory.Revision(), r.now, r.granted)
+
+	if len(poll.Intake) > 0 || poll.Reports || len(r.granted) > 0 {
+		t.stirredAt = time.Now()
+	}
+	if r.more {
+		return pause{}, nil
+	}
+	items := max(len(poll.Intake), len(outcomes), len(r.granted))
+	return pause{rest: restAfter(time.Since(started), items), within: r.untilNext()}, nil
+}
+
+func (r *round) readReports(ctx context.Context, outcomes []store.Outcome) ([]store.Outcome, error) {
+	reports, err := r.Store.Reports(ctx, maxReports)
+	for _, report := range reports {
+		if report.Err != nil {
+			r.Logger.ErrorContext(ctx, "dropped an unreadable report; its deliveries will be sent again", "error", report.Err)
+		}
+		outcomes = append(outcomes, report.Outcomes...)
+		r.out.Read = append(r.out.Read, report.Seq)
+	}
+	r.more = r.more || len(reports) == maxReports
+	return outcomes, err
+}
+
+// touch marks an entry to be written.
+func (r *round) touch(e *entry) {
+	if !e.dirty {
+		e.dirty = true
+		r.dirty = append(r.dirty, e)
+	}
+}
+
+// advance lets the first entry of e's line go, if it is waiting its turn.
+func (r *round) advance(e *entry) {
+	if r.advanced == nil {
+		r.advanced = make(map[store.Line]struct{})
+	}
+	r.advanced[store.Line{Endpoint: e.Endpoint, Tenant: e.Tenant, OrderingKey: e.OrderingKey}] = struct{}{}
+}
+
+// grant leases an entry that the lane has room for.
+func (r *round) grant(e *entry, ep *store.Endpoint) {
+	e.Lease, e.LeasedUntil = r.next(), r.now.Add(lease.Duration(r.Timeout(ep)))
+	r.hold(e)
+	r.touch(e)
+	e.lane.servedAt = r.now
+	if limiter := e.lane.limiter; limiter != nil {
+		limiter.AllowN(r.now.UTC(), 1)
+	}
+	r.granted = append(r.granted, grant{
+		Lease: lease.Lease{
+			Key: e.Key, Number: e.Lease, Until: e.LeasedUntil, Attempt: e.Attempts + 1, FirstAttemptAt: e.FirstAttemptAt,
+		},
+		exclusive: e.OrderingKey != "" || ep.MaxConcurrency > 0,
+	})
+}
+
+// commit writes the round, unless it changed nothing and the term needs no renewal.
+func (r *round) commit(ctx context.Context) error {
+	r.collect()
+	out := &r.out
+	out.Term, out.Now, out.Counter = r.number, r.now, r.counter
+	out.ExpiresAt, out.Stalled = r.termEnd(r.Store.Now()), r.isStalled()
+	offered := !r.leasing()
+
+	rows := len(out.Served) + len(out.Read) + len(r.dirty)
+	if rows == 0 && out.Stalled == r.stalled && offered == r.offered && r.now < r.renewAt() {
+		return nil
+	}
+	if err := r.Store.Commit(ctx, out); err != nil {
+		return fmt.Errorf("commit a round: %w", err)
+	}
+	r.committedAt, r.stalled, r.offered = r.now, out.Stalled, offered
+	r.upkeep.wrote(rows)
+	r.more = r.more || len(out.Events) > 0
+	return nil
+}
+
+// collect sorts the round's changes into the store's lists, and tells each lane
+// of the entries that now wait in it.
+func (r *round) collect() {
+	out := &r.out
+	for _, e := range r.dirty {
+		switch {
+		case e.dropped && e.stored:
+			out.Dropped = append(out.Dropped, e.Key)
+		case e.dropped:
+		case e.stored:
+			out.Changed = append(out.Changed, &e.Entry)
+		default:
+			out.Added = append(out.Added, &e.Entry)
+		}
+		if !e.dropped && e.Lease == 0 && e.DueAt != 0 {
+			r.expect(e.lane, e.DueAt)
+		}
+		e.stored, e.dirty = true, false
+	}
+	out.Advanced = slices.Collect(maps.Keys(r.advanced))
+	for _, line := range out.Advanced {
+		r.expect(r.lane(line.Endpoint), r.now)
+	}
+	for l := range r.failing {
+		out.Failing = append(out.Failing, store.Failing{Endpoint: l.id, Since: l.failingSince})
+	}
+}
+
+func (t *term) renewAt() store.Time {
+	if t.Store.Private() && t.committedAt != 0 {
+		return store.Never
+	}
+	return t.committedAt.Add(renewInterval)
+}
+
+// untilNext returns how long the leader can sleep if nothing wakes it.
+func (r *round) untilNext() time.Duration {
+	now := r.Store.Now()
+	next := r.renewAt()
+	if len(r.leases) > 0 {
+		next = min(next, r.lapseAt)
+	}
+	for l := range r.backlog {
+		switch ep := r.directory.Endpoint(l.id); {
+		case closed(ep):
+			next = now
+		case ep.Status == store.Active && r.granting:
+			next = min(next, r.readyAt(l, ep, now))
+		}
+	}
+	wait := next.Sub(now)
+	if !r.Store.Private() {
+		wait = min(wait,
+			pollInterval(time.Since(r.stirredAt), minPoll),
+			pollInterval(time.Since(r.Store.LastTx()), minPollAfterTx))
+	}
+	return wait
+}

@@ -1,0 +1,163 @@
+package relay
+
+import (
+	"context"
+	"crypto/rand"
+	"slices"
+	"sync"
+
+	"github.com/ThreeDotsLabs/watermill/message"
+
+	"github.com/hookbus/hookbus/bus/internal/lease"
+	"github.com/hookbus/hookbus/internal/store"
+)
+
+// grant is a lease on its way to the broker.
+type grant struct {
+	lease.Lease
+	// exclusive says that a second copy in flight would break a promise: the order
+	// of a key, or an endpoint's concurrency.
+	exclusive bool
+}
+
+// parcel is the leases of one round.
+type parcel struct {
+	revision  int64
+	grantedAt store.Time
+	grants    []grant
+	// sent, if set, is closed when the parcel has been dealt with.
+	sent chan struct{}
+}
+
+// sender publishes leases, so that a round never waits for the broker.
+type sender struct {
+	relay *Relay
+	wake  chan struct{}
+
+	mu      sync.Mutex
+	parcels []parcel
+	// failure is the broker's last refusal, until it takes a message again.
+	failure error
+}
+
+func newSender(r *Relay) *sender { return &sender{relay: r, wake: make(chan struct{}, 1)} }
+
+func (s *sender) send(revision int64, grantedAt store.Time, grants []grant) {
+	if len(grants) > 0 {
+		s.add(parcel{revision: revision, grantedAt: grantedAt, grants: grants})
+	}
+}
+
+// flush waits until all that was sent so far has been dealt with.
+func (s *sender) flush(ctx context.Context) {
+	sent := make(chan struct{})
+	s.add(parcel{sent: sent})
+	select {
+	case <-sent:
+	case <-ctx.Done():
+	}
+}
+
+func (s *sender) add(p parcel) {
+	s.mu.Lock()
+	s.parcels = append(s.parcels, p)
+	s.mu.Unlock()
+	select {
+	case s.wake <- struct{}{}:
+	default:
+	}
+}
+
+func (s *sender) err() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.failure
+}
+
+func (s *sender) run(ctx context.Context) {
+	for wait, probes := forever, 0; sleep(ctx, wait, s.wake); {
+		s.mu.Lock()
+		parcels := s.parcels
+		s.parcels = nil
+		s.mu.Unlock()
+
+		if len(parcels) == 0 && s.err() != nil {
+			s.probe()
+		}
+		for _, p := range parcels {
+			s.deliver(p)
+		}
+		if s.err() == nil {
+			wait, probes = forever, 0
+		} else {
+			probes++
+			wait = retryDelay(probes)
+		}
+	}
+}
+
+func (s *sender) deliver(p parcel) {
+	if p.sent != nil {
+		close(p.sent)
+		return
+	}
+	byTopic := make(map[store.EndpointID][]grant)
+	for _, g := range p.grants {
+		// All HTTP endpoints share a topic.
+		id := min(g.Endpoint, 0)
+		byTopic[id] = append(byTopic[id], g)
+	}
+	for id, grants := range byTopic {
+		if s.err() != nil {
+			s.takeBack(grants, false)
+			continue
+		}
+		var messages []*message.Message
+		for chunk := range slices.Chunk(grants, lease.MaxBatch) {
+			batch := lease.Batch{Revision: p.revision, GrantedAt: p.grantedAt, Leases: make([]lease.Lease, len(chunk))}
+			for i, g := range chunk {
+				batch.Leases[i] = g.Lease
+			}
+			messages = append(messages, newMessage(batch))
+		}
+		if !s.publish(id, messages...) {
+			s.takeBack(grants, true)
+		}
+	}
+}
+
+// takeBack frees leases that the broker did not take, so that they need not run
+// out. When it may have taken them after all, the exclusive ones are left to.
+func (s *sender) takeBack(grants []grant, inDoubt bool) {
+	for _, g := range grants {
+		if !inDoubt || !g.exclusive {
+			s.relay.Record(store.Outcome{Lease: g.Number})
+		}
+	}
+}
+
+// probe tries the broker with a message that has no leases at stake.
+func (s *sender) probe() { s.publish(0, newMessage(lease.Batch{})) }
+
+func (s *sender) publish(endpoint store.EndpointID, messages ...*message.Message) bool {
+	r := s.relay
+	err := r.Publisher.Publish(lease.Topic(r.Store.ID(), endpoint), messages...)
+
+	s.mu.Lock()
+	changed := (err == nil) != (s.failure == nil)
+	s.failure = err
+	s.mu.Unlock()
+
+	if changed {
+		if err != nil {
+			r.Logger.Error("the broker is not taking messages; deliveries wait in the store", "error", err)
+		} else {
+			r.Logger.Info("the broker is taking messages again")
+		}
+		r.nudge()
+	}
+	return err == nil
+}
+
+// newMessage gives each message a new id, since brokers drop one that they have seen.
+func newMessage(b lease.Batch) *message.Message { return message.NewMessage(rand.Text(), b.Encode()) }

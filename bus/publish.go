@@ -1,0 +1,189 @@
+package bus
+
+import (
+	"cmp"
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/outbox"
+)
+
+// A PublishOption says more about an event that is being published.
+type PublishOption func(*publishOptions)
+
+type publishOptions struct {
+	agent          string
+	idempotencyKey string
+	orderingKey    string
+	occurredAt     time.Time
+}
+
+// IdempotencyKey makes publishing safe to repeat. If the tenant already has an
+// event of the same type with this key, nothing is stored and that event's id is
+// returned. A key is remembered for as long as its event is kept.
+func IdempotencyKey(key string) PublishOption {
+	return func(o *publishOptions) { o.idempotencyKey = key }
+}
+
+// OrderingKey makes the tenant's events with this key reach each endpoint one at a
+// time, in the order in which they were published. One that fails holds back the
+// later ones, until it succeeds or fails for good.
+//
+// Of two transactions that overlap, neither is first: to order them, lock the row
+// that the key stands for before publishing.
+func OrderingKey(key string) PublishOption {
+	return func(o *publishOptions) { o.orderingKey = key }
+}
+
+// Agent names the agent that an event concerns, whose endpoints then get it as
+// well as the tenant's. A built-in event with an agentId needs no such option.
+func Agent(id string) PublishOption {
+	return func(o *publishOptions) { o.agent = id }
+}
+
+// OccurredAt sets when the event happened, which is the timestamp in a webhook's
+// body. The default is when it is published.
+func OccurredAt(t time.Time) PublishOption {
+	return func(o *publishOptions) { o.occurredAt = t }
+}
+
+// Publication is one event of a batch: the arguments of a call to [Bus.Publish].
+type Publication struct {
+	Tenant  string
+	Event   events.Event
+	Options []PublishOption
+}
+
+// Publish stores an event and returns its id once it is durable. Calls that are
+// made at the same time share a commit.
+//
+// After an error that is not [ErrInvalid], the event may have been stored all the
+// same; with an [IdempotencyKey] it is safe to publish it again.
+func (b *Bus) Publish(ctx context.Context, tenant string, event events.Event, options ...PublishOption) (string, error) {
+	return only(b.PublishBatch(ctx, []Publication{{tenant, event, options}}))
+}
+
+// PublishTx is [Bus.Publish] inside tx: the event is sent if tx commits, and never
+// otherwise. Neither bad input nor a repeated [IdempotencyKey] harms tx.
+func (b *Bus) PublishTx(ctx context.Context, tx outbox.Tx, tenant string, event events.Event, options ...PublishOption) (string, error) {
+	return only(b.PublishBatchTx(ctx, tx, []Publication{{tenant, event, options}}))
+}
+
+// PublishBatch stores up to 1,000 events of up to 16 MiB together, all or none,
+// and returns their ids in order.
+func (b *Bus) PublishBatch(ctx context.Context, batch []Publication) ([]string, error) {
+	return b.publish(ctx, batch, b.store.Append)
+}
+
+// PublishBatchTx is [Bus.PublishBatch] inside tx.
+func (b *Bus) PublishBatchTx(ctx context.Context, tx outbox.Tx, batch []Publication) ([]string, error) {
+	if tx == nil || tx == (*sql.Tx)(nil) {
+		return nil, invalidf("the transaction is nil (to publish without one, use Publish)")
+	}
+	return b.publish(ctx, batch, func(ctx context.Context, records []store.Event) error {
+		return b.store.AppendTx(ctx, tx, records)
+	})
+}
+
+// only returns the one result of a call that can have many.
+func only[T any](results []T, err error) (result T, _ error) {
+	if err != nil {
+		return result, err
+	}
+	return results[0], nil
+}
+
+func (b *Bus) publish(ctx context.Context, batch []Publication, write func(context.Context, []store.Event) error) ([]string, error) {
+	if len(batch) == 0 {
+		return nil, nil
+	}
+	if len(batch) > maxBatchEvents {
+		return nil, invalidf("%w: the batch has %d events, and the limit is %d", ErrTooLarge, len(batch), maxBatchEvents)
+	}
+	records := make([]store.Event, 0, len(batch))
+	// places says where each publication is among the records, which hold twins too.
+	places := make([]int, len(batch))
+	size := 0
+	for i, p := range batch {
+		places[i] = len(records)
+		var err error
+		if records, err = b.appendRecords(records, p); err != nil {
+			if len(batch) > 1 {
+				err = fmt.Errorf("batch[%d]: %w", i, err)
+			}
+			return nil, err
+		}
+		if size += len(records[places[i]].Payload); size > maxBatchBytes {
+			return nil, invalidf("%w: the batch's payloads pass the limit of %d MiB", ErrTooLarge, maxBatchBytes>>20)
+		}
+	}
+
+	if err := write(ctx, records); errors.Is(err, store.ErrForeignTx) {
+		return nil, invalid(err)
+	} else if err != nil {
+		return nil, fmt.Errorf("publish: %w", err)
+	}
+	ids := make([]string, len(batch))
+	for i, place := range places {
+		ids[i] = records[place].ID
+	}
+	return ids, nil
+}
+
+// appendRecords checks a publication and appends its event, and then its twin if
+// it has one.
+func (b *Bus) appendRecords(records []store.Event, p Publication) ([]store.Event, error) {
+	var o publishOptions
+	for _, apply := range p.Options {
+		apply(&o)
+	}
+	if err := checkTenant(p.Tenant); err != nil {
+		return nil, err
+	}
+	encoded, err := b.catalog.Encode(p.Event)
+	if err != nil {
+		return nil, invalid(err)
+	}
+	if err := o.check(encoded); err != nil {
+		return nil, err
+	}
+
+	e := store.Event{
+		Tenant: p.Tenant, Agent: cmp.Or(o.agent, encoded.Agent), Type: encoded.Type, Payload: encoded.Data,
+		OrderingKey: o.orderingKey, IdempotencyKey: o.idempotencyKey, OccurredAt: store.TimeOf(o.occurredAt),
+	}
+	b.store.Stamp(&e)
+	records = append(records, e)
+	if encoded.Twin != "" {
+		// Several types share a twin, and must not share its keys. The line break
+		// keeps this key apart from any that a caller could give.
+		if e.IdempotencyKey != "" {
+			e.IdempotencyKey = e.Type + "\n" + e.IdempotencyKey
+		}
+		e.Type = encoded.Twin
+		b.store.Stamp(&e)
+		records = append(records, e)
+	}
+	return records, nil
+}
+
+func (o publishOptions) check(e events.Encoded) error {
+	switch year := o.occurredAt.UTC().Year(); {
+	case events.Reserved(e.Type):
+		return invalidf("%s is published by the bus alone", e.Type)
+	case o.agent != "" && e.Agent != "" && o.agent != e.Agent:
+		return invalidf("the option Agent(%.80q) contradicts the event's agentId %.80q", o.agent, e.Agent)
+	case !o.occurredAt.IsZero() && (year < 1970 || year > 9999):
+		return invalidf("OccurredAt is in the year %d, and must be from 1970 to 9999", year)
+	}
+	return cmp.Or(
+		checkText("agent", cmp.Or(o.agent, e.Agent), maxNameLength),
+		checkText("idempotency key", o.idempotencyKey, maxNameLength),
+		checkText("ordering key", o.orderingKey, maxNameLength),
+	)
+}

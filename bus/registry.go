@@ -1,0 +1,92 @@
+package bus
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/retry"
+	"github.com/hookbus/hookbus/signer"
+)
+
+// The format and the policy of an endpoint that names none.
+const standard = "standard"
+
+// registry holds the formats and policies that endpoints name.
+type registry struct {
+	formats  map[string]signer.Format
+	policies map[string]retry.Policy
+}
+
+func newRegistry(formats []signer.Format, policies []retry.Policy) (r registry, err error) {
+	r.policies, err = index("Config.Policies", retry.Builtin(), policies, func(p retry.Policy) string { return p.Name })
+	if err != nil {
+		return registry{}, err
+	}
+	if r.formats, err = index("Config.Formats", signer.Formats(), formats, signer.Format.Name); err != nil {
+		return registry{}, err
+	}
+	for _, f := range formats {
+		if _, err := lookUp("policy", r.policies, f.Policy()); err != nil {
+			return registry{}, invalidf("Config.Formats: %s: %w", f.Name(), err)
+		}
+	}
+	return r, nil
+}
+
+// index keys values by name. Custom ones replace built-in ones, but not each other.
+func index[T interface{ Validate() error }](field string, builtin, custom []T, name func(T) string) (map[string]T, error) {
+	byName := make(map[string]T)
+	for i, v := range custom {
+		if err := v.Validate(); err != nil {
+			return nil, invalidf("%s[%d]: %w", field, i, err)
+		}
+		if _, taken := byName[name(v)]; taken {
+			return nil, invalidf("%s has two named %q", field, name(v))
+		}
+		byName[name(v)] = v
+	}
+	for _, v := range builtin {
+		if _, taken := byName[name(v)]; !taken {
+			byName[name(v)] = v
+		}
+	}
+	return byName, nil
+}
+
+func lookUp[T any](kind string, byName map[string]T, name string) (T, error) {
+	v, ok := byName[name]
+	if !ok {
+		return v, fmt.Errorf("unknown %s %.80q (this process knows %s)", kind, name, strings.Join(slices.Sorted(maps.Keys(byName)), ", "))
+	}
+	return v, nil
+}
+
+func (r registry) format(ep *store.Endpoint) (signer.Format, error) {
+	return lookUp("format", r.formats, ep.Format)
+}
+
+// policy returns an endpoint's policy. If this process does not know it, as during
+// a deployment, the standard one comes with the error, to retry that by.
+func (r registry) policy(ep *store.Endpoint) (retry.Policy, error) {
+	name := ep.Policy
+	if name == "" {
+		name = standard
+		if f, ok := r.formats[ep.Format]; ok {
+			name = f.Policy()
+		}
+	}
+	p, err := lookUp("policy", r.policies, name)
+	if err != nil {
+		p = r.policies[standard]
+	}
+	return p, err
+}
+
+func (r registry) timeout(ep *store.Endpoint) time.Duration {
+	p, _ := r.policy(ep)
+	return p.Timeout
+}

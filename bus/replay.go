@@ -1,0 +1,68 @@
+package bus
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/hookbus/hookbus/internal/store"
+)
+
+// Replay sends one of a tenant's deliveries again, whatever its status, once for
+// each call. The event keeps its id, and the retry policy starts over. A delivery
+// that is waiting for a retry is simply due now.
+//
+// A finished delivery with an ordering key goes to the back of that key's line.
+func (b *Bus) Replay(ctx context.Context, tenant, deliveryID string) error {
+	delivery, err := b.delivery(ctx, tenant, deliveryID)
+	if err != nil {
+		return err
+	}
+	record, err := b.store.Endpoint(ctx, delivery.Endpoint)
+	if err == nil {
+		err = checkOpen(record)
+	}
+	if err == nil {
+		err = b.store.Replay(ctx, delivery.Key)
+	}
+	if err != nil {
+		return fmt.Errorf("replay %s: %w", deliveryID, err)
+	}
+	return nil
+}
+
+// ReplayFailed sends again, oldest first, all that one of a tenant's endpoints
+// failed, or missed while it was disabled, of the events published from since up
+// to until. A zero time is no bound. It returns how many deliveries are pending
+// again, even with an error.
+func (b *Bus) ReplayFailed(ctx context.Context, tenant, endpointID string, since, until time.Time) (int, error) {
+	record, err := b.endpoint(ctx, tenant, endpointID)
+	if err != nil {
+		return 0, err
+	}
+	return b.replayFailed(ctx, record, since, until)
+}
+
+func (b *Bus) replayFailed(ctx context.Context, record store.Endpoint, since, until time.Time) (int, error) {
+	if err := cmp.Or(checkPeriod(since, until), checkOpen(record)); err != nil {
+		return 0, err
+	}
+	n, err := b.store.ReplayFailed(ctx, record.ID, store.TimeOf(since), cmp.Or(store.TimeOf(until), store.Never))
+	if err != nil {
+		err = fmt.Errorf("replay: %w", err)
+	}
+	return n, err
+}
+
+// checkOpen reports why nothing can be sent to an endpoint, now or after a pause.
+func checkOpen(record store.Endpoint) error {
+	switch record.Status {
+	case store.Deleted:
+		return fmt.Errorf("%w: the endpoint was deleted", ErrNotFound)
+	case store.Disabled:
+		return fmt.Errorf("%w (make it active first)", ErrDisabled)
+	default:
+		return nil
+	}
+}

@@ -1,0 +1,82 @@
+package bus
+
+import (
+	"context"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/signer"
+)
+
+const maxGrace = 365 * 24 * time.Hour
+
+// Rotation says how to replace an endpoint's secret. The zero value, which is
+// right for a secret that has leaked, makes a new one and ends the old at once.
+type Rotation struct {
+	// Secret is the new secret. If it is empty, one of the same kind as the old is
+	// made: an Ed25519 key or a shared secret.
+	Secret string
+	// Grace is how long the old secret signs beside the new, up to a year. Only a
+	// format with room for two signatures can give one. A later rotation ends it.
+	Grace time.Duration
+}
+
+// RevealSecret returns the secret of one of a tenant's endpoints. If that is an
+// Ed25519 key, what the receiver needs is its [signer.PublicKey].
+func (b *Bus) RevealSecret(ctx context.Context, tenant, endpointID string) (string, error) {
+	record, err := b.endpoint(ctx, tenant, endpointID)
+	return record.Secrets.Current, err
+}
+
+// RotateSecret gives one of a tenant's endpoints a new secret, and returns it.
+func (b *Bus) RotateSecret(ctx context.Context, tenant, endpointID string, r Rotation) (string, error) {
+	if r.Grace < 0 || r.Grace > maxGrace {
+		return "", invalidf("the grace period is %v, and must be from zero to a year", r.Grace)
+	}
+	record, err := b.update(ctx, tenant, endpointID, func(record *store.Endpoint) error {
+		format, err := b.registry.format(record)
+		if err != nil {
+			return invalid(err)
+		}
+		s := &record.Secrets
+		old := s.Current
+		s.Current, s.Previous, s.PreviousUntil = r.Secret, "", 0
+		if s.Current == "" {
+			s.Current = secretLike(old)
+		}
+		if r.Grace > 0 {
+			s.Previous, s.PreviousUntil = old, b.store.Now().Add(r.Grace)
+			if !format.MultipleSignatures() {
+				return invalidf("the format %s has room for only one signature, so it cannot give a grace period "+
+					"(give the receiver the new secret beside the old, then rotate to it with none)", format.Name())
+			}
+		}
+		return b.checkSecrets(format, *s)
+	})
+	if err != nil {
+		return "", err
+	}
+	return record.Secrets.Current, nil
+}
+
+func secretLike(old string) string {
+	if strings.HasPrefix(old, "whsk_") {
+		return signer.NewPrivateKey()
+	}
+	return signer.NewSecret()
+}
+
+// checkSecrets reports why a format could not sign with the secrets now in use.
+func (b *Bus) checkSecrets(format signer.Format, s store.Secrets) error {
+	for _, secret := range s.Signing(b.store.Now()) {
+		if err := format.CheckSecret(secret); err != nil {
+			return invalid(err)
+		}
+		if !utf8.ValidString(secret) {
+			return invalidf("%w: it is not valid UTF-8", signer.ErrInvalidSecret)
+		}
+	}
+	return nil
+}

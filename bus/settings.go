@@ -1,0 +1,97 @@
+package bus
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/signer"
+)
+
+// apply checks what a caller wants of an endpoint, and writes it to the record.
+//
+// A URL, a pattern or a policy that stays as it was is not checked again. The
+// bus's configuration may have moved on, and that must not stop a pause.
+func (b *Bus) apply(record *store.Endpoint, ep Endpoint) error {
+	old := *record
+	record.Status = store.EndpointStatus(cmp.Or(ep.Status, EndpointActive))
+	record.URL, record.Agent, record.Description = strings.TrimSpace(ep.URL), ep.Agent, ep.Description
+	record.Format, record.Policy = cmp.Or(ep.Format, standard), ep.Policy
+	record.RateLimit, record.MaxConcurrency = ep.RateLimit, ep.MaxConcurrency
+	if record.Events = slices.Clone(ep.Events); len(record.Events) == 0 {
+		record.Events = []string{"*"}
+	}
+
+	err := cmp.Or(
+		checkStatus(ep.Status),
+		b.checkURL(record.URL, old.URL),
+		checkText("agent", ep.Agent, maxNameLength),
+		checkText("description", ep.Description, maxDescriptionLength),
+		b.checkPatterns(record.Events, old.Events),
+		b.checkPolicy(record.Policy, old.Policy),
+		checkRange("rateLimit", ep.RateLimit, maxRateLimit),
+		checkRange("maxConcurrency", ep.MaxConcurrency, maxConcurrency),
+	)
+	if err != nil {
+		return err
+	}
+	format, err := b.registry.format(record)
+	if err != nil {
+		return invalid(err)
+	}
+	if ep.Secret != signer.Mask || old.Secrets.Current == "" {
+		record.Secrets.Current, record.Secrets.Previous, record.Secrets.PreviousUntil = ep.Secret, "", 0
+	}
+	if err := b.checkSecrets(format, record.Secrets); err != nil {
+		return err
+	}
+	if record.Secrets.Headers, err = mergeHeaders(format, old.Secrets.Headers, ep.Headers); err != nil {
+		return err
+	}
+
+	if record.Status != store.Disabled {
+		record.DisabledReason = ""
+	}
+	if record.URL != old.URL || record.Status == store.Active && old.Status != store.Active {
+		record.TrustedSince = b.store.Now()
+	}
+	return nil
+}
+
+func checkStatus(status EndpointStatus) error {
+	switch status {
+	case "", EndpointActive, EndpointPaused, EndpointDisabled:
+		return nil
+	}
+	return invalidf("status is %.80q, and must be active, paused or disabled", status)
+}
+
+func (b *Bus) checkURL(url, old string) error {
+	if url == old && old != "" {
+		return nil
+	}
+	if err := b.guard.CheckURL(url); err != nil {
+		return invalid(err)
+	}
+	return checkText("url", url, len(url))
+}
+
+func (b *Bus) checkPatterns(patterns, old []string) error {
+	if len(patterns) > maxPatterns {
+		return invalidf("%w: events has %d patterns, and the limit is %d", ErrTooLarge, len(patterns), maxPatterns)
+	}
+	for _, pattern := range patterns {
+		if err := b.catalog.CheckPattern(pattern); err != nil && !slices.Contains(old, pattern) {
+			return invalidf("events: %w", err)
+		}
+	}
+	return nil
+}
+
+func (b *Bus) checkPolicy(name, old string) error {
+	if _, err := lookUp("retry policy", b.registry.policies, name); err != nil && name != "" && name != old {
+		return invalid(err)
+	}
+	return nil
+}

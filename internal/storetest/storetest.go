@@ -1,0 +1,120 @@
+// Package storetest opens real stores for tests.
+//
+// PostgreSQL is found through the URL in HOOKBUS_TEST_POSTGRES. Without it those
+// tests are skipped, unless the variable CI is set: then they fail.
+package storetest
+
+import (
+	"context"
+	"crypto/rand"
+	"database/sql"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/hookbus/hookbus/outbox"
+	"github.com/hookbus/hookbus/outbox/postgres"
+	"github.com/hookbus/hookbus/outbox/sqlite"
+)
+
+// Database is a new, empty database that is removed when its test ends.
+type Database struct {
+	// Name is "sqlite" or "postgres".
+	Name string
+	// Source is the file's path, or the URL of the schema.
+	Source string
+	t      testing.TB
+}
+
+// Each runs a subtest for each kind of database.
+func Each(t *testing.T, test func(*testing.T, Database)) {
+	t.Helper()
+	t.Run("sqlite", func(t *testing.T) { test(t, SQLite(t)) })
+	t.Run("postgres", func(t *testing.T) { test(t, Postgres(t)) })
+}
+
+// SQLite returns a database in a temporary file.
+func SQLite(t testing.TB) Database {
+	return Database{Name: "sqlite", Source: filepath.Join(t.TempDir(), "outbox.db"), t: t}
+}
+
+// Postgres returns a schema of its own in the test server.
+func Postgres(t testing.TB) Database {
+	t.Helper()
+	server := os.Getenv("HOOKBUS_TEST_POSTGRES")
+	if server == "" {
+		if os.Getenv("CI") != "" {
+			t.Fatal("HOOKBUS_TEST_POSTGRES is not set, and CI may not skip PostgreSQL")
+		}
+		t.Skip("HOOKBUS_TEST_POSTGRES is not set")
+	}
+	u, err := url.Parse(server)
+	if err != nil {
+		t.Fatal("HOOKBUS_TEST_POSTGRES is not a URL")
+	}
+	schema := "test_" + strings.ToLower(rand.Text())
+	query := u.Query()
+	query.Set("search_path", schema)
+	u.RawQuery = query.Encode()
+
+	exec(t, server, "CREATE SCHEMA "+schema)
+	t.Cleanup(func() { exec(t, server, "DROP SCHEMA "+schema+" CASCADE") })
+	return Database{Name: "postgres", Source: u.String(), t: t}
+}
+
+func exec(t testing.TB, source, statement string) {
+	t.Helper()
+	db, err := sql.Open("pgx", source)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer db.Close()
+	if _, err := db.ExecContext(context.Background(), statement); err != nil {
+		t.Fatal(err)
+	}
+}
+
+// Open opens a store on a pool of its own, as another process would.
+func (d Database) Open(options ...outbox.Option) *outbox.Store {
+	d.t.Helper()
+	s, err := d.TryOpen(options...)
+	if err != nil {
+		d.t.Fatal(err)
+	}
+	return s
+}
+
+// TryOpen is Open for tests that expect an error.
+func (d Database) TryOpen(options ...outbox.Option) (s *outbox.Store, err error) {
+	if d.Name == "sqlite" {
+		s, err = sqlite.Open(d.t.Context(), d.Source, options...)
+	} else {
+		s, err = postgres.New(d.t.Context(), d.Connect(), options...)
+	}
+	if err == nil {
+		d.t.Cleanup(func() {
+			if err := s.Close(); err != nil {
+				d.t.Errorf("close the store: %v", err)
+			}
+		})
+	}
+	return s, err
+}
+
+// Connect returns a plain pool on the database.
+func (d Database) Connect() *sql.DB {
+	driver, source := "pgx", d.Source
+	if d.Name == "sqlite" {
+		driver, source = "sqlite", source+"?_pragma=busy_timeout(30000)"
+	}
+	db, err := sql.Open(driver, source)
+	if err != nil {
+		d.t.Fatal(err)
+	}
+	db.SetMaxOpenConns(8)
+	db.SetMaxIdleConns(8)
+	d.t.Cleanup(func() { db.Close() })
+	return db
+}
