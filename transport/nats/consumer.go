@@ -94,3 +94,12 @@ func (c *consumer) create(ctx context.Context) error {
 	})
 	return err
 }
+
+// sweep has the server discard requests whose inboxes are gone, which it does
+// whenever it describes a consumer. Version 2.9, if it finds only such a
+// request for a message that was handed back, repeats a different message.
+func (c *consumer) sweep() {
+	ctx, cancel := context.WithTimeout(context.Background(), flushTimeout)
+	defer cancel()
+	_, _ = c.stream.js.Consumer(ctx, c.stream.name, c.name)
+}

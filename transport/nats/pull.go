@@ -31,11 +31,16 @@ const (
 // than there is room for, and its Fetch, when cancelled, abandons the messages
 // that are on their way.
 type puller struct {
-	conn    *nats.Conn
-	subject string
-	inbox   *nats.Subscription
-	replies chan *nats.Msg
-	lost    chan nats.Status // a request may not outlive its connection
+	conn     *nats.Conn
+	consumer *consumer
+	subject  string
+	inbox    *nats.Subscription
+	replies  chan *nats.Msg
+	lost     chan nats.Status // a request may not outlive its connection
+
+	// closed is closed once the server has forgotten the request. A message
+	// handed back sooner could be offered to it.
+	closed chan struct{}
 }
 
 func newPuller(conn *nats.Conn, c *consumer) (*puller, error) {
@@ -46,11 +51,13 @@ func newPuller(conn *nats.Conn, c *consumer) (*puller, error) {
 		return nil, fmt.Errorf("open an inbox: %w", err)
 	}
 	return &puller{
-		conn:    conn,
-		subject: jetstream.DefaultAPIPrefix + "CONSUMER.MSG.NEXT." + c.stream.name + "." + c.name,
-		inbox:   inbox,
-		replies: replies,
-		lost:    conn.StatusChanged(nats.RECONNECTING, nats.CLOSED),
+		conn:     conn,
+		consumer: c,
+		subject:  jetstream.DefaultAPIPrefix + "CONSUMER.MSG.NEXT." + c.stream.name + "." + c.name,
+		inbox:    inbox,
+		replies:  replies,
+		lost:     conn.StatusChanged(nats.RECONNECTING, nats.CLOSED),
+		closed:   make(chan struct{}),
 	}, nil
 }
 
@@ -85,6 +92,7 @@ func (p *puller) pull(ctx context.Context, n int, handle func(*nats.Msg)) error 
 // close withdraws the request and hands back the messages that were on their
 // way. Whatever fails here, the server takes them back after ackWait.
 func (p *puller) close() {
+	defer close(p.closed)
 	p.conn.RemoveStatusListener(p.lost)
 	if !p.conn.IsConnected() {
 		_ = p.inbox.Unsubscribe()
@@ -92,6 +100,7 @@ func (p *puller) close() {
 	}
 	_ = p.inbox.Drain()
 	flush(p.conn)
+	p.consumer.sweep()
 	for len(p.replies) > 0 {
 		if m := <-p.replies; !isStatus(m) {
 			_ = m.Nak()

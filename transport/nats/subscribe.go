@@ -15,6 +15,11 @@ import (
 	"github.com/hookbus/hookbus/transport/internal/handoff"
 )
 
+var (
+	errUnread  = errors.New("the reader is not taking its messages")
+	errRefused = errors.New("the reader did not acknowledge the message")
+)
+
 // Subscribe returns this subscriber's share of the topic's messages, in no
 // particular order, with at most 32 unacknowledged at a time.
 //
@@ -101,10 +106,24 @@ func (s *subscription) receive(ctx context.Context) error {
 	}
 	defer p.close()
 
-	// While a stuck reader's request stays open, it wins back what it gives up.
 	pulling, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
-	stuck := func() { stop(errors.New("the reader is not taking its messages")) }
+	// An answer that cannot be sent needs no handling: m comes again after ackWait.
+	settle := func(m *nats.Msg) {
+		switch err := s.deliver(ctx, m); {
+		case err == nil:
+			_ = m.Ack()
+			return
+		case errors.Is(err, errUnread):
+			// A stuck reader's open request would win back all that it gives up.
+			stop(err)
+		}
+		if ctx.Err() != nil || pulling.Err() != nil {
+			<-p.closed
+		}
+		_ = m.NakWithDelay(handoff.RetryDelay)
+	}
+
 	for {
 		room, err := s.awaitRoom(pulling)
 		if err != nil {
@@ -113,7 +132,7 @@ func (s *subscription) receive(ctx context.Context) error {
 		err = p.pull(pulling, room, func(m *nats.Msg) {
 			s.slots <- struct{}{}
 			s.unsettled.Go(func() {
-				s.deliver(ctx, m, stuck)
+				settle(m)
 				<-s.slots
 			})
 		})
@@ -135,21 +154,17 @@ func (s *subscription) awaitRoom(ctx context.Context) (int, error) {
 	}
 }
 
-// deliver hands m to the reader, or calls unread if it cannot, and tells the
-// server what became of it. An answer that cannot be sent needs no handling: m
-// comes again after ackWait.
-func (s *subscription) deliver(ctx context.Context, m *nats.Msg, unread func()) {
+// deliver hands m to the reader and waits for the answer. It returns nil if m
+// is finished with, and otherwise errUnread or errRefused.
+func (s *subscription) deliver(ctx context.Context, m *nats.Msg) error {
 	msg, err := decode(m)
 	if err != nil {
 		s.logger.Warn("dropped a malformed NATS message", "error", err)
-		_ = m.Ack()
-		return
+		return nil
 	}
 	acked := handoff.Offer(ctx, s.out, msg)
 	if acked == nil {
-		unread()
-		_ = m.NakWithDelay(handoff.RetryDelay)
-		return
+		return errUnread
 	}
 
 	answer := make(chan bool, 1)
@@ -157,12 +172,10 @@ func (s *subscription) deliver(ctx context.Context, m *nats.Msg, unread func()) 
 	for {
 		select {
 		case ok := <-answer:
-			if ok {
-				_ = m.Ack()
-			} else {
-				_ = m.NakWithDelay(handoff.RetryDelay)
+			if !ok {
+				return errRefused
 			}
-			return
+			return nil
 		case <-time.After(ackWait / 4):
 			// A reader that is merely slow must not have its message repeated.
 			_ = m.InProgress()
