@@ -5,27 +5,10 @@ package egress
 
 import (
 	"context"
-	"crypto/tls"
 	"crypto/x509"
 	"net"
-	"net/http"
 	"net/netip"
-	"time"
-)
-
-const (
-	maxIdleConns     = 1024
-	maxHeaderBytes   = 64 << 10
-	handshakeTimeout = 15 * time.Second
-
-	// idleTimeout is under the minute after which many load balancers forget a
-	// connection without a word.
-	idleTimeout = 50 * time.Second
-
-	// An HTTP/2 connection outlives a request that times out on it, so without
-	// pings a dead one would swallow every later request to its host.
-	pingAfter   = 10 * time.Second
-	pingTimeout = 5 * time.Second
+	"net/url"
 )
 
 // Config says where a [Client] may send and how it gets there. The zero value
@@ -40,13 +23,25 @@ type Config struct {
 	// RootCAs, if set, replaces the system's certificate authorities.
 	RootCAs *x509.CertPool
 
-	// Dial, if set, opens the connections. Its addr is always an ip:port that
-	// the guard has permitted. It must return when ctx ends.
+	// Proxy, if set, is an http or https proxy through which every connection is
+	// tunnelled. It is asked only for an ip:port that the guard has permitted.
+	// Its own address is the operator's choice, and is not checked.
+	Proxy *url.URL
+
+	// Dial, if set, opens the connections. Its addr is always an ip:port: the
+	// proxy's, or one that the guard has permitted. It must return when ctx ends.
 	Dial func(ctx context.Context, network, addr string) (net.Conn, error)
 
 	// Resolver, if set, replaces [net.DefaultResolver]. It is not asked about
 	// localhost names, which always stand for 127.0.0.1 and ::1.
 	Resolver Resolver
+}
+
+// Validate reports what is wrong with c. An error repeats no part of the proxy's
+// URL, which may hold a password.
+func (c Config) Validate() error {
+	_, err := newProxy(c.Proxy, c.RootCAs)
+	return err
 }
 
 // A Resolver finds the addresses of a host name, as a [*net.Resolver] does.
@@ -56,46 +51,19 @@ type Resolver interface {
 
 // A Client sends webhooks. It is safe for concurrent use.
 type Client struct {
-	guard  guard
-	dialer *dialer
-	pooled *http.Transport
-	fresh  *http.Transport // opens a connection for each request
+	guard      guard
+	anonymous  *pool // for the zero Identity
+	identities *poolCache
 }
 
-// New returns a Client, which starts no goroutine until it sends.
+// New returns a Client, which starts no goroutine until it sends. If cfg is not
+// valid, every Post fails.
 func New(cfg Config) *Client {
-	g := newGuard(cfg.AllowLocal, cfg.AllowedRanges)
-	d := newDialer(g, cfg)
-	c := &Client{guard: g, dialer: d, pooled: newTransport(d, cfg.RootCAs), fresh: newTransport(d, cfg.RootCAs)}
-	c.fresh.DisableKeepAlives = true
-	return c
-}
-
-// newTransport sets no Proxy, which would hide the real address from the guard,
-// and no MaxConnsPerHost, with which an endpoint that hangs would starve the
-// others on its host.
-func newTransport(d *dialer, roots *x509.CertPool) *http.Transport {
-	return &http.Transport{
-		DialContext: d.dial,
-		TLSClientConfig: &tls.Config{
-			RootCAs:            roots,
-			MinVersion:         tls.VersionTLS12,
-			ClientSessionCache: tls.NewLRUClientSessionCache(maxIdleConns),
-		},
-		TLSHandshakeTimeout:    handshakeTimeout,
-		MaxIdleConns:           maxIdleConns,
-		MaxIdleConnsPerHost:    maxIdleConns,
-		IdleConnTimeout:        idleTimeout,
-		MaxResponseHeaderBytes: maxHeaderBytes,
-		DisableCompression:     true,
-		ForceAttemptHTTP2:      true,
-		HTTP2: &http.HTTP2Config{
-			SendPingTimeout:           pingAfter,
-			PingTimeout:               pingTimeout,
-			WriteByteTimeout:          pingAfter + pingTimeout,
-			MaxReadFrameSize:          16 << 10,
-			MaxReceiveBufferPerStream: maxBodyRead,
-		},
+	r := newRoute(cfg)
+	return &Client{
+		guard:      r.guard,
+		anonymous:  newPool(r, credentials{}),
+		identities: newPoolCache(r, maxIdlePools),
 	}
 }
 
@@ -111,7 +79,6 @@ func (c *Client) CheckURL(raw string) error {
 // that is still waiting for its status fails, as does any later one. Close may
 // be called more than once.
 func (c *Client) Close() {
-	c.dialer.close()
-	c.pooled.CloseIdleConnections()
-	c.fresh.CloseIdleConnections()
+	c.anonymous.close()
+	c.identities.close()
 }

@@ -3,6 +3,7 @@ package egress
 import (
 	"cmp"
 	"context"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
@@ -24,12 +25,37 @@ const (
 
 var errClosed = errors.New("the HTTP client is closed")
 
-// A dialer opens connections to the addresses that its guard permits, and keeps
-// track of them so that close can end them all.
-type dialer struct {
+// A route is how a client's connections are made, whatever their identity.
+type route struct {
 	guard    guard
 	resolver Resolver
 	connect  func(ctx context.Context, network, addr string) (net.Conn, error)
+	roots    *x509.CertPool
+	proxy    *proxy // nil to connect directly
+	err      error  // stops every dial, lest a mistyped proxy be bypassed
+}
+
+func newRoute(cfg Config) route {
+	r := route{
+		guard:    newGuard(cfg.AllowLocal, cfg.AllowedRanges),
+		resolver: cfg.Resolver,
+		connect:  cfg.Dial,
+		roots:    cfg.RootCAs,
+	}
+	if r.resolver == nil {
+		r.resolver = net.DefaultResolver
+	}
+	if r.connect == nil {
+		r.connect = new(net.Dialer).DialContext
+	}
+	r.proxy, r.err = newProxy(cfg.Proxy, cfg.RootCAs)
+	return r
+}
+
+// A dialer opens connections to the addresses that its guard permits, and keeps
+// track of them so that close can end them all.
+type dialer struct {
+	route
 
 	life    context.Context // ends at close
 	endLife context.CancelFunc
@@ -39,14 +65,8 @@ type dialer struct {
 	conns map[*conn]struct{} // nil once closed
 }
 
-func newDialer(g guard, cfg Config) *dialer {
-	d := &dialer{guard: g, resolver: cfg.Resolver, connect: cfg.Dial, conns: make(map[*conn]struct{})}
-	if d.resolver == nil {
-		d.resolver = net.DefaultResolver
-	}
-	if d.connect == nil {
-		d.connect = new(net.Dialer).DialContext
-	}
+func newDialer(r route) *dialer {
+	d := &dialer{route: r, conns: make(map[*conn]struct{})}
 	d.life, d.endLife = context.WithCancel(context.Background())
 	return d
 }
@@ -54,6 +74,9 @@ func newDialer(g guard, cfg Config) *dialer {
 // dial resolves a name once and connects to the very addresses that it vetted,
 // so DNS has no chance to answer differently in between.
 func (d *dialer) dial(ctx context.Context, _, hostPort string) (net.Conn, error) {
+	if d.err != nil {
+		return nil, d.err
+	}
 	if !d.begin() {
 		return nil, errClosed
 	}
@@ -74,7 +97,11 @@ func (d *dialer) dial(ctx context.Context, _, hostPort string) (net.Conn, error)
 	if err != nil {
 		return nil, err
 	}
-	c, err := d.race(ctx, addrs, uint16(port))
+	open := d.direct
+	if d.proxy != nil {
+		open = d.tunnel
+	}
+	c, err := d.race(ctx, open, addrs, uint16(port))
 	if err != nil {
 		return nil, err
 	}
@@ -87,9 +114,6 @@ func (d *dialer) vetted(ctx context.Context, host string) ([]netip.Addr, error) 
 	found, err := d.resolve(ctx, host)
 	if err != nil {
 		return nil, err
-	}
-	if len(found) == 0 {
-		return nil, &net.DNSError{Err: "no such host", Name: host, IsNotFound: true}
 	}
 	var addrs []netip.Addr
 	for _, addr := range found {
@@ -104,6 +128,7 @@ func (d *dialer) vetted(ctx context.Context, host string) ([]netip.Addr, error) 
 	return interleave(addrs), nil
 }
 
+// resolve returns the addresses of host, at least one.
 func (d *dialer) resolve(ctx context.Context, host string) ([]netip.Addr, error) {
 	if addr, err := netip.ParseAddr(host); err == nil {
 		return []netip.Addr{addr}, nil
@@ -111,7 +136,11 @@ func (d *dialer) resolve(ctx context.Context, host string) ([]netip.Addr, error)
 	if isLocalhost(host) {
 		return loopback, nil
 	}
-	return d.resolver.LookupNetIP(ctx, "ip", host)
+	addrs, err := d.resolver.LookupNetIP(ctx, "ip", host)
+	if err == nil && len(addrs) == 0 {
+		return nil, &net.DNSError{Err: "no such host", Name: host, IsNotFound: true}
+	}
+	return addrs, err
 }
 
 // interleave alternates IPv4 and IPv6, starting with the resolver's first
@@ -137,9 +166,16 @@ func interleave(addrs []netip.Addr) []netip.Addr {
 	return mixed
 }
 
+// An opener connects to one address.
+type opener func(context.Context, netip.AddrPort) (net.Conn, error)
+
+func (d *dialer) direct(ctx context.Context, target netip.AddrPort) (net.Conn, error) {
+	return d.connect(ctx, "tcp", target.String())
+}
+
 // race returns the first connection to any of addrs. Each address starts when
 // the one before has failed or has had its head start.
-func (d *dialer) race(ctx context.Context, addrs []netip.Addr, port uint16) (net.Conn, error) {
+func (d *dialer) race(ctx context.Context, open opener, addrs []netip.Addr, port uint16) (net.Conn, error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	won := make(chan net.Conn) // Unbuffered, so that a loser knows to close its own.
@@ -150,7 +186,7 @@ func (d *dialer) race(ctx context.Context, addrs []netip.Addr, port uint16) (net
 		var startNext <-chan time.Time
 		if started < len(addrs) {
 			target := netip.AddrPortFrom(addrs[started], port)
-			d.dials.Go(func() { d.try(ctx, target, won, failed) })
+			d.dials.Go(func() { try(ctx, open, target, won, failed) })
 			started++
 			startNext = time.After(headStart)
 		}
@@ -168,8 +204,8 @@ func (d *dialer) race(ctx context.Context, addrs []netip.Addr, port uint16) (net
 	return nil, firstErr
 }
 
-func (d *dialer) try(ctx context.Context, target netip.AddrPort, won chan<- net.Conn, failed chan<- error) {
-	c, err := d.connect(ctx, "tcp", target.String())
+func try(ctx context.Context, open opener, target netip.AddrPort, won chan<- net.Conn, failed chan<- error) {
+	c, err := open(ctx, target)
 	if err != nil {
 		failed <- err
 		return

@@ -29,7 +29,7 @@ func (e *sendError) Is(target error) bool {
 }
 
 // explain turns the error of a round trip to u into the one that Post promises.
-func (c *Client) explain(ctx context.Context, err error, u *url.URL) error {
+func (p *pool) explain(ctx context.Context, err error, u *url.URL) error {
 	switch {
 	case errors.Is(err, ErrRefused):
 		return err
@@ -37,7 +37,7 @@ func (c *Client) explain(ctx context.Context, err error, u *url.URL) error {
 		return &sendError{text: "timed out before a response arrived", cause: err, timeout: true}
 	case ctx.Err() != nil:
 		return ctx.Err()
-	case c.dialer.life.Err() != nil:
+	case p.dialer.life.Err() != nil:
 		return errClosed
 	case errors.Is(err, io.EOF):
 		return &sendError{text: "the server closed the connection without a response", cause: err}

@@ -49,10 +49,28 @@ type Response struct {
 // If a kept-alive connection breaks before any of the answer arrives, Post sends
 // once more on a new one.
 func (c *Client) Post(ctx context.Context, url string, header http.Header, body []byte) Response {
+	return c.PostAs(ctx, Identity{}, url, header, body)
+}
+
+// PostAs is [Client.Post] with an endpoint's own certificate and roots. Two
+// identities never share a connection or a TLS session.
+func (c *Client) PostAs(ctx context.Context, id Identity, url string, header http.Header, body []byte) Response {
 	u, err := c.guard.parseURL(url)
 	if err != nil {
 		return Response{Err: err}
 	}
+	if id == (Identity{}) {
+		return c.anonymous.post(ctx, u, header, body)
+	}
+	p, err := c.identities.acquire(id)
+	if err != nil {
+		return Response{Err: err}
+	}
+	defer c.identities.release(p)
+	return p.post(ctx, u, header, body)
+}
+
+func (p *pool) post(ctx context.Context, u *url.URL, header http.Header, body []byte) Response {
 	if header == nil {
 		header = make(http.Header, 2)
 	}
@@ -64,13 +82,13 @@ func (c *Client) Post(ctx context.Context, url string, header http.Header, body 
 	// net/http would resend by itself if the request were marked idempotent, but
 	// on one idle connection after another: a payload that crashes its handler
 	// would arrive as many times as there are connections.
-	var p progress
-	resp, err := c.pooled.RoundTrip(newRequest(p.watch(ctx), u, header, body))
-	if err != nil && ctx.Err() == nil && p.reused.Load() && !p.answered.Load() && !isStreamReset(err) {
-		resp, err = c.fresh.RoundTrip(newRequest(ctx, u, header, body))
+	var first progress
+	resp, err := p.kept.RoundTrip(newRequest(first.watch(ctx), u, header, body))
+	if err != nil && ctx.Err() == nil && first.reused.Load() && !first.answered.Load() && !isStreamReset(err) {
+		resp, err = p.fresh.RoundTrip(newRequest(ctx, u, header, body))
 	}
 	if err != nil {
-		return Response{Err: c.explain(ctx, err, u)}
+		return Response{Err: p.explain(ctx, err, u)}
 	}
 	defer resp.Body.Close()
 	return Response{StatusCode: resp.StatusCode, Body: excerpt(resp), RetryAfter: resp.Header.Get("Retry-After")}
