@@ -15,12 +15,27 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/nats-io/nats.go"
 )
 
-// Start runs a server and returns its URL.
+// Start runs a server and returns its URL once JetStream answers there.
 func Start(t testing.TB) (url string) {
 	t.Helper()
-	return NewServer(t, "").URL
+	url = NewServer(t, "").URL
+	conn, err := nats.Connect(url, nats.Timeout(time.Minute))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer conn.Close()
+	// Version 2.9 now and then loses its replies to the first requests it gets.
+	for range 60 {
+		if _, err = conn.Request("$JS.API.INFO", nil, time.Second); err == nil {
+			return url
+		}
+	}
+	t.Fatalf("JetStream does not answer: %v", err)
+	return ""
 }
 
 // A Server is a nats-server that a test can kill and bring back.

@@ -23,7 +23,13 @@ func TestMain(m *testing.M) {
 // onEachServer runs test against the installed nats-server and against the one
 // linked into the test, since their versions are usually years apart.
 func onEachServer(t *testing.T, config string, test func(t *testing.T, url string)) {
-	t.Run("installed", func(t *testing.T) { test(t, natstest.NewServer(t, config).URL) })
+	t.Run("installed", func(t *testing.T) {
+		if config == "" {
+			test(t, natstest.Start(t))
+		} else {
+			test(t, natstest.NewServer(t, config).URL)
+		}
+	})
 	t.Run("linked", func(t *testing.T) { test(t, startLinked(t, config)) })
 }
 

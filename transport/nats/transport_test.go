@@ -84,8 +84,7 @@ func TestTheStreamFitsTheAccount(t *testing.T) {
 				"accounts { A { users: [{user: u, password: p}], jetstream { " + test.limits + " } } }"
 			onEachServer(t, config, func(t *testing.T, url string) {
 				tr := connect(t, url)
-				transporttest.Publish(t, tr, "one")
-				transporttest.Expect(t, transporttest.Subscribe(t.Context(), t, tr, topic), "one")
+				awaitFlow(t, tr, transporttest.Subscribe(t.Context(), t, tr, topic))
 				got := theStream(t, url).CachedInfo().Config
 				if got.Storage != test.want || got.Replicas != 1 || got.MaxAge != time.Minute {
 					t.Errorf("the stream has storage %v, %d replicas and a maximum age of %v", got.Storage, got.Replicas, got.MaxAge)
