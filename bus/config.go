@@ -7,8 +7,13 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
+	"net/url"
 	"time"
 
+	"go.opentelemetry.io/otel/metric"
+	"go.opentelemetry.io/otel/trace"
+
+	"github.com/hookbus/hookbus/bus/internal/egress"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/outbox"
 	"github.com/hookbus/hookbus/retry"
@@ -29,6 +34,12 @@ type Config struct {
 	// Warn if the delivery has failed. The default is [slog.Default].
 	Logger *slog.Logger
 
+	// TracerProvider, if set, gets a span for each publish, and in the same trace
+	// one for each attempt.
+	TracerProvider trace.TracerProvider
+	// MeterProvider, if set, gets the bus's metrics.
+	MeterProvider metric.MeterProvider
+
 	// Events lists the application's own event types, by a value of each.
 	Events []events.Event
 	// Formats adds formats, or replaces built-in ones of the same name.
@@ -42,6 +53,9 @@ type Config struct {
 	AllowedRanges []netip.Prefix
 	// RootCAs, if set, replaces the system's certificate authorities.
 	RootCAs *x509.CertPool
+	// Proxy, if set, is the HTTP or HTTPS proxy that webhooks go through. The bus
+	// still resolves and checks each address itself.
+	Proxy *url.URL
 	// Dial, if set, opens the connections to endpoints. Its addr is always an
 	// ip:port that the address guard has allowed. It must return when ctx ends.
 	Dial func(ctx context.Context, network, addr string) (net.Conn, error)
@@ -49,7 +63,8 @@ type Config struct {
 	// NoRelay keeps this process from ever being the relay, which fans events out
 	// and decides what is due. Some other process must be.
 	NoRelay bool
-	// NoDispatch keeps this process from sending webhooks.
+	// NoDispatch keeps this process from sending webhooks. It still runs the
+	// subscribers that it has registered.
 	NoDispatch bool
 	// MaxInFlight bounds the deliveries that are being sent, or are about to be, by
 	// all processes together. A delivery counts once more for each 16 KiB of its
@@ -77,7 +92,14 @@ func (c Config) check() error {
 			return invalidf("Config.AllowedRanges[%d] is not a valid prefix", i)
 		}
 	}
+	if err := c.egress().Validate(); err != nil {
+		return invalidf("Config.Proxy: %w", err)
+	}
 	return nil
+}
+
+func (c Config) egress() egress.Config {
+	return egress.Config{AllowLocal: c.AllowLocal, AllowedRanges: c.AllowedRanges, RootCAs: c.RootCAs, Proxy: c.Proxy, Dial: c.Dial}
 }
 
 func (c Config) withDefaults() Config {

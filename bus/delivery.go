@@ -22,13 +22,15 @@ const (
 	DeliveryFailed DeliveryStatus = "failed"
 )
 
-// Delivery is one event on its way to one endpoint. It appears in the log when the
-// relay has fanned the event out, a moment after that was committed.
+// Delivery is one event on its way to one endpoint or subscriber. It appears in the
+// log when the relay has fanned the event out, a moment after that was committed.
 type Delivery struct {
-	ID         string
-	Tenant     string
-	EventID    string
+	ID      string
+	Tenant  string
+	EventID string
+	// One of EndpointID and Subscriber is set.
 	EndpointID string
+	Subscriber string
 	// Type is the event's type.
 	Type string
 	// Payload is the event's. [Bus.Delivery] sets it, and [Bus.Deliveries] does not.
@@ -59,11 +61,13 @@ type Attempt struct {
 	Response []byte
 }
 
-// DeliveryQuery selects from the log. Tenant is required, and each other field
-// that is set narrows the result.
+// DeliveryQuery selects from the log. Tenant or Subscriber is required, and each
+// field that is set narrows the result.
 type DeliveryQuery struct {
 	Tenant     string
 	EndpointID string
+	// Subscriber selects a subscriber's deliveries, which are otherwise left out.
+	Subscriber string
 	EventID    string
 	Type       string
 	Status     DeliveryStatus
@@ -101,7 +105,7 @@ func (b *Bus) Deliveries(ctx context.Context, query DeliveryQuery) (DeliveryPage
 	}
 	page.Deliveries = make([]Delivery, len(records))
 	for i, record := range records {
-		page.Deliveries[i] = deliveryOf(record)
+		page.Deliveries[i] = deliveryOf(record, query.Subscriber)
 	}
 	return page, nil
 }
@@ -115,6 +119,17 @@ func (q DeliveryQuery) parse() (store.Query, error) {
 	if parsed.Endpoint, ok = store.ParseEndpointID(q.EndpointID); !ok && q.EndpointID != "" {
 		return parsed, invalidf("endpointId %.80q is not the id of an endpoint", q.EndpointID)
 	}
+	if q.Subscriber != "" {
+		if q.EndpointID != "" {
+			return parsed, invalidf("a query names an endpoint or a subscriber, not both")
+		}
+		parsed.Endpoint = store.SubscriberID(q.Subscriber)
+	}
+	if q.Subscriber == "" || q.Tenant != "" {
+		if err := checkTenant(q.Tenant); err != nil {
+			return parsed, err
+		}
+	}
 	if parsed.Before, ok = store.ParseKey(q.Cursor); !ok && q.Cursor != "" {
 		return parsed, invalidf("cursor %.80q is not from a page of the log", q.Cursor)
 	}
@@ -127,7 +142,6 @@ func (q DeliveryQuery) parse() (store.Query, error) {
 		return parsed, invalidf("status is %.80q, and must be pending, succeeded or failed", q.Status)
 	}
 	return parsed, cmp.Or(
-		checkTenant(q.Tenant),
 		checkText("type", q.Type, maxNameLength),
 		checkRange("limit", q.Limit, maxPageSize),
 		checkPeriod(q.Since, q.Until),
@@ -141,7 +155,8 @@ func checkPeriod(since, until time.Time) error {
 	return nil
 }
 
-// Delivery returns one of a tenant's deliveries, with its payload.
+// Delivery returns one of a tenant's deliveries, with its payload. It may be a
+// subscriber's, which is not for that tenant's eyes.
 func (b *Bus) Delivery(ctx context.Context, tenant, id string) (Delivery, error) {
 	record, err := b.delivery(ctx, tenant, id)
 	if err != nil {
@@ -154,7 +169,13 @@ func (b *Bus) Delivery(ctx context.Context, tenant, id string) (Delivery, error)
 	if err != nil {
 		return Delivery{}, fmt.Errorf("the event of delivery %s: %w", id, err)
 	}
-	d := deliveryOf(record)
+	var subscriber store.Endpoint
+	if record.Endpoint.IsSubscriber() {
+		if subscriber, err = b.store.Endpoint(ctx, record.Endpoint); err != nil {
+			return Delivery{}, fmt.Errorf("the subscriber of delivery %s: %w", id, err)
+		}
+	}
+	d := deliveryOf(record, subscriber.Subscriber)
 	d.Payload = found[0].Payload
 	return d, nil
 }
@@ -173,12 +194,15 @@ func (b *Bus) delivery(ctx context.Context, tenant, id string) (store.Delivery, 
 	return record, nil
 }
 
-func deliveryOf(r store.Delivery) Delivery {
+func deliveryOf(r store.Delivery, subscriber string) Delivery {
 	d := Delivery{
-		ID: r.ID(), Tenant: r.Tenant, EventID: r.EventID, EndpointID: r.Endpoint.String(), Type: r.Type,
+		ID: r.ID(), Tenant: r.Tenant, EventID: r.EventID, Subscriber: subscriber, Type: r.Type,
 		PublishedAt: store.PublishedAt(r.EventID).UTC(),
 		Status:      DeliveryStatus(r.Status), Reason: r.Reason, NextAttemptAt: r.NextAttemptAt.UTC(),
 		Attempts: make([]Attempt, len(r.Attempts)),
+	}
+	if !r.Endpoint.IsSubscriber() {
+		d.EndpointID = r.Endpoint.String()
 	}
 	for i, a := range r.Attempts {
 		d.Attempts[i] = Attempt{

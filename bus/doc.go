@@ -25,6 +25,12 @@
 //
 //	ep, err := b.AddEndpoint(ctx, bus.Endpoint{Tenant: "org_123", URL: url, Events: []string{"payment.*"}})
 //
+// # Subscribers
+//
+// [Subscribe] has a Go function get events in the same durable way.
+//
+//	err := bus.Subscribe(ctx, b, "ledger", func(ctx context.Context, m bus.Message[events.PaymentConfirmed]) error { … })
+//
 // # The log
 //
 // One event on its way to one endpoint is a [Delivery], and each try at it is an

@@ -41,6 +41,8 @@ type Endpoint struct {
 	// Events holds the types to send, each an exact type, a prefix such as
 	// "payment.*", or "*", which is the default.
 	Events []string
+	// Filter narrows them by their content.
+	Filter Filter
 
 	// Format names how webhooks are laid out and signed. The default is "standard".
 	Format string
@@ -53,6 +55,8 @@ type Endpoint struct {
 	// Headers are added to each request. They cannot replace those that the bus
 	// sets. Their values are secrets, and read "***" once they are stored.
 	Headers map[string]string
+	// TLS is for a receiver that asks for a client certificate, or has a private CA.
+	TLS EndpointTLS
 
 	// RateLimit, unless zero, is the most attempts to start in a second.
 	RateLimit int
@@ -71,6 +75,16 @@ type Endpoint struct {
 	FailingSince time.Time
 	CreatedAt    time.Time
 	UpdatedAt    time.Time
+}
+
+// EndpointTLS is how the bus and one endpoint know each other. All is in PEM.
+type EndpointTLS struct {
+	// Certificate is the client certificate, followed by its chain.
+	Certificate string
+	// Key is the certificate's private key. It reads "***" once it is stored.
+	Key string
+	// RootCAs, if set, are the only authorities trusted for this endpoint.
+	RootCAs string
 }
 
 // AddEndpoint adds an endpoint, which gets the events published from now on. The
@@ -120,7 +134,7 @@ func (b *Bus) Endpoints(ctx context.Context, tenant string) ([]Endpoint, error) 
 // waiting too. If the endpoint is changed by someone else meanwhile, change is
 // called again.
 //
-// A secret or a header's value that is left masked stays as it is. Setting Secret
+// A secret, a key or a header's value that is left masked stays as it is. Setting Secret
 // replaces the old one at once.
 //
 //	b.UpdateEndpoint(ctx, tenant, id, func(ep *bus.Endpoint) { ep.Status = bus.EndpointPaused })
@@ -194,10 +208,14 @@ func endpointOf(r *store.Endpoint, failingSince store.Time) Endpoint {
 	if failingSince < r.TrustedSince {
 		failingSince = 0
 	}
+	tls := EndpointTLS(r.Secrets.TLS)
+	if tls.Key != "" {
+		tls.Key = mask
+	}
 	return Endpoint{
 		ID: r.ID.String(), Tenant: r.Tenant, Agent: r.Agent, URL: r.URL, Description: r.Description,
-		Events: slices.Clone(r.Events), Format: r.Format, Policy: r.Policy,
-		Secret: signer.Mask, Headers: maskHeaders(r.Secrets.Headers),
+		Events: slices.Clone(r.Events), Filter: filterOf(r.Filter), Format: r.Format, Policy: r.Policy,
+		Secret: signer.Mask, Headers: maskHeaders(r.Secrets.Headers), TLS: tls,
 		RateLimit: r.RateLimit, MaxConcurrency: r.MaxConcurrency,
 		Status: EndpointStatus(r.Status), DisabledReason: r.DisabledReason, FailingSince: failingSince.UTC(),
 		CreatedAt: r.CreatedAt.UTC(), UpdatedAt: r.UpdatedAt.UTC(),

@@ -8,8 +8,8 @@ import (
 	"github.com/hookbus/hookbus/signer"
 )
 
-// headerMask is what a header's value reads once it is stored.
-const headerMask = "***"
+// mask is what a header's value or a private key reads once it is stored.
+const mask = "***"
 
 // protocolHeaders frame or route a request, and are not an endpoint's to set.
 var protocolHeaders = []string{
@@ -20,7 +20,7 @@ var protocolHeaders = []string{
 func maskHeaders(headers map[string]string) map[string]string {
 	masked := make(map[string]string, len(headers))
 	for name := range headers {
-		masked[name] = headerMask
+		masked[name] = mask
 	}
 	return masked
 }
@@ -45,7 +45,7 @@ func mergeHeaders(format signer.Format, old, wanted map[string]string) (map[stri
 		if slices.Contains(protocolHeaders, name) || slices.Contains(format.Headers(), name) {
 			return nil, invalidf("headers: %s is set by the bus", name)
 		}
-		if value == headerMask {
+		if value == mask {
 			var kept bool
 			if value, kept = old[name]; !kept {
 				return nil, invalidf("headers: %.80s has the mask in place of a value", name)

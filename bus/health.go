@@ -42,9 +42,7 @@ func (b *Bus) Health(ctx context.Context) Health {
 	case !progress.Led:
 		h.Relay = errNoRelay
 	}
-	if progress.OldestDue != 0 {
-		h.OldestDue = b.store.Now().Sub(progress.OldestDue)
-	}
+	h.OldestDue = progress.OldestDue
 
 	if checker, ok := b.config.Transport.(transport.Checker); ok {
 		h.Broker = checker.Check(ctx)

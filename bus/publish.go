@@ -21,6 +21,9 @@ type publishOptions struct {
 	idempotencyKey string
 	orderingKey    string
 	occurredAt     time.Time
+	local          bool
+	received       bool
+	source         string
 }
 
 // IdempotencyKey makes publishing safe to repeat. If the tenant already has an
@@ -50,6 +53,19 @@ func Agent(id string) PublishOption {
 // body. The default is when it is published.
 func OccurredAt(t time.Time) PublishOption {
 	return func(o *publishOptions) { o.occurredAt = t }
+}
+
+// SubscribersOnly keeps an event inside the application: subscribers get it, and
+// no endpoint does.
+func SubscribersOnly() PublishOption {
+	return func(o *publishOptions) { o.local = true }
+}
+
+// ReceivedFrom says that an event came from outside, such as in a provider's
+// webhook. Only subscribers get it, with source as its [Message.Source]. It gets no
+// twin, and its [IdempotencyKey] counts among that source's alone.
+func ReceivedFrom(source string) PublishOption {
+	return func(o *publishOptions) { o.local, o.received, o.source = true, true, source }
 }
 
 // Publication is one event of a batch: the arguments of a call to [Bus.Publish].
@@ -123,7 +139,7 @@ func (b *Bus) publish(ctx context.Context, batch []Publication, write func(conte
 		}
 	}
 
-	if err := write(ctx, records); errors.Is(err, store.ErrForeignTx) {
+	if err := b.telemetry.Publish(ctx, records, write); errors.Is(err, store.ErrForeignTx) {
 		return nil, invalid(err)
 	} else if err != nil {
 		return nil, fmt.Errorf("publish: %w", err)
@@ -156,26 +172,36 @@ func (b *Bus) appendRecords(records []store.Event, p Publication) ([]store.Event
 	e := store.Event{
 		Tenant: p.Tenant, Agent: cmp.Or(o.agent, encoded.Agent), Type: encoded.Type, Payload: encoded.Data,
 		OrderingKey: o.orderingKey, IdempotencyKey: o.idempotencyKey, OccurredAt: store.TimeOf(o.occurredAt),
+		Local: o.local, Source: o.source,
+	}
+	if o.received {
+		e.IdempotencyKey = scoped("from "+o.source, o.idempotencyKey)
 	}
 	b.store.Stamp(&e)
 	records = append(records, e)
-	if encoded.Twin != "" {
-		// Several types share a twin, and must not share its keys. The line break
-		// keeps this key apart from any that a caller could give.
-		if e.IdempotencyKey != "" {
-			e.IdempotencyKey = e.Type + "\n" + e.IdempotencyKey
-		}
-		e.Type = encoded.Twin
+	if encoded.Twin != "" && !o.received {
+		// Several types share a twin, and must not share its keys.
+		e.Type, e.IdempotencyKey = encoded.Twin, scoped(e.Type, o.idempotencyKey)
 		b.store.Stamp(&e)
 		records = append(records, e)
 	}
 	return records, nil
 }
 
+// scoped keeps a key apart from any that a caller could give, which has no line break.
+func scoped(scope, key string) string {
+	if key == "" {
+		return ""
+	}
+	return scope + "\n" + key
+}
+
 func (o publishOptions) check(e events.Encoded) error {
 	switch year := o.occurredAt.UTC().Year(); {
 	case events.Reserved(e.Type):
 		return invalidf("%s is published by the bus alone", e.Type)
+	case o.received && o.source == "":
+		return invalidf("ReceivedFrom names no source")
 	case o.agent != "" && e.Agent != "" && o.agent != e.Agent:
 		return invalidf("the option Agent(%.80q) contradicts the event's agentId %.80q", o.agent, e.Agent)
 	case !o.occurredAt.IsZero() && (year < 1970 || year > 9999):
@@ -183,6 +209,7 @@ func (o publishOptions) check(e events.Encoded) error {
 	}
 	return cmp.Or(
 		checkText("agent", cmp.Or(o.agent, e.Agent), maxNameLength),
+		checkText("source", o.source, maxNameLength),
 		checkText("idempotency key", o.idempotencyKey, maxNameLength),
 		checkText("ordering key", o.orderingKey, maxNameLength),
 	)

@@ -44,6 +44,15 @@ func (b *Bus) ReplayFailed(ctx context.Context, tenant, endpointID string, since
 	return b.replayFailed(ctx, record, since, until)
 }
 
+// ReplaySubscriber is [Bus.ReplayFailed] for a subscriber, across all tenants.
+func (b *Bus) ReplaySubscriber(ctx context.Context, name string, since, until time.Time) (int, error) {
+	record, err := b.store.Endpoint(ctx, store.SubscriberID(name))
+	if err != nil {
+		return 0, fmt.Errorf("subscriber %.80q: %w", name, err)
+	}
+	return b.replayFailed(ctx, record, since, until)
+}
+
 func (b *Bus) replayFailed(ctx context.Context, record store.Endpoint, since, until time.Time) (int, error) {
 	if err := cmp.Or(checkPeriod(since, until), checkOpen(record)); err != nil {
 		return 0, err

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/hookbus/hookbus/bus/internal/egress"
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/signer"
 )
@@ -49,6 +50,12 @@ func (b *Bus) apply(record *store.Endpoint, ep Endpoint) error {
 	if record.Secrets.Headers, err = mergeHeaders(format, old.Secrets.Headers, ep.Headers); err != nil {
 		return err
 	}
+	if record.Secrets.TLS, err = mergeTLS(old.Secrets.TLS, ep.TLS); err != nil {
+		return err
+	}
+	if record.Filter, err = ep.Filter.encode(); err != nil {
+		return err
+	}
 
 	if record.Status != store.Disabled {
 		record.DisabledReason = ""
@@ -57,6 +64,16 @@ func (b *Bus) apply(record *store.Endpoint, ep Endpoint) error {
 		record.TrustedSince = b.store.Now()
 	}
 	return nil
+}
+
+func mergeTLS(old store.TLS, wanted EndpointTLS) (store.TLS, error) {
+	if wanted.Key == mask {
+		wanted.Key = old.Key
+	}
+	if err := egress.Identity(wanted).Check(); err != nil && store.TLS(wanted) != old {
+		return old, invalidf("tls: %w", err)
+	}
+	return store.TLS(wanted), nil
 }
 
 func checkStatus(status EndpointStatus) error {

@@ -26,7 +26,7 @@ func (b *Bus) post(ctx context.Context, client *egress.Client, req dispatch.Requ
 		}
 	}
 
-	answer := client.Post(ctx, req.Endpoint.URL, header, body)
+	answer := client.PostAs(ctx, egress.Identity(req.Endpoint.Secrets.TLS), req.Endpoint.URL, header, body)
 	if answer.Err != nil {
 		return dispatch.Response{Err: answer.Err, Unanswered: true}
 	}

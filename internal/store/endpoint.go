@@ -58,6 +58,8 @@ type Settings struct {
 	RateLimit      int      `json:"rateLimit,omitempty"`
 	MaxConcurrency int      `json:"maxConcurrency,omitempty"`
 	DisabledReason string   `json:"disabledReason,omitempty"`
+	// Filter maps a path in the payload to the values allowed there.
+	Filter map[string][]json.RawMessage `json:"filter,omitempty"`
 	// TrustedSince is when the endpoint last became active or got a new URL.
 	// Earlier failures do not count against it.
 	TrustedSince Time `json:"trustedSince,omitempty"`
@@ -70,6 +72,14 @@ type Secrets struct {
 	Previous      string            `json:"previous,omitempty"`
 	PreviousUntil Time              `json:"previousUntil,omitempty"`
 	Headers       map[string]string `json:"headers,omitempty"`
+	TLS           TLS               `json:"tls,omitzero"`
+}
+
+// TLS is an endpoint's client certificate and private roots, in PEM.
+type TLS struct {
+	Certificate string `json:"certificate,omitempty"`
+	Key         string `json:"key,omitempty"`
+	RootCAs     string `json:"rootCAs,omitempty"`
 }
 
 // Signing returns the secrets that sign at now, newest first.

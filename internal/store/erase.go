@@ -28,6 +28,9 @@ func (s *Store) Erase(ctx context.Context, tenant string) error {
 	if err := s.eraseWork(ctx, tenant, end, "hookbus_queue", "event_id, endpoint"); err != nil {
 		return err
 	}
+	if _, err := s.DB().ExecContext(ctx, `DELETE FROM hookbus_tallies WHERE tenant = $1`, tenant); err != nil {
+		return fmt.Errorf("delete the tallies: %w", err)
+	}
 	return s.sweep(ctx, end, func() {}, func(args *Args) string { return "tenant = " + args.Add(tenant) })
 }
 

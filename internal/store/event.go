@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"database/sql"
 	"errors"
 	"fmt"
 )
@@ -19,6 +20,8 @@ type Event struct {
 	OrderingKey    string
 	IdempotencyKey string
 	OccurredAt     Time
+	// Source names the sender of an event that was received rather than published.
+	Source string
 	// Trace is the W3C traceparent of the call that published the event.
 	Trace string
 	// Local keeps the event from HTTP endpoints: only subscribers get it.
@@ -28,11 +31,11 @@ type Event struct {
 }
 
 // EventColumns are what an attempt needs of an event.
-const EventColumns = `id, tenant, agent, type, payload, occurred_at, trace`
+const EventColumns = `id, tenant, agent, type, payload, occurred_at, source, trace`
 
 // ScanEvent reads [EventColumns].
 func ScanEvent(row Scanner, e *Event) error {
-	return row.Scan(&e.ID, &e.Tenant, &e.Agent, &e.Type, &e.Payload, (*int64)(&e.OccurredAt), &e.Trace)
+	return row.Scan(&e.ID, &e.Tenant, &e.Agent, &e.Type, &e.Payload, (*int64)(&e.OccurredAt), &e.Source, &e.Trace)
 }
 
 // Tx is a transaction of the application's.
@@ -76,6 +79,21 @@ func (s *Store) AppendTx(ctx context.Context, tx Tx, events []Event) error {
 	}
 	s.watchers.expectCommit()
 	return nil
+}
+
+// AppendTargeted stores an event that has a Target. Its delivery shows in the log
+// at once, so that whoever asked for it can watch it.
+func (s *Store) AppendTargeted(ctx context.Context, e Event) error {
+	defer s.watchers.wake()
+	return s.backend.Engine.Transact(ctx, func(tx *sql.Tx) error {
+		if err := s.backend.Engine.AppendTx(ctx, tx, []Event{e}); err != nil {
+			return err
+		}
+		_, err := tx.ExecContext(ctx, `
+			INSERT INTO hookbus_deliveries (event_id, endpoint, tenant, type, status, reason, `+attemptColumns+`, updated_at, serial)
+			VALUES ($1, $2, $3, $4, 'pending', '', 0, 0, 0, 0, '', NULL, $5, 0)`, e.ID, e.Target, e.Tenant, e.Type, s.Now())
+		return err
+	})
 }
 
 // Events returns those of the events that exist, in any order, as [ScanEvent]

@@ -1,6 +1,9 @@
 package store
 
-import "context"
+import (
+	"context"
+	"time"
+)
 
 // Progress says whether work is moving.
 type Progress struct {
@@ -8,15 +11,15 @@ type Progress struct {
 	Led bool
 	// Stalled is what the last round said: see [Round].
 	Stalled bool
-	// OldestDue is when the longest-waiting work became due, or zero if none is.
-	// Work for a paused endpoint is not due.
-	OldestDue Time
+	// OldestDue is how long the longest-waiting work has been due. Work for a
+	// paused endpoint is not due.
+	OldestDue time.Duration
 }
 
 // Progress reads how far behind the relay is.
 func (s *Store) Progress(ctx context.Context) (Progress, error) {
 	var p Progress
-	var expiresAt Time
+	var expiresAt, due Time
 	var unserved string
 	err := s.DB().QueryRowContext(ctx, `
 		SELECT expires_at, stalled,
@@ -24,19 +27,25 @@ func (s *Store) Progress(ctx context.Context) (Progress, error) {
 				WHERE target = 0), ''),
 			coalesce((SELECT min((SELECT min(due_at) FROM hookbus_queue WHERE endpoint = e.id AND due_at > 0))
 				FROM hookbus_endpoints e WHERE status = 'active'), 0)
-		FROM hookbus_relay`).Scan(&expiresAt, &p.Stalled, &unserved, &p.OldestDue)
+		FROM hookbus_relay`).Scan(&expiresAt, &p.Stalled, &unserved, &due)
 	if err != nil {
 		return Progress{}, err
 	}
-	if unserved != "" && (p.OldestDue == 0 || PublishedAt(unserved) < p.OldestDue) {
-		p.OldestDue = PublishedAt(unserved)
+	if unserved != "" && (due == 0 || PublishedAt(unserved) < due) {
+		due = PublishedAt(unserved)
 	}
 	now := s.Now()
-	if p.OldestDue > now {
-		p.OldestDue = 0
+	if due != 0 && due < now {
+		p.OldestDue = now.Sub(due)
 	}
 	p.Led = expiresAt > now
 	return p, nil
+}
+
+// Backlog counts the rows of the intake and the queue.
+func (s *Store) Backlog(ctx context.Context) (n int64, err error) {
+	err = s.DB().QueryRowContext(ctx, `SELECT (SELECT count(*) FROM hookbus_intake) + (SELECT count(*) FROM hookbus_queue)`).Scan(&n)
+	return n, err
 }
 
 // Stalled reads only that part of [Progress].

@@ -14,6 +14,9 @@ const batchSize = 500
 // except those with a delivery that is pending or that changed after cutoff. It
 // calls rest between batches.
 func (s *Store) Prune(ctx context.Context, cutoff Time, rest func()) error {
+	if _, err := s.DB().ExecContext(ctx, `DELETE FROM hookbus_tallies WHERE hour < $1`, cutoff.Hour()); err != nil {
+		return err
+	}
 	return s.sweep(ctx, eventIDAt(cutoff), rest, func(args *Args) string {
 		// OFFSET keeps each subquery a look-up by key, whatever the statistics say.
 		return `NOT EXISTS (SELECT 1 FROM hookbus_queue WHERE event_id = hookbus_events.id LIMIT 1 OFFSET 0)

@@ -91,6 +91,8 @@ type Round struct {
 	Archived []Key
 	Logged   []Result
 	Failing  []Failing
+	// Tallies are added to the stored ones.
+	Tallies []Tally
 
 	// Events are the bus's own, stamped.
 	Events []Event

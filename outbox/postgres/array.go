@@ -83,6 +83,7 @@ func eventArray(events []store.Event) (rows string, payloads []byte) {
 		r.text(e.OrderingKey)
 		r.text(e.IdempotencyKey)
 		r.int(int64(e.OccurredAt))
+		r.text(e.Source)
 		r.text(e.Trace)
 		r.bool(e.Local)
 		r.int(int64(e.Target))
@@ -114,6 +115,14 @@ func wantRow(r *row, w store.Want) {
 func failureRow(r *row, f store.Failing) {
 	r.int(int64(f.Endpoint))
 	r.int(int64(f.Since))
+}
+
+func tallyRow(r *row, t store.Tally) {
+	r.text(t.Tenant)
+	r.int(int64(t.Hour))
+	r.int(int64(t.Endpoint))
+	r.int(t.Succeeded)
+	r.int(t.Failed)
 }
 
 func entryRow(r *row, e *store.Entry) {

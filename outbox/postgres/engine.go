@@ -81,11 +81,11 @@ func (e *engine) Commit(ctx context.Context, r *store.Round) error {
 		SELECT hookbus_commit($1, $2, $3, $4, $5, $6::text::bigint[], $7::text::bigint[],
 			$8::text::hookbus_key[], $9::text::hookbus_entry[], $10::text::hookbus_entry[], $11::text::hookbus_line[],
 			$12::text::hookbus_key[], $13::text::hookbus_result[], $14::text::hookbus_failure[],
-			$15::text::hookbus_new_event[], $16)`,
+			$15::text::hookbus_tally[], $16::text::hookbus_new_event[], $17)`,
 		r.Term, int64(r.Now), int64(r.ExpiresAt), r.Counter, r.Stalled, intArray(r.Served), intArray(r.Read),
 		rowArray(r.Dropped, keyRow), rowArray(r.Added, entryRow), rowArray(r.Changed, entryRow), rowArray(r.Advanced, lineRow),
 		rowArray(r.Archived, keyRow), rowArray(r.Logged, resultRow), rowArray(r.Failing, failureRow),
-		events, payloads).Scan(&leads)
+		rowArray(r.Tallies, tallyRow), events, payloads).Scan(&leads)
 	if err == nil && !leads {
 		return store.ErrDeposed
 	}

@@ -20,14 +20,15 @@ const (
 	archiveAttempt
 	upsertResult
 	upsertFailing
+	addTally
 	statementCount
 )
 
 var statements = [statementCount]string{
 	insertEvent: `
 		INSERT INTO hookbus_events
-			(id, tenant, agent, type, ordering_key, idempotency_key, occurred_at, trace, local, target, payload)
-		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING`,
+			(id, tenant, agent, type, ordering_key, idempotency_key, occurred_at, source, trace, local, target, payload)
+		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING`,
 	insertIntake: `
 		INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target)
 		VALUES (?, ?, ?, ?, ?, ?, ?, ?)`,
@@ -73,4 +74,7 @@ var statements = [statementCount]string{
 			started_at = excluded.started_at, duration = excluded.duration, status_code = excluded.status_code,
 			error = excluded.error, response = excluded.response, updated_at = excluded.updated_at, serial = serial + 1`,
 	upsertFailing: `INSERT OR REPLACE INTO hookbus_failing (endpoint, since) VALUES (?, ?)`,
+	addTally: `
+		INSERT INTO hookbus_tallies (tenant, hour, endpoint, succeeded, failed) VALUES (?, ?, ?, ?, ?)
+		ON CONFLICT DO UPDATE SET succeeded = succeeded + excluded.succeeded, failed = failed + excluded.failed`,
 }

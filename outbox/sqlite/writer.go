@@ -53,7 +53,7 @@ func (w *writer) appendEvents(events []store.Event) {
 	for i := range events {
 		e := &events[i]
 		if w.exec(insertEvent, e.ID, e.Tenant, e.Agent, e.Type, e.OrderingKey, e.IdempotencyKey,
-			int64(e.OccurredAt), e.Trace, e.Local, int64(e.Target), e.Payload) {
+			int64(e.OccurredAt), e.Source, e.Trace, e.Local, int64(e.Target), e.Payload) {
 			w.exec(insertIntake, e.ID, e.Tenant, e.Agent, e.Type, e.OrderingKey, int64(len(e.Payload)), e.Local, int64(e.Target))
 		} else if w.err == nil {
 			w.err = e.AdoptOwner(w.ctx, store.RowsOf(w.tx))
@@ -98,6 +98,9 @@ func (w *writer) applyRound(r *store.Round) {
 	}
 	for _, f := range r.Failing {
 		w.exec(upsertFailing, int64(f.Endpoint), int64(f.Since))
+	}
+	for _, t := range r.Tallies {
+		w.exec(addTally, t.Tenant, int64(t.Hour), int64(t.Endpoint), t.Succeeded, t.Failed)
 	}
 	w.appendEvents(r.Events)
 }

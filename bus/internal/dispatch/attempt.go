@@ -54,27 +54,39 @@ func (d *Dispatcher) attempt(j job) store.Outcome {
 		return handedBack
 	}
 
-	policy, err := d.Policy(ep)
-	response := Response{Err: err}
+	var outcome store.Outcome
+	if j.event == nil {
+		outcome = judge(j, retry.Policy{}, Response{Err: errErased, Permanent: true}, start, start)
+	} else {
+		req := Request{Endpoint: ep, Event: j.event, Attempt: int(j.Attempt), At: start}
+		outcome = d.Observe(d.work, req, func(ctx context.Context) store.Outcome { return d.send(ctx, j, req) })
+	}
+	if outcome.Status != "" {
+		d.log(j, ep, outcome)
+	}
+	return outcome
+}
+
+func (d *Dispatcher) send(ctx context.Context, j job, req Request) store.Outcome {
+	policy, err := d.Policy(req.Endpoint)
+	if err != nil {
+		return judge(j, policy, Response{Err: err}, req.At, req.At)
+	}
 	// The attempt ends within its lease, even if the policy has changed since.
-	timeout := min(policy.Timeout, j.Until.Sub(start)-lease.RecordWithin)
+	timeout := min(policy.Timeout, j.Until.Sub(req.At)-lease.RecordWithin)
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+
+	response := d.Send(ctx, req)
 	switch {
-	case j.event == nil:
-		response = Response{Err: errErased, Permanent: true}
-	case err == nil:
-		ctx, cancel := context.WithTimeout(d.work, timeout)
-		response = d.Send(ctx, Request{Endpoint: ep, Event: j.event, Attempt: int(j.Attempt), At: start})
-		cancel()
-	}
-	if response.Err != nil && response.StatusCode == 0 && d.work.Err() != nil {
-		return handedBack
-	}
-	if response.Unanswered && errors.Is(response.Err, context.DeadlineExceeded) {
+	case !response.Unanswered:
+	case d.work.Err() != nil:
+		// A shutdown cut it short, which is not the endpoint's failure.
+		return store.Outcome{Lease: j.Number}
+	case ctx.Err() != nil:
 		response.Err = fmt.Errorf("timed out: no answer within %v", timeout.Round(time.Millisecond))
 	}
-	outcome := judge(j, policy, response, start, d.Store.Now())
-	d.log(j, ep, outcome)
-	return outcome
+	return judge(j, policy, response, req.At, d.Store.Now())
 }
 
 // endpoint returns a job's endpoint as it is now, or nil if it was deleted.

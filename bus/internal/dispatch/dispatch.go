@@ -39,6 +39,8 @@ type Config struct {
 	Policy func(*store.Endpoint) (retry.Policy, error)
 	// Send makes an attempt. It returns soon after ctx ends.
 	Send func(context.Context, Request) Response
+	// Observe calls attempt once, and returns its outcome.
+	Observe func(ctx context.Context, req Request, attempt func(context.Context) store.Outcome) store.Outcome
 	// Record takes outcomes, and does not block.
 	Record func(...store.Outcome)
 }

@@ -14,8 +14,11 @@ const drainBatch = 256
 // closed reports whether an endpoint's deliveries fail without an attempt.
 func closed(ep *store.Endpoint) bool { return ep == nil || ep.Status == store.Disabled }
 
-func closedReason(ep *store.Endpoint) string {
-	if ep == nil {
+func closedReason(id store.EndpointID, ep *store.Endpoint) string {
+	switch {
+	case id.IsSubscriber():
+		return "the subscriber was removed"
+	case ep == nil:
 		return "the endpoint was deleted"
 	}
 	return "the endpoint was disabled"
@@ -103,7 +106,7 @@ func (r *round) take(t turn, rows []store.Entry) {
 		switch {
 		case i < t.quota && closed(t.ep):
 			l.servedAt = r.now
-			r.end(e, store.Failed, closedReason(t.ep), store.Attempt{})
+			r.end(e, store.Failed, closedReason(l.id, t.ep), store.Attempt{})
 		case i < t.quota && e.DueAt <= r.now && r.room(l, t.ep, r.now) > 0:
 			r.grant(e, t.ep)
 		default:

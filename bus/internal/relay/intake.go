@@ -3,9 +3,7 @@ package relay
 import (
 	"context"
 	"fmt"
-	"slices"
 
-	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store"
 )
 
@@ -28,8 +26,11 @@ func (r *round) serveIntake(ctx context.Context, intake []store.Intake) error {
 		}
 		audience = r.directory.AppendAudience(audience[:0], in)
 		for _, ep := range audience {
-			matches := func(pattern string) bool { return events.Match(pattern, in.Type) }
-			if in.Seq > ep.AfterSeq && slices.ContainsFunc(ep.Events, matches) {
+			wanted, err := r.wants(ctx, ep, intake[i:])
+			if err != nil {
+				return fmt.Errorf("read payloads to filter: %w", err)
+			}
+			if wanted {
 				r.admit(r.newEntry(in, ep.ID), ep)
 			}
 		}
@@ -52,7 +53,7 @@ func (r *round) newEntry(in *store.Intake, endpoint store.EndpointID) *entry {
 func (r *round) admit(e *entry, ep *store.Endpoint) {
 	if closed(ep) {
 		// It is logged, so that a replay finds what the endpoint missed.
-		r.log(e, store.Failed, closedReason(ep), store.Attempt{})
+		r.log(e, store.Failed, closedReason(ep.ID, ep), store.Attempt{})
 		e.dropped = true
 		r.touch(e)
 		return

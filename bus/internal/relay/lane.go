@@ -5,6 +5,7 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"github.com/hookbus/hookbus/bus/internal/filter"
 	"github.com/hookbus/hookbus/internal/store"
 )
 
@@ -41,6 +42,10 @@ type lane struct {
 
 	// next is no later than the due time of the first waiting entry.
 	next store.Time
+
+	// filter is the endpoint's, as it was at filterRevision.
+	filter         *filter.Matcher
+	filterRevision int64
 
 	streak       int
 	failingSince store.Time

@@ -32,6 +32,7 @@ type round struct {
 	advanced map[store.Line]struct{}
 	failing  map[*lane]struct{}
 	granted  []grant
+	payloads map[string][]byte
 	// more says that the round left work that could be done at once.
 	more bool
 }
@@ -129,12 +130,13 @@ func (r *round) grant(e *entry, ep *store.Endpoint) {
 // commit writes the round, unless it changed nothing and the term needs no renewal.
 func (r *round) commit(ctx context.Context) error {
 	r.collect()
+	r.collectTallies()
 	out := &r.out
 	out.Term, out.Now, out.Counter = r.number, r.now, r.counter
 	out.ExpiresAt, out.Stalled = r.termEnd(r.Store.Now()), r.isStalled()
 	offered := !r.leasing()
 
-	rows := len(out.Served) + len(out.Read) + len(r.dirty)
+	rows := len(out.Served) + len(out.Read) + len(r.dirty) + len(out.Tallies)
 	if rows == 0 && out.Stalled == r.stalled && offered == r.offered && r.now < r.renewAt() {
 		return nil
 	}

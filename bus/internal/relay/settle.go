@@ -32,6 +32,7 @@ func (r *round) settle(ctx context.Context, outcomes []store.Outcome) error {
 		if o.Status == "" {
 			continue
 		}
+		r.count(e, o)
 		if err := r.judge(ctx, e, o); err != nil {
 			return err
 		}

@@ -25,6 +25,10 @@ type term struct {
 	// silent holds the lanes with a lease that ran out, and no outcome since.
 	silent map[*lane]struct{}
 
+	// tallies are the attempts counted since talliedAt.
+	tallies   map[tallyKey]store.Tally
+	talliedAt store.Time
+
 	// The row of the relay, as last committed.
 	committedAt store.Time
 	offered     bool
@@ -45,6 +49,7 @@ func newTerm(r *Relay, found store.Term) *term {
 		groups:    make(map[string]*group),
 		backlog:   make(map[*lane]struct{}),
 		silent:    make(map[*lane]struct{}),
+		tallies:   make(map[tallyKey]store.Tally),
 		stirredAt: time.Now(),
 	}
 	for _, id := range found.Backlog {

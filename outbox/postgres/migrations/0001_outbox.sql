@@ -57,6 +57,7 @@ CREATE TABLE hookbus_events (
     ordering_key    text    NOT NULL,
     idempotency_key text COLLATE "C" NOT NULL,
     occurred_at     bigint  NOT NULL,
+    source          text    NOT NULL,
     trace           text    NOT NULL,
     local           boolean NOT NULL,
     target          bigint  NOT NULL,
@@ -146,6 +147,16 @@ CREATE TABLE hookbus_attempts (
     PRIMARY KEY (event_id, endpoint, serial)
 );
 
+-- How many attempts each endpoint had in each hour, for charts.
+CREATE TABLE hookbus_tallies (
+    tenant    text COLLATE "C" NOT NULL,
+    hour      bigint NOT NULL,
+    endpoint  bigint NOT NULL,
+    succeeded bigint NOT NULL,
+    failed    bigint NOT NULL,
+    PRIMARY KEY (tenant, hour, endpoint)
+) WITH (fillfactor = 50);
+
 -- The busy paths are functions, for two reasons. Each is one round trip, so a
 -- client that freezes holds no lock. And each fixes its plan: the tables of work
 -- swing between empty and huge faster than statistics can follow, and a scan
@@ -153,12 +164,14 @@ CREATE TABLE hookbus_attempts (
 
 CREATE TYPE hookbus_new_event AS (
     id text, tenant text, agent text, type text, ordering_key text, idempotency_key text,
-    occurred_at bigint, trace text, local boolean, target bigint, payload_start integer, payload_size integer
+    occurred_at bigint, source text, trace text, local boolean, target bigint,
+    payload_start integer, payload_size integer
 );
 CREATE TYPE hookbus_key AS (event_id text, endpoint bigint);
 CREATE TYPE hookbus_line AS (endpoint bigint, tenant text, ordering_key text);
 CREATE TYPE hookbus_want AS (endpoint bigint, due_from bigint, due_until bigint, most bigint);
 CREATE TYPE hookbus_failure AS (endpoint bigint, since bigint);
+CREATE TYPE hookbus_tally AS (tenant text, hour bigint, endpoint bigint, succeeded bigint, failed bigint);
 CREATE TYPE hookbus_entry AS (
     event_id text, endpoint bigint, tenant text, type text, ordering_key text, size bigint, position bigint,
     due_at bigint, lease bigint, leased_until bigint, attempts bigint, first_attempt_at bigint, replays bigint,
@@ -181,7 +194,7 @@ BEGIN
     END IF;
     WITH stored AS (
         INSERT INTO hookbus_events
-        SELECT id, tenant, agent, type, ordering_key, idempotency_key, occurred_at, trace, local, target,
+        SELECT id, tenant, agent, type, ordering_key, idempotency_key, occurred_at, source, trace, local, target,
             substr(payloads, payload_start, payload_size)
         FROM unnest(events)
         ON CONFLICT DO NOTHING
@@ -230,7 +243,7 @@ CREATE FUNCTION hookbus_commit(
     in_term bigint, at_time bigint, new_expiry bigint, new_counter bigint, is_stalled boolean,
     served bigint[], reports bigint[],
     dropped hookbus_key[], added hookbus_entry[], changed hookbus_entry[], advanced hookbus_line[],
-    archived hookbus_key[], results hookbus_result[], failures hookbus_failure[],
+    archived hookbus_key[], results hookbus_result[], failures hookbus_failure[], tallies hookbus_tally[],
     events hookbus_new_event[], payloads bytea
 ) RETURNS boolean
 LANGUAGE plpgsql SET plan_cache_mode = force_generic_plan SET jit = off
@@ -292,6 +305,11 @@ BEGIN
     IF cardinality(failures) > 0 THEN
         INSERT INTO hookbus_failing SELECT * FROM unnest(failures)
         ON CONFLICT (endpoint) DO UPDATE SET since = excluded.since;
+    END IF;
+    IF cardinality(tallies) > 0 THEN
+        INSERT INTO hookbus_tallies AS t SELECT * FROM unnest(tallies)
+        ON CONFLICT (tenant, hour, endpoint) DO UPDATE SET
+            succeeded = t.succeeded + excluded.succeeded, failed = t.failed + excluded.failed;
     END IF;
 
     IF cardinality(events) > 0 THEN

@@ -56,6 +56,7 @@ CREATE TABLE hookbus_events (
     ordering_key    text    NOT NULL,
     idempotency_key text    NOT NULL,
     occurred_at     integer NOT NULL,
+    source          text    NOT NULL,
     trace           text    NOT NULL,
     local           integer NOT NULL,
     target          integer NOT NULL,
@@ -143,3 +144,13 @@ CREATE TABLE hookbus_attempts (
     response    blob,
     PRIMARY KEY (event_id, endpoint, serial)
 );
+
+-- How many attempts each endpoint had in each hour, for charts.
+CREATE TABLE hookbus_tallies (
+    tenant    text    NOT NULL,
+    hour      integer NOT NULL,
+    endpoint  integer NOT NULL,
+    succeeded integer NOT NULL,
+    failed    integer NOT NULL,
+    PRIMARY KEY (tenant, hour, endpoint)
+) WITHOUT ROWID;

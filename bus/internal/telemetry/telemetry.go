@@ -1,0 +1,197 @@
+// Package telemetry turns what a bus does into OpenTelemetry spans and metrics.
+//
+// No label of a metric holds a tenant, an endpoint or an id, so the number of
+// series is bounded by the number of event types.
+package telemetry
+
+import (
+	"context"
+	"errors"
+
+	"go.opentelemetry.io/otel/attribute"
+	"go.opentelemetry.io/otel/codes"
+	"go.opentelemetry.io/otel/metric"
+	"go.opentelemetry.io/otel/propagation"
+	"go.opentelemetry.io/otel/trace"
+
+	"github.com/hookbus/hookbus/bus/internal/dispatch"
+	"github.com/hookbus/hookbus/internal/store"
+)
+
+const (
+	scope       = "github.com/hookbus/hookbus"
+	traceHeader = "traceparent"
+)
+
+// Telemetry reports on one bus. Without a provider, each of its halves costs a
+// comparison with nil.
+type Telemetry struct {
+	store   *store.Store
+	tracer  trace.Tracer
+	meter   metric.Meter
+	metrics metrics
+}
+
+type metrics struct {
+	published, attempts metric.Int64Counter
+	duration, latency   metric.Float64Histogram
+	backlog             metric.Int64ObservableGauge
+	backlogAge          metric.Float64ObservableGauge
+}
+
+// New returns a Telemetry. Either provider may be nil.
+func New(s *store.Store, traces trace.TracerProvider, meters metric.MeterProvider) (*Telemetry, error) {
+	t := &Telemetry{store: s}
+	if traces != nil {
+		t.tracer = traces.Tracer(scope)
+	}
+	if meters == nil {
+		return t, nil
+	}
+	t.meter = meters.Meter(scope)
+	m := &t.metrics
+	seconds := metric.WithUnit("s")
+	buckets := metric.WithExplicitBucketBoundaries(.001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 5, 15, 60, 600, 3600, 86400)
+	var errs [6]error
+	m.published, errs[0] = t.meter.Int64Counter("hookbus.events.published", metric.WithUnit("{event}"),
+		metric.WithDescription("Events written by Publish, or into a transaction that may yet roll back."))
+	m.attempts, errs[1] = t.meter.Int64Counter("hookbus.attempts", metric.WithUnit("{attempt}"),
+		metric.WithDescription("Attempts, by what became of their deliveries."))
+	m.duration, errs[2] = t.meter.Float64Histogram("hookbus.attempt.duration", seconds, buckets,
+		metric.WithDescription("How long attempts took."))
+	m.latency, errs[3] = t.meter.Float64Histogram("hookbus.delivery.latency", seconds, buckets,
+		metric.WithDescription("The time from publishing to the end of the attempt that succeeded."))
+	m.backlog, errs[4] = t.meter.Int64ObservableGauge("hookbus.backlog", metric.WithUnit("{delivery}"),
+		metric.WithDescription("Pending deliveries, and events that are not yet fanned out."))
+	m.backlogAge, errs[5] = t.meter.Float64ObservableGauge("hookbus.backlog.age", seconds,
+		metric.WithDescription("How long the longest-waiting work has been due."))
+	return t, errors.Join(errs[:]...)
+}
+
+// Publish runs write in a span, whose context it stores with each of the events.
+func (t *Telemetry) Publish(ctx context.Context, events []store.Event, write func(context.Context, []store.Event) error) error {
+	var span trace.Span
+	if t.tracer != nil {
+		ctx, span = t.tracer.Start(ctx, "hookbus publish", trace.WithSpanKind(trace.SpanKindProducer))
+		defer span.End()
+		carrier := propagation.MapCarrier{}
+		propagation.TraceContext{}.Inject(ctx, carrier)
+		for i := range events {
+			events[i].Trace = carrier[traceHeader]
+		}
+	}
+	var ids []string
+	if t.meter != nil {
+		for i := range events {
+			ids = append(ids, events[i].ID)
+		}
+	}
+
+	err := write(ctx, events)
+
+	if span != nil {
+		span.SetAttributes(attribute.Int("messaging.batch.message_count", len(events)))
+		span.SetAttributes(eventAttributes(&events[0])...)
+		if err != nil {
+			span.SetStatus(codes.Error, err.Error())
+		}
+	}
+	for i, id := range ids {
+		// An event whose id has changed was a repeat.
+		if err == nil && events[i].ID == id {
+			t.metrics.published.Add(ctx, 1, metric.WithAttributes(attribute.String("type", events[i].Type)))
+		}
+	}
+	return err
+}
+
+// Attempt runs attempt in a span of the trace that published its event.
+func (t *Telemetry) Attempt(ctx context.Context, req dispatch.Request, attempt func(context.Context) store.Outcome) store.Outcome {
+	var span trace.Span
+	if t.tracer != nil {
+		// The span that Run was called in, if any, is no parent of an attempt.
+		ctx = trace.ContextWithSpanContext(ctx, trace.SpanContext{})
+		ctx = propagation.TraceContext{}.Extract(ctx, propagation.MapCarrier{traceHeader: req.Event.Trace})
+		ctx, span = t.tracer.Start(ctx, "hookbus attempt", trace.WithSpanKind(trace.SpanKindConsumer))
+		defer span.End()
+	}
+
+	o := attempt(ctx)
+
+	if span != nil {
+		describeAttempt(span, req, o)
+	}
+	if t.meter != nil && o.Status != "" {
+		kind := attribute.String("kind", "endpoint")
+		if req.Endpoint.ID.IsSubscriber() {
+			kind = attribute.String("kind", "subscriber")
+		}
+		labels := metric.WithAttributes(kind, attribute.String("outcome", outcomeName(o.Status)))
+		t.metrics.attempts.Add(ctx, 1, labels)
+		t.metrics.duration.Record(ctx, o.Attempt.Duration.Seconds(), labels)
+		if o.Status == store.Succeeded {
+			latency := o.Attempt.At.Sub(store.PublishedAt(req.Event.ID)) + o.Attempt.Duration
+			t.metrics.latency.Record(ctx, latency.Seconds(), metric.WithAttributes(kind))
+		}
+	}
+	return o
+}
+
+func describeAttempt(span trace.Span, req dispatch.Request, o store.Outcome) {
+	span.SetAttributes(eventAttributes(req.Event)...)
+	span.SetAttributes(attribute.Int("hookbus.attempt", req.Attempt), attribute.String("hookbus.outcome", outcomeName(o.Status)))
+	if ep := req.Endpoint; ep.ID.IsSubscriber() {
+		span.SetAttributes(attribute.String("hookbus.subscriber", ep.Subscriber))
+	} else {
+		span.SetAttributes(attribute.String("hookbus.endpoint", ep.ID.String()))
+	}
+	if o.Attempt.StatusCode != 0 {
+		span.SetAttributes(attribute.Int64("http.response.status_code", o.Attempt.StatusCode))
+	}
+	if o.Attempt.Error != "" {
+		span.SetStatus(codes.Error, o.Attempt.Error)
+	}
+}
+
+func eventAttributes(e *store.Event) []attribute.KeyValue {
+	return []attribute.KeyValue{
+		attribute.String("messaging.system", "hookbus"), attribute.String("messaging.message.id", e.ID),
+		attribute.String("hookbus.tenant", e.Tenant), attribute.String("hookbus.type", e.Type),
+	}
+}
+
+func outcomeName(status store.Status) string {
+	switch status {
+	case store.Pending:
+		return "retrying"
+	case store.Succeeded, store.Failed:
+		return string(status)
+	}
+	return "interrupted"
+}
+
+// WatchBacklog reads the backlog whenever metrics are collected, until stop.
+func (t *Telemetry) WatchBacklog() (stop func() error, err error) {
+	if t.meter == nil {
+		return func() error { return nil }, nil
+	}
+	registration, err := t.meter.RegisterCallback(t.observeBacklog, t.metrics.backlog, t.metrics.backlogAge)
+	if err != nil {
+		return nil, err
+	}
+	return registration.Unregister, nil
+}
+
+func (t *Telemetry) observeBacklog(ctx context.Context, o metric.Observer) error {
+	size, err := t.store.Backlog(ctx)
+	if err != nil {
+		return err
+	}
+	progress, err := t.store.Progress(ctx)
+	if err != nil {
+		return err
+	}
+	o.ObserveInt64(t.metrics.backlog, size)
+	o.ObserveFloat64(t.metrics.backlogAge, progress.OldestDue.Seconds())
+	return nil
+}

@@ -1,0 +1,113 @@
+package bus
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/hookbus/hookbus/bus/internal/dispatch"
+	"github.com/hookbus/hookbus/bus/internal/egress"
+	"github.com/hookbus/hookbus/bus/internal/relay"
+	"github.com/hookbus/hookbus/internal/store"
+)
+
+// run is the parts of a Bus that exist for one call of Run.
+type run struct {
+	relay      *relay.Relay
+	dispatcher *dispatch.Dispatcher
+	client     *egress.Client
+	stopGauges func() error
+}
+
+// Run delivers events until ctx ends. It outlasts any failure of the database or
+// the broker, which it logs and [Bus.Health] reports.
+//
+// When ctx ends, Run starts no further attempt. It waits up to
+// [Config.ShutdownTimeout] for those under way, records them, hands the rest back
+// to the store, and returns nil. It closes neither the store nor the transport.
+func (b *Bus) Run(ctx context.Context) error {
+	r, subscribers, err := b.start(ctx)
+	if err != nil {
+		// Run is mostly called in a go statement, where nobody sees its result.
+		b.config.Logger.ErrorContext(ctx, "the bus cannot run", "error", err)
+		return err
+	}
+	defer func() {
+		b.mu.Lock()
+		defer b.mu.Unlock()
+		b.running = nil
+	}()
+	defer r.client.Close()
+
+	// Some transports drop what is published before anyone subscribes.
+	if !b.config.NoDispatch {
+		r.listen(ctx, allEndpoints)
+	}
+	for _, id := range subscribers {
+		r.listen(ctx, id)
+	}
+
+	// The relay stops last, since it records what the dispatcher finishes.
+	relayCtx, stopRelay := context.WithCancel(context.WithoutCancel(ctx))
+	defer stopRelay()
+	relayed := make(chan error, 1)
+	go func() { relayed <- r.relay.Run(relayCtx) }()
+
+	<-ctx.Done()
+	deadline, cancel := context.WithTimeout(context.WithoutCancel(ctx), b.config.ShutdownTimeout)
+	defer cancel()
+	r.relay.Yield()
+	r.dispatcher.Drain()
+	r.relay.Flush(deadline)
+	r.dispatcher.Stop(deadline)
+	stopRelay()
+	return errors.Join(<-relayed, r.stopGauges())
+}
+
+// start also returns the subscribers so far. Later ones start listening themselves.
+func (b *Bus) start(ctx context.Context) (*run, []store.EndpointID, error) {
+	c := b.config
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	switch {
+	case b.running != nil:
+		return nil, nil, errors.New("the bus is already running")
+	case c.Transport == nil:
+		return nil, nil, invalidf("Config.Transport is nil (without one a bus only publishes, and needs no Run)")
+	}
+	stopGauges, err := b.telemetry.WatchBacklog()
+	if err != nil {
+		return nil, nil, fmt.Errorf("Config.MeterProvider: %w", err)
+	}
+
+	r := &run{client: egress.New(c.egress()), stopGauges: stopGauges}
+	r.relay = relay.New(relay.Config{
+		Store: b.store, Publisher: c.Transport, Catalog: b.catalog, Logger: c.Logger,
+		Lead: !c.NoRelay, Capacity: c.MaxInFlight, Timeout: b.registry.timeout, Retention: max(c.Retention, 0),
+	})
+	r.dispatcher = dispatch.New(ctx, dispatch.Config{
+		Store: b.store, Subscriber: c.Transport, Logger: c.Logger,
+		Policy: b.registry.policy, Observe: b.telemetry.Attempt, Record: r.relay.Record,
+		Send: func(ctx context.Context, req dispatch.Request) dispatch.Response {
+			if req.Endpoint.ID.IsSubscriber() {
+				return b.callSubscriber(ctx, req)
+			}
+			return b.post(ctx, r.client, req)
+		},
+	})
+	b.running = r
+	return r, slices.Collect(maps.Keys(b.handlers)), nil
+}
+
+// allEndpoints stands for the HTTP endpoints, which share a topic.
+const allEndpoints store.EndpointID = 0
+
+// listen returns once the dispatcher has tried to subscribe to a topic.
+func (r *run) listen(ctx context.Context, id store.EndpointID) {
+	select {
+	case <-r.dispatcher.Listen(id):
+	case <-ctx.Done():
+	}
+}

@@ -1,0 +1,31 @@
+package bus
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/hookbus/hookbus/internal/store"
+)
+
+// SendTest sends the catalogue's example of an event type to one of a tenant's
+// endpoints alone, whatever its patterns and filter, and returns the delivery's
+// id. In all else it is an ordinary delivery.
+func (b *Bus) SendTest(ctx context.Context, tenant, endpointID, eventType string) (deliveryID string, err error) {
+	record, err := b.endpoint(ctx, tenant, endpointID)
+	if err != nil {
+		return "", err
+	}
+	info, err := b.catalog.Describe(eventType)
+	if err != nil {
+		return "", invalid(err)
+	}
+	if err := checkOpen(record); err != nil {
+		return "", err
+	}
+	e := store.Event{Tenant: tenant, Agent: record.Agent, Type: info.Type, Payload: info.Example, Target: record.ID}
+	b.store.Stamp(&e)
+	if err := b.store.AppendTargeted(ctx, e); err != nil {
+		return "", fmt.Errorf("send a test event: %w", err)
+	}
+	return store.Key{EventID: e.ID, Endpoint: record.ID}.ID(), nil
+}
