@@ -7,20 +7,6 @@ import (
 	"errors"
 )
 
-// builtin returns the zero value of each event that every catalogue holds.
-func builtin() []Event {
-	return []Event{
-		PaymentRequested{}, PaymentApproved{}, PaymentDenied{},
-		PaymentExecuted{}, PaymentConfirmed{}, PaymentFailed{},
-		PaymentRequestCreated{}, ServicePaymentRecorded{}, ServicePaymentFailed{},
-		AgentFrozen{}, AgentUnfrozen{},
-		AlertCreated{}, AlertAcknowledged{}, AlertResolved{},
-		CheckoutSessionCompleted{}, SendCompleted{}, SendFailed{},
-		TransactionCaptured{}, TransactionReceived{}, TransactionFailed{}, TransactionStatusChanged{},
-		EndpointDisabled{}, DeliveryFailed{},
-	}
-}
-
 // complete gives the empty members of a built-in event the values that
 // receivers expect. It takes a pointer and never writes through it.
 //
@@ -60,6 +46,21 @@ func complete(e Event) (Event, error) {
 		return TransactionFailed{e.Transaction.completed(StatusFailed)}, nil
 	}
 	return e, nil
+}
+
+// tighten adds to the schema of a built-in event what complete and Encode
+// guarantee beyond its struct.
+func tighten(s *schema, e Event) {
+	switch e.(type) {
+	case PaymentDenied:
+		s.property("reasons").Type = kinds{"array"}
+	case AlertCreated, AlertAcknowledged, AlertResolved, CheckoutSessionCompleted:
+		s.property("metadata").Type = kinds{"object"}
+	case SendFailed:
+		s.property("txHash").Type = kinds{"null"}
+	case TransactionCaptured, TransactionReceived, TransactionFailed:
+		s.property("transaction").property("status").Enum = oneOf(announcedStatus(e.EventType()))
+	}
 }
 
 func (t Transaction) completed(status TransactionStatus) Transaction {

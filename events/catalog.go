@@ -7,6 +7,7 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+	"sync"
 )
 
 const maxTypeLen = 128
@@ -15,34 +16,40 @@ const maxTypeLen = 128
 // ones and its own. It never changes, and is safe for concurrent use. Make one
 // with [NewCatalog].
 type Catalog struct {
-	types map[string]origin
+	types map[string]*entry
 	names []string // sorted
 }
 
-type origin int
+// An entry is one type in a catalogue.
+type entry struct {
+	example     Event
+	builtin     bool
+	description string // of a built-in type
 
-const (
-	originBuiltin origin = iota
-	originCustom
-)
+	// Few processes ask for a type's Info, so it waits until one does.
+	derive sync.Once
+	info   Info
+	err    error
+}
 
 // NewCatalog returns a catalogue of the built-in types and those of the custom
-// events, whose values are ignored.
+// events. Each of these is also its type's example, and must not be modified
+// afterwards; see [Catalog.Describe].
 //
 // The name of a type is at most 128 bytes: words of ASCII letters, digits,
 // underscores and hyphens, joined by dots. It must not be taken already or
 // start with "hookbus.".
 func NewCatalog(custom ...Event) (*Catalog, error) {
-	c := &Catalog{types: make(map[string]origin)}
-	for _, e := range builtin() {
-		c.types[e.EventType()] = originBuiltin
+	c := &Catalog{types: make(map[string]*entry)}
+	for _, b := range builtins() {
+		c.types[b.example.EventType()] = &entry{example: b.example, builtin: true, description: b.description}
 	}
 	for i, e := range custom {
 		if isNil(e) {
 			return nil, fmt.Errorf("custom event at index %d is nil; pass a zero value of its struct", i)
 		}
 		name := e.EventType()
-		if err := c.add(name); err != nil {
+		if err := c.add(name, e); err != nil {
 			return nil, fmt.Errorf("custom event %T: type %s %w", e, quote(name), err)
 		}
 	}
@@ -53,8 +60,16 @@ func NewCatalog(custom ...Event) (*Catalog, error) {
 // Types returns the names of all the types in c, sorted.
 func (c *Catalog) Types() []string { return slices.Clone(c.names) }
 
-func (c *Catalog) add(name string) error {
-	from, taken := c.types[name]
+func (c *Catalog) lookUp(name string) (*entry, error) {
+	if t, known := c.types[name]; known {
+		return t, nil
+	}
+	return nil, fmt.Errorf("%w %s: the nearest is %q (a custom type must be listed among the bus's events)",
+		ErrUnknownType, quote(name), nearest(name, c.names))
+}
+
+func (c *Catalog) add(name string, example Event) error {
+	other, taken := c.types[name]
 	switch {
 	case len(name) > maxTypeLen:
 		return fmt.Errorf("is longer than %d bytes", maxTypeLen)
@@ -62,12 +77,12 @@ func (c *Catalog) add(name string) error {
 		return errors.New(`must be words of ASCII letters, digits, "_" and "-", joined by dots`)
 	case Reserved(name):
 		return fmt.Errorf("starts with %q, which is reserved for the bus's own events", reservedPrefix)
-	case taken && from == originBuiltin:
+	case taken && other.builtin:
 		return errors.New("is built in; publish it without listing it, or choose another name")
 	case taken:
 		return errors.New("is listed twice")
 	}
-	c.types[name] = originCustom
+	c.types[name] = &entry{example: example}
 	return nil
 }
 

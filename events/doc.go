@@ -20,4 +20,8 @@
 // checks an event and serialises it, once, into the bytes that are stored,
 // signed and sent. Endpoints and subscribers choose types with patterns such as
 // "payment.*"; see [Match].
+//
+// For those who write receivers, [Catalog.Describe] gives each type's
+// description, JSON Schema and example, and [DedupeKey] tells a repeated event
+// from a new one.
 package events

@@ -40,17 +40,16 @@ func (c *Catalog) Encode(e Event) (Encoded, error) {
 		return Encoded{}, fmt.Errorf("%w: the event is nil", ErrInvalidPayload)
 	}
 	name := e.EventType()
-	from, known := c.types[name]
-	if !known {
-		return Encoded{}, fmt.Errorf("%w %s: the nearest is %q (a custom type must be listed among the bus's events)",
-			ErrUnknownType, quote(name), nearest(name, c.names))
+	t, err := c.lookUp(name)
+	if err != nil {
+		return Encoded{}, err
 	}
 	data, err := payload(e)
 	if err != nil {
 		return Encoded{}, fmt.Errorf("%s: %w", name, err)
 	}
 	encoded := Encoded{Type: name, Data: data}
-	if from == originCustom {
+	if !t.builtin {
 		return encoded, nil
 	}
 

@@ -7,6 +7,11 @@ import (
 
 // An Event is something that happened. Its payload is its encoding by
 // [encoding/json], which must be an object.
+//
+// An event may also say what its type means, for [Catalog.Describe], with the
+// method
+//
+//	EventDescription() string
 type Event interface {
 	// EventType returns the name of the event's type, such as "invoice.paid".
 	// The zero value of an event's struct must return it too.
@@ -17,7 +22,8 @@ type Event interface {
 // and its numbers and strings their spelling; only white space between tokens
 // and a leading byte-order mark are dropped.
 //
-// Given to [NewCatalog], a Raw declares a type that has no struct.
+// Given to [NewCatalog], a Raw declares a type that has no struct. Its Data,
+// if any, is the type's example.
 type Raw struct {
 	Type string          // any type in the catalogue
 	Data json.RawMessage // any JSON object

@@ -1,0 +1,56 @@
+package events
+
+import (
+	"cmp"
+	"net/url"
+)
+
+// DedupeKey returns the key by which a receiver drops duplicates of an event, for
+// the types that are identified by their payload:
+//
+//   - checkout.session.completed, by sessionId
+//   - send.completed, by txHash
+//   - Transaction.Captured, Transaction.Received, Transaction.Failed and
+//     transaction.status_changed, by the transaction's id and status
+//
+// The key is printable ASCII, starts with the type, and does not depend on how
+// the JSON is spelled. It may be stored: a later version returns the same one.
+//
+// For any other type, or if data is not a valid payload or lacks those members as
+// non-empty strings, ok is false. Use the event's id then.
+func DedupeKey(eventType string, data []byte) (key string, ok bool) {
+	identify := identifier(eventType)
+	if identify == nil {
+		return "", false
+	}
+	data, err := compact(data)
+	if err != nil {
+		return "", false
+	}
+	key = eventType
+	for _, part := range identify(data) {
+		if part == "" {
+			return "", false
+		}
+		key += ":" + url.QueryEscape(part)
+	}
+	return key, true
+}
+
+// identifier returns the function that picks what identifies an event out of its
+// compact payload, or nil if the type has none.
+func identifier(eventType string) func(data []byte) []string {
+	announced := string(announcedStatus(eventType))
+	switch {
+	case eventType == CheckoutSessionCompleted{}.EventType():
+		return func(data []byte) []string { return []string{unquote(member(data, "sessionId"))} }
+	case eventType == SendCompleted{}.EventType():
+		return func(data []byte) []string { return []string{unquote(member(data, "txHash"))} }
+	case eventType == TransactionStatusChanged{}.EventType() || announced != "":
+		return func(data []byte) []string {
+			t := member(data, "transaction")
+			return []string{unquote(member(t, "id")), cmp.Or(unquote(member(t, "status")), announced)}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,88 @@
+package events
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"reflect"
+)
+
+// Info describes a type to those who receive it.
+type Info struct {
+	// Type is the type's name.
+	Type string `json:"type"`
+
+	// Description says what the type means. It is empty for a custom event that
+	// has no EventDescription method.
+	Description string `json:"description"`
+
+	// Schema is the payload's JSON Schema, in draft 2020-12 and without references.
+	// It allows members that it does not list, since payloads may gain some.
+	Schema json.RawMessage `json:"schema"`
+
+	// Example is a payload that fits Schema, and that can be published in a [Raw].
+	Example json.RawMessage `json:"example,omitempty"`
+}
+
+// Describe returns what c knows about a type. The caller owns the result.
+//
+// A custom type's example is the event that was given to [NewCatalog], and its
+// schema is derived from that event's struct. What the struct does not reveal,
+// such as the output of a MarshalJSON method or the inside of a type that
+// contains itself, the schema leaves open. A type declared by a [Raw] allows any
+// object.
+//
+// An error wraps [ErrUnknownType], or is the one from [Catalog.Encode] for an
+// example that cannot be published.
+func (c *Catalog) Describe(eventType string) (Info, error) {
+	t, err := c.lookUp(eventType)
+	if err != nil {
+		return Info{}, err
+	}
+	info, err := t.describe(eventType)
+	if err != nil {
+		return Info{}, fmt.Errorf("the example of %s: %w", eventType, err)
+	}
+	return info, nil
+}
+
+// All describes every type in c, in the order of [Catalog.Types]. A type whose
+// example cannot be published has a nil Example, and [Catalog.Describe] says why.
+func (c *Catalog) All() []Info {
+	all := make([]Info, len(c.names))
+	for i, name := range c.names {
+		all[i], _ = c.types[name].describe(name)
+	}
+	return all
+}
+
+// describe returns all but the example even when it fails.
+func (t *entry) describe(name string) (Info, error) {
+	t.derive.Do(func() { t.info, t.err = t.deriveInfo(name) })
+	info := t.info
+	info.Schema, info.Example = bytes.Clone(info.Schema), bytes.Clone(info.Example)
+	return info, t.err
+}
+
+func (t *entry) deriveInfo(name string) (Info, error) {
+	info := Info{Type: name, Description: t.description}
+	e := pointerTo(t.example)
+	if described, ok := e.(interface{ EventDescription() string }); ok {
+		info.Description = described.EventDescription()
+	}
+
+	s := &schema{Type: kinds{"object"}}
+	if raw, ok := e.(*Raw); !ok {
+		s = payloadSchema(reflect.TypeOf(e).Elem())
+	} else if len(raw.Data) == 0 {
+		e = Raw{Data: []byte("{}")}
+	}
+	if t.builtin {
+		tighten(s, t.example)
+	}
+
+	example, err := payload(e)
+	s.admit(example)
+	info.Schema, info.Example = s.text(), example
+	return info, err
+}
