@@ -1,0 +1,105 @@
+// Package contender sets up each of the ways to send a webhook that the benchmark
+// compares. All get the same pool, sign with the same code, and send the same body
+// over as many connections.
+package contender
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"os"
+
+	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/hookbus/hookbus/bench/internal/receiver"
+)
+
+const (
+	// Publishers is how many goroutines publish single events at once.
+	Publishers = 16
+	// BatchSize is how many events a batch holds.
+	BatchSize = 500
+	// Connections is how many requests are under way at once. It is hookbus's
+	// default for one endpoint.
+	Connections = 64
+	// PoolSize leaves a contender connections of its own beside the publishers'.
+	PoolSize = Publishers + 8
+)
+
+// Name identifies a contender.
+type Name string
+
+// The contenders.
+const (
+	Ceiling       Name = "ceiling"
+	River         Name = "river"
+	Watermill     Name = "watermill"
+	Hookbus       Name = "hookbus"
+	HookbusSQLite Name = "hookbus-sqlite"
+)
+
+// Names lists every contender.
+func Names() []Name { return []Name{Ceiling, River, Watermill, Hookbus, HookbusSQLite} }
+
+// A Sender is a running contender. Its methods return once their events are
+// durable, and are safe for concurrent use.
+type Sender interface {
+	// Publish makes the contender's fastest call for one event.
+	Publish(ctx context.Context, event Event) error
+	// PublishTx begins a transaction, publishes in it and commits.
+	PublishTx(ctx context.Context, event Event) error
+	// PublishBatch makes the contender's fastest call for many events.
+	PublishBatch(ctx context.Context, events []Event) error
+	// Close lets the requests that are under way finish.
+	Close() error
+}
+
+// Config is what a contender is given. All of it is new for each run.
+type Config struct {
+	Postgres string
+	Schema   string
+	NATS     string
+	// Dir is an empty folder.
+	Dir      string
+	Receiver receiver.Remote
+
+	// ForLatency lets a peer trade throughput for latency. hookbus ignores it.
+	ForLatency bool
+	// Endpoints is how many hookbus sends to in turn, each of its own tenant.
+	Endpoints int
+}
+
+// Start returns the named contender, delivering. What a failed start has opened
+// is left for the end of the process.
+func Start(ctx context.Context, name Name, config Config) (Sender, error) {
+	switch name {
+	case Ceiling:
+		return startCeiling(ctx, config)
+	case River:
+		return startRiver(ctx, config)
+	case Watermill:
+		return startWatermill(ctx, config)
+	case Hookbus:
+		return startOnPostgres(ctx, config)
+	case HookbusSQLite:
+		return startOnSQLite(ctx, config)
+	default:
+		return nil, fmt.Errorf("no contender is named %q", name)
+	}
+}
+
+func openPool(ctx context.Context, config Config) (*pgxpool.Pool, error) {
+	pool, err := pgxpool.ParseConfig(config.Postgres)
+	if err != nil {
+		return nil, err
+	}
+	// A full pool from the start, so that nobody is timed while connecting.
+	pool.MinConns, pool.MaxConns = PoolSize, PoolSize
+	pool.ConnConfig.RuntimeParams["search_path"] = config.Schema
+	return pgxpool.NewWithConfig(ctx, pool)
+}
+
+// newLogger shows a contender's troubles and nothing else.
+func newLogger() *slog.Logger {
+	return slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn}))
+}

@@ -1,0 +1,139 @@
+package contender
+
+import (
+	"context"
+	"errors"
+	"path/filepath"
+	"strconv"
+	"sync/atomic"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/outbox"
+	"github.com/hookbus/hookbus/outbox/postgres"
+	"github.com/hookbus/hookbus/outbox/sqlite"
+	"github.com/hookbus/hookbus/transport"
+	"github.com/hookbus/hookbus/transport/embedded"
+	"github.com/hookbus/hookbus/transport/nats"
+)
+
+// Bus is hookbus with its default settings.
+type Bus struct {
+	bus     *bus.Bus
+	backend backend
+	tenants []string
+	turn    atomic.Uint64
+	stop    context.CancelFunc
+	ended   chan error
+}
+
+// backend is what differs between hookbus on PostgreSQL and on SQLite.
+type backend struct {
+	store     *outbox.Store
+	transport transport.Transport
+	begin     func(context.Context) (outbox.Tx, error)
+	// closePool is nil where the store owns its pool.
+	closePool func()
+}
+
+func startOnPostgres(ctx context.Context, config Config) (Sender, error) {
+	pool, err := openPool(ctx, config)
+	if err != nil {
+		return nil, err
+	}
+	store, err := postgres.NewPool(ctx, pool)
+	if err != nil {
+		return nil, err
+	}
+	broker, err := nats.Connect(config.NATS)
+	if err != nil {
+		return nil, err
+	}
+	begin := func(ctx context.Context) (outbox.Tx, error) {
+		tx, err := pool.Begin(ctx)
+		return postgres.Tx(tx), err
+	}
+	return startBus(ctx, config, backend{store: store, transport: broker, begin: begin, closePool: pool.Close})
+}
+
+func startOnSQLite(ctx context.Context, config Config) (Sender, error) {
+	store, err := sqlite.Open(ctx, filepath.Join(config.Dir, "outbox.db"))
+	if err != nil {
+		return nil, err
+	}
+	broker, err := embedded.Start(filepath.Join(config.Dir, "nats"))
+	if err != nil {
+		return nil, err
+	}
+	begin := func(ctx context.Context) (outbox.Tx, error) { return store.DB().BeginTx(ctx, nil) }
+	return startBus(ctx, config, backend{store: store, transport: broker, begin: begin})
+}
+
+func startBus(ctx context.Context, config Config, on backend) (Sender, error) {
+	roots, err := config.Receiver.RootCAs()
+	if err != nil {
+		return nil, err
+	}
+	b := &Bus{backend: on, ended: make(chan error, 1)}
+	b.bus, err = bus.New(bus.Config{
+		Store:      on.store,
+		Transport:  on.transport,
+		Logger:     newLogger(),
+		Events:     []events.Event{Event{}},
+		AllowLocal: true,
+		RootCAs:    roots,
+	})
+	if err != nil {
+		return nil, err
+	}
+	for i := range max(config.Endpoints, 1) {
+		ep := bus.Endpoint{Tenant: "healthy_" + strconv.Itoa(i), URL: config.Receiver.URL, Secret: config.Receiver.Secret}
+		if _, err := b.bus.AddEndpoint(ctx, ep); err != nil {
+			return nil, err
+		}
+		b.tenants = append(b.tenants, ep.Tenant)
+	}
+	ctx, b.stop = context.WithCancel(ctx)
+	go func() { b.ended <- b.bus.Run(ctx) }()
+	return b, nil
+}
+
+func (b *Bus) nextTenant() string { return b.tenants[b.turn.Add(1)%uint64(len(b.tenants))] }
+
+// Publish implements [Sender].
+func (b *Bus) Publish(ctx context.Context, event Event) error {
+	_, err := b.bus.Publish(ctx, b.nextTenant(), event)
+	return err
+}
+
+// PublishTx implements [Sender].
+func (b *Bus) PublishTx(ctx context.Context, event Event) error {
+	tx, err := b.backend.begin(ctx)
+	if err != nil {
+		return err
+	}
+	if _, err := b.bus.PublishTx(ctx, tx, b.nextTenant(), event); err != nil {
+		return errors.Join(err, tx.Rollback())
+	}
+	return tx.Commit()
+}
+
+// PublishBatch implements [Sender].
+func (b *Bus) PublishBatch(ctx context.Context, events []Event) error {
+	batch := make([]bus.Publication, len(events))
+	for i, event := range events {
+		batch[i] = bus.Publication{Tenant: b.nextTenant(), Event: event}
+	}
+	_, err := b.bus.PublishBatch(ctx, batch)
+	return err
+}
+
+// Close implements [Sender].
+func (b *Bus) Close() error {
+	b.stop()
+	err := errors.Join(<-b.ended, b.backend.transport.Close(), b.backend.store.Close())
+	if b.backend.closePool != nil {
+		b.backend.closePool()
+	}
+	return err
+}

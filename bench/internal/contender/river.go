@@ -1,0 +1,99 @@
+package contender
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"strconv"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+	"github.com/riverqueue/river"
+	"github.com/riverqueue/river/riverdriver/riverpgxv5"
+	"github.com/riverqueue/river/rivermigrate"
+)
+
+// riverSender is River with a job for each webhook and a worker that sends it.
+type riverSender struct {
+	pool   *pgxpool.Pool
+	client *river.Client[pgx.Tx]
+}
+
+// riverQueue replaces River's defaults, which would hold it to a small part of its
+// speed. River announces at most one insert for each cooldown, so the poll is short
+// too: a job that went unannounced would otherwise wait for up to a second.
+func riverQueue(forLatency bool) (workers int, cooldown, poll time.Duration) {
+	if forLatency {
+		return 256, time.Millisecond, 10 * time.Millisecond
+	}
+	return 2000, 20 * time.Millisecond, 20 * time.Millisecond
+}
+
+func startRiver(ctx context.Context, config Config) (Sender, error) {
+	poster, err := newPoster(config.Receiver)
+	if err != nil {
+		return nil, err
+	}
+	pool, err := openPool(ctx, config)
+	if err != nil {
+		return nil, err
+	}
+	driver := riverpgxv5.New(pool)
+	migrator, err := rivermigrate.New(driver, &rivermigrate.Config{Logger: newLogger()})
+	if err != nil {
+		return nil, err
+	}
+	if _, err := migrator.Migrate(ctx, rivermigrate.DirectionUp, nil); err != nil {
+		return nil, fmt.Errorf("create River's tables: %w", err)
+	}
+
+	workers := river.NewWorkers()
+	river.AddWorker(workers, river.WorkFunc(func(ctx context.Context, job *river.Job[Event]) error {
+		// Not job.EncodedArgs, which PostgreSQL has reordered and spaced out.
+		payload, err := json.Marshal(job.Args)
+		if err != nil {
+			return err
+		}
+		return poster.post(ctx, strconv.FormatInt(job.ID, 10), payload)
+	}))
+	maxWorkers, cooldown, poll := riverQueue(config.ForLatency)
+	client, err := river.NewClient(driver, &river.Config{
+		Queues:            map[string]river.QueueConfig{river.QueueDefault: {MaxWorkers: maxWorkers}},
+		FetchCooldown:     cooldown,
+		FetchPollInterval: poll,
+		JobTimeout:        -1, // The poster has its own.
+		Workers:           workers,
+		Logger:            newLogger(),
+	})
+	if err != nil {
+		return nil, err
+	}
+	return &riverSender{pool: pool, client: client}, client.Start(ctx)
+}
+
+func (r *riverSender) Publish(ctx context.Context, event Event) error {
+	_, err := r.client.Insert(ctx, event, nil)
+	return err
+}
+
+func (r *riverSender) PublishTx(ctx context.Context, event Event) error {
+	return pgx.BeginFunc(ctx, r.pool, func(tx pgx.Tx) error {
+		_, err := r.client.InsertTx(ctx, tx, event, nil)
+		return err
+	})
+}
+
+func (r *riverSender) PublishBatch(ctx context.Context, events []Event) error {
+	jobs := make([]river.InsertManyParams, len(events))
+	for i, event := range events {
+		jobs[i].Args = event
+	}
+	_, err := r.client.InsertManyFast(ctx, jobs)
+	return err
+}
+
+func (r *riverSender) Close() error {
+	defer r.pool.Close()
+	return r.client.Stop(context.Background())
+}

@@ -1,0 +1,71 @@
+// Package report turns samples into ratios, tables and a chart.
+//
+// A figure that was not measured is NaN, as is all that depends on it, and is left
+// out of what is printed. So any choice of scenarios and contenders can be reported.
+package report
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/hookbus/hookbus/bench/internal/contender"
+	"github.com/hookbus/hookbus/bench/internal/stats"
+	"github.com/hookbus/hookbus/bench/internal/trial"
+)
+
+// Results is every sample of a run of the benchmark.
+type Results []trial.Sample
+
+// A metric is one figure of a sample.
+type metric func(trial.Sample) float64
+
+func rate(s trial.Sample) float64        { return s.Rate() }
+func p50(s trial.Sample) float64         { return milliseconds(s.P50) }
+func p95(s trial.Sample) float64         { return milliseconds(s.P95) }
+func p99(s trial.Sample) float64         { return milliseconds(s.P99) }
+func megabytes(s trial.Sample) float64   { return float64(s.PeakRSS) / 1e6 }
+func connections(s trial.Sample) float64 { return float64(s.Connections) }
+func cpuPercent(s trial.Sample) float64  { return 100 * s.CPU.Seconds() / s.Elapsed.Seconds() }
+func cpuPerEvent(s trial.Sample) float64 { return 1e6 * s.CPU.Seconds() / float64(s.Events) }
+
+func milliseconds(d time.Duration) float64 { return 1e3 * d.Seconds() }
+
+func (r Results) of(series trial.Series, name contender.Name) Results {
+	return slices.DeleteFunc(slices.Clone(r), func(s trial.Sample) bool {
+		return s.Series != series || s.Contender != name
+	})
+}
+
+func (r Results) values(m metric) []float64 {
+	values := make([]float64, len(r))
+	for i, s := range r {
+		values[i] = m(s)
+	}
+	return values
+}
+
+func (r Results) median(m metric) float64 { return stats.Median(r.values(m)) }
+
+// series returns the names of the series, in the order in which they were begun.
+func (r Results) series() []trial.Series {
+	var names []trial.Series
+	for _, s := range r {
+		if !slices.Contains(names, s.Series) {
+			names = append(names, s.Series)
+		}
+	}
+	return names
+}
+
+// highest and lowest choose among the values that were measured.
+func highest(values ...float64) float64 { return choose(slices.Max, values) }
+func lowest(values ...float64) float64  { return choose(slices.Min, values) }
+
+func choose(pick func([]float64) float64, values []float64) float64 {
+	measured := slices.DeleteFunc(slices.Clone(values), math.IsNaN)
+	if len(measured) == 0 {
+		return math.NaN()
+	}
+	return pick(measured)
+}

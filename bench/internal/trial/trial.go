@@ -1,0 +1,176 @@
+// Package trial measures one contender in one scenario. A trial is meant to have a
+// process to itself, whose memory and CPU time it reports as the contender's.
+package trial
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"runtime/pprof"
+	"time"
+
+	"github.com/hookbus/hookbus/bench/internal/contender"
+	"github.com/hookbus/hookbus/bench/internal/receiver"
+)
+
+const (
+	// warmUpEvents is enough to open the connections and prepare the statements.
+	warmUpEvents = 1000
+	// settleTime lets a contender record what it has sent before the next
+	// measurement begins.
+	settleTime = 250 * time.Millisecond
+)
+
+// Spec describes a trial.
+type Spec struct {
+	Scenario  Scenario
+	Contender contender.Name
+	Config    contender.Config
+	// Profile, if set, is the file for a CPU profile of all but the warm-up.
+	Profile string
+}
+
+// A Sample is one measurement.
+type Sample struct {
+	Series    Series
+	Contender contender.Name
+
+	Events int
+	// Elapsed runs from the first publish to the last receipt.
+	Elapsed time.Duration
+	receiver.Tally
+
+	// CPU is what the process used meanwhile: not the database, a separate
+	// broker or the receiver.
+	CPU time.Duration
+	// PeakRSS is the most memory that the process has held so far, in bytes.
+	PeakRSS int64
+}
+
+// Rate returns the events delivered in a second.
+func (s Sample) Rate() float64 { return float64(s.Events) / s.Elapsed.Seconds() }
+
+type trial struct {
+	Spec
+	sender  contender.Sender
+	samples []Sample
+}
+
+// Run starts the contender, warms it up and measures it. A lost event or a bad
+// signature is an error.
+func Run(ctx context.Context, spec Spec) ([]Sample, error) {
+	spec.Config.ForLatency = spec.Scenario.Load == Paced
+	spec.Config.Endpoints = spec.Scenario.Endpoints
+	sender, err := contender.Start(ctx, spec.Contender, spec.Config)
+	if err != nil {
+		return nil, err
+	}
+	t := &trial{Spec: spec, sender: sender}
+	if err := t.warmUp(ctx); err != nil {
+		return nil, fmt.Errorf("warm up: %w", err)
+	}
+	if err := profile(spec.Profile, func() error { return t.play(ctx) }); err != nil {
+		return nil, err
+	}
+	if err := sender.Close(); err != nil {
+		return nil, fmt.Errorf("stop: %w", err)
+	}
+
+	// A repeat can arrive after the last new id.
+	late, err := spec.Config.Receiver.Collect(ctx, 0)
+	if err != nil {
+		return nil, err
+	}
+	t.samples[len(t.samples)-1].Duplicates += late.Duplicates
+	return t.samples, nil
+}
+
+func (t *trial) warmUp(ctx context.Context) error {
+	load := t.Scenario.Load
+	if load == Paced {
+		load = Singly // The same call, without the waiting.
+	}
+	_, err := t.measure(ctx, load, warmUpEvents)
+	return err
+}
+
+func (t *trial) play(ctx context.Context) error {
+	switch t.Scenario.Name {
+	case Idle:
+		return t.idle(ctx)
+	case Isolation:
+		return t.isolation(ctx)
+	case Backlog:
+		return t.backlog(ctx)
+	default:
+		return t.record(ctx, t.Scenario.Name, 1)
+	}
+}
+
+// record adds n samples of the scenario's load to a series.
+func (t *trial) record(ctx context.Context, series Series, n int) error {
+	for range n {
+		sample, err := t.measure(ctx, t.Scenario.Load, t.Scenario.Events)
+		if err != nil {
+			return err
+		}
+		sample.Series = series
+		t.samples = append(t.samples, sample)
+	}
+	return nil
+}
+
+func (t *trial) measure(ctx context.Context, load Load, events int) (Sample, error) {
+	before, err := readUsage()
+	if err != nil {
+		return Sample{}, err
+	}
+	start := time.Now()
+	if err := load.publish(ctx, t.sender, events); err != nil {
+		return Sample{}, fmt.Errorf("publish: %w", err)
+	}
+	tally, err := t.Config.Receiver.Collect(ctx, events)
+	if err != nil {
+		return Sample{}, err
+	}
+	// The work of recording the last outcomes belongs to these events too.
+	if err := sleep(ctx, settleTime); err != nil {
+		return Sample{}, err
+	}
+	after, err := readUsage()
+	return Sample{
+		Contender: t.Contender,
+		Events:    events,
+		Elapsed:   tally.LastReceipt.Sub(start),
+		Tally:     tally,
+		CPU:       after.cpu - before.cpu,
+		PeakRSS:   after.peakRSS,
+	}, err
+}
+
+// profile calls work, under the CPU profiler unless path is empty.
+func profile(path string, work func() error) (err error) {
+	if path == "" {
+		return work()
+	}
+	file, err := os.Create(path)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, file.Close()) }()
+	if err := pprof.StartCPUProfile(file); err != nil {
+		return err
+	}
+	defer pprof.StopCPUProfile()
+	return work()
+}
+
+func sleep(ctx context.Context, d time.Duration) error {
+	select {
+	case <-time.After(d):
+		return nil
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+}

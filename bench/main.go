@@ -1,0 +1,94 @@
+// Bench measures how fast hookbus delivers webhooks, beside River, Watermill's own
+// outbox, and a sender that stores nothing.
+//
+//	export HOOKBUS_TEST_POSTGRES=postgres://user@127.0.0.1/test
+//	go run .                 # everything, as Markdown
+//	go run . -quick -json    # the five ratios, within four minutes
+//	go run . -scenarios batch -contenders hookbus -cpuprofile /tmp/profiles
+//
+// A trial is one contender in one scenario. It gets a new schema and three new
+// processes: a receiver, a NATS server and the contender. After a warm-up it is
+// timed from the first publish to the last receipt. Each round runs every trial
+// once, in a changing order, and the figures are the medians of the rounds.
+//
+// A lost event or a bad signature ends the benchmark with an error. A missed
+// target does not.
+//
+// It runs on Linux and macOS. The database should have no other work, since any
+// open transaction holds back Watermill's reader. SQLite's file goes in the
+// temporary folder, which should be on the same kind of disk as the database.
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/hookbus/hookbus/bench/internal/report"
+)
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	err := run(ctx)
+	stop()
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "bench:", err)
+		os.Exit(1)
+	}
+}
+
+func run(ctx context.Context) error {
+	switch {
+	case receiverRole.Assigned():
+		return receiverRole.Play(ctx)
+	case brokerRole.Assigned():
+		return brokerRole.Play(ctx)
+	case contenderRole.Assigned():
+		return contenderRole.Play(ctx)
+	default:
+		return benchmark(ctx)
+	}
+}
+
+func benchmark(ctx context.Context) error {
+	opts, err := parseOptions(os.Args[1:])
+	if err != nil {
+		return err
+	}
+	db, err := connect(ctx, os.Getenv(postgresVariable))
+	if err != nil {
+		return err
+	}
+	defer db.close()
+	setup, err := describeSetup(ctx, db)
+	if err != nil {
+		return err
+	}
+	results, err := runRounds(ctx, db, opts)
+	if err != nil {
+		return err
+	}
+
+	if err := printResults(opts, setup, results); err != nil {
+		return err
+	}
+	if opts.chart == "" {
+		return nil
+	}
+	return os.WriteFile(opts.chart, []byte(results.Chart(setup.hardware)), 0o644)
+}
+
+func printResults(opts options, setup setup, results report.Results) error {
+	tables := setup.markdown(opts.size) + results.Markdown()
+	if !opts.json {
+		_, err := fmt.Print(tables)
+		return err
+	}
+	fmt.Fprint(os.Stderr, "\n", tables)
+	return json.NewEncoder(os.Stdout).Encode(struct {
+		Ratios map[string]float64 `json:"ratios"`
+	}{results.Ratios()})
+}

@@ -1,0 +1,127 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"flag"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/hookbus/hookbus/bench/internal/contender"
+	"github.com/hookbus/hookbus/bench/internal/trial"
+)
+
+var (
+	fullSize  = trial.Size{Runs: 3, Events: 20_000, Singles: 20_000, Paced: 1000, Backlog: 1_000_000}
+	quickSize = trial.Size{Runs: 3, Events: 20_000, Singles: 6000, Paced: 600, Backlog: 100_000}
+)
+
+// quickBudget leaves the rest of four minutes for compiling.
+const quickBudget = 170 * time.Second
+
+// options is what the command line asks for.
+type options struct {
+	size      trial.Size
+	scenarios []trial.Scenario
+	// budget, unless zero, is the time past which no round should run.
+	budget   time.Duration
+	json     bool
+	chart    string
+	profiles string
+}
+
+func parseOptions(args []string) (options, error) {
+	var (
+		opts       options
+		scenarios  []trial.Series
+		contenders []contender.Name
+		size       trial.Size
+	)
+	flags := flag.NewFlagSet("bench", flag.ExitOnError)
+	quick := flags.Bool("quick", false, "run only what the five ratios need, with fewer events")
+	flags.BoolVar(&opts.json, "json", false, "print the ratios as JSON, and the tables on standard error")
+	flags.StringVar(&opts.chart, "chart", "", "draw the comparisons in this SVG `file`")
+	flags.StringVar(&opts.profiles, "cpuprofile", "", "write a CPU profile of each hookbus trial to this `folder`")
+	listFlag(flags, &scenarios, "scenarios", scenarioNames(trial.Scenarios(fullSize)))
+	listFlag(flags, &contenders, "contenders", contender.Names())
+	flags.IntVar(&size.Runs, "runs", 0, defaults("runs to take a median from", fullSize.Runs, quickSize.Runs))
+	flags.IntVar(&size.Events, "events", 0, fmt.Sprintf("events in a run at full speed (default %d; with -quick, %d single ones)", fullSize.Events, quickSize.Singles))
+	flags.IntVar(&size.Paced, "paced", 0, defaults("events in a run that measures latency", fullSize.Paced, quickSize.Paced))
+	flags.IntVar(&size.Backlog, "backlog", 0, defaults("deliveries pending in the backlog scenario", fullSize.Backlog, quickSize.Backlog))
+	if err := flags.Parse(args); err != nil {
+		return opts, err
+	}
+	if flags.NArg() > 0 {
+		return opts, fmt.Errorf("unexpected argument %q (see -help)", flags.Arg(0))
+	}
+	if min(size.Runs, size.Events, size.Paced, size.Backlog) < 0 {
+		return opts, errors.New("a count cannot be negative")
+	}
+
+	base := fullSize
+	if *quick {
+		base = quickSize
+		if size.Runs == 0 {
+			opts.budget = quickBudget
+		}
+		if scenarios == nil {
+			scenarios = scenarioNames(trial.Comparisons(base))
+		}
+		if contenders == nil {
+			contenders = []contender.Name{contender.Ceiling, contender.River, contender.Watermill, contender.Hookbus}
+		}
+	}
+	opts.size = trial.Size{
+		Runs:    cmp.Or(size.Runs, base.Runs),
+		Events:  cmp.Or(size.Events, base.Events),
+		Singles: cmp.Or(size.Events, base.Singles),
+		Paced:   cmp.Or(size.Paced, base.Paced),
+		Backlog: cmp.Or(size.Backlog, base.Backlog),
+	}
+	opts.scenarios = narrow(trial.Scenarios(opts.size), scenarios, contenders)
+	if len(opts.scenarios) == 0 {
+		return opts, errors.New("none of those contenders runs in those scenarios")
+	}
+	return opts, nil
+}
+
+// narrow keeps the chosen scenarios and contenders. A nil choice keeps all.
+func narrow(all []trial.Scenario, scenarios []trial.Series, contenders []contender.Name) []trial.Scenario {
+	var kept []trial.Scenario
+	for _, s := range all {
+		s.Contenders = slices.DeleteFunc(slices.Clone(s.Contenders), func(name contender.Name) bool {
+			return contenders != nil && !slices.Contains(contenders, name)
+		})
+		if len(s.Contenders) > 0 && (scenarios == nil || slices.Contains(scenarios, s.Name)) {
+			kept = append(kept, s)
+		}
+	}
+	return kept
+}
+
+func scenarioNames(scenarios []trial.Scenario) []trial.Series {
+	names := make([]trial.Series, len(scenarios))
+	for i, s := range scenarios {
+		names[i] = s.Name
+	}
+	return names
+}
+
+// listFlag defines a flag that takes some of known, separated by commas.
+func listFlag[S ~string](flags *flag.FlagSet, chosen *[]S, name string, known []S) {
+	flags.Func(name, fmt.Sprintf("run only these, a comma-separated `list` from %v", known), func(list string) error {
+		for item := range strings.SplitSeq(list, ",") {
+			if !slices.Contains(known, S(item)) {
+				return fmt.Errorf("%q is not one of %v", item, known)
+			}
+			*chosen = append(*chosen, S(item))
+		}
+		return nil
+	})
+}
+
+func defaults(usage string, full, quick int) string {
+	return fmt.Sprintf("%s (default %d; with -quick, %d)", usage, full, quick)
+}
