@@ -58,7 +58,7 @@ func IsEventID(id string) bool { return hasForm(id, eventPrefix, eventDigits) }
 // PublishedAt returns when the event with the given well-formed id was published.
 func PublishedAt(eventID string) Time {
 	head, _ := strconv.ParseUint(eventID[len(eventPrefix):][:16], 16, 64)
-	return Time(head>>16*1000 + (head&0xfff*1000+0xfff)>>12)
+	return Time(head>>16*1000 + (head&0xfff*1000+999)>>12)
 }
 
 func hasForm(id, prefix string, digits int) bool {

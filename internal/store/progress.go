@@ -50,6 +50,9 @@ func (s *Store) Backlog(ctx context.Context) (n int64, err error) {
 
 // Stalled reads only that part of [Progress].
 func (s *Store) Stalled(ctx context.Context) (stalled bool, err error) {
+	if s.Private() {
+		return s.stalled.Load(), nil
+	}
 	err = s.DB().QueryRowContext(ctx, `SELECT stalled FROM hookbus_relay`).Scan(&stalled)
 	return stalled, err
 }

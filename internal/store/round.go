@@ -100,4 +100,10 @@ type Round struct {
 
 // Commit applies a round whole, or not at all. It returns [ErrDeposed] if the
 // round's term is over.
-func (s *Store) Commit(ctx context.Context, r *Round) error { return s.backend.Engine.Commit(ctx, r) }
+func (s *Store) Commit(ctx context.Context, r *Round) error {
+	err := s.backend.Engine.Commit(ctx, r)
+	if err == nil {
+		s.stalled.Store(r.Stalled)
+	}
+	return err
+}

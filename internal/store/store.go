@@ -16,6 +16,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"sync/atomic"
 )
 
 // ErrNotFound reports that no record has the given id.
@@ -89,6 +90,8 @@ type Store struct {
 	group     group
 	directory Directory
 	watchers  watchers
+	// stalled is what the last round committed through this value said.
+	stalled atomic.Bool
 }
 
 // Open brings the schema up to date and checks the master keys. It closes the

@@ -1,0 +1,76 @@
+package store_test
+
+import (
+	"errors"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/storetest"
+)
+
+func TestOnlyTheLatestTermCommits(t *testing.T) {
+	storetest.Each(t, func(t *testing.T, db storetest.Database) {
+		a, b := (*store.Store)(db.Open()), (*store.Store)(db.Open())
+		lead := func(s *store.Store, holder string, want bool) store.Term {
+			t.Helper()
+			term, ok, err := s.Lead(t.Context(), holder, s.Now().Add(time.Hour))
+			if err != nil || ok != want {
+				t.Fatalf("%s leads: %v (%v), want %v", holder, ok, err, want)
+			}
+			return term
+		}
+		leased := func(id string) []*store.Entry {
+			return []*store.Entry{{Key: store.Key{EventID: id, Endpoint: 1}, Tenant: "o", DueAt: 5, Lease: 7, LeasedUntil: 9}}
+		}
+
+		first := lead(a, "a", true)
+		lead(b, "b", false)
+		// This round lets the term run out.
+		if err := a.Commit(t.Context(), &store.Round{Term: first.Number, Counter: 7, ExpiresAt: a.Now(), Added: leased("in time")}); err != nil {
+			t.Fatal(err)
+		}
+		lead(b, "b", true)
+		err := a.Commit(t.Context(), &store.Round{Term: first.Number, Counter: 8, Added: leased("late")})
+		if !errors.Is(err, store.ErrDeposed) {
+			t.Errorf("a late round returned %v", err)
+		}
+		if err := a.Resign(t.Context(), first.Number); err != nil {
+			t.Fatal(err)
+		}
+		lead(a, "a", false)
+
+		got := lead(b, "b", true)
+		if got.Counter != 7 || len(got.Leased) != 1 || got.Leased[0] != *leased("in time")[0] {
+			t.Errorf("the next term finds %+v, want only what was committed in time", got)
+		}
+	})
+}
+
+func TestOneCallersFailureDoesNotFailASharedCommit(t *testing.T) {
+	storetest.Each(t, func(t *testing.T, db storetest.Database) {
+		s := (*store.Store)(db.Open())
+		poison := `CREATE TRIGGER poison BEFORE INSERT ON hookbus_events WHEN NEW.tenant = 'poison' BEGIN SELECT raise(ABORT, 'poison'); END`
+		if db.Name == "postgres" {
+			poison = `ALTER TABLE hookbus_events ADD CONSTRAINT poison CHECK (tenant <> 'poison')`
+		}
+		if _, err := s.DB().ExecContext(t.Context(), poison); err != nil {
+			t.Fatal(err)
+		}
+		var wg sync.WaitGroup
+		for i := range 64 {
+			wg.Go(func() {
+				e := store.Event{Tenant: []string{"poison", "a", "b", "c"}[i%4], Type: "t", Payload: []byte("{}")}
+				s.Stamp(&e)
+				if err := s.Append(t.Context(), []store.Event{e}); (err != nil) != (e.Tenant == "poison") {
+					t.Errorf("tenant %s got the error %v", e.Tenant, err)
+				}
+			})
+		}
+		wg.Wait()
+		if poll, err := s.Poll(t.Context(), 100); err != nil || len(poll.Intake) != 48 {
+			t.Errorf("the intake has %d rows (%v), want 48", len(poll.Intake), err)
+		}
+	})
+}
