@@ -1,0 +1,88 @@
+package web
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+
+	"github.com/hookbus/hookbus/bus"
+)
+
+// Code names a kind of error for programs.
+type Code string
+
+// The codes.
+const (
+	InvalidInput      Code = "INVALID_INPUT"
+	AuthFailed        Code = "AUTH_FAILED"
+	InsufficientScope Code = "INSUFFICIENT_SCOPE"
+	CrossOrigin       Code = "CROSS_ORIGIN"
+	NotFound          Code = "NOT_FOUND"
+	MethodNotAllowed  Code = "METHOD_NOT_ALLOWED"
+	AlreadyResolved   Code = "ALREADY_RESOLVED"
+	Conflict          Code = "CONFLICT"
+	TooLarge          Code = "TOO_LARGE"
+	Internal          Code = "INTERNAL"
+)
+
+// Status returns the HTTP status that goes with the code.
+func (c Code) Status() int {
+	switch c {
+	case InvalidInput:
+		return http.StatusBadRequest
+	case AuthFailed:
+		return http.StatusUnauthorized
+	case InsufficientScope, CrossOrigin:
+		return http.StatusForbidden
+	case NotFound:
+		return http.StatusNotFound
+	case MethodNotAllowed:
+		return http.StatusMethodNotAllowed
+	case AlreadyResolved, Conflict:
+		return http.StatusConflict
+	case TooLarge:
+		return http.StatusRequestEntityTooLarge
+	default:
+		return http.StatusInternalServerError
+	}
+}
+
+// Error is an error that the caller may read.
+type Error struct {
+	Code    Code   `json:"code"`
+	Message string `json:"message"`
+}
+
+func (e *Error) Error() string { return e.Message }
+
+// Errorf returns an [*Error].
+func Errorf(code Code, format string, args ...any) error {
+	return &Error{Code: code, Message: fmt.Sprintf(format, args...)}
+}
+
+// Invalidf returns an [*Error] for bad input. It should name the member at fault.
+func Invalidf(format string, args ...any) error { return Errorf(InvalidInput, format, args...) }
+
+// Explain returns what the caller may learn of an error. If the error is not the
+// caller's doing, the code is [Internal] and the message says nothing of it.
+func Explain(err error) *Error {
+	if e, ok := errors.AsType[*Error](err); ok {
+		return e
+	}
+	var code Code
+	switch {
+	case errors.Is(err, bus.ErrNoTenant):
+		code = AuthFailed
+	case errors.Is(err, bus.ErrTooLarge):
+		code = TooLarge
+	case errors.Is(err, bus.ErrInvalid):
+		code = InvalidInput
+	case errors.Is(err, bus.ErrNotFound):
+		code = NotFound
+	case errors.Is(err, bus.ErrDisabled):
+		code = Conflict
+	default:
+		return &Error{Code: Internal, Message: "something went wrong on our side; try again in a moment"}
+	}
+	return &Error{Code: code, Message: err.Error()}
+}

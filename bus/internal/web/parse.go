@@ -1,0 +1,60 @@
+package web
+
+import (
+	"strconv"
+	"strings"
+	"time"
+)
+
+// Enum returns the one of allowed that text spells, in any letter case. Like the
+// other parsers here, it trims the text, gives the zero value for a blank one, and
+// calls it by name in an error.
+func Enum[T ~string](name, text string, allowed ...T) (T, error) {
+	if text = strings.TrimSpace(text); text == "" {
+		return "", nil
+	}
+	var folded T
+	names := make([]string, len(allowed))
+	for i, v := range allowed {
+		if names[i] = string(v); names[i] == text {
+			return v, nil
+		} else if strings.EqualFold(names[i], text) {
+			folded = v
+		}
+	}
+	if folded == "" {
+		return "", Invalidf("%s is %.80q, and must be one of %s", name, text, strings.Join(names, ", "))
+	}
+	return folded, nil
+}
+
+// Int parses a whole number.
+func Int(name, text string) (int, error) {
+	if text = strings.TrimSpace(text); text == "" {
+		return 0, nil
+	}
+	n, err := strconv.Atoi(text)
+	if err != nil {
+		return 0, Invalidf("%s is %.80q, and must be a whole number", name, text)
+	}
+	return n, nil
+}
+
+// Time parses an RFC 3339 time. One without a zone is refused, not guessed at.
+func Time(name, text string) (time.Time, error) {
+	if text = strings.TrimSpace(text); text == "" {
+		return time.Time{}, nil
+	}
+	// RFC 3339 allows a space for the T. A later space was a plus sign, before the
+	// query that it stood in was decoded.
+	const date = len(time.DateOnly)
+	spelled := strings.ToUpper(text)
+	if len(spelled) > date && spelled[date] == ' ' {
+		spelled = spelled[:date] + "T" + spelled[date+1:]
+	}
+	t, err := time.Parse(time.RFC3339, strings.ReplaceAll(spelled, " ", "+"))
+	if err != nil {
+		return time.Time{}, Invalidf("%s is %.80q, and must be an RFC 3339 time with its zone, such as 2026-04-07T12:00:00Z", name, text)
+	}
+	return t.UTC(), nil
+}

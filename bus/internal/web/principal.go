@@ -1,0 +1,38 @@
+package web
+
+import (
+	"net/http"
+	"slices"
+)
+
+// Scope is a permission. None implies another.
+type Scope string
+
+// The scopes. Packages portal and alerts export and document their own.
+const (
+	WebhooksRead    Scope = "webhooks:read"
+	WebhooksWrite   Scope = "webhooks:write"
+	WebhooksSecrets Scope = "webhooks:secrets"
+	EventsPublish   Scope = "events:publish"
+	AlertsRead      Scope = "alerts:read"
+	AlertsWrite     Scope = "alerts:write"
+	AlertsRaise     Scope = "alerts:raise"
+)
+
+// Principal is who a request comes from.
+type Principal struct {
+	// Tenant is whose data the request sees. It is required.
+	Tenant string
+	// UserID and UserName name the person or the key, where that is shown or recorded.
+	UserID   string
+	UserName string
+	// Scopes is what the request may do.
+	Scopes []Scope
+}
+
+// Can reports whether the principal has a scope.
+func (p Principal) Can(scope Scope) bool { return slices.Contains(p.Scopes, scope) }
+
+// Authenticator says who a request comes from. An error, or a principal without a
+// tenant, refuses the request with a 401. The error's text is never shown.
+type Authenticator = func(*http.Request) (Principal, error)

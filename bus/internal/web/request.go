@@ -1,0 +1,78 @@
+package web
+
+import (
+	"errors"
+	"io"
+	"net/http"
+	"net/url"
+	"strings"
+)
+
+// MaxBody is the size of the largest body that is read. It has room for the largest
+// payload with as much again in white space.
+const MaxBody = 1 << 20
+
+// Request is a request that has been let in.
+type Request struct {
+	*http.Request
+	Principal Principal
+}
+
+// Param returns a parameter of the query, trimmed.
+func (r *Request) Param(name string) string { return strings.TrimSpace(r.URL.Query().Get(name)) }
+
+// Require returns an error unless the principal has the scope.
+func (r *Request) Require(scope Scope) error {
+	if !r.Principal.Can(scope) {
+		return Errorf(InsufficientScope, "this needs the scope %s", scope)
+	}
+	return nil
+}
+
+// ReadJSON reads the body into v by the rules of [Unmarshal], whatever its
+// Content-Type says.
+func (r *Request) ReadJSON(v any) error {
+	body, err := r.read()
+	if err != nil {
+		return err
+	}
+	return Unmarshal("the body", body, v)
+}
+
+// ReadForm reads the body as a form that a page has sent.
+func (r *Request) ReadForm() (url.Values, error) {
+	body, err := r.read()
+	if err != nil {
+		return nil, err
+	}
+	form, err := url.ParseQuery(string(body))
+	if err != nil {
+		return nil, Invalidf("the body is not a form")
+	}
+	return form, nil
+}
+
+func (r *Request) read() ([]byte, error) {
+	tooLarge := Errorf(TooLarge, "the body is larger than the limit of %d MiB", MaxBody>>20)
+	if r.ContentLength > MaxBody {
+		return nil, tooLarge
+	}
+	if coding := r.Header.Get("Content-Encoding"); coding != "" && !strings.EqualFold(coding, "identity") {
+		return nil, Invalidf("the body has the Content-Encoding %.40q; send it uncompressed", coding)
+	}
+	body, err := io.ReadAll(r.Body)
+	if _, over := errors.AsType[*http.MaxBytesError](err); over {
+		return nil, tooLarge
+	} else if err != nil {
+		return nil, Invalidf("the body broke off before its end")
+	}
+	return body, nil
+}
+
+// root returns the relative URL of the mount point, ending in a slash.
+func (r *Request) root() string {
+	if depth := strings.Count(r.URL.EscapedPath(), "/") - 1; depth > 0 {
+		return strings.Repeat("../", depth)
+	}
+	return "./"
+}

@@ -1,0 +1,63 @@
+package web
+
+import (
+	"bytes"
+	"encoding/json"
+	"net/http"
+	"strconv"
+)
+
+// Response is an answer: [JSON], [NoContent], a [Redirect] or a [*Page].
+type Response interface {
+	// respond writes nothing if it fails.
+	respond(w http.ResponseWriter, r *Request, s *site) error
+}
+
+// JSON answers with a value. A [json.RawMessage] in it keeps its spelling.
+func JSON(status int, v any) Response { return jsonResponse{status, v} }
+
+type jsonResponse struct {
+	status int
+	value  any
+}
+
+func (j jsonResponse) respond(w http.ResponseWriter, _ *Request, _ *site) error {
+	var body bytes.Buffer
+	encoder := json.NewEncoder(&body)
+	encoder.SetEscapeHTML(false)
+	if err := encoder.Encode(j.value); err != nil {
+		return err
+	}
+	send(w, j.status, "application/json", body.Bytes())
+	return nil
+}
+
+// NoContent answers 204.
+type NoContent struct{}
+
+func (NoContent) respond(w http.ResponseWriter, _ *Request, _ *site) error {
+	w.WriteHeader(http.StatusNoContent)
+	return nil
+}
+
+// Redirect sends the browser to a path from the mount point, such as "alerts?done=saved".
+type Redirect string
+
+func (to Redirect) respond(w http.ResponseWriter, r *Request, _ *site) error {
+	redirect(w, r.root()+string(to))
+	return nil
+}
+
+// redirect keeps a location relative. [http.Redirect] would resolve it against a
+// path that has lost its prefix.
+func redirect(w http.ResponseWriter, location string) {
+	w.Header().Set("Location", location)
+	w.WriteHeader(http.StatusSeeOther)
+}
+
+func send(w http.ResponseWriter, status int, contentType string, body []byte) {
+	w.Header().Set("Content-Type", contentType)
+	w.Header().Set("Content-Length", strconv.Itoa(len(body)))
+	w.WriteHeader(status)
+	_, _ = w.Write(body) // The caller has gone, and there is no one left to tell.
+}
