@@ -1,0 +1,29 @@
+// Package faults tests the bus's promises on real processes and servers while it
+// breaks them. It holds only tests, and those that start processes need Linux,
+// where a child can be tied to the life of its parent.
+//
+// # Running
+//
+// A short run of each test is part of go test. The long runs take about ten
+// minutes, and -artifacts keeps the logs of every process:
+//
+//	go test -v -timeout 30m ./internal/faults -long -seed 7
+//
+// The seed fixes the workload, the receiver's refusals and the order and spacing
+// of the faults. Where a fault lands in the traffic is up to the scheduler.
+//
+// # Method
+//
+// The test binary starts PostgreSQL and a NATS cluster on loopback, and runs
+// copies of itself as the application: three on those servers, or one on SQLite
+// with embedded NATS. It is itself the receiver.
+//
+// Nothing that the bus says of itself is evidence. An event is committed if the
+// application's own table has its row, or if Publish was heard to return its id.
+// It is delivered if the receiver verified and accepted it, and the sender then
+// read that very answer: each answer carries a receipt, which the application
+// reports from beneath the bus's HTTP client before letting the bytes through.
+//
+// A fault strikes only while deliveries flow, and fails the test unless it is seen
+// to have had its effect.
+package faults

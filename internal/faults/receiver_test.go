@@ -1,0 +1,189 @@
+//go:build linux
+
+package faults
+
+import (
+	"context"
+	"encoding/json"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"net/netip"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/hookbus/hookbus/signer"
+)
+
+const (
+	// refusedShare of the deliveries have up to maxRefusals attempts refused.
+	refusedShare = 0.03
+	maxRefusals  = 3
+	// maxDelay is the longest that an answer takes. It keeps attempts in flight
+	// for faults to find.
+	maxDelay = 10 * time.Millisecond
+)
+
+// receiver is every endpoint, and the record of what reached them.
+type receiver struct {
+	url     string
+	secrets map[string]string
+	seed    uint64
+	refuses bool
+
+	mu sync.Mutex
+	// An arrival's receipt is its place in arrivals, from 1.
+	arrivals []arrival
+	tallies  map[delivery]tally
+	traps    map[netip.Addr]*trap
+}
+
+// tally is how often a delivery has arrived, and when it last did.
+type tally struct {
+	count int
+	last  time.Time
+}
+
+func newReceiver(t *testing.T, endpoints []endpoint, seed uint64, refuses bool) *receiver {
+	r := &receiver{
+		secrets: make(map[string]string), seed: seed, refuses: refuses,
+		tallies: make(map[delivery]tally), traps: make(map[netip.Addr]*trap),
+	}
+	for _, ep := range endpoints {
+		r.secrets[ep.name] = signer.NewSecret()
+	}
+	server := httptest.NewServer(r)
+	t.Cleanup(server.Close)
+	r.url = server.URL
+	return r
+}
+
+func (r *receiver) ServeHTTP(w http.ResponseWriter, req *http.Request) {
+	body, err := io.ReadAll(req.Body)
+	if err != nil {
+		// The sender died in mid-request, so nothing has arrived.
+		panic(http.ErrAbortHandler)
+	}
+	a := r.verify(strings.TrimPrefix(req.URL.Path, "/"), req.Header, body)
+	luck := seeded(r.seed, a.Ref+a.endpoint)
+	refusals := 0
+	if r.refuses && luck.Float64() < refusedShare {
+		refusals = 1 + luck.IntN(maxRefusals)
+	}
+
+	receipt, accepted, held := r.record(a, netip.MustParseAddrPort(req.RemoteAddr).Addr(), refusals)
+	if held != nil {
+		<-held
+	}
+	time.Sleep(upTo(luck, maxDelay))
+	w.Header().Set(receiptHeader, strconv.Itoa(receipt))
+	if !accepted {
+		w.WriteHeader(http.StatusServiceUnavailable)
+	}
+}
+
+func (r *receiver) verify(endpoint string, header http.Header, body []byte) arrival {
+	message, err := signer.Standard().Verify(header, body, []string{r.secrets[endpoint]}, time.Now())
+	var e entry
+	if err != nil || json.Unmarshal(message.Data, &e) != nil {
+		return arrival{endpoint: endpoint}
+	}
+	return arrival{event: event{e, message.ID}, endpoint: endpoint, verified: true}
+}
+
+// record checks an arrival off. Its answer must wait for held, unless that is nil.
+func (r *receiver) record(a arrival, sender netip.Addr, refusals int) (receipt int, accepted bool, held <-chan struct{}) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	d := a.delivery()
+	earlier := r.tallies[d].count
+	r.tallies[d] = tally{earlier + 1, time.Now()}
+	a.accepted = a.verified && earlier >= refusals
+	r.arrivals = append(r.arrivals, a)
+
+	// Only a first arrival is sure to be of a delivery that is not done yet.
+	if t := r.traps[sender]; t != nil && earlier == 0 && len(t.caught) < cap(t.caught) {
+		t.caught = append(t.caught, d)
+		held = t.released
+	}
+	return len(r.arrivals), a.accepted, held
+}
+
+// hear notes that the answer with this receipt was read by its sender.
+func (r *receiver) hear(receipt int) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.arrivals[receipt-1].heard = true
+}
+
+func (r *receiver) history() []arrival {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return slices.Clone(r.arrivals)
+}
+
+// begun returns how many deliveries have arrived at all.
+func (r *receiver) begun() int {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return len(r.tallies)
+}
+
+// awaitTraffic returns once deliveries that are new have arrived.
+func (r *receiver) awaitTraffic(ctx context.Context) error {
+	before := r.begun()
+	return await(ctx, "deliveries to flow", func() bool { return r.begun() >= before+10 })
+}
+
+// awaitResent returns the time by which all of the deliveries had arrived again.
+func (r *receiver) awaitResent(ctx context.Context, deliveries []delivery) (latest time.Time, err error) {
+	err = await(ctx, "what was in flight to be sent again", func() bool {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		for _, d := range deliveries {
+			t := r.tallies[d]
+			if t.count < 2 {
+				return false
+			}
+			if t.last.After(latest) {
+				latest = t.last
+			}
+		}
+		return true
+	})
+	return latest, err
+}
+
+// trap withholds the answers to as many requests as caught has room for.
+type trap struct {
+	caught   []delivery
+	released chan struct{}
+}
+
+// midFlight calls strike while n deliveries from a slot's process await their
+// answers, and returns those deliveries.
+func (r *receiver) midFlight(ctx context.Context, slot, n int, strike func() error) ([]delivery, error) {
+	t := &trap{caught: make([]delivery, 0, n), released: make(chan struct{})}
+	defer close(t.released)
+	r.setTrap(slot, t)
+	defer r.setTrap(slot, nil)
+
+	if err := await(ctx, "the process to be sending", func() bool {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		return len(t.caught) == n
+	}); err != nil {
+		return nil, err
+	}
+	return t.caught, strike()
+}
+
+func (r *receiver) setTrap(slot int, t *trap) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.traps[senderAddr(slot)] = t
+}
