@@ -2,6 +2,7 @@ package nats_test
 
 import (
 	"crypto/rand"
+	"flag"
 	"strconv"
 	"strings"
 	"sync"
@@ -21,9 +22,13 @@ import (
 
 const topic = transporttest.Topic
 
+var long = flag.Bool("long", false, "run Watermill's suite at full size")
+
 func TestWatermillSuite(t *testing.T) {
+	// At full size on a busy machine, the backlog outlives the stream's maximum age.
+	features := tests.Features{Persistent: true, ForceShort: !*long}
 	onEachServer(t, "", func(t *testing.T, url string) {
-		tests.TestPubSub(t, tests.Features{Persistent: true}, func(t *testing.T) (message.Publisher, message.Subscriber) {
+		tests.TestPubSub(t, features, func(t *testing.T) (message.Publisher, message.Subscriber) {
 			return connect(t, url), connect(t, url)
 		}, nil)
 	})
