@@ -6,8 +6,8 @@ import (
 	"fmt"
 )
 
-// Erase deletes a tenant's endpoints, pending work, events and log. If it fails,
-// calling it again finishes the job.
+// Erase deletes a tenant's endpoints, pending work, events and log, and its rows in
+// the components' tables. If it fails, calling it again finishes the job.
 func (s *Store) Erase(ctx context.Context, tenant string) error {
 	end := s.ids.next(s.Now())
 
@@ -30,6 +30,9 @@ func (s *Store) Erase(ctx context.Context, tenant string) error {
 	}
 	if _, err := s.DB().ExecContext(ctx, `DELETE FROM hookbus_tallies WHERE tenant = $1`, tenant); err != nil {
 		return fmt.Errorf("delete the tallies: %w", err)
+	}
+	if err := s.eraseComponents(ctx, tenant); err != nil {
+		return err
 	}
 	return s.sweep(ctx, end, func() {}, func(args *Args) string { return "tenant = " + args.Add(tenant) })
 }

@@ -34,6 +34,8 @@ type Engine interface {
 	Append(ctx context.Context, events []Event, shared bool) error
 	// AppendTx is Append inside tx.
 	AppendTx(ctx context.Context, tx Tx, events []Event) error
+	// RowsIn returns a way to run queries in any tx that AppendTx takes.
+	RowsIn(tx Tx) (RowFunc, error)
 	// Due answers each Want, in the order given.
 	Due(ctx context.Context, wants []Want) ([]Entry, error)
 	// Events returns those of the events that exist, in any order.
