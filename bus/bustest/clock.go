@@ -1,0 +1,56 @@
+package bustest
+
+import (
+	"testing"
+	"testing/synctest"
+	"time"
+)
+
+// Settle waits until the bus has nothing to do for now: every event is fanned out,
+// and every attempt that is due has ended and is in the log. It does not wait for a
+// retry that is due later, nor for a paused endpoint.
+func (b *Bus) Settle(t testing.TB) {
+	t.Helper()
+	const pollInterval = 2 * time.Millisecond
+	last, movedAt := 0, time.Now()
+	for n := b.due(t); n > 0; n = b.due(t) {
+		if n != last {
+			last, movedAt = n, time.Now()
+		} else if time.Since(movedAt) > b.patience {
+			b.fail(t, nil, "the bus has work that is due, and has not got on with it for %v", b.patience)
+		}
+		time.Sleep(max(pollInterval, time.Since(movedAt)/50))
+	}
+}
+
+// due counts the work that is due or under way. One statement reads both tables,
+// so that nothing is missed on its way from one to the other.
+func (b *Bus) due(t testing.TB) (n int) {
+	t.Helper()
+	ctx, cancel := b.context()
+	defer cancel()
+	check(t, b.store.DB().QueryRowContext(ctx, `
+		SELECT (SELECT count(*) FROM hookbus_intake) + (SELECT count(*) FROM hookbus_queue q
+			WHERE lease <> 0 OR due_at BETWEEN 1 AND $1
+				AND NOT EXISTS (SELECT 1 FROM hookbus_endpoints e WHERE e.id = q.endpoint AND e.status = 'paused'))`,
+		b.store.Now()).Scan(&n))
+	return n
+}
+
+// Advance lets d pass on the fake clock, with every retry and time-out that falls
+// in it, and then settles. The bus must have been made inside [synctest.Test].
+func (b *Bus) Advance(t testing.TB, d time.Duration) {
+	t.Helper()
+	if !inBubble() {
+		t.Fatalf("bustest: Advance would really wait for %v: wrap the test in synctest.Test, which has a fake clock", d)
+	}
+	time.Sleep(d)
+	b.Settle(t)
+}
+
+// inBubble relies on Wait's panic, since package synctest has no other way to tell.
+func inBubble() (ok bool) {
+	defer func() { ok = recover() == nil }()
+	synctest.Wait()
+	return true
+}
