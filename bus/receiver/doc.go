@@ -1,0 +1,28 @@
+// Package receiver is the other end of a webhook: an [net/http.Handler] that
+// verifies what a sender POSTs, in any [signer.Format], and drops duplicates.
+//
+// Given a bus, it stores each event and answers at once. Subscribers do the work,
+// with the bus's retries and log, and no endpoint is ever sent the event.
+//
+//	h, err := receiver.New(receiver.Config{Secrets: secrets, Bus: b, Tenant: "org_123", Source: "acme"})
+//
+// Given a function, it needs no database, and answers when that has returned.
+//
+//	h, err := receiver.New(receiver.Config{Secrets: secrets, Handle: handle})
+//
+// # Duplicates
+//
+// Two requests are one event if they have the same type and the same key. The key
+// is the first of these that exists:
+//
+//  1. what identifies the payload, for the types that [events.DedupeKey] knows;
+//  2. the event's id, if the signature covers it;
+//  3. a hash of the signed type, time of the event and payload.
+//
+// An unsigned header never counts, since whoever replays a request can change it.
+//
+// # What is not known
+//
+// An event of an unknown type is acknowledged, logged and dropped. An unknown
+// member is logged by its name, and its event is taken whole.
+package receiver

@@ -1,0 +1,150 @@
+package receiver
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net/http"
+	"time"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/signer"
+)
+
+// Message is an event as [Config.Handle] gets it. The signature vouches for all of
+// it.
+type Message struct {
+	// Key is the same in every copy of the event. Store it with the work, under a
+	// unique index with Type, to drop duplicates across restarts and replicas too.
+	// It is at most 255 bytes of text.
+	Key  string
+	Type string
+	// OccurredAt is zero in a format that does not carry it.
+	OccurredAt time.Time
+	// Data is the payload, a JSON object.
+	Data json.RawMessage
+}
+
+// Handler receives one sender's webhooks. It answers:
+//
+//   - 200 to an event that it has taken, has had before, or does not know;
+//   - 400 to a body that breaks off, or is signed but not laid out as the format says;
+//   - 401 to a signature that is missing, wrong or stale;
+//   - 405 to a method other than POST;
+//   - 413 to a body past the limit;
+//   - 422 to an event that the bus can never store;
+//   - 500 if Handle or the database fails.
+//
+// It does not bound how long a body may take: set the server's ReadTimeout.
+type Handler struct {
+	config   Config
+	log      *slog.Logger
+	envelope *shape
+	payloads map[string]*shape // by type
+	memory   *memory
+}
+
+// New returns a Handler, or says what is wrong with config. It does no I/O.
+func New(config Config) (*Handler, error) {
+	config = config.withDefaults()
+	if err := config.check(); err != nil {
+		return nil, err
+	}
+	catalog, err := config.catalog()
+	if err != nil {
+		return nil, err
+	}
+	h := &Handler{config: config, log: config.Logger, envelope: envelopeShape(config.Format), memory: newMemory(config.Remember)}
+	if h.payloads, err = payloadShapes(catalog); err != nil {
+		return nil, err
+	}
+	if config.Source != "" {
+		h.log = h.log.With("source", config.Source)
+	}
+	return h, nil
+}
+
+// ServeHTTP implements [http.Handler].
+func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if r.Method != http.MethodPost {
+		w.Header().Set("Allow", http.MethodPost)
+		http.Error(w, "webhooks are sent with POST", http.StatusMethodNotAllowed)
+		return
+	}
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, h.config.MaxBodyBytes))
+	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+		h.refuse(w, r, http.StatusRequestEntityTooLarge, fmt.Errorf("the body is past the limit of %d bytes", h.config.MaxBodyBytes))
+		return
+	} else if err != nil {
+		h.refuse(w, r, http.StatusBadRequest, errors.New("the body broke off"))
+		return
+	}
+
+	verified, err := h.config.Format.Verify(r.Header, body, h.config.Secrets, time.Now())
+	switch {
+	case errors.Is(err, signer.ErrMalformedBody):
+		h.refuse(w, r, http.StatusBadRequest, err)
+	case err != nil:
+		h.refuse(w, r, http.StatusUnauthorized, err)
+	default:
+		h.accept(r.Context(), w, verified, body)
+	}
+}
+
+// refuse answers a request that yields no event.
+func (h *Handler) refuse(w http.ResponseWriter, r *http.Request, status int, reason error) {
+	h.log.WarnContext(r.Context(), "refused a webhook", "status", status, "remote", r.RemoteAddr, "error", reason)
+	text := reason.Error()
+	if status == http.StatusUnauthorized {
+		// A custom format's error may tell a stranger too much.
+		text = "the signature is missing, wrong or stale"
+	}
+	http.Error(w, text, status)
+}
+
+// accept answers a request whose signature is right.
+func (h *Handler) accept(ctx context.Context, w http.ResponseWriter, v signer.Verified, body []byte) {
+	payload, known := h.payloads[v.Type]
+	if !known {
+		h.log.WarnContext(ctx, "dropped a webhook of an unknown type", "type", clip(v.Type))
+		return
+	}
+	if h.config.Bus != nil && events.Reserved(v.Type) {
+		// Subscribers would take it for news of their own bus.
+		h.log.WarnContext(ctx, "dropped a webhook about the sender's own bus", "type", v.Type)
+		return
+	}
+	if inBody, inPayload := h.envelope.unknown(body), payload.unknown(v.Data); len(inBody)+len(inPayload) > 0 {
+		h.log.InfoContext(ctx, "a webhook has unknown members", "type", v.Type, "body", inBody, "payload", inPayload)
+	}
+
+	m := Message{Key: keyOf(v), Type: v.Type, OccurredAt: v.OccurredAt, Data: v.Data}
+	switch err := h.take(ctx, m); {
+	case err == nil:
+	case h.config.Bus != nil && errors.Is(err, bus.ErrInvalid):
+		// A 2xx would lose the event. This way the sender keeps it as failed.
+		h.log.ErrorContext(ctx, "refused a signed webhook that cannot be stored", "type", m.Type, "id", clip(v.ID), "error", err)
+		http.Error(w, err.Error(), http.StatusUnprocessableEntity)
+	default:
+		h.log.ErrorContext(ctx, "failed to take a webhook, which the sender should retry", "type", m.Type, "id", clip(v.ID), "error", err)
+		http.Error(w, "the event was not taken: send it again", http.StatusInternalServerError)
+	}
+}
+
+// take stores or handles an event, unless it is a duplicate.
+func (h *Handler) take(ctx context.Context, m Message) error {
+	c := &h.config
+	if c.Bus == nil {
+		return h.memory.once(ctx, m.Type+"\n"+m.Key, func() error { return c.Handle(ctx, m) })
+	}
+	_, err := c.Bus.Publish(ctx, c.Tenant, events.Raw{Type: m.Type, Data: m.Data},
+		bus.ReceivedFrom(c.Source), bus.IdempotencyKey(m.Key), bus.OccurredAt(m.OccurredAt))
+	return err
+}
+
+// clip bounds a name that the sender chose, for the log.
+func clip(name string) string { return fmt.Sprintf("%.128s", name) }

@@ -1,0 +1,76 @@
+package receiver
+
+import (
+	"encoding/json"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/signer"
+)
+
+// maxUnknown is how many unknown members of one value are named in the log.
+const maxUnknown = 16
+
+// A shape is the part of a JSON Schema that says which members a value is known to
+// have. One that is nil or empty knows them all.
+type shape struct {
+	Members map[string]*shape `json:"properties"`
+	Items   *shape            `json:"items"`
+}
+
+func payloadShapes(catalog *events.Catalog) (map[string]*shape, error) {
+	shapes := make(map[string]*shape)
+	for _, info := range catalog.All() {
+		s := new(shape)
+		if err := json.Unmarshal(info.Schema, s); err != nil {
+			return nil, fmt.Errorf("read the schema of %s: %w", info.Type, err)
+		}
+		shapes[info.Type] = s
+	}
+	return shapes, nil
+}
+
+// envelopeShape learns the members of a format's body by having it write one. It
+// returns nil for a format that will not.
+func envelopeShape(format signer.Format) *shape {
+	now := time.Now()
+	sample := signer.Message{ID: "evt_1", Type: "sample", OccurredAt: now, Data: []byte(`{}`), Attempt: 1, SentAt: now}
+	body, _, err := format.Sign(sample, []string{signer.NewSecret()})
+	var members map[string]json.RawMessage
+	if err != nil || json.Unmarshal(body, &members) != nil {
+		return nil
+	}
+	s := &shape{Members: make(map[string]*shape)}
+	for name := range members {
+		s.Members[name] = nil
+	}
+	return s
+}
+
+// unknown returns the dotted paths of the first members of value that s lacks.
+func (s *shape) unknown(value []byte) []string { return s.appendUnknown(nil, "", value) }
+
+func (s *shape) appendUnknown(paths []string, prefix string, value []byte) []string {
+	var items []json.RawMessage
+	var members map[string]json.RawMessage
+	switch {
+	case s == nil:
+	case s.Items != nil && json.Unmarshal(value, &items) == nil:
+		for _, item := range items {
+			paths = s.Items.appendUnknown(paths, prefix, item)
+		}
+	case s.Members != nil && json.Unmarshal(value, &members) == nil:
+		for _, name := range slices.Sorted(maps.Keys(members)) {
+			path := prefix + clip(name)
+			if inner, known := s.Members[name]; known {
+				paths = inner.appendUnknown(paths, path+".", members[name])
+			} else if len(paths) < maxUnknown && !slices.Contains(paths, path) {
+				paths = append(paths, path)
+			}
+		}
+	}
+	return paths
+}
