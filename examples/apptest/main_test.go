@@ -1,0 +1,6 @@
+package main
+
+func Example() {
+	main()
+	// Output: agent_1 is frozen: over the limit
+}
