@@ -1,0 +1,8 @@
+// Package interop tests hookbus against other people's code: a broker, verifiers,
+// ORMs and database drivers. It is a module of its own, so that none of them
+// reaches the go.sum of those who use hookbus.
+//
+// RabbitMQ is found through the URL in HOOKBUS_TEST_AMQP, and PostgreSQL through
+// that in HOOKBUS_TEST_POSTGRES. Without one its tests are skipped, unless the
+// variable CI is set: then they fail.
+package interop
