@@ -73,3 +73,32 @@ func ExampleCatalog_CheckPattern() {
 	fmt.Println(catalog.CheckPattern("payments.*"))
 	// Output: invalid event pattern "payments.*": it matches no known type (the nearest is "payment.*")
 }
+
+type PlanChanged struct {
+	Plan  string `json:"plan"`
+	Seats int    `json:"seats,omitempty"`
+}
+
+func (PlanChanged) EventType() string        { return "plan.changed" }
+func (PlanChanged) EventDescription() string { return "A customer has moved to another plan." }
+
+func ExampleCatalog_Describe() {
+	catalog, err := events.NewCatalog(PlanChanged{Plan: "team", Seats: 5})
+	if err != nil {
+		log.Fatal(err)
+	}
+	info, err := catalog.Describe("plan.changed")
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Printf("%s\n%s\n%s\n", info.Description, info.Schema, info.Example)
+	// Output:
+	// A customer has moved to another plan.
+	// {"type":"object","properties":{"plan":{"type":"string"},"seats":{"type":"integer"}},"required":["plan"]}
+	// {"plan":"team","seats":5}
+}
+
+func ExampleDedupeKey() {
+	fmt.Println(events.DedupeKey("Transaction.Captured", []byte(`{"transaction":{"id":"tx_1","status":"CAPTURED"}}`)))
+	// Output: Transaction.Captured:tx_1:CAPTURED true
+}
