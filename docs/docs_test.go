@@ -1,0 +1,91 @@
+// Package docs_test checks the README and the pages in this folder: their Go
+// compiles, the README's program works, and their links lead somewhere.
+//
+// A block fenced as "go" is either a whole file, starting with "package", or
+// top-level declarations without imports. The declarations of one page form one
+// package, and get their imports from the table in imports_test.go.
+package docs_test
+
+import (
+	"context"
+	"go/format"
+	"net/url"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+)
+
+func TestEveryGoBlockCompiles(t *testing.T) {
+	m := newModule(t)
+	for _, p := range readPages(t) {
+		m.addPage(t, p)
+	}
+	if out, err := m.command(t.Context(), "go", "vet", "./...").CombinedOutput(); err != nil {
+		t.Errorf("go vet: %v\n%s\nIf a package is undefined, add it to imports_test.go.", err, out)
+	}
+}
+
+func TestREADMEProgramSendsASignedWebhook(t *testing.T) {
+	readme := readPage(t, filepath.Join(root(t), "README.md"))
+	if len(readme.blocks) == 0 || !readme.blocks[0].isFile() {
+		t.Fatal("the README's first Go block is not a whole program")
+	}
+	program := readme.blocks[0]
+	if lines := strings.Count(program.code, "\n"); lines >= 30 {
+		t.Errorf("the program has %d lines, and should have under 30", lines)
+	}
+	if formatted, err := format.Source([]byte(program.code)); err != nil || string(formatted) != program.code {
+		t.Errorf("the program is not as gofmt would write it (error: %v)", err)
+	}
+
+	m := newModule(t)
+	m.write(t, "main.go", program.source())
+	// Windows needs the suffix, and no other system minds it.
+	binary := filepath.Join(t.TempDir(), "readme.exe")
+	if out, err := m.command(t.Context(), "go", "build", "-o", binary).CombinedOutput(); err != nil {
+		t.Fatalf("go build: %v\n%s", err, out)
+	}
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	out, err := m.command(ctx, binary).CombinedOutput()
+	if err != nil {
+		t.Fatalf("the program failed: %v\n%s", err, out)
+	}
+	for _, want := range []string{
+		`\APOST / HTTP/1.1\r\nHost: (127\.0\.0\.1|\[::1\]):`,
+		`\nWebhook-Signature: v1,\S+`,
+		`\n{"type":"payment\.confirmed",.*"data":{"paymentId":"pay_1","amount":12\.50,.*}}\z`,
+	} {
+		if !regexp.MustCompile(want).Match(out) {
+			t.Errorf("the output does not match %s:\n%s", want, out)
+		}
+	}
+}
+
+func TestEveryRelativeLinkLeadsSomewhere(t *testing.T) {
+	for _, p := range readPages(t) {
+		for _, l := range p.links {
+			target, err := url.Parse(l.target)
+			if err != nil {
+				t.Errorf("%s:%d: %v", p.path, l.line, err)
+				continue
+			}
+			if target.IsAbs() {
+				continue
+			}
+			path := p.path
+			if target.Path != "" {
+				path = filepath.Join(filepath.Dir(p.path), target.Path)
+			}
+			if _, err := os.Stat(path); err != nil {
+				t.Errorf("%s:%d: %s: no such file", p.path, l.line, l.target)
+			} else if target.Fragment != "" && filepath.Ext(path) == ".md" && !slices.Contains(readPage(t, path).anchors, target.Fragment) {
+				t.Errorf("%s:%d: %s: no such heading", p.path, l.line, l.target)
+			}
+		}
+	}
+}

@@ -1,0 +1,130 @@
+package main
+
+import (
+	"context"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/outbox"
+	"github.com/hookbus/hookbus/retry"
+	"github.com/hookbus/hookbus/transport"
+)
+
+const (
+	tenantID = "org_acme"
+	agentID  = "agent_scout"
+)
+
+// brisk is a retry policy that can be watched. The default one lasts three days.
+var brisk = retry.Policy{Name: "brisk", Timeout: 2 * time.Second, Delays: retry.Exponential(time.Second, 4*time.Second, 3)}
+
+// demo sets up a bus with two endpoints, publishes, and checks what arrives.
+func demo(ctx context.Context, store *outbox.Store, broker transport.Transport) error {
+	organisation := startReceiver("organisation", nil)
+	defer organisation.Close()
+	agent := startReceiver("agent", map[string]int{"agent.frozen": 2})
+	defer agent.Close()
+
+	// By default a bus sends only to public addresses with public certificates.
+	roots := x509.NewCertPool()
+	roots.AddCert(organisation.Certificate())
+	roots.AddCert(agent.Certificate())
+	loopback := []netip.Prefix{netip.MustParsePrefix("127.0.0.1/32"), netip.MustParsePrefix("::1/128")}
+
+	names := make(endpointNames)
+	b, err := bus.New(bus.Config{
+		Store:         store,
+		Transport:     broker,
+		Events:        []events.Event{InvoiceIssued{}},
+		Policies:      []retry.Policy{brisk},
+		RootCAs:       roots,
+		AllowedRanges: loopback,
+		Logger:        slog.New(attemptPrinter{names: names, rest: slog.Default().Handler()}),
+	})
+	if err != nil {
+		return err
+	}
+
+	register := func(r *receiver, ep bus.Endpoint) error {
+		ep.Tenant, ep.URL, ep.Policy = tenantID, r.URL, brisk.Name
+		added, err := b.AddEndpoint(ctx, ep)
+		if err != nil {
+			return fmt.Errorf("add the %s's endpoint: %w", r.name, err)
+		}
+		r.trust(added.Secret)
+		names[added.ID] = r.name
+		fmt.Printf("Endpoint:  the %s's, at %s, for %v\n", r.name, added.URL, added.Events)
+		return nil
+	}
+	if err := register(organisation, bus.Endpoint{}); err != nil {
+		return err
+	}
+	if err := register(agent, bus.Endpoint{Agent: agentID, Events: []string{"service_payment.*", "agent.*"}}); err != nil {
+		return err
+	}
+
+	// Run must have returned before the store and the transport are closed.
+	var running sync.WaitGroup
+	defer running.Wait()
+	runCtx, stop := context.WithCancel(ctx)
+	defer stop()
+	// Run fails only for a bad configuration, and logs that itself.
+	running.Go(func() { _ = b.Run(runCtx) })
+
+	fmt.Println()
+	if err := trade(ctx, store, b); err != nil {
+		return err
+	}
+
+	forAgent := []string{"service_payment.recorded", "service_payment.failed", "agent.frozen"}
+	forOrganisation := append([]string{"alert.created", "invoice.issued"}, forAgent...)
+	deliveries, err := awaitLog(ctx, b, len(forOrganisation)+len(forAgent))
+	printLog(deliveries, names)
+	if err := errors.Join(err, organisation.check(forOrganisation), agent.check(forAgent)); err != nil {
+		return err
+	}
+	fmt.Printf("\nAll %d webhooks arrived and were verified. The event that was rolled back was not sent.\n", len(deliveries))
+	return nil
+}
+
+// trade has the agent pay once within its budget and once beyond it, for which it
+// is frozen.
+func trade(ctx context.Context, store *outbox.Store, b *bus.Bus) error {
+	l, err := newLedger(ctx, store.DB(), b, 20_00)
+	if err != nil {
+		return err
+	}
+
+	first := payment{id: "pay_1", service: "weather.example", cents: 12_50}
+	if err := l.pay(ctx, first); err != nil {
+		return err
+	}
+	narrate("committed %s and its service_payment.recorded in one transaction", first.id)
+
+	second := payment{id: "pay_2", service: "maps.example", cents: 90_00}
+	switch err := l.pay(ctx, second); {
+	case err == nil:
+		return fmt.Errorf("%s went through, although it is over the budget", second.id)
+	case !errors.Is(err, errOverBudget):
+		return err
+	}
+	narrate("rolled back %s and its service_payment.recorded: %v", second.id, errOverBudget)
+
+	if err := l.freeze(ctx, second, errOverBudget); err != nil {
+		return err
+	}
+	narrate("froze the agent, with service_payment.failed, agent.frozen and alert.created")
+
+	if err := l.invoice(ctx, "inv_1"); err != nil {
+		return err
+	}
+	narrate("published invoice.issued, an event of the application's own")
+	return nil
+}
