@@ -63,7 +63,7 @@ func parseOptions(args []string) (options, error) {
 	base := fullSize
 	if *quick {
 		base = quickSize
-		if size.Runs == 0 {
+		if size.Runs == 0 && scenarios == nil {
 			opts.budget = quickBudget
 		}
 		if scenarios == nil {
