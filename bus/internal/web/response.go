@@ -7,7 +7,7 @@ import (
 	"strconv"
 )
 
-// Response is an answer: [JSON], [NoContent], a [Redirect] or a [*Page].
+// Response is an answer: [JSON], a [Document], [NoContent], a [Redirect] or a [*Page].
 type Response interface {
 	// respond writes nothing if it fails.
 	respond(w http.ResponseWriter, r *Request, s *site) error
@@ -29,6 +29,17 @@ func (j jsonResponse) respond(w http.ResponseWriter, _ *Request, _ *site) error 
 		return err
 	}
 	send(w, j.status, "application/json", body.Bytes())
+	return nil
+}
+
+// Document answers with bytes as they are.
+type Document struct {
+	ContentType string
+	Body        []byte
+}
+
+func (d Document) respond(w http.ResponseWriter, _ *Request, _ *site) error {
+	send(w, http.StatusOK, d.ContentType, d.Body)
 	return nil
 }
 

@@ -1,0 +1,131 @@
+package portal
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/internal/web"
+)
+
+// period is a stretch of time that a chart can show, up to now.
+type period struct {
+	Name   string
+	Label  string
+	bars   int
+	step   time.Duration
+	layout string
+}
+
+var periods = []period{
+	{"24h", "24 hours", 24, time.Hour, "15:04"},
+	{"7d", "7 days", 28, 6 * time.Hour, "2 Jan 15:04"},
+	{"30d", "30 days", 30, 24 * time.Hour, "2 Jan"},
+}
+
+// periodNamed returns the first period for a name that it does not know.
+func periodNamed(name string) period {
+	return periods[max(0, slices.IndexFunc(periods, func(p period) bool { return p.Name == name }))]
+}
+
+// activity is a tenant's attempts in a period.
+type activity struct {
+	period
+	start   time.Time
+	tallies []bus.Tally
+}
+
+func (p portal) activity(r *web.Request, in period) (activity, error) {
+	start := time.Now().UTC().Truncate(in.step).Add(-time.Duration(in.bars-1) * in.step)
+	tallies, err := p.bus.Activity(r.Context(), r.Principal.Tenant, start, time.Time{})
+	return activity{in, start, tallies}, err
+}
+
+// The series of a chart.
+const (
+	succeeded = iota
+	failed
+)
+
+// chart returns the attempts at one endpoint, or at all if endpointID is empty.
+func (a activity) chart(endpointID string) web.Chart {
+	c := web.Chart{
+		Series: []web.Series{succeeded: {Name: "Succeeded", Tone: "good"}, failed: {Name: "Failed", Tone: "bad"}},
+		Bars:   make([]web.Bar, a.bars),
+	}
+	for i := range c.Bars {
+		c.Bars[i] = web.Bar{Label: a.start.Add(time.Duration(i) * a.step).Format(a.layout), Counts: make([]int, len(c.Series))}
+	}
+	for _, t := range a.tallies {
+		if cmp.Or(endpointID, t.EndpointID) == t.EndpointID {
+			// The database's clock may be ahead of this one.
+			counts := c.Bars[min(int(t.Hour.Sub(a.start)/a.step), a.bars-1)].Counts
+			counts[succeeded] += t.Succeeded
+			counts[failed] += t.Failed
+		}
+	}
+	c.Title = fmt.Sprintf("In the last %s, %d attempts succeeded and %d failed", a.Label, c.Total(succeeded), c.Total(failed))
+	return c
+}
+
+// chartCard is a chart with links to its other periods.
+type chartCard struct {
+	Chart   web.Chart
+	Periods []link
+}
+
+// link leads to the same page with another query.
+type link struct {
+	Label, URL string
+	Current    bool
+}
+
+func (a activity) card(r *web.Request, endpointID string) chartCard {
+	card := chartCard{Chart: a.chart(endpointID)}
+	for _, p := range periods {
+		card.Periods = append(card.Periods, link{p.Label, withParam(r, "period", p.Name), p == a.period})
+	}
+	return card
+}
+
+// withParam returns the request's query with one parameter changed, or dropped if
+// value is empty. A notice is not carried along.
+func withParam(r *web.Request, name, value string) string {
+	query := r.URL.Query()
+	query.Set(name, value)
+	for name := range query {
+		if query.Get(name) == "" || name == "done" || name == "count" {
+			query.Del(name)
+		}
+	}
+	return "?" + query.Encode()
+}
+
+// health sums an endpoint up, given its recent attempts.
+func health(ep bus.Endpoint, recent web.Chart) badge {
+	good, bad := recent.Total(succeeded), recent.Total(failed)
+	switch {
+	case ep.Status == bus.EndpointDisabled:
+		return badge{"Disabled", "bad"}
+	case ep.Status == bus.EndpointPaused:
+		return badge{"Paused", "idle"}
+	case !ep.FailingSince.IsZero():
+		return badge{"Failing", "bad"}
+	case good+bad == 0:
+		return badge{"Idle", "idle"}
+	case bad*20 > good+bad:
+		return badge{"Unsteady", "warn"}
+	}
+	return badge{"Healthy", "good"}
+}
+
+// successRate is rounded down, so that only no failure at all reads 100%.
+func successRate(c web.Chart) string {
+	good, all := c.Total(succeeded), c.Total(succeeded)+c.Total(failed)
+	if all == 0 {
+		return ""
+	}
+	return fmt.Sprintf("%g%%", float64(good*1000/all)/10)
+}

@@ -1,0 +1,129 @@
+package portal
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"net/http"
+	"time"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/internal/web"
+)
+
+type deliveryJSON struct {
+	ID            string             `json:"id"`
+	EventID       string             `json:"eventId"`
+	EndpointID    string             `json:"endpointId"`
+	Type          string             `json:"type"`
+	Status        bus.DeliveryStatus `json:"status"`
+	Reason        *string            `json:"reason"`
+	PublishedAt   time.Time          `json:"publishedAt"`
+	NextAttemptAt *time.Time         `json:"nextAttemptAt"`
+	Payload       json.RawMessage    `json:"payload,omitempty"`
+	Attempts      []attemptJSON      `json:"attempts"`
+}
+
+type attemptJSON struct {
+	Number     int       `json:"number"`
+	At         time.Time `json:"at"`
+	DurationMS int64     `json:"durationMs"`
+	StatusCode *int      `json:"statusCode"`
+	Error      *string   `json:"error"`
+	Response   string    `json:"response"`
+}
+
+func newDeliveryJSON(d bus.Delivery) deliveryJSON {
+	attempts := make([]attemptJSON, len(d.Attempts))
+	for i, a := range d.Attempts {
+		attempts[i] = attemptJSON{
+			Number: a.Number, At: a.At, DurationMS: a.Duration.Milliseconds(),
+			StatusCode: orNull(a.StatusCode), Error: orNull(a.Error), Response: string(a.Response),
+		}
+	}
+	return deliveryJSON{
+		ID: d.ID, EventID: d.EventID, EndpointID: d.EndpointID, Type: d.Type, Status: d.Status, Reason: orNull(d.Reason),
+		PublishedAt: d.PublishedAt, NextAttemptAt: orNull(d.NextAttemptAt), Payload: d.Payload, Attempts: attempts,
+	}
+}
+
+func (p portal) listDeliveries(r *web.Request) (web.Response, error) {
+	query, err := logQuery(r, web.Time)
+	if err != nil {
+		return nil, err
+	}
+	page, err := p.deliveries(r, query)
+	if err != nil {
+		return nil, err
+	}
+	list := make([]deliveryJSON, len(page.Deliveries))
+	for i, d := range page.Deliveries {
+		list[i] = newDeliveryJSON(d)
+	}
+	return web.JSON(http.StatusOK, struct {
+		Deliveries []deliveryJSON `json:"deliveries"`
+		NextCursor *string        `json:"nextCursor"`
+	}{list, orNull(page.NextCursor)}), nil
+}
+
+// logQuery reads the filters of the log, which the API and the page share.
+func logQuery(r *web.Request, parseTime func(name, text string) (time.Time, error)) (bus.DeliveryQuery, error) {
+	q := bus.DeliveryQuery{
+		Tenant: r.Principal.Tenant, EndpointID: r.Param("endpointId"), EventID: r.Param("eventId"),
+		Type: r.Param("type"), Cursor: r.Param("cursor"),
+	}
+	var errs [4]error
+	q.Status, errs[0] = web.Enum("status", r.Param("status"), bus.DeliveryPending, bus.DeliverySucceeded, bus.DeliveryFailed)
+	q.Since, errs[1] = parseTime("since", r.Param("since"))
+	q.Until, errs[2] = parseTime("until", r.Param("until"))
+	q.Limit, errs[3] = web.Int("limit", r.Param("limit"))
+	return q, cmp.Or(errs[:]...)
+}
+
+// deliveries returns a page of the log. An endpoint that the tenant does not have is
+// not found, unless it was deleted and has left deliveries behind.
+func (p portal) deliveries(r *web.Request, q bus.DeliveryQuery) (bus.DeliveryPage, error) {
+	page, err := p.bus.Deliveries(r.Context(), q)
+	if err != nil || len(page.Deliveries) > 0 || q.EndpointID == "" {
+		return page, err
+	}
+	ever, err := p.bus.Deliveries(r.Context(), bus.DeliveryQuery{Tenant: q.Tenant, EndpointID: q.EndpointID, Limit: 1})
+	if err == nil && len(ever.Deliveries) == 0 {
+		_, err = p.bus.Endpoint(r.Context(), q.Tenant, q.EndpointID)
+	}
+	return page, err
+}
+
+// delivery returns the delivery that the path names. A subscriber's gets the very
+// answer that one which does not exist would.
+func (p portal) delivery(r *web.Request) (bus.Delivery, error) {
+	id := r.PathValue("id")
+	d, err := p.bus.Delivery(r.Context(), r.Principal.Tenant, id)
+	if errors.Is(err, bus.ErrNotFound) || err == nil && d.EndpointID == "" {
+		return bus.Delivery{}, web.Errorf(web.NotFound, "delivery %.80q: not found", id)
+	}
+	return d, err
+}
+
+func (p portal) getDelivery(r *web.Request) (web.Response, error) {
+	d, err := p.delivery(r)
+	if err != nil {
+		return nil, err
+	}
+	return web.JSON(http.StatusOK, newDeliveryJSON(d)), nil
+}
+
+func (p portal) retryDelivery(r *web.Request) (web.Response, error) {
+	if err := r.ReadJSON(&struct{}{}); err != nil {
+		return nil, err
+	}
+	return web.JSON(http.StatusAccepted, map[string]string{"id": r.PathValue("id")}), p.retry(r)
+}
+
+func (p portal) retry(r *web.Request) error {
+	d, err := p.delivery(r)
+	if err != nil {
+		return err
+	}
+	return p.bus.Replay(r.Context(), d.Tenant, d.ID)
+}

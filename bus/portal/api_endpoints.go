@@ -1,0 +1,217 @@
+package portal
+
+import (
+	"cmp"
+	"encoding/json"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/internal/web"
+	"github.com/hookbus/hookbus/events"
+)
+
+type endpointJSON struct {
+	ID             string             `json:"id"`
+	URL            string             `json:"url"`
+	Description    string             `json:"description"`
+	Events         []string           `json:"events"`
+	Filter         bus.Filter         `json:"filter"`
+	AgentID        *string            `json:"agentId"`
+	Format         string             `json:"format"`
+	Retry          *string            `json:"retry"`
+	Secret         string             `json:"secret"`
+	Headers        map[string]string  `json:"headers"`
+	RateLimit      int                `json:"rateLimit"`
+	MaxConcurrency int                `json:"maxConcurrency"`
+	Status         bus.EndpointStatus `json:"status"`
+	DisabledReason *string            `json:"disabledReason"`
+	FailingSince   *time.Time         `json:"failingSince"`
+	CreatedAt      time.Time          `json:"createdAt"`
+	UpdatedAt      time.Time          `json:"updatedAt"`
+}
+
+func newEndpointJSON(ep bus.Endpoint) endpointJSON {
+	return endpointJSON{
+		ID: ep.ID, URL: ep.URL, Description: ep.Description, Events: ep.Events, Filter: ep.Filter,
+		AgentID: orNull(ep.Agent), Format: ep.Format, Retry: orNull(ep.Policy), Secret: ep.Secret, Headers: ep.Headers,
+		RateLimit: ep.RateLimit, MaxConcurrency: ep.MaxConcurrency, Status: ep.Status,
+		DisabledReason: orNull(ep.DisabledReason), FailingSince: orNull(ep.FailingSince),
+		CreatedAt: ep.CreatedAt, UpdatedAt: ep.UpdatedAt,
+	}
+}
+
+// orNull makes a zero value null in JSON.
+func orNull[T comparable](v T) *T {
+	var zero T
+	if v == zero {
+		return nil
+	}
+	return &v
+}
+
+// readOnly lets an endpoint that was read be sent back whole.
+type readOnly struct {
+	ID             json.RawMessage `json:"id"`
+	DisabledReason json.RawMessage `json:"disabledReason"`
+	FailingSince   json.RawMessage `json:"failingSince"`
+	CreatedAt      json.RawMessage `json:"createdAt"`
+	UpdatedAt      json.RawMessage `json:"updatedAt"`
+}
+
+func (p portal) listEndpoints(r *web.Request) (web.Response, error) {
+	endpoints, err := p.bus.Endpoints(r.Context(), r.Principal.Tenant)
+	if err != nil {
+		return nil, err
+	}
+	list := make([]endpointJSON, len(endpoints))
+	for i, ep := range endpoints {
+		list[i] = newEndpointJSON(ep)
+	}
+	return web.JSON(http.StatusOK, map[string][]endpointJSON{"endpoints": list}), nil
+}
+
+func (p portal) addEndpoint(r *web.Request) (web.Response, error) {
+	var body struct {
+		settings
+		KeyType string `json:"keyType"`
+	}
+	if err := r.ReadJSON(&body); err != nil {
+		return nil, err
+	}
+	ep, err := p.add(r, body.settings, body.KeyType)
+	if err != nil {
+		return nil, err
+	}
+	return web.JSON(http.StatusCreated, newEndpointJSON(ep)), nil
+}
+
+// endpoint returns the endpoint that the path names.
+func (p portal) endpoint(r *web.Request) (bus.Endpoint, error) {
+	return p.bus.Endpoint(r.Context(), r.Principal.Tenant, r.PathValue("id"))
+}
+
+func (p portal) getEndpoint(r *web.Request) (web.Response, error) {
+	ep, err := p.endpoint(r)
+	if err != nil {
+		return nil, err
+	}
+	return web.JSON(http.StatusOK, newEndpointJSON(ep)), nil
+}
+
+func (p portal) updateEndpoint(r *web.Request) (web.Response, error) {
+	var body struct {
+		settings
+		readOnly
+	}
+	if err := r.ReadJSON(&body); err != nil {
+		return nil, err
+	}
+	ep, err := p.update(r, body.settings)
+	if err != nil {
+		return nil, err
+	}
+	return web.JSON(http.StatusOK, newEndpointJSON(ep)), nil
+}
+
+func (p portal) deleteEndpoint(r *web.Request) (web.Response, error) {
+	return web.NoContent{}, p.bus.DeleteEndpoint(r.Context(), r.Principal.Tenant, r.PathValue("id"))
+}
+
+func (p portal) revealSecret(r *web.Request) (web.Response, error) {
+	secret, err := p.bus.RevealSecret(r.Context(), r.Principal.Tenant, r.PathValue("id"))
+	if err != nil {
+		return nil, err
+	}
+	return p.secretJSON(r, secret)
+}
+
+func (p portal) secretJSON(r *web.Request, secret string) (web.Response, error) {
+	ep, err := p.endpoint(r)
+	if err != nil {
+		return nil, err
+	}
+	return web.JSON(http.StatusOK, map[string]string{"secret": p.verifyingKey(ep, secret)}), nil
+}
+
+func (p portal) rotateSecret(r *web.Request) (web.Response, error) {
+	var body struct {
+		GraceSeconds int    `json:"graceSeconds"`
+		Secret       string `json:"secret"`
+	}
+	if err := r.ReadJSON(&body); err != nil {
+		return nil, err
+	}
+	secret, err := p.rotate(r, body.Secret, body.GraceSeconds)
+	if err != nil {
+		return nil, err
+	}
+	return p.secretJSON(r, secret)
+}
+
+func (p portal) rotate(r *web.Request, secret string, graceSeconds int) (string, error) {
+	// The bus has the same limit, but seconds could overflow on their way to it.
+	const year = 365 * 24 * 60 * 60
+	if graceSeconds < 0 || graceSeconds > year {
+		return "", web.Invalidf("graceSeconds is %d, and must be from 0 to %d", graceSeconds, year)
+	}
+	rotation := bus.Rotation{Secret: strings.TrimSpace(secret), Grace: time.Duration(graceSeconds) * time.Second}
+	secret, err := p.bus.RotateSecret(r.Context(), r.Principal.Tenant, r.PathValue("id"), rotation)
+	return secret, blame(err)
+}
+
+func (p portal) sendTest(r *web.Request) (web.Response, error) {
+	var body struct {
+		Type string `json:"type"`
+	}
+	if err := r.ReadJSON(&body); err != nil {
+		return nil, err
+	}
+	id, err := p.test(r, body.Type)
+	if err != nil {
+		return nil, err
+	}
+	return web.JSON(http.StatusAccepted, map[string]string{"deliveryId": id}), nil
+}
+
+func (p portal) test(r *web.Request, eventType string) (deliveryID string, err error) {
+	ep, err := p.endpoint(r)
+	if err != nil {
+		return "", err
+	}
+	deliveryID, err = p.bus.SendTest(r.Context(), ep.Tenant, ep.ID, cmp.Or(strings.TrimSpace(eventType), p.typicalType(ep)))
+	return deliveryID, blame(err)
+}
+
+// typicalType returns a type that an endpoint is likely to expect.
+func (p portal) typicalType(ep bus.Endpoint) string {
+	fallback := events.PaymentConfirmed{}.EventType()
+	for _, eventType := range append([]string{fallback}, p.bus.Catalog().Types()...) {
+		if slices.ContainsFunc(ep.Events, func(pattern string) bool { return events.Match(pattern, eventType) }) {
+			return eventType
+		}
+	}
+	return fallback
+}
+
+func (p portal) replayFailed(r *web.Request) (web.Response, error) {
+	var body struct {
+		Since string `json:"since"`
+		Until string `json:"until"`
+	}
+	if err := r.ReadJSON(&body); err != nil {
+		return nil, err
+	}
+	since, sinceErr := web.Time("since", body.Since)
+	until, untilErr := web.Time("until", body.Until)
+	if err := cmp.Or(sinceErr, untilErr); err != nil {
+		return nil, err
+	}
+	n, err := p.bus.ReplayFailed(r.Context(), r.Principal.Tenant, r.PathValue("id"), since, until)
+	if err != nil {
+		return nil, err
+	}
+	return web.JSON(http.StatusAccepted, map[string]int{"count": n}), nil
+}

@@ -1,0 +1,56 @@
+package portal
+
+import (
+	_ "embed"
+	"encoding/json"
+	"net/http"
+	"strings"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/internal/web"
+	"github.com/hookbus/hookbus/events"
+)
+
+//go:embed openapi.yaml
+var apiDescription []byte
+
+func describeAPI(*web.Request) (web.Response, error) {
+	return web.Document{ContentType: "application/yaml", Body: apiDescription}, nil
+}
+
+func (p portal) describeWebhooks(r *web.Request) (web.Response, error) {
+	document, err := p.bus.OpenAPI(bus.OpenAPIOptions{Format: strings.ToLower(r.Param("format"))})
+	return web.Document{ContentType: "application/json", Body: document}, err
+}
+
+func (p portal) listEventTypes(*web.Request) (web.Response, error) {
+	return web.JSON(http.StatusOK, map[string][]events.Info{"eventTypes": p.bus.Catalog().All()}), nil
+}
+
+func (p portal) publish(r *web.Request) (web.Response, error) {
+	var body struct {
+		Type           string          `json:"type"`
+		Data           json.RawMessage `json:"data"`
+		AgentID        string          `json:"agentId"`
+		IdempotencyKey string          `json:"idempotencyKey"`
+		OrderingKey    string          `json:"orderingKey"`
+	}
+	if err := r.ReadJSON(&body); err != nil {
+		return nil, err
+	}
+	event := events.Raw{Type: strings.TrimSpace(body.Type), Data: body.Data}
+	switch {
+	case event.Type == "":
+		return nil, web.Invalidf("type is required")
+	case events.Reserved(event.Type):
+		return nil, web.Invalidf("type is %.80q, which only the bus itself publishes", event.Type)
+	case event.Data == nil:
+		return nil, web.Invalidf("data is required")
+	}
+	id, err := p.bus.Publish(r.Context(), r.Principal.Tenant, event,
+		bus.Agent(strings.TrimSpace(body.AgentID)), bus.IdempotencyKey(body.IdempotencyKey), bus.OrderingKey(body.OrderingKey))
+	if err != nil {
+		return nil, blame(err)
+	}
+	return web.JSON(http.StatusAccepted, map[string]string{"id": id}), nil
+}

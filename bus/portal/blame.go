@@ -1,0 +1,57 @@
+package portal
+
+import (
+	"errors"
+	"regexp"
+	"strings"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/internal/web"
+	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/signer"
+)
+
+// memberNames respells what the bus calls by a name of its own.
+var memberNames = strings.NewReplacer(
+	"the option Agent(", "agentId (",
+	"agent has", "agentId has",
+	"agent contains", "agentId contains",
+	"idempotency key", "idempotencyKey",
+	"ordering key", "orderingKey",
+	"a grace period", "a grace period in graceSeconds",
+)
+
+// blame makes an error from the bus name the member of the request that is at fault.
+func blame(err error) error {
+	if !errors.Is(err, bus.ErrInvalid) {
+		return err
+	}
+	e := *web.Explain(err)
+	switch {
+	case errors.Is(err, bus.ErrURLRefused):
+		e.Message = "url: " + e.Message
+	case errors.Is(err, signer.ErrInvalidSecret):
+		e.Message = "secret: " + e.Message
+	case errors.Is(err, events.ErrUnknownType):
+		e.Message = "type: " + e.Message
+	case errors.Is(err, events.ErrInvalidPayload):
+		e.Message = "data: " + e.Message
+	default:
+		e.Message = memberNames.Replace(e.Message)
+	}
+	return &e
+}
+
+// forProgrammers matches what a customer at a form can do nothing with.
+var forProgrammers = regexp.MustCompile(`^url: | \((set AllowLocal|list it in AllowedRanges)[^)]*\)`)
+
+// refusal returns an error as a page should show it beside the form that caused it,
+// or nil if changing the form would not help.
+func refusal(err error) *web.Error {
+	switch e := web.Explain(err); e.Code {
+	case web.InvalidInput, web.TooLarge, web.Conflict:
+		return &web.Error{Code: e.Code, Message: forProgrammers.ReplaceAllString(e.Message, "")}
+	default:
+		return nil
+	}
+}

@@ -1,0 +1,124 @@
+package portal
+
+import (
+	"cmp"
+	"fmt"
+	"net/url"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/internal/web"
+)
+
+var endpointPage = newTemplate[endpointView]("endpoint")
+
+type endpointView struct {
+	endpointRow
+	Activity   chartCard
+	Deliveries []deliveryRow
+	Retries    string
+	FilterText string
+	// Key is the secret once it is revealed, or else the public key if there is one.
+	Key       string
+	PublicKey bool
+	// Grace says that the old secret can go on signing after a rotation.
+	Grace    bool
+	Types    []string
+	TestType string
+}
+
+func (p portal) showEndpoint(r *web.Request) (web.Response, error) { return p.endpointPage(r, false) }
+
+func (p portal) showSecret(r *web.Request) (web.Response, error) { return p.endpointPage(r, true) }
+
+func (p portal) endpointPage(r *web.Request, reveal bool) (*web.Page, error) {
+	ep, err := p.endpoint(r)
+	if err != nil {
+		return nil, err
+	}
+	secret, secretErr := p.bus.RevealSecret(r.Context(), ep.Tenant, ep.ID)
+	latest, logErr := p.bus.Deliveries(r.Context(), bus.DeliveryQuery{Tenant: ep.Tenant, EndpointID: ep.ID, Limit: 8})
+	recent, recentErr := p.activity(r, periods[0])
+	if err := cmp.Or(secretErr, logErr, recentErr); err != nil {
+		return nil, err
+	}
+	charted := recent
+	if in := periodNamed(r.Param("period")); in != recent.period {
+		if charted, err = p.activity(r, in); err != nil {
+			return nil, err
+		}
+	}
+
+	format := p.format(ep.Format)
+	v := endpointView{
+		endpointRow: newEndpointRow(ep, recent), Activity: charted.card(r, ep.ID), Deliveries: deliveryRows(latest.Deliveries, nil),
+		Retries: p.policyLabel(cmp.Or(ep.Policy, format.Policy())), FilterText: filterText(ep.Filter),
+		PublicKey: p.publicKey(ep, secret) != "", Grace: format.MultipleSignatures(),
+		Types: p.bus.Catalog().Types(), TestType: p.typicalType(ep),
+	}
+	if reveal || v.PublicKey {
+		v.Key = p.verifyingKey(ep, secret)
+	}
+	return noticed(r, endpointPage.Page(v.Name, v)), nil
+}
+
+// onEndpoint handles one of the forms on an endpoint's page, and shows that page
+// again if the form is refused.
+func (p portal) onEndpoint(submit func(*web.Request, url.Values) (web.Redirect, error)) web.Handler {
+	return func(r *web.Request) (web.Response, error) {
+		form, err := r.ReadForm()
+		if err != nil {
+			return nil, err
+		}
+		next, err := submit(r, form)
+		if err == nil {
+			return next, nil
+		}
+		problem := refusal(err)
+		if problem == nil || !r.Principal.Can(ScopeRead) {
+			return nil, err
+		}
+		page, err := p.endpointPage(r, false)
+		if err != nil {
+			return nil, err
+		}
+		page.Problem = problem
+		return page, nil
+	}
+}
+
+// toEndpoint leads to the endpoint that the path names, or to a page beneath it.
+func toEndpoint(r *web.Request, rest string) web.Redirect {
+	return web.Redirect("endpoints/" + r.PathValue("id") + rest)
+}
+
+func (p portal) submitRotate(r *web.Request, form url.Values) (web.Redirect, error) {
+	grace, err := web.Int("graceSeconds", form.Get("graceSeconds"))
+	if err == nil {
+		_, err = p.rotate(r, form.Get("secret"), grace)
+	}
+	return toEndpoint(r, "/secret?done=rotated"), err
+}
+
+func (p portal) submitStatus(r *web.Request, form url.Values) (web.Redirect, error) {
+	ep, err := p.update(r, settings{Status: given(form.Get("status"))})
+	return toEndpoint(r, "?done="+string(ep.Status)), err
+}
+
+func (p portal) submitTest(r *web.Request, form url.Values) (web.Redirect, error) {
+	id, err := p.test(r, form.Get("type"))
+	return web.Redirect("deliveries/" + id), err
+}
+
+func (p portal) submitReplay(r *web.Request, form url.Values) (web.Redirect, error) {
+	since, sinceErr := fieldTime("since", form.Get("since"))
+	until, untilErr := fieldTime("until", form.Get("until"))
+	if err := cmp.Or(sinceErr, untilErr); err != nil {
+		return "", err
+	}
+	n, err := p.bus.ReplayFailed(r.Context(), r.Principal.Tenant, r.PathValue("id"), since, until)
+	return toEndpoint(r, fmt.Sprintf("?done=replayed&count=%d", n)), err
+}
+
+func (p portal) submitDelete(r *web.Request, _ url.Values) (web.Redirect, error) {
+	return "endpoints?done=deleted", p.bus.DeleteEndpoint(r.Context(), r.Principal.Tenant, r.PathValue("id"))
+}

@@ -1,0 +1,73 @@
+package portal
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/internal/web"
+)
+
+const endpointsPerPage = 25
+
+var endpointsPage = newTemplate[endpointsView]("endpoints")
+
+type endpointsView struct {
+	Rows []endpointRow
+	// Searchable says that the tenant has more endpoints than a page shows.
+	Searchable     bool
+	Search         string
+	Previous, Next string
+}
+
+type endpointRow struct {
+	bus.Endpoint
+	Name        string
+	Health      badge
+	Recent      web.Chart
+	SuccessRate string
+}
+
+func newEndpointRow(ep bus.Endpoint, recent activity) endpointRow {
+	chart := recent.chart(ep.ID)
+	return endpointRow{ep, shortURL(ep), health(ep, chart), chart, successRate(chart)}
+}
+
+// FirstEvents returns as many patterns as a row has room for.
+func (row endpointRow) FirstEvents() []string { return row.Events[:min(len(row.Events), 2)] }
+
+// MoreEvents counts the rest.
+func (row endpointRow) MoreEvents() int { return len(row.Events) - len(row.FirstEvents()) }
+
+func (p portal) showEndpoints(r *web.Request) (web.Response, error) {
+	endpoints, err := p.bus.Endpoints(r.Context(), r.Principal.Tenant)
+	if err != nil {
+		return nil, err
+	}
+	recent, err := p.activity(r, periods[0])
+	if err != nil {
+		return nil, err
+	}
+	v := endpointsView{Search: r.Param("search")}
+	v.Searchable = len(endpoints) > endpointsPerPage || v.Search != ""
+	endpoints = slices.DeleteFunc(endpoints, func(ep bus.Endpoint) bool {
+		return !strings.Contains(strings.ToLower(ep.URL+"\n"+ep.Description+"\n"+ep.Agent+"\n"+ep.ID), strings.ToLower(v.Search))
+	})
+
+	first, _ := web.Int("from", r.Param("from"))
+	if first < 0 || first >= len(endpoints) {
+		first = 0
+	}
+	last := min(first+endpointsPerPage, len(endpoints))
+	for _, ep := range endpoints[first:last] {
+		v.Rows = append(v.Rows, newEndpointRow(ep, recent))
+	}
+	if first > 0 {
+		v.Previous = withParam(r, "from", strconv.Itoa(max(0, first-endpointsPerPage)))
+	}
+	if last < len(endpoints) {
+		v.Next = withParam(r, "from", strconv.Itoa(last))
+	}
+	return noticed(r, endpointsPage.Page("Endpoints", v)), nil
+}

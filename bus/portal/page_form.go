@@ -1,0 +1,206 @@
+package portal
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/internal/web"
+)
+
+var formPage = newTemplate[formView]("form")
+
+// formView is the form that adds or edits an endpoint.
+type formView struct {
+	// ID is empty for an endpoint that is being added.
+	ID       string
+	Form     url.Values
+	Groups   []typeGroup
+	Formats  []string
+	Policies []policyOption
+	// Others are the chosen patterns that Groups has no box for.
+	Others []string
+	// Advanced says that a field which is folded away has a value.
+	Advanced bool
+}
+
+type policyOption struct{ Name, Label string }
+
+// Chosen reports whether a pattern's box is ticked.
+func (v formView) Chosen(pattern string) bool { return slices.Contains(v.Form["events"], pattern) }
+
+func (p portal) formPage(id string, form url.Values) *web.Page {
+	v := formView{ID: id, Form: form, Groups: groupTypes(p.bus.Catalog().All())}
+	for _, f := range p.bus.Formats() {
+		v.Formats = append(v.Formats, f.Name())
+	}
+	// A name that this process does not know must not turn into another unseen.
+	if name := form.Get("format"); name != "" && !slices.Contains(v.Formats, name) {
+		v.Formats = append(v.Formats, name)
+	}
+	for _, policy := range p.bus.Policies() {
+		v.Policies = append(v.Policies, policyOption{policy.Name, p.policyLabel(policy.Name)})
+	}
+	v.Others = slices.DeleteFunc(slices.Clone(form["events"]), func(pattern string) bool {
+		return slices.ContainsFunc(v.Groups, func(g typeGroup) bool { return g.offers(pattern) })
+	})
+	v.Advanced = slices.ContainsFunc([]string{"retry", "rateLimit", "maxConcurrency", "headers", "filter", "secret", "keyType"},
+		func(name string) bool { return form.Get(name) != "" })
+	if id == "" {
+		return formPage.Page("Add an endpoint", v)
+	}
+	return formPage.Page("Edit the endpoint", v)
+}
+
+func (p portal) showNewEndpoint(*web.Request) (web.Response, error) {
+	return p.formPage("", formOf(bus.Endpoint{Events: []string{"*"}, Format: defaultFormat})), nil
+}
+
+func (p portal) showEdit(r *web.Request) (web.Response, error) {
+	ep, err := p.endpoint(r)
+	if err != nil {
+		return nil, err
+	}
+	return p.formPage(ep.ID, formOf(ep)), nil
+}
+
+func (p portal) submitNewEndpoint(r *web.Request) (web.Response, error) {
+	return p.onForm(r, func(form url.Values, s settings) (web.Redirect, error) {
+		s.Secret = given(form.Get("secret"))
+		ep, err := p.add(r, s, form.Get("keyType"))
+		if r.Principal.Can(ScopeSecrets) {
+			return web.Redirect("endpoints/" + ep.ID + "/secret?done=added"), err
+		}
+		return web.Redirect("endpoints/" + ep.ID + "?done=added"), err
+	})
+}
+
+func (p portal) submitEdit(r *web.Request) (web.Response, error) {
+	if _, err := p.endpoint(r); err != nil {
+		return nil, err
+	}
+	return p.onForm(r, func(_ url.Values, s settings) (web.Redirect, error) {
+		_, err := p.update(r, s)
+		return toEndpoint(r, "?done=saved"), err
+	})
+}
+
+// onForm saves the form, or shows it again as it was filled in.
+func (p portal) onForm(r *web.Request, save func(url.Values, settings) (web.Redirect, error)) (web.Response, error) {
+	form, err := r.ReadForm()
+	if err != nil {
+		return nil, err
+	}
+	var next web.Redirect
+	s, err := settingsOf(form)
+	if err == nil {
+		next, err = save(form, s)
+	}
+	if err == nil {
+		return next, nil
+	}
+	page := p.formPage(r.PathValue("id"), form)
+	if page.Problem = refusal(err); page.Problem == nil {
+		return nil, err
+	}
+	return page, nil
+}
+
+// formOf fills the form in. [settingsOf] reads it back.
+func formOf(ep bus.Endpoint) url.Values {
+	form := url.Values{
+		"url": {ep.URL}, "description": {ep.Description}, "agentId": {ep.Agent},
+		"format": {ep.Format}, "retry": {ep.Policy}, "filter": {filterText(ep.Filter)},
+	}
+	if slices.Equal(ep.Events, []string{"*"}) {
+		form.Set("receive", "all")
+	} else {
+		form["events"] = ep.Events
+	}
+	for name, limit := range map[string]int{"rateLimit": ep.RateLimit, "maxConcurrency": ep.MaxConcurrency} {
+		if limit != 0 {
+			form.Set(name, strconv.Itoa(limit))
+		}
+	}
+	var headers []string
+	for _, name := range slices.Sorted(maps.Keys(ep.Headers)) {
+		headers = append(headers, name+": "+ep.Headers[name])
+	}
+	form.Set("headers", strings.Join(headers, "\n"))
+	return form
+}
+
+func settingsOf(form url.Values) (settings, error) {
+	patterns := append([]string{}, form["events"]...)
+	if form.Get("receive") == "all" {
+		patterns = []string{"*"}
+	}
+	var filter bus.Filter
+	filterErr := web.Unmarshal("filter", []byte(form.Get("filter")), &filter)
+	headers, headersErr := parseHeaders(form.Get("headers"))
+	rate, rateErr := web.Int("rateLimit", form.Get("rateLimit"))
+	concurrency, concurrencyErr := web.Int("maxConcurrency", form.Get("maxConcurrency"))
+	return settings{
+		URL: given(form.Get("url")), Description: given(form.Get("description")), AgentID: given(form.Get("agentId")),
+		Events: given(patterns), Filter: given(filter), Format: given(form.Get("format")), Retry: given(form.Get("retry")),
+		Headers: given(headers), RateLimit: given(rate), MaxConcurrency: given(concurrency),
+	}, cmp.Or(filterErr, headersErr, rateErr, concurrencyErr)
+}
+
+func given[T any](v T) web.Optional[T] { return web.Optional[T]{Value: v, Set: true} }
+
+// parseHeaders reads a header from each line. Its errors show no value.
+func parseHeaders(text string) (map[string]string, error) {
+	headers := make(map[string]string)
+	for i, line := range strings.Split(text, "\n") {
+		if strings.TrimSpace(line) == "" {
+			continue
+		}
+		name, value, ok := strings.Cut(line, ":")
+		name = strings.TrimSpace(name)
+		if _, repeated := headers[name]; repeated || !ok {
+			return nil, web.Invalidf("headers: line %d must be like \"Name: value\", with a name of its own", i+1)
+		}
+		headers[name] = strings.TrimSpace(value)
+	}
+	return headers, nil
+}
+
+func filterText(f bus.Filter) string {
+	if len(f) == 0 {
+		return ""
+	}
+	var text strings.Builder
+	encoder := json.NewEncoder(&text)
+	encoder.SetEscapeHTML(false)
+	_ = encoder.Encode(f) // The bus has decoded it from JSON.
+	return strings.TrimSpace(text.String())
+}
+
+// policyLabel names a retry policy and says how persistent it is.
+func (p portal) policyLabel(name string) string {
+	for _, policy := range p.bus.Policies() {
+		if policy.Name != name {
+			continue
+		}
+		attempts, span := 1, time.Duration(0)
+		for _, delay := range policy.Delays {
+			if policy.MaxAge > 0 && span+delay > policy.MaxAge {
+				break
+			}
+			attempts, span = attempts+1, span+delay
+		}
+		if attempts == 1 {
+			return name + ": one attempt"
+		}
+		return fmt.Sprintf("%s: %d attempts over %s", name, attempts, web.Duration(span))
+	}
+	return name
+}

@@ -1,0 +1,116 @@
+package portal
+
+import (
+	"embed"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"text/template"
+	"time"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/internal/web"
+	"github.com/hookbus/hookbus/signer"
+)
+
+//go:embed snippets
+var snippetFiles embed.FS
+
+var (
+	verifyPage = newTemplate[verifyView]("verify")
+	// Each language's file defines a template for each scheme, such as "go/conto".
+	snippets = sync.OnceValues(func() (*template.Template, error) {
+		return template.New("").Funcs(template.FuncMap{"quote": strconv.Quote}).ParseFS(snippetFiles, "snippets/*")
+	})
+)
+
+type language struct{ name, label string }
+
+var languages = []language{{"node", "Node"}, {"python", "Python"}, {"go", "Go"}}
+
+type verifyView struct {
+	bus.Endpoint
+	Name      string
+	PublicKey bool
+	Languages []link
+	// Snippet is empty for a format of the application's own.
+	Snippet string
+	// The example is empty if the format would not sign it.
+	ExampleHeaders string
+	ExampleBody    []byte
+}
+
+func (p portal) showVerify(r *web.Request) (web.Response, error) {
+	ep, err := p.endpoint(r)
+	if err != nil {
+		return nil, err
+	}
+	secret, err := p.bus.RevealSecret(r.Context(), ep.Tenant, ep.ID)
+	if err != nil {
+		return nil, err
+	}
+	v := verifyView{Endpoint: ep, Name: shortURL(ep), PublicKey: p.publicKey(ep, secret) != ""}
+	chosen := languages[max(0, slices.IndexFunc(languages, func(l language) bool { return l.name == r.Param("language") }))]
+	for _, l := range languages {
+		v.Languages = append(v.Languages, link{l.label, "?language=" + l.name, l == chosen})
+	}
+	if s, ok := schemeOf(p.format(ep.Format)); ok {
+		if v.Snippet, err = snippet(chosen, s, v.PublicKey); err != nil {
+			return nil, err
+		}
+	}
+	v.ExampleHeaders, v.ExampleBody = p.exampleRequest(ep, v.PublicKey)
+	return verifyPage.Page("Verify signatures", v), nil
+}
+
+// snippet returns a function that verifies a scheme.
+func snippet(l language, s scheme, publicKey bool) (string, error) {
+	t, err := snippets()
+	if err != nil {
+		return "", err
+	}
+	data := struct {
+		Header map[string]string
+		Prefix string
+	}{Header: s.headers}
+	name := s.name
+	switch {
+	case publicKey:
+		name = "ed25519"
+	case name == "conto-alerts":
+		name, data.Prefix = "conto", "sha256="
+	case name == "conomy-python":
+		name = "conomy"
+	}
+	var text strings.Builder
+	err = t.ExecuteTemplate(&text, l.name+"/"+name, data)
+	return strings.TrimSpace(text.String()) + "\n", err
+}
+
+// exampleRequest signs with a key that it then forgets, so that nobody can send the
+// example to the endpoint.
+func (p portal) exampleRequest(ep bus.Endpoint, publicKey bool) (headers string, body []byte) {
+	key := signer.NewSecret()
+	if publicKey {
+		key = signer.NewPrivateKey()
+	}
+	info, err := p.bus.Catalog().Describe(p.typicalType(ep))
+	if err != nil {
+		return "", nil
+	}
+	now := time.Now().UTC()
+	body, header, err := p.format(ep.Format).Sign(signer.Message{
+		ID: "evt_0199f3a2c4d07b1e8a5c3f6d9e2b4a71", Type: info.Type, Data: info.Example, Attempt: 1, OccurredAt: now, SentAt: now,
+	}, []string{key})
+	if err != nil {
+		return "", nil
+	}
+	var text strings.Builder
+	for _, name := range slices.Sorted(maps.Keys(header)) {
+		fmt.Fprintf(&text, "%s: %s\n", name, header.Get(name))
+	}
+	return text.String(), body
+}

@@ -1,0 +1,101 @@
+// Package portal lets an application's customers manage their own webhooks: set a
+// URL, copy a secret, and find out why a delivery failed. One [http.Handler] serves
+// both a JSON API, under /api/, and pages for people.
+//
+//	h, err := portal.New(b, portal.Config{Name: "Acme Pay", Authenticate: authenticate})
+//	mux.Handle("/webhooks/", http.StripPrefix("/webhooks", h))
+//
+// The handler works under any prefix, and is never told which. Its pages load
+// nothing from another host and work without JavaScript.
+//
+// # Access
+//
+// [Config.Authenticate] turns each request into a [Principal]. A request sees only
+// that principal's tenant, and does only what its scopes allow. The application's
+// own subscribers, and their deliveries, never show.
+//
+// A browser's writes from another origin are refused, so a session cookie is a safe
+// credential. Nothing but styles, a script and an icon may be cached.
+//
+// The API is described by the OpenAPI document at /api/openapi.yaml.
+package portal
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/internal/web"
+)
+
+// Principal is who a request comes from. Package alerts has the same type, so one
+// function can authenticate for both.
+//
+//	Tenant           string  // whose data the request sees; required
+//	UserID, UserName string  // the person or the key
+//	Scopes           []Scope // what the request may do
+type Principal = web.Principal
+
+// Scope is a permission. None implies another.
+type Scope = web.Scope
+
+const (
+	// ScopeRead, "webhooks:read", reads endpoints, the log and the catalogue.
+	ScopeRead Scope = web.WebhooksRead
+	// ScopeWrite, "webhooks:write", adds, changes and deletes endpoints, sends test
+	// events, and replays.
+	ScopeWrite Scope = web.WebhooksWrite
+	// ScopeSecrets, "webhooks:secrets", reveals and replaces an endpoint's secret.
+	ScopeSecrets Scope = web.WebhooksSecrets
+	// ScopePublish, "events:publish", publishes events, which are then signed as the
+	// application's. It is for the application's own programs, not for its customers.
+	ScopePublish Scope = web.EventsPublish
+)
+
+// Section is a set of pages and routes that another package of hookbus, such as
+// alerts, adds to the portal.
+type Section = web.Section
+
+// Config configures a portal. Only Authenticate is required.
+type Config struct {
+	// Authenticate says who a request comes from. An error, or a principal without a
+	// tenant, refuses the request with a 401. The error's text is never shown.
+	Authenticate func(*http.Request) (Principal, error)
+	// TrustedOrigins lists other origins, such as "https://app.example.com", whose
+	// pages may make changes. Answering their CORS requests is up to the application.
+	TrustedOrigins []string
+
+	// Name heads every page. The default is "Webhooks".
+	Name string
+	// Color is the accent, written as #rgb or #rrggbb. Text in it is lightened or
+	// darkened as far as it takes to be legible.
+	Color string
+	// HomeURL, if set, is where the name leads, and where a visitor is sent to sign in.
+	HomeURL string
+
+	// Sections adds pages, after the portal's own.
+	Sections []Section
+	// Logger gets the errors behind a 500. The default is [slog.Default].
+	Logger *slog.Logger
+}
+
+// New returns the handler of a portal onto b. It does no I/O.
+func New(b *bus.Bus, config Config) (http.Handler, error) {
+	if b == nil {
+		return nil, errors.New("portal: the bus is nil")
+	}
+	h, err := web.NewSite(
+		web.Config{Authenticate: config.Authenticate, TrustedOrigins: config.TrustedOrigins, Logger: config.Logger},
+		web.Brand{Name: config.Name, Color: config.Color, HomeURL: config.HomeURL},
+		append([]Section{web.NewSection(tabs, portal{b}.routes()...)}, config.Sections...)...,
+	)
+	if err != nil {
+		return nil, fmt.Errorf("portal: %w", err)
+	}
+	return h, nil
+}
+
+// portal has a method for each route.
+type portal struct{ bus *bus.Bus }

@@ -1,0 +1,51 @@
+package portal
+
+import "github.com/hookbus/hookbus/bus/internal/web"
+
+var tabs = []web.Tab{
+	{Label: "Endpoints", Path: "endpoints", Scope: ScopeRead},
+	{Label: "Deliveries", Path: "deliveries", Scope: ScopeRead},
+	{Label: "Event types", Path: "event-types", Scope: ScopeRead},
+}
+
+func (p portal) routes() []web.Route {
+	route := func(pattern string, scope Scope, handle web.Handler) web.Route {
+		return web.Route{Pattern: pattern, Scope: scope, Handle: handle}
+	}
+	return []web.Route{
+		route("GET /api/endpoints", ScopeRead, p.listEndpoints),
+		route("POST /api/endpoints", ScopeWrite, p.addEndpoint),
+		route("GET /api/endpoints/{id}", ScopeRead, p.getEndpoint),
+		route("PATCH /api/endpoints/{id}", ScopeWrite, p.updateEndpoint),
+		route("DELETE /api/endpoints/{id}", ScopeWrite, p.deleteEndpoint),
+		route("GET /api/endpoints/{id}/secret", ScopeSecrets, p.revealSecret),
+		route("POST /api/endpoints/{id}/rotate", ScopeSecrets, p.rotateSecret),
+		route("POST /api/endpoints/{id}/test", ScopeWrite, p.sendTest),
+		route("POST /api/endpoints/{id}/replay", ScopeWrite, p.replayFailed),
+		route("GET /api/deliveries", ScopeRead, p.listDeliveries),
+		route("GET /api/deliveries/{id}", ScopeRead, p.getDelivery),
+		route("POST /api/deliveries/{id}/retry", ScopeWrite, p.retryDelivery),
+		route("GET /api/event-types", ScopeRead, p.listEventTypes),
+		route("GET /api/event-types/openapi.json", ScopeRead, p.describeWebhooks),
+		route("POST /api/events", ScopePublish, p.publish),
+		route("GET /api/openapi.yaml", ScopeRead, describeAPI),
+
+		route("GET /endpoints", ScopeRead, p.showEndpoints),
+		route("GET /endpoints/new", ScopeWrite, p.showNewEndpoint),
+		route("POST /endpoints/new", ScopeWrite, p.submitNewEndpoint),
+		route("GET /endpoints/{id}", ScopeRead, p.showEndpoint),
+		route("GET /endpoints/{id}/edit", ScopeWrite, p.showEdit),
+		route("POST /endpoints/{id}/edit", ScopeWrite, p.submitEdit),
+		route("GET /endpoints/{id}/secret", ScopeSecrets, p.showSecret),
+		route("GET /endpoints/{id}/verify", ScopeRead, p.showVerify),
+		route("POST /endpoints/{id}/rotate", ScopeSecrets, p.onEndpoint(p.submitRotate)),
+		route("POST /endpoints/{id}/status", ScopeWrite, p.onEndpoint(p.submitStatus)),
+		route("POST /endpoints/{id}/test", ScopeWrite, p.onEndpoint(p.submitTest)),
+		route("POST /endpoints/{id}/replay", ScopeWrite, p.onEndpoint(p.submitReplay)),
+		route("POST /endpoints/{id}/delete", ScopeWrite, p.onEndpoint(p.submitDelete)),
+		route("GET /deliveries", ScopeRead, p.showLog),
+		route("GET /deliveries/{id}", ScopeRead, p.showDelivery),
+		route("POST /deliveries/{id}/retry", ScopeWrite, p.submitRetry),
+		route("GET /event-types", ScopeRead, p.showCatalog),
+	}
+}

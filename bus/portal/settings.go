@@ -1,0 +1,112 @@
+package portal
+
+import (
+	"cmp"
+	"strings"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/internal/web"
+	"github.com/hookbus/hookbus/signer"
+)
+
+// settings is what a request says of an endpoint, in JSON or through the form.
+type settings struct {
+	URL            web.Optional[string]            `json:"url"`
+	Description    web.Optional[string]            `json:"description"`
+	Events         web.Optional[[]string]          `json:"events"`
+	Filter         web.Optional[bus.Filter]        `json:"filter"`
+	AgentID        web.Optional[string]            `json:"agentId"`
+	Format         web.Optional[string]            `json:"format"`
+	Retry          web.Optional[string]            `json:"retry"`
+	Secret         web.Optional[string]            `json:"secret"`
+	Headers        web.Optional[map[string]string] `json:"headers"`
+	RateLimit      web.Optional[int]               `json:"rateLimit"`
+	MaxConcurrency web.Optional[int]               `json:"maxConcurrency"`
+	Status         web.Optional[string]            `json:"status"`
+}
+
+// The kinds of key that a new endpoint can ask for.
+const (
+	keyHMAC    = "hmac"
+	keyEd25519 = "ed25519"
+)
+
+// add adds an endpoint. The result's Secret is what its receiver verifies with.
+func (p portal) add(r *web.Request, s settings, keyType string) (bus.Endpoint, error) {
+	keyType, err := web.Enum("keyType", keyType, keyHMAC, keyEd25519)
+	if err := cmp.Or(err, p.tidy(&s)); err != nil {
+		return bus.Endpoint{}, err
+	}
+	ep := bus.Endpoint{Tenant: r.Principal.Tenant}
+	s.apply(&ep)
+	switch {
+	case ep.URL == "":
+		return bus.Endpoint{}, web.Invalidf("url is required")
+	case keyType == keyEd25519 && ep.Secret != "":
+		return bus.Endpoint{}, web.Invalidf("keyType is for a key that is made for you; leave it out when you give a secret")
+	case keyType == keyEd25519:
+		if ep.Secret = signer.NewPrivateKey(); p.publicKey(ep, ep.Secret) == "" {
+			return bus.Endpoint{}, web.Invalidf("keyType is ed25519, which the format %s does not sign with", ep.Format)
+		}
+	}
+	if ep, err = p.bus.AddEndpoint(r.Context(), ep); err != nil {
+		return bus.Endpoint{}, blame(err)
+	}
+	ep.Secret = p.verifyingKey(ep, ep.Secret)
+	return ep, nil
+}
+
+// update changes the endpoint that the path names.
+func (p portal) update(r *web.Request, s settings) (bus.Endpoint, error) {
+	if err := p.tidy(&s); err != nil {
+		return bus.Endpoint{}, err
+	}
+	if s.Secret.Set && s.Secret.Value != signer.Mask {
+		if err := r.Require(ScopeSecrets); err != nil {
+			return bus.Endpoint{}, err
+		}
+	}
+	ep, err := p.bus.UpdateEndpoint(r.Context(), r.Principal.Tenant, r.PathValue("id"), s.apply)
+	return ep, blame(err)
+}
+
+// tidy trims what may have been pasted, and spells names as the bus does.
+func (p portal) tidy(s *settings) error {
+	for _, text := range []*string{&s.URL.Value, &s.Description.Value, &s.AgentID.Value, &s.Secret.Value} {
+		*text = strings.TrimSpace(*text)
+	}
+	for i, pattern := range s.Events.Value {
+		s.Events.Value[i] = strings.TrimSpace(pattern)
+	}
+	if s.Events.Value != nil && len(s.Events.Value) == 0 {
+		return web.Invalidf(`events is empty; choose at least one type, or "*" for all`)
+	}
+	var formats, policies []string
+	for _, f := range p.bus.Formats() {
+		formats = append(formats, f.Name())
+	}
+	for _, policy := range p.bus.Policies() {
+		policies = append(policies, policy.Name)
+	}
+	var errs [3]error
+	s.Format.Value, errs[0] = web.Enum("format", s.Format.Value, formats...)
+	s.Retry.Value, errs[1] = web.Enum("retry", s.Retry.Value, policies...)
+	s.Status.Value, errs[2] = web.Enum("status", s.Status.Value,
+		string(bus.EndpointActive), string(bus.EndpointPaused), string(bus.EndpointDisabled))
+	return cmp.Or(errs[:]...)
+}
+
+func (s settings) apply(ep *bus.Endpoint) {
+	s.URL.Apply(&ep.URL)
+	s.Description.Apply(&ep.Description)
+	s.Events.Apply(&ep.Events)
+	s.Filter.Apply(&ep.Filter)
+	s.AgentID.Apply(&ep.Agent)
+	s.Format.Apply(&ep.Format)
+	s.Retry.Apply(&ep.Policy)
+	s.Secret.Apply(&ep.Secret)
+	s.Headers.Apply(&ep.Headers)
+	s.RateLimit.Apply(&ep.RateLimit)
+	s.MaxConcurrency.Apply(&ep.MaxConcurrency)
+	s.Status.Apply((*string)(&ep.Status))
+}
