@@ -1,0 +1,92 @@
+package alerts
+
+import (
+	"cmp"
+	"context"
+	"embed"
+	"fmt"
+	"io/fs"
+	"time"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/internal/store"
+)
+
+//go:embed migrations/*.sql
+var migrations embed.FS
+
+// Migrations returns the SQL that creates and upgrades the tables of alerts, one
+// file for each version, to be applied in the order of their names after the
+// outbox's. It suits both databases, and is for use with outbox.SkipMigrations.
+func Migrations() fs.FS { return store.MigrationsIn(migrations, "migrations") }
+
+// Config configures a [Desk]. The zero value gives the built-in types and the
+// webhook. Processes that share a store should agree on Types and Retention.
+type Config struct {
+	// Types adds the application's own types, or gives built-in ones another
+	// severity. A name is up to 64 capital letters, digits and underscores.
+	Types map[events.AlertType]events.Severity
+	// Rules lists the rules to switch on.
+	Rules []Rule
+
+	// Mail, if set, lets tenants have their alerts mailed.
+	Mail *Mail
+	// Slack, if set, lets tenants have their alerts posted to Slack.
+	Slack *Slack
+	// Policy names the retry policy of mail and Slack. The default is "standard".
+	Policy string
+
+	// Retention is how long an alert is kept once it is resolved. The default is
+	// 365 days, the longest period of [Desk.Stats]; a negative value keeps it for
+	// ever. An open alert is always kept.
+	Retention time.Duration
+}
+
+// Desk keeps the alerts of all tenants. It is safe for concurrent use.
+type Desk struct {
+	bus       *bus.Bus
+	store     *store.Store
+	types     typeTable
+	retention time.Duration
+	// Each is nil unless the application has set its channel up.
+	mail  *mailer
+	slack *poster
+}
+
+// New creates or upgrades the tables of alerts in the bus's store, and subscribes
+// the rules and channels that config has. A bus can have one such Desk.
+//
+// Like any subscriber, a rule or a channel outlives the configuration that named
+// it, and its work waits for a process that has it. To retire one, call
+// [bus.Bus.RemoveSubscriber].
+func New(ctx context.Context, b *bus.Bus, config Config) (*Desk, error) {
+	if b == nil {
+		return nil, invalidf("the bus is nil")
+	}
+	d := &Desk{bus: b, store: (*store.Store)(b.Store()), retention: cmp.Or(config.Retention, maxDays*day)}
+	var err error
+	if d.types, err = newTypeTable(config.Types); err != nil {
+		return nil, err
+	}
+	if d.mail, err = newMailer(config.Mail); err != nil {
+		return nil, err
+	}
+	if d.slack, err = newPoster(config.Slack); err != nil {
+		return nil, err
+	}
+	if err := checkRules(config.Rules); err != nil {
+		return nil, err
+	}
+
+	if err := d.store.Migrate(ctx, "alerts", Migrations()); err != nil {
+		return nil, fmt.Errorf("prepare the tables of alerts: %w", err)
+	}
+	if err := d.subscribeChannels(ctx, config.Policy); err != nil {
+		return nil, err
+	}
+	if err := d.subscribeRules(ctx, config.Rules); err != nil {
+		return nil, err
+	}
+	return d, nil
+}

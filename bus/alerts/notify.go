@@ -1,0 +1,79 @@
+package alerts
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/events"
+)
+
+// The names of the channels' subscribers, under which the bus logs and replays
+// their deliveries.
+const (
+	MailSubscriber  = "alerts.mail"
+	SlackSubscriber = "alerts.slack"
+)
+
+const (
+	// mailConnections stays under what mail servers commonly allow one client.
+	mailConnections = 8
+	receiptTimeout  = 5 * time.Second
+)
+
+// A channel tells a tenant of an alert if the tenant's settings ask for that.
+type channel func(ctx context.Context, tenant string, s settings, a events.Alert) (sent bool, err error)
+
+func (d *Desk) subscribeChannels(ctx context.Context, policy string) error {
+	if d.mail != nil {
+		if err := d.subscribeChannel(ctx, MailSubscriber, d.mail.notify, bus.Policy(policy), bus.MaxConcurrency(mailConnections)); err != nil {
+			return fmt.Errorf("set up mail: %w", err)
+		}
+	}
+	if d.slack != nil {
+		if err := d.subscribeChannel(ctx, SlackSubscriber, d.slack.notify, bus.Policy(policy)); err != nil {
+			return fmt.Errorf("set up Slack: %w", err)
+		}
+	}
+	return nil
+}
+
+func (d *Desk) subscribeChannel(ctx context.Context, name string, notify channel, options ...bus.SubscribeOption) error {
+	return bus.Subscribe(ctx, d.bus, name, func(ctx context.Context, m bus.Message[events.AlertCreated]) error {
+		if m.Source != "" {
+			return nil
+		}
+		return d.notifyOnce(ctx, receipt{tenant: m.Tenant, subscriber: name, eventID: m.ID, alertID: m.Event.ID}, notify)
+	}, options...)
+}
+
+// notifyOnce sends the alert as it is stored, and not the event's copy: whoever may
+// publish events cannot have the application mail what they like.
+func (d *Desk) notifyOnce(ctx context.Context, r receipt, notify channel) error {
+	alert, err := readAlert(ctx, d.store.DB(), r.tenant, r.alertID)
+	if errors.Is(err, bus.ErrNotFound) {
+		return nil
+	} else if err != nil {
+		return about(r.alertID, err)
+	}
+	if handled, err := r.alertHandled(ctx, d.store.DB()); handled || err != nil {
+		return err
+	}
+	s, err := d.readSettings(ctx, r.tenant)
+	if err != nil {
+		return err
+	}
+	if sent, err := notify(ctx, r.tenant, s, alert); !sent {
+		return err
+	}
+
+	// The message is out, even if the attempt has just run out of time. To report a
+	// receipt that cannot be written would only have it sent again.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), receiptTimeout)
+	defer cancel()
+	_ = d.store.Transact(ctx, func(tx *sql.Tx) error { return r.write(ctx, tx) })
+	return nil
+}

@@ -1,0 +1,37 @@
+package alerts
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+
+	"github.com/hookbus/hookbus/internal/store"
+)
+
+var errHandled = errors.New("the event has been handled before")
+
+// receipt records that a subscriber has acted on an event, which the bus may hand
+// to it again after a crash or on a replay.
+type receipt struct{ tenant, subscriber, eventID, alertID string }
+
+// write returns errHandled if the subscriber has a receipt for the event.
+func (r receipt) write(ctx context.Context, tx *sql.Tx) error {
+	result, err := tx.ExecContext(ctx, `
+		INSERT INTO hookbus_alert_receipts (tenant, subscriber, event_id, alert_id) VALUES ($1, $2, $3, $4)
+		ON CONFLICT DO NOTHING`, r.tenant, r.subscriber, r.eventID, r.alertID)
+	if err != nil {
+		return err
+	}
+	written, err := result.RowsAffected()
+	if err == nil && written == 0 {
+		return errHandled
+	}
+	return err
+}
+
+// alertHandled reports whether the subscriber has a receipt for any event of the alert.
+func (r receipt) alertHandled(ctx context.Context, q store.Querier) (handled bool, err error) {
+	err = q.QueryRowContext(ctx, `SELECT count(*) > 0 FROM hookbus_alert_receipts WHERE alert_id = $1 AND subscriber = $2`,
+		r.alertID, r.subscriber).Scan(&handled)
+	return handled, err
+}

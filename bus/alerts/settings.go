@@ -1,0 +1,98 @@
+package alerts
+
+import (
+	"context"
+	"database/sql"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/hookbus/hookbus/events"
+)
+
+var errStale = errors.New("the preferences changed after they were read")
+
+// settings are a tenant's preferences as they are stored.
+type settings struct {
+	// revision counts the writes, so it is zero for a tenant without a row.
+	revision int64
+
+	Email struct {
+		Enabled bool   `json:"enabled,omitempty"`
+		Address string `json:"address,omitempty"`
+		choice
+	} `json:"email"`
+	// The webhook's endpoint holds the rest. Its choice counts only while it has none.
+	Webhook struct {
+		EndpointID string `json:"endpointId,omitempty"`
+		choice
+	} `json:"webhook"`
+	Slack struct {
+		Enabled bool   `json:"enabled,omitempty"`
+		Channel string `json:"channel,omitempty"`
+	} `json:"slack"`
+}
+
+// choice is a [Selection] as it is stored.
+type choice struct {
+	Severities []events.Severity  `json:"severities,omitempty"`
+	Types      []events.AlertType `json:"types,omitempty"`
+}
+
+func (c choice) selects(a events.Alert) bool {
+	return allows(c.Severities, a.Severity) && allows(c.Types, a.Type)
+}
+
+func allows[T comparable](chosen []T, v T) bool {
+	return len(chosen) == 0 || slices.Contains(chosen, v)
+}
+
+func settingsOf(p Preferences, revision int64) settings {
+	s := settings{revision: revision}
+	s.Email.Enabled, s.Email.Address, s.Email.choice = p.Email.Enabled, p.Email.Address, choice(p.Email.Selection)
+	s.Webhook.EndpointID, s.Webhook.choice = p.Webhook.EndpointID, choice(p.Webhook.Selection)
+	s.Slack.Enabled, s.Slack.Channel = p.Slack.Enabled, p.Slack.Channel
+	return s
+}
+
+func (s settings) preferences() Preferences {
+	return Preferences{
+		Email:   EmailPreferences{Enabled: s.Email.Enabled, Address: s.Email.Address, Selection: Selection(s.Email.choice)},
+		Webhook: WebhookPreferences{EndpointID: s.Webhook.EndpointID, Selection: Selection(s.Webhook.choice)},
+		Slack:   SlackPreferences(s.Slack),
+	}
+}
+
+func (d *Desk) readSettings(ctx context.Context, tenant string) (s settings, err error) {
+	var text []byte
+	err = d.store.DB().QueryRowContext(ctx, `SELECT revision, settings FROM hookbus_alert_preferences WHERE tenant = $1`, tenant).
+		Scan(&s.revision, &text)
+	if err == nil {
+		err = json.Unmarshal(text, &s)
+	}
+	if err != nil && !errors.Is(err, sql.ErrNoRows) {
+		return settings{}, fmt.Errorf("read the alert preferences: %w", err)
+	}
+	return s, nil
+}
+
+// writeSettings returns errStale unless the row is still at the revision of s.
+func (d *Desk) writeSettings(ctx context.Context, tenant string, s settings) error {
+	text, err := json.Marshal(s)
+	if err != nil {
+		return err
+	}
+	err = d.store.Transact(ctx, func(tx *sql.Tx) error {
+		return tx.QueryRowContext(ctx, `
+			INSERT INTO hookbus_alert_preferences (tenant, revision, settings) VALUES ($1, $2, $3)
+			ON CONFLICT (tenant) DO UPDATE SET revision = $2, settings = $3 WHERE hookbus_alert_preferences.revision + 1 = $2
+			RETURNING revision`, tenant, s.revision+1, string(text)).Scan(&s.revision)
+	})
+	if errors.Is(err, sql.ErrNoRows) {
+		return errStale
+	} else if err != nil {
+		return fmt.Errorf("store the alert preferences: %w", err)
+	}
+	return nil
+}

@@ -1,0 +1,116 @@
+package alerts
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/signer"
+)
+
+// readWebhook completes what is stored from the endpoint, which has the last word:
+// the bus may have disabled it, and the tenant may have edited or deleted it.
+func (d *Desk) readWebhook(ctx context.Context, tenant string, stored WebhookPreferences) (WebhookPreferences, error) {
+	if stored.EndpointID != "" {
+		if ep, err := d.bus.Endpoint(ctx, tenant, stored.EndpointID); err == nil {
+			return webhookOf(ep), nil
+		} else if !errors.Is(err, bus.ErrNotFound) {
+			return WebhookPreferences{}, err
+		}
+	}
+	return WebhookPreferences{Selection: stored.Selection}, nil
+}
+
+// applyWebhook adds, changes or deletes the endpoint, and returns the result.
+func (d *Desk) applyWebhook(ctx context.Context, tenant string, w, old WebhookPreferences) (WebhookPreferences, error) {
+	var err error
+	switch {
+	case w.URL == "":
+		if old.EndpointID != "" {
+			err = d.bus.DeleteEndpoint(ctx, tenant, old.EndpointID)
+		}
+		w = WebhookPreferences{Selection: w.Selection}
+	case old.EndpointID == "":
+		ep := bus.Endpoint{
+			Tenant: tenant, Description: "Alerts", Events: []string{"alert.*"}, Format: signer.ContoAlerts().Name(),
+			Filter: bus.Filter{}, Status: bus.EndpointDisabled,
+		}
+		w.edit(&ep, WebhookPreferences{})
+		ep, err = d.bus.AddEndpoint(ctx, ep)
+		w = webhookOf(ep)
+	case w.changes(old):
+		var ep bus.Endpoint
+		ep, err = d.bus.UpdateEndpoint(ctx, tenant, old.EndpointID, func(ep *bus.Endpoint) { w.edit(ep, old) })
+		w = webhookOf(ep)
+	default:
+		w = old
+	}
+	if errors.Is(err, bus.ErrNotFound) {
+		return WebhookPreferences{}, errStale
+	} else if err != nil {
+		return WebhookPreferences{}, fmt.Errorf("webhook: %w", err)
+	}
+	return w, nil
+}
+
+func webhookOf(ep bus.Endpoint) WebhookPreferences {
+	return WebhookPreferences{
+		Enabled: ep.Status != bus.EndpointDisabled, URL: ep.URL, Secret: ep.Secret, EndpointID: ep.ID,
+		Selection: Selection{allowedAt[events.Severity](ep.Filter, "severity"), allowedAt[events.AlertType](ep.Filter, "type")},
+	}
+}
+
+// newSecret returns the secret that is to be set, if there is one.
+func (w WebhookPreferences) newSecret() string {
+	if w.Secret == signer.Mask {
+		return ""
+	}
+	return w.Secret
+}
+
+func (w WebhookPreferences) changes(old WebhookPreferences) bool {
+	return w.Enabled != old.Enabled || w.URL != old.URL || w.newSecret() != "" ||
+		!slices.Equal(w.Severities, old.Severities) || !slices.Equal(w.Types, old.Types)
+}
+
+// edit writes only what differs from old, so that it undoes nobody else's change.
+//
+// Switching off disables the endpoint. To pause it would save every alert up, and
+// send them all when it is switched on again.
+func (w WebhookPreferences) edit(ep *bus.Endpoint, old WebhookPreferences) {
+	switch {
+	case w.Enabled && !old.Enabled:
+		ep.Status = bus.EndpointActive
+	case !w.Enabled && old.Enabled:
+		ep.Status = bus.EndpointDisabled
+	}
+	if w.URL != old.URL {
+		ep.URL = w.URL
+	}
+	if secret := w.newSecret(); secret != "" {
+		ep.Secret = secret
+	}
+	if !slices.Equal(w.Severities, old.Severities) {
+		allowAt(ep.Filter, "severity", w.Severities)
+	}
+	if !slices.Equal(w.Types, old.Types) {
+		allowAt(ep.Filter, "type", w.Types)
+	}
+}
+
+func allowedAt[T ~string](f bus.Filter, path string) (values []T) {
+	for _, v := range f[path] {
+		values = append(values, T(fmt.Sprint(v)))
+	}
+	return values
+}
+
+func allowAt[T ~string](f bus.Filter, path string, values []T) {
+	delete(f, path)
+	for _, v := range values {
+		f[path] = append(f[path], string(v))
+	}
+}
