@@ -57,7 +57,8 @@ type Config struct {
 	// still resolves and checks each address itself.
 	Proxy *url.URL
 	// Dial, if set, opens the connections to endpoints. Its addr is always an
-	// ip:port that the address guard has allowed. It must return when ctx ends.
+	// ip:port: the proxy's, or one that the address guard has allowed. It must return
+	// when ctx ends.
 	Dial func(ctx context.Context, network, addr string) (net.Conn, error)
 
 	// NoRelay keeps this process from ever being the relay, which fans events out

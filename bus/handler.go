@@ -63,7 +63,7 @@ type call struct {
 type callKey struct{}
 
 func newHandler(patterns []string, middleware []message.HandlerMiddleware, handle func(context.Context, call, []byte) error) *handler {
-	h := func(msg *message.Message) ([]*message.Message, error) {
+	var h message.HandlerFunc = func(msg *message.Message) ([]*message.Message, error) {
 		c, ok := msg.Context().Value(callKey{}).(call)
 		if !ok {
 			return nil, errors.New("a middleware gave the message a context that is not derived from its own")

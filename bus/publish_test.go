@@ -181,7 +181,7 @@ func TestTextStaysTextInTheStore(t *testing.T) {
 				if r.Try == 1 {
 					w.WriteHeader(http.StatusConflict)
 				}
-				io.WriteString(w, text)
+				_, _ = io.WriteString(w, text)
 			})})
 			options := []bus.PublishOption{bus.Agent(text), bus.OrderingKey(text), bus.IdempotencyKey(text)}
 			ids := b.SendNotes(text, 2, options...)

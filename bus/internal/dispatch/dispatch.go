@@ -1,8 +1,8 @@
 // Package dispatch takes leases from the broker and makes their attempts.
 //
-// A message is acknowledged as soon as its leases are lined up, before any attempt
-// is made. The lease, not the broker, is what guarantees another try, and so a slow
-// endpoint never holds a place in the broker that another endpoint needs.
+// A message is acknowledged as it arrives, before any attempt is made. The lease,
+// not the broker, is what guarantees another try, and so a slow endpoint never
+// holds a place in the broker that another endpoint needs.
 package dispatch
 
 import (

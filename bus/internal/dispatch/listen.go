@@ -112,7 +112,11 @@ func (l *listener) route() error {
 		l.mu.Lock()
 		l.received++
 		l.mu.Unlock()
-		l.receive(msg)
+		// Acknowledging first keeps the broker from repeating a message whose leases
+		// are in use here. If that fails, the broker has already taken it back.
+		if msg.Ack() {
+			l.receive(msg)
+		}
 		return nil
 	})
 	l.routers.Go(func() { l.watch(ctx, cancel) })
