@@ -1,0 +1,51 @@
+// Server runs a bus behind its HTTP API and its portal, alerts included. It is for
+// trying them, and for sending the webhooks of a program in another language.
+//
+// Usage:
+//
+//	go run ./examples/server [-listen ADDR] [-dir DIR] [-postgres URL] [-nats URL] [-allow-local] [-alert-rules]
+//
+// With no arguments it runs on SQLite and an embedded NATS server in a temporary
+// folder, listens on loopback, and prints a bearer key and a link that opens the
+// portal signed in. -help lists every setting.
+//
+// To learn how the portal is mounted, read routes.go and then access.go.
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+)
+
+func main() {
+	s, err := readSettings()
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "server:", err)
+		os.Exit(2)
+	}
+	if err := run(s); err != nil {
+		fmt.Fprintln(os.Stderr, "server:", err)
+		os.Exit(1)
+	}
+}
+
+func run(s settings) error {
+	// Otherwise "| head" would end the process at its next line of output.
+	signal.Ignore(syscall.SIGPIPE)
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	// A second signal does not wait for the attempts that are under way.
+	context.AfterFunc(ctx, stop)
+
+	if s.temporary = s.dir == "" && (s.postgresURL == "" || s.natsURL == ""); s.temporary {
+		var err error
+		if s.dir, err = os.MkdirTemp("", "hookbus-"); err != nil {
+			return fmt.Errorf("make a temporary folder (or name one with -dir): %w", err)
+		}
+		defer os.RemoveAll(s.dir)
+	}
+	return serve(ctx, s)
+}
