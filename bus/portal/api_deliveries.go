@@ -49,7 +49,7 @@ func newDeliveryJSON(d bus.Delivery) deliveryJSON {
 
 func (p portal) listDeliveries(r *web.Request) (web.Response, error) {
 	query, err := logQuery(r, web.Time)
-	if err != nil {
+	if err := cmp.Or(r.CheckParams("endpointId", "eventId", "type", "status", "since", "until", "limit", "cursor"), err); err != nil {
 		return nil, err
 	}
 	page, err := p.deliveries(r, query)
@@ -83,6 +83,7 @@ func logQuery(r *web.Request, parseTime func(name, text string) (time.Time, erro
 // deliveries returns a page of the log. An endpoint that the tenant does not have is
 // not found, unless it was deleted and has left deliveries behind.
 func (p portal) deliveries(r *web.Request, q bus.DeliveryQuery) (bus.DeliveryPage, error) {
+	q.Type = p.spell(q.Type)
 	page, err := p.bus.Deliveries(r.Context(), q)
 	if err != nil || len(page.Deliveries) > 0 || q.EndpointID == "" {
 		return page, err

@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"net/http"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/hookbus/hookbus/bus"
@@ -157,7 +156,7 @@ func (p portal) rotate(r *web.Request, secret string, graceSeconds int) (string,
 	if graceSeconds < 0 || graceSeconds > year {
 		return "", web.Invalidf("graceSeconds is %d, and must be from 0 to %d", graceSeconds, year)
 	}
-	rotation := bus.Rotation{Secret: strings.TrimSpace(secret), Grace: time.Duration(graceSeconds) * time.Second}
+	rotation := bus.Rotation{Secret: web.Trim(secret), Grace: time.Duration(graceSeconds) * time.Second}
 	secret, err := p.bus.RotateSecret(r.Context(), r.Principal.Tenant, r.PathValue("id"), rotation)
 	return secret, blame(err)
 }
@@ -181,7 +180,7 @@ func (p portal) test(r *web.Request, eventType string) (deliveryID string, err e
 	if err != nil {
 		return "", err
 	}
-	deliveryID, err = p.bus.SendTest(r.Context(), ep.Tenant, ep.ID, cmp.Or(strings.TrimSpace(eventType), p.typicalType(ep)))
+	deliveryID, err = p.bus.SendTest(r.Context(), ep.Tenant, ep.ID, cmp.Or(p.spell(eventType), p.typicalType(ep)))
 	return deliveryID, blame(err)
 }
 

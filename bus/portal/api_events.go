@@ -4,7 +4,6 @@ import (
 	_ "embed"
 	"encoding/json"
 	"net/http"
-	"strings"
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/internal/web"
@@ -19,7 +18,11 @@ func describeAPI(*web.Request) (web.Response, error) {
 }
 
 func (p portal) describeWebhooks(r *web.Request) (web.Response, error) {
-	document, err := p.bus.OpenAPI(bus.OpenAPIOptions{Format: strings.ToLower(r.Param("format"))})
+	format, err := p.formatNamed(r.Param("format"))
+	if err != nil {
+		return nil, err
+	}
+	document, err := p.bus.OpenAPI(bus.OpenAPIOptions{Format: format})
 	return web.Document{ContentType: "application/json", Body: document}, err
 }
 
@@ -38,7 +41,7 @@ func (p portal) publish(r *web.Request) (web.Response, error) {
 	if err := r.ReadJSON(&body); err != nil {
 		return nil, err
 	}
-	event := events.Raw{Type: strings.TrimSpace(body.Type), Data: body.Data}
+	event := events.Raw{Type: p.spell(body.Type), Data: body.Data}
 	switch {
 	case event.Type == "":
 		return nil, web.Invalidf("type is required")
@@ -48,7 +51,7 @@ func (p portal) publish(r *web.Request) (web.Response, error) {
 		return nil, web.Invalidf("data is required")
 	}
 	id, err := p.bus.Publish(r.Context(), r.Principal.Tenant, event,
-		bus.Agent(strings.TrimSpace(body.AgentID)), bus.IdempotencyKey(body.IdempotencyKey), bus.OrderingKey(body.OrderingKey))
+		bus.Agent(web.Trim(body.AgentID)), bus.IdempotencyKey(body.IdempotencyKey), bus.OrderingKey(body.OrderingKey))
 	if err != nil {
 		return nil, blame(err)
 	}

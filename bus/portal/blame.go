@@ -13,7 +13,8 @@ import (
 
 // memberNames respells what the bus calls by a name of its own.
 var memberNames = strings.NewReplacer(
-	"the option Agent(", "agentId (",
+	"the option Agent(", "agentId ",
+	") contradicts", " contradicts",
 	"agent has", "agentId has",
 	"agent contains", "agentId contains",
 	"idempotency key", "idempotencyKey",
@@ -34,7 +35,7 @@ func blame(err error) error {
 		e.Message = "secret: " + e.Message
 	case errors.Is(err, events.ErrUnknownType):
 		e.Message = "type: " + e.Message
-	case errors.Is(err, events.ErrInvalidPayload):
+	case errors.Is(err, events.ErrInvalidPayload), strings.Contains(e.Message, events.ErrTooLarge.Error()):
 		e.Message = "data: " + e.Message
 	default:
 		e.Message = memberNames.Replace(e.Message)

@@ -65,35 +65,91 @@ func (p portal) update(r *web.Request, s settings) (bus.Endpoint, error) {
 		if err := r.Require(ScopeSecrets); err != nil {
 			return bus.Endpoint{}, err
 		}
+	} else if s.Format.Set {
+		if err := p.checkKeyStaysPrivate(r, s.Format.Value); err != nil {
+			return bus.Endpoint{}, err
+		}
 	}
 	ep, err := p.bus.UpdateEndpoint(r.Context(), r.Principal.Tenant, r.PathValue("id"), s.apply)
 	return ep, blame(err)
 }
 
+// checkKeyStaysPrivate refuses a format that would take an endpoint's Ed25519 key for
+// a shared secret, which can be revealed.
+func (p portal) checkKeyStaysPrivate(r *web.Request, format string) error {
+	ep, err := p.endpoint(r)
+	if err != nil {
+		return err
+	}
+	secret, err := p.bus.RevealSecret(r.Context(), ep.Tenant, ep.ID)
+	if err == nil && p.publicKey(ep, secret) != "" && p.publicKey(bus.Endpoint{Format: format}, secret) == "" {
+		return web.Invalidf("format is %s, which does not sign with this endpoint's Ed25519 key; rotate to a shared secret of your own first", format)
+	}
+	return err
+}
+
 // tidy trims what may have been pasted, and spells names as the bus does.
 func (p portal) tidy(s *settings) error {
-	for _, text := range []*string{&s.URL.Value, &s.Description.Value, &s.AgentID.Value, &s.Secret.Value} {
-		*text = strings.TrimSpace(*text)
+	for _, text := range []*string{&s.URL.Value, &s.AgentID.Value, &s.Secret.Value} {
+		*text = web.Trim(*text)
 	}
+	// Prose may end in a character that is unseen but needed, as some flags do.
+	s.Description.Value = strings.TrimSpace(s.Description.Value)
 	for i, pattern := range s.Events.Value {
-		s.Events.Value[i] = strings.TrimSpace(pattern)
+		s.Events.Value[i] = p.spell(pattern)
+	}
+	headers := make(map[string]string, len(s.Headers.Value))
+	for name, value := range s.Headers.Value {
+		headers[web.Trim(name)] = web.Trim(value)
+	}
+	if len(headers) < len(s.Headers.Value) {
+		return web.Invalidf("headers: a name is given twice")
+	}
+	s.Headers.Value = headers
+	if s.Status.Set && web.Trim(s.Status.Value) == "" {
+		// The default would resume an endpoint that someone has paused.
+		return web.Invalidf("status is empty, and must be one of active, paused, disabled")
 	}
 	if s.Events.Value != nil && len(s.Events.Value) == 0 {
 		return web.Invalidf(`events is empty; choose at least one type, or "*" for all`)
 	}
-	var formats, policies []string
-	for _, f := range p.bus.Formats() {
-		formats = append(formats, f.Name())
-	}
+	var policies []string
 	for _, policy := range p.bus.Policies() {
 		policies = append(policies, policy.Name)
 	}
 	var errs [3]error
-	s.Format.Value, errs[0] = web.Enum("format", s.Format.Value, formats...)
+	s.Format.Value, errs[0] = p.formatNamed(s.Format.Value)
 	s.Retry.Value, errs[1] = web.Enum("retry", s.Retry.Value, policies...)
 	s.Status.Value, errs[2] = web.Enum("status", s.Status.Value,
 		string(bus.EndpointActive), string(bus.EndpointPaused), string(bus.EndpointDisabled))
 	return cmp.Or(errs[:]...)
+}
+
+// formatNamed returns the name of the format that text spells, or "" for a blank text.
+func (p portal) formatNamed(text string) (string, error) {
+	var names []string
+	for _, f := range p.bus.Formats() {
+		names = append(names, f.Name())
+	}
+	return web.Enum("format", text, names...)
+}
+
+// spell trims an event type or a pattern, and gives it the letter case that it has in
+// the catalogue.
+func (p portal) spell(pattern string) string {
+	pattern = web.Trim(pattern)
+	spelled := pattern
+	for _, known := range p.bus.Catalog().Types() {
+		if stem, ok := strings.CutSuffix(pattern, "*"); ok && len(known) > len(stem) {
+			known = known[:len(stem)] + "*"
+		}
+		if known == pattern {
+			return pattern
+		} else if strings.EqualFold(known, pattern) {
+			spelled = known
+		}
+	}
+	return spelled
 }
 
 func (s settings) apply(ep *bus.Endpoint) {

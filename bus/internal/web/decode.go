@@ -2,39 +2,53 @@ package web
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"reflect"
+	"regexp"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 )
 
 // Unmarshal reads a JSON object into v. Its errors call the text by name, and say
 // which member or line is at fault.
 //
-// A byte-order mark is skipped, and a blank text stands for {}. Numbers keep their
-// digits. A member that v lacks is refused, as is one that the object repeats: a
-// misspelt "events" would otherwise subscribe an endpoint to everything.
+// A byte-order mark is skipped, as is all else that [Trim] would take, and a blank
+// text stands for {}. Numbers keep their digits. A member that v lacks is refused, as
+// is one that the object repeats: a misspelt "events" would otherwise subscribe an
+// endpoint to everything.
 func Unmarshal(name string, text []byte, v any) error {
 	text = bytes.TrimPrefix(text, []byte("\ufeff"))
 	if problem := encodingProblem(text); problem != "" {
 		return Invalidf("%s %s; send JSON in UTF-8", name, problem)
 	}
-	if len(bytes.TrimSpace(text)) == 0 {
+	text = bytes.TrimRightFunc(text, invisible)
+	// Line breaks stay, so that an error counts lines as the sender does.
+	start := len(text) - len(bytes.TrimLeftFunc(text, invisible))
+	text = append(bytes.Map(plainSpace, text[:start]), text[start:]...)
+	if len(text) == 0 {
 		text = []byte("{}")
 	}
 	if err := json.Unmarshal(text, new(json.RawMessage)); err != nil {
 		return Invalidf("%s is not JSON: %s", name, syntaxProblem(text, err))
 	}
-	if err := checkObject(name, text); err != nil {
-		return err
+	if bytes.TrimSpace(text)[0] != '{' {
+		return Invalidf("%s must be a JSON object, in braces", name)
 	}
 	if err := decodeStrictly(text, v); err != nil {
-		return memberError(name, err)
+		return memberError(name, reflect.TypeOf(v).Elem(), err)
 	}
 	return nil
+}
+
+func plainSpace(r rune) rune {
+	if r == '\n' {
+		return r
+	}
+	return ' '
 }
 
 // Optional is a member that may be left out, which is not the same as null: that
@@ -57,7 +71,15 @@ func (o Optional[T]) Apply(dst *T) {
 	}
 }
 
+// twice starts the Value of a [json.UnmarshalTypeError] for a repeated member. That is
+// the one kind of error to which package json adds where it was found.
+const twice = "twice "
+
 func decodeStrictly(text []byte, v any) error {
+	t := reflect.TypeOf(v).Elem()
+	if member, ok := repeatedMember(text, t.Kind()); ok {
+		return &json.UnmarshalTypeError{Value: twice + member, Type: t}
+	}
 	decoder := json.NewDecoder(bytes.NewReader(text))
 	decoder.DisallowUnknownFields()
 	decoder.UseNumber()
@@ -87,22 +109,36 @@ func encodingProblem(text []byte) string {
 	return ""
 }
 
+// formStart matches how curl -d name=value and a browser's form begin.
+var formStart = regexp.MustCompile(`^\s*[\w.%-]+=`)
+
 // syntaxProblem says where a text stops being JSON, and why if the cause is a common one.
 func syntaxProblem(text []byte, err error) string {
 	syntax, ok := errors.AsType[*json.SyntaxError](err)
 	if !ok || strings.HasPrefix(err.Error(), "unexpected end") {
 		return "it ends too soon"
 	}
+	if strings.Contains(err.Error(), "exceeded max depth") {
+		return "it is nested too deeply"
+	}
 	at := max(0, int(syntax.Offset)-1)
 	r, _ := utf8.DecodeRune(text[at:])
 	problem := fmt.Sprintf("unexpected %q at %s", r, position(text, at))
 	switch before := bytes.TrimSpace(text[:at]); {
+	case formStart.Match(text):
+		problem += ` (send {"name": "value"}, not a form)`
 	case strings.ContainsRune("'‘’“”", r):
 		problem += ` (use straight double quotes)`
 	case r == '/' || r == '#':
 		problem += " (JSON has no comments)"
 	case (r == '}' || r == ']') && bytes.HasSuffix(before, []byte(",")):
 		problem += " (remove the comma before it)"
+	case r < ' ':
+		problem += ` (inside a string, write a line break as \n and a tab as \t)`
+	case invisible(r) && r != ' ':
+		problem += " (replace it with a plain space)"
+	case unicode.IsLetter(r) && strings.HasSuffix(err.Error(), "object key string"):
+		problem += " (put names in double quotes; a shell may have taken them)"
 	case json.Valid(before):
 		problem += " (send one object, with nothing after it)"
 	}
@@ -115,31 +151,47 @@ func position(text []byte, at int) string {
 	return fmt.Sprintf("line %d, column %d", bytes.Count(before, []byte("\n"))+1, utf8.RuneCount(line)+1)
 }
 
-// checkObject reports a valid text that is no object, or that repeats a member.
-func checkObject(name string, text []byte) error {
+// repeatedMember finds a member that would overwrite another in a struct or a map.
+func repeatedMember(text []byte, into reflect.Kind) (string, bool) {
 	decoder := json.NewDecoder(bytes.NewReader(text))
-	if first, _ := decoder.Token(); first != json.Delim('{') {
-		return Invalidf("%s must be a JSON object, in braces", name)
+	if first, _ := decoder.Token(); first != json.Delim('{') || into != reflect.Struct && into != reflect.Map {
+		return "", false
 	}
-	for seen := make(map[json.Token]bool); decoder.More(); {
-		member, err := decoder.Token()
-		if err != nil || decoder.Decode(new(json.RawMessage)) != nil {
-			return io.ErrUnexpectedEOF
+	for seen := make(map[string]bool); decoder.More(); {
+		token, _ := decoder.Token()
+		member, ok := token.(string)
+		if !ok || decoder.Decode(new(json.RawMessage)) != nil {
+			break
 		}
-		if seen[member] {
-			return Invalidf("%s has the member %.80q twice", name, member)
+		key := member
+		if into == reflect.Struct {
+			key = strings.ToLower(member) // Fields match in any letter case.
 		}
-		seen[member] = true
+		if seen[key] {
+			return member, true
+		}
+		seen[key] = true
 	}
-	return nil
+	return "", false
 }
 
-func memberError(name string, err error) error {
-	if e, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-		if e.Field == "" {
-			e.Field = name
+// memberPath drops from a path the names of t's embedded structs, which JSON lacks.
+func memberPath(t reflect.Type, path string) string {
+	if first, rest, ok := strings.Cut(path, "."); ok && t.Kind() == reflect.Struct {
+		if field, ok := t.FieldByName(first); ok && field.Anonymous {
+			return memberPath(t, rest)
 		}
-		return Invalidf("%s: found %s where %s is expected", e.Field, foundName(e.Value), kindName(e.Type))
+	}
+	return path
+}
+
+func memberError(name string, t reflect.Type, err error) error {
+	if e, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+		name = cmp.Or(memberPath(t, e.Field), name)
+		if member, ok := strings.CutPrefix(e.Value, twice); ok {
+			return Invalidf("%s has the member %.80q twice", name, member)
+		}
+		return Invalidf("%s: found %s where %s is expected", name, foundName(e.Value), kindName(e.Type))
 	}
 	if member, ok := strings.CutPrefix(err.Error(), "json: unknown field "); ok {
 		return Invalidf("%s has the unknown member %.80s", name, member)

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"strings"
 
 	"github.com/hookbus/hookbus/bus"
 )
@@ -84,5 +85,6 @@ func Explain(err error) *Error {
 	default:
 		return &Error{Code: Internal, Message: "something went wrong on our side; try again in a moment"}
 	}
-	return &Error{Code: code, Message: err.Error()}
+	// The text of ErrTooLarge speaks of a payload, whatever is past its limit.
+	return &Error{Code: code, Message: strings.TrimPrefix(err.Error(), bus.ErrTooLarge.Error()+": ")}
 }

@@ -4,13 +4,20 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode"
 )
+
+// Trim removes what comes unseen with a pasted value: spaces of every width, line
+// breaks, and marks of byte order or direction.
+func Trim(text string) string { return strings.TrimFunc(text, invisible) }
+
+func invisible(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) }
 
 // Enum returns the one of allowed that text spells, in any letter case. Like the
 // other parsers here, it trims the text, gives the zero value for a blank one, and
 // calls it by name in an error.
 func Enum[T ~string](name, text string, allowed ...T) (T, error) {
-	if text = strings.TrimSpace(text); text == "" {
+	if text = Trim(text); text == "" {
 		return "", nil
 	}
 	var folded T
@@ -30,7 +37,7 @@ func Enum[T ~string](name, text string, allowed ...T) (T, error) {
 
 // Int parses a whole number.
 func Int(name, text string) (int, error) {
-	if text = strings.TrimSpace(text); text == "" {
+	if text = Trim(text); text == "" {
 		return 0, nil
 	}
 	n, err := strconv.Atoi(text)
@@ -42,7 +49,7 @@ func Int(name, text string) (int, error) {
 
 // Time parses an RFC 3339 time. One without a zone is refused, not guessed at.
 func Time(name, text string) (time.Time, error) {
-	if text = strings.TrimSpace(text); text == "" {
+	if text = Trim(text); text == "" {
 		return time.Time{}, nil
 	}
 	// RFC 3339 allows a space for the T. A later space was a plus sign, before the
@@ -55,6 +62,10 @@ func Time(name, text string) (time.Time, error) {
 	t, err := time.Parse(time.RFC3339, strings.ReplaceAll(spelled, " ", "+"))
 	if err != nil {
 		return time.Time{}, Invalidf("%s is %.80q, and must be an RFC 3339 time with its zone, such as 2026-04-07T12:00:00Z", name, text)
+	}
+	if t.UnixMicro() == 0 {
+		// The store would take this one instant for no bound at all.
+		t = t.Add(-time.Microsecond)
 	}
 	return t.UTC(), nil
 }

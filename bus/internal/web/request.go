@@ -19,7 +19,33 @@ type Request struct {
 }
 
 // Param returns a parameter of the query, trimmed.
-func (r *Request) Param(name string) string { return strings.TrimSpace(r.URL.Query().Get(name)) }
+func (r *Request) Param(name string) string { return Trim(r.URL.Query().Get(name)) }
+
+// CheckParams refuses a query in which one of the named parameters would be lost: it
+// is repeated, badly escaped, or spelled like endpoint_id. Other parameters may be
+// the application's, and are let be.
+func (r *Request) CheckParams(names ...string) error {
+	separators := strings.NewReplacer("_", "", "-", "")
+	for _, name := range names {
+		seen := false
+		for pair := range strings.SplitSeq(r.URL.RawQuery, "&") {
+			given, _, _ := strings.Cut(pair, "=")
+			if !strings.EqualFold(separators.Replace(given), name) {
+				continue
+			}
+			switch _, err := url.ParseQuery(pair); {
+			case given != name:
+				return Invalidf("the parameter %.80q is spelled %s", given, name)
+			case err != nil:
+				return Invalidf("%s is badly escaped (write %% as %%25 and ; as %%3B)", name)
+			case seen:
+				return Invalidf("%s is given twice", name)
+			}
+			seen = true
+		}
+	}
+	return nil
+}
 
 // Require returns an error unless the principal has the scope.
 func (r *Request) Require(scope Scope) error {
@@ -52,17 +78,17 @@ func (r *Request) ReadForm() (url.Values, error) {
 	return form, nil
 }
 
+func tooLarge() error {
+	return Errorf(TooLarge, "the body is larger than the limit of %d MiB", MaxBody>>20)
+}
+
 func (r *Request) read() ([]byte, error) {
-	tooLarge := Errorf(TooLarge, "the body is larger than the limit of %d MiB", MaxBody>>20)
-	if r.ContentLength > MaxBody {
-		return nil, tooLarge
-	}
 	if coding := r.Header.Get("Content-Encoding"); coding != "" && !strings.EqualFold(coding, "identity") {
 		return nil, Invalidf("the body has the Content-Encoding %.40q; send it uncompressed", coding)
 	}
 	body, err := io.ReadAll(r.Body)
 	if _, over := errors.AsType[*http.MaxBytesError](err); over {
-		return nil, tooLarge
+		return nil, tooLarge()
 	} else if err != nil {
 		return nil, Invalidf("the body broke off before its end")
 	}

@@ -68,6 +68,9 @@ func newRouter(config Config, s *site, routes []Route) (http.Handler, error) {
 			if err := r.Require(route.Scope); err != nil {
 				return nil, err
 			}
+			if r.ContentLength > MaxBody {
+				return nil, tooLarge()
+			}
 			return route.Handle(r)
 		}))
 	}
