@@ -104,13 +104,18 @@ func (d *Desk) serveRaise(r *web.Request) (web.Response, error) {
 		return nil, err
 	}
 	a, raised, err := d.Raise(r.Context(), r.Principal.Tenant, Draft{
-		Type: kind, Title: body.Title, Message: body.Message, Agent: body.Agent, Wallet: body.Wallet,
-		Metadata: body.Metadata, Key: body.Key,
+		Type: kind, Title: strings.TrimSpace(body.Title), Message: body.Message, Metadata: body.Metadata,
+		Agent: trimRef(body.Agent), Wallet: trimRef(body.Wallet), Key: strings.TrimSpace(body.Key),
 	})
 	if !raised {
 		return answer(a, err)
 	}
 	return web.JSON(http.StatusCreated, jsonOfAlert(a)), nil
+}
+
+// trimRef keeps a pasted id within reach of the list's filter, which is trimmed too.
+func trimRef(ref events.Ref) events.Ref {
+	return events.Ref{ID: strings.TrimSpace(ref.ID), Name: strings.TrimSpace(ref.Name)}
 }
 
 func (d *Desk) serveAcknowledge(r *web.Request) (web.Response, error) {

@@ -54,6 +54,11 @@ func (d *Desk) listPage(r *web.Request) (*web.Page, error) {
 		return nil, err
 	}
 	found, err := d.List(r.Context(), q)
+	if err == nil && len(found.Alerts) == 0 && q.Offset > 0 {
+		// Acting on a filtered list can empty its last page.
+		q.Offset = max(0, found.Total-1) / q.Limit * q.Limit
+		found, err = d.List(r.Context(), q)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -65,7 +70,7 @@ func (d *Desk) listPage(r *web.Request) (*web.Page, error) {
 	v := listView{
 		Summary: summaryOf(stats), Chart: chartOf(stats), Period: formatPeriod(len(stats.Trend)),
 		Statuses: optionsOf(statuses, q.Status), Severities: optionsOf(severities, q.Severity), Types: optionsOf(d.types.names(), q.Type),
-		Agent: q.Agent, Filtered: q != Query{Tenant: q.Tenant, Limit: q.Limit},
+		Agent: q.Agent, Filtered: q != Query{Tenant: q.Tenant, Limit: q.Limit, Offset: q.Offset},
 		First: q.Offset + 1, Last: q.Offset + len(found.Alerts), Total: found.Total, Self: listLink(r, nil),
 	}
 	for _, days := range []int{7, 30, 90} {

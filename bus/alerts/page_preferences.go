@@ -2,7 +2,9 @@ package alerts
 
 import (
 	"net/url"
+	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/hookbus/hookbus/bus/internal/web"
 	"github.com/hookbus/hookbus/signer"
@@ -80,7 +82,7 @@ func (d *Desk) submitPreferences(r *web.Request) (web.Response, error) {
 	p, err := d.putPreferences(r, asked)
 	switch {
 	case err != nil:
-		return refuse(r, err, func(r *web.Request) (*web.Page, error) { return d.preferencesPage(r, asked), nil })
+		return refuse(r, inLabels(err), func(r *web.Request) (*web.Page, error) { return d.preferencesPage(r, asked), nil })
 	case p.Webhook.newSecret() == "":
 		return web.Redirect("alerts/preferences?done=save"), nil
 	}
@@ -89,6 +91,26 @@ func (d *Desk) submitPreferences(r *web.Request) (web.Response, error) {
 	page.Notice = savedNotice
 	return page, nil
 }
+
+// inLabels rewords a refusal for someone who sees a form, and not the API.
+func inLabels(err error) error {
+	e := *web.Explain(err)
+	if e.Code != web.InvalidInput {
+		return err
+	}
+	e.Message = labels.Replace(forProgrammers.ReplaceAllString(e.Message, ""))
+	return &e
+}
+
+var (
+	forProgrammers = regexp.MustCompile(`^(\w+\.enabled|webhook\.url): | \((set AllowLocal|list it in AllowedRanges)[^)]*\)|, or "all"$`)
+
+	labels = strings.NewReplacer(
+		"email.address", "the email address", "email.severities", "the list of severities to mail", "email.types", "the list of types to mail",
+		"webhook.url", "the webhook's URL", "webhook.severities", "the webhook's list of severities", "webhook.types", "the webhook's list of types",
+		"slack.channel", "the Slack channel",
+	)
+)
 
 // jsonOfForm leaves a channel out if the page had no fields for it.
 func jsonOfForm(form url.Values) (j preferencesJSON) {

@@ -75,7 +75,10 @@ func (d *Desk) RaiseTx(ctx context.Context, tx outbox.Tx, tenant string, draft D
 // compose makes an alert of a draft. It checks all that storing and publishing
 // the alert would, so that nothing is refused halfway.
 func (d *Desk) compose(tenant string, draft Draft) (events.Alert, error) {
-	if strings.TrimSpace(draft.Title) == "" {
+	switch {
+	case draft.Type == "":
+		return events.Alert{}, invalidf("type is required")
+	case strings.TrimSpace(draft.Title) == "":
 		return events.Alert{}, invalidf("title is required")
 	}
 	metadata, metadataErr := compactObject(draft.Metadata)

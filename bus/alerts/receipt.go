@@ -14,10 +14,12 @@ var errHandled = errors.New("the event has been handled before")
 // to it again after a crash or on a replay.
 type receipt struct{ tenant, subscriber, eventID, alertID string }
 
-// write returns errHandled if the subscriber has a receipt for the event.
+// write returns errHandled if the subscriber has a receipt for the event. It does so
+// too if the alert is gone, and thus leaves nothing of a tenant that was erased.
 func (r receipt) write(ctx context.Context, tx *sql.Tx) error {
 	result, err := tx.ExecContext(ctx, `
-		INSERT INTO hookbus_alert_receipts (tenant, subscriber, event_id, alert_id) VALUES ($1, $2, $3, $4)
+		INSERT INTO hookbus_alert_receipts (tenant, subscriber, event_id, alert_id)
+		SELECT tenant, $2, $3, id FROM hookbus_alerts WHERE tenant = $1 AND id = $4
 		ON CONFLICT DO NOTHING`, r.tenant, r.subscriber, r.eventID, r.alertID)
 	if err != nil {
 		return err

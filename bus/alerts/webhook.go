@@ -51,9 +51,20 @@ func (d *Desk) applyWebhook(ctx context.Context, tenant string, w, old WebhookPr
 	if errors.Is(err, bus.ErrNotFound) {
 		return WebhookPreferences{}, errStale
 	} else if err != nil {
-		return WebhookPreferences{}, fmt.Errorf("webhook: %w", err)
+		return WebhookPreferences{}, fmt.Errorf("%s: %w", memberAtFault(err), err)
 	}
 	return w, nil
+}
+
+// memberAtFault names the preference that an error about the endpoint concerns.
+func memberAtFault(err error) string {
+	switch {
+	case errors.Is(err, bus.ErrURLRefused):
+		return "webhook.url"
+	case errors.Is(err, signer.ErrInvalidSecret):
+		return "webhook.secret"
+	}
+	return "webhook"
 }
 
 func webhookOf(ep bus.Endpoint) WebhookPreferences {
