@@ -1,0 +1,563 @@
+openapi: 3.1.0
+info:
+  title: Webhooks API
+  version: "1"
+  description: |
+    Manages one tenant's webhook endpoints and reads their log. Another tenant's id is a 404.
+
+    A body is JSON in UTF-8 of at most 1 MiB, whatever its Content-Type says, and an empty one stands for `{}`.
+    An unknown or repeated member is refused. Pasted values are trimmed, and enumerations take any letter case.
+    Times are RFC 3339, and come back in UTC.
+servers:
+  - url: ..
+    description: Where the application has mounted the portal, from this document at /api/openapi.yaml.
+tags:
+  - name: Endpoints
+  - name: Deliveries
+  - name: Events
+
+paths:
+  /api/endpoints:
+    get:
+      operationId: listEndpoints
+      tags: [Endpoints]
+      summary: List the endpoints, oldest first
+      security: [{credentials: ["webhooks:read"]}]
+      responses:
+        "200":
+          description: All of the tenant's endpoints, with secrets and header values masked.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [endpoints]
+                properties:
+                  endpoints: {type: array, items: {$ref: "#/components/schemas/Endpoint"}}
+        "401": {$ref: "#/components/responses/AuthFailed"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "500": {$ref: "#/components/responses/Internal"}
+    post:
+      operationId: addEndpoint
+      tags: [Endpoints]
+      summary: Add an endpoint
+      security: [{credentials: ["webhooks:write"]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              allOf:
+                - $ref: "#/components/schemas/Settings"
+                - type: object
+                  required: [url]
+                  properties:
+                    keyType:
+                      type: string
+                      enum: [hmac, ed25519]
+                      description: The kind of secret to make if none is given, `hmac` by default. Only the format `standard` signs with `ed25519`.
+            example: {url: "https://example.com/webhooks", events: ["payment.*"]}
+      responses:
+        "201":
+          description: The endpoint, with its secret unmasked. Of an Ed25519 key, that is the public half.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Endpoint"}}}
+        "400": {$ref: "#/components/responses/InvalidInput"}
+        "401": {$ref: "#/components/responses/AuthFailed"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "500": {$ref: "#/components/responses/Internal"}
+
+  /api/endpoints/{id}:
+    parameters: [{$ref: "#/components/parameters/EndpointID"}]
+    get:
+      operationId: getEndpoint
+      tags: [Endpoints]
+      summary: Read an endpoint
+      security: [{credentials: ["webhooks:read"]}]
+      responses:
+        "200":
+          description: The endpoint, with its secret and header values masked.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Endpoint"}}}
+        "401": {$ref: "#/components/responses/AuthFailed"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "500": {$ref: "#/components/responses/Internal"}
+    patch:
+      operationId: updateEndpoint
+      tags: [Endpoints]
+      summary: Change, pause, resume or disable an endpoint
+      description: |
+        A member that is left out stays as it is, and so does a masked value, so an endpoint can be sent back as it
+        was read. `null` restores a default. Setting `secret` takes the scope `webhooks:secrets` as well.
+      security: [{credentials: ["webhooks:write"]}]
+      requestBody:
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/Settings"}
+            example: {status: paused}
+      responses:
+        "200":
+          description: The endpoint as it now is.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Endpoint"}}}
+        "400": {$ref: "#/components/responses/InvalidInput"}
+        "401": {$ref: "#/components/responses/AuthFailed"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "500": {$ref: "#/components/responses/Internal"}
+    delete:
+      operationId: deleteEndpoint
+      tags: [Endpoints]
+      summary: Delete an endpoint
+      security: [{credentials: ["webhooks:write"]}]
+      responses:
+        "204":
+          description: It is deleted. Its pending deliveries fail, and its log stays.
+        "401": {$ref: "#/components/responses/AuthFailed"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "500": {$ref: "#/components/responses/Internal"}
+
+  /api/endpoints/{id}/secret:
+    parameters: [{$ref: "#/components/parameters/EndpointID"}]
+    get:
+      operationId: revealSecret
+      tags: [Endpoints]
+      summary: Reveal an endpoint's secret
+      security: [{credentials: ["webhooks:secrets"]}]
+      responses:
+        "200":
+          description: The current secret.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Secret"}}}
+        "401": {$ref: "#/components/responses/AuthFailed"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "500": {$ref: "#/components/responses/Internal"}
+
+  /api/endpoints/{id}/rotate:
+    parameters: [{$ref: "#/components/parameters/EndpointID"}]
+    post:
+      operationId: rotateSecret
+      tags: [Endpoints]
+      summary: Replace an endpoint's secret
+      security: [{credentials: ["webhooks:secrets"]}]
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                graceSeconds:
+                  type: integer
+                  minimum: 0
+                  maximum: 31536000
+                  description: How long the old secret signs beside the new, 0 by default. A format with room for one signature refuses more.
+                secret: {type: string, description: "The new secret. Without it, one of the same kind as the old is made."}
+            example: {graceSeconds: 86400}
+      responses:
+        "200":
+          description: The new secret.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Secret"}}}
+        "400": {$ref: "#/components/responses/InvalidInput"}
+        "401": {$ref: "#/components/responses/AuthFailed"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "500": {$ref: "#/components/responses/Internal"}
+
+  /api/endpoints/{id}/test:
+    parameters: [{$ref: "#/components/parameters/EndpointID"}]
+    post:
+      operationId: sendTest
+      tags: [Endpoints]
+      summary: Send a type's example to this endpoint alone
+      security: [{credentials: ["webhooks:write"]}]
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                type: {type: string, description: Any known type. The default is one that the endpoint's patterns match.}
+            example: {type: payment.confirmed}
+      responses:
+        "202":
+          description: The delivery is in the log, where its answer will show.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [deliveryId]
+                properties:
+                  deliveryId: {$ref: "#/components/schemas/DeliveryID"}
+        "400": {$ref: "#/components/responses/InvalidInput"}
+        "401": {$ref: "#/components/responses/AuthFailed"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "500": {$ref: "#/components/responses/Internal"}
+
+  /api/endpoints/{id}/replay:
+    parameters: [{$ref: "#/components/parameters/EndpointID"}]
+    post:
+      operationId: replayFailed
+      tags: [Endpoints]
+      summary: Send again what an endpoint failed, or missed while it was disabled
+      security: [{credentials: ["webhooks:write"]}]
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                since: {type: [string, "null"], format: date-time, description: Only events published at or after this.}
+                until: {type: [string, "null"], format: date-time, description: Only events published before this.}
+            example: {since: "2026-04-07T12:00:00Z"}
+      responses:
+        "202":
+          description: How many deliveries are pending again.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [count]
+                properties:
+                  count: {type: integer, minimum: 0}
+        "400": {$ref: "#/components/responses/InvalidInput"}
+        "401": {$ref: "#/components/responses/AuthFailed"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "500": {$ref: "#/components/responses/Internal"}
+
+  /api/deliveries:
+    get:
+      operationId: listDeliveries
+      tags: [Deliveries]
+      summary: Read the log, newest event first
+      security: [{credentials: ["webhooks:read"]}]
+      parameters:
+        - {name: endpointId, in: query, schema: {$ref: "#/components/schemas/EndpointID"}}
+        - {name: eventId, in: query, schema: {$ref: "#/components/schemas/EventID"}}
+        - {name: type, in: query, description: "One type, not a pattern.", schema: {type: string}}
+        - {name: status, in: query, schema: {$ref: "#/components/schemas/DeliveryStatus"}}
+        - {name: since, in: query, description: Only events published at or after this., schema: {type: string, format: date-time}}
+        - {name: until, in: query, description: Only events published before this., schema: {type: string, format: date-time}}
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 500, default: 50}}
+        - {name: cursor, in: query, description: The `nextCursor` of the page before., schema: {type: string}}
+      responses:
+        "200":
+          description: A page of deliveries, without their payloads.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [deliveries, nextCursor]
+                properties:
+                  deliveries: {type: array, items: {$ref: "#/components/schemas/Delivery"}}
+                  nextCursor: {type: [string, "null"], description: It is null on the last page.}
+        "400": {$ref: "#/components/responses/InvalidInput"}
+        "401": {$ref: "#/components/responses/AuthFailed"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "500": {$ref: "#/components/responses/Internal"}
+
+  /api/deliveries/{id}:
+    parameters: [{$ref: "#/components/parameters/DeliveryID"}]
+    get:
+      operationId: getDelivery
+      tags: [Deliveries]
+      summary: Read a delivery
+      security: [{credentials: ["webhooks:read"]}]
+      responses:
+        "200":
+          description: The delivery, with its payload.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Delivery"}}}
+        "401": {$ref: "#/components/responses/AuthFailed"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "500": {$ref: "#/components/responses/Internal"}
+
+  /api/deliveries/{id}/retry:
+    parameters: [{$ref: "#/components/parameters/DeliveryID"}]
+    post:
+      operationId: retryDelivery
+      tags: [Deliveries]
+      summary: Send a delivery again, whatever its status
+      security: [{credentials: ["webhooks:write"]}]
+      responses:
+        "202":
+          description: The delivery is pending again.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [id]
+                properties:
+                  id: {$ref: "#/components/schemas/DeliveryID"}
+        "400": {$ref: "#/components/responses/InvalidInput"}
+        "401": {$ref: "#/components/responses/AuthFailed"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "500": {$ref: "#/components/responses/Internal"}
+
+  /api/event-types:
+    get:
+      operationId: listEventTypes
+      tags: [Events]
+      summary: List the event types
+      security: [{credentials: ["webhooks:read"]}]
+      responses:
+        "200":
+          description: The catalogue, sorted by type.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [eventTypes]
+                properties:
+                  eventTypes: {type: array, items: {$ref: "#/components/schemas/EventType"}}
+        "401": {$ref: "#/components/responses/AuthFailed"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "500": {$ref: "#/components/responses/Internal"}
+
+  /api/event-types/openapi.json:
+    get:
+      operationId: describeWebhooks
+      tags: [Events]
+      summary: Describe the webhooks that a receiver gets
+      security: [{credentials: ["webhooks:read"]}]
+      parameters:
+        - {name: format, in: query, schema: {type: string, default: standard}}
+      responses:
+        "200":
+          description: An OpenAPI 3.1 document with a webhook for each type.
+          content:
+            application/json:
+              schema: {type: object}
+        "400": {$ref: "#/components/responses/InvalidInput"}
+        "401": {$ref: "#/components/responses/AuthFailed"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "500": {$ref: "#/components/responses/Internal"}
+
+  /api/events:
+    post:
+      operationId: publish
+      tags: [Events]
+      summary: Publish an event
+      security: [{credentials: ["events:publish"]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [type, data]
+              properties:
+                type: {type: string, description: A known type that does not start with `hookbus.`.}
+                data: {type: object, description: "Up to 512 KiB, passed on as given, less its white space."}
+                agentId: {type: [string, "null"], maxLength: 255, description: That agent's endpoints get the event as well as the tenant's.}
+                idempotencyKey: {type: [string, "null"], maxLength: 255, description: "A repeat with this key and type stores nothing, and gets the first id."}
+                orderingKey: {type: [string, "null"], maxLength: 255, description: "Events with one key reach each endpoint one at a time, in order."}
+            example: {type: payment.confirmed, data: {paymentId: pay_1}, idempotencyKey: pay_1}
+      responses:
+        "202":
+          description: The event is durable.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [id]
+                properties:
+                  id: {$ref: "#/components/schemas/EventID"}
+        "400": {$ref: "#/components/responses/InvalidInput"}
+        "401": {$ref: "#/components/responses/AuthFailed"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "500": {$ref: "#/components/responses/Internal"}
+
+  /api/openapi.yaml:
+    get:
+      operationId: describeAPI
+      tags: [Events]
+      summary: Read this document
+      security: [{credentials: ["webhooks:read"]}]
+      responses:
+        "200":
+          description: This document.
+          content:
+            application/yaml:
+              schema: {type: object}
+        "401": {$ref: "#/components/responses/AuthFailed"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "500": {$ref: "#/components/responses/Internal"}
+
+components:
+  securitySchemes:
+    credentials:
+      type: http
+      scheme: bearer
+      description: The application decides what a credential is. Each operation names the one scope that it takes.
+
+  parameters:
+    EndpointID: {name: id, in: path, required: true, schema: {$ref: "#/components/schemas/EndpointID"}}
+    DeliveryID: {name: id, in: path, required: true, schema: {$ref: "#/components/schemas/DeliveryID"}}
+
+  responses:
+    InvalidInput:
+      description: "`INVALID_INPUT`. The message names the member at fault."
+      content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+    AuthFailed:
+      description: "`AUTH_FAILED`. The credentials are missing or not valid."
+      content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+    Forbidden:
+      description: "`INSUFFICIENT_SCOPE`, or `CROSS_ORIGIN` for a browser's write from another origin."
+      content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+    NotFound:
+      description: "`NOT_FOUND`. The tenant has nothing with this id."
+      content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+    Conflict:
+      description: "`CONFLICT`. The endpoint is disabled."
+      content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+    TooLarge:
+      description: "`TOO_LARGE`. The body, or something in the request, is past its limit."
+      content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+    Internal:
+      description: "`INTERNAL`. The cause is in the application's log."
+      content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+
+  schemas:
+    EndpointID: {type: string, pattern: "^ep_[0-9a-f]{16}$"}
+    EventID: {type: string, pattern: "^evt_[0-9a-f]{32}$"}
+    DeliveryID: {type: string, pattern: "^dlv_[0-9a-f]{48}$"}
+
+    EndpointStatus:
+      type: string
+      enum: [active, paused, disabled]
+      description: A paused endpoint's deliveries wait. A disabled one's fail without an attempt, and can be replayed.
+
+    Settings:
+      type: object
+      properties:
+        url: {type: string, maxLength: 2048, description: "HTTPS, at a public address."}
+        description: {type: [string, "null"], maxLength: 1024}
+        events:
+          type: [array, "null"]
+          minItems: 1
+          maxItems: 256
+          items: {type: string}
+          description: Types, prefixes such as `payment.*`, or `*`, which is the default.
+        filter:
+          type: [object, "null"]
+          maxProperties: 16
+          additionalProperties: {$ref: "#/components/schemas/AllowedValues"}
+          description: Maps a dotted path in the payload to the values allowed there. An event must satisfy every path.
+        agentId: {type: [string, "null"], maxLength: 255, description: Only the events that concern this agent.}
+        format: {type: [string, "null"], description: How webhooks are laid out and signed. The default is `standard`.}
+        retry: {type: [string, "null"], description: The retry policy. The default is the format's.}
+        secret: {type: string, description: A new endpoint without one gets one made.}
+        headers:
+          type: [object, "null"]
+          maxProperties: 32
+          additionalProperties: {type: string}
+          description: Added to each request. The value `***` keeps the one that is stored.
+        rateLimit: {type: [integer, "null"], minimum: 0, maximum: 100000, description: "The most attempts in a second, unless 0."}
+        maxConcurrency: {type: [integer, "null"], minimum: 0, maximum: 1024, description: "The most attempts at once, unless 0."}
+        status: {$ref: "#/components/schemas/EndpointStatus"}
+
+    AllowedValues:
+      type: array
+      minItems: 1
+      maxItems: 64
+      items: {type: [string, number, boolean, "null"]}
+
+    Endpoint:
+      type: object
+      required: [id, url, description, events, filter, agentId, format, retry, secret, headers, rateLimit, maxConcurrency,
+        status, disabledReason, failingSince, createdAt, updatedAt]
+      properties:
+        id: {$ref: "#/components/schemas/EndpointID"}
+        url: {type: string}
+        description: {type: string}
+        events: {type: array, items: {type: string}}
+        filter: {type: object, additionalProperties: {$ref: "#/components/schemas/AllowedValues"}}
+        agentId: {type: [string, "null"]}
+        format: {type: string}
+        retry: {type: [string, "null"], description: It is null if the format's policy applies.}
+        secret: {type: string, description: "It reads `whsec_***`, except in the answer that adds the endpoint."}
+        headers: {type: object, additionalProperties: {type: string, enum: ["***"]}}
+        rateLimit: {type: integer}
+        maxConcurrency: {type: integer}
+        status: {$ref: "#/components/schemas/EndpointStatus"}
+        disabledReason: {type: [string, "null"], description: Why the bus disabled the endpoint.}
+        failingSince: {type: [string, "null"], format: date-time, description: When its current run of failures began.}
+        createdAt: {type: string, format: date-time}
+        updatedAt: {type: string, format: date-time}
+
+    Secret:
+      type: object
+      required: [secret]
+      properties:
+        secret: {type: string, description: "What the receiver verifies with: a shared secret, or a public key (`whpk_…`)."}
+
+    DeliveryStatus: {type: string, enum: [pending, succeeded, failed]}
+
+    Delivery:
+      type: object
+      required: [id, eventId, endpointId, type, status, reason, publishedAt, nextAttemptAt, attempts]
+      properties:
+        id: {$ref: "#/components/schemas/DeliveryID"}
+        eventId: {$ref: "#/components/schemas/EventID"}
+        endpointId: {$ref: "#/components/schemas/EndpointID"}
+        type: {type: string}
+        status: {$ref: "#/components/schemas/DeliveryStatus"}
+        reason: {type: [string, "null"], description: Why a failed delivery was given up.}
+        publishedAt: {type: string, format: date-time}
+        nextAttemptAt:
+          type: [string, "null"]
+          format: date-time
+          description: When a pending delivery is due. It is null while an earlier event holds its ordering key.
+        payload: {type: object, description: The event's data. A list leaves it out.}
+        attempts: {type: array, items: {$ref: "#/components/schemas/Attempt"}, description: "Oldest first, replays included."}
+
+    Attempt:
+      type: object
+      required: [number, at, durationMs, statusCode, error, response]
+      properties:
+        number: {type: integer, minimum: 1, description: It counts from 1 again after a replay.}
+        at: {type: string, format: date-time}
+        durationMs: {type: integer, minimum: 0}
+        statusCode: {type: [integer, "null"], description: It is null if no answer came.}
+        error: {type: [string, "null"], description: It is null if the attempt succeeded.}
+        response: {type: string, description: "The first 4 KiB of the answer's body, with U+FFFD for what is not UTF-8."}
+
+    EventType:
+      type: object
+      required: [type, description, schema]
+      properties:
+        type: {type: string}
+        description: {type: string}
+        schema: {type: object, description: "The payload's JSON Schema, in draft 2020-12."}
+        example: {type: object}
+
+    Error:
+      type: object
+      required: [error]
+      properties:
+        error:
+          type: object
+          required: [code, message]
+          properties:
+            code:
+              type: string
+              enum: [INVALID_INPUT, AUTH_FAILED, INSUFFICIENT_SCOPE, CROSS_ORIGIN, NOT_FOUND, METHOD_NOT_ALLOWED, CONFLICT,
+                TOO_LARGE, INTERNAL]
+            message: {type: string}

@@ -1,0 +1,169 @@
+package interop_test
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"net/http"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/getkin/kin-openapi/openapi3"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/internal/rig"
+	"github.com/hookbus/hookbus/internal/storetest"
+)
+
+const portalSource = "../../bus/portal"
+
+func loadValid(t *testing.T, document []byte) *openapi3.T {
+	t.Helper()
+	doc, err := openapi3.NewLoader().LoadFromData(document)
+	if err == nil {
+		err = doc.Validate(t.Context(), openapi3.EnableSchemaFormatValidation())
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	return doc
+}
+
+// operations returns a document's operations by their patterns, such as "GET /api/endpoints".
+func operations(doc *openapi3.T) map[string]*openapi3.Operation {
+	all := make(map[string]*openapi3.Operation)
+	for path, item := range doc.Paths.Map() {
+		for method, operation := range item.Operations() {
+			all[method+" "+path] = operation
+		}
+	}
+	return all
+}
+
+// The route table is not exported, so this reads its source.
+func TestTheDocumentHasEveryRouteAndNoOther(t *testing.T) {
+	table, tableErr := os.ReadFile(filepath.Join(portalSource, "routes.go"))
+	document, documentErr := os.ReadFile(filepath.Join(portalSource, "openapi.yaml"))
+	if err := errors.Join(tableErr, documentErr); err != nil {
+		t.Fatal(err)
+	}
+	routes := regexp.MustCompile(`[A-Z]+ /api/[^"]*`).FindAllString(string(table), -1)
+	slices.Sort(routes)
+	if documented := slices.Sorted(maps.Keys(operations(loadValid(t, document)))); !slices.Equal(routes, documented) {
+		t.Errorf("the routes are\n%s\nand the document has\n%s", strings.Join(routes, "\n"), strings.Join(documented, "\n"))
+	}
+}
+
+func TestTheHandlersGiveEveryDocumentedAnswerAndNoOther(t *testing.T) {
+	storetest.Each(t, func(t *testing.T, db storetest.Database) {
+		rx := rig.NewReceiver(t)
+		b := rig.Start(t, bus.Config{Store: db.Open(), RootCAs: rx.Roots})
+		c := newContract(t, b)
+
+		endpoint := c.call(201, "POST /api/endpoints", "", fmt.Sprintf(`{"url": %q, "retry": "quick", "keyType": "ed25519",
+			"description": "Ledger", "events": ["test.*"], "headers": {"X-Token": "abc"}, "rateLimit": 100, "maxConcurrency": 2,
+			"filter": {"n": [1, "1", true, null]}, "agentId": "agent_1", "format": "standard", "status": "active"}`,
+			rx.On("/hook", func(w http.ResponseWriter, r rig.Request) {
+				if r.Try == 1 {
+					panic(http.ErrAbortHandler)
+				}
+				http.Error(w, "down \xff", http.StatusBadGateway)
+			}))).ID
+		c.call(201, "POST /api/endpoints", "", fmt.Sprintf(`{"url": %q, "status": "paused", "format": "conto", "secret": "a secret of the customer's own"}`, rx.URL))
+		event := c.call(202, "POST /api/events", "",
+			`{"type": "test.note", "data": {"n": 1}, "agentId": "agent_1", "idempotencyKey": "a", "orderingKey": "b"}`).ID
+		delivery := b.Await(bus.DeliveryQuery{Status: bus.DeliveryFailed}, 1)[0].ID
+
+		c.call(200, "GET /api/endpoints", "", "")
+		c.call(200, "GET /api/endpoints/{id}", endpoint, "")
+		c.call(200, "GET /api/endpoints/{id}/secret", endpoint, "")
+		c.call(200, "GET /api/deliveries/{id}", delivery, "")
+		c.call(200, "GET /api/deliveries", "", "")
+		cursor := c.call(200, "GET /api/deliveries?limit=1&type=test.note&since=2020-01-01T00:00:00Z&until=2200-01-01T00:00:00Z", "", "").NextCursor
+		c.call(200, "GET /api/deliveries?status=failed&endpointId="+endpoint+"&eventId="+event+"&cursor="+cursor, "", "")
+		c.call(200, "GET /api/event-types", "", "")
+		c.call(200, "GET /api/event-types/openapi.json?format=conto", "", "")
+		c.call(200, "GET /api/openapi.yaml", "", "")
+		c.call(200, "POST /api/endpoints/{id}/rotate", endpoint, `{"graceSeconds": 60, "secret": "whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw"}`)
+		c.call(202, "POST /api/endpoints/{id}/replay", endpoint, `{"since": "2020-01-01T00:00:00Z", "until": null}`)
+		c.call(202, "POST /api/endpoints/{id}/test", endpoint, `{"type": "payment.confirmed"}`)
+		c.call(202, "POST /api/deliveries/{id}/retry", delivery, "")
+		c.call(200, "PATCH /api/endpoints/{id}", endpoint, `{"status": "disabled", "description": null, "events": null, "filter": null,
+			"agentId": null, "format": null, "retry": null, "headers": null, "rateLimit": null, "maxConcurrency": null}`)
+
+		c.call(409, "POST /api/endpoints/{id}/replay", endpoint, "")
+		c.call(409, "POST /api/endpoints/{id}/test", endpoint, "")
+		c.call(409, "POST /api/deliveries/{id}/retry", delivery, "")
+		c.call(400, "GET /api/deliveries?status=lost", "", "")
+		c.call(404, "GET /api/deliveries?endpointId=ep_0000000000000001", "", "")
+		c.call(413, "GET /api/deliveries?type="+strings.Repeat("a", 256), "", "")
+		c.call(400, "GET /api/event-types/openapi.json?format=xml", "", "")
+		for pattern, operation := range operations(c.doc) {
+			id := endpoint
+			if strings.Contains(pattern, "/deliveries/") {
+				id = delivery
+			}
+			scope := (*operation.Security)[0]["credentials"][0]
+			c.as("", "").call(401, pattern, id, "")
+			c.as(rig.Tenant, scope).call(403, pattern, id, "")
+			if strings.Contains(pattern, "{id}") {
+				c.as("org_2", "").call(404, pattern, id, "")
+			}
+			if strings.HasPrefix(pattern, "P") {
+				c.call(400, pattern, id, `{"colour": "red"}`)
+				c.call(413, pattern, id, strings.Repeat(" ", 1<<20+1))
+			}
+		}
+		c.call(204, "DELETE /api/endpoints/{id}", endpoint, "")
+
+		for pattern, operation := range operations(c.doc) {
+			for status := range operation.Responses.Map() {
+				if status != "500" && !c.seen[pattern+" "+status] {
+					t.Errorf("%s never answered %s", pattern, status)
+				}
+			}
+		}
+	})
+}
+
+func TestTheCatalogueIsValidOpenAPIThatRealWebhooksFit(t *testing.T) {
+	rx := rig.NewReceiver(t)
+	b := rig.Start(t, bus.Config{Store: storetest.SQLite(t).Open(), RootCAs: rx.Roots})
+	for _, format := range b.Formats() {
+		t.Run(format.Name(), func(t *testing.T) {
+			document, err := b.OpenAPI(bus.OpenAPIOptions{Format: format.Name()})
+			if err != nil {
+				t.Fatal(err)
+			}
+			doc := loadValid(t, document)
+			types := slices.Sorted(maps.Keys(doc.Webhooks))
+			if !slices.Equal(types, b.Catalog().Types()) {
+				t.Errorf("the document has webhooks for %v, want %v", types, b.Catalog().Types())
+			}
+			path := "/" + format.Name()
+			ep := b.Add(bus.Endpoint{URL: rx.On(path, nil), Format: format.Name()})
+			for i, eventType := range types {
+				if _, err := b.SendTest(t.Context(), ep.Tenant, ep.ID, eventType); err != nil {
+					t.Fatal(err)
+				}
+				got, operation := rx.Await(path, i+1)[i], doc.Webhooks[eventType].Post
+				var body map[string]any
+				err := json.Unmarshal(got.Body, &body)
+				err = errors.Join(err, operation.RequestBody.Value.Content.Get(got.Header.Get("Content-Type")).Schema.Value.VisitJSON(body))
+				for _, header := range operation.Parameters {
+					if header.Value.Required && got.Header.Get(header.Value.Name) == "" {
+						err = errors.Join(err, fmt.Errorf("the header %s is missing", header.Value.Name))
+					}
+				}
+				if err != nil {
+					t.Errorf("%s: %v", eventType, err)
+				}
+			}
+		})
+	}
+}
