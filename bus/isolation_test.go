@@ -86,7 +86,7 @@ func TestTenantsShareTheCapacityWhateverTheirNumberOfEndpoints(t *testing.T) {
 		pass(10 * time.Second)
 
 		large, small := len(w.rx.Got("/large")), len(w.rx.Got("/small"))
-		if large > 3*small || small > 3*large {
+		if 2*large > 5*small || 2*small > 5*large {
 			t.Errorf("one tenant was sent %d and the other %d", large, small)
 		}
 	})

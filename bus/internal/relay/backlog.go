@@ -30,6 +30,8 @@ type turn struct {
 	ep   *store.Endpoint
 	// quota is how many entries it may take.
 	quota int
+	// rank is how many of its tenant's lanes come before it.
+	rank int
 }
 
 // serveBacklog leases the waiting entries that are due, and gives up those of
@@ -63,9 +65,9 @@ func (r *round) serveBacklog(ctx context.Context) error {
 	return nil
 }
 
-// turns shares the free capacity among the lanes with due work, beginning with
-// the one that has waited longest.
-func (r *round) turns() []turn {
+// readyLanes lists the lanes with due work in the order in which to serve them:
+// one lane of each tenant before a second of any, and else the longest wait first.
+func (r *round) readyLanes() []turn {
 	var ready []turn
 	for l := range r.backlog {
 		ep := r.directory.Endpoint(l.id)
@@ -75,6 +77,21 @@ func (r *round) turns() []turn {
 	}
 	slices.SortFunc(ready, func(a, b turn) int { return cmp.Compare(a.lane.servedAt, b.lane.servedAt) })
 
+	ranks := make(map[*group]int, len(ready))
+	for i, t := range ready {
+		if !closed(t.ep) {
+			g := r.groupOf(t.lane, t.ep.Tenant)
+			ready[i].rank = ranks[g]
+			ranks[g]++
+		}
+	}
+	slices.SortStableFunc(ready, func(a, b turn) int { return cmp.Compare(a.rank, b.rank) })
+	return ready
+}
+
+// turns shares the free capacity among the lanes with due work.
+func (r *round) turns() []turn {
+	ready := r.readyLanes()
 	turns, total := ready[:0], 0
 	for _, t := range ready {
 		if total >= maxRows {
