@@ -10,6 +10,7 @@ import (
 // the components' tables. If it fails, calling it again finishes the job.
 func (s *Store) Erase(ctx context.Context, tenant string) error {
 	end := s.ids.next(s.Now())
+	s.recent.forget()
 
 	err := s.revise(ctx, func(tx *sql.Tx, st state) error {
 		_, err := tx.ExecContext(ctx, `

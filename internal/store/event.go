@@ -60,6 +60,7 @@ func (s *Store) Append(ctx context.Context, events []Event) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
+	s.recent.remember(events)
 	if !s.appendShared(ctx, events) {
 		if err := s.backend.Engine.Append(ctx, events, false); err != nil {
 			return err
@@ -74,6 +75,7 @@ func (s *Store) AppendTx(ctx context.Context, tx Tx, events []Event) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
+	s.recent.remember(events)
 	if err := s.backend.Engine.AppendTx(ctx, tx, events); err != nil {
 		return err
 	}

@@ -90,6 +90,7 @@ type Store struct {
 	clock     clock
 	ids       idSource
 	group     group
+	recent    recent
 	directory Directory
 	watchers  watchers
 	// stalled is what the last round committed through this value said.

@@ -91,7 +91,7 @@ func Scenarios(size Size) []Scenario {
 			Name: Slow, Contenders: withCeiling, Load: Batched, Events: max(size.Events/10, 1), Once: true,
 			Receiver: receiver.Config{Delay: 100 * time.Millisecond},
 		},
-		{Name: Tenfold, Contenders: alone, Load: Batched, Events: 10 * size.Events, Once: true},
+		{Name: Tenfold, Contenders: alone, Load: Batched, Events: 10 * size.Events},
 		{Name: Idle, Contenders: alone, Load: Singly, Once: true},
 		{
 			Name: Isolation, Contenders: alone, Load: Paced, Events: size.Paced, Once: true,

@@ -8,7 +8,6 @@ package dispatch
 import (
 	"context"
 	"log/slog"
-	"slices"
 	"sync"
 	"time"
 
@@ -20,9 +19,6 @@ import (
 )
 
 const (
-	// defaultConcurrency is how many attempts one process makes at once at an
-	// endpoint that sets no limit of its own.
-	defaultConcurrency = 64
 	// maxLoads is how many of the pool's connections read payloads at once.
 	maxLoads = 2
 	// storePause keeps leases from circling at full speed while the store fails.
@@ -58,8 +54,8 @@ type Dispatcher struct {
 	routers       sync.WaitGroup
 	workers       sync.WaitGroup
 
-	mu        sync.Mutex
-	lanes     map[store.EndpointID]*lane
+	mu sync.Mutex
+	schedule
 	listeners map[store.EndpointID]*listener
 	heardAt   time.Time
 	draining  bool
@@ -74,18 +70,12 @@ type job struct {
 	heldAt  store.Time
 }
 
-// lane is the jobs of one endpoint. It exists while it has workers.
-type lane struct {
-	waiting []job
-	workers int
-}
-
 // New returns a Dispatcher whose attempts see the values of ctx, but not its end.
 func New(ctx context.Context, cfg Config) *Dispatcher {
 	d := &Dispatcher{
 		Config:    cfg,
 		loads:     make(chan struct{}, maxLoads),
-		lanes:     make(map[store.EndpointID]*lane),
+		schedule:  newSchedule(),
 		listeners: make(map[store.EndpointID]*listener),
 	}
 	ctx = context.WithoutCancel(ctx)
@@ -142,74 +132,17 @@ func (d *Dispatcher) load(revision int64, jobs []job) error {
 	for i, j := range jobs {
 		ids[i] = j.EventID
 	}
-	events, err := d.Store.Events(ctx, slices.Compact(ids))
-	if err != nil {
-		return err
-	}
-	byID := make(map[string]*store.Event, len(events))
-	for _, e := range events {
-		// A copy, so that one hanging attempt keeps only its own payload in memory.
-		byID[e.ID] = &e
-	}
+	events, err := d.Store.LeasedEvents(ctx, ids)
 	for i := range jobs {
-		jobs[i].event = byID[jobs[i].EventID]
+		jobs[i].event = events[jobs[i].EventID]
 	}
-	return nil
+	return err
 }
 
 func (d *Dispatcher) storeFailed(err error) {
 	if d.listening.Err() == nil {
 		d.Logger.Error("the dispatcher cannot read the store, and hands its work back", "error", err)
 		sleep(d.listening, storePause)
-	}
-}
-
-func (d *Dispatcher) lineUp(jobs []job) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if d.draining {
-		d.handBack(jobs...)
-		return
-	}
-	for _, j := range jobs {
-		l := d.lanes[j.Endpoint]
-		if l == nil {
-			l = new(lane)
-			d.lanes[j.Endpoint] = l
-		}
-		l.waiting = append(l.waiting, j)
-		if l.workers < defaultConcurrency || l.workers < d.ownLimit(j.Endpoint) {
-			l.workers++
-			d.workers.Go(func() { d.serve(j.Endpoint, l) })
-		}
-	}
-}
-
-// ownLimit returns an endpoint's own limit on concurrency. The relay holds it to
-// that; here it can only lift the default.
-func (d *Dispatcher) ownLimit(id store.EndpointID) int {
-	if ep := d.Store.Directory().Endpoint(id); ep != nil {
-		return ep.MaxConcurrency
-	}
-	return 0
-}
-
-// serve makes a lane's attempts until none is waiting.
-func (d *Dispatcher) serve(id store.EndpointID, l *lane) {
-	for {
-		d.mu.Lock()
-		if len(l.waiting) == 0 {
-			if l.workers--; l.workers == 0 {
-				delete(d.lanes, id)
-			}
-			d.mu.Unlock()
-			return
-		}
-		j := l.waiting[0]
-		l.waiting[0], l.waiting = job{}, l.waiting[1:]
-		d.mu.Unlock()
-
-		d.Record(d.attempt(j))
 	}
 }
 

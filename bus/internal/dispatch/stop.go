@@ -22,6 +22,7 @@ func (d *Dispatcher) Drain() {
 		d.handBack(l.waiting...)
 		l.waiting = nil
 	}
+	d.turns = nil
 }
 
 // Stop follows Drain. It lets the attempts under way finish until ctx ends, then

@@ -3,7 +3,10 @@ package relay
 import (
 	"context"
 	"math"
+	"slices"
 	"time"
+
+	"github.com/hookbus/hookbus/internal/store"
 )
 
 const (
@@ -13,12 +16,66 @@ const (
 	// the writes of other processes. It slows as the last sign of them recedes.
 	minPollAfterTx = time.Millisecond
 	minPoll        = 4 * time.Millisecond
-	maxPoll        = 100 * time.Millisecond
+	maxPoll        = 250 * time.Millisecond
 
 	maxRest = 8 * time.Millisecond
 	// A round with this many items has spread its fixed cost well enough.
 	fullRound = 512
+	// A relay is busy when items come closer together than this.
+	busyGap = time.Millisecond
+
+	// Up to fewOutcomes that hold nothing up wait for as long as linger to share the
+	// commit of the next event. A round of their own would be in that event's way.
+	linger      = 20 * time.Millisecond
+	fewOutcomes = 64
 )
+
+// pause says when the next step is: not before rest has passed, and then as soon
+// as something happens, but no later than within.
+type pause struct{ rest, within time.Duration }
+
+// await returns when it is time for the next step.
+func (r *Relay) await(ctx context.Context, p pause) {
+	if p.rest > 0 {
+		sleep(ctx, p.rest, nil)
+	}
+	if p.within <= p.rest {
+		return
+	}
+	latest := time.NewTimer(p.within - p.rest)
+	defer latest.Stop()
+	var lingered <-chan time.Time
+	for {
+		select {
+		case <-r.recorded:
+			if r.outcomesCanWait() {
+				if lingered == nil {
+					lingered = time.After(linger)
+				}
+				continue
+			}
+		case <-lingered:
+		case <-latest.C:
+		case <-r.wake:
+		case <-ctx.Done():
+		}
+		return
+	}
+}
+
+// outcomesCanWait reports whether no delivery is waiting for the outcomes so far.
+func (r *Relay) outcomesCanWait() bool {
+	if r.term == nil || r.Store.Private() {
+		return false
+	}
+	now := r.Store.Now()
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return len(r.outcomes) <= fewOutcomes && !slices.ContainsFunc(r.outcomes, func(o store.Outcome) bool {
+		e := r.term.leases[o.Lease]
+		return e == nil || o.Status != store.Succeeded || e.OrderingKey != "" || e.Replays > 0 || e.lane.next <= now
+	})
+}
 
 // pollInterval returns how long to wait when the last sign of work is quiet old.
 func pollInterval(quiet, least time.Duration) time.Duration { return min(max(quiet/4, least), maxPoll) }
@@ -26,11 +83,13 @@ func pollInterval(quiet, least time.Duration) time.Duration { return min(max(qui
 // restAfter returns how long to let work gather after a round. A round costs much
 // the same for two items as for fifty, so a busy relay that never rested would
 // spend the machine on overhead. A quiet one does not rest, and adds no latency.
-func restAfter(took time.Duration, items int) time.Duration {
-	if items < 4 || items >= fullRound {
+func (r *Relay) restAfter(started time.Time, items int) time.Duration {
+	gathered := started.Sub(r.steppedAt)
+	r.steppedAt = started
+	if items < 4 || items >= fullRound || gathered > time.Duration(items)*busyGap {
 		return 0
 	}
-	return min(4*took, maxRest)
+	return min(4*time.Since(started), maxRest)
 }
 
 // retryDelay returns the wait after the nth failure in a row.
@@ -46,4 +105,19 @@ func sleep(ctx context.Context, d time.Duration, wake <-chan struct{}) bool {
 	case <-ctx.Done():
 	}
 	return ctx.Err() == nil
+}
+
+// signal raises a flag, which is a channel with room for one.
+func signal(flag chan<- struct{}) {
+	select {
+	case flag <- struct{}{}:
+	default:
+	}
+}
+
+func reset(flag <-chan struct{}) {
+	select {
+	case <-flag:
+	default:
+	}
 }

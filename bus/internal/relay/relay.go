@@ -58,9 +58,10 @@ type Config struct {
 type Relay struct {
 	Config
 	holder string
-	wake   chan struct{}
-	sender *sender
-	upkeep *upkeep
+	// wake asks for a step, and recorded tells of outcomes, which may wait for one.
+	wake, recorded chan struct{}
+	sender         *sender
+	upkeep         *upkeep
 
 	// yielding stops new leases, and offers the lead to any other relay.
 	yielding atomic.Bool
@@ -71,14 +72,18 @@ type Relay struct {
 	outcomes []store.Outcome
 
 	// The rest belongs to Run.
-	term     *term
-	stoodAt  time.Time
-	failures int
+	term      *term
+	stoodAt   time.Time
+	steppedAt time.Time
+	failures  int
 }
 
 // New returns a Relay that is ready to run once.
 func New(cfg Config) *Relay {
-	r := &Relay{Config: cfg, holder: rand.Text(), wake: make(chan struct{}, 1), stepping: make(chan struct{}, 1)}
+	r := &Relay{
+		Config: cfg, holder: rand.Text(),
+		wake: make(chan struct{}, 1), recorded: make(chan struct{}, 1), stepping: make(chan struct{}, 1),
+	}
 	r.sender = newSender(r)
 	r.upkeep = newUpkeep(r)
 	return r
@@ -89,20 +94,13 @@ func (r *Relay) Record(outcomes ...store.Outcome) {
 	r.mu.Lock()
 	r.outcomes = append(r.outcomes, outcomes...)
 	r.mu.Unlock()
-	r.nudge()
-}
-
-func (r *Relay) nudge() {
-	select {
-	case r.wake <- struct{}{}:
-	default:
-	}
+	signal(r.recorded)
 }
 
 // Yield stops the granting of leases. Outcomes are still recorded.
 func (r *Relay) Yield() {
 	r.yielding.Store(true)
-	r.nudge()
+	signal(r.wake)
 }
 
 // Flush follows Yield. It returns once the leases that were granted are with the
@@ -143,19 +141,10 @@ func (r *Relay) Run(ctx context.Context) error {
 		if err != nil {
 			next = r.backOff(err)
 		}
-		if next.rest > 0 {
-			sleep(ctx, next.rest, nil)
-		}
-		if next.within > next.rest {
-			sleep(ctx, next.within-next.rest, r.wake)
-		}
+		r.await(ctx, next)
 	}
 	return r.finish(work)
 }
-
-// pause says when the next step is: not before rest has passed, and then as soon
-// as something happens, but no later than within.
-type pause struct{ rest, within time.Duration }
 
 func (r *Relay) step(ctx context.Context) (next pause, err error) {
 	r.stepping <- struct{}{}
@@ -164,10 +153,8 @@ func (r *Relay) step(ctx context.Context) (next pause, err error) {
 	defer cancel()
 
 	// This step answers whatever has asked for one so far.
-	select {
-	case <-r.wake:
-	default:
-	}
+	reset(r.wake)
+	reset(r.recorded)
 	if err := r.stand(ctx); err != nil {
 		return pause{}, err
 	}
@@ -247,7 +234,7 @@ func (r *Relay) report(ctx context.Context, outcomes []store.Outcome) (pause, er
 	}
 	started := time.Now()
 	err := r.Store.Report(ctx, outcomes)
-	next.rest = restAfter(time.Since(started), len(outcomes))
+	next.rest = r.restAfter(started, len(outcomes))
 	return next, err
 }
 

@@ -71,14 +71,15 @@ func (t *term) runRound(ctx context.Context, outcomes []store.Outcome) (pause, e
 	}
 	t.sender.send(r.directory.Revision(), r.now, r.granted)
 
-	if len(poll.Intake) > 0 || poll.Reports || len(r.granted) > 0 {
+	foreign := func(in store.Intake) bool { return !t.Store.JustAppended(in.EventID) }
+	if poll.Reports || slices.ContainsFunc(poll.Intake, foreign) {
 		t.stirredAt = time.Now()
 	}
+	rest := t.restAfter(started, max(len(poll.Intake), len(outcomes), len(r.granted)))
 	if r.more {
 		return pause{}, nil
 	}
-	items := max(len(poll.Intake), len(outcomes), len(r.granted))
-	return pause{rest: restAfter(time.Since(started), items), within: r.untilNext()}, nil
+	return pause{rest: rest, within: r.untilNext()}, nil
 }
 
 func (r *round) readReports(ctx context.Context, outcomes []store.Outcome) ([]store.Outcome, error) {

@@ -62,10 +62,7 @@ func (s *sender) add(p parcel) {
 	s.mu.Lock()
 	s.parcels = append(s.parcels, p)
 	s.mu.Unlock()
-	select {
-	case s.wake <- struct{}{}:
-	default:
-	}
+	signal(s.wake)
 }
 
 func (s *sender) err() error {
@@ -154,7 +151,7 @@ func (s *sender) publish(endpoint store.EndpointID, messages ...*message.Message
 		} else {
 			r.Logger.Info("the broker is taking messages again")
 		}
-		r.nudge()
+		signal(r.wake)
 	}
 	return err == nil
 }

@@ -1,0 +1,57 @@
+package dispatch
+
+import (
+	"slices"
+	"testing"
+
+	"github.com/hookbus/hookbus/internal/store"
+)
+
+func jobFor(endpoint store.EndpointID) (j job) {
+	j.Endpoint = endpoint
+	return j
+}
+
+func startAll(s *schedule) (endpoints []store.EndpointID) {
+	for j, ok := s.start(); ok; j, ok = s.start() {
+		endpoints = append(endpoints, j.Endpoint)
+	}
+	return endpoints
+}
+
+func TestLanesTakeTurnsWithinTheirLimits(t *testing.T) {
+	s := newSchedule()
+	for _, endpoint := range []store.EndpointID{1, 1, 1, 1, 2, 2, 3} {
+		s.add(jobFor(endpoint), 3)
+	}
+	if got, want := startAll(&s), []store.EndpointID{1, 2, 3, 1, 2, 1}; !slices.Equal(got, want) {
+		t.Fatalf("started %v, want %v", got, want)
+	}
+	s.finish(jobFor(3), true)
+	if got := startAll(&s); got != nil || s.lanes[3] != nil {
+		t.Fatalf("after another lane's end, started %v with the lanes %v", got, s.lanes)
+	}
+	s.finish(jobFor(1), true)
+	if got := startAll(&s); !slices.Equal(got, []store.EndpointID{1}) {
+		t.Fatalf("after the full lane's attempt, started %v", got)
+	}
+}
+
+func TestOnlyAYoungAttemptLeavesAVacancy(t *testing.T) {
+	s := newSchedule()
+	s.vacancies = 2
+	for endpoint := range store.EndpointID(4) {
+		s.add(jobFor(endpoint), 1)
+	}
+	if got := startAll(&s); len(got) != 2 {
+		t.Fatalf("started %v", got)
+	}
+	s.finish(jobFor(0), false)
+	if got := startAll(&s); got != nil {
+		t.Fatalf("after an old attempt, started %v", got)
+	}
+	s.finish(jobFor(1), true)
+	if got := startAll(&s); !slices.Equal(got, []store.EndpointID{2}) {
+		t.Fatalf("after a young attempt, started %v", got)
+	}
+}
