@@ -36,30 +36,50 @@ type Query struct {
 	// Before is the last delivery of the previous page.
 	Before Key
 	Limit  int
+
+	// oldest is the id of the oldest event that can still make the page.
+	oldest string
+}
+
+// span returns the least and the greatest id that a selected event can have.
+func (q Query) span() (from, to string) {
+	from, to = max(eventIDAt(q.Since), q.oldest), eventIDAt(cmp.Or(q.Until, Never))
+	if q.Before != (Key{}) {
+		to = min(to, q.Before.EventID)
+	}
+	return from, to
 }
 
 // where returns the conditions that hold for both the log and the queue, as d.
 func (q Query) where(args *Args) string {
 	conditions := []string{"d.endpoint > 0"}
-	if q.Endpoint != 0 {
-		conditions[0] = "d.endpoint = " + args.Add(q.Endpoint)
-	}
 	add := func(set bool, test string, value string) {
 		if set {
 			conditions = append(conditions, test+args.Add(value))
 		}
 	}
-	add(q.Tenant != "", "d.tenant = ", q.Tenant)
+	if q.Endpoint != 0 {
+		conditions[0] = "d.endpoint = " + args.Add(q.Endpoint)
+	}
+	// No index serves an expression. That keeps a planner from reading all of a
+	// tenant's deliveries to find those of one endpoint or event.
+	narrower := q.Endpoint != 0 || q.EventID != ""
+	add(q.Tenant != "" && narrower, "d.tenant || '' = ", q.Tenant)
+	add(q.Tenant != "" && !narrower, "d.tenant = ", q.Tenant)
 	add(q.EventID != "", "d.event_id = ", q.EventID)
 	add(q.Type != "", "d.type = ", q.Type)
-	add(q.Since != 0, "d.event_id > ", eventIDAt(q.Since))
-	add(q.Until != 0, "d.event_id < ", eventIDAt(q.Until))
-	if q.Before != (Key{}) {
-		id := args.Add(q.Before.EventID)
-		conditions = append(conditions,
-			"d.event_id <= "+id, "(d.event_id < "+id+" OR d.endpoint < "+args.Add(q.Before.Endpoint)+")")
+	from, to := q.span()
+	add(true, "d.event_id >= ", from)
+	add(true, "d.event_id <= ", to)
+	return " WHERE " + strings.Join(conditions, " AND ") + q.pastCursor(args)
+}
+
+// pastCursor leaves out what the page before had of the event that it ended in.
+func (q Query) pastCursor(args *Args) string {
+	if q.Before == (Key{}) {
+		return ""
 	}
-	return " WHERE " + strings.Join(conditions, " AND ")
+	return " AND (d.event_id <> " + args.Add(q.Before.EventID) + " OR d.endpoint < " + args.Add(q.Before.Endpoint) + ")"
 }
 
 func (q Query) order(args *Args) string {
@@ -80,13 +100,46 @@ func (s *Store) Deliveries(ctx context.Context, q Query) ([]Delivery, error) {
 	if err != nil {
 		return nil, err
 	}
-	all := slices.Concat(logged, queued)
-	slices.SortStableFunc(all, func(a, b Delivery) int {
-		return cmp.Or(cmp.Compare(b.EventID, a.EventID), cmp.Compare(b.Endpoint, a.Endpoint))
-	})
-	all = slices.CompactFunc(all, func(a, b Delivery) bool { return a.Key == b.Key })
-	all = all[:min(len(all), q.Limit)]
+	all := newest(slices.Concat(logged, queued), q.Limit)
 	return all, s.addEarlierAttempts(ctx, all)
+}
+
+func newerFirst(a, b Key) int {
+	return cmp.Or(cmp.Compare(b.EventID, a.EventID), cmp.Compare(b.Endpoint, a.Endpoint))
+}
+
+// newest makes a page of deliveries. Of two with one key, it keeps the first.
+func newest(all []Delivery, limit int) []Delivery {
+	slices.SortStableFunc(all, func(a, b Delivery) int { return newerFirst(a.Key, b.Key) })
+	all = slices.CompactFunc(all, func(a, b Delivery) bool { return a.Key == b.Key })
+	return all[:min(len(all), limit)]
+}
+
+// part is a query for some of one endpoint's deliveries, which an index has in order.
+type part struct {
+	Query
+	// head is the id of its newest event.
+	head string
+}
+
+// merge makes one page of parts that are sorted by head and endpoint, highest first. It
+// reads of each only what can still make the page.
+func merge(parts []part, read func(Query) ([]Delivery, error)) (page []Delivery, err error) {
+	for _, p := range parts {
+		if len(page) == p.Limit {
+			last := page[p.Limit-1].Key
+			if newerFirst(last, Key{p.head, p.Endpoint}) < 0 {
+				break
+			}
+			p.oldest = last.EventID
+		}
+		more, err := read(p.Query)
+		if err != nil {
+			return nil, err
+		}
+		page = newest(append(page, more...), p.Limit)
+	}
+	return page, nil
 }
 
 // Delivery returns one of a tenant's deliveries.
@@ -101,32 +154,43 @@ func (s *Store) Delivery(ctx context.Context, tenant string, key Key) (Delivery,
 	return found[0], nil
 }
 
-// queued returns a page from the queue for each endpoint in question. The queue
-// has no index by tenant, which every delivery would have to pay for.
-func (s *Store) queued(ctx context.Context, q Query) (all []Delivery, err error) {
+// queued returns a page from the queue, endpoint by endpoint. The queue has no index
+// by tenant, which every delivery would have to pay for.
+func (s *Store) queued(ctx context.Context, q Query) ([]Delivery, error) {
 	if q.Status != "" && q.Status != Pending {
 		return nil, nil
 	}
-	endpoints := []EndpointID{q.Endpoint}
-	if q.Endpoint == 0 && q.EventID == "" {
-		endpoints, err = Select(ctx, s.DB(), ScanValue[EndpointID],
-			`SELECT id FROM hookbus_endpoints e WHERE tenant = $1 AND `+hasEntries, q.Tenant)
-		if err != nil {
-			return nil, err
-		}
-	}
-	for _, q.Endpoint = range endpoints {
+	read := func(q Query) ([]Delivery, error) {
 		var args Args
-		page, err := Select(ctx, s.DB(), func(row Scanner, d *Delivery) error {
+		return Select(ctx, s.DB(), func(row Scanner, d *Delivery) error {
 			d.Status = Pending
 			return row.Scan(&d.EventID, &d.Endpoint, &d.Tenant, &d.Type, &d.NextAttemptAt)
 		}, `SELECT event_id, endpoint, tenant, type, due_at FROM hookbus_queue d`+q.where(&args)+q.order(&args), args...)
-		if err != nil {
-			return nil, err
-		}
-		all = append(all, page...)
 	}
-	return all, nil
+	if q.Endpoint != 0 || q.EventID != "" {
+		return read(q)
+	}
+
+	var args Args
+	from, to := q.span()
+	// As a range of pairs, this suits the index by endpoint and no other.
+	where := `(d.endpoint, d.event_id) >= (e.id, ` + args.Add(from) + `) AND (d.endpoint, d.event_id) <= (e.id, ` + args.Add(to) + `)`
+	if q.Type != "" {
+		where += ` AND d.type = ` + args.Add(q.Type)
+	}
+	parts, err := Select(ctx, s.DB(), func(row Scanner, p *part) error {
+		p.Query = q
+		return row.Scan(&p.Endpoint, &p.head)
+	}, `
+		WITH heads AS MATERIALIZED (
+			SELECT id, (SELECT event_id FROM hookbus_queue d WHERE `+where+q.pastCursor(&args)+`
+				ORDER BY d.endpoint DESC, d.event_id DESC LIMIT 1) AS head
+			FROM hookbus_endpoints e WHERE tenant = `+args.Add(q.Tenant)+`)
+		SELECT id, head FROM heads WHERE head IS NOT NULL ORDER BY head DESC, id DESC`, args...)
+	if err != nil {
+		return nil, err
+	}
+	return merge(parts, read)
 }
 
 const attemptColumns = `number, started_at, duration, status_code, error, response`
@@ -167,18 +231,38 @@ const unsuccessful = `d.status <> 'succeeded'`
 
 // addEarlierAttempts puts the archived attempts before each delivery's latest.
 func (s *Store) addEarlierAttempts(ctx context.Context, deliveries []Delivery) error {
+	var retried []*Delivery
 	for i := range deliveries {
-		d := &deliveries[i]
-		if d.serial <= 1 {
-			continue
+		if deliveries[i].serial > 1 {
+			retried = append(retried, &deliveries[i])
 		}
-		earlier, err := Select(ctx, s.DB(), func(row Scanner, a *Attempt) error { return scanAttempt(row, a) }, `
-			SELECT `+attemptColumns+` FROM hookbus_attempts
-			WHERE event_id = $1 AND endpoint = $2 AND serial < $3 ORDER BY serial`, d.EventID, d.Endpoint, d.serial)
+	}
+	type archived struct {
+		Attempt
+		of Key
+	}
+	// For many more keys at once, PostgreSQL would rather read the whole table.
+	const batch = 50
+	for some := range slices.Chunk(retried, batch) {
+		var args Args
+		wanted, byKey := make([]string, len(some)), make(map[Key]*Delivery, len(some))
+		for i, d := range some {
+			wanted[i] = "(" + args.Add(d.EventID) + ", CAST(" + args.Add(d.Endpoint) + " AS bigint), CAST(" + args.Add(d.serial) + " AS bigint))"
+			byKey[d.Key] = d
+		}
+		earlier, err := Select(ctx, s.DB(), func(row Scanner, a *archived) error {
+			return scanAttempt(row, &a.Attempt, &a.of.EventID, &a.of.Endpoint)
+		}, `
+			WITH wanted (event_id, endpoint, serial) AS (VALUES `+strings.Join(wanted, ", ")+`)
+			SELECT a.event_id, a.endpoint, `+attemptColumns+` FROM wanted w CROSS JOIN hookbus_attempts a
+			WHERE a.event_id = w.event_id AND a.endpoint = w.endpoint AND a.serial < w.serial
+			ORDER BY a.serial DESC`, args...)
 		if err != nil {
 			return err
 		}
-		d.Attempts = append(earlier, d.Attempts...)
+		for _, a := range earlier {
+			byKey[a.of].Attempts = slices.Insert(byKey[a.of].Attempts, 0, a.Attempt)
+		}
 	}
 	return nil
 }
