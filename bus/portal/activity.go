@@ -66,6 +66,9 @@ func (a activity) chart(endpointID string) web.Chart {
 			counts[failed] += t.Failed
 		}
 	}
+	if a.step < 24*time.Hour {
+		c.Bars[a.bars-1].Label += " UTC"
+	}
 	c.Title = fmt.Sprintf("In the last %s, %d attempts succeeded and %d failed", a.Label, c.Total(succeeded), c.Total(failed))
 	return c
 }

@@ -73,7 +73,7 @@ func (p portal) onEndpoint(submit func(*web.Request, url.Values) (web.Redirect, 
 		if err == nil {
 			return next, nil
 		}
-		problem := refusal(err)
+		problem := problemOf(err)
 		if problem == nil || !r.Principal.Can(ScopeRead) {
 			return nil, err
 		}

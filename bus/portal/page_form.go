@@ -48,6 +48,9 @@ func (p portal) formPage(id string, form url.Values) *web.Page {
 	for _, policy := range p.bus.Policies() {
 		v.Policies = append(v.Policies, policyOption{policy.Name, p.policyLabel(policy.Name)})
 	}
+	if name := form.Get("retry"); name != "" && !slices.ContainsFunc(v.Policies, func(o policyOption) bool { return o.Name == name }) {
+		v.Policies = append(v.Policies, policyOption{name, name})
+	}
 	v.Others = slices.DeleteFunc(slices.Clone(form["events"]), func(pattern string) bool {
 		return slices.ContainsFunc(v.Groups, func(g typeGroup) bool { return g.offers(pattern) })
 	})
@@ -107,7 +110,7 @@ func (p portal) onForm(r *web.Request, save func(url.Values, settings) (web.Redi
 		return next, nil
 	}
 	page := p.formPage(r.PathValue("id"), form)
-	if page.Problem = refusal(err); page.Problem == nil {
+	if page.Problem = problemOf(err); page.Problem == nil {
 		return nil, err
 	}
 	return page, nil
@@ -138,9 +141,12 @@ func formOf(ep bus.Endpoint) url.Values {
 }
 
 func settingsOf(form url.Values) (settings, error) {
-	patterns := append([]string{}, form["events"]...)
+	patterns := slices.Clone(form["events"])
 	if form.Get("receive") == "all" {
 		patterns = []string{"*"}
+	}
+	if len(patterns) == 0 {
+		return settings{}, web.Invalidf("choose at least one of the events, or all of them")
 	}
 	var filter bus.Filter
 	filterErr := web.Unmarshal("filter", []byte(form.Get("filter")), &filter)

@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/internal/web"
@@ -48,7 +49,7 @@ func (p portal) showLog(r *web.Request) (web.Response, error) {
 		found, err = p.deliveries(r, query)
 	}
 	if err != nil {
-		if problem = refusal(err); problem == nil {
+		if problem = problemOf(err); problem == nil {
 			return nil, err
 		}
 	}
@@ -134,16 +135,27 @@ type deliveryView struct {
 	History []attemptRow
 }
 
+// Due reports whether the next attempt is under way, or about to be.
+func (v deliveryView) Due() bool { return time.Until(v.NextAttemptAt) < time.Second }
+
 type attemptRow struct {
 	bus.Attempt
+	// Index is the attempt's place in the log, which a replay does not reset.
+	Index int
 	Badge badge
 	// Replay marks the first attempt after the delivery was sent again by request.
 	Replay bool
 }
 
-func (p portal) showDelivery(r *web.Request) (web.Response, error) { return p.deliveryPage(r) }
+// Trouble is the attempt's error, unless the badge already says as much.
+func (row attemptRow) Trouble() string {
+	if row.Error == "the endpoint answered "+row.Badge.Label {
+		return ""
+	}
+	return row.Error
+}
 
-func (p portal) deliveryPage(r *web.Request) (*web.Page, error) {
+func (p portal) showDelivery(r *web.Request) (web.Response, error) {
 	d, err := p.delivery(r)
 	if err != nil {
 		return nil, err
@@ -153,7 +165,7 @@ func (p portal) deliveryPage(r *web.Request) (*web.Page, error) {
 		return nil, err
 	}
 	for i, a := range slices.Backward(d.Attempts) {
-		v.History = append(v.History, attemptRow{a, attemptBadge(a), i > 0 && a.Number == 1})
+		v.History = append(v.History, attemptRow{a, i, attemptBadge(a), i > 0 && a.Number == 1})
 	}
 	return deliveryPage.Page(d.Type, v), nil
 }

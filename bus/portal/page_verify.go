@@ -4,6 +4,7 @@ import (
 	"embed"
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -37,7 +38,7 @@ type verifyView struct {
 	PublicKey bool
 	Languages []link
 	// Snippet is empty for a format of the application's own.
-	Snippet string
+	Snippet []span
 	// The example is empty if the format would not sign it.
 	ExampleHeaders string
 	ExampleBody    []byte
@@ -58,9 +59,11 @@ func (p portal) showVerify(r *web.Request) (web.Response, error) {
 		v.Languages = append(v.Languages, link{l.label, "?language=" + l.name, l == chosen})
 	}
 	if s, ok := schemeOf(p.format(ep.Format)); ok {
-		if v.Snippet, err = snippet(chosen, s, v.PublicKey); err != nil {
+		code, err := snippet(chosen, s, v.PublicKey)
+		if err != nil {
 			return nil, err
 		}
+		v.Snippet = highlight(code)
 	}
 	v.ExampleHeaders, v.ExampleBody = p.exampleRequest(ep, v.PublicKey)
 	return verifyPage.Page("Verify signatures", v), nil
@@ -88,6 +91,28 @@ func snippet(l language, s scheme, publicKey bool) (string, error) {
 	var text strings.Builder
 	err = t.ExecuteTemplate(&text, l.name+"/"+name, data)
 	return strings.TrimSpace(text.String()) + "\n", err
+}
+
+// span is a run of code that has one colour.
+type span struct{ Class, Text string }
+
+// syntax knows as much of the three languages as the snippets use. A group's name is
+// the class of what it matches.
+var syntax = regexp.MustCompile(`(?P<comment>//.*|#.*|(?s:/\*.*?\*/|""".*?"""))` +
+	"|(?P<string>\"[^\"\n]*\"|'[^'\n]*'|`[^`\n]*`)" +
+	`|(?P<name>\b(?:const|def|export|for|from|func|function|if|import|in|not|or|package|return|with)\s)`)
+
+func highlight(code string) (spans []span) {
+	done := 0
+	for _, match := range syntax.FindAllStringSubmatchIndex(code, -1) {
+		group := 1
+		for match[2*group] < 0 {
+			group++
+		}
+		spans = append(spans, span{Text: code[done:match[0]]}, span{syntax.SubexpNames()[group], code[match[0]:match[1]]})
+		done = match[1]
+	}
+	return append(spans, span{Text: code[done:]})
 }
 
 // exampleRequest signs with a key that it then forgets, so that nobody can send the

@@ -30,13 +30,35 @@ var notices = map[string]string{
 
 // noticed adds to a page the notice that the request asks for.
 func noticed(r *web.Request, page *web.Page) *web.Page {
-	page.Notice = notices[r.Param("done")]
+	if page.Notice = notices[r.Param("done")]; r.Param("done") != "replayed" {
+		return page
+	}
 	if n, _ := web.Int("count", r.Param("count")); n == 1 {
 		page.Notice = "One delivery is being sent again."
 	} else if n > 1 {
 		page.Notice = fmt.Sprintf("%d deliveries are being sent again.", n)
 	}
 	return page
+}
+
+// fieldNames respells the members of the API as the forms label them.
+var fieldNames = strings.NewReplacer(
+	"until is before since", "the period ends before it starts",
+	"agentId", "the agent",
+	"eventId", "the event ID",
+	"rateLimit", "the limit on requests a second",
+	"maxConcurrency", "the limit on requests at once",
+	"keyType is ed25519, which", "you chose a key pair, which",
+	"keyType is for a key that is made for you; leave it out", "a key pair is made for you; choose a shared secret",
+)
+
+// problemOf is [refusal] in the words of the forms.
+func problemOf(err error) *web.Error {
+	problem := refusal(err)
+	if problem != nil {
+		problem.Message = fieldNames.Replace(problem.Message)
+	}
+	return problem
 }
 
 // fieldTime parses what a datetime-local field sends. The pages are all in UTC.
@@ -52,5 +74,13 @@ func fieldTime(name, text string) (time.Time, error) {
 // badge is a word in a colour.
 type badge struct{ Label, Tone string }
 
-// shortURL leaves out what every endpoint's URL starts with.
-func shortURL(ep bus.Endpoint) string { return strings.TrimPrefix(ep.URL, "https://") }
+// shortURL leaves out what every endpoint's URL starts with, and the middle of a long
+// one: endpoints on one host often differ only at the end.
+func shortURL(ep bus.Endpoint) string {
+	const head, tail = 48, 15
+	name := []rune(strings.TrimPrefix(ep.URL, "https://"))
+	if len(name) <= head+1+tail {
+		return string(name)
+	}
+	return string(name[:head]) + "…" + string(name[len(name)-tail:])
+}

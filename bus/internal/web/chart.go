@@ -46,16 +46,23 @@ func (c Chart) Total(series int) (n int) {
 	return n
 }
 
-// Axis returns the counts at the top, the middle and the foot of the plot.
-func (c Chart) Axis() [3]int {
-	tallest := 0
+// Empty reports whether nothing was counted.
+func (c Chart) Empty() bool { return c.tallest() == 0 }
+
+func (c Chart) tallest() (height int) {
 	for _, bar := range c.Bars {
 		sum := 0
 		for _, n := range bar.Counts {
 			sum += n
 		}
-		tallest = max(tallest, sum)
+		height = max(height, sum)
 	}
+	return height
+}
+
+// Axis returns the counts at the top, the middle and the foot of the plot.
+func (c Chart) Axis() [3]int {
+	tallest := c.tallest()
 	for scale := 1; ; scale *= 10 {
 		for _, step := range [...]int{1, 2, 3, 4, 5, 6, 8} {
 			if half := step * scale; 2*half >= tallest {

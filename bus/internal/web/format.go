@@ -35,6 +35,8 @@ func count(n int) string {
 func Duration(d time.Duration) string {
 	const day = 24 * time.Hour
 	switch {
+	case d < time.Millisecond:
+		return "<1 ms"
 	case d < time.Second:
 		return fmt.Sprintf("%d ms", d.Milliseconds())
 	case d < time.Minute:
@@ -57,11 +59,14 @@ func relative(d time.Duration) string {
 	return Duration(-d) + " ago"
 }
 
-// sentence starts an error's message with a capital.
+// sentence gives an error's message a capital and a full stop.
 func sentence(text string) string {
 	first, size := utf8.DecodeRuneInString(text)
 	if size == 0 {
 		return ""
+	}
+	if !strings.ContainsAny(text[len(text)-1:], ".!?") {
+		text += "."
 	}
 	return string(unicode.ToUpper(first)) + text[size:]
 }

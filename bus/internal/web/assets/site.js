@@ -30,7 +30,7 @@ async function copy(button, source) {
  * @param {HTMLElement} element
  */
 async function follow(element) {
-  let shown = element.innerHTML;
+  let shown = element.textContent;
   for (let wait = 250; element.hasAttribute("data-live"); wait = Math.min(wait * 1.5, 15000)) {
     await new Promise((resolve) => setTimeout(resolve, wait));
     if (document.hidden) continue;
@@ -42,8 +42,9 @@ async function follow(element) {
     if (!fresh) return;
 
     element.toggleAttribute("data-live", fresh.hasAttribute("data-live"));
-    if (fresh.innerHTML === shown) continue;
-    shown = fresh.innerHTML;
+    if (fresh.textContent === shown) continue;
+    shown = fresh.textContent;
+    for (const { id } of element.querySelectorAll("details[id][open]")) page.getElementById(id)?.toggleAttribute("open", true);
     const focused = element.contains(document.activeElement) && document.activeElement.id;
     element.replaceChildren(...fresh.childNodes);
     if (focused) document.getElementById(focused)?.focus({ preventScroll: true });
@@ -59,6 +60,20 @@ document.addEventListener("change", ({ target }) => {
   if (target.matches("[data-submit]")) target.form.requestSubmit();
   if (!target.dataset.checkAll) return;
   for (const box of document.getElementsByName(target.dataset.checkAll)) box.checked = target.checked;
+});
+
+// A double click would add two endpoints, or send an event twice.
+document.addEventListener("submit", (event) => {
+  const form = event.target;
+  if (form.getAttribute("method") !== "post") return;
+  if (event.timeStamp - form.dataset.sentAt < 1000) event.preventDefault();
+  else form.dataset.sentAt = event.timeStamp;
+});
+
+// Tab can leave a popover, which must not then hide what has the focus.
+document.addEventListener("focusin", ({ target }) => {
+  const dialog = document.querySelector(":popover-open");
+  if (dialog && !dialog.contains(target) && target.popoverTargetElement !== dialog) dialog.hidePopover();
 });
 
 document.querySelectorAll("[data-live]").forEach(follow);
