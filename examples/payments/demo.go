@@ -7,13 +7,16 @@ import (
 	"fmt"
 	"log/slog"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/alerts"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/outbox"
 	"github.com/hookbus/hookbus/retry"
+	"github.com/hookbus/hookbus/signer"
 	"github.com/hookbus/hookbus/transport"
 )
 
@@ -25,17 +28,20 @@ const (
 // brisk is a retry policy that can be watched. The default one lasts three days.
 var brisk = retry.Policy{Name: "brisk", Timeout: 2 * time.Second, Delays: retry.Exponential(time.Second, 4*time.Second, 3)}
 
-// demo sets up a bus with two endpoints, publishes, and checks what arrives.
+// demo sets up a bus with two endpoints and an alert webhook, publishes, and checks what arrives.
 func demo(ctx context.Context, store *outbox.Store, broker transport.Transport) error {
-	organisation := startReceiver("organisation", nil)
+	organisation := startReceiver("organisation", signer.Standard(), nil)
 	defer organisation.Close()
-	agent := startReceiver("agent", map[string]int{"agent.frozen": 2})
+	agent := startReceiver("agent", signer.Standard(), map[string]int{"agent.frozen": 2})
 	defer agent.Close()
+	pager := startReceiver("pager", signer.ContoAlerts(), nil)
+	defer pager.Close()
 
 	// By default a bus sends only to public addresses with public certificates.
 	roots := x509.NewCertPool()
 	roots.AddCert(organisation.Certificate())
 	roots.AddCert(agent.Certificate())
+	roots.AddCert(pager.Certificate())
 	loopback := []netip.Prefix{netip.MustParsePrefix("127.0.0.1/32"), netip.MustParsePrefix("::1/128")}
 
 	names := make(endpointNames)
@@ -70,6 +76,11 @@ func demo(ctx context.Context, store *outbox.Store, broker transport.Transport) 
 		return err
 	}
 
+	desk, err := startAlerts(ctx, b, pager, names)
+	if err != nil {
+		return err
+	}
+
 	// Run must have returned before the store and the transport are closed.
 	var running sync.WaitGroup
 	defer running.Wait()
@@ -79,48 +90,74 @@ func demo(ctx context.Context, store *outbox.Store, broker transport.Transport) 
 	running.Go(func() { _ = b.Run(runCtx) })
 
 	fmt.Println()
-	if err := trade(ctx, store, b); err != nil {
+	if err := trade(ctx, b, desk); err != nil {
 		return err
 	}
 
 	forAgent := []string{"service_payment.recorded", "service_payment.failed", "agent.frozen"}
-	forOrganisation := append([]string{"alert.created", "invoice.issued"}, forAgent...)
-	deliveries, err := awaitLog(ctx, b, len(forOrganisation)+len(forAgent))
+	forPager := []string{"alert.created", "alert.resolved"}
+	forOrganisation := slices.Concat(forAgent, forPager, []string{"invoice.issued"})
+	deliveries, err := awaitLog(ctx, b, len(forOrganisation)+len(forAgent)+len(forPager))
 	printLog(deliveries, names)
-	if err := errors.Join(err, organisation.check(forOrganisation), agent.check(forAgent)); err != nil {
+	if err := errors.Join(err, organisation.check(forOrganisation), agent.check(forAgent), pager.check(forPager)); err != nil {
 		return err
 	}
-	fmt.Printf("\nAll %d webhooks arrived and were verified. The event that was rolled back was not sent.\n", len(deliveries))
+	fmt.Printf("\nAll %d webhooks arrived and were verified. What was rolled back was not sent.\n", len(deliveries))
 	return nil
 }
 
-// trade has the agent pay once within its budget and once beyond it, for which it
-// is frozen.
-func trade(ctx context.Context, store *outbox.Store, b *bus.Bus) error {
-	l, err := newLedger(ctx, store.DB(), b, 20_00)
+// startAlerts adds alerts to the bus, and has the tenant's sent to the pager.
+func startAlerts(ctx context.Context, b *bus.Bus, pager *receiver, names endpointNames) (*alerts.Desk, error) {
+	desk, err := alerts.New(ctx, b, alerts.Config{})
+	if err != nil {
+		return nil, err
+	}
+	saved, err := desk.UpdatePreferences(ctx, tenantID, func(p *alerts.Preferences) {
+		p.Webhook.Enabled, p.Webhook.URL = true, pager.URL
+	})
+	if err != nil {
+		return nil, fmt.Errorf("add the %s's endpoint: %w", pager.name, err)
+	}
+	pager.trust(saved.Webhook.Secret)
+	names[saved.Webhook.EndpointID] = pager.name
+	fmt.Printf("Endpoint:  the %s's, at %s, for alerts\n", pager.name, saved.Webhook.URL)
+	return desk, nil
+}
+
+// trade has the agent spend most of its budget, which raises a warning, and then
+// try to spend beyond it, for which it is frozen.
+func trade(ctx context.Context, b *bus.Bus, desk *alerts.Desk) error {
+	l, err := newLedger(ctx, b, desk, 15_00)
 	if err != nil {
 		return err
 	}
 
 	first := payment{id: "pay_1", service: "weather.example", cents: 12_50}
-	if err := l.pay(ctx, first); err != nil {
+	warning, err := l.pay(ctx, first)
+	if err != nil {
 		return err
 	}
 	narrate("committed %s and its service_payment.recorded in one transaction", first.id)
+	narrate("raised %s in that transaction too: %s", warning.Type, warning.Title)
+
+	if warning, err = desk.Resolve(ctx, tenantID, warning.ID, "The payment was expected"); err != nil {
+		return err
+	}
+	narrate("resolved %s: %s", warning.Type, warning.Resolution)
 
 	second := payment{id: "pay_2", service: "maps.example", cents: 90_00}
-	switch err := l.pay(ctx, second); {
+	switch _, err := l.pay(ctx, second); {
 	case err == nil:
 		return fmt.Errorf("%s went through, although it is over the budget", second.id)
 	case !errors.Is(err, errOverBudget):
 		return err
 	}
-	narrate("rolled back %s and its service_payment.recorded: %v", second.id, errOverBudget)
+	narrate("rolled back %s and its service_payment.recorded and alert: %v", second.id, errOverBudget)
 
 	if err := l.freeze(ctx, second, errOverBudget); err != nil {
 		return err
 	}
-	narrate("froze the agent, with service_payment.failed, agent.frozen and alert.created")
+	narrate("froze the agent, with service_payment.failed and agent.frozen")
 
 	if err := l.invoice(ctx, "inv_1"); err != nil {
 		return err

@@ -5,9 +5,9 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/alerts"
 	"github.com/hookbus/hookbus/events"
 )
 
@@ -37,13 +37,15 @@ func (p payment) amount() events.Amount { return events.AmountFromMinor(p.cents,
 // ledger is the application: it keeps an agent's payments and budget. Its tables
 // are in the same database as the outbox, so one transaction can cover both.
 type ledger struct {
-	db  *sql.DB
-	bus *bus.Bus
+	db   *sql.DB
+	bus  *bus.Bus
+	desk *alerts.Desk
 }
 
-func newLedger(ctx context.Context, db *sql.DB, b *bus.Bus, budgetCents int64) (*ledger, error) {
+func newLedger(ctx context.Context, b *bus.Bus, desk *alerts.Desk, budgetCents int64) (*ledger, error) {
+	db := b.Store().DB()
 	const schema = `
-		CREATE TABLE agents (id text PRIMARY KEY, budget bigint NOT NULL, frozen boolean NOT NULL DEFAULT false);
+		CREATE TABLE agents (id text PRIMARY KEY, budget bigint NOT NULL, spent bigint NOT NULL DEFAULT 0, frozen boolean NOT NULL DEFAULT false);
 		CREATE TABLE payments (id text PRIMARY KEY, agent text NOT NULL, service text NOT NULL, cents bigint NOT NULL)`
 	if _, err := db.ExecContext(ctx, schema); err != nil {
 		return nil, fmt.Errorf("create the ledger: %w", err)
@@ -51,19 +53,42 @@ func newLedger(ctx context.Context, db *sql.DB, b *bus.Bus, budgetCents int64) (
 	if _, err := db.ExecContext(ctx, `INSERT INTO agents (id, budget) VALUES ($1, $2)`, agentID, budgetCents); err != nil {
 		return nil, fmt.Errorf("add the agent: %w", err)
 	}
-	return &ledger{db: db, bus: b}, nil
+	return &ledger{db: db, bus: b, desk: desk}, nil
 }
 
-// pay records a payment and its event, both or neither. It looks at the budget
-// last, to show that a rollback takes back an event that was already published.
-func (l *ledger) pay(ctx context.Context, p payment) error {
+// pay records a payment, its event and any alert that it calls for, all or none. It
+// refuses one over the budget last, to show that a rollback takes back what was
+// already published.
+func (l *ledger) pay(ctx context.Context, p payment) (events.Alert, error) {
 	tx, err := l.db.BeginTx(ctx, nil)
 	if err != nil {
-		return err
+		return events.Alert{}, err
 	}
 	defer tx.Rollback() //nolint:errcheck // It does nothing after Commit.
 
-	_, err = tx.ExecContext(ctx, `INSERT INTO payments VALUES ($1, $2, $3, $4)`, p.id, agentID, p.service, p.cents)
+	if err := l.record(ctx, tx, p); err != nil {
+		return events.Alert{}, err
+	}
+	var spent, budget int64
+	err = tx.QueryRowContext(ctx, `UPDATE agents SET spent = spent + $1 WHERE id = $2 RETURNING spent, budget`, p.cents, agentID).Scan(&spent, &budget)
+	if err != nil {
+		return events.Alert{}, fmt.Errorf("charge %s: %w", p.id, err)
+	}
+	alert, _, err := l.desk.CheckSpendTx(ctx, tx, tenantID, alerts.Spend{
+		Spent: events.AmountFromMinor(spent, 2), Limit: events.AmountFromMinor(budget, 2), Currency: currency,
+		Agent: events.Ref{ID: agentID, Name: "Scout"},
+	})
+	if err != nil {
+		return events.Alert{}, err
+	}
+	if spent > budget {
+		return events.Alert{}, errOverBudget
+	}
+	return alert, tx.Commit()
+}
+
+func (l *ledger) record(ctx context.Context, tx *sql.Tx, p payment) error {
+	_, err := tx.ExecContext(ctx, `INSERT INTO payments VALUES ($1, $2, $3, $4)`, p.id, agentID, p.service, p.cents)
 	if err != nil {
 		return fmt.Errorf("record %s: %w", p.id, err)
 	}
@@ -71,19 +96,7 @@ func (l *ledger) pay(ctx context.Context, p payment) error {
 		PaymentID: p.id, Protocol: "x402", Service: p.service, Amount: p.amount(), Currency: currency,
 		OrganizationID: tenantID, AgentID: agentID,
 	})
-	if err != nil {
-		return err
-	}
-
-	var left int64
-	err = tx.QueryRowContext(ctx, `UPDATE agents SET budget = budget - $1 WHERE id = $2 RETURNING budget`, p.cents, agentID).Scan(&left)
-	if err != nil {
-		return fmt.Errorf("charge %s: %w", p.id, err)
-	}
-	if left < 0 {
-		return errOverBudget
-	}
-	return tx.Commit()
+	return err
 }
 
 // freeze stops the agent after a payment that failed, and says so in one batch.
@@ -103,11 +116,6 @@ func (l *ledger) freeze(ctx context.Context, p payment, cause error) error {
 			Error: cause.Error(), OrganizationID: tenantID, AgentID: agentID,
 		}},
 		{Tenant: tenantID, Event: events.AgentFrozen{Reason: cause.Error(), OrganizationID: tenantID, AgentID: agentID}},
-		{Tenant: tenantID, Event: events.AlertCreated{
-			ID: "alert_" + p.id, Type: events.AlertSpendLimitExceeded, Severity: events.SeverityCritical,
-			Title: "An agent was frozen", Message: fmt.Sprintf("It tried to pay %s %s to %s.", p.amount(), currency, p.service),
-			Agent: events.Ref{ID: agentID, Name: "Scout"}, CreatedAt: time.Now(),
-		}},
 	})
 	if err != nil {
 		return err

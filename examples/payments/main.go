@@ -1,6 +1,7 @@
-// Payments is a small application that publishes events and sends them as webhooks
-// to two HTTPS receivers of its own, on loopback. It prints each attempt as it is
-// made and then the delivery log, and fails unless everything arrived.
+// Payments is a small application that publishes events, raises and resolves an
+// alert, and sends all that as webhooks to three HTTPS receivers of its own, on
+// loopback. It prints each attempt as it is made and then the delivery log, and
+// fails unless everything arrived.
 //
 // Usage:
 //

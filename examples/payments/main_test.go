@@ -167,17 +167,27 @@ func (r result) find(pattern string) []string {
 
 func checkSuccess(t *testing.T, r result) {
 	t.Helper()
-	if r.code != 0 || !strings.HasSuffix(r.stdout, "The event that was rolled back was not sent.\n") {
+	if r.code != 0 || !strings.HasSuffix(r.stdout, "What was rolled back was not sent.\n") {
 		t.Fatalf("the demo did not succeed: %v", r)
 	}
 	transactions := []string{"committed pay_1", "rolled back pay_2"}
 	if diff := cmp.Diff(transactions, r.find(`s  (.+ pay_\d) and its`)); diff != "" {
 		t.Errorf("transactions (-want +got):\n%s", diff)
 	}
+	alerts := []string{
+		"raised SPEND_LIMIT_WARNING in that transaction too: 83% of the spend limit is spent",
+		"resolved SPEND_LIMIT_WARNING: The payment was expected",
+	}
+	if diff := cmp.Diff(alerts, r.find(`s  (\w+ SPEND_.+)`)); diff != "" {
+		t.Errorf("alerts (-want +got):\n%s", diff)
+	}
 	attempts := []string{
 		"1 agent.frozen -> agent the endpoint answered 503 Service Unavailable",
 		"1 agent.frozen -> organisation accepted with 200",
 		"1 alert.created -> organisation accepted with 200",
+		"1 alert.created -> pager accepted with 200",
+		"1 alert.resolved -> organisation accepted with 200",
+		"1 alert.resolved -> pager accepted with 200",
 		"1 invoice.issued -> organisation accepted with 200",
 		"1 service_payment.failed -> agent accepted with 200",
 		"1 service_payment.failed -> organisation accepted with 200",
@@ -190,14 +200,17 @@ func checkSuccess(t *testing.T, r result) {
 		t.Errorf("attempts (-want +got):\n%s", diff)
 	}
 	log := []string{
-		"agent.frozen agent succeeded 503 restarting, 503 restarting, 200 verified",
-		"agent.frozen organisation succeeded 200 verified",
-		"alert.created organisation succeeded 200 verified",
-		"invoice.issued organisation succeeded 200 verified",
-		"service_payment.failed agent succeeded 200 verified",
-		"service_payment.failed organisation succeeded 200 verified",
-		"service_payment.recorded agent succeeded 200 verified",
-		"service_payment.recorded organisation succeeded 200 verified",
+		"agent.frozen agent succeeded 503 restarting, 503 restarting, 200 verified as standard",
+		"agent.frozen organisation succeeded 200 verified as standard",
+		"alert.created organisation succeeded 200 verified as standard",
+		"alert.created pager succeeded 200 verified as conto-alerts",
+		"alert.resolved organisation succeeded 200 verified as standard",
+		"alert.resolved pager succeeded 200 verified as conto-alerts",
+		"invoice.issued organisation succeeded 200 verified as standard",
+		"service_payment.failed agent succeeded 200 verified as standard",
+		"service_payment.failed organisation succeeded 200 verified as standard",
+		"service_payment.recorded agent succeeded 200 verified as standard",
+		"service_payment.recorded organisation succeeded 200 verified as standard",
 	}
 	if diff := cmp.Diff(log, r.find(`^evt_\S+ (.+)`)); diff != "" {
 		t.Errorf("the log (-want +got):\n%s", diff)

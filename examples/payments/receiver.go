@@ -16,7 +16,8 @@ import (
 // receiver plays a customer's HTTPS server. Of hookbus it needs only the signer.
 type receiver struct {
 	*httptest.Server
-	name string
+	name   string
+	format signer.Format
 
 	mu      sync.Mutex
 	secrets []string
@@ -26,8 +27,8 @@ type receiver struct {
 	accepted map[string]string
 }
 
-func startReceiver(name string, failures map[string]int) *receiver {
-	r := &receiver{name: name, failures: failures, accepted: make(map[string]string)}
+func startReceiver(name string, format signer.Format, failures map[string]int) *receiver {
+	r := &receiver{name: name, format: format, failures: failures, accepted: make(map[string]string)}
 	r.Server = httptest.NewTLSServer(r)
 	return r
 }
@@ -48,7 +49,7 @@ func (r *receiver) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	message, err := signer.Standard().Verify(req.Header, body, r.secrets, time.Now())
+	message, err := r.format.Verify(req.Header, body, r.secrets, time.Now())
 	switch {
 	case err != nil:
 		http.Error(w, err.Error(), http.StatusUnauthorized)
@@ -57,7 +58,7 @@ func (r *receiver) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 		http.Error(w, "restarting", http.StatusServiceUnavailable)
 	default:
 		r.accepted[message.ID] = message.Type
-		fmt.Fprintln(w, "verified")
+		fmt.Fprintln(w, "verified as", r.format.Name())
 	}
 }
 
