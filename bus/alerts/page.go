@@ -62,9 +62,9 @@ func viewOfAlert(a events.Alert) alertView {
 	}
 }
 
-// Paragraphs returns the lines of the message that are not empty.
-func (v alertView) Paragraphs() []string {
-	return strings.FieldsFunc(v.Message, func(r rune) bool { return r == '\n' || r == '\r' })
+// Lines returns those lines of a text that are not empty.
+func (alertView) Lines(text string) []string {
+	return strings.FieldsFunc(text, func(r rune) bool { return r == '\n' || r == '\r' })
 }
 
 // HasMetadata reports whether the metadata has any member.

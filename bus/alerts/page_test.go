@@ -112,7 +112,7 @@ func TestAnAlertsPageFollowsItsLife(t *testing.T) {
 		buttons := func(page answer) []string { return page.find(`name="action" value="(\w+)"`) }
 
 		same(t, "buttons", buttons(c.get(path).holds("<h1>Low</h1>", "Top it up", "Treasury", "3.50")), []string{"acknowledge", "resolve"})
-		same(t, "buttons", buttons(c.submit(path, "action=acknowledge&notes=On+it").holds("Acknowledged the alert.", "by Operator", "On it")), []string{"resolve"})
+		same(t, "buttons", buttons(c.submit(path, "action=acknowledge&notes=On%0D%0Ait").holds("Acknowledged the alert.", "by Operator", "<dd>On</dd><dd>it</dd>")), []string{"resolve"})
 		same(t, "buttons", buttons(c.submit(path, "action=resolve&resolution=Paid+in").holds("Resolved the alert.", "Paid in")), nil)
 		c.call("POST "+path, "action=resolve").is(http.StatusConflict).holds("already resolved", "Paid in")
 		same(t, "events", a.published(id), []string{"alert.created", "alert.acknowledged", "alert.resolved"})
