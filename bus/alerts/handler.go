@@ -20,11 +20,11 @@ type (
 )
 
 const (
-	// ScopeRead, "alerts:read", allows reading alerts, statistics and preferences.
+	// ScopeRead is "alerts:read". It allows reading alerts, statistics and preferences.
 	ScopeRead Scope = web.AlertsRead
-	// ScopeWrite, "alerts:write", allows acknowledging, resolving and changing preferences.
+	// ScopeWrite is "alerts:write". It allows acknowledging, resolving and changing preferences.
 	ScopeWrite Scope = web.AlertsWrite
-	// ScopeRaise, "alerts:raise", allows raising alerts.
+	// ScopeRaise is "alerts:raise". It allows raising alerts.
 	ScopeRaise Scope = web.AlertsRaise
 )
 
