@@ -28,7 +28,7 @@ func testChannels(t *testing.T, server program) {
 		t.Errorf("Slack got %s with %q", posted.Body, token)
 	}
 	rig.Eventually(t, "the mail", func() bool { return strings.Contains(inbox.String(), "Over the limit") })
-	if want := "from alerts@example.com\nto ops@example.com\n"; !strings.HasPrefix(inbox.String(), want) {
+	if want := "from alerts@example.com, to ops@example.com\n"; !strings.HasPrefix(inbox.String(), want) {
 		t.Errorf("the mail server got\n%s\nwant it to start with\n%s", inbox, want)
 	}
 }
@@ -49,7 +49,7 @@ func startMailServer(t *testing.T, inbox io.Writer) string {
 type mailSession struct{ inbox io.Writer }
 
 func (s mailSession) Mail(from string, _ *smtp.MailOptions) error {
-	_, err := io.WriteString(s.inbox, "from "+from+"\n")
+	_, err := io.WriteString(s.inbox, "from "+from+", ")
 	return err
 }
 

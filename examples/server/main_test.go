@@ -77,7 +77,7 @@ func testDefaults(t *testing.T, server program) {
 
 func testKeys(t *testing.T, server program) {
 	s := server.start(t, "HOOKBUS_KEYS=key1=org_123, a2V5Mg===org_456,key3=org_123,", "-allow-local")
-	path := "/api/endpoints/" + s.addEndpoint("key1", newReceiver(t).On("/", nil)).ID
+	path := "/api/endpoints/" + s.addEndpoint(newReceiver(t).On("/", nil)).ID
 	for key, status := range map[string]int{"key1": 200, "key3": 200, "a2V5Mg==": 404, "key": 401, "org_123": 401, "": 401} {
 		s.want(status, key, "GET", path, "")
 	}
@@ -111,8 +111,8 @@ func testDelivery(t *testing.T, server program) {
 func checkDelivery(t *testing.T, s *process) {
 	t.Helper()
 	receiver := newReceiver(t)
-	ep := s.addEndpoint("key1", receiver.On("/", nil))
-	id := s.publish("key1")
+	ep := s.addEndpoint(receiver.On("/", nil))
+	id := s.publish()
 	checkWebhook(t, receiver.Await("/", 1)[0], id, ep.Secret)
 	s.await("key1", "/api/deliveries?status=succeeded", id)
 }
@@ -128,9 +128,9 @@ func checkWebhook(t *testing.T, got rig.Request, eventID, secret string) {
 func testRestart(t *testing.T, server program) {
 	words := []string{twoKeys, "-allow-local", "-dir", filepath.Join(t.TempDir(), "not", "there yet")}
 	s, receiver := server.start(t, words...), newReceiver(t)
-	ep := s.addEndpoint("key1", receiver.On("/", nil))
+	ep := s.addEndpoint(receiver.On("/", nil))
 	s.want(200, "key1", "PATCH", "/api/endpoints/"+ep.ID, `{"status":"paused"}`)
-	id := s.publish("key1")
+	id := s.publish()
 	checkRefusal(t, server.launch(t, words...), "-dir: ", "is using the folder")
 	s.stop()
 
@@ -145,8 +145,8 @@ func testShutdown(t *testing.T, server program) {
 	held := make(chan struct{})
 	release := sync.OnceFunc(func() { close(held) })
 	defer release()
-	s.addEndpoint("key1", receiver.On("/", func(http.ResponseWriter, rig.Request) { <-held }))
-	id := s.publish("key1")
+	s.addEndpoint(receiver.On("/", func(http.ResponseWriter, rig.Request) { <-held }))
+	id := s.publish()
 	receiver.Await("/", 1)
 
 	s.terminate()

@@ -195,22 +195,23 @@ func fetch(t *testing.T, client *http.Client, key, method, url, body string) (st
 // created is what the tests need of a new endpoint or event.
 type created struct{ ID, Secret string }
 
-func (s *process) create(status int, key, path, body string) (c created) {
+// create makes a POST as key1.
+func (s *process) create(status int, path, body string) (c created) {
 	s.t.Helper()
-	if err := json.Unmarshal([]byte(s.want(status, key, http.MethodPost, path, body)), &c); err != nil {
+	if err := json.Unmarshal([]byte(s.want(status, "key1", http.MethodPost, path, body)), &c); err != nil {
 		s.t.Fatal(err)
 	}
 	return c
 }
 
-func (s *process) addEndpoint(key, url string) created {
+func (s *process) addEndpoint(url string) created {
 	s.t.Helper()
-	return s.create(http.StatusCreated, key, "/api/endpoints", `{"url":"`+url+`"}`)
+	return s.create(http.StatusCreated, "/api/endpoints", `{"url":"`+url+`"}`)
 }
 
 const payment = `{"paymentId":"pay_1","amount":1234567890123456789}`
 
-func (s *process) publish(key string) string {
+func (s *process) publish() string {
 	s.t.Helper()
-	return s.create(http.StatusAccepted, key, "/api/events", `{"type":"payment.confirmed","data":`+payment+`}`).ID
+	return s.create(http.StatusAccepted, "/api/events", `{"type":"payment.confirmed","data":`+payment+`}`).ID
 }

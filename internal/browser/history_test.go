@@ -63,6 +63,10 @@ func (s *site) makeHistory(t *testing.T) (h history) {
 		h.retrying = d.ID
 		return len(d.Attempts) > 0
 	})
+	rig.Eventually(t, "the endpoint to be disabled", func() bool {
+		ep, err := s.Endpoint(t.Context(), rig.Tenant, h.disabled)
+		return err == nil && ep.Status == bus.EndpointDisabled
+	})
 	alert, _, err := s.desk.Raise(t.Context(), rig.Tenant, alerts.Draft{Type: events.AlertWalletLowBalance, Title: "The operating wallet is running low"})
 	s.Check(err)
 	h.alert = alert.ID
