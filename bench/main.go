@@ -6,10 +6,11 @@
 //	go run . -quick -json    # the five ratios, within four minutes
 //	go run . -scenarios batch -contenders hookbus -cpuprofile /tmp/profiles
 //
-// A trial is one contender in one scenario. It gets a new schema and three new
-// processes: a receiver, a NATS server and the contender. After a warm-up it is
-// timed from the first publish to the last receipt. Each round runs every trial
-// once, in a changing order, and the figures are the medians of the rounds.
+// A trial is one contender in one scenario. It gets a new schema and new processes:
+// a receiver, and the contender with its NATS server inside, which in the scenario
+// "remote" has a process too. After a warm-up it is timed from the first publish to
+// the last receipt. Each round runs every trial once, in a changing order, and the
+// figures are the medians of the rounds.
 //
 // A lost event or a bad signature ends the benchmark with an error. A missed
 // target does not.

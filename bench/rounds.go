@@ -16,7 +16,7 @@ import (
 	"github.com/hookbus/hookbus/bench/internal/trial"
 )
 
-// The three processes of a trial.
+// The processes of a trial.
 var (
 	receiverRole  = child.Role[receiver.Config, receiver.Remote]{Name: "receiver", Run: receiver.Serve}
 	brokerRole    = child.Role[string, string]{Name: "broker", Run: broker.Serve}
@@ -100,13 +100,15 @@ func runTrial(ctx context.Context, db *database, spec trial.Spec) (_ []trial.Sam
 	}
 	defer stopReceiver()
 
-	natsURL, stopBroker, err := brokerRole.Start(ctx, filepath.Join(dir, "broker"))
-	if err != nil {
-		return nil, err
+	spec.Config = contender.Config{Postgres: db.url, Schema: schema, Dir: dir, Receiver: remote}
+	if spec.Scenario.Name == trial.Remote {
+		url, stopBroker, err := brokerRole.Start(ctx, filepath.Join(dir, "broker"))
+		if err != nil {
+			return nil, err
+		}
+		defer stopBroker()
+		spec.Config.NATS = url
 	}
-	defer stopBroker()
-
-	spec.Config = contender.Config{Postgres: db.url, Schema: schema, NATS: natsURL, Dir: dir, Receiver: remote}
 	samples, stopContender, err := contenderRole.Start(ctx, spec)
 	if err != nil {
 		return nil, err

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"path/filepath"
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
@@ -58,7 +59,10 @@ type Sender interface {
 type Config struct {
 	Postgres string
 	Schema   string
-	NATS     string
+	// NATS is the URL of a server. If it is empty, a contender that needs one runs it
+	// in its own process. That is the faster way for Watermill by far, since its
+	// forwarder waits out a round trip for each message.
+	NATS string
 	// Dir is an empty folder.
 	Dir      string
 	Receiver receiver.Remote
@@ -68,6 +72,8 @@ type Config struct {
 	// Endpoints is how many hookbus sends to in turn, each of its own tenant.
 	Endpoints int
 }
+
+func (c Config) brokerDir() string { return filepath.Join(c.Dir, "nats") }
 
 // Start returns the named contender, delivering. What a failed start has opened
 // is left for the end of the process.

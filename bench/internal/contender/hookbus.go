@@ -45,7 +45,7 @@ func startOnPostgres(ctx context.Context, config Config) (Sender, error) {
 	if err != nil {
 		return nil, err
 	}
-	broker, err := nats.Connect(config.NATS)
+	broker, err := openTransport(config)
 	if err != nil {
 		return nil, err
 	}
@@ -61,12 +61,19 @@ func startOnSQLite(ctx context.Context, config Config) (Sender, error) {
 	if err != nil {
 		return nil, err
 	}
-	broker, err := embedded.Start(filepath.Join(config.Dir, "nats"))
+	broker, err := openTransport(config)
 	if err != nil {
 		return nil, err
 	}
 	begin := func(ctx context.Context) (outbox.Tx, error) { return store.DB().BeginTx(ctx, nil) }
 	return startBus(ctx, config, backend{store: store, transport: broker, begin: begin})
+}
+
+func openTransport(config Config) (transport.Transport, error) {
+	if config.NATS == "" {
+		return embedded.Start(config.brokerDir())
+	}
+	return nats.Connect(config.NATS)
 }
 
 func startBus(ctx context.Context, config Config, on backend) (Sender, error) {

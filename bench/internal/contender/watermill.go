@@ -15,6 +15,8 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
 	"github.com/nats-io/nats.go"
+
+	"github.com/hookbus/hookbus/bench/internal/broker"
 )
 
 const (
@@ -71,7 +73,7 @@ func startWatermill(ctx context.Context, config Config) (Sender, error) {
 		return nil, err
 	}
 	var forwarded message.Subscriber
-	if w.broker, forwarded, err = connectJetStream(config.NATS, logger); err != nil {
+	if w.broker, forwarded, err = connectJetStream(config, logger); err != nil {
 		return nil, err
 	}
 
@@ -94,16 +96,25 @@ func startWatermill(ctx context.Context, config Config) (Sender, error) {
 	}
 }
 
-func connectJetStream(url string, logger watermill.LoggerAdapter) (message.Publisher, message.Subscriber, error) {
-	if err := createStream(url); err != nil {
+func connectJetStream(config Config, logger watermill.LoggerAdapter) (message.Publisher, message.Subscriber, error) {
+	var options []nats.Option
+	if config.NATS == "" {
+		server, err := broker.Embed(config.brokerDir())
+		if err != nil {
+			return nil, nil, err
+		}
+		options = append(options, nats.InProcessServer(server))
+	}
+	if err := createStream(config.NATS, options); err != nil {
 		return nil, nil, fmt.Errorf("create Watermill's stream: %w", err)
 	}
-	pub, err := wmnats.NewPublisher(wmnats.PublisherConfig{URL: url}, logger)
+	pub, err := wmnats.NewPublisher(wmnats.PublisherConfig{URL: config.NATS, NatsOptions: options}, logger)
 	if err != nil {
 		return nil, nil, err
 	}
 	sub, err := wmnats.NewSubscriber(wmnats.SubscriberConfig{
-		URL:              url,
+		URL:              config.NATS,
+		NatsOptions:      options,
 		QueueGroupPrefix: "senders",
 		SubscribersCount: Connections,
 		JetStream: wmnats.JetStreamConfig{
@@ -117,8 +128,8 @@ func connectJetStream(url string, logger watermill.LoggerAdapter) (message.Publi
 
 // createStream makes a stream in memory, as hookbus does. Watermill's own
 // provisioning would put it on disk, and look it up at every publish.
-func createStream(url string) error {
-	conn, err := nats.Connect(url)
+func createStream(url string, options []nats.Option) error {
+	conn, err := nats.Connect(url, options...)
 	if err != nil {
 		return err
 	}

@@ -82,7 +82,7 @@ func (r Results) ownTargets() []target {
 		{"tenfold", "rate with ten times the events", relative(rate, trial.Tenfold, trial.Batch), atLeast, 0.9, "×"},
 		{"tenfold", "memory with ten times the events", relative(megabytes, trial.Tenfold, trial.Batch), atMost, 1.2, "×"},
 		{"memory", "at full speed, on PostgreSQL", r.atFullSpeed(contender.Hookbus, megabytes), under, 100, " MB"},
-		{"memory", "at full speed, with SQLite and NATS inside", r.atFullSpeed(contender.HookbusSQLite, megabytes), under, 100, " MB"},
+		{"memory", "at full speed, on SQLite", r.atFullSpeed(contender.HookbusSQLite, megabytes), under, 100, " MB"},
 		{"idle", "share of a core", r.ours(trial.Idle, cpuPercent), under, 1, "%"},
 		{"isolation", "p95 beside 100 hanging endpoints, over calm", relative(p95, trial.IsolationHanging, trial.IsolationCalm), atMost, 2, "×"},
 		{"backlog", "rate beside one that hangs, over calm", relative(rate, trial.BacklogHanging, trial.BacklogCalm), atLeast, 0.8, "×"},

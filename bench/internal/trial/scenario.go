@@ -17,6 +17,7 @@ const (
 	Transaction Series = "transaction"
 	Latency     Series = "latency"
 	Endpoints   Series = "endpoints"
+	Remote      Series = "remote"
 	HTTPS       Series = "https"
 	Slow        Series = "slow"
 	Tenfold     Series = "tenfold"
@@ -85,6 +86,7 @@ func Scenarios(size Size) []Scenario {
 	withCeiling := []contender.Name{contender.Ceiling, contender.Hookbus}
 	return append(Comparisons(size), []Scenario{
 		{Name: Endpoints, Contenders: alone, Load: Batched, Events: size.Events, Endpoints: 1000},
+		{Name: Remote, Contenders: []contender.Name{contender.Watermill, contender.Hookbus}, Load: Batched, Events: size.Events},
 		{Name: HTTPS, Contenders: withCeiling, Load: Batched, Events: size.Events, Receiver: receiver.Config{TLS: true}},
 		{
 			// The connections and the delay bound the rate, so a short run shows it.
