@@ -139,7 +139,7 @@ func TestEveryRouteTreatsAnotherTenantsIDAsUnknown(t *testing.T) {
 }
 
 func TestEveryWriteIsRefusedFromAnotherOrigin(t *testing.T) {
-	onEachStore(t, func(t *testing.T, h host) {
+	onEachStore(t, func(_ *testing.T, h host) {
 		ep, d := h.deliver(bus.Endpoint{URL: h.rx.On("/", rig.Status(500))}, bus.DeliveryFailed)
 		check := h.unchanged(ep)
 		for _, v := range slices.DeleteFunc(h.visits(ep.ID, d.ID), func(v visit) bool { return !v.writes() }) {

@@ -114,7 +114,7 @@ func TestABadFilterIsNamed(t *testing.T) {
 }
 
 func TestADeliveryShowsItsPayloadAttemptsAndNextRetry(t *testing.T) {
-	onEachStore(t, func(t *testing.T, h host) {
+	onEachStore(t, func(_ *testing.T, h host) {
 		ep := h.bus.Add(bus.Endpoint{URL: h.rx.On("/hook", func(w http.ResponseWriter, r rig.Request) {
 			if r.Try > 1 {
 				return

@@ -137,13 +137,13 @@ func (p portal) secretJSON(r *web.Request, secret string) (web.Response, error) 
 
 func (p portal) rotateSecret(r *web.Request) (web.Response, error) {
 	var body struct {
-		GraceSeconds int    `json:"graceSeconds"`
-		Secret       string `json:"secret"`
+		GraceSeconds web.Optional[int] `json:"graceSeconds"`
+		Secret       string            `json:"secret"`
 	}
 	if err := r.ReadJSON(&body); err != nil {
 		return nil, err
 	}
-	secret, err := p.rotate(r, body.Secret, body.GraceSeconds)
+	secret, err := p.rotate(r, body.Secret, body.GraceSeconds.Value)
 	if err != nil {
 		return nil, err
 	}

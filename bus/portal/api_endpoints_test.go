@@ -145,7 +145,7 @@ func TestRotationKeepsTheOldSecretOnlyForItsGrace(t *testing.T) {
 	onEachStore(t, func(t *testing.T, h host) {
 		path, added := h.add("")
 		rotate := func(body string) reply { return h.call("POST "+path+"/rotate", body) }
-		first, second := added.text("secret"), rotate(`{"graceSeconds": 3600}`).is(http.StatusOK).text("secret")
+		first, second := added.text("secret"), rotate(`{"graceSeconds": 3600.0}`).is(http.StatusOK).text("secret")
 		h.awaitVerified(map[string]bool{first: true, second: true})
 		third := rotate("").is(http.StatusOK).text("secret")
 		h.awaitVerified(map[string]bool{first: false, second: false, third: true})
@@ -194,7 +194,7 @@ func TestATestEventGoesToItsEndpointAlone(t *testing.T) {
 }
 
 func TestReplaySendsWhatFailedOrWasMissedInItsPeriod(t *testing.T) {
-	onEachStore(t, func(t *testing.T, h host) {
+	onEachStore(t, func(_ *testing.T, h host) {
 		ep, failed := h.deliver(bus.Endpoint{URL: h.rx.On("/hook", rig.FailFirst(3))}, bus.DeliveryFailed)
 		path := "/api/endpoints/" + ep.ID
 		replay := func(body string) reply { return h.call("POST "+path+"/replay", body) }

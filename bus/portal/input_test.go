@@ -71,6 +71,8 @@ func TestEveryRouteNamesWhyItCannotReadABody(t *testing.T) {
 		"{\"type\":\u00a0\"a\"}":       "replace it with a plain space",
 		"{\n// why\n}":                 "line 2, column 1 (JSON has no comments)",
 		"{\"type\": \"a\nb\"}":         `a line break as \n`,
+		"```json\n{}\n```":             "Markdown fence",
+		`{"type": NaN}`:                "no NaN",
 		`{"type": "a"`:                 "ends too soon",
 		`{} {}`:                        "send one object",
 		`type=test.note&since=`:        "not a form",
@@ -133,16 +135,16 @@ func TestPastedValuesAreTrimmedAndNamesTakeAnyCase(t *testing.T) {
 		got := h.call("POST /api/endpoints", `{
 			"url": " \u200b`+h.rx.URL+`/Hook\u00a0\u200e\r\n", "secret": "`+secret+`\u200b\n", "agentId": " agent_A ",
 			"events": [" Payment.* ", "TEST.NOTE"], "format": "Standard ", "retry": " CONTO", "status": "Paused",
-			"headers": {" x-token ": " abc "}}`).is(http.StatusCreated).has(`{
+			"headers": {" x-token ": " abc "}, "rateLimit": 1500.0}`).is(http.StatusCreated).has(`{
 			"url": "` + h.rx.URL + `/Hook", "secret": "` + secret + `", "agentId": "agent_A",
 			"events": ["payment.*","test.note"], "format": "standard", "retry": "conto", "status": "paused",
-			"headers": {"X-Token":"***"}}`)
+			"headers": {"X-Token":"***"}, "rateLimit": 1500}`)
 		id := got.text("id")
 
 		delivery := h.call("POST /api/endpoints/"+id+"/test", `{"type": " Test.Note "}`).is(http.StatusAccepted).text("deliveryId")
 		event := h.call("POST /api/events", `{"type": "TEST.note ", "data": {}, "agentId": "agent_A\n"}`).is(http.StatusAccepted).text("id")
 		published := h.bus.AwaitEvent(event, bus.DeliveryPending)
-		same(t, "the log", h.get("/api/deliveries?status=PENDING&type=Test.Note+&endpointId=+"+id+"%E2%80%8B").column("deliveries", "id"),
+		same(t, "the log", h.get("/api/deliveries?since=2020-01-01+00:00:00-0500&status=PENDING&type=Test.Note+&endpointId=+"+id+"%E2%80%8B").column("deliveries", "id"),
 			[]string{published.ID, delivery})
 	})
 }

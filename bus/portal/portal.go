@@ -42,14 +42,14 @@ type Principal = web.Principal
 type Scope = web.Scope
 
 const (
-	// ScopeRead, "webhooks:read", reads endpoints, the log and the catalogue.
+	// ScopeRead ("webhooks:read") reads endpoints, the log and the catalogue.
 	ScopeRead Scope = web.WebhooksRead
-	// ScopeWrite, "webhooks:write", adds, changes and deletes endpoints, sends test
+	// ScopeWrite ("webhooks:write") adds, changes and deletes endpoints, sends test
 	// events, and replays.
 	ScopeWrite Scope = web.WebhooksWrite
-	// ScopeSecrets, "webhooks:secrets", reveals and replaces an endpoint's secret.
+	// ScopeSecrets ("webhooks:secrets") reveals and replaces an endpoint's secret.
 	ScopeSecrets Scope = web.WebhooksSecrets
-	// ScopePublish, "events:publish", publishes events, which are then signed as the
+	// ScopePublish ("events:publish") publishes events, which are then signed as the
 	// application's. It is for the application's own programs, not for its customers.
 	ScopePublish Scope = web.EventsPublish
 )

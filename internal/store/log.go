@@ -197,8 +197,9 @@ const attemptColumns = `number, started_at, duration, status_code, error, respon
 
 // scanAttempt reads the given columns and then [attemptColumns].
 func scanAttempt(row Scanner, a *Attempt, before ...any) error {
-	err := row.Scan(append(before, &a.Number, &a.At, &a.Duration, &a.StatusCode, &a.Error, &a.Response)...)
-	a.Duration *= time.Microsecond
+	var microseconds int64
+	err := row.Scan(append(before, &a.Number, &a.At, &microseconds, &a.StatusCode, &a.Error, &a.Response)...)
+	a.Duration = time.Duration(microseconds) * time.Microsecond
 	return err
 }
 

@@ -58,9 +58,15 @@ type Optional[T any] struct {
 	Set   bool
 }
 
+// pointZero matches a whole number as Python writes a float.
+var pointZero = regexp.MustCompile(`^(-?\d+)\.0+$`)
+
 // UnmarshalJSON implements [json.Unmarshaler].
 func (o *Optional[T]) UnmarshalJSON(text []byte) error {
 	o.Set = true
+	if whole := pointZero.FindSubmatch(text); whole != nil && reflect.TypeFor[T]().Kind() == reflect.Int {
+		text = whole[1]
+	}
 	return decodeStrictly(text, &o.Value)
 }
 
@@ -129,6 +135,10 @@ func syntaxProblem(text []byte, err error) string {
 		problem += ` (send {"name": "value"}, not a form)`
 	case strings.ContainsRune("'‘’“”", r):
 		problem += ` (use straight double quotes)`
+	case r == '`':
+		problem += " (remove the Markdown fence)"
+	case bytes.HasPrefix(text[at:], []byte("NaN")), bytes.HasPrefix(text[at:], []byte("Infinity")):
+		problem += " (JSON has no NaN or Infinity)"
 	case r == '/' || r == '#':
 		problem += " (JSON has no comments)"
 	case (r == '}' || r == ']') && bytes.HasSuffix(before, []byte(",")):

@@ -59,7 +59,12 @@ func Time(name, text string) (time.Time, error) {
 	if len(spelled) > date && spelled[date] == ' ' {
 		spelled = spelled[:date] + "T" + spelled[date+1:]
 	}
-	t, err := time.Parse(time.RFC3339, strings.ReplaceAll(spelled, " ", "+"))
+	spelled = strings.ReplaceAll(spelled, " ", "+")
+	t, err := time.Parse(time.RFC3339, spelled)
+	if err != nil {
+		// strftime's %z has no colon.
+		t, err = time.Parse("2006-01-02T15:04:05Z0700", spelled)
+	}
 	if err != nil {
 		return time.Time{}, Invalidf("%s is %.80q, and must be an RFC 3339 time with its zone, such as 2026-04-07T12:00:00Z", name, text)
 	}

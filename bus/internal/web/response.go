@@ -38,6 +38,7 @@ type Document struct {
 	Body        []byte
 }
 
+//nolint:unparam // It implements Response.
 func (d Document) respond(w http.ResponseWriter, _ *Request, _ *site) error {
 	send(w, http.StatusOK, d.ContentType, d.Body)
 	return nil
@@ -46,6 +47,7 @@ func (d Document) respond(w http.ResponseWriter, _ *Request, _ *site) error {
 // NoContent answers 204.
 type NoContent struct{}
 
+//nolint:unparam // It implements Response.
 func (NoContent) respond(w http.ResponseWriter, _ *Request, _ *site) error {
 	w.WriteHeader(http.StatusNoContent)
 	return nil
