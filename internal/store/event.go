@@ -61,13 +61,15 @@ func (s *Store) Append(ctx context.Context, events []Event) error {
 		return err
 	}
 	s.recent.remember(events)
-	if !s.appendShared(ctx, events) {
-		if err := s.backend.Engine.Append(ctx, events, false); err != nil {
-			return err
+	mode := Alone
+	if len(events) <= maxSharedCall {
+		if s.appendShared(ctx, events) {
+			return nil
 		}
-		s.watchers.wake()
+		mode = Again
 	}
-	return nil
+	defer s.watchers.wake()
+	return s.backend.Engine.Append(ctx, events, mode)
 }
 
 // AppendTx is Append inside the application's transaction.

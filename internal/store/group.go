@@ -2,7 +2,6 @@ package store
 
 import (
 	"context"
-	"runtime"
 	"slices"
 	"sync"
 	"time"
@@ -14,6 +13,12 @@ const (
 	// A shared commit takes no further call once it holds this many bytes.
 	maxSharedBytes = 1 << 20
 	sharedTimeout  = 15 * time.Second
+
+	// After a commit that a crowd of calls shared, the next waits for as many to
+	// come, for at most gatherTime. Callers that publish in a loop would otherwise
+	// split into groups that take turns, each with a commit of its own.
+	crowd      = 4
+	gatherTime = time.Millisecond
 )
 
 // group lets concurrent calls of Append share commits: those that arrive while
@@ -24,6 +29,10 @@ type group struct {
 	flushing bool
 	closed   bool
 	flusher  sync.WaitGroup
+
+	// gathered, if set, is closed when awaited calls are waiting.
+	gathered chan struct{}
+	awaited  int
 }
 
 type call struct {
@@ -34,11 +43,8 @@ type call struct {
 
 // appendShared reports whether a shared commit stored the events. If not, the
 // caller appends them alone and so learns of its own failure, never of another
-// caller's. That is safe after a commit in doubt, since a repeated id is skipped.
+// caller's.
 func (s *Store) appendShared(ctx context.Context, events []Event) bool {
-	if len(events) > maxSharedCall {
-		return false
-	}
 	c := &call{events: slices.Clone(events), done: make(chan []Event, 1)}
 
 	g := &s.group
@@ -48,6 +54,10 @@ func (s *Store) appendShared(ctx context.Context, events []Event) bool {
 		return false
 	}
 	g.waiting = append(g.waiting, c)
+	if g.gathered != nil && len(g.waiting) >= g.awaited {
+		close(g.gathered)
+		g.gathered = nil
+	}
 	if !g.flushing {
 		g.flushing = true
 		g.flusher.Go(s.flush)
@@ -71,9 +81,10 @@ func (s *Store) flush() {
 			events = append(events, c.events...)
 		}
 		ctx, cancel := context.WithTimeout(context.Background(), sharedTimeout)
-		err := s.backend.Engine.Append(ctx, events, true)
+		err := s.backend.Engine.Append(ctx, events, Shared)
 		cancel()
 
+		gathered := s.group.expect(len(calls))
 		for _, c := range calls {
 			if err == nil {
 				c.done <- events[:len(c.events)]
@@ -82,9 +93,24 @@ func (s *Store) flush() {
 			close(c.done)
 		}
 		s.watchers.wake()
-		// Callers that publish in a loop get to join the very next commit.
-		runtime.Gosched()
+		if gathered != nil {
+			select {
+			case <-gathered:
+			case <-time.After(gatherTime):
+			}
+		}
 	}
+}
+
+// expect returns a channel that is closed once n more calls have come, or nil if
+// so few are not worth waiting for.
+func (g *group) expect(n int) <-chan struct{} {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.gathered, g.awaited = nil, len(g.waiting)+n; g.awaited >= crowd {
+		g.gathered = make(chan struct{})
+	}
+	return g.gathered
 }
 
 // take returns the calls for the next commit. When there are none, the flusher

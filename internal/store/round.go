@@ -66,6 +66,11 @@ type Line struct {
 	OrderingKey string
 }
 
+// Span is entries whose only change is a lease. They are the first that
+// [Store.Due] gave for one endpoint, and their leases have consecutive numbers and
+// one end, so an engine can write them without naming each.
+type Span []*Entry
+
 // Round is every change that the leading relay makes in one commit. An engine
 // applies the lists in this order. No list names a delivery twice.
 type Round struct {
@@ -80,6 +85,7 @@ type Round struct {
 	Served []int64
 	Read   []int64
 
+	Leased  []Span
 	Dropped []Key
 	Added   []*Entry
 	Changed []*Entry

@@ -2,9 +2,13 @@ package store_test
 
 import (
 	"errors"
+	"math/rand/v2"
+	"strconv"
 	"sync"
 	"testing"
 	"time"
+
+	"github.com/google/go-cmp/cmp"
 
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/storetest"
@@ -44,6 +48,84 @@ func TestOnlyTheLatestTermCommits(t *testing.T) {
 		got := lead(b, "b", true)
 		if got.Counter != 7 || len(got.Leased) != 1 || got.Leased[0] != *leased("in time")[0] {
 			t.Errorf("the next term finds %+v, want only what was committed in time", got)
+		}
+	})
+}
+
+func TestASpanLeasesTheEntriesThatWereRead(t *testing.T) {
+	storetest.Each(t, func(t *testing.T, db storetest.Database) {
+		s := (*store.Store)(db.Open())
+		lead := func() store.Term {
+			t.Helper()
+			term, _, err := s.Lead(t.Context(), "a", s.Now().Add(time.Hour))
+			if err != nil {
+				t.Fatal(err)
+			}
+			return term
+		}
+		round := &store.Round{Term: lead().Number}
+		want := make(map[store.Key]store.Entry)
+		random := rand.New(rand.NewPCG(1, 2))
+		for i, position := range random.Perm(200) {
+			// Due times tie, some entries wait for their key, and some are out already.
+			e := store.Entry{
+				Key:      store.Key{EventID: strconv.Itoa(i / 2), Endpoint: store.EndpointID(1 + i%2)},
+				Position: int64(position), DueAt: store.Time(random.IntN(6)),
+			}
+			if random.IntN(5) == 0 {
+				e.Lease, e.LeasedUntil = int64(1+i), 7
+				want[e.Key] = e
+			}
+			round.Added = append(round.Added, &e)
+		}
+		if err := s.Commit(t.Context(), round); err != nil {
+			t.Fatal(err)
+		}
+
+		round.Added = nil
+		for _, endpoint := range []store.EndpointID{1, 2} {
+			due, err := s.Due(t.Context(), []store.Want{{Endpoint: endpoint, From: 2, Until: 9, Limit: 30}})
+			if err != nil || len(due) != 30 {
+				t.Fatalf("%d entries are due (%v)", len(due), err)
+			}
+			var span store.Span
+			for i, e := range due {
+				e.Lease, e.LeasedUntil = int64(endpoint)*1000+int64(i), store.Time(endpoint)
+				span, want[e.Key] = append(span, &e), e
+			}
+			round.Leased = append(round.Leased, span)
+		}
+		if err := s.Commit(t.Context(), round); err != nil {
+			t.Fatal(err)
+		}
+
+		got := make(map[store.Key]store.Entry)
+		for _, e := range lead().Leased {
+			got[e.Key] = e
+		}
+		if diff := cmp.Diff(want, got); diff != "" {
+			t.Errorf("the leases (-want +got):\n%s", diff)
+		}
+	})
+}
+
+func TestAResultReplacesARowThatWasNotExpected(t *testing.T) {
+	storetest.Each(t, func(t *testing.T, db storetest.Database) {
+		s := (*store.Store)(db.Open())
+		term, _, err := s.Lead(t.Context(), "a", s.Now().Add(time.Hour))
+		if err != nil {
+			t.Fatal(err)
+		}
+		key := store.Key{EventID: "e", Endpoint: 1}
+		for _, status := range []store.Status{store.Failed, store.Succeeded} {
+			err := s.Commit(t.Context(), &store.Round{Term: term.Number, Logged: []store.Result{{Key: key, Tenant: "o", Status: status}}})
+			if err != nil {
+				t.Fatal(err)
+			}
+			var got store.Status
+			if err := s.DB().QueryRowContext(t.Context(), `SELECT status FROM hookbus_deliveries`).Scan(&got); err != nil || got != status {
+				t.Errorf("the delivery is %q (%v), want %q", got, err, status)
+			}
 		}
 	})
 }

@@ -29,9 +29,8 @@ type Engine interface {
 	// Transact runs fn in a write transaction, and commits unless fn fails.
 	Transact(ctx context.Context, fn func(*sql.Tx) error) error
 	// Append stores events in a commit of their own. An event whose idempotency
-	// key is taken is skipped, and its ID becomes that of the key's owner. A
-	// shared commit fails rather than wait long for another transaction's key.
-	Append(ctx context.Context, events []Event, shared bool) error
+	// key is taken is skipped, and its ID becomes that of the key's owner.
+	Append(ctx context.Context, events []Event, mode AppendMode) error
 	// AppendTx is Append inside tx.
 	AppendTx(ctx context.Context, tx Tx, events []Event) error
 	// RowsIn returns a way to run queries in any tx that AppendTx takes.
@@ -47,6 +46,19 @@ type Engine interface {
 	// Close releases what the engine opened.
 	Close() error
 }
+
+// AppendMode says what a commit of events has to mind.
+type AppendMode int
+
+const (
+	// Alone is one caller's first try.
+	Alone AppendMode = iota
+	// Shared is for several callers, and fails rather than wait long for another
+	// transaction's idempotency key.
+	Shared
+	// Again follows a commit in doubt, and skips the ids that it finds stored.
+	Again
+)
 
 // Dialect is the SQL that differs between databases only in its text.
 type Dialect struct {

@@ -112,6 +112,15 @@ func wantRow(r *row, w store.Want) {
 	r.int(int64(w.Limit))
 }
 
+func spanRow(r *row, s store.Span) {
+	first := s[0]
+	r.int(int64(first.Endpoint))
+	r.int(int64(first.DueAt))
+	r.int(int64(len(s)))
+	r.int(first.Lease)
+	r.int(int64(first.LeasedUntil))
+}
+
 func failureRow(r *row, f store.Failing) {
 	r.int(int64(f.Endpoint))
 	r.int(int64(f.Since))

@@ -72,7 +72,7 @@ func (e *engine) write(ctx context.Context, fn func(*writer)) error {
 	})
 }
 
-func (e *engine) Append(ctx context.Context, events []store.Event, _ bool) error {
+func (e *engine) Append(ctx context.Context, events []store.Event, _ store.AppendMode) error {
 	return e.write(ctx, func(w *writer) { w.appendEvents(events) })
 }
 

@@ -13,6 +13,7 @@ const (
 	renewTerm
 	deleteIntake
 	deleteReport
+	leaseEntry
 	deleteEntry
 	insertEntry
 	updateEntry
@@ -48,6 +49,7 @@ var statements = [statementCount]string{
 	renewTerm:    `UPDATE hookbus_relay SET expires_at = ?, counter = ?, stalled = ? WHERE term = ?`,
 	deleteIntake: `DELETE FROM hookbus_intake WHERE seq BETWEEN ? AND ?`,
 	deleteReport: `DELETE FROM hookbus_reports WHERE seq = ?`,
+	leaseEntry:   `UPDATE hookbus_queue SET lease = ?, leased_until = ? WHERE event_id = ? AND endpoint = ?`,
 	deleteEntry:  `DELETE FROM hookbus_queue WHERE event_id = ? AND endpoint = ?`,
 	insertEntry: `
 		INSERT INTO hookbus_queue (` + store.EntryColumns + `) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,

@@ -73,6 +73,11 @@ func (w *writer) applyRound(r *store.Round) {
 		w.exec(deleteReport, seq)
 	}
 
+	for _, span := range r.Leased {
+		for _, e := range span {
+			w.exec(leaseEntry, e.Lease, int64(e.LeasedUntil), e.EventID, int64(e.Endpoint))
+		}
+	}
 	for _, k := range r.Dropped {
 		w.exec(deleteEntry, k.EventID, int64(k.Endpoint))
 	}

@@ -59,7 +59,9 @@ func (r *round) serveBacklog(ctx context.Context) error {
 		for n < len(rows) && rows[n].Endpoint == t.lane.id {
 			n++
 		}
-		r.take(t, rows[:n])
+		if leased := r.take(t, rows[:n]); len(leased) > 0 {
+			r.out.Leased = append(r.out.Leased, leased)
+		}
 		rows = rows[n:]
 	}
 	return nil
@@ -115,8 +117,9 @@ func (r *round) turns() []turn {
 	return turns
 }
 
-// take serves a lane's first waiting entries, for as long as it has room.
-func (r *round) take(t turn, rows []store.Entry) {
+// take serves a lane's first waiting entries, for as long as it has room, and
+// returns those that it has leased.
+func (r *round) take(t turn, rows []store.Entry) (leased store.Span) {
 	l := t.lane
 	for i, row := range rows {
 		e := &entry{Entry: row, lane: l, stored: true}
@@ -126,12 +129,14 @@ func (r *round) take(t turn, rows []store.Entry) {
 			r.end(e, store.Failed, closedReason(l.id, t.ep), store.Attempt{})
 		case i < t.quota && e.DueAt <= r.now && r.room(l, t.ep, r.now) > 0:
 			r.grant(e, t.ep)
+			leased, e.spanned = append(leased, &e.Entry), true
 		default:
 			l.next = e.DueAt
 			l.pressed = e.DueAt <= r.now && l.leased >= l.window
-			return
+			return leased
 		}
 	}
 	l.next, l.pressed = store.Never, false
 	delete(r.backlog, l)
+	return leased
 }

@@ -18,7 +18,7 @@ const (
 	minPoll        = 4 * time.Millisecond
 	maxPoll        = 250 * time.Millisecond
 
-	maxRest = 8 * time.Millisecond
+	maxRest = 32 * time.Millisecond
 	// A round with this many items has spread its fixed cost well enough.
 	fullRound = 512
 	// A relay is busy when items come closer together than this.

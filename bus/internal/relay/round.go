@@ -56,6 +56,8 @@ func (t *term) runRound(ctx context.Context, outcomes []store.Outcome) (pause, e
 	}
 
 	r.now = t.Store.Now()
+	r.out.Logged = make([]store.Result, 0, len(outcomes))
+	r.granted = make([]grant, 0, max(len(outcomes), len(poll.Intake)))
 	if err := r.settle(ctx, outcomes); err != nil {
 		return pause{}, err
 	}
@@ -97,6 +99,7 @@ func (r *round) readReports(ctx context.Context, outcomes []store.Outcome) ([]st
 
 // touch marks an entry to be written.
 func (r *round) touch(e *entry) {
+	e.spanned = false
 	if !e.dirty {
 		e.dirty = true
 		r.dirty = append(r.dirty, e)
@@ -158,7 +161,7 @@ func (r *round) collect() {
 		switch {
 		case e.dropped && e.stored:
 			out.Dropped = append(out.Dropped, e.Key)
-		case e.dropped:
+		case e.dropped, e.spanned:
 		case e.stored:
 			out.Changed = append(out.Changed, &e.Entry)
 		default:

@@ -71,6 +71,8 @@ type entry struct {
 	// stored says that the row is in the store, dirty that this round must write
 	// it, and dropped that it must delete it.
 	stored, dirty, dropped bool
+	// spanned says that this round's only change is a lease that a span writes.
+	spanned bool
 }
 
 // next returns a number that no position or lease has had.

@@ -170,6 +170,7 @@ CREATE TYPE hookbus_new_event AS (
 CREATE TYPE hookbus_key AS (event_id text, endpoint bigint);
 CREATE TYPE hookbus_line AS (endpoint bigint, tenant text, ordering_key text);
 CREATE TYPE hookbus_want AS (endpoint bigint, due_from bigint, due_until bigint, most bigint);
+CREATE TYPE hookbus_span AS (endpoint bigint, due_from bigint, count bigint, first_lease bigint, leased_until bigint);
 CREATE TYPE hookbus_failure AS (endpoint bigint, since bigint);
 CREATE TYPE hookbus_tally AS (tenant text, hour bigint, endpoint bigint, succeeded bigint, failed bigint);
 CREATE TYPE hookbus_entry AS (
@@ -183,12 +184,24 @@ CREATE TYPE hookbus_result AS (
 );
 
 -- Stores the events that are not repeats, and counts them. A repeat is no error,
--- which would abort the caller's transaction.
-CREATE FUNCTION hookbus_append(events hookbus_new_event[], payloads bytea, shared boolean) RETURNS bigint
+-- which would abort the caller's transaction. Looking for one costs a fifth of the
+-- insert, so the caller says whether there can be any.
+CREATE FUNCTION hookbus_append(events hookbus_new_event[], payloads bytea, may_repeat boolean, shared boolean)
+RETURNS bigint
 LANGUAGE plpgsql SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     appended bigint;
 BEGIN
+    IF NOT may_repeat THEN
+        INSERT INTO hookbus_events
+        SELECT id, tenant, agent, type, ordering_key, idempotency_key, occurred_at, source, trace, local, target,
+            substr(payloads, payload_start, payload_size)
+        FROM unnest(events);
+        INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target)
+        SELECT id, tenant, agent, type, ordering_key, payload_size, local, target FROM unnest(events);
+        RETURN cardinality(events);
+    END IF;
+
     IF shared THEN
         SET LOCAL lock_timeout = '100ms';
     END IF;
@@ -241,7 +254,7 @@ END $$;
 -- Applies a round of the relay's, or returns false if its term is over.
 CREATE FUNCTION hookbus_commit(
     in_term bigint, at_time bigint, new_expiry bigint, new_counter bigint, is_stalled boolean,
-    served bigint[], reports bigint[],
+    served bigint[], reports bigint[], spans hookbus_span[],
     dropped hookbus_key[], added hookbus_entry[], changed hookbus_entry[], advanced hookbus_line[],
     archived hookbus_key[], results hookbus_result[], failures hookbus_failure[], tallies hookbus_tally[],
     events hookbus_new_event[], payloads bytea
@@ -262,6 +275,19 @@ BEGIN
         DELETE FROM hookbus_reports WHERE seq = ANY (reports);
     END IF;
 
+    IF cardinality(spans) > 0 THEN
+        WITH taken AS MATERIALIZED (
+            SELECT q.place, s.first_lease + q.n - 1 AS lease, s.leased_until FROM unnest(spans) s, LATERAL (
+                SELECT place, row_number() OVER () AS n FROM (
+                    SELECT ctid AS place FROM hookbus_queue
+                    WHERE endpoint = s.endpoint AND due_at > 0 AND due_at >= s.due_from AND lease = 0
+                    ORDER BY due_at, position LIMIT s.count
+                ) first
+            ) q
+        )
+        UPDATE hookbus_queue q SET lease = taken.lease, leased_until = taken.leased_until
+        FROM taken WHERE q.ctid = taken.place;
+    END IF;
     IF cardinality(dropped) > 0 THEN
         DELETE FROM hookbus_queue WHERE ctid = ANY (ARRAY(
             SELECT (SELECT ctid FROM hookbus_queue WHERE event_id = k.event_id AND endpoint = k.endpoint)
@@ -295,6 +321,14 @@ BEGIN
             FROM hookbus_deliveries WHERE event_id = k.event_id AND endpoint = k.endpoint AND number > 0 LIMIT 1
         ) d;
     END IF;
+    -- First outcomes need no search for a row to replace.
+    IF cardinality(results) > 0 AND cardinality(archived) = 0 THEN
+        BEGIN
+            INSERT INTO hookbus_deliveries SELECT *, at_time, 1 FROM unnest(results);
+            results := '{}';
+        EXCEPTION WHEN unique_violation THEN
+        END;
+    END IF;
     IF cardinality(results) > 0 THEN
         INSERT INTO hookbus_deliveries AS d SELECT *, at_time, 1 FROM unnest(results)
         ON CONFLICT (event_id, endpoint) DO UPDATE SET
@@ -313,7 +347,7 @@ BEGIN
     END IF;
 
     IF cardinality(events) > 0 THEN
-        PERFORM hookbus_append(events, payloads, false);
+        PERFORM hookbus_append(events, payloads, false, false);
     END IF;
     RETURN true;
 END $$;
