@@ -68,8 +68,8 @@ type Config struct {
 	// subscribers that it has registered.
 	NoDispatch bool
 	// MaxInFlight bounds the deliveries that are being sent, or are about to be, by
-	// all processes together. A delivery counts once more for each 16 KiB of its
-	// payload. The default is 4096.
+	// all processes together. A delivery counts once more for each 8 KiB of its
+	// payload. The default is 8192.
 	MaxInFlight int
 	// Retention is how long events and their log are kept once they have nothing
 	// pending. The default is 30 days; a negative value keeps them for ever.
@@ -105,7 +105,7 @@ func (c Config) egress() egress.Config {
 
 func (c Config) withDefaults() Config {
 	c.Logger = cmp.Or(c.Logger, slog.Default())
-	c.MaxInFlight = cmp.Or(c.MaxInFlight, 4096)
+	c.MaxInFlight = cmp.Or(c.MaxInFlight, 8192)
 	c.Retention = cmp.Or(c.Retention, 30*24*time.Hour)
 	c.ShutdownTimeout = cmp.Or(c.ShutdownTimeout, 15*time.Second)
 	return c

@@ -11,7 +11,7 @@ import (
 
 const (
 	initialWindow = 8
-	maxWindow     = 1024
+	maxWindow     = 2048
 
 	// The window grows while leases start promptly, and shrinks when they lie
 	// about, long before they would be too old to start.
@@ -56,7 +56,7 @@ type group struct{ load int }
 
 // weight is a lease's part of the capacity. Counting by size as well as by number
 // bounds the memory that payloads take in the dispatchers.
-func weight(size int64) int { return 1 + int(size>>14) }
+func weight(size int64) int { return 1 + int(size>>13) }
 
 // room returns how many more leases a lane may have at now.
 func (t *term) room(l *lane, ep *store.Endpoint, now store.Time) int {
