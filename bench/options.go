@@ -69,9 +69,6 @@ func parseOptions(args []string) (options, error) {
 		if scenarios == nil {
 			scenarios = scenarioNames(trial.Comparisons(base))
 		}
-		if contenders == nil {
-			contenders = []contender.Name{contender.Ceiling, contender.River, contender.Watermill, contender.Hookbus}
-		}
 	}
 	opts.size = trial.Size{
 		Runs:    cmp.Or(size.Runs, base.Runs),
@@ -81,6 +78,14 @@ func parseOptions(args []string) (options, error) {
 		Backlog: cmp.Or(size.Backlog, base.Backlog),
 	}
 	opts.scenarios = narrow(trial.Scenarios(opts.size), scenarios, contenders)
+	if *quick && contenders == nil {
+		for i, s := range opts.scenarios {
+			// The ceiling does the same work in every scenario, so one is enough.
+			opts.scenarios[i].Contenders = slices.DeleteFunc(s.Contenders, func(name contender.Name) bool {
+				return name == contender.HookbusSQLite || name == contender.Ceiling && s.Name != trial.Batch
+			})
+		}
+	}
 	if len(opts.scenarios) == 0 {
 		return opts, errors.New("none of those contenders runs in those scenarios")
 	}
