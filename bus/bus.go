@@ -54,9 +54,11 @@ func New(config Config) (*Bus, error) {
 func (b *Bus) Store() *outbox.Store { return b.config.Store }
 
 // EraseTenant deletes all that the bus holds of a tenant: endpoints, events,
-// pending deliveries and the log. Stop publishing for the tenant first. An attempt
-// that is already under way may still arrive. If EraseTenant fails, calling it
-// again finishes the job.
+// pending deliveries and the log, and its alerts and their preferences, even in a
+// process that does not import package alerts.
+//
+// Stop publishing for the tenant first. An attempt that is already under way may
+// still arrive. If EraseTenant fails, calling it again finishes the job.
 func (b *Bus) EraseTenant(ctx context.Context, tenant string) error {
 	if err := checkTenant(tenant); err != nil {
 		return err

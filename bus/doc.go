@@ -17,6 +17,13 @@
 //
 //	id, err := b.PublishTx(ctx, tx, "org_123", events.PaymentConfirmed{…}, bus.IdempotencyKey("pay_1"))
 //
+// An event is a struct with an EventType method. List the application's own in
+// [Config.Events], or publishing them fails.
+//
+//	func (InvoicePaid) EventType() string { return "invoice.paid" }
+//
+//	config.Events = []events.Event{InvoicePaid{}}
+//
 // # Endpoints
 //
 // An event belongs to a tenant, and goes to each of that tenant's endpoints that
@@ -36,6 +43,12 @@
 // One event on its way to one endpoint is a [Delivery], and each try at it is an
 // [Attempt]. A delivery is retried by its endpoint's policy until it succeeds or
 // fails for good. [Bus.Deliveries] lists them, and [Bus.Replay] sends one again.
+//
+// # Built on a bus
+//
+// Beneath this package, portal lets customers manage their own endpoints, receiver
+// takes in webhooks, alerts tells people what needs their attention, and bustest
+// runs a bus in an application's tests.
 //
 // # Promises
 //

@@ -22,7 +22,8 @@ var (
 	// ErrURLRefused is returned for an endpoint's URL that is malformed, or that
 	// leads where the bus may not send.
 	ErrURLRefused = egress.ErrRefused
-	// ErrTooLarge is returned for input past one of the stated limits.
+	// ErrTooLarge is returned for input past one of the stated limits. It is
+	// [events.ErrTooLarge].
 	ErrTooLarge = events.ErrTooLarge
 
 	// ErrNotFound is returned for an id that names nothing of the given tenant's.

@@ -141,7 +141,7 @@ func TestOpenAPIShowsWhatAReceiverGets(t *testing.T) {
 		layoutFormat("flat", `{"kind":%q,%s}`),
 	}
 	b := openAPIBus(t, bus.Config{Formats: custom, Events: []events.Event{events.Raw{Type: "ping"}}})
-	for _, format := range append(signer.Formats(), custom...) {
+	for _, format := range append(signer.Builtin(), custom...) {
 		t.Run(format.Name(), func(t *testing.T) {
 			d := readOpenAPI(t, b, bus.OpenAPIOptions{Format: format.Name()})
 			for _, eventType := range b.Catalog().Types() {

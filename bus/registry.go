@@ -26,7 +26,7 @@ func newRegistry(formats []signer.Format, policies []retry.Policy) (r registry, 
 	if err != nil {
 		return registry{}, err
 	}
-	if r.formats, err = index("Config.Formats", signer.Formats(), formats, signer.Format.Name); err != nil {
+	if r.formats, err = index("Config.Formats", signer.Builtin(), formats, signer.Format.Name); err != nil {
 		return registry{}, err
 	}
 	for _, f := range formats {

@@ -65,7 +65,7 @@ func Middleware(middleware ...message.HandlerMiddleware) SubscribeOption {
 // The subscriber is stored under its name, and gets a durable copy of each event
 // with the retries, ordering, log and replay of an endpoint. Processes that
 // subscribe under one name share its work, and while none runs, the work waits.
-// Only [Bus.RemoveSubscriber] ends it.
+// Only [Bus.DeleteSubscriber] ends it.
 //
 // An error or a panic is a failed attempt: see [Permanent] and [RetryAfter]. The
 // context ends at the policy's time-out, after which the attempt has failed even
@@ -164,9 +164,9 @@ func (b *Bus) dropHandler(id store.EndpointID) {
 	delete(b.handlers, id)
 }
 
-// RemoveSubscriber ends a subscriber in every process. Its pending deliveries
+// DeleteSubscriber ends a subscriber in every process. Its pending deliveries
 // fail, and its part of the log stays until that is pruned.
-func (b *Bus) RemoveSubscriber(ctx context.Context, name string) error {
+func (b *Bus) DeleteSubscriber(ctx context.Context, name string) error {
 	id := store.SubscriberID(name)
 	_, err := b.store.UpdateEndpoint(ctx, id, func(record *store.Endpoint) ([]store.Event, error) {
 		record.Delete()

@@ -117,12 +117,12 @@ func TestASubscribersWorkWaitsUntilItIsRemoved(t *testing.T) {
 		b.Send(rig.Note{})
 		pass(time.Minute)
 
-		b.Check(worker.RemoveSubscriber(t.Context(), "ledger"))
+		b.Check(worker.DeleteSubscriber(t.Context(), "ledger"))
 		b.Send(rig.Note{})
 		b.Settle()
 		equal(t, "reason", b.Await(bus.DeliveryQuery{Subscriber: "ledger"}, 2)[0].Reason, "the subscriber was removed")
 		equal(t, "health", b.Health(t.Context()).Err(), nil)
-		wantError(t, "removing it again", b.RemoveSubscriber(t.Context(), "ledger"), "ledger", bus.ErrNotFound)
+		wantError(t, "removing it again", b.DeleteSubscriber(t.Context(), "ledger"), "ledger", bus.ErrNotFound)
 
 		b.Check(bus.Subscribe(t.Context(), worker.Start().Bus, "ledger", in.handle))
 		last := b.Send(rig.Note{})

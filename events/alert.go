@@ -65,6 +65,7 @@ const (
 	AlertAgentSuspended       AlertType = "AGENT_SUSPENDED"        // the system stopped an agent
 	AlertWalletLowBalance     AlertType = "WALLET_LOW_BALANCE"     // a wallet needs funds
 	AlertBlockedAddress       AlertType = "BLOCKED_ADDRESS"        // an agent tried to pay a blocked address
+	AlertEndpointDisabled     AlertType = "ENDPOINT_DISABLED"      // the bus stopped sending to an endpoint
 )
 
 // A Severity says how urgent an [Alert] is.

@@ -64,7 +64,7 @@ func (c *Catalog) lookUp(name string) (*entry, error) {
 	if t, known := c.types[name]; known {
 		return t, nil
 	}
-	return nil, fmt.Errorf("%w %s: the nearest is %q (a custom type must be listed among the bus's events)",
+	return nil, fmt.Errorf("%w %s: the nearest is %q (list a custom type in Config.Events)",
 		ErrUnknownType, quote(name), nearest(name, c.names))
 }
 

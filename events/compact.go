@@ -33,7 +33,7 @@ func compact(src []byte) ([]byte, error) {
 	}
 	c.flush()
 	if c.size > maxPayloadSize {
-		return nil, fmt.Errorf("%w: it is %d bytes and the limit is 512 KiB (send a reference instead)", ErrTooLarge, c.size)
+		return nil, fmt.Errorf("event payload %w: it is %d bytes and the limit is 512 KiB (send a reference instead)", ErrTooLarge, c.size)
 	}
 	if !utf8.Valid(c.out) {
 		return nil, fmt.Errorf("%w: it is not valid UTF-8", ErrInvalidPayload)
@@ -117,7 +117,7 @@ func (c *compactor) value(depth int) error {
 // list reads an object or an array, from its opening bracket to closer.
 func (c *compactor) list(closer byte, depth int) error {
 	if depth > maxPayloadDepth {
-		return fmt.Errorf("%w: it is nested more than %d levels deep", ErrTooLarge, maxPayloadDepth)
+		return fmt.Errorf("event payload %w: it is nested more than %d levels deep", ErrTooLarge, maxPayloadDepth)
 	}
 	c.pos++
 	if c.next(); c.accept(closer) {

@@ -130,6 +130,7 @@ func knownSchema(t reflect.Type, addressable bool) *schema {
 		return &schema{Type: kinds{"string"}, Examples: oneOf(
 			AlertSpendLimitWarning, AlertSpendLimitExceeded, AlertUnusualActivity, AlertFailedTransaction, AlertPolicyViolation,
 			AlertNewCounterparty, AlertHighValueTransaction, AlertAgentSuspended, AlertWalletLowBalance, AlertBlockedAddress,
+			AlertEndpointDisabled,
 		)}
 	}
 	switch {

@@ -43,8 +43,9 @@ var (
 	ErrInvalidPayload = errors.New("invalid event payload")
 
 	// ErrTooLarge means that a payload is over 512 KiB without its white space,
-	// or is nested more than 64 levels deep.
-	ErrTooLarge = errors.New("event payload too large")
+	// or is nested more than 64 levels deep. Package bus returns it for its own
+	// limits too.
+	ErrTooLarge = errors.New("too large")
 
 	// ErrInvalidPattern means that a pattern is malformed or matches no type in
 	// the catalogue.

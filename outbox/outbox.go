@@ -35,6 +35,7 @@ var (
 )
 
 // Store is an open outbox, to be handed to a bus. It is safe for concurrent use.
+// Only packages sqlite and postgres can make one, and it must not be copied.
 type Store store.Store
 
 func (s *Store) core() *store.Store { return (*store.Store)(s) }
@@ -70,9 +71,9 @@ func SkipMigrations() Option {
 	return func(o *store.Options) { o.SkipMigrations = true }
 }
 
-// MasterKey encrypts the endpoints' secrets and header values with AES-256-GCM.
-// A key is at least 32 random bytes. The first time, key encrypts what the store
-// already holds; from then on, opening the store without it fails with
+// MasterKey encrypts the endpoints' secrets, header values and TLS keys with
+// AES-256-GCM. A key is at least 32 random bytes. The first time, key encrypts what
+// the store already holds; from then on, opening the store without it fails with
 // [ErrMasterKey].
 //
 // To change the key, give every process MasterKey(new, old), and then call

@@ -29,7 +29,7 @@ type Definition struct {
 
 	// CheckSecret reports why Sign cannot use a secret. It is not asked about the
 	// secrets given to Verify, which may be public keys. If it is nil, any secret
-	// will do that is not empty, [Mask] or longer than [MaxSecretLength].
+	// will do that is not empty, [Mask] or longer than 4,096 bytes.
 	CheckSecret func(secret string) error
 
 	// Sign returns the JSON body for m, and sets its headers in header. It is

@@ -5,7 +5,7 @@
 //
 // A [Format] is one way to lay out and sign a webhook. [Standard], which
 // follows the Standard Webhooks specification, is the one to choose for a new
-// receiver. The other built-in [Formats] match receivers that already exist.
+// receiver. The other [Builtin] formats match receivers that already exist.
 //
 //	body, header, err := signer.Standard().Sign(message, []string{secret})
 //	got, err := signer.Standard().Verify(header, body, []string{secret}, time.Now())

@@ -25,8 +25,8 @@ type Format struct {
 	err error
 }
 
-// Formats returns the six built-in formats, starting with [Standard].
-func Formats() []Format {
+// Builtin returns the formats that every bus knows by name, starting with [Standard].
+func Builtin() []Format {
 	return []Format{Standard(), Conto(), ContoAlerts(), AgentaOS(), Conomy(), ConomyPython()}
 }
 

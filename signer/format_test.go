@@ -16,7 +16,7 @@ import (
 
 func TestBuiltInFormatsNameTheirPolicies(t *testing.T) {
 	var got []string
-	for _, f := range signer.Formats() {
+	for _, f := range signer.Builtin() {
 		got = append(got, fmt.Sprint(f.Name(), " ", f.Policy(), " ", f.MultipleSignatures(), f.Validate()))
 	}
 	want := []string{

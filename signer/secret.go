@@ -13,11 +13,8 @@ const (
 	// a form that is read and saved again cannot replace a secret with it.
 	Mask = "whsec_***"
 
-	// MaxSecretLength is the size, in bytes, of the longest secret that any
-	// format accepts.
-	MaxSecretLength = 4096
-
-	secretPrefix = "whsec_"
+	maxSecretLength = 4096
+	secretPrefix    = "whsec_"
 )
 
 // NewSecret returns "whsec_" and the base64 of 32 random bytes. It suits every
@@ -60,8 +57,8 @@ func checkAnySecret(secret string) error {
 		return errors.New("it is empty")
 	case secret == Mask:
 		return errors.New("it is the mask that hides a secret (reveal the secret, and use that)")
-	case len(secret) > MaxSecretLength:
-		return fmt.Errorf("it is longer than %d bytes", MaxSecretLength)
+	case len(secret) > maxSecretLength:
+		return fmt.Errorf("it is longer than %d bytes", maxSecretLength)
 	}
 	return nil
 }

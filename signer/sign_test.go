@@ -43,7 +43,7 @@ func sign(tb testing.TB, f signer.Format, m signer.Message, secrets ...string) (
 
 func eachFormat(t *testing.T, test func(t *testing.T, f signer.Format)) {
 	t.Helper()
-	for _, f := range signer.Formats() {
+	for _, f := range signer.Builtin() {
 		t.Run(f.Name(), func(t *testing.T) { test(t, f) })
 	}
 }
@@ -190,7 +190,7 @@ func BenchmarkSign(b *testing.B) {
 			}
 		})
 	}
-	for _, f := range signer.Formats() {
+	for _, f := range signer.Builtin() {
 		run(f.Name(), f, secret)
 	}
 	run("ed25519", signer.Standard(), signer.NewPrivateKey())

@@ -38,7 +38,7 @@ func TestVectorsMatchByteForByte(t *testing.T) {
 			ID: v.ID, Type: v.Type, OccurredAt: v.OccurredAt, Data: []byte(c.Data),
 			Attempt: 1, SentAt: time.Unix(v.SentAtUnix, 0),
 		}
-		for _, f := range signer.Formats() {
+		for _, f := range signer.Builtin() {
 			t.Run(c.Name+"/"+f.Name(), func(t *testing.T) {
 				want := c.Formats[f.Name()]
 				body, header, err := f.Sign(m, []string{v.Secret})

@@ -58,7 +58,7 @@ func answer(a events.Alert, err error) (web.Response, error) {
 }
 
 func (d *Desk) serveAlert(r *web.Request) (web.Response, error) {
-	return answer(d.Get(r.Context(), r.Principal.Tenant, r.PathValue("id")))
+	return answer(d.Alert(r.Context(), r.Principal.Tenant, r.PathValue("id")))
 }
 
 func (d *Desk) serveList(r *web.Request) (web.Response, error) {
@@ -66,7 +66,7 @@ func (d *Desk) serveList(r *web.Request) (web.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	page, err := d.List(r.Context(), q)
+	page, err := d.Alerts(r.Context(), q)
 	if err != nil {
 		return nil, err
 	}

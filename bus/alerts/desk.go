@@ -59,7 +59,7 @@ type Desk struct {
 //
 // Like any subscriber, a rule or a channel outlives the configuration that named
 // it, and its work waits for a process that has it. To retire one, call
-// [bus.Bus.RemoveSubscriber].
+// [bus.Bus.DeleteSubscriber].
 func New(ctx context.Context, b *bus.Bus, config Config) (*Desk, error) {
 	if b == nil {
 		return nil, invalidf("the bus is nil")

@@ -16,7 +16,7 @@
 //	alert, err = desk.Resolve(ctx, "org_123", alert.ID, "Topped up")
 //
 // A [Rule] raises alerts from other events, and [Desk.CheckSpend] from a spend
-// and its limit. [Desk.List] and [Desk.Stats] read them.
+// and its limit. [Desk.Alerts] and [Desk.Stats] read them.
 //
 // # Channels
 //

@@ -13,9 +13,9 @@ type (
 	// Principal is who a request comes from: a Tenant, a UserID and UserName, and
 	// Scopes. It is the portal's type, so one function can authenticate for both.
 	Principal = web.Principal
-	// Scope is a permission. None implies another.
+	// Scope is a string type that names a permission. None implies another.
 	Scope = web.Scope
-	// Section is a part of the portal.
+	// Section is a part of the portal, to be listed in its Config.Sections.
 	Section = web.Section
 )
 

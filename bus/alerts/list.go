@@ -37,8 +37,8 @@ type Page struct {
 	HasMore bool
 }
 
-// Get returns one of a tenant's alerts.
-func (d *Desk) Get(ctx context.Context, tenant, id string) (events.Alert, error) {
+// Alert returns one of a tenant's alerts.
+func (d *Desk) Alert(ctx context.Context, tenant, id string) (events.Alert, error) {
 	if err := checkTenant(tenant); err != nil {
 		return events.Alert{}, err
 	}
@@ -49,8 +49,8 @@ func (d *Desk) Get(ctx context.Context, tenant, id string) (events.Alert, error)
 	return a, nil
 }
 
-// List returns a page of a tenant's alerts.
-func (d *Desk) List(ctx context.Context, q Query) (Page, error) {
+// Alerts returns a page of a tenant's alerts.
+func (d *Desk) Alerts(ctx context.Context, q Query) (Page, error) {
 	if err := d.checkQuery(q); err != nil {
 		return Page{}, err
 	}

@@ -7,7 +7,7 @@ var alertTemplate = web.NewTemplate[alertView](templates, "templates/alert.html"
 func (d *Desk) showAlert(r *web.Request) (web.Response, error) { return d.alertPage(r) }
 
 func (d *Desk) alertPage(r *web.Request) (*web.Page, error) {
-	a, err := d.Get(r.Context(), r.Principal.Tenant, r.PathValue("id"))
+	a, err := d.Alert(r.Context(), r.Principal.Tenant, r.PathValue("id"))
 	if err != nil {
 		return nil, err
 	}

@@ -53,11 +53,11 @@ func (d *Desk) listPage(r *web.Request) (*web.Page, error) {
 	if err != nil {
 		return nil, err
 	}
-	found, err := d.List(r.Context(), q)
+	found, err := d.Alerts(r.Context(), q)
 	if err == nil && len(found.Alerts) == 0 && q.Offset > 0 {
 		// Acting on a filtered list can empty its last page.
 		q.Offset = max(0, found.Total-1) / q.Limit * q.Limit
-		found, err = d.List(r.Context(), q)
+		found, err = d.Alerts(r.Context(), q)
 	}
 	if err != nil {
 		return nil, err

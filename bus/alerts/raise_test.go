@@ -218,7 +218,7 @@ func TestAKeyHasOneOpenAlert(t *testing.T) {
 			again, _, err := other.Raise(t.Context(), tenant, draft)
 			a.bus.Check(err)
 			same(t, "the key's alert once it is acknowledged", again, seen)
-			page, err := a.List(t.Context(), alerts.Query{Tenant: tenant, OpenKey: draft.Key})
+			page, err := a.Alerts(t.Context(), alerts.Query{Tenant: tenant, OpenKey: draft.Key})
 			a.bus.Check(err)
 			same(t, "the list by key", page.Alerts, []events.Alert{seen})
 

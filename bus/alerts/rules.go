@@ -113,7 +113,7 @@ func agentFrozen(e events.AgentFrozen) (finding, bool) {
 // endpointDisabled leaves the endpoint's URL out, since that may hold a token.
 func endpointDisabled(e events.EndpointDisabled) (finding, bool) {
 	return finding{
-		kind: TypeEndpointDisabled, subject: e.EndpointID,
+		kind: events.AlertEndpointDisabled, subject: e.EndpointID,
 		title:   fmt.Sprintf("The webhook endpoint %s was disabled", e.EndpointID),
 		message: fmt.Sprintf("Nothing is sent to it until it is enabled again: %s.", e.Reason),
 		facts:   facts{EndpointID: e.EndpointID},

@@ -99,7 +99,7 @@ func (a app) resolve(id string) events.Alert {
 
 func (a app) get(id string) events.Alert {
 	a.t.Helper()
-	alert, err := a.Get(a.t.Context(), tenant, id)
+	alert, err := a.Alert(a.t.Context(), tenant, id)
 	a.bus.Check(err)
 	return alert
 }
@@ -107,7 +107,7 @@ func (a app) get(id string) events.Alert {
 // all returns a tenant's alerts, newest first.
 func (a app) all(tenant string) []events.Alert {
 	a.t.Helper()
-	page, err := a.List(a.t.Context(), alerts.Query{Tenant: tenant, Limit: 500})
+	page, err := a.Alerts(a.t.Context(), alerts.Query{Tenant: tenant, Limit: 500})
 	a.bus.Check(err)
 	return page.Alerts
 }

@@ -9,10 +9,6 @@ import (
 	"github.com/hookbus/hookbus/events"
 )
 
-// TypeEndpointDisabled is the type of the alert that [RuleEndpointDisabled] raises.
-// The other built-in types are in package events.
-const TypeEndpointDisabled events.AlertType = "ENDPOINT_DISABLED"
-
 var (
 	severities = []events.Severity{events.SeverityInfo, events.SeverityWarning, events.SeverityCritical}
 	statuses   = []events.AlertStatus{events.StatusActive, events.StatusAcknowledged, events.StatusResolved}
@@ -38,7 +34,7 @@ func newTypeTable(custom map[events.AlertType]events.Severity) (typeTable, error
 		events.AlertAgentSuspended:       events.SeverityCritical,
 		events.AlertWalletLowBalance:     events.SeverityWarning,
 		events.AlertBlockedAddress:       events.SeverityCritical,
-		TypeEndpointDisabled:             events.SeverityWarning,
+		events.AlertEndpointDisabled:     events.SeverityWarning,
 	}
 	for name, severity := range custom {
 		if !typeName.MatchString(string(name)) || strings.EqualFold(string(name), everything) {

@@ -89,7 +89,7 @@ func TestResolvedAlertsGoAfterTheRetentionAndOpenOnesStay(t *testing.T) {
 		same(t, "alerts without a retention", ids(a.all(tenant)...), ids(first, old, young, stillOpen))
 		second := a.resolve(a.raise(tenant, info).ID)
 		same(t, "alerts", ids(a.all(tenant)...), ids(second, first, young, stillOpen))
-		_, err := a.Get(t.Context(), tenant, old.ID)
+		_, err := a.Alert(t.Context(), tenant, old.ID)
 		refused(t, err, bus.ErrNotFound, old.ID)
 	})
 }

@@ -44,7 +44,7 @@ type Bus struct {
 func New(t testing.TB, config bus.Config) *Bus {
 	t.Helper()
 	b := &Bus{
-		formats:   slices.Concat(config.Formats, signer.Formats()),
+		formats:   slices.Concat(config.Formats, signer.Builtin()),
 		patience:  time.Minute,
 		listeners: make(map[string]*memnet.Listener),
 	}

@@ -24,7 +24,7 @@ func TestAnEndpointVerifiesEveryFormat(t *testing.T) {
 		})
 		echo := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { _, _ = io.Copy(w, r.Body) })
 		all := []*bustest.Endpoint{b.NewEndpoint(t, bus.Endpoint{Tenant: tenant, Secret: signer.NewPrivateKey()}, echo)}
-		for _, format := range signer.Formats() {
+		for _, format := range signer.Builtin() {
 			all = append(all, b.NewEndpoint(t, bus.Endpoint{Tenant: tenant, Format: format.Name()}, echo))
 		}
 		id := publish(t, b, note{7})

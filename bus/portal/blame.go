@@ -35,7 +35,7 @@ func blame(err error) error {
 		e.Message = "secret: " + e.Message
 	case errors.Is(err, events.ErrUnknownType):
 		e.Message = "type: " + e.Message
-	case errors.Is(err, events.ErrInvalidPayload), strings.Contains(e.Message, events.ErrTooLarge.Error()):
+	case errors.Is(err, events.ErrInvalidPayload), strings.Contains(e.Message, "event payload "+events.ErrTooLarge.Error()):
 		e.Message = "data: " + e.Message
 	default:
 		e.Message = memberNames.Replace(e.Message)

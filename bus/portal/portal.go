@@ -12,7 +12,14 @@
 //
 // [Config.Authenticate] turns each request into a [Principal]. A request sees only
 // that principal's tenant, and does only what its scopes allow. The application's
-// own subscribers, and their deliveries, never show.
+// own subscribers, and their deliveries, never show. A principal without scopes can
+// do nothing.
+//
+//	func authenticate(r *http.Request) (portal.Principal, error) {
+//		user, err := signedIn(r)
+//		scopes := []portal.Scope{portal.ScopeRead, portal.ScopeWrite, portal.ScopeSecrets}
+//		return portal.Principal{Tenant: user.OrganizationID, Scopes: scopes}, err
+//	}
 //
 // A browser's writes from another origin are refused, so a session cookie is a safe
 // credential. Nothing but styles, a script and an icon may be cached.
@@ -33,12 +40,16 @@ import (
 // Principal is who a request comes from. Package alerts has the same type, so one
 // function can authenticate for both.
 //
-//	Tenant           string  // whose data the request sees; required
-//	UserID, UserName string  // the person or the key
-//	Scopes           []Scope // what the request may do
+//	type Principal struct {
+//		Tenant           string  // whose data the request sees; required
+//		UserID, UserName string  // the person or the key, where that is shown or recorded
+//		Scopes           []Scope // what the request may do
+//	}
+//
+//	func (p Principal) Can(scope Scope) bool // whether scope is among p.Scopes
 type Principal = web.Principal
 
-// Scope is a permission. None implies another.
+// Scope is a string type that names a permission. None implies another.
 type Scope = web.Scope
 
 const (
@@ -55,7 +66,7 @@ const (
 )
 
 // Section is a set of pages and routes that another package of hookbus, such as
-// alerts, adds to the portal.
+// alerts, adds to the portal. It has no fields or methods to use.
 type Section = web.Section
 
 // Config configures a portal. Only Authenticate is required.

@@ -49,7 +49,7 @@ func schemeOf(f signer.Format) (scheme, bool) {
 	if err != nil {
 		return scheme{}, false
 	}
-	for _, builtin := range signer.Formats() {
+	for _, builtin := range signer.Builtin() {
 		wantBody, want, err := builtin.Sign(probe, secrets)
 		if err != nil || !bytes.Equal(body, wantBody) {
 			continue

@@ -34,7 +34,7 @@ func fromConto(body string) webhook {
 
 func TestOnlyWhatASecretSignedIsTaken(t *testing.T) {
 	inBothModes(t, func(t *testing.T, open mode) {
-		for _, format := range signer.Formats() {
+		for _, format := range signer.Builtin() {
 			good := sign(t, format, message("evt_1", "invoice.paid", `{"id":"inv_1"}`))
 			stranger := open(t, receiver.Config{Format: format, Secrets: []string{signer.NewSecret()}})
 			stranger.wantAnswer(good, http.StatusUnauthorized)

@@ -38,7 +38,7 @@ func TestEveryRepeatedDeliveryIsHandledOnce(t *testing.T) {
 		rx := rig.NewReceiver(t)
 		theirs := rig.Start(t, bus.Config{Store: storetest.SQLite(t).Open(), RootCAs: rx.Roots})
 		var sources []string
-		for _, format := range signer.Formats() {
+		for _, format := range signer.Builtin() {
 			stored, called := "stored/"+format.Name(), "called/"+format.Name()
 			for source, config := range map[string]receiver.Config{
 				stored: {Bus: ours.Bus, Tenant: tenant, Source: stored},

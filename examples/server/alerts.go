@@ -46,7 +46,7 @@ func newDesk(ctx context.Context, b *bus.Bus, s settings) (*alerts.Desk, error) 
 // retireRules removes the rules of an earlier run, whose work would otherwise pile up.
 func retireRules(ctx context.Context, b *bus.Bus) error {
 	for _, rule := range alerts.AllRules() {
-		if err := b.RemoveSubscriber(ctx, string(rule)); err != nil && !errors.Is(err, bus.ErrNotFound) {
+		if err := b.DeleteSubscriber(ctx, string(rule)); err != nil && !errors.Is(err, bus.ErrNotFound) {
 			return err
 		}
 	}

@@ -78,12 +78,12 @@ func everyFormat(t *testing.T, w world) {
 	const payload = "{\"url\":\"https://a.example/?a=1&b=<2>\",\"memo\":\"a\u2028b\",\"amount\":12.5}"
 	b := rig.Start(t, w.config)
 	secrets := make(map[string]string)
-	for _, f := range signer.Formats() {
+	for _, f := range signer.Builtin() {
 		secrets[f.Name()] = b.Add(bus.Endpoint{URL: w.rx.On("/"+f.Name(), nil), Format: f.Name()}).Secret
 	}
 	id := b.Send(events.Raw{Type: "payment.confirmed", Data: json.RawMessage(payload)})
 
-	for _, f := range signer.Formats() {
+	for _, f := range signer.Builtin() {
 		got := w.rx.Await("/"+f.Name(), 1)[0]
 		m, err := f.Verify(got.Header, got.Body, []string{secrets[f.Name()]}, time.Now())
 		if err != nil || m.ID != id || m.Type != "payment.confirmed" {

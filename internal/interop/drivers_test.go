@@ -157,7 +157,7 @@ func secondProcess(t *testing.T, w world) {
 	worker.SendNotes(rig.Tenant, notes)
 	leader.Await(bus.DeliveryQuery{Subscriber: quoted, Status: bus.DeliverySucceeded}, notes)
 	check(t, worker.Health(t.Context()).Err())
-	check(t, leader.RemoveSubscriber(t.Context(), quoted))
+	check(t, leader.DeleteSubscriber(t.Context(), quoted))
 }
 
 func secretsAndRetention(t *testing.T, w world) {

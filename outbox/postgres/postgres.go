@@ -6,6 +6,9 @@
 // "pgx" with database/sql. A [*sql.Tx] goes to the bus as it is, and a pgx.Tx
 // through [Tx].
 //
+//	db, err := sql.Open("pgx", "postgres://app@localhost/app")
+//	store, err := postgres.New(ctx, db)
+//
 // The tables go into the first schema of the connections' search_path. Nothing
 // relies on a session (no LISTEN, no session locks), so the pool may go through
 // a pooler in transaction mode.

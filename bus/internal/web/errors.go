@@ -85,6 +85,6 @@ func Explain(err error) *Error {
 	default:
 		return &Error{Code: Internal, Message: "something went wrong on our side; try again in a moment"}
 	}
-	// The text of ErrTooLarge speaks of a payload, whatever is past its limit.
+	// The code says "too large" already, and the message should start with the member at fault.
 	return &Error{Code: code, Message: strings.TrimPrefix(err.Error(), bus.ErrTooLarge.Error()+": ")}
 }
