@@ -1,0 +1,183 @@
+package promises
+
+import (
+	"errors"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/alerts"
+	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/internal/rig"
+	"github.com/hookbus/hookbus/internal/storetest"
+	"github.com/hookbus/hookbus/outbox"
+	"github.com/hookbus/hookbus/signer"
+)
+
+func TestVersion1DatabaseNeedsItsMasterKey(t *testing.T) {
+	storetest.Each(t, func(t *testing.T, db storetest.Database) {
+		restore(t, db)
+		if _, err := db.TryOpen(); !errors.Is(err, outbox.ErrMasterKey) {
+			t.Errorf("opening it without a key: got %v, want ErrMasterKey", err)
+		}
+	})
+}
+
+func TestVersion1DatabaseHasItsWorkFinished(t *testing.T) {
+	storetest.Each(t, func(t *testing.T, db storetest.Database) {
+		r := resumed{manifest: restore(t, db), receiver: rig.NewReceiver(t)}
+		r.bus = newBus(t, r.receiver, bus.Config{Store: openStore(db)})
+		r.calls = subscribeLedger(t, r.bus)
+		r.desk = newDesk(t, r.bus, r.receiver)
+		r.bus.Start().Settle()
+		r.bus.Stop()
+
+		t.Run("endpoints", r.checkEndpoints)
+		t.Run("webhooks", r.checkWebhooks)
+		t.Run("log", r.checkLog)
+		t.Run("subscriber", r.checkSubscriber)
+		t.Run("alerts", r.checkAlerts)
+		t.Run("channels", r.checkChannels)
+		t.Run("new work", r.checkNewWork)
+	})
+}
+
+// resumed is a database after this version has done all the work in it.
+type resumed struct {
+	manifest
+	bus      *rig.Rig
+	desk     *alerts.Desk
+	receiver *rig.Receiver
+	calls    chan bus.Message[entryBooked]
+}
+
+func equal[T any](t *testing.T, what string, got, want T, options ...cmp.Option) {
+	t.Helper()
+	if diff := cmp.Diff(want, got, append(options, cmpopts.EquateEmpty())...); diff != "" {
+		t.Errorf("%s (-want +got):\n%s", what, diff)
+	}
+}
+
+func verify(t *testing.T, format signer.Format, got rig.Request, secret string) signer.Verified {
+	t.Helper()
+	v, err := format.Verify(got.Header, got.Body, []string{secret}, got.At)
+	if err != nil {
+		t.Fatalf("the webhook at %s: %v", got.Path, err)
+	}
+	return v
+}
+
+func checkInvoice(t *testing.T, got rig.Request) {
+	t.Helper()
+	v := verify(t, signer.Standard(), got, secret)
+	equal(t, got.Path, []string{v.Type, string(v.Data), got.Header.Get("Authorization")}, []string{"invoice.paid", invoiceJSON, bearer})
+}
+
+func (r resumed) checkEndpoints(t *testing.T) {
+	for tenant := range r.Events {
+		got, err := r.bus.Endpoints(t.Context(), tenant)
+		check(t, err)
+		want := endpointOf(tenant)
+		want.Secret, want.Headers["Authorization"] = signer.Mask, "***"
+		equal(t, tenant, got, []bus.Endpoint{want}, cmpopts.IgnoreFields(want, "ID", "CreatedAt", "UpdatedAt"))
+	}
+}
+
+func (r resumed) checkWebhooks(t *testing.T) {
+	for tenant, want := range r.Events {
+		if tenant == finished || tenant == reported {
+			want = nil
+		}
+		equal(t, "the events sent to "+tenant, r.receiver.IDs("/"+tenant), want)
+		for _, got := range r.receiver.Got("/" + tenant) {
+			checkInvoice(t, got)
+			switch tenant {
+			case rotated:
+				verify(t, signer.Standard(), got, oldSecret)
+			case unserved:
+				equal(t, "when it occurred", verify(t, signer.Standard(), got, secret).OccurredAt, occurredAt)
+			}
+		}
+	}
+}
+
+func (r resumed) checkLog(t *testing.T) {
+	first, second := bus.Attempt{Number: 1, StatusCode: 200}, bus.Attempt{Number: 2, StatusCode: 200}
+	refused := bus.Attempt{Number: 1, StatusCode: 503, Error: "the endpoint answered 503 Service Unavailable", Response: []byte(refusal + "\n")}
+	for tenant, want := range map[string][][]bus.Attempt{
+		finished: {{first}},
+		replayed: {{refused, first}},
+		retrying: {{refused, second}, {first}},
+		leased:   {{first}},
+		reported: {{first}},
+		unserved: {{first}},
+		rotated:  {{first}},
+	} {
+		var got [][]bus.Attempt
+		for _, id := range r.Events[tenant] {
+			page, err := r.bus.Deliveries(t.Context(), bus.DeliveryQuery{Tenant: tenant, EventID: id, Status: bus.DeliverySucceeded})
+			check(t, err)
+			for _, d := range page.Deliveries {
+				got = append(got, d.Attempts)
+				if d.PublishedAt.Sub(r.LeasedAt).Abs() > time.Minute {
+					t.Errorf("%s was published at %v, want about %v", tenant, d.PublishedAt, r.LeasedAt)
+				}
+			}
+		}
+		equal(t, "the attempts of "+tenant, got, want, cmpopts.IgnoreFields(first, "At", "Duration"))
+	}
+}
+
+func (r resumed) checkSubscriber(t *testing.T) {
+	equal(t, "the number of calls", len(r.calls), 2)
+	got := make(map[string]string)
+	for range len(r.calls) {
+		m := <-r.calls
+		got[m.Event.Case] = m.ID
+		equal(t, "the tenant", m.Tenant, m.Event.Case)
+	}
+	equal(t, "the events", got, r.Entries)
+}
+
+func (r resumed) checkAlerts(t *testing.T) {
+	page, err := r.desk.Alerts(t.Context(), alerts.Query{Tenant: alerted})
+	check(t, err)
+	equal(t, "the alerts", page.Alerts, []events.Alert{r.Fresh, r.Seen})
+
+	again, _, err := r.desk.Raise(t.Context(), alerted, alerts.Draft{Type: r.Fresh.Type, Title: "Again", Key: alertKey})
+	check(t, err)
+	equal(t, "the alert that holds the key", again.ID, r.Fresh.ID)
+
+	got, err := r.desk.Preferences(t.Context(), alerted)
+	check(t, err)
+	want := preferences()
+	want.Webhook.Secret = signer.Mask
+	equal(t, "the preferences", got, want, cmpopts.IgnoreFields(want.Webhook, "EndpointID"))
+}
+
+func (r resumed) checkChannels(t *testing.T) {
+	webhooks, posts := r.receiver.Got("/"+alerted), r.receiver.Got(slackPath)
+	if len(webhooks) != 1 || len(posts) != 1 {
+		t.Fatalf("got %d webhooks and %d posts to Slack, want one of each", len(webhooks), len(posts))
+	}
+	if v := verify(t, signer.ContoAlerts(), webhooks[0], secret); v.Type != "alert.created" || !strings.Contains(string(v.Data), r.Fresh.ID) {
+		t.Errorf("the webhook is %s %s, want alert.created for %s", v.Type, v.Data, r.Fresh.ID)
+	}
+	if post := string(posts[0].Body); !strings.Contains(post, `"#alerts"`) || !strings.Contains(post, r.Fresh.Title) {
+		t.Errorf("Slack got %s, want %q in #alerts", post, r.Fresh.Title)
+	}
+}
+
+func (r resumed) checkNewWork(t *testing.T) {
+	b := newBus(t, r.receiver, bus.Config{Store: r.bus.Store()})
+	repeat := publish(t, b, unserved, invoice, bus.Agent("agt_1"), bus.IdempotencyKey(idempotencyKey))
+	equal(t, "the event that holds the idempotency key", repeat, r.Events[unserved][0])
+
+	id := publish(t, b, unserved, invoice, bus.Agent("agt_1"))
+	b.Start().Settle()
+	equal(t, "the events sent", r.receiver.IDs("/"+unserved), []string{repeat, id})
+}
