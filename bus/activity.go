@@ -37,3 +37,22 @@ func (b *Bus) Activity(ctx context.Context, tenant string, since, until time.Tim
 	}
 	return tallies, nil
 }
+
+// TotalActivity is [Bus.Activity] with one tally an hour, which is far less to read
+// for a long period: that of one endpoint, or if endpointID is empty the sum of all.
+// An id that is not the tenant's has none.
+func (b *Bus) TotalActivity(ctx context.Context, tenant, endpointID string, since, until time.Time) ([]Tally, error) {
+	endpoint, ok := store.ParseEndpointID(endpointID)
+	if err := cmp.Or(checkTenant(tenant), checkPeriod(since, until)); err != nil || !ok && endpointID != "" {
+		return nil, err
+	}
+	records, err := b.store.Totals(ctx, tenant, endpoint, store.TimeOf(since), cmp.Or(store.TimeOf(until), store.Never))
+	if err != nil {
+		return nil, fmt.Errorf("read the tallies: %w", err)
+	}
+	tallies := make([]Tally, len(records))
+	for i, r := range records {
+		tallies[i] = Tally{EndpointID: endpointID, Hour: r.Hour.UTC(), Succeeded: int(r.Succeeded), Failed: int(r.Failed)}
+	}
+	return tallies, nil
+}

@@ -37,8 +37,19 @@ type activity struct {
 	tallies []bus.Tally
 }
 
+func (p period) start() time.Time {
+	return time.Now().UTC().Truncate(p.step).Add(-time.Duration(p.bars-1) * p.step)
+}
+
+// totalActivity has just enough for the chart of endpointID, which may be empty.
+func (p portal) totalActivity(r *web.Request, in period, endpointID string) (activity, error) {
+	start := in.start()
+	tallies, err := p.bus.TotalActivity(r.Context(), r.Principal.Tenant, endpointID, start, time.Time{})
+	return activity{in, start, tallies}, err
+}
+
 func (p portal) activity(r *web.Request, in period) (activity, error) {
-	start := time.Now().UTC().Truncate(in.step).Add(-time.Duration(in.bars-1) * in.step)
+	start := in.start()
 	tallies, err := p.bus.Activity(r.Context(), r.Principal.Tenant, start, time.Time{})
 	return activity{in, start, tallies}, err
 }

@@ -37,13 +37,13 @@ func (p portal) endpointPage(r *web.Request, reveal bool) (*web.Page, error) {
 	}
 	secret, secretErr := p.bus.RevealSecret(r.Context(), ep.Tenant, ep.ID)
 	latest, logErr := p.bus.Deliveries(r.Context(), bus.DeliveryQuery{Tenant: ep.Tenant, EndpointID: ep.ID, Limit: 8})
-	recent, recentErr := p.activity(r, periods[0])
+	recent, recentErr := p.totalActivity(r, periods[0], ep.ID)
 	if err := cmp.Or(secretErr, logErr, recentErr); err != nil {
 		return nil, err
 	}
 	charted := recent
 	if in := periodNamed(r.Param("period")); in != recent.period {
-		if charted, err = p.activity(r, in); err != nil {
+		if charted, err = p.totalActivity(r, in, ep.ID); err != nil {
 			return nil, err
 		}
 	}

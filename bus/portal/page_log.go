@@ -38,7 +38,7 @@ func (p portal) showLog(r *web.Request) (web.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	charted, err := p.activity(r, periodNamed(r.Param("period")))
+	charted, err := p.totalActivity(r, periodNamed(r.Param("period")), r.Param("endpointId"))
 	if err != nil {
 		return nil, err
 	}

@@ -203,16 +203,34 @@ func scanAttempt(row Scanner, a *Attempt, before ...any) error {
 	return err
 }
 
+// logged returns a page from the log.
 func (s *Store) logged(ctx context.Context, q Query) ([]Delivery, error) {
 	var args Args
-	where := q.where(&args)
-	if q.Status != "" {
-		where += " AND d.status = " + args.Add(q.Status)
-		if q.Status != Succeeded {
+	switch {
+	case q.EventID != "", q.Type == "" && (q.Status == Failed || q.Status == Pending), q.Type == "" && q.Status == "" && q.Endpoint == 0:
+		where := q.where(&args)
+		if q.Status != "" {
+			where += " AND d.status = " + args.Add(q.Status)
+		}
+		if q.Status == Failed || q.Status == Pending {
 			where += " AND " + unsuccessful
 		}
+		return selectLogged(ctx, s.DB(), `hookbus_deliveries d`+where+q.order(&args), args)
+	case q.Type == "" && q.Endpoint == 0:
+		// Most deliveries succeed, so the tenant's latest nearly always fill the page.
+		latest := q
+		latest.Limit *= 4
+		page, err := selectLogged(ctx, s.DB(), `(SELECT * FROM hookbus_deliveries d`+latest.where(&args)+latest.order(&args)+`) d
+			WHERE d.status = `+args.Add(q.Status)+q.order(&args), args)
+		if err != nil || len(page) == q.Limit {
+			return page, err
+		}
 	}
-	return Select(ctx, s.DB(), func(row Scanner, d *Delivery) error {
+	return s.sift(ctx, q)
+}
+
+func selectLogged(ctx context.Context, db Querier, from string, args Args) ([]Delivery, error) {
+	return Select(ctx, db, func(row Scanner, d *Delivery) error {
 		var a Attempt
 		err := scanAttempt(row, &a, &d.EventID, &d.Endpoint, &d.Tenant, &d.Type, &d.Status, &d.Reason, &d.serial, &d.NextAttemptAt)
 		if a.Number > 0 {
@@ -223,7 +241,7 @@ func (s *Store) logged(ctx context.Context, q Query) ([]Delivery, error) {
 		SELECT event_id, endpoint, tenant, type, status, reason, serial,
 			coalesce((SELECT due_at FROM hookbus_queue q WHERE q.event_id = d.event_id AND q.endpoint = d.endpoint), 0),
 			`+attemptColumns+`
-		FROM hookbus_deliveries d`+where+q.order(&args), args...)
+		FROM `+from, args...)
 }
 
 // unsuccessful is the condition of the partial indexes on the log. A query has

@@ -124,7 +124,7 @@ CREATE TABLE hookbus_deliveries (
     serial      integer NOT NULL,
     PRIMARY KEY (event_id, endpoint)
 ) WITHOUT ROWID;
-CREATE INDEX hookbus_deliveries_endpoint ON hookbus_deliveries (endpoint, event_id);
+CREATE INDEX hookbus_deliveries_endpoint ON hookbus_deliveries (endpoint, status, type, event_id);
 CREATE INDEX hookbus_deliveries_tenant ON hookbus_deliveries (tenant, event_id, endpoint) WHERE endpoint > 0;
 CREATE INDEX hookbus_deliveries_endpoint_status ON hookbus_deliveries (endpoint, status, event_id)
     WHERE status <> 'succeeded';
