@@ -71,7 +71,7 @@ func runApp(encodedConfig string) error {
 	if err != nil {
 		return err
 	}
-	defer closeStore()
+	defer func() { _ = closeStore() }()
 	broker, err := c.openBroker(logger)
 	if err != nil {
 		return err

@@ -92,7 +92,7 @@ func (s *system) install(ctx context.Context, policy string) error {
 	if err != nil {
 		return err
 	}
-	defer closeStore()
+	defer func() { _ = closeStore() }()
 	b, err := bus.New(busConfig(store))
 	if err != nil {
 		return err
@@ -161,7 +161,7 @@ func (s *system) finish(ctx context.Context, t *testing.T) verdict {
 	}
 	store, closeStore, err := s.config.openStore(ctx)
 	must(t, err)
-	defer closeStore()
+	defer func() { _ = closeStore() }()
 	b, err := bus.New(busConfig(store))
 	must(t, err)
 	if err := await(ctx, "the bus to run out of work", func() bool { return idle(ctx, b) }); err != nil {
