@@ -28,9 +28,63 @@ linters:
     - wastedassign
   settings:
     depguard:
+      # Imports run one way, from bus down to the rest. A rule in lax mode lists all
+      # of this module that its files may import. A final $ leaves out the packages beneath.
       rules:
+        leaves:
+          list-mode: lax
+          files: ["${base-path}/events/**", "${base-path}/signer/**", "${base-path}/retry/**", "${base-path}/internal/store/**", "!$test"]
+          allow:
+            - github.com/hookbus/hookbus/signer/internal/
+          deny:
+            - { pkg: github.com/hookbus/hookbus, desc: this package depends on no other of hookbus }
+        outbox:
+          list-mode: lax
+          files: ["${base-path}/outbox/**", "!$test"]
+          allow:
+            - github.com/hookbus/hookbus/internal/store$
+            - github.com/hookbus/hookbus/outbox$
+          deny:
+            - { pkg: github.com/hookbus/hookbus, desc: a store knows only its records }
+        transport:
+          list-mode: lax
+          files: ["${base-path}/transport/**", "!$test"]
+          allow:
+            - github.com/hookbus/hookbus/transport
+          deny:
+            - { pkg: github.com/hookbus/hookbus, desc: a transport knows nothing of what it carries }
+        bus:
+          list-mode: lax
+          files: ["${base-path}/bus/*.go", "${base-path}/bus/internal/**", "!${base-path}/bus/internal/web/**", "!$test"]
+          allow:
+            - github.com/hookbus/hookbus/bus/internal/
+            - github.com/hookbus/hookbus/events$
+            - github.com/hookbus/hookbus/internal/store$
+            - github.com/hookbus/hookbus/outbox$
+            - github.com/hookbus/hookbus/retry$
+            - github.com/hookbus/hookbus/signer$
+            - github.com/hookbus/hookbus/transport$
+          deny:
+            - { pkg: github.com/hookbus/hookbus, desc: the bus imports no store or transport and nothing that is built on it }
+        built-on-the-bus:
+          list-mode: lax
+          files: ["${base-path}/bus/alerts/**", "${base-path}/bus/portal/**", "${base-path}/bus/receiver/**", "${base-path}/bus/internal/web/**", "!$test"]
+          allow:
+            - github.com/hookbus/hookbus/bus$
+            - github.com/hookbus/hookbus/bus/internal/web$
+            - github.com/hookbus/hookbus/events$
+            - github.com/hookbus/hookbus/internal/store$
+            - github.com/hookbus/hookbus/outbox$
+            - github.com/hookbus/hookbus/retry$
+            - github.com/hookbus/hookbus/signer$
+          deny:
+            - { pkg: github.com/hookbus/hookbus, desc: what is built on the bus stays out of its workings and of its siblings }
+        examples:
+          files: ["${base-path}/examples/**", "!$test"]
+          deny:
+            - { pkg: github.com/hookbus/hookbus/internal, desc: an example must compile in a user's module }
         bus-stays-small:
-          files: ["**/bus/**", "**/internal/store/**", "!$test"]
+          files: ["${base-path}/bus/**", "${base-path}/internal/store/**", "!$test"]
           deny:
             - { pkg: github.com/jackc/pgx, desc: importing bus must link no database driver }
             - { pkg: modernc.org/sqlite, desc: importing bus must link no database driver }
