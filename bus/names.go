@@ -4,9 +4,14 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/retry"
 	"github.com/hookbus/hookbus/signer"
 )
+
+// Catalog returns the event types that the bus knows: the built-in ones and those
+// in [Config.Events].
+func (b *Bus) Catalog() *events.Catalog { return b.catalog }
 
 // Formats returns the formats that an endpoint can name, sorted by name: the
 // built-in ones and those in [Config.Formats].

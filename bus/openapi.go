@@ -15,10 +15,6 @@ import (
 	"github.com/hookbus/hookbus/signer"
 )
 
-// Catalog returns the event types that the bus knows: the built-in ones and those
-// in [Config.Events].
-func (b *Bus) Catalog() *events.Catalog { return b.catalog }
-
 // OpenAPIOptions configures [Bus.OpenAPI]. Every field is optional.
 type OpenAPIOptions struct {
 	// Title names the document. The default is "Webhooks".
