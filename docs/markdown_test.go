@@ -67,7 +67,7 @@ func readPages(t *testing.T) []page {
 	if err != nil || len(names) == 0 {
 		t.Fatalf("found no pages (error: %v)", err)
 	}
-	pages := []page{readPage(t, filepath.Join(root(t), "README.md"))}
+	pages := []page{readPage(t, filepath.Join(root(t), "README.md")), readPage(t, filepath.Join(root(t), "CONTRIBUTING.md"))}
 	for _, name := range names {
 		pages = append(pages, readPage(t, filepath.Join(root(t), "docs", name)))
 	}
