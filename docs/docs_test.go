@@ -20,7 +20,7 @@ import (
 )
 
 func TestEveryGoBlockCompiles(t *testing.T) {
-	m := newModule(t)
+	m := newModule(t, root(t))
 	for _, p := range readPages(t) {
 		m.addPage(t, p)
 	}
@@ -29,26 +29,33 @@ func TestEveryGoBlockCompiles(t *testing.T) {
 	}
 }
 
-func TestREADMEProgramSendsASignedWebhook(t *testing.T) {
+func readmeProgram(t *testing.T) block {
+	t.Helper()
 	readme := readPage(t, filepath.Join(root(t), "README.md"))
 	if len(readme.blocks) == 0 || !readme.blocks[0].isFile() {
 		t.Fatal("the README's first Go block is not a whole program")
 	}
-	program := readme.blocks[0]
+	return readme.blocks[0]
+}
+
+func TestREADMEProgramSendsASignedWebhook(t *testing.T) {
+	program := readmeProgram(t)
 	if lines := strings.Count(program.code, "\n"); lines >= 30 {
 		t.Errorf("the program has %d lines, and should have under 30", lines)
 	}
 	if formatted, err := format.Source([]byte(program.code)); err != nil || string(formatted) != program.code {
 		t.Errorf("the program is not as gofmt would write it (error: %v)", err)
 	}
+	newModule(t, root(t)).requireWebhook(t, program)
+}
 
-	m := newModule(t)
+// requireWebhook builds and runs the README's program, and checks what it prints.
+func (m module) requireWebhook(t *testing.T, program block) {
+	t.Helper()
 	m.write(t, "main.go", program.source())
 	// Windows needs the suffix, and no other system minds it.
 	binary := filepath.Join(t.TempDir(), "readme.exe")
-	if out, err := m.command(t.Context(), "go", "build", "-o", binary).CombinedOutput(); err != nil {
-		t.Fatalf("go build: %v\n%s", err, out)
-	}
+	m.run(t, "go", "build", "-o", binary)
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
 	out, err := m.command(ctx, binary).CombinedOutput()

@@ -7,22 +7,31 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 )
 
-// module is a temporary Go module that depends on the checkout as a user's would,
-// so a block cannot reach an internal package.
-type module struct{ dir string }
+// folder is where a test writes files and runs commands, with env added to their
+// environment.
+type folder struct {
+	dir string
+	env []string
+}
 
-func newModule(t *testing.T) module {
+// module is a temporary Go module that depends on hookbus as a user's would, so a
+// block cannot reach an internal package.
+type module struct{ folder }
+
+// newModule returns a module that takes hookbus from the folder source.
+func newModule(t *testing.T, source string) module {
 	t.Helper()
-	m, checkout := module{dir: t.TempDir()}, root(t)
-	// With the checkout's own requirements, the module cache has all that is needed.
-	requirements := strings.Replace(readFile(t, filepath.Join(checkout, "go.mod")), "module "+hookbus, "module docs.test", 1)
-	m.write(t, "go.mod", fmt.Sprintf("%s\nrequire %s v0.0.0\nreplace %[2]s => %q\n", requirements, hookbus, checkout))
-	m.write(t, "go.sum", readFile(t, filepath.Join(checkout, "go.sum")))
-	dependOnSource(t, checkout)
+	m := module{folder{dir: t.TempDir()}}
+	// With hookbus's own requirements, the module cache has all that is needed.
+	requirements := strings.Replace(readFile(t, filepath.Join(source, "go.mod")), "module "+hookbus, "module docs.test", 1)
+	m.write(t, "go.mod", fmt.Sprintf("%s\nrequire %s v0.0.0\nreplace %[2]s => %q\n", requirements, hookbus, source))
+	m.write(t, "go.sum", readFile(t, filepath.Join(source, "go.sum")))
+	dependOnSource(t, root(t))
 	return m
 }
 
@@ -58,9 +67,9 @@ func (m module) addPage(t *testing.T, p page) {
 	}
 }
 
-func (m module) write(t *testing.T, name, content string) {
+func (f folder) write(t *testing.T, name, content string) {
 	t.Helper()
-	path := filepath.Join(m.dir, name)
+	path := filepath.Join(f.dir, name)
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		t.Fatal(err)
 	}
@@ -69,9 +78,22 @@ func (m module) write(t *testing.T, name, content string) {
 	}
 }
 
-func (m module) command(ctx context.Context, name string, args ...string) *exec.Cmd {
+func (f folder) command(ctx context.Context, name string, args ...string) *exec.Cmd {
 	cmd := exec.CommandContext(ctx, name, args...)
-	cmd.Dir = m.dir
-	cmd.Env = append(cmd.Environ(), "GOWORK=off")
+	cmd.Dir = f.dir
+	cmd.Env = slices.Concat(cmd.Environ(), []string{"GOWORK=off"}, f.env)
 	return cmd
+}
+
+// run returns the output of a command that must succeed.
+func (f folder) run(t *testing.T, name string, args ...string) string {
+	t.Helper()
+	var stderr strings.Builder
+	cmd := f.command(t.Context(), name, args...)
+	cmd.Stderr = &stderr
+	out, err := cmd.Output()
+	if err != nil {
+		t.Fatalf("%s: %v\n%s%s", cmd, err, out, &stderr)
+	}
+	return strings.TrimSpace(string(out))
 }
