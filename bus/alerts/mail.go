@@ -101,8 +101,20 @@ func (m *mailer) notify(ctx context.Context, _ string, s settings, a events.Aler
 // for good. A refused login or sender is the application's to mend, and is retried.
 func refusesMessage(err error) bool {
 	refusal, ok := errors.AsType[*gomail.SendError](err)
-	return ok && refusal.ErrorCode() >= 500 && (refusal.Reason == gomail.ErrSMTPRcptTo || refusal.Reason == gomail.ErrSMTPDataClose)
+	if !ok || refusal.ErrorCode() < 500 || refusal.ErrorCode() == loginRequired {
+		return false
+	}
+	// A server may wait for the recipient before it objects to the sender, as Postfix
+	// does. The status then tells: policy, protocol, or the sender's address (RFC 3463).
+	for _, prefix := range []string{"5.7.", "5.5.", "5.1.7", "5.1.8"} {
+		if strings.HasPrefix(refusal.EnhancedStatusCode(), prefix) {
+			return false
+		}
+	}
+	return refusal.Reason == gomail.ErrSMTPRcptTo || refusal.Reason == gomail.ErrSMTPDataClose
 }
+
+const loginRequired = 530
 
 // compose writes plain text only, in which no markup means anything.
 func (m *mailer) compose(to string, a events.Alert) (*gomail.Msg, error) {

@@ -8,6 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/emersion/go-smtp"
+
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/alerts"
 	"github.com/hookbus/hookbus/events"
@@ -161,6 +163,20 @@ func TestMailIsRetriedUnlessItIsRefusedForGood(t *testing.T) {
 		a.bus.Check(err)
 		a.awaitDeliveries(alerts.MailSubscriber, bus.DeliverySucceeded, 2)
 		same(t, "mails after a replay", len(server.got()), 2)
+	})
+}
+
+func TestASenderThatIsRefusedLateIsRetried(t *testing.T) {
+	onEachStore(t, func(t *testing.T, db storetest.Database) {
+		server := startMail(t, alerts.StartTLS)
+		a := mailing(t, db, server.config)
+		server.mu.Lock()
+		server.refusals = []error{&smtp.SMTPError{Code: 553, EnhancedCode: smtp.EnhancedCode{5, 7, 1}, Message: "Sender address rejected"}}
+		server.mu.Unlock()
+
+		a.raise(tenant, warning)
+		attempts := attemptErrors(a.awaitDeliveries(alerts.MailSubscriber, bus.DeliverySucceeded, 1)[0])
+		same(t, "attempts", len(attempts), 2)
 	})
 }
 

@@ -9,8 +9,22 @@ import (
 	"github.com/hookbus/hookbus/internal/store"
 )
 
+// stateError is what each driver's errors have in common.
+type stateError interface {
+	error
+	SQLState() string
+}
+
+// Append tries again after losing a race for an idempotency key, which is an error
+// where the database's default isolation is stricter than READ COMMITTED.
 func (e *engine) Append(ctx context.Context, events []store.Event, mode store.AppendMode) error {
-	return appendEvents(ctx, store.RowsOf(e.db), events, mode)
+	const serializationFailure = "40001"
+	for {
+		err := appendEvents(ctx, store.RowsOf(e.db), events, mode)
+		if cause, ok := errors.AsType[stateError](err); !ok || cause.SQLState() != serializationFailure {
+			return err
+		}
+	}
 }
 
 func (e *engine) AppendTx(ctx context.Context, tx store.Tx, events []store.Event) error {

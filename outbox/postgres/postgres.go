@@ -9,9 +9,9 @@
 //	db, err := sql.Open("pgx", "postgres://app@localhost/app")
 //	store, err := postgres.New(ctx, db)
 //
-// The tables go into the first schema of the connections' search_path. Nothing
-// relies on a session (no LISTEN, no session locks), so the pool may go through
-// a pooler in transaction mode.
+// The tables go into the first schema of the connections' search_path, unless a
+// schema on that path already has them. Nothing relies on a session (no LISTEN, no
+// session locks), so the pool may go through a pooler in transaction mode.
 package postgres
 
 import (

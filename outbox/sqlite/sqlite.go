@@ -48,9 +48,8 @@ func Migrations() fs.FS { return store.MigrationsIn(migrations, "migrations") }
 
 var dialect = store.Dialect{
 	HasSchema: `SELECT count(*) > 0 FROM sqlite_master WHERE name = 'hookbus_schema'`,
-	// SQLite lets only one transaction write. The loser of a race is told that
-	// the database is busy, and open tries again.
-	LockSchema: `SELECT 1`,
+	// Only a transaction that begins with a write waits for another to end.
+	LockSchema: `CREATE TABLE hookbus_lock (id); DROP TABLE hookbus_lock`,
 	Now:        `0`,
 	LastSeq:    `SELECT coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = 'hookbus_intake'`,
 	Poll: `

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/http/httptrace"
 	"net/url"
+	"strings"
 	"sync"
 	"sync/atomic"
 )
@@ -47,7 +48,8 @@ type Response struct {
 // after Post returns, since a server may answer before it is all written.
 //
 // If a kept-alive connection breaks before any of the answer arrives, Post sends
-// once more on a new one.
+// once more on a new one. Over HTTP/2, net/http also resends a request that the
+// server has turned away unread.
 func (c *Client) Post(ctx context.Context, url string, header http.Header, body []byte) Response {
 	return c.PostAs(ctx, Identity{}, url, header, body)
 }
@@ -81,7 +83,14 @@ func (p *pool) post(ctx context.Context, u *url.URL, header http.Header, body []
 
 	// net/http would resend by itself if the request were marked idempotent, but
 	// on one idle connection after another: a payload that crashes its handler
-	// would arrive as many times as there are connections.
+	// would arrive as many times as there are connections. It knows the mark only
+	// in its canonical spelling.
+	for _, mark := range []string{"Idempotency-Key", "X-Idempotency-Key"} {
+		if values, ok := header[mark]; ok {
+			delete(header, mark)
+			header[strings.ToLower(mark)] = values
+		}
+	}
 	var first progress
 	resp, err := p.kept.RoundTrip(newRequest(first.watch(ctx), u, header, body))
 	if err != nil && ctx.Err() == nil && first.reused.Load() && !first.answered.Load() && !isStreamReset(err) {

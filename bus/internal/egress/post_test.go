@@ -218,7 +218,9 @@ func TestRequestThatCrashesItsHandlerIsRepeatedAtMostOnce(t *testing.T) {
 			posts.Go(func() { e.mustPost(t, "/") })
 		}
 		posts.Wait()
-		if got := e.post(t, "/crash"); got.Err == nil || crashes.Load() != want[protocol] {
+		// With this header, net/http would resend on each idle connection.
+		marked := http.Header{"Idempotency-Key": {"k"}}
+		if got := e.client.Post(t.Context(), e.URL+"/crash", marked, []byte("{}")); got.Err == nil || crashes.Load() != want[protocol] {
 			t.Errorf("got %+v after %d requests, want an error after %d", got, crashes.Load(), want[protocol])
 		}
 	})
