@@ -38,11 +38,18 @@ func (w world) process() bus.Config {
 // onEachStore runs a test in real time, on SQLite and PostgreSQL, with HTTPS.
 func onEachStore(t *testing.T, test func(*testing.T, world)) {
 	t.Parallel()
-	storetest.Each(t, func(t *testing.T, db storetest.Database) {
-		w := world{rx: rig.NewReceiver(t), broker: newBroker(t), db: db}
-		w.config = bus.Config{Store: db.Open(), Transport: w.broker, RootCAs: w.rx.Roots, ShutdownTimeout: time.Second}
-		test(t, w)
-	})
+	storetest.Each(t, func(t *testing.T, db storetest.Database) { test(t, worldOn(t, db)) })
+}
+
+func onPostgres(t *testing.T, test func(*testing.T, world)) {
+	t.Parallel()
+	test(t, worldOn(t, storetest.Postgres(t)))
+}
+
+func worldOn(t *testing.T, db storetest.Database) world {
+	w := world{rx: rig.NewReceiver(t), broker: newBroker(t), db: db}
+	w.config = bus.Config{Store: db.Open(), Transport: w.broker, RootCAs: w.rx.Roots, ShutdownTimeout: time.Second}
+	return w
 }
 
 // onFakeClock runs a test in a synctest bubble, where a sleep takes no time.

@@ -162,6 +162,9 @@ func (b *Bus) dropHandler(id store.EndpointID) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	delete(b.handlers, id)
+	if b.running != nil {
+		b.running.dispatcher.Ignore(id)
+	}
 }
 
 // DeleteSubscriber ends a subscriber in every process. Its pending deliveries

@@ -53,7 +53,14 @@ func (s *Store) eraseWork(ctx context.Context, tenant, end, table, key string) e
 			if err != nil {
 				return err
 			}
-			deleted, err = result.RowsAffected()
+			if deleted, err = result.RowsAffected(); err != nil || deleted == limit || table != "hookbus_queue" {
+				return err
+			}
+			// What was published meanwhile may have been waiting its turn behind those.
+			_, err = tx.ExecContext(ctx, `
+				UPDATE hookbus_queue AS q SET due_at = $2 WHERE tenant = $1 AND due_at = 0 AND NOT EXISTS (
+					SELECT 1 FROM hookbus_queue WHERE endpoint = q.endpoint AND tenant = q.tenant
+						AND ordering_key = q.ordering_key AND ordering_key <> '' AND position < q.position)`, tenant, s.Now())
 			return err
 		})
 		if err != nil {

@@ -2,6 +2,8 @@ package store
 
 import (
 	"context"
+	"slices"
+	"strings"
 	"time"
 )
 
@@ -9,7 +11,7 @@ import (
 type Progress struct {
 	// Led says that a relay's term is running.
 	Led bool
-	// Stalled is what the last round said: see [Round].
+	// Stalled says that some topic is: see [Round].
 	Stalled bool
 	// OldestDue is how long the longest-waiting work has been due. Work for a
 	// paused endpoint is not due.
@@ -22,7 +24,7 @@ func (s *Store) Progress(ctx context.Context) (Progress, error) {
 	var expiresAt, due Time
 	var unserved string
 	err := s.DB().QueryRowContext(ctx, `
-		SELECT expires_at, stalled,
+		SELECT expires_at, stalled <> '',
 			coalesce((SELECT min(event_id) FROM (SELECT event_id, target FROM hookbus_intake ORDER BY seq LIMIT 100) i
 				WHERE target = 0), ''),
 			coalesce((SELECT min((SELECT min(due_at) FROM hookbus_queue WHERE endpoint = e.id AND due_at > 0))
@@ -48,11 +50,12 @@ func (s *Store) Backlog(ctx context.Context) (n int64, err error) {
 	return n, err
 }
 
-// Stalled reads only that part of [Progress].
-func (s *Store) Stalled(ctx context.Context) (stalled bool, err error) {
-	if s.Private() {
-		return s.stalled.Load(), nil
+// Stalled reports whether the last round found the topic stalled.
+func (s *Store) Stalled(ctx context.Context, topic string) (bool, error) {
+	var err error
+	topics := *s.stalled.Load()
+	if !s.Private() {
+		err = s.DB().QueryRowContext(ctx, `SELECT stalled FROM hookbus_relay`).Scan(&topics)
 	}
-	err = s.DB().QueryRowContext(ctx, `SELECT stalled FROM hookbus_relay`).Scan(&stalled)
-	return stalled, err
+	return err == nil && slices.Contains(strings.Fields(topics), topic), err
 }

@@ -52,9 +52,16 @@ func (s *Store) Lead(ctx context.Context, holder string, until Time) (t Term, ok
 // it cannot be planned as a pass over the whole queue.
 const hasEntries = `(SELECT min(event_id) FROM hookbus_queue WHERE endpoint = e.id) IS NOT NULL`
 
-// Resign ends a term early, so that the next relay need not wait.
-func (s *Store) Resign(ctx context.Context, term int64) error {
-	_, err := s.DB().ExecContext(ctx, `UPDATE hookbus_relay SET expires_at = 0 WHERE term = $1`, term)
+// Extend moves the end of holder's term, unless that has passed.
+func (s *Store) Extend(ctx context.Context, holder string, until Time) error {
+	_, err := s.DB().ExecContext(ctx,
+		`UPDATE hookbus_relay SET expires_at = $3 WHERE holder = $1 AND expires_at > $2`, holder, s.Now(), until)
+	return err
+}
+
+// Resign ends holder's term early, so that the next relay need not wait.
+func (s *Store) Resign(ctx context.Context, holder string) error {
+	_, err := s.DB().ExecContext(ctx, `UPDATE hookbus_relay SET expires_at = 0 WHERE holder = $1`, holder)
 	s.watchers.wake()
 	return err
 }
@@ -78,8 +85,9 @@ type Round struct {
 	Now       Time
 	ExpiresAt Time
 	Counter   int64
-	// Stalled says that leases run out unanswered: no dispatcher is getting them.
-	Stalled bool
+	// Stalled lists, with a space between, the topics whose leases run out
+	// unanswered: no dispatcher is getting them.
+	Stalled string
 
 	// Served and Read are the intake rows and the reports to delete.
 	Served []int64
@@ -109,7 +117,8 @@ type Round struct {
 func (s *Store) Commit(ctx context.Context, r *Round) error {
 	err := s.backend.Engine.Commit(ctx, r)
 	if err == nil {
-		s.stalled.Store(r.Stalled)
+		stalled := r.Stalled
+		s.stalled.Store(&stalled)
 	}
 	return err
 }

@@ -40,7 +40,7 @@ func TestOnlyTheLatestTermCommits(t *testing.T) {
 		if !errors.Is(err, store.ErrDeposed) {
 			t.Errorf("a late round returned %v", err)
 		}
-		if err := a.Resign(t.Context(), first.Number); err != nil {
+		if err := errors.Join(a.Resign(t.Context(), "a"), a.Extend(t.Context(), "a", 1)); err != nil {
 			t.Fatal(err)
 		}
 		lead(a, "a", false)

@@ -106,7 +106,7 @@ type Store struct {
 	directory Directory
 	watchers  watchers
 	// stalled is what the last round committed through this value said.
-	stalled atomic.Bool
+	stalled atomic.Pointer[string]
 }
 
 // Open brings the schema up to date and checks the master keys. It closes the
@@ -117,6 +117,7 @@ func Open[Option ~func(*Options)](ctx context.Context, backend Backend, options 
 		apply(&s.options)
 	}
 	s.directory.init(s)
+	s.stalled.Store(new(""))
 	if err := s.open(ctx); err != nil {
 		return nil, errors.Join(err, backend.Engine.Close())
 	}

@@ -31,14 +31,15 @@ type listener struct {
 	topic string
 	// tried is closed after the first try at subscribing.
 	tried chan struct{}
+	stop  context.CancelFunc
 
 	// These are guarded by the dispatcher's mutex.
 	failure  error
 	received int
 }
 
-// Listen takes work from the topic of an endpoint until Stop. The channel is
-// closed once the first try at subscribing is over.
+// Listen takes work from the topic of an endpoint until Ignore or Stop. The channel
+// is closed once the first try at subscribing is over.
 func (d *Dispatcher) Listen(endpoint store.EndpointID) <-chan struct{} {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -49,10 +50,22 @@ func (d *Dispatcher) Listen(endpoint store.EndpointID) <-chan struct{} {
 			close(l.tried)
 			return l.tried
 		}
+		var ctx context.Context
+		ctx, l.stop = context.WithCancel(d.listening)
 		d.listeners[endpoint] = l
-		d.routers.Go(l.run)
+		d.routers.Go(func() { l.run(ctx) })
 	}
 	return l.tried
+}
+
+// Ignore leaves a subscriber's work to other processes from now on.
+func (d *Dispatcher) Ignore(subscriber store.EndpointID) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if l := d.listeners[subscriber]; l != nil {
+		l.stop()
+		delete(d.listeners, subscriber)
+	}
 }
 
 // BrokerErr returns why this process is not getting work, or nil.
@@ -67,14 +80,14 @@ func (d *Dispatcher) BrokerErr() error {
 	return nil
 }
 
-func (l *listener) run() {
+func (l *listener) run(ctx context.Context) {
 	for {
-		err := l.route()
-		if l.listening.Err() != nil {
+		err := l.route(ctx)
+		if ctx.Err() != nil {
 			return
 		}
 		l.setFailure(err)
-		sleep(l.listening, resubscribeDelay)
+		sleep(ctx, resubscribeDelay)
 	}
 }
 
@@ -89,8 +102,8 @@ func (l *listener) setFailure(err error) {
 }
 
 // route runs a router on one subscription, and says why that ended.
-func (l *listener) route() error {
-	ctx, cancel := context.WithCancelCause(l.listening)
+func (l *listener) route(ctx context.Context) error {
+	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 
 	// A router that fails to subscribe leaks a goroutine, so it is given a
@@ -129,7 +142,7 @@ func (l *listener) route() error {
 }
 
 // watch ends a subscription that seems to have died without a word. Silence alone
-// proves nothing, so it also takes the relay's word that leases are running out.
+// proves nothing, so it also takes the relay's word that its leases run out.
 func (l *listener) watch(ctx context.Context, cancel context.CancelCauseFunc) {
 	for seen := -1; ctx.Err() == nil; sleep(ctx, silenceLimit) {
 		l.mu.Lock()
@@ -139,7 +152,7 @@ func (l *listener) watch(ctx context.Context, cancel context.CancelCauseFunc) {
 		if !silent {
 			continue
 		}
-		if stalled, _ := l.Store.Stalled(ctx); stalled {
+		if stalled, _ := l.Store.Stalled(ctx, l.topic); stalled {
 			cancel(errSilent)
 		}
 	}

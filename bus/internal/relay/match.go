@@ -3,6 +3,7 @@ package relay
 import (
 	"context"
 	"slices"
+	"time"
 
 	"github.com/hookbus/hookbus/bus/internal/filter"
 	"github.com/hookbus/hookbus/events"
@@ -15,11 +16,13 @@ const (
 	readAheadBytes  = 4 << 20
 )
 
+const clockSlack = time.Second
+
 // wants reports whether an endpoint gets the first event of intake.
 func (r *round) wants(ctx context.Context, ep *store.Endpoint, intake []store.Intake) (bool, error) {
 	in := &intake[0]
 	matches := func(pattern string) bool { return events.Match(pattern, in.Type) }
-	if in.Seq <= ep.AfterSeq || !slices.ContainsFunc(ep.Events, matches) {
+	if predates(in, ep) || !slices.ContainsFunc(ep.Events, matches) {
 		return false, nil
 	}
 	if len(ep.Filter) == 0 {
@@ -32,6 +35,13 @@ func (r *round) wants(ctx context.Context, ep *store.Endpoint, intake []store.In
 	}
 	payload, err := r.payload(ctx, intake)
 	return payload != nil && l.filter.Match(payload), err
+}
+
+// predates reports whether an event was published before an endpoint was added. The
+// numbers of the intake say so exactly, but begin again in a logical replica, so
+// the clock must roughly agree.
+func predates(in *store.Intake, ep *store.Endpoint) bool {
+	return in.Seq <= ep.AfterSeq && store.PublishedAt(in.EventID) < ep.CreatedAt.Add(clockSlack)
 }
 
 // payload returns that of the first event of intake, or nil if it was erased. Only

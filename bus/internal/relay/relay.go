@@ -26,13 +26,6 @@ import (
 )
 
 const (
-	// A term lasts termLength from its latest commit, and so that is the longest
-	// that a leader's crash stops the relay.
-	termLength    = 4 * time.Second
-	renewInterval = termLength / 3
-	// standbyInterval is how often the others look whether the term has ended.
-	standbyInterval = 500 * time.Millisecond
-
 	stepTimeout = 30 * time.Second
 	// lastStepTimeout bounds the recording of the last outcomes at shutdown.
 	lastStepTimeout = 5 * time.Second
@@ -123,7 +116,7 @@ func (r *Relay) Run(ctx context.Context) error {
 	defer r.Store.Watch(r.wake)()
 	var background sync.WaitGroup
 	defer background.Wait()
-	background.Go(func() { r.sender.run(ctx) })
+	defer r.sender.start(ctx)()
 	background.Go(func() { r.upkeep.run(ctx) })
 
 	// A step under way when ctx ends may finish, for a commit in doubt would leave
@@ -139,7 +132,7 @@ func (r *Relay) Run(ctx context.Context) error {
 	for ctx.Err() == nil {
 		next, err := r.step(work)
 		if err != nil {
-			next = r.backOff(err)
+			next = r.backOff(work, err)
 		}
 		r.await(ctx, next)
 	}
@@ -151,6 +144,7 @@ func (r *Relay) step(ctx context.Context) (next pause, err error) {
 	defer func() { <-r.stepping }()
 	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
 	defer cancel()
+	defer r.keepLead(ctx)()
 
 	// This step answers whatever has asked for one so far.
 	reset(r.wake)
@@ -179,50 +173,6 @@ func (r *Relay) step(ctx context.Context) (next pause, err error) {
 	return next, nil
 }
 
-// stand takes the lead if this relay may and the last term is over.
-func (r *Relay) stand(ctx context.Context) error {
-	// In a private store, a relay that resigns wakes the others.
-	waiting := time.Since(r.stoodAt) < standbyInterval && !r.Store.Private()
-	if r.term != nil || !r.Lead || waiting {
-		return nil
-	}
-	// A relay that is shutting down leads only to finish a term that it lost to
-	// an error, or to store outcomes that nobody else is there to take.
-	r.mu.Lock()
-	idle := len(r.outcomes) == 0
-	r.mu.Unlock()
-	if r.yielding.Load() && idle {
-		return nil
-	}
-	r.stoodAt = time.Now()
-	found, ok, err := r.Store.Lead(ctx, r.holder, r.termEnd(r.Store.Now()))
-	if ok {
-		r.setTerm(newTerm(r, found))
-		r.Logger.DebugContext(ctx, "leading the relay", "term", found.Number)
-	}
-	return err
-}
-
-func (r *Relay) setTerm(t *term) {
-	r.term = t
-	r.upkeep.leading.Store(t != nil)
-}
-
-// leasing reports whether a lease granted now could reach a dispatcher.
-func (r *Relay) leasing() bool { return !r.yielding.Load() && r.sender.err() == nil }
-
-// termEnd returns how long to claim the lead for. A relay that cannot lease goes
-// on with the rest of the work, but lets any other take over.
-func (r *Relay) termEnd(now store.Time) store.Time {
-	switch {
-	case !r.leasing():
-		return now
-	case r.Store.Private():
-		return store.Never
-	}
-	return now.Add(termLength)
-}
-
 // report is the step of a relay that does not lead.
 func (r *Relay) report(ctx context.Context, outcomes []store.Outcome) (pause, error) {
 	next := pause{within: standbyInterval}
@@ -238,7 +188,7 @@ func (r *Relay) report(ctx context.Context, outcomes []store.Outcome) (pause, er
 	return next, err
 }
 
-func (r *Relay) backOff(err error) pause {
+func (r *Relay) backOff(ctx context.Context, err error) pause {
 	r.stoodAt = time.Time{}
 	if errors.Is(err, store.ErrDeposed) {
 		r.Logger.Debug("the relay's term is over")
@@ -246,6 +196,10 @@ func (r *Relay) backOff(err error) pause {
 	}
 	r.Logger.Error("the relay cannot use the store, and will try again", "error", err)
 	r.failures++
+	if r.Lead {
+		// The fault may be this process's alone. If it is not, this fails too.
+		_ = r.resign(ctx)
+	}
 	return pause{rest: retryDelay(r.failures)}
 }
 
@@ -260,13 +214,13 @@ func (r *Relay) finish(ctx context.Context) error {
 			break
 		}
 		if _, err := r.step(ctx); err != nil {
-			if !sleep(ctx, r.backOff(err).rest, nil) {
+			if !sleep(ctx, r.backOff(ctx, err).rest, nil) {
 				return errors.Join(errors.New("the last outcomes were not recorded, so those deliveries will be sent again"), err)
 			}
 		}
 	}
 	if r.term != nil {
-		if err := r.Store.Resign(ctx, r.term.number); err != nil {
+		if err := r.resign(ctx); err != nil {
 			r.Logger.WarnContext(ctx, "the relay could not resign; its term will run out", "error", err)
 		}
 	}

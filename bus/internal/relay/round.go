@@ -33,6 +33,9 @@ type round struct {
 	failing  map[*lane]struct{}
 	granted  []grant
 	payloads map[string][]byte
+	// strays are the outcomes of leases that this term does not hold. Those have
+	// run out, or else are a later term's, which only a commit can tell.
+	strays []*store.Outcome
 	// more says that the round left work that could be done at once.
 	more bool
 }
@@ -137,11 +140,11 @@ func (r *round) commit(ctx context.Context) error {
 	r.collectTallies()
 	out := &r.out
 	out.Term, out.Now, out.Counter = r.number, r.now, r.counter
-	out.ExpiresAt, out.Stalled = r.termEnd(r.Store.Now()), r.isStalled()
+	out.ExpiresAt, out.Stalled = r.termEnd(r.Store.Now()), r.stalledTopics()
 	offered := !r.leasing()
 
 	rows := len(out.Served) + len(out.Read) + len(r.dirty) + len(out.Tallies)
-	if rows == 0 && out.Stalled == r.stalled && offered == r.offered && r.now < r.renewAt() {
+	if rows+len(r.strays) == 0 && out.Stalled == r.stalled && offered == r.offered && r.now < r.renewAt() {
 		return nil
 	}
 	if err := r.Store.Commit(ctx, out); err != nil {
@@ -149,6 +152,11 @@ func (r *round) commit(ctx context.Context) error {
 	}
 	r.committedAt, r.stalled, r.offered = r.now, out.Stalled, offered
 	r.upkeep.wrote(rows)
+	for _, o := range r.strays {
+		if o.Status != "" {
+			r.Logger.WarnContext(ctx, "ignored an outcome whose lease had ended", "lease", o.Lease)
+		}
+	}
 	r.more = r.more || len(out.Events) > 0
 	return nil
 }

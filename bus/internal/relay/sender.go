@@ -3,14 +3,22 @@ package relay
 import (
 	"context"
 	"crypto/rand"
+	"errors"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/ThreeDotsLabs/watermill/message"
 
 	"github.com/hookbus/hookbus/bus/internal/lease"
 	"github.com/hookbus/hookbus/internal/store"
 )
+
+// publishPatience is how long a call of Publish may take before the broker counts as
+// down. Watermill gives no way to cancel one.
+const publishPatience = 3 * time.Second
+
+var errBlocked = errors.New("a call of Publish is not returning")
 
 // grant is a lease on its way to the broker.
 type grant struct {
@@ -71,6 +79,17 @@ func (s *sender) err() error {
 	return s.failure
 }
 
+// start sends until ctx ends. The function that it returns waits for that, but not
+// for a call of Publish that only closing the transport can end.
+func (s *sender) start(ctx context.Context) (wait func()) {
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		s.run(ctx)
+	}()
+	return func() { sleep(context.WithoutCancel(ctx), publishPatience, done) }
+}
+
 func (s *sender) run(ctx context.Context) {
 	for wait, probes := forever, 0; sleep(ctx, wait, s.wake); {
 		s.mu.Lock()
@@ -117,7 +136,15 @@ func (s *sender) deliver(p parcel) {
 			}
 			messages = append(messages, newMessage(batch))
 		}
-		if !s.publish(id, messages...) {
+		err := s.publish(id, messages...)
+		if err != nil && id.IsSubscriber() {
+			// The topic of a subscriber that nobody runs can fill while the broker is well.
+			if s.probe(); s.err() == nil {
+				s.relay.Logger.Warn("the broker refused a subscriber's work, which is due again when its leases run out", "error", err)
+				continue
+			}
+		}
+		if s.setFailure(err); err != nil {
 			s.takeBack(grants, true)
 		}
 	}
@@ -134,12 +161,24 @@ func (s *sender) takeBack(grants []grant, inDoubt bool) {
 }
 
 // probe tries the broker with a message that has no leases at stake.
-func (s *sender) probe() { s.publish(0, newMessage(lease.Batch{})) }
+func (s *sender) probe() { s.setFailure(s.publish(0, newMessage(lease.Batch{}))) }
 
-func (s *sender) publish(endpoint store.EndpointID, messages ...*message.Message) bool {
+func (s *sender) publish(endpoint store.EndpointID, messages ...*message.Message) error {
+	noted := make(chan struct{})
+	watchdog := time.AfterFunc(publishPatience, func() {
+		defer close(noted)
+		s.setFailure(errBlocked)
+	})
+	defer func() {
+		if !watchdog.Stop() {
+			<-noted
+		}
+	}()
+	return s.relay.Publisher.Publish(lease.Topic(s.relay.Store.ID(), endpoint), messages...)
+}
+
+func (s *sender) setFailure(err error) {
 	r := s.relay
-	err := r.Publisher.Publish(lease.Topic(r.Store.ID(), endpoint), messages...)
-
 	s.mu.Lock()
 	changed := (err == nil) != (s.failure == nil)
 	s.failure = err
@@ -153,7 +192,6 @@ func (s *sender) publish(endpoint store.EndpointID, messages ...*message.Message
 		}
 		signal(r.wake)
 	}
-	return err == nil
 }
 
 // newMessage gives each message a new id, since brokers drop one that they have seen.

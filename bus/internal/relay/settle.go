@@ -4,8 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 	"time"
 
+	"github.com/hookbus/hookbus/bus/internal/lease"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store"
 )
@@ -19,10 +22,7 @@ func (r *round) settle(ctx context.Context, outcomes []store.Outcome) error {
 		o := &outcomes[i]
 		e := r.leases[o.Lease]
 		if e == nil {
-			// The lease ran out, and the delivery's fate is a later attempt's to decide.
-			if o.Status != "" {
-				r.Logger.WarnContext(ctx, "ignored an outcome whose lease had ended", "lease", o.Lease)
-			}
+			r.strays = append(r.strays, o)
 			continue
 		}
 		r.release(e)
@@ -95,7 +95,8 @@ func (r *round) log(e *entry, status store.Status, reason string, a store.Attemp
 // lapse takes back the leases that have run out. Nobody knows whether their
 // attempts were made, so they cost none.
 func (r *round) lapse() {
-	if r.now < r.lapseAt {
+	// Their outcomes may be in reports that this round had no room to read.
+	if r.now < r.lapseAt || len(r.out.Read) == maxReports {
 		return
 	}
 	lapsed := 0
@@ -116,14 +117,18 @@ func (r *round) lapse() {
 	}
 }
 
-// isStalled reports whether an endpoint that should be getting work is silent.
-func (r *round) isStalled() bool {
+// stalledTopics lists the topics of the silent endpoints that should be getting work.
+func (r *round) stalledTopics() string {
+	var topics []string
 	for l := range r.silent {
 		if ep := r.directory.Endpoint(l.id); ep == nil || ep.Status != store.Active {
 			delete(r.silent, l)
+		} else {
+			topics = append(topics, lease.Topic(r.Store.ID(), l.id))
 		}
 	}
-	return len(r.silent) > 0
+	slices.Sort(topics)
+	return strings.Join(slices.Compact(topics), " ")
 }
 
 // judge keeps an endpoint's record, and disables it if that is bad enough.

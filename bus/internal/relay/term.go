@@ -32,7 +32,7 @@ type term struct {
 	// The row of the relay, as last committed.
 	committedAt store.Time
 	offered     bool
-	stalled     bool
+	stalled     string
 
 	// stirredAt is the last sign that other processes may be about to write.
 	stirredAt time.Time

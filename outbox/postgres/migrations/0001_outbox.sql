@@ -17,14 +17,14 @@ CREATE TABLE hookbus_state (
 );
 INSERT INTO hookbus_state (id) VALUES (left(md5(gen_random_uuid()::text), 16));
 
--- One row: which relay leads, and until when.
+-- One row: which relay leads and until when, and the topics that nobody answers.
 CREATE TABLE hookbus_relay (
     id         integer PRIMARY KEY,
     term       bigint  NOT NULL DEFAULT 0,
     holder     text    NOT NULL DEFAULT '',
     expires_at bigint  NOT NULL DEFAULT 0,
     counter    bigint  NOT NULL DEFAULT 0,
-    stalled    boolean NOT NULL DEFAULT false
+    stalled    text    NOT NULL DEFAULT ''
 );
 INSERT INTO hookbus_relay (id) VALUES (1);
 
@@ -253,7 +253,7 @@ END $$;
 
 -- Applies a round of the relay's, or returns false if its term is over.
 CREATE FUNCTION hookbus_commit(
-    in_term bigint, at_time bigint, new_expiry bigint, new_counter bigint, is_stalled boolean,
+    in_term bigint, at_time bigint, new_expiry bigint, new_counter bigint, new_stalled text,
     served bigint[], reports bigint[], spans hookbus_span[],
     dropped hookbus_key[], added hookbus_entry[], changed hookbus_entry[], advanced hookbus_line[],
     archived hookbus_key[], results hookbus_result[], failures hookbus_failure[], tallies hookbus_tally[],
@@ -262,7 +262,7 @@ CREATE FUNCTION hookbus_commit(
 LANGUAGE plpgsql SET plan_cache_mode = force_generic_plan SET jit = off
 SET enable_seqscan = off SET enable_bitmapscan = off SET enable_sort = off AS $$
 BEGIN
-    UPDATE hookbus_relay SET expires_at = new_expiry, counter = new_counter, stalled = is_stalled
+    UPDATE hookbus_relay SET expires_at = new_expiry, counter = new_counter, stalled = new_stalled
     WHERE id = 1 AND term = in_term;
     IF NOT FOUND THEN
         RETURN false;

@@ -16,14 +16,14 @@ CREATE TABLE hookbus_state (
 );
 INSERT INTO hookbus_state (id) VALUES (lower(hex(randomblob(8))));
 
--- One row: which relay leads, and until when.
+-- One row: which relay leads and until when, and the topics that nobody answers.
 CREATE TABLE hookbus_relay (
     id         integer PRIMARY KEY,
     term       integer NOT NULL DEFAULT 0,
     holder     text    NOT NULL DEFAULT '',
     expires_at integer NOT NULL DEFAULT 0,
     counter    integer NOT NULL DEFAULT 0,
-    stalled    integer NOT NULL DEFAULT false
+    stalled    text    NOT NULL DEFAULT ''
 );
 INSERT INTO hookbus_relay (id) VALUES (1);
 

@@ -17,14 +17,14 @@ CREATE TABLE hookbus_state (
 );
 INSERT INTO hookbus_state (id) VALUES (left(md5(gen_random_uuid()::text), 16));
 
--- One row: which relay leads, and until when.
+-- One row: which relay leads and until when, and the topics that nobody answers.
 CREATE TABLE hookbus_relay (
     id         integer PRIMARY KEY,
     term       bigint  NOT NULL DEFAULT 0,
     holder     text    NOT NULL DEFAULT '',
     expires_at bigint  NOT NULL DEFAULT 0,
     counter    bigint  NOT NULL DEFAULT 0,
-    stalled    boolean NOT NULL DEFAULT false
+    stalled    text    NOT NULL DEFAULT ''
 );
 INSERT INTO hookbus_relay (id) VALUES (1);
 
@@ -126,7 +126,7 @@ CREATE TABLE hookbus_deliveries (
     serial      bigint NOT NULL,
     PRIMARY KEY (event_id, endpoint)
 );
-CREATE INDEX hookbus_deliveries_endpoint ON hookbus_deliveries (endpoint, event_id);
+CREATE INDEX hookbus_deliveries_endpoint ON hookbus_deliveries (endpoint, status, type, event_id);
 CREATE INDEX hookbus_deliveries_tenant ON hookbus_deliveries (tenant, event_id, endpoint) WHERE endpoint > 0;
 CREATE INDEX hookbus_deliveries_endpoint_status ON hookbus_deliveries (endpoint, status, event_id)
     WHERE status <> 'succeeded';
@@ -253,7 +253,7 @@ END $$;
 
 -- Applies a round of the relay's, or returns false if its term is over.
 CREATE FUNCTION hookbus_commit(
-    in_term bigint, at_time bigint, new_expiry bigint, new_counter bigint, is_stalled boolean,
+    in_term bigint, at_time bigint, new_expiry bigint, new_counter bigint, new_stalled text,
     served bigint[], reports bigint[], spans hookbus_span[],
     dropped hookbus_key[], added hookbus_entry[], changed hookbus_entry[], advanced hookbus_line[],
     archived hookbus_key[], results hookbus_result[], failures hookbus_failure[], tallies hookbus_tally[],
@@ -262,7 +262,7 @@ CREATE FUNCTION hookbus_commit(
 LANGUAGE plpgsql SET plan_cache_mode = force_generic_plan SET jit = off
 SET enable_seqscan = off SET enable_bitmapscan = off SET enable_sort = off AS $$
 BEGIN
-    UPDATE hookbus_relay SET expires_at = new_expiry, counter = new_counter, stalled = is_stalled
+    UPDATE hookbus_relay SET expires_at = new_expiry, counter = new_counter, stalled = new_stalled
     WHERE id = 1 AND term = in_term;
     IF NOT FOUND THEN
         RETURN false;
@@ -417,78 +417,78 @@ INSERT INTO hookbus_tenant_tables VALUES
 -- The rows, in place of those that the migrations made.
 
 DELETE FROM hookbus_alert_preferences;
-INSERT INTO hookbus_alert_preferences VALUES ('alerted', '1', '{"email":{"enabled":true,"address":"ops@example.com","types":["AGENT_SUSPENDED"]},"webhook":{"endpointId":"ep_2629604beed6ac13","types":["WALLET_LOW_BALANCE","UNUSUAL_ACTIVITY"]},"slack":{"enabled":true,"channel":"#alerts"}}');
+INSERT INTO hookbus_alert_preferences VALUES ('alerted', '1', '{"email":{"enabled":true,"address":"ops@example.com","types":["AGENT_SUSPENDED"]},"webhook":{"endpointId":"ep_699fb342b7136c1d","types":["WALLET_LOW_BALANCE","UNUSUAL_ACTIVITY"]},"slack":{"enabled":true,"channel":"#alerts"}}');
 
 DELETE FROM hookbus_alert_receipts;
-INSERT INTO hookbus_alert_receipts VALUES ('alerted', 'alerts.slack', 'evt_01a2997c37d77ab0bbbf35ac1b70de8d', 'alert_01a2997c37d67c66aa941608f2b0c541');
+INSERT INTO hookbus_alert_receipts VALUES ('alerted', 'alerts.slack', 'evt_01a29985c7f574d0b5af1c407629af25', 'alert_01a29985c7f37e7e9ac349cdbba11d2c');
 
 DELETE FROM hookbus_alerts;
-INSERT INTO hookbus_alerts VALUES ('alert_01a2997c37d67c66aa941608f2b0c541', 'alerted', '', 'UNUSUAL_ACTIVITY', 'WARNING', 'ACKNOWLEDGED', '', '', '', '', '1797871384534777', '1797871384536682', 'usr_1', 'Ana', '0', 'Seen', '', 'Looking', '', '{}');
-INSERT INTO hookbus_alerts VALUES ('alert_01a2997c3949773bb3659c10fcf44961', 'alerted', 'low:wal_1', 'WALLET_LOW_BALANCE', 'WARNING', 'ACTIVE', '', '', 'wal_1', 'Main', '1797871384905454', '0', '', '', '0', 'Fresh', 'Top it up', '', '', '{"z":1.50,"a":"é"}');
+INSERT INTO hookbus_alerts VALUES ('alert_01a29985c7f37e7e9ac349cdbba11d2c', 'alerted', '', 'UNUSUAL_ACTIVITY', 'WARNING', 'ACKNOWLEDGED', '', '', '', '', '1797872011251909', '1797872011254687', 'usr_1', 'Ana', '0', 'Seen', '', 'Looking', '', '{}');
+INSERT INTO hookbus_alerts VALUES ('alert_01a29985c9387581bdc2efbfb0617885', 'alerted', 'low:wal_1', 'WALLET_LOW_BALANCE', 'WARNING', 'ACTIVE', '', '', 'wal_1', 'Main', '1797872011576348', '0', '', '', '0', 'Fresh', 'Top it up', '', '', '{"z":1.50,"a":"é"}');
 
 DELETE FROM hookbus_attempts;
 
 DELETE FROM hookbus_deliveries;
-INSERT INTO hookbus_deliveries VALUES ('evt_01a2997c37d071aea8c081f6a00613b0', '5994252669912222085', 'finished', 'invoice.paid', 'succeeded', '', '1', '1797871384577696', '9629', '200', '', NULL, '1797871384593049', '1');
-INSERT INTO hookbus_deliveries VALUES ('evt_01a2997c37d272d9a48dd08d99de7c80', '4408110822442650241', 'replayed', 'invoice.paid', 'pending', '', '1', '1797871384578697', '8745', '503', 'the endpoint answered 503 Service Unavailable', E'\\x6e6f74206e6f7720ff000a', '1797871384593049', '1');
-INSERT INTO hookbus_deliveries VALUES ('evt_01a2997c37d47ee5a6bf2158e882b111', '2400926250898181353', 'retrying', 'invoice.paid', 'pending', '', '1', '1797871384594203', '2162', '503', 'the endpoint answered 503 Service Unavailable', E'\\x6e6f74206e6f7720ff000a', '1797871384605408', '1');
-INSERT INTO hookbus_deliveries VALUES ('evt_01a2997c37d77ab0bbbf35ac1b70de8d', '-4583251650098023959', 'alerted', 'alert.created', 'succeeded', '', '1', '1797871384592647', '12944', '0', '', NULL, '1797871384606768', '1');
-INSERT INTO hookbus_deliveries VALUES ('evt_01a2997c37d77ab0bbbf35ac1b70de8d', '-5118546125973897184', 'alerted', 'alert.created', 'succeeded', '', '1', '1797871384593182', '2227', '0', '', NULL, '1797871384605408', '1');
-INSERT INTO hookbus_deliveries VALUES ('evt_01a2997c37d77ab0bbbf35ac1b70de8d', '2749834926732258323', 'alerted', 'alert.created', 'succeeded', '', '1', '1797871384595500', '267', '200', '', NULL, '1797871384605408', '1');
-INSERT INTO hookbus_deliveries VALUES ('evt_01a2997c37d975e7b85e4664b74c4468', '2749834926732258323', 'alerted', 'alert.acknowledged', 'succeeded', '', '1', '1797871384609187', '231', '200', '', NULL, '1797871384610794', '1');
+INSERT INTO hookbus_deliveries VALUES ('evt_01a29985c7ed7f1290a5e9ed69ceddad', '2423777346857750435', 'finished', 'invoice.paid', 'succeeded', '', '1', '1797872011275654', '4890', '200', '', NULL, '1797872011285416', '1');
+INSERT INTO hookbus_deliveries VALUES ('evt_01a29985c7ef75c690ab4dd6a7f44a7c', '7453337498689459699', 'replayed', 'invoice.paid', 'pending', '', '1', '1797872011275357', '5035', '503', 'the endpoint answered 503 Service Unavailable', E'\\x6e6f74206e6f7720ff000a', '1797872011285416', '1');
+INSERT INTO hookbus_deliveries VALUES ('evt_01a29985c7ef7e83aca5a36e445cfc46', '8184739911160504337', 'retrying', 'invoice.paid', 'pending', '', '1', '1797872011284043', '329', '503', 'the endpoint answered 503 Service Unavailable', E'\\x6e6f74206e6f7720ff000a', '1797872011293438', '1');
+INSERT INTO hookbus_deliveries VALUES ('evt_01a29985c7f574d0b5af1c407629af25', '-4583251650098023959', 'alerted', 'alert.created', 'succeeded', '', '1', '1797872011283776', '12224', '0', '', NULL, '1797872011297944', '1');
+INSERT INTO hookbus_deliveries VALUES ('evt_01a29985c7f574d0b5af1c407629af25', '-5118546125973897184', 'alerted', 'alert.created', 'succeeded', '', '1', '1797872011283847', '13822', '0', '', NULL, '1797872011305252', '1');
+INSERT INTO hookbus_deliveries VALUES ('evt_01a29985c7f574d0b5af1c407629af25', '7610998994400144413', 'alerted', 'alert.created', 'succeeded', '', '1', '1797872011283933', '403', '200', '', NULL, '1797872011293438', '1');
+INSERT INTO hookbus_deliveries VALUES ('evt_01a29985c7f779aea55aa9bb96a1d3a5', '7610998994400144413', 'alerted', 'alert.acknowledged', 'succeeded', '', '1', '1797872011304749', '801', '200', '', NULL, '1797872011307021', '1');
 
 DELETE FROM hookbus_endpoints;
-INSERT INTO hookbus_endpoints VALUES ('-138484540444757245', '', 'active', '1', '1', '1797871384465939', '1797871384465961', '{"subscriber":"ledger","events":["entry.booked"],"trustedSince":1797871384465939}', E'\\x0166366462323830646461396434653232471d8fbb98aeccbdf37c5892cd9d382c5f0f235c978bd70f753e7c0d1c27');
-INSERT INTO hookbus_endpoints VALUES ('-4583251650098023959', '', 'active', '3', '3', '1797871384489775', '1797871384489793', '{"subscriber":"alerts.slack","events":["alert.created"],"trustedSince":1797871384489775}', E'\\x01663664623238306464613964346532328a1aa0102882d9f01ecd4530ecd21dc69ec88be022937116da19b8b4cad0');
-INSERT INTO hookbus_endpoints VALUES ('-5118546125973897184', '', 'active', '2', '2', '1797871384486877', '1797871384486949', '{"subscriber":"alerts.mail","events":["alert.created"],"maxConcurrency":8,"trustedSince":1797871384486877}', E'\\x01663664623238306464613964346532320ed4f32d1017114fef9141b5f2f6766332d8c157c9c5c35636227b427a8b');
-INSERT INTO hookbus_endpoints VALUES ('1766190726780596847', 'rotated', 'active', '12', '10', '1797871384511320', '1797871384521803', '{"url":"http://127.0.0.1/rotated","description":"The case rotated","events":["invoice.*"],"format":"standard","trustedSince":1797871384511320}', E'\\x0166366462323830646461396434653232e566502b1848094153b799d00d05f1bdee1be7957b241439ffe78ca3edd84f89941d1475d379b83dc8513728d35f14d7cbcbaab1927b219f703c2d1b02bd13bb8c9e6cb2305a77b49fdc79f51285446bc3fd14bff8b1a092eff0b0b721e53ede494560c0451fa2bae45b9fc10bfc673aafd6d78a3a796b1384451e52c9b27bf4a25fa2f2c7913dd4a6cea36b28a6f9147aef8325c6bc65bcdd04b718016d189c481f848fc5f009cb3abe2a23b054d33519cb544740f8dfa79fbe741a08504c76b5c6a86978622ee3c0e2aaaf3d464fa797c2fea7e12574e7b0867464de9707690b803251d028aa05b9bfb0fad75cfe');
-INSERT INTO hookbus_endpoints VALUES ('2400926250898181353', 'retrying', 'active', '6', '6', '1797871384498539', '1797871384498556', '{"url":"http://127.0.0.1/retrying","description":"The case retrying","events":["invoice.*"],"format":"standard","policy":"conomy","trustedSince":1797871384498539}', E'\\x01663664623238306464613964346532326cf040302e82af05924a4f9eeaccae9e020078a59fcd5f2c6998560436d2bacdcfae39ba3d33f7a3812fb77949ada3fa227449aec327052b8065cd83702807b9066132d4e8e2386688be015716fcdc3385c5455e2f487696d16e1dfd9b8d7197b4c53644a96358c91664a24fec5ebe4363657dbbdd20b451585de2e24815c618a1e030cb4a858426962440087464');
-INSERT INTO hookbus_endpoints VALUES ('2749834926732258323', 'alerted', 'active', '13', '11', '1797871384525340', '1797871384525361', '{"url":"http://127.0.0.1/alerted","description":"Alerts","events":["alert.*"],"format":"conto-alerts","filter":{"type":["WALLET_LOW_BALANCE","UNUSUAL_ACTIVITY"]},"trustedSince":1797871384525340}', E'\\x01663664623238306464613964346532327346402b50b90156576c0eaaf2be680e576151a2ab16db4e305e85be7febb6404bc92a7db59e2e2e05950969ffcd4917c7edcd179da81d7a76acaf94d673944593c17bc8c0a8f64c26451c843c576bfee272fd6bd72561733b37fae5');
-INSERT INTO hookbus_endpoints VALUES ('2840826443028626483', 'leased', 'active', '7', '7', '1797871384503384', '1797871384503403', '{"url":"http://127.0.0.1/leased","description":"The case leased","events":["invoice.*"],"format":"standard","trustedSince":1797871384503384}', E'\\x0166366462323830646461396434653232eda0582ad1957b754fb8da7b83c45691f83edf8cdede42fa91794bd78a42ceb9f0e5609dbde7f8a28f52304a9f51f3837abbd74fb6f99ea94cab50f1bf12a2be25f0c4b81b3b002a710841bf2d842bdfb31c5c7ba4bfef015bce59e3b7f32f2ee59971e3227771ec10752f616c4f46f7d2164d9ba56200d01f1ef3acf9399d942d286591aa9ea02ecbcf675d7335');
-INSERT INTO hookbus_endpoints VALUES ('4408110822442650241', 'replayed', 'active', '5', '5', '1797871384495623', '1797871384495644', '{"url":"http://127.0.0.1/replayed","description":"The case replayed","events":["invoice.*"],"format":"standard","policy":"one-attempt","trustedSince":1797871384495623}', E'\\x0166366462323830646461396434653232804982a5b15733a14c6c191e8470aad696bf674603566558f6682dbc2a338e378d602cfbf6f85f44f262d0e2d7d8f6fef8ed25c4f0dc858eb0cdf95b5906bdd6dd29ff452dd3929911de7acb3c87f62eeacd994476f536e2a63e7c9ff1f5feeb9ba4642062ff21ffe180bdfb1d499e5d7d798d6761b134c1d04b31e62c5abbaff404b0618d696239788048090eb6');
-INSERT INTO hookbus_endpoints VALUES ('5994252669912222085', 'finished', 'active', '4', '4', '1797871384492404', '1797871384492421', '{"url":"http://127.0.0.1/finished","description":"The case finished","events":["invoice.*"],"format":"standard","trustedSince":1797871384492404}', E'\\x01663664623238306464613964346532321e40e3ebd98600166539cd4de06afa31c312cd6e6066ee24ad412c0b110ff72d0b587d251c3f32d3b75394e734623d4984747a235097f2ce6461870d608b7f50c80320c6207d0ad52876b7b20e0aa634fd5b79ab10e0fa369534fd49871fb14ac4aec814b79bc6d75b2ad9fa69409b8d82dbe6fc3cdda097e773de1a1d32e10869ba3aeb82b3464bbb098fb9383d');
-INSERT INTO hookbus_endpoints VALUES ('9180208426474845679', 'unserved', 'active', '9', '9', '1797871384509230', '1797871384509257', E'{"url":"http://127.0.0.1/unserved","agent":"agt_1","description":"The case unserved","events":["invoice.*"],"format":"standard","rateLimit":100,"maxConcurrency":4,"filter":{"memo":["\\u003ca\\u0026b\\u003e \\"é\\" \\\\"]},"trustedSince":1797871384509230}', E'\\x01663664623238306464613964346532323c434a543cad710100641b2addd6a668fed860669ad37285c71eab1f309f66daa70f2c56424194969513b8eaae01ca541bd3430d2e0fc380f9c9aa3c0b15d42bef25e90bb84940e10d6131c511b09904cc4946efca3ed47299f81395715115e8ef9b8f6f3ed1d7a8649bb5d3c6f3e70f92d15cc27f4df8f0432c50b320786fb2ef22f52ecdb8ede7e25f3563f70d');
-INSERT INTO hookbus_endpoints VALUES ('9198645300331615603', 'reported', 'active', '8', '8', '1797871384505853', '1797871384505867', '{"url":"http://127.0.0.1/reported","description":"The case reported","events":["invoice.*"],"format":"standard","trustedSince":1797871384505853}', E'\\x0166366462323830646461396434653232aaf5ab0614f708e793a00ed1541b3beca4c61fc1b7b7e59410c8444a9ddc1389f533a6f6576413fbc0441a17b6c14738a4b30c5e193801161caa62e80a0e6b30ce75ffd716f5cc84201a9a7827ea07706907b5196852f7eaf73ecb5aa989ba8cb5ba2a0182df22c4061fb3f80a78986c688affc822bb0d3df53025c8045cca1d8256488a072bb6d2f96e1fd99ee1');
+INSERT INTO hookbus_endpoints VALUES ('-138484540444757245', '', 'active', '1', '1', '1797872011200896', '1797872011200988', '{"subscriber":"ledger","events":["entry.booked"],"trustedSince":1797872011200896}', E'\\x01663664623238306464613964346532327181258c1fd68abe3f9de6b28800e8635c33e50903cd672817decbb52b10');
+INSERT INTO hookbus_endpoints VALUES ('-4583251650098023959', '', 'active', '3', '3', '1797872011222920', '1797872011222996', '{"subscriber":"alerts.slack","events":["alert.created"],"trustedSince":1797872011222920}', E'\\x0166366462323830646461396434653232593bc75556d1f5a30011f049b241a47a91d986ee132701a776a2e00c4786');
+INSERT INTO hookbus_endpoints VALUES ('-5118546125973897184', '', 'active', '2', '2', '1797872011220538', '1797872011220572', '{"subscriber":"alerts.mail","events":["alert.created"],"maxConcurrency":8,"trustedSince":1797872011220538}', E'\\x01663664623238306464613964346532321c3e9dcbb5d116a6716ce4b74701525127523bf62535f0da30e9f9233bcf');
+INSERT INTO hookbus_endpoints VALUES ('1005562987131812597', 'rotated', 'active', '12', '10', '1797872011236465', '1797872011241411', '{"url":"http://127.0.0.1/rotated","description":"The case rotated","events":["invoice.*"],"format":"standard","trustedSince":1797872011236465}', E'\\x0166366462323830646461396434653232a8fd0f713275bdee2952e6365fa5e5fa8b0570e7acc60c19bda6c4872be2ea74628be70602250f55c80699337bb77b450b5ec5884024069b6ae849b1530e3fb05f57f3a243b9c3de0318079316f2f05dc5999ced2caf3c860c3f928104e48d82d4a1bba1cda2b77b6d5d2e983c244c87ea2f7dcf666584061d382b31a9b048583a1a9c64dc1dc848af00b44f4d76ea87e0489cb118a221aa25b86109994896d4c9f65d27c2f04e6556b3f927ae9b69cd29bc3993935b5a67247aaf1d1a237853d2035b329b0ec2c863fdded549e4cbc3be81a4916595136dcb4ae78643375e2a9329572b46946efbcc66c281a334ad');
+INSERT INTO hookbus_endpoints VALUES ('2423777346857750435', 'finished', 'active', '4', '4', '1797872011224901', '1797872011224944', '{"url":"http://127.0.0.1/finished","description":"The case finished","events":["invoice.*"],"format":"standard","trustedSince":1797872011224901}', E'\\x0166366462323830646461396434653232289289252aff1993793b10ad589d90bbddff0cf00b4ea2e42173bb77c4d44aaca7d562c390308953a9c1cafdca58938be175b91fe7a8bb7470d92d3e1ccabcfc684ba203992c5d1d5f55d542ae41adfe9e1cc6d7a06a0519a5456cfa6bdfb2d326ca9ece74d969d33547e90529aef74d525196d916de99f3969e60dee533b1d1f362f7b247be2aa21cbefeacd42a');
+INSERT INTO hookbus_endpoints VALUES ('5920585469164682861', 'reported', 'active', '8', '8', '1797872011233033', '1797872011233067', '{"url":"http://127.0.0.1/reported","description":"The case reported","events":["invoice.*"],"format":"standard","trustedSince":1797872011233033}', E'\\x0166366462323830646461396434653232e414fc1a3e703ba11d48e9de4b462e63195a815a7e8c2eec3cf8950213362c7090044e6e3aae0ba991a0d0bf02c136f96d9c5354e68793438f5e79c70f57daa248e581da4ec50f89801e4b1e18210a6407757a21c8e73225938f1043a88dba4fc5e0cadb899b49709790a4749a8534fb1eab0894e57b2ca817d6f2ee6fb375cf0d6ed5cfa7970969960769da9ee4');
+INSERT INTO hookbus_endpoints VALUES ('7453337498689459699', 'replayed', 'active', '5', '5', '1797872011227063', '1797872011227136', '{"url":"http://127.0.0.1/replayed","description":"The case replayed","events":["invoice.*"],"format":"standard","policy":"one-attempt","trustedSince":1797872011227063}', E'\\x0166366462323830646461396434653232b0303669c346d90c3f1244a6400bf5d2f008a037877c90983a1544f04ab4c19dd1bea5c823f981cfa44dbb33b3f69a1a82985a554c278513c753f1f7b5476ca7e92a45218882184c87097120cef1e2ef7d788c0e344e4a7cd9c7c636ffa517670771aeb491726253b436e245a3fb87ff2e3606658d4d513b928148fee713917588f13e083065206fca9148ceb0ed');
+INSERT INTO hookbus_endpoints VALUES ('7610998994400144413', 'alerted', 'active', '13', '11', '1797872011243952', '1797872011243971', '{"url":"http://127.0.0.1/alerted","description":"Alerts","events":["alert.*"],"format":"conto-alerts","filter":{"type":["WALLET_LOW_BALANCE","UNUSUAL_ACTIVITY"]},"trustedSince":1797872011243952}', E'\\x01663664623238306464613964346532323494d55f8b1268e5591bd8508b72ff3b1a3d7559ebdd8ba6e332ce358a25cda62b6de6cf72375e6e30c0883d1c00888e6e97e300aa6999413c92dc87c973684c4d1e9ca4482e1a1c6c36faa80a9386843b4b212db80f0671e4e9b03b');
+INSERT INTO hookbus_endpoints VALUES ('8184739911160504337', 'retrying', 'active', '6', '6', '1797872011229025', '1797872011229048', '{"url":"http://127.0.0.1/retrying","description":"The case retrying","events":["invoice.*"],"format":"standard","policy":"conomy","trustedSince":1797872011229025}', E'\\x016636646232383064646139643465323274fcb6feae5893d2f46fa2bbd9492096cdfdab000f61272ef9065c21ed9975b9856b4a0cc63fb7be54a1e941f21fdde5725e37dbce201de04aaeee4bfe0a70659ad2a43765a2b2b5741501224b14a647cba1c7bc3aa766427d363838aacf251896dba92af757d61ab9352c277f9d9e065a322d13856b53a5e16cd93e0fb2f5c3f1ab966ff4e80cdc9dcce1a32871');
+INSERT INTO hookbus_endpoints VALUES ('8666932592832815357', 'leased', 'active', '7', '7', '1797872011231142', '1797872011231161', '{"url":"http://127.0.0.1/leased","description":"The case leased","events":["invoice.*"],"format":"standard","trustedSince":1797872011231142}', E'\\x0166366462323830646461396434653232f1c331730ca7c911b7e03c2ddd509510057b5efe954aedc7f2faa83ee09f2798f671c82d55ddf2626ec5bac8553f171bad200bc4e981004b189190c670f588f38b46e19ac89f7cc083058c69e7fb04d80f7527b12ef03b66fc682d4ca390e773a8ae02dc73eb7f0411dceba85d528ebc565c33d4942070cde23e8bc49ab5a39b9b992fc8430830bd0964a236c8f3');
+INSERT INTO hookbus_endpoints VALUES ('8735193291155209157', 'unserved', 'active', '9', '9', '1797872011234784', '1797872011234805', E'{"url":"http://127.0.0.1/unserved","agent":"agt_1","description":"The case unserved","events":["invoice.*"],"format":"standard","rateLimit":100,"maxConcurrency":4,"filter":{"memo":["\\u003ca\\u0026b\\u003e \\"é\\" \\\\"]},"trustedSince":1797872011234784}', E'\\x0166366462323830646461396434653232320d00493dba74b64112a2da5488756fb9f61610152ab2941eb25e5e5862a3581fa23f183d18cc8bba32ebab67b7883267a472fe28de301826ce923df0c564e8b1ad1922d0f3121f2a00a27747964d6a8ddd7945987ca5cee58c211fb90c57bcdd4f5d59ef1505818db84b5e6c98bd4cc25cae48094c359ba5d868a72efd1d82019d7c9889f6de1a504472114588');
 
 DELETE FROM hookbus_events;
-INSERT INTO hookbus_events VALUES ('evt_01a2997c37d071aea8c081f6a00613b0', 'finished', '', 'invoice.paid', '', '', '1797871384528105', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
-INSERT INTO hookbus_events VALUES ('evt_01a2997c37d272d9a48dd08d99de7c80', 'replayed', '', 'invoice.paid', '', '', '1797871384530178', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
-INSERT INTO hookbus_events VALUES ('evt_01a2997c37d47ee5a6bf2158e882b111', 'retrying', '', 'invoice.paid', 'inv_1', '', '1797871384532931', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
-INSERT INTO hookbus_events VALUES ('evt_01a2997c37d57b22abfe836b39407478', 'retrying', '', 'invoice.paid', 'inv_1', '', '1797871384533696', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
-INSERT INTO hookbus_events VALUES ('evt_01a2997c37d77ab0bbbf35ac1b70de8d', 'alerted', '', 'alert.created', 'alert_01a2997c37d67c66aa941608f2b0c541', '', '1797871384534777', '', '', 'false', '0', E'\\x7b226964223a22616c6572745f3031613239393763333764363763363661613934313630386632623063353431222c2274797065223a22554e555355414c5f4143544956495459222c227365766572697479223a225741524e494e47222c227469746c65223a225365656e222c226d657373616765223a22222c226d65746164617461223a7b7d2c22737461747573223a22414354495645222c22637265617465644174223a22323032362d31322d32315431363a34333a30342e3533343737375a227d');
-INSERT INTO hookbus_events VALUES ('evt_01a2997c37d975e7b85e4664b74c4468', 'alerted', '', 'alert.acknowledged', 'alert_01a2997c37d67c66aa941608f2b0c541', '', '1797871384536682', '', '', 'false', '0', E'\\x7b226964223a22616c6572745f3031613239393763333764363763363661613934313630386632623063353431222c2274797065223a22554e555355414c5f4143544956495459222c227365766572697479223a225741524e494e47222c227469746c65223a225365656e222c226d657373616765223a22222c226d65746164617461223a7b7d2c22737461747573223a2241434b4e4f574c4544474544222c2261636b6e6f776c65646765644174223a22323032362d31322d32315431363a34333a30342e3533363638325a222c2261636b6e6f776c65646765644279223a7b226964223a227573725f31222c226e616d65223a22416e61227d2c226e6f746573223a224c6f6f6b696e67222c22637265617465644174223a22323032362d31322d32315431363a34333a30342e3533343737375a227d');
-INSERT INTO hookbus_events VALUES ('evt_01a2997c3811719da475593217464da3', 'replayed', '', 'hookbus.delivery.failed', '', '', '1797871384593101', '', '', 'false', '0', E'\\x7b2264656c69766572794964223a22646c765f303161323939376333376432373264396134386464303864393964653763383033643263633137303136336663613831222c226576656e744964223a226576745f3031613239393763333764323732643961343864643038643939646537633830222c2274797065223a22696e766f6963652e70616964222c22656e64706f696e744964223a2265705f33643263633137303136336663613831222c22617474656d707473223a312c22726561736f6e223a226e6f20617474656d7074206973206c65667420616674657220313b20746865206c6173743a2074686520656e64706f696e7420616e73776572656420353033205365727669636520556e617661696c61626c65227d');
-INSERT INTO hookbus_events VALUES ('evt_01a2997c387375db96c86551ebaad197', 'leased', '', 'invoice.paid', '', '', '1797871384691366', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
-INSERT INTO hookbus_events VALUES ('evt_01a2997c3881708fb27609a66202c9d1', 'leased', '', 'entry.booked', '', '', '1797871384705035', '', '', 'false', '0', E'\\x7b2263617365223a226c6561736564227d');
-INSERT INTO hookbus_events VALUES ('evt_01a2997c38c1712baee012bb9a5afcbc', 'reported', '', 'invoice.paid', '', '', '1797871384769073', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
-INSERT INTO hookbus_events VALUES ('evt_01a2997c393c77e7a8973c7e060b1cbb', 'unserved', 'agt_1', 'invoice.paid', '', 'inv_1:paid', '1772600767000000', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
-INSERT INTO hookbus_events VALUES ('evt_01a2997c394077ebac48693768e3a241', 'rotated', '', 'invoice.paid', '', '', '1797871384896495', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
-INSERT INTO hookbus_events VALUES ('evt_01a2997c39417476838c76b99cdccc7f', 'unserved', '', 'entry.booked', '', '', '1797871384897279', '', '', 'false', '0', E'\\x7b2263617365223a22756e736572766564227d');
-INSERT INTO hookbus_events VALUES ('evt_01a2997c394a74568130129d3bd2b1b9', 'alerted', '', 'alert.created', 'alert_01a2997c3949773bb3659c10fcf44961', '', '1797871384905454', '', '', 'false', '0', E'\\x7b226964223a22616c6572745f3031613239393763333934393737336262333635396331306663663434393631222c2274797065223a2257414c4c45545f4c4f575f42414c414e4345222c227365766572697479223a225741524e494e47222c227469746c65223a224672657368222c226d657373616765223a22546f70206974207570222c226d65746164617461223a7b227a223a312e35302c2261223a22c3a9227d2c22737461747573223a22414354495645222c2277616c6c6574223a7b226964223a2277616c5f31222c226e616d65223a224d61696e227d2c22637265617465644174223a22323032362d31322d32315431363a34333a30342e3930353435345a227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29985c7ed7f1290a5e9ed69ceddad', 'finished', '', 'invoice.paid', '', '', '1797872011245942', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29985c7ef75c690ab4dd6a7f44a7c', 'replayed', '', 'invoice.paid', '', '', '1797872011247361', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29985c7ef7e83aca5a36e445cfc46', 'retrying', '', 'invoice.paid', 'inv_1', '', '1797872011247907', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29985c7f076459f88a3af19b21c42', 'retrying', '', 'invoice.paid', 'inv_1', '', '1797872011248392', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29985c7f574d0b5af1c407629af25', 'alerted', '', 'alert.created', 'alert_01a29985c7f37e7e9ac349cdbba11d2c', '', '1797872011251909', '', '', 'false', '0', E'\\x7b226964223a22616c6572745f3031613239393835633766333765376539616333343963646262613131643263222c2274797065223a22554e555355414c5f4143544956495459222c227365766572697479223a225741524e494e47222c227469746c65223a225365656e222c226d657373616765223a22222c226d65746164617461223a7b7d2c22737461747573223a22414354495645222c22637265617465644174223a22323032362d31322d32315431363a35333a33312e3235313930395a227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29985c7f779aea55aa9bb96a1d3a5', 'alerted', '', 'alert.acknowledged', 'alert_01a29985c7f37e7e9ac349cdbba11d2c', '', '1797872011254687', '', '', 'false', '0', E'\\x7b226964223a22616c6572745f3031613239393835633766333765376539616333343963646262613131643263222c2274797065223a22554e555355414c5f4143544956495459222c227365766572697479223a225741524e494e47222c227469746c65223a225365656e222c226d657373616765223a22222c226d65746164617461223a7b7d2c22737461747573223a2241434b4e4f574c4544474544222c2261636b6e6f776c65646765644174223a22323032362d31322d32315431363a35333a33312e3235343638375a222c2261636b6e6f776c65646765644279223a7b226964223a227573725f31222c226e616d65223a22416e61227d2c226e6f746573223a224c6f6f6b696e67222c22637265617465644174223a22323032362d31322d32315431363a35333a33312e3235313930395a227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29985c81577439051c0c1d7c8036e', 'replayed', '', 'hookbus.delivery.failed', '', '', '1797872011285454', '', '', 'false', '0', E'\\x7b2264656c69766572794964223a22646c765f303161323939383563376566373563363930616234646436613766343461376336373666393266373330376264356633222c226576656e744964223a226576745f3031613239393835633765663735633639306162346464366137663434613763222c2274797065223a22696e766f6963652e70616964222c22656e64706f696e744964223a2265705f36373666393266373330376264356633222c22617474656d707473223a312c22726561736f6e223a226e6f20617474656d7074206973206c65667420616674657220313b20746865206c6173743a2074686520656e64706f696e7420616e73776572656420353033205365727669636520556e617661696c61626c65227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29985c8797ca79b7bd33543608b60', 'leased', '', 'invoice.paid', '', '', '1797872011385791', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29985c87b7d33a0390dcc16832f98', 'leased', '', 'entry.booked', '', '', '1797872011387825', '', '', 'false', '0', E'\\x7b2263617365223a226c6561736564227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29985c8ba7cb4b245ab1b4347d1dd', 'reported', '', 'invoice.paid', '', '', '1797872011450794', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29985c92e721892a24113a62a7461', 'unserved', 'agt_1', 'invoice.paid', '', 'inv_1:paid', '1772600767000000', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29985c9307887a8682ac6f5cc2303', 'rotated', '', 'invoice.paid', '', '', '1797872011568533', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29985c931738598a00818155620ad', 'unserved', '', 'entry.booked', '', '', '1797872011569220', '', '', 'false', '0', E'\\x7b2263617365223a22756e736572766564227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29985c9387e938ed480e5b3f9015b', 'alerted', '', 'alert.created', 'alert_01a29985c9387581bdc2efbfb0617885', '', '1797872011576348', '', '', 'false', '0', E'\\x7b226964223a22616c6572745f3031613239393835633933383735383162646332656662666230363137383835222c2274797065223a2257414c4c45545f4c4f575f42414c414e4345222c227365766572697479223a225741524e494e47222c227469746c65223a224672657368222c226d657373616765223a22546f70206974207570222c226d65746164617461223a7b227a223a312e35302c2261223a22c3a9227d2c22737461747573223a22414354495645222c2277616c6c6574223a7b226964223a2277616c5f31222c226e616d65223a224d61696e227d2c22637265617465644174223a22323032362d31322d32315431363a35333a33312e3537363334385a227d');
 
 DELETE FROM hookbus_failing;
-INSERT INTO hookbus_failing VALUES ('2400926250898181353', '1797871384594203');
-INSERT INTO hookbus_failing VALUES ('4408110822442650241', '1797871384578697');
+INSERT INTO hookbus_failing VALUES ('7453337498689459699', '1797872011275357');
+INSERT INTO hookbus_failing VALUES ('8184739911160504337', '1797872011284043');
 
 DELETE FROM hookbus_intake;
-INSERT INTO hookbus_intake VALUES ('22', 'evt_01a2997c393c77e7a8973c7e060b1cbb', 'unserved', 'agt_1', 'invoice.paid', '', '52', 'false', '0');
-INSERT INTO hookbus_intake VALUES ('23', 'evt_01a2997c394077ebac48693768e3a241', 'rotated', '', 'invoice.paid', '', '52', 'false', '0');
-INSERT INTO hookbus_intake VALUES ('24', 'evt_01a2997c39417476838c76b99cdccc7f', 'unserved', '', 'entry.booked', '', '19', 'false', '0');
-INSERT INTO hookbus_intake VALUES ('25', 'evt_01a2997c37d272d9a48dd08d99de7c80', 'replayed', '', 'invoice.paid', '', '52', 'false', '4408110822442650241');
-INSERT INTO hookbus_intake VALUES ('26', 'evt_01a2997c394a74568130129d3bd2b1b9', 'alerted', '', 'alert.created', 'alert_01a2997c3949773bb3659c10fcf44961', '263', 'false', '0');
+INSERT INTO hookbus_intake VALUES ('22', 'evt_01a29985c92e721892a24113a62a7461', 'unserved', 'agt_1', 'invoice.paid', '', '52', 'false', '0');
+INSERT INTO hookbus_intake VALUES ('23', 'evt_01a29985c9307887a8682ac6f5cc2303', 'rotated', '', 'invoice.paid', '', '52', 'false', '0');
+INSERT INTO hookbus_intake VALUES ('24', 'evt_01a29985c931738598a00818155620ad', 'unserved', '', 'entry.booked', '', '19', 'false', '0');
+INSERT INTO hookbus_intake VALUES ('25', 'evt_01a29985c7ef75c690ab4dd6a7f44a7c', 'replayed', '', 'invoice.paid', '', '52', 'false', '7453337498689459699');
+INSERT INTO hookbus_intake VALUES ('26', 'evt_01a29985c9387e938ed480e5b3f9015b', 'alerted', '', 'alert.created', 'alert_01a29985c9387581bdc2efbfb0617885', '263', 'false', '0');
 
 DELETE FROM hookbus_queue;
-INSERT INTO hookbus_queue VALUES ('evt_01a2997c37d47ee5a6bf2158e882b111', '2400926250898181353', 'retrying', 'invoice.paid', 'inv_1', '52', '5', '1797871414596365', '0', '0', '1', '1797871384594203', '0', 'true');
-INSERT INTO hookbus_queue VALUES ('evt_01a2997c37d57b22abfe836b39407478', '2400926250898181353', 'retrying', 'invoice.paid', 'inv_1', '52', '6', '0', '0', '0', '0', '0', '0', 'false');
-INSERT INTO hookbus_queue VALUES ('evt_01a2997c387375db96c86551ebaad197', '2840826443028626483', 'leased', 'invoice.paid', '', '52', '16', '1797871384691366', '17', '1797871409708429', '0', '0', '0', 'false');
-INSERT INTO hookbus_queue VALUES ('evt_01a2997c3881708fb27609a66202c9d1', '-138484540444757245', 'leased', 'entry.booked', '', '17', '18', '1797871384705035', '19', '1797871409708429', '0', '0', '0', 'false');
-INSERT INTO hookbus_queue VALUES ('evt_01a2997c38c1712baee012bb9a5afcbc', '9198645300331615603', 'reported', 'invoice.paid', '', '52', '20', '1797871384769073', '21', '1797871409777851', '0', '0', '0', 'false');
+INSERT INTO hookbus_queue VALUES ('evt_01a29985c7ef7e83aca5a36e445cfc46', '8184739911160504337', 'retrying', 'invoice.paid', 'inv_1', '52', '5', '1797872041284372', '0', '0', '1', '1797872011284043', '0', 'true');
+INSERT INTO hookbus_queue VALUES ('evt_01a29985c7f076459f88a3af19b21c42', '8184739911160504337', 'retrying', 'invoice.paid', 'inv_1', '52', '6', '0', '0', '0', '0', '0', '0', 'false');
+INSERT INTO hookbus_queue VALUES ('evt_01a29985c8797ca79b7bd33543608b60', '8666932592832815357', 'leased', 'invoice.paid', '', '52', '16', '1797872011385791', '17', '1797872036391801', '0', '0', '0', 'false');
+INSERT INTO hookbus_queue VALUES ('evt_01a29985c87b7d33a0390dcc16832f98', '-138484540444757245', 'leased', 'entry.booked', '', '17', '18', '1797872011387825', '19', '1797872036391801', '0', '0', '0', 'false');
+INSERT INTO hookbus_queue VALUES ('evt_01a29985c8ba7cb4b245ab1b4347d1dd', '5920585469164682861', 'reported', 'invoice.paid', '', '52', '20', '1797872011450794', '21', '1797872036454593', '0', '0', '0', 'false');
 
 DELETE FROM hookbus_relay;
-INSERT INTO hookbus_relay VALUES ('1', '3', 'HR7HJIFQI3O7TYOC6XMALQM6MM', '0', '21', 'false');
+INSERT INTO hookbus_relay VALUES ('1', '3', 'VAPSICGOUNZGBL73MJ6PE6UVPE', '0', '21', '');
 
 DELETE FROM hookbus_reports;
-INSERT INTO hookbus_reports VALUES ('1', E'\\x7b2276657273696f6e223a312c226f7574636f6d6573223a5b7b226c65617365223a32312c22737461747573223a22737563636565646564222c22617474656d7074223a7b226e756d626572223a312c226174223a313739373837313338343833353333312c226475726174696f6e223a333430303030302c22737461747573436f6465223a3230307d2c22776169746564223a31343030307d5d7d');
+INSERT INTO hookbus_reports VALUES ('1', E'\\x7b2276657273696f6e223a312c226f7574636f6d6573223a5b7b226c65617365223a32312c22737461747573223a22737563636565646564222c22617474656d7074223a7b226e756d626572223a312c226174223a313739373837323031313531303239322c226475726174696f6e223a333038343030302c22737461747573436f6465223a3230307d2c22776169746564223a32363030307d5d7d');
 
 DELETE FROM hookbus_schema;
 INSERT INTO hookbus_schema VALUES ('alerts', '1');
@@ -496,13 +496,13 @@ INSERT INTO hookbus_schema VALUES ('outbox', '1');
 INSERT INTO hookbus_schema VALUES ('tenant_tables', '1');
 
 DELETE FROM hookbus_state;
-INSERT INTO hookbus_state VALUES ('934753cb2d4d64e9', '13', 'f6db280dda9d4e22');
+INSERT INTO hookbus_state VALUES ('6a323e282b506850', '13', 'f6db280dda9d4e22');
 
 DELETE FROM hookbus_tallies;
-INSERT INTO hookbus_tallies VALUES ('alerted', '1797868800000000', '2749834926732258323', '2', '0');
-INSERT INTO hookbus_tallies VALUES ('finished', '1797868800000000', '5994252669912222085', '1', '0');
-INSERT INTO hookbus_tallies VALUES ('replayed', '1797868800000000', '4408110822442650241', '0', '1');
-INSERT INTO hookbus_tallies VALUES ('retrying', '1797868800000000', '2400926250898181353', '0', '1');
+INSERT INTO hookbus_tallies VALUES ('alerted', '1797868800000000', '7610998994400144413', '2', '0');
+INSERT INTO hookbus_tallies VALUES ('finished', '1797868800000000', '2423777346857750435', '1', '0');
+INSERT INTO hookbus_tallies VALUES ('replayed', '1797868800000000', '7453337498689459699', '0', '1');
+INSERT INTO hookbus_tallies VALUES ('retrying', '1797868800000000', '8184739911160504337', '0', '1');
 
 DELETE FROM hookbus_tenant_tables;
 INSERT INTO hookbus_tenant_tables VALUES ('hookbus_alert_preferences', 'tenant');
