@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"math"
 	"sync/atomic"
 	"time"
@@ -12,12 +13,13 @@ type Time int64
 // Never is later than every other Time.
 const Never Time = math.MaxInt64
 
-// TimeOf converts t, keeping the zero time zero.
+// TimeOf converts t, keeping the zero time zero. The first instant of 1970 moves
+// by a microsecond, so as not to pass for none.
 func TimeOf(t time.Time) Time {
 	if t.IsZero() {
 		return 0
 	}
-	return Time(t.UnixMicro())
+	return cmp.Or(Time(t.UnixMicro()), 1)
 }
 
 // UTC converts t, keeping zero the zero time.

@@ -68,9 +68,5 @@ func Time(name, text string) (time.Time, error) {
 	if err != nil {
 		return time.Time{}, Invalidf("%s is %.80q, and must be an RFC 3339 time with its zone, such as 2026-04-07T12:00:00Z", name, text)
 	}
-	if t.UnixMicro() == 0 {
-		// The store would take this one instant for no bound at all.
-		t = t.Add(-time.Microsecond)
-	}
 	return t.UTC(), nil
 }
