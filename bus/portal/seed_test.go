@@ -148,14 +148,14 @@ const seedSQL = `
 	FROM hookbus_deliveries CROSS JOIN (SELECT 1 AS n UNION ALL SELECT 2) earlier WHERE serial = 3;
 
 	INSERT INTO hookbus_queue (event_id, endpoint, tenant, type, ordering_key, size, position, due_at,
-		lease, leased_until, attempts, first_attempt_at, replays, logged)
-	SELECT event_id, endpoint, tenant, type, '', 50, started_at, started_at, 0, 0, 3, started_at, 0, true
+		lease, leased_until, attempts, first_attempt_at, replays, logged, fresh)
+	SELECT event_id, endpoint, tenant, type, '', 50, started_at, started_at, 0, 0, 3, started_at, 0, true, false
 	FROM hookbus_deliveries WHERE status = 'pending'
 	UNION ALL
-	SELECT id, (SELECT id FROM seed_endpoints WHERE n = 2), tenant, type, '', 50, at, at, 0, 0, 0, 0, 0, false
+	SELECT id, (SELECT id FROM seed_endpoints WHERE n = 2), tenant, type, '', 50, at, at, 0, 0, 0, 0, 0, false, true
 	FROM seed_events WHERE i >= :events - :backlog
 	UNION ALL
-	SELECT id, (SELECT id FROM seed_endpoints WHERE n = 3 + (i + 1) % (:many - 3)), tenant, type, '', 50, at, at, 0, 0, 0, 0, 0, false
+	SELECT id, (SELECT id FROM seed_endpoints WHERE n = 3 + (i + 1) % (:many - 3)), tenant, type, '', 50, at, at, 0, 0, 0, 0, 0, false, true
 	FROM seed_events WHERE i >= :events - 5000;
 
 	INSERT INTO hookbus_tallies (tenant, hour, endpoint, succeeded, failed)

@@ -48,6 +48,7 @@ const (
 	replayed = "replayed" // failed for good, with a replay in the intake
 	retrying = "retrying" // a retry that waits, and an event behind it on its ordering key
 	leased   = "leased"   // out under a lease that no dispatcher took
+	marked   = "marked"   // likewise, under a lease that a mark gives
 	reported = "reported" // delivered by another process, whose report no relay has read
 	unserved = "unserved" // in the intake, under an idempotency key
 	rotated  = "rotated"  // likewise in the intake, for an endpoint with two secrets

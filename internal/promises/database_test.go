@@ -113,6 +113,7 @@ func (r resumed) checkLog(t *testing.T) {
 		replayed: {{refused, first}},
 		retrying: {{refused, second}, {first}},
 		leased:   {{first}},
+		marked:   {{first}},
 		reported: {{first}},
 		unserved: {{first}},
 		rotated:  {{first}},

@@ -88,7 +88,7 @@ func (g *generator) deliver() {
 	b := g.bus(bus.Config{})
 	subscribeLedger(t, b)
 	desk := newDesk(t, b, g.receiver)
-	for _, tenant := range []string{finished, replayed, retrying, leased, reported, unserved} {
+	for _, tenant := range []string{finished, replayed, retrying, leased, marked, reported, unserved} {
 		b.Add(endpointOf(tenant))
 	}
 	g.rotate(b, b.Add(endpointOf(rotated)))
@@ -161,13 +161,43 @@ func (s topicSpy) Publish(topic string, messages ...*message.Message) error {
 	return s.Transport.Publish(topic, messages...)
 }
 
-// report has a dispatcher make an attempt after the last relay has stopped.
+// firstLost loses the messages of the first call of Publish, and then closes lost.
+type firstLost struct {
+	transport.Transport
+	lost chan struct{}
+}
+
+func (f firstLost) Publish(topic string, messages ...*message.Message) error {
+	select {
+	case <-f.lost:
+		return f.Transport.Publish(topic, messages...)
+	default:
+		close(f.lost)
+		return nil
+	}
+}
+
+// mark has a running relay lease an event from its endpoint's backlog.
+func (g *generator) mark(relay *rig.Rig) {
+	endpoints, err := relay.Endpoints(g.t.Context(), marked)
+	check(g.t, err)
+	relay.SetStatus(endpoints[0], bus.EndpointPaused)
+	g.invoice(relay, marked)
+	awaitRows(g.t, relay, "hookbus_queue WHERE fresh", 1)
+	relay.SetStatus(endpoints[0], bus.EndpointActive)
+	awaitRows(g.t, relay, "hookbus_marks", 1)
+}
+
+// report runs the last relay, since another would do away with its mark. A dispatcher
+// makes an attempt after it has stopped.
 func (g *generator) report() {
 	channels := inproc.New()
 	defer channels.Close()
-	relay := g.bus(bus.Config{Transport: channels, NoDispatch: true})
+	broker := firstLost{channels, make(chan struct{})}
+	relay := g.bus(bus.Config{Transport: broker, NoDispatch: true}).Start()
+	g.mark(relay)
+	<-broker.lost
 	g.invoice(relay, reported)
-	relay.Start()
 	awaitRows(g.t, relay, "hookbus_queue WHERE lease > 0", 3)
 	relay.Stop()
 

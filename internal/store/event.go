@@ -62,7 +62,12 @@ func (s *Store) Append(ctx context.Context, events []Event) error {
 	}
 	s.recent.remember(events)
 	mode := Alone
-	if len(events) <= maxSharedCall {
+	if o := s.offer(events); o != nil {
+		if o.await(ctx) {
+			return nil
+		}
+		mode = Again
+	} else if len(events) <= maxSharedCall {
 		if s.appendShared(ctx, events) {
 			return nil
 		}

@@ -130,6 +130,12 @@ func (g *group) take() []*call {
 	return calls
 }
 
+func (g *group) busy() bool {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.flushing
+}
+
 func (g *group) withdraw(c *call) {
 	g.mu.Lock()
 	defer g.mu.Unlock()

@@ -17,6 +17,8 @@ type Intake struct {
 	Size        int
 	Local       bool
 	Target      EndpointID
+	// Payload is set only for the event of an [Offer].
+	Payload []byte
 }
 
 // Poll is what the leading relay finds when it looks for work.
@@ -71,16 +73,20 @@ type Entry struct {
 	Replays int64
 	// Logged says that the log may already have a row for the delivery.
 	Logged bool
+	// Fresh says that the row has not been written since the fan-out, and that only
+	// a [Mark] tells whether it is leased.
+	Fresh bool
 }
 
 // EntryColumns are the queue's columns, in the order of Entry's fields.
 const EntryColumns = `event_id, endpoint, tenant, type, ordering_key, size, position, due_at,
-	lease, leased_until, attempts, first_attempt_at, replays, logged`
+	lease, leased_until, attempts, first_attempt_at, replays, logged, fresh`
 
 // ScanEntry reads [EntryColumns].
 func ScanEntry(row Scanner, e *Entry) error {
 	return row.Scan(&e.EventID, (*int64)(&e.Endpoint), &e.Tenant, &e.Type, &e.OrderingKey, &e.Size, &e.Position,
-		(*int64)(&e.DueAt), &e.Lease, (*int64)(&e.LeasedUntil), &e.Attempts, (*int64)(&e.FirstAttemptAt), &e.Replays, &e.Logged)
+		(*int64)(&e.DueAt), &e.Lease, (*int64)(&e.LeasedUntil), &e.Attempts, (*int64)(&e.FirstAttemptAt),
+		&e.Replays, &e.Logged, &e.Fresh)
 }
 
 // Want asks for an endpoint's entries that are not leased, earliest first: up
@@ -89,6 +95,8 @@ type Want struct {
 	Endpoint    EndpointID
 	From, Until Time
 	Limit       int
+	// Mark is the endpoint's, or zero if this term has set none.
+	Mark Mark
 }
 
 // Due answers each Want, in the order given.

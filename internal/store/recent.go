@@ -7,10 +7,11 @@ import (
 )
 
 const (
-	// recentFor also bounds how long after another process has erased an event
-	// this one could still send it.
-	recentFor   = time.Second
-	recentBytes = 4 << 20
+	// An event is remembered for recentFor at most. The oldest goes sooner if all
+	// take more than burstBytes, or more than calmBytes once it has been leased.
+	recentFor  = 4 * time.Second
+	burstBytes = 16 << 20
+	calmBytes  = 2 << 20
 	// eventOverhead is about what a remembered event takes beside its payload.
 	eventOverhead = 320
 )
@@ -19,16 +20,23 @@ const (
 // within moments, and need not be read back. It says nothing of whether an event
 // was committed: only a lease does.
 type recent struct {
-	mu sync.Mutex
-	// Forgetting a half at a time needs no record of each event's age.
-	newer, older generation
+	mu    sync.Mutex
+	byID  map[string]*memory
+	order []*memory // oldest first
+	bytes int
+	// revision is that of the endpoints at the last recall.
+	revision int64
+	// sweeper is set while anything is remembered.
+	sweeper *time.Timer
 }
 
-type generation struct {
-	events map[string]*Event
-	bytes  int
-	began  time.Time
+type memory struct {
+	Event
+	at     time.Time
+	leased bool
 }
+
+func (m *memory) size() int { return len(m.Payload) + eventOverhead }
 
 // remember must come before the append, which can give an event the id of
 // another with a different payload.
@@ -36,46 +44,91 @@ func (r *recent) remember(events []Event) {
 	now := time.Now()
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for _, e := range events {
-		if r.newer.bytes >= recentBytes/2 || now.Sub(r.newer.began) >= recentFor/2 {
-			r.older, r.newer = r.newer, generation{events: make(map[string]*Event, len(r.newer.events)), began: now}
-		}
-		r.newer.events[e.ID] = &e
-		r.newer.bytes += len(e.Payload) + eventOverhead
+	if r.sweeper == nil {
+		r.byID, r.sweeper = make(map[string]*memory), time.AfterFunc(recentFor, r.sweep)
 	}
+	for i := range events {
+		m := &memory{Event: events[i], at: now}
+		r.byID[m.ID], r.order = m, append(r.order, m)
+		r.bytes += m.size()
+	}
+	r.trim(now)
 }
 
-func (r *recent) recall(id string, now time.Time) *Event {
+// recall returns an entry for each id, which is nil if the event is not remembered.
+// Erasing a tenant raises the revision, so a new one has it forget everything.
+func (r *recent) recall(ids []string, revision int64) map[string]*Event {
+	events := make(map[string]*Event, len(ids))
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for _, g := range [...]*generation{&r.newer, &r.older} {
-		if e := g.events[id]; e != nil && now.Sub(g.began) < recentFor {
-			return e
+	if revision != r.revision {
+		r.revision = revision
+		r.clear()
+	}
+	for _, id := range ids {
+		if m := r.byID[id]; m != nil {
+			events[id], m.leased = &m.Event, true
+		} else {
+			events[id] = nil
 		}
 	}
-	return nil
+	r.trim(time.Now())
+	return events
+}
+
+// sweep frees the memory of a process that has stopped publishing.
+func (r *recent) sweep() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.trim(time.Now()); len(r.order) == 0 {
+		r.clear()
+	} else {
+		r.sweeper.Reset(recentFor / 4)
+	}
 }
 
 func (r *recent) forget() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.newer, r.older = generation{}, generation{}
+	r.clear()
+}
+
+// trim drops the oldest events while they are past a limit. The caller holds mu.
+func (r *recent) trim(now time.Time) {
+	for len(r.order) > 0 {
+		m := r.order[0]
+		if r.bytes <= burstBytes && (r.bytes <= calmBytes || !m.leased) && now.Sub(m.at) < recentFor {
+			return
+		}
+		delete(r.byID, m.ID)
+		r.bytes -= m.size()
+		r.order[0] = nil
+		r.order = r.order[1:]
+	}
+}
+
+// clear drops all events. The caller holds mu.
+func (r *recent) clear() {
+	if r.sweeper != nil {
+		r.sweeper.Stop()
+	}
+	r.byID, r.order, r.bytes, r.sweeper = nil, nil, 0, nil
 }
 
 // JustAppended reports whether the event came through s a moment ago.
-func (s *Store) JustAppended(id string) bool { return s.recent.recall(id, time.Now()) != nil }
+func (s *Store) JustAppended(id string) bool {
+	s.recent.mu.Lock()
+	defer s.recent.mu.Unlock()
+	return s.recent.byID[id] != nil
+}
 
 // LeasedEvents returns the events of deliveries that have been leased, by id and
-// not to be modified. One that has been erased is nil.
+// not to be modified. One that was erased before the directory's last sync is nil.
 func (s *Store) LeasedEvents(ctx context.Context, ids []string) (map[string]*Event, error) {
-	events := make(map[string]*Event, len(ids))
+	events := s.recent.recall(ids, s.directory.Revision())
 	var missing []string
-	now := time.Now()
-	for _, id := range ids {
-		if _, seen := events[id]; seen {
-			continue
-		}
-		if events[id] = s.recent.recall(id, now); events[id] == nil {
+	for id, e := range events {
+		if e == nil {
 			missing = append(missing, id)
 		}
 	}

@@ -9,44 +9,56 @@ import (
 
 func TestRecentKeepsAnEventUnderItsOwnID(t *testing.T) {
 	var r recent
+	defer r.forget()
 	events := []Event{{ID: "repeat", Payload: []byte(`{"n":2}`)}}
 	r.remember(events)
 	events[0].ID = "owner" // as an append does when the idempotency key is taken
 
-	if e := r.recall("owner", time.Now()); e != nil {
+	got := r.recall([]string{"owner", "repeat"}, 0)
+	if e := got["owner"]; e != nil {
 		t.Errorf("the key's owner is recalled with the payload %s of its repeat", e.Payload)
 	}
-	if e := r.recall("repeat", time.Now()); e == nil || e.ID != "repeat" {
+	if e := got["repeat"]; e == nil || e.ID != "repeat" {
 		t.Errorf("recalled %+v", e)
 	}
 }
 
-func TestRecentForgetsWithinASecond(t *testing.T) {
+func TestRecentFreesItsMemoryUnasked(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var r recent
-		var at []time.Time
-		for i := range 100 {
-			r.remember([]Event{{ID: strconv.Itoa(i)}})
-			at = append(at, time.Now())
-			time.Sleep(70 * time.Millisecond)
-			for j := range at {
-				age, known := time.Since(at[j]), r.recall(strconv.Itoa(j), time.Now()) != nil
-				if known && age >= time.Second || !known && age < 400*time.Millisecond {
-					t.Fatalf("an event that is %v old: recalled is %t", age, known)
-				}
-			}
+		held := func(after time.Duration) int {
+			time.Sleep(after)
+			synctest.Wait()
+			r.mu.Lock()
+			defer r.mu.Unlock()
+			return len(r.byID)
+		}
+		r.remember([]Event{{ID: "first"}})
+		time.Sleep(recentFor / 2)
+		r.remember([]Event{{ID: "second"}})
+		if got := [...]int{held(0), held(recentFor / 2), held(recentFor / 2)}; got != [...]int{2, 1, 0} {
+			t.Errorf("it held %v events", got)
 		}
 	})
 }
 
 func TestRecentIsBoundedInBytes(t *testing.T) {
-	const size, count = 512 << 10, 100
-	var r recent
-	payload := make([]byte, size)
-	for i := range count {
-		r.remember([]Event{{ID: strconv.Itoa(i), Payload: payload}})
-	}
-	if held := len(r.newer.events) + len(r.older.events); held == 0 || held*size > recentBytes {
-		t.Errorf("it holds %d events of %d bytes", held, size)
-	}
+	synctest.Test(t, func(t *testing.T) {
+		const size = 512<<10 - eventOverhead
+		var r recent
+		defer r.forget()
+		var ids []string
+		payload := make([]byte, size)
+		for i := range 100 {
+			ids = append(ids, strconv.Itoa(i))
+			r.remember([]Event{{ID: ids[i], Payload: payload}})
+		}
+		if held := len(r.byID); held != 32 {
+			t.Errorf("it holds %d events of half a MiB that wait, want 32", held)
+		}
+		r.recall(ids, 0)
+		if held := len(r.byID); held != 4 {
+			t.Errorf("it holds %d that were leased, want 4", held)
+		}
+	})
 }

@@ -6,8 +6,9 @@ import (
 	"errors"
 )
 
-// ErrDeposed reports that a later term has begun, so a round changed nothing.
-var ErrDeposed = errors.New("another relay has taken over")
+// ErrDeposed reports that a round changed nothing, because a later term has begun or
+// because what the relay knew no longer holds.
+var ErrDeposed = errors.New("the relay's term is over")
 
 // Term is the queue as a relay finds it when it takes the lead.
 type Term struct {
@@ -35,6 +36,9 @@ func (s *Store) Lead(ctx context.Context, holder string, until Time) (t Term, ok
 		WHERE `+condition+` RETURNING term, counter`, holder, s.Now(), until).Scan(&t.Number, &t.Counter)
 	if errors.Is(err, sql.ErrNoRows) {
 		return Term{}, false, nil
+	}
+	if err == nil {
+		err = s.spellOutMarks(ctx, t.Number)
 	}
 	if err == nil {
 		t.Leased, err = Select(ctx, s.DB(), ScanEntry, `SELECT `+EntryColumns+` FROM hookbus_queue WHERE lease <> 0`)
@@ -73,11 +77,6 @@ type Line struct {
 	OrderingKey string
 }
 
-// Span is entries whose only change is a lease. They are the first that
-// [Store.Due] gave for one endpoint, and their leases have consecutive numbers and
-// one end, so an engine can write them without naming each.
-type Span []*Entry
-
 // Round is every change that the leading relay makes in one commit. An engine
 // applies the lists in this order. No list names a delivery twice.
 type Round struct {
@@ -93,7 +92,7 @@ type Round struct {
 	Served []int64
 	Read   []int64
 
-	Leased  []Span
+	Marks   []Mark
 	Dropped []Key
 	Added   []*Entry
 	Changed []*Entry
@@ -108,7 +107,10 @@ type Round struct {
 	// Tallies are added to the stored ones.
 	Tallies []Tally
 
-	// Events are the bus's own, stamped.
+	// FannedOut are the events of an [Offer] that need no row in the intake. If their
+	// caller has stored them meanwhile, the round fails with [ErrDeposed].
+	FannedOut []Event
+	// Events are appended: the rest of an offer, and the bus's own.
 	Events []Event
 }
 

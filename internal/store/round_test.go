@@ -3,6 +3,7 @@ package store_test
 import (
 	"errors"
 	"math/rand/v2"
+	"slices"
 	"strconv"
 	"sync"
 	"testing"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/hookbus/hookbus/internal/rig"
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/storetest"
 )
@@ -52,7 +54,7 @@ func TestOnlyTheLatestTermCommits(t *testing.T) {
 	})
 }
 
-func TestASpanLeasesTheEntriesThatWereRead(t *testing.T) {
+func TestAMarkLeasesTheFreshEntriesThatWereRead(t *testing.T) {
 	storetest.Each(t, func(t *testing.T, db storetest.Database) {
 		s := (*store.Store)(db.Open())
 		lead := func() store.Term {
@@ -70,11 +72,13 @@ func TestASpanLeasesTheEntriesThatWereRead(t *testing.T) {
 			// Due times tie, some entries wait for their key, and some are out already.
 			e := store.Entry{
 				Key:      store.Key{EventID: strconv.Itoa(i / 2), Endpoint: store.EndpointID(1 + i%2)},
-				Position: int64(position), DueAt: store.Time(random.IntN(6)),
+				Position: int64(1 + position), DueAt: store.Time(random.IntN(6)),
 			}
 			if random.IntN(5) == 0 {
 				e.Lease, e.LeasedUntil = int64(1+i), 7
 				want[e.Key] = e
+			} else {
+				e.Fresh = e.DueAt > 0 && random.IntN(3) > 0
 			}
 			round.Added = append(round.Added, &e)
 		}
@@ -84,16 +88,30 @@ func TestASpanLeasesTheEntriesThatWereRead(t *testing.T) {
 
 		round.Added = nil
 		for _, endpoint := range []store.EndpointID{1, 2} {
-			due, err := s.Due(t.Context(), []store.Want{{Endpoint: endpoint, From: 2, Until: 9, Limit: 30}})
+			due, err := s.Due(t.Context(), []store.Want{{Endpoint: endpoint, From: 1, Until: 9, Limit: 30}})
 			if err != nil || len(due) != 30 {
 				t.Fatalf("%d entries are due (%v)", len(due), err)
 			}
-			var span store.Span
-			for i, e := range due {
-				e.Lease, e.LeasedUntil = int64(endpoint)*1000+int64(i), store.Time(endpoint)
-				span, want[e.Key] = append(span, &e), e
+			var mark store.Mark
+			waiting := make(map[store.Key]bool)
+			for _, e := range due {
+				if waiting[e.Key] = !e.Fresh; e.Fresh {
+					mark = store.Mark{Endpoint: endpoint, DueAt: e.DueAt, Position: e.Position, LeasedUntil: store.Time(endpoint)}
+					e.Lease, e.LeasedUntil, e.Fresh = e.Position, mark.LeasedUntil, false
+					want[e.Key] = e
+				}
 			}
-			round.Leased = append(round.Leased, span)
+			round.Marks = append(round.Marks, mark)
+
+			rest, err := s.Due(t.Context(), []store.Want{{Endpoint: endpoint, From: 1, Until: 9, Limit: 100, Mark: mark}})
+			if err != nil {
+				t.Fatal(err)
+			}
+			for key, want := range waiting {
+				if got := slices.ContainsFunc(rest, func(e store.Entry) bool { return e.Key == key }); got != want {
+					t.Errorf("%v is due under the mark: %t, want %t", key, got, want)
+				}
+			}
 		}
 		if err := s.Commit(t.Context(), round); err != nil {
 			t.Fatal(err)
@@ -105,6 +123,48 @@ func TestASpanLeasesTheEntriesThatWereRead(t *testing.T) {
 		}
 		if diff := cmp.Diff(want, got); diff != "" {
 			t.Errorf("the leases (-want +got):\n%s", diff)
+		}
+	})
+}
+
+func TestARoundDoesNotFanOutWhatItsCallerHasStored(t *testing.T) {
+	storetest.Each(t, func(t *testing.T, db storetest.Database) {
+		s := (*store.Store)(db.Open())
+		term, _, err := s.Lead(t.Context(), "a", s.Now().Add(time.Hour))
+		if err != nil {
+			t.Fatal(err)
+		}
+		events := []store.Event{{ID: "e", Tenant: "o", Type: "t", Payload: []byte("{}")}}
+		if err := s.Append(t.Context(), events); err != nil {
+			t.Fatal(err)
+		}
+		added := []*store.Entry{{Key: store.Key{EventID: "e", Endpoint: 1}}}
+		if err := s.Commit(t.Context(), &store.Round{Term: term.Number, FannedOut: events, Added: added}); !errors.Is(err, store.ErrDeposed) {
+			t.Errorf("the round returned %v", err)
+		}
+		if err := s.Commit(t.Context(), &store.Round{Term: term.Number, Events: events}); err != nil {
+			t.Errorf("a round that only appends returned %v", err)
+		}
+		if n, err := s.Backlog(t.Context()); err != nil || n != 1 {
+			t.Errorf("there are %d rows of work (%v), want 1", n, err)
+		}
+	})
+}
+
+func TestAnotherProcessForgetsAnErasedEvent(t *testing.T) {
+	storetest.Each(t, func(t *testing.T, db storetest.Database) {
+		s, other := (*store.Store)(db.Open()), (*store.Store)(db.Open())
+		e := store.Event{Tenant: "o", Type: "t", Payload: []byte("{}")}
+		s.Stamp(&e)
+		if err := s.Append(t.Context(), []store.Event{e}); err != nil {
+			t.Fatal(err)
+		}
+		rig.Eventually(t, "the other's clock", func() bool { return other.Now() > e.OccurredAt.Add(time.Millisecond) })
+		if err := errors.Join(other.Erase(t.Context(), "o"), s.Directory().Sync(t.Context(), 0)); err != nil {
+			t.Fatal(err)
+		}
+		if got, err := s.LeasedEvents(t.Context(), []string{e.ID}); err != nil || got[e.ID] != nil {
+			t.Errorf("got %+v (%v)", got[e.ID], err)
 		}
 	})
 }

@@ -2,9 +2,9 @@
 //
 // An event is appended to the event table and noted in the intake. The relay
 // turns each intake row into one queue entry per matching endpoint, leases the
-// entries that are due, and moves their outcomes to the log. One relay leads at
-// a time and is the only writer of the queue, so the rules of scheduling live in
-// Go and the SQL only applies batches of rows.
+// entries that are due, and moves their outcomes to the log. An [Offer] goes past
+// the intake. One relay leads at a time and is the only writer of the queue, so the
+// rules of scheduling live in Go and the SQL only applies batches of rows.
 //
 // The SQL that SQLite and PostgreSQL both understand is here. The rest is behind
 // [Engine] and [Dialect].
@@ -103,6 +103,7 @@ type Store struct {
 	ids       idSource
 	group     group
 	recent    recent
+	offers    offers
 	directory Directory
 	watchers  watchers
 	// stalled is what the last round committed through this value said.
@@ -112,7 +113,7 @@ type Store struct {
 // Open brings the schema up to date and checks the master keys. It closes the
 // engine if it fails.
 func Open[Option ~func(*Options)](ctx context.Context, backend Backend, options []Option) (*Store, error) {
-	s := &Store{backend: backend}
+	s := &Store{backend: backend, offers: offers{small: make(chan *Offer), large: make(chan *Offer)}}
 	for _, apply := range options {
 		apply(&s.options)
 	}
@@ -154,6 +155,7 @@ func (s *Store) Private() bool { return s.backend.Private }
 // Close waits for shared commits under way and releases what the store opened.
 func (s *Store) Close() error {
 	s.group.close()
+	s.recent.forget()
 	return s.backend.Engine.Close()
 }
 

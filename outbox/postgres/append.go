@@ -9,19 +9,12 @@ import (
 	"github.com/hookbus/hookbus/internal/store"
 )
 
-// stateError is what each driver's errors have in common.
-type stateError interface {
-	error
-	SQLState() string
-}
-
 // Append tries again after losing a race for an idempotency key, which is an error
 // where the database's default isolation is stricter than READ COMMITTED.
 func (e *engine) Append(ctx context.Context, events []store.Event, mode store.AppendMode) error {
-	const serializationFailure = "40001"
 	for {
 		err := appendEvents(ctx, store.RowsOf(e.db), events, mode)
-		if cause, ok := errors.AsType[stateError](err); !ok || cause.SQLState() != serializationFailure {
+		if !hasState(err, serializationFailure) {
 			return err
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"encoding/hex"
 	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/hookbus/hookbus/internal/store"
 )
@@ -42,14 +43,18 @@ func (r *row) bytes(b []byte) {
 	r.buf = append(r.buf, ',')
 }
 
+var writers = sync.Pool{New: func() any { return new(row) }}
+
 func rowArray[T any](items []T, write func(*row, T)) string {
 	if len(items) == 0 {
 		return "{}"
 	}
-	r := row{buf: append(make([]byte, 0, 192*len(items)), '{')}
+	r := writers.Get().(*row)
+	defer writers.Put(r)
+	r.buf = append(r.buf[:0], '{')
 	for _, item := range items {
 		r.buf = append(r.buf, `"(`...)
-		write(&r, item)
+		write(r, item)
 		r.buf = append(r.buf[:len(r.buf)-1], `)",`...)
 	}
 	r.buf[len(r.buf)-1] = '}'
@@ -110,15 +115,15 @@ func wantRow(r *row, w store.Want) {
 	r.int(int64(w.From))
 	r.int(int64(w.Until))
 	r.int(int64(w.Limit))
+	r.int(int64(w.Mark.DueAt))
+	r.int(w.Mark.Position)
 }
 
-func spanRow(r *row, s store.Span) {
-	first := s[0]
-	r.int(int64(first.Endpoint))
-	r.int(int64(first.DueAt))
-	r.int(int64(len(s)))
-	r.int(first.Lease)
-	r.int(int64(first.LeasedUntil))
+func markRow(r *row, m store.Mark) {
+	r.int(int64(m.Endpoint))
+	r.int(int64(m.DueAt))
+	r.int(m.Position)
+	r.int(int64(m.LeasedUntil))
 }
 
 func failureRow(r *row, f store.Failing) {
@@ -148,6 +153,7 @@ func entryRow(r *row, e *store.Entry) {
 	r.int(int64(e.FirstAttemptAt))
 	r.int(e.Replays)
 	r.bool(e.Logged)
+	r.bool(e.Fresh)
 }
 
 func resultRow(r *row, res store.Result) {

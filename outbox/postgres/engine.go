@@ -50,18 +50,19 @@ func (e *engine) Events(ctx context.Context, ids []string) ([]store.Event, error
 }
 
 func (e *engine) Commit(ctx context.Context, r *store.Round) error {
+	fannedOut, fannedOutPayloads := eventArray(r.FannedOut)
 	events, payloads := eventArray(r.Events)
 	var leads bool
 	err := e.db.QueryRowContext(ctx, `
-		SELECT hookbus_commit($1, $2, $3, $4, $5, $6::text::bigint[], $7::text::bigint[], $8::text::hookbus_span[],
+		SELECT hookbus_commit($1, $2, $3, $4, $5, $6::text::bigint[], $7::text::bigint[], $8::text::hookbus_mark[],
 			$9::text::hookbus_key[], $10::text::hookbus_entry[], $11::text::hookbus_entry[], $12::text::hookbus_line[],
 			$13::text::hookbus_key[], $14::text::hookbus_result[], $15::text::hookbus_failure[],
-			$16::text::hookbus_tally[], $17::text::hookbus_new_event[], $18)`,
-		r.Term, int64(r.Now), int64(r.ExpiresAt), r.Counter, r.Stalled, intArray(r.Served), intArray(r.Read), rowArray(r.Leased, spanRow),
+			$16::text::hookbus_tally[], $17::text::hookbus_new_event[], $18, $19::text::hookbus_new_event[], $20)`,
+		r.Term, int64(r.Now), int64(r.ExpiresAt), r.Counter, r.Stalled, intArray(r.Served), intArray(r.Read), rowArray(r.Marks, markRow),
 		rowArray(r.Dropped, keyRow), rowArray(r.Added, entryRow), rowArray(r.Changed, entryRow), rowArray(r.Advanced, lineRow),
 		rowArray(r.Archived, keyRow), rowArray(r.Logged, resultRow), rowArray(r.Failing, failureRow),
-		rowArray(r.Tallies, tallyRow), events, payloads).Scan(&leads)
-	if err == nil && !leads {
+		rowArray(r.Tallies, tallyRow), fannedOut, fannedOutPayloads, events, payloads).Scan(&leads)
+	if err == nil && !leads || len(r.FannedOut) > 0 && hasState(err, uniqueViolation) {
 		return store.ErrDeposed
 	}
 	return err
@@ -71,6 +72,6 @@ func (e *engine) Commit(ctx context.Context, r *store.Round) error {
 // are gone, each poll steps over all of them. For a role that does not own the
 // tables, PostgreSQL skips them with a warning.
 func (e *engine) Vacuum(ctx context.Context) error {
-	_, err := e.db.ExecContext(ctx, `VACUUM (SKIP_LOCKED) hookbus_intake, hookbus_queue, hookbus_reports, hookbus_relay`)
+	_, err := e.db.ExecContext(ctx, `VACUUM (SKIP_LOCKED, PARALLEL 0) hookbus_intake, hookbus_queue, hookbus_marks, hookbus_reports, hookbus_relay`)
 	return err
 }

@@ -103,7 +103,8 @@ func (e *engine) Commit(ctx context.Context, r *store.Round) error {
 func (e *engine) Due(ctx context.Context, wants []store.Want) ([]store.Entry, error) {
 	var all []store.Entry
 	for _, w := range wants {
-		rows, err := e.prepared[selectDue].QueryContext(ctx, int64(w.Endpoint), int64(w.From), int64(w.Until), w.Limit)
+		rows, err := e.prepared[selectDue].QueryContext(ctx,
+			int64(w.Endpoint), int64(w.From), int64(w.Until), w.Limit, int64(w.Mark.DueAt), w.Mark.Position)
 		if err != nil {
 			return nil, err
 		}

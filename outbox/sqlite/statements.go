@@ -13,7 +13,7 @@ const (
 	renewTerm
 	deleteIntake
 	deleteReport
-	leaseEntry
+	setMark
 	deleteEntry
 	insertEntry
 	updateEntry
@@ -24,6 +24,9 @@ const (
 	addTally
 	statementCount
 )
+
+// waiting holds for an entry that has a due time and no lease, by the mark in ?5 and ?6.
+const waiting = `due_at > 0 AND lease = 0 AND NOT (fresh AND (due_at, position) <= (?5, ?6))`
 
 var statements = [statementCount]string{
 	insertEvent: `
@@ -38,24 +41,24 @@ var statements = [statementCount]string{
 	selectDue: `
 		SELECT * FROM (
 			SELECT ` + store.EntryColumns + ` FROM hookbus_queue INDEXED BY hookbus_queue_due
-			WHERE endpoint = ?1 AND due_at BETWEEN ?2 AND ?3 AND due_at > 0 AND lease = 0
+			WHERE endpoint = ?1 AND due_at BETWEEN ?2 AND ?3 AND ` + waiting + `
 			ORDER BY due_at, position LIMIT ?4)
 		UNION ALL
 		SELECT * FROM (
 			SELECT ` + store.EntryColumns + ` FROM hookbus_queue INDEXED BY hookbus_queue_due
-			WHERE endpoint = ?1 AND due_at > ?3 AND due_at > 0 AND lease = 0
+			WHERE endpoint = ?1 AND due_at > ?3 AND ` + waiting + `
 			ORDER BY due_at, position LIMIT 1)`,
 
 	renewTerm:    `UPDATE hookbus_relay SET expires_at = ?, counter = ?, stalled = ? WHERE term = ?`,
 	deleteIntake: `DELETE FROM hookbus_intake WHERE seq BETWEEN ? AND ?`,
 	deleteReport: `DELETE FROM hookbus_reports WHERE seq = ?`,
-	leaseEntry:   `UPDATE hookbus_queue SET lease = ?, leased_until = ? WHERE event_id = ? AND endpoint = ?`,
+	setMark:      `INSERT OR REPLACE INTO hookbus_marks (endpoint, due_at, position, leased_until, term) VALUES (?, ?, ?, ?, ?)`,
 	deleteEntry:  `DELETE FROM hookbus_queue WHERE event_id = ? AND endpoint = ?`,
 	insertEntry: `
-		INSERT INTO hookbus_queue (` + store.EntryColumns + `) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
+		INSERT INTO hookbus_queue (` + store.EntryColumns + `) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
 	updateEntry: `
 		UPDATE hookbus_queue SET position = ?, due_at = ?, lease = ?, leased_until = ?,
-			attempts = ?, first_attempt_at = ?, replays = ?, logged = ?
+			attempts = ?, first_attempt_at = ?, replays = ?, logged = ?, fresh = ?
 		WHERE event_id = ? AND endpoint = ?`,
 	advanceLine: `
 		UPDATE hookbus_queue SET due_at = ?1 WHERE due_at = 0 AND endpoint = ?2 AND event_id = (

@@ -49,11 +49,16 @@ func (w *writer) close() error {
 	return w.err
 }
 
+// insert reports whether it stored the event, which it does not if that is a repeat.
+func (w *writer) insert(e *store.Event) bool {
+	return w.exec(insertEvent, e.ID, e.Tenant, e.Agent, e.Type, e.OrderingKey, e.IdempotencyKey,
+		int64(e.OccurredAt), e.Source, e.Trace, e.Local, int64(e.Target), e.Payload)
+}
+
 func (w *writer) appendEvents(events []store.Event) {
 	for i := range events {
 		e := &events[i]
-		if w.exec(insertEvent, e.ID, e.Tenant, e.Agent, e.Type, e.OrderingKey, e.IdempotencyKey,
-			int64(e.OccurredAt), e.Source, e.Trace, e.Local, int64(e.Target), e.Payload) {
+		if w.insert(e) {
 			w.exec(insertIntake, e.ID, e.Tenant, e.Agent, e.Type, e.OrderingKey, int64(len(e.Payload)), e.Local, int64(e.Target))
 		} else if w.err == nil {
 			w.err = e.AdoptOwner(w.ctx, store.RowsOf(w.tx))
@@ -65,6 +70,11 @@ func (w *writer) applyRound(r *store.Round) {
 	if !w.exec(renewTerm, int64(r.ExpiresAt), r.Counter, r.Stalled, r.Term) && w.err == nil {
 		w.err = store.ErrDeposed
 	}
+	for i := range r.FannedOut {
+		if !w.insert(&r.FannedOut[i]) && w.err == nil {
+			w.err = store.ErrDeposed
+		}
+	}
 	// With one writer at a time, no row can appear among those that were read.
 	if n := len(r.Served); n > 0 {
 		w.exec(deleteIntake, r.Served[0], r.Served[n-1])
@@ -73,21 +83,19 @@ func (w *writer) applyRound(r *store.Round) {
 		w.exec(deleteReport, seq)
 	}
 
-	for _, span := range r.Leased {
-		for _, e := range span {
-			w.exec(leaseEntry, e.Lease, int64(e.LeasedUntil), e.EventID, int64(e.Endpoint))
-		}
+	for _, m := range r.Marks {
+		w.exec(setMark, int64(m.Endpoint), int64(m.DueAt), m.Position, int64(m.LeasedUntil), r.Term)
 	}
 	for _, k := range r.Dropped {
 		w.exec(deleteEntry, k.EventID, int64(k.Endpoint))
 	}
 	for _, e := range r.Added {
 		w.exec(insertEntry, e.EventID, int64(e.Endpoint), e.Tenant, e.Type, e.OrderingKey, e.Size, e.Position, int64(e.DueAt),
-			e.Lease, int64(e.LeasedUntil), e.Attempts, int64(e.FirstAttemptAt), e.Replays, e.Logged)
+			e.Lease, int64(e.LeasedUntil), e.Attempts, int64(e.FirstAttemptAt), e.Replays, e.Logged, e.Fresh)
 	}
 	for _, e := range r.Changed {
 		w.exec(updateEntry, e.Position, int64(e.DueAt), e.Lease, int64(e.LeasedUntil),
-			e.Attempts, int64(e.FirstAttemptAt), e.Replays, e.Logged, e.EventID, int64(e.Endpoint))
+			e.Attempts, int64(e.FirstAttemptAt), e.Replays, e.Logged, e.Fresh, e.EventID, int64(e.Endpoint))
 	}
 	for _, l := range r.Advanced {
 		w.exec(advanceLine, int64(r.Now), int64(l.Endpoint), l.Tenant, l.OrderingKey)

@@ -45,7 +45,7 @@ func (r *round) serveBacklog(ctx context.Context) error {
 	wants := make([]store.Want, len(turns))
 	for i, t := range turns {
 		// One more than the quota tells when the lane is next due.
-		wants[i] = store.Want{Endpoint: t.lane.id, From: t.lane.next, Until: r.now, Limit: t.quota + 1}
+		wants[i] = store.Want{Endpoint: t.lane.id, From: t.lane.next, Until: r.now, Limit: t.quota + 1, Mark: t.lane.mark}
 		if closed(t.ep) {
 			wants[i].Until = store.Never
 		}
@@ -59,8 +59,9 @@ func (r *round) serveBacklog(ctx context.Context) error {
 		for n < len(rows) && rows[n].Endpoint == t.lane.id {
 			n++
 		}
-		if leased := r.take(t, rows[:n]); len(leased) > 0 {
-			r.out.Leased = append(r.out.Leased, leased)
+		before := t.lane.mark
+		if r.take(t, rows[:n]); t.lane.mark != before {
+			r.out.Marks = append(r.out.Marks, t.lane.mark)
 		}
 		rows = rows[n:]
 	}
@@ -117,9 +118,8 @@ func (r *round) turns() []turn {
 	return turns
 }
 
-// take serves a lane's first waiting entries, for as long as it has room, and
-// returns those that it has leased.
-func (r *round) take(t turn, rows []store.Entry) (leased store.Span) {
+// take serves a lane's first waiting entries, for as long as it has room.
+func (r *round) take(t turn, rows []store.Entry) {
 	l := t.lane
 	for i, row := range rows {
 		e := &entry{Entry: row, lane: l, stored: true}
@@ -129,14 +129,12 @@ func (r *round) take(t turn, rows []store.Entry) (leased store.Span) {
 			r.end(e, store.Failed, closedReason(l.id, t.ep), store.Attempt{})
 		case i < t.quota && e.DueAt <= r.now && r.room(l, t.ep, r.now) > 0:
 			r.grant(e, t.ep)
-			leased, e.spanned = append(leased, &e.Entry), true
 		default:
 			l.next = e.DueAt
 			l.pressed = e.DueAt <= r.now && l.leased >= l.window
-			return leased
+			return
 		}
 	}
 	l.next, l.pressed = store.Never, false
 	delete(r.backlog, l)
-	return leased
 }

@@ -1,6 +1,7 @@
 package relay
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 
@@ -9,36 +10,63 @@ import (
 
 // serveIntake fans out new events and starts replays.
 func (r *round) serveIntake(ctx context.Context, intake []store.Intake) error {
-	r.more = r.more || len(intake) == maxIntake
-	var audience []*store.Endpoint
+	n, err := r.fanOut(ctx, intake)
+	if err != nil {
+		return err
+	}
+	r.behind = n < len(intake) || n == maxIntake
+	r.more = r.more || r.behind
+
 	var replays []*store.Intake
-	limit := len(r.dirty) + maxRows
-	for i := range intake {
-		in := &intake[i]
-		if len(r.dirty) >= limit {
-			r.more = true
-			break
-		}
-		r.out.Served = append(r.out.Served, in.Seq)
-		if in.Target != 0 {
-			replays = append(replays, in)
-			continue
-		}
-		audience = r.directory.AppendAudience(audience[:0], in)
-		for _, ep := range audience {
-			wanted, err := r.wants(ctx, ep, intake[i:])
-			if err != nil {
-				return fmt.Errorf("read payloads to filter: %w", err)
-			}
-			if wanted {
-				r.admit(r.newEntry(in, ep.ID), ep)
-			}
+	r.out.Served = make([]int64, n)
+	for i := range n {
+		if r.out.Served[i] = intake[i].Seq; intake[i].Target != 0 {
+			replays = append(replays, &intake[i])
 		}
 	}
 	if err := r.replay(ctx, replays); err != nil {
 		return fmt.Errorf("start replays: %w", err)
 	}
 	return nil
+}
+
+// serveOffer stores an offer's events. It fans out none while older ones wait in the
+// intake, since it could overtake them.
+func (r *round) serveOffer(ctx context.Context, offer *store.Offer) (err error) {
+	n := 0
+	if !r.behind {
+		n, err = r.fanOut(ctx, offer.Intake())
+	}
+	r.out.FannedOut = offer.Events[:n]
+	r.out.Events = append(r.out.Events, offer.Events[n:]...)
+	return err
+}
+
+// fanOut queues the deliveries of the new events in intake, and returns how many
+// requests it got through before the round was full.
+func (r *round) fanOut(ctx context.Context, intake []store.Intake) (int, error) {
+	var audience []*store.Endpoint
+	limit := len(r.dirty) + maxRows
+	for i := range intake {
+		in := &intake[i]
+		if len(r.dirty) >= limit {
+			return i, nil
+		}
+		if in.Target != 0 {
+			continue
+		}
+		audience = r.directory.AppendAudience(audience[:0], in)
+		for _, ep := range audience {
+			wanted, err := r.wants(ctx, ep, intake[i:])
+			if err != nil {
+				return 0, fmt.Errorf("read payloads to filter: %w", err)
+			}
+			if wanted {
+				r.admit(r.newEntry(in, ep.ID), ep)
+			}
+		}
+	}
+	return len(intake), nil
 }
 
 func (r *round) newEntry(in *store.Intake, endpoint store.EndpointID) *entry {
@@ -67,6 +95,8 @@ func (r *round) admit(e *entry, ep *store.Endpoint) {
 		r.grant(e, ep)
 		return
 	}
+	// One that was published early and committed late would count as leased.
+	e.Fresh = e.DueAt >= l.mark.DueAt
 	r.expect(l, e.DueAt)
 	l.pressed = l.pressed || l.leased >= l.window
 }
@@ -124,7 +154,8 @@ func (r *round) entries(ctx context.Context, keys []store.Key) (map[store.Key]*e
 	}
 	entries := make(map[store.Key]*entry, len(rows)+len(r.dirty))
 	for _, row := range rows {
-		if entries[row.Key] = r.leases[row.Lease]; entries[row.Key] == nil {
+		// A lease that a mark gives has its entry's position for a number.
+		if entries[row.Key] = r.leases[cmp.Or(row.Lease, row.Position)]; entries[row.Key] == nil {
 			entries[row.Key] = &entry{Entry: row, lane: r.lane(row.Endpoint), stored: true}
 		}
 	}

@@ -42,6 +42,8 @@ type lane struct {
 
 	// next is no later than the due time of the first waiting entry.
 	next store.Time
+	// mark is the last that this term has set.
+	mark store.Mark
 
 	// filter is the endpoint's, as it was at filterRevision.
 	filter         *filter.Matcher

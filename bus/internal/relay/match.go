@@ -47,6 +47,9 @@ func predates(in *store.Intake, ep *store.Endpoint) bool {
 // payload returns that of the first event of intake, or nil if it was erased. Only
 // a filter makes the relay read payloads, and then it reads those that follow too.
 func (r *round) payload(ctx context.Context, intake []store.Intake) ([]byte, error) {
+	if offered := intake[0].Payload; offered != nil {
+		return offered, nil
+	}
 	if payload, ok := r.payloads[intake[0].EventID]; ok {
 		return payload, nil
 	}

@@ -34,19 +34,41 @@ const (
 // as something happens, but no later than within.
 type pause struct{ rest, within time.Duration }
 
-// await returns when it is time for the next step.
-func (r *Relay) await(ctx context.Context, p pause) {
+// await returns when it is time for the next step, with the offer that made it so, if any.
+func (r *Relay) await(ctx context.Context, p pause) *store.Offer {
+	var small, large <-chan *store.Offer
+	if r.term != nil {
+		open := !r.term.behind && r.leasing() && ctx.Err() == nil
+		if r.Store.InviteOffer(open); open {
+			small, large = r.Store.Offers()
+		}
+	}
 	if p.rest > 0 {
-		sleep(ctx, p.rest, nil)
+		select {
+		case offer := <-large:
+			return offer
+		case <-time.After(p.rest):
+		case <-ctx.Done():
+		}
+	}
+	// A caller that is waiting goes first, even if there is other work to do.
+	select {
+	case offer := <-large:
+		return offer
+	default:
 	}
 	if p.within <= p.rest {
-		return
+		return nil
 	}
 	latest := time.NewTimer(p.within - p.rest)
 	defer latest.Stop()
 	var lingered <-chan time.Time
 	for {
 		select {
+		case offer := <-small:
+			return offer
+		case offer := <-large:
+			return offer
 		case <-r.recorded:
 			if r.outcomesCanWait() {
 				if lingered == nil {
@@ -59,7 +81,7 @@ func (r *Relay) await(ctx context.Context, p pause) {
 		case <-r.wake:
 		case <-ctx.Done():
 		}
-		return
+		return nil
 	}
 }
 

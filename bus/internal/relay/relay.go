@@ -129,17 +129,22 @@ func (r *Relay) Run(ctx context.Context) error {
 		abort()
 	})
 
-	for ctx.Err() == nil {
-		next, err := r.step(work)
+	var offer *store.Offer
+	for ctx.Err() == nil || offer != nil {
+		next, err := r.step(work, offer)
+		if offer != nil {
+			offer.Answer(err == nil)
+		}
 		if err != nil {
 			next = r.backOff(work, err)
 		}
-		r.await(ctx, next)
+		offer = r.await(ctx, next)
 	}
 	return r.finish(work)
 }
 
-func (r *Relay) step(ctx context.Context) (next pause, err error) {
+// step leads a round or reports to the leader. Only a leader has an offer.
+func (r *Relay) step(ctx context.Context, offer *store.Offer) (next pause, err error) {
 	r.stepping <- struct{}{}
 	defer func() { <-r.stepping }()
 	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
@@ -159,7 +164,7 @@ func (r *Relay) step(ctx context.Context) (next pause, err error) {
 	r.mu.Unlock()
 
 	if r.term != nil {
-		next, err = r.term.runRound(ctx, outcomes)
+		next, err = r.term.runRound(ctx, outcomes, offer)
 	} else {
 		next, err = r.report(ctx, outcomes)
 	}
@@ -213,7 +218,7 @@ func (r *Relay) finish(ctx context.Context) error {
 		if unrecorded == 0 {
 			break
 		}
-		if _, err := r.step(ctx); err != nil {
+		if _, err := r.step(ctx, nil); err != nil {
 			if !sleep(ctx, r.backOff(ctx, err).rest, nil) {
 				return errors.Join(errors.New("the last outcomes were not recorded, so those deliveries will be sent again"), err)
 			}

@@ -40,9 +40,9 @@ type round struct {
 	more bool
 }
 
-// runRound settles outcomes and serves the store's work. After an error the term
-// is of no further use.
-func (t *term) runRound(ctx context.Context, outcomes []store.Outcome) (pause, error) {
+// runRound settles outcomes and serves the store's work, and then the offer if there
+// is one. After an error the term is of no further use.
+func (t *term) runRound(ctx context.Context, outcomes []store.Outcome, offer *store.Offer) (pause, error) {
 	started := time.Now()
 	poll, err := t.Store.Poll(ctx, maxIntake)
 	if err != nil {
@@ -71,6 +71,11 @@ func (t *term) runRound(ctx context.Context, outcomes []store.Outcome) (pause, e
 	if err := r.serveIntake(ctx, poll.Intake); err != nil {
 		return pause{}, err
 	}
+	if offer != nil {
+		if err := r.serveOffer(ctx, offer); err != nil {
+			return pause{}, err
+		}
+	}
 	if err := r.commit(ctx); err != nil {
 		return pause{}, err
 	}
@@ -80,7 +85,7 @@ func (t *term) runRound(ctx context.Context, outcomes []store.Outcome) (pause, e
 	if poll.Reports || slices.ContainsFunc(poll.Intake, foreign) {
 		t.stirredAt = time.Now()
 	}
-	rest := t.restAfter(started, max(len(poll.Intake), len(outcomes), len(r.granted)))
+	rest := t.restAfter(started, max(len(poll.Intake)+len(r.out.FannedOut), len(outcomes), len(r.granted)))
 	if r.more {
 		return pause{}, nil
 	}
@@ -102,7 +107,7 @@ func (r *round) readReports(ctx context.Context, outcomes []store.Outcome) ([]st
 
 // touch marks an entry to be written.
 func (r *round) touch(e *entry) {
-	e.spanned = false
+	e.Fresh = false
 	if !e.dirty {
 		e.dirty = true
 		r.dirty = append(r.dirty, e)
@@ -117,11 +122,18 @@ func (r *round) advance(e *entry) {
 	r.advanced[store.Line{Endpoint: e.Endpoint, Tenant: e.Tenant, OrderingKey: e.OrderingKey}] = struct{}{}
 }
 
-// grant leases an entry that the lane has room for.
+// grant leases an entry that the lane has room for. A fresh one must be the first
+// that waits, for its lease is only the lane's mark moving past it.
 func (r *round) grant(e *entry, ep *store.Endpoint) {
-	e.Lease, e.LeasedUntil = r.next(), r.now.Add(lease.Duration(r.Timeout(ep)))
+	e.LeasedUntil = r.now.Add(lease.Duration(r.Timeout(ep)))
+	if l := e.lane; e.Fresh {
+		e.Lease = e.Position
+		l.mark = store.Mark{Endpoint: l.id, DueAt: e.DueAt, Position: e.Position, LeasedUntil: max(l.mark.LeasedUntil, e.LeasedUntil)}
+	} else {
+		e.Lease = r.next()
+		r.touch(e)
+	}
 	r.hold(e)
-	r.touch(e)
 	e.lane.servedAt = r.now
 	if limiter := e.lane.limiter; limiter != nil {
 		limiter.AllowN(r.now.UTC(), 1)
@@ -143,7 +155,7 @@ func (r *round) commit(ctx context.Context) error {
 	out.ExpiresAt, out.Stalled = r.termEnd(r.Store.Now()), r.stalledTopics()
 	offered := !r.leasing()
 
-	rows := len(out.Served) + len(out.Read) + len(r.dirty) + len(out.Tallies)
+	rows := len(out.Served) + len(out.Read) + len(r.dirty) + len(out.Marks) + len(out.Tallies) + len(out.FannedOut) + len(out.Events)
 	if rows+len(r.strays) == 0 && out.Stalled == r.stalled && offered == r.offered && r.now < r.renewAt() {
 		return nil
 	}
@@ -169,7 +181,7 @@ func (r *round) collect() {
 		switch {
 		case e.dropped && e.stored:
 			out.Dropped = append(out.Dropped, e.Key)
-		case e.dropped, e.spanned:
+		case e.dropped:
 		case e.stored:
 			out.Changed = append(out.Changed, &e.Entry)
 		default:

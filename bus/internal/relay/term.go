@@ -34,6 +34,8 @@ type term struct {
 	offered     bool
 	stalled     string
 
+	// behind says that the last round left requests in the intake.
+	behind bool
 	// stirredAt is the last sign that other processes may be about to write.
 	stirredAt time.Time
 }
@@ -71,8 +73,6 @@ type entry struct {
 	// stored says that the row is in the store, dirty that this round must write
 	// it, and dropped that it must delete it.
 	stored, dirty, dropped bool
-	// spanned says that this round's only change is a lease that a span writes.
-	spanned bool
 }
 
 // next returns a number that no position or lease has had.

@@ -8,8 +8,12 @@ import (
 )
 
 const (
-	// vacuumRows is how many rows the relay writes between two vacuums.
-	vacuumRows = 30_000
+	// vacuumRows is how many rows the relay writes between two vacuums. Dead rows cost
+	// each round the same, which matters little to one of busyRows or more, so in a
+	// burst the vacuum waits for its end or for busyVacuumRows.
+	vacuumRows     = 30_000
+	busyRows       = 64
+	busyVacuumRows = 300_000
 	// The first pruning comes soon, for processes that never live long.
 	firstPrune    = time.Minute
 	pruneInterval = time.Hour
@@ -26,7 +30,7 @@ type upkeep struct {
 func newUpkeep(r *Relay) *upkeep { return &upkeep{relay: r, dusty: make(chan struct{}, 1)} }
 
 func (u *upkeep) wrote(rows int) {
-	if u.rows.Add(int64(rows)) >= vacuumRows {
+	if total := u.rows.Add(int64(rows)); total >= busyVacuumRows || total >= vacuumRows && rows < busyRows {
 		select {
 		case u.dusty <- struct{}{}:
 			u.rows.Store(0)

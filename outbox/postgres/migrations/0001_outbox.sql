@@ -79,8 +79,7 @@ CREATE TABLE hookbus_intake (
     target       bigint  NOT NULL
 ) WITH (vacuum_truncate = false);
 
--- Deliveries that have not ended. The room left in each page lets a lease be
--- written without touching an index.
+-- Deliveries that have not ended.
 CREATE TABLE hookbus_queue (
     event_id         text COLLATE "C" NOT NULL,
     endpoint         bigint  NOT NULL,
@@ -96,11 +95,22 @@ CREATE TABLE hookbus_queue (
     first_attempt_at bigint  NOT NULL,
     replays          bigint  NOT NULL,
     logged           boolean NOT NULL,
+    fresh            boolean NOT NULL,
     PRIMARY KEY (event_id, endpoint)
-) WITH (fillfactor = 50, vacuum_truncate = false);
+) WITH (fillfactor = 90, vacuum_truncate = false);
 CREATE INDEX hookbus_queue_endpoint ON hookbus_queue (endpoint, event_id);
 CREATE INDEX hookbus_queue_due ON hookbus_queue (endpoint, due_at, position) WHERE due_at > 0;
 CREATE INDEX hookbus_queue_line ON hookbus_queue (endpoint, tenant, ordering_key, position) WHERE ordering_key <> '';
+
+-- Each mark leases its endpoint's fresh entries, up to a place in the order of
+-- due times and positions.
+CREATE TABLE hookbus_marks (
+    endpoint     bigint PRIMARY KEY,
+    due_at       bigint NOT NULL,
+    position     bigint NOT NULL,
+    leased_until bigint NOT NULL,
+    term         bigint NOT NULL
+) WITH (fillfactor = 50);
 
 -- Outcomes on their way from other processes to the leading relay.
 CREATE TABLE hookbus_reports (
@@ -169,14 +179,16 @@ CREATE TYPE hookbus_new_event AS (
 );
 CREATE TYPE hookbus_key AS (event_id text, endpoint bigint);
 CREATE TYPE hookbus_line AS (endpoint bigint, tenant text, ordering_key text);
-CREATE TYPE hookbus_want AS (endpoint bigint, due_from bigint, due_until bigint, most bigint);
-CREATE TYPE hookbus_span AS (endpoint bigint, due_from bigint, count bigint, first_lease bigint, leased_until bigint);
+CREATE TYPE hookbus_want AS (
+    endpoint bigint, due_from bigint, due_until bigint, most bigint, mark_due bigint, mark_position bigint
+);
+CREATE TYPE hookbus_mark AS (endpoint bigint, due_at bigint, position bigint, leased_until bigint);
 CREATE TYPE hookbus_failure AS (endpoint bigint, since bigint);
 CREATE TYPE hookbus_tally AS (tenant text, hour bigint, endpoint bigint, succeeded bigint, failed bigint);
 CREATE TYPE hookbus_entry AS (
     event_id text, endpoint bigint, tenant text, type text, ordering_key text, size bigint, position bigint,
     due_at bigint, lease bigint, leased_until bigint, attempts bigint, first_attempt_at bigint, replays bigint,
-    logged boolean
+    logged boolean, fresh boolean
 );
 CREATE TYPE hookbus_result AS (
     event_id text, endpoint bigint, tenant text, type text, status text, reason text,
@@ -236,10 +248,12 @@ BEGIN
     RETURN QUERY SELECT q.* FROM unnest(wants) w, LATERAL (
         (SELECT * FROM hookbus_queue
         WHERE endpoint = w.endpoint AND due_at > 0 AND due_at BETWEEN w.due_from AND w.due_until AND lease = 0
+            AND NOT (fresh AND (due_at, position) <= (w.mark_due, w.mark_position))
         ORDER BY due_at, position LIMIT w.most)
         UNION ALL
         (SELECT * FROM hookbus_queue
         WHERE endpoint = w.endpoint AND due_at > 0 AND due_at > w.due_until AND lease = 0
+            AND NOT (fresh AND (due_at, position) <= (w.mark_due, w.mark_position))
         ORDER BY due_at, position LIMIT 1)
     ) q;
 END $$;
@@ -254,10 +268,10 @@ END $$;
 -- Applies a round of the relay's, or returns false if its term is over.
 CREATE FUNCTION hookbus_commit(
     in_term bigint, at_time bigint, new_expiry bigint, new_counter bigint, new_stalled text,
-    served bigint[], reports bigint[], spans hookbus_span[],
+    served bigint[], reports bigint[], marks hookbus_mark[],
     dropped hookbus_key[], added hookbus_entry[], changed hookbus_entry[], advanced hookbus_line[],
     archived hookbus_key[], results hookbus_result[], failures hookbus_failure[], tallies hookbus_tally[],
-    events hookbus_new_event[], payloads bytea
+    fanned_out hookbus_new_event[], fanned_out_payloads bytea, events hookbus_new_event[], payloads bytea
 ) RETURNS boolean
 LANGUAGE plpgsql SET plan_cache_mode = force_generic_plan SET jit = off
 SET enable_seqscan = off SET enable_bitmapscan = off SET enable_sort = off AS $$
@@ -268,6 +282,12 @@ BEGIN
         RETURN false;
     END IF;
 
+    IF cardinality(fanned_out) > 0 THEN
+        INSERT INTO hookbus_events
+        SELECT id, tenant, agent, type, ordering_key, idempotency_key, occurred_at, source, trace, local, target,
+            substr(fanned_out_payloads, payload_start, payload_size)
+        FROM unnest(fanned_out);
+    END IF;
     IF cardinality(served) > 0 THEN
         DELETE FROM hookbus_intake WHERE seq = ANY (served);
     END IF;
@@ -275,18 +295,10 @@ BEGIN
         DELETE FROM hookbus_reports WHERE seq = ANY (reports);
     END IF;
 
-    IF cardinality(spans) > 0 THEN
-        WITH taken AS MATERIALIZED (
-            SELECT q.place, s.first_lease + q.n - 1 AS lease, s.leased_until FROM unnest(spans) s, LATERAL (
-                SELECT place, row_number() OVER () AS n FROM (
-                    SELECT ctid AS place FROM hookbus_queue
-                    WHERE endpoint = s.endpoint AND due_at > 0 AND due_at >= s.due_from AND lease = 0
-                    ORDER BY due_at, position LIMIT s.count
-                ) first
-            ) q
-        )
-        UPDATE hookbus_queue q SET lease = taken.lease, leased_until = taken.leased_until
-        FROM taken WHERE q.ctid = taken.place;
+    IF cardinality(marks) > 0 THEN
+        INSERT INTO hookbus_marks SELECT *, in_term FROM unnest(marks)
+        ON CONFLICT (endpoint) DO UPDATE SET
+            due_at = excluded.due_at, position = excluded.position, leased_until = excluded.leased_until, term = in_term;
     END IF;
     IF cardinality(dropped) > 0 THEN
         DELETE FROM hookbus_queue WHERE ctid = ANY (ARRAY(
@@ -302,7 +314,8 @@ BEGIN
         ON CONFLICT (event_id, endpoint) DO UPDATE SET
             position = excluded.position, due_at = excluded.due_at, lease = excluded.lease,
             leased_until = excluded.leased_until, attempts = excluded.attempts,
-            first_attempt_at = excluded.first_attempt_at, replays = excluded.replays, logged = excluded.logged;
+            first_attempt_at = excluded.first_attempt_at, replays = excluded.replays, logged = excluded.logged,
+            fresh = excluded.fresh;
     END IF;
     IF cardinality(advanced) > 0 THEN
         UPDATE hookbus_queue SET due_at = at_time WHERE due_at = 0 AND ctid = ANY (ARRAY(
@@ -347,7 +360,7 @@ BEGIN
     END IF;
 
     IF cardinality(events) > 0 THEN
-        PERFORM hookbus_append(events, payloads, false, false);
+        PERFORM hookbus_append(events, payloads, true, false);
     END IF;
     RETURN true;
 END $$;

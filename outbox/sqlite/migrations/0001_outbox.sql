@@ -94,11 +94,22 @@ CREATE TABLE hookbus_queue (
     first_attempt_at integer NOT NULL,
     replays          integer NOT NULL,
     logged           integer NOT NULL,
+    fresh            integer NOT NULL,
     PRIMARY KEY (event_id, endpoint)
 ) WITHOUT ROWID;
 CREATE INDEX hookbus_queue_endpoint ON hookbus_queue (endpoint, event_id);
 CREATE INDEX hookbus_queue_due ON hookbus_queue (endpoint, due_at, position) WHERE due_at > 0;
 CREATE INDEX hookbus_queue_line ON hookbus_queue (endpoint, tenant, ordering_key, position) WHERE ordering_key <> '';
+
+-- Each mark leases its endpoint's fresh entries, up to a place in the order of
+-- due times and positions.
+CREATE TABLE hookbus_marks (
+    endpoint     integer PRIMARY KEY,
+    due_at       integer NOT NULL,
+    position     integer NOT NULL,
+    leased_until integer NOT NULL,
+    term         integer NOT NULL
+);
 
 -- Outcomes on their way from other processes to the leading relay.
 CREATE TABLE hookbus_reports (

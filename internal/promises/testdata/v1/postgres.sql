@@ -79,8 +79,7 @@ CREATE TABLE hookbus_intake (
     target       bigint  NOT NULL
 ) WITH (vacuum_truncate = false);
 
--- Deliveries that have not ended. The room left in each page lets a lease be
--- written without touching an index.
+-- Deliveries that have not ended.
 CREATE TABLE hookbus_queue (
     event_id         text COLLATE "C" NOT NULL,
     endpoint         bigint  NOT NULL,
@@ -96,11 +95,22 @@ CREATE TABLE hookbus_queue (
     first_attempt_at bigint  NOT NULL,
     replays          bigint  NOT NULL,
     logged           boolean NOT NULL,
+    fresh            boolean NOT NULL,
     PRIMARY KEY (event_id, endpoint)
-) WITH (fillfactor = 50, vacuum_truncate = false);
+) WITH (fillfactor = 90, vacuum_truncate = false);
 CREATE INDEX hookbus_queue_endpoint ON hookbus_queue (endpoint, event_id);
 CREATE INDEX hookbus_queue_due ON hookbus_queue (endpoint, due_at, position) WHERE due_at > 0;
 CREATE INDEX hookbus_queue_line ON hookbus_queue (endpoint, tenant, ordering_key, position) WHERE ordering_key <> '';
+
+-- Each mark leases its endpoint's fresh entries, up to a place in the order of
+-- due times and positions.
+CREATE TABLE hookbus_marks (
+    endpoint     bigint PRIMARY KEY,
+    due_at       bigint NOT NULL,
+    position     bigint NOT NULL,
+    leased_until bigint NOT NULL,
+    term         bigint NOT NULL
+) WITH (fillfactor = 50);
 
 -- Outcomes on their way from other processes to the leading relay.
 CREATE TABLE hookbus_reports (
@@ -169,14 +179,16 @@ CREATE TYPE hookbus_new_event AS (
 );
 CREATE TYPE hookbus_key AS (event_id text, endpoint bigint);
 CREATE TYPE hookbus_line AS (endpoint bigint, tenant text, ordering_key text);
-CREATE TYPE hookbus_want AS (endpoint bigint, due_from bigint, due_until bigint, most bigint);
-CREATE TYPE hookbus_span AS (endpoint bigint, due_from bigint, count bigint, first_lease bigint, leased_until bigint);
+CREATE TYPE hookbus_want AS (
+    endpoint bigint, due_from bigint, due_until bigint, most bigint, mark_due bigint, mark_position bigint
+);
+CREATE TYPE hookbus_mark AS (endpoint bigint, due_at bigint, position bigint, leased_until bigint);
 CREATE TYPE hookbus_failure AS (endpoint bigint, since bigint);
 CREATE TYPE hookbus_tally AS (tenant text, hour bigint, endpoint bigint, succeeded bigint, failed bigint);
 CREATE TYPE hookbus_entry AS (
     event_id text, endpoint bigint, tenant text, type text, ordering_key text, size bigint, position bigint,
     due_at bigint, lease bigint, leased_until bigint, attempts bigint, first_attempt_at bigint, replays bigint,
-    logged boolean
+    logged boolean, fresh boolean
 );
 CREATE TYPE hookbus_result AS (
     event_id text, endpoint bigint, tenant text, type text, status text, reason text,
@@ -236,10 +248,12 @@ BEGIN
     RETURN QUERY SELECT q.* FROM unnest(wants) w, LATERAL (
         (SELECT * FROM hookbus_queue
         WHERE endpoint = w.endpoint AND due_at > 0 AND due_at BETWEEN w.due_from AND w.due_until AND lease = 0
+            AND NOT (fresh AND (due_at, position) <= (w.mark_due, w.mark_position))
         ORDER BY due_at, position LIMIT w.most)
         UNION ALL
         (SELECT * FROM hookbus_queue
         WHERE endpoint = w.endpoint AND due_at > 0 AND due_at > w.due_until AND lease = 0
+            AND NOT (fresh AND (due_at, position) <= (w.mark_due, w.mark_position))
         ORDER BY due_at, position LIMIT 1)
     ) q;
 END $$;
@@ -254,10 +268,10 @@ END $$;
 -- Applies a round of the relay's, or returns false if its term is over.
 CREATE FUNCTION hookbus_commit(
     in_term bigint, at_time bigint, new_expiry bigint, new_counter bigint, new_stalled text,
-    served bigint[], reports bigint[], spans hookbus_span[],
+    served bigint[], reports bigint[], marks hookbus_mark[],
     dropped hookbus_key[], added hookbus_entry[], changed hookbus_entry[], advanced hookbus_line[],
     archived hookbus_key[], results hookbus_result[], failures hookbus_failure[], tallies hookbus_tally[],
-    events hookbus_new_event[], payloads bytea
+    fanned_out hookbus_new_event[], fanned_out_payloads bytea, events hookbus_new_event[], payloads bytea
 ) RETURNS boolean
 LANGUAGE plpgsql SET plan_cache_mode = force_generic_plan SET jit = off
 SET enable_seqscan = off SET enable_bitmapscan = off SET enable_sort = off AS $$
@@ -268,6 +282,12 @@ BEGIN
         RETURN false;
     END IF;
 
+    IF cardinality(fanned_out) > 0 THEN
+        INSERT INTO hookbus_events
+        SELECT id, tenant, agent, type, ordering_key, idempotency_key, occurred_at, source, trace, local, target,
+            substr(fanned_out_payloads, payload_start, payload_size)
+        FROM unnest(fanned_out);
+    END IF;
     IF cardinality(served) > 0 THEN
         DELETE FROM hookbus_intake WHERE seq = ANY (served);
     END IF;
@@ -275,18 +295,10 @@ BEGIN
         DELETE FROM hookbus_reports WHERE seq = ANY (reports);
     END IF;
 
-    IF cardinality(spans) > 0 THEN
-        WITH taken AS MATERIALIZED (
-            SELECT q.place, s.first_lease + q.n - 1 AS lease, s.leased_until FROM unnest(spans) s, LATERAL (
-                SELECT place, row_number() OVER () AS n FROM (
-                    SELECT ctid AS place FROM hookbus_queue
-                    WHERE endpoint = s.endpoint AND due_at > 0 AND due_at >= s.due_from AND lease = 0
-                    ORDER BY due_at, position LIMIT s.count
-                ) first
-            ) q
-        )
-        UPDATE hookbus_queue q SET lease = taken.lease, leased_until = taken.leased_until
-        FROM taken WHERE q.ctid = taken.place;
+    IF cardinality(marks) > 0 THEN
+        INSERT INTO hookbus_marks SELECT *, in_term FROM unnest(marks)
+        ON CONFLICT (endpoint) DO UPDATE SET
+            due_at = excluded.due_at, position = excluded.position, leased_until = excluded.leased_until, term = in_term;
     END IF;
     IF cardinality(dropped) > 0 THEN
         DELETE FROM hookbus_queue WHERE ctid = ANY (ARRAY(
@@ -302,7 +314,8 @@ BEGIN
         ON CONFLICT (event_id, endpoint) DO UPDATE SET
             position = excluded.position, due_at = excluded.due_at, lease = excluded.lease,
             leased_until = excluded.leased_until, attempts = excluded.attempts,
-            first_attempt_at = excluded.first_attempt_at, replays = excluded.replays, logged = excluded.logged;
+            first_attempt_at = excluded.first_attempt_at, replays = excluded.replays, logged = excluded.logged,
+            fresh = excluded.fresh;
     END IF;
     IF cardinality(advanced) > 0 THEN
         UPDATE hookbus_queue SET due_at = at_time WHERE due_at = 0 AND ctid = ANY (ARRAY(
@@ -347,7 +360,7 @@ BEGIN
     END IF;
 
     IF cardinality(events) > 0 THEN
-        PERFORM hookbus_append(events, payloads, false, false);
+        PERFORM hookbus_append(events, payloads, true, false);
     END IF;
     RETURN true;
 END $$;
@@ -417,78 +430,84 @@ INSERT INTO hookbus_tenant_tables VALUES
 -- The rows, in place of those that the migrations made.
 
 DELETE FROM hookbus_alert_preferences;
-INSERT INTO hookbus_alert_preferences VALUES ('alerted', '1', '{"email":{"enabled":true,"address":"ops@example.com","types":["AGENT_SUSPENDED"]},"webhook":{"endpointId":"ep_699fb342b7136c1d","types":["WALLET_LOW_BALANCE","UNUSUAL_ACTIVITY"]},"slack":{"enabled":true,"channel":"#alerts"}}');
+INSERT INTO hookbus_alert_preferences VALUES ('alerted', '1', '{"email":{"enabled":true,"address":"ops@example.com","types":["AGENT_SUSPENDED"]},"webhook":{"endpointId":"ep_7eb56ec923103da1","types":["WALLET_LOW_BALANCE","UNUSUAL_ACTIVITY"]},"slack":{"enabled":true,"channel":"#alerts"}}');
 
 DELETE FROM hookbus_alert_receipts;
-INSERT INTO hookbus_alert_receipts VALUES ('alerted', 'alerts.slack', 'evt_01a29985c7f574d0b5af1c407629af25', 'alert_01a29985c7f37e7e9ac349cdbba11d2c');
+INSERT INTO hookbus_alert_receipts VALUES ('alerted', 'alerts.slack', 'evt_01a29bc782d578629c5e197f386def6b', 'alert_01a29bc782d47574a9f39d43be476385');
 
 DELETE FROM hookbus_alerts;
-INSERT INTO hookbus_alerts VALUES ('alert_01a29985c7f37e7e9ac349cdbba11d2c', 'alerted', '', 'UNUSUAL_ACTIVITY', 'WARNING', 'ACKNOWLEDGED', '', '', '', '', '1797872011251909', '1797872011254687', 'usr_1', 'Ana', '0', 'Seen', '', 'Looking', '', '{}');
-INSERT INTO hookbus_alerts VALUES ('alert_01a29985c9387581bdc2efbfb0617885', 'alerted', 'low:wal_1', 'WALLET_LOW_BALANCE', 'WARNING', 'ACTIVE', '', '', 'wal_1', 'Main', '1797872011576348', '0', '', '', '0', 'Fresh', 'Top it up', '', '', '{"z":1.50,"a":"é"}');
+INSERT INTO hookbus_alerts VALUES ('alert_01a29bc782d47574a9f39d43be476385', 'alerted', '', 'UNUSUAL_ACTIVITY', 'WARNING', 'ACKNOWLEDGED', '', '', '', '', '1797909873364344', '1797909873366297', 'usr_1', 'Ana', '0', 'Seen', '', 'Looking', '', '{}');
+INSERT INTO hookbus_alerts VALUES ('alert_01a29bc7845f7f998e5b201de99e1fda', 'alerted', 'low:wal_1', 'WALLET_LOW_BALANCE', 'WARNING', 'ACTIVE', '', '', 'wal_1', 'Main', '1797909873759977', '0', '', '', '0', 'Fresh', 'Top it up', '', '', '{"z":1.50,"a":"é"}');
 
 DELETE FROM hookbus_attempts;
 
 DELETE FROM hookbus_deliveries;
-INSERT INTO hookbus_deliveries VALUES ('evt_01a29985c7ed7f1290a5e9ed69ceddad', '2423777346857750435', 'finished', 'invoice.paid', 'succeeded', '', '1', '1797872011275654', '4890', '200', '', NULL, '1797872011285416', '1');
-INSERT INTO hookbus_deliveries VALUES ('evt_01a29985c7ef75c690ab4dd6a7f44a7c', '7453337498689459699', 'replayed', 'invoice.paid', 'pending', '', '1', '1797872011275357', '5035', '503', 'the endpoint answered 503 Service Unavailable', E'\\x6e6f74206e6f7720ff000a', '1797872011285416', '1');
-INSERT INTO hookbus_deliveries VALUES ('evt_01a29985c7ef7e83aca5a36e445cfc46', '8184739911160504337', 'retrying', 'invoice.paid', 'pending', '', '1', '1797872011284043', '329', '503', 'the endpoint answered 503 Service Unavailable', E'\\x6e6f74206e6f7720ff000a', '1797872011293438', '1');
-INSERT INTO hookbus_deliveries VALUES ('evt_01a29985c7f574d0b5af1c407629af25', '-4583251650098023959', 'alerted', 'alert.created', 'succeeded', '', '1', '1797872011283776', '12224', '0', '', NULL, '1797872011297944', '1');
-INSERT INTO hookbus_deliveries VALUES ('evt_01a29985c7f574d0b5af1c407629af25', '-5118546125973897184', 'alerted', 'alert.created', 'succeeded', '', '1', '1797872011283847', '13822', '0', '', NULL, '1797872011305252', '1');
-INSERT INTO hookbus_deliveries VALUES ('evt_01a29985c7f574d0b5af1c407629af25', '7610998994400144413', 'alerted', 'alert.created', 'succeeded', '', '1', '1797872011283933', '403', '200', '', NULL, '1797872011293438', '1');
-INSERT INTO hookbus_deliveries VALUES ('evt_01a29985c7f779aea55aa9bb96a1d3a5', '7610998994400144413', 'alerted', 'alert.acknowledged', 'succeeded', '', '1', '1797872011304749', '801', '200', '', NULL, '1797872011307021', '1');
+INSERT INTO hookbus_deliveries VALUES ('evt_01a29bc782d271d7bdeb8f62870f6a50', '228280276944503989', 'finished', 'invoice.paid', 'succeeded', '', '1', '1797909873453741', '304', '200', '', NULL, '1797909873457245', '1');
+INSERT INTO hookbus_deliveries VALUES ('evt_01a29bc782d3734ba7d1e966897e71af', '4777661489675018779', 'replayed', 'invoice.paid', 'pending', '', '1', '1797909873453589', '422', '503', 'the endpoint answered 503 Service Unavailable', E'\\x6e6f74206e6f7720ff000a', '1797909873457245', '1');
+INSERT INTO hookbus_deliveries VALUES ('evt_01a29bc782d3799db81904d7d0a4e0ce', '1736739401486539535', 'retrying', 'invoice.paid', 'pending', '', '1', '1797909873415360', '3688', '503', 'the endpoint answered 503 Service Unavailable', E'\\x6e6f74206e6f7720ff000a', '1797909873457245', '1');
+INSERT INTO hookbus_deliveries VALUES ('evt_01a29bc782d578629c5e197f386def6b', '-4583251650098023959', 'alerted', 'alert.created', 'succeeded', '', '1', '1797909873413246', '52583', '0', '', NULL, '1797909873470530', '1');
+INSERT INTO hookbus_deliveries VALUES ('evt_01a29bc782d578629c5e197f386def6b', '-5118546125973897184', 'alerted', 'alert.created', 'succeeded', '', '1', '1797909873411550', '23224', '0', '', NULL, '1797909873457245', '1');
+INSERT INTO hookbus_deliveries VALUES ('evt_01a29bc782d578629c5e197f386def6b', '9130325629719297441', 'alerted', 'alert.created', 'succeeded', '', '1', '1797909873415576', '3565', '200', '', NULL, '1797909873457245', '1');
+INSERT INTO hookbus_deliveries VALUES ('evt_01a29bc782d67f64af43888d56ec3bd2', '9130325629719297441', 'alerted', 'alert.acknowledged', 'succeeded', '', '1', '1797909873474664', '227', '200', '', NULL, '1797909873475184', '1');
 
 DELETE FROM hookbus_endpoints;
-INSERT INTO hookbus_endpoints VALUES ('-138484540444757245', '', 'active', '1', '1', '1797872011200896', '1797872011200988', '{"subscriber":"ledger","events":["entry.booked"],"trustedSince":1797872011200896}', E'\\x01663664623238306464613964346532327181258c1fd68abe3f9de6b28800e8635c33e50903cd672817decbb52b10');
-INSERT INTO hookbus_endpoints VALUES ('-4583251650098023959', '', 'active', '3', '3', '1797872011222920', '1797872011222996', '{"subscriber":"alerts.slack","events":["alert.created"],"trustedSince":1797872011222920}', E'\\x0166366462323830646461396434653232593bc75556d1f5a30011f049b241a47a91d986ee132701a776a2e00c4786');
-INSERT INTO hookbus_endpoints VALUES ('-5118546125973897184', '', 'active', '2', '2', '1797872011220538', '1797872011220572', '{"subscriber":"alerts.mail","events":["alert.created"],"maxConcurrency":8,"trustedSince":1797872011220538}', E'\\x01663664623238306464613964346532321c3e9dcbb5d116a6716ce4b74701525127523bf62535f0da30e9f9233bcf');
-INSERT INTO hookbus_endpoints VALUES ('1005562987131812597', 'rotated', 'active', '12', '10', '1797872011236465', '1797872011241411', '{"url":"http://127.0.0.1/rotated","description":"The case rotated","events":["invoice.*"],"format":"standard","trustedSince":1797872011236465}', E'\\x0166366462323830646461396434653232a8fd0f713275bdee2952e6365fa5e5fa8b0570e7acc60c19bda6c4872be2ea74628be70602250f55c80699337bb77b450b5ec5884024069b6ae849b1530e3fb05f57f3a243b9c3de0318079316f2f05dc5999ced2caf3c860c3f928104e48d82d4a1bba1cda2b77b6d5d2e983c244c87ea2f7dcf666584061d382b31a9b048583a1a9c64dc1dc848af00b44f4d76ea87e0489cb118a221aa25b86109994896d4c9f65d27c2f04e6556b3f927ae9b69cd29bc3993935b5a67247aaf1d1a237853d2035b329b0ec2c863fdded549e4cbc3be81a4916595136dcb4ae78643375e2a9329572b46946efbcc66c281a334ad');
-INSERT INTO hookbus_endpoints VALUES ('2423777346857750435', 'finished', 'active', '4', '4', '1797872011224901', '1797872011224944', '{"url":"http://127.0.0.1/finished","description":"The case finished","events":["invoice.*"],"format":"standard","trustedSince":1797872011224901}', E'\\x0166366462323830646461396434653232289289252aff1993793b10ad589d90bbddff0cf00b4ea2e42173bb77c4d44aaca7d562c390308953a9c1cafdca58938be175b91fe7a8bb7470d92d3e1ccabcfc684ba203992c5d1d5f55d542ae41adfe9e1cc6d7a06a0519a5456cfa6bdfb2d326ca9ece74d969d33547e90529aef74d525196d916de99f3969e60dee533b1d1f362f7b247be2aa21cbefeacd42a');
-INSERT INTO hookbus_endpoints VALUES ('5920585469164682861', 'reported', 'active', '8', '8', '1797872011233033', '1797872011233067', '{"url":"http://127.0.0.1/reported","description":"The case reported","events":["invoice.*"],"format":"standard","trustedSince":1797872011233033}', E'\\x0166366462323830646461396434653232e414fc1a3e703ba11d48e9de4b462e63195a815a7e8c2eec3cf8950213362c7090044e6e3aae0ba991a0d0bf02c136f96d9c5354e68793438f5e79c70f57daa248e581da4ec50f89801e4b1e18210a6407757a21c8e73225938f1043a88dba4fc5e0cadb899b49709790a4749a8534fb1eab0894e57b2ca817d6f2ee6fb375cf0d6ed5cfa7970969960769da9ee4');
-INSERT INTO hookbus_endpoints VALUES ('7453337498689459699', 'replayed', 'active', '5', '5', '1797872011227063', '1797872011227136', '{"url":"http://127.0.0.1/replayed","description":"The case replayed","events":["invoice.*"],"format":"standard","policy":"one-attempt","trustedSince":1797872011227063}', E'\\x0166366462323830646461396434653232b0303669c346d90c3f1244a6400bf5d2f008a037877c90983a1544f04ab4c19dd1bea5c823f981cfa44dbb33b3f69a1a82985a554c278513c753f1f7b5476ca7e92a45218882184c87097120cef1e2ef7d788c0e344e4a7cd9c7c636ffa517670771aeb491726253b436e245a3fb87ff2e3606658d4d513b928148fee713917588f13e083065206fca9148ceb0ed');
-INSERT INTO hookbus_endpoints VALUES ('7610998994400144413', 'alerted', 'active', '13', '11', '1797872011243952', '1797872011243971', '{"url":"http://127.0.0.1/alerted","description":"Alerts","events":["alert.*"],"format":"conto-alerts","filter":{"type":["WALLET_LOW_BALANCE","UNUSUAL_ACTIVITY"]},"trustedSince":1797872011243952}', E'\\x01663664623238306464613964346532323494d55f8b1268e5591bd8508b72ff3b1a3d7559ebdd8ba6e332ce358a25cda62b6de6cf72375e6e30c0883d1c00888e6e97e300aa6999413c92dc87c973684c4d1e9ca4482e1a1c6c36faa80a9386843b4b212db80f0671e4e9b03b');
-INSERT INTO hookbus_endpoints VALUES ('8184739911160504337', 'retrying', 'active', '6', '6', '1797872011229025', '1797872011229048', '{"url":"http://127.0.0.1/retrying","description":"The case retrying","events":["invoice.*"],"format":"standard","policy":"conomy","trustedSince":1797872011229025}', E'\\x016636646232383064646139643465323274fcb6feae5893d2f46fa2bbd9492096cdfdab000f61272ef9065c21ed9975b9856b4a0cc63fb7be54a1e941f21fdde5725e37dbce201de04aaeee4bfe0a70659ad2a43765a2b2b5741501224b14a647cba1c7bc3aa766427d363838aacf251896dba92af757d61ab9352c277f9d9e065a322d13856b53a5e16cd93e0fb2f5c3f1ab966ff4e80cdc9dcce1a32871');
-INSERT INTO hookbus_endpoints VALUES ('8666932592832815357', 'leased', 'active', '7', '7', '1797872011231142', '1797872011231161', '{"url":"http://127.0.0.1/leased","description":"The case leased","events":["invoice.*"],"format":"standard","trustedSince":1797872011231142}', E'\\x0166366462323830646461396434653232f1c331730ca7c911b7e03c2ddd509510057b5efe954aedc7f2faa83ee09f2798f671c82d55ddf2626ec5bac8553f171bad200bc4e981004b189190c670f588f38b46e19ac89f7cc083058c69e7fb04d80f7527b12ef03b66fc682d4ca390e773a8ae02dc73eb7f0411dceba85d528ebc565c33d4942070cde23e8bc49ab5a39b9b992fc8430830bd0964a236c8f3');
-INSERT INTO hookbus_endpoints VALUES ('8735193291155209157', 'unserved', 'active', '9', '9', '1797872011234784', '1797872011234805', E'{"url":"http://127.0.0.1/unserved","agent":"agt_1","description":"The case unserved","events":["invoice.*"],"format":"standard","rateLimit":100,"maxConcurrency":4,"filter":{"memo":["\\u003ca\\u0026b\\u003e \\"é\\" \\\\"]},"trustedSince":1797872011234784}', E'\\x0166366462323830646461396434653232320d00493dba74b64112a2da5488756fb9f61610152ab2941eb25e5e5862a3581fa23f183d18cc8bba32ebab67b7883267a472fe28de301826ce923df0c564e8b1ad1922d0f3121f2a00a27747964d6a8ddd7945987ca5cee58c211fb90c57bcdd4f5d59ef1505818db84b5e6c98bd4cc25cae48094c359ba5d868a72efd1d82019d7c9889f6de1a504472114588');
+INSERT INTO hookbus_endpoints VALUES ('-138484540444757245', '', 'active', '1', '1', '1797909873330087', '1797909873330114', '{"subscriber":"ledger","events":["entry.booked"],"trustedSince":1797909873330087}', E'\\x01663664623238306464613964346532324bce0ff01536584cbb08744ac58073ccb0ca523ede57558966560ecaf35a');
+INSERT INTO hookbus_endpoints VALUES ('-4583251650098023959', '', 'active', '3', '3', '1797909873347532', '1797909873347582', '{"subscriber":"alerts.slack","events":["alert.created"],"trustedSince":1797909873347532}', E'\\x0166366462323830646461396434653232b67dc79bdcf086ba74b966539f9ab370b0a8e2aee0bd9df27148fd6624ed');
+INSERT INTO hookbus_endpoints VALUES ('-5118546125973897184', '', 'active', '2', '2', '1797909873345740', '1797909873345794', '{"subscriber":"alerts.mail","events":["alert.created"],"maxConcurrency":8,"trustedSince":1797909873345740}', E'\\x016636646232383064646139643465323292961720b47f6e8e379113f3fbff793bcaab23e9a836dd86fba9405b1671');
+INSERT INTO hookbus_endpoints VALUES ('1360057277811368149', 'marked', 'active', '16', '8', '1797909873353358', '1797909873634821', '{"url":"http://127.0.0.1/marked","description":"The case marked","events":["invoice.*"],"format":"standard","trustedSince":1797909873634145}', E'\\x016636646232383064646139643465323232aad5056971af8223b3e204f9e9568cf89329ee78072b89ac5859318f9ad7d485431e99e98d5e0c28bd785ea51625e1a7c7d2608e8a0afac5b4d1e27aae24fe8571ebad27223ae2882d690ab14741c69cbacf19c21e7c5bf1b793b1ba1c80ef32aa35a8c0a85474c228808f31e8060ec5f23e09e6cff469bfd169f54f4a85bd14f5f48873f9973b3300b2fea609');
+INSERT INTO hookbus_endpoints VALUES ('1736739401486539535', 'retrying', 'active', '6', '6', '1797909873351344', '1797909873351358', '{"url":"http://127.0.0.1/retrying","description":"The case retrying","events":["invoice.*"],"format":"standard","policy":"conomy","trustedSince":1797909873351344}', E'\\x0166366462323830646461396434653232c61563ad79aea23fa57763139da24eee41f32ba1d19838c72f14d7287feddb51cf4332b48ff61aa19ffbbaea10580b0d3224976d656436a279eedc9d5f2890103560b645c3325a1d5e64baf5a3738ce8313f2a840304e823b870c99240a2049e5b77aac34ca6f8bb0eaf28ff70b2c3ba8fe05dabe3a56e0c8ec9e6b367b1a6791bfad7876cefc64f498d8059a4fd');
+INSERT INTO hookbus_endpoints VALUES ('21342596863594907', 'unserved', 'active', '10', '10', '1797909873355492', '1797909873355508', E'{"url":"http://127.0.0.1/unserved","agent":"agt_1","description":"The case unserved","events":["invoice.*"],"format":"standard","rateLimit":100,"maxConcurrency":4,"filter":{"memo":["\\u003ca\\u0026b\\u003e \\"é\\" \\\\"]},"trustedSince":1797909873355492}', E'\\x01663664623238306464613964346532327760eca3c85cc23150f4715d5e4b60f0a8fcac62e08ff25582df1905f4bde63e92edad9d68c6202feeb22ce3bd7daaa5acfc35fdb896396730f2565be21a4cc48fe1f2dc14409bb5106ee5ce97e8349f80016e90167b662d9b3887ee6ac19833af513eb42fcce66b6961207b574b57177a145e29335303706d4be73b12b1dd1e890dd7aa08a46f97adfa2cb03743');
+INSERT INTO hookbus_endpoints VALUES ('228280276944503989', 'finished', 'active', '4', '4', '1797909873348878', '1797909873348897', '{"url":"http://127.0.0.1/finished","description":"The case finished","events":["invoice.*"],"format":"standard","trustedSince":1797909873348878}', E'\\x016636646232383064646139643465323226e296befbbcc23e07ff131e9de2fbbe548be702d682e711f732b9bd161151216fc0ff975908daccc649008aed75f43db3c6fb8eefed7b4f2b865ac53df1dae459d66854421c5366dcc6ac2cb1b7b09bb1e86668dc6ebaa46f28cfa01036e157c61a5c5f8777136674d3b13679c660799c980ad5aca16d2851bd0e1b2a430b1826b74929b90badf20b89830aa2e1');
+INSERT INTO hookbus_endpoints VALUES ('3155367874782802143', 'rotated', 'active', '13', '11', '1797909873356458', '1797909873359143', '{"url":"http://127.0.0.1/rotated","description":"The case rotated","events":["invoice.*"],"format":"standard","trustedSince":1797909873356458}', E'\\x0166366462323830646461396434653232eb9cd241ad11b1357e49b198f8df9a8619a4fffbd7b3e4f3dadc0d84b18b1f903ad0d73b091dc237c1565125c5929a630929bedb3f785fdb517b56ba1b7a54eac0d004312089c45f72310bb93110d169f2c111afca024a3cfa567b960887632b95375d5b5b80e73ca86573cc4bb8b43a4dea8b4d60303f32c059d09567f5ca63853d17708f9ca8c716255cf9794848949c3fc3dcad50bc60904ee83c4103629c81ecf7c567d4f5ca65797ceb2415fd271f6910241c64cfcc891d1d353968c71a31a27115d4ffceb34db31a65275754cb0b6d62ecd7596fb19dde7c174869fc2a431fae44df099581a952cd6753c2ba');
+INSERT INTO hookbus_endpoints VALUES ('3804481007034186123', 'reported', 'active', '9', '9', '1797909873354502', '1797909873354516', '{"url":"http://127.0.0.1/reported","description":"The case reported","events":["invoice.*"],"format":"standard","trustedSince":1797909873354502}', E'\\x01663664623238306464613964346532326557e7799394a16ba03061a0caa5aa739cd0e1fd3ad7fdf4d411a1e581e28d41fd85965168e68e07305b6b9330874c055eaacbec500d143e0bf694bac860c3e83c64a6d9084dc70cb75b01176485bc4e0023ea636cfb0ec7f0c3e3b51b9b09bd92a8b9590ffeda120b9024f52e49dc11d77f498a3892c02671da546a7c3358b57ec42a678dcb4e4293f646edc73b');
+INSERT INTO hookbus_endpoints VALUES ('4777661489675018779', 'replayed', 'active', '5', '5', '1797909873350154', '1797909873350178', '{"url":"http://127.0.0.1/replayed","description":"The case replayed","events":["invoice.*"],"format":"standard","policy":"one-attempt","trustedSince":1797909873350154}', E'\\x0166366462323830646461396434653232164c2451e493d64f6bb97e139fdf9a1f636781e36754d565618a524071f65fc6b30b797cce62de63ab803dbb2c25f2e51943cda20e33c8219300299acc7144471b5d72111ce25a0c560898b63da8340bb93fbb4a13228abe4875d3d7a2e39c45a4f18e7d1e51bf39f3a3393eaf8a22f61a5ab869cc7e848db61bfb4a24fc832538964f1deb2edff793d584c05e96');
+INSERT INTO hookbus_endpoints VALUES ('6069600202510745725', 'leased', 'active', '7', '7', '1797909873352437', '1797909873352450', '{"url":"http://127.0.0.1/leased","description":"The case leased","events":["invoice.*"],"format":"standard","trustedSince":1797909873352437}', E'\\x0166366462323830646461396434653232fff60bfc1f27da548829eff1fb11b61d3fa439d20b3b65b2b4ed129d1fe2e7d1ef7a026e70d7b307cd779b29b5801ed6aa8c12bef7f7c3bdd1c6d276871465321bc41b594813f43a8e1f4056e58354b9f2b16cac8c61b70663dd57520fd9793a0f32d846b21c6352572bbd0bc7034f9553b2366c821b285dbeb26553f91fedbcd6f8ce641db5cb471172316c4759');
+INSERT INTO hookbus_endpoints VALUES ('9130325629719297441', 'alerted', 'active', '14', '12', '1797909873360633', '1797909873360698', '{"url":"http://127.0.0.1/alerted","description":"Alerts","events":["alert.*"],"format":"conto-alerts","filter":{"type":["WALLET_LOW_BALANCE","UNUSUAL_ACTIVITY"]},"trustedSince":1797909873360633}', E'\\x01663664623238306464613964346532320151bb163ea34083c6678a3aa4928fc1c9ccf49df2e56531bdebee4742248d2ab9a5b3eea151611484a1d9126878f3b8c884582f737373446547af4891ce48c268d48e13f8a682ae4cde4cef767b818449dfbb96ceb7ac036324f077');
 
 DELETE FROM hookbus_events;
-INSERT INTO hookbus_events VALUES ('evt_01a29985c7ed7f1290a5e9ed69ceddad', 'finished', '', 'invoice.paid', '', '', '1797872011245942', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
-INSERT INTO hookbus_events VALUES ('evt_01a29985c7ef75c690ab4dd6a7f44a7c', 'replayed', '', 'invoice.paid', '', '', '1797872011247361', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
-INSERT INTO hookbus_events VALUES ('evt_01a29985c7ef7e83aca5a36e445cfc46', 'retrying', '', 'invoice.paid', 'inv_1', '', '1797872011247907', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
-INSERT INTO hookbus_events VALUES ('evt_01a29985c7f076459f88a3af19b21c42', 'retrying', '', 'invoice.paid', 'inv_1', '', '1797872011248392', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
-INSERT INTO hookbus_events VALUES ('evt_01a29985c7f574d0b5af1c407629af25', 'alerted', '', 'alert.created', 'alert_01a29985c7f37e7e9ac349cdbba11d2c', '', '1797872011251909', '', '', 'false', '0', E'\\x7b226964223a22616c6572745f3031613239393835633766333765376539616333343963646262613131643263222c2274797065223a22554e555355414c5f4143544956495459222c227365766572697479223a225741524e494e47222c227469746c65223a225365656e222c226d657373616765223a22222c226d65746164617461223a7b7d2c22737461747573223a22414354495645222c22637265617465644174223a22323032362d31322d32315431363a35333a33312e3235313930395a227d');
-INSERT INTO hookbus_events VALUES ('evt_01a29985c7f779aea55aa9bb96a1d3a5', 'alerted', '', 'alert.acknowledged', 'alert_01a29985c7f37e7e9ac349cdbba11d2c', '', '1797872011254687', '', '', 'false', '0', E'\\x7b226964223a22616c6572745f3031613239393835633766333765376539616333343963646262613131643263222c2274797065223a22554e555355414c5f4143544956495459222c227365766572697479223a225741524e494e47222c227469746c65223a225365656e222c226d657373616765223a22222c226d65746164617461223a7b7d2c22737461747573223a2241434b4e4f574c4544474544222c2261636b6e6f776c65646765644174223a22323032362d31322d32315431363a35333a33312e3235343638375a222c2261636b6e6f776c65646765644279223a7b226964223a227573725f31222c226e616d65223a22416e61227d2c226e6f746573223a224c6f6f6b696e67222c22637265617465644174223a22323032362d31322d32315431363a35333a33312e3235313930395a227d');
-INSERT INTO hookbus_events VALUES ('evt_01a29985c81577439051c0c1d7c8036e', 'replayed', '', 'hookbus.delivery.failed', '', '', '1797872011285454', '', '', 'false', '0', E'\\x7b2264656c69766572794964223a22646c765f303161323939383563376566373563363930616234646436613766343461376336373666393266373330376264356633222c226576656e744964223a226576745f3031613239393835633765663735633639306162346464366137663434613763222c2274797065223a22696e766f6963652e70616964222c22656e64706f696e744964223a2265705f36373666393266373330376264356633222c22617474656d707473223a312c22726561736f6e223a226e6f20617474656d7074206973206c65667420616674657220313b20746865206c6173743a2074686520656e64706f696e7420616e73776572656420353033205365727669636520556e617661696c61626c65227d');
-INSERT INTO hookbus_events VALUES ('evt_01a29985c8797ca79b7bd33543608b60', 'leased', '', 'invoice.paid', '', '', '1797872011385791', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
-INSERT INTO hookbus_events VALUES ('evt_01a29985c87b7d33a0390dcc16832f98', 'leased', '', 'entry.booked', '', '', '1797872011387825', '', '', 'false', '0', E'\\x7b2263617365223a226c6561736564227d');
-INSERT INTO hookbus_events VALUES ('evt_01a29985c8ba7cb4b245ab1b4347d1dd', 'reported', '', 'invoice.paid', '', '', '1797872011450794', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
-INSERT INTO hookbus_events VALUES ('evt_01a29985c92e721892a24113a62a7461', 'unserved', 'agt_1', 'invoice.paid', '', 'inv_1:paid', '1772600767000000', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
-INSERT INTO hookbus_events VALUES ('evt_01a29985c9307887a8682ac6f5cc2303', 'rotated', '', 'invoice.paid', '', '', '1797872011568533', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
-INSERT INTO hookbus_events VALUES ('evt_01a29985c931738598a00818155620ad', 'unserved', '', 'entry.booked', '', '', '1797872011569220', '', '', 'false', '0', E'\\x7b2263617365223a22756e736572766564227d');
-INSERT INTO hookbus_events VALUES ('evt_01a29985c9387e938ed480e5b3f9015b', 'alerted', '', 'alert.created', 'alert_01a29985c9387581bdc2efbfb0617885', '', '1797872011576348', '', '', 'false', '0', E'\\x7b226964223a22616c6572745f3031613239393835633933383735383162646332656662666230363137383835222c2274797065223a2257414c4c45545f4c4f575f42414c414e4345222c227365766572697479223a225741524e494e47222c227469746c65223a224672657368222c226d657373616765223a22546f70206974207570222c226d65746164617461223a7b227a223a312e35302c2261223a22c3a9227d2c22737461747573223a22414354495645222c2277616c6c6574223a7b226964223a2277616c5f31222c226e616d65223a224d61696e227d2c22637265617465644174223a22323032362d31322d32315431363a35333a33312e3537363334385a227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29bc782d271d7bdeb8f62870f6a50', 'finished', '', 'invoice.paid', '', '', '1797909873362115', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29bc782d3734ba7d1e966897e71af', 'replayed', '', 'invoice.paid', '', '', '1797909873363206', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29bc782d3799db81904d7d0a4e0ce', 'retrying', '', 'invoice.paid', 'inv_1', '', '1797909873363601', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29bc782d37e3db8e9b1688650c2ed', 'retrying', '', 'invoice.paid', 'inv_1', '', '1797909873363890', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29bc782d578629c5e197f386def6b', 'alerted', '', 'alert.created', 'alert_01a29bc782d47574a9f39d43be476385', '', '1797909873364344', '', '', 'false', '0', E'\\x7b226964223a22616c6572745f3031613239626337383264343735373461396633396434336265343736333835222c2274797065223a22554e555355414c5f4143544956495459222c227365766572697479223a225741524e494e47222c227469746c65223a225365656e222c226d657373616765223a22222c226d65746164617461223a7b7d2c22737461747573223a22414354495645222c22637265617465644174223a22323032362d31322d32325430333a32343a33332e3336343334345a227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29bc782d67f64af43888d56ec3bd2', 'alerted', '', 'alert.acknowledged', 'alert_01a29bc782d47574a9f39d43be476385', '', '1797909873366297', '', '', 'false', '0', E'\\x7b226964223a22616c6572745f3031613239626337383264343735373461396633396434336265343736333835222c2274797065223a22554e555355414c5f4143544956495459222c227365766572697479223a225741524e494e47222c227469746c65223a225365656e222c226d657373616765223a22222c226d65746164617461223a7b7d2c22737461747573223a2241434b4e4f574c4544474544222c2261636b6e6f776c65646765644174223a22323032362d31322d32325430333a32343a33332e3336363239375a222c2261636b6e6f776c65646765644279223a7b226964223a227573725f31222c226e616d65223a22416e61227d2c226e6f746573223a224c6f6f6b696e67222c22637265617465644174223a22323032362d31322d32325430333a32343a33332e3336343334345a227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29bc78331745e957524b55262587c', 'replayed', '', 'hookbus.delivery.failed', '', '', '1797909873457273', '', '', 'false', '0', E'\\x7b2264656c69766572794964223a22646c765f303161323962633738326433373334626137643165393636383937653731616634323464613963666364323461323162222c226576656e744964223a226576745f3031613239626337383264333733346261376431653936363839376537316166222c2274797065223a22696e766f6963652e70616964222c22656e64706f696e744964223a2265705f34323464613963666364323461323162222c22617474656d707473223a312c22726561736f6e223a226e6f20617474656d7074206973206c65667420616674657220313b20746865206c6173743a2074686520656e64706f696e7420616e73776572656420353033205365727669636520556e617661696c61626c65227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29bc783967420b2089b9fb04dbbfa', 'leased', '', 'invoice.paid', '', '', '1797909873558258', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29bc783977245a5c4096535459859', 'leased', '', 'entry.booked', '', '', '1797909873559142', '', '', 'false', '0', E'\\x7b2263617365223a226c6561736564227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29bc783d67974b70a047eec9bb07c', 'marked', '', 'invoice.paid', '', '', '1797909873622591', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29bc783e874f1ab66ddc2acf614c3', 'reported', '', 'invoice.paid', '', '', '1797909873640309', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29bc784557347aec4ff3e5041fad1', 'unserved', 'agt_1', 'invoice.paid', '', 'inv_1:paid', '1772600767000000', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29bc784567818b7b074b1d96bd110', 'rotated', '', 'invoice.paid', '', '', '1797909873750506', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29bc784577399af3f8ea884a1949b', 'unserved', '', 'entry.booked', '', '', '1797909873751225', '', '', 'false', '0', E'\\x7b2263617365223a22756e736572766564227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29bc784617526b81b75d764d0cc76', 'alerted', '', 'alert.created', 'alert_01a29bc7845f7f998e5b201de99e1fda', '', '1797909873759977', '', '', 'false', '0', E'\\x7b226964223a22616c6572745f3031613239626337383435663766393938653562323031646539396531666461222c2274797065223a2257414c4c45545f4c4f575f42414c414e4345222c227365766572697479223a225741524e494e47222c227469746c65223a224672657368222c226d657373616765223a22546f70206974207570222c226d65746164617461223a7b227a223a312e35302c2261223a22c3a9227d2c22737461747573223a22414354495645222c2277616c6c6574223a7b226964223a2277616c5f31222c226e616d65223a224d61696e227d2c22637265617465644174223a22323032362d31322d32325430333a32343a33332e3735393937375a227d');
 
 DELETE FROM hookbus_failing;
-INSERT INTO hookbus_failing VALUES ('7453337498689459699', '1797872011275357');
-INSERT INTO hookbus_failing VALUES ('8184739911160504337', '1797872011284043');
+INSERT INTO hookbus_failing VALUES ('1736739401486539535', '1797909873415360');
+INSERT INTO hookbus_failing VALUES ('4777661489675018779', '1797909873453589');
 
 DELETE FROM hookbus_intake;
-INSERT INTO hookbus_intake VALUES ('22', 'evt_01a29985c92e721892a24113a62a7461', 'unserved', 'agt_1', 'invoice.paid', '', '52', 'false', '0');
-INSERT INTO hookbus_intake VALUES ('23', 'evt_01a29985c9307887a8682ac6f5cc2303', 'rotated', '', 'invoice.paid', '', '52', 'false', '0');
-INSERT INTO hookbus_intake VALUES ('24', 'evt_01a29985c931738598a00818155620ad', 'unserved', '', 'entry.booked', '', '19', 'false', '0');
-INSERT INTO hookbus_intake VALUES ('25', 'evt_01a29985c7ef75c690ab4dd6a7f44a7c', 'replayed', '', 'invoice.paid', '', '52', 'false', '7453337498689459699');
-INSERT INTO hookbus_intake VALUES ('26', 'evt_01a29985c9387e938ed480e5b3f9015b', 'alerted', '', 'alert.created', 'alert_01a29985c9387581bdc2efbfb0617885', '263', 'false', '0');
+INSERT INTO hookbus_intake VALUES ('23', 'evt_01a29bc784557347aec4ff3e5041fad1', 'unserved', 'agt_1', 'invoice.paid', '', '52', 'false', '0');
+INSERT INTO hookbus_intake VALUES ('24', 'evt_01a29bc784567818b7b074b1d96bd110', 'rotated', '', 'invoice.paid', '', '52', 'false', '0');
+INSERT INTO hookbus_intake VALUES ('25', 'evt_01a29bc784577399af3f8ea884a1949b', 'unserved', '', 'entry.booked', '', '19', 'false', '0');
+INSERT INTO hookbus_intake VALUES ('26', 'evt_01a29bc782d3734ba7d1e966897e71af', 'replayed', '', 'invoice.paid', '', '52', 'false', '4777661489675018779');
+INSERT INTO hookbus_intake VALUES ('27', 'evt_01a29bc784617526b81b75d764d0cc76', 'alerted', '', 'alert.created', 'alert_01a29bc7845f7f998e5b201de99e1fda', '263', 'false', '0');
+
+DELETE FROM hookbus_marks;
+INSERT INTO hookbus_marks VALUES ('1360057277811368149', '1797909873622591', '20', '1797909898637201', '3');
 
 DELETE FROM hookbus_queue;
-INSERT INTO hookbus_queue VALUES ('evt_01a29985c7ef7e83aca5a36e445cfc46', '8184739911160504337', 'retrying', 'invoice.paid', 'inv_1', '52', '5', '1797872041284372', '0', '0', '1', '1797872011284043', '0', 'true');
-INSERT INTO hookbus_queue VALUES ('evt_01a29985c7f076459f88a3af19b21c42', '8184739911160504337', 'retrying', 'invoice.paid', 'inv_1', '52', '6', '0', '0', '0', '0', '0', '0', 'false');
-INSERT INTO hookbus_queue VALUES ('evt_01a29985c8797ca79b7bd33543608b60', '8666932592832815357', 'leased', 'invoice.paid', '', '52', '16', '1797872011385791', '17', '1797872036391801', '0', '0', '0', 'false');
-INSERT INTO hookbus_queue VALUES ('evt_01a29985c87b7d33a0390dcc16832f98', '-138484540444757245', 'leased', 'entry.booked', '', '17', '18', '1797872011387825', '19', '1797872036391801', '0', '0', '0', 'false');
-INSERT INTO hookbus_queue VALUES ('evt_01a29985c8ba7cb4b245ab1b4347d1dd', '5920585469164682861', 'reported', 'invoice.paid', '', '52', '20', '1797872011450794', '21', '1797872036454593', '0', '0', '0', 'false');
+INSERT INTO hookbus_queue VALUES ('evt_01a29bc782d3799db81904d7d0a4e0ce', '1736739401486539535', 'retrying', 'invoice.paid', 'inv_1', '52', '5', '1797909903419048', '0', '0', '1', '1797909873415360', '0', 'true', 'false');
+INSERT INTO hookbus_queue VALUES ('evt_01a29bc782d37e3db8e9b1688650c2ed', '1736739401486539535', 'retrying', 'invoice.paid', 'inv_1', '52', '6', '0', '0', '0', '0', '0', '0', 'false', 'false');
+INSERT INTO hookbus_queue VALUES ('evt_01a29bc783967420b2089b9fb04dbbfa', '6069600202510745725', 'leased', 'invoice.paid', '', '52', '16', '1797909873558258', '17', '1797909898562730', '0', '0', '0', 'false', 'false');
+INSERT INTO hookbus_queue VALUES ('evt_01a29bc783977245a5c4096535459859', '-138484540444757245', 'leased', 'entry.booked', '', '17', '18', '1797909873559142', '19', '1797909898562730', '0', '0', '0', 'false', 'false');
+INSERT INTO hookbus_queue VALUES ('evt_01a29bc783d67974b70a047eec9bb07c', '1360057277811368149', 'marked', 'invoice.paid', '', '52', '20', '1797909873622591', '0', '0', '0', '0', '0', 'false', 'true');
+INSERT INTO hookbus_queue VALUES ('evt_01a29bc783e874f1ab66ddc2acf614c3', '3804481007034186123', 'reported', 'invoice.paid', '', '52', '21', '1797909873640309', '22', '1797909898640515', '0', '0', '0', 'false', 'false');
 
 DELETE FROM hookbus_relay;
-INSERT INTO hookbus_relay VALUES ('1', '3', 'VAPSICGOUNZGBL73MJ6PE6UVPE', '0', '21', '');
+INSERT INTO hookbus_relay VALUES ('1', '3', 'STFZYEAZBGIVLKD5EO35XV55O2', '0', '22', '');
 
 DELETE FROM hookbus_reports;
-INSERT INTO hookbus_reports VALUES ('1', E'\\x7b2276657273696f6e223a312c226f7574636f6d6573223a5b7b226c65617365223a32312c22737461747573223a22737563636565646564222c22617474656d7074223a7b226e756d626572223a312c226174223a313739373837323031313531303239322c226475726174696f6e223a333038343030302c22737461747573436f6465223a3230307d2c22776169746564223a32363030307d5d7d');
+INSERT INTO hookbus_reports VALUES ('1', E'\\x7b2276657273696f6e223a312c226f7574636f6d6573223a5b7b226c65617365223a32322c22737461747573223a22737563636565646564222c22617474656d7074223a7b226e756d626572223a312c226174223a313739373930393837333639343336312c226475726174696f6e223a323436323030302c22737461747573436f6465223a3230307d2c22776169746564223a3830393030307d5d7d');
 
 DELETE FROM hookbus_schema;
 INSERT INTO hookbus_schema VALUES ('alerts', '1');
@@ -496,19 +515,19 @@ INSERT INTO hookbus_schema VALUES ('outbox', '1');
 INSERT INTO hookbus_schema VALUES ('tenant_tables', '1');
 
 DELETE FROM hookbus_state;
-INSERT INTO hookbus_state VALUES ('6a323e282b506850', '13', 'f6db280dda9d4e22');
+INSERT INTO hookbus_state VALUES ('cf421fcf7450b9e1', '16', 'f6db280dda9d4e22');
 
 DELETE FROM hookbus_tallies;
-INSERT INTO hookbus_tallies VALUES ('alerted', '1797868800000000', '7610998994400144413', '2', '0');
-INSERT INTO hookbus_tallies VALUES ('finished', '1797868800000000', '2423777346857750435', '1', '0');
-INSERT INTO hookbus_tallies VALUES ('replayed', '1797868800000000', '7453337498689459699', '0', '1');
-INSERT INTO hookbus_tallies VALUES ('retrying', '1797868800000000', '8184739911160504337', '0', '1');
+INSERT INTO hookbus_tallies VALUES ('alerted', '1797908400000000', '9130325629719297441', '2', '0');
+INSERT INTO hookbus_tallies VALUES ('finished', '1797908400000000', '228280276944503989', '1', '0');
+INSERT INTO hookbus_tallies VALUES ('replayed', '1797908400000000', '4777661489675018779', '0', '1');
+INSERT INTO hookbus_tallies VALUES ('retrying', '1797908400000000', '1736739401486539535', '0', '1');
 
 DELETE FROM hookbus_tenant_tables;
 INSERT INTO hookbus_tenant_tables VALUES ('hookbus_alert_preferences', 'tenant');
 INSERT INTO hookbus_tenant_tables VALUES ('hookbus_alert_receipts', 'tenant, subscriber, event_id');
 INSERT INTO hookbus_tenant_tables VALUES ('hookbus_alerts', 'id');
 
-SELECT setval('hookbus_intake_seq_seq', 26);
+SELECT setval('hookbus_intake_seq_seq', 27);
 
 SELECT setval('hookbus_reports_seq_seq', 1);
