@@ -2,6 +2,7 @@ package bus_test
 
 import (
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -67,21 +68,26 @@ func wantQueuedInOrder(t *testing.T, b *rig.Rig, entries int) {
 }
 
 func TestPublishingDoesNotWaitForARelayThatIsStuck(t *testing.T) {
-	onPostgres(t, func(t *testing.T, w world) {
-		b := startLeader(t, w.config)
-		b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
-		b.AwaitEvent(b.Send(rig.Note{}), bus.DeliverySucceeded)
+	for _, table := range []string{"hookbus_relay", "hookbus_queue"} {
+		t.Run(table, func(t *testing.T) {
+			onPostgres(t, func(t *testing.T, w world) {
+				b := startLeader(t, w.config)
+				b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
+				b.AwaitEvent(b.Send(rig.Note{}), bus.DeliverySucceeded)
 
-		tx, err := w.db.Connect().BeginTx(t.Context(), nil)
-		b.Check(err)
-		_, err = tx.ExecContext(t.Context(), `UPDATE hookbus_relay SET term = term`)
-		b.Check(err)
-		_, err = b.PublishBatch(t.Context(), notes(0, 300))
-		b.Check(err)
-		equal(t, "events in the intake", b.Count("hookbus_intake"), 300)
-		b.Check(tx.Rollback())
+				tx, err := w.db.Connect().BeginTx(t.Context(), nil)
+				b.Check(err)
+				_, err = tx.ExecContext(t.Context(), `LOCK `+table+` IN SHARE MODE`)
+				b.Check(err)
+				_, err = b.PublishBatch(t.Context(), notes(0, 300))
+				b.Check(err)
+				equal(t, "events in the intake", b.Count("hookbus_intake"), 300)
+				b.Check(tx.Rollback())
 
-		b.Settle()
-		equal(t, "requests", len(w.rx.Got("/")), 301)
-	})
+				b.Settle()
+				equal(t, "requests", len(w.rx.Got("/")), 301)
+				equal(t, "the relay failed", strings.Contains(b.Log(), "cannot use the store"), false)
+			})
+		})
+	}
 }

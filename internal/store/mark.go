@@ -6,9 +6,10 @@ import "context"
 // and come no later in the queue than DueAt and Position. The number of such a
 // lease is its entry's position.
 type Mark struct {
-	Endpoint    EndpointID
-	DueAt       Time
-	Position    int64
+	Endpoint EndpointID
+	DueAt    Time
+	Position int64
+	// LeasedUntil is the latest end of those leases, and a later term takes it for all.
 	LeasedUntil Time
 }
 

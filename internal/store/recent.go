@@ -7,7 +7,7 @@ import (
 )
 
 const (
-	// An event is remembered for recentFor at most. The oldest goes sooner if all
+	// An event is remembered for about recentFor. The oldest goes sooner if all
 	// take more than burstBytes, or more than calmBytes once it has been leased.
 	recentFor  = 4 * time.Second
 	burstBytes = 16 << 20

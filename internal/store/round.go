@@ -78,7 +78,8 @@ type Line struct {
 }
 
 // Round is every change that the leading relay makes in one commit. An engine
-// applies the lists in this order. No list names a delivery twice.
+// applies the lists in this order, but FannedOut where it likes. No list names a
+// delivery twice.
 type Round struct {
 	Term      int64
 	Now       Time

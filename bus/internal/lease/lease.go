@@ -27,7 +27,8 @@ const (
 )
 
 // Duration returns how long a lease lasts for an attempt with the given time-out.
-// No lease is ever extended, so this is also how long a crash delays a delivery.
+// That is also how long a crash delays a delivery, unless a new term stretches a
+// lease: see [store.Mark].
 func Duration(timeout time.Duration) time.Duration { return StartWithin + timeout + RecordWithin }
 
 // Topic returns the topic for an endpoint's leases. HTTP endpoints share one.

@@ -282,12 +282,6 @@ BEGIN
         RETURN false;
     END IF;
 
-    IF cardinality(fanned_out) > 0 THEN
-        INSERT INTO hookbus_events
-        SELECT id, tenant, agent, type, ordering_key, idempotency_key, occurred_at, source, trace, local, target,
-            substr(fanned_out_payloads, payload_start, payload_size)
-        FROM unnest(fanned_out);
-    END IF;
     IF cardinality(served) > 0 THEN
         DELETE FROM hookbus_intake WHERE seq = ANY (served);
     END IF;
@@ -359,6 +353,13 @@ BEGIN
             succeeded = t.succeeded + excluded.succeeded, failed = t.failed + excluded.failed;
     END IF;
 
+    -- Events come last: a caller who gives up on this round must not find its own locked.
+    IF cardinality(fanned_out) > 0 THEN
+        INSERT INTO hookbus_events
+        SELECT id, tenant, agent, type, ordering_key, idempotency_key, occurred_at, source, trace, local, target,
+            substr(fanned_out_payloads, payload_start, payload_size)
+        FROM unnest(fanned_out);
+    END IF;
     IF cardinality(events) > 0 THEN
         PERFORM hookbus_append(events, payloads, true, false);
     END IF;
