@@ -175,7 +175,7 @@ func TestPublishingNeedsOnlyTheDatabase(t *testing.T) {
 func TestTextStaysTextInTheStore(t *testing.T) {
 	onEachStore(t, func(t *testing.T, w world) {
 		b := rig.Start(t, w.config)
-		for i, text := range []string{`a"b\c\\"`, `(x,y)",{NULL}`, `NULL`, `'; DROP TABLE hookbus_queue; --`, ` $1 ?1 é🎉 `, `\x00`} {
+		for i, text := range []string{`a"b\c\\"`, `(x,y)",{NULL}`, `NULL`, `null `, ` {a} b `, `'; DROP TABLE hookbus_queue; --`, ` $1 ?1 é🎉 `, `\x00`} {
 			path := fmt.Sprint("/", i)
 			b.Add(bus.Endpoint{Tenant: text, Agent: text, Policy: rig.Quick, URL: w.rx.On(path, func(w http.ResponseWriter, r rig.Request) {
 				if r.Try == 1 {

@@ -7,11 +7,9 @@ import (
 )
 
 const (
-	// An event is remembered for about recentFor. The oldest goes sooner if all
-	// take more than burstBytes, or more than calmBytes once it has been leased.
-	recentFor  = 4 * time.Second
-	burstBytes = 16 << 20
-	calmBytes  = 2 << 20
+	// An event is remembered for about recentFor, or until recentBytes have come after it.
+	recentFor   = 4 * time.Second
+	recentBytes = 8 << 20
 	// eventOverhead is about what a remembered event takes beside its payload.
 	eventOverhead = 320
 )
@@ -32,8 +30,7 @@ type recent struct {
 
 type memory struct {
 	Event
-	at     time.Time
-	leased bool
+	at time.Time
 }
 
 func (m *memory) size() int { return len(m.Payload) + eventOverhead }
@@ -67,12 +64,11 @@ func (r *recent) recall(ids []string, revision int64) map[string]*Event {
 	}
 	for _, id := range ids {
 		if m := r.byID[id]; m != nil {
-			events[id], m.leased = &m.Event, true
+			events[id] = &m.Event
 		} else {
 			events[id] = nil
 		}
 	}
-	r.trim(time.Now())
 	return events
 }
 
@@ -97,7 +93,7 @@ func (r *recent) forget() {
 func (r *recent) trim(now time.Time) {
 	for len(r.order) > 0 {
 		m := r.order[0]
-		if r.bytes <= burstBytes && (r.bytes <= calmBytes || !m.leased) && now.Sub(m.at) < recentFor {
+		if r.bytes <= recentBytes && now.Sub(m.at) < recentFor {
 			return
 		}
 		delete(r.byID, m.ID)

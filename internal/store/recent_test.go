@@ -53,12 +53,10 @@ func TestRecentIsBoundedInBytes(t *testing.T) {
 			ids = append(ids, strconv.Itoa(i))
 			r.remember([]Event{{ID: ids[i], Payload: payload}})
 		}
-		if held := len(r.byID); held != 32 {
-			t.Errorf("it holds %d events of half a MiB that wait, want 32", held)
-		}
-		r.recall(ids, 0)
-		if held := len(r.byID); held != 4 {
-			t.Errorf("it holds %d that were leased, want 4", held)
+		for i, id := range ids {
+			if got, want := r.recall(ids, 0)[id] != nil, i >= 100-16; got != want {
+				t.Errorf("event %d of half a MiB is remembered: %t, want %t", i, got, want)
+			}
 		}
 	})
 }

@@ -93,8 +93,8 @@ type Round struct {
 	Served []int64
 	Read   []int64
 
-	Marks   []Mark
-	Dropped []Key
+	Marks []Mark
+	// Added and Changed come after the deletion of each entry that ends in Logged.
 	Added   []*Entry
 	Changed []*Entry
 	// Advanced are the lines whose first entry becomes due now, if it is waiting.

@@ -55,13 +55,13 @@ func (e *engine) Commit(ctx context.Context, r *store.Round) error {
 	var leads bool
 	err := e.db.QueryRowContext(ctx, `
 		SELECT hookbus_commit($1, $2, $3, $4, $5, $6::text::bigint[], $7::text::bigint[], $8::text::hookbus_mark[],
-			$9::text::hookbus_key[], $10::text::hookbus_entry[], $11::text::hookbus_entry[], $12::text::hookbus_line[],
-			$13::text::hookbus_key[], $14::text::hookbus_result[], $15::text::hookbus_failure[],
-			$16::text::hookbus_tally[], $17::text::hookbus_new_event[], $18, $19::text::hookbus_new_event[], $20)`,
+			$9::text::hookbus_entry[], $10::text::hookbus_entry[], $11::text::hookbus_line[],
+			$12::text::hookbus_key[], $13::text::hookbus_result[], $14::text::hookbus_failure[], $15::text::hookbus_tally[],
+			$16::text::hookbus_new_event[], $17, $18::text::hookbus_new_event[], $19)`,
 		r.Term, int64(r.Now), int64(r.ExpiresAt), r.Counter, r.Stalled, intArray(r.Served), intArray(r.Read), rowArray(r.Marks, markRow),
-		rowArray(r.Dropped, keyRow), rowArray(r.Added, entryRow), rowArray(r.Changed, entryRow), rowArray(r.Advanced, lineRow),
-		rowArray(r.Archived, keyRow), rowArray(r.Logged, resultRow), rowArray(r.Failing, failureRow),
-		rowArray(r.Tallies, tallyRow), fannedOut, fannedOutPayloads, events, payloads).Scan(&leads)
+		rowArray(r.Added, entryRow), rowArray(r.Changed, entryRow), rowArray(r.Advanced, lineRow),
+		rowArray(r.Archived, keyRow), rowArray(r.Logged, resultRow), rowArray(r.Failing, failureRow), rowArray(r.Tallies, tallyRow),
+		events, payloads, fannedOut, fannedOutPayloads).Scan(&leads)
 	if err == nil && !leads || len(r.FannedOut) > 0 && hasState(err, uniqueViolation) {
 		return store.ErrDeposed
 	}

@@ -86,8 +86,10 @@ func (w *writer) applyRound(r *store.Round) {
 	for _, m := range r.Marks {
 		w.exec(setMark, int64(m.Endpoint), int64(m.DueAt), m.Position, int64(m.LeasedUntil), r.Term)
 	}
-	for _, k := range r.Dropped {
-		w.exec(deleteEntry, k.EventID, int64(k.Endpoint))
+	for i := range r.Logged {
+		if res := &r.Logged[i]; res.Status != store.Pending {
+			w.exec(deleteEntry, res.EventID, int64(res.Endpoint))
+		}
 	}
 	for _, e := range r.Added {
 		w.exec(insertEntry, e.EventID, int64(e.Endpoint), e.Tenant, e.Type, e.OrderingKey, e.Size, e.Position, int64(e.DueAt),

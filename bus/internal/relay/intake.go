@@ -132,7 +132,7 @@ func (r *round) replay(ctx context.Context, requests []*store.Intake) error {
 				e = r.newEntry(in, in.Target)
 				queued[e.Key] = e
 			}
-			e.dropped, e.Logged, e.Attempts, e.FirstAttemptAt = false, true, 0, 0
+			e.stored, e.dropped, e.Logged, e.Attempts, e.FirstAttemptAt = false, false, true, 0, 0
 			r.enqueue(e, r.now)
 		case e.Lease == 0 && e.Attempts > 0:
 			// It was waiting for a retry, and need wait no longer.

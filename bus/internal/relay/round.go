@@ -179,9 +179,7 @@ func (r *round) collect() {
 	out := &r.out
 	for _, e := range r.dirty {
 		switch {
-		case e.dropped && e.stored:
-			out.Dropped = append(out.Dropped, e.Key)
-		case e.dropped:
+		case e.dropped: // Its result in the log deletes it.
 		case e.stored:
 			out.Changed = append(out.Changed, &e.Entry)
 		default:

@@ -269,9 +269,9 @@ END $$;
 CREATE FUNCTION hookbus_commit(
     in_term bigint, at_time bigint, new_expiry bigint, new_counter bigint, new_stalled text,
     served bigint[], reports bigint[], marks hookbus_mark[],
-    dropped hookbus_key[], added hookbus_entry[], changed hookbus_entry[], advanced hookbus_line[],
+    added hookbus_entry[], changed hookbus_entry[], advanced hookbus_line[],
     archived hookbus_key[], results hookbus_result[], failures hookbus_failure[], tallies hookbus_tally[],
-    fanned_out hookbus_new_event[], fanned_out_payloads bytea, events hookbus_new_event[], payloads bytea
+    events hookbus_new_event[], payloads bytea, fanned_out hookbus_new_event[], fanned_out_payloads bytea
 ) RETURNS boolean
 LANGUAGE plpgsql SET plan_cache_mode = force_generic_plan SET jit = off
 SET enable_seqscan = off SET enable_bitmapscan = off SET enable_sort = off AS $$
@@ -294,10 +294,10 @@ BEGIN
         ON CONFLICT (endpoint) DO UPDATE SET
             due_at = excluded.due_at, position = excluded.position, leased_until = excluded.leased_until, term = in_term;
     END IF;
-    IF cardinality(dropped) > 0 THEN
+    IF cardinality(results) > 0 THEN
         DELETE FROM hookbus_queue WHERE ctid = ANY (ARRAY(
             SELECT (SELECT ctid FROM hookbus_queue WHERE event_id = k.event_id AND endpoint = k.endpoint)
-            FROM unnest(dropped) k
+            FROM unnest(results) k WHERE k.status <> 'pending'
         ));
     END IF;
     IF cardinality(added) > 0 THEN

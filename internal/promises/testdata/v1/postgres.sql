@@ -269,9 +269,9 @@ END $$;
 CREATE FUNCTION hookbus_commit(
     in_term bigint, at_time bigint, new_expiry bigint, new_counter bigint, new_stalled text,
     served bigint[], reports bigint[], marks hookbus_mark[],
-    dropped hookbus_key[], added hookbus_entry[], changed hookbus_entry[], advanced hookbus_line[],
+    added hookbus_entry[], changed hookbus_entry[], advanced hookbus_line[],
     archived hookbus_key[], results hookbus_result[], failures hookbus_failure[], tallies hookbus_tally[],
-    fanned_out hookbus_new_event[], fanned_out_payloads bytea, events hookbus_new_event[], payloads bytea
+    events hookbus_new_event[], payloads bytea, fanned_out hookbus_new_event[], fanned_out_payloads bytea
 ) RETURNS boolean
 LANGUAGE plpgsql SET plan_cache_mode = force_generic_plan SET jit = off
 SET enable_seqscan = off SET enable_bitmapscan = off SET enable_sort = off AS $$
@@ -282,12 +282,6 @@ BEGIN
         RETURN false;
     END IF;
 
-    IF cardinality(fanned_out) > 0 THEN
-        INSERT INTO hookbus_events
-        SELECT id, tenant, agent, type, ordering_key, idempotency_key, occurred_at, source, trace, local, target,
-            substr(fanned_out_payloads, payload_start, payload_size)
-        FROM unnest(fanned_out);
-    END IF;
     IF cardinality(served) > 0 THEN
         DELETE FROM hookbus_intake WHERE seq = ANY (served);
     END IF;
@@ -300,10 +294,10 @@ BEGIN
         ON CONFLICT (endpoint) DO UPDATE SET
             due_at = excluded.due_at, position = excluded.position, leased_until = excluded.leased_until, term = in_term;
     END IF;
-    IF cardinality(dropped) > 0 THEN
+    IF cardinality(results) > 0 THEN
         DELETE FROM hookbus_queue WHERE ctid = ANY (ARRAY(
             SELECT (SELECT ctid FROM hookbus_queue WHERE event_id = k.event_id AND endpoint = k.endpoint)
-            FROM unnest(dropped) k
+            FROM unnest(results) k WHERE k.status <> 'pending'
         ));
     END IF;
     IF cardinality(added) > 0 THEN
@@ -359,6 +353,13 @@ BEGIN
             succeeded = t.succeeded + excluded.succeeded, failed = t.failed + excluded.failed;
     END IF;
 
+    -- Events come last: a caller who gives up on this round must not find its own locked.
+    IF cardinality(fanned_out) > 0 THEN
+        INSERT INTO hookbus_events
+        SELECT id, tenant, agent, type, ordering_key, idempotency_key, occurred_at, source, trace, local, target,
+            substr(fanned_out_payloads, payload_start, payload_size)
+        FROM unnest(fanned_out);
+    END IF;
     IF cardinality(events) > 0 THEN
         PERFORM hookbus_append(events, payloads, true, false);
     END IF;
@@ -430,84 +431,84 @@ INSERT INTO hookbus_tenant_tables VALUES
 -- The rows, in place of those that the migrations made.
 
 DELETE FROM hookbus_alert_preferences;
-INSERT INTO hookbus_alert_preferences VALUES ('alerted', '1', '{"email":{"enabled":true,"address":"ops@example.com","types":["AGENT_SUSPENDED"]},"webhook":{"endpointId":"ep_7eb56ec923103da1","types":["WALLET_LOW_BALANCE","UNUSUAL_ACTIVITY"]},"slack":{"enabled":true,"channel":"#alerts"}}');
+INSERT INTO hookbus_alert_preferences VALUES ('alerted', '1', '{"email":{"enabled":true,"address":"ops@example.com","types":["AGENT_SUSPENDED"]},"webhook":{"endpointId":"ep_3e8f49f779e70ff3","types":["WALLET_LOW_BALANCE","UNUSUAL_ACTIVITY"]},"slack":{"enabled":true,"channel":"#alerts"}}');
 
 DELETE FROM hookbus_alert_receipts;
-INSERT INTO hookbus_alert_receipts VALUES ('alerted', 'alerts.slack', 'evt_01a29bc782d578629c5e197f386def6b', 'alert_01a29bc782d47574a9f39d43be476385');
+INSERT INTO hookbus_alert_receipts VALUES ('alerted', 'alerts.slack', 'evt_01a29bcfed00754ba64c988ab6736779', 'alert_01a29bcfecff77ba9fd807f5a9985027');
 
 DELETE FROM hookbus_alerts;
-INSERT INTO hookbus_alerts VALUES ('alert_01a29bc782d47574a9f39d43be476385', 'alerted', '', 'UNUSUAL_ACTIVITY', 'WARNING', 'ACKNOWLEDGED', '', '', '', '', '1797909873364344', '1797909873366297', 'usr_1', 'Ana', '0', 'Seen', '', 'Looking', '', '{}');
-INSERT INTO hookbus_alerts VALUES ('alert_01a29bc7845f7f998e5b201de99e1fda', 'alerted', 'low:wal_1', 'WALLET_LOW_BALANCE', 'WARNING', 'ACTIVE', '', '', 'wal_1', 'Main', '1797909873759977', '0', '', '', '0', 'Fresh', 'Top it up', '', '', '{"z":1.50,"a":"é"}');
+INSERT INTO hookbus_alerts VALUES ('alert_01a29bcfecff77ba9fd807f5a9985027', 'alerted', '', 'UNUSUAL_ACTIVITY', 'WARNING', 'ACKNOWLEDGED', '', '', '', '', '1797910424831484', '1797910424833182', 'usr_1', 'Ana', '0', 'Seen', '', 'Looking', '', '{}');
+INSERT INTO hookbus_alerts VALUES ('alert_01a29bcfee6c7da5ba8dfb4569c4d09c', 'alerted', 'low:wal_1', 'WALLET_LOW_BALANCE', 'WARNING', 'ACTIVE', '', '', 'wal_1', 'Main', '1797910425196855', '0', '', '', '0', 'Fresh', 'Top it up', '', '', '{"z":1.50,"a":"é"}');
 
 DELETE FROM hookbus_attempts;
 
 DELETE FROM hookbus_deliveries;
-INSERT INTO hookbus_deliveries VALUES ('evt_01a29bc782d271d7bdeb8f62870f6a50', '228280276944503989', 'finished', 'invoice.paid', 'succeeded', '', '1', '1797909873453741', '304', '200', '', NULL, '1797909873457245', '1');
-INSERT INTO hookbus_deliveries VALUES ('evt_01a29bc782d3734ba7d1e966897e71af', '4777661489675018779', 'replayed', 'invoice.paid', 'pending', '', '1', '1797909873453589', '422', '503', 'the endpoint answered 503 Service Unavailable', E'\\x6e6f74206e6f7720ff000a', '1797909873457245', '1');
-INSERT INTO hookbus_deliveries VALUES ('evt_01a29bc782d3799db81904d7d0a4e0ce', '1736739401486539535', 'retrying', 'invoice.paid', 'pending', '', '1', '1797909873415360', '3688', '503', 'the endpoint answered 503 Service Unavailable', E'\\x6e6f74206e6f7720ff000a', '1797909873457245', '1');
-INSERT INTO hookbus_deliveries VALUES ('evt_01a29bc782d578629c5e197f386def6b', '-4583251650098023959', 'alerted', 'alert.created', 'succeeded', '', '1', '1797909873413246', '52583', '0', '', NULL, '1797909873470530', '1');
-INSERT INTO hookbus_deliveries VALUES ('evt_01a29bc782d578629c5e197f386def6b', '-5118546125973897184', 'alerted', 'alert.created', 'succeeded', '', '1', '1797909873411550', '23224', '0', '', NULL, '1797909873457245', '1');
-INSERT INTO hookbus_deliveries VALUES ('evt_01a29bc782d578629c5e197f386def6b', '9130325629719297441', 'alerted', 'alert.created', 'succeeded', '', '1', '1797909873415576', '3565', '200', '', NULL, '1797909873457245', '1');
-INSERT INTO hookbus_deliveries VALUES ('evt_01a29bc782d67f64af43888d56ec3bd2', '9130325629719297441', 'alerted', 'alert.acknowledged', 'succeeded', '', '1', '1797909873474664', '227', '200', '', NULL, '1797909873475184', '1');
+INSERT INTO hookbus_deliveries VALUES ('evt_01a29bcfecfc799db9efbdfc0f2255eb', '6264601622791294137', 'finished', 'invoice.paid', 'succeeded', '', '1', '1797910424870180', '4032', '200', '', NULL, '1797910424876449', '1');
+INSERT INTO hookbus_deliveries VALUES ('evt_01a29bcfecfe717c9e494e571493d863', '5697609703705633633', 'replayed', 'invoice.paid', 'pending', '', '1', '1797910424869978', '4152', '503', 'the endpoint answered 503 Service Unavailable', E'\\x6e6f74206e6f7720ff000a', '1797910424876449', '1');
+INSERT INTO hookbus_deliveries VALUES ('evt_01a29bcfecfe786a9602576637616608', '4267852671093327255', 'retrying', 'invoice.paid', 'pending', '', '1', '1797910424875033', '1607', '503', 'the endpoint answered 503 Service Unavailable', E'\\x6e6f74206e6f7720ff000a', '1797910424883344', '1');
+INSERT INTO hookbus_deliveries VALUES ('evt_01a29bcfed00754ba64c988ab6736779', '-4583251650098023959', 'alerted', 'alert.created', 'succeeded', '', '1', '1797910424902256', '7624', '0', '', NULL, '1797910424911723', '1');
+INSERT INTO hookbus_deliveries VALUES ('evt_01a29bcfed00754ba64c988ab6736779', '-5118546125973897184', 'alerted', 'alert.created', 'succeeded', '', '1', '1797910424875353', '2421', '0', '', NULL, '1797910424883344', '1');
+INSERT INTO hookbus_deliveries VALUES ('evt_01a29bcfed00754ba64c988ab6736779', '4507903079272091635', 'alerted', 'alert.created', 'succeeded', '', '1', '1797910424876192', '209', '200', '', NULL, '1797910424883344', '1');
+INSERT INTO hookbus_deliveries VALUES ('evt_01a29bcfed017cd0b133188d49dccb1a', '4507903079272091635', 'alerted', 'alert.acknowledged', 'succeeded', '', '1', '1797910424887560', '519', '200', '', NULL, '1797910424889582', '1');
 
 DELETE FROM hookbus_endpoints;
-INSERT INTO hookbus_endpoints VALUES ('-138484540444757245', '', 'active', '1', '1', '1797909873330087', '1797909873330114', '{"subscriber":"ledger","events":["entry.booked"],"trustedSince":1797909873330087}', E'\\x01663664623238306464613964346532324bce0ff01536584cbb08744ac58073ccb0ca523ede57558966560ecaf35a');
-INSERT INTO hookbus_endpoints VALUES ('-4583251650098023959', '', 'active', '3', '3', '1797909873347532', '1797909873347582', '{"subscriber":"alerts.slack","events":["alert.created"],"trustedSince":1797909873347532}', E'\\x0166366462323830646461396434653232b67dc79bdcf086ba74b966539f9ab370b0a8e2aee0bd9df27148fd6624ed');
-INSERT INTO hookbus_endpoints VALUES ('-5118546125973897184', '', 'active', '2', '2', '1797909873345740', '1797909873345794', '{"subscriber":"alerts.mail","events":["alert.created"],"maxConcurrency":8,"trustedSince":1797909873345740}', E'\\x016636646232383064646139643465323292961720b47f6e8e379113f3fbff793bcaab23e9a836dd86fba9405b1671');
-INSERT INTO hookbus_endpoints VALUES ('1360057277811368149', 'marked', 'active', '16', '8', '1797909873353358', '1797909873634821', '{"url":"http://127.0.0.1/marked","description":"The case marked","events":["invoice.*"],"format":"standard","trustedSince":1797909873634145}', E'\\x016636646232383064646139643465323232aad5056971af8223b3e204f9e9568cf89329ee78072b89ac5859318f9ad7d485431e99e98d5e0c28bd785ea51625e1a7c7d2608e8a0afac5b4d1e27aae24fe8571ebad27223ae2882d690ab14741c69cbacf19c21e7c5bf1b793b1ba1c80ef32aa35a8c0a85474c228808f31e8060ec5f23e09e6cff469bfd169f54f4a85bd14f5f48873f9973b3300b2fea609');
-INSERT INTO hookbus_endpoints VALUES ('1736739401486539535', 'retrying', 'active', '6', '6', '1797909873351344', '1797909873351358', '{"url":"http://127.0.0.1/retrying","description":"The case retrying","events":["invoice.*"],"format":"standard","policy":"conomy","trustedSince":1797909873351344}', E'\\x0166366462323830646461396434653232c61563ad79aea23fa57763139da24eee41f32ba1d19838c72f14d7287feddb51cf4332b48ff61aa19ffbbaea10580b0d3224976d656436a279eedc9d5f2890103560b645c3325a1d5e64baf5a3738ce8313f2a840304e823b870c99240a2049e5b77aac34ca6f8bb0eaf28ff70b2c3ba8fe05dabe3a56e0c8ec9e6b367b1a6791bfad7876cefc64f498d8059a4fd');
-INSERT INTO hookbus_endpoints VALUES ('21342596863594907', 'unserved', 'active', '10', '10', '1797909873355492', '1797909873355508', E'{"url":"http://127.0.0.1/unserved","agent":"agt_1","description":"The case unserved","events":["invoice.*"],"format":"standard","rateLimit":100,"maxConcurrency":4,"filter":{"memo":["\\u003ca\\u0026b\\u003e \\"é\\" \\\\"]},"trustedSince":1797909873355492}', E'\\x01663664623238306464613964346532327760eca3c85cc23150f4715d5e4b60f0a8fcac62e08ff25582df1905f4bde63e92edad9d68c6202feeb22ce3bd7daaa5acfc35fdb896396730f2565be21a4cc48fe1f2dc14409bb5106ee5ce97e8349f80016e90167b662d9b3887ee6ac19833af513eb42fcce66b6961207b574b57177a145e29335303706d4be73b12b1dd1e890dd7aa08a46f97adfa2cb03743');
-INSERT INTO hookbus_endpoints VALUES ('228280276944503989', 'finished', 'active', '4', '4', '1797909873348878', '1797909873348897', '{"url":"http://127.0.0.1/finished","description":"The case finished","events":["invoice.*"],"format":"standard","trustedSince":1797909873348878}', E'\\x016636646232383064646139643465323226e296befbbcc23e07ff131e9de2fbbe548be702d682e711f732b9bd161151216fc0ff975908daccc649008aed75f43db3c6fb8eefed7b4f2b865ac53df1dae459d66854421c5366dcc6ac2cb1b7b09bb1e86668dc6ebaa46f28cfa01036e157c61a5c5f8777136674d3b13679c660799c980ad5aca16d2851bd0e1b2a430b1826b74929b90badf20b89830aa2e1');
-INSERT INTO hookbus_endpoints VALUES ('3155367874782802143', 'rotated', 'active', '13', '11', '1797909873356458', '1797909873359143', '{"url":"http://127.0.0.1/rotated","description":"The case rotated","events":["invoice.*"],"format":"standard","trustedSince":1797909873356458}', E'\\x0166366462323830646461396434653232eb9cd241ad11b1357e49b198f8df9a8619a4fffbd7b3e4f3dadc0d84b18b1f903ad0d73b091dc237c1565125c5929a630929bedb3f785fdb517b56ba1b7a54eac0d004312089c45f72310bb93110d169f2c111afca024a3cfa567b960887632b95375d5b5b80e73ca86573cc4bb8b43a4dea8b4d60303f32c059d09567f5ca63853d17708f9ca8c716255cf9794848949c3fc3dcad50bc60904ee83c4103629c81ecf7c567d4f5ca65797ceb2415fd271f6910241c64cfcc891d1d353968c71a31a27115d4ffceb34db31a65275754cb0b6d62ecd7596fb19dde7c174869fc2a431fae44df099581a952cd6753c2ba');
-INSERT INTO hookbus_endpoints VALUES ('3804481007034186123', 'reported', 'active', '9', '9', '1797909873354502', '1797909873354516', '{"url":"http://127.0.0.1/reported","description":"The case reported","events":["invoice.*"],"format":"standard","trustedSince":1797909873354502}', E'\\x01663664623238306464613964346532326557e7799394a16ba03061a0caa5aa739cd0e1fd3ad7fdf4d411a1e581e28d41fd85965168e68e07305b6b9330874c055eaacbec500d143e0bf694bac860c3e83c64a6d9084dc70cb75b01176485bc4e0023ea636cfb0ec7f0c3e3b51b9b09bd92a8b9590ffeda120b9024f52e49dc11d77f498a3892c02671da546a7c3358b57ec42a678dcb4e4293f646edc73b');
-INSERT INTO hookbus_endpoints VALUES ('4777661489675018779', 'replayed', 'active', '5', '5', '1797909873350154', '1797909873350178', '{"url":"http://127.0.0.1/replayed","description":"The case replayed","events":["invoice.*"],"format":"standard","policy":"one-attempt","trustedSince":1797909873350154}', E'\\x0166366462323830646461396434653232164c2451e493d64f6bb97e139fdf9a1f636781e36754d565618a524071f65fc6b30b797cce62de63ab803dbb2c25f2e51943cda20e33c8219300299acc7144471b5d72111ce25a0c560898b63da8340bb93fbb4a13228abe4875d3d7a2e39c45a4f18e7d1e51bf39f3a3393eaf8a22f61a5ab869cc7e848db61bfb4a24fc832538964f1deb2edff793d584c05e96');
-INSERT INTO hookbus_endpoints VALUES ('6069600202510745725', 'leased', 'active', '7', '7', '1797909873352437', '1797909873352450', '{"url":"http://127.0.0.1/leased","description":"The case leased","events":["invoice.*"],"format":"standard","trustedSince":1797909873352437}', E'\\x0166366462323830646461396434653232fff60bfc1f27da548829eff1fb11b61d3fa439d20b3b65b2b4ed129d1fe2e7d1ef7a026e70d7b307cd779b29b5801ed6aa8c12bef7f7c3bdd1c6d276871465321bc41b594813f43a8e1f4056e58354b9f2b16cac8c61b70663dd57520fd9793a0f32d846b21c6352572bbd0bc7034f9553b2366c821b285dbeb26553f91fedbcd6f8ce641db5cb471172316c4759');
-INSERT INTO hookbus_endpoints VALUES ('9130325629719297441', 'alerted', 'active', '14', '12', '1797909873360633', '1797909873360698', '{"url":"http://127.0.0.1/alerted","description":"Alerts","events":["alert.*"],"format":"conto-alerts","filter":{"type":["WALLET_LOW_BALANCE","UNUSUAL_ACTIVITY"]},"trustedSince":1797909873360633}', E'\\x01663664623238306464613964346532320151bb163ea34083c6678a3aa4928fc1c9ccf49df2e56531bdebee4742248d2ab9a5b3eea151611484a1d9126878f3b8c884582f737373446547af4891ce48c268d48e13f8a682ae4cde4cef767b818449dfbb96ceb7ac036324f077');
+INSERT INTO hookbus_endpoints VALUES ('-138484540444757245', '', 'active', '1', '1', '1797910424801299', '1797910424801313', '{"subscriber":"ledger","events":["entry.booked"],"trustedSince":1797910424801299}', E'\\x0166366462323830646461396434653232c5fa5f3072d1195374cee21391573c2dd066debd575e3792119cb47b501b');
+INSERT INTO hookbus_endpoints VALUES ('-4583251650098023959', '', 'active', '3', '3', '1797910424815895', '1797910424815903', '{"subscriber":"alerts.slack","events":["alert.created"],"trustedSince":1797910424815895}', E'\\x01663664623238306464613964346532326210b3783dd8fd6ced04af4dd216d0b0f5f64a14c5d428647e1f0135cf7a');
+INSERT INTO hookbus_endpoints VALUES ('-5118546125973897184', '', 'active', '2', '2', '1797910424814611', '1797910424814620', '{"subscriber":"alerts.mail","events":["alert.created"],"maxConcurrency":8,"trustedSince":1797910424814611}', E'\\x0166366462323830646461396434653232f4b809b23b40ef90e922a69aa83cadbf0e50423cd280586f4193978b9037');
+INSERT INTO hookbus_endpoints VALUES ('1399661426942193705', 'reported', 'active', '9', '9', '1797910424821659', '1797910424821667', '{"url":"http://127.0.0.1/reported","description":"The case reported","events":["invoice.*"],"format":"standard","trustedSince":1797910424821659}', E'\\x0166366462323830646461396434653232260bfcbb4b9a9b2777ff36d19a4f061c73910ba0d06ee442f68b402c6e08337156140e6eab6c905ff98057c97d2a245f2f1f069fbe4efc5ea9fd7eec02e45f4036f06896e7cd4d7b83630465140d7895be502c2191dea026398c142f9c9f90600866be0619ecbc1c93e321d682f56915c2b4299ff09b353fa703de1c7f74eae216a69088bd335eed89e382dd191f');
+INSERT INTO hookbus_endpoints VALUES ('14676697183172365', 'leased', 'active', '7', '7', '1797910424819964', '1797910424819974', '{"url":"http://127.0.0.1/leased","description":"The case leased","events":["invoice.*"],"format":"standard","trustedSince":1797910424819964}', E'\\x01663664623238306464613964346532321249b881864cac6735e1f20a1d450c0266b29a86a070b8ce04e0ed2ae808b059697afe508bb02495bcdf244579f9475c8e9419af074fe382e0e720285880f22316c39781672d25141bba09ab4dd320522b9a071f938538251839166e6315bb3f68421e006d50d400bf2107ebb4422dbee72dc2891d2c900f594dc96d4f9f0f30e55cc3d84caf15b6392ea37c85fc');
+INSERT INTO hookbus_endpoints VALUES ('3886840442439776827', 'rotated', 'active', '13', '11', '1797910424823411', '1797910424825586', '{"url":"http://127.0.0.1/rotated","description":"The case rotated","events":["invoice.*"],"format":"standard","trustedSince":1797910424823411}', E'\\x0166366462323830646461396434653232ce3a5a3f77152b3d2de22eda9ac070afa0bbe66442cfa1d1b91bd9ff5809399c0cff06a3523156e01cf42cf3fbcd748df6cd686fa1de5b171a062fd8774a73a9fe0f3cd9e97efdc533f196603888c174a8d5cd70531a134b5cf795ca656f2a29323206d043c4591d22bda044e761760d881ca0b0b1450ee8b5a3ebf09563ead861eab4a3d7f216f3a7cee27388133bba5fc517f86b6bf3f245f48623ac616ce1d1de980333d96f6706ace654b9e2439b6d7e3edfe4f1deacf0a6cf9be92076a54b253b0221cf91450b6ce01f106231754853e556b348ebdf70cb2b6b8b9107352468625d9ed5741df0ffa1d169c3b0');
+INSERT INTO hookbus_endpoints VALUES ('4267852671093327255', 'retrying', 'active', '6', '6', '1797910424819031', '1797910424819043', '{"url":"http://127.0.0.1/retrying","description":"The case retrying","events":["invoice.*"],"format":"standard","policy":"conomy","trustedSince":1797910424819031}', E'\\x0166366462323830646461396434653232c2cf2a775fc587bb07d1ee0cf9db29a2bc674b172393a7b5830850fa01aecd7508ee77fbea05b4dc983cc9cde61dc83efe1d96cc70936c16c34ddce83f0c939c685328cb02c7d275b73fd6a02341650e86d52d7114531ee86f74a4e599ce27a91741ada594fedaa92e7ce732acef4c59808aa2f2de1c5b7e9b5d9b1d7756d5bcc3d15b6f46d6fa19967b9fb799f0');
+INSERT INTO hookbus_endpoints VALUES ('4507903079272091635', 'alerted', 'active', '14', '12', '1797910424827298', '1797910424827309', '{"url":"http://127.0.0.1/alerted","description":"Alerts","events":["alert.*"],"format":"conto-alerts","filter":{"type":["WALLET_LOW_BALANCE","UNUSUAL_ACTIVITY"]},"trustedSince":1797910424827298}', E'\\x0166366462323830646461396434653232ca21e00020515e48a69e41e72e4f105e072b3d8211606a6c886a5b7a7f2d45310c757412d0a24c5de619f9b6dfe4035b43af9a1c7c76add9e7b86d88c5cc7058f22f314c080a773b7867c22a2cc7a936beedfe076deed4031e33d104');
+INSERT INTO hookbus_endpoints VALUES ('5697609703705633633', 'replayed', 'active', '5', '5', '1797910424817975', '1797910424817987', '{"url":"http://127.0.0.1/replayed","description":"The case replayed","events":["invoice.*"],"format":"standard","policy":"one-attempt","trustedSince":1797910424817975}', E'\\x01663664623238306464613964346532320b2a5aa5f7040a3ccd13265c28ccc83eb9979869edab24ae3a342b4011259401134e6568a6bbc4eb282cfbbc92d36830df50125b23df8d7ae1050c90a8c54dcd735808acad8e9d6fa69a6ca35d32b4bd385a7a57873a4c9a21fa587d3c3c82ae3c1d8159c7e0c80f77d38c672770d03765aab28239328c05a50639efd4ef6f4341a36c2f1ed68c27606d9b91a9c0');
+INSERT INTO hookbus_endpoints VALUES ('626351082975110353', 'marked', 'active', '16', '8', '1797910424820777', '1797910425077694', '{"url":"http://127.0.0.1/marked","description":"The case marked","events":["invoice.*"],"format":"standard","trustedSince":1797910425077218}', E'\\x0166366462323830646461396434653232b3e033a161303cb9824a9865b7977ed6e671fc218be1ae72bea3fdad3b01543004637af81f84e1b5b476edd8388df6111e76360283956dabca9235dccd8adca444e4c9c7bd2d03894b83fe71c4a4fe3a6cf898e1e094c76629edae7f2e06cbb8c43abeab525a8cdbbd0c41e1e26259facf0b3ac6d35884553cef87f936ad8a9736c3386aa79e5d4acd5b896d9be2');
+INSERT INTO hookbus_endpoints VALUES ('6264601622791294137', 'finished', 'active', '4', '4', '1797910424816916', '1797910424816934', '{"url":"http://127.0.0.1/finished","description":"The case finished","events":["invoice.*"],"format":"standard","trustedSince":1797910424816916}', E'\\x0166366462323830646461396434653232a6e8aaa98714a71102f067822e6a9555eebe503b028ab02541ae372166df0603b767d614fd572409af3a52bcc07c930b0e2deb0ef6a6fd5620ad86593cda28d2cd65852706be0904af32202bf9e18b49737d13c2933e1b3b93f1866ac4d85a745816bb029e4b6dc6fe29fcc6a7aebc1e76446b88f25f9e9e79a903ac17233b6474bc894ab88b25c82382cad83124');
+INSERT INTO hookbus_endpoints VALUES ('7771487170774472227', 'unserved', 'active', '10', '10', '1797910424822569', '1797910424822585', E'{"url":"http://127.0.0.1/unserved","agent":"agt_1","description":"The case unserved","events":["invoice.*"],"format":"standard","rateLimit":100,"maxConcurrency":4,"filter":{"memo":["\\u003ca\\u0026b\\u003e \\"é\\" \\\\"]},"trustedSince":1797910424822569}', E'\\x0166366462323830646461396434653232391f90827eba231c8717e3672aea8775ebfd0b6075713813b2edfdb2402ddb115dc22dbf7440a224eede858d38e717db523f17522eb43709b382be75380c64847a8ed5ba54824d337b1310e8119c4eed3124deb2aa64c5d74c759056ac7e357e5954c5c93f6cc80d2ddbbb6ae65701fd6ceee30146d5c18eb85cc8d3d19497ef420a0ba04821f5c0a2f13884fe36');
 
 DELETE FROM hookbus_events;
-INSERT INTO hookbus_events VALUES ('evt_01a29bc782d271d7bdeb8f62870f6a50', 'finished', '', 'invoice.paid', '', '', '1797909873362115', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
-INSERT INTO hookbus_events VALUES ('evt_01a29bc782d3734ba7d1e966897e71af', 'replayed', '', 'invoice.paid', '', '', '1797909873363206', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
-INSERT INTO hookbus_events VALUES ('evt_01a29bc782d3799db81904d7d0a4e0ce', 'retrying', '', 'invoice.paid', 'inv_1', '', '1797909873363601', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
-INSERT INTO hookbus_events VALUES ('evt_01a29bc782d37e3db8e9b1688650c2ed', 'retrying', '', 'invoice.paid', 'inv_1', '', '1797909873363890', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
-INSERT INTO hookbus_events VALUES ('evt_01a29bc782d578629c5e197f386def6b', 'alerted', '', 'alert.created', 'alert_01a29bc782d47574a9f39d43be476385', '', '1797909873364344', '', '', 'false', '0', E'\\x7b226964223a22616c6572745f3031613239626337383264343735373461396633396434336265343736333835222c2274797065223a22554e555355414c5f4143544956495459222c227365766572697479223a225741524e494e47222c227469746c65223a225365656e222c226d657373616765223a22222c226d65746164617461223a7b7d2c22737461747573223a22414354495645222c22637265617465644174223a22323032362d31322d32325430333a32343a33332e3336343334345a227d');
-INSERT INTO hookbus_events VALUES ('evt_01a29bc782d67f64af43888d56ec3bd2', 'alerted', '', 'alert.acknowledged', 'alert_01a29bc782d47574a9f39d43be476385', '', '1797909873366297', '', '', 'false', '0', E'\\x7b226964223a22616c6572745f3031613239626337383264343735373461396633396434336265343736333835222c2274797065223a22554e555355414c5f4143544956495459222c227365766572697479223a225741524e494e47222c227469746c65223a225365656e222c226d657373616765223a22222c226d65746164617461223a7b7d2c22737461747573223a2241434b4e4f574c4544474544222c2261636b6e6f776c65646765644174223a22323032362d31322d32325430333a32343a33332e3336363239375a222c2261636b6e6f776c65646765644279223a7b226964223a227573725f31222c226e616d65223a22416e61227d2c226e6f746573223a224c6f6f6b696e67222c22637265617465644174223a22323032362d31322d32325430333a32343a33332e3336343334345a227d');
-INSERT INTO hookbus_events VALUES ('evt_01a29bc78331745e957524b55262587c', 'replayed', '', 'hookbus.delivery.failed', '', '', '1797909873457273', '', '', 'false', '0', E'\\x7b2264656c69766572794964223a22646c765f303161323962633738326433373334626137643165393636383937653731616634323464613963666364323461323162222c226576656e744964223a226576745f3031613239626337383264333733346261376431653936363839376537316166222c2274797065223a22696e766f6963652e70616964222c22656e64706f696e744964223a2265705f34323464613963666364323461323162222c22617474656d707473223a312c22726561736f6e223a226e6f20617474656d7074206973206c65667420616674657220313b20746865206c6173743a2074686520656e64706f696e7420616e73776572656420353033205365727669636520556e617661696c61626c65227d');
-INSERT INTO hookbus_events VALUES ('evt_01a29bc783967420b2089b9fb04dbbfa', 'leased', '', 'invoice.paid', '', '', '1797909873558258', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
-INSERT INTO hookbus_events VALUES ('evt_01a29bc783977245a5c4096535459859', 'leased', '', 'entry.booked', '', '', '1797909873559142', '', '', 'false', '0', E'\\x7b2263617365223a226c6561736564227d');
-INSERT INTO hookbus_events VALUES ('evt_01a29bc783d67974b70a047eec9bb07c', 'marked', '', 'invoice.paid', '', '', '1797909873622591', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
-INSERT INTO hookbus_events VALUES ('evt_01a29bc783e874f1ab66ddc2acf614c3', 'reported', '', 'invoice.paid', '', '', '1797909873640309', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
-INSERT INTO hookbus_events VALUES ('evt_01a29bc784557347aec4ff3e5041fad1', 'unserved', 'agt_1', 'invoice.paid', '', 'inv_1:paid', '1772600767000000', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
-INSERT INTO hookbus_events VALUES ('evt_01a29bc784567818b7b074b1d96bd110', 'rotated', '', 'invoice.paid', '', '', '1797909873750506', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
-INSERT INTO hookbus_events VALUES ('evt_01a29bc784577399af3f8ea884a1949b', 'unserved', '', 'entry.booked', '', '', '1797909873751225', '', '', 'false', '0', E'\\x7b2263617365223a22756e736572766564227d');
-INSERT INTO hookbus_events VALUES ('evt_01a29bc784617526b81b75d764d0cc76', 'alerted', '', 'alert.created', 'alert_01a29bc7845f7f998e5b201de99e1fda', '', '1797909873759977', '', '', 'false', '0', E'\\x7b226964223a22616c6572745f3031613239626337383435663766393938653562323031646539396531666461222c2274797065223a2257414c4c45545f4c4f575f42414c414e4345222c227365766572697479223a225741524e494e47222c227469746c65223a224672657368222c226d657373616765223a22546f70206974207570222c226d65746164617461223a7b227a223a312e35302c2261223a22c3a9227d2c22737461747573223a22414354495645222c2277616c6c6574223a7b226964223a2277616c5f31222c226e616d65223a224d61696e227d2c22637265617465644174223a22323032362d31322d32325430333a32343a33332e3735393937375a227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29bcfecfc799db9efbdfc0f2255eb', 'finished', '', 'invoice.paid', '', '', '1797910424828601', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29bcfecfe717c9e494e571493d863', 'replayed', '', 'invoice.paid', '', '', '1797910424830093', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29bcfecfe786a9602576637616608', 'retrying', '', 'invoice.paid', 'inv_1', '', '1797910424830526', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29bcfecfe7fcab696a045ffe85061', 'retrying', '', 'invoice.paid', 'inv_1', '', '1797910424830987', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29bcfed00754ba64c988ab6736779', 'alerted', '', 'alert.created', 'alert_01a29bcfecff77ba9fd807f5a9985027', '', '1797910424831484', '', '', 'false', '0', E'\\x7b226964223a22616c6572745f3031613239626366656366663737626139666438303766356139393835303237222c2274797065223a22554e555355414c5f4143544956495459222c227365766572697479223a225741524e494e47222c227469746c65223a225365656e222c226d657373616765223a22222c226d65746164617461223a7b7d2c22737461747573223a22414354495645222c22637265617465644174223a22323032362d31322d32325430333a33333a34342e3833313438345a227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29bcfed017cd0b133188d49dccb1a', 'alerted', '', 'alert.acknowledged', 'alert_01a29bcfecff77ba9fd807f5a9985027', '', '1797910424833182', '', '', 'false', '0', E'\\x7b226964223a22616c6572745f3031613239626366656366663737626139666438303766356139393835303237222c2274797065223a22554e555355414c5f4143544956495459222c227365766572697479223a225741524e494e47222c227469746c65223a225365656e222c226d657373616765223a22222c226d65746164617461223a7b7d2c22737461747573223a2241434b4e4f574c4544474544222c2261636b6e6f776c65646765644174223a22323032362d31322d32325430333a33333a34342e3833333138325a222c2261636b6e6f776c65646765644279223a7b226964223a227573725f31222c226e616d65223a22416e61227d2c226e6f746573223a224c6f6f6b696e67222c22637265617465644174223a22323032362d31322d32325430333a33333a34342e3833313438345a227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29bcfed2c7768b80a9a8ed600028e', 'replayed', '', 'hookbus.delivery.failed', '', '', '1797910424876463', '', '', 'false', '0', E'\\x7b2264656c69766572794964223a22646c765f303161323962636665636665373137633965343934653537313439336438363334663131663964363961333136333631222c226576656e744964223a226576745f3031613239626366656366653731376339653439346535373134393364383633222c2274797065223a22696e766f6963652e70616964222c22656e64706f696e744964223a2265705f34663131663964363961333136333631222c22617474656d707473223a312c22726561736f6e223a226e6f20617474656d7074206973206c65667420616674657220313b20746865206c6173743a2074686520656e64706f696e7420616e73776572656420353033205365727669636520556e617661696c61626c65227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29bcfedac79ae96e1f68fb9473ce6', 'leased', '', 'invoice.paid', '', '', '1797910425004605', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29bcfedaf70669a6745facd14a307', 'leased', '', 'entry.booked', '', '', '1797910425007025', '', '', 'false', '0', E'\\x7b2263617365223a226c6561736564227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29bcfedef7d9d91a0883a1de410b4', 'marked', '', 'invoice.paid', '', '', '1797910425071851', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29bcfedf978b0954c8e2ba5a48930', 'reported', '', 'invoice.paid', '', '', '1797910425081543', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29bcfee657c3dbb71af35ae91e8a2', 'unserved', 'agt_1', 'invoice.paid', '', 'inv_1:paid', '1772600767000000', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29bcfee6774b0b7042901f2eada1e', 'rotated', '', 'invoice.paid', '', '', '1797910425191293', '', '', 'false', '0', E'\\x7b226e756d626572223a393030373139393235343734303939332c226d656d6f223a223c6126623e205c22c3a95c22205c5c227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29bcfee677ab8a4d049ff7b7ed209', 'unserved', '', 'entry.booked', '', '', '1797910425191670', '', '', 'false', '0', E'\\x7b2263617365223a22756e736572766564227d');
+INSERT INTO hookbus_events VALUES ('evt_01a29bcfee6d731692eacbf8726c1e24', 'alerted', '', 'alert.created', 'alert_01a29bcfee6c7da5ba8dfb4569c4d09c', '', '1797910425196855', '', '', 'false', '0', E'\\x7b226964223a22616c6572745f3031613239626366656536633764613562613864666234353639633464303963222c2274797065223a2257414c4c45545f4c4f575f42414c414e4345222c227365766572697479223a225741524e494e47222c227469746c65223a224672657368222c226d657373616765223a22546f70206974207570222c226d65746164617461223a7b227a223a312e35302c2261223a22c3a9227d2c22737461747573223a22414354495645222c2277616c6c6574223a7b226964223a2277616c5f31222c226e616d65223a224d61696e227d2c22637265617465644174223a22323032362d31322d32325430333a33333a34352e3139363835355a227d');
 
 DELETE FROM hookbus_failing;
-INSERT INTO hookbus_failing VALUES ('1736739401486539535', '1797909873415360');
-INSERT INTO hookbus_failing VALUES ('4777661489675018779', '1797909873453589');
+INSERT INTO hookbus_failing VALUES ('4267852671093327255', '1797910424875033');
+INSERT INTO hookbus_failing VALUES ('5697609703705633633', '1797910424869978');
 
 DELETE FROM hookbus_intake;
-INSERT INTO hookbus_intake VALUES ('23', 'evt_01a29bc784557347aec4ff3e5041fad1', 'unserved', 'agt_1', 'invoice.paid', '', '52', 'false', '0');
-INSERT INTO hookbus_intake VALUES ('24', 'evt_01a29bc784567818b7b074b1d96bd110', 'rotated', '', 'invoice.paid', '', '52', 'false', '0');
-INSERT INTO hookbus_intake VALUES ('25', 'evt_01a29bc784577399af3f8ea884a1949b', 'unserved', '', 'entry.booked', '', '19', 'false', '0');
-INSERT INTO hookbus_intake VALUES ('26', 'evt_01a29bc782d3734ba7d1e966897e71af', 'replayed', '', 'invoice.paid', '', '52', 'false', '4777661489675018779');
-INSERT INTO hookbus_intake VALUES ('27', 'evt_01a29bc784617526b81b75d764d0cc76', 'alerted', '', 'alert.created', 'alert_01a29bc7845f7f998e5b201de99e1fda', '263', 'false', '0');
+INSERT INTO hookbus_intake VALUES ('23', 'evt_01a29bcfee657c3dbb71af35ae91e8a2', 'unserved', 'agt_1', 'invoice.paid', '', '52', 'false', '0');
+INSERT INTO hookbus_intake VALUES ('24', 'evt_01a29bcfee6774b0b7042901f2eada1e', 'rotated', '', 'invoice.paid', '', '52', 'false', '0');
+INSERT INTO hookbus_intake VALUES ('25', 'evt_01a29bcfee677ab8a4d049ff7b7ed209', 'unserved', '', 'entry.booked', '', '19', 'false', '0');
+INSERT INTO hookbus_intake VALUES ('26', 'evt_01a29bcfecfe717c9e494e571493d863', 'replayed', '', 'invoice.paid', '', '52', 'false', '5697609703705633633');
+INSERT INTO hookbus_intake VALUES ('27', 'evt_01a29bcfee6d731692eacbf8726c1e24', 'alerted', '', 'alert.created', 'alert_01a29bcfee6c7da5ba8dfb4569c4d09c', '263', 'false', '0');
 
 DELETE FROM hookbus_marks;
-INSERT INTO hookbus_marks VALUES ('1360057277811368149', '1797909873622591', '20', '1797909898637201', '3');
+INSERT INTO hookbus_marks VALUES ('626351082975110353', '1797910425071851', '20', '1797910450079096', '3');
 
 DELETE FROM hookbus_queue;
-INSERT INTO hookbus_queue VALUES ('evt_01a29bc782d3799db81904d7d0a4e0ce', '1736739401486539535', 'retrying', 'invoice.paid', 'inv_1', '52', '5', '1797909903419048', '0', '0', '1', '1797909873415360', '0', 'true', 'false');
-INSERT INTO hookbus_queue VALUES ('evt_01a29bc782d37e3db8e9b1688650c2ed', '1736739401486539535', 'retrying', 'invoice.paid', 'inv_1', '52', '6', '0', '0', '0', '0', '0', '0', 'false', 'false');
-INSERT INTO hookbus_queue VALUES ('evt_01a29bc783967420b2089b9fb04dbbfa', '6069600202510745725', 'leased', 'invoice.paid', '', '52', '16', '1797909873558258', '17', '1797909898562730', '0', '0', '0', 'false', 'false');
-INSERT INTO hookbus_queue VALUES ('evt_01a29bc783977245a5c4096535459859', '-138484540444757245', 'leased', 'entry.booked', '', '17', '18', '1797909873559142', '19', '1797909898562730', '0', '0', '0', 'false', 'false');
-INSERT INTO hookbus_queue VALUES ('evt_01a29bc783d67974b70a047eec9bb07c', '1360057277811368149', 'marked', 'invoice.paid', '', '52', '20', '1797909873622591', '0', '0', '0', '0', '0', 'false', 'true');
-INSERT INTO hookbus_queue VALUES ('evt_01a29bc783e874f1ab66ddc2acf614c3', '3804481007034186123', 'reported', 'invoice.paid', '', '52', '21', '1797909873640309', '22', '1797909898640515', '0', '0', '0', 'false', 'false');
+INSERT INTO hookbus_queue VALUES ('evt_01a29bcfecfe786a9602576637616608', '4267852671093327255', 'retrying', 'invoice.paid', 'inv_1', '52', '5', '1797910454876640', '0', '0', '1', '1797910424875033', '0', 'true', 'false');
+INSERT INTO hookbus_queue VALUES ('evt_01a29bcfecfe7fcab696a045ffe85061', '4267852671093327255', 'retrying', 'invoice.paid', 'inv_1', '52', '6', '0', '0', '0', '0', '0', '0', 'false', 'false');
+INSERT INTO hookbus_queue VALUES ('evt_01a29bcfedac79ae96e1f68fb9473ce6', '14676697183172365', 'leased', 'invoice.paid', '', '52', '16', '1797910425004605', '17', '1797910450011264', '0', '0', '0', 'false', 'false');
+INSERT INTO hookbus_queue VALUES ('evt_01a29bcfedaf70669a6745facd14a307', '-138484540444757245', 'leased', 'entry.booked', '', '17', '18', '1797910425007025', '19', '1797910450011264', '0', '0', '0', 'false', 'false');
+INSERT INTO hookbus_queue VALUES ('evt_01a29bcfedef7d9d91a0883a1de410b4', '626351082975110353', 'marked', 'invoice.paid', '', '52', '20', '1797910425071851', '0', '0', '0', '0', '0', 'false', 'true');
+INSERT INTO hookbus_queue VALUES ('evt_01a29bcfedf978b0954c8e2ba5a48930', '1399661426942193705', 'reported', 'invoice.paid', '', '52', '21', '1797910425081543', '22', '1797910450081794', '0', '0', '0', 'false', 'false');
 
 DELETE FROM hookbus_relay;
-INSERT INTO hookbus_relay VALUES ('1', '3', 'STFZYEAZBGIVLKD5EO35XV55O2', '0', '22', '');
+INSERT INTO hookbus_relay VALUES ('1', '3', 'ZPNN5GXAPDFQAAXLAPLABM2BOA', '0', '22', '');
 
 DELETE FROM hookbus_reports;
-INSERT INTO hookbus_reports VALUES ('1', E'\\x7b2276657273696f6e223a312c226f7574636f6d6573223a5b7b226c65617365223a32322c22737461747573223a22737563636565646564222c22617474656d7074223a7b226e756d626572223a312c226174223a313739373930393837333639343336312c226475726174696f6e223a323436323030302c22737461747573436f6465223a3230307d2c22776169746564223a3830393030307d5d7d');
+INSERT INTO hookbus_reports VALUES ('1', E'\\x7b2276657273696f6e223a312c226f7574636f6d6573223a5b7b226c65617365223a32322c22737461747573223a22737563636565646564222c22617474656d7074223a7b226e756d626572223a312c226174223a313739373931303432353133353031392c226475726174696f6e223a323633353030302c22737461747573436f6465223a3230307d2c22776169746564223a3234333030307d5d7d');
 
 DELETE FROM hookbus_schema;
 INSERT INTO hookbus_schema VALUES ('alerts', '1');
@@ -515,13 +516,13 @@ INSERT INTO hookbus_schema VALUES ('outbox', '1');
 INSERT INTO hookbus_schema VALUES ('tenant_tables', '1');
 
 DELETE FROM hookbus_state;
-INSERT INTO hookbus_state VALUES ('cf421fcf7450b9e1', '16', 'f6db280dda9d4e22');
+INSERT INTO hookbus_state VALUES ('7e451a9839307214', '16', 'f6db280dda9d4e22');
 
 DELETE FROM hookbus_tallies;
-INSERT INTO hookbus_tallies VALUES ('alerted', '1797908400000000', '9130325629719297441', '2', '0');
-INSERT INTO hookbus_tallies VALUES ('finished', '1797908400000000', '228280276944503989', '1', '0');
-INSERT INTO hookbus_tallies VALUES ('replayed', '1797908400000000', '4777661489675018779', '0', '1');
-INSERT INTO hookbus_tallies VALUES ('retrying', '1797908400000000', '1736739401486539535', '0', '1');
+INSERT INTO hookbus_tallies VALUES ('alerted', '1797908400000000', '4507903079272091635', '2', '0');
+INSERT INTO hookbus_tallies VALUES ('finished', '1797908400000000', '6264601622791294137', '1', '0');
+INSERT INTO hookbus_tallies VALUES ('replayed', '1797908400000000', '5697609703705633633', '0', '1');
+INSERT INTO hookbus_tallies VALUES ('retrying', '1797908400000000', '4267852671093327255', '0', '1');
 
 DELETE FROM hookbus_tenant_tables;
 INSERT INTO hookbus_tenant_tables VALUES ('hookbus_alert_preferences', 'tenant');
