@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/bus"
-	"github.com/hookbus/hookbus/internal/rig"
+	"github.com/hookbus/hookbus/internal/testing/rig"
 )
 
 func TestTotalActivitySumsOneEndpointOrAll(t *testing.T) {

@@ -10,8 +10,8 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
-	"github.com/hookbus/hookbus/internal/rig"
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/testing/rig"
 )
 
 func TestTheLogIsFilteredAndPaged(t *testing.T) {

@@ -17,7 +17,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
-	"github.com/hookbus/hookbus/internal/rig"
+	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/retry"
 	"github.com/hookbus/hookbus/signer"
 )

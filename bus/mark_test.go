@@ -8,8 +8,8 @@ import (
 	"github.com/ThreeDotsLabs/watermill/message"
 
 	"github.com/hookbus/hookbus/bus"
-	"github.com/hookbus/hookbus/internal/rig"
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/testing/rig"
 )
 
 // sendFromBacklog has n events wait in the queue, from which a mark then leases them.

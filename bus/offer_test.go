@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/bus"
-	"github.com/hookbus/hookbus/internal/rig"
+	"github.com/hookbus/hookbus/internal/testing/rig"
 )
 
 func notes(from, n int, options ...bus.PublishOption) (batch []bus.Publication) {

@@ -13,8 +13,8 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/internal/lease"
-	"github.com/hookbus/hookbus/internal/rig"
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/transport"
 )
 

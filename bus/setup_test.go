@@ -12,8 +12,8 @@ import (
 	"github.com/ThreeDotsLabs/watermill/message"
 
 	"github.com/hookbus/hookbus/bus"
-	"github.com/hookbus/hookbus/internal/rig"
-	"github.com/hookbus/hookbus/internal/storetest"
+	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/internal/testing/storetest"
 	"github.com/hookbus/hookbus/outbox/sqlite"
 	"github.com/hookbus/hookbus/transport"
 	"github.com/hookbus/hookbus/transport/inproc"

@@ -16,7 +16,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
-	"github.com/hookbus/hookbus/internal/rig"
+	"github.com/hookbus/hookbus/internal/testing/rig"
 )
 
 // inbox keeps the messages that a subscriber gets.

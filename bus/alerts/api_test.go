@@ -9,7 +9,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus/alerts"
 	"github.com/hookbus/hookbus/events"
-	"github.com/hookbus/hookbus/internal/storetest"
+	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
 
 const untouched = `"acknowledgedAt":null,"acknowledgedBy":null,"notes":null,"resolvedAt":null,"resolution":null,"createdAt":NOW`

@@ -16,7 +16,7 @@ import (
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/alerts"
 	"github.com/hookbus/hookbus/events"
-	"github.com/hookbus/hookbus/internal/storetest"
+	"github.com/hookbus/hookbus/internal/testing/storetest"
 	"github.com/hookbus/hookbus/outbox"
 	"github.com/hookbus/hookbus/outbox/postgres"
 )

@@ -7,7 +7,7 @@ import (
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/alerts"
 	"github.com/hookbus/hookbus/events"
-	"github.com/hookbus/hookbus/internal/storetest"
+	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
 
 func TestASpendWarnsFrom80PercentAndIsCriticalPastTheLimit(t *testing.T) {

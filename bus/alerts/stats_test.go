@@ -8,7 +8,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus/alerts"
 	"github.com/hookbus/hookbus/events"
-	"github.com/hookbus/hookbus/internal/storetest"
+	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
 
 const day = 24 * time.Hour

@@ -11,8 +11,8 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/portal"
-	"github.com/hookbus/hookbus/internal/rig"
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/testing/rig"
 )
 
 // visit is a request that one route accepts.

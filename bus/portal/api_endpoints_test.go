@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/bus"
-	"github.com/hookbus/hookbus/internal/rig"
+	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/signer"
 )
 

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/bus/portal"
-	"github.com/hookbus/hookbus/internal/storetest"
+	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
 
 // BenchmarkLargeLog times every page and list over 1,000,000 deliveries, from the

@@ -18,8 +18,8 @@ import (
 	natsgo "github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/hookbus/hookbus/internal/natstest"
-	"github.com/hookbus/hookbus/internal/storetest"
+	"github.com/hookbus/hookbus/internal/testing/natstest"
+	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
 
 // firstRefusal is printed three seconds before the demo can end.

@@ -13,9 +13,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hookbus/hookbus/internal/natstest"
-	"github.com/hookbus/hookbus/internal/rig"
-	"github.com/hookbus/hookbus/internal/storetest"
+	"github.com/hookbus/hookbus/internal/testing/natstest"
+	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/internal/testing/storetest"
 	"github.com/hookbus/hookbus/signer"
 )
 

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hookbus/hookbus/internal/natstest"
+	"github.com/hookbus/hookbus/internal/testing/natstest"
 	"github.com/hookbus/hookbus/transport/internal/transporttest"
 	"github.com/hookbus/hookbus/transport/nats"
 )

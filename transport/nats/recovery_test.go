@@ -11,7 +11,7 @@ import (
 	"github.com/ThreeDotsLabs/watermill/message"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/hookbus/hookbus/internal/natstest"
+	"github.com/hookbus/hookbus/internal/testing/natstest"
 	"github.com/hookbus/hookbus/transport/internal/transporttest"
 	"github.com/hookbus/hookbus/transport/nats"
 )

@@ -14,7 +14,7 @@ import (
 	natsgo "github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/hookbus/hookbus/internal/natstest"
+	"github.com/hookbus/hookbus/internal/testing/natstest"
 	"github.com/hookbus/hookbus/transport"
 	"github.com/hookbus/hookbus/transport/internal/transporttest"
 	"github.com/hookbus/hookbus/transport/nats"

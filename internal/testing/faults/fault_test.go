@@ -10,7 +10,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/hookbus/hookbus/internal/natstest"
+	"github.com/hookbus/hookbus/internal/testing/natstest"
 )
 
 const (

@@ -5,8 +5,8 @@ import (
 
 	"github.com/ThreeDotsLabs/watermill/pubsub/gochannel"
 
-	"github.com/hookbus/hookbus/internal/e2e"
-	"github.com/hookbus/hookbus/internal/natstest"
+	"github.com/hookbus/hookbus/internal/testing/e2e"
+	"github.com/hookbus/hookbus/internal/testing/natstest"
 	"github.com/hookbus/hookbus/transport"
 	"github.com/hookbus/hookbus/transport/embedded"
 	"github.com/hookbus/hookbus/transport/inproc"

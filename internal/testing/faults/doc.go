@@ -7,7 +7,7 @@
 // A short run of each test is part of go test. The long runs take about ten
 // minutes, and -artifacts keeps the logs of every process:
 //
-//	go test -v -timeout 30m ./internal/faults -long -seed 7
+//	go test -v -timeout 30m ./internal/testing/faults -long -seed 7
 //
 // The seed fixes the workload, the receiver's refusals and the order and spacing
 // of the faults. Where a fault lands in the traffic is up to the scheduler.

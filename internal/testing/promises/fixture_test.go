@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/events"
-	"github.com/hookbus/hookbus/internal/storetest"
+	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
 
 const v1 = "testdata/v1"

@@ -21,7 +21,7 @@ import (
 
 const (
 	module = "github.com/hookbus/hookbus"
-	root   = "../.."
+	root   = "../../.."
 )
 
 type listedPackage struct {

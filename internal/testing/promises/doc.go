@@ -6,7 +6,7 @@
 // testdata/api.txt lists all that is exported, the routes of the JSON APIs and the
 // flags of examples/server. A line may be added, and never changed or removed:
 //
-//	go test ./internal/promises -run TestAPI -update
+//	go test ./internal/testing/promises -run TestAPI -update
 //
 // # What is stored
 //
@@ -15,7 +15,7 @@
 // later version must finish that work, so once released the folder never changes.
 // Until then, with HOOKBUS_TEST_POSTGRES set, this writes it afresh:
 //
-//	rm -r internal/promises/testdata/v1 && go test ./internal/promises -run TestGenerate -generate
+//	rm -r internal/testing/promises/testdata/v1 && go test ./internal/testing/promises -run TestGenerate -generate
 //
 // For the next half minute the tests are slow, as they wait for its leases and
 // retries to come due.

@@ -9,8 +9,8 @@ import (
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/alerts"
 	"github.com/hookbus/hookbus/events"
-	"github.com/hookbus/hookbus/internal/rig"
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/signer"
 )
 

@@ -14,7 +14,7 @@ import (
 	"github.com/getkin/kin-openapi/routers"
 
 	"github.com/hookbus/hookbus/bus/portal"
-	"github.com/hookbus/hookbus/internal/rig"
+	"github.com/hookbus/hookbus/internal/testing/rig"
 )
 
 // contract calls a portal, and holds each exchange to the document that it serves.

@@ -12,7 +12,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/hookbus/hookbus/internal/natstest"
+	"github.com/hookbus/hookbus/internal/testing/natstest"
 )
 
 // cluster is the NATS servers. Only the test's goroutine may stop or start them.

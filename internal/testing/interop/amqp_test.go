@@ -11,9 +11,9 @@ import (
 	amqp091 "github.com/rabbitmq/amqp091-go"
 
 	"github.com/hookbus/hookbus/bus"
-	"github.com/hookbus/hookbus/internal/e2e"
-	"github.com/hookbus/hookbus/internal/rig"
-	"github.com/hookbus/hookbus/internal/storetest"
+	"github.com/hookbus/hookbus/internal/testing/e2e"
+	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/internal/testing/storetest"
 	"github.com/hookbus/hookbus/transport"
 )
 

@@ -16,11 +16,11 @@ import (
 	"github.com/getkin/kin-openapi/openapi3"
 
 	"github.com/hookbus/hookbus/bus"
-	"github.com/hookbus/hookbus/internal/rig"
-	"github.com/hookbus/hookbus/internal/storetest"
+	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
 
-const portalSource = "../../bus/portal"
+const portalSource = "../../../bus/portal"
 
 func loadValid(t *testing.T, document []byte) *openapi3.T {
 	t.Helper()

@@ -16,7 +16,7 @@ import (
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
-	"github.com/hookbus/hookbus/internal/rig"
+	"github.com/hookbus/hookbus/internal/testing/rig"
 )
 
 // tab is a browser's one tab. Its helpers fail the test on an error, as does anything

@@ -9,10 +9,10 @@ import (
 	natsgo "github.com/nats-io/nats.go"
 
 	"github.com/hookbus/hookbus/bus"
-	"github.com/hookbus/hookbus/internal/natstest"
-	"github.com/hookbus/hookbus/internal/rig"
 	"github.com/hookbus/hookbus/internal/store"
-	"github.com/hookbus/hookbus/internal/storetest"
+	"github.com/hookbus/hookbus/internal/testing/natstest"
+	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/internal/testing/storetest"
 	"github.com/hookbus/hookbus/transport/inproc"
 	"github.com/hookbus/hookbus/transport/nats"
 )
