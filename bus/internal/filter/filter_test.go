@@ -58,7 +58,7 @@ func TestBadFilterIsExplainedAndMatchesNothing(t *testing.T) {
 		if err := Check(tt.filter); err == nil || !strings.Contains(err.Error(), tt.want) {
 			t.Errorf("got %v, want %q", err, tt.want)
 		}
-		if Compile(tt.filter).Match([]byte(`{"a":1}`)) {
+		if Compile(tt.filter).Match(Parse([]byte(`{"a":1}`))) {
 			t.Errorf("the filter refused for %q matches", tt.want)
 		}
 	}

@@ -60,7 +60,7 @@ func compile(tb testing.TB, text string) *Matcher {
 
 func TestMatchComparesValuesAndNotSpellings(t *testing.T) {
 	for _, tt := range cases {
-		if got := compile(t, tt.filter).Match([]byte(tt.payload)); got != tt.want {
+		if got := compile(t, tt.filter).Match(Parse([]byte(tt.payload))); got != tt.want {
 			t.Errorf("%s on %.80s: got %t", tt.filter, tt.payload, got)
 		}
 	}
@@ -69,18 +69,18 @@ func TestMatchComparesValuesAndNotSpellings(t *testing.T) {
 func TestEachOfTheMostPathsMustHold(t *testing.T) {
 	m := Compile(withPaths(maxPaths))
 	payload, err := json.Marshal(withPaths(maxPaths))
-	if err != nil || !m.Match(payload) {
+	if err != nil || !m.Match(Parse(payload)) {
 		t.Fatalf("%s does not match: %v", payload, err)
 	}
 	for path := range withPaths(maxPaths) {
-		if m.Match(bytes.Replace(payload, []byte(`"`+path+`"`), []byte(`"x"`), 1)) {
+		if m.Match(Parse(bytes.Replace(payload, []byte(`"`+path+`"`), []byte(`"x"`), 1))) {
 			t.Errorf("path %s is ignored", path)
 		}
 	}
 }
 
 func TestEndlessNestingDoesNotMatch(t *testing.T) {
-	if compile(t, `{"a":[1]}`).Match([]byte(`{"a":` + strings.Repeat("[", 1<<20) + "1")) {
+	if compile(t, `{"a":[1]}`).Match(Parse([]byte(`{"a":` + strings.Repeat("[", 1<<20) + "1"))) {
 		t.Error("it matches")
 	}
 }
@@ -165,8 +165,16 @@ func (g generator) object(depth int) string {
 func TestMatchAgreesWithANaiveVersion(t *testing.T) {
 	const rounds = 20000
 	g := generator{rand.New(rand.NewPCG(1, 2))}
-	matches := 0
-	for range rounds {
+	var (
+		payload []byte
+		doc     *Document
+		matches int
+	)
+	for round := range rounds {
+		if round%4 == 0 { // Filters share a document, and must not disturb each other.
+			payload = []byte(g.object(3))
+			doc = Parse(payload)
+		}
 		f := make(Filter)
 		for range 1 + g.IntN(2) {
 			path := g.join(1, 2, ".", func() string { return g.pick("a", "b") })
@@ -174,9 +182,8 @@ func TestMatchAgreesWithANaiveVersion(t *testing.T) {
 				f[path] = append(f[path], json.RawMessage(g.scalar()))
 			}
 		}
-		payload := []byte(g.object(3))
 		want := naive(f, payload)
-		if got := Compile(f).Match(payload); got != want {
+		if got := Compile(f).Match(doc); got != want {
 			t.Fatalf("%s on %s: got %t", f, payload, got)
 		}
 		if want {
@@ -198,7 +205,7 @@ func FuzzMatch(f *testing.F) {
 		if json.Unmarshal(text, &filter) != nil {
 			return
 		}
-		got := Compile(filter).Match(payload) // It must return, whatever it is given.
+		got := Compile(filter).Match(Parse(payload)) // It must return, whatever it is given.
 		if Check(filter) != nil || !json.Valid(payload) || !utf8.Valid(payload) ||
 			beyondNaive.Match(text) || beyondNaive.Match(payload) || bytes.Count(payload, []byte("[")) > maxDepth/2 {
 			return
@@ -215,10 +222,10 @@ const (
 		`"metadata":{"spent":850,"tags":["a","b"]},"transaction":{"id":"tx_1","total":50.00,"currency":"COP"}}`
 )
 
-func TestMatchDoesNotAllocate(t *testing.T) {
-	m, payload := compile(t, typicalFilter), []byte(typicalPayload)
+func TestMatchingADocumentAgainDoesNotAllocate(t *testing.T) {
+	m, doc := compile(t, typicalFilter), Parse([]byte(typicalPayload))
 	var matched bool
-	if allocs := testing.AllocsPerRun(100, func() { matched = m.Match(payload) }); allocs != 0 || !matched {
+	if allocs := testing.AllocsPerRun(100, func() { matched = m.Match(doc) }); allocs != 0 || !matched {
 		t.Errorf("got %t with %v allocations", matched, allocs)
 	}
 }
@@ -228,6 +235,6 @@ func BenchmarkMatch(b *testing.B) {
 	b.ReportAllocs()
 	b.SetBytes(int64(len(payload)))
 	for b.Loop() {
-		m.Match(payload)
+		m.Match(Parse(payload))
 	}
 }

@@ -33,8 +33,14 @@ func (r *round) wants(ctx context.Context, ep *store.Endpoint, intake []store.In
 	if l.filter == nil || l.filterRevision != ep.Revision {
 		l.filter, l.filterRevision = filter.Compile(ep.Filter), ep.Revision
 	}
-	payload, err := r.payload(ctx, intake)
-	return payload != nil && l.filter.Match(payload), err
+	if r.documentOf != in.EventID {
+		payload, err := r.payload(ctx, intake)
+		if payload == nil || err != nil {
+			return false, err
+		}
+		r.document, r.documentOf = filter.Parse(payload), in.EventID
+	}
+	return l.filter.Match(r.document), nil
 }
 
 // predates reports whether an event was published before an endpoint was added. The

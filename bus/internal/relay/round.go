@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hookbus/hookbus/bus/internal/filter"
 	"github.com/hookbus/hookbus/bus/internal/lease"
 	"github.com/hookbus/hookbus/internal/store"
 )
@@ -33,6 +34,11 @@ type round struct {
 	failing  map[*lane]struct{}
 	granted  []grant
 	payloads map[string][]byte
+
+	// The payload that filters were last matched against, and its event's id.
+	document   *filter.Document
+	documentOf string
+
 	// strays are the outcomes of leases that this term does not hold. Those have
 	// run out, or else are a later term's, which only a commit can tell.
 	strays []*store.Outcome
