@@ -1,0 +1,15 @@
+// Package releases runs the checkout beside each release, as a deploy does. It
+// holds only tests.
+//
+// The command in the folder replica is a small application. The test builds it
+// twice, with the checkout and with a release from the repository's history, and
+// takes processes of both through an upgrade and a rollback, on one PostgreSQL and
+// one NATS server, while all of them publish. No publish may fail, and every event
+// must reach its endpoint and the subscriber, in the order of its key.
+//
+// The test needs git, nats-server, HOOKBUS_TEST_POSTGRES and the release's commit,
+// which a shallow clone lacks. Without them it is skipped, unless the environment
+// variable CI is set: then it fails.
+//
+// To add a release, list its commit in the variable releases.
+package releases
