@@ -116,5 +116,5 @@ func (d *Desk) putPreferences(r *web.Request, body preferencesJSON) (Preferences
 	if err != nil {
 		return Preferences{}, err
 	}
-	return d.UpdatePreferences(r.Context(), r.Principal.Tenant, change)
+	return d.updatePreferences(r.Context(), r.Principal, change)
 }

@@ -95,7 +95,7 @@ func (d *Desk) submitPreferences(r *web.Request) (web.Response, error) {
 // inLabels rewords a refusal for someone who sees a form, and not the API.
 func inLabels(err error) error {
 	e := *web.Explain(err)
-	if e.Code != web.InvalidInput {
+	if e.Code != web.InvalidInput && e.Code != web.InsufficientScope {
 		return err
 	}
 	e.Message = labels.Replace(forProgrammers.ReplaceAllString(e.Message, ""))

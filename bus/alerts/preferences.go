@@ -9,6 +9,7 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/hookbus/hookbus/bus/internal/web"
 	"github.com/hookbus/hookbus/events"
 )
 
@@ -71,17 +72,23 @@ func (d *Desk) Preferences(ctx context.Context, tenant string) (Preferences, err
 //
 //	desk.UpdatePreferences(ctx, tenant, func(p *alerts.Preferences) { p.Slack.Enabled = false })
 func (d *Desk) UpdatePreferences(ctx context.Context, tenant string, change func(*Preferences)) (Preferences, error) {
-	if err := checkTenant(tenant); err != nil {
+	application := Principal{Tenant: tenant, Scopes: []Scope{web.WebhooksSecrets}}
+	return d.updatePreferences(ctx, application, change)
+}
+
+func (d *Desk) updatePreferences(ctx context.Context, who Principal, change func(*Preferences)) (Preferences, error) {
+	if err := checkTenant(who.Tenant); err != nil {
 		return Preferences{}, err
 	}
 	for {
-		if p, err := d.tryUpdate(ctx, tenant, change); !errors.Is(err, errStale) {
+		if p, err := d.tryUpdate(ctx, who, change); !errors.Is(err, errStale) {
 			return p, err
 		}
 	}
 }
 
-func (d *Desk) tryUpdate(ctx context.Context, tenant string, change func(*Preferences)) (Preferences, error) {
+func (d *Desk) tryUpdate(ctx context.Context, who Principal, change func(*Preferences)) (Preferences, error) {
+	tenant := who.Tenant
 	old, revision, err := d.readPreferences(ctx, tenant)
 	if err != nil {
 		return Preferences{}, err
@@ -95,7 +102,7 @@ func (d *Desk) tryUpdate(ctx context.Context, tenant string, change func(*Prefer
 	}
 
 	// The endpoint goes first, since the bus may yet refuse it.
-	if p.Webhook, err = d.applyWebhook(ctx, tenant, p.Webhook, old.Webhook); err != nil {
+	if p.Webhook, err = d.applyWebhook(ctx, who, p.Webhook, old.Webhook); err != nil {
 		return Preferences{}, err
 	}
 	if err := d.writeSettings(ctx, tenant, settingsOf(p, revision)); err != nil {

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/internal/web"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/signer"
 )
@@ -25,17 +26,17 @@ func (d *Desk) readWebhook(ctx context.Context, tenant string, stored WebhookPre
 }
 
 // applyWebhook adds, changes or deletes the endpoint, and returns the result.
-func (d *Desk) applyWebhook(ctx context.Context, tenant string, w, old WebhookPreferences) (WebhookPreferences, error) {
+func (d *Desk) applyWebhook(ctx context.Context, who Principal, w, old WebhookPreferences) (WebhookPreferences, error) {
 	var err error
 	switch {
 	case w.URL == "":
 		if old.EndpointID != "" {
-			err = d.bus.DeleteEndpoint(ctx, tenant, old.EndpointID)
+			err = d.bus.DeleteEndpoint(ctx, who.Tenant, old.EndpointID)
 		}
 		w = WebhookPreferences{Selection: w.Selection}
 	case old.EndpointID == "":
 		ep := bus.Endpoint{
-			Tenant: tenant, Description: "Alerts", Events: []string{"alert.*"}, Format: signer.ContoAlerts().Name(),
+			Tenant: who.Tenant, Description: "Alerts", Events: []string{"alert.*"}, Format: signer.ContoAlerts().Name(),
 			Filter: bus.Filter{}, Status: bus.EndpointDisabled,
 		}
 		w.edit(&ep, WebhookPreferences{})
@@ -43,17 +44,25 @@ func (d *Desk) applyWebhook(ctx context.Context, tenant string, w, old WebhookPr
 		w = webhookOf(ep)
 	case w.changes(old):
 		var ep bus.Endpoint
-		ep, err = d.bus.UpdateEndpoint(ctx, tenant, old.EndpointID, func(ep *bus.Endpoint) { w.edit(ep, old) })
+		ep, err = web.UpdateEndpoint(ctx, d.bus, who, old.EndpointID, func(ep *bus.Endpoint) error {
+			w.edit(ep, old)
+			return nil
+		})
 		w = webhookOf(ep)
 	default:
 		w = old
 	}
-	if errors.Is(err, bus.ErrNotFound) {
+	switch {
+	case err == nil:
+		return w, nil
+	case errors.Is(err, bus.ErrNotFound):
 		return WebhookPreferences{}, errStale
-	} else if err != nil {
-		return WebhookPreferences{}, fmt.Errorf("%s: %w", memberAtFault(err), err)
+	case web.Explain(err).Code == web.InsufficientScope:
+		// It is about the URL, and the preferences cannot edit what it would expose.
+		return WebhookPreferences{}, web.Errorf(web.InsufficientScope,
+			"webhook.%v (to start a new endpoint here, switch the webhook off and clear its URL first)", err)
 	}
-	return w, nil
+	return WebhookPreferences{}, fmt.Errorf("%s: %w", memberAtFault(err), err)
 }
 
 // memberAtFault names the preference that an error about the endpoint concerns.

@@ -169,3 +169,32 @@ func TestRacingChangesLoseNothingAndLeaveOneEndpoint(t *testing.T) {
 		verify(t, rx.Await("/alerts", 1)[0], <-secrets)
 	})
 }
+
+func TestTheWebhooksStoredHeadersReachANewOriginOnlyWithTheSecretsScope(t *testing.T) {
+	onEachStore(t, func(t *testing.T, db storetest.Database) {
+		a := open(t, db, alerts.Config{})
+		c := a.site()
+		put := func(c client, url string) answer {
+			return c.call("PUT /api/alerts/preferences", fmt.Sprintf(`{"webhook": {"url": %q}}`, url))
+		}
+		a.prefer(tenant, hookTo("https://bare.localhost/"))
+		put(c, "https://a.localhost/").is(http.StatusOK)
+		a.bus.Edit(a.endpoints()[0], func(ep *bus.Endpoint) { ep.Headers["Authorization"] = "Bearer stored" })
+		put(c, "https://a.localhost/other").is(http.StatusOK)
+
+		before := a.preferences(tenant)
+		c.call("PUT /api/alerts/preferences", `{"webhook": {"url": "https://b.localhost/"}, "slack": {"channel": "#moved"}}`).
+			fails(http.StatusForbidden, "INSUFFICIENT_SCOPE", "webhook.url: the new origin would get")
+		c.call("POST /alerts/preferences", "webhook.url=https://b.localhost/&webhook.severities=INFO&webhook.scope=all").
+			is(http.StatusForbidden).holds("webhooks:secrets", "clear its URL first", `value="https://b.localhost/"`)
+		same(t, "the preferences", a.preferences(tenant), before)
+
+		put(c.as(tenant, alerts.ScopeWrite, "webhooks:secrets"), "https://b.localhost/").is(http.StatusOK)
+		a.prefer(tenant, hookTo("https://c.localhost/"))
+		same(t, "the headers", a.endpoints()[0].Headers, map[string]string{"Authorization": "***"})
+
+		c.call("PUT /api/alerts/preferences", `{"webhook": {"enabled": false, "url": ""}}`).is(http.StatusOK)
+		put(c, "https://d.localhost/").is(http.StatusOK)
+		same(t, "the headers of a new endpoint", a.endpoints()[0].Headers, nil)
+	})
+}

@@ -50,7 +50,7 @@ var forProgrammers = regexp.MustCompile(`^url: | \((set AllowLocal|list it in Al
 // or nil if changing the form would not help.
 func refusal(err error) *web.Error {
 	switch e := web.Explain(err); e.Code {
-	case web.InvalidInput, web.TooLarge, web.Conflict:
+	case web.InvalidInput, web.TooLarge, web.Conflict, web.InsufficientScope:
 		return &web.Error{Code: e.Code, Message: forProgrammers.ReplaceAllString(e.Message, "")}
 	default:
 		return nil

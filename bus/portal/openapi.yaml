@@ -88,6 +88,11 @@ paths:
       description: |
         A member that is left out stays as it is, and so does a masked value, so an endpoint can be sent back as it
         was read. `null` restores a default. Setting `secret` takes the scope `webhooks:secrets` as well.
+
+        So does a `url` at another origin (scheme, host or port), if the endpoint would take a stored secret along: a
+        header's value that is masked or left out, or a client certificate. Without the scope, give each header's value
+        again or remove the header. A custom `format` that sends the secret itself takes the scope to choose or to move.
+        A refusal is a 403, and changes nothing.
       security: [{credentials: ["webhooks:write"]}]
       requestBody:
         content:

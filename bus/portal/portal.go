@@ -58,7 +58,8 @@ const (
 	// ScopeWrite ("webhooks:write") adds, changes and deletes endpoints, sends test
 	// events, and replays.
 	ScopeWrite Scope = web.WebhooksWrite
-	// ScopeSecrets ("webhooks:secrets") reveals and replaces an endpoint's secret.
+	// ScopeSecrets ("webhooks:secrets") reveals and replaces an endpoint's secret, and
+	// moves an endpoint to another origin with its stored headers or client certificate.
 	ScopeSecrets Scope = web.WebhooksSecrets
 	// ScopePublish ("events:publish") publishes events, which are then signed as the
 	// application's. It is for the application's own programs, not for its customers.

@@ -6,9 +6,9 @@ import (
 	"net/http"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/internal/web"
 	"github.com/hookbus/hookbus/signer"
 )
 
@@ -33,24 +33,17 @@ type scheme struct {
 	headers map[string]string
 }
 
-// probe is a message whose body, and each of whose headers, differs between all the
-// built-in formats.
-var probe = signer.Message{
-	ID: "evt_probe", Type: "probe.sent", Data: []byte(`{"é":1.50}`), Attempt: 7,
-	OccurredAt: time.Unix(1_700_000_000, 0).UTC(), SentAt: time.Unix(1_800_000_000, 0).UTC(),
-}
-
 // schemeOf finds the built-in format that signs as f does. It goes by what f sends,
 // since an application can rename a format and its headers, and can put a format of
 // its own under a built-in name.
 func schemeOf(f signer.Format) (scheme, bool) {
 	secrets := []string{signer.NewSecret()}
-	body, sent, err := f.Sign(probe, secrets)
+	body, sent, err := f.Sign(web.Probe, secrets)
 	if err != nil {
 		return scheme{}, false
 	}
 	for _, builtin := range signer.Builtin() {
-		wantBody, want, err := builtin.Sign(probe, secrets)
+		wantBody, want, err := builtin.Sign(web.Probe, secrets)
 		if err != nil || !bytes.Equal(body, wantBody) {
 			continue
 		}
@@ -88,11 +81,11 @@ func (p portal) publicKey(ep bus.Endpoint, secret string) string {
 		return ""
 	}
 	f := p.format(cmp.Or(ep.Format, defaultFormat))
-	body, header, err := f.Sign(probe, []string{secret})
+	body, header, err := f.Sign(web.Probe, []string{secret})
 	if err != nil {
 		return ""
 	}
-	if _, err := f.Verify(header, body, []string{public}, probe.SentAt); err != nil {
+	if _, err := f.Verify(header, body, []string{public}, web.Probe.SentAt); err != nil {
 		return ""
 	}
 	return public

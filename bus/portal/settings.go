@@ -61,26 +61,27 @@ func (p portal) update(r *web.Request, s settings) (bus.Endpoint, error) {
 	if err := p.tidy(&s); err != nil {
 		return bus.Endpoint{}, err
 	}
-	if s.Secret.Set && s.Secret.Value != signer.Mask {
+	newSecret := s.Secret.Set && s.Secret.Value != signer.Mask
+	if newSecret {
 		if err := r.Require(ScopeSecrets); err != nil {
 			return bus.Endpoint{}, err
 		}
-	} else if s.Format.Set {
-		if err := p.checkKeyStaysPrivate(r, s.Format.Value); err != nil {
-			return bus.Endpoint{}, err
-		}
 	}
-	ep, err := p.bus.UpdateEndpoint(r.Context(), r.Principal.Tenant, r.PathValue("id"), s.apply)
+	ep, err := web.UpdateEndpoint(r.Context(), p.bus, r.Principal, r.PathValue("id"), func(ep *bus.Endpoint) error {
+		if s.Format.Set && !newSecret {
+			if err := p.checkKeyStaysPrivate(r, *ep, s.Format.Value); err != nil {
+				return err
+			}
+		}
+		s.apply(ep)
+		return nil
+	})
 	return ep, blame(err)
 }
 
 // checkKeyStaysPrivate refuses a format that would take an endpoint's Ed25519 key for
 // a shared secret, which can be revealed.
-func (p portal) checkKeyStaysPrivate(r *web.Request, format string) error {
-	ep, err := p.endpoint(r)
-	if err != nil {
-		return err
-	}
+func (p portal) checkKeyStaysPrivate(r *web.Request, ep bus.Endpoint, format string) error {
 	secret, err := p.bus.RevealSecret(r.Context(), ep.Tenant, ep.ID)
 	if err == nil && p.publicKey(ep, secret) != "" && p.publicKey(bus.Endpoint{Format: format}, secret) == "" {
 		return web.Invalidf("format is %s, which does not sign with this endpoint's Ed25519 key; rotate to a shared secret of your own first", format)

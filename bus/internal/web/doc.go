@@ -11,6 +11,9 @@
 //
 // [NewAPI] serves routes alone. [NewSite] serves them with pages.
 //
+// A handler edits an endpoint through [UpdateEndpoint], which keeps its secrets from a
+// principal who may not have them.
+//
 // Nothing here knows the prefix that it is mounted under. Patterns start at the
 // mount point, and every link and redirect is relative.
 //

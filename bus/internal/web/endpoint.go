@@ -1,0 +1,91 @@
+package web
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/signer"
+)
+
+// mask is what a header's value or a private key reads. Left so, it keeps what is stored.
+const mask = "***"
+
+// UpdateEndpoint is [bus.Bus.UpdateEndpoint] for a principal, and with a change that
+// can refuse. Whoever receives an endpoint's requests learns the secrets in them, so
+// an edit that sends those somewhere new takes the scope [WebhooksSecrets].
+//
+// The edit is judged against the very revision that it replaces, and again if
+// someone else got in first.
+func UpdateEndpoint(ctx context.Context, b *bus.Bus, who Principal, id string, change func(*bus.Endpoint) error) (bus.Endpoint, error) {
+	ctx, abandon := context.WithCancel(ctx)
+	defer abandon()
+
+	var refusal error
+	updated, err := b.UpdateEndpoint(ctx, who.Tenant, id, func(ep *bus.Endpoint) {
+		edited := *ep
+		edited.Events, edited.Filter, edited.Headers = slices.Clone(ep.Events), maps.Clone(ep.Filter), maps.Clone(ep.Headers)
+		if refusal = change(&edited); refusal == nil && !who.Can(WebhooksSecrets) {
+			refusal = checkSecretsStay(ctx, b, *ep, edited)
+		}
+		if refusal != nil {
+			abandon() // Or the endpoint would be stored as it was, with a new UpdatedAt.
+			return
+		}
+		*ep = edited
+	})
+	if refusal != nil {
+		return bus.Endpoint{}, refusal
+	}
+	return updated, err
+}
+
+// checkSecretsStay refuses an edit after which an origin could learn or use a stored
+// secret that it could not before.
+func checkSecretsStay(ctx context.Context, b *bus.Bus, old, edited bus.Endpoint) error {
+	moved := origin(edited.URL) != origin(old.URL)
+	if kept := keptHeaders(edited); moved && len(kept) > 0 {
+		return Errorf(InsufficientScope, "url: the new origin would get the stored values of the endpoint's headers (%s); "+
+			"give them again, remove them, or get the scope %s", strings.Join(kept, ", "), WebhooksSecrets)
+	}
+	if moved && edited.TLS.Key == mask {
+		return Errorf(InsufficientScope, "url: the endpoint's client certificate would be used at a new origin; "+
+			"add another endpoint for it, or get the scope %s", WebhooksSecrets)
+	}
+
+	if edited.Secret != signer.Mask || !moved && edited.Format == old.Format {
+		return nil
+	}
+	switch sent, err := sendsSecret(ctx, b, edited); {
+	case err != nil || !sent:
+		return err
+	case moved:
+		return Errorf(InsufficientScope, "url: the new origin would get the endpoint's secret, which the format %s sends; "+
+			"add another endpoint for it, or get the scope %s", edited.Format, WebhooksSecrets)
+	}
+	return Errorf(InsufficientScope, "format is %s, which sends the endpoint's secret with each request; "+
+		"add another endpoint for it, or get the scope %s", edited.Format, WebhooksSecrets)
+}
+
+// origin returns a URL's scheme, host and port in one spelling. A URL that cannot be
+// parsed is an origin of its own.
+func origin(rawURL string) [3]string {
+	u, err := url.Parse(rawURL)
+	if err != nil {
+		return [3]string{rawURL}
+	}
+	defaultPort := "443"
+	if u.Scheme == "http" {
+		defaultPort = "80"
+	}
+	return [3]string{u.Scheme, strings.ToLower(u.Hostname()), cmp.Or(u.Port(), defaultPort)}
+}
+
+// keptHeaders returns the names of the headers whose stored values an edit keeps.
+func keptHeaders(edited bus.Endpoint) []string {
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(edited.Headers)), func(name string) bool { return edited.Headers[name] != mask })
+}
