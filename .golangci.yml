@@ -33,16 +33,39 @@ linters:
       rules:
         leaves:
           list-mode: lax
-          files: ["${base-path}/events/**", "${base-path}/signer/**", "${base-path}/retry/**", "${base-path}/internal/store/**", "!$test"]
+          files: ["${base-path}/events/**", "${base-path}/signer/**", "${base-path}/retry/**", "${base-path}/internal/store/record/**", "${base-path}/internal/store/sqldb/**", "!$test"]
           allow:
             - github.com/hookbus/hookbus/signer/internal/
           deny:
             - { pkg: github.com/hookbus/hookbus, desc: this package depends on no other of hookbus }
+        store:
+          list-mode: lax
+          files: ["${base-path}/internal/store/**", "!$test"]
+          allow:
+            - github.com/hookbus/hookbus/internal/store/
+          deny:
+            - { pkg: github.com/hookbus/hookbus, desc: the store knows only its own parts }
+        scheduler:
+          list-mode: strict
+          files: ["${base-path}/bus/internal/schedule/*.go", "!$test"]
+          allow:
+            - cmp$
+            - container/
+            - iter$
+            - maps$
+            - math$
+            - slices$
+            - time$
+            - golang.org/x/time/rate$
+            - github.com/hookbus/hookbus/bus/internal/filter$
+            - github.com/hookbus/hookbus/bus/internal/lease$
+            - github.com/hookbus/hookbus/events$
+            - github.com/hookbus/hookbus/internal/store/record$
         outbox:
           list-mode: lax
           files: ["${base-path}/outbox/**", "!$test"]
           allow:
-            - github.com/hookbus/hookbus/internal/store$
+            - github.com/hookbus/hookbus/internal/store
             - github.com/hookbus/hookbus/outbox$
           deny:
             - { pkg: github.com/hookbus/hookbus, desc: a store knows only its records }
@@ -59,7 +82,7 @@ linters:
           allow:
             - github.com/hookbus/hookbus/bus/internal/
             - github.com/hookbus/hookbus/events$
-            - github.com/hookbus/hookbus/internal/store$
+            - github.com/hookbus/hookbus/internal/store
             - github.com/hookbus/hookbus/outbox$
             - github.com/hookbus/hookbus/retry$
             - github.com/hookbus/hookbus/signer$
@@ -73,7 +96,7 @@ linters:
             - github.com/hookbus/hookbus/bus$
             - github.com/hookbus/hookbus/bus/internal/web$
             - github.com/hookbus/hookbus/events$
-            - github.com/hookbus/hookbus/internal/store$
+            - github.com/hookbus/hookbus/internal/store
             - github.com/hookbus/hookbus/outbox$
             - github.com/hookbus/hookbus/retry$
             - github.com/hookbus/hookbus/signer$

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
 )
 
 // Tally counts the attempts at one endpoint that began in one hour.
@@ -27,7 +27,7 @@ func (b *Bus) Activity(ctx context.Context, tenant string, since, until time.Tim
 	if err := cmp.Or(checkTenant(tenant), checkPeriod(since, until)); err != nil {
 		return nil, err
 	}
-	records, err := b.store.Tallies(ctx, tenant, store.TimeOf(since), cmp.Or(store.TimeOf(until), store.Never))
+	records, err := b.store.Log().Tallies(ctx, tenant, record.TimeOf(since), cmp.Or(record.TimeOf(until), record.Never))
 	if err != nil {
 		return nil, fmt.Errorf("read the tallies: %w", err)
 	}
@@ -42,11 +42,11 @@ func (b *Bus) Activity(ctx context.Context, tenant string, since, until time.Tim
 // for a long period: that of one endpoint, or if endpointID is empty the sum of all.
 // An id that is not the tenant's has none.
 func (b *Bus) TotalActivity(ctx context.Context, tenant, endpointID string, since, until time.Time) ([]Tally, error) {
-	endpoint, ok := store.ParseEndpointID(endpointID)
+	endpoint, ok := record.ParseEndpointID(endpointID)
 	if err := cmp.Or(checkTenant(tenant), checkPeriod(since, until)); err != nil || !ok && endpointID != "" {
 		return nil, err
 	}
-	records, err := b.store.Totals(ctx, tenant, endpoint, store.TimeOf(since), cmp.Or(store.TimeOf(until), store.Never))
+	records, err := b.store.Log().Totals(ctx, tenant, endpoint, record.TimeOf(since), cmp.Or(record.TimeOf(until), record.Never))
 	if err != nil {
 		return nil, fmt.Errorf("read the tallies: %w", err)
 	}

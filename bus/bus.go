@@ -8,6 +8,7 @@ import (
 	"github.com/hookbus/hookbus/bus/internal/telemetry"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/outbox"
 )
 
@@ -20,11 +21,12 @@ type Bus struct {
 	registry  registry
 	telemetry *telemetry.Telemetry
 	// guard checks URLs, and never sends.
-	guard *egress.Client
+	guard  *egress.Client
+	claims *claims
 
 	mu       sync.Mutex
 	running  *run
-	handlers map[store.EndpointID]*handler
+	handlers map[record.EndpointID]*handler
 }
 
 // New returns a Bus. It does no I/O and starts no goroutine.
@@ -42,8 +44,9 @@ func New(config Config) (*Bus, error) {
 	}
 	b := &Bus{
 		config: config.withDefaults(), store: (*store.Store)(config.Store), catalog: catalog, registry: registry,
-		guard: egress.New(config.egress()), handlers: make(map[store.EndpointID]*handler),
+		guard: egress.New(config.egress()), handlers: make(map[record.EndpointID]*handler),
 	}
+	b.claims = newClaims(b.store)
 	if b.telemetry, err = telemetry.New(b.store, config.TracerProvider, config.MeterProvider); err != nil {
 		return nil, invalidf("Config.MeterProvider: %w", err)
 	}

@@ -22,7 +22,7 @@ import (
 )
 
 // Config configures a Bus. Processes that share a store should agree on Events,
-// Formats, Policies, MaxInFlight and Retention.
+// Formats, Policies and MaxInFlight.
 type Config struct {
 	// Store is the outbox. It is required.
 	Store *outbox.Store
@@ -72,7 +72,9 @@ type Config struct {
 	// payload. The default is 8192.
 	MaxInFlight int
 	// Retention is how long events and their log are kept once they have nothing
-	// pending. The default is 30 days; a negative value keeps them for ever.
+	// pending. A negative value keeps them for ever. The longest that a running process
+	// has set counts for all, and for a day after that process has stopped. If none has
+	// ever set it, it is 30 days.
 	Retention time.Duration
 	// ShutdownTimeout is how long [Bus.Run] lets attempts finish once its context
 	// has ended. The default is 15 seconds.
@@ -106,7 +108,6 @@ func (c Config) egress() egress.Config {
 func (c Config) withDefaults() Config {
 	c.Logger = cmp.Or(c.Logger, slog.Default())
 	c.MaxInFlight = cmp.Or(c.MaxInFlight, 8192)
-	c.Retention = cmp.Or(c.Retention, 30*24*time.Hour)
 	c.ShutdownTimeout = cmp.Or(c.ShutdownTimeout, 15*time.Second)
 	return c
 }

@@ -7,7 +7,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/history"
+	"github.com/hookbus/hookbus/internal/store/record"
 )
 
 // DeliveryStatus is how a delivery stands.
@@ -38,7 +39,8 @@ type Delivery struct {
 	PublishedAt time.Time
 
 	Status DeliveryStatus
-	// Reason says why a failed delivery was given up.
+	// Reason says why a failed delivery was given up. On a pending one, it says what the
+	// process that it was last given to lacks to make an attempt.
 	Reason string
 	// NextAttemptAt is when a pending delivery is, or was, due. It is zero while an
 	// earlier event holds its ordering key.
@@ -95,7 +97,7 @@ func (b *Bus) Deliveries(ctx context.Context, query DeliveryQuery) (DeliveryPage
 	}
 	size := q.Limit
 	q.Limit++ // to learn whether there is another page
-	records, err := b.store.Deliveries(ctx, q)
+	records, err := b.store.Log().Deliveries(ctx, q)
 	if err != nil {
 		return DeliveryPage{}, fmt.Errorf("read the log: %w", err)
 	}
@@ -104,36 +106,36 @@ func (b *Bus) Deliveries(ctx context.Context, query DeliveryQuery) (DeliveryPage
 		records, page.NextCursor = records[:size], records[size-1].ID()
 	}
 	page.Deliveries = make([]Delivery, len(records))
-	for i, record := range records {
-		page.Deliveries[i] = deliveryOf(record, query.Subscriber)
+	for i, stored := range records {
+		page.Deliveries[i] = deliveryOf(stored, query.Subscriber)
 	}
 	return page, nil
 }
 
-func (q DeliveryQuery) parse() (store.Query, error) {
-	parsed := store.Query{
-		Tenant: q.Tenant, EventID: q.EventID, Type: q.Type, Status: store.Status(q.Status),
-		Since: store.TimeOf(q.Since), Until: store.TimeOf(q.Until), Limit: cmp.Or(q.Limit, defaultPageSize),
+func (q DeliveryQuery) parse() (history.Query, error) {
+	parsed := history.Query{
+		Tenant: q.Tenant, EventID: q.EventID, Type: q.Type, Status: record.Status(q.Status),
+		Since: record.TimeOf(q.Since), Until: record.TimeOf(q.Until), Limit: cmp.Or(q.Limit, defaultPageSize),
 	}
 	var ok bool
-	if parsed.Endpoint, ok = store.ParseEndpointID(q.EndpointID); !ok && q.EndpointID != "" {
+	if parsed.Endpoint, ok = record.ParseEndpointID(q.EndpointID); !ok && q.EndpointID != "" {
 		return parsed, invalidf("endpointId %.80q is not the id of an endpoint", q.EndpointID)
 	}
 	if q.Subscriber != "" {
 		if q.EndpointID != "" {
 			return parsed, invalidf("a query names an endpoint or a subscriber, not both")
 		}
-		parsed.Endpoint = store.SubscriberID(q.Subscriber)
+		parsed.Endpoint = record.SubscriberID(q.Subscriber)
 	}
 	if q.Subscriber == "" || q.Tenant != "" {
 		if err := checkTenant(q.Tenant); err != nil {
 			return parsed, err
 		}
 	}
-	if parsed.Before, ok = store.ParseKey(q.Cursor); !ok && q.Cursor != "" {
+	if parsed.Before, ok = record.ParseKey(q.Cursor); !ok && q.Cursor != "" {
 		return parsed, invalidf("cursor %.80q is not from a page of the log", q.Cursor)
 	}
-	if q.EventID != "" && !store.IsEventID(q.EventID) {
+	if q.EventID != "" && !record.IsEventID(q.EventID) {
 		return parsed, invalidf("eventId %.80q is not the id of an event", q.EventID)
 	}
 	switch q.Status {
@@ -158,46 +160,46 @@ func checkPeriod(since, until time.Time) error {
 // Delivery returns one of a tenant's deliveries, with its payload. It may be a
 // subscriber's, which is not for that tenant's eyes.
 func (b *Bus) Delivery(ctx context.Context, tenant, id string) (Delivery, error) {
-	record, err := b.delivery(ctx, tenant, id)
+	stored, err := b.delivery(ctx, tenant, id)
 	if err != nil {
 		return Delivery{}, err
 	}
-	found, err := b.store.Events(ctx, []string{record.EventID})
+	found, err := b.store.Events(ctx, []string{stored.EventID})
 	if err == nil && len(found) == 0 {
 		err = ErrNotFound
 	}
 	if err != nil {
 		return Delivery{}, fmt.Errorf("the event of delivery %s: %w", id, err)
 	}
-	var subscriber store.Endpoint
-	if record.Endpoint.IsSubscriber() {
-		if subscriber, err = b.store.Endpoint(ctx, record.Endpoint); err != nil {
+	var subscriber record.Endpoint
+	if stored.Endpoint.IsSubscriber() {
+		if subscriber, err = b.store.Endpoint(ctx, stored.Endpoint); err != nil {
 			return Delivery{}, fmt.Errorf("the subscriber of delivery %s: %w", id, err)
 		}
 	}
-	d := deliveryOf(record, subscriber.Subscriber)
+	d := deliveryOf(stored, subscriber.Subscriber)
 	d.Payload = found[0].Payload
 	return d, nil
 }
 
-func (b *Bus) delivery(ctx context.Context, tenant, id string) (store.Delivery, error) {
+func (b *Bus) delivery(ctx context.Context, tenant, id string) (history.Delivery, error) {
 	if err := checkTenant(tenant); err != nil {
-		return store.Delivery{}, err
+		return history.Delivery{}, err
 	}
-	record, err := store.Delivery{}, ErrNotFound
-	if key, ok := store.ParseKey(id); ok {
-		record, err = b.store.Delivery(ctx, tenant, key)
+	stored, err := history.Delivery{}, ErrNotFound
+	if key, ok := record.ParseKey(id); ok {
+		stored, err = b.store.Log().Delivery(ctx, tenant, key)
 	}
 	if err != nil {
-		return store.Delivery{}, fmt.Errorf("delivery %.80q: %w", id, err)
+		return history.Delivery{}, fmt.Errorf("delivery %.80q: %w", id, err)
 	}
-	return record, nil
+	return stored, nil
 }
 
-func deliveryOf(r store.Delivery, subscriber string) Delivery {
+func deliveryOf(r history.Delivery, subscriber string) Delivery {
 	d := Delivery{
 		ID: r.ID(), Tenant: r.Tenant, EventID: r.EventID, Subscriber: subscriber, Type: r.Type,
-		PublishedAt: store.PublishedAt(r.EventID).UTC(),
+		PublishedAt: record.PublishedAt(r.EventID).UTC(),
 		Status:      DeliveryStatus(r.Status), Reason: r.Reason, NextAttemptAt: r.NextAttemptAt.UTC(),
 		Attempts: make([]Attempt, len(r.Attempts)),
 	}

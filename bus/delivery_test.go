@@ -99,7 +99,7 @@ func TestRetentionIsThirtyDaysAndSparesPendingWork(t *testing.T) {
 	})
 }
 
-func TestPruningWorksInBatchesOnEachStore(t *testing.T) {
+func TestPruningSparesWhatIsPendingOnEachStore(t *testing.T) {
 	onEachStore(t, func(t *testing.T, w world) {
 		b := rig.Start(t, w.config)
 		b.Add(bus.Endpoint{URL: w.rx.On("/", rig.FailFirst(1)), Events: []string{"payment.*"}, Policy: rig.Quick})
@@ -110,9 +110,8 @@ func TestPruningWorksInBatchesOnEachStore(t *testing.T) {
 		b.Stop()
 		unserved := b.Send(events.PaymentConfirmed{})
 
-		core, batches := (*store.Store)(w.config.Store), 0
-		b.Check(core.Prune(t.Context(), core.Now().Add(time.Second), func() { batches++ }))
-		equal(t, "batches", batches, 3)
+		core := (*store.Store)(w.config.Store)
+		b.Check(core.Prune(t.Context(), core.Now().Add(time.Second)))
 		equal(t, "events", b.Count("hookbus_events"), 2)
 		equal(t, "log rows", b.Count("hookbus_deliveries")+b.Count("hookbus_attempts"), 0)
 		b.Start().AwaitEvent(unserved, bus.DeliverySucceeded)

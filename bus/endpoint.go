@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/signer"
 )
 
@@ -93,28 +94,28 @@ func (b *Bus) AddEndpoint(ctx context.Context, ep Endpoint) (Endpoint, error) {
 	if err := checkTenant(ep.Tenant); err != nil {
 		return Endpoint{}, err
 	}
-	record := store.Endpoint{ID: store.NewEndpointID(), Tenant: ep.Tenant}
+	stored := record.Endpoint{ID: record.NewEndpointID(), Tenant: ep.Tenant}
 	ep.Secret = cmp.Or(ep.Secret, signer.NewSecret())
-	if err := b.apply(&record, ep); err != nil {
+	if err := b.apply(&stored, ep); err != nil {
 		return Endpoint{}, err
 	}
-	if _, err := b.store.AddEndpoint(ctx, &record); errors.Is(err, store.ErrTooManyEndpoints) {
+	if err := b.store.AddEndpoint(ctx, &stored); errors.Is(err, store.ErrTooManyEndpoints) {
 		return Endpoint{}, invalidf("%w: %w", ErrTooLarge, err)
 	} else if err != nil {
 		return Endpoint{}, fmt.Errorf("add an endpoint: %w", err)
 	}
-	added := endpointOf(&record, 0)
-	added.Secret = record.Secrets.Current
+	added := endpointOf(&stored, 0)
+	added.Secret = stored.Secrets.Current
 	return added, nil
 }
 
 // Endpoint returns one of a tenant's endpoints.
 func (b *Bus) Endpoint(ctx context.Context, tenant, id string) (Endpoint, error) {
-	record, err := b.endpoint(ctx, tenant, id)
+	stored, err := b.endpoint(ctx, tenant, id)
 	if err != nil {
 		return Endpoint{}, err
 	}
-	return only(b.describe(ctx, tenant, record))
+	return only(b.describe(ctx, tenant, stored))
 }
 
 // Endpoints returns a tenant's endpoints, oldest first.
@@ -139,72 +140,73 @@ func (b *Bus) Endpoints(ctx context.Context, tenant string) ([]Endpoint, error) 
 //
 //	b.UpdateEndpoint(ctx, tenant, id, func(ep *bus.Endpoint) { ep.Status = bus.EndpointPaused })
 func (b *Bus) UpdateEndpoint(ctx context.Context, tenant, id string, change func(*Endpoint)) (Endpoint, error) {
-	record, err := b.update(ctx, tenant, id, func(record *store.Endpoint) error {
-		ep := endpointOf(record, 0)
+	stored, err := b.update(ctx, tenant, id, func(stored *record.Endpoint) error {
+		ep := endpointOf(stored, 0)
 		change(&ep)
 		if ep.ID != id || ep.Tenant != tenant {
 			return invalidf("an endpoint's ID and Tenant cannot be changed")
 		}
-		return b.apply(record, ep)
+		return b.apply(stored, ep)
 	})
 	if err != nil {
 		return Endpoint{}, err
 	}
-	return only(b.describe(ctx, tenant, record))
+	return only(b.describe(ctx, tenant, stored))
 }
 
 // DeleteEndpoint deletes one of a tenant's endpoints, with its secrets. Its pending
 // deliveries fail, and its part of the log stays until that is pruned.
 func (b *Bus) DeleteEndpoint(ctx context.Context, tenant, id string) error {
-	_, err := b.update(ctx, tenant, id, func(record *store.Endpoint) error {
-		record.Delete()
+	_, err := b.update(ctx, tenant, id, func(stored *record.Endpoint) error {
+		stored.Delete()
 		return nil
 	})
 	return err
 }
 
 // endpoint returns the record of one of a tenant's endpoints.
-func (b *Bus) endpoint(ctx context.Context, tenant, id string) (store.Endpoint, error) {
+func (b *Bus) endpoint(ctx context.Context, tenant, id string) (record.Endpoint, error) {
 	if err := checkTenant(tenant); err != nil {
-		return store.Endpoint{}, err
+		return record.Endpoint{}, err
 	}
-	record, err := store.Endpoint{}, ErrNotFound
-	if n, ok := store.ParseEndpointID(id); ok {
-		record, err = b.store.Endpoint(ctx, n)
+	stored, err := record.Endpoint{}, ErrNotFound
+	if n, ok := record.ParseEndpointID(id); ok {
+		stored, err = b.store.Endpoint(ctx, n)
 	}
-	if err == nil && (record.Tenant != tenant || record.Status == store.Deleted) {
+	if err == nil && (stored.Tenant != tenant || stored.Status == record.Deleted) {
 		err = ErrNotFound
 	}
 	if err != nil {
-		return store.Endpoint{}, fmt.Errorf("endpoint %.80q: %w", id, err)
+		return record.Endpoint{}, fmt.Errorf("endpoint %.80q: %w", id, err)
 	}
-	return record, nil
+	return stored, nil
 }
 
-func (b *Bus) update(ctx context.Context, tenant, id string, change func(*store.Endpoint) error) (store.Endpoint, error) {
-	record, err := b.endpoint(ctx, tenant, id)
+func (b *Bus) update(ctx context.Context, tenant, id string, change func(*record.Endpoint) error) (record.Endpoint, error) {
+	stored, err := b.endpoint(ctx, tenant, id)
 	if err != nil {
-		return store.Endpoint{}, err
+		return record.Endpoint{}, err
 	}
-	return b.store.UpdateEndpoint(ctx, record.ID, func(record *store.Endpoint) ([]store.Event, error) {
-		return nil, change(record)
-	})
+	return b.store.UpdateEndpoint(ctx, stored.ID, change)
 }
 
-func (b *Bus) describe(ctx context.Context, tenant string, records ...store.Endpoint) ([]Endpoint, error) {
+func (b *Bus) describe(ctx context.Context, tenant string, records ...record.Endpoint) ([]Endpoint, error) {
 	failingSince, err := b.store.FailingSince(ctx, tenant)
 	if err != nil {
 		return nil, fmt.Errorf("read which endpoints are failing: %w", err)
 	}
 	endpoints := make([]Endpoint, len(records))
 	for i := range records {
+		if err := records[i].Unreadable; err != nil {
+			return nil, fmt.Errorf("endpoint %v: %w", records[i].ID, err)
+		}
 		endpoints[i] = endpointOf(&records[i], failingSince[records[i].ID])
 	}
 	return endpoints, nil
 }
 
 // endpointOf returns a record as callers see it, with its secrets masked.
-func endpointOf(r *store.Endpoint, failingSince store.Time) Endpoint {
+func endpointOf(r *record.Endpoint, failingSince record.Time) Endpoint {
 	if failingSince < r.TrustedSince {
 		failingSince = 0
 	}

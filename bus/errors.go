@@ -6,7 +6,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus/internal/egress"
 	"github.com/hookbus/hookbus/events"
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
 )
 
 // The errors of this package wrap these, with the details. Test for them with
@@ -27,7 +27,7 @@ var (
 	ErrTooLarge = events.ErrTooLarge
 
 	// ErrNotFound is returned for an id that names nothing of the given tenant's.
-	ErrNotFound = store.ErrNotFound
+	ErrNotFound = record.ErrNotFound
 	// ErrDisabled is returned on asking to send to an endpoint that is disabled.
 	ErrDisabled = errors.New("the endpoint is disabled")
 )

@@ -1,7 +1,6 @@
 package bus_test
 
 import (
-	"bytes"
 	"errors"
 	"net/http"
 	"strconv"
@@ -14,7 +13,6 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/internal/testing/rig"
-	"github.com/hookbus/hookbus/outbox"
 )
 
 func startLeader(t *testing.T, config bus.Config) *rig.Rig {
@@ -35,23 +33,33 @@ func TestASlowRelayIsNotDeposed(t *testing.T) {
 			CREATE VIEW hookbus_failing AS SELECT * FROM failing WHERE pg_sleep(5) IS NOT NULL`)
 		b.Check(err)
 		b.Start()
-		rig.Start(t, w.process())
+		other := rig.Start(t, w.process())
 
 		b.AwaitEvent(id, bus.DeliverySucceeded)
-		equal(t, "relays in their first term", b.Count("hookbus_relay WHERE term = 1"), 1)
+		equal(t, "terms", strings.Count(b.Log()+other.Log(), "leading the relay"), 1)
 	})
 }
 
 func TestARelayThatKeepsFailingGivesUpTheLead(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		w.config.NoDispatch = true
-		keyless := startLeader(t, w.config)
-		w.config.Store, w.config.NoDispatch = w.db.Open(outbox.MasterKey(bytes.Repeat([]byte{1}, 32))), false
+	onPostgres(t, func(t *testing.T, w world) {
+		// The first relay's connections cannot write to the queue.
+		_, err := w.config.Store.DB().ExecContext(t.Context(), `
+			CREATE FUNCTION refuse() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+				IF current_setting('application_name') = 'failing' THEN RAISE insufficient_privilege; END IF;
+				RETURN NULL;
+			END $$;
+			CREATE TRIGGER refuse BEFORE INSERT ON hookbus_queue EXECUTE FUNCTION refuse()`)
+		if err != nil {
+			t.Fatal(err)
+		}
+		first := w
+		first.db.Source += "&application_name=failing"
+		failing := startLeader(t, first.process())
 		b := rig.Start(t, w.config)
 		b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
 
 		b.AwaitEvent(b.Send(rig.Note{}), bus.DeliverySucceeded)
-		equal(t, "the first relay failed", strings.Contains(keyless.Log(), "cannot use the store"), true)
+		equal(t, "the first relay failed", strings.Contains(failing.Log(), "cannot use the store"), true)
 	})
 }
 

@@ -14,7 +14,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus/internal/dispatch"
 	"github.com/hookbus/hookbus/events"
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
 )
 
 // Permanent marks a subscriber's error as one that no retry will mend: the
@@ -40,6 +40,11 @@ type permanentError struct{ error }
 
 func (e permanentError) Unwrap() error { return e.error }
 
+// declineError says that this process cannot take an event, though another version may.
+type declineError struct{ error }
+
+func (e declineError) Unwrap() error { return e.error }
+
 type retryAfterError struct {
 	error
 	wait time.Duration
@@ -56,7 +61,7 @@ type handler struct {
 // call is what the innermost function needs beyond the message. It travels
 // through the middleware in the message's context.
 type call struct {
-	event   *store.Event
+	event   *record.Event
 	attempt int
 }
 
@@ -84,7 +89,7 @@ func (b *Bus) callSubscriber(ctx context.Context, req dispatch.Request) dispatch
 	b.mu.Unlock()
 	// During a deployment, processes may disagree on what a name subscribes to.
 	if h == nil || !slices.ContainsFunc(h.patterns, func(p string) bool { return events.Match(p, e.Type) }) {
-		return dispatch.Response{Err: fmt.Errorf("this process has no handler for %s under the name %q", e.Type, name)}
+		return dispatch.Response{Err: fmt.Errorf("this process has no handler for %s under the name %q", e.Type, name), Declined: true}
 	}
 
 	msg := message.NewMessageWithContext(context.WithValue(ctx, callKey{}, call{e, req.Attempt}), e.ID, bytes.Clone(e.Payload))
@@ -120,6 +125,7 @@ func responseOf(err error) dispatch.Response {
 		return dispatch.Response{}
 	}
 	_, permanent := errors.AsType[permanentError](err)
+	_, declined := errors.AsType[declineError](err)
 	later, _ := errors.AsType[retryAfterError](err)
-	return dispatch.Response{Err: fmt.Errorf("%w", err), Permanent: permanent, RetryAfter: later.wait}
+	return dispatch.Response{Err: fmt.Errorf("%w", err), Permanent: permanent, Declined: declined, RetryAfter: later.wait}
 }

@@ -7,6 +7,9 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/queue"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 	"github.com/hookbus/hookbus/transport"
 )
 
@@ -15,9 +18,13 @@ var (
 	errStalled = errors.New("work that was handed to the broker is not reaching a dispatcher")
 )
 
+// healthTimeout is how long Health waits for the database.
+const healthTimeout = 5 * time.Second
+
 // Health says whether a bus is delivering. A nil error means that the part works.
 type Health struct {
-	// Store is why the database cannot be read.
+	// Store is why this process cannot use the database. While it cannot write, it takes
+	// no work.
 	Store error
 	// Broker is why this process cannot use the broker, or says that work which went
 	// into the broker is not coming out in any process.
@@ -27,23 +34,24 @@ type Health struct {
 	// OldestDue is how long the longest-waiting work has been due. Retries that are
 	// not yet due do not count, nor do the deliveries of a paused endpoint.
 	OldestDue time.Duration
+	// Held is why some deliveries are held up while the rest go on: a process lacks what
+	// they need, such as a handler or the master key, or the database refuses their rows.
+	Held error
 }
 
 // Err returns the errors of all parts together, or nil if all work.
-func (h Health) Err() error { return errors.Join(h.Store, h.Broker, h.Relay) }
+func (h Health) Err() error { return errors.Join(h.Store, h.Broker, h.Relay, h.Held) }
 
 // Health checks the store, the broker and the relay.
 func (b *Bus) Health(ctx context.Context) Health {
-	var h Health
-	progress, err := b.store.Progress(ctx)
-	switch {
-	case err != nil:
-		h.Store = fmt.Errorf("store: %w", err)
-	case !progress.Led:
+	progress, err := b.progress(ctx)
+	h := Health{Store: err, OldestDue: progress.OldestDue}
+	if err == nil && !progress.Led {
 		h.Relay = errNoRelay
 	}
-	h.OldestDue = progress.OldestDue
-
+	if cause := cmp.Or(progress.Refused, progress.Declined); cause != "" {
+		h.Held = errors.New(cause)
+	}
 	if checker, ok := b.config.Transport.(transport.Checker); ok {
 		h.Broker = checker.Check(ctx)
 	}
@@ -51,13 +59,33 @@ func (b *Bus) Health(ctx context.Context) Health {
 	r := b.running
 	b.mu.Unlock()
 	if r != nil {
+		h.Store = cmp.Or(h.Store, r.relay.StoreErr(), r.dispatcher.StoreErr())
 		h.Broker = cmp.Or(h.Broker, r.relay.BrokerErr(), r.dispatcher.BrokerErr())
 	}
 	if h.Broker == nil && progress.Stalled {
 		h.Broker = errStalled
 	}
-	if h.Broker != nil {
-		h.Broker = fmt.Errorf("broker: %w", h.Broker)
-	}
+	h.Store, h.Broker, h.Held = prefixed("store", h.Store), prefixed("broker", h.Broker), prefixed("some deliveries are held", h.Held)
 	return h
+}
+
+func (b *Bus) progress(ctx context.Context) (queue.Progress, error) {
+	ctx, cancel := context.WithTimeout(sqldb.WithPriority(ctx), healthTimeout)
+	defer cancel()
+	state, err := b.store.ReadState(ctx)
+	if err != nil {
+		return queue.Progress{}, err
+	}
+	progress, err := b.store.Queue().Progress(ctx)
+	if err == nil && state.ReadOnly {
+		err = store.ErrReadOnly
+	}
+	return progress, err
+}
+
+func prefixed(prefix string, err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("%s: %w", prefix, err)
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/outbox"
 )
 
@@ -101,7 +102,7 @@ func (b *Bus) PublishBatchTx(ctx context.Context, tx outbox.Tx, batch []Publicat
 	if tx == nil || tx == (*sql.Tx)(nil) {
 		return nil, invalidf("the transaction is nil (to publish without one, use Publish)")
 	}
-	return b.publish(ctx, batch, func(ctx context.Context, records []store.Event) error {
+	return b.publish(ctx, batch, func(ctx context.Context, records []record.Event) error {
 		return b.store.AppendTx(ctx, tx, records)
 	})
 }
@@ -114,14 +115,14 @@ func only[T any](results []T, err error) (result T, _ error) {
 	return results[0], nil
 }
 
-func (b *Bus) publish(ctx context.Context, batch []Publication, write func(context.Context, []store.Event) error) ([]string, error) {
+func (b *Bus) publish(ctx context.Context, batch []Publication, write func(context.Context, []record.Event) error) ([]string, error) {
 	if len(batch) == 0 {
 		return nil, nil
 	}
 	if len(batch) > maxBatchEvents {
 		return nil, invalidf("%w: the batch has %d events, and the limit is %d", ErrTooLarge, len(batch), maxBatchEvents)
 	}
-	records := make([]store.Event, 0, len(batch))
+	records := make([]record.Event, 0, len(batch))
 	// places says where each publication is among the records, which hold twins too.
 	places := make([]int, len(batch))
 	size := 0
@@ -153,7 +154,7 @@ func (b *Bus) publish(ctx context.Context, batch []Publication, write func(conte
 
 // appendRecords checks a publication and appends its event, and then its twin if
 // it has one.
-func (b *Bus) appendRecords(records []store.Event, p Publication) ([]store.Event, error) {
+func (b *Bus) appendRecords(records []record.Event, p Publication) ([]record.Event, error) {
 	var o publishOptions
 	for _, apply := range p.Options {
 		apply(&o)
@@ -169,9 +170,9 @@ func (b *Bus) appendRecords(records []store.Event, p Publication) ([]store.Event
 		return nil, err
 	}
 
-	e := store.Event{
+	e := record.Event{
 		Tenant: p.Tenant, Agent: cmp.Or(o.agent, encoded.Agent), Type: encoded.Type, Payload: encoded.Data,
-		OrderingKey: o.orderingKey, IdempotencyKey: o.idempotencyKey, OccurredAt: store.TimeOf(o.occurredAt),
+		OrderingKey: o.orderingKey, IdempotencyKey: o.idempotencyKey, OccurredAt: record.TimeOf(o.occurredAt),
 		Local: o.local, Source: o.source,
 	}
 	if o.received {

@@ -14,6 +14,7 @@ import (
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/internal/lease"
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/transport"
 )
@@ -80,8 +81,8 @@ func TestALateOutcomeCannotOverwriteANewerOne(t *testing.T) {
 
 		// The worker that had the first lease wakes up in another process.
 		core := (*store.Store)(w.config.Store)
-		b.Check(core.Report(t.Context(), []store.Outcome{{
-			Lease: first.Leases[0].Number, Status: store.Failed, Reason: "late", Attempt: store.Attempt{Number: 1, At: core.Now()},
+		b.Check(core.Queue().Report(t.Context(), []record.Outcome{{
+			Lease: first.Leases[0].Number, Status: record.Failed, Reason: "late", Attempt: record.Attempt{Number: 1, At: core.Now()},
 		}}))
 		pass(time.Second)
 		equal(t, "unread reports", b.Count("hookbus_reports"), 0)
@@ -146,7 +147,7 @@ func TestAMalformedMessageIsLoggedAndDropped(t *testing.T) {
 		b := rig.Start(t, w.config)
 		b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
 		synctest.Wait()
-		topic := lease.Topic((*store.Store)(w.config.Store).ID(), 0)
+		topic := lease.Topic((*store.Store)(w.config.Store).State().ID, 0)
 		for _, payload := range []string{"", "\x01\xff", `{"from":"a later version"}`} {
 			b.Check(w.broker.Publish(topic, message.NewMessage(payload, []byte(payload))))
 		}

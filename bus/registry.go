@@ -7,7 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/bus/internal/lease"
+	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/retry"
 	"github.com/hookbus/hookbus/signer"
 )
@@ -65,28 +66,30 @@ func lookUp[T any](kind string, byName map[string]T, name string) (T, error) {
 	return v, nil
 }
 
-func (r registry) format(ep *store.Endpoint) (signer.Format, error) {
+func (r registry) format(ep *record.Endpoint) (signer.Format, error) {
 	return lookUp("format", r.formats, ep.Format)
 }
 
-// policy returns an endpoint's policy. If this process does not know it, as during
-// a deployment, the standard one comes with the error, to retry that by.
-func (r registry) policy(ep *store.Endpoint) (retry.Policy, error) {
+// policy returns an endpoint's policy, which during a deployment this process may not know.
+func (r registry) policy(ep *record.Endpoint) (retry.Policy, error) {
 	name := ep.Policy
-	if name == "" {
+	if name == "" && ep.ID.IsSubscriber() {
 		name = standard
-		if f, ok := r.formats[ep.Format]; ok {
-			name = f.Policy()
+	} else if name == "" {
+		format, err := r.format(ep)
+		if err != nil {
+			return retry.Policy{}, err
 		}
+		name = format.Policy()
 	}
-	p, err := lookUp("policy", r.policies, name)
-	if err != nil {
-		p = r.policies[standard]
-	}
-	return p, err
+	return lookUp("policy", r.policies, name)
 }
 
-func (r registry) timeout(ep *store.Endpoint) time.Duration {
-	p, _ := r.policy(ep)
+// timeout returns the longest that an attempt at an endpoint may take, in any process.
+func (r registry) timeout(ep *record.Endpoint) time.Duration {
+	p, err := r.policy(ep)
+	if err != nil {
+		return lease.MaxTimeout
+	}
 	return p.Timeout
 }

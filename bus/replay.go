@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
 )
 
 // Replay sends one of a tenant's deliveries again, whatever its status, once for
@@ -19,9 +19,9 @@ func (b *Bus) Replay(ctx context.Context, tenant, deliveryID string) error {
 	if err != nil {
 		return err
 	}
-	record, err := b.store.Endpoint(ctx, delivery.Endpoint)
+	stored, err := b.store.Endpoint(ctx, delivery.Endpoint)
 	if err == nil {
-		err = checkOpen(record)
+		err = checkOpen(stored)
 	}
 	if err == nil {
 		err = b.store.Replay(ctx, delivery.Key)
@@ -37,27 +37,27 @@ func (b *Bus) Replay(ctx context.Context, tenant, deliveryID string) error {
 // to until. A zero time is no bound. It returns how many deliveries are pending
 // again, even with an error.
 func (b *Bus) ReplayFailed(ctx context.Context, tenant, endpointID string, since, until time.Time) (int, error) {
-	record, err := b.endpoint(ctx, tenant, endpointID)
+	stored, err := b.endpoint(ctx, tenant, endpointID)
 	if err != nil {
 		return 0, err
 	}
-	return b.replayFailed(ctx, record, since, until)
+	return b.replayFailed(ctx, stored, since, until)
 }
 
 // ReplaySubscriber is [Bus.ReplayFailed] for a subscriber, across all tenants.
 func (b *Bus) ReplaySubscriber(ctx context.Context, name string, since, until time.Time) (int, error) {
-	record, err := b.store.Endpoint(ctx, store.SubscriberID(name))
+	stored, err := b.store.Endpoint(ctx, record.SubscriberID(name))
 	if err != nil {
 		return 0, fmt.Errorf("subscriber %.80q: %w", name, err)
 	}
-	return b.replayFailed(ctx, record, since, until)
+	return b.replayFailed(ctx, stored, since, until)
 }
 
-func (b *Bus) replayFailed(ctx context.Context, record store.Endpoint, since, until time.Time) (int, error) {
-	if err := cmp.Or(checkPeriod(since, until), checkOpen(record)); err != nil {
+func (b *Bus) replayFailed(ctx context.Context, stored record.Endpoint, since, until time.Time) (int, error) {
+	if err := cmp.Or(checkPeriod(since, until), checkOpen(stored)); err != nil {
 		return 0, err
 	}
-	n, err := b.store.ReplayFailed(ctx, record.ID, store.TimeOf(since), cmp.Or(store.TimeOf(until), store.Never))
+	n, err := b.store.ReplayFailed(ctx, stored.ID, record.TimeOf(since), cmp.Or(record.TimeOf(until), record.Never))
 	if err != nil {
 		err = fmt.Errorf("replay: %w", err)
 	}
@@ -65,11 +65,11 @@ func (b *Bus) replayFailed(ctx context.Context, record store.Endpoint, since, un
 }
 
 // checkOpen reports why nothing can be sent to an endpoint, now or after a pause.
-func checkOpen(record store.Endpoint) error {
-	switch record.Status {
-	case store.Deleted:
+func checkOpen(stored record.Endpoint) error {
+	switch stored.Status {
+	case record.Deleted:
 		return fmt.Errorf("%w: the endpoint was deleted", ErrNotFound)
-	case store.Disabled:
+	case record.Disabled:
 		return fmt.Errorf("%w (make it active first)", ErrDisabled)
 	default:
 		return nil

@@ -166,7 +166,8 @@ func TestAPolicyThatAProcessLacksIsRetried(t *testing.T) {
 		upgraded := rig.New(t, w.config)
 		upgraded.Add(bus.Endpoint{URL: w.rx.On("/", nil), Policy: "new"})
 		id := old.Send(rig.Note{})
-		if d := old.AwaitAttempts(id, 1); d.Status != bus.DeliveryPending || !strings.Contains(d.Attempts[0].Error, `unknown policy "new"`) {
+		pass(time.Second)
+		if d := old.AwaitEvent(id, bus.DeliveryPending); len(d.Attempts) > 0 || !strings.Contains(d.Reason, `unknown policy "new"`) {
 			t.Errorf("the delivery is %+v, want it pending with the cause", d)
 		}
 		old.Stop()

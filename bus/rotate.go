@@ -1,12 +1,13 @@
 package bus
 
 import (
+	"cmp"
 	"context"
 	"strings"
 	"time"
 	"unicode/utf8"
 
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/signer"
 )
 
@@ -26,8 +27,8 @@ type Rotation struct {
 // RevealSecret returns the secret of one of a tenant's endpoints. If that is an
 // Ed25519 key, what the receiver needs is its [signer.PublicKey].
 func (b *Bus) RevealSecret(ctx context.Context, tenant, endpointID string) (string, error) {
-	record, err := b.endpoint(ctx, tenant, endpointID)
-	return record.Secrets.Current, err
+	stored, err := b.endpoint(ctx, tenant, endpointID)
+	return stored.Secrets.Current, cmp.Or(err, stored.Unreadable)
 }
 
 // RotateSecret gives one of a tenant's endpoints a new secret, and returns it.
@@ -35,12 +36,12 @@ func (b *Bus) RotateSecret(ctx context.Context, tenant, endpointID string, r Rot
 	if r.Grace < 0 || r.Grace > maxGrace {
 		return "", invalidf("the grace period is %v, and must be from zero to a year", r.Grace)
 	}
-	record, err := b.update(ctx, tenant, endpointID, func(record *store.Endpoint) error {
-		format, err := b.registry.format(record)
+	stored, err := b.update(ctx, tenant, endpointID, func(stored *record.Endpoint) error {
+		format, err := b.registry.format(stored)
 		if err != nil {
 			return invalid(err)
 		}
-		s := &record.Secrets
+		s := &stored.Secrets
 		old := s.Current
 		s.Current, s.Previous, s.PreviousUntil = r.Secret, "", 0
 		if s.Current == "" {
@@ -58,7 +59,7 @@ func (b *Bus) RotateSecret(ctx context.Context, tenant, endpointID string, r Rot
 	if err != nil {
 		return "", err
 	}
-	return record.Secrets.Current, nil
+	return stored.Secrets.Current, nil
 }
 
 func secretLike(old string) string {
@@ -69,7 +70,7 @@ func secretLike(old string) string {
 }
 
 // checkSecrets reports why a format could not sign with the secrets now in use.
-func (b *Bus) checkSecrets(format signer.Format, s store.Secrets) error {
+func (b *Bus) checkSecrets(format signer.Format, s record.Secrets) error {
 	for _, secret := range s.Signing(b.store.Now()) {
 		if err := format.CheckSecret(secret); err != nil {
 			return invalid(err)

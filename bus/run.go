@@ -7,10 +7,11 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/hookbus/hookbus/bus/internal/directory"
 	"github.com/hookbus/hookbus/bus/internal/dispatch"
 	"github.com/hookbus/hookbus/bus/internal/egress"
 	"github.com/hookbus/hookbus/bus/internal/relay"
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
 )
 
 // run is the parts of a Bus that exist for one call of Run.
@@ -55,7 +56,9 @@ func (b *Bus) Run(ctx context.Context) error {
 	relayed := make(chan error, 1)
 	go func() { relayed <- r.relay.Run(relayCtx) }()
 
-	<-ctx.Done()
+	b.claims.keep(ctx, b.config.Logger)
+	defer b.claims.release(ctx)
+
 	deadline, cancel := context.WithTimeout(context.WithoutCancel(ctx), b.config.ShutdownTimeout)
 	defer cancel()
 	r.relay.Yield()
@@ -67,7 +70,7 @@ func (b *Bus) Run(ctx context.Context) error {
 }
 
 // start also returns the subscribers so far. Later ones start listening themselves.
-func (b *Bus) start(ctx context.Context) (*run, []store.EndpointID, error) {
+func (b *Bus) start(ctx context.Context) (*run, []record.EndpointID, error) {
 	c := b.config
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -83,13 +86,15 @@ func (b *Bus) start(ctx context.Context) (*run, []store.EndpointID, error) {
 	}
 
 	r := &run{client: egress.New(c.egress()), stopGauges: stopGauges}
+	endpoints := directory.New(b.store)
 	r.relay = relay.New(relay.Config{
-		Store: b.store, Publisher: c.Transport, Catalog: b.catalog, Logger: c.Logger,
-		Lead: !c.NoRelay, Capacity: c.MaxInFlight, Timeout: b.registry.timeout, Retention: max(c.Retention, 0),
+		Store: b.store, Directory: endpoints, Publisher: c.Transport, Catalog: b.catalog, Logger: c.Logger,
+		Lead: !c.NoRelay, Capacity: c.MaxInFlight, Timeout: b.registry.timeout, Retention: c.Retention,
+		Register: b.claims.register(endpoints), Stepped: func() { r.dispatcher.Review() },
 	})
 	r.dispatcher = dispatch.New(ctx, dispatch.Config{
-		Store: b.store, Subscriber: c.Transport, Logger: c.Logger,
-		Policy: b.registry.policy, Observe: b.telemetry.Attempt, Record: r.relay.Record,
+		Store: b.store, Directory: endpoints, Subscriber: c.Transport, Logger: c.Logger,
+		Policy: b.registry.policy, Observe: b.telemetry.Attempt, Record: r.relay.Record, Unfit: r.relay.StoreErr,
 		Send: func(ctx context.Context, req dispatch.Request) dispatch.Response {
 			if req.Endpoint.ID.IsSubscriber() {
 				return b.callSubscriber(ctx, req)
@@ -102,10 +107,10 @@ func (b *Bus) start(ctx context.Context) (*run, []store.EndpointID, error) {
 }
 
 // allEndpoints stands for the HTTP endpoints, which share a topic.
-const allEndpoints store.EndpointID = 0
+const allEndpoints record.EndpointID = 0
 
 // listen returns once the dispatcher has tried to subscribe to a topic.
-func (r *run) listen(ctx context.Context, id store.EndpointID) {
+func (r *run) listen(ctx context.Context, id record.EndpointID) {
 	select {
 	case <-r.dispatcher.Listen(id):
 	case <-ctx.Done():

@@ -4,14 +4,14 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
 )
 
 // SendTest sends the catalogue's example of an event type to one of a tenant's
 // endpoints alone, whatever its patterns and filter, and returns the delivery's
 // id. In all else it is an ordinary delivery.
 func (b *Bus) SendTest(ctx context.Context, tenant, endpointID, eventType string) (deliveryID string, err error) {
-	record, err := b.endpoint(ctx, tenant, endpointID)
+	stored, err := b.endpoint(ctx, tenant, endpointID)
 	if err != nil {
 		return "", err
 	}
@@ -19,13 +19,13 @@ func (b *Bus) SendTest(ctx context.Context, tenant, endpointID, eventType string
 	if err != nil {
 		return "", invalid(err)
 	}
-	if err := checkOpen(record); err != nil {
+	if err := checkOpen(stored); err != nil {
 		return "", err
 	}
-	e := store.Event{Tenant: tenant, Agent: record.Agent, Type: info.Type, Payload: info.Example, Target: record.ID}
+	e := record.Event{Tenant: tenant, Agent: stored.Agent, Type: info.Type, Payload: info.Example, Target: stored.ID}
 	b.store.Stamp(&e)
 	if err := b.store.AppendTargeted(ctx, e); err != nil {
 		return "", fmt.Errorf("send a test event: %w", err)
 	}
-	return store.Key{EventID: e.ID, Endpoint: record.ID}.ID(), nil
+	return record.Key{EventID: e.ID, Endpoint: stored.ID}.ID(), nil
 }

@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/hookbus/hookbus/bus/internal/egress"
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/signer"
 )
 
@@ -14,66 +14,66 @@ import (
 //
 // A URL, a pattern or a policy that stays as it was is not checked again. The
 // bus's configuration may have moved on, and that must not stop a pause.
-func (b *Bus) apply(record *store.Endpoint, ep Endpoint) error {
-	old := *record
-	record.Status = store.EndpointStatus(cmp.Or(ep.Status, EndpointActive))
-	record.URL, record.Agent, record.Description = strings.TrimSpace(ep.URL), ep.Agent, ep.Description
-	record.Format, record.Policy = cmp.Or(ep.Format, standard), ep.Policy
-	record.RateLimit, record.MaxConcurrency = ep.RateLimit, ep.MaxConcurrency
-	if record.Events = slices.Clone(ep.Events); len(record.Events) == 0 {
-		record.Events = []string{"*"}
+func (b *Bus) apply(stored *record.Endpoint, ep Endpoint) error {
+	old := *stored
+	stored.Status = record.EndpointStatus(cmp.Or(ep.Status, EndpointActive))
+	stored.URL, stored.Agent, stored.Description = strings.TrimSpace(ep.URL), ep.Agent, ep.Description
+	stored.Format, stored.Policy = cmp.Or(ep.Format, standard), ep.Policy
+	stored.RateLimit, stored.MaxConcurrency = ep.RateLimit, ep.MaxConcurrency
+	if stored.Events = slices.Clone(ep.Events); len(stored.Events) == 0 {
+		stored.Events = []string{"*"}
 	}
 
 	err := cmp.Or(
 		checkStatus(ep.Status),
-		b.checkURL(record.URL, old.URL),
+		b.checkURL(stored.URL, old.URL),
 		checkText("agent", ep.Agent, maxNameLength),
 		checkText("description", ep.Description, maxDescriptionLength),
-		b.checkPatterns(record.Events, old.Events),
-		b.checkPolicy(record.Policy, old.Policy),
+		b.checkPatterns(stored.Events, old.Events),
+		b.checkPolicy(stored.Policy, old.Policy),
 		checkRange("rateLimit", ep.RateLimit, maxRateLimit),
 		checkRange("maxConcurrency", ep.MaxConcurrency, maxConcurrency),
 	)
 	if err != nil {
 		return err
 	}
-	format, err := b.registry.format(record)
+	format, err := b.registry.format(stored)
 	if err != nil {
 		return invalid(err)
 	}
 	if ep.Secret != signer.Mask || old.Secrets.Current == "" {
-		record.Secrets.Current, record.Secrets.Previous, record.Secrets.PreviousUntil = ep.Secret, "", 0
+		stored.Secrets.Current, stored.Secrets.Previous, stored.Secrets.PreviousUntil = ep.Secret, "", 0
 	}
-	if err := b.checkSecrets(format, record.Secrets); err != nil {
+	if err := b.checkSecrets(format, stored.Secrets); err != nil {
 		return err
 	}
-	if record.Secrets.Headers, err = mergeHeaders(format, old.Secrets.Headers, ep.Headers); err != nil {
+	if stored.Secrets.Headers, err = mergeHeaders(format, old.Secrets.Headers, ep.Headers); err != nil {
 		return err
 	}
-	if record.Secrets.TLS, err = mergeTLS(old.Secrets.TLS, ep.TLS); err != nil {
+	if stored.Secrets.TLS, err = mergeTLS(old.Secrets.TLS, ep.TLS); err != nil {
 		return err
 	}
-	if record.Filter, err = ep.Filter.encode(); err != nil {
+	if stored.Filter, err = ep.Filter.encode(); err != nil {
 		return err
 	}
 
-	if record.Status != store.Disabled {
-		record.DisabledReason = ""
+	if stored.Status != record.Disabled {
+		stored.DisabledReason = ""
 	}
-	if record.URL != old.URL || record.Status == store.Active && old.Status != store.Active {
-		record.TrustedSince = b.store.Now()
+	if stored.URL != old.URL || stored.Status == record.Active && old.Status != record.Active {
+		stored.TrustedSince = b.store.Now()
 	}
 	return nil
 }
 
-func mergeTLS(old store.TLS, wanted EndpointTLS) (store.TLS, error) {
+func mergeTLS(old record.TLS, wanted EndpointTLS) (record.TLS, error) {
 	if wanted.Key == mask {
 		wanted.Key = old.Key
 	}
-	if err := egress.Identity(wanted).Check(); err != nil && store.TLS(wanted) != old {
+	if err := egress.Identity(wanted).Check(); err != nil && record.TLS(wanted) != old {
 		return old, invalidf("tls: %w", err)
 	}
-	return store.TLS(wanted), nil
+	return record.TLS(wanted), nil
 }
 
 func checkStatus(status EndpointStatus) error {

@@ -13,7 +13,7 @@ import (
 	"github.com/ThreeDotsLabs/watermill/message"
 
 	"github.com/hookbus/hookbus/events"
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
 )
 
 // Message is an event as a subscriber gets it.
@@ -66,6 +66,9 @@ func Middleware(middleware ...message.HandlerMiddleware) SubscribeOption {
 // with the retries, ordering, log and replay of an endpoint. Processes that
 // subscribe under one name share its work, and while none runs, the work waits.
 // Only [Bus.DeleteSubscriber] ends it.
+//
+// During a deployment, the subscriber gets every type that any of its running processes
+// asks for. An event that a process did not ask for, or cannot decode, waits for another.
 //
 // An error or a panic is a failed attempt: see [Permanent] and [RetryAfter]. The
 // context ends at the policy's time-out, after which the attempt has failed even
@@ -120,13 +123,13 @@ func subscribe[E events.Event](ctx context.Context, b *Bus, name string, pattern
 		e := c.event
 		event, err := decode(e.Type, payload)
 		if err != nil {
-			return Permanent(fmt.Errorf("the payload does not fit %T: %w", event, err))
+			return declineError{fmt.Errorf("the payload does not fit %T: %w", event, err)}
 		}
 		return handle(ctx, Message[E]{
 			ID: e.ID, Tenant: e.Tenant, Agent: e.Agent, Source: e.Source, OccurredAt: e.OccurredAt.UTC(), Attempt: c.attempt, Event: event,
 		})
 	})
-	return b.addSubscriber(ctx, h, store.Settings{Subscriber: name, Events: patterns, Policy: o.policy, MaxConcurrency: o.maxConcurrency})
+	return b.addSubscriber(ctx, h, record.Settings{Subscriber: name, Events: patterns, Policy: o.policy, MaxConcurrency: o.maxConcurrency})
 }
 
 func checkSubscriber(name string) error {
@@ -137,8 +140,8 @@ func checkSubscriber(name string) error {
 }
 
 // addSubscriber listens before it stores, so that no work goes out unheard.
-func (b *Bus) addSubscriber(ctx context.Context, h *handler, settings store.Settings) error {
-	id := store.SubscriberID(settings.Subscriber)
+func (b *Bus) addSubscriber(ctx context.Context, h *handler, settings record.Settings) error {
+	id := record.SubscriberID(settings.Subscriber)
 	b.mu.Lock()
 	if b.handlers[id] != nil {
 		b.mu.Unlock()
@@ -151,17 +154,18 @@ func (b *Bus) addSubscriber(ctx context.Context, h *handler, settings store.Sett
 		r.listen(ctx, id)
 	}
 
-	if err := b.store.PutSubscriber(ctx, settings); err != nil {
+	if err := b.claims.add(ctx, settings); err != nil {
 		b.dropHandler(id)
 		return fmt.Errorf("store the subscriber %q: %w", settings.Subscriber, err)
 	}
 	return nil
 }
 
-func (b *Bus) dropHandler(id store.EndpointID) {
+func (b *Bus) dropHandler(id record.EndpointID) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	delete(b.handlers, id)
+	b.claims.remove(id)
 	if b.running != nil {
 		b.running.dispatcher.Ignore(id)
 	}
@@ -170,10 +174,10 @@ func (b *Bus) dropHandler(id store.EndpointID) {
 // DeleteSubscriber ends a subscriber in every process. Its pending deliveries
 // fail, and its part of the log stays until that is pruned.
 func (b *Bus) DeleteSubscriber(ctx context.Context, name string) error {
-	id := store.SubscriberID(name)
-	_, err := b.store.UpdateEndpoint(ctx, id, func(record *store.Endpoint) ([]store.Event, error) {
-		record.Delete()
-		return nil, nil
+	id := record.SubscriberID(name)
+	_, err := b.store.UpdateEndpoint(ctx, id, func(stored *record.Endpoint) error {
+		stored.Delete()
+		return nil
 	})
 	if err == nil || errors.Is(err, ErrNotFound) {
 		b.dropHandler(id)

@@ -144,7 +144,6 @@ func TestHowAHandlerFails(t *testing.T) {
 		"Goexit":    {func(context.Context, bus.Message[rig.Note]) error { runtime.Goexit(); return nil }, `{}`, 3, "ended its goroutine"},
 		"permanent": {func(context.Context, bus.Message[rig.Note]) error { return fmt.Errorf("x: %w", bus.Permanent(io.EOF)) }, `{}`, 1, "x: EOF"},
 		"deaf":      {func(context.Context, bus.Message[rig.Note]) error { time.Sleep(time.Minute); return nil }, `{}`, 3, "timed out"},
-		"misfit":    {func(context.Context, bus.Message[rig.Note]) error { return nil }, `{"n":"one"}`, 1, "does not fit rig.Note"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			onFakeClock(t, func(t *testing.T, w world) {
@@ -245,5 +244,26 @@ func TestABadSubscriberIsRefused(t *testing.T) {
 			wantError(t, text, err, text, bus.ErrInvalid)
 		}
 		equal(t, "stored", b.Count("hookbus_endpoints"), 1)
+	})
+}
+
+func TestAPayloadThatNoProcessCanDecodeFailsOnlyAfterThreeDays(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		b := rig.Start(t, w.config)
+		var failures inbox[events.DeliveryFailed]
+		b.Check(bus.Subscribe(t.Context(), b.Bus, "watch", failures.handle))
+		b.Check(bus.Subscribe(t.Context(), b.Bus, "ledger", acceptNote, bus.Policy(rig.Quick)))
+		b.Send(raw("test.note", `{"n":"one"}`))
+		pass(71 * time.Hour)
+		b.Await(bus.DeliveryQuery{Subscriber: "ledger", Status: bus.DeliveryPending}, 1)
+		wantError(t, "what is held", b.Health(t.Context()).Held, "does not fit rig.Note")
+
+		pass(2 * time.Hour)
+		d := b.Await(bus.DeliveryQuery{Subscriber: "ledger", Status: bus.DeliveryFailed}, 1)[0]
+		if len(d.Attempts) != 0 || !strings.Contains(d.Reason, "does not fit rig.Note") {
+			t.Errorf("failed after %d attempts with %q", len(d.Attempts), d.Reason)
+		}
+		equal(t, "the announcement", failures.got()[0].Event.Subscriber, "ledger")
+		equal(t, "health", b.Health(t.Context()).Err(), nil)
 	})
 }

@@ -41,8 +41,7 @@ func (b *Bus) post(ctx context.Context, client *egress.Client, req dispatch.Requ
 func (b *Bus) sign(req dispatch.Request) (body []byte, header http.Header, failure dispatch.Response) {
 	format, err := b.registry.format(req.Endpoint)
 	if err != nil {
-		// Another process may know it, so this is worth a retry.
-		return nil, nil, dispatch.Response{Err: err}
+		return nil, nil, dispatch.Response{Err: err, Declined: true}
 	}
 	// A custom format is the application's code, and one event that it cannot
 	// handle must not take the process down at every restart.

@@ -20,6 +20,7 @@ import (
 	"database/sql"
 
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/seal"
 )
 
 var (
@@ -31,7 +32,7 @@ var (
 	ErrSchemaTooOld = store.ErrSchemaTooOld
 	// ErrMasterKey is returned for a master key that is too short, and when the
 	// key that the secrets are encrypted with was not given.
-	ErrMasterKey = store.ErrMasterKey
+	ErrMasterKey = seal.ErrMasterKey
 )
 
 // Store is an open outbox, to be handed to a bus. It is safe for concurrent use.

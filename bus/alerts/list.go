@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/hookbus/hookbus/events"
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
 // Query selects alerts. Tenant is required, and each field that is set narrows
@@ -42,7 +42,7 @@ func (d *Desk) Alert(ctx context.Context, tenant, id string) (events.Alert, erro
 	if err := checkTenant(tenant); err != nil {
 		return events.Alert{}, err
 	}
-	a, err := readAlert(ctx, d.store.DB(), tenant, id)
+	a, err := readAlert(ctx, d.store.SQL(), tenant, id)
 	if err != nil {
 		return events.Alert{}, about(id, err)
 	}
@@ -54,15 +54,15 @@ func (d *Desk) Alerts(ctx context.Context, q Query) (Page, error) {
 	if err := d.checkQuery(q); err != nil {
 		return Page{}, err
 	}
-	var args store.Args
+	var args sqldb.Args
 	from := ` FROM hookbus_alerts WHERE ` + q.condition(&args)
 	limit := cmp.Or(q.Limit, defaultPageSize)
 
 	var page Page
-	err := d.store.DB().QueryRowContext(ctx, `SELECT count(*)`+from, args...).Scan(&page.Total)
+	err := d.store.SQL().Row(ctx, `SELECT count(*)`+from, args...).Scan(&page.Total)
 	if err == nil {
 		query := `SELECT ` + columns + from + ` ORDER BY created_at DESC, id DESC LIMIT ` + args.Add(limit+1) + ` OFFSET ` + args.Add(q.Offset)
-		page.Alerts, err = store.Select(ctx, d.store.DB(), scanAlert, query, args...)
+		page.Alerts, err = sqldb.Select(ctx, d.store.SQL(), scanAlert, query, args...)
 	}
 	if err != nil {
 		return Page{}, fmt.Errorf("list alerts: %w", err)
@@ -93,7 +93,7 @@ func (d *Desk) checkQuery(q Query) error {
 	return err
 }
 
-func (q Query) condition(args *store.Args) string {
+func (q Query) condition(args *sqldb.Args) string {
 	condition := `tenant = ` + args.Add(q.Tenant)
 	narrow := func(test, value string) {
 		if value != "" {

@@ -2,13 +2,13 @@ package alerts
 
 import (
 	"context"
-	"database/sql"
 	"errors"
 	"fmt"
 	"time"
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
 // The names of the channels' subscribers, under which the bus logs and replays
@@ -53,13 +53,13 @@ func (d *Desk) subscribeChannel(ctx context.Context, name string, notify channel
 // notifyOnce sends the alert as it is stored, and not the event's copy: whoever may
 // publish events cannot have the application mail what they like.
 func (d *Desk) notifyOnce(ctx context.Context, r receipt, notify channel) error {
-	alert, err := readAlert(ctx, d.store.DB(), r.tenant, r.alertID)
+	alert, err := readAlert(ctx, d.store.SQL(), r.tenant, r.alertID)
 	if errors.Is(err, bus.ErrNotFound) {
 		return nil
 	} else if err != nil {
 		return about(r.alertID, err)
 	}
-	if handled, err := r.alertHandled(ctx, d.store.DB()); handled || err != nil {
+	if handled, err := r.alertHandled(ctx, d.store.SQL()); handled || err != nil {
 		return err
 	}
 	s, err := d.readSettings(ctx, r.tenant)
@@ -74,6 +74,6 @@ func (d *Desk) notifyOnce(ctx context.Context, r receipt, notify channel) error 
 	// receipt that cannot be written would only have it sent again.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), receiptTimeout)
 	defer cancel()
-	_ = d.store.Transact(ctx, func(tx *sql.Tx) error { return r.write(ctx, tx) })
+	_ = d.store.Transact(ctx, func(tx sqldb.Tx) error { return r.write(ctx, tx) })
 	return nil
 }

@@ -12,7 +12,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 	"github.com/hookbus/hookbus/outbox"
 )
 
@@ -36,8 +36,8 @@ type Draft struct {
 // Raise stores an alert and publishes alert.created, in one commit. If the draft's
 // Key has an open alert, it changes nothing and returns that one, with raised false.
 func (d *Desk) Raise(ctx context.Context, tenant string, draft Draft) (alert events.Alert, raised bool, err error) {
-	err = d.store.Transact(ctx, func(tx *sql.Tx) error {
-		alert, raised, err = d.RaiseTx(ctx, tx, tenant, draft)
+	err = d.store.Transact(ctx, func(tx sqldb.Tx) error {
+		alert, raised, err = d.RaiseTx(ctx, tx.SQL(), tenant, draft)
 		return err
 	})
 	if err != nil {
@@ -123,7 +123,7 @@ func compactObject(metadata json.RawMessage) (json.RawMessage, error) {
 }
 
 // insertAlert returns the alert as it is stored, or the open one that holds its key.
-func insertAlert(ctx context.Context, row store.RowFunc, tenant, key string, a events.Alert) (stored events.Alert, err error) {
+func insertAlert(ctx context.Context, row sqldb.RowFunc, tenant, key string, a events.Alert) (stored events.Alert, err error) {
 	// The key's holder may be resolved between the two statements, which frees it.
 	for ctx.Err() == nil {
 		err = scanAlert(row(ctx, `

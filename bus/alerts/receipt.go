@@ -2,10 +2,9 @@ package alerts
 
 import (
 	"context"
-	"database/sql"
 	"errors"
 
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
 var errHandled = errors.New("the event has been handled before")
@@ -16,15 +15,11 @@ type receipt struct{ tenant, subscriber, eventID, alertID string }
 
 // write returns errHandled if the subscriber has a receipt for the event. It does so
 // too if the alert is gone, and thus leaves nothing of a tenant that was erased.
-func (r receipt) write(ctx context.Context, tx *sql.Tx) error {
-	result, err := tx.ExecContext(ctx, `
+func (r receipt) write(ctx context.Context, tx sqldb.Tx) error {
+	written, err := tx.Exec(ctx, `
 		INSERT INTO hookbus_alert_receipts (tenant, subscriber, event_id, alert_id)
 		SELECT tenant, $2, $3, id FROM hookbus_alerts WHERE tenant = $1 AND id = $4
 		ON CONFLICT DO NOTHING`, r.tenant, r.subscriber, r.eventID, r.alertID)
-	if err != nil {
-		return err
-	}
-	written, err := result.RowsAffected()
 	if err == nil && written == 0 {
 		return errHandled
 	}
@@ -32,8 +27,8 @@ func (r receipt) write(ctx context.Context, tx *sql.Tx) error {
 }
 
 // alertHandled reports whether the subscriber has a receipt for any event of the alert.
-func (r receipt) alertHandled(ctx context.Context, q store.Querier) (handled bool, err error) {
-	err = q.QueryRowContext(ctx, `SELECT count(*) > 0 FROM hookbus_alert_receipts WHERE alert_id = $1 AND subscriber = $2`,
+func (r receipt) alertHandled(ctx context.Context, q sqldb.Querier) (handled bool, err error) {
+	err = q.Row(ctx, `SELECT count(*) > 0 FROM hookbus_alert_receipts WHERE alert_id = $1 AND subscriber = $2`,
 		r.alertID, r.subscriber).Scan(&handled)
 	return handled, err
 }

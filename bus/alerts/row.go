@@ -7,7 +7,8 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
 const idPrefix = "alert_"
@@ -17,9 +18,9 @@ const columns = `id, type, severity, status, title, message, metadata, agent_id,
 	created_at, acknowledged_at, user_id, user_name, notes, resolved_at, resolution`
 
 // scanAlert returns [bus.ErrNotFound] if there is no row.
-func scanAlert(row store.Scanner, a *events.Alert) error {
+func scanAlert(row sqldb.Scanner, a *events.Alert) error {
 	var metadata string
-	var created, acknowledged, resolved store.Time
+	var created, acknowledged, resolved record.Time
 	err := row.Scan(&a.ID, &a.Type, &a.Severity, &a.Status, &a.Title, &a.Message, &metadata,
 		&a.Agent.ID, &a.Agent.Name, &a.Wallet.ID, &a.Wallet.Name,
 		&created, &acknowledged, &a.AcknowledgedBy.ID, &a.AcknowledgedBy.Name, &a.Notes, &resolved, &a.Resolution)
@@ -34,10 +35,10 @@ func scanAlert(row store.Scanner, a *events.Alert) error {
 }
 
 // readAlert returns one of a tenant's alerts, or [bus.ErrNotFound].
-func readAlert(ctx context.Context, q store.Querier, tenant, id string) (a events.Alert, err error) {
-	if !store.IsID(id, idPrefix) {
+func readAlert(ctx context.Context, q sqldb.Querier, tenant, id string) (a events.Alert, err error) {
+	if !record.IsID(id, idPrefix) {
 		return a, bus.ErrNotFound
 	}
-	err = scanAlert(q.QueryRowContext(ctx, `SELECT `+columns+` FROM hookbus_alerts WHERE id = $1 AND tenant = $2`, id, tenant), &a)
+	err = scanAlert(q.Row(ctx, `SELECT `+columns+` FROM hookbus_alerts WHERE id = $1 AND tenant = $2`, id, tenant), &a)
 	return a, err
 }

@@ -2,7 +2,6 @@ package alerts
 
 import (
 	"context"
-	"database/sql"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -11,6 +10,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
 // A Rule raises alerts from the application's own events, and never from those
@@ -153,8 +153,8 @@ func subscribeRule[E events.Event](ctx context.Context, d *Desk, rule Rule, find
 
 // raiseOnce rolls its alert back if the event turns out to have a receipt.
 func (d *Desk) raiseOnce(ctx context.Context, r receipt, draft Draft) error {
-	err := d.store.Transact(ctx, func(tx *sql.Tx) error {
-		alert, _, err := d.RaiseTx(ctx, tx, r.tenant, draft)
+	err := d.store.Transact(ctx, func(tx sqldb.Tx) error {
+		alert, _, err := d.RaiseTx(ctx, tx.SQL(), r.tenant, draft)
 		if err != nil {
 			return err
 		}

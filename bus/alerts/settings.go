@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
 var errStale = errors.New("the preferences changed after they were read")
@@ -66,7 +67,7 @@ func (s settings) preferences() Preferences {
 
 func (d *Desk) readSettings(ctx context.Context, tenant string) (s settings, err error) {
 	var text []byte
-	err = d.store.DB().QueryRowContext(ctx, `SELECT revision, settings FROM hookbus_alert_preferences WHERE tenant = $1`, tenant).
+	err = d.store.SQL().Row(ctx, `SELECT revision, settings FROM hookbus_alert_preferences WHERE tenant = $1`, tenant).
 		Scan(&s.revision, &text)
 	if err == nil {
 		err = json.Unmarshal(text, &s)
@@ -83,8 +84,8 @@ func (d *Desk) writeSettings(ctx context.Context, tenant string, s settings) err
 	if err != nil {
 		return err
 	}
-	err = d.store.Transact(ctx, func(tx *sql.Tx) error {
-		return tx.QueryRowContext(ctx, `
+	err = d.store.Transact(ctx, func(tx sqldb.Tx) error {
+		return tx.Row(ctx, `
 			INSERT INTO hookbus_alert_preferences (tenant, revision, settings) VALUES ($1, $2, $3)
 			ON CONFLICT (tenant) DO UPDATE SET revision = $2, settings = $3 WHERE hookbus_alert_preferences.revision + 1 = $2
 			RETURNING revision`, tenant, s.revision+1, string(text)).Scan(&s.revision)

@@ -14,6 +14,7 @@ import (
 	"github.com/hookbus/hookbus/bus/alerts"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
@@ -134,7 +135,7 @@ func (a app) exec(statement string, args ...any) {
 
 func (a app) column(query string, args ...any) []string {
 	a.t.Helper()
-	values, err := store.Select(a.t.Context(), a.bus.Store().DB(), store.ScanValue[string], query, args...)
+	values, err := sqldb.Select(a.t.Context(), (*store.Store)(a.bus.Store()).SQL(), sqldb.ScanValue[string], query, args...)
 	a.bus.Check(err)
 	return values
 }

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/events"
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
 // Stats counts the alerts that a tenant raised in a period. Each of its
@@ -41,7 +41,7 @@ func (d *Desk) Stats(ctx context.Context, tenant string, days int) (Stats, error
 	start := end.AddDate(0, 0, -days)
 
 	// One query gives every breakdown the same view of the table.
-	groups, err := store.Select(ctx, d.store.DB(), scanGroup, `
+	groups, err := sqldb.Select(ctx, d.store.SQL(), scanGroup, `
 		SELECT (created_at - $2) / $4, status, severity, type, count(*) FROM hookbus_alerts
 		WHERE tenant = $1 AND created_at >= $2 AND created_at < $3
 		GROUP BY 1, 2, 3, 4`, tenant, start.UnixMicro(), end.UnixMicro(), day.Microseconds())
@@ -75,6 +75,6 @@ type group struct {
 	count    int
 }
 
-func scanGroup(row store.Scanner, g *group) error {
+func scanGroup(row sqldb.Scanner, g *group) error {
 	return row.Scan(&g.day, &g.status, &g.severity, &g.kind, &g.count)
 }

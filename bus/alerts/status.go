@@ -3,14 +3,14 @@ package alerts
 import (
 	"cmp"
 	"context"
-	"database/sql"
 	"errors"
 	"fmt"
 	"slices"
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
 // Outcome is what a change in bulk did to one alert.
@@ -41,8 +41,8 @@ func (d *Desk) AcknowledgeBatch(ctx context.Context, tenant string, ids []string
 	if err := cmp.Or(checkBatch(tenant, ids), checkRef("acknowledgedBy", by), checkProse("notes", notes, maxProseLength)); err != nil {
 		return nil, err
 	}
-	return d.advanceAll(ctx, tenant, ids, func(tx *sql.Tx, id string) store.Scanner {
-		return tx.QueryRowContext(ctx, `
+	return d.advanceAll(ctx, tenant, ids, func(tx sqldb.Tx, id string) sqldb.Scanner {
+		return tx.Row(ctx, `
 			UPDATE hookbus_alerts SET status = 'ACKNOWLEDGED', acknowledged_at = $3, user_id = $4, user_name = $5, notes = $6
 			WHERE id = $1 AND tenant = $2 AND acknowledged_at = 0 AND resolved_at = 0
 			RETURNING `+columns, id, tenant, d.store.Now(), by.ID, by.Name, notes)
@@ -58,8 +58,8 @@ func (d *Desk) ResolveBatch(ctx context.Context, tenant string, ids []string, re
 	if err := d.prune(ctx); err != nil {
 		return nil, fmt.Errorf("delete old alerts: %w", err)
 	}
-	return d.advanceAll(ctx, tenant, ids, func(tx *sql.Tx, id string) store.Scanner {
-		return tx.QueryRowContext(ctx, `
+	return d.advanceAll(ctx, tenant, ids, func(tx sqldb.Tx, id string) sqldb.Scanner {
+		return tx.Row(ctx, `
 			UPDATE hookbus_alerts SET status = 'RESOLVED', resolved_at = $3, resolution = $4
 			WHERE id = $1 AND tenant = $2 AND resolved_at = 0
 			RETURNING `+columns, id, tenant, d.store.Now(), resolution)
@@ -82,11 +82,11 @@ func only(outcomes []Outcome, err error) (events.Alert, error) {
 
 // A step moves an alert to a later status and selects it. It selects nothing if
 // the alert has got that far already, so the database decides who wins a race.
-type step func(tx *sql.Tx, id string) store.Scanner
+type step func(tx sqldb.Tx, id string) sqldb.Scanner
 
 func (d *Desk) advanceAll(ctx context.Context, tenant string, ids []string, move step) ([]Outcome, error) {
 	byID := make(map[string]Outcome, len(ids))
-	err := d.store.Transact(ctx, func(tx *sql.Tx) error {
+	err := d.store.Transact(ctx, func(tx sqldb.Tx) error {
 		// Batches that lock their rows in the same order cannot deadlock.
 		for _, id := range slices.Compact(slices.Sorted(slices.Values(ids))) {
 			switch alert, err := d.advance(ctx, tx, tenant, id, move); {
@@ -110,12 +110,12 @@ func (d *Desk) advanceAll(ctx context.Context, tenant string, ids []string, move
 	return outcomes, nil
 }
 
-func (d *Desk) advance(ctx context.Context, tx *sql.Tx, tenant, id string, move step) (a events.Alert, err error) {
-	if !store.IsID(id, idPrefix) {
+func (d *Desk) advance(ctx context.Context, tx sqldb.Tx, tenant, id string, move step) (a events.Alert, err error) {
+	if !record.IsID(id, idPrefix) {
 		return a, bus.ErrNotFound
 	}
 	if err = scanAlert(move(tx, id), &a); err == nil {
-		return a, d.announce(ctx, tx, tenant, a)
+		return a, d.announce(ctx, tx.SQL(), tenant, a)
 	} else if !errors.Is(err, bus.ErrNotFound) {
 		return a, err
 	}

@@ -4,8 +4,6 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
-
-	"github.com/hookbus/hookbus/internal/store"
 )
 
 // Settle waits until the bus has nothing to do for now: every event is fanned out,
@@ -31,9 +29,9 @@ func (b *Bus) due(t testing.TB) (n int) {
 	t.Helper()
 	ctx, cancel := b.context()
 	defer cancel()
-	check(t, b.store.DB().QueryRowContext(ctx, `
+	check(t, b.store.SQL().Row(ctx, `
 		SELECT (SELECT count(*) FROM hookbus_intake) + (SELECT count(*) FROM hookbus_queue q
-			WHERE lease <> 0 OR EXISTS (SELECT 1 FROM hookbus_marks m WHERE `+store.Marked+`) OR due_at BETWEEN 1 AND $1
+			WHERE lease <> 0 OR due_at BETWEEN 1 AND $1
 				AND NOT EXISTS (SELECT 1 FROM hookbus_endpoints e WHERE e.id = q.endpoint AND e.status = 'paused'))`,
 		b.store.Now()).Scan(&n))
 	return n

@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/hookbus/hookbus/bus"
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
 )
 
 // RequireDelivery ends the test unless an event's delivery to the endpoint has the
@@ -25,7 +25,7 @@ func (b *Bus) requireDelivery(t testing.TB, to string, query bus.DeliveryQuery, 
 	t.Helper()
 	b.Settle(t)
 	found := b.deliveries(t, query)
-	theEvent := func(e store.Event) bool { return e.ID == query.EventID }
+	theEvent := func(e record.Event) bool { return e.ID == query.EventID }
 	if len(found) != 1 {
 		b.fail(t, theEvent, "%q has no delivery to %s, want one with the status %s", query.EventID, to, status)
 	}

@@ -10,6 +10,8 @@ import (
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
 // Published returns the committed events of type E, of every tenant, oldest first.
@@ -31,11 +33,11 @@ func RequirePublished[E events.Event](t testing.TB, b *Bus, tenant string, want 
 	t.Helper()
 	encoded, err := b.Catalog().Encode(want)
 	check(t, err)
-	found := b.published(t, func(e store.Event) bool {
+	found := b.published(t, func(e record.Event) bool {
 		return e.Type == encoded.Type && e.Tenant == tenant && sameJSON(e.Payload, encoded.Data)
 	})
 	if len(found) != 1 {
-		ofType := func(e store.Event) bool { return e.Type == encoded.Type }
+		ofType := func(e record.Event) bool { return e.Type == encoded.Type }
 		b.fail(t, ofType, "found this event %d times, want it once:\n  %s for %s %s", len(found), encoded.Type, tenant, excerpt(encoded.Data))
 	}
 	return messageOf[E](t, found[0])
@@ -64,7 +66,7 @@ func RequireNotPublished[E events.Event](t testing.TB, b *Bus) {
 }
 
 // A selector picks events.
-type selector func(store.Event) bool
+type selector func(record.Event) bool
 
 // typeOf returns the name of E's type and what selects it. It refuses a type that
 // cannot be published, whose absence would prove nothing.
@@ -72,7 +74,7 @@ func typeOf[E events.Event](t testing.TB, b *Bus) (string, selector) {
 	t.Helper()
 	kind := reflect.TypeFor[E]()
 	if kind == reflect.TypeFor[events.Raw]() {
-		return "any type", func(store.Event) bool { return true }
+		return "any type", func(record.Event) bool { return true }
 	}
 	if kind.Kind() == reflect.Pointer || kind.Kind() == reflect.Interface {
 		t.Fatalf("bustest: %v is not an event's struct, nor events.Raw", kind)
@@ -82,26 +84,26 @@ func typeOf[E events.Event](t testing.TB, b *Bus) (string, selector) {
 	if !slices.Contains(b.Catalog().Types(), name) {
 		t.Fatalf("bustest: the bus does not know the type %s (list %v in Config.Events)", name, kind)
 	}
-	return name, func(e store.Event) bool { return e.Type == name }
+	return name, func(e record.Event) bool { return e.Type == name }
 }
 
 // published settles, and returns the events that keep selects.
-func (b *Bus) published(t testing.TB, keep selector) []store.Event {
+func (b *Bus) published(t testing.TB, keep selector) []record.Event {
 	t.Helper()
 	b.Settle(t)
-	return slices.DeleteFunc(b.events(t), func(e store.Event) bool { return !keep(e) })
+	return slices.DeleteFunc(b.events(t), func(e record.Event) bool { return !keep(e) })
 }
 
-func (b *Bus) events(t testing.TB) []store.Event {
+func (b *Bus) events(t testing.TB) []record.Event {
 	t.Helper()
 	ctx, cancel := b.context()
 	defer cancel()
-	all, err := store.Select(ctx, b.store.DB(), store.ScanEvent, `SELECT `+store.EventColumns+` FROM hookbus_events ORDER BY id`)
+	all, err := sqldb.Select(ctx, b.store.SQL(), store.ScanEvent, `SELECT `+store.EventColumns+` FROM hookbus_events ORDER BY id`)
 	check(t, err)
 	return all
 }
 
-func messageOf[E events.Event](t testing.TB, e store.Event) bus.Message[E] {
+func messageOf[E events.Event](t testing.TB, e record.Event) bus.Message[E] {
 	t.Helper()
 	m := bus.Message[E]{ID: e.ID, Tenant: e.Tenant, Agent: e.Agent, Source: e.Source, OccurredAt: e.OccurredAt.UTC()}
 	if raw, ok := events.Event(events.Raw{Type: e.Type, Data: e.Payload}).(E); ok {

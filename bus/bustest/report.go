@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/bus"
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
 )
 
 // What a failure shows is bounded, so that its first line can still be found.
@@ -51,8 +51,8 @@ func (b *Bus) fail(t testing.TB, relevant selector, format string, args ...any) 
 }
 
 // choose returns the events to show, oldest first.
-func choose(all []store.Event, relevant selector) []store.Event {
-	var first, rest []store.Event
+func choose(all []record.Event, relevant selector) []record.Event {
+	var first, rest []record.Event
 	for _, e := range slices.Backward(all) {
 		if relevant != nil && relevant(e) {
 			first = append(first, e)
@@ -61,7 +61,7 @@ func choose(all []store.Event, relevant selector) []store.Event {
 		}
 	}
 	shown := slices.Concat(first, rest)[:min(len(all), maxEventsShown)]
-	slices.SortFunc(shown, func(a, b store.Event) int { return strings.Compare(a.ID, b.ID) })
+	slices.SortFunc(shown, func(a, b record.Event) int { return strings.Compare(a.ID, b.ID) })
 	return shown
 }
 

@@ -11,7 +11,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/portal"
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 )
 
@@ -210,7 +210,7 @@ func TestSubscribersNeverShowToATenant(t *testing.T) {
 		ep, d := h.deliver(bus.Endpoint{URL: h.rx.URL}, bus.DeliverySucceeded)
 		inside := h.bus.Send(rig.Note{}, bus.SubscribersOnly())
 		hidden := h.bus.Await(bus.DeliveryQuery{Subscriber: name, Status: bus.DeliveryFailed}, 2)
-		subscriberID := store.SubscriberID(name).String()
+		subscriberID := record.SubscriberID(name).String()
 
 		paths := []string{"/api/deliveries?status=failed", "/deliveries?status=failed", "/api/deliveries?eventId=" + d.EventID}
 		for _, v := range h.visits(ep.ID, d.ID) {

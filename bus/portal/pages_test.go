@@ -10,7 +10,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/portal"
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
@@ -32,9 +32,9 @@ func (r reply) shows(want bool, texts ...string) reply {
 func TestPagesSumUpHealthAndChartEachPeriod(t *testing.T) {
 	h := newPageHost(t)
 	tally := func(ep bus.Endpoint, ago time.Duration, succeeded, failed int) {
-		id, _ := store.ParseEndpointID(ep.ID)
+		id, _ := record.ParseEndpointID(ep.ID)
 		_, err := h.bus.Config.Store.DB().ExecContext(t.Context(), `INSERT INTO hookbus_tallies VALUES ($1, $2, $3, $4, $5)`,
-			rig.Tenant, store.TimeOf(time.Now().Add(-ago)).Hour(), id, succeeded, failed)
+			rig.Tenant, record.TimeOf(time.Now().Add(-ago)).Hour(), id, succeeded, failed)
 		h.bus.Check(err)
 	}
 	add := func(name string, status bus.EndpointStatus) bus.Endpoint {

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/bus"
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 	"github.com/hookbus/hookbus/outbox/postgres"
@@ -73,7 +73,7 @@ func seedLargeLog(b *testing.B, db storetest.Database) largeLog {
 			ep.Tenant = otherTenant
 		}
 		ids = append(ids, l.Add(ep).ID)
-		id, _ := store.ParseEndpointID(ids[n])
+		id, _ := record.ParseEndpointID(ids[n])
 		exec(`INSERT INTO seed_endpoints VALUES ($1, $2)`, n, int64(id))
 	}
 	l.busy, l.broken, l.paused, l.ordinary = ids[0], ids[1], ids[2], ids[3]

@@ -1,56 +1,63 @@
 package store
 
 import (
-	"cmp"
-	"math"
+	"context"
+	"fmt"
 	"sync/atomic"
 	"time"
+
+	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
-// Time is an instant in microseconds since 1970. Zero means none.
-type Time int64
-
-// Never is later than every other Time.
-const Never Time = math.MaxInt64
-
-// TimeOf converts t, keeping the zero time zero. The first instant of 1970 moves
-// by a microsecond, so as not to pass for none.
-func TimeOf(t time.Time) Time {
-	if t.IsZero() {
-		return 0
-	}
-	return cmp.Or(Time(t.UnixMicro()), 1)
-}
-
-// UTC converts t, keeping zero the zero time.
-func (t Time) UTC() time.Time {
-	if t == 0 {
-		return time.Time{}
-	}
-	return time.UnixMicro(int64(t)).UTC()
-}
-
-// Add returns t + d.
-func (t Time) Add(d time.Duration) Time { return t + Time(d.Microseconds()) }
-
-// Sub returns t − u, or the nearest Duration that there is.
-func (t Time) Sub(u Time) time.Duration {
-	const limit = math.MaxInt64 / Time(time.Microsecond)
-	return time.Duration(max(-limit, min(t-u, limit))) * time.Microsecond
-}
+// maxClockAge is how long a process that only publishes goes by one reading.
+const maxClockAge = time.Minute
 
 // Now returns the time by the database's clock, on which all processes agree
-// however their own are set.
-func (s *Store) Now() Time { return localNow() + Time(s.clock.offset.Load()) }
+// however their own are set. Like that clock, it can step either way.
+func (s *Store) Now() record.Time {
+	if r := s.clock.latest.Load(); r != nil {
+		return r.at(time.Now())
+	}
+	return record.TimeOf(time.Now())
+}
 
-func localNow() Time { return TimeOf(time.Now()) }
+// clock follows a server's clock. Without a server, it has no reading.
+type clock struct{ latest atomic.Pointer[reading] }
 
-// clock holds how far the database's clock is ahead of this machine's.
-type clock struct{ offset atomic.Int64 }
+// reading is the server's time at a local instant, from which this machine's
+// monotonic clock counts on.
+type reading struct {
+	local  time.Time
+	server record.Time
+}
 
-// observe takes a reading of the server's clock made between two of the local
-// one. It moves the offset no further than it must to agree with the reading,
-// so a slow query adds no error.
-func (c *clock) observe(before, server, after Time) {
-	c.offset.Store(min(max(c.offset.Load(), int64(server-after)), int64(server-before)))
+func (r *reading) at(local time.Time) record.Time { return r.server.Add(local.Sub(r.local)) }
+
+// observe takes the answer to a query that has just returned. It moves the clock no
+// further than it must to agree with that, so a slow query adds no error.
+func (c *clock) observe(asked time.Time, server record.Time) {
+	now := time.Now()
+	estimate := record.TimeOf(now)
+	if r := c.latest.Load(); r != nil {
+		estimate = r.at(now)
+	}
+	c.latest.Store(&reading{local: now, server: min(max(estimate, server), server.Add(now.Sub(asked)))})
+}
+
+// stale reports whether the reading is old. That goes by the wall clock, since the
+// monotonic one stands still while a machine is suspended.
+func (c *clock) stale() bool {
+	r := c.latest.Load()
+	return r != nil && time.Since(r.local.Round(0)).Abs() > maxClockAge
+}
+
+func (s *Store) readClock(ctx context.Context, row sqldb.RowFunc) error {
+	var server record.Time
+	asked := time.Now()
+	if err := row(ctx, `SELECT `+s.backend.Dialect.Now).Scan((*int64)(&server)); err != nil {
+		return fmt.Errorf("read the database's clock: %w", err)
+	}
+	s.clock.observe(asked, server)
+	return nil
 }

@@ -2,70 +2,149 @@ package store
 
 import (
 	"context"
-	"database/sql"
 	"fmt"
+	"time"
+
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
 // Erase deletes a tenant's endpoints, pending work, events and log, and its rows in
 // the components' tables. If it fails, calling it again finishes the job.
 func (s *Store) Erase(ctx context.Context, tenant string) error {
-	end := s.ids.next(s.Now())
-	s.recent.forget()
+	defer s.watchers.wake()
+	e := erasure{Store: s, tenant: tenant}
+	if err := s.db.Row(ctx, `SELECT coalesce(max(id), '') FROM hookbus_events`).Scan(&e.last); err != nil {
+		return fmt.Errorf("find the last event: %w", err)
+	}
+	// Work flows from the intake to the queue to the log, and is deleted in that order so
+	// that none slips past. What is published meanwhile may leave more work behind.
+	steps := []func(context.Context) error{e.endpoints, e.work, e.otherTables, e.log, e.work}
+	for _, step := range steps {
+		if err := step(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
 
-	err := s.revise(ctx, func(tx *sql.Tx, st state) error {
-		_, err := tx.ExecContext(ctx, `
+type erasure struct {
+	*Store
+	tenant string
+	// last is the highest id of the events to erase. It comes from the table, since the
+	// clocks in ids cannot be trusted.
+	last string
+}
+
+func (e *erasure) endpoints(ctx context.Context) error {
+	err := e.revise(ctx, func(tx sqldb.Tx, st State) error {
+		_, err := tx.Exec(ctx, `
 			UPDATE hookbus_endpoints SET tenant = '', status = 'deleted', revision = $2, settings = '{}', secrets = NULL
-			WHERE tenant = $1`, tenant, st.revision)
+			WHERE tenant = $1`, e.tenant, st.Revision)
 		return err
 	})
 	if err != nil {
 		return fmt.Errorf("delete the endpoints: %w", err)
 	}
-	// Work flows from the intake to the queue to the log, and is deleted in that
-	// order so that none slips past.
-	if err := s.eraseWork(ctx, tenant, end, "hookbus_intake", "seq"); err != nil {
-		return err
-	}
-	if err := s.eraseWork(ctx, tenant, end, "hookbus_queue", "event_id, endpoint"); err != nil {
-		return err
-	}
-	if _, err := s.DB().ExecContext(ctx, `DELETE FROM hookbus_tallies WHERE tenant = $1`, tenant); err != nil {
-		return fmt.Errorf("delete the tallies: %w", err)
-	}
-	if err := s.eraseComponents(ctx, tenant); err != nil {
-		return err
-	}
-	return s.sweep(ctx, end, func() {}, func(args *Args) string { return "tenant = " + args.Add(tenant) })
+	return nil
 }
 
-// eraseWork deletes a tenant's rows from a table that the relay owns. Each batch
-// ends the relay's term, so that it cannot write back what it had read before.
-func (s *Store) eraseWork(ctx context.Context, tenant, end, table, key string) error {
-	const limit = 20 * batchSize
-	defer s.watchers.wake()
-	for deleted := int64(limit); deleted == limit; {
-		err := s.exclusive(ctx, func(tx *sql.Tx, _ state) error {
-			if _, err := tx.ExecContext(ctx, `UPDATE hookbus_relay SET term = term + 1`); err != nil {
-				return err
-			}
-			result, err := tx.ExecContext(ctx, `DELETE FROM `+table+` WHERE (`+key+`) IN
-				(SELECT `+key+` FROM `+table+` WHERE tenant = $1 AND event_id < $2 LIMIT $3)`, tenant, end, limit)
-			if err != nil {
-				return err
-			}
-			if deleted, err = result.RowsAffected(); err != nil || deleted == limit || table != "hookbus_queue" {
-				return err
-			}
-			// What was published meanwhile may have been waiting its turn behind those.
-			_, err = tx.ExecContext(ctx, `
-				UPDATE hookbus_queue AS q SET due_at = $2 WHERE tenant = $1 AND due_at = 0 AND NOT EXISTS (
-					SELECT 1 FROM hookbus_queue WHERE endpoint = q.endpoint AND tenant = q.tenant
-						AND ordering_key = q.ordering_key AND ordering_key <> '' AND position < q.position)`, tenant, s.Now())
-			return err
-		})
+// work deletes the pending work up to the last event, until a pass finds none.
+func (e *erasure) work(ctx context.Context) error {
+	for first := true; ; first = false {
+		requests, err := e.deleteAll(ctx, table{"hookbus_intake", "seq"}, `AND event_id <= $3`, e.last)
 		if err != nil {
-			return fmt.Errorf("delete from %s: %w", table, err)
+			return err
+		}
+		entries, err := e.entries(ctx)
+		if err != nil {
+			return fmt.Errorf("delete from hookbus_queue: %w", err)
+		}
+		if requests+entries == 0 && !first {
+			return nil
+		}
+		if err := e.fence(ctx); err != nil {
+			return fmt.Errorf("end the relay's term: %w", err)
+		}
+	}
+}
+
+// entries goes through the queue, which has no index by tenant, a page at a time.
+func (e *erasure) entries(ctx context.Context) (total int64, err error) {
+	for after := ""; after < e.last; {
+		until, err := e.pageEnd(ctx, after, e.last, column{"hookbus_queue", "event_id"})
+		if err != nil {
+			return 0, err
+		}
+		const page = `hookbus_queue WHERE event_id > $1 AND event_id <= $2 AND tenant = $3`
+		var found int64
+		if err := e.db.Row(ctx, `SELECT count(*) FROM `+page, after, until, e.tenant).Scan(&found); err != nil {
+			return 0, err
+		}
+		if found > 0 {
+			if _, err := e.deleteBatch(ctx, `DELETE FROM `+page, after, until, e.tenant); err != nil {
+				return 0, err
+			}
+		}
+		total, after = total+found, until
+	}
+	return total, nil
+}
+
+// fence ends the relay's term, so that it cannot write back what it had read before.
+func (e *erasure) fence(ctx context.Context) error {
+	return e.db.Transact(ctx, func(tx sqldb.Tx) error {
+		if _, err := tx.Exec(ctx, `UPDATE hookbus_relay SET term = term + 1`); err != nil {
+			return err
+		}
+		// What was published meanwhile may have been waiting for a deleted entry's key.
+		_, err := tx.Exec(ctx, `
+			UPDATE hookbus_queue AS q SET due_at = $3 WHERE event_id > $1 AND tenant = $2 AND due_at = 0 AND NOT EXISTS (
+				SELECT 1 FROM hookbus_queue WHERE endpoint = q.endpoint AND tenant = q.tenant
+					AND ordering_key = q.ordering_key AND ordering_key <> '' AND position < q.position)`, e.last, e.tenant, e.Now())
+		return err
+	})
+}
+
+func (e *erasure) otherTables(ctx context.Context) error {
+	tables, err := e.tenantTables(ctx)
+	if err != nil {
+		return err
+	}
+	for _, t := range append(tables, table{"hookbus_tallies", "tenant, hour, endpoint"}) {
+		if _, err := e.deleteAll(ctx, t, ""); err != nil {
+			return err
 		}
 	}
 	return nil
+}
+
+func (e *erasure) log(ctx context.Context) error {
+	return e.sweep(ctx, e.last, func(args *sqldb.Args) string { return "tenant = " + args.Add(e.tenant) })
+}
+
+// deleteAll deletes the tenant's rows from a table that has an index by tenant.
+func (e *erasure) deleteAll(ctx context.Context, t table, condition string, args ...any) (total int64, err error) {
+	for {
+		n, err := e.deleteBatch(ctx, `DELETE FROM `+t.name+` WHERE (`+t.key+`) IN
+			(SELECT `+t.key+` FROM `+t.name+` WHERE tenant = $1 `+condition+` LIMIT $2)`, append([]any{e.tenant, batchRows}, args...)...)
+		if err != nil {
+			return 0, fmt.Errorf("delete from %s: %w", t.name, err)
+		}
+		if total += n; n < batchRows {
+			return total, nil
+		}
+	}
+}
+
+// deleteBatch runs between two of the relay's commits, with which it could deadlock.
+func (e *erasure) deleteBatch(ctx context.Context, statement string, args ...any) (n int64, err error) {
+	defer rest(ctx, time.Now())
+	err = e.db.Transact(ctx, func(tx sqldb.Tx) error {
+		if _, err := tx.Exec(ctx, `UPDATE hookbus_relay SET term = term`); err != nil {
+			return err
+		}
+		n, err = tx.Exec(ctx, statement, args...)
+		return err
+	})
+	return n, err
 }

@@ -2,39 +2,21 @@ package store
 
 import (
 	"context"
-	"database/sql"
 	"errors"
 	"fmt"
+
+	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
 // ErrForeignTx reports a transaction that the store cannot write through.
 var ErrForeignTx = errors.New("unsupported transaction")
 
-// Event is a published event.
-type Event struct {
-	ID             string
-	Tenant         string
-	Agent          string
-	Type           string
-	Payload        []byte
-	OrderingKey    string
-	IdempotencyKey string
-	OccurredAt     Time
-	// Source names the sender of an event that was received rather than published.
-	Source string
-	// Trace is the W3C traceparent of the call that published the event.
-	Trace string
-	// Local keeps the event from HTTP endpoints: only subscribers get it.
-	Local bool
-	// Target, if set, is the only endpoint that gets the event.
-	Target EndpointID
-}
-
 // EventColumns are what an attempt needs of an event.
 const EventColumns = `id, tenant, agent, type, payload, occurred_at, source, trace`
 
 // ScanEvent reads [EventColumns].
-func ScanEvent(row Scanner, e *Event) error {
+func ScanEvent(row sqldb.Scanner, e *record.Event) error {
 	return row.Scan(&e.ID, &e.Tenant, &e.Agent, &e.Type, &e.Payload, (*int64)(&e.OccurredAt), &e.Source, &e.Trace)
 }
 
@@ -45,9 +27,9 @@ type Tx interface {
 }
 
 // Stamp gives e its id and, unless it has one, its time.
-func (s *Store) Stamp(e *Event) {
+func (s *Store) Stamp(e *record.Event) {
 	now := s.Now()
-	e.ID = s.ids.next(now)
+	e.ID = s.ids.Next(now)
 	if e.OccurredAt == 0 {
 		e.OccurredAt = now
 	}
@@ -56,18 +38,17 @@ func (s *Store) Stamp(e *Event) {
 // Append stores stamped events, all or none, and returns once they are durable.
 // An event whose idempotency key is taken is skipped, and its ID becomes that
 // of the key's owner.
-func (s *Store) Append(ctx context.Context, events []Event) error {
+func (s *Store) Append(ctx context.Context, events []record.Event) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	s.recent.remember(events)
-	mode := Alone
-	if o := s.offer(events); o != nil {
-		if o.await(ctx) {
-			return nil
+	if s.clock.stale() {
+		if err := s.readClock(ctx, s.db.Row); err != nil {
+			return err
 		}
-		mode = Again
-	} else if len(events) <= maxSharedCall {
+	}
+	mode := Alone
+	if len(events) <= maxSharedCall {
 		if s.appendShared(ctx, events) {
 			return nil
 		}
@@ -78,28 +59,34 @@ func (s *Store) Append(ctx context.Context, events []Event) error {
 }
 
 // AppendTx is Append inside the application's transaction.
-func (s *Store) AppendTx(ctx context.Context, tx Tx, events []Event) error {
+func (s *Store) AppendTx(ctx context.Context, tx Tx, events []record.Event) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	s.recent.remember(events)
 	if err := s.backend.Engine.AppendTx(ctx, tx, events); err != nil {
 		return err
 	}
 	s.watchers.expectCommit()
-	return nil
+	if !s.clock.stale() {
+		return nil
+	}
+	row, err := s.RowsIn(tx)
+	if err != nil {
+		return err
+	}
+	return s.readClock(ctx, row)
 }
 
 // AppendTargeted stores an event that has a Target. Its delivery shows in the log
 // at once, so that whoever asked for it can watch it.
-func (s *Store) AppendTargeted(ctx context.Context, e Event) error {
-	defer s.watchers.wake()
-	return s.backend.Engine.Transact(ctx, func(tx *sql.Tx) error {
-		if err := s.backend.Engine.AppendTx(ctx, tx, []Event{e}); err != nil {
+func (s *Store) AppendTargeted(ctx context.Context, e record.Event) error {
+	return s.Transact(ctx, func(tx sqldb.Tx) error {
+		if err := s.backend.Engine.AppendTx(ctx, tx.SQL(), []record.Event{e}); err != nil {
 			return err
 		}
-		_, err := tx.ExecContext(ctx, `
-			INSERT INTO hookbus_deliveries (event_id, endpoint, tenant, type, status, reason, `+attemptColumns+`, updated_at, serial)
+		_, err := tx.Exec(ctx, `
+			INSERT INTO hookbus_deliveries (event_id, endpoint, tenant, type, status, reason,
+				number, started_at, duration, status_code, error, response, updated_at, serial)
 			VALUES ($1, $2, $3, $4, 'pending', '', 0, 0, 0, 0, '', NULL, $5, 0)`, e.ID, e.Target, e.Tenant, e.Type, s.Now())
 		return err
 	})
@@ -107,23 +94,13 @@ func (s *Store) AppendTargeted(ctx context.Context, e Event) error {
 
 // Events returns those of the events that exist, in any order, as [ScanEvent]
 // reads them.
-func (s *Store) Events(ctx context.Context, ids []string) ([]Event, error) {
+func (s *Store) Events(ctx context.Context, ids []string) ([]record.Event, error) {
 	return s.backend.Engine.Events(ctx, ids)
-}
-
-// RowFunc runs a query for one row.
-type RowFunc func(ctx context.Context, query string, args ...any) Scanner
-
-// RowsOf adapts q.
-func RowsOf(q Querier) RowFunc {
-	return func(ctx context.Context, query string, args ...any) Scanner {
-		return q.QueryRowContext(ctx, query, args...)
-	}
 }
 
 // AdoptOwner sets the ID of e to that of the event which holds its idempotency
 // key, if it has one.
-func (e *Event) AdoptOwner(ctx context.Context, row RowFunc) error {
+func AdoptOwner(ctx context.Context, row sqldb.RowFunc, e *record.Event) error {
 	if e.IdempotencyKey == "" {
 		return nil
 	}

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/hookbus/hookbus/internal/store/record"
 )
 
 const (
@@ -36,16 +38,16 @@ type group struct {
 }
 
 type call struct {
-	events []Event
+	events []record.Event
 	// done yields the events as stored, or nil if the commit failed.
-	done chan []Event
+	done chan []record.Event
 }
 
 // appendShared reports whether a shared commit stored the events. If not, the
 // caller appends them alone and so learns of its own failure, never of another
 // caller's.
-func (s *Store) appendShared(ctx context.Context, events []Event) bool {
-	c := &call{events: slices.Clone(events), done: make(chan []Event, 1)}
+func (s *Store) appendShared(ctx context.Context, events []record.Event) bool {
+	c := &call{events: slices.Clone(events), done: make(chan []record.Event, 1)}
 
 	g := &s.group
 	g.mu.Lock()
@@ -76,7 +78,7 @@ func (s *Store) appendShared(ctx context.Context, events []Event) bool {
 // flush commits what is waiting until nothing is.
 func (s *Store) flush() {
 	for calls := s.group.take(); len(calls) > 0; calls = s.group.take() {
-		var events []Event
+		var events []record.Event
 		for _, c := range calls {
 			events = append(events, c.events...)
 		}
@@ -128,12 +130,6 @@ func (g *group) take() []*call {
 	g.waiting = slices.Clone(g.waiting[n:])
 	g.flushing = n > 0
 	return calls
-}
-
-func (g *group) busy() bool {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	return g.flushing
 }
 
 func (g *group) withdraw(c *call) {

@@ -2,11 +2,18 @@ package store
 
 import (
 	"context"
-	"database/sql"
 	"embed"
 	"errors"
 	"fmt"
 	"io/fs"
+	"regexp"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/cenkalti/backoff/v4"
+
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
 // Errors about the version of the tables.
@@ -24,58 +31,142 @@ func MigrationsIn(files embed.FS, dir string) fs.FS {
 	return sub
 }
 
+type migration struct{ name, script string }
+
+var (
+	createsTable = regexp.MustCompile(`(?m)^CREATE TABLE (\w+) \(`)
+	insertsSeed  = regexp.MustCompile(`(?m)^(INSERT INTO hookbus_(?:schema|tenant_tables) VALUES[^;]*\))`)
+)
+
+func readMigrations(files fs.FS) ([]migration, error) {
+	names, err := fs.Glob(files, "*.sql")
+	if err != nil {
+		return nil, err
+	}
+	all := make([]migration, len(names))
+	for i, name := range names {
+		script, err := fs.ReadFile(files, name)
+		if err != nil {
+			return nil, err
+		}
+		all[i] = migration{name, string(script)}
+	}
+	return all, nil
+}
+
 // Migrate applies those of a component's migrations that the database lacks.
-// The nth file by name is version n, and records that in hookbus_schema itself,
-// so it does not matter whose tool ran it.
-func (s *Store) Migrate(ctx context.Context, component string, migrations fs.FS) error {
-	files, err := fs.Glob(migrations, "*.sql")
+//
+// The nth file by name is version n, and records that in hookbus_schema itself, so it
+// does not matter whose tool ran it. Code refuses a version of its component that it
+// does not know. So a migration that only adds, and that older code can run on, records
+// its version under the component's name followed by "_additions".
+func (s *Store) Migrate(ctx context.Context, component string, files fs.FS) error {
+	all, err := readMigrations(files)
 	if err != nil {
 		return err
 	}
 	// The first look takes no lock, and needs no right to change the schema.
-	missing, err := s.missing(ctx, s.DB(), component, files)
-	if err != nil || len(missing) == 0 {
-		return err
+	missing, err := s.missing(ctx, s.db, component, all)
+	switch {
+	case err != nil || len(missing) == 0:
+	case s.options.SkipMigrations:
+		err = fmt.Errorf("%w: apply the %s migrations from %s on", ErrSchemaTooOld, component, missing[0].name)
+	default:
+		err = s.applyPatiently(ctx, component, all)
 	}
-	if s.options.SkipMigrations {
-		return fmt.Errorf("%w: apply the %s migrations from %s on", ErrSchemaTooOld, component, missing[0])
+	if err == nil {
+		s.seeds.add(all)
 	}
-	return s.backend.Engine.Transact(ctx, func(tx *sql.Tx) error {
-		if _, err := tx.ExecContext(ctx, s.backend.Dialect.LockSchema); err != nil {
-			return fmt.Errorf("lock the schema: %w", err)
-		}
-		missing, err := s.missing(ctx, tx, component, files)
-		if err != nil {
-			return err
-		}
-		for _, name := range missing {
-			script, err := fs.ReadFile(migrations, name)
-			if err != nil {
-				return err
-			}
-			if _, err := tx.ExecContext(ctx, string(script)); err != nil {
-				return fmt.Errorf("apply %s: %w", name, err)
-			}
-		}
-		return nil
-	})
+	return err
 }
 
-// missing returns the files that have not been applied.
-func (s *Store) missing(ctx context.Context, q Querier, component string, files []string) ([]string, error) {
+// applyPatiently tries until it finds the tables free. Publishers would queue behind a
+// migration that waited for its locks, so it gives way to them instead.
+func (s *Store) applyPatiently(ctx context.Context, component string, all []migration) error {
+	delays := backoff.NewExponentialBackOff(backoff.WithMaxInterval(5*time.Second), backoff.WithMaxElapsedTime(5*time.Minute))
+	return backoff.Retry(func() error {
+		err := s.db.Transact(ctx, func(tx sqldb.Tx) error { return s.apply(ctx, tx, component, all) })
+		if s.backend.Engine.Contended(err) {
+			return fmt.Errorf("%w (a long transaction or a dump is using hookbus's tables)", err)
+		}
+		return backoff.Permanent(err)
+	}, backoff.WithContext(delays, ctx))
+}
+
+func (s *Store) apply(ctx context.Context, tx sqldb.Tx, component string, all []migration) error {
+	if err := tx.Script(ctx, s.backend.Dialect.LockSchema); err != nil {
+		return fmt.Errorf("lock the schema: %w", err)
+	}
+	missing, err := s.missing(ctx, tx, component, all)
+	if err != nil {
+		return err
+	}
+	for _, m := range missing {
+		if err := tx.Script(ctx, m.script); err != nil {
+			return fmt.Errorf("apply %s: %w", m.name, err)
+		}
+	}
+	return nil
+}
+
+// missing returns the migrations that have not been applied.
+func (s *Store) missing(ctx context.Context, q sqldb.Querier, component string, all []migration) ([]migration, error) {
 	var exists bool
-	var version int
-	err := q.QueryRowContext(ctx, s.backend.Dialect.HasSchema).Scan(&exists)
+	var required, applied int
+	err := q.Row(ctx, s.backend.Dialect.HasTable, "hookbus_schema").Scan(&exists)
 	if err == nil && exists {
-		err = q.QueryRowContext(ctx, `SELECT coalesce(max(version), 0) FROM hookbus_schema WHERE component = $1`, component).
-			Scan(&version)
+		err = q.Row(ctx, `
+			SELECT coalesce(max(CASE WHEN component = $1 THEN version END), 0), coalesce(max(version), 0)
+			FROM hookbus_schema WHERE component IN ($1, $2)`, component, component+"_additions").Scan(&required, &applied)
+	}
+	// If hookbus_schema has been emptied, a migration's first table still shows that it ran.
+	for err == nil && exists && applied < len(all) {
+		table := createsTable.FindStringSubmatch(all[applied].script)
+		if table == nil {
+			break
+		}
+		if err = q.Row(ctx, s.backend.Dialect.HasTable, table[1]).Scan(&exists); exists {
+			applied++
+		}
 	}
 	if err != nil {
 		return nil, fmt.Errorf("read the schema's version: %w", err)
 	}
-	if version > len(files) {
+	if required > len(all) {
 		return nil, fmt.Errorf("%w: the %s tables are at version %d and this code knows %d (upgrade hookbus)",
-			ErrSchemaTooNew, component, version, len(files))
+			ErrSchemaTooNew, component, required, len(all))
 	}
-	return files[version:], nil
+	return all[min(applied, len(all)):], nil
+}
+
+// seeds are the statements with which the migrations that this process knows have
+// recorded themselves and their tables.
+type seeds struct {
+	mu         sync.Mutex
+	statements []string
+}
+
+func (s *seeds) add(all []migration) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, m := range all {
+		for _, statement := range insertsSeed.FindAllString(m.script, -1) {
+			if !slices.Contains(s.statements, statement) {
+				s.statements = append(s.statements, statement)
+			}
+		}
+	}
+}
+
+// plant inserts the rows that are missing.
+func (s *seeds) plant(ctx context.Context, tx sqldb.Tx) error {
+	s.mu.Lock()
+	statements := s.statements
+	s.mu.Unlock()
+	for _, statement := range statements {
+		if err := tx.Script(ctx, statement+` ON CONFLICT DO NOTHING`); err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -1,48 +1,46 @@
-// Package store holds the outbox's records and every change of their state.
+// Package store opens the outbox, and makes the changes that any process may make:
+// it appends events, edits endpoints, asks for replays, and deletes.
 //
-// An event is appended to the event table and noted in the intake. The relay
-// turns each intake row into one queue entry per matching endpoint, leases the
-// entries that are due, and moves their outcomes to the log. An [Offer] goes past
-// the intake. One relay leads at a time and is the only writer of the queue, so the
-// rules of scheduling live in Go and the SQL only applies batches of rows.
+// The packages beneath it have one job each:
 //
-// The SQL that SQLite and PostgreSQL both understand is here. The rest is behind
-// [Engine] and [Dialect].
+//	record   the types of what is stored
+//	queue    the pending work, which only the leading relay changes
+//	history  queries of the log
+//	seal     the encryption of secrets
+//	sqldb    running statements on the application's pool
+//
+// The SQL that SQLite and PostgreSQL both understand is in these packages. The rest
+// is behind [Engine] and [Dialect].
 package store
 
 import (
 	"context"
 	"database/sql"
-	"errors"
 	"fmt"
 	"io/fs"
 	"sync/atomic"
-)
 
-// ErrNotFound reports that no record has the given id.
-var ErrNotFound = errors.New("not found")
+	"github.com/hookbus/hookbus/internal/store/history"
+	"github.com/hookbus/hookbus/internal/store/queue"
+	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/store/seal"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
+)
 
 // Engine runs the operations whose shape depends on the database.
 type Engine interface {
+	queue.Engine
 	// Prepare is called once, when the schema is in place.
 	Prepare(ctx context.Context) error
-	// Transact runs fn in a write transaction, and commits unless fn fails.
-	Transact(ctx context.Context, fn func(*sql.Tx) error) error
 	// Append stores events in a commit of their own. An event whose idempotency
 	// key is taken is skipped, and its ID becomes that of the key's owner.
-	Append(ctx context.Context, events []Event, mode AppendMode) error
+	Append(ctx context.Context, events []record.Event, mode AppendMode) error
 	// AppendTx is Append inside tx.
-	AppendTx(ctx context.Context, tx Tx, events []Event) error
+	AppendTx(ctx context.Context, tx Tx, events []record.Event) error
 	// RowsIn returns a way to run queries in any tx that AppendTx takes.
-	RowsIn(tx Tx) (RowFunc, error)
-	// Due answers each Want, in the order given.
-	Due(ctx context.Context, wants []Want) ([]Entry, error)
-	// Events returns those of the events that exist, in any order.
-	Events(ctx context.Context, ids []string) ([]Event, error)
-	// Commit applies a round whole, or not at all.
-	Commit(ctx context.Context, r *Round) error
-	// Vacuum reclaims what deleted rows left behind in the tables of work.
-	Vacuum(ctx context.Context) error
+	RowsIn(tx Tx) (sqldb.RowFunc, error)
+	// Contended reports whether err only says that another transaction held a lock.
+	Contended(err error) bool
 	// Close releases what the engine opened.
 	Close() error
 }
@@ -62,21 +60,22 @@ const (
 
 // Dialect is the SQL that differs between databases only in its text.
 type Dialect struct {
-	// HasSchema selects whether the table hookbus_schema exists.
-	HasSchema string
+	// HasTable selects whether the table named $1 exists.
+	HasTable string
 	// LockSchema makes other migrations wait until the transaction ends.
 	LockSchema string
-	// Now is an expression for the server's clock, or 0 if it has none.
+	// Now is an expression for the server's clock, or empty if there is no server.
 	Now string
+	// Session lists two expressions: whether the default isolation is stricter than
+	// READ COMMITTED, and whether the connection can only read.
+	Session string
 	// LastSeq selects the highest intake number given out so far.
 	LastSeq string
-	// Poll selects what [Store.Poll] scans.
-	Poll string
 }
 
 // Backend is a database as a Store sees it.
 type Backend struct {
-	DB         *sql.DB
+	DB         *sqldb.DB
 	Engine     Engine
 	Dialect    Dialect
 	Migrations fs.FS
@@ -95,38 +94,39 @@ type Options struct {
 
 // Store is an open outbox. It is safe for concurrent use.
 type Store struct {
-	backend   Backend
-	options   Options
-	id        string
-	keys      keyring
-	clock     clock
-	ids       idSource
-	group     group
-	recent    recent
-	offers    offers
-	directory Directory
-	watchers  watchers
-	// stalled is what the last round committed through this value said.
-	stalled atomic.Pointer[string]
+	backend  Backend
+	db       *sqldb.DB
+	options  Options
+	keys     seal.Keyring
+	clock    clock
+	ids      record.IDSource
+	group    group
+	watchers watchers
+	seeds    seeds
+	queue    *queue.Queue
+	// state is the latest that was read.
+	state atomic.Pointer[State]
+	// edits counts the changes to endpoints made through this value.
+	edits atomic.Int64
 }
 
 // Open brings the schema up to date and checks the master keys. It closes the
 // engine if it fails.
 func Open[Option ~func(*Options)](ctx context.Context, backend Backend, options []Option) (*Store, error) {
-	s := &Store{backend: backend, offers: offers{small: make(chan *Offer), large: make(chan *Offer)}}
+	s := &Store{backend: backend, db: backend.DB}
 	for _, apply := range options {
 		apply(&s.options)
 	}
-	s.directory.init(s)
-	s.stalled.Store(new(""))
+	s.queue = queue.New(queue.Config{DB: s.db, Engine: backend.Engine, Private: backend.Private, Now: s.Now, Wake: s.watchers.wake})
 	if err := s.open(ctx); err != nil {
-		return nil, errors.Join(err, backend.Engine.Close())
+		_ = backend.Engine.Close() // It has written nothing, and err says more.
+		return nil, err
 	}
 	return s, nil
 }
 
 func (s *Store) open(ctx context.Context) (err error) {
-	if s.keys, err = newKeyring(s.options.MasterKeys); err != nil {
+	if s.keys, err = seal.NewKeyring(s.options.MasterKeys); err != nil {
 		return err
 	}
 	if err := s.Migrate(ctx, "outbox", s.backend.Migrations); err != nil {
@@ -135,19 +135,28 @@ func (s *Store) open(ctx context.Context) (err error) {
 	if err := s.backend.Engine.Prepare(ctx); err != nil {
 		return fmt.Errorf("prepare statements: %w", err)
 	}
-	state, err := s.readState(ctx)
+	state, err := s.ReadState(ctx)
 	if err != nil {
 		return err
 	}
-	s.id = state.id
-	return s.adoptKeys(ctx, state.keyID)
+	// The first key that a store is given encrypts what it holds.
+	if state.keyID == "" && len(s.keys) > 0 {
+		return s.RotateMasterKey(ctx)
+	}
+	return s.keys.Check(state.keyID)
 }
 
-// ID tells this outbox from others that share a broker with it.
-func (s *Store) ID() string { return s.id }
+// DB returns the application's pool.
+func (s *Store) DB() *sql.DB { return s.db.Pool() }
 
-// DB returns the pool that the store works on.
-func (s *Store) DB() *sql.DB { return s.backend.DB }
+// SQL returns the way to run statements on that pool.
+func (s *Store) SQL() *sqldb.DB { return s.db }
+
+// Log returns the log of deliveries.
+func (s *Store) Log() history.Log { return history.Log{DB: s.db} }
+
+// Queue returns the pending work.
+func (s *Store) Queue() *queue.Queue { return s.queue }
 
 // Private reports whether every change to the store comes through this value.
 func (s *Store) Private() bool { return s.backend.Private }
@@ -155,44 +164,5 @@ func (s *Store) Private() bool { return s.backend.Private }
 // Close waits for shared commits under way and releases what the store opened.
 func (s *Store) Close() error {
 	s.group.close()
-	s.recent.forget()
 	return s.backend.Engine.Close()
-}
-
-// state is the one row that describes the outbox as a whole.
-type state struct {
-	id       string
-	revision int64
-	keyID    string
-}
-
-// readState also sets the store's clock by the server's.
-func (s *Store) readState(ctx context.Context) (state, error) {
-	var st state
-	var server Time
-	before := localNow()
-	err := s.DB().QueryRowContext(ctx, `SELECT id, revision, key_id, `+s.backend.Dialect.Now+` FROM hookbus_state`).
-		Scan(&st.id, &st.revision, &st.keyID, &server)
-	if err != nil {
-		return state{}, fmt.Errorf("read the outbox's state: %w", err)
-	}
-	if server != 0 {
-		s.clock.observe(before, server, localNow())
-	}
-	return st, nil
-}
-
-// exclusive runs fn in a transaction that holds the state row. Changes to
-// endpoints, replays and deletions take turns that way; publishing and relaying
-// never wait for it.
-func (s *Store) exclusive(ctx context.Context, fn func(*sql.Tx, state) error) error {
-	return s.backend.Engine.Transact(ctx, func(tx *sql.Tx) error {
-		var st state
-		err := tx.QueryRowContext(ctx, `UPDATE hookbus_state SET revision = revision RETURNING id, revision, key_id`).
-			Scan(&st.id, &st.revision, &st.keyID)
-		if err != nil {
-			return err
-		}
-		return fn(tx, st)
-	})
 }

@@ -2,32 +2,189 @@ package store
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"reflect"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
-// PutSubscriber stores a subscriber, or brings its settings up to date. One that
-// exists keeps its pending work.
-func (s *Store) PutSubscriber(ctx context.Context, settings Settings) error {
-	id := SubscriberID(settings.Subscriber)
-	errSame := errors.New("nothing to change")
-	for {
-		_, err := s.UpdateEndpoint(ctx, id, func(e *Endpoint) ([]Event, error) {
-			if settings.TrustedSince = e.TrustedSince; reflect.DeepEqual(e.Settings, settings) {
-				return nil, errSame
-			}
-			e.Settings = settings
-			return nil, nil
-		})
-		switch {
-		case errors.Is(err, errSame):
-			return nil
-		case !errors.Is(err, ErrNotFound):
+// A subscriber's settings are those that its processes claim. During a deployment they
+// disagree, so it has the patterns of all claims, and the other settings of the newest.
+
+// unclaimedFor is how long patterns that no claim covers are kept. They are those of a
+// release that makes no claims, and nothing shows when its last process has gone.
+const unclaimedFor = 30 * time.Minute
+
+// Claim says what one process has subscribed to under a name.
+type Claim struct {
+	Process  string
+	Settings record.Settings
+	// Until is when the claim may be dropped, unless it is renewed.
+	Until record.Time
+
+	stopped bool
+}
+
+// Subscribe stores a process's claim as the newest, and its subscriber if that is new or
+// was deleted. It drops the claims of the processes that have stopped.
+func (s *Store) Subscribe(ctx context.Context, c Claim) error {
+	_, err := s.claim(ctx, c, true, func(other Claim) bool { return other.stopped })
+	return err
+}
+
+// Renew extends a claim, and drops the others that had run out by the given time. If the
+// database has lost the subscriber, Renew stores it again; if it was deleted, Renew
+// returns [record.ErrNotFound]. It reports whether there are other claims.
+func (s *Store) Renew(ctx context.Context, c Claim, expiredBy record.Time) (shared bool, err error) {
+	return s.claim(ctx, c, false, func(other Claim) bool { return other.Until < expiredBy })
+}
+
+// Release marks a process's claims as stopped. Its subscribers keep their patterns until
+// another process drops the claims.
+func (s *Store) Release(ctx context.Context, process string) error {
+	defer s.edited()
+	return s.exclusive(ctx, func(tx sqldb.Tx, _ State) error {
+		_, err := tx.Exec(ctx, `UPDATE hookbus_claims SET stopped = true, expires_at = $2 WHERE process = $1`, process, s.Now())
+		return err
+	})
+}
+
+func (s *Store) claim(ctx context.Context, own Claim, subscribing bool, drop func(Claim) bool) (shared bool, err error) {
+	id := record.SubscriberID(own.Settings.Subscriber)
+	changed := subscribing
+	err = s.exclusive(ctx, func(tx sqldb.Tx, st State) error {
+		e, err := s.endpointIn(ctx, tx, id)
+		missing := errors.Is(err, record.ErrNotFound)
+		if err != nil && !missing {
 			return err
 		}
-		// Another process may add it first, and then it is updated after all.
-		if added, err := s.AddEndpoint(ctx, &Endpoint{ID: id, Status: Active, Settings: settings}); added || err != nil {
+		if e.Status == record.Deleted && !subscribing {
+			return record.ErrNotFound
+		}
+		live := !missing && e.Status != record.Deleted
+
+		var claims []Claim
+		if live {
+			if claims, err = readClaims(ctx, tx, id); err != nil {
+				return err
+			}
+			claims = withUnclaimed(claims, e, s.Now())
+		}
+		claims = withClaim(claims, own, subscribing, drop)
+		if err := writeClaims(ctx, tx, id, claims); err != nil {
 			return err
+		}
+		shared = len(claims) > 1
+
+		settings := merge(claims)
+		if settings.TrustedSince = e.TrustedSince; live && reflect.DeepEqual(settings, e.Settings) {
+			return nil
+		}
+		changed = true
+		if st.Revision, err = nextRevision(ctx, tx, st); err != nil {
+			return err
+		}
+		if e.Settings = settings; live {
+			return s.putEndpoint(ctx, tx, st, &e)
+		}
+		e.ID, e.Status = id, record.Active
+		if subscribing {
+			return s.addEndpoint(ctx, tx, st, &e)
+		}
+		// It was subscribed all along, so it also gets the events that are waiting.
+		e.CreatedAt = s.Now()
+		return s.putEndpoint(ctx, tx, st, &e)
+	})
+	if err == nil && changed {
+		s.edited()
+	}
+	return shared, err
+}
+
+// withUnclaimed gives a claim to those of a subscriber's patterns that have none.
+func withUnclaimed(claims []Claim, e record.Endpoint, now record.Time) []Claim {
+	claimed := merge(claims).Events
+	if e.Unreadable != nil || !slices.ContainsFunc(e.Events, func(p string) bool { return !slices.Contains(claimed, p) }) {
+		return claims
+	}
+	unclaimed := Claim{Settings: record.Settings{Events: slices.Clone(e.Events)}, Until: now.Add(unclaimedFor)}
+	if len(claims) > 0 && claims[0].Process == "" {
+		unclaimed.Settings.Events, claims = union(claims[0].Settings.Events, e.Events), claims[1:]
+	}
+	return slices.Insert(claims, 0, unclaimed)
+}
+
+// withClaim adds or renews a claim, and drops others. They stay in order, oldest first.
+func withClaim(claims []Claim, own Claim, newest bool, drop func(Claim) bool) []Claim {
+	isOwn := func(c Claim) bool { return c.Process == own.Process }
+	claims = slices.DeleteFunc(claims, func(c Claim) bool { return isOwn(c) && newest || !isOwn(c) && drop(c) })
+	if i := slices.IndexFunc(claims, isOwn); i >= 0 {
+		claims[i] = own
+		return claims
+	}
+	return append(claims, own)
+}
+
+// merge returns the settings that follow from claims.
+func merge(claims []Claim) (merged record.Settings) {
+	var patterns []string
+	for _, c := range claims {
+		if patterns = union(patterns, c.Settings.Events); !c.stopped {
+			merged = c.Settings
 		}
 	}
+	merged.Events = patterns
+	return merged
+}
+
+func union(a, b []string) []string {
+	return slices.Compact(slices.Sorted(slices.Values(slices.Concat(a, b))))
+}
+
+// widenSubscribers adds the claimed patterns to the subscribers among endpoints. A
+// release that makes no claims may have stored its own in their place.
+func widenSubscribers(ctx context.Context, tx sqldb.Tx, endpoints []record.Endpoint) error {
+	for i := range endpoints {
+		if e := &endpoints[i]; e.ID.IsSubscriber() && e.Status != record.Deleted {
+			claims, err := readClaims(ctx, tx, e.ID)
+			if err != nil {
+				return err
+			}
+			e.Events = union(e.Events, merge(claims).Events)
+		}
+	}
+	return nil
+}
+
+// readClaims returns a subscriber's claims, oldest first.
+func readClaims(ctx context.Context, tx sqldb.Tx, id record.EndpointID) ([]Claim, error) {
+	return sqldb.Select(ctx, tx, func(row sqldb.Scanner, c *Claim) error {
+		var settings []byte
+		err := row.Scan(&c.Process, &settings, &c.Until, &c.stopped)
+		_ = json.Unmarshal(settings, &c.Settings) // A damaged claim claims nothing, until it is renewed.
+		return err
+	}, `SELECT process, settings, expires_at, stopped FROM hookbus_claims WHERE subscriber = $1 ORDER BY position`, id)
+}
+
+func writeClaims(ctx context.Context, tx sqldb.Tx, id record.EndpointID, claims []Claim) error {
+	if _, err := tx.Exec(ctx, `DELETE FROM hookbus_claims WHERE subscriber = $1`, id); err != nil {
+		return err
+	}
+	var args sqldb.Args
+	rows := make([]string, len(claims))
+	for i, c := range claims {
+		settings, err := json.Marshal(c.Settings)
+		if err != nil {
+			return err
+		}
+		rows[i] = args.Tuple(id, c.Process, i, string(settings), c.Until, c.stopped)
+	}
+	_, err := tx.Exec(ctx, `INSERT INTO hookbus_claims (subscriber, process, position, settings, expires_at, stopped)
+		VALUES `+strings.Join(rows, ", "), args...)
+	return err
 }

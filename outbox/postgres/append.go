@@ -7,20 +7,15 @@ import (
 	"slices"
 
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
-// Append tries again after losing a race for an idempotency key, which is an error
-// where the database's default isolation is stricter than READ COMMITTED.
-func (e *engine) Append(ctx context.Context, events []store.Event, mode store.AppendMode) error {
-	for {
-		err := appendEvents(ctx, store.RowsOf(e.db), events, mode)
-		if !hasState(err, serializationFailure) {
-			return err
-		}
-	}
+func (e *engine) Append(ctx context.Context, events []record.Event, mode store.AppendMode) error {
+	return appendEvents(ctx, e.db.Row, events, mode)
 }
 
-func (e *engine) AppendTx(ctx context.Context, tx store.Tx, events []store.Event) error {
+func (e *engine) AppendTx(ctx context.Context, tx store.Tx, events []record.Event) error {
 	row, err := e.RowsIn(tx)
 	if err != nil {
 		return err
@@ -28,8 +23,8 @@ func (e *engine) AppendTx(ctx context.Context, tx store.Tx, events []store.Event
 	return appendEvents(ctx, row, events, store.Alone)
 }
 
-func appendEvents(ctx context.Context, row store.RowFunc, events []store.Event, mode store.AppendMode) error {
-	keyed := slices.ContainsFunc(events, func(e store.Event) bool { return e.IdempotencyKey != "" })
+func appendEvents(ctx context.Context, row sqldb.RowFunc, events []record.Event, mode store.AppendMode) error {
+	keyed := slices.ContainsFunc(events, func(e record.Event) bool { return e.IdempotencyKey != "" })
 	impatient := keyed && mode == store.Shared
 	if len(events) == 1 && !impatient {
 		return appendOne(ctx, row, &events[0])
@@ -37,13 +32,17 @@ func appendEvents(ctx context.Context, row store.RowFunc, events []store.Event, 
 
 	rows, payloads := eventArray(events)
 	var appended int
-	err := row(ctx, `SELECT hookbus_append($1::text::hookbus_new_event[], $2, $3, $4)`,
-		rows, payloads, keyed || mode == store.Again, impatient).Scan(&appended)
+	var err error
+	if keyed {
+		err = row(ctx, `SELECT hookbus_append_keyed($1::text::hookbus_new_event[], $2, $3)`, rows, payloads, impatient).Scan(&appended)
+	} else {
+		err = row(ctx, `SELECT hookbus_append($1::text::hookbus_new_event[], $2, $3, false)`, rows, payloads, mode == store.Again).Scan(&appended)
+	}
 	if err != nil || appended == len(events) {
 		return err
 	}
 	for i := range events {
-		if err := events[i].AdoptOwner(ctx, row); err != nil {
+		if err := store.AdoptOwner(ctx, row, &events[i]); err != nil {
 			return err
 		}
 	}
@@ -51,7 +50,7 @@ func appendEvents(ctx context.Context, row store.RowFunc, events []store.Event, 
 }
 
 // appendOne does what hookbus_append does, without its fixed cost.
-func appendOne(ctx context.Context, row store.RowFunc, e *store.Event) error {
+func appendOne(ctx context.Context, row sqldb.RowFunc, e *record.Event) error {
 	var seq int64
 	err := row(ctx, `
 		WITH stored AS (
@@ -64,7 +63,7 @@ func appendOne(ctx context.Context, row store.RowFunc, e *store.Event) error {
 		e.ID, e.Tenant, e.Agent, e.Type, e.OrderingKey, e.IdempotencyKey,
 		int64(e.OccurredAt), e.Source, e.Trace, e.Local, int64(e.Target), e.Payload).Scan(&seq)
 	if errors.Is(err, sql.ErrNoRows) {
-		return e.AdoptOwner(ctx, row)
+		return store.AdoptOwner(ctx, row, e)
 	}
 	return err
 }

@@ -5,8 +5,10 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"unicode/utf8"
 
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/queue"
+	"github.com/hookbus/hookbus/internal/store/record"
 )
 
 // A batch of rows is bound to one parameter, as the text form of an array of a
@@ -74,13 +76,13 @@ func idArray(ids []string) string { return "{" + strings.Join(ids, ",") + "}" }
 
 // eventArray returns the payloads apart, end to end, since they would double in
 // size as text.
-func eventArray(events []store.Event) (rows string, payloads []byte) {
+func eventArray(events []record.Event) (rows string, payloads []byte) {
 	size := 0
 	for i := range events {
 		size += len(events[i].Payload)
 	}
 	payloads = make([]byte, 0, size)
-	rows = rowArray(events, func(r *row, e store.Event) {
+	rows = rowArray(events, func(r *row, e record.Event) {
 		r.text(e.ID)
 		r.text(e.Tenant)
 		r.text(e.Agent)
@@ -99,39 +101,39 @@ func eventArray(events []store.Event) (rows string, payloads []byte) {
 	return rows, payloads
 }
 
-func keyRow(r *row, k store.Key) {
+func keyRow(r *row, k record.Key) {
 	r.text(k.EventID)
 	r.int(int64(k.Endpoint))
 }
 
-func lineRow(r *row, l store.Line) {
-	r.int(int64(l.Endpoint))
-	r.text(l.Tenant)
-	r.text(l.OrderingKey)
+func dueReadRow(r *row, read record.DueRead) {
+	r.int(int64(read.Endpoint))
+	r.text(read.Tenant)
+	r.int(int64(read.From))
+	r.int(int64(read.Until))
+	r.int(int64(read.Limit))
 }
 
-func wantRow(r *row, w store.Want) {
-	r.int(int64(w.Endpoint))
-	r.int(int64(w.From))
-	r.int(int64(w.Until))
-	r.int(int64(w.Limit))
-	r.int(int64(w.Mark.DueAt))
-	r.int(w.Mark.Position)
+func headReadRow(r *row, read record.HeadRead) {
+	r.int(int64(read.Endpoint))
+	r.text(read.Tenant)
+	r.text(read.OrderingKey)
+	r.int(int64(read.Limit))
 }
 
-func markRow(r *row, m store.Mark) {
-	r.int(int64(m.Endpoint))
-	r.int(int64(m.DueAt))
-	r.int(m.Position)
-	r.int(int64(m.LeasedUntil))
+func (e *engine) renewalRow(r *row, renewal queue.Renewal) {
+	r.int(int64(renewal.ExpiresAt))
+	r.int(renewal.LastPosition)
+	r.text(renewal.Stalled)
+	r.text(e.encodable(renewal.Refused))
 }
 
-func failureRow(r *row, f store.Failing) {
+func failureRow(r *row, f record.Failing) {
 	r.int(int64(f.Endpoint))
 	r.int(int64(f.Since))
 }
 
-func tallyRow(r *row, t store.Tally) {
+func tallyRow(r *row, t record.Tally) {
 	r.text(t.Tenant)
 	r.int(int64(t.Hour))
 	r.int(int64(t.Endpoint))
@@ -139,7 +141,7 @@ func tallyRow(r *row, t store.Tally) {
 	r.int(t.Failed)
 }
 
-func entryRow(r *row, e *store.Entry) {
+func entryRow(r *row, e record.Entry) {
 	keyRow(r, e.Key)
 	r.text(e.Tenant)
 	r.text(e.Type)
@@ -153,19 +155,37 @@ func entryRow(r *row, e *store.Entry) {
 	r.int(int64(e.FirstAttemptAt))
 	r.int(e.Replays)
 	r.bool(e.Logged)
-	r.bool(e.Fresh)
+	r.int(int64(e.DeclinedSince))
 }
 
-func resultRow(r *row, res store.Result) {
+func (e *engine) resultRow(r *row, res record.Result) {
 	keyRow(r, res.Key)
 	r.text(res.Tenant)
 	r.text(res.Type)
 	r.text(string(res.Status))
-	r.text(res.Reason)
+	r.text(e.encodable(res.Reason))
 	r.int(res.Attempt.Number)
 	r.int(int64(res.Attempt.At))
 	r.int(res.Attempt.Duration.Microseconds())
 	r.int(res.Attempt.StatusCode)
-	r.text(res.Attempt.Error)
+	r.text(e.encodable(res.Attempt.Error))
 	r.bytes(res.Attempt.Response)
+	r.int(res.Position)
+	r.bool(res.Replaces)
+}
+
+// encodable escapes what the database's encoding may lack in the text of an error.
+func (e *engine) encodable(text string) string {
+	if e.unicode {
+		return text
+	}
+	var escaped strings.Builder
+	for _, r := range text {
+		if r < utf8.RuneSelf {
+			escaped.WriteRune(r)
+		} else {
+			escaped.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
+		}
+	}
+	return escaped.String()
 }

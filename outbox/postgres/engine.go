@@ -2,76 +2,95 @@ package postgres
 
 import (
 	"context"
-	"database/sql"
+	"fmt"
+	"strings"
 
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/queue"
+	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
 // engine calls the functions that the migrations define.
 type engine struct {
-	db     *sql.DB
+	db     *sqldb.DB
 	ownsDB bool
+	// unicode says that the database's encoding has every character.
+	unicode bool
 }
 
-func (e *engine) Prepare(context.Context) error { return nil }
+func (e *engine) Prepare(ctx context.Context) error {
+	return e.db.Row(ctx, `SELECT current_setting('server_encoding') IN ('UTF8', 'SQL_ASCII')`).Scan(&e.unicode)
+}
 
 func (e *engine) Close() error {
 	if e.ownsDB {
-		return e.db.Close()
+		return e.db.Pool().Close()
 	}
 	return nil
 }
 
-func (e *engine) Transact(ctx context.Context, fn func(*sql.Tx) error) error {
-	return store.Transact(ctx, e.db, &sql.TxOptions{Isolation: sql.LevelReadCommitted}, func(tx *sql.Tx) error {
-		// A process that freezes here must not keep its locks from the others.
-		if _, err := tx.ExecContext(ctx, `SET LOCAL idle_in_transaction_session_timeout = '10s'`); err != nil {
-			return err
-		}
-		return fn(tx)
+func (e *engine) RequestsByTenant(ctx context.Context, after string, tenants, limit int) ([]record.Request, error) {
+	return sqldb.Select(ctx, e.db, queue.ScanRequest,
+		`SELECT `+queue.RequestColumns+` FROM hookbus_poll_tenants($1, $2, $3)`, after, tenants, limit)
+}
+
+func (e *engine) Due(ctx context.Context, reads []record.DueRead) ([]record.Entry, error) {
+	return e.entries(ctx, `hookbus_read_due($1::text::hookbus_due_read[])`, rowArray(reads, dueReadRow))
+}
+
+func (e *engine) Heads(ctx context.Context, reads []record.HeadRead) ([]record.Entry, error) {
+	return e.entries(ctx, `hookbus_read_heads($1::text::hookbus_head_read[])`, rowArray(reads, headReadRow))
+}
+
+func (e *engine) Entries(ctx context.Context, keys []record.Key) ([]record.Entry, error) {
+	return e.entries(ctx, `hookbus_read_entries($1::text::hookbus_key[])`, rowArray(keys, keyRow))
+}
+
+func (e *engine) entries(ctx context.Context, call, argument string) ([]record.Entry, error) {
+	return sqldb.Select(ctx, e.db, queue.ScanEntry, `SELECT `+queue.EntryColumns+` FROM `+call, argument)
+}
+
+func (e *engine) Events(ctx context.Context, ids []string) ([]record.Event, error) {
+	all := make([]record.Event, 0, len(ids))
+	err := e.db.Query(ctx, sqldb.Into(&all, store.ScanEvent), `SELECT `+store.EventColumns+` FROM hookbus_load($1::text::text[])`, idArray(ids))
+	return all, err
+}
+
+func (e *engine) Commit(ctx context.Context, c *queue.Commit) error {
+	served, servedIDs := make([]int64, len(c.Served)), make([]string, len(c.Served))
+	for i, r := range c.Served {
+		served[i], servedIDs[i] = r.Seq, r.EventID
+	}
+	var renewals []queue.Renewal
+	if c.Renewal != nil {
+		renewals = append(renewals, *c.Renewal)
+	}
+	events, payloads := eventArray(c.Events)
+	err := patiently(func() error {
+		_, err := e.db.Exec(ctx, `
+		SELECT hookbus_apply($1, $2, $3, $4::text::hookbus_renewal[], $5::text::bigint[], $6, $7::text::bigint[],
+			$8::text::hookbus_log_row[], $9::text::hookbus_queue_row[], $10::text::hookbus_queue_row[],
+			$11::text::hookbus_failure[], $12::text::hookbus_tally[], $13::text::hookbus_new_event[], $14)`,
+			c.Term, c.Round, int64(c.Now), rowArray(renewals, e.renewalRow), intArray(served), strings.Join(servedIDs, ","), intArray(c.Reports),
+			rowArray(c.Logged, e.resultRow), rowArray(c.Added, entryRow), rowArray(c.Changed, entryRow),
+			rowArray(c.Failing, failureRow), rowArray(c.Tallies, tallyRow), events, payloads)
+		return err
 	})
-}
-
-func (e *engine) Due(ctx context.Context, wants []store.Want) ([]store.Entry, error) {
-	rows, err := e.db.QueryContext(ctx,
-		`SELECT `+store.EntryColumns+` FROM hookbus_due($1::text::hookbus_want[])`, rowArray(wants, wantRow))
-	if err != nil {
-		return nil, err
-	}
-	return store.AppendRows(make([]store.Entry, 0, wants[0].Limit+len(wants)), rows, store.ScanEntry)
-}
-
-func (e *engine) Events(ctx context.Context, ids []string) ([]store.Event, error) {
-	rows, err := e.db.QueryContext(ctx, `SELECT `+store.EventColumns+` FROM hookbus_load($1::text::text[])`, idArray(ids))
-	if err != nil {
-		return nil, err
-	}
-	return store.AppendRows(make([]store.Event, 0, len(ids)), rows, store.ScanEvent)
-}
-
-func (e *engine) Commit(ctx context.Context, r *store.Round) error {
-	fannedOut, fannedOutPayloads := eventArray(r.FannedOut)
-	events, payloads := eventArray(r.Events)
-	var leads bool
-	err := e.db.QueryRowContext(ctx, `
-		SELECT hookbus_commit($1, $2, $3, $4, $5, $6::text::bigint[], $7::text::bigint[], $8::text::hookbus_mark[],
-			$9::text::hookbus_entry[], $10::text::hookbus_entry[], $11::text::hookbus_line[],
-			$12::text::hookbus_key[], $13::text::hookbus_result[], $14::text::hookbus_failure[], $15::text::hookbus_tally[],
-			$16::text::hookbus_new_event[], $17, $18::text::hookbus_new_event[], $19)`,
-		r.Term, int64(r.Now), int64(r.ExpiresAt), r.Counter, r.Stalled, intArray(r.Served), intArray(r.Read), rowArray(r.Marks, markRow),
-		rowArray(r.Added, entryRow), rowArray(r.Changed, entryRow), rowArray(r.Advanced, lineRow),
-		rowArray(r.Archived, keyRow), rowArray(r.Logged, resultRow), rowArray(r.Failing, failureRow), rowArray(r.Tallies, tallyRow),
-		events, payloads, fannedOut, fannedOutPayloads).Scan(&leads)
-	if err == nil && !leads || len(r.FannedOut) > 0 && hasState(err, uniqueViolation) {
-		return store.ErrDeposed
+	switch {
+	case hasState(err, deposed):
+		return queue.ErrDeposed
+	case hasState(err, badData, brokenConstraint, pastLimit, raisedByTrigger):
+		return fmt.Errorf("%w: %w", queue.ErrRefused, err)
 	}
 	return err
 }
 
-// Vacuum does not wait for autovacuum, which looks once a minute: until dead rows
-// are gone, each poll steps over all of them. For a role that does not own the
-// tables, PostgreSQL skips them with a warning.
+// Vacuum does not wait for autovacuum, which looks once a minute, while these tables turn
+// over in seconds. For a role that does not own them, PostgreSQL skips them with a warning.
 func (e *engine) Vacuum(ctx context.Context) error {
-	_, err := e.db.ExecContext(ctx, `VACUUM (SKIP_LOCKED, PARALLEL 0) hookbus_intake, hookbus_queue, hookbus_marks, hookbus_reports, hookbus_relay`)
+	// It goes straight to the pool, since it cannot run in a transaction.
+	_, err := e.db.Pool().ExecContext(ctx,
+		`VACUUM (SKIP_LOCKED, PARALLEL 0) hookbus_intake, hookbus_queue, hookbus_reports, hookbus_relay, hookbus_rounds`)
 	return err
 }

@@ -1,10 +1,9 @@
 package postgres
 
-import "errors"
-
-const (
-	uniqueViolation      = "23505"
-	serializationFailure = "40001"
+import (
+	"errors"
+	"slices"
+	"strings"
 )
 
 // stateError is what each driver's errors have in common.
@@ -13,7 +12,33 @@ type stateError interface {
 	SQLState() string
 }
 
-func hasState(err error, state string) bool {
+// hasState reports whether err has one of the codes, or is of one of the classes.
+func hasState(err error, states ...string) bool {
 	cause, ok := errors.AsType[stateError](err)
-	return ok && cause.SQLState() == state
+	return ok && slices.ContainsFunc(states, func(state string) bool { return strings.HasPrefix(cause.SQLState(), state) })
+}
+
+const (
+	deadlock    = "40P01"
+	lockTimeout = "55P03"
+	// deposed is raised by hookbus_apply.
+	deposed = "HB001"
+
+	// These classes blame the content of a row.
+	badData          = "22"
+	brokenConstraint = "23"
+	pastLimit        = "54"
+	raisedByTrigger  = "P0"
+)
+
+func (e *engine) Contended(err error) bool { return hasState(err, lockTimeout, deadlock) }
+
+// patiently repeats a statement that lets go of its locks when it cannot get the next.
+// It so waits for as long as it must, and never deadlocks with the application.
+func patiently(statement func() error) error {
+	for {
+		if err := statement(); !hasState(err, lockTimeout) {
+			return err
+		}
+	}
 }

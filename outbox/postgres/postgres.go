@@ -27,6 +27,7 @@ import (
 	"github.com/jackc/pgx/v5/stdlib"
 
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 	"github.com/hookbus/hookbus/outbox"
 )
 
@@ -39,12 +40,13 @@ var migrations embed.FS
 func Migrations() fs.FS { return store.MigrationsIn(migrations, "migrations") }
 
 var dialect = store.Dialect{
-	HasSchema: `SELECT count(*) > 0 FROM pg_catalog.pg_tables
-		WHERE tablename = 'hookbus_schema' AND schemaname = ANY (current_schemas(false))`,
-	LockSchema: `SELECT pg_advisory_xact_lock(hashtext('hookbus_schema'), hashtext(current_schema()))`,
-	Now:        `(extract(epoch FROM clock_timestamp()) * 1e6)::bigint`,
-	LastSeq:    `SELECT nextval('hookbus_intake_seq_seq')`,
-	Poll:       `SELECT seq, event_id, tenant, agent, type, ordering_key, size, local, target FROM hookbus_poll($1)`,
+	HasTable: `SELECT count(*) > 0 FROM pg_catalog.pg_tables WHERE tablename = $1 AND schemaname = ANY (current_schemas(false))`,
+	LockSchema: `SELECT pg_advisory_xact_lock(hashtext('hookbus_schema'), hashtext(current_schema()));
+		SET LOCAL lock_timeout = '250ms'`,
+	Now: `(extract(epoch FROM clock_timestamp()) * 1e6)::bigint`,
+	Session: `current_setting('default_transaction_isolation') NOT LIKE 'read %',
+		current_setting('default_transaction_read_only')::boolean OR pg_is_in_recovery()`,
+	LastSeq: `SELECT nextval('hookbus_intake_seq_seq')`,
 }
 
 // New opens the outbox in db, creating or upgrading its tables. Closing the
@@ -53,7 +55,7 @@ func New(ctx context.Context, db *sql.DB, options ...outbox.Option) (*outbox.Sto
 	if db == nil {
 		return nil, errors.New("open the outbox: the *sql.DB is nil")
 	}
-	return open(ctx, &engine{db: db}, options)
+	return open(ctx, &engine{db: sqldb.New(db, sqldb.Postgres)}, options)
 }
 
 // NewPool is [New] for a pgx pool.
@@ -61,7 +63,9 @@ func NewPool(ctx context.Context, pool *pgxpool.Pool, options ...outbox.Option) 
 	if pool == nil {
 		return nil, errors.New("open the outbox: the pool is nil")
 	}
-	return open(ctx, &engine{db: stdlib.OpenDBFromPool(pool), ownsDB: true}, options)
+	db := sqldb.New(stdlib.OpenDBFromPool(pool), sqldb.Postgres)
+	db.SetSize(int(pool.Config().MaxConns))
+	return open(ctx, &engine{db: db, ownsDB: true}, options)
 }
 
 func open(ctx context.Context, e *engine, options []outbox.Option) (*outbox.Store, error) {
@@ -88,6 +92,6 @@ type pgxTx struct{ tx pgx.Tx }
 func (t pgxTx) Commit() error   { return t.tx.Commit(context.Background()) }
 func (t pgxTx) Rollback() error { return t.tx.Rollback(context.Background()) }
 
-func (t pgxTx) row(ctx context.Context, query string, args ...any) store.Scanner {
+func (t pgxTx) row(ctx context.Context, query string, args ...any) sqldb.Scanner {
 	return t.tx.QueryRow(ctx, query, args...)
 }

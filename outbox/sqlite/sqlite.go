@@ -23,7 +23,6 @@ import (
 	"time"
 
 	"github.com/cenkalti/backoff/v4"
-	"modernc.org/sqlite"
 	sqlite3 "modernc.org/sqlite/lib"
 
 	"github.com/hookbus/hookbus/internal/store"
@@ -47,17 +46,11 @@ var migrations embed.FS
 func Migrations() fs.FS { return store.MigrationsIn(migrations, "migrations") }
 
 var dialect = store.Dialect{
-	HasSchema: `SELECT count(*) > 0 FROM sqlite_master WHERE name = 'hookbus_schema'`,
+	HasTable: `SELECT count(*) > 0 FROM sqlite_master WHERE name = $1`,
 	// Only a transaction that begins with a write waits for another to end.
 	LockSchema: `CREATE TABLE hookbus_lock (id); DROP TABLE hookbus_lock`,
-	Now:        `0`,
+	Session:    `false, (SELECT query_only FROM pragma_query_only)`,
 	LastSeq:    `SELECT coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = 'hookbus_intake'`,
-	Poll: `
-		SELECT * FROM (
-			SELECT seq, event_id, tenant, agent, type, ordering_key, size, local, target
-			FROM hookbus_intake ORDER BY seq LIMIT $1)
-		UNION ALL
-		SELECT revision, '', '', '', '', '', 0, EXISTS (SELECT 1 FROM hookbus_reports), 0 FROM hookbus_state`,
 }
 
 // Open opens the outbox in the file at path, creating or upgrading its tables.
@@ -92,7 +85,7 @@ func open(ctx context.Context, options []outbox.Option, connect func(context.Con
 			backend := store.Backend{DB: e.db, Engine: e, Dialect: dialect, Migrations: Migrations(), Private: e.keeper != nil}
 			s, err = store.Open(ctx, backend, options)
 		}
-		if cause, ok := errors.AsType[*sqlite.Error](err); ok && cause.Code()&0xff == sqlite3.SQLITE_BUSY {
+		if resultCode(err) == sqlite3.SQLITE_BUSY {
 			return nil, err
 		}
 		return s, backoff.Permanent(err)

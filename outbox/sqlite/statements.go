@@ -1,23 +1,33 @@
 package sqlite
 
-import "github.com/hookbus/hookbus/internal/store"
+import (
+	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/queue"
+)
 
 // statement names one of the statements on the busy paths.
 type statement int
 
 const (
 	insertEvent statement = iota
-	insertIntake
+	insertRequest
 	selectEvents
-	selectDue
+	selectRequests
+	selectReports
+	selectRevision
+	selectNextTenant
+	selectTenantsRequests
+	selectEndpointDue
+	selectSubscriberDue
+	selectHeads
+	selectEntry
+	countRound
 	renewTerm
-	deleteIntake
+	deleteRequest
 	deleteReport
-	setMark
 	deleteEntry
 	insertEntry
 	updateEntry
-	advanceLine
 	archiveAttempt
 	upsertResult
 	upsertFailing
@@ -25,46 +35,49 @@ const (
 	statementCount
 )
 
-// waiting holds for an entry that has a due time and no lease, by the mark in ?5 and ?6.
-const waiting = `due_at > 0 AND lease = 0 AND NOT (fresh AND (due_at, position) <= (?5, ?6))`
+// selectDue answers a [record.DueRead], given in ?1 to ?4, for the flow that the
+// condition selects through the index.
+func selectDue(index, condition string) string {
+	waiting := `SELECT ` + queue.EntryColumns + ` FROM hookbus_queue INDEXED BY ` + index + `
+		WHERE endpoint = ?1 AND lease = 0 AND ` + condition
+	return `SELECT * FROM (` + waiting + ` AND due_at BETWEEN ?2 AND ?3 ORDER BY due_at, position LIMIT ?4)
+		UNION ALL SELECT * FROM (` + waiting + ` AND due_at > ?3 ORDER BY due_at, position LIMIT 1)`
+}
 
 var statements = [statementCount]string{
 	insertEvent: `
 		INSERT INTO hookbus_events
 			(id, tenant, agent, type, ordering_key, idempotency_key, occurred_at, source, trace, local, target, payload)
 		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING`,
-	insertIntake: `
+	insertRequest: `
 		INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target)
 		VALUES (?, ?, ?, ?, ?, ?, ?, ?)`,
-	selectEvents: `
-		SELECT ` + store.EventColumns + ` FROM hookbus_events WHERE id IN (SELECT value FROM json_each(?))`,
-	selectDue: `
-		SELECT * FROM (
-			SELECT ` + store.EntryColumns + ` FROM hookbus_queue INDEXED BY hookbus_queue_due
-			WHERE endpoint = ?1 AND due_at BETWEEN ?2 AND ?3 AND ` + waiting + `
-			ORDER BY due_at, position LIMIT ?4)
-		UNION ALL
-		SELECT * FROM (
-			SELECT ` + store.EntryColumns + ` FROM hookbus_queue INDEXED BY hookbus_queue_due
-			WHERE endpoint = ?1 AND due_at > ?3 AND ` + waiting + `
-			ORDER BY due_at, position LIMIT 1)`,
 
-	renewTerm:    `UPDATE hookbus_relay SET expires_at = ?, counter = ?, stalled = ? WHERE term = ?`,
-	deleteIntake: `DELETE FROM hookbus_intake WHERE seq BETWEEN ? AND ?`,
-	deleteReport: `DELETE FROM hookbus_reports WHERE seq = ?`,
-	setMark:      `INSERT OR REPLACE INTO hookbus_marks (endpoint, due_at, position, leased_until, term) VALUES (?, ?, ?, ?, ?)`,
-	deleteEntry:  `DELETE FROM hookbus_queue WHERE event_id = ? AND endpoint = ?`,
+	selectEvents:     `SELECT ` + store.EventColumns + ` FROM hookbus_events WHERE id IN (SELECT value FROM json_each(?))`,
+	selectRequests:   `SELECT ` + queue.RequestColumns + ` FROM hookbus_intake ORDER BY seq LIMIT ?`,
+	selectReports:    `SELECT seq, body FROM hookbus_reports ORDER BY seq LIMIT ?`,
+	selectRevision:   `SELECT revision FROM hookbus_state`,
+	selectNextTenant: `SELECT tenant FROM hookbus_intake WHERE tenant > ? ORDER BY tenant LIMIT 1`,
+	selectTenantsRequests: `
+		SELECT ` + queue.RequestColumns + ` FROM hookbus_intake INDEXED BY hookbus_intake_tenant WHERE tenant = ? ORDER BY seq LIMIT ?`,
+	selectEndpointDue:   selectDue("hookbus_queue_due", `due_at > 0`),
+	selectSubscriberDue: selectDue("hookbus_queue_tenant_due", `endpoint < 0 AND due_at <> 0 AND tenant = ?5`),
+	selectHeads: `
+		SELECT ` + queue.EntryColumns + ` FROM hookbus_queue INDEXED BY hookbus_queue_line
+		WHERE endpoint = ? AND tenant = ? AND ordering_key = ? AND ordering_key <> '' ORDER BY position LIMIT ?`,
+	selectEntry: `SELECT ` + queue.EntryColumns + ` FROM hookbus_queue WHERE event_id = ? AND endpoint = ?`,
+
+	countRound:    `UPDATE hookbus_rounds SET number = ?1 WHERE number = ?1 - 1 AND (SELECT term FROM hookbus_relay) = ?2`,
+	renewTerm:     `UPDATE hookbus_relay SET clock = ?, expires_at = ?, counter = ?, stalled = ?, refused = ?`,
+	deleteRequest: `DELETE FROM hookbus_intake WHERE seq = ? AND event_id = ?`,
+	deleteReport:  `DELETE FROM hookbus_reports WHERE seq = ?`,
+	deleteEntry:   `DELETE FROM hookbus_queue WHERE event_id = ? AND endpoint = ?`,
 	insertEntry: `
-		INSERT INTO hookbus_queue (` + store.EntryColumns + `) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
+		INSERT INTO hookbus_queue (` + queue.EntryColumns + `, fresh) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, false)`,
 	updateEntry: `
-		UPDATE hookbus_queue SET position = ?, due_at = ?, lease = ?, leased_until = ?,
-			attempts = ?, first_attempt_at = ?, replays = ?, logged = ?, fresh = ?
+		UPDATE hookbus_queue SET due_at = ?, lease = ?, leased_until = ?,
+			attempts = ?, first_attempt_at = ?, replays = ?, logged = ?, declined_since = ?, fresh = false
 		WHERE event_id = ? AND endpoint = ?`,
-	advanceLine: `
-		UPDATE hookbus_queue SET due_at = ?1 WHERE due_at = 0 AND endpoint = ?2 AND event_id = (
-			SELECT event_id FROM hookbus_queue INDEXED BY hookbus_queue_line
-			WHERE endpoint = ?2 AND tenant = ?3 AND ordering_key = ?4 AND ordering_key <> ''
-			ORDER BY position LIMIT 1)`,
 
 	archiveAttempt: `
 		INSERT INTO hookbus_attempts
@@ -72,8 +85,8 @@ var statements = [statementCount]string{
 		FROM hookbus_deliveries WHERE event_id = ? AND endpoint = ? AND number > 0`,
 	upsertResult: `
 		INSERT INTO hookbus_deliveries (event_id, endpoint, tenant, type, status, reason,
-			number, started_at, duration, status_code, error, response, updated_at, serial)
-		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 1)
+			number, started_at, duration, status_code, error, response, updated_at, position, serial)
+		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 1)
 		ON CONFLICT (event_id, endpoint) DO UPDATE SET
 			status = excluded.status, reason = excluded.reason, number = excluded.number,
 			started_at = excluded.started_at, duration = excluded.duration, status_code = excluded.status_code,

@@ -1,6 +1,7 @@
 package dispatch
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,20 +11,28 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/bus/internal/lease"
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 	"github.com/hookbus/hookbus/retry"
 )
 
-// maxErrorLength is how much of an error's text the log keeps.
-const maxErrorLength = 1024
+const (
+	// maxErrorLength is how much of an error's text the log keeps.
+	maxErrorLength = 1024
+	// declinePause keeps a lease from circling at full speed under a leader of release 1,
+	// which grants it again at once.
+	declinePause = 20 * time.Millisecond
+	// reserveTimeout is how long a subscriber's call waits for the pool's reserve.
+	reserveTimeout = time.Second
+)
 
 // Request is an attempt to be made.
 type Request struct {
-	Endpoint *store.Endpoint
-	Event    *store.Event
+	Endpoint *record.Endpoint
+	Event    *record.Event
 	// Attempt is its number, from 1.
 	Attempt int
-	At      store.Time
+	At      record.Time
 }
 
 // Response is how an attempt went.
@@ -32,6 +41,8 @@ type Response struct {
 	Err error
 	// Permanent says that no retry could succeed.
 	Permanent bool
+	// Declined says that no attempt was made, for what this process lacks.
+	Declined bool
 	// Unanswered says that no answer came at all.
 	Unanswered bool
 	StatusCode int
@@ -39,84 +50,96 @@ type Response struct {
 	RetryAfter time.Duration
 }
 
-var errErased = errors.New("the event has been erased")
+var errNoEvent = errors.New("the store does not have the event")
 
-// attempt makes a job's attempt if it still should be made.
-func (d *Dispatcher) attempt(j job) store.Outcome {
-	handedBack := store.Outcome{Lease: j.Number}
+// attempt makes a job's attempt if it still should be made, and this process can.
+func (d *Dispatcher) attempt(j job) record.Outcome {
+	if j.Endpoint.IsSubscriber() {
+		ctx, cancel := context.WithTimeout(d.work, reserveTimeout)
+		defer d.Store.SQL().Reserve(ctx)()
+		cancel()
+	}
+	handedBack := record.Outcome{Lease: j.Number}
 	ep, err := d.endpoint(j)
 	if err != nil {
 		d.storeFailed(err)
 		return handedBack
 	}
-	start := d.Store.Now()
-	if ep == nil || ep.Status != store.Active || start > j.startBy {
+	if ep == nil || ep.Status != record.Active || time.Now().After(j.startBy) {
 		return handedBack
 	}
-
-	var outcome store.Outcome
+	policy, err := d.Policy(ep)
 	if j.event == nil {
-		outcome = judge(j, retry.Policy{}, Response{Err: errErased, Permanent: true}, start, start)
-	} else {
-		req := Request{Endpoint: ep, Event: j.event, Attempt: int(j.Attempt), At: start}
-		outcome = d.Observe(d.work, req, func(ctx context.Context) store.Outcome { return d.send(ctx, j, req) })
+		err = errNoEvent
 	}
+	if err = cmp.Or(ep.Unreadable, err); err != nil {
+		return d.decline(j, err)
+	}
+
+	req := Request{Endpoint: ep, Event: j.event, Attempt: int(j.Attempt), At: d.Store.Now()}
+	outcome := d.Observe(d.work, req, func(ctx context.Context) record.Outcome { return d.send(ctx, j, req, policy) })
 	if outcome.Status != "" {
 		d.log(j, ep, outcome)
 	}
 	return outcome
 }
 
-func (d *Dispatcher) send(ctx context.Context, j job, req Request) store.Outcome {
-	policy, err := d.Policy(req.Endpoint)
-	if err != nil {
-		return judge(j, policy, Response{Err: err}, req.At, req.At)
-	}
+func (d *Dispatcher) send(ctx context.Context, j job, req Request, policy retry.Policy) record.Outcome {
+	started := time.Now()
 	// The attempt ends within its lease, even if the policy has changed since.
-	timeout := min(policy.Timeout, j.Until.Sub(req.At)-lease.RecordWithin)
+	timeout := min(policy.Timeout, j.endBy.Sub(started))
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 
 	response := d.Send(ctx, req)
 	switch {
+	case response.Declined:
+		return d.decline(j, response.Err)
 	case !response.Unanswered:
 	case d.work.Err() != nil:
 		// A shutdown cut it short, which is not the endpoint's failure.
-		return store.Outcome{Lease: j.Number}
+		return record.Outcome{Lease: j.Number}
 	case ctx.Err() != nil:
 		response.Err = fmt.Errorf("timed out: no answer within %v", timeout.Round(time.Millisecond))
 	}
-	return judge(j, policy, response, req.At, d.Store.Now())
+	outcome := judge(j, policy, response, req.At, req.At.Add(time.Since(started)))
+	outcome.Waited = started.Sub(j.receivedAt)
+	return outcome
+}
+
+// decline hands a lease back for what this process lacks.
+func (d *Dispatcher) decline(j job, lack error) record.Outcome {
+	d.Logger.InfoContext(d.work, "left a delivery to another process", "delivery", j.ID(), "error", lack)
+	sleep(d.work, declinePause)
+	return record.Outcome{Lease: j.Number, Declined: storable(lack.Error())}
 }
 
 // endpoint returns a job's endpoint as it is now, or nil if it was deleted.
-func (d *Dispatcher) endpoint(j job) (*store.Endpoint, error) {
-	directory := d.Store.Directory()
-	if !directory.Current(0) {
-		ctx, cancel := context.WithTimeout(d.work, lease.StartWithin)
+func (d *Dispatcher) endpoint(j job) (*record.Endpoint, error) {
+	if !d.Directory.Current() {
+		ctx, cancel := context.WithTimeout(sqldb.WithPriority(d.work), lease.StartWithin)
 		defer cancel()
-		if err := directory.Sync(ctx, 0); err != nil {
+		if err := d.Directory.Sync(ctx); err != nil {
 			return nil, err
 		}
 	}
-	return directory.Endpoint(j.Endpoint), nil
+	return d.Directory.Endpoint(j.Endpoint), nil
 }
 
 // judge decides by the policy what follows an attempt.
-func judge(j job, policy retry.Policy, r Response, start, end store.Time) store.Outcome {
-	o := store.Outcome{
+func judge(j job, policy retry.Policy, r Response, start, end record.Time) record.Outcome {
+	o := record.Outcome{
 		Lease:      j.Number,
-		Status:     store.Succeeded,
+		Status:     record.Succeeded,
 		Unanswered: r.Unanswered,
-		Waited:     start.Sub(j.heldAt),
-		Attempt: store.Attempt{
+		Attempt: record.Attempt{
 			Number: j.Attempt, At: start, Duration: max(0, end.Sub(start)), StatusCode: int64(r.StatusCode), Response: r.Body,
 		},
 	}
 	if r.Err == nil {
 		return o
 	}
-	o.Status, o.Attempt.Error = store.Failed, storable(r.Err.Error())
+	o.Status, o.Attempt.Error = record.Failed, storable(r.Err.Error())
 	o.Gone = r.StatusCode == http.StatusGone && policy.DisableOnGone
 	if o.Gone || r.Permanent {
 		o.Reason = o.Attempt.Error
@@ -128,35 +151,33 @@ func judge(j job, policy retry.Policy, r Response, start, end store.Time) store.
 		first = start
 	}
 	if delay, ok := policy.Next(retry.Failure{Attempt: int(j.Attempt), Age: end.Sub(first), RetryAfter: r.RetryAfter}); ok {
-		o.Status, o.RetryAt = store.Pending, end.Add(delay)
+		o.Status, o.RetryAt = record.Pending, end.Add(delay)
 	} else {
 		o.Reason = fmt.Sprintf("no attempt is left after %d; the last: %s", j.Attempt, o.Attempt.Error)
 	}
 	return o
 }
 
-// storable returns text that any database takes. An outcome that could not be
-// stored would hold up every other in its round.
+// storable returns text that any database takes.
 func storable(s string) string {
 	s = strings.ToValidUTF8(s[:min(len(s), maxErrorLength)], "\uFFFD")
 	return strings.ReplaceAll(s, "\x00", "\uFFFD")
 }
 
-func (d *Dispatcher) log(j job, ep *store.Endpoint, o store.Outcome) {
+func (d *Dispatcher) log(j job, ep *record.Endpoint, o record.Outcome) {
 	level := slog.LevelDebug
 	switch o.Status {
-	case store.Pending:
+	case record.Pending:
 		level = slog.LevelInfo
-	case store.Failed:
+	case record.Failed:
 		level = slog.LevelWarn
 	default:
 	}
 	if !d.Logger.Enabled(d.work, level) {
 		return
 	}
-	attrs := []slog.Attr{slog.String("delivery", j.ID()), slog.String("event", j.EventID)}
-	if j.event != nil {
-		attrs = append(attrs, slog.String("tenant", j.event.Tenant), slog.String("type", j.event.Type))
+	attrs := []slog.Attr{
+		slog.String("delivery", j.ID()), slog.String("event", j.EventID), slog.String("tenant", j.event.Tenant), slog.String("type", j.event.Type),
 	}
 	if ep.ID.IsSubscriber() {
 		attrs = append(attrs, slog.String("subscriber", ep.Subscriber))
@@ -168,7 +189,7 @@ func (d *Dispatcher) log(j job, ep *store.Endpoint, o store.Outcome) {
 	if o.Attempt.Error != "" {
 		attrs = append(attrs, slog.String("error", o.Attempt.Error))
 	}
-	if o.Status == store.Pending {
+	if o.Status == record.Pending {
 		attrs = append(attrs, slog.Time("nextAttemptAt", o.RetryAt.UTC()))
 	}
 	d.Logger.LogAttrs(d.work, level, "attempt", attrs...)

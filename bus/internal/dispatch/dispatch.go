@@ -8,13 +8,17 @@ package dispatch
 import (
 	"context"
 	"log/slog"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/ThreeDotsLabs/watermill/message"
 
+	"github.com/hookbus/hookbus/bus/internal/directory"
 	"github.com/hookbus/hookbus/bus/internal/lease"
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 	"github.com/hookbus/hookbus/retry"
 )
 
@@ -28,17 +32,20 @@ const (
 // Config is what a Dispatcher needs.
 type Config struct {
 	Store      *store.Store
+	Directory  *directory.Directory
 	Subscriber message.Subscriber
 	Logger     *slog.Logger
-	// Policy returns an endpoint's retry policy. With an error, it returns the
-	// policy by which to retry that error.
-	Policy func(*store.Endpoint) (retry.Policy, error)
+	// Policy returns an endpoint's retry policy, or says that this process lacks it.
+	Policy func(*record.Endpoint) (retry.Policy, error)
 	// Send makes an attempt. It returns soon after ctx ends.
 	Send func(context.Context, Request) Response
 	// Observe calls attempt once, and returns its outcome.
-	Observe func(ctx context.Context, req Request, attempt func(context.Context) store.Outcome) store.Outcome
+	Observe func(ctx context.Context, req Request, attempt func(context.Context) record.Outcome) record.Outcome
 	// Record takes outcomes, and does not block.
-	Record func(...store.Outcome)
+	Record func(...record.Outcome)
+	// Unfit returns why outcomes cannot be recorded now, or nil. For as long as it
+	// returns an error, the dispatcher leaves all work to other processes.
+	Unfit func() error
 }
 
 // Dispatcher is one process's dispatcher.
@@ -56,18 +63,21 @@ type Dispatcher struct {
 
 	mu sync.Mutex
 	schedule
-	listeners map[store.EndpointID]*listener
+	listeners map[record.EndpointID]*listener
 	heardAt   time.Time
 	draining  bool
+	// readErr is the last failure to read the store, at readFailedAt.
+	readErr      error
+	readFailedAt time.Time
 }
 
 // job is a lease with all that its attempt needs.
 type job struct {
 	lease.Lease
-	// event is nil if it has been erased.
-	event   *store.Event
-	startBy store.Time
-	heldAt  store.Time
+	// event is nil if the store does not have it.
+	event *record.Event
+	// These are by the monotonic clock.
+	receivedAt, startBy, endBy time.Time
 }
 
 // New returns a Dispatcher whose attempts see the values of ctx, but not its end.
@@ -76,7 +86,7 @@ func New(ctx context.Context, cfg Config) *Dispatcher {
 		Config:    cfg,
 		loads:     make(chan struct{}, maxLoads),
 		schedule:  newSchedule(),
-		listeners: make(map[store.EndpointID]*listener),
+		listeners: make(map[record.EndpointID]*listener),
 	}
 	ctx = context.WithoutCancel(ctx)
 	d.work, d.abort = context.WithCancel(ctx)
@@ -92,21 +102,20 @@ func (d *Dispatcher) receive(msg *message.Message) {
 		d.Logger.Error("dropped a malformed broker message", "bytes", len(msg.Payload), "error", err)
 		return
 	}
-	now := d.Store.Now()
 	jobs := make([]job, len(batch.Leases))
 	for i, l := range batch.Leases {
-		jobs[i] = job{Lease: l, startBy: batch.GrantedAt.Add(lease.StartWithin), heldAt: now}
+		jobs[i] = job{Lease: l, receivedAt: time.Now()}
 	}
 
 	d.mu.Lock()
 	d.heardAt = time.Now()
 	draining := d.draining
 	d.mu.Unlock()
-	if len(jobs) == 0 || draining || now > jobs[0].startBy {
+	if len(jobs) == 0 || draining {
 		d.handBack(jobs...)
 		return
 	}
-	if err := d.load(batch.Revision, jobs); err != nil {
+	if err := d.load(batch, jobs); err != nil {
 		d.storeFailed(err)
 		d.handBack(jobs...)
 		return
@@ -115,8 +124,8 @@ func (d *Dispatcher) receive(msg *message.Message) {
 }
 
 // load reads the jobs' events, and the endpoints as the relay knew them or newer.
-func (d *Dispatcher) load(revision int64, jobs []job) error {
-	ctx, cancel := context.WithTimeout(d.listening, lease.StartWithin)
+func (d *Dispatcher) load(batch lease.Batch, jobs []job) error {
+	ctx, cancel := context.WithTimeout(sqldb.WithPriority(d.listening), lease.StartWithin)
 	defer cancel()
 	select {
 	case d.loads <- struct{}{}:
@@ -124,32 +133,60 @@ func (d *Dispatcher) load(revision int64, jobs []job) error {
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	if err := d.Store.Directory().Sync(ctx, revision); err != nil {
+	if err := d.Directory.SyncTo(ctx, batch.Revision); err != nil {
 		return err
 	}
+	// A lease from the future was granted before the clock went back, who knows how long ago.
+	age := d.Store.Now().Sub(batch.GrantedAt)
+	if age.Abs() > lease.StartWithin {
+		return nil // Without a time to start by, each job is handed back.
+	}
+	grantedAt := time.Now().Add(-max(age, 0))
 
 	ids := make([]string, len(jobs))
 	for i, j := range jobs {
 		ids[i] = j.EventID
 	}
-	events, err := d.Store.LeasedEvents(ctx, ids)
+	slices.Sort(ids)
+	found, err := d.Store.Events(ctx, slices.Compact(ids))
+	events := make(map[string]*record.Event, len(found))
+	for _, e := range found {
+		// A copy, so that one hanging attempt keeps only its own payload in memory.
+		events[e.ID] = &e
+	}
 	for i := range jobs {
-		jobs[i].event = events[jobs[i].EventID]
+		j := &jobs[i]
+		j.event = events[j.EventID]
+		j.startBy, j.endBy = grantedAt.Add(lease.StartWithin), grantedAt.Add(j.Until.Sub(batch.GrantedAt)-lease.RecordWithin)
 	}
 	return err
 }
 
 func (d *Dispatcher) storeFailed(err error) {
-	if d.listening.Err() == nil {
-		d.Logger.Error("the dispatcher cannot read the store, and hands its work back", "error", err)
-		sleep(d.listening, storePause)
+	if d.listening.Err() != nil {
+		return
 	}
+	d.mu.Lock()
+	d.readErr, d.readFailedAt = err, time.Now()
+	d.mu.Unlock()
+	d.Logger.Error("the dispatcher cannot read the store, and hands its work back", "error", err)
+	sleep(d.listening, storePause)
+}
+
+// StoreErr returns why the dispatcher has just had to hand work back, or nil.
+func (d *Dispatcher) StoreErr() error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if time.Since(d.readFailedAt) > 4*storePause {
+		return nil
+	}
+	return d.readErr
 }
 
 // handBack returns leases unused, which costs no attempt.
 func (d *Dispatcher) handBack(jobs ...job) {
 	for _, j := range jobs {
-		d.Record(store.Outcome{Lease: j.Number})
+		d.Record(record.Outcome{Lease: j.Number})
 	}
 }
 

@@ -4,14 +4,11 @@ import (
 	"runtime"
 	"time"
 
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/bus/internal/lease"
+	"github.com/hookbus/hookbus/internal/store/record"
 )
 
 const (
-	// defaultConcurrency is how many attempts one process makes at once at an
-	// endpoint that sets no limit of its own.
-	defaultConcurrency = 64
-
 	// Starting more attempts than the processors can serve only adds goroutines and
 	// connections, so the young ones are limited. An attempt that has lasted for
 	// youth is taken to be waiting for its endpoint, and no longer counts.
@@ -21,7 +18,7 @@ const (
 
 // schedule says which job starts next. The dispatcher's mutex guards it.
 type schedule struct {
-	lanes map[store.EndpointID]*lane
+	lanes map[record.EndpointID]*lane
 	// turns holds the lanes that could start a job. Each starts one and goes to the back.
 	turns []*lane
 	// vacancies is how many more attempts may be young.
@@ -29,7 +26,7 @@ type schedule struct {
 }
 
 func newSchedule() schedule {
-	return schedule{lanes: make(map[store.EndpointID]*lane), vacancies: youngPerCPU * max(2, runtime.GOMAXPROCS(0))}
+	return schedule{lanes: make(map[record.EndpointID]*lane), vacancies: youngPerCPU * max(2, runtime.GOMAXPROCS(0))}
 }
 
 // lane is the jobs of one endpoint. It exists while it has any.
@@ -103,11 +100,11 @@ func (d *Dispatcher) lineUp(jobs []job) {
 
 // concurrency returns how many attempts at an endpoint may be under way. The relay
 // holds it to its own limit; here that can only lift the default.
-func (d *Dispatcher) concurrency(id store.EndpointID) int {
-	if ep := d.Store.Directory().Endpoint(id); ep != nil {
-		return max(defaultConcurrency, ep.MaxConcurrency)
+func (d *Dispatcher) concurrency(id record.EndpointID) int {
+	if ep := d.Directory.Endpoint(id); ep != nil {
+		return max(lease.DefaultConcurrency, ep.MaxConcurrency)
 	}
-	return defaultConcurrency
+	return lease.DefaultConcurrency
 }
 
 // addWorkers starts all jobs that may start. The caller holds the mutex.

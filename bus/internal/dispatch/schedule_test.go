@@ -4,15 +4,15 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
 )
 
-func jobFor(endpoint store.EndpointID) (j job) {
+func jobFor(endpoint record.EndpointID) (j job) {
 	j.Endpoint = endpoint
 	return j
 }
 
-func startAll(s *schedule) (endpoints []store.EndpointID) {
+func startAll(s *schedule) (endpoints []record.EndpointID) {
 	for j, ok := s.start(); ok; j, ok = s.start() {
 		endpoints = append(endpoints, j.Endpoint)
 	}
@@ -21,10 +21,10 @@ func startAll(s *schedule) (endpoints []store.EndpointID) {
 
 func TestLanesTakeTurnsWithinTheirLimits(t *testing.T) {
 	s := newSchedule()
-	for _, endpoint := range []store.EndpointID{1, 1, 1, 1, 2, 2, 3} {
+	for _, endpoint := range []record.EndpointID{1, 1, 1, 1, 2, 2, 3} {
 		s.add(jobFor(endpoint), 3)
 	}
-	if got, want := startAll(&s), []store.EndpointID{1, 2, 3, 1, 2, 1}; !slices.Equal(got, want) {
+	if got, want := startAll(&s), []record.EndpointID{1, 2, 3, 1, 2, 1}; !slices.Equal(got, want) {
 		t.Fatalf("started %v, want %v", got, want)
 	}
 	s.finish(jobFor(3), true)
@@ -32,7 +32,7 @@ func TestLanesTakeTurnsWithinTheirLimits(t *testing.T) {
 		t.Fatalf("after another lane's end, started %v with the lanes %v", got, s.lanes)
 	}
 	s.finish(jobFor(1), true)
-	if got := startAll(&s); !slices.Equal(got, []store.EndpointID{1}) {
+	if got := startAll(&s); !slices.Equal(got, []record.EndpointID{1}) {
 		t.Fatalf("after the full lane's attempt, started %v", got)
 	}
 }
@@ -40,7 +40,7 @@ func TestLanesTakeTurnsWithinTheirLimits(t *testing.T) {
 func TestOnlyAYoungAttemptLeavesAVacancy(t *testing.T) {
 	s := newSchedule()
 	s.vacancies = 2
-	for endpoint := range store.EndpointID(4) {
+	for endpoint := range record.EndpointID(4) {
 		s.add(jobFor(endpoint), 1)
 	}
 	if got := startAll(&s); len(got) != 2 {
@@ -51,7 +51,7 @@ func TestOnlyAYoungAttemptLeavesAVacancy(t *testing.T) {
 		t.Fatalf("after an old attempt, started %v", got)
 	}
 	s.finish(jobFor(1), true)
-	if got := startAll(&s); !slices.Equal(got, []store.EndpointID{2}) {
+	if got := startAll(&s); !slices.Equal(got, []record.EndpointID{2}) {
 		t.Fatalf("after a young attempt, started %v", got)
 	}
 }

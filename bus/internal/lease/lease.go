@@ -11,7 +11,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
 )
 
 const (
@@ -20,6 +20,12 @@ const (
 	// RecordWithin is the time left after the attempt for its outcome to be stored.
 	RecordWithin = 5 * time.Second
 
+	// MaxTimeout is the longest that a policy may allow an attempt.
+	MaxTimeout = 5 * time.Minute
+	// DefaultConcurrency is how many attempts one process makes at once at an
+	// endpoint that sets no limit of its own.
+	DefaultConcurrency = 64
+
 	// MaxBatch is how many leases go in one message.
 	MaxBatch = 128
 
@@ -27,13 +33,12 @@ const (
 )
 
 // Duration returns how long a lease lasts for an attempt with the given time-out.
-// That is also how long a crash delays a delivery, unless a new term stretches a
-// lease: see [store.Mark].
+// That is also how long a crash delays a delivery.
 func Duration(timeout time.Duration) time.Duration { return StartWithin + timeout + RecordWithin }
 
 // Topic returns the topic for an endpoint's leases. HTTP endpoints share one.
 // Each subscriber has its own, which only processes that can run it listen to.
-func Topic(storeID string, endpoint store.EndpointID) string {
+func Topic(storeID string, endpoint record.EndpointID) string {
 	if endpoint.IsSubscriber() {
 		return fmt.Sprintf("hookbus.%s.subscriber-%016x", storeID, uint64(endpoint))
 	}
@@ -42,21 +47,21 @@ func Topic(storeID string, endpoint store.EndpointID) string {
 
 // Lease is the right to make one attempt at a delivery.
 type Lease struct {
-	store.Key
+	record.Key
 	// Number is never given out twice.
 	Number int64
-	Until  store.Time
+	Until  record.Time
 	// Attempt is the number of the attempt to make.
 	Attempt int64
 	// FirstAttemptAt is zero if this attempt is the first.
-	FirstAttemptAt store.Time
+	FirstAttemptAt record.Time
 }
 
 // Batch is the content of a message.
 type Batch struct {
 	// Revision is that of the endpoints as the relay knew them.
 	Revision  int64
-	GrantedAt store.Time
+	GrantedAt record.Time
 	Leases    []Lease
 }
 
@@ -89,7 +94,7 @@ func Decode(data []byte) (Batch, error) {
 		return Batch{}, fmt.Errorf("the message has version %d, and this code knows %d", data[0], version)
 	}
 	r := reader{rest: data[1:]}
-	b := Batch{Revision: r.int(), GrantedAt: store.Time(r.int())}
+	b := Batch{Revision: r.int(), GrantedAt: record.Time(r.int())}
 	count := r.int()
 	if count < 0 || count > MaxBatch {
 		return Batch{}, errMalformed
@@ -97,10 +102,10 @@ func Decode(data []byte) (Batch, error) {
 	b.Leases = make([]Lease, count)
 	for i := range b.Leases {
 		l := Lease{
-			Key:    store.Key{EventID: r.string(), Endpoint: store.EndpointID(r.int())},
-			Number: r.int(), Until: store.Time(r.int()), Attempt: r.int(), FirstAttemptAt: store.Time(r.int()),
+			Key:    record.Key{EventID: r.string(), Endpoint: record.EndpointID(r.int())},
+			Number: r.int(), Until: record.Time(r.int()), Attempt: r.int(), FirstAttemptAt: record.Time(r.int()),
 		}
-		if !store.IsEventID(l.EventID) || l.Endpoint == 0 || l.Number <= 0 || l.Attempt <= 0 {
+		if !record.IsEventID(l.EventID) || l.Endpoint == 0 || l.Number <= 0 || l.Attempt <= 0 {
 			return Batch{}, errMalformed
 		}
 		b.Leases[i] = l

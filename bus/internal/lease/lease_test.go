@@ -9,11 +9,11 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/hookbus/hookbus/bus/internal/lease"
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
 )
 
 var sample = lease.Batch{Revision: 3, GrantedAt: 1775563205000000, Leases: []lease.Lease{{
-	Key:    store.Key{EventID: "evt_019d67d0a2007c3e8f5a1b2c3d4e5f60", Endpoint: -5},
+	Key:    record.Key{EventID: "evt_019d67d0a2007c3e8f5a1b2c3d4e5f60", Endpoint: -5},
 	Number: 300, Until: 1775563230000000, Attempt: 2, FirstAttemptAt: 1,
 }}}
 
@@ -50,7 +50,7 @@ func FuzzDecode(f *testing.F) {
 			t.Fatalf("%+v came back as %+v (%v)", batch, again, err)
 		}
 		for _, l := range batch.Leases {
-			if key, ok := store.ParseKey(l.ID()); !ok || key != l.Key {
+			if key, ok := record.ParseKey(l.ID()); !ok || key != l.Key {
 				t.Fatalf("%+v is not the key of a delivery", l.Key)
 			}
 		}

@@ -4,14 +4,13 @@ import (
 	"context"
 	"time"
 
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/bus/internal/schedule"
+	"github.com/hookbus/hookbus/internal/store/queue"
+	"github.com/hookbus/hookbus/internal/store/record"
 )
 
 const (
-	// A term lasts termLength from its latest commit, and so that is the longest
-	// that a leader's crash stops the relay.
-	termLength    = 4 * time.Second
-	renewInterval = termLength / 3
+	renewInterval = queue.TermLength / 3
 	// standbyInterval is how often the others look whether the term has ended.
 	standbyInterval = 500 * time.Millisecond
 )
@@ -20,24 +19,30 @@ const (
 func (r *Relay) stand(ctx context.Context) error {
 	// In a private store, a relay that resigns wakes the others.
 	waiting := time.Since(r.stoodAt) < standbyInterval && !r.Store.Private()
-	if r.term != nil || !r.Lead || waiting {
-		return nil
-	}
-	// A relay that is shutting down leads only to finish a term that it lost to
-	// an error, or to store outcomes that nobody else is there to take.
-	r.mu.Lock()
-	idle := len(r.outcomes) == 0
-	r.mu.Unlock()
-	if r.yielding.Load() && idle {
+	// A relay that is shutting down leads only to store outcomes that nobody else is
+	// there to take.
+	leaving := r.yielding.Load() && !r.hasOutcomes()
+	if r.term != nil || !r.Lead || waiting || leaving {
 		return nil
 	}
 	r.stoodAt = time.Now()
-	found, ok, err := r.Store.Lead(ctx, r.holder, r.termEnd(r.Store.Now()))
-	if ok {
-		r.setTerm(newTerm(r, found))
-		r.Logger.DebugContext(ctx, "leading the relay", "term", found.Number)
+	led, err := r.queue.Lead(ctx, r.holder, r.termEnd(r.canSend()))
+	if led == nil {
+		return err
 	}
-	return err
+	// The queue may have entries for endpoints that the directory has yet to see.
+	r.Directory.Expire()
+	if err := r.Directory.Sync(ctx); err != nil {
+		return err
+	}
+	config := schedule.Config{Endpoints: r.Directory, Capacity: r.Capacity, Timeout: r.Timeout, Aside: r.aside.units}
+	r.setTerm(&term{
+		Relay: r, store: led, scheduler: schedule.New(config, led.Found, r.clock()),
+		renewal: queue.Renewal{LastPosition: led.Found.LastPosition},
+	})
+	r.pace.busyAt = time.Now()
+	r.Logger.DebugContext(ctx, "leading the relay", "term", led.Found.Number)
+	return nil
 }
 
 func (r *Relay) setTerm(t *term) {
@@ -45,19 +50,30 @@ func (r *Relay) setTerm(t *term) {
 	r.upkeep.leading.Store(t != nil)
 }
 
-// leasing reports whether a lease granted now could reach a dispatcher.
-func (r *Relay) leasing() bool { return !r.yielding.Load() && r.sender.err() == nil }
+// canSend reports whether a lease granted now could reach a dispatcher.
+func (r *Relay) canSend() bool { return !r.yielding.Load() && r.sender.err() == nil }
 
-// termEnd returns how long to claim the lead for. A relay that cannot lease goes
+// termEnd returns how long to claim the lead for. A relay that cannot send goes
 // on with the rest of the work, but lets any other take over.
-func (r *Relay) termEnd(now store.Time) store.Time {
+func (r *Relay) termEnd(canSend bool) record.Time {
 	switch {
-	case !r.leasing():
-		return now
+	case !canSend:
+		return r.Store.Now()
 	case r.Store.Private():
-		return store.Never
+		return record.Never
 	}
-	return now.Add(termLength)
+	return r.Store.Now().Add(queue.TermLength)
+}
+
+// untilRenewal returns how long the term can go without a renewal.
+func (t *term) untilRenewal() time.Duration {
+	switch {
+	case t.renewedAt.IsZero():
+		return 0
+	case t.Store.Private():
+		return schedule.Forever
+	}
+	return renewInterval - time.Since(t.renewedAt)
 }
 
 // keepLead extends the term until stop is called, so that a slow step can finish.
@@ -72,7 +88,7 @@ func (r *Relay) keepLead(ctx context.Context) (stop func()) {
 		defer close(done)
 		for ; ctx.Err() == nil; sleep(ctx, renewInterval, nil) {
 			// If this fails the term runs out, and the step's commit is refused.
-			_ = r.Store.Extend(ctx, r.holder, r.termEnd(r.Store.Now()))
+			_ = r.queue.Extend(ctx, r.holder, r.termEnd(r.canSend()))
 		}
 	})
 	return func() {
@@ -84,7 +100,7 @@ func (r *Relay) keepLead(ctx context.Context) (stop func()) {
 
 // resign lets another relay lead at once, if this one does.
 func (r *Relay) resign(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, termLength)
+	ctx, cancel := context.WithTimeout(ctx, queue.TermLength)
 	defer cancel()
-	return r.Store.Resign(ctx, r.holder)
+	return r.queue.Resign(ctx, r.holder)
 }

@@ -1,28 +1,35 @@
-// Package relay moves work from the outbox to the broker, and outcomes back.
+// Package relay does the I/O around the scheduler: it moves work from the outbox to the
+// broker, and outcomes back.
 //
-// Every process runs a Relay, and one of them at a time leads. The leader works
-// in rounds: it reads what is new, decides in memory, and commits all that it
-// decided at once. Because it alone grants leases, limits on an endpoint hold
-// across processes. A relay that does not lead only passes on the outcomes of its
-// process's dispatcher.
+// Every process runs a Relay, and one of them at a time leads. The leader reads what is
+// new, has package schedule decide, commits all that was decided at once, and then sends
+// the leases. Because it alone grants leases, limits on an endpoint hold across
+// processes. A relay that does not lead only passes on the outcomes of its process's
+// dispatcher.
 //
-// What the leader keeps in memory can be read back from the store, so the answer
-// to any failure is the same: forget it, and begin a new term.
+// The answer to any failure is the same: forget the term, and begin a new one.
 package relay
 
 import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"fmt"
 	"log/slog"
+	"runtime/debug"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/ThreeDotsLabs/watermill/message"
 
+	"github.com/hookbus/hookbus/bus/internal/directory"
+	"github.com/hookbus/hookbus/bus/internal/schedule"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/queue"
+	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
 const (
@@ -34,60 +41,85 @@ const (
 // Config is what a Relay needs. Only Lead and Retention may be zero.
 type Config struct {
 	Store     *store.Store
+	Directory *directory.Directory
 	Publisher message.Publisher
 	Catalog   *events.Catalog
 	Logger    *slog.Logger
 	// Lead lets this relay take the lead.
 	Lead bool
-	// Capacity bounds the load of all leases that are out: see [weight].
+	// Capacity bounds the load of all leases that are out.
 	Capacity int
 	// Timeout returns how long an attempt at an endpoint may take.
-	Timeout func(*store.Endpoint) time.Duration
-	// Retention is how long the log is kept; zero is for ever.
+	Timeout func(*record.Endpoint) time.Duration
+	// Retention is how long this process wants the log kept. It is negative for ever, and
+	// zero to leave that to the others.
 	Retention time.Duration
+	// Register stores again any of this process's subscribers that the directory lacks.
+	// It is called in every step, before any event is fanned out.
+	Register func(context.Context) error
+	// Stepped is called after every step.
+	Stepped func()
 }
 
 // Relay is one process's relay.
 type Relay struct {
 	Config
-	holder string
-	// wake asks for a step, and recorded tells of outcomes, which may wait for one.
-	wake, recorded chan struct{}
-	sender         *sender
-	upkeep         *upkeep
+	queue   *queue.Queue
+	holder  string
+	started time.Time
+	// wake asks for a step.
+	wake   chan struct{}
+	sender *sender
+	upkeep *upkeep
+	health health
 
-	// yielding stops new leases, and offers the lead to any other relay.
+	// yielding stops new leases, and lets any other relay take the lead.
 	yielding atomic.Bool
 	// stepping is held for the length of a step.
 	stepping chan struct{}
 
 	mu       sync.Mutex
-	outcomes []store.Outcome
+	outcomes []record.Outcome
 
 	// The rest belongs to Run.
-	term      *term
-	stoodAt   time.Time
-	steppedAt time.Time
-	failures  int
+	term    *term
+	stoodAt time.Time
+	aside   aside
+	pace    pace
 }
 
 // New returns a Relay that is ready to run once.
 func New(cfg Config) *Relay {
 	r := &Relay{
-		Config: cfg, holder: rand.Text(),
-		wake: make(chan struct{}, 1), recorded: make(chan struct{}, 1), stepping: make(chan struct{}, 1),
+		Config: cfg, queue: cfg.Store.Queue(), holder: rand.Text(), started: time.Now(),
+		wake: make(chan struct{}, 1), stepping: make(chan struct{}, 1),
 	}
 	r.sender = newSender(r)
 	r.upkeep = newUpkeep(r)
 	return r
 }
 
-// Record takes outcomes, to be stored with the next round. It does not block.
-func (r *Relay) Record(outcomes ...store.Outcome) {
+// Record takes outcomes, to be stored in the next step. It does not block.
+func (r *Relay) Record(outcomes ...record.Outcome) {
 	r.mu.Lock()
 	r.outcomes = append(r.outcomes, outcomes...)
 	r.mu.Unlock()
-	signal(r.recorded)
+	signal(r.wake)
+}
+
+// takeOutcomes returns those that wait to be stored. Whoever fails to must Record them again.
+func (r *Relay) takeOutcomes() []record.Outcome {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	outcomes := r.outcomes
+	r.outcomes = make([]record.Outcome, 0, len(outcomes))
+	return outcomes
+}
+
+func (r *Relay) hasOutcomes() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return len(r.outcomes) > 0
 }
 
 // Yield stops the granting of leases. Outcomes are still recorded.
@@ -107,9 +139,6 @@ func (r *Relay) Flush(ctx context.Context) {
 	r.sender.flush(ctx)
 }
 
-// BrokerErr returns why the broker is not taking this relay's messages, or nil.
-func (r *Relay) BrokerErr() error { return r.sender.err() }
-
 // Run relays until ctx ends. It then stores the outcomes that it still holds, and
 // returns an error only if it cannot.
 func (r *Relay) Run(ctx context.Context) error {
@@ -121,7 +150,7 @@ func (r *Relay) Run(ctx context.Context) error {
 
 	// A step under way when ctx ends may finish, for a commit in doubt would leave
 	// its leases to run out.
-	work, abort := context.WithCancel(context.WithoutCancel(ctx))
+	work, abort := context.WithCancel(sqldb.WithPriority(context.WithoutCancel(ctx)))
 	defer abort()
 	background.Go(func() {
 		<-ctx.Done()
@@ -129,100 +158,97 @@ func (r *Relay) Run(ctx context.Context) error {
 		abort()
 	})
 
-	var offer *store.Offer
-	for ctx.Err() == nil || offer != nil {
-		next, err := r.step(work, offer)
-		if offer != nil {
-			offer.Answer(err == nil)
-		}
-		if err != nil {
-			next = r.backOff(work, err)
-		}
-		offer = r.await(ctx, next)
+	for ctx.Err() == nil {
+		next, _ := r.step(work)
+		r.await(ctx, next)
 	}
 	return r.finish(work)
 }
 
-// step leads a round or reports to the leader. Only a leader has an offer.
-func (r *Relay) step(ctx context.Context, offer *store.Offer) (next pause, err error) {
+// step does what there is to do, and deals with any failure.
+func (r *Relay) step(ctx context.Context) (pause, error) {
 	r.stepping <- struct{}{}
 	defer func() { <-r.stepping }()
+	defer r.Stepped()
+
+	// This step answers whatever has asked for one so far.
+	reset(r.wake)
+	r.health.begin()
+	next, err := r.work(ctx)
+	if err != nil {
+		r.setTerm(nil)
+		r.stoodAt = time.Time{}
+		r.Directory.Expire()
+	}
+	if errors.Is(err, queue.ErrDeposed) {
+		r.Logger.DebugContext(ctx, "the relay's term is over")
+		next, err = pause{}, nil
+	}
+	if failures := r.health.end(err); err != nil {
+		r.Logger.ErrorContext(ctx, "the relay cannot use the store, and will try again", "error", err)
+		if r.Lead {
+			// The fault may be this process's alone. If it is not, this fails too.
+			_ = r.resign(ctx)
+		}
+		next = pause{rest: retryDelay(failures)}
+	}
+	return next, err
+}
+
+// work leads a round, or reports to the leader.
+func (r *Relay) work(ctx context.Context) (next pause, err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("the relay panicked: %v", cause)
+			r.Logger.ErrorContext(ctx, "the relay panicked", "stack", string(debug.Stack()))
+		}
+	}()
 	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
 	defer cancel()
 	defer r.keepLead(ctx)()
 
-	// This step answers whatever has asked for one so far.
-	reset(r.wake)
-	reset(r.recorded)
+	r.reviewAside()
+	if err := r.Directory.Sync(ctx); err != nil {
+		return pause{}, err
+	}
+	if r.Store.State().ReadOnly {
+		return pause{}, store.ErrReadOnly
+	}
 	if err := r.stand(ctx); err != nil {
-		return pause{}, err
+		return pause{}, fmt.Errorf("take the lead: %w", err)
 	}
-
-	r.mu.Lock()
-	outcomes := r.outcomes
-	r.outcomes = make([]store.Outcome, 0, len(outcomes))
-	r.mu.Unlock()
-
 	if r.term != nil {
-		next, err = r.term.runRound(ctx, outcomes, offer)
-	} else {
-		next, err = r.report(ctx, outcomes)
+		return r.term.round(ctx)
 	}
-	if err != nil {
-		// If the commit did go through, these no longer match a lease.
-		r.Record(outcomes...)
-		r.setTerm(nil)
-		return pause{}, err
-	}
-	r.failures = 0
-	return next, nil
+	return r.follow(ctx)
 }
 
-// report is the step of a relay that does not lead.
-func (r *Relay) report(ctx context.Context, outcomes []store.Outcome) (pause, error) {
-	next := pause{within: standbyInterval}
+// follow is the step of a relay that does not lead.
+func (r *Relay) follow(ctx context.Context) (pause, error) {
+	next, started := pause{within: standbyInterval}, time.Now()
 	if r.Store.Private() {
-		next.within = forever
+		next.within = schedule.Forever
 	}
-	if len(outcomes) == 0 {
-		return next, nil
+	if outcomes := r.takeOutcomes(); len(outcomes) > 0 {
+		if err := r.queue.Report(ctx, outcomes); err != nil {
+			r.Record(outcomes...)
+			return pause{}, fmt.Errorf("report outcomes: %w", err)
+		}
+		next.rest = restAfter(started, len(outcomes))
 	}
-	started := time.Now()
-	err := r.Store.Report(ctx, outcomes)
-	next.rest = r.restAfter(started, len(outcomes))
-	return next, err
-}
-
-func (r *Relay) backOff(ctx context.Context, err error) pause {
-	r.stoodAt = time.Time{}
-	if errors.Is(err, store.ErrDeposed) {
-		r.Logger.Debug("the relay's term is over")
-		return pause{}
-	}
-	r.Logger.Error("the relay cannot use the store, and will try again", "error", err)
-	r.failures++
-	if r.Lead {
-		// The fault may be this process's alone. If it is not, this fails too.
-		_ = r.resign(ctx)
-	}
-	return pause{rest: retryDelay(r.failures)}
+	return next, r.Register(ctx)
 }
 
 // finish stores the last outcomes and gives up the lead.
 func (r *Relay) finish(ctx context.Context) error {
 	r.yielding.Store(true)
-	for {
-		r.mu.Lock()
-		unrecorded := len(r.outcomes)
-		r.mu.Unlock()
-		if unrecorded == 0 {
-			break
+	for r.hasOutcomes() {
+		if next, err := r.step(ctx); err != nil && !sleep(ctx, next.rest, nil) {
+			return errors.Join(errors.New("the last outcomes were not recorded, so those deliveries will be sent again"), err)
 		}
-		if _, err := r.step(ctx, nil); err != nil {
-			if !sleep(ctx, r.backOff(ctx, err).rest, nil) {
-				return errors.Join(errors.New("the last outcomes were not recorded, so those deliveries will be sent again"), err)
-			}
-		}
+	}
+	if len(r.aside.outcomes) > 0 {
+		_ = r.queue.Report(ctx, r.aside.outcomes) // Without it, those deliveries are only sent again.
 	}
 	if r.term != nil {
 		if err := r.resign(ctx); err != nil {

@@ -2,236 +2,177 @@ package relay
 
 import (
 	"context"
+	"errors"
 	"fmt"
-	"maps"
-	"slices"
+	"strings"
 	"time"
 
-	"github.com/hookbus/hookbus/bus/internal/filter"
 	"github.com/hookbus/hookbus/bus/internal/lease"
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/bus/internal/schedule"
+	"github.com/hookbus/hookbus/internal/store/queue"
+	"github.com/hookbus/hookbus/internal/store/record"
 )
 
-// These bound the length of a round, and so the wait for the next.
-const (
-	maxIntake  = 1024
-	maxReports = 64
-	// maxRows ends fanning out early when events have many endpoints each.
-	maxRows = 2048
-)
+// positionsAhead is how many positions a renewal reserves.
+const positionsAhead = 1 << 20
 
-// round is one pass of the leader's: what it has decided and not yet committed.
-type round struct {
-	*term
-	out       store.Round
-	now       store.Time
-	directory *store.Directory
-	// granting says whether this round may grant leases.
-	granting bool
+// term is a relay while it leads.
+type term struct {
+	*Relay
+	store     *queue.Term
+	scheduler *schedule.Scheduler
+	// now is the time of the latest round.
+	now record.Time
 
-	dirty    []*entry
-	advanced map[store.Line]struct{}
-	failing  map[*lane]struct{}
-	granted  []grant
-	payloads map[string][]byte
-
-	// The payload that filters were last matched against, and its event's id.
-	document   *filter.Document
-	documentOf string
-
-	// strays are the outcomes of leases that this term does not hold. Those have
-	// run out, or else are a later term's, which only a commit can tell.
-	strays []*store.Outcome
-	// more says that the round left work that could be done at once.
-	more bool
+	// renewal is the relay's row as it was committed at renewedAt.
+	renewal   queue.Renewal
+	renewedAt time.Time
+	// couldSend is what canSend returned then.
+	couldSend bool
 }
 
-// runRound settles outcomes and serves the store's work, and then the offer if there
-// is one. After an error the term is of no further use.
-func (t *term) runRound(ctx context.Context, outcomes []store.Outcome, offer *store.Offer) (pause, error) {
+func (r *Relay) clock() schedule.Clock {
+	return schedule.Clock{Now: r.Store.Now(), Elapsed: time.Since(r.started)}
+}
+
+// round reads, decides, commits and sends. After an error the term is of no further use.
+func (t *term) round(ctx context.Context) (pause, error) {
 	started := time.Now()
-	poll, err := t.Store.Poll(ctx, maxIntake)
+	poll, err := t.poll(ctx)
 	if err != nil {
-		return pause{}, fmt.Errorf("look for work: %w", err)
-	}
-	r := &round{term: t, directory: t.Store.Directory(), granting: t.leasing()}
-	if err := r.directory.Sync(ctx, poll.Revision); err != nil {
 		return pause{}, err
-	}
-	if poll.Reports {
-		if outcomes, err = r.readReports(ctx, outcomes); err != nil {
-			return pause{}, fmt.Errorf("read other processes' outcomes: %w", err)
-		}
 	}
 
-	r.now = t.Store.Now()
-	r.out.Logged = make([]store.Result, 0, len(outcomes))
-	r.granted = make([]grant, 0, max(len(outcomes), len(poll.Intake)))
-	if err := r.settle(ctx, outcomes); err != nil {
-		return pause{}, err
-	}
-	r.lapse()
-	if err := r.serveBacklog(ctx); err != nil {
-		return pause{}, fmt.Errorf("read what is due: %w", err)
-	}
-	if err := r.serveIntake(ctx, poll.Intake); err != nil {
-		return pause{}, err
-	}
-	if offer != nil {
-		if err := r.serveOffer(ctx, offer); err != nil {
-			return pause{}, err
+	own := t.takeOutcomes()
+	defer func() {
+		// They are for the next term. If a commit did go through, they no longer match a lease.
+		if len(own) > 0 {
+			t.Record(own...)
 		}
+	}()
+	inbox := schedule.Inbox{
+		Clock: t.clock(), Requests: poll.Requests, CanSend: t.canSend(),
+		Outcomes: t.appendReported(ctx, own, poll.Reports), MoreOutcomes: poll.MoreReports,
 	}
-	if err := r.commit(ctx); err != nil {
+	if t.now.Sub(inbox.Now) > queue.ClockSlack {
+		return pause{}, fmt.Errorf("%w: the database's clock has gone back", queue.ErrDeposed)
+	}
+	t.now = max(t.now, inbox.Now)
+
+	plan, err := t.decide(ctx, inbox)
+	if err != nil {
 		return pause{}, err
 	}
-	t.sender.send(r.directory.Revision(), r.now, r.granted)
+	t.disable(ctx, plan.Verdicts)
+	if err = t.commit(ctx, plan, poll.Reports); errors.Is(err, queue.ErrRefused) {
+		return pause{}, t.salvage(ctx, plan, err)
+	} else if err != nil {
+		return pause{}, err
+	}
+	own = nil
+	t.aside.outcomes = append(t.aside.outcomes, plan.Deferred...)
+	t.logTroubles(ctx, plan)
 
-	foreign := func(in store.Intake) bool { return !t.Store.JustAppended(in.EventID) }
-	if poll.Reports || slices.ContainsFunc(poll.Intake, foreign) {
-		t.stirredAt = time.Now()
+	if poll.MoreReports || poll.MoreTenants || poll.MoreRequests && len(plan.Served) > 0 || len(plan.Failures) > 0 {
+		plan.Wait = 0
 	}
-	rest := t.restAfter(started, max(len(poll.Intake)+len(r.out.FannedOut), len(outcomes), len(r.granted)))
-	if r.more {
-		return pause{}, nil
-	}
-	return pause{rest: rest, within: r.untilNext()}, nil
+	return t.pauseAfter(started, plan, len(inbox.Outcomes), len(poll.Reports)), nil
 }
 
-func (r *round) readReports(ctx context.Context, outcomes []store.Outcome) ([]store.Outcome, error) {
-	reports, err := r.Store.Reports(ctx, maxReports)
+// poll looks for work, and brings the endpoints up to date with it.
+func (t *term) poll(ctx context.Context) (queue.Poll, error) {
+	poll, err := t.store.Poll(ctx)
+	if err != nil {
+		return poll, fmt.Errorf("look for work: %w", err)
+	}
+	if err := t.Directory.SyncTo(ctx, poll.Revision); err != nil {
+		return poll, err
+	}
+	if err := t.Register(ctx); err != nil {
+		return poll, err
+	}
+	return poll, t.Directory.Sync(ctx)
+}
+
+func (t *term) appendReported(ctx context.Context, outcomes []record.Outcome, reports []queue.Report) []record.Outcome {
 	for _, report := range reports {
-		if report.Err != nil {
-			r.Logger.ErrorContext(ctx, "dropped an unreadable report; its deliveries will be sent again", "error", report.Err)
+		more, err := report.Outcomes()
+		if err != nil {
+			t.Logger.ErrorContext(ctx, "dropped an unreadable report; its deliveries will be sent again", "error", err)
 		}
-		outcomes = append(outcomes, report.Outcomes...)
-		r.out.Read = append(r.out.Read, report.Seq)
+		outcomes = append(outcomes, more...)
 	}
-	r.more = r.more || len(reports) == maxReports
-	return outcomes, err
+	return outcomes
 }
 
-// touch marks an entry to be written.
-func (r *round) touch(e *entry) {
-	e.Fresh = false
-	if !e.dirty {
-		e.dirty = true
-		r.dirty = append(r.dirty, e)
+func (t *term) decide(ctx context.Context, inbox schedule.Inbox) (schedule.Plan, error) {
+	round := t.scheduler.Begin(inbox)
+	for !round.Done() {
+		rows, err := t.store.Read(ctx, round.Reads())
+		if err != nil {
+			return schedule.Plan{}, err
+		}
+		round.Continue(rows)
 	}
+	return round.Plan(), nil
 }
 
-// advance lets the first entry of e's line go, if it is waiting its turn.
-func (r *round) advance(e *entry) {
-	if r.advanced == nil {
-		r.advanced = make(map[store.Line]struct{})
+// commit writes a plan, deletes the reports that went into it, and then sends its leases.
+func (t *term) commit(ctx context.Context, plan schedule.Plan, reports []queue.Report) error {
+	c := &queue.Commit{Changes: plan.Changes, Now: t.now}
+	for _, report := range reports {
+		c.Reports = append(c.Reports, report.Seq)
 	}
-	r.advanced[store.Line{Endpoint: e.Endpoint, Tenant: e.Tenant, OrderingKey: e.OrderingKey}] = struct{}{}
-}
-
-// grant leases an entry that the lane has room for. A fresh one must be the first
-// that waits, for its lease is only the lane's mark moving past it.
-func (r *round) grant(e *entry, ep *store.Endpoint) {
-	e.LeasedUntil = r.now.Add(lease.Duration(r.Timeout(ep)))
-	if l := e.lane; e.Fresh {
-		e.Lease = e.Position
-		l.mark = store.Mark{Endpoint: l.id, DueAt: e.DueAt, Position: e.Position, LeasedUntil: max(l.mark.LeasedUntil, e.LeasedUntil)}
-	} else {
-		e.Lease = r.next()
-		r.touch(e)
+	for _, f := range plan.Failures {
+		event, err := t.failureEvent(f)
+		if err != nil {
+			return err
+		}
+		c.Events = append(c.Events, event)
 	}
-	r.hold(e)
-	e.lane.servedAt = r.now
-	if limiter := e.lane.limiter; limiter != nil {
-		limiter.AllowN(r.now.UTC(), 1)
-	}
-	r.granted = append(r.granted, grant{
-		Lease: lease.Lease{
-			Key: e.Key, Number: e.Lease, Until: e.LeasedUntil, Attempt: e.Attempts + 1, FirstAttemptAt: e.FirstAttemptAt,
-		},
-		exclusive: e.OrderingKey != "" || ep.MaxConcurrency > 0,
-	})
-}
-
-// commit writes the round, unless it changed nothing and the term needs no renewal.
-func (r *round) commit(ctx context.Context) error {
-	r.collect()
-	r.collectTallies()
-	out := &r.out
-	out.Term, out.Now, out.Counter = r.number, r.now, r.counter
-	out.ExpiresAt, out.Stalled = r.termEnd(r.Store.Now()), r.stalledTopics()
-	offered := !r.leasing()
-
-	rows := len(out.Served) + len(out.Read) + len(r.dirty) + len(out.Marks) + len(out.Tallies) + len(out.FannedOut) + len(out.Events)
-	if rows+len(r.strays) == 0 && out.Stalled == r.stalled && offered == r.offered && r.now < r.renewAt() {
+	canSend := t.canSend()
+	c.Renewal = t.renewalFor(plan, canSend)
+	rows := c.Len() + len(c.Reports)
+	if rows+len(plan.Strays) == 0 && c.Renewal == nil {
 		return nil
 	}
-	if err := r.Store.Commit(ctx, out); err != nil {
+
+	if err := t.store.Commit(ctx, c); err != nil {
 		return fmt.Errorf("commit a round: %w", err)
 	}
-	r.committedAt, r.stalled, r.offered = r.now, out.Stalled, offered
-	r.upkeep.wrote(rows)
-	for _, o := range r.strays {
-		if o.Status != "" {
-			r.Logger.WarnContext(ctx, "ignored an outcome whose lease had ended", "lease", o.Lease)
-		}
+	if c.Renewal != nil {
+		t.renewal, t.renewedAt, t.couldSend = *c.Renewal, time.Now(), canSend
 	}
-	r.more = r.more || len(out.Events) > 0
+	t.sender.send(t.Directory.Revision(), t.now, plan.Grants)
+	t.upkeep.wrote(rows)
 	return nil
 }
 
-// collect sorts the round's changes into the store's lists, and tells each lane
-// of the entries that now wait in it.
-func (r *round) collect() {
-	out := &r.out
-	for _, e := range r.dirty {
-		switch {
-		case e.dropped: // Its result in the log deletes it.
-		case e.stored:
-			out.Changed = append(out.Changed, &e.Entry)
-		default:
-			out.Added = append(out.Added, &e.Entry)
-		}
-		if !e.dropped && e.Lease == 0 && e.DueAt != 0 {
-			r.expect(e.lane, e.DueAt)
-		}
-		e.stored, e.dirty = true, false
+// renewalFor returns the relay's new row, or nil if the old one will do.
+func (t *term) renewalFor(plan schedule.Plan, canSend bool) *queue.Renewal {
+	topics := make([]string, len(plan.Stalled))
+	for i, id := range plan.Stalled {
+		topics[i] = lease.Topic(t.Store.State().ID, id)
 	}
-	out.Advanced = slices.Collect(maps.Keys(r.advanced))
-	for _, line := range out.Advanced {
-		r.expect(r.lane(line.Endpoint), r.now)
+	renewal := t.renewal
+	renewal.Stalled, renewal.Refused = strings.Join(topics, " "), t.aside.cause
+	if plan.LastPosition > renewal.LastPosition {
+		renewal.LastPosition = plan.LastPosition + positionsAhead
 	}
-	for l := range r.failing {
-		out.Failing = append(out.Failing, store.Failing{Endpoint: l.id, Since: l.failingSince})
+	if renewal == t.renewal && canSend == t.couldSend && t.untilRenewal() > 0 {
+		return nil
 	}
+	renewal.ExpiresAt = t.termEnd(canSend)
+	return new(renewal)
 }
 
-func (t *term) renewAt() store.Time {
-	if t.Store.Private() && t.committedAt != 0 {
-		return store.Never
+func (t *term) logTroubles(ctx context.Context, plan schedule.Plan) {
+	if plan.Lapsed > 0 {
+		t.Logger.WarnContext(ctx, "leases ran out without an outcome; their deliveries are due again", "count", plan.Lapsed)
 	}
-	return t.committedAt.Add(renewInterval)
-}
-
-// untilNext returns how long the leader can sleep if nothing wakes it.
-func (r *round) untilNext() time.Duration {
-	now := r.Store.Now()
-	next := r.renewAt()
-	if len(r.leases) > 0 {
-		next = min(next, r.lapseAt)
-	}
-	for l := range r.backlog {
-		switch ep := r.directory.Endpoint(l.id); {
-		case closed(ep):
-			next = now
-		case ep.Status == store.Active && r.granting:
-			next = min(next, r.readyAt(l, ep, now))
+	for _, o := range plan.Strays {
+		if o.Status != "" {
+			t.Logger.WarnContext(ctx, "ignored an outcome whose lease had ended", "lease", o.Lease)
 		}
 	}
-	wait := next.Sub(now)
-	if !r.Store.Private() {
-		wait = min(wait,
-			pollInterval(time.Since(r.stirredAt), minPoll),
-			pollInterval(time.Since(r.Store.LastTx()), minPollAfterTx))
-	}
-	return wait
 }

@@ -11,7 +11,8 @@ import (
 	"github.com/ThreeDotsLabs/watermill/message"
 
 	"github.com/hookbus/hookbus/bus/internal/lease"
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/bus/internal/schedule"
+	"github.com/hookbus/hookbus/internal/store/record"
 )
 
 // publishPatience is how long a call of Publish may take before the broker counts as
@@ -20,19 +21,11 @@ const publishPatience = 3 * time.Second
 
 var errBlocked = errors.New("a call of Publish is not returning")
 
-// grant is a lease on its way to the broker.
-type grant struct {
-	lease.Lease
-	// exclusive says that a second copy in flight would break a promise: the order
-	// of a key, or an endpoint's concurrency.
-	exclusive bool
-}
-
 // parcel is the leases of one round.
 type parcel struct {
 	revision  int64
-	grantedAt store.Time
-	grants    []grant
+	grantedAt record.Time
+	grants    []schedule.Grant
 	// sent, if set, is closed when the parcel has been dealt with.
 	sent chan struct{}
 }
@@ -50,7 +43,7 @@ type sender struct {
 
 func newSender(r *Relay) *sender { return &sender{relay: r, wake: make(chan struct{}, 1)} }
 
-func (s *sender) send(revision int64, grantedAt store.Time, grants []grant) {
+func (s *sender) send(revision int64, grantedAt record.Time, grants []schedule.Grant) {
 	if len(grants) > 0 {
 		s.add(parcel{revision: revision, grantedAt: grantedAt, grants: grants})
 	}
@@ -91,7 +84,7 @@ func (s *sender) start(ctx context.Context) (wait func()) {
 }
 
 func (s *sender) run(ctx context.Context) {
-	for wait, probes := forever, 0; sleep(ctx, wait, s.wake); {
+	for wait, probes := schedule.Forever, 0; sleep(ctx, wait, s.wake); {
 		s.mu.Lock()
 		parcels := s.parcels
 		s.parcels = nil
@@ -104,7 +97,7 @@ func (s *sender) run(ctx context.Context) {
 			s.deliver(p)
 		}
 		if s.err() == nil {
-			wait, probes = forever, 0
+			wait, probes = schedule.Forever, 0
 		} else {
 			probes++
 			wait = retryDelay(probes)
@@ -117,7 +110,7 @@ func (s *sender) deliver(p parcel) {
 		close(p.sent)
 		return
 	}
-	byTopic := make(map[store.EndpointID][]grant)
+	byTopic := make(map[record.EndpointID][]schedule.Grant)
 	for _, g := range p.grants {
 		// All HTTP endpoints share a topic.
 		id := min(g.Endpoint, 0)
@@ -152,10 +145,10 @@ func (s *sender) deliver(p parcel) {
 
 // takeBack frees leases that the broker did not take, so that they need not run
 // out. When it may have taken them after all, the exclusive ones are left to.
-func (s *sender) takeBack(grants []grant, inDoubt bool) {
+func (s *sender) takeBack(grants []schedule.Grant, inDoubt bool) {
 	for _, g := range grants {
-		if !inDoubt || !g.exclusive {
-			s.relay.Record(store.Outcome{Lease: g.Number})
+		if !inDoubt || !g.Exclusive {
+			s.relay.Record(record.Outcome{Lease: g.Number})
 		}
 	}
 }
@@ -163,7 +156,7 @@ func (s *sender) takeBack(grants []grant, inDoubt bool) {
 // probe tries the broker with a message that has no leases at stake.
 func (s *sender) probe() { s.setFailure(s.publish(0, newMessage(lease.Batch{}))) }
 
-func (s *sender) publish(endpoint store.EndpointID, messages ...*message.Message) error {
+func (s *sender) publish(endpoint record.EndpointID, messages ...*message.Message) error {
 	noted := make(chan struct{})
 	watchdog := time.AfterFunc(publishPatience, func() {
 		defer close(noted)
@@ -174,7 +167,7 @@ func (s *sender) publish(endpoint store.EndpointID, messages ...*message.Message
 			<-noted
 		}
 	}()
-	return s.relay.Publisher.Publish(lease.Topic(s.relay.Store.ID(), endpoint), messages...)
+	return s.relay.Publisher.Publish(lease.Topic(s.relay.Store.State().ID, endpoint), messages...)
 }
 
 func (s *sender) setFailure(err error) {

@@ -5,6 +5,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/hookbus/hookbus/bus/internal/schedule"
 )
 
 const (
@@ -15,24 +17,25 @@ const (
 	busyRows       = 64
 	busyVacuumRows = 300_000
 	// The first pruning comes soon, for processes that never live long.
-	firstPrune    = time.Minute
-	pruneInterval = time.Hour
+	firstPrune       = time.Minute
+	pruneInterval    = time.Hour
+	defaultRetention = 30 * 24 * time.Hour
 )
 
-// upkeep is the leader's work that must not hold up a round.
+// upkeep is the work that must not hold up a round.
 type upkeep struct {
-	relay   *Relay
-	leading atomic.Bool
-	rows    atomic.Int64
-	dusty   chan struct{}
+	relay     *Relay
+	leading   atomic.Bool
+	rows      atomic.Int64
+	vacuumDue chan struct{}
 }
 
-func newUpkeep(r *Relay) *upkeep { return &upkeep{relay: r, dusty: make(chan struct{}, 1)} }
+func newUpkeep(r *Relay) *upkeep { return &upkeep{relay: r, vacuumDue: make(chan struct{}, 1)} }
 
 func (u *upkeep) wrote(rows int) {
 	if total := u.rows.Add(int64(rows)); total >= busyVacuumRows || total >= vacuumRows && rows < busyRows {
 		select {
-		case u.dusty <- struct{}{}:
+		case u.vacuumDue <- struct{}{}:
 			u.rows.Store(0)
 		default:
 		}
@@ -43,32 +46,47 @@ func (u *upkeep) run(ctx context.Context) {
 	var wg sync.WaitGroup
 	defer wg.Wait()
 	wg.Go(func() { u.vacuum(ctx) })
-	if u.relay.Retention > 0 {
-		u.prune(ctx)
-	}
+	u.retain(ctx)
 }
 
 func (u *upkeep) vacuum(ctx context.Context) {
-	for sleep(ctx, forever, u.dusty) {
+	for sleep(ctx, schedule.Forever, u.vacuumDue) {
 		started := time.Now()
-		u.check(ctx, "vacuum", u.relay.Store.Vacuum(ctx))
+		u.check(ctx, "vacuum", u.relay.queue.Vacuum(ctx))
 		// However large the queue, this takes a small part of the database's time.
 		sleep(ctx, 30*time.Since(started), nil)
 	}
 }
 
-func (u *upkeep) prune(ctx context.Context) {
-	s := u.relay.Store
-	for wait := firstPrune; sleep(ctx, wait, nil); wait = pruneInterval {
-		if !u.leading.Load() {
-			continue
+// retain keeps this process's retention declared, and while it leads prunes by the one
+// that all processes have declared together.
+func (u *upkeep) retain(ctx context.Context) {
+	for wait := firstPrune; ; wait = pruneInterval {
+		if retention := u.relay.Retention; retention != 0 {
+			for n := 1; ctx.Err() == nil; n++ {
+				err := u.relay.Store.DeclareRetention(ctx, "outbox", retention)
+				if u.check(ctx, "declare the retention", err); err == nil {
+					break
+				}
+				sleep(ctx, min(time.Duration(n)*time.Second, firstPrune), nil)
+			}
 		}
-		batchStarted := time.Now()
-		u.check(ctx, "prune", s.Prune(ctx, s.Now().Add(-u.relay.Retention), func() {
-			sleep(ctx, 2*time.Since(batchStarted), nil)
-			batchStarted = time.Now()
-		}))
+		if !sleep(ctx, wait, nil) {
+			return
+		}
+		if u.leading.Load() {
+			u.check(ctx, "prune", u.prune(ctx))
+		}
 	}
+}
+
+func (u *upkeep) prune(ctx context.Context) error {
+	s := u.relay.Store
+	retention, err := s.Retention(ctx, "outbox", defaultRetention)
+	if err != nil || retention < 0 {
+		return err
+	}
+	return s.Prune(ctx, s.Now().Add(-retention))
 }
 
 func (u *upkeep) check(ctx context.Context, task string, err error) {

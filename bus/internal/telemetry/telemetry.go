@@ -16,6 +16,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus/internal/dispatch"
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
 )
 
 const (
@@ -69,7 +70,7 @@ func New(s *store.Store, traces trace.TracerProvider, meters metric.MeterProvide
 }
 
 // Publish runs write in a span, whose context it stores with each of the events.
-func (t *Telemetry) Publish(ctx context.Context, events []store.Event, write func(context.Context, []store.Event) error) error {
+func (t *Telemetry) Publish(ctx context.Context, events []record.Event, write func(context.Context, []record.Event) error) error {
 	var span trace.Span
 	if t.tracer != nil {
 		ctx, span = t.tracer.Start(ctx, "hookbus publish", trace.WithSpanKind(trace.SpanKindProducer))
@@ -106,7 +107,7 @@ func (t *Telemetry) Publish(ctx context.Context, events []store.Event, write fun
 }
 
 // Attempt runs attempt in a span of the trace that published its event.
-func (t *Telemetry) Attempt(ctx context.Context, req dispatch.Request, attempt func(context.Context) store.Outcome) store.Outcome {
+func (t *Telemetry) Attempt(ctx context.Context, req dispatch.Request, attempt func(context.Context) record.Outcome) record.Outcome {
 	var span trace.Span
 	if t.tracer != nil {
 		// The span that Run was called in, if any, is no parent of an attempt.
@@ -129,15 +130,15 @@ func (t *Telemetry) Attempt(ctx context.Context, req dispatch.Request, attempt f
 		labels := metric.WithAttributes(kind, attribute.String("outcome", outcomeName(o.Status)))
 		t.metrics.attempts.Add(ctx, 1, labels)
 		t.metrics.duration.Record(ctx, o.Attempt.Duration.Seconds(), labels)
-		if o.Status == store.Succeeded {
-			latency := o.Attempt.At.Sub(store.PublishedAt(req.Event.ID)) + o.Attempt.Duration
+		if o.Status == record.Succeeded {
+			latency := o.Attempt.At.Sub(record.PublishedAt(req.Event.ID)) + o.Attempt.Duration
 			t.metrics.latency.Record(ctx, latency.Seconds(), metric.WithAttributes(kind))
 		}
 	}
 	return o
 }
 
-func describeAttempt(span trace.Span, req dispatch.Request, o store.Outcome) {
+func describeAttempt(span trace.Span, req dispatch.Request, o record.Outcome) {
 	span.SetAttributes(eventAttributes(req.Event)...)
 	span.SetAttributes(attribute.Int("hookbus.attempt", req.Attempt), attribute.String("hookbus.outcome", outcomeName(o.Status)))
 	if ep := req.Endpoint; ep.ID.IsSubscriber() {
@@ -153,18 +154,18 @@ func describeAttempt(span trace.Span, req dispatch.Request, o store.Outcome) {
 	}
 }
 
-func eventAttributes(e *store.Event) []attribute.KeyValue {
+func eventAttributes(e *record.Event) []attribute.KeyValue {
 	return []attribute.KeyValue{
 		attribute.String("messaging.system", "hookbus"), attribute.String("messaging.message.id", e.ID),
 		attribute.String("hookbus.tenant", e.Tenant), attribute.String("hookbus.type", e.Type),
 	}
 }
 
-func outcomeName(status store.Status) string {
+func outcomeName(status record.Status) string {
 	switch status {
-	case store.Pending:
+	case record.Pending:
 		return "retrying"
-	case store.Succeeded, store.Failed:
+	case record.Succeeded, record.Failed:
 		return string(status)
 	}
 	return "interrupted"
@@ -183,11 +184,11 @@ func (t *Telemetry) WatchBacklog() (stop func() error, err error) {
 }
 
 func (t *Telemetry) observeBacklog(ctx context.Context, o metric.Observer) error {
-	size, err := t.store.Backlog(ctx)
+	size, err := t.store.Queue().Size(ctx)
 	if err != nil {
 		return err
 	}
-	progress, err := t.store.Progress(ctx)
+	progress, err := t.store.Queue().Progress(ctx)
 	if err != nil {
 		return err
 	}

@@ -9,7 +9,7 @@ import (
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/alerts"
 	"github.com/hookbus/hookbus/events"
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/signer"
 )
@@ -80,9 +80,9 @@ func (s *site) makeHistory(t *testing.T) (h history) {
 		})
 	}
 	// A new URL starts with a clean record.
-	failing, _ := store.ParseEndpointID(h.failing)
+	failing, _ := record.ParseEndpointID(h.failing)
 	_, err = s.Config.Store.DB().ExecContext(t.Context(),
-		`INSERT OR REPLACE INTO hookbus_failing VALUES ($1, $2)`, failing, store.TimeOf(time.Now()))
+		`INSERT OR REPLACE INTO hookbus_failing VALUES ($1, $2)`, failing, record.TimeOf(time.Now()))
 	s.Check(err)
 	s.addTallies(t, h)
 	return h
@@ -93,8 +93,8 @@ func (s *site) addTallies(t *testing.T, h history) {
 	tx, err := s.Config.Store.DB().BeginTx(t.Context(), nil)
 	s.Check(err)
 	add := func(endpointID string, ago, succeeded, failed int) {
-		id, _ := store.ParseEndpointID(endpointID)
-		hour := store.TimeOf(time.Now().Add(-time.Duration(ago) * time.Hour)).Hour()
+		id, _ := record.ParseEndpointID(endpointID)
+		hour := record.TimeOf(time.Now().Add(-time.Duration(ago) * time.Hour)).Hour()
 		_, err := tx.ExecContext(t.Context(), `INSERT OR IGNORE INTO hookbus_tallies VALUES ($1, $2, $3, $4, $5)`, rig.Tenant, hour, id, succeeded, failed)
 		s.Check(err)
 	}

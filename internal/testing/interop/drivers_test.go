@@ -171,8 +171,8 @@ func secretsAndRetention(t *testing.T, w world) {
 
 	b.AwaitEvent(b.Send(rig.Note{}), bus.DeliverySucceeded)
 	s := (*store.Store)(b.Store())
-	check(t, s.Prune(t.Context(), s.Now().Add(time.Hour), func() {}))
-	check(t, s.Vacuum(t.Context()))
+	check(t, s.Prune(t.Context(), s.Now().Add(time.Hour)))
+	check(t, s.Queue().Vacuum(t.Context()))
 	if n := b.Count("hookbus_events"); n != 0 {
 		t.Errorf("%d events are left after pruning", n)
 	}

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/hookbus/hookbus/bus/alerts"
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 	"github.com/hookbus/hookbus/outbox/postgres"
 )
 
@@ -17,7 +17,7 @@ import (
 func dumpPostgres(t *testing.T, db *sql.DB) []byte {
 	t.Helper()
 	column := func(query string) []string {
-		values, err := store.Select(t.Context(), db, store.ScanValue[string], query)
+		values, err := sqldb.Select(t.Context(), sqldb.New(db, sqldb.Postgres), sqldb.ScanValue[string], query)
 		check(t, err)
 		return values
 	}

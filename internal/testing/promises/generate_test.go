@@ -18,6 +18,7 @@ import (
 	"github.com/hookbus/hookbus/bus/alerts"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 	"github.com/hookbus/hookbus/outbox"
@@ -120,11 +121,11 @@ func (g *generator) rotate(b *rig.Rig, ep bus.Endpoint) {
 	t, ctx := g.t, g.t.Context()
 	_, err := b.RotateSecret(ctx, ep.Tenant, ep.ID, bus.Rotation{Secret: secret, Grace: time.Hour})
 	check(t, err)
-	var id store.EndpointID
+	var id record.EndpointID
 	check(t, g.store.DB().QueryRowContext(ctx, `SELECT id FROM hookbus_endpoints WHERE tenant = $1`, ep.Tenant).Scan(&id))
-	_, err = (*store.Store)(g.store).UpdateEndpoint(ctx, id, func(e *store.Endpoint) ([]store.Event, error) {
-		e.Secrets.PreviousUntil = store.TimeOf(time.Date(2200, time.January, 1, 0, 0, 0, 0, time.UTC))
-		return nil, nil
+	_, err = (*store.Store)(g.store).UpdateEndpoint(ctx, id, func(e *record.Endpoint) error {
+		e.Secrets.PreviousUntil = record.TimeOf(time.Date(2200, time.January, 1, 0, 0, 0, 0, time.UTC))
+		return nil
 	})
 	check(t, err)
 }

@@ -10,6 +10,8 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/queue"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 	"github.com/hookbus/hookbus/internal/testing/natstest"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
@@ -24,7 +26,7 @@ func TestVersion1MessagesReachTheDispatcherThroughNATS(t *testing.T) {
 		m := restore(t, db)
 		conn, broker := startNATS(t)
 		b := newBus(t, rig.NewReceiver(t), bus.Config{Store: openStore(db), Transport: broker, NoRelay: true})
-		want, err := store.Select(t.Context(), b.Store().DB(), store.ScanValue[int64],
+		want, err := sqldb.Select(t.Context(), (*store.Store)(b.Store()).SQL(), sqldb.ScanValue[int64],
 			`SELECT lease FROM hookbus_queue WHERE lease > 0 AND tenant = $1`, leased)
 		check(t, err)
 		if len(want) != 2 {
@@ -74,12 +76,13 @@ func TestVersion1MessagesAreActedOnWhileFresh(t *testing.T) {
 // answeredLeases returns the leases that the unread reports answer.
 func answeredLeases(t *testing.T, b *rig.Rig) map[int64]bool {
 	t.Helper()
-	reports, err := (*store.Store)(b.Store()).Reports(t.Context(), 100)
+	bodies, err := sqldb.Select(t.Context(), (*store.Store)(b.Store()).SQL(), sqldb.ScanValue[[]byte], `SELECT body FROM hookbus_reports`)
 	check(t, err)
 	answered := make(map[int64]bool)
-	for _, report := range reports {
-		check(t, report.Err)
-		for _, o := range report.Outcomes {
+	for _, body := range bodies {
+		outcomes, err := queue.Report{Body: body}.Outcomes()
+		check(t, err)
+		for _, o := range outcomes {
 			answered[o.Lease] = true
 		}
 	}

@@ -1,0 +1,132 @@
+package bus
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"sync"
+	"time"
+
+	"github.com/hookbus/hookbus/bus/internal/directory"
+	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
+)
+
+// A process renews its claims every claimInterval, and they last for claimLength.
+const (
+	claimInterval  = time.Minute
+	claimLength    = 3 * claimInterval
+	releaseTimeout = 2 * time.Second
+)
+
+// claims tells the store what this process has subscribed to, so that no other process
+// can narrow a subscriber while this one runs.
+type claims struct {
+	store   *store.Store
+	process string
+
+	mu       sync.Mutex
+	settings map[record.EndpointID]record.Settings
+}
+
+func newClaims(s *store.Store) *claims {
+	return &claims{store: s, process: rand.Text(), settings: make(map[record.EndpointID]record.Settings)}
+}
+
+func (c *claims) add(ctx context.Context, settings record.Settings) error {
+	err := c.store.Subscribe(ctx, store.Claim{Process: c.process, Settings: settings, Until: c.store.Now().Add(claimLength)})
+	if err == nil {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.settings = maps.Clone(c.settings)
+		c.settings[record.SubscriberID(settings.Subscriber)] = settings
+	}
+	return err
+}
+
+func (c *claims) remove(id record.EndpointID) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.settings = maps.Clone(c.settings)
+	delete(c.settings, id)
+}
+
+// all returns a map that never changes.
+func (c *claims) all() map[record.EndpointID]record.Settings {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.settings
+}
+
+// renew extends one claim of a running process, and reports whether others share the name.
+func (c *claims) renew(ctx context.Context, settings record.Settings, expiredBy record.Time) (shared bool, err error) {
+	until := c.store.Now().Add(claimLength)
+	if c.store.Private() {
+		until = record.Never // The store would not outlive a crash.
+	}
+	shared, err = c.store.Renew(ctx, store.Claim{Process: c.process, Settings: settings, Until: until}, expiredBy)
+	if err != nil && !errors.Is(err, ErrNotFound) {
+		return false, fmt.Errorf("renew the subscriber %q: %w", settings.Subscriber, err)
+	}
+	return shared, nil
+}
+
+// register returns a function that renews the claim to each subscriber that has changed in
+// the directory. The database may have lost it, or an older release have narrowed it.
+func (c *claims) register(d *directory.Directory) func(context.Context) error {
+	seen := make(map[record.EndpointID]*record.Endpoint)
+	return func(ctx context.Context) error {
+		for id, settings := range c.all() {
+			current := d.Endpoint(id)
+			if before, ok := seen[id]; ok && before == current {
+				continue
+			}
+			if _, err := c.renew(ctx, settings, 0); err != nil {
+				return err
+			}
+			seen[id] = current
+		}
+		return nil
+	}
+}
+
+// keep renews the claims until ctx ends.
+func (c *claims) keep(ctx context.Context, logger *slog.Logger) {
+	// Another claim is dropped only if it had run out by the renewal before. After an
+	// outage or a step of the clock, its process thus has time to renew it.
+	var renewedAt record.Time
+	edits, anyShared := int64(-1), false
+	for {
+		select {
+		case <-time.After(claimInterval):
+		case <-ctx.Done():
+			return
+		}
+		if c.store.Private() && !anyShared && edits == c.store.Edits() {
+			continue
+		}
+		now := c.store.Now()
+		edits, anyShared = c.store.Edits(), false
+		for _, settings := range c.all() {
+			shared, err := c.renew(ctx, settings, min(renewedAt, now.Add(-claimInterval)))
+			if err != nil && ctx.Err() == nil {
+				logger.WarnContext(ctx, "could not renew a subscriber, and will try again", "error", err)
+				now = 0
+			}
+			anyShared = anyShared || shared || err != nil
+		}
+		renewedAt = now
+	}
+}
+
+// release says that this process has stopped. If that fails, its claims run out.
+func (c *claims) release(ctx context.Context) {
+	if len(c.all()) > 0 {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), releaseTimeout)
+		defer cancel()
+		_ = c.store.Release(ctx, c.process)
+	}
+}

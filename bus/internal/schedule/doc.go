@@ -1,0 +1,56 @@
+// Package schedule makes every decision of the leading relay: who gets an event, what
+// is sent next, and what an outcome means. It does no I/O, reads no clock and starts no
+// goroutine, so the same inputs give the same decisions.
+//
+// # Words
+//
+//   - A request is a row of the intake: an event to fan out, or a delivery to replay.
+//   - An entry is a row of the queue: a delivery that has not ended.
+//   - A lease is the right to make one attempt at an entry, and an outcome is its answer.
+//   - A flow is the entries of one tenant for one endpoint. An HTTP endpoint has one
+//     flow, and a subscriber has one for each tenant.
+//   - A group is the flows that share a part of the capacity: those of one tenant's HTTP
+//     endpoints, or those of one subscriber.
+//   - A sequence is the entries of a flow that share an ordering key. Its first is its head.
+//   - A term is one relay's time as the leader. It has one [Scheduler].
+//   - A round is one batch of decisions, committed whole or not at all.
+//
+// # The states of a delivery
+//
+//	                     ┌──── handed back, declined, lapsed, or to be retried ────┐
+//	                     ▼                                                         │
+//	requested ──────► waiting ─────── it is due, and its flow has room ──────► leased
+//	    │                ▲  │                                                      │
+//	    └─► blocked ─────┘  └──── its endpoint is closed ────► ended ◄─────────────┘
+//	            it becomes the head                      succeeded, or failed with a reason
+//
+// A blocked entry has no due time, a waiting one has a due time and no lease, and an
+// ended one is only a row of the log. A replay makes an ended delivery requested again.
+//
+// # A round
+//
+// Each step is a file, and a new rule goes into the step whose question it answers.
+//
+//	settle.go    What does an outcome, or the lack of one, do to its entry?
+//	judge.go     What does it say about the endpoint?
+//	backlog.go   Which waiting entries go now?
+//	intake.go    Which requests are served now, and who gets each event?
+//	sequence.go  Which blocked entries become heads?
+//
+// Three more files serve them all: limit.go says how many leases a flow may have,
+// turn.go says which flow is next, and aside.go says what must be left alone.
+//
+// # Invariants
+//
+//  1. A request is deleted in the round that makes its entries, and an entry in the
+//     round that logs its end. So no delivery is ever in none of the three.
+//  2. An entry has one lease at most. An outcome counts only while its lease is that one,
+//     and no lease's number is given out again, even if the database goes back.
+//  3. Only the head of a sequence has a due time, and so only it is ever leased.
+//  4. Only an attempt that was made costs one. What a process lacks, or fails to answer,
+//     costs none.
+//  5. A round examines a bounded number of rows, shared among the tenants that have work.
+//     A flow with nothing due costs it nothing.
+//  6. A Scheduler holds only what can be read back from the store, or done without. So
+//     the answer to a failed commit is always to drop it and begin a new term.
+package schedule

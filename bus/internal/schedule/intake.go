@@ -1,0 +1,181 @@
+package schedule
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/hookbus/hookbus/bus/internal/filter"
+	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/internal/store/record"
+)
+
+const (
+	// Checking an endpoint's patterns costs this part of examining a row.
+	patternChecksPerRow = 16
+	// maxPayloadBytes is about how much a round reads for filters.
+	maxPayloadBytes = 4 << 20
+	// clockTolerance is how far a publisher's clock may be ahead in [predates].
+	clockTolerance = time.Second
+)
+
+// fanOut is a request that this round serves.
+type fanOut struct {
+	*record.Request
+	// candidates get the event, if their filters agree.
+	candidates []*endpoint
+}
+
+// chooseRequests takes one request of each tenant in turn until the round is full, and
+// asks for what serving them needs.
+func (r *Round) chooseRequests() {
+	var audience []*record.Endpoint
+	rows, bytes := 0, int64(0)
+	for queues := r.requestsByTenant(); len(queues) > 0; queues = queues[1:] {
+		if rows >= maxRows || bytes >= maxPayloadBytes {
+			r.more = true
+			break
+		}
+		req := queues[0][0]
+		if rest := queues[0][1:]; len(rest) > 0 {
+			queues = append(queues, rest)
+		}
+		r.s.lastTenant = req.Tenant
+
+		f := fanOut{Request: req}
+		if req.Target != 0 {
+			r.reads.Entries = append(r.reads.Entries, record.Key{EventID: req.EventID, Endpoint: req.Target})
+			rows++
+		} else {
+			audience = r.s.config.Endpoints.AppendAudience(audience[:0], req)
+			f.candidates = r.candidates(req, audience)
+			rows += len(f.candidates) + len(audience)/patternChecksPerRow
+		}
+		if slices.ContainsFunc(f.candidates, (*endpoint).filters) {
+			r.reads.Payloads = append(r.reads.Payloads, req.EventID)
+			bytes += req.Size
+		}
+		r.fanOuts = append(r.fanOuts, f)
+	}
+	slices.SortFunc(r.fanOuts, func(a, b fanOut) int { return cmp.Compare(a.Seq, b.Seq) })
+}
+
+// requestsByTenant returns each tenant's requests, beginning after the tenant served last.
+func (r *Round) requestsByTenant() (queues [][]*record.Request) {
+	byTenant := make(map[string][]*record.Request)
+	for i := range r.inbox.Requests {
+		if req := &r.inbox.Requests[i]; !r.s.config.Aside.Has(requestUnit(req)) {
+			byTenant[req.Tenant] = append(byTenant[req.Tenant], req)
+		}
+	}
+	tenants := slices.Sorted(maps.Keys(byTenant))
+	first, found := slices.BinarySearch(tenants, r.s.lastTenant)
+	if found {
+		first++
+	}
+	for _, tenant := range slices.Concat(tenants[first:], tenants[:first]) {
+		queues = append(queues, byTenant[tenant])
+	}
+	return queues
+}
+
+func (r *Round) candidates(req *record.Request, audience []*record.Endpoint) (all []*endpoint) {
+	for _, e := range audience {
+		if !predates(req, e) && wantsType(e, req.Type) {
+			all = append(all, r.s.endpoint(e.ID))
+		}
+	}
+	return all
+}
+
+func wantsType(e *record.Endpoint, eventType string) bool {
+	return slices.ContainsFunc(e.Events, func(pattern string) bool { return events.Match(pattern, eventType) })
+}
+
+// predates reports whether an event was published before an endpoint was added. The
+// numbers of the intake say so exactly, but begin again in a logical replica, so
+// the clock must roughly agree.
+func predates(req *record.Request, e *record.Endpoint) bool {
+	return req.Seq <= e.AfterSeq && record.PublishedAt(req.EventID) < e.CreatedAt.Add(clockTolerance)
+}
+
+func (ep *endpoint) filters() bool { return ep.current != nil && len(ep.current.Filter) > 0 }
+
+// passes reports whether the endpoint's filter lets a payload through. That is nil if
+// its event has been erased.
+func (ep *endpoint) passes(payload *filter.Document) bool {
+	if !ep.filters() {
+		return true
+	}
+	if ep.filter == nil {
+		ep.filter = filter.Compile(ep.current.Filter)
+	}
+	return payload != nil && ep.filter.Match(payload)
+}
+
+// serveRequests fans out the chosen events, and starts the chosen replays.
+func (r *Round) serveRequests(rows record.Rows) {
+	for _, row := range rows.Entries {
+		r.load(row)
+	}
+	r.plan.Served = make([]record.Request, len(r.fanOuts))
+	for i, f := range r.fanOuts {
+		r.plan.Served[i] = *f.Request
+		if f.Target != 0 {
+			r.replay(f.Request)
+			continue
+		}
+		var payload *filter.Document
+		if stored, ok := rows.Payloads[f.EventID]; ok {
+			payload = filter.Parse(stored)
+		}
+		for _, ep := range f.candidates {
+			if !ep.passes(payload) {
+				continue
+			}
+			if e := r.newEntry(f.Request, ep.id); ep.closed() {
+				r.endClosed(e) // It is logged, so that a replay finds what the endpoint missed.
+			} else {
+				r.enqueue(e)
+			}
+		}
+	}
+}
+
+func (r *Round) newEntry(req *record.Request, to record.EndpointID) *entry {
+	r.s.lastPosition++
+	e := &entry{Entry: record.Entry{
+		Key:    record.Key{EventID: req.EventID, Endpoint: to},
+		Tenant: req.Tenant, Type: req.Type, OrderingKey: req.OrderingKey, Size: req.Size, Position: r.s.lastPosition,
+	}}
+	e.flow = r.s.flow(e.Flow())
+	return e
+}
+
+// enqueue puts a new entry at the back of its flow, or else of its sequence.
+func (r *Round) enqueue(e *entry) {
+	if e.OrderingKey == "" {
+		r.makeDue(e)
+		return
+	}
+	r.touch(e)
+	r.sequences.join(e)
+}
+
+// replay has a request cause one more attempt, whatever state its delivery is in.
+func (r *Round) replay(req *record.Request) {
+	switch e := r.entries[record.Key{EventID: req.EventID, Endpoint: req.Target}]; {
+	case e == nil || e.ended:
+		e = r.newEntry(req, req.Target)
+		e.Logged = true
+		r.enqueue(e)
+	case e.Lease == 0 && (e.Attempts > 0 || e.DeclinedSince != 0):
+		// It was waiting to be tried again, and need wait no longer.
+		r.restart(e)
+		r.s.expect(e.flow, e.DueAt)
+	default:
+		e.Replays++
+		r.touch(e)
+	}
+}

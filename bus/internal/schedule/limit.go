@@ -1,0 +1,149 @@
+package schedule
+
+import (
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"github.com/hookbus/hookbus/bus/internal/lease"
+	"github.com/hookbus/hookbus/internal/store/record"
+)
+
+const (
+	// A flow's window starts at flowWindow. An endpoint's never falls below
+	// endpointWindow, which is what one dispatcher runs at once.
+	flowWindow     = 8
+	endpointWindow = lease.DefaultConcurrency
+	maxWindow      = 2048
+
+	// A window grows while leases start promptly, and shrinks when they lie about, long
+	// before they would be too old to start.
+	promptStart = 250 * time.Millisecond
+	slowStart   = time.Second
+
+	// After this many failures in a row, an endpoint gets failingRate attempts a
+	// second, so that a backlog behind a dead one cannot take the machine.
+	manyFailures = 256
+	failingRate  = 100
+)
+
+// room returns how many more leases a flow may have, by every limit.
+func (s *Scheduler) room(f *flow) int {
+	return max(0, min(f.window.size-f.leased, s.endpointRoom(f.endpoint), s.share(f)))
+}
+
+// endpointRoom returns how many more leases an endpoint may have, in all of its flows.
+func (s *Scheduler) endpointRoom(ep *endpoint) int {
+	limit := ep.window.size
+	if ep.current != nil && ep.current.MaxConcurrency > 0 {
+		limit = min(limit, ep.current.MaxConcurrency)
+	}
+	n := limit - ep.leased
+	if limiter := ep.rateLimiter(); limiter != nil {
+		n = min(n, int(limiter.TokensAt(s.instant())))
+	}
+	return n
+}
+
+// spend notes that a flow has been given a lease.
+func (s *Scheduler) spend(f *flow) {
+	ep := f.endpoint
+	f.window.used, ep.window.used = f.leased, ep.leased
+	if ep.limiter != nil {
+		ep.limiter.AllowN(s.instant(), 1)
+	}
+}
+
+// weight is a lease's part of the capacity. Counting by size as well as by number
+// bounds the memory that payloads take in the dispatchers.
+func weight(size int64) int { return 1 + int(size>>13) }
+
+// share is the rule that keeps groups, and the flows of a group, from crowding one
+// another out: a flow may take more only while what it and its group hold is less than
+// what is still free. Whoever holds most is stopped first, and something is always left
+// for a newcomer. (Switches share their buffers in the same way.)
+func (s *Scheduler) share(f *flow) int {
+	if s.exempt(f) {
+		return 1
+	}
+	return s.strictShare(f)
+}
+
+func (s *Scheduler) strictShare(f *flow) int {
+	// Each lease adds to two of these loads and takes from what is free.
+	return (s.config.Capacity - s.load - f.group.load - f.load + 2) / 3
+}
+
+// exempt reports whether a flow gets one lease past its share. An idle one whose endpoint
+// has been answering never waits for its group's others.
+func (s *Scheduler) exempt(f *flow) bool {
+	free := s.config.Capacity - s.load
+	return f.leased == 0 && f.endpoint.failures == 0 && free > s.config.Capacity/8 && s.strictShare(f) <= 0
+}
+
+// instant is the monotonic time, in the form that a limiter takes.
+func (s *Scheduler) instant() time.Time { return time.Unix(0, int64(s.clock.Elapsed)) }
+
+// rateLimiter returns the endpoint's limiter, set to the present rate, or nil.
+func (ep *endpoint) rateLimiter() *rate.Limiter {
+	perSecond := 0
+	if ep.current != nil {
+		perSecond = ep.current.RateLimit
+	}
+	if ep.failures >= manyFailures && (perSecond == 0 || perSecond > failingRate) {
+		perSecond = failingRate
+	}
+	switch {
+	case perSecond <= 0:
+		ep.limiter = nil
+	case ep.limiter == nil || ep.limiter.Limit() != rate.Limit(perSecond):
+		// A burst of 20 ms is what it takes to reach the rate in rounds.
+		ep.limiter = rate.NewLimiter(rate.Limit(perSecond), max(1, perSecond/50))
+	}
+	return ep.limiter
+}
+
+// untilToken returns how long an endpoint's rate holds it back, or Forever if it does not.
+func (s *Scheduler) untilToken(ep *endpoint) time.Duration {
+	if limiter := ep.rateLimiter(); limiter != nil {
+		if lack := 1 - limiter.TokensAt(s.instant()); lack > 0 {
+			return time.Duration(lack/float64(limiter.Limit())*float64(time.Second)) + time.Microsecond
+		}
+	}
+	return Forever
+}
+
+// window is how many leases may be out. Like TCP's, it doubles with each round trip for
+// as long as it is in use, and halves for each answer that is missed.
+type window struct {
+	size int
+	// used is how many were out after the latest grant.
+	used int
+}
+
+func newWindow(size int) window { return window{size: size} }
+
+func (w *window) halve(least int) { w.size = max(w.size/2, least) }
+
+// pace moves a window, which started at initial, by how soon an attempt began.
+func (w *window) pace(o *record.Outcome, initial int) {
+	switch {
+	case o.Status == "" || o.Waited > slowStart:
+		if w.size > initial {
+			w.size--
+		}
+	case w.size < initial, o.Status == record.Succeeded && o.Waited < promptStart && w.size < min(2*w.used, maxWindow):
+		w.size++
+	}
+}
+
+// adaptWindows moves a flow's window and its endpoint's by an outcome. A time-out counts
+// against the flow alone, since at a subscriber it may be the tenant's fault.
+func adaptWindows(f *flow, o *record.Outcome) {
+	if o.Unanswered {
+		f.window.halve(1)
+		return
+	}
+	f.window.pace(o, flowWindow)
+	f.endpoint.window.pace(o, endpointWindow)
+}

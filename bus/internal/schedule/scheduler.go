@@ -1,0 +1,266 @@
+package schedule
+
+import (
+	"cmp"
+	"container/list"
+	"maps"
+	"math"
+	"slices"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"github.com/hookbus/hookbus/bus/internal/filter"
+	"github.com/hookbus/hookbus/bus/internal/lease"
+	"github.com/hookbus/hookbus/internal/store/record"
+)
+
+// Forever is a wait without end.
+const Forever time.Duration = math.MaxInt64
+
+// Endpoints is the present set of endpoints, which are never modified.
+type Endpoints interface {
+	// Version changes whenever an endpoint does.
+	Version() int64
+	// Endpoint returns an endpoint, or nil if it was deleted.
+	Endpoint(record.EndpointID) *record.Endpoint
+	// AppendAudience appends the endpoints in whose scope a request's event falls.
+	AppendAudience([]*record.Endpoint, *record.Request) []*record.Endpoint
+}
+
+// Config is what a Scheduler needs.
+type Config struct {
+	Endpoints Endpoints
+	// Capacity bounds the load of all leases that are out: see [weight].
+	Capacity int
+	// Timeout returns how long an attempt at an endpoint may take.
+	Timeout func(*record.Endpoint) time.Duration
+	// Aside is the work that this term leaves alone.
+	Aside Aside
+}
+
+// Clock is one instant, by two clocks.
+type Clock struct {
+	// Now is the database's time, in which entries are due. It can step either way.
+	Now record.Time
+	// Elapsed is monotonic, and measures rates and the length of leases.
+	Elapsed time.Duration
+}
+
+// Scheduler is what the leader knows during one term. Its size follows the number of
+// flows and of leases, never that of waiting entries.
+type Scheduler struct {
+	config Config
+	clock  Clock
+	// version is that of the endpoints as the scheduler has them.
+	version      int64
+	lastLease    int64
+	lastPosition int64
+
+	endpoints map[record.EndpointID]*endpoint
+	groups    map[groupKey]*group
+	// ready holds the groups with a flow that has work due, in the order of their turns.
+	ready list.List
+	// timers holds the flows whose work is due later.
+	timers timers
+	// lastTenant is the last whose requests were served.
+	lastTenant string
+
+	leases map[int64]*entry
+	// heads are the leased entries that have an ordering key.
+	heads map[record.Sequence]*entry
+	load  int
+	// lapseAt is no later than the end of the first lease to run out.
+	lapseAt time.Duration
+	// asideLeases are those of entries that are set aside.
+	asideLeases map[int64]bool
+	// silent holds the endpoints with a lease that ran out, and no outcome since.
+	silent map[*endpoint]bool
+
+	tallies tallies
+}
+
+// endpoint is the leader's view of an endpoint.
+type endpoint struct {
+	id record.EndpointID
+	// current is nil if it was deleted.
+	current *record.Endpoint
+	filter  *filter.Matcher
+	flows   map[string]*flow
+
+	leased  int
+	window  window
+	limiter *rate.Limiter
+	// failures counts the attempts that have failed, or were declined, in a row.
+	failures     int
+	failingSince record.Time
+}
+
+// closed reports whether the endpoint's deliveries fail without an attempt.
+func (ep *endpoint) closed() bool { return ep.current == nil || ep.current.Status == record.Disabled }
+
+// active is false for a status that this code does not know, which so holds deliveries.
+func (ep *endpoint) active() bool { return ep.current != nil && ep.current.Status == record.Active }
+
+type flow struct {
+	record.Flow
+	endpoint *endpoint
+	group    *group
+
+	leased, load int
+	window       window
+	// dueAt is no later than the due time of the first waiting entry.
+	dueAt record.Time
+	// A flow has a turn in its group if it has work due, or else a place in the timers
+	// if it has any work. timer is one more than that place.
+	turn  *list.Element
+	timer int
+}
+
+// groupKey has one of its fields set.
+type groupKey struct {
+	tenant     string
+	subscriber record.EndpointID
+}
+
+type group struct {
+	key         groupKey
+	flows, load int
+	// ready holds its flows that have work due, in the order of their turns.
+	ready list.List
+	turn  *list.Element
+}
+
+// entry is a row of the queue while it is leased, or while a round works on it.
+type entry struct {
+	record.Entry
+	flow *flow
+	// lapseAt is when its lease runs out, by the monotonic clock.
+	lapseAt time.Duration
+	// alone says that no other entry is in its sequence.
+	alone bool
+	// stored says that the row is in the store, dirty that this round must write it,
+	// and ended that this round must delete it.
+	stored, dirty, ended bool
+}
+
+// New returns the Scheduler for a term that begins at the given instant.
+func New(config Config, term record.Term, clock Clock) *Scheduler {
+	s := &Scheduler{
+		config: config, clock: clock, version: config.Endpoints.Version(),
+		lastLease: term.Number, lastPosition: term.LastPosition, lapseAt: Forever,
+		endpoints: make(map[record.EndpointID]*endpoint), groups: make(map[groupKey]*group),
+		leases: make(map[int64]*entry), heads: make(map[record.Sequence]*entry),
+		asideLeases: make(map[int64]bool), silent: make(map[*endpoint]bool),
+	}
+	for _, f := range term.Failing {
+		s.endpoint(f.Endpoint).failingSince = f.Since
+	}
+	for _, e := range term.Leased {
+		if config.Aside.Has(entryUnit(&e)) {
+			s.asideLeases[e.Lease] = true
+		} else {
+			s.hold(&entry{Entry: e, flow: s.flow(e.Flow()), stored: true})
+		}
+	}
+	for _, b := range term.Backlog {
+		s.expect(s.flow(b.Flow), b.DueAt)
+	}
+	return s
+}
+
+func (s *Scheduler) endpoint(id record.EndpointID) *endpoint {
+	ep := s.endpoints[id]
+	if ep == nil {
+		ep = &endpoint{id: id, current: s.config.Endpoints.Endpoint(id), flows: make(map[string]*flow), window: newWindow(endpointWindow)}
+		s.endpoints[id] = ep
+	}
+	return ep
+}
+
+func (s *Scheduler) flow(name record.Flow) *flow {
+	ep := s.endpoint(name.Endpoint)
+	if f := ep.flows[name.Tenant]; f != nil {
+		return f
+	}
+	var key groupKey
+	if ep.id.IsSubscriber() {
+		key.subscriber = ep.id
+	} else if ep.current != nil {
+		key.tenant = ep.current.Tenant
+	}
+	g := s.groups[key]
+	if g == nil {
+		g = &group{key: key}
+		s.groups[key] = g
+	}
+	g.flows++
+	f := &flow{Flow: name, endpoint: ep, group: g, window: newWindow(flowWindow), dueAt: record.Never}
+	ep.flows[name.Tenant] = f
+	return f
+}
+
+// forget drops a flow that has no entries. That of an HTTP endpoint stays for as long as
+// the endpoint, to keep its window, but a subscriber may have any number of tenants.
+func (s *Scheduler) forget(f *flow) {
+	ep := f.endpoint
+	if f.leased > 0 || f.dueAt != record.Never || ep.flows[f.Tenant] != f || ep.current != nil && !ep.id.IsSubscriber() {
+		return
+	}
+	delete(ep.flows, f.Tenant)
+	if f.group.flows--; f.group.flows == 0 {
+		delete(s.groups, f.group.key)
+	}
+}
+
+// refresh takes in the changes to the endpoints.
+func (s *Scheduler) refresh() {
+	version := s.config.Endpoints.Version()
+	if version == s.version {
+		return
+	}
+	s.version = version
+	var changed []*endpoint
+	for id, ep := range s.endpoints {
+		if current := s.config.Endpoints.Endpoint(id); current != ep.current {
+			ep.current, ep.filter = current, nil
+			changed = append(changed, ep)
+		} else if current == nil && len(ep.flows) == 0 {
+			delete(s.endpoints, id)
+		}
+	}
+	slices.SortFunc(changed, func(a, b *endpoint) int { return cmp.Compare(a.id, b.id) })
+	for _, ep := range changed {
+		for _, tenant := range slices.Sorted(maps.Keys(ep.flows)) {
+			s.place(ep.flows[tenant])
+			s.forget(ep.flows[tenant])
+		}
+	}
+}
+
+// hold counts a leased entry against every limit, until release.
+func (s *Scheduler) hold(e *entry) {
+	e.lapseAt = s.clock.Elapsed + min(e.LeasedUntil.Sub(s.clock.Now), lease.Duration(lease.MaxTimeout))
+	s.lapseAt = min(s.lapseAt, e.lapseAt)
+	s.leases[e.Lease] = e
+	if e.OrderingKey != "" {
+		s.heads[e.Sequence()] = e
+	}
+	s.charge(e.flow, 1, weight(e.Size))
+}
+
+func (s *Scheduler) release(e *entry) {
+	delete(s.leases, e.Lease)
+	delete(s.heads, e.Sequence())
+	e.Lease, e.LeasedUntil = 0, 0
+	s.charge(e.flow, -1, -weight(e.Size))
+	s.place(e.flow)
+}
+
+func (s *Scheduler) charge(f *flow, leases, load int) {
+	f.leased += leases
+	f.endpoint.leased += leases
+	f.load += load
+	f.group.load += load
+	s.load += load
+}

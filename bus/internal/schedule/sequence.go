@@ -1,0 +1,89 @@
+package schedule
+
+import (
+	"github.com/hookbus/hookbus/internal/store/record"
+)
+
+// sequence is what a round has done to the entries that share an ordering key.
+type sequence struct {
+	record.Sequence
+	flow *flow
+	// left counts the stored entries that have ended, and emptied says that no other was stored.
+	left    int
+	emptied bool
+	// joined are the new entries, in order.
+	joined []*entry
+}
+
+// sequences holds those that a round has changed, in the order in which it did.
+type sequences struct {
+	all    []*sequence
+	byName map[record.Sequence]*sequence
+}
+
+func (s *sequences) of(e *entry) *sequence {
+	q := s.byName[e.Sequence()]
+	if q == nil {
+		if s.byName == nil {
+			s.byName = make(map[record.Sequence]*sequence)
+		}
+		q = &sequence{Sequence: e.Sequence(), flow: e.flow}
+		s.byName[q.Sequence], s.all = q, append(s.all, q)
+	}
+	return q
+}
+
+func (s *sequences) join(e *entry) {
+	q := s.of(e)
+	q.joined = append(q.joined, e)
+}
+
+func (s *sequences) leave(e *entry) {
+	q := s.of(e)
+	q.left++
+	q.emptied = e.alone
+}
+
+// chooseHeads asks for the first stored entries of each changed sequence, unless the
+// scheduler knows enough without. While deliveries keep up, it always does.
+func (r *Round) chooseHeads() {
+	spare := maxRows
+	for _, q := range r.sequences.all {
+		switch head := r.s.heads[q.Sequence]; {
+		case head != nil:
+			head.alone = head.alone && len(q.joined) == 0
+		case q.emptied:
+		case q.left == 0 && q.flow.dueAt == record.Never: // A stored head would be leased or waiting.
+		default:
+			// Past those that have left come the new head, and one to tell whether it is alone.
+			read := record.HeadRead{Sequence: q.Sequence, Limit: q.left + 2}
+			if q.flow.endpoint.closed() && spare > 0 {
+				read.Limit, spare = read.Limit+drainBatch, spare-drainBatch
+			}
+			r.reads.Heads = append(r.reads.Heads, read)
+		}
+	}
+}
+
+// advanceSequences makes the head of each changed sequence due, if it is still blocked.
+func (r *Round) advanceSequences(rows []record.Entry) {
+	for _, q := range r.sequences.all {
+		var entries []*entry
+		for ; len(rows) > 0 && rows[0].Sequence() == q.Sequence; rows = rows[1:] {
+			// One that has ended may have been replayed, and then is among those that joined.
+			if e := r.load(rows[0]); e.stored && !e.ended {
+				entries = append(entries, e)
+			}
+		}
+		// A closed endpoint's entries end by the batch, not at one a round.
+		for len(entries) > 2 && q.flow.endpoint.closed() && entries[0].DueAt == 0 && !entries[0].dirty {
+			r.endClosed(entries[0])
+			entries = entries[1:]
+		}
+		entries = append(entries, q.joined...)
+		if len(entries) > 0 && entries[0].DueAt == 0 && r.s.heads[q.Sequence] == nil {
+			entries[0].alone = len(entries) == 1
+			r.makeDue(entries[0])
+		}
+	}
+}

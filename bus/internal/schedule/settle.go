@@ -1,0 +1,163 @@
+package schedule
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/internal/store/record"
+)
+
+const (
+	// A declined delivery is offered again after half as long as it has been declined,
+	// within these bounds.
+	minDeclineDelay = 25 * time.Millisecond
+	maxDeclineDelay = 5 * time.Minute
+	// It fails after declineLimit, which is long enough to finish a deployment or undo it.
+	// One of a type that no process subscribes to any longer fails after unwantedLimit.
+	declineLimit  = 72 * time.Hour
+	unwantedLimit = 5 * time.Minute
+)
+
+// Failure is a delivery that was given up.
+type Failure struct {
+	record.Entry
+	Reason string
+}
+
+// settle applies the outcomes to the entries that are still out under their leases.
+func (r *Round) settle() {
+	s := r.s
+	r.plan.Logged = make([]record.Result, 0, len(r.inbox.Outcomes))
+	for i := range r.inbox.Outcomes {
+		o := &r.inbox.Outcomes[i]
+		e := s.leases[o.Lease]
+		if e == nil {
+			if s.asideLeases[o.Lease] {
+				r.plan.Deferred = append(r.plan.Deferred, *o)
+			} else {
+				r.plan.Strays = append(r.plan.Strays, *o)
+			}
+			continue
+		}
+		r.judge(e, o)
+		s.release(e)
+		r.touch(e)
+		switch {
+		case o.Status != "":
+			r.conclude(e, o)
+		case o.Declined != "":
+			r.postpone(e, o.Declined)
+		}
+	}
+}
+
+// conclude logs an attempt and decides what becomes of its entry.
+func (r *Round) conclude(e *entry, o *record.Outcome) {
+	now, a := r.s.clock.Now, o.Attempt
+	e.Attempts++
+	e.DeclinedSince = 0
+	if e.FirstAttemptAt == 0 {
+		e.FirstAttemptAt = min(a.At, now)
+	}
+	switch {
+	case e.Replays > 0:
+		e.Replays--
+		r.restart(e)
+		r.log(e, record.Pending, "", a)
+	case o.Status == record.Pending:
+		// The clock may have gone back since the attempt, which must not lengthen the delay.
+		e.DueAt = min(o.RetryAt, now+o.RetryAt-a.At)
+		r.log(e, record.Pending, "", a)
+	case o.Status == record.Failed && !o.Gone: // An endpoint that is gone is announced once, not for each delivery.
+		r.giveUp(e, o.Reason, a)
+	default:
+		r.end(e, o.Status, o.Reason, a)
+	}
+}
+
+// postpone has a declined entry offered again, in the hope of a process that can take it.
+func (r *Round) postpone(e *entry, reason string) {
+	now, ep := r.s.clock.Now, e.flow.endpoint
+	first := e.DeclinedSince == 0
+	if first {
+		e.DeclinedSince = now
+	}
+	age := now.Sub(e.DeclinedSince)
+	switch {
+	case age >= declineLimit:
+		r.giveUp(e, "no process could make an attempt for three days: "+reason, record.Attempt{})
+	case age >= unwantedLimit && ep.id.IsSubscriber() && ep.active() && !wantsType(ep.current, e.Type):
+		r.giveUp(e, "the subscriber no longer takes "+e.Type, record.Attempt{})
+	default:
+		e.DueAt = now.Add(min(max(age/2, minDeclineDelay), maxDeclineDelay))
+		if first {
+			r.log(e, record.Pending, reason, record.Attempt{})
+		}
+	}
+}
+
+// lapse takes back the leases that have run out. Nobody knows whether their
+// attempts were made, so they cost none.
+func (r *Round) lapse() {
+	s := r.s
+	if s.clock.Elapsed < s.lapseAt || r.inbox.MoreOutcomes {
+		return
+	}
+	s.lapseAt = Forever
+	for _, number := range slices.Sorted(maps.Keys(s.leases)) {
+		e := s.leases[number]
+		if s.clock.Elapsed < e.lapseAt {
+			s.lapseAt = min(s.lapseAt, e.lapseAt)
+			continue
+		}
+		r.judgeSilence(e)
+		s.release(e)
+		r.touch(e)
+		r.plan.Lapsed++
+	}
+}
+
+// restart makes an entry due now, with all of its attempts ahead of it.
+func (r *Round) restart(e *entry) {
+	e.DueAt, e.Attempts, e.FirstAttemptAt = r.s.clock.Now, 0, 0
+	r.touch(e)
+}
+
+// giveUp ends an entry as failed, and announces that unless it is itself an announcement.
+func (r *Round) giveUp(e *entry, reason string, a record.Attempt) {
+	r.end(e, record.Failed, reason, a)
+	if !events.Reserved(e.Type) {
+		r.plan.Failures = append(r.plan.Failures, Failure{e.Entry, reason})
+	}
+}
+
+// end takes an entry out of the queue, and frees its ordering key.
+func (r *Round) end(e *entry, status record.Status, reason string, a record.Attempt) {
+	r.log(e, status, reason, a)
+	e.ended = true
+	r.touch(e)
+	if e.OrderingKey != "" && e.stored {
+		r.sequences.leave(e)
+	}
+}
+
+// endClosed ends an entry of a closed endpoint.
+func (r *Round) endClosed(e *entry) {
+	reason := "the endpoint was disabled"
+	if ep := e.flow.endpoint; ep.id.IsSubscriber() {
+		reason = "the subscriber was removed"
+	} else if ep.current == nil {
+		reason = "the endpoint was deleted"
+	}
+	r.end(e, record.Failed, reason, record.Attempt{})
+}
+
+func (r *Round) log(e *entry, status record.Status, reason string, a record.Attempt) {
+	r.plan.Logged = append(r.plan.Logged, record.Result{
+		Key: e.Key, Tenant: e.Tenant, Type: e.Type, OrderingKey: e.OrderingKey, Position: e.Position,
+		Status: status, Reason: reason, Attempt: a, Replaces: e.Logged,
+	})
+	e.Logged = true
+}

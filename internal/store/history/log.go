@@ -1,0 +1,294 @@
+// Package history answers questions about the log of deliveries. It only reads.
+package history
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
+)
+
+// Log is the log in one database.
+type Log struct{ DB *sqldb.DB }
+
+// Delivery is a delivery as the log shows it.
+type Delivery struct {
+	record.Key
+	Tenant        string
+	Type          string
+	Status        record.Status
+	Reason        string
+	NextAttemptAt record.Time
+	// Attempts are in the order in which they were made.
+	Attempts []record.Attempt
+
+	// serial counts the writes of the delivery's row in the log.
+	serial int64
+}
+
+// Query selects deliveries. A zero field selects all, except that one of Tenant
+// and Endpoint is needed, and that subscribers show only when Endpoint names one.
+type Query struct {
+	Tenant   string
+	Endpoint record.EndpointID
+	EventID  string
+	Type     string
+	Status   record.Status
+	// Since and Until bound when the event was published; Until is excluded.
+	Since, Until record.Time
+	// Before is the last delivery of the previous page.
+	Before record.Key
+	Limit  int
+
+	// oldest is the id of the oldest event that can still make the page.
+	oldest string
+}
+
+// span returns the least and the greatest id that a selected event can have.
+func (q Query) span() (from, to string) {
+	from, to = max(record.EventIDAt(q.Since), q.oldest), record.EventIDAt(cmp.Or(q.Until, record.Never))
+	if q.Before != (record.Key{}) {
+		to = min(to, q.Before.EventID)
+	}
+	return from, to
+}
+
+// where returns the conditions that hold for both the log and the queue, as d.
+func (q Query) where(args *sqldb.Args) string {
+	conditions := []string{"d.endpoint > 0"}
+	add := func(set bool, test string, value string) {
+		if set {
+			conditions = append(conditions, test+args.Add(value))
+		}
+	}
+	if q.Endpoint != 0 {
+		conditions[0] = "d.endpoint = " + args.Add(q.Endpoint)
+	}
+	// No index serves an expression. That keeps a planner from reading all of a
+	// tenant's deliveries to find those of one endpoint or event.
+	narrower := q.Endpoint != 0 || q.EventID != ""
+	add(q.Tenant != "" && narrower, "d.tenant || '' = ", q.Tenant)
+	add(q.Tenant != "" && !narrower, "d.tenant = ", q.Tenant)
+	add(q.EventID != "", "d.event_id = ", q.EventID)
+	add(q.Type != "", "d.type = ", q.Type)
+	from, to := q.span()
+	add(true, "d.event_id >= ", from)
+	add(true, "d.event_id <= ", to)
+	return " WHERE " + strings.Join(conditions, " AND ") + q.pastCursor(args)
+}
+
+// pastCursor leaves out what the page before had of the event that it ended in.
+func (q Query) pastCursor(args *sqldb.Args) string {
+	if q.Before == (record.Key{}) {
+		return ""
+	}
+	return " AND (d.event_id <> " + args.Add(q.Before.EventID) + " OR d.endpoint < " + args.Add(q.Before.Endpoint) + ")"
+}
+
+func (q Query) order(args *sqldb.Args) string {
+	return " ORDER BY d.event_id DESC, d.endpoint DESC LIMIT " + args.Add(q.Limit)
+}
+
+// Deliveries returns the deliveries that q selects, newest first.
+//
+// A delivery gets its row in the log with its first outcome, so that a success
+// at the first try is written once. Until then only the queue knows of it.
+func (l Log) Deliveries(ctx context.Context, q Query) ([]Delivery, error) {
+	// Deliveries move from the queue to the log, so in this order none is missed.
+	queued, err := l.queued(ctx, q)
+	if err != nil {
+		return nil, err
+	}
+	logged, err := l.logged(ctx, q)
+	if err != nil {
+		return nil, err
+	}
+	all := newest(slices.Concat(logged, queued), q.Limit)
+	return all, l.addEarlierAttempts(ctx, all)
+}
+
+func newerFirst(a, b record.Key) int {
+	return cmp.Or(cmp.Compare(b.EventID, a.EventID), cmp.Compare(b.Endpoint, a.Endpoint))
+}
+
+// newest makes a page of deliveries. Of two with one key, it keeps the first.
+func newest(all []Delivery, limit int) []Delivery {
+	slices.SortStableFunc(all, func(a, b Delivery) int { return newerFirst(a.Key, b.Key) })
+	all = slices.CompactFunc(all, func(a, b Delivery) bool { return a.Key == b.Key })
+	return all[:min(len(all), limit)]
+}
+
+// part is a query for some of one endpoint's deliveries, which an index has in order.
+type part struct {
+	Query
+	// head is the id of its newest event.
+	head string
+}
+
+// merge makes one page of parts that are sorted by head and endpoint, highest first. It
+// reads of each only what can still make the page.
+func merge(parts []part, read func(Query) ([]Delivery, error)) (page []Delivery, err error) {
+	for _, p := range parts {
+		if len(page) == p.Limit {
+			last := page[p.Limit-1].Key
+			if newerFirst(last, record.Key{EventID: p.head, Endpoint: p.Endpoint}) < 0 {
+				break
+			}
+			p.oldest = last.EventID
+		}
+		more, err := read(p.Query)
+		if err != nil {
+			return nil, err
+		}
+		page = newest(append(page, more...), p.Limit)
+	}
+	return page, nil
+}
+
+// Delivery returns one of a tenant's deliveries.
+func (l Log) Delivery(ctx context.Context, tenant string, key record.Key) (Delivery, error) {
+	found, err := l.Deliveries(ctx, Query{Tenant: tenant, Endpoint: key.Endpoint, EventID: key.EventID, Limit: 1})
+	if err != nil {
+		return Delivery{}, err
+	}
+	if len(found) == 0 {
+		return Delivery{}, record.ErrNotFound
+	}
+	return found[0], nil
+}
+
+// queued returns a page from the queue, endpoint by endpoint. The queue has no index
+// by tenant, which every delivery would have to pay for.
+func (l Log) queued(ctx context.Context, q Query) ([]Delivery, error) {
+	if q.Status != "" && q.Status != record.Pending {
+		return nil, nil
+	}
+	read := func(q Query) ([]Delivery, error) {
+		var args sqldb.Args
+		return sqldb.Select(ctx, l.DB, func(row sqldb.Scanner, d *Delivery) error {
+			d.Status = record.Pending
+			return row.Scan(&d.EventID, &d.Endpoint, &d.Tenant, &d.Type, &d.NextAttemptAt)
+		}, `SELECT event_id, endpoint, tenant, type, due_at FROM hookbus_queue d`+q.where(&args)+q.order(&args), args...)
+	}
+	if q.Endpoint != 0 || q.EventID != "" {
+		return read(q)
+	}
+
+	var args sqldb.Args
+	from, to := q.span()
+	// As a range of pairs, this suits the index by endpoint and no other.
+	where := `(d.endpoint, d.event_id) >= (e.id, ` + args.Add(from) + `) AND (d.endpoint, d.event_id) <= (e.id, ` + args.Add(to) + `)`
+	if q.Type != "" {
+		where += ` AND d.type = ` + args.Add(q.Type)
+	}
+	parts, err := sqldb.Select(ctx, l.DB, func(row sqldb.Scanner, p *part) error {
+		p.Query = q
+		return row.Scan(&p.Endpoint, &p.head)
+	}, `
+		WITH heads AS MATERIALIZED (
+			SELECT id, (SELECT event_id FROM hookbus_queue d WHERE `+where+q.pastCursor(&args)+`
+				ORDER BY d.endpoint DESC, d.event_id DESC LIMIT 1) AS head
+			FROM hookbus_endpoints e WHERE tenant = `+args.Add(q.Tenant)+`)
+		SELECT id, head FROM heads WHERE head IS NOT NULL ORDER BY head DESC, id DESC`, args...)
+	if err != nil {
+		return nil, err
+	}
+	return merge(parts, read)
+}
+
+const attemptColumns = `number, started_at, duration, status_code, error, response`
+
+// scanAttempt reads the given columns and then [attemptColumns].
+func scanAttempt(row sqldb.Scanner, a *record.Attempt, before ...any) error {
+	var microseconds int64
+	err := row.Scan(append(before, &a.Number, &a.At, &microseconds, &a.StatusCode, &a.Error, &a.Response)...)
+	a.Duration = time.Duration(microseconds) * time.Microsecond
+	return err
+}
+
+// logged returns a page from the log.
+func (l Log) logged(ctx context.Context, q Query) ([]Delivery, error) {
+	var args sqldb.Args
+	switch {
+	case q.EventID != "", q.Type == "" && (q.Status == record.Failed || q.Status == record.Pending), q.Type == "" && q.Status == "" && q.Endpoint == 0:
+		where := q.where(&args)
+		if q.Status != "" {
+			where += " AND d.status = " + args.Add(q.Status)
+		}
+		if q.Status == record.Failed || q.Status == record.Pending {
+			where += " AND " + unsuccessful
+		}
+		return selectLogged(ctx, l.DB, `hookbus_deliveries d`+where+q.order(&args), args)
+	case q.Type == "" && q.Endpoint == 0:
+		// Most deliveries succeed, so the tenant's latest nearly always fill the page.
+		latest := q
+		latest.Limit *= 4
+		page, err := selectLogged(ctx, l.DB, `(SELECT * FROM hookbus_deliveries d`+latest.where(&args)+latest.order(&args)+`) d
+			WHERE d.status = `+args.Add(q.Status)+q.order(&args), args)
+		if err != nil || len(page) == q.Limit {
+			return page, err
+		}
+	}
+	return l.sift(ctx, q)
+}
+
+func selectLogged(ctx context.Context, db sqldb.Querier, from string, args sqldb.Args) ([]Delivery, error) {
+	return sqldb.Select(ctx, db, func(row sqldb.Scanner, d *Delivery) error {
+		var a record.Attempt
+		err := scanAttempt(row, &a, &d.EventID, &d.Endpoint, &d.Tenant, &d.Type, &d.Status, &d.Reason, &d.serial, &d.NextAttemptAt)
+		if a.Number > 0 {
+			d.Attempts = []record.Attempt{a}
+		}
+		return err
+	}, `
+		SELECT event_id, endpoint, tenant, type, status, reason, serial,
+			coalesce((SELECT due_at FROM hookbus_queue q WHERE q.event_id = d.event_id AND q.endpoint = d.endpoint), 0),
+			`+attemptColumns+`
+		FROM `+from, args...)
+}
+
+// unsuccessful is the condition of the partial indexes on the log. A query has
+// to spell it out to use them.
+const unsuccessful = `d.status <> 'succeeded'`
+
+// addEarlierAttempts puts the archived attempts before each delivery's latest.
+func (l Log) addEarlierAttempts(ctx context.Context, deliveries []Delivery) error {
+	var retried []*Delivery
+	for i := range deliveries {
+		if deliveries[i].serial > 1 {
+			retried = append(retried, &deliveries[i])
+		}
+	}
+	type archived struct {
+		record.Attempt
+		of record.Key
+	}
+	// For many more keys at once, PostgreSQL would rather read the whole table.
+	const batch = 50
+	for some := range slices.Chunk(retried, batch) {
+		var args sqldb.Args
+		wanted, byKey := make([]string, len(some)), make(map[record.Key]*Delivery, len(some))
+		for i, d := range some {
+			wanted[i] = "(" + args.Add(d.EventID) + ", CAST(" + args.Add(d.Endpoint) + " AS bigint), CAST(" + args.Add(d.serial) + " AS bigint))"
+			byKey[d.Key] = d
+		}
+		earlier, err := sqldb.Select(ctx, l.DB, func(row sqldb.Scanner, a *archived) error {
+			return scanAttempt(row, &a.Attempt, &a.of.EventID, &a.of.Endpoint)
+		}, `
+			WITH wanted (event_id, endpoint, serial) AS (VALUES `+strings.Join(wanted, ", ")+`)
+			SELECT a.event_id, a.endpoint, `+attemptColumns+` FROM wanted w CROSS JOIN hookbus_attempts a
+			WHERE a.event_id = w.event_id AND a.endpoint = w.endpoint AND a.serial < w.serial
+			ORDER BY a.serial DESC`, args...)
+		if err != nil {
+			return err
+		}
+		for _, a := range earlier {
+			byKey[a.of].Attempts = slices.Insert(byKey[a.of].Attempts, 0, a.Attempt)
+		}
+	}
+	return nil
+}

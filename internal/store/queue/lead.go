@@ -1,0 +1,134 @@
+package queue
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"math/rand/v2"
+	"time"
+
+	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
+)
+
+const (
+	// TermLength is how long a term lasts from its latest renewal, and so the longest
+	// that a leader's crash stops the relay.
+	TermLength = 4 * time.Second
+	// ClockSlack is how far the database's clock may go back unheeded. After a longer
+	// step, the next term moves the times in the queue back with it.
+	ClockSlack = time.Second
+)
+
+// Lead begins a new term for holder, lasting until the given time. From then on no
+// earlier term can commit. It returns nil if another holder's term is still running.
+func (q *Queue) Lead(ctx context.Context, holder string, until record.Time) (*Term, error) {
+	now := q.Now()
+	// No term is made to last that long: the clock has gone back.
+	impossible := now.Add(2 * TermLength)
+	if q.Private {
+		impossible = record.Never
+	}
+	const free = `(holder = $1 OR expires_at <= $2 OR expires_at > $3)`
+
+	// Standing by takes only this read, and so never holds up a writer.
+	var isFree bool
+	if err := q.DB.Row(ctx, `SELECT `+free+` FROM hookbus_relay`, holder, now, impossible).Scan(&isFree); err != nil || !isFree {
+		return nil, err
+	}
+	t := &Term{queue: q, poller: q.Engine.NewPoller()}
+	t.Found.Number = 1<<61 + rand.Int64N(1<<61)
+	t.round = t.Found.Number
+	err := q.DB.Transact(ctx, func(tx sqldb.Tx) error {
+		var clock record.Time
+		err := tx.Row(ctx, `UPDATE hookbus_relay SET term = $4, holder = $1, expires_at = $5 WHERE `+free+` RETURNING counter, clock`,
+			holder, now, impossible, t.Found.Number, until).Scan(&t.Found.LastPosition, &clock)
+		if err != nil {
+			return err
+		}
+		return q.takeOver(ctx, tx, t.round, clock)
+	})
+	if errors.Is(err, sql.ErrNoRows) {
+		return nil, nil
+	}
+	if err == nil {
+		err = q.survey(ctx, &t.Found)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return t, nil
+}
+
+// takeOver puts what the earlier terms left in order. The last of them saw the given clock.
+func (q *Queue) takeOver(ctx context.Context, tx sqldb.Tx, round int64, clock record.Time) error {
+	// Release 1 leases an endpoint's fresh entries by a mark of how far the leases reach.
+	// The number of such a lease is its entry's position.
+	err := tx.Script(ctx, `
+		UPDATE hookbus_queue AS q SET lease = q.position, leased_until = m.leased_until, fresh = false
+		FROM hookbus_marks m WHERE q.endpoint = m.endpoint AND q.fresh AND q.due_at > 0 AND q.due_at <= m.due_at
+			AND (q.due_at < m.due_at OR q.position <= m.position);
+		DELETE FROM hookbus_marks;
+		DELETE FROM hookbus_rounds`)
+	if err != nil {
+		return err
+	}
+	if _, err := tx.Exec(ctx, `INSERT INTO hookbus_rounds (number) VALUES ($1)`, round); err != nil {
+		return err
+	}
+
+	now := q.Now()
+	if clock.Sub(now) <= ClockSlack {
+		return nil
+	}
+	back := func(column string) string {
+		return column + ` = CASE WHEN ` + column + ` > $1 THEN ` + column + ` - $1 ELSE ` + column + ` END`
+	}
+	_, err = tx.Exec(ctx, `UPDATE hookbus_queue SET `+
+		back("due_at")+`, `+back("leased_until")+`, `+back("first_attempt_at")+`, `+back("declined_since")+` WHERE due_at > 0`, clock-now)
+	if err == nil {
+		_, err = tx.Exec(ctx, `UPDATE hookbus_relay SET clock = $1`, now)
+	}
+	return err
+}
+
+// survey reads what a term must know from its start.
+func (q *Queue) survey(ctx context.Context, t *record.Term) (err error) {
+	t.Leased, err = sqldb.Select(ctx, q.DB, ScanEntry, `SELECT `+EntryColumns+` FROM hookbus_queue WHERE lease <> 0 ORDER BY lease`)
+	if err != nil {
+		return err
+	}
+	t.Failing, err = sqldb.Select(ctx, q.DB, func(row sqldb.Scanner, f *record.Failing) error { return row.Scan(&f.Endpoint, &f.Since) },
+		`SELECT endpoint, since FROM hookbus_failing WHERE since > 0`)
+	if err != nil {
+		return err
+	}
+	// Each of a subscriber's tenants is found by a seek past the one before.
+	const ofSubscriber = `FROM hookbus_queue WHERE endpoint = f.endpoint AND endpoint < 0 AND due_at <> 0 AND tenant`
+	t.Backlog, err = sqldb.Select(ctx, q.DB, func(row sqldb.Scanner, b *record.Backlog) error { return row.Scan(&b.Endpoint, &b.Tenant, &b.DueAt) }, `
+		WITH RECURSIVE flows (endpoint, tenant) AS (
+			SELECT id, tenant FROM hookbus_endpoints WHERE id < 0
+			UNION ALL
+			SELECT endpoint, (SELECT tenant `+ofSubscriber+` > f.tenant ORDER BY tenant LIMIT 1) FROM flows f WHERE tenant IS NOT NULL
+		), backlog (endpoint, tenant, due_at) AS (
+			SELECT endpoint, tenant, (SELECT due_at `+ofSubscriber+` = f.tenant ORDER BY due_at LIMIT 1) FROM flows f
+			UNION ALL
+			SELECT id, '', (SELECT due_at FROM hookbus_queue WHERE endpoint = e.id AND due_at > 0 ORDER BY due_at LIMIT 1)
+			FROM hookbus_endpoints e WHERE id > 0
+		)
+		SELECT endpoint, tenant, due_at FROM backlog WHERE due_at IS NOT NULL ORDER BY due_at`)
+	return err
+}
+
+// Extend moves the end of holder's term, unless that has passed.
+func (q *Queue) Extend(ctx context.Context, holder string, until record.Time) error {
+	_, err := q.DB.Exec(ctx, `UPDATE hookbus_relay SET expires_at = $3 WHERE holder = $1 AND expires_at > $2`, holder, q.Now(), until)
+	return err
+}
+
+// Resign ends holder's term early, so that the next relay need not wait.
+func (q *Queue) Resign(ctx context.Context, holder string) error {
+	defer q.Wake()
+	_, err := q.DB.Exec(ctx, `UPDATE hookbus_relay SET expires_at = 0 WHERE holder = $1`, holder)
+	return err
+}

@@ -1,0 +1,70 @@
+package queue
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/hookbus/hookbus/internal/store/record"
+)
+
+// Progress says whether work is moving.
+type Progress struct {
+	// Led says that a relay's term is running.
+	Led bool
+	// Stalled says that some topic is, and Refused why some work is set aside: see [Renewal].
+	Stalled bool
+	Refused string
+	// Declined is why a delivery that still waits was declined, if any was.
+	Declined string
+	// OldestDue is how long the longest-waiting work has been due. Work for a
+	// paused endpoint is not due.
+	OldestDue time.Duration
+}
+
+// Progress reads how far behind the relay is.
+func (q *Queue) Progress(ctx context.Context) (Progress, error) {
+	var p Progress
+	var expiresAt, due record.Time
+	var unserved string
+	err := q.DB.Row(ctx, `
+		SELECT expires_at, stalled <> '', refused,
+			coalesce((SELECT min(event_id) FROM (SELECT event_id, target FROM hookbus_intake ORDER BY seq LIMIT 100) i
+				WHERE target = 0), ''),
+			coalesce((SELECT min((SELECT min(due_at) FROM hookbus_queue WHERE endpoint = e.id AND due_at > 0))
+				FROM hookbus_endpoints e WHERE status = 'active'), 0),
+			coalesce((SELECT (SELECT reason FROM hookbus_deliveries d WHERE d.event_id = q.event_id AND d.endpoint = q.endpoint)
+				FROM hookbus_queue q WHERE declined_since > 0
+					AND (SELECT status FROM hookbus_endpoints WHERE id = q.endpoint) = 'active'
+				ORDER BY declined_since LIMIT 1), '')
+		FROM hookbus_relay`).Scan(&expiresAt, &p.Stalled, &p.Refused, &unserved, &due, &p.Declined)
+	if err != nil {
+		return Progress{}, err
+	}
+	if unserved != "" && (due == 0 || record.PublishedAt(unserved) < due) {
+		due = record.PublishedAt(unserved)
+	}
+	now := q.Now()
+	if due != 0 && due < now {
+		p.OldestDue = now.Sub(due)
+	}
+	p.Led = expiresAt > now
+	return p, nil
+}
+
+// Size counts the rows of the intake and the queue.
+func (q *Queue) Size(ctx context.Context) (n int64, err error) {
+	err = q.DB.Row(ctx, `SELECT (SELECT count(*) FROM hookbus_intake) + (SELECT count(*) FROM hookbus_queue)`).Scan(&n)
+	return n, err
+}
+
+// Stalled reports whether the leader has found the topic stalled.
+func (q *Queue) Stalled(ctx context.Context, topic string) (bool, error) {
+	var err error
+	topics, _ := q.stalled.Load().(string)
+	if !q.Private {
+		err = q.DB.Row(ctx, `SELECT stalled FROM hookbus_relay`).Scan(&topics)
+	}
+	return err == nil && slices.Contains(strings.Fields(topics), topic), err
+}

@@ -1,0 +1,94 @@
+// Package queue reads and writes the pending work: the intake, the queue, and the
+// outcomes on their way to the leading relay.
+//
+// One relay at a time holds a [Term], and alone changes the queue. So the rules of
+// scheduling live in Go, and the SQL only reads and applies batches of rows.
+package queue
+
+import (
+	"context"
+	"errors"
+	"sync/atomic"
+
+	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
+)
+
+var (
+	// ErrDeposed reports that a commit changed nothing, because a later term has begun or
+	// because the database has gone back since the term's last commit.
+	ErrDeposed = errors.New("the relay's term is over")
+	// ErrRefused marks the failure of a commit for what some row of it holds.
+	ErrRefused = errors.New("the database refuses a row")
+)
+
+// Engine runs the operations whose shape depends on the database.
+type Engine interface {
+	// NewPoller returns a Poller for one term.
+	NewPoller() Poller
+	// RequestsByTenant returns the oldest requests of each of the first tenants whose
+	// names follow after, tenant by tenant. Together they get about as many as limit.
+	RequestsByTenant(ctx context.Context, after string, tenants, limit int) ([]record.Request, error)
+	// Due answers each read, in the order given.
+	Due(ctx context.Context, reads []record.DueRead) ([]record.Entry, error)
+	// Heads answers each read, in the order given.
+	Heads(ctx context.Context, reads []record.HeadRead) ([]record.Entry, error)
+	// Entries returns those of the deliveries that are in the queue, in any order.
+	Entries(ctx context.Context, keys []record.Key) ([]record.Entry, error)
+	// Events returns those of the events that exist, in any order.
+	Events(ctx context.Context, ids []string) ([]record.Event, error)
+	// Commit applies c whole, or not at all.
+	Commit(ctx context.Context, c *Commit) error
+	// Vacuum reclaims what deleted rows left behind in the tables of work.
+	Vacuum(ctx context.Context) error
+}
+
+// A Poller looks for work, and may remember where it need not look again.
+type Poller interface {
+	// Poll returns the oldest requests and reports, up to the limits.
+	Poll(ctx context.Context, requests, reports int) (Poll, error)
+}
+
+// Config is what a Queue needs.
+type Config struct {
+	DB     *sqldb.DB
+	Engine Engine
+	// Private says that no other process can reach the database.
+	Private bool
+	// Now reads the database's clock.
+	Now func() record.Time
+	// Wake tells the relays of this process that there may be work.
+	Wake func()
+}
+
+// Queue is the pending work in one database. It is safe for concurrent use.
+type Queue struct {
+	Config
+	// stalled is what the last commit through this value said.
+	stalled atomic.Value
+}
+
+// New returns a Queue.
+func New(config Config) *Queue { return &Queue{Config: config} }
+
+// Vacuum reclaims what deleted rows left behind.
+func (q *Queue) Vacuum(ctx context.Context) error { return q.Engine.Vacuum(ctx) }
+
+// RequestColumns are the intake's columns, in the order of the fields of a request.
+const RequestColumns = `seq, event_id, tenant, agent, type, ordering_key, size, local, target`
+
+// ScanRequest reads [RequestColumns].
+func ScanRequest(row sqldb.Scanner, r *record.Request) error {
+	return row.Scan(&r.Seq, &r.EventID, &r.Tenant, &r.Agent, &r.Type, &r.OrderingKey, &r.Size, &r.Local, (*int64)(&r.Target))
+}
+
+// EntryColumns are the queue's columns, in the order of the fields of an entry.
+const EntryColumns = `event_id, endpoint, tenant, type, ordering_key, size, position, due_at,
+	lease, leased_until, attempts, first_attempt_at, replays, logged, declined_since`
+
+// ScanEntry reads [EntryColumns].
+func ScanEntry(row sqldb.Scanner, e *record.Entry) error {
+	return row.Scan(&e.EventID, (*int64)(&e.Endpoint), &e.Tenant, &e.Type, &e.OrderingKey, &e.Size, &e.Position,
+		(*int64)(&e.DueAt), &e.Lease, (*int64)(&e.LeasedUntil), &e.Attempts, (*int64)(&e.FirstAttemptAt),
+		&e.Replays, &e.Logged, (*int64)(&e.DeclinedSince))
+}

@@ -1,0 +1,145 @@
+package queue
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/hookbus/hookbus/internal/store/record"
+)
+
+// These bound what one poll returns.
+const (
+	maxRequests = 1024
+	maxReports  = 64
+	maxTenants  = 128
+)
+
+// Term is one relay's right to change the queue. After an error other than [ErrRefused],
+// it is of no further use.
+type Term struct {
+	Found record.Term
+
+	queue  *Queue
+	poller Poller
+	// round numbers the last commit.
+	round int64
+	// lastTenant is where the next poll goes on through the tenants.
+	lastTenant string
+}
+
+// Poll is the work that waits for the leading relay.
+type Poll struct {
+	// Revision is that of the endpoints, and is at least as new as the requests.
+	Revision int64
+	// Requests are in order. They leave out none of a tenant's that comes before one of them.
+	Requests []record.Request
+	Reports  []Report
+	// MoreRequests and MoreReports say that another poll would find others.
+	MoreRequests, MoreReports bool
+	// MoreTenants says that it would do so even if none of these were served.
+	MoreTenants bool
+}
+
+// Poll looks for work. If more requests wait than it can return, it adds the oldest of
+// each tenant in turn, so that none waits behind another's burst.
+func (t *Term) Poll(ctx context.Context) (Poll, error) {
+	p, err := t.poller.Poll(ctx, maxRequests, maxReports)
+	p.MoreRequests, p.MoreReports = len(p.Requests) == maxRequests, len(p.Reports) == maxReports
+	if err != nil || !p.MoreRequests {
+		return p, err
+	}
+	more, err := t.queue.Engine.RequestsByTenant(ctx, t.lastTenant, maxTenants, maxRequests)
+	if err != nil {
+		return Poll{}, err
+	}
+	tenants := 0
+	for _, r := range more {
+		if r.Tenant != t.lastTenant {
+			t.lastTenant, tenants = r.Tenant, tenants+1
+		}
+	}
+	if p.MoreTenants = tenants == maxTenants; !p.MoreTenants {
+		t.lastTenant = ""
+	}
+	p.Requests = append(p.Requests, more...)
+	slices.SortFunc(p.Requests, func(a, b record.Request) int { return cmp.Compare(a.Seq, b.Seq) })
+	p.Requests = slices.Compact(p.Requests)
+	// These may be for an endpoint that was added after the first read.
+	err = t.queue.DB.Row(ctx, `SELECT revision FROM hookbus_state`).Scan(&p.Revision)
+	return p, err
+}
+
+// Read answers a round's reads.
+func (t *Term) Read(ctx context.Context, reads record.Reads) (rows record.Rows, err error) {
+	engine := t.queue.Engine
+	if len(reads.Due) > 0 {
+		if rows.Due, err = engine.Due(ctx, reads.Due); err != nil {
+			return record.Rows{}, fmt.Errorf("read what is due: %w", err)
+		}
+	}
+	if len(reads.Heads) > 0 {
+		if rows.Heads, err = engine.Heads(ctx, reads.Heads); err != nil {
+			return record.Rows{}, fmt.Errorf("read what is next for ordering keys: %w", err)
+		}
+	}
+	if len(reads.Entries) > 0 {
+		if rows.Entries, err = engine.Entries(ctx, reads.Entries); err != nil {
+			return record.Rows{}, fmt.Errorf("read what is to be replayed: %w", err)
+		}
+	}
+	if len(reads.Payloads) > 0 {
+		events, err := engine.Events(ctx, reads.Payloads)
+		if err != nil {
+			return record.Rows{}, fmt.Errorf("read payloads to filter: %w", err)
+		}
+		rows.Payloads = make(map[string][]byte, len(events))
+		for _, e := range events {
+			rows.Payloads[e.ID] = e.Payload
+		}
+	}
+	return rows, nil
+}
+
+// Commit is all that a round writes.
+type Commit struct {
+	record.Changes
+	Now record.Time
+	// Reports are the numbers of the reports to delete.
+	Reports []int64
+	// Events are the bus's own, to be appended.
+	Events []record.Event
+	// Renewal, if set, replaces the relay's row.
+	Renewal *Renewal
+
+	// Term and Round are set by [Term.Commit]. The commit fails with [ErrDeposed] unless
+	// the term is the latest, hookbus_rounds has the round before this one, and the
+	// intake has the served requests. So it never lands on a database that has gone back.
+	Term, Round int64
+}
+
+// Renewal is what a leader tells the other processes.
+type Renewal struct {
+	ExpiresAt record.Time
+	// LastPosition is no lower than any that is given out before the next renewal.
+	LastPosition int64
+	// Stalled lists, with a space between, the topics whose leases run out
+	// unanswered: no dispatcher is getting them.
+	Stalled string
+	// Refused says why some work is set aside, if any is.
+	Refused string
+}
+
+// Commit applies c whole, or not at all.
+func (t *Term) Commit(ctx context.Context, c *Commit) error {
+	c.Term, c.Round = t.Found.Number, t.round+1
+	if err := t.queue.Engine.Commit(ctx, c); err != nil {
+		return err
+	}
+	t.round++
+	if c.Renewal != nil {
+		t.queue.stalled.Store(c.Renewal.Stalled)
+	}
+	return nil
+}

@@ -1,0 +1,91 @@
+package record
+
+import "encoding/json"
+
+// EndpointStatus says whether an endpoint is sent to.
+type EndpointStatus string
+
+// The statuses of an endpoint. A deleted one stays as an empty row, from which
+// other processes learn that it is gone.
+const (
+	Active   EndpointStatus = "active"
+	Paused   EndpointStatus = "paused"
+	Disabled EndpointStatus = "disabled"
+	Deleted  EndpointStatus = "deleted"
+)
+
+// Endpoint is an HTTP endpoint or a Go subscriber.
+type Endpoint struct {
+	ID EndpointID
+	// Tenant is empty for a subscriber, which gets every tenant's events.
+	Tenant string
+	Status EndpointStatus
+	// Revision is the outbox's revision at the endpoint's last change.
+	Revision int64
+	// AfterSeq is the last intake number given out before the endpoint was
+	// added. Events up to it are not for this endpoint.
+	AfterSeq  int64
+	CreatedAt Time
+	UpdatedAt Time
+	Settings
+	Secrets Secrets
+	// Unreadable says why this process cannot read the settings or the secrets, as when
+	// it lacks the master key. Another process may be able to.
+	Unreadable error
+}
+
+// Settings is the part of an endpoint that is stored as plain JSON.
+type Settings struct {
+	Subscriber     string   `json:"subscriber,omitempty"`
+	URL            string   `json:"url,omitempty"`
+	Agent          string   `json:"agent,omitempty"`
+	Description    string   `json:"description,omitempty"`
+	Events         []string `json:"events,omitempty"`
+	Format         string   `json:"format,omitempty"`
+	Policy         string   `json:"policy,omitempty"`
+	RateLimit      int      `json:"rateLimit,omitempty"`
+	MaxConcurrency int      `json:"maxConcurrency,omitempty"`
+	DisabledReason string   `json:"disabledReason,omitempty"`
+	// Filter maps a path in the payload to the values allowed there.
+	Filter map[string][]json.RawMessage `json:"filter,omitempty"`
+	// TrustedSince is when the endpoint last became active or got a new URL.
+	// Earlier failures do not count against it.
+	TrustedSince Time `json:"trustedSince,omitempty"`
+}
+
+// Secrets is the part of an endpoint that the master key encrypts.
+type Secrets struct {
+	Current string `json:"current,omitempty"`
+	// Previous also signs, until PreviousUntil.
+	Previous      string            `json:"previous,omitempty"`
+	PreviousUntil Time              `json:"previousUntil,omitempty"`
+	Headers       map[string]string `json:"headers,omitempty"`
+	TLS           TLS               `json:"tls,omitzero"`
+}
+
+// TLS is an endpoint's client certificate and private roots, in PEM.
+type TLS struct {
+	Certificate string `json:"certificate,omitempty"`
+	Key         string `json:"key,omitempty"`
+	RootCAs     string `json:"rootCAs,omitempty"`
+}
+
+// Signing returns the secrets that sign at now, newest first.
+func (s Secrets) Signing(now Time) []string {
+	if now < s.PreviousUntil {
+		return []string{s.Current, s.Previous}
+	}
+	return []string{s.Current}
+}
+
+// Delete empties e, leaving what tells other processes that it is gone.
+func (e *Endpoint) Delete() {
+	e.Status, e.Settings, e.Secrets, e.Unreadable = Deleted, Settings{Subscriber: e.Subscriber}, Secrets{}, nil
+}
+
+// Failing is the start of an endpoint's current run of failures, or zero if its
+// last attempt succeeded.
+type Failing struct {
+	Endpoint EndpointID
+	Since    Time
+}

@@ -1,0 +1,70 @@
+package record
+
+import "time"
+
+// Status is how a delivery stands.
+type Status string
+
+// The statuses of a delivery.
+const (
+	Pending   Status = "pending"
+	Succeeded Status = "succeeded"
+	Failed    Status = "failed"
+)
+
+// Attempt is one try at a delivery. One that was never made is zero.
+type Attempt struct {
+	// Number counts from 1, and again from 1 after a replay.
+	Number     int64         `json:"number"`
+	At         Time          `json:"at"`
+	Duration   time.Duration `json:"duration"`
+	StatusCode int64         `json:"statusCode,omitempty"`
+	Error      string        `json:"error,omitempty"`
+	Response   []byte        `json:"response,omitempty"`
+}
+
+// Result is a row of the log: how a delivery stands after its latest attempt.
+type Result struct {
+	Key
+	Tenant      string
+	Type        string
+	OrderingKey string
+	// Position is the entry's. The log keeps a delivery's first, to order replays by.
+	Position int64
+	Status   Status
+	// Reason says why a failed delivery was given up, or why a pending one was declined.
+	Reason  string
+	Attempt Attempt
+	// Replaces says that the log may have a row for the delivery, whose attempt is kept.
+	Replaces bool
+}
+
+// Outcome is a dispatcher's answer to a lease.
+type Outcome struct {
+	// Lease fences the outcome: it counts only while the entry is out under it.
+	Lease int64 `json:"lease"`
+	// Status is empty when the lease is handed back, which costs no attempt.
+	Status Status `json:"status,omitempty"`
+	// Declined, on a lease that is handed back, says what the process lacks to make the
+	// attempt. Another process, or a later version, may have it.
+	Declined string  `json:"declined,omitempty"`
+	Reason   string  `json:"reason,omitempty"`
+	Attempt  Attempt `json:"attempt,omitzero"`
+	// RetryAt is when a pending delivery is due again.
+	RetryAt Time `json:"retryAt,omitempty"`
+	// Gone says that the endpoint asked to be sent nothing more.
+	Gone bool `json:"gone,omitempty"`
+	// Unanswered says that the attempt timed out or could not connect.
+	Unanswered bool `json:"unanswered,omitempty"`
+	// Waited is how long the lease lay in the dispatcher before the attempt.
+	Waited time.Duration `json:"waited,omitempty"`
+}
+
+// Tally counts the attempts at one endpoint that began in one hour.
+type Tally struct {
+	Tenant    string
+	Hour      Time
+	Endpoint  EndpointID
+	Succeeded int64
+	Failed    int64
+}

@@ -1,0 +1,73 @@
+package record
+
+// Term is the queue as a relay finds it when it takes the lead.
+type Term struct {
+	// Number is random, and so far from any other term's that each can number its leases
+	// by counting on from its own.
+	Number int64
+	// LastPosition is no lower than the position of any entry.
+	LastPosition int64
+	Leased       []Entry
+	// Backlog has each flow that has entries.
+	Backlog []Backlog
+	Failing []Failing
+}
+
+// Backlog says that none of a flow's entries is due before DueAt.
+type Backlog struct {
+	Flow
+	DueAt Time
+}
+
+// Reads is what a round needs to know of the store.
+type Reads struct {
+	Due   []DueRead
+	Heads []HeadRead
+	// Entries asks for those of the deliveries that are in the queue.
+	Entries []Key
+	// Payloads asks for those of the events that exist.
+	Payloads []string
+}
+
+// Empty reports whether nothing is asked for.
+func (r Reads) Empty() bool { return len(r.Due)+len(r.Heads)+len(r.Entries)+len(r.Payloads) == 0 }
+
+// DueRead asks for a flow's entries that have a due time and no lease, by due time and
+// position: up to Limit that are due from From to Until, then the first one due later.
+type DueRead struct {
+	Flow
+	From, Until Time
+	Limit       int
+}
+
+// HeadRead asks for the first entries of a sequence, by position.
+type HeadRead struct {
+	Sequence
+	Limit int
+}
+
+// Rows answers [Reads]. In Due and Heads the answers follow one another, in the order
+// in which they were asked for.
+type Rows struct {
+	Due, Heads, Entries []Entry
+	Payloads            map[string][]byte
+}
+
+// Changes is what a round writes, in this order. No list names a delivery twice.
+type Changes struct {
+	// Served are the requests to delete, in order.
+	Served []Request
+	// Logged replaces rows of the log. A result that is not pending deletes its entry.
+	Logged []Result
+	Added  []Entry
+	// Changed leaves out any entry that is no longer there.
+	Changed []Entry
+	Failing []Failing
+	// Tallies are added to the stored ones.
+	Tallies []Tally
+}
+
+// Len returns the number of rows in all lists.
+func (c *Changes) Len() int {
+	return len(c.Served) + len(c.Logged) + len(c.Added) + len(c.Changed) + len(c.Failing) + len(c.Tallies)
+}

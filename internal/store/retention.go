@@ -1,0 +1,41 @@
+package store
+
+import (
+	"context"
+	"math"
+	"time"
+)
+
+// retentionOverlap is how much longer than the latest an earlier declaration counts.
+const retentionOverlap = 24 * time.Hour
+
+// DeclareRetention records that a process wants a component's rows kept for d, or for
+// ever if d is negative. A process repeats it, every hour or so, for as long as it runs.
+func (s *Store) DeclareRetention(ctx context.Context, component string, d time.Duration) error {
+	if d < 0 {
+		d = math.MaxInt64
+	}
+	_, err := s.db.Exec(ctx, `
+		INSERT INTO hookbus_retention (component, duration, declared_at) VALUES ($1, $2, $3)
+		ON CONFLICT (component, duration) DO UPDATE SET declared_at = excluded.declared_at`,
+		component, d.Microseconds(), s.Now())
+	return err
+}
+
+// Retention returns how long a component's rows are kept, which is negative for ever.
+// That is the longest that was declared within a day of the latest declaration, so no
+// process deletes what another keeps. The fallback counts only if none was ever declared.
+func (s *Store) Retention(ctx context.Context, component string, fallback time.Duration) (time.Duration, error) {
+	var microseconds int64
+	err := s.db.Row(ctx, `
+		SELECT coalesce(max(duration), -1) FROM hookbus_retention
+		WHERE component = $1 AND declared_at + $2 >= (SELECT max(declared_at) FROM hookbus_retention WHERE component = $1)`,
+		component, retentionOverlap.Microseconds()).Scan(&microseconds)
+	switch {
+	case err != nil || microseconds == math.MaxInt64/int64(time.Microsecond):
+		return -1, err
+	case microseconds < 0:
+		return fallback, nil
+	}
+	return time.Duration(microseconds) * time.Microsecond, nil
+}

@@ -1,0 +1,142 @@
+// Package sqldb runs hookbus's statements on a pool that is the application's: its
+// driver, its size, its isolation level and its time-outs. Every statement goes
+// through here, and so means the same whatever those are.
+//
+// Statements are written with the placeholders $1, $2 and so on, in any order, and
+// have no other dollar sign.
+package sqldb
+
+import (
+	"context"
+	"database/sql"
+	"sync/atomic"
+)
+
+// Kind is a kind of database.
+type Kind int
+
+// The kinds of database.
+const (
+	SQLite Kind = iota
+	Postgres
+)
+
+// DB is the application's pool. It is safe for concurrent use.
+type DB struct {
+	pool *sql.DB
+	kind Kind
+	// writing lines up our own writers, which SQLite would make sleep and try again.
+	writing chan struct{}
+	strict  atomic.Bool
+	reserve reserve
+}
+
+// New wraps a pool.
+func New(pool *sql.DB, kind Kind) *DB {
+	db := &DB{pool: pool, kind: kind, writing: make(chan struct{}, 1)}
+	db.reserve.size = func() int { return pool.Stats().MaxOpenConnections }
+	return db
+}
+
+// Pool returns what [New] was given.
+func (db *DB) Pool() *sql.DB { return db.pool }
+
+// SetStrict says whether the pool's default isolation is stricter than READ COMMITTED.
+// Each statement then gets a transaction of its own at that level. Otherwise it could
+// fail to serialize, and its predicate locks would abort the application's transactions.
+func (db *DB) SetStrict(strict bool) { db.strict.Store(strict) }
+
+// Exec implements [Querier].
+func (db *DB) Exec(ctx context.Context, query string, args ...any) (n int64, err error) {
+	exec := func(tx Tx) (err error) {
+		n, err = tx.Exec(ctx, query, args...)
+		return err
+	}
+	if db.kind == SQLite {
+		err = db.Transact(ctx, exec)
+	} else {
+		err = db.alone(ctx, exec)
+	}
+	return n, err
+}
+
+// Query implements [Querier].
+func (db *DB) Query(ctx context.Context, each func(Scanner) error, query string, args ...any) error {
+	return db.alone(ctx, func(tx Tx) error { return tx.Query(ctx, each, query, args...) })
+}
+
+// Row implements [Querier].
+func (db *DB) Row(ctx context.Context, query string, args ...any) Scanner {
+	return scanFunc(func(dest ...any) error {
+		return db.alone(ctx, func(tx Tx) error { return tx.Row(ctx, query, args...).Scan(dest...) })
+	})
+}
+
+// alone runs one statement that commits by itself.
+func (db *DB) alone(ctx context.Context, statement func(Tx) error) error {
+	if db.strict.Load() {
+		return db.transact(ctx, &sql.TxOptions{Isolation: sql.LevelReadCommitted}, limitIdling, statement)
+	}
+	return db.connect(ctx, func(c connection) error { return statement(db.In(c)) })
+}
+
+const (
+	// A process that freezes in a transaction must not keep its locks from the others.
+	limitIdling = `SET LOCAL idle_in_transaction_session_timeout = '10s'`
+	// What cannot be done in batches, such as a migration, could never finish within a
+	// time-out that is meant for the application's queries.
+	liftTimeout = `SET LOCAL statement_timeout = 0`
+)
+
+// Transact runs fn in a write transaction, and commits unless fn fails.
+func (db *DB) Transact(ctx context.Context, fn func(Tx) error) error {
+	if db.kind == Postgres {
+		return db.transact(ctx, &sql.TxOptions{Isolation: sql.LevelReadCommitted}, limitIdling+"; "+liftTimeout, fn)
+	}
+	select {
+	case db.writing <- struct{}{}:
+		defer func() { <-db.writing }()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	return db.transact(ctx, nil, "", fn)
+}
+
+// Snapshot runs fn, which only reads, on one state of the database.
+func (db *DB) Snapshot(ctx context.Context, fn func(Tx) error) error {
+	if db.kind == Postgres {
+		return db.transact(ctx, &sql.TxOptions{Isolation: sql.LevelRepeatableRead, ReadOnly: true}, "", fn)
+	}
+	// A driver may begin every transaction by taking SQLite's lock for writing, even one
+	// that is read-only. A savepoint takes none.
+	conn, err := db.pool.Conn(ctx)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	uncancelled := context.WithoutCancel(ctx)
+	if _, err := conn.ExecContext(uncancelled, `SAVEPOINT snapshot`); err != nil {
+		return err
+	}
+	defer conn.ExecContext(uncancelled, `RELEASE snapshot`) //nolint:errcheck // It has nothing to write.
+	return fn(db.In(conn))
+}
+
+func (db *DB) transact(ctx context.Context, options *sql.TxOptions, settings string, fn func(Tx) error) error {
+	return db.connect(ctx, func(c connection) error {
+		tx, err := c.BeginTx(ctx, options)
+		if err != nil {
+			return err
+		}
+		defer tx.Rollback() //nolint:errcheck // It follows a commit, or a failure that says more.
+		if settings != "" {
+			if _, err := tx.ExecContext(ctx, settings); err != nil {
+				return err
+			}
+		}
+		if err := fn(db.In(tx)); err != nil {
+			return err
+		}
+		return tx.Commit()
+	})
+}

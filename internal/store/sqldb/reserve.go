@@ -1,0 +1,139 @@
+package sqldb
+
+import (
+	"context"
+	"database/sql"
+	"sync"
+)
+
+// A reserve is a third of the pool, and at most maxReserve connections.
+const maxReserve = 2
+
+// reserve keeps connections out of the pool while subscribers run. Their handlers may
+// take all the rest for as long as they like, and deliveries go on.
+type reserve struct {
+	// size returns the pool's limit, or zero if it has none.
+	size func() int
+
+	// filling makes later holders wait until the first has taken the connections.
+	filling sync.Mutex
+
+	mu      sync.Mutex
+	holders int
+	// idle exists while there are holders. A nil in it stands for a connection that is
+	// still to be taken from the pool.
+	idle chan *sql.Conn
+}
+
+// connection is a pool, or one of its connections.
+type connection interface {
+	Handle
+	BeginTx(ctx context.Context, options *sql.TxOptions) (*sql.Tx, error)
+}
+
+type priorityKey struct{}
+
+// WithPriority returns a context whose statements may use the connections that
+// [DB.Reserve] keeps. They must be short, and not be run inside one another.
+func WithPriority(ctx context.Context) context.Context {
+	return context.WithValue(ctx, priorityKey{}, true)
+}
+
+// SetSize gives the limit of a pool that database/sql does not know it of.
+func (db *DB) SetSize(size int) { db.reserve.size = func() int { return size } }
+
+// Reserve keeps a few connections for statements with priority, until every caller has
+// called release. It waits for them until ctx ends, and then goes without.
+func (db *DB) Reserve(ctx context.Context) (release func()) {
+	r := &db.reserve
+	// The drivers of SQLite prepare statements on the pool, not on a connection.
+	size := min(r.size()/3, maxReserve)
+	if db.kind == SQLite || size == 0 {
+		return func() {}
+	}
+	r.filling.Lock()
+	defer r.filling.Unlock()
+	var fresh chan *sql.Conn
+	r.mu.Lock()
+	if r.holders++; r.holders == 1 {
+		fresh = make(chan *sql.Conn, size)
+		r.idle = fresh
+	}
+	r.mu.Unlock()
+
+	for range cap(fresh) {
+		conn, _ := db.pool.Conn(ctx) // Whoever needs it tries again, and gets the error.
+		r.put(fresh, conn)
+	}
+	return r.release
+}
+
+func (r *reserve) release() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.holders--; r.holders > 0 {
+		return
+	}
+	close(r.idle)
+	for conn := range r.idle {
+		giveBack(conn)
+	}
+	r.idle = nil
+}
+
+// put returns a connection to the reserve that it was taken for, or if that has ended
+// to the pool.
+func (r *reserve) put(idle chan *sql.Conn, conn *sql.Conn) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if idle == r.idle {
+		idle <- conn
+	} else {
+		giveBack(conn)
+	}
+}
+
+func giveBack(conn *sql.Conn) {
+	if conn != nil {
+		_ = conn.Close() // It fails only if the connection is closed already.
+	}
+}
+
+// connect runs fn on a reserved connection if it may, and else on the pool.
+func (db *DB) connect(ctx context.Context, fn func(connection) error) (err error) {
+	r := &db.reserve
+	var idle chan *sql.Conn
+	if ctx.Value(priorityKey{}) != nil {
+		r.mu.Lock()
+		idle = r.idle
+		r.mu.Unlock()
+	}
+	if idle == nil {
+		return fn(db.pool)
+	}
+
+	var conn *sql.Conn
+	var reserved bool
+	select {
+	case conn, reserved = <-idle:
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	if !reserved {
+		return fn(db.pool)
+	}
+	defer func() {
+		// After an error it may be broken, or lead to a server that was demoted.
+		if err != nil {
+			giveBack(conn)
+			conn = nil
+		}
+		r.put(idle, conn)
+	}()
+	if conn == nil {
+		if conn, err = db.pool.Conn(ctx); err != nil {
+			return err
+		}
+	}
+	return fn(conn)
+}

@@ -1,0 +1,109 @@
+package store
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"database/sql"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
+)
+
+// ErrReadOnly describes a [State] that is read-only.
+var ErrReadOnly = errors.New("this process's connections to the database are read-only")
+
+// State describes the outbox as a whole. Any of it can change under a running process,
+// and go back: the database may be restored, emptied, or replaced by a replica.
+type State struct {
+	// ID tells this outbox from others that share a broker with it.
+	ID string
+	// Revision names the present set of endpoints: see [Store.EndpointsSince].
+	Revision int64
+	// ReadOnly says that this process cannot write to the database.
+	ReadOnly bool
+
+	keyID string
+}
+
+// State returns what [Store.ReadState] last read.
+func (s *Store) State() State { return *s.state.Load() }
+
+// ReadState also sets the store's clock by the server's.
+func (s *Store) ReadState(ctx context.Context) (State, error) {
+	var st State
+	var strict bool
+	err := s.seeded(ctx, func() error {
+		var server record.Time
+		dialect, asked := s.backend.Dialect, time.Now()
+		err := s.db.Row(ctx, `SELECT s.id, revision, key_id, `+cmp.Or(dialect.Now, "0")+`, `+dialect.Session+`
+			FROM hookbus_state s, hookbus_relay`).Scan(&st.ID, &st.Revision, &st.keyID, &server, &strict, &st.ReadOnly)
+		if err == nil && server != 0 {
+			s.clock.observe(asked, server)
+		}
+		return err
+	})
+	if err != nil {
+		return State{}, fmt.Errorf("read the outbox's state: %w", err)
+	}
+	s.db.SetStrict(strict)
+	s.state.Store(&st)
+	return st, nil
+}
+
+// exclusive runs fn in a transaction that holds the state row. Changes to
+// endpoints, replays and deletions take turns that way; publishing and rounds
+// never wait for it.
+func (s *Store) exclusive(ctx context.Context, fn func(sqldb.Tx, State) error) error {
+	return s.seeded(ctx, func() error {
+		return s.db.Transact(ctx, func(tx sqldb.Tx) error {
+			var st State
+			err := tx.Row(ctx, `UPDATE hookbus_state SET revision = revision RETURNING id, revision, key_id`).
+				Scan(&st.ID, &st.Revision, &st.keyID)
+			if err != nil {
+				return err
+			}
+			return fn(tx, st)
+		})
+	})
+}
+
+// seeded runs fn once more if it misses a row that the migrations had made. Test
+// suites empty every table between their tests.
+func (s *Store) seeded(ctx context.Context, fn func() error) error {
+	if err := fn(); !errors.Is(err, sql.ErrNoRows) {
+		return err
+	}
+	if err := s.reseed(ctx); err != nil {
+		return fmt.Errorf("put back the rows of the emptied tables: %w", err)
+	}
+	return fn()
+}
+
+// reseed puts back those of the migrations' rows that are missing.
+func (s *Store) reseed(ctx context.Context) error {
+	var random [8]byte
+	rand.Read(random[:])
+	id := hex.EncodeToString(random[:])
+	if known := s.state.Load(); known != nil {
+		id = known.ID // It keeps the topics that other processes listen to.
+	}
+	return s.db.Transact(ctx, func(tx sqldb.Tx) error {
+		// This makes other processes wait. It also fails while a dump is being restored,
+		// whose keys come last, and so adds no row that the dump is about to bring.
+		if _, err := tx.Exec(ctx, `INSERT INTO hookbus_relay (id) VALUES (1) ON CONFLICT (id) DO UPDATE SET id = 1`); err != nil {
+			return err
+		}
+		_, err := tx.Exec(ctx, `
+			INSERT INTO hookbus_state (id, revision, key_id) SELECT $1, coalesce((SELECT max(revision) FROM hookbus_endpoints), 0), $2
+			WHERE NOT EXISTS (SELECT 1 FROM hookbus_state)`, id, s.keys.Preferred())
+		if err != nil {
+			return err
+		}
+		return s.seeds.plant(ctx, tx)
+	})
+}

@@ -1,0 +1,64 @@
+package postgres
+
+import (
+	"context"
+	"time"
+
+	"github.com/hookbus/hookbus/internal/store/queue"
+	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
+)
+
+// rescanInterval is how often a poll looks at every number, in case a sequence was set back.
+const rescanInterval = 30 * time.Second
+
+// poller reads the intake and the reports through a [cursor] each.
+type poller struct {
+	db                *sqldb.DB
+	requests, reports cursor
+	scannedAt         time.Time
+}
+
+func (e *engine) NewPoller() queue.Poller { return &poller{db: e.db} }
+
+func (p *poller) Poll(ctx context.Context, maxRequests, maxReports int) (queue.Poll, error) {
+	if time.Since(p.scannedAt) > rescanInterval {
+		p.requests.rescan()
+		p.reports.rescan()
+		p.scannedAt = time.Now()
+	}
+	var poll queue.Poll
+	var requests, reports []int64
+	var seen *snapshot
+	requestFrom, requestTo := p.requests.bounds()
+	reportFrom, reportTo := p.reports.bounds()
+	scan := func(row sqldb.Scanner) error {
+		var kind string
+		var r record.Request
+		var body []byte
+		err := row.Scan(&kind, &r.Seq, &r.EventID, &r.Tenant, &r.Agent, &r.Type, &r.OrderingKey, &r.Size, &r.Local, (*int64)(&r.Target), &body)
+		switch kind {
+		case "request":
+			poll.Requests, requests = append(poll.Requests, r), append(requests, r.Seq)
+		case "report":
+			poll.Reports, reports = append(poll.Reports, queue.Report{Seq: r.Seq, Body: body}), append(reports, r.Seq)
+		case "state":
+			poll.Revision, seen = r.Seq, &snapshot{xmin: r.Size, xmax: int64(r.Target)}
+		}
+		return err
+	}
+	err := patiently(func() error {
+		return p.db.Query(ctx, scan,
+			`SELECT * FROM hookbus_poll_ranges($1::text::bigint[], $2::text::bigint[], $3, $4::text::bigint[], $5::text::bigint[], $6)`,
+			intArray(requestFrom), intArray(requestTo), maxRequests, intArray(reportFrom), intArray(reportTo), maxReports)
+	})
+	if err != nil {
+		return queue.Poll{}, err
+	}
+	if seen == nil {
+		return queue.Poll{}, queue.ErrDeposed // The tables have been emptied.
+	}
+	p.requests.advance(requests, len(requests) == maxRequests, *seen)
+	p.reports.advance(reports, len(reports) == maxReports, *seen)
+	return poll, nil
+}

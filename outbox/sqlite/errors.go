@@ -1,0 +1,29 @@
+package sqlite
+
+import (
+	"errors"
+	"reflect"
+
+	"modernc.org/sqlite"
+	sqlite3 "modernc.org/sqlite/lib"
+)
+
+// resultCode returns SQLite's primary result code in err, or zero if it has none.
+func resultCode(err error) int {
+	if cause, ok := errors.AsType[*sqlite.Error](err); ok {
+		return cause.Code() & 0xff
+	}
+	// The errors of mattn/go-sqlite3, which must not be linked, have it in a field.
+	for ; err != nil; err = errors.Unwrap(err) {
+		if v := reflect.ValueOf(err); v.Kind() == reflect.Struct && v.FieldByName("Code").CanInt() {
+			return int(v.FieldByName("Code").Int())
+		}
+	}
+	return 0
+}
+
+// refuses reports whether err blames the content of a row.
+func refuses(err error) bool {
+	code := resultCode(err)
+	return code == sqlite3.SQLITE_CONSTRAINT || code == sqlite3.SQLITE_TOOBIG || code == sqlite3.SQLITE_MISMATCH
+}
