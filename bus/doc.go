@@ -57,7 +57,8 @@
 //  2. Without a fault, each delivery is sent once. A crash repeats only what was
 //     in flight.
 //  3. Publishing needs neither the broker, an endpoint, nor a running bus.
-//  4. A slow or dead endpoint delays no other.
+//  4. No endpoint, subscriber or tenant delays another.
 //  5. Events that share an [OrderingKey] reach each endpoint in order.
 //  6. Secrets never reach the broker, a log line or an error.
+//  7. If due work is not moving, [Bus.Health] says why.
 package bus
