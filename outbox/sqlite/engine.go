@@ -20,6 +20,7 @@ type engine struct {
 	// keeper keeps a database in memory alive.
 	keeper   *sql.Conn
 	prepared [statementCount]*sql.Stmt
+	guard    guard
 }
 
 func newEngine(db *sql.DB) *engine { return &engine{db: sqldb.New(db, sqldb.SQLite)} }
@@ -30,11 +31,11 @@ func (e *engine) Prepare(ctx context.Context) (err error) {
 			return err
 		}
 	}
-	return nil
+	return e.guard.prepare(ctx, e.db.Pool())
 }
 
 func (e *engine) Close() error {
-	var err error
+	err := e.guard.close()
 	for _, stmt := range e.prepared {
 		if stmt != nil {
 			err = errors.Join(err, stmt.Close())
@@ -68,16 +69,10 @@ func (e *engine) Append(ctx context.Context, events []record.Event, _ store.Appe
 	return e.write(ctx, func(w *writer) { w.appendEvents(events) })
 }
 
-// appTx is what the engine needs of a transaction of the application's.
-type appTx interface {
-	sqldb.Handle
-	PrepareContext(ctx context.Context, query string) (*sql.Stmt, error)
-}
-
 func (e *engine) AppendTx(ctx context.Context, tx store.Tx, events []record.Event) error {
-	app, ok := tx.(appTx)
-	if !ok {
-		return fmt.Errorf("%w: %T is not a *sql.Tx", store.ErrForeignTx, tx)
+	app, err := e.guard.admit(tx)
+	if err != nil {
+		return err
 	}
 	// The transaction may come from another pool on the same file, where the
 	// engine's prepared statements do not work.

@@ -4,6 +4,10 @@
 // gets the pool from [outbox.Store.DB] to keep its own tables beside the outbox.
 // [New] takes a pool that the application has already opened.
 //
+// A process must use one driver for a file, since two copies of SQLite do not see
+// each other's locks. [Open] uses modernc.org/sqlite. An application on
+// github.com/mattn/go-sqlite3, as one with GORM is, gives its own pool to [New].
+//
 // SQLite has one writer at a time. While the application holds a transaction, it
 // must publish through that transaction: anything else that writes waits for it.
 package sqlite
@@ -12,6 +16,7 @@ import (
 	"context"
 	"crypto/rand"
 	"database/sql"
+	"database/sql/driver"
 	"embed"
 	"errors"
 	"fmt"
@@ -34,8 +39,12 @@ import (
 // open transaction. It works inside testing/synctest.
 const Memory = ":memory:"
 
-// settings go in the DSN so that every connection of the pool has them.
-const settings = "_pragma=busy_timeout(30000)&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)&_txlock=immediate"
+// The settings go in the DSN so that every connection of the pool has them. Each driver
+// has a spelling of its own.
+const (
+	settings      = "_pragma=busy_timeout(30000)&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)&_txlock=immediate"
+	mattnSettings = "_busy_timeout=30000&_journal_mode=WAL&_synchronous=FULL&_txlock=immediate"
+)
 
 //go:embed migrations/*.sql
 var migrations embed.FS
@@ -167,5 +176,16 @@ func checkSettings(ctx context.Context, db *sql.DB) error {
 	default:
 		return nil
 	}
-	return fmt.Errorf("%s (use sqlite.Open, or end the DSN with ?%s)", problem, settings)
+	return fmt.Errorf("%s (%s)", problem, adviceFor(db.Driver()))
+}
+
+// adviceFor says how to get the settings. Beside another driver, [Open] would do harm.
+func adviceFor(d driver.Driver) string {
+	switch fmt.Sprintf("%T", d) {
+	case "*sqlite.Driver":
+		return "use sqlite.Open, or end the DSN with ?" + settings
+	case "*sqlite3.SQLiteDriver":
+		return "end the DSN with ?" + mattnSettings
+	}
+	return "end the DSN with ?" + settings + " for modernc.org/sqlite, or with ?" + mattnSettings + " for mattn/go-sqlite3"
 }

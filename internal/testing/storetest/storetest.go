@@ -2,6 +2,9 @@
 //
 // PostgreSQL is found through the URL in HOOKBUS_TEST_POSTGRES. Without it those
 // tests are skipped, unless the variable CI is set: then they fail.
+//
+// SQLite is reached through mattn/go-sqlite3 if HOOKBUS_TEST_MATTN is set. The module
+// internal/testing/mattn does that, and links the driver.
 package storetest
 
 import (
@@ -88,10 +91,13 @@ func (d Database) Open(options ...outbox.Option) *outbox.Store {
 
 // TryOpen is Open for tests that expect an error.
 func (d Database) TryOpen(options ...outbox.Option) (s *outbox.Store, err error) {
-	if d.Name == "sqlite" {
-		s, err = sqlite.Open(d.t.Context(), d.Source, options...)
-	} else {
+	switch {
+	case d.Name == "postgres":
 		s, err = postgres.New(d.t.Context(), d.Connect(), options...)
+	case onMattn():
+		s, err = sqlite.New(d.t.Context(), d.Connect(), options...)
+	default:
+		s, err = sqlite.Open(d.t.Context(), d.Source, options...)
 	}
 	if err == nil {
 		d.t.Cleanup(func() {
@@ -103,11 +109,18 @@ func (d Database) TryOpen(options ...outbox.Option) (s *outbox.Store, err error)
 	return s, err
 }
 
+func onMattn() bool { return os.Getenv("HOOKBUS_TEST_MATTN") != "" }
+
 // Connect returns a plain pool on the database.
 func (d Database) Connect() *sql.DB {
-	driver, source := "pgx", d.Source
-	if d.Name == "sqlite" {
-		driver, source = "sqlite", source+"?_pragma=busy_timeout(30000)"
+	var driver, source string
+	switch {
+	case d.Name == "postgres":
+		driver, source = "pgx", d.Source
+	case onMattn():
+		driver, source = "sqlite3", d.Source+"?_txlock=immediate&_busy_timeout=30000&_journal_mode=WAL&_synchronous=FULL"
+	default:
+		driver, source = "sqlite", d.Source+"?_pragma=busy_timeout(30000)"
 	}
 	db, err := sql.Open(driver, source)
 	if err != nil {

@@ -1,0 +1,111 @@
+package sqlite
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+
+	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
+)
+
+// appTx is what the engine needs of a transaction of the application's.
+type appTx interface {
+	sqldb.Handle
+	PrepareContext(ctx context.Context, query string) (*sql.Stmt, error)
+}
+
+// RowsIn drops the cancellation of each query's context, as [newWriter] does.
+func (e *engine) RowsIn(tx store.Tx) (sqldb.RowFunc, error) {
+	app, err := e.guard.admit(tx)
+	if err != nil {
+		return nil, err
+	}
+	return func(ctx context.Context, query string, args ...any) sqldb.Scanner {
+		return e.db.In(app).Row(context.WithoutCancel(ctx), query, args...)
+	}, nil
+}
+
+var errOtherCopy = fmt.Errorf("%w: it comes from another copy of SQLite than the store's, and two copies in one process "+
+	"corrupt a file that they share (open the store with sqlite.New on the pool that the transaction comes from)", store.ErrForeignTx)
+
+// selectBuild describes a copy of SQLite by its source and its compile options, which
+// name the compiler too. It reads no table, not even pragma_compile_options: that would
+// give the transaction a snapshot, after which it could not wait for its turn to write.
+const selectBuild = `
+	WITH RECURSIVE build (n, part) AS (
+		SELECT 0, sqlite_source_id()
+		UNION ALL
+		SELECT n + 1, sqlite_compileoption_get(n) FROM build WHERE part IS NOT NULL)
+	SELECT group_concat(part) FROM build`
+
+// A guard admits the transactions that run on the same copy of SQLite as the store.
+//
+// Each driver links a copy of its own. The system's file locks belong to the process, so
+// a copy keeps its connections apart by itself, and knows nothing of another's.
+type guard struct {
+	// noop runs only in a transaction of the store's pool.
+	noop  *sql.Stmt
+	build string
+}
+
+func (g *guard) prepare(ctx context.Context, pool *sql.DB) (err error) {
+	if err := pool.QueryRowContext(ctx, selectBuild).Scan(&g.build); err != nil {
+		return fmt.Errorf("identify the store's SQLite: %w", err)
+	}
+	g.noop, err = pool.PrepareContext(ctx, `SELECT 1`)
+	return err
+}
+
+func (g *guard) close() error {
+	if g.noop == nil {
+		return nil
+	}
+	return g.noop.Close()
+}
+
+// admit returns tx, or [store.ErrForeignTx]. It takes no context, since it waits for
+// nothing, and to interrupt it would roll tx back.
+func (g *guard) admit(tx store.Tx) (appTx, error) {
+	app, ok := tx.(appTx)
+	if !ok {
+		return nil, fmt.Errorf("%w: %T is not a *sql.Tx", store.ErrForeignTx, tx)
+	}
+	ctx := context.Background()
+	if g.samePool(ctx, app) {
+		return app, nil
+	}
+	build, err := buildOf(ctx, app)
+	if err != nil {
+		return nil, fmt.Errorf("identify the transaction's SQLite: %w", err)
+	}
+	if build != g.build {
+		return nil, errOtherCopy
+	}
+	return app, nil
+}
+
+// samePool reports whether tx is known to come from the store's own pool.
+func (g *guard) samePool(ctx context.Context, tx appTx) bool {
+	binder, ok := tx.(interface {
+		StmtContext(ctx context.Context, stmt *sql.Stmt) *sql.Stmt
+	})
+	if !ok {
+		return false
+	}
+	stmt := binder.StmtContext(ctx, g.noop)
+	_, err := stmt.ExecContext(ctx)
+	return errors.Join(err, stmt.Close()) == nil
+}
+
+// buildOf prepares its query, because GORM's QueryRowContext can lose an error.
+func buildOf(ctx context.Context, tx appTx) (build string, err error) {
+	stmt, err := tx.PrepareContext(ctx, selectBuild)
+	if err != nil {
+		return "", err
+	}
+	defer stmt.Close()
+	err = stmt.QueryRowContext(ctx).Scan(&build)
+	return build, err
+}
