@@ -1,7 +1,6 @@
 package alerts
 
 import (
-	"cmp"
 	"context"
 	"embed"
 	"fmt"
@@ -13,6 +12,9 @@ import (
 	"github.com/hookbus/hookbus/internal/store"
 )
 
+// component is what the store knows the alerts by.
+const component = "alerts"
+
 //go:embed migrations/*.sql
 var migrations embed.FS
 
@@ -22,7 +24,7 @@ var migrations embed.FS
 func Migrations() fs.FS { return store.MigrationsIn(migrations, "migrations") }
 
 // Config configures a [Desk]. The zero value gives the built-in types and the
-// webhook. Processes that share a store should agree on Types and Retention.
+// webhook. Processes that share a store should agree on Types.
 type Config struct {
 	// Types adds the application's own types, or gives built-in ones another
 	// severity. A name is up to 64 capital letters, digits and underscores.
@@ -37,17 +39,19 @@ type Config struct {
 	// Policy names the retry policy of mail and Slack. The default is "standard".
 	Policy string
 
-	// Retention is how long an alert is kept once it is resolved. The default is
-	// 365 days, the longest period of [Desk.Stats]; a negative value keeps it for
-	// ever. An open alert is always kept.
+	// Retention is how long an alert is kept once it is resolved. A negative value
+	// keeps it for ever, and an open alert is always kept. The longest that any
+	// process has set counts for all, while its bus runs and for a day after. If none
+	// has ever set it, it is 365 days, the longest period of [Desk.Stats].
 	Retention time.Duration
 }
 
 // Desk keeps the alerts of all tenants. It is safe for concurrent use.
 type Desk struct {
-	bus       *bus.Bus
-	store     *store.Store
-	types     typeTable
+	bus   *bus.Bus
+	store *store.Store
+	types typeTable
+	// retention is zero unless this process has set it.
 	retention time.Duration
 	// Each is nil unless the application has set its channel up.
 	mail  *mailer
@@ -64,7 +68,7 @@ func New(ctx context.Context, b *bus.Bus, config Config) (*Desk, error) {
 	if b == nil {
 		return nil, invalidf("the bus is nil")
 	}
-	d := &Desk{bus: b, store: (*store.Store)(b.Store()), retention: cmp.Or(config.Retention, maxDays*day)}
+	d := &Desk{bus: b, store: (*store.Store)(b.Store()), retention: config.Retention}
 	var err error
 	if d.types, err = newTypeTable(config.Types); err != nil {
 		return nil, err
@@ -79,8 +83,13 @@ func New(ctx context.Context, b *bus.Bus, config Config) (*Desk, error) {
 		return nil, err
 	}
 
-	if err := d.store.Migrate(ctx, "alerts", Migrations()); err != nil {
+	if err := d.store.Migrate(ctx, component, Migrations()); err != nil {
 		return nil, fmt.Errorf("prepare the tables of alerts: %w", err)
+	}
+	if d.retention != 0 {
+		if err := d.store.KeepRetention(ctx, component, d.retention); err != nil {
+			return nil, fmt.Errorf("record the retention of alerts: %w", err)
+		}
 	}
 	if err := d.subscribeChannels(ctx, config.Policy); err != nil {
 		return nil, err

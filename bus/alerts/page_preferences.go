@@ -31,10 +31,13 @@ type selectionView struct {
 }
 
 func (d *Desk) viewOfSelection(channel string, severityNames, typeNames []string) selectionView {
+	// A chosen type that only another process knows needs its box, or saving would drop it.
+	offered := distinct(slices.Concat(namesOf(d.types.names()), typeNames))
+	offered = slices.DeleteFunc(offered, func(name string) bool { return name == everything })
 	return selectionView{
 		Channel:    channel,
 		Severities: optionsOf(namesOf(severities), severityNames...),
-		Types:      optionsOf(namesOf(d.types.names()), typeNames...),
+		Types:      optionsOf(offered, typeNames...),
 		AllTypes:   slices.Contains(typeNames, everything),
 	}
 }

@@ -89,7 +89,7 @@ func (d *Desk) updatePreferences(ctx context.Context, who Principal, change func
 
 func (d *Desk) tryUpdate(ctx context.Context, who Principal, change func(*Preferences)) (Preferences, error) {
 	tenant := who.Tenant
-	old, revision, err := d.readPreferences(ctx, tenant)
+	old, stored, err := d.readPreferences(ctx, tenant)
 	if err != nil {
 		return Preferences{}, err
 	}
@@ -105,7 +105,7 @@ func (d *Desk) tryUpdate(ctx context.Context, who Principal, change func(*Prefer
 	if p.Webhook, err = d.applyWebhook(ctx, who, p.Webhook, old.Webhook); err != nil {
 		return Preferences{}, err
 	}
-	if err := d.writeSettings(ctx, tenant, settingsOf(p, revision)); err != nil {
+	if err := d.writeSettings(ctx, tenant, stored, p); err != nil {
 		if id := p.Webhook.EndpointID; id != "" && id != old.Webhook.EndpointID {
 			// Nothing refers to the new endpoint, and nobody has its secret.
 			err = cmp.Or(d.bus.DeleteEndpoint(context.WithoutCancel(ctx), tenant, id), err)
@@ -115,16 +115,16 @@ func (d *Desk) tryUpdate(ctx context.Context, who Principal, change func(*Prefer
 	return p, nil
 }
 
-func (d *Desk) readPreferences(ctx context.Context, tenant string) (p Preferences, revision int64, err error) {
-	s, err := d.readSettings(ctx, tenant)
+func (d *Desk) readPreferences(ctx context.Context, tenant string) (p Preferences, s settings, err error) {
+	s, err = d.readSettings(ctx, tenant)
 	if err != nil {
-		return Preferences{}, 0, err
+		return Preferences{}, settings{}, err
 	}
 	p = s.preferences()
 	if p.Webhook, err = d.readWebhook(ctx, tenant, p.Webhook); err != nil {
-		return Preferences{}, 0, err
+		return Preferences{}, settings{}, err
 	}
-	return p, s.revision, nil
+	return p, s, nil
 }
 
 // tidy returns a deep copy without stray spaces or repeats.

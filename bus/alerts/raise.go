@@ -12,6 +12,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 	"github.com/hookbus/hookbus/outbox"
 )
@@ -53,8 +54,10 @@ func (d *Desk) RaiseTx(ctx context.Context, tx outbox.Tx, tenant string, draft D
 		return events.Alert{}, false, invalidf("the transaction is nil (to do without one, use Raise or CheckSpend)")
 	}
 	row, err := d.store.RowsIn(tx)
-	if err != nil {
+	if errors.Is(err, store.ErrForeignTx) {
 		return events.Alert{}, false, inputError{err}
+	} else if err != nil {
+		return events.Alert{}, false, fmt.Errorf("raise an alert: %w", err)
 	}
 	fresh, err := d.compose(tenant, draft)
 	if err != nil {

@@ -1,6 +1,7 @@
 package alerts
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"encoding/json"
@@ -18,6 +19,8 @@ var errStale = errors.New("the preferences changed after they were read")
 type settings struct {
 	// revision counts the writes, so it is zero for a tenant without a row.
 	revision int64
+	// stored is the row at that revision, which may hold more than this version knows.
+	stored json.RawMessage
 
 	Email struct {
 		Enabled bool   `json:"enabled,omitempty"`
@@ -49,8 +52,8 @@ func allows[T comparable](chosen []T, v T) bool {
 	return len(chosen) == 0 || slices.Contains(chosen, v)
 }
 
-func settingsOf(p Preferences, revision int64) settings {
-	s := settings{revision: revision}
+// with returns s changed to p.
+func (s settings) with(p Preferences) settings {
 	s.Email.Enabled, s.Email.Address, s.Email.choice = p.Email.Enabled, p.Email.Address, choice(p.Email.Selection)
 	s.Webhook.EndpointID, s.Webhook.choice = p.Webhook.EndpointID, choice(p.Webhook.Selection)
 	s.Slack.Enabled, s.Slack.Channel = p.Slack.Enabled, p.Slack.Channel
@@ -66,11 +69,10 @@ func (s settings) preferences() Preferences {
 }
 
 func (d *Desk) readSettings(ctx context.Context, tenant string) (s settings, err error) {
-	var text []byte
 	err = d.store.SQL().Row(ctx, `SELECT revision, settings FROM hookbus_alert_preferences WHERE tenant = $1`, tenant).
-		Scan(&s.revision, &text)
+		Scan(&s.revision, (*[]byte)(&s.stored))
 	if err == nil {
-		err = json.Unmarshal(text, &s)
+		err = json.Unmarshal(s.stored, &s)
 	}
 	if err != nil && !errors.Is(err, sql.ErrNoRows) {
 		return settings{}, fmt.Errorf("read the alert preferences: %w", err)
@@ -78,10 +80,13 @@ func (d *Desk) readSettings(ctx context.Context, tenant string) (s settings, err
 	return s, nil
 }
 
-// writeSettings returns errStale unless the row is still at the revision of s.
-func (d *Desk) writeSettings(ctx context.Context, tenant string, s settings) error {
-	text, err := json.Marshal(s)
-	if err != nil {
+// writeSettings changes s to p. It returns errStale unless the row is still at the
+// revision of s.
+func (d *Desk) writeSettings(ctx context.Context, tenant string, s settings, p Preferences) error {
+	before, beforeErr := json.Marshal(s)
+	after, afterErr := json.Marshal(s.with(p))
+	text, err := patch(s.stored, before, after)
+	if err := cmp.Or(beforeErr, afterErr, err); err != nil {
 		return err
 	}
 	err = d.store.Transact(ctx, func(tx sqldb.Tx) error {
@@ -96,4 +101,33 @@ func (d *Desk) writeSettings(ctx context.Context, tenant string, s settings) err
 		return fmt.Errorf("store the alert preferences: %w", err)
 	}
 	return nil
+}
+
+// patch applies to stored the change from before to after. It keeps the members that
+// are in neither, such as a channel that only a later version knows.
+func patch(stored, before, after json.RawMessage) (json.RawMessage, error) {
+	members, was, is := membersOf(stored), membersOf(before), membersOf(after)
+	if members == nil || is == nil {
+		return after, nil
+	}
+	for name := range was {
+		if is[name] == nil {
+			delete(members, name)
+		}
+	}
+	for name := range is {
+		var err error
+		if members[name], err = patch(members[name], was[name], is[name]); err != nil {
+			return nil, err
+		}
+	}
+	return json.Marshal(members)
+}
+
+// membersOf returns nil for anything but an object.
+func membersOf(value json.RawMessage) (members map[string]json.RawMessage) {
+	if json.Unmarshal(value, &members) != nil {
+		return nil
+	}
+	return members
 }

@@ -95,7 +95,9 @@ func (p *poster) notify(ctx context.Context, tenant string, s settings, a events
 		return false, err
 	}
 	if token == "" {
-		return false, bus.Permanent(fmt.Errorf("%w: the tenant no longer has a Slack workspace", ErrNoChannel))
+		// It had one when it enabled Slack. This is worth a retry, since in a deploy it
+		// may be only this process that lacks the token.
+		return false, fmt.Errorf("%w: the tenant no longer has a Slack workspace", ErrNoChannel)
 	}
 	text := slackEscaper.Replace(headline(a) + "\n" + strings.TrimSpace(details(a)))
 	if err := p.post(ctx, token, slackMessage{Channel: s.Slack.Channel, Text: text, Parse: "none"}); err != nil {

@@ -143,7 +143,7 @@ func TestSlacksRetryAfterIsKeptAndHoldsUpNoOtherTenant(t *testing.T) {
 	})
 }
 
-func TestSlackIsRetriedWhileTheTokenCannotBeHadAndNotOnceItIsGone(t *testing.T) {
+func TestSlackIsRetriedWhileTheTokenCannotBeHadOrIsMissing(t *testing.T) {
 	onEachStore(t, func(t *testing.T, db storetest.Database) {
 		slack := startSlack(t)
 		open(t, db, alerts.Config{Slack: slack.config}).prefer(tenant, postTo("#alerts"))
@@ -154,8 +154,9 @@ func TestSlackIsRetriedWhileTheTokenCannotBeHadAndNotOnceItIsGone(t *testing.T) 
 		slack.config.Token = func(context.Context, string) (string, error) { return "", <-failures }
 		a := open(t, db, alerts.Config{Slack: slack.config, Policy: rig.Quick}).start()
 		a.raise(tenant, warning)
+		const missing = "the channel is not set up: the tenant no longer has a Slack workspace"
 		same(t, "attempts", attemptErrors(a.awaitDeliveries(alerts.SlackSubscriber, bus.DeliveryFailed, 1)[0]), []string{
-			"get the tenant's Slack token: the vault is closed", "the channel is not set up: the tenant no longer has a Slack workspace",
+			"get the tenant's Slack token: the vault is closed", missing, missing,
 		})
 		same(t, "posts", slack.got(), nil)
 	})

@@ -78,17 +78,15 @@ func TestRacingBatchesChangeEachAlertOnce(t *testing.T) {
 
 func TestResolvedAlertsGoAfterTheRetentionAndOpenOnesStay(t *testing.T) {
 	onEachStore(t, func(t *testing.T, db storetest.Database) {
-		a, forever := open(t, db, alerts.Config{}), open(t, db, alerts.Config{Retention: -1})
+		a := open(t, db, alerts.Config{})
 		stillOpen := a.acknowledge(a.raise(tenant, warning).ID)
 		young, old := a.resolve(a.raise(tenant, warning).ID), a.resolve(a.raise(tenant, warning).ID)
 		a.exec(`UPDATE hookbus_alerts SET created_at = $1`, time.Now().Add(-1000*day).UnixMicro())
 		a.exec(`UPDATE hookbus_alerts SET resolved_at = $1 WHERE id = $2`, time.Now().Add(-364*day).UnixMicro(), young.ID)
 		a.exec(`UPDATE hookbus_alerts SET resolved_at = $1 WHERE id = $2`, time.Now().Add(-366*day).UnixMicro(), old.ID)
 
-		first := forever.resolve(forever.raise(tenant, info).ID)
-		same(t, "alerts without a retention", ids(a.all(tenant)...), ids(first, old, young, stillOpen))
-		second := a.resolve(a.raise(tenant, info).ID)
-		same(t, "alerts", ids(a.all(tenant)...), ids(second, first, young, stillOpen))
+		latest := a.resolve(a.raise(tenant, info).ID)
+		same(t, "alerts", ids(a.all(tenant)...), ids(latest, young, stillOpen))
 		_, err := a.Alert(t.Context(), tenant, old.ID)
 		refused(t, err, bus.ErrNotFound, old.ID)
 	})

@@ -3,6 +3,8 @@ package store
 import (
 	"context"
 	"math"
+	"slices"
+	"sync"
 	"time"
 )
 
@@ -20,6 +22,41 @@ func (s *Store) DeclareRetention(ctx context.Context, component string, d time.D
 		ON CONFLICT (component, duration) DO UPDATE SET declared_at = excluded.declared_at`,
 		component, d.Microseconds(), s.Now())
 	return err
+}
+
+// kept holds the retentions of the components that have no goroutine to repeat them.
+type kept struct {
+	mu  sync.Mutex
+	all []retention
+}
+
+type retention struct {
+	component string
+	duration  time.Duration
+}
+
+// KeepRetention is [Store.DeclareRetention], and has [Store.RenewRetentions] repeat it.
+func (s *Store) KeepRetention(ctx context.Context, component string, d time.Duration) error {
+	if err := s.DeclareRetention(ctx, component, d); err != nil {
+		return err
+	}
+	s.kept.mu.Lock()
+	defer s.kept.mu.Unlock()
+	s.kept.all = append(s.kept.all, retention{component, d})
+	return nil
+}
+
+// RenewRetentions declares again what [Store.KeepRetention] was given.
+func (s *Store) RenewRetentions(ctx context.Context) error {
+	s.kept.mu.Lock()
+	all := slices.Clone(s.kept.all)
+	s.kept.mu.Unlock()
+	for _, r := range all {
+		if err := s.DeclareRetention(ctx, r.component, r.duration); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // Retention returns how long a component's rows are kept, which is negative for ever.

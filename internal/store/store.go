@@ -103,6 +103,7 @@ type Store struct {
 	group    group
 	watchers watchers
 	seeds    seeds
+	kept     kept
 	queue    *queue.Queue
 	// state is the latest that was read.
 	state atomic.Pointer[State]

@@ -74,6 +74,7 @@ func (u *upkeep) retain(ctx context.Context) {
 		if !sleep(ctx, wait, nil) {
 			return
 		}
+		u.check(ctx, "renew the components' retentions", u.relay.Store.RenewRetentions(ctx))
 		if u.leading.Load() {
 			u.check(ctx, "prune", u.prune(ctx))
 		}
