@@ -1,0 +1,150 @@
+package storetest
+
+import (
+	"database/sql"
+	"errors"
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/stdlib"
+
+	"github.com/hookbus/hookbus/outbox"
+)
+
+// Admin changes a database behind the bus's back, as an operator would. Its
+// methods fail the test on an error.
+type Admin struct {
+	t        testing.TB
+	db       *sql.DB
+	postgres bool
+	names    int
+}
+
+// NewAdmin returns an Admin that works through a store's pool.
+func NewAdmin(t testing.TB, s *outbox.Store) *Admin {
+	_, postgres := s.DB().Driver().(*stdlib.Driver)
+	return &Admin{t: t, db: s.DB(), postgres: postgres}
+}
+
+// Exec runs statements in one transaction. It gives way to the bus's own, so that
+// neither is the victim of a deadlock.
+func (a *Admin) Exec(statements ...string) {
+	a.t.Helper()
+	const lockNotAvailable = "55P03"
+	if a.postgres {
+		statements = append([]string{`SET LOCAL lock_timeout = '100ms'`}, statements...)
+	}
+	for {
+		err := a.transact(statements)
+		if cause, ok := errors.AsType[*pgconn.PgError](err); !ok || cause.Code != lockNotAvailable {
+			a.check(err)
+			return
+		}
+	}
+}
+
+func (a *Admin) transact(statements []string) error {
+	tx, err := a.db.BeginTx(a.t.Context(), nil)
+	if err != nil {
+		return err
+	}
+	for _, statement := range statements {
+		if _, err := tx.ExecContext(a.t.Context(), statement); err != nil {
+			return errors.Join(fmt.Errorf("%s: %w", statement, err), tx.Rollback())
+		}
+	}
+	return tx.Commit()
+}
+
+// Numbers returns the one column of a query's result.
+func (a *Admin) Numbers(query string) []int {
+	a.t.Helper()
+	return column[int](a, query)
+}
+
+// Trigger runs a statement after each row that an event, such as "INSERT ON
+// hookbus_queue", changes, if the condition on OLD or NEW holds.
+func (a *Admin) Trigger(event, condition, statement string) (drop func()) {
+	a.t.Helper()
+	name := a.newName("trigger")
+	head := fmt.Sprintf(`CREATE TRIGGER %s AFTER %s FOR EACH ROW WHEN (%s)`, name, event, condition)
+	if !a.postgres {
+		a.Exec(head + ` BEGIN ` + statement + `; END`)
+		return func() { a.Exec(`DROP TRIGGER ` + name) }
+	}
+	a.Exec(
+		`CREATE FUNCTION `+name+`() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN `+statement+`; RETURN NULL; END $$`,
+		head+` EXECUTE FUNCTION `+name+`()`)
+	return func() { a.Exec(`DROP FUNCTION ` + name + ` CASCADE`) }
+}
+
+// Refusal is in the text of the error that [Admin.Refuse] causes.
+const Refusal = "against the house rules"
+
+// Refuse fails each statement that inserts a row for which the condition on NEW holds.
+func (a *Admin) Refuse(table, condition string) (relent func()) {
+	a.t.Helper()
+	raise := `SELECT RAISE(ABORT, '` + Refusal + `')`
+	if a.postgres {
+		raise = `RAISE EXCEPTION '` + Refusal + `'`
+	}
+	return a.Trigger("INSERT ON "+table, condition, raise)
+}
+
+// CountRows counts from now on, on PostgreSQL, the rows that events such as "DELETE
+// ON hookbus_queue" change. The function returns the count of each commit so far.
+func (a *Admin) CountRows(events ...string) (perCommit func() []int) {
+	a.t.Helper()
+	name := a.newName("changes")
+	a.Exec(`CREATE UNLOGGED TABLE ` + name + ` (tx bigint)`)
+	for _, event := range events {
+		a.Trigger(event, "true", `INSERT INTO `+name+` VALUES (txid_current())`)
+	}
+	return func() []int { return a.Numbers(`SELECT count(*) FROM ` + name + ` GROUP BY tx ORDER BY tx`) }
+}
+
+// tables returns the names of all of hookbus's tables, whatever the schema's version.
+func (a *Admin) tables() []string {
+	a.t.Helper()
+	if a.postgres {
+		return column[string](a, `SELECT tablename FROM pg_tables WHERE schemaname = current_schema() AND tablename LIKE 'hookbus%'`)
+	}
+	return column[string](a, `SELECT name FROM sqlite_master WHERE type = 'table' AND name LIKE 'hookbus%'`)
+}
+
+// alone runs statements while nothing else writes to hookbus's tables.
+func (a *Admin) alone(statements []string) {
+	a.t.Helper()
+	if a.postgres {
+		statements = append([]string{`LOCK ` + strings.Join(a.tables(), ", ") + ` IN EXCLUSIVE MODE`}, statements...)
+	}
+	a.Exec(statements...)
+}
+
+func (a *Admin) newName(kind string) string {
+	a.names++
+	return fmt.Sprintf("admin_%s_%d", kind, a.names)
+}
+
+func (a *Admin) check(err error) {
+	a.t.Helper()
+	if err != nil {
+		a.t.Fatal(err)
+	}
+}
+
+func column[T any](a *Admin, query string) (values []T) {
+	a.t.Helper()
+	rows, err := a.db.QueryContext(a.t.Context(), query)
+	a.check(err)
+	defer rows.Close()
+	for rows.Next() {
+		var v T
+		a.check(rows.Scan(&v))
+		values = append(values, v)
+	}
+	a.check(rows.Err())
+	return values
+}
