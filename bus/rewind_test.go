@@ -1,0 +1,169 @@
+package bus_test
+
+import (
+	"fmt"
+	"net/http"
+	"slices"
+	"sync"
+	"testing"
+
+	"github.com/ThreeDotsLabs/watermill/message"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/internal/testing/rig"
+)
+
+// wantOwnOutcome sends an event to a slow endpoint that refuses it, calls stale while
+// the attempt is under way, and checks that the log holds that endpoint's answer.
+func wantOwnOutcome(t *testing.T, w world, b *rig.Rig, by bystander, stale func()) {
+	t.Helper()
+	refusal, refuse := heldAnswer(http.StatusServiceUnavailable, "its own answer")
+	defer refuse()
+	w.rx.On("/refusing", refusal)
+	id := b.Send(rig.Note{})
+	w.rx.Await("/refusing", 1)
+
+	stale()
+	// Whatever came of that is ahead of these on the way to the log.
+	by.roundTrip()
+	by.roundTrip()
+	refuse()
+
+	d := b.AwaitAttempts(id, 1)
+	equal(t, "status", d.Status, bus.DeliveryPending)
+	equal(t, "the logged response", string(d.Attempts[0].Response), "its own answer")
+	equal(t, "deliveries of the event that the rewind undid", len(b.List(bus.DeliveryQuery{Tenant: "undone"})), 0)
+}
+
+func TestAnOutcomeFromBeforeARewindSettlesNoOtherDelivery(t *testing.T) {
+	inEachLayout(t, func(t *testing.T, w world, start func()) {
+		b := rig.New(t, w.config)
+		by := newBystander(t, w, b)
+		acceptance, accept := heldAnswer(http.StatusOK, "another tenant's answer")
+		b.Add(bus.Endpoint{Tenant: "undone", URL: w.rx.On("/undone", acceptance)})
+		b.Add(bus.Endpoint{URL: w.rx.URL + "/refusing"})
+		restore := w.admin(t).Backup()
+		start()
+		b.SendNotes("undone", 1)
+		w.rx.Await("/undone", 1)
+
+		restore()
+		wantOwnOutcome(t, w, b, by, accept)
+	})
+}
+
+func TestABrokerMessageFromBeforeARewindSettlesNoOtherDelivery(t *testing.T) {
+	inEachLayout(t, func(t *testing.T, w world, start func()) {
+		b := rig.New(t, w.config)
+		by := newBystander(t, w, b)
+		b.Add(bus.Endpoint{Tenant: "undone", URL: w.rx.On("/undone", nil)})
+		b.Add(bus.Endpoint{URL: w.rx.URL + "/refusing"})
+		restore := w.admin(t).Backup()
+		delayed := make(chan func() error, 1)
+		w.broker.instead(func(topic string, messages []*message.Message) error {
+			w.broker.mend()
+			delayed <- func() error { return w.broker.Transport.Publish(topic, messages...) }
+			return nil
+		})
+		start()
+		b.SendNotes("undone", 1)
+		rig.Eventually(t, "a message", func() bool { return len(delayed) > 0 })
+
+		restore()
+		wantOwnOutcome(t, w, b, by, func() { b.Check((<-delayed)()) })
+	})
+}
+
+func TestEndpointsAreReadAgainAfterARewind(t *testing.T) {
+	inEachLayout(t, func(t *testing.T, w world, start func()) {
+		b, admin := rig.New(t, w.process()), w.admin(t)
+		ep := b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
+		start()
+		// A history moves the endpoint, adds one, and counts the revision further up.
+		makeHistory := func(name string, edits int) {
+			b.Edit(ep, func(ep *bus.Endpoint) { ep.URL = w.rx.On("/moved-"+name, nil) })
+			b.Add(bus.Endpoint{URL: w.rx.On("/added-"+name, nil)})
+			for i := range edits {
+				b.Add(bus.Endpoint{Tenant: fmt.Sprint("org_", name, i), URL: w.rx.URL})
+			}
+		}
+		wantHistory := func(name string) {
+			t.Helper()
+			id := b.Send(rig.Note{})
+			b.Settle()
+			reached := slices.DeleteFunc([]string{"/", "/moved-a", "/added-a", "/moved-b", "/added-b"}, func(path string) bool {
+				return !slices.Contains(w.rx.IDs(path), id)
+			})
+			equalList(t, "the endpoints reached", reached, "/moved-"+name, "/added-"+name)
+		}
+
+		restoreStart := admin.Backup()
+		makeHistory("a", 0)
+		wantHistory("a")
+		restoreA := admin.Backup()
+
+		restoreStart()
+		makeHistory("b", 3)
+		wantHistory("b")
+		restoreB := admin.Backup()
+
+		restoreA()
+		wantHistory("a")
+		// No process can have seen the revision fall on the way to this one.
+		restoreB()
+		wantHistory("b")
+	})
+}
+
+func TestWhatARewindMakesPendingAgainIsSent(t *testing.T) {
+	inEachLayout(t, func(t *testing.T, w world, start func()) {
+		b := rig.New(t, w.config)
+		ep := b.Add(bus.Endpoint{URL: w.rx.On("/", nil), Status: bus.EndpointPaused})
+		start()
+		ids := b.SendNotes(rig.Tenant, 5, bus.OrderingKey("k"))
+		b.Await(bus.DeliveryQuery{Status: bus.DeliveryPending}, 5)
+		restore := w.admin(t).Backup()
+		b.SetStatus(ep, bus.EndpointActive)
+		b.Settle()
+
+		restore()
+		b.SetStatus(ep, bus.EndpointActive)
+		b.Settle()
+		equalList(t, "received", w.rx.IDs("/"), slices.Concat(ids, ids)...)
+	})
+}
+
+func TestAnEventIsNotLostToTheIntakeNumberOfOneThatWasUndone(t *testing.T) {
+	onPostgres(t, func(t *testing.T, w world) {
+		b, tap := rig.New(t, w.config), w.db.Tap()
+		by := newBystander(t, w, b)
+		b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
+		relaying := w.config
+		relaying.Store = tap.Store
+		rig.Start(t, relaying)
+		by.roundTrip()
+		restore := w.admin(t).Backup()
+
+		// The relay reads an event, and is stopped just before it commits the round.
+		tx, err := b.Store().DB().BeginTx(t.Context(), nil)
+		b.Check(err)
+		undone, err := b.PublishTx(t.Context(), tx, rig.Tenant, rig.Note{})
+		b.Check(err)
+		stopped, resume := make(chan struct{}, 1), make(chan struct{})
+		tap.Before(undone, sync.OnceFunc(func() {
+			stopped <- struct{}{}
+			select {
+			case <-resume:
+			case <-t.Context().Done():
+			}
+		}))
+		b.Check(tx.Commit())
+		rig.Eventually(t, "the round", func() bool { return len(stopped) > 0 })
+
+		restore()
+		id := b.Send(rig.Note{})
+		close(resume)
+		b.Settle()
+		equalList(t, "received", w.rx.IDs("/"), id)
+	})
+}
