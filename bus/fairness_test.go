@@ -1,0 +1,166 @@
+package bus_test
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"strconv"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/outbox/postgres"
+	"github.com/hookbus/hookbus/retry"
+)
+
+// wantServedEarly publishes another tenant's event behind all that waits in the intake,
+// starts the bus, and checks that the event is fanned out before half of that is.
+func wantServedEarly(t *testing.T, w world, b *rig.Rig) {
+	t.Helper()
+	by, admin := newBystander(t, w, b), w.admin(t)
+	waiting := b.Count("hookbus_intake")
+	admin.Exec(`CREATE TABLE overtaken (events bigint)`)
+	admin.Trigger("DELETE ON hookbus_intake", `OLD.tenant = '`+bystanderTenant+`'`, `INSERT INTO overtaken SELECT count(*) FROM hookbus_intake`)
+	id := by.send()
+
+	b.Start()
+	by.await(id)
+	if overtaken := admin.Numbers(`SELECT events FROM overtaken`)[0]; overtaken <= waiting/2 {
+		t.Errorf("another tenant's event waited for %d of %d", waiting-overtaken, waiting)
+	}
+}
+
+const burst = 5000
+
+func TestABurstHoldsUpNoOtherTenant(t *testing.T) {
+	onEachStore(t, func(t *testing.T, w world) {
+		b := rig.New(t, w.config)
+		b.Add(bus.Endpoint{URL: w.rx.URL, Status: bus.EndpointPaused})
+		b.SendNotes(rig.Tenant, burst)
+		wantServedEarly(t, w, b)
+	})
+}
+
+func TestAReplayHoldsUpNoOtherTenant(t *testing.T) {
+	onHastyPostgres(t, func(t *testing.T, w world) {
+		b := rig.Start(t, w.config)
+		ep := b.Add(bus.Endpoint{URL: w.rx.URL, Status: bus.EndpointDisabled})
+		b.SendNotes(rig.Tenant, burst)
+		b.Settle()
+		b.Stop()
+
+		b.SetStatus(ep, bus.EndpointPaused)
+		b.Check(errorOf(b.ReplayFailed(t.Context(), ep.Tenant, ep.ID, time.Time{}, time.Time{})))
+		wantServedEarly(t, w, b)
+	})
+}
+
+func TestFiltersThatDoNotMatchHoldUpNoOtherTenant(t *testing.T) {
+	onHastyPostgres(t, func(t *testing.T, w world) {
+		b := rig.New(t, w.config)
+		for i := range 500 {
+			b.Add(bus.Endpoint{URL: w.rx.URL, Filter: bus.Filter{"lines.sku": {fmt.Sprint("watched-", i)}}})
+		}
+		// The events are few, and yield nothing. It is examining them that takes long.
+		order := raw("test.note", `{"lines":[`+strings.Repeat(`{"sku":"ordinary"},`, 99)+`{}]}`)
+		for range 200 {
+			b.Send(order)
+		}
+		wantServedEarly(t, w, b)
+	})
+}
+
+func TestOneTenantsBacklogAtASubscriberHoldsUpNoOther(t *testing.T) {
+	for name, takes := range map[string]time.Duration{"its events time out": time.Hour, "its events are slow": 10 * time.Second} {
+		t.Run(name, func(t *testing.T) {
+			onFakeClock(t, func(t *testing.T, w world) {
+				b := rig.Start(t, w.config)
+				var others inbox[rig.Note]
+				b.Check(bus.Subscribe(t.Context(), b.Bus, "ledger", func(ctx context.Context, m bus.Message[rig.Note]) error {
+					if m.Tenant == bystanderTenant {
+						return others.handle(ctx, m)
+					}
+					select {
+					case <-time.After(takes):
+					case <-ctx.Done():
+					}
+					return ctx.Err()
+				}))
+				b.SendNotes(rig.Tenant, 500)
+
+				// At worst, an event waits for one call of the handler to end.
+				for i := range 4 {
+					b.SendNotes(bystanderTenant, 1)
+					pass(retry.Standard().Timeout + time.Second)
+					equal(t, "the other tenant's calls", len(others.got()), i+1)
+				}
+			})
+		})
+	}
+}
+
+func TestHandlersThatHogASharedPoolHoldUpNoWebhook(t *testing.T) {
+	t.Parallel()
+	// Four is pgx's default on a small machine.
+	for _, size := range []int{4, 10} {
+		t.Run(fmt.Sprint("a pool of ", size), func(t *testing.T) {
+			onPostgres(t, func(t *testing.T, w world) {
+				publisher := rig.New(t, w.config)
+				by := newBystander(t, w, publisher)
+				pool, err := pgxpool.New(t.Context(), w.db.With("pool_max_conns", strconv.Itoa(size)).Source)
+				publisher.Check(err)
+				t.Cleanup(pool.Close)
+				w.config.Store, err = postgres.NewPool(t.Context(), pool)
+				publisher.Check(err)
+				t.Cleanup(func() { w.config.Store.Close() })
+				w.config.Policies = []retry.Policy{{Name: "patient", Timeout: 2 * rig.Patience}}
+				b := rig.Start(t, w.config)
+
+				// The first calls are quick, so that the subscriber is trusted with many at once.
+				var hogs atomic.Int64
+				b.Check(bus.Subscribe(t.Context(), b.Bus, "ledger", func(_ context.Context, m bus.Message[rig.Note]) error {
+					if m.Event.N < 100 {
+						return nil
+					}
+					return pool.AcquireFunc(t.Context(), func(*pgxpool.Conn) error {
+						hogs.Add(1)
+						<-t.Context().Done()
+						return nil
+					})
+				}, bus.Policy("patient")))
+				publisher.SendNotes(rig.Tenant, 200)
+				rig.Eventually(t, "handlers to take the pool", func() bool { return hogs.Load() >= int64(size/2) })
+
+				for range 5 {
+					by.roundTrip()
+				}
+				equal(t, "the other tenant's requests", len(w.rx.Got("/bystander")), 5)
+			})
+		})
+	}
+}
+
+func TestEndpointsThatWaitForARetryHoldUpNoOtherTenant(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		const waiting = 200
+		w.config.MaxInFlight = waiting / 10
+		w.config.Policies = []retry.Policy{{Name: "later", Timeout: time.Second, Delays: []time.Duration{time.Hour}}}
+		b := rig.Start(t, w.config)
+		newBystander(t, w, b)
+		for range waiting {
+			b.Add(bus.Endpoint{URL: w.rx.On("/down", rig.Status(http.StatusInternalServerError)), Policy: "later"})
+		}
+		b.Send(rig.Note{})
+		pass(time.Minute)
+		equal(t, "first attempts", len(w.rx.Got("/down")), waiting)
+
+		sent := time.Now()
+		b.SendNotes(bystanderTenant, 20, bus.OrderingKey("k"))
+		equal(t, "the other tenant's delay", w.rx.Await("/bystander", 20)[19].At.Sub(sent), 0)
+	})
+}
