@@ -31,7 +31,7 @@ func TestABatchOfDeletionsDoesNotGrowWithTheFanOut(t *testing.T) {
 		"erasing": func(t *testing.T, b *rig.Rig) error { return b.EraseTenant(t.Context(), rig.Tenant) },
 		"pruning": func(t *testing.T, b *rig.Rig) error {
 			core := (*store.Store)(b.Store())
-			return core.Prune(t.Context(), core.Now().Add(time.Hour), func() {})
+			return core.Prune(t.Context(), core.Now().Add(time.Hour))
 		},
 	} {
 		t.Run(name, func(t *testing.T) {

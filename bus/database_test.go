@@ -128,12 +128,17 @@ func (w world) serializable() world {
 func TestTheBusTakesNoPartInTheApplicationsSerializableTransactions(t *testing.T) {
 	onPostgres(t, func(t *testing.T, w world) {
 		observer, strict, ctx := rig.New(t, w.config), w.serializable(), t.Context()
-		b := rig.New(t, strict.config)
-		// Whatever reads at that level leaves predicate locks while this transaction is open.
+		relaying, dispatching := strict.config, strict.process()
+		relaying.NoDispatch, dispatching.NoRelay = true, true
+		b := rig.New(t, relaying)
+		// A store learns the default level when it is opened, by reading at that level.
+		w.admin(t).Exec(`CREATE TABLE opening AS SELECT virtualtransaction FROM pg_locks WHERE mode = 'SIReadLock'`)
+		// Whatever reads at that level later leaves predicate locks while this transaction is open.
 		_, err := beginTx(t, b).ExecContext(ctx, `SELECT 1`)
 		b.Check(err)
 
-		startApart(t, strict)
+		rig.Start(t, dispatching)
+		b.Start()
 		ep := b.Add(bus.Endpoint{URL: w.rx.On("/", rig.FailFirst(3)), Policy: rig.Quick, Filter: bus.Filter{"n": {0}}})
 		b.Send(rig.Note{}, bus.IdempotencyKey("once"))
 		d := b.AwaitEvent(b.Send(rig.Note{}, bus.IdempotencyKey("once")), bus.DeliveryFailed)
@@ -157,7 +162,8 @@ func TestTheBusTakesNoPartInTheApplicationsSerializableTransactions(t *testing.T
 		var locked string
 		b.Check(observer.Store().DB().QueryRowContext(ctx, `
 			SELECT coalesce(string_agg(DISTINCT relname, ' '), '') FROM pg_locks JOIN pg_class c ON c.oid = relation
-			WHERE mode = 'SIReadLock' AND relnamespace = current_schema()::regnamespace`).Scan(&locked))
+			WHERE mode = 'SIReadLock' AND relnamespace = current_schema()::regnamespace
+				AND virtualtransaction NOT IN (TABLE opening)`).Scan(&locked))
 		equal(t, "relations with predicate locks", locked, "")
 	})
 }

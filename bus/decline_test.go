@@ -111,18 +111,21 @@ func TestADeclinedDeliveryIsOfferedAgainAfterAGrowingDelay(t *testing.T) {
 		b := rig.Start(t, w.config)
 		b.Check(bus.Subscribe(t.Context(), b.Bus, "ledger", acceptNote))
 		id := b.Send(misfit)
-		pass(time.Millisecond)
+		due := func() time.Time { return b.Await(ledgerOf(id), 1)[0].NextAttemptAt }
+		// nextDelay lets one more offer be declined, and returns how long after it the next is due.
+		nextDelay := func() time.Duration {
+			offered := due()
+			rig.Eventually(t, "a decline", func() bool { return due().After(offered) })
+			return due().Sub(offered)
+		}
 
-		var delays []time.Duration
-		for range 5 {
-			d := b.Await(ledgerOf(id), 1)[0]
-			wantDeclined(t, d, "does not fit")
-			delays = append(delays, time.Until(d.NextAttemptAt))
-			pass(time.Until(d.NextAttemptAt) + time.Millisecond)
+		first := nextDelay()
+		pass(time.Hour)
+		pass(time.Until(due()) - time.Second)
+		if later := nextDelay(); first > 10*time.Second || later < time.Minute || later > time.Hour {
+			t.Errorf("the delay is %v at first and %v after an hour, want it to grow from seconds at most to minutes", first, later)
 		}
-		if first, last := delays[0], delays[4]; first <= 0 || first > time.Minute || last < 4*first {
-			t.Errorf("the delays are %v, want them to begin within a minute and to grow", delays)
-		}
+		wantDeclined(t, b.Await(ledgerOf(id), 1)[0], "does not fit")
 	})
 }
 

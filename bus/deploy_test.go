@@ -87,7 +87,7 @@ func TestASubscriberKeepsItsPatternsWhileNoProcessRunsIt(t *testing.T) {
 func wantNarrowed(t *testing.T, b *rig.Rig, narrow *replica, pending string) {
 	t.Helper()
 	dropped, kept := b.Send(events.AgentFrozen{}), b.Send(rig.Note{})
-	pass(10 * time.Minute)
+	b.Settle()
 	equalList(t, "calls", narrow.ids(), kept)
 	equal(t, "deliveries of the dropped type", len(b.List(ledgerOf(dropped))), 0)
 	if d := b.Await(ledgerOf(pending), 1)[0]; d.Status != bus.DeliveryFailed || d.Reason == "" || len(d.Attempts) > 0 {
@@ -110,23 +110,22 @@ func TestASubscriberNarrowsAtOnceIfTheWiderCodeHasStopped(t *testing.T) {
 func TestASubscriberNarrowsWithinFiveMinutesOfTheWiderCodesEnd(t *testing.T) {
 	for name, crash := range map[string]bool{"it stops": false, "it crashes": true} {
 		t.Run(name, func(t *testing.T) {
-			onFakeClock(t, func(t *testing.T, w world) {
+			onFakeClockWithFile(t, func(t *testing.T, w world) {
 				// The wider process is cut off from the broker, so its work stays pending.
 				cutOff := w.config
 				cutOff.Transport = newBroker(t)
 				wide, narrow := startReplica(t, cutOff, widePatterns), startReplica(t, w.config, narrowPatterns)
 				b := rig.New(t, w.config)
 				pending := b.Send(events.AgentFrozen{})
-				runFor(b, time.Minute)
+				runFor(b, time.Second)
 
 				// A crash leaves the database as it was while the process ran.
 				restore := w.admin(t).Backup()
 				if wide.Stop(); crash {
 					restore()
 				}
-				b.Start()
 				pass(5 * time.Minute)
-				wantNarrowed(t, b, narrow, pending)
+				wantNarrowed(t, b.Start(), narrow, pending)
 			})
 		})
 	}

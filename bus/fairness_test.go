@@ -75,74 +75,117 @@ func TestFiltersThatDoNotMatchHoldUpNoOtherTenant(t *testing.T) {
 	})
 }
 
-func TestOneTenantsBacklogAtASubscriberHoldsUpNoOther(t *testing.T) {
-	for name, takes := range map[string]time.Duration{"its events time out": time.Hour, "its events are slow": 10 * time.Second} {
-		t.Run(name, func(t *testing.T) {
-			onFakeClock(t, func(t *testing.T, w world) {
-				b := rig.Start(t, w.config)
-				var others inbox[rig.Note]
-				b.Check(bus.Subscribe(t.Context(), b.Bus, "ledger", func(ctx context.Context, m bus.Message[rig.Note]) error {
-					if m.Tenant == bystanderTenant {
-						return others.handle(ctx, m)
-					}
-					select {
-					case <-time.After(takes):
-					case <-ctx.Done():
-					}
-					return ctx.Err()
-				}))
-				b.SendNotes(rig.Tenant, 500)
+// wantServedWithinACall gives a subscriber a backlog of one tenant's events, whose calls
+// are slow, and checks that another tenant's wait at most for one such call to end.
+func wantServedWithinACall(t *testing.T, w world, call time.Duration, slow func(context.Context) error) {
+	t.Helper()
+	b := rig.Start(t, w.config)
+	const others = 8
+	waits := make(chan time.Duration, others)
+	b.Check(bus.Subscribe(t.Context(), b.Bus, "ledger", func(ctx context.Context, m bus.Message[rig.Note]) error {
+		if m.Tenant != bystanderTenant {
+			return slow(ctx)
+		}
+		waits <- time.Since(m.OccurredAt)
+		return nil
+	}))
+	b.SendNotes(rig.Tenant, 700)
+	for range others {
+		b.SendNotes(bystanderTenant, 1)
+		pass(call * 8 / 5)
+	}
 
-				// At worst, an event waits for one call of the handler to end.
-				for i := range 4 {
-					b.SendNotes(bystanderTenant, 1)
-					pass(retry.Standard().Timeout + time.Second)
-					equal(t, "the other tenant's calls", len(others.got()), i+1)
-				}
-			})
-		})
+	equal(t, "the other tenant's calls", len(waits), others)
+	for range len(waits) {
+		if waited := <-waits; waited > call {
+			t.Errorf("the other tenant's event waited %v, and a call takes %v", waited, call)
+		}
 	}
 }
 
-func TestHandlersThatHogASharedPoolHoldUpNoWebhook(t *testing.T) {
+func TestOneTenantsTimeOutsAtASubscriberHoldUpNoOther(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		wantServedWithinACall(t, w, retry.Standard().Timeout, func(ctx context.Context) error {
+			<-ctx.Done()
+			return ctx.Err()
+		})
+	})
+}
+
+func TestOneTenantsSlowCallsAtASubscriberHoldUpNoOther(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		wantServedWithinACall(t, w, time.Second, func(context.Context) error {
+			time.Sleep(time.Second)
+			return nil
+		})
+	})
+}
+
+// wantWebhooksBesideHogs runs a subscriber whose calls each take a connection from the
+// store's pool for good, and checks that another tenant's webhooks go on.
+func wantWebhooksBesideHogs(t *testing.T, w world, poolSize int, take func() (release func(), err error)) {
+	t.Helper()
+	publisher := rig.New(t, w.process())
+	by := newBystander(t, w, publisher)
+	w.config.Policies = []retry.Policy{{Name: "patient", Timeout: 2 * rig.Patience}}
+	b := rig.Start(t, w.config)
+
+	var hogs atomic.Int64
+	b.Check(bus.Subscribe(t.Context(), b.Bus, "ledger", func(_ context.Context, m bus.Message[rig.Note]) error {
+		// The first calls are quick, so that the subscriber is trusted with many at once.
+		if m.Event.N < 100 {
+			return nil
+		}
+		release, err := take()
+		if err != nil {
+			return err
+		}
+		defer release()
+		hogs.Add(1)
+		<-t.Context().Done()
+		return nil
+	}, bus.Policy("patient")))
+	publisher.SendNotes(rig.Tenant, 200)
+	rig.Eventually(t, "the calls to take the pool", func() bool { return hogs.Load() >= int64(poolSize/2) })
+
+	for range 5 {
+		by.roundTrip()
+	}
+	equal(t, "the other tenant's requests", len(w.rx.Got("/bystander")), 5)
+}
+
+func TestCallsThatHogASharedPgxPoolHoldUpNoWebhook(t *testing.T) {
 	t.Parallel()
 	// Four is pgx's default on a small machine.
 	for _, size := range []int{4, 10} {
 		t.Run(fmt.Sprint("a pool of ", size), func(t *testing.T) {
 			onPostgres(t, func(t *testing.T, w world) {
-				publisher := rig.New(t, w.config)
-				by := newBystander(t, w, publisher)
 				pool, err := pgxpool.New(t.Context(), w.db.With("pool_max_conns", strconv.Itoa(size)).Source)
-				publisher.Check(err)
-				t.Cleanup(pool.Close)
-				w.config.Store, err = postgres.NewPool(t.Context(), pool)
-				publisher.Check(err)
-				t.Cleanup(func() { w.config.Store.Close() })
-				w.config.Policies = []retry.Policy{{Name: "patient", Timeout: 2 * rig.Patience}}
-				b := rig.Start(t, w.config)
-
-				// The first calls are quick, so that the subscriber is trusted with many at once.
-				var hogs atomic.Int64
-				b.Check(bus.Subscribe(t.Context(), b.Bus, "ledger", func(_ context.Context, m bus.Message[rig.Note]) error {
-					if m.Event.N < 100 {
-						return nil
-					}
-					return pool.AcquireFunc(t.Context(), func(*pgxpool.Conn) error {
-						hogs.Add(1)
-						<-t.Context().Done()
-						return nil
-					})
-				}, bus.Policy("patient")))
-				publisher.SendNotes(rig.Tenant, 200)
-				rig.Eventually(t, "handlers to take the pool", func() bool { return hogs.Load() >= int64(size/2) })
-
-				for range 5 {
-					by.roundTrip()
+				if err != nil {
+					t.Fatal(err)
 				}
-				equal(t, "the other tenant's requests", len(w.rx.Got("/bystander")), 5)
+				t.Cleanup(pool.Close)
+				if w.config.Store, err = postgres.NewPool(t.Context(), pool); err != nil {
+					t.Fatal(err)
+				}
+				t.Cleanup(func() { w.config.Store.Close() })
+				wantWebhooksBesideHogs(t, w, size, func() (func(), error) {
+					conn, err := pool.Acquire(t.Context())
+					return func() { conn.Release() }, err
+				})
 			})
 		})
 	}
+}
+
+func TestCallsThatHogASharedSQLPoolHoldUpNoWebhook(t *testing.T) {
+	onPostgres(t, func(t *testing.T, w world) {
+		pool := w.config.Store.DB()
+		wantWebhooksBesideHogs(t, w, pool.Stats().MaxOpenConnections, func() (func(), error) {
+			conn, err := pool.Conn(t.Context())
+			return func() { conn.Close() }, err
+		})
+	})
 }
 
 func TestEndpointsThatWaitForARetryHoldUpNoOtherTenant(t *testing.T) {

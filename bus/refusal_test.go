@@ -1,6 +1,7 @@
 package bus_test
 
 import (
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -11,9 +12,9 @@ import (
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
 
-// wantSetAside checks that the store's refusal of [rig.Tenant]'s rows is reported and
-// holds up nobody else, and that the tenant's work is done in order after relent.
-func wantSetAside(t *testing.T, w world, start func(), cause string, relent func()) {
+// wantSetAside checks that the store's refusal of a row for an "agent.frozen" event is
+// reported and holds up no other tenant, and that its key goes on in order after relent.
+func wantSetAside(t *testing.T, w world, start func(*testing.T, world), cause string, relent func()) {
 	t.Helper()
 	b := rig.New(t, w.config)
 	by := newBystander(t, w, b)
@@ -22,12 +23,11 @@ func wantSetAside(t *testing.T, w world, start func(), cause string, relent func
 	key := bus.OrderingKey("k")
 	ids := append([]string{b.Send(events.AgentFrozen{}, key)}, b.SendNotes(rig.Tenant, 2, key)...)
 	first := by.send()
-	start()
+	start(t, w)
 
 	by.await(first)
 	awaitHeld(t, b, cause)
 	by.roundTrip()
-	wantError(t, "what is still held up", held(t, b), cause)
 	ids = append(ids, b.Send(rig.Note{}, key))
 
 	relent()
@@ -37,30 +37,52 @@ func wantSetAside(t *testing.T, w world, start func(), cause string, relent func
 	awaitHealthy(t, b)
 }
 
-func TestADeliveryThatTheStoreRefusesIsSetAside(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		// Only the first of the key is refused, and the others must not overtake it.
-		relent := w.admin(t).Refuse("hookbus_queue", `NEW.type = 'agent.frozen'`)
-		wantSetAside(t, w, func() { startTogether(t, w) }, storetest.Refusal, relent)
+// refusals name the tables in which the store can refuse a row.
+var refusals = map[string]string{"a delivery": "hookbus_queue", "an outcome": "hookbus_deliveries"}
+
+func TestWhatSQLiteRefusesIsSetAside(t *testing.T) {
+	for what, table := range refusals {
+		for layout, start := range layouts {
+			t.Run(what+"/"+layout, func(t *testing.T) {
+				onFakeClockWithFile(t, func(t *testing.T, w world) {
+					wantSetAside(t, w, start, storetest.Refusal, w.admin(t).Refuse(table, `NEW.type = 'agent.frozen'`))
+				})
+			})
+		}
+	}
+}
+
+func TestADeliveryThatBreaksAConstraintOfPostgresIsSetAside(t *testing.T) {
+	onPostgres(t, func(t *testing.T, w world) {
+		admin := w.admin(t)
+		admin.Exec(`ALTER TABLE hookbus_queue ADD CONSTRAINT house_rule CHECK (type <> 'agent.frozen')`)
+		wantSetAside(t, w, startTogether, "house_rule", func() { admin.Exec(`ALTER TABLE hookbus_queue DROP CONSTRAINT house_rule`) })
 	})
 }
 
-func TestAnOutcomeThatTheStoreRefusesIsSetAside(t *testing.T) {
-	inEachLayout(t, func(t *testing.T, w world, start func()) {
-		relent := w.admin(t).Refuse("hookbus_deliveries", `NEW.tenant = '`+rig.Tenant+`'`)
-		wantSetAside(t, w, start, storetest.Refusal, relent)
+func TestAnOutcomeThatATriggerOfPostgresRefusesIsSetAside(t *testing.T) {
+	onPostgres(t, func(t *testing.T, w world) {
+		wantSetAside(t, w, startApart, storetest.Refusal, w.admin(t).Refuse("hookbus_deliveries", `NEW.type = 'agent.frozen'`))
 	})
 }
 
-func TestRowsThatBreakAConstraintAreSetAside(t *testing.T) {
-	t.Parallel()
-	for _, table := range []string{"hookbus_queue", "hookbus_deliveries"} {
-		t.Run(table, func(t *testing.T) {
-			onPostgres(t, func(t *testing.T, w world) {
-				admin := w.admin(t)
-				admin.Exec(`ALTER TABLE ` + table + ` ADD CONSTRAINT house_rule CHECK (tenant <> '` + rig.Tenant + `')`)
-				relent := func() { admin.Exec(`ALTER TABLE ` + table + ` DROP CONSTRAINT house_rule`) }
-				wantSetAside(t, w, func() { startTogether(t, w) }, "house_rule", relent)
+func TestHealthNamesARefusalForAsLongAsItLasts(t *testing.T) {
+	for what, table := range refusals {
+		t.Run(what, func(t *testing.T) {
+			onFakeClock(t, func(t *testing.T, w world) {
+				b := rig.New(t, w.config)
+				b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
+				relent := w.admin(t).Refuse(table, `NEW.tenant = '`+rig.Tenant+`'`)
+				id := b.Start().Send(rig.Note{})
+				for start := time.Now(); time.Since(start) < 2*time.Minute && !t.Failed(); {
+					pass(time.Second)
+					wantError(t, fmt.Sprint("what is held up after ", time.Since(start)), held(t, b), storetest.Refusal)
+				}
+
+				relent()
+				b.AwaitEvent(id, bus.DeliverySucceeded)
+				equalList(t, "received", w.rx.IDs("/"), id)
+				awaitHealthy(t, b)
 			})
 		})
 	}

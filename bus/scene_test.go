@@ -6,6 +6,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/hookbus/hookbus/bus"
@@ -13,14 +14,25 @@ import (
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
 
-// A layout starts the processes that relay and dispatch.
-type layout func(*testing.T, world)
+// onFakeClockWithFile is onFakeClock with a database that outlives a process. Its
+// processes poll, so a minute of fake time has a cost.
+func onFakeClockWithFile(t *testing.T, test func(*testing.T, world)) {
+	t.Parallel()
+	synctest.Test(t, func(t *testing.T) {
+		w := world{rx: rig.NewMemoryReceiver(t), broker: newBroker(t), db: storetest.SQLite(t)}
+		w.config = bus.Config{Store: w.db.Open(), Transport: w.broker, Dial: w.rx.Dial}
+		test(t, w)
+	})
+}
+
+// layouts start the processes that relay and dispatch.
+var layouts = map[string]func(*testing.T, world){"one process": startTogether, "two processes": startApart}
 
 // inEachLayout runs a test on each store twice: with one process that does all, and
 // with a relay whose work and outcomes have to travel to and from another.
 func inEachLayout(t *testing.T, test func(t *testing.T, w world, start func())) {
 	t.Parallel()
-	for name, start := range map[string]layout{"one process": startTogether, "two processes": startApart} {
+	for name, start := range layouts {
 		t.Run(name, func(t *testing.T) {
 			onEachStore(t, func(t *testing.T, w world) { test(t, w, func() { start(t, w) }) })
 		})
@@ -86,7 +98,7 @@ func heldAnswer(status int, body string) (answer rig.Answer, release func()) {
 }
 
 // held returns why a process says that work is held up.
-func held(t *testing.T, b *rig.Rig) error { return b.Health(t.Context()).Err() }
+func held(t *testing.T, b *rig.Rig) error { return b.Health(t.Context()).Held }
 
 // awaitHeld waits until a process gives a cause for work being held up.
 func awaitHeld(t *testing.T, b *rig.Rig, cause string) {
