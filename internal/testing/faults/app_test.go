@@ -50,6 +50,10 @@ type appConfig struct {
 	Slot, Life int
 	// Rate is how many events to publish in a second.
 	Rate int
+	// NoRelay and NoDispatch are those of bus.Config.
+	NoRelay, NoDispatch bool
+	// Probed has the process report its Health.
+	Probed bool
 }
 
 // runApp publishes until its standard input ends, and delivers until SIGTERM.
@@ -80,9 +84,13 @@ func runApp(encodedConfig string) error {
 
 	config := busConfig(store)
 	config.Transport, config.Logger, config.Dial = broker, logger, witnessDialer(c.Slot, out)
+	config.NoRelay, config.NoDispatch = c.NoRelay, c.NoDispatch
 	b, err := bus.New(config)
 	if err != nil {
 		return err
+	}
+	if c.Probed {
+		go probeHealth(ctx, b, out)
 	}
 
 	publishing, quiet := context.WithCancel(ctx)

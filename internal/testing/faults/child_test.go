@@ -30,14 +30,7 @@ func startChild(cmd *exec.Cmd) (*child, error) {
 
 func (c *child) pid() int { return c.cmd.Process.Pid }
 
-func (c *child) hasExited() bool {
-	select {
-	case <-c.exited:
-		return true
-	default:
-		return false
-	}
-}
+func (c *child) hasExited() bool { return isClosed(c.exited) }
 
 func (c *child) awaitExit(ctx context.Context) error {
 	return await(ctx, c.cmd.Path+" to exit", c.hasExited)

@@ -54,26 +54,46 @@ func (c cluster) awaitStream(ctx context.Context) (stream, error) {
 }
 
 func (c cluster) stream(ctx context.Context) (stream, error) {
-	conn, err := nats.Connect(c.url(), nats.NoReconnect())
+	info, err := c.streamInfo(ctx)
 	if err != nil {
 		return stream{}, err
 	}
-	defer conn.Close()
-	js, err := jetstream.New(conn)
-	if err != nil {
-		return stream{}, err
-	}
-	ctx, cancel := context.WithTimeout(ctx, time.Second)
-	defer cancel()
-	found, err := js.Stream(ctx, "hookbus")
-	if err != nil {
-		return stream{}, err
-	}
-	info := found.CachedInfo()
 	for i, node := range c {
 		if info.Cluster != nil && info.Cluster.Leader == fmt.Sprint("n", i) {
 			return stream{node, info.Created}, nil
 		}
 	}
 	return stream{}, fmt.Errorf("no node leads: %+v", info.Cluster)
+}
+
+// awaitState returns the stream's state once that is as wanted.
+func (c cluster) awaitState(ctx context.Context, what string, wanted func(jetstream.StreamState) bool) (state jetstream.StreamState, err error) {
+	err = await(ctx, what, func() bool {
+		info, err := c.streamInfo(ctx)
+		if err != nil {
+			return false
+		}
+		state = info.State
+		return wanted(state)
+	})
+	return state, err
+}
+
+func (c cluster) streamInfo(ctx context.Context) (*jetstream.StreamInfo, error) {
+	conn, err := nats.Connect(c.url(), nats.NoReconnect())
+	if err != nil {
+		return nil, err
+	}
+	defer conn.Close()
+	js, err := jetstream.New(conn)
+	if err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	found, err := js.Stream(ctx, "hookbus")
+	if err != nil {
+		return nil, err
+	}
+	return found.CachedInfo(), nil
 }

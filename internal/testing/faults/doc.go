@@ -4,8 +4,8 @@
 //
 // # Running
 //
-// A short run of each test is part of go test. The long runs take about ten
-// minutes, and -artifacts keeps the logs of every process:
+// A short run of each test is part of go test. The long runs take about a
+// quarter of an hour, and -artifacts keeps the logs of every process:
 //
 //	go test -v -timeout 30m ./internal/testing/faults -long -seed 7
 //
@@ -24,6 +24,22 @@
 // read that very answer: each answer carries a receipt, which the application
 // reports from beneath the bus's HTTP client before letting the bytes through.
 //
+// The bus's log is checked against that evidence. Each answer's body names its
+// event and endpoint, so an outcome that went to another delivery shows.
+//
 // A fault strikes only while deliveries flow, and fails the test unless it is seen
 // to have had its effect.
+//
+// # Partitions and rewinds
+//
+// In these tests each process reaches PostgreSQL and NATS through links of its own:
+// proxies that can be cut, and then swallow all that is sent. Each process also
+// keeps calling Health, which must name the cause every time while it is cut off
+// or can only read, and find nothing wrong afterwards.
+//
+// A rewind is a failover to a lagging standby, or the restoring of a dump. It ends
+// one era of the database and begins the next. The test lists the stored events on
+// both sides of it, and excuses exactly those that are gone. It also adds and moves
+// endpoints on both sides, and an event must go by the endpoints of its own era or
+// a later one.
 package faults

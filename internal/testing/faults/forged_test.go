@@ -8,7 +8,7 @@ import (
 
 func TestVerdictOnForgedHistories(t *testing.T) {
 	const all, credits, other = "all", "credits", "other"
-	endpoints := []endpoint{{all, "a", false}, {credits, "a", true}, {other, "b", false}}
+	endpoints := []endpoint{{name: all, tenant: "a"}, {name: credits, tenant: "a", creditsOnly: true}, {name: other, tenant: "b"}}
 	var (
 		first  = event{entry{Ref: "first", Tenant: "a", Key: "k", Seq: 1}, "id1"}
 		second = event{entry{Ref: "second", Tenant: "a", Key: "k", Seq: 2}, "id2"}
@@ -18,10 +18,14 @@ func TestVerdictOnForgedHistories(t *testing.T) {
 		looser = event{entry{Ref: "looser", Tenant: "a"}, "id6"}
 	)
 	done := func(e event, at string) arrival {
-		return arrival{event: e, endpoint: at, verified: true, accepted: true, heard: true}
+		return arrival{event: e, address: address{endpoint: at}, verified: true, accepted: true, heard: true}
 	}
-	refused := func(e event) arrival { return arrival{event: e, endpoint: all, verified: true, heard: true} }
-	unheard := func(e event) arrival { return arrival{event: e, endpoint: all, verified: true, accepted: true} }
+	refused := func(e event) arrival {
+		return arrival{event: e, address: address{endpoint: all}, verified: true, heard: true}
+	}
+	unheard := func(e event) arrival {
+		return arrival{event: e, address: address{endpoint: all}, verified: true, accepted: true}
+	}
 	only := func(e event, at string) []delivery { return []delivery{{e.Ref, at}} }
 	altered := first
 	altered.Seq++
@@ -117,7 +121,7 @@ func TestVerdictOnForgedHistories(t *testing.T) {
 		},
 		{
 			name:     "a bad signature",
-			arrivals: []arrival{{endpoint: all}},
+			arrivals: []arrival{{address: address{endpoint: all}}},
 			want:     verdict{corrupt: only(event{}, all)},
 		},
 		{
@@ -141,7 +145,7 @@ func TestVerdictOnForgedHistories(t *testing.T) {
 	}
 	for _, tt := range tests {
 		t.Run(tt.name, func(t *testing.T) {
-			got := judge(history{endpoints, tt.committed, tt.doubtful, tt.arrivals})
+			got := judge(history{endpoints: endpoints, committed: tt.committed, doubtful: tt.doubtful, arrivals: tt.arrivals})
 			want := tt.want
 			want.events, want.keyed, want.deliveries = got.events, got.keyed, got.deliveries
 			if diff := cmp.Diff(want, got, cmp.AllowUnexported(verdict{}, delivery{})); diff != "" {
@@ -155,13 +159,58 @@ func TestVerdictOnForgedHistories(t *testing.T) {
 	}
 }
 
+func TestVerdictExcusesOnlyWhatARewindLost(t *testing.T) {
+	var (
+		kept  = event{entry{Ref: "kept", Tenant: "a", Key: "k", Seq: 1}, "id1"}
+		lost  = event{entry{Ref: "lost", Tenant: "a", Key: "k", Seq: 2}, "id2"}
+		later = event{entry{Ref: "later", Tenant: "a", Key: "k", Seq: 2}, "id3"}
+
+		all, moved    = address{endpoint: "all"}, address{"all", "undone"}
+		added, undone = address{endpoint: "added"}, address{endpoint: "undone"}
+	)
+	done := func(e event, at address) arrival {
+		return arrival{event: e, address: at, verified: true, accepted: true, heard: true}
+	}
+	right := []arrival{done(kept, moved), done(later, all), done(later, added)}
+	only := func(e event, at address) []delivery { return []delivery{{e.Ref, at.endpoint}} }
+
+	tests := []struct {
+		name     string
+		arrivals []arrival
+		want     verdict
+	}{
+		{"what was lost need not arrive", right, verdict{}},
+		{"what was lost may have arrived", append(right, done(lost, moved), done(lost, undone)), verdict{}},
+		{"what was kept is still owed", right[1:], verdict{lost: only(kept, all), disordered: only(later, all)}},
+		{"an endpoint added after the rewind is owed later events", right[:2], verdict{lost: only(later, added)}},
+		{"it is owed no earlier ones", append(right, done(kept, added)), verdict{corrupt: only(kept, added)}},
+		{"sent to an endpoint that was lost", append(right, done(later, undone)), verdict{corrupt: only(later, undone)}},
+		{"sent to an address that was lost", append(right, done(later, moved)), verdict{corrupt: only(later, moved)}},
+	}
+	for _, tt := range tests {
+		t.Run(tt.name, func(t *testing.T) {
+			got := judge(history{
+				endpoints: []endpoint{{name: "all", tenant: "a"}, {name: "added", tenant: "a", since: 1}},
+				committed: []event{kept, lost, later},
+				arrivals:  tt.arrivals,
+				rewinds:   []rewind{{map[string]bool{kept.ID: true}, map[string]bool{lost.ID: true}, []address{moved}}},
+			})
+			want := tt.want
+			want.events, want.keyed, want.deliveries = 2, 2, 3
+			if diff := cmp.Diff(want, got, cmp.AllowUnexported(verdict{}, delivery{})); diff != "" {
+				t.Errorf("verdict (-want +got):\n%s", diff)
+			}
+		})
+	}
+}
+
 func TestVerdictCountsOnlyWhatWasStored(t *testing.T) {
 	arrived := event{entry{Ref: "arrived", Tenant: "a"}, "id2"}
 	v := judge(history{
-		endpoints: []endpoint{{"all", "a", false}, {"credits", "a", true}},
+		endpoints: []endpoint{{name: "all", tenant: "a"}, {name: "credits", tenant: "a", creditsOnly: true}},
 		committed: []event{{entry{Ref: "committed", Tenant: "a", Key: "k", Seq: 1, Credit: true}, "id1"}},
 		doubtful:  [][]entry{{arrived.entry}, {{Ref: "vanished", Tenant: "a"}}},
-		arrivals:  []arrival{{event: arrived, endpoint: "all", verified: true}},
+		arrivals:  []arrival{{event: arrived, address: address{endpoint: "all"}, verified: true}},
 	})
 	if v.events != 2 || v.keyed != 1 || v.deliveries != 3 {
 		t.Errorf("got %v, want 2 events, 1 with a key, and 3 deliveries", v)

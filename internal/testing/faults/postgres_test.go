@@ -29,42 +29,80 @@ const (
 // postgresServer is a PostgreSQL of the test's own. It runs as a direct child, not
 // through pg_ctl, so that it cannot outlive the test binary.
 type postgresServer struct {
-	url string
-	log *journal
-
-	bin, dir string
-	port     int
-	// owner is nil unless the test is root, as whom PostgreSQL will not run.
-	owner      *syscall.Credential
+	installation
+	port int
+	// data is its folder, inside dir.
+	data       string
 	postmaster *child
+}
+
+// installation is what a server shares with its standbys.
+type installation struct {
+	bin, dir string
+	// owner is nil unless the test is root, as whom PostgreSQL will not run.
+	owner   *syscall.Credential
+	log     *journal
+	cleanup func(func())
 }
 
 func newPostgres(t *testing.T) *postgresServer {
 	t.Helper()
-	s := &postgresServer{bin: findPostgres(t), log: newJournal(t, "postgres"), port: freePort(t)}
-	s.url = fmt.Sprintf("postgres://postgres@127.0.0.1:%d/postgres?sslmode=disable", s.port)
-
+	in := installation{bin: findPostgres(t), log: newJournal(t, "postgres"), cleanup: t.Cleanup}
 	var err error
-	s.dir, err = os.MkdirTemp("/tmp", "hookbus-faults-") //nolint:usetesting // another user cannot enter t.TempDir
+	in.dir, err = os.MkdirTemp("/tmp", "hookbus-faults-") //nolint:usetesting // another user cannot enter t.TempDir
 	must(t, err)
-	t.Cleanup(func() {
+	t.Cleanup(func() { must(t, os.RemoveAll(in.dir)) })
+	if os.Geteuid() == 0 {
+		in.owner, err = unprivileged()
+		must(t, err)
+		must(t, os.Chown(in.dir, int(in.owner.Uid), int(in.owner.Gid)))
+	}
+
+	s, err := in.newServer(t.Context())
+	must(t, err)
+	must(t, s.run("initdb", "--pgdata", s.data, "--username=postgres", "--auth=trust", "--encoding=UTF8", "--locale=C", "--no-sync"))
+	must(t, s.start(t.Context()))
+	return s
+}
+
+// newServer returns a server that has a port, and as yet no data.
+func (in installation) newServer(ctx context.Context) (*postgresServer, error) {
+	port, err := freePort(ctx)
+	if err != nil {
+		return nil, err
+	}
+	s := &postgresServer{installation: in, port: port, data: fmt.Sprint("data-", rand.Uint32())}
+	in.cleanup(func() {
 		if s.postmaster != nil {
 			_ = s.postmaster.cmd.Process.Signal(immediateShutdown) // fails only if it has exited
 			<-s.postmaster.exited
 		}
-		must(t, os.RemoveAll(s.dir))
 	})
-	if os.Geteuid() == 0 {
-		s.owner, err = unprivileged()
-		must(t, err)
-		must(t, os.Chown(s.dir, int(s.owner.Uid), int(s.owner.Gid)))
-	}
+	return s, nil
+}
 
-	initdb := s.command(filepath.Join(s.bin, "initdb"),
-		"--pgdata=data", "--username=postgres", "--auth=trust", "--encoding=UTF8", "--locale=C", "--no-sync")
-	must(t, initdb.Run())
-	must(t, s.start(t.Context()))
-	return s
+func (s *postgresServer) addr() string { return fmt.Sprint("127.0.0.1:", s.port) }
+
+func postgresURL(addr string) string {
+	return "postgres://postgres@" + addr + "/postgres?sslmode=disable"
+}
+
+// run runs one of PostgreSQL's programs, whose complaints go to the server's log.
+func (s *postgresServer) run(program string, args ...string) error {
+	if err := s.command(filepath.Join(s.bin, program), args...).Run(); err != nil {
+		return fmt.Errorf("%s: %w", program, err)
+	}
+	return nil
+}
+
+// queryRow reads one value, on a connection of its own.
+func (s *postgresServer) queryRow(ctx context.Context, dest any, query string, args ...any) error {
+	conn, err := pgx.Connect(ctx, postgresURL(s.addr()))
+	if err != nil {
+		return err
+	}
+	defer conn.Close(ctx)
+	return conn.QueryRow(ctx, query, args...).Scan(dest)
 }
 
 func (s *postgresServer) command(name string, args ...string) *exec.Cmd {
@@ -78,9 +116,9 @@ func (s *postgresServer) command(name string, args ...string) *exec.Cmd {
 
 // start returns once the server accepts connections.
 func (s *postgresServer) start(ctx context.Context) error {
-	const ready = "ready to accept connections"
+	const ready = "database system is ready to accept"
 	log := s.log.mark()
-	postmaster, err := startChild(s.command(filepath.Join(s.bin, "postgres"), "-D", "data", "-p", strconv.Itoa(s.port),
+	postmaster, err := startChild(s.command(filepath.Join(s.bin, "postgres"), "-D", s.data, "-p", strconv.Itoa(s.port),
 		"--listen_addresses=127.0.0.1", "--unix_socket_directories=", "--log_min_error_statement=panic"))
 	if err != nil {
 		return err
@@ -106,13 +144,8 @@ func (s *postgresServer) stop(ctx context.Context, mode syscall.Signal) error {
 // limitFiles makes every write past the given offset of any file fail, until the
 // server is restarted.
 func (s *postgresServer) limitFiles(ctx context.Context, size uint64) error {
-	conn, err := pgx.Connect(ctx, s.url)
-	if err != nil {
-		return err
-	}
-	defer conn.Close(ctx)
 	var workers []int
-	if err := conn.QueryRow(ctx, `SELECT array_agg(pid) FROM pg_stat_activity`).Scan(&workers); err != nil {
+	if err := s.queryRow(ctx, &workers, `SELECT array_agg(pid) FROM pg_stat_activity`); err != nil {
 		return err
 	}
 
@@ -163,15 +196,12 @@ func unprivileged() (*syscall.Credential, error) {
 
 // freePort stays below the ports of outgoing connections and of other tests' NATS
 // servers, so that none of them takes it while the server is down.
-func freePort(t *testing.T) int {
-	t.Helper()
+func freePort(ctx context.Context) (int, error) {
 	for range 100 {
 		port := 6000 + rand.N(4000)
-		if l, err := new(net.ListenConfig).Listen(t.Context(), "tcp", fmt.Sprint("127.0.0.1:", port)); err == nil {
-			must(t, l.Close())
-			return port
+		if l, err := new(net.ListenConfig).Listen(ctx, "tcp", fmt.Sprint("127.0.0.1:", port)); err == nil {
+			return port, l.Close()
 		}
 	}
-	t.Fatal("no port is free")
-	return 0
+	return 0, errors.New("no port is free")
 }

@@ -92,6 +92,41 @@ func TestNothingIsLostUnderFaults(t *testing.T) {
 	})
 }
 
+func TestWhatCommitsAfterARewindIsDelivered(t *testing.T) {
+	t.Parallel()
+	run := func(t *testing.T, su setup, f fault) {
+		rewinds := track{f}
+		if *long {
+			su.rate, rewinds = 330, times(5, f)
+		}
+		ctx, s := start(t, su)
+		s.inflict(ctx, t, schedule{database: rewinds, maxCalm: time.Second})
+		s.finish(ctx, t)
+	}
+	together := setup{postgres: true, linked: true, processes: 3, rate: 60, policy: hasty.Name, refusals: true}
+	split := together
+	split.split = true
+
+	var both sync.WaitGroup
+	both.Go(func() { t.Run("failover", func(t *testing.T) { run(t, together, failOver) }) })
+	both.Go(func() { t.Run("restore", func(t *testing.T) { run(t, split, restoreDump) }) })
+	both.Wait()
+}
+
+func TestTheOthersCarryOnWithoutAPartitionedProcess(t *testing.T) {
+	t.Parallel()
+	su := setup{postgres: true, linked: true, processes: 3, rate: 45, policy: hasty.Name, refusals: true}
+	partitions := track{cutFromDatabase(theRelay), cutFromBroker(theRelay)}
+	if *long {
+		su.rate = 330
+		partitions = times(2, cutFromDatabase(theRelay), cutFromDatabase(aWorker), cutFromBroker(theRelay), cutFromBroker(aWorker))
+	}
+
+	ctx, s := start(t, su)
+	s.inflict(ctx, t, schedule{processes: partitions, maxCalm: time.Second})
+	s.finish(ctx, t)
+}
+
 func TestEachArrivesOnceWithoutFaults(t *testing.T) {
 	t.Parallel()
 	su, events := setup{postgres: true, processes: 3, rate: 300}, 1500

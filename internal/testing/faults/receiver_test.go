@@ -5,6 +5,7 @@ package faults
 import (
 	"context"
 	"encoding/json"
+	"fmt"
 	"io"
 	"net/http"
 	"net/http/httptest"
@@ -31,7 +32,6 @@ const (
 // receiver is every endpoint, and the record of what reached them.
 type receiver struct {
 	url     string
-	secrets map[string]string
 	seed    uint64
 	refuses bool
 
@@ -40,6 +40,14 @@ type receiver struct {
 	arrivals []arrival
 	tallies  map[delivery]tally
 	traps    map[netip.Addr]*trap
+	visited  map[visit]bool
+	secrets  map[string]string
+}
+
+// visit says that a sender has come to an address.
+type visit struct {
+	sender netip.Addr
+	address
 }
 
 // tally is how often a delivery has arrived, and when it last did.
@@ -48,18 +56,32 @@ type tally struct {
 	last  time.Time
 }
 
-func newReceiver(t *testing.T, endpoints []endpoint, seed uint64, refuses bool) *receiver {
+func newReceiver(t *testing.T, seed uint64, refuses bool) *receiver {
 	r := &receiver{
-		secrets: make(map[string]string), seed: seed, refuses: refuses,
-		tallies: make(map[delivery]tally), traps: make(map[netip.Addr]*trap),
-	}
-	for _, ep := range endpoints {
-		r.secrets[ep.name] = signer.NewSecret()
+		seed: seed, refuses: refuses, tallies: make(map[delivery]tally), traps: make(map[netip.Addr]*trap),
+		visited: make(map[visit]bool), secrets: make(map[string]string),
 	}
 	server := httptest.NewServer(r)
 	t.Cleanup(server.Close)
 	r.url = server.URL
 	return r
+}
+
+func (r *receiver) urlOf(a address) string {
+	if a.edit == "" {
+		return r.url + "/" + a.endpoint
+	}
+	return r.url + "/" + a.endpoint + "?" + a.edit
+}
+
+// secret returns an endpoint's secret, which is made when it is first asked for.
+func (r *receiver) secret(endpoint string) string {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.secrets[endpoint] == "" {
+		r.secrets[endpoint] = signer.NewSecret()
+	}
+	return r.secrets[endpoint]
 }
 
 func (r *receiver) ServeHTTP(w http.ResponseWriter, req *http.Request) {
@@ -68,7 +90,7 @@ func (r *receiver) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 		// The sender died in mid-request, so nothing has arrived.
 		panic(http.ErrAbortHandler)
 	}
-	a := r.verify(strings.TrimPrefix(req.URL.Path, "/"), req.Header, body)
+	a := r.verify(address{strings.TrimPrefix(req.URL.Path, "/"), req.URL.RawQuery}, req.Header, body)
 	luck := seeded(r.seed, a.Ref+a.endpoint)
 	refusals := 0
 	if r.refuses && luck.Float64() < refusedShare {
@@ -84,15 +106,16 @@ func (r *receiver) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 	if !accepted {
 		w.WriteHeader(http.StatusServiceUnavailable)
 	}
+	_, _ = io.WriteString(w, answerTo(a.ID, a.endpoint)) // the witness tells whether it got through
 }
 
-func (r *receiver) verify(endpoint string, header http.Header, body []byte) arrival {
-	message, err := signer.Standard().Verify(header, body, []string{r.secrets[endpoint]}, time.Now())
+func (r *receiver) verify(at address, header http.Header, body []byte) arrival {
+	message, err := signer.Standard().Verify(header, body, []string{r.secret(at.endpoint)}, time.Now())
 	var e entry
 	if err != nil || json.Unmarshal(message.Data, &e) != nil {
-		return arrival{endpoint: endpoint}
+		return arrival{address: at}
 	}
-	return arrival{event: event{e, message.ID}, endpoint: endpoint, verified: true}
+	return arrival{event: event{e, message.ID}, address: at, verified: true}
 }
 
 // record checks an arrival off. Its answer must wait for held, unless that is nil.
@@ -104,6 +127,7 @@ func (r *receiver) record(a arrival, sender netip.Addr, refusals int) (receipt i
 	r.tallies[d] = tally{earlier + 1, time.Now()}
 	a.accepted = a.verified && earlier >= refusals
 	r.arrivals = append(r.arrivals, a)
+	r.visited[visit{sender, a.address}] = true
 
 	// Only a first arrival is sure to be of a delivery that is not done yet.
 	if t := r.traps[sender]; t != nil && earlier == 0 && len(t.caught) < cap(t.caught) {
@@ -137,6 +161,15 @@ func (r *receiver) begun() int {
 func (r *receiver) awaitTraffic(ctx context.Context) error {
 	before := r.begun()
 	return await(ctx, "deliveries to flow", func() bool { return r.begun() >= before+10 })
+}
+
+// awaitVisits returns once a slot's process has sent to each of the addresses.
+func (r *receiver) awaitVisits(ctx context.Context, slot int, addresses ...address) error {
+	return await(ctx, fmt.Sprint("process ", slot, " to send to ", addresses), func() bool {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		return !slices.ContainsFunc(addresses, func(a address) bool { return !r.visited[visit{senderAddr(slot), a}] })
+	})
 }
 
 // awaitResent returns the time by which all of the deliveries had arrived again.

@@ -22,6 +22,8 @@ type report struct {
 	Heard int `json:",omitempty"`
 	// Leads says that the process has become the relay.
 	Leads bool `json:",omitempty"`
+	// Health is what a call of that method has returned.
+	Health *probe `json:",omitempty"`
 	// Quiet says that it has stopped publishing.
 	Quiet bool `json:",omitempty"`
 }

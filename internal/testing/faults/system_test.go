@@ -4,12 +4,16 @@ package faults
 
 import (
 	"context"
+	"database/sql"
+	"errors"
 	"fmt"
 	"path/filepath"
+	"strings"
 	"sync/atomic"
 	"testing"
 
 	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/internal/testing/natstest"
 )
 
 // setup says what to run.
@@ -23,24 +27,37 @@ type setup struct {
 	policy string
 	// refusals makes the receiver fail a few attempts.
 	refusals bool
+	// linked has each process reach PostgreSQL and NATS through links of its own, and
+	// report its Health. NATS is then one server, since a cluster would tell its
+	// clients the way around the links.
+	linked bool
+	// split has the first process only relay, and the others only dispatch.
+	split bool
 }
 
 // system is a running application, with its servers and its receiver.
 type system struct {
+	setup setup
 	// postgres and cluster are nil on SQLite.
 	postgres *postgresServer
 	cluster  cluster
 	receiver *receiver
 	// processes is by slot. While faults strike, one track alone may use it.
 	processes []*process
+	// toPostgres and toNATS are empty unless the setup is linked.
+	toPostgres, toNATS links
 	// relay is the slot of the process that last took the lead, or -1.
 	relay atomic.Int64
 
 	config    appConfig
 	endpoints []endpoint
-	testimony *testimony
-	log       *journal
-	abort     context.CancelCauseFunc
+	// endpointIDs is by name, and also has the endpoints that a rewind has lost.
+	endpointIDs map[string]string
+	rewinds     []rewind
+	testimony   *testimony
+	monitor     *monitor
+	log         *journal
+	abort       context.CancelCauseFunc
 }
 
 // start returns a system whose deliveries are flowing, and a context that ends if
@@ -49,18 +66,13 @@ func start(t *testing.T, su setup) (context.Context, *system) {
 	t.Helper()
 	ctx, abort := context.WithCancelCause(t.Context())
 	s := &system{
-		processes: make([]*process, su.processes),
-		config:    appConfig{Seed: *seed, Rate: su.rate / su.processes},
-		testimony: newTestimony(), log: newJournal(t, "application"), abort: abort,
+		setup: su, processes: make([]*process, su.processes),
+		config:      appConfig{Seed: *seed, Rate: su.rate / su.processes, Probed: su.linked},
+		endpointIDs: make(map[string]string),
+		testimony:   newTestimony(), monitor: newMonitor(), log: newJournal(t, "application"), abort: abort,
 	}
 	s.relay.Store(-1)
-	if su.postgres {
-		s.cluster, s.postgres = newCluster(t), newPostgres(t)
-		s.config.NATS, s.config.Postgres = s.cluster.url(), s.postgres.url
-	} else {
-		dir := t.TempDir()
-		s.config.SQLite, s.config.Embedded = filepath.Join(dir, "app.db"), filepath.Join(dir, "nats")
-	}
+	s.startServers(t)
 	for n := range tenants {
 		tenant := tenantName(n)
 		s.endpoints = append(s.endpoints, endpoint{name: tenant + "/all", tenant: tenant})
@@ -68,8 +80,8 @@ func start(t *testing.T, su setup) (context.Context, *system) {
 			s.endpoints = append(s.endpoints, endpoint{name: tenant + "/credits", tenant: tenant, creditsOnly: true})
 		}
 	}
-	s.receiver = newReceiver(t, s.endpoints, *seed, su.refusals)
-	must(t, s.install(ctx, su.policy))
+	s.receiver = newReceiver(t, *seed, su.refusals)
+	must(t, s.install(ctx))
 
 	t.Cleanup(func() {
 		for _, p := range s.processes {
@@ -86,36 +98,41 @@ func start(t *testing.T, su setup) (context.Context, *system) {
 	return ctx, s
 }
 
-// install makes the tables and the endpoints.
-func (s *system) install(ctx context.Context, policy string) error {
-	store, closeStore, err := s.config.openStore(ctx)
-	if err != nil {
-		return err
+func (s *system) startServers(t *testing.T) {
+	t.Helper()
+	switch {
+	case !s.setup.postgres:
+		dir := t.TempDir()
+		s.config.SQLite, s.config.Embedded = filepath.Join(dir, "app.db"), filepath.Join(dir, "nats")
+		return
+	case s.setup.linked:
+		s.cluster, s.postgres = cluster{natstest.NewServer(t, "")}, newPostgres(t)
+		s.toPostgres = newLinks(t, s.setup.processes, s.postgres.addr())
+		s.toNATS = newLinks(t, s.setup.processes, strings.TrimPrefix(s.cluster.url(), "nats://"))
+	default:
+		s.cluster, s.postgres = newCluster(t), newPostgres(t)
 	}
-	defer func() { _ = closeStore() }()
-	b, err := bus.New(busConfig(store))
-	if err != nil {
-		return err
-	}
-	for _, ep := range s.endpoints {
-		pattern := "ledger.*"
-		if ep.creditsOnly {
-			pattern = credited{}.EventType()
-		}
-		if _, err := b.AddEndpoint(ctx, bus.Endpoint{
-			Tenant: ep.tenant, URL: s.receiver.url + "/" + ep.name, Events: []string{pattern},
-			Secret: s.receiver.secrets[ep.name], Policy: policy,
-		}); err != nil {
-			return err
-		}
-	}
-	return createLedger(ctx, store.DB())
+	s.config.NATS, s.config.Postgres = s.cluster.url(), postgresURL(s.postgres.addr())
 }
+
+func (s *system) slots() []int {
+	slots := make([]int, s.setup.processes)
+	for i := range slots {
+		slots[i] = i
+	}
+	return slots
+}
+
+func (s *system) dispatches(slot int) bool { return !s.setup.split || slot > 0 }
 
 // launch starts the next life of a slot's process.
 func (s *system) launch(slot int) error {
 	config := s.config
 	config.Slot = slot
+	config.NoDispatch, config.NoRelay = !s.dispatches(slot), s.setup.split && slot > 0
+	if s.setup.linked {
+		config.Postgres, config.NATS = postgresURL(s.toPostgres[slot].addr()), "nats://"+s.toNATS[slot].addr()
+	}
 	if last := s.processes[slot]; last != nil {
 		config.Life = last.config.Life + 1
 	}
@@ -125,6 +142,8 @@ func (s *system) launch(slot int) error {
 			s.receiver.hear(r.Heard)
 		case r.Leads:
 			s.relay.Store(int64(slot))
+		case r.Health != nil:
+			s.monitor.add(slot, *r.Health)
 		default:
 			s.testimony.add(r)
 		}
@@ -159,47 +178,38 @@ func (s *system) finish(ctx context.Context, t *testing.T) verdict {
 	for _, p := range s.processes {
 		must(t, p.stopPublishing(ctx))
 	}
-	store, closeStore, err := s.config.openStore(ctx)
-	must(t, err)
-	defer func() { _ = closeStore() }()
-	b, err := bus.New(busConfig(store))
-	must(t, err)
-	if err := await(ctx, "the bus to run out of work", func() bool { return idle(ctx, b) }); err != nil {
-		t.Error(err)
-	}
-	for _, p := range s.processes {
-		must(t, p.shutDown(ctx))
-	}
+	var inLedger []event
+	var log []record
+	must(t, s.administer(ctx, func(b *bus.Bus, db *sql.DB) (err error) {
+		if err := await(ctx, "the bus to run out of work", func() bool { return idle(ctx, b) }); err != nil {
+			t.Error(err)
+		}
+		for _, p := range s.processes {
+			must(t, p.shutDown(ctx))
+		}
+		if inLedger, err = readLedger(ctx, db); err != nil {
+			return err
+		}
+		log, err = s.readLog(ctx, b)
+		return err
+	}))
 
-	inLedger, err := readLedger(ctx, store.DB())
-	must(t, err)
 	returned, doubtful, rolledBack := s.testimony.summary()
-	v := judge(history{s.endpoints, append(inLedger, returned...), doubtful, s.receiver.history()})
+	h := history{s.endpoints, append(inLedger, returned...), doubtful, s.receiver.history(), s.rewinds}
+	v := judge(h)
 	t.Logf("%d events in the ledger, %d returned by Publish, %d rolled back on purpose, %d calls left in doubt",
 		len(inLedger), len(returned), rolledBack, len(doubtful))
 	t.Log(v)
-	if err := v.err(); err != nil {
+	for _, r := range s.rewinds {
+		t.Logf("a rewind kept %d events and lost %d", len(r.kept), len(r.lost))
+	}
+	if err := errors.Join(v.err(), breach("wrong in the log", audit(h, log))); err != nil {
 		t.Error(err)
 	}
 	if len(inLedger) == 0 || len(returned) == 0 || rolledBack == 0 || v.keyed == 0 {
 		t.Error("a part of the workload is missing, so the verdict proves too little")
 	}
 	return v
-}
-
-// idle takes the bus's word that it has nothing left to send. That decides only
-// when to judge: if it is wrong, the verdict finds deliveries lost.
-func idle(ctx context.Context, b *bus.Bus) bool {
-	if health := b.Health(ctx); health.Store != nil || health.OldestDue > 0 {
-		return false
-	}
-	for n := range tenants {
-		page, err := b.Deliveries(ctx, bus.DeliveryQuery{Tenant: tenantName(n), Status: bus.DeliveryPending, Limit: 1})
-		if err != nil || len(page.Deliveries) > 0 {
-			return false
-		}
-	}
-	return true
 }
 
 func must(t *testing.T, err error) {

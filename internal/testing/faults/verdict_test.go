@@ -19,7 +19,7 @@ type verdict struct {
 	phantoms []delivery
 	// disordered deliveries first arrived before their key's previous one was done.
 	disordered []delivery
-	// corrupt arrivals had a bad signature, the wrong content or the wrong endpoint.
+	// corrupt arrivals had a bad signature, or the wrong content, endpoint or address.
 	corrupt []delivery
 
 	// repeats counts arrivals of what the receiver had already accepted, and
@@ -63,8 +63,9 @@ type debt struct {
 }
 
 func judge(h history) verdict {
+	h = h.surviving()
 	stored := h.stored()
-	debts := owe(stored, h.endpoints)
+	debts := h.owe(stored)
 	v := verdict{events: len(stored), deliveries: len(debts)}
 	for _, e := range stored {
 		if e.Key != "" {
@@ -79,7 +80,7 @@ func judge(h history) verdict {
 		switch {
 		case a.verified && !committed:
 			v.phantoms = append(v.phantoms, a.delivery())
-		case !a.verified || d == nil || a.event != want:
+		case !a.verified || d == nil || a.event != want || h.misaddressed(a):
 			v.corrupt = append(v.corrupt, a.delivery())
 		default:
 			l := line{a.endpoint, a.Key}
@@ -144,12 +145,12 @@ func (h history) stored() map[string]event {
 }
 
 // owe fans the events out, and links the debts of each line in order.
-func owe(stored map[string]event, endpoints []endpoint) map[delivery]*debt {
+func (h history) owe(stored map[string]event) map[delivery]*debt {
 	debts := make(map[delivery]*debt)
 	last := make(map[line]*debt)
 	for _, e := range slices.SortedFunc(maps.Values(stored), func(a, b event) int { return cmp.Compare(a.Seq, b.Seq) }) {
-		for _, ep := range endpoints {
-			if !ep.wants(e.entry) {
+		for _, ep := range h.endpoints {
+			if !ep.wants(e.entry, h.era(e)) {
 				continue
 			}
 			d := &debt{delivery: delivery{e.Ref, ep.name}}

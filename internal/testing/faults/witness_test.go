@@ -3,7 +3,6 @@
 package faults
 
 import (
-	"bytes"
 	"context"
 	"net"
 	"net/netip"
@@ -38,18 +37,16 @@ func witnessDialer(slot int, out *reporter) func(ctx context.Context, network, a
 type witness struct {
 	net.Conn
 	out *reporter
-	// partial is the start of an answer. The receiver's have no body.
+	// partial is what has been read since the last receipt.
 	partial []byte
 }
 
 func (w *witness) Read(p []byte) (int, error) {
 	n, err := w.Conn.Read(p)
 	w.partial = append(w.partial, p[:n]...)
-	if bytes.HasSuffix(w.partial, []byte("\r\n\r\n")) {
-		if match := receiptLine.FindSubmatch(w.partial); match != nil {
-			receipt, _ := strconv.Atoi(string(match[1])) // the pattern admits only digits
-			w.out.send(report{Heard: receipt})
-		}
+	if match := receiptLine.FindSubmatch(w.partial); match != nil {
+		receipt, _ := strconv.Atoi(string(match[1])) // the pattern admits only digits
+		w.out.send(report{Heard: receipt})
 		w.partial = w.partial[:0]
 	}
 	return n, err

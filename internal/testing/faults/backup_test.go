@@ -1,0 +1,77 @@
+//go:build linux
+
+package faults
+
+import (
+	"context"
+	"errors"
+)
+
+// startStandby returns a standby that is streaming and has caught up, and the link
+// through which it follows s.
+func (s *postgresServer) startStandby(ctx context.Context) (standby *postgresServer, replication *link, err error) {
+	if replication, err = newLink(ctx, s.addr()); err != nil {
+		return nil, nil, err
+	}
+	s.cleanup(replication.close)
+	if standby, err = s.newServer(ctx); err != nil {
+		return nil, nil, err
+	}
+	if err := s.run("pg_basebackup", "--dbname", postgresURL(replication.addr()), "--pgdata", standby.data,
+		"--write-recovery-conf", "--checkpoint=fast", "--no-sync", "--no-manifest"); err != nil {
+		return nil, nil, err
+	}
+	if err := standby.start(ctx); err != nil {
+		return nil, nil, err
+	}
+
+	var written string
+	if err := s.queryRow(ctx, &written, `SELECT pg_current_wal_lsn()::text`); err != nil {
+		return nil, nil, err
+	}
+	return standby, replication, standby.awaitTrue(ctx, "the standby to catch up", `SELECT pg_last_wal_replay_lsn() >= $1::pg_lsn`, written)
+}
+
+func (s *postgresServer) promote(ctx context.Context) error {
+	var promoted bool
+	err := s.queryRow(ctx, &promoted, `SELECT pg_promote(true, $1)`, int(patience.Seconds()))
+	if err == nil && !promoted {
+		return errors.New("the standby was not promoted")
+	}
+	return err
+}
+
+const dumpFile = "dump"
+
+func (s *postgresServer) dump() error {
+	return s.run("pg_dump", "--dbname", postgresURL(s.addr()), "--format=custom", "--file", dumpFile, "--no-sync")
+}
+
+// restore replaces all that the database holds with the last dump.
+func (s *postgresServer) restore() error {
+	return s.run("pg_restore", "--dbname", postgresURL(s.addr()), "--clean", "--single-transaction", dumpFile)
+}
+
+// disconnectAll returns once no client is left that could still commit.
+func (s *postgresServer) disconnectAll(ctx context.Context) error {
+	return s.awaitTrue(ctx, "the clients to be gone", `
+		SELECT count(pg_terminate_backend(pid)) = 0 FROM pg_stat_activity
+		WHERE backend_type = 'client backend' AND pid <> pg_backend_pid()`)
+}
+
+// eventIDs is the only look into the bus's tables. It tells exactly what a rewind
+// has lost, which the ledger cannot for events published outside a transaction.
+func (s *postgresServer) eventIDs(ctx context.Context) (map[string]bool, error) {
+	var ids map[string]bool
+	err := s.queryRow(ctx, &ids, `SELECT json_object_agg(id, true) FROM hookbus_events`)
+	return ids, err
+}
+
+func (s *postgresServer) awaitTrue(ctx context.Context, what, query string, args ...any) error {
+	var failure error
+	err := await(ctx, what, func() (done bool) {
+		failure = s.queryRow(ctx, &done, query, args...)
+		return done || failure != nil
+	})
+	return errors.Join(err, failure)
+}
