@@ -1,0 +1,254 @@
+package simulation
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/hookbus/hookbus/bus/internal/schedule"
+	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/internal/store/record"
+)
+
+const (
+	maxRecent = 512
+	// The quiet tenant's deliveries take less than quietLimit, once faults are recovery ago.
+	quietLimit = time.Second
+	recovery   = time.Minute
+)
+
+// ledger is what has been promised and is not yet done. Each commit is checked against it.
+type ledger struct {
+	pending map[record.Key]delivery
+	// order holds each sequence's deliveries as they must go.
+	order map[record.Sequence][]record.Key
+	// lastServed is the latest event of each ordering key that was fanned out.
+	lastServed map[[2]string]int64
+	// quietSince holds when each of the quiet tenant's waiting events was published.
+	quietSince map[string]time.Duration
+	// recent are requests that would replay the latest deliveries.
+	recent []record.Request
+}
+
+type delivery struct {
+	sequence record.Sequence
+	// serial is that of its latest lease, which was granted at grantedAt.
+	serial    int
+	grantedAt time.Duration
+	attempts  int64
+	retryAt   record.Time
+	// replayed says that a replay was ever asked for, and owed that none has been leased since.
+	replayed, owed   bool
+	logged, declined bool
+}
+
+func newLedger() ledger {
+	return ledger{
+		pending: map[record.Key]delivery{}, order: map[record.Sequence][]record.Key{},
+		lastServed: map[[2]string]int64{}, quietSince: map[string]time.Duration{},
+	}
+}
+
+func (l *ledger) clone() ledger {
+	return ledger{maps.Clone(l.pending), cloneLists(l.order), maps.Clone(l.lastServed), maps.Clone(l.quietSince), slices.Clone(l.recent)}
+}
+
+func (l *ledger) published(r record.Request, at time.Duration) {
+	if r.Tenant == quietTenant {
+		l.quietSince[r.EventID] = at
+	}
+}
+
+// checkCommit follows a plan that the database has applied, and returns its leases.
+func (w *world) checkCommit(t *term, plan schedule.Plan) []job {
+	l := &w.db.ledger
+	checkDistinct(w, plan.Logged, func(r record.Result) record.Key { return r.Key })
+	checkDistinct(w, slices.Concat(plan.Added, plan.Changed), func(e record.Entry) record.Key { return e.Key })
+
+	// made holds the deliveries that this plan begins, until a request accounts for each.
+	made := map[record.Key]bool{}
+	var changed []record.Sequence
+	for _, r := range plan.Logged {
+		if d, ok := l.pending[r.Key]; ok {
+			w.checkResult(t, plan, d, r)
+			changed = append(changed, d.sequence)
+		} else if made[r.Key] = true; r.Status != record.Failed || !closed(t.Endpoint(r.Endpoint)) {
+			w.broken("%s is logged as %s, and was not pending", r.ID(), r.Status)
+		}
+	}
+	for _, e := range plan.Added {
+		made[e.Key], changed = true, append(changed, e.Sequence())
+	}
+	for _, r := range plan.Served {
+		if r.Target == 0 {
+			w.checkFanOut(t, r, made)
+		} else {
+			w.checkReplay(r, made)
+		}
+	}
+	if len(made) > 0 {
+		w.broken("deliveries were made that nobody asked for: %v", made)
+	}
+	for _, s := range changed {
+		if rows := w.db.sequences[s]; len(rows) > 0 && (rows[0].DueAt == 0 || len(rows) > 1 && rows[1].DueAt != 0) {
+			w.broken("the head of %+v must be its only entry with a due time", s)
+		}
+	}
+
+	jobs := make([]job, len(plan.Grants))
+	for i, g := range plan.Grants {
+		jobs[i] = w.checkGrant(t, g)
+	}
+	return jobs
+}
+
+func checkDistinct[T any](w *world, rows []T, key func(T) record.Key) {
+	seen := make(map[record.Key]bool, len(rows))
+	for _, row := range rows {
+		if seen[key(row)] {
+			w.broken("a plan names %s twice", key(row).ID())
+		}
+		seen[key(row)] = true
+	}
+}
+
+func closed(e *record.Endpoint) bool { return e == nil || e.Status == record.Disabled }
+
+func wants(e *record.Endpoint, eventType string) bool {
+	return slices.ContainsFunc(e.Events, func(pattern string) bool { return events.Match(pattern, eventType) })
+}
+
+func (w *world) checkFanOut(t *term, r record.Request, made map[record.Key]bool) {
+	l := &w.db.ledger
+	if key := [2]string{r.Tenant, r.OrderingKey}; r.OrderingKey != "" {
+		if l.lastServed[key] > r.Seq {
+			w.broken("%s was fanned out after a later event of its key", r.EventID)
+		}
+		l.lastServed[key] = r.Seq
+	}
+	for _, e := range t.AppendAudience(nil, &r) {
+		if !wants(e, r.Type) || e.Filter != nil && currencyOf(r.EventID) != "EUR" {
+			continue
+		}
+		// An event from before the endpoint can seem later, if the clock went back in between.
+		older, key := r.Seq <= e.AfterSeq, record.Key{EventID: r.EventID, Endpoint: e.ID}
+		switch {
+		case older && record.PublishedAt(r.EventID) <= e.CreatedAt:
+		case made[key]:
+			delete(made, key)
+			w.open(r, key, delivery{})
+		case !older:
+			w.broken("%s was lost in its fan-out", key.ID())
+		}
+	}
+}
+
+func (w *world) checkReplay(r record.Request, made map[record.Key]bool) {
+	l, key := &w.db.ledger, record.Key{EventID: r.EventID, Endpoint: r.Target}
+	if d, ok := l.pending[key]; ok {
+		d.replayed, d.owed = true, true
+		l.pending[key] = d
+	} else if made[key] {
+		delete(made, key)
+		w.open(r, key, delivery{logged: true})
+	} else {
+		w.broken("the replay of %s was lost", key.ID())
+	}
+}
+
+// open enters a new delivery, unless it has ended at once.
+func (w *world) open(r record.Request, key record.Key, d delivery) {
+	l := &w.db.ledger
+	if r.Target = key.Endpoint; r.Tenant != quietTenant {
+		l.recent = append(l.recent[max(0, len(l.recent)+1-maxRecent):], r)
+	}
+	if w.db.queue[key] == nil {
+		return
+	}
+	d.sequence = record.Sequence{Endpoint: key.Endpoint, Tenant: r.Tenant, OrderingKey: r.OrderingKey}
+	if l.pending[key] = d; r.OrderingKey != "" {
+		l.order[d.sequence] = append(l.order[d.sequence], key)
+	}
+}
+
+func (w *world) checkResult(t *term, plan schedule.Plan, d delivery, r record.Result) {
+	l, ep := &w.db.ledger, t.Endpoint(r.Endpoint)
+	if d.logged && !r.Replaces {
+		w.broken("the log loses an earlier attempt of %s", r.ID())
+	}
+	if r.Status == record.Failed && r.Reason == "" {
+		w.broken("%s failed without a reason", r.ID())
+	}
+	switch d.logged = true; {
+	case r.Attempt.Number > 0:
+		w.checkAttempt(plan, d, r)
+		d.attempts, d.declined = d.attempts+1, false
+		d.retryAt = r.Attempt.At.Add(retryDelay(r.Attempt.Number))
+	case r.Status == record.Pending:
+		d.declined = true
+	case r.Status == record.Succeeded:
+		w.broken("%s succeeded without an attempt", r.ID())
+	case !closed(ep) && (!d.declined || wants(ep, r.Type)):
+		w.broken("%s was given up without an attempt: %s", r.ID(), r.Reason)
+	}
+	if r.Status == record.Pending {
+		l.pending[r.Key] = d
+		return
+	}
+	delete(l.pending, r.Key)
+	if order := l.order[d.sequence]; len(order) == 1 {
+		delete(l.order, d.sequence)
+	} else if i := slices.Index(order, r.Key); i == 0 {
+		l.order[d.sequence] = order[1:]
+	} else if i > 0 {
+		l.order[d.sequence] = slices.Delete(order, i, i+1)
+	}
+}
+
+func (w *world) checkAttempt(plan schedule.Plan, d delivery, r record.Result) {
+	w.Logged++
+	a := decodeAnswer(r.Attempt.Response)
+	announced := slices.ContainsFunc(plan.Failures, func(f schedule.Failure) bool { return f.Key == r.Key })
+	switch {
+	case a.serial != d.serial:
+		w.broken("%s was settled by the answer to another lease", r.ID())
+	case r.Status != a.status && (!d.replayed || r.Status != record.Pending):
+		w.broken("%s is logged as %s, and its answer meant %s", r.ID(), r.Status, a.status)
+	case r.Status != record.Pending && d.owed:
+		w.broken("%s ended with an attempt from before its replay", r.ID())
+	case announced != (r.Status == record.Failed && !a.gone && r.Type != failureType):
+		w.broken("%s is %s, and announced is %t", r.ID(), r.Status, announced)
+	}
+
+	quiet := w.db.ledger.quietSince
+	if since, ok := quiet[r.EventID]; ok && !r.Endpoint.IsSubscriber() {
+		if delete(quiet, r.EventID); w.faults.active > 0 || since < w.faults.lastAt+recovery {
+			return
+		}
+		if w.Timed++; w.elapsed-since > quietLimit {
+			w.broken("other tenants held %s up for %v", r.ID(), w.elapsed-since)
+		}
+	}
+}
+
+func (w *world) checkGrant(t *term, g schedule.Grant) job {
+	l, ep, row := &w.db.ledger, t.Endpoint(g.Endpoint), w.db.queue[g.Key]
+	d, pending := l.pending[g.Key]
+	switch order := l.order[d.sequence]; {
+	case !pending || row == nil || row.Lease != g.Number:
+		w.broken("the lease on %s is not in the queue", g.ID())
+	case ep == nil || ep.Status != record.Active:
+		w.broken("%s was leased, and its endpoint is not active", g.ID())
+	case len(order) > 0 && order[0] != g.Key:
+		w.broken("%s was leased before %s had ended", g.ID(), order[0].ID())
+	case g.Attempt > d.attempts+1:
+		w.broken("%s is at attempt %d, after %d that were made", g.ID(), g.Attempt, d.attempts)
+	case t.now < d.retryAt && !d.replayed && w.faults.jumpedAt < d.grantedAt-recovery:
+		w.broken("%s was retried %v early", g.ID(), d.retryAt.Sub(t.now))
+	}
+	w.checkRate(t, ep)
+	w.Leases++
+	d.serial, d.grantedAt, d.owed = w.Leases, w.elapsed, false
+	l.pending[g.Key] = d
+	return job{Grant: g, serial: d.serial, entry: row, endpoint: ep}
+}

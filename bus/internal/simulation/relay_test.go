@@ -1,0 +1,245 @@
+package simulation
+
+import (
+	"slices"
+	"time"
+
+	"github.com/hookbus/hookbus/bus/internal/schedule"
+	"github.com/hookbus/hookbus/internal/store/queue"
+	"github.com/hookbus/hookbus/internal/store/record"
+)
+
+const (
+	standbyInterval = 500 * time.Millisecond
+	asideFor        = 10 * time.Second
+)
+
+// process is one replica, from its start to its crash. Its relay does what the real one
+// does, except that it never polls: a round that the scheduler forgets to ask for is missed.
+type process struct {
+	w *world
+	// old says that it runs the application's previous version.
+	old             bool
+	crashed, cutOff bool
+	frozenUntil     time.Duration
+
+	outcomes  []record.Outcome
+	term      *term
+	aside     schedule.Aside
+	someAside bool
+	deferred  []record.Outcome
+
+	// alarm is when the next step is, or zero. No step begins while one is busy.
+	alarm       time.Duration
+	busy, woken bool
+}
+
+type term struct {
+	// endpoints is the version that the latest poll found.
+	*endpoints
+	scheduler     *schedule.Scheduler
+	number, round int64
+	// now and elapsed are when its latest round began.
+	now       record.Time
+	elapsed   time.Duration
+	someAside bool
+}
+
+func (w *world) startProcess(old bool) *process {
+	p := &process{w: w, old: old}
+	p.wake()
+	p.renew()
+	return p
+}
+
+// after is the world's, for a process that may crash or freeze meanwhile.
+func (p *process) after(d time.Duration, do func()) {
+	p.w.after(d, func() {
+		switch {
+		case p.crashed:
+		case p.w.elapsed < p.frozenUntil:
+			p.after(p.frozenUntil-p.w.elapsed, do)
+		default:
+			do()
+		}
+	})
+}
+
+func (w *world) wakeLeaders() {
+	for _, p := range w.processes {
+		if p.term != nil {
+			p.wake()
+		}
+	}
+}
+
+func (p *process) wake() {
+	p.woken = true
+	p.stepWithin(p.w.upTo(4 * time.Millisecond))
+}
+
+func (p *process) stepWithin(d time.Duration) {
+	at := p.w.elapsed + min(d, drainLimit) + 1
+	if p.busy || p.alarm != 0 && p.alarm <= at {
+		return
+	}
+	p.alarm = at
+	p.after(at-p.w.elapsed, func() {
+		if p.alarm == at {
+			p.alarm, p.woken = 0, false
+			p.step()
+		}
+	})
+}
+
+func (p *process) record(outcomes ...record.Outcome) {
+	p.outcomes = append(p.outcomes, outcomes...)
+	p.wake()
+}
+
+func (p *process) step() {
+	if p.checkTerm(); p.term == nil && !p.cutOff {
+		p.stand()
+	}
+	if p.term != nil {
+		p.round(p.term)
+		return
+	}
+	if !p.cutOff && len(p.outcomes) > 0 {
+		p.w.db.reports, p.outcomes = append(p.w.db.reports, p.outcomes...), nil
+		p.w.wakeLeaders()
+	}
+	p.stepWithin(standbyInterval)
+}
+
+func (p *process) checkTerm() {
+	if p.term != nil && (p.cutOff || p.term.now.Sub(p.w.now()) > queue.ClockSlack) {
+		p.endTerm()
+	}
+}
+
+func (p *process) endTerm() {
+	p.term = nil
+	p.wake()
+}
+
+func (p *process) stand() {
+	w, row, now := p.w, &p.w.db.relay, p.w.now()
+	if row.holder != p && row.expiresAt > now && row.expiresAt <= now.Add(2*queue.TermLength) {
+		return
+	}
+	w.Terms++
+	row.holder, row.term, row.expiresAt = p, 1<<61+w.Int64N(1<<61), now.Add(queue.TermLength)
+	if row.round = row.term; row.clock.Sub(now) > queue.ClockSlack {
+		w.db.shiftTimes(row.clock - now)
+		row.clock = now
+	}
+	t := &term{endpoints: w.db.endpoints, number: row.term, round: row.round, now: now, someAside: p.someAside}
+	config := schedule.Config{Endpoints: t, Capacity: w.capacity, Aside: p.aside, Timeout: func(*record.Endpoint) time.Duration { return p.timeout() }}
+	t.scheduler = schedule.New(config, w.db.survey(), schedule.Clock{Now: now, Elapsed: w.elapsed})
+	p.term = t
+}
+
+// renew keeps the term alive between rounds.
+func (p *process) renew() {
+	p.after(queue.TermLength/3, p.renew)
+	if p.checkTerm(); p.term == nil || p.busy {
+		return
+	}
+	p.term.now = max(p.term.now, p.w.now())
+	if !p.commit(p.term, schedule.Plan{LastPosition: p.w.db.relay.lastPosition}) {
+		p.endTerm()
+	}
+}
+
+// round decides now and commits a little later, so that anything can happen in between.
+func (p *process) round(t *term) {
+	w, db := p.w, p.w.db
+	w.Rounds++
+	t.endpoints, t.now, t.elapsed = db.endpoints, max(t.now, w.now()), w.elapsed
+	own, reports := p.outcomes, db.reports[:min(len(db.reports), w.pollLimit)]
+	inbox := schedule.Inbox{
+		Clock: schedule.Clock{Now: w.now(), Elapsed: w.elapsed}, Requests: db.poll(w.pollLimit), CanSend: !w.faults.brokerDown,
+		Outcomes: slices.Concat(own, reports), MoreOutcomes: len(reports) < len(db.reports),
+	}
+	moreRequests := len(inbox.Requests) < len(db.intake)
+	round := t.scheduler.Begin(inbox)
+	for !round.Done() {
+		round.Continue(db.read(round.Reads()))
+	}
+	plan := round.Plan()
+
+	p.busy = true
+	p.after(w.upTo(3*time.Millisecond), func() {
+		p.busy = false
+		if !p.cutOff {
+			w.disable(plan.Verdicts)
+		}
+		if w.faults.refuses(plan.Changes) {
+			p.salvage(t, plan)
+			return
+		}
+		if !p.commit(t, plan) {
+			p.endTerm()
+			return
+		}
+		if w.db == db {
+			db.reports = db.reports[len(reports):]
+		}
+		p.outcomes, p.deferred = p.outcomes[len(own):], append(p.deferred, plan.Deferred...)
+		w.Lapsed += plan.Lapsed
+		w.checkRest(t, inbox, plan)
+		if p.woken || inbox.MoreOutcomes || moreRequests && len(plan.Served) > 0 {
+			plan.Wait = 0
+		}
+		p.stepWithin(plan.Wait - min(plan.Wait, w.elapsed-inbox.Elapsed))
+	})
+}
+
+// commit applies a plan and sends its leases. It reports whether the relay heard so.
+func (p *process) commit(t *term, plan schedule.Plan) bool {
+	w, row := p.w, &p.w.db.relay
+	if p.cutOff || row.term != t.number || row.round != t.round || !w.db.holds(plan.Served) {
+		return false
+	}
+	t.round++
+	row.round, row.lastPosition, row.clock, row.expiresAt = t.round, plan.LastPosition, t.now, w.now().Add(queue.TermLength)
+	w.db.apply(plan.Changes)
+	leases := w.checkCommit(t, plan)
+	for _, f := range plan.Failures {
+		w.announce(f.Tenant, f.Endpoint.IsSubscriber())
+	}
+	if w.faults.losingAnswers && w.oneIn(20) {
+		return false
+	}
+	p.send(t.now, leases)
+	return true
+}
+
+// salvage commits a plan unit by unit, in any order, and sets aside those that are refused.
+func (p *process) salvage(t *term, plan schedule.Plan) {
+	defer p.endTerm()
+	units := plan.Units()
+	p.w.Shuffle(len(units), func(i, j int) { units[i], units[j] = units[j], units[i] })
+	for _, unit := range units {
+		switch part := plan.Only(func(u schedule.Unit) bool { return u == unit }); {
+		case p.aside.Has(unit):
+		case p.w.faults.refuses(part.Changes):
+			p.aside.Add(unit)
+			p.someAside = true
+			p.after(asideFor, p.retryAside)
+		case !p.commit(t, part):
+			return
+		}
+	}
+}
+
+func (p *process) retryAside() {
+	if p.busy {
+		p.after(time.Millisecond, p.retryAside)
+		return
+	}
+	p.record(p.deferred...)
+	p.aside, p.someAside, p.deferred = schedule.Aside{}, false, nil
+	p.endTerm()
+}
