@@ -62,7 +62,7 @@ type Dispatcher struct {
 	workers       sync.WaitGroup
 
 	mu sync.Mutex
-	schedule
+	starter
 	listeners map[record.EndpointID]*listener
 	heardAt   time.Time
 	draining  bool
@@ -85,7 +85,7 @@ func New(ctx context.Context, cfg Config) *Dispatcher {
 	d := &Dispatcher{
 		Config:    cfg,
 		loads:     make(chan struct{}, maxLoads),
-		schedule:  newSchedule(),
+		starter:   newStarter(),
 		listeners: make(map[record.EndpointID]*listener),
 	}
 	ctx = context.WithoutCancel(ctx)

@@ -18,9 +18,9 @@ func (d *Dispatcher) Drain() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.draining = true
-	for _, l := range d.lanes {
-		d.handBack(l.waiting...)
-		l.waiting = nil
+	for _, q := range d.queues {
+		d.handBack(q.waiting...)
+		q.waiting = nil
 	}
 	d.turns = nil
 }

@@ -46,6 +46,9 @@ func (r *Relay) stand(ctx context.Context) error {
 }
 
 func (r *Relay) setTerm(t *term) {
+	if r.term != nil && len(r.term.deferred) > 0 {
+		r.Record(r.term.deferred...)
+	}
 	r.term = t
 	r.upkeep.leading.Store(t != nil)
 }

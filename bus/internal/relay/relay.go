@@ -197,12 +197,7 @@ func (r *Relay) step(ctx context.Context) (pause, error) {
 
 // work leads a round, or reports to the leader.
 func (r *Relay) work(ctx context.Context) (next pause, err error) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("the relay panicked: %v", cause)
-			r.Logger.ErrorContext(ctx, "the relay panicked", "stack", string(debug.Stack()))
-		}
-	}()
+	defer r.survive(ctx, "the relay", &err)
 	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
 	defer cancel()
 	defer r.keepLead(ctx)()
@@ -221,6 +216,14 @@ func (r *Relay) work(ctx context.Context) (next pause, err error) {
 		return r.term.round(ctx)
 	}
 	return r.follow(ctx)
+}
+
+// survive, when deferred, turns a panic into an error.
+func (r *Relay) survive(ctx context.Context, who string, err *error) {
+	if cause := recover(); cause != nil {
+		*err = fmt.Errorf("%s panicked: %v", who, cause)
+		r.Logger.ErrorContext(ctx, "recovered from a panic", "error", *err, "stack", string(debug.Stack()))
+	}
 }
 
 // follow is the step of a relay that does not lead.
@@ -247,13 +250,14 @@ func (r *Relay) finish(ctx context.Context) error {
 			return errors.Join(errors.New("the last outcomes were not recorded, so those deliveries will be sent again"), err)
 		}
 	}
-	if len(r.aside.outcomes) > 0 {
-		_ = r.queue.Report(ctx, r.aside.outcomes) // Without it, those deliveries are only sent again.
+	if r.term == nil {
+		return nil
 	}
-	if r.term != nil {
-		if err := r.resign(ctx); err != nil {
-			r.Logger.WarnContext(ctx, "the relay could not resign; its term will run out", "error", err)
-		}
+	if len(r.term.deferred) > 0 {
+		_ = r.queue.Report(ctx, r.term.deferred) // Without it, those deliveries are only sent again.
+	}
+	if err := r.resign(ctx); err != nil {
+		r.Logger.WarnContext(ctx, "the relay could not resign; its term will run out", "error", err)
 	}
 	return nil
 }

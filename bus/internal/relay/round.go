@@ -23,6 +23,8 @@ type term struct {
 	scheduler *schedule.Scheduler
 	// now is the time of the latest round.
 	now record.Time
+	// deferred are the outcomes of work that is set aside.
+	deferred []record.Outcome
 
 	// renewal is the relay's row as it was committed at renewedAt.
 	renewal   queue.Renewal
@@ -70,7 +72,7 @@ func (t *term) round(ctx context.Context) (pause, error) {
 		return pause{}, err
 	}
 	own = nil
-	t.aside.outcomes = append(t.aside.outcomes, plan.Deferred...)
+	t.deferred = append(t.deferred, plan.Deferred...)
 	t.logTroubles(ctx, plan)
 
 	if poll.MoreReports || poll.MoreTenants || poll.MoreRequests && len(plan.Served) > 0 || len(plan.Failures) > 0 {

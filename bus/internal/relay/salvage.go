@@ -9,7 +9,6 @@ import (
 
 	"github.com/hookbus/hookbus/bus/internal/schedule"
 	"github.com/hookbus/hookbus/internal/store/queue"
-	"github.com/hookbus/hookbus/internal/store/record"
 )
 
 // asideFor is how long work that the store has refused is left alone.
@@ -18,8 +17,6 @@ const asideFor = 10 * time.Second
 // aside is the work that the store has refused. It outlasts the term that found it.
 type aside struct {
 	units schedule.Aside
-	// outcomes are those that belong to it.
-	outcomes []record.Outcome
 	// cause is for Health. It is empty if nothing is set aside.
 	cause string
 	since time.Time
@@ -83,7 +80,6 @@ func (a *aside) untilRetry() time.Duration {
 // reviewAside has the work tried again if it is time, in a new term.
 func (r *Relay) reviewAside() {
 	if r.aside.untilRetry() <= 0 {
-		r.Record(r.aside.outcomes...)
 		r.aside, r.stoodAt = aside{}, time.Time{}
 		r.setTerm(nil)
 	}

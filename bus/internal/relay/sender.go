@@ -156,7 +156,8 @@ func (s *sender) takeBack(grants []schedule.Grant, inDoubt bool) {
 // probe tries the broker with a message that has no leases at stake.
 func (s *sender) probe() { s.setFailure(s.publish(0, newMessage(lease.Batch{}))) }
 
-func (s *sender) publish(endpoint record.EndpointID, messages ...*message.Message) error {
+func (s *sender) publish(endpoint record.EndpointID, messages ...*message.Message) (err error) {
+	defer s.relay.survive(context.Background(), "the transport", &err)
 	noted := make(chan struct{})
 	watchdog := time.AfterFunc(publishPatience, func() {
 		defer close(noted)

@@ -77,7 +77,8 @@ func (r *Round) take(t turn, rows []record.Entry) record.Time {
 	f, aside := t.flow, r.s.config.Aside
 	for _, row := range rows {
 		switch {
-		case aside.Has(entryUnit(&row)):
+		case aside.Has(entryUnit(&row)) && (row.DueAt <= r.s.clock.Now || f.endpoint.closed()):
+			// One that is not due yet stands for all that come after it.
 		case t.quota > 0 && f.endpoint.closed():
 			t.quota--
 			r.endClosed(r.load(row))

@@ -35,7 +35,7 @@ type Plan struct {
 	// Verdicts name the endpoints to disable.
 	Verdicts []Verdict
 
-	// Deferred are outcomes for work that is set aside, to be kept for a later term.
+	// Deferred are outcomes for work that is set aside, to be given to the next term.
 	Deferred []record.Outcome
 	// Strays are outcomes whose lease has ended. That, or a later term has begun, which
 	// only a commit can tell.

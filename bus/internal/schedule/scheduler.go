@@ -72,8 +72,6 @@ type Scheduler struct {
 	load  int
 	// lapseAt is no later than the end of the first lease to run out.
 	lapseAt time.Duration
-	// asideLeases are those of entries that are set aside.
-	asideLeases map[int64]bool
 	// silent holds the endpoints with a lease that ran out, and no outcome since.
 	silent map[*endpoint]bool
 
@@ -151,17 +149,13 @@ func New(config Config, term record.Term, clock Clock) *Scheduler {
 		lastLease: term.Number, lastPosition: term.LastPosition, lapseAt: Forever,
 		endpoints: make(map[record.EndpointID]*endpoint), groups: make(map[groupKey]*group),
 		leases: make(map[int64]*entry), heads: make(map[record.Sequence]*entry),
-		asideLeases: make(map[int64]bool), silent: make(map[*endpoint]bool),
+		silent: make(map[*endpoint]bool),
 	}
 	for _, f := range term.Failing {
 		s.endpoint(f.Endpoint).failingSince = f.Since
 	}
 	for _, e := range term.Leased {
-		if config.Aside.Has(entryUnit(&e)) {
-			s.asideLeases[e.Lease] = true
-		} else {
-			s.hold(&entry{Entry: e, flow: s.flow(e.Flow()), stored: true})
-		}
+		s.hold(&entry{Entry: e, flow: s.flow(e.Flow()), stored: true})
 	}
 	for _, b := range term.Backlog {
 		s.expect(s.flow(b.Flow), b.DueAt)

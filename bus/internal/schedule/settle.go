@@ -34,11 +34,12 @@ func (r *Round) settle() {
 		o := &r.inbox.Outcomes[i]
 		e := s.leases[o.Lease]
 		if e == nil {
-			if s.asideLeases[o.Lease] {
-				r.plan.Deferred = append(r.plan.Deferred, *o)
-			} else {
-				r.plan.Strays = append(r.plan.Strays, *o)
-			}
+			r.plan.Strays = append(r.plan.Strays, *o)
+			continue
+		}
+		if s.config.Aside.Has(entryUnit(&e.Entry)) {
+			s.release(e)
+			r.plan.Deferred = append(r.plan.Deferred, *o)
 			continue
 		}
 		r.judge(e, o)
@@ -112,10 +113,11 @@ func (r *Round) lapse() {
 			s.lapseAt = min(s.lapseAt, e.lapseAt)
 			continue
 		}
-		r.judgeSilence(e)
-		s.release(e)
-		r.touch(e)
-		r.plan.Lapsed++
+		if s.release(e); !s.config.Aside.Has(entryUnit(&e.Entry)) {
+			r.judgeSilence(e)
+			r.touch(e)
+			r.plan.Lapsed++
+		}
 	}
 }
 

@@ -84,6 +84,7 @@ func (w *world) startFaults(n int, length time.Duration) {
 }
 
 func (w *world) noteFault(name string) {
+	w.trace("%s begins or ends", name)
 	w.faults.last, w.faults.lastAt = name, w.elapsed
 	w.wakeLeaders()
 }

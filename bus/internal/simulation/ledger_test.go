@@ -248,7 +248,7 @@ func (w *world) checkGrant(t *term, g schedule.Grant) job {
 	}
 	w.checkRate(t, ep)
 	w.Leases++
-	d.serial, d.grantedAt, d.owed = w.Leases, w.elapsed, false
+	d.serial, d.grantedAt, d.retryAt, d.owed = w.Leases, w.elapsed, 0, false
 	l.pending[g.Key] = d
 	return job{Grant: g, serial: d.serial, entry: row, endpoint: ep}
 }

@@ -94,7 +94,7 @@ func (w *world) checkRest(t *term, inbox schedule.Inbox, plan schedule.Plan) {
 		}
 		// The largest lease counts as 13 against the capacity.
 		idle := inbox.CanSend && ep.Status == record.Active && w.db.leased[ep.ID] == 0 && 13*leased < w.capacity/2
-		if due := max(0, waiting[0].DueAt.Sub(t.now)); idle && plan.Wait > due+slack {
+		if due := max(0, waiting[0].DueAt.Sub(inbox.Now)); idle && plan.Wait > due+slack {
 			w.broken("the leader sleeps for %v, and %s is due in %v", plan.Wait, waiting[0].ID(), due)
 		}
 	}

@@ -119,8 +119,8 @@ func (p *process) checkTerm() {
 }
 
 func (p *process) endTerm() {
-	p.term = nil
-	p.wake()
+	p.record(p.deferred...)
+	p.term, p.deferred = nil, nil
 }
 
 func (p *process) stand() {
@@ -169,7 +169,7 @@ func (p *process) round(t *term) {
 	}
 	plan := round.Plan()
 
-	p.busy = true
+	p.busy, p.alarm = true, 0
 	p.after(w.upTo(3*time.Millisecond), func() {
 		p.busy = false
 		if !p.cutOff {
@@ -204,6 +204,9 @@ func (p *process) commit(t *term, plan schedule.Plan) bool {
 	}
 	t.round++
 	row.round, row.lastPosition, row.clock, row.expiresAt = t.round, plan.LastPosition, t.now, w.now().Add(queue.TermLength)
+	if w.tracing() && plan.Len() > 0 {
+		w.trace("term %d commits %+v", t.number, plan.Changes)
+	}
 	w.db.apply(plan.Changes)
 	leases := w.checkCommit(t, plan)
 	for _, f := range plan.Failures {
@@ -239,7 +242,6 @@ func (p *process) retryAside() {
 		p.after(time.Millisecond, p.retryAside)
 		return
 	}
-	p.record(p.deferred...)
-	p.aside, p.someAside, p.deferred = schedule.Aside{}, false, nil
+	p.aside, p.someAside = schedule.Aside{}, false
 	p.endTerm()
 }

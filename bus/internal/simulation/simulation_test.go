@@ -11,10 +11,11 @@ var (
 	seedsFlag  = flag.Uint64("seeds", 12, "run the seeds from 1 to this")
 	eventsFlag = flag.Int("events", 2500, "events in each run")
 	faultsFlag = flag.Int("faults", 30, "faults in each run")
+	traceFlag  = flag.Duration("trace", 0, "log each fault and commit from this simulated time on")
 )
 
 func eachSeed(t *testing.T, test func(t *testing.T, seed uint64)) {
-	first, last := uint64(1), *seedsFlag
+	name, first, last := t.Name(), uint64(1), *seedsFlag
 	if *seedFlag != 0 {
 		first, last = *seedFlag, *seedFlag
 	}
@@ -23,7 +24,7 @@ func eachSeed(t *testing.T, test func(t *testing.T, seed uint64)) {
 			t.Parallel()
 			defer func() {
 				if t.Failed() {
-					t.Logf("to repeat it: go test ./bus/internal/simulation -run %s -seed %d -events %d -faults %d", t.Name(), seed, *eventsFlag, *faultsFlag)
+					t.Logf("to repeat it: go test ./bus/internal/simulation -run %s -seed %d -events %d -faults %d", name, seed, *eventsFlag, *faultsFlag)
 				}
 			}()
 			test(t, seed)

@@ -96,8 +96,18 @@ func (w *world) runUntil(done func() bool) {
 
 // broken ends the run.
 func (w *world) broken(format string, args ...any) {
+	w.t.Helper()
 	w.t.Fatalf("at %v, %v after the fault %q: %s", w.elapsed, w.elapsed-w.faults.lastAt, w.faults.last, fmt.Sprintf(format, args...))
 }
+
+// trace logs a step of the run, if -trace asks for this time.
+func (w *world) trace(format string, args ...any) {
+	if w.tracing() {
+		w.t.Logf("%v: %s", w.elapsed, fmt.Sprintf(format, args...))
+	}
+}
+
+func (w *world) tracing() bool { return *traceFlag > 0 && w.elapsed >= *traceFlag }
 
 // now reads the database's clock.
 func (w *world) now() record.Time { return w.epoch.Add(w.elapsed) }

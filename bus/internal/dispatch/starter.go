@@ -16,72 +16,72 @@ const (
 	youth       = 25 * time.Millisecond
 )
 
-// schedule says which job starts next. The dispatcher's mutex guards it.
-type schedule struct {
-	lanes map[record.EndpointID]*lane
-	// turns holds the lanes that could start a job. Each starts one and goes to the back.
-	turns []*lane
+// starter says which job starts next. The dispatcher's mutex guards it.
+type starter struct {
+	queues map[record.EndpointID]*queue
+	// turns holds the queues that could start a job. Each starts one and goes to the back.
+	turns []*queue
 	// vacancies is how many more attempts may be young.
 	vacancies int
 }
 
-func newSchedule() schedule {
-	return schedule{lanes: make(map[record.EndpointID]*lane), vacancies: youngPerCPU * max(2, runtime.GOMAXPROCS(0))}
+func newStarter() starter {
+	return starter{queues: make(map[record.EndpointID]*queue), vacancies: youngPerCPU * max(2, runtime.GOMAXPROCS(0))}
 }
 
-// lane is the jobs of one endpoint. It exists while it has any.
-type lane struct {
+// queue is the jobs of one endpoint. It exists while it has any.
+type queue struct {
 	waiting       []job
 	active, limit int
 	hasTurn       bool
 }
 
-func (s *schedule) add(j job, limit int) {
-	l := s.lanes[j.Endpoint]
-	if l == nil {
-		l = new(lane)
-		s.lanes[j.Endpoint] = l
+func (s *starter) add(j job, limit int) {
+	q := s.queues[j.Endpoint]
+	if q == nil {
+		q = new(queue)
+		s.queues[j.Endpoint] = q
 	}
-	l.waiting, l.limit = append(l.waiting, j), limit
-	s.offerTurn(l)
+	q.waiting, q.limit = append(q.waiting, j), limit
+	s.giveTurn(q)
 }
 
-func (s *schedule) offerTurn(l *lane) {
-	if !l.hasTurn && len(l.waiting) > 0 && l.active < l.limit {
-		l.hasTurn = true
-		s.turns = append(s.turns, l)
+func (s *starter) giveTurn(q *queue) {
+	if !q.hasTurn && len(q.waiting) > 0 && q.active < q.limit {
+		q.hasTurn = true
+		s.turns = append(s.turns, q)
 	}
 }
 
 // start takes the next job, if one may start.
-func (s *schedule) start() (j job, ok bool) {
+func (s *starter) start() (j job, ok bool) {
 	if s.vacancies == 0 || len(s.turns) == 0 {
 		return job{}, false
 	}
-	l := shift(&s.turns)
-	j = shift(&l.waiting)
+	q := shift(&s.turns)
+	j = shift(&q.waiting)
 	s.vacancies--
-	l.active++
-	l.hasTurn = false
-	s.offerTurn(l)
+	q.active++
+	q.hasTurn = false
+	s.giveTurn(q)
 	return j, true
 }
 
-func (s *schedule) finish(j job, young bool) {
+func (s *starter) finish(j job, young bool) {
 	if young {
 		s.vacancies++
 	}
-	l := s.lanes[j.Endpoint]
-	if l.active--; l.active == 0 && len(l.waiting) == 0 {
-		delete(s.lanes, j.Endpoint)
+	q := s.queues[j.Endpoint]
+	if q.active--; q.active == 0 && len(q.waiting) == 0 {
+		delete(s.queues, j.Endpoint)
 	}
-	s.offerTurn(l)
+	s.giveTurn(q)
 }
 
-// shift takes the first item off a queue, and keeps no reference to it.
-func shift[T any](queue *[]T) (first T) {
-	first, (*queue)[0] = (*queue)[0], first
-	*queue = (*queue)[1:]
+// shift takes the first item off a list, and keeps no reference to it.
+func shift[T any](list *[]T) (first T) {
+	first, (*list)[0] = (*list)[0], first
+	*list = (*list)[1:]
 	return first
 }
 

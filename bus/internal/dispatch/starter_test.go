@@ -12,15 +12,15 @@ func jobFor(endpoint record.EndpointID) (j job) {
 	return j
 }
 
-func startAll(s *schedule) (endpoints []record.EndpointID) {
+func startAll(s *starter) (endpoints []record.EndpointID) {
 	for j, ok := s.start(); ok; j, ok = s.start() {
 		endpoints = append(endpoints, j.Endpoint)
 	}
 	return endpoints
 }
 
-func TestLanesTakeTurnsWithinTheirLimits(t *testing.T) {
-	s := newSchedule()
+func TestEndpointsTakeTurnsWithinTheirLimits(t *testing.T) {
+	s := newStarter()
 	for _, endpoint := range []record.EndpointID{1, 1, 1, 1, 2, 2, 3} {
 		s.add(jobFor(endpoint), 3)
 	}
@@ -28,17 +28,17 @@ func TestLanesTakeTurnsWithinTheirLimits(t *testing.T) {
 		t.Fatalf("started %v, want %v", got, want)
 	}
 	s.finish(jobFor(3), true)
-	if got := startAll(&s); got != nil || s.lanes[3] != nil {
-		t.Fatalf("after another lane's end, started %v with the lanes %v", got, s.lanes)
+	if got := startAll(&s); got != nil || s.queues[3] != nil {
+		t.Fatalf("after another queue's end, started %v with the queues %v", got, s.queues)
 	}
 	s.finish(jobFor(1), true)
 	if got := startAll(&s); !slices.Equal(got, []record.EndpointID{1}) {
-		t.Fatalf("after the full lane's attempt, started %v", got)
+		t.Fatalf("after the full queue's attempt, started %v", got)
 	}
 }
 
 func TestOnlyAYoungAttemptLeavesAVacancy(t *testing.T) {
-	s := newSchedule()
+	s := newStarter()
 	s.vacancies = 2
 	for endpoint := range record.EndpointID(4) {
 		s.add(jobFor(endpoint), 1)
