@@ -87,6 +87,7 @@ func TestASubscriberKeepsItsPatternsWhileNoProcessRunsIt(t *testing.T) {
 func wantNarrowed(t *testing.T, b *rig.Rig, narrow *replica, pending string) {
 	t.Helper()
 	dropped, kept := b.Send(events.AgentFrozen{}), b.Send(rig.Note{})
+	pass(8 * time.Minute) // The wider code has five in which to come back.
 	b.Settle()
 	equalList(t, "calls", narrow.ids(), kept)
 	equal(t, "deliveries of the dropped type", len(b.List(ledgerOf(dropped))), 0)

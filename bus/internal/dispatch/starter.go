@@ -16,9 +16,11 @@ const (
 	youth       = 25 * time.Millisecond
 )
 
-// starter says which job starts next. The dispatcher's mutex guards it.
+// starter says which job starts next. Endpoints take turns, and so do the tenants of a
+// subscriber. The dispatcher's mutex guards it.
 type starter struct {
-	queues map[record.EndpointID]*queue
+	queues  map[record.EndpointID]*queue
+	waiting map[record.Flow][]job
 	// turns holds the queues that could start a job. Each starts one and goes to the back.
 	turns []*queue
 	// vacancies is how many more attempts may be young.
@@ -26,12 +28,16 @@ type starter struct {
 }
 
 func newStarter() starter {
-	return starter{queues: make(map[record.EndpointID]*queue), vacancies: youngPerCPU * max(2, runtime.GOMAXPROCS(0))}
+	return starter{
+		queues: make(map[record.EndpointID]*queue), waiting: make(map[record.Flow][]job),
+		vacancies: youngPerCPU * max(2, runtime.GOMAXPROCS(0)),
+	}
 }
 
-// queue is the jobs of one endpoint. It exists while it has any.
+// queue is the state of one endpoint. It exists while that has any jobs.
 type queue struct {
-	waiting       []job
+	// turns holds its flows that have jobs waiting.
+	turns         []record.Flow
 	active, limit int
 	hasTurn       bool
 }
@@ -42,12 +48,20 @@ func (s *starter) add(j job, limit int) {
 		q = new(queue)
 		s.queues[j.Endpoint] = q
 	}
-	q.waiting, q.limit = append(q.waiting, j), limit
+	flow := record.Flow{Endpoint: j.Endpoint}
+	if j.event != nil {
+		flow.Tenant = j.event.Tenant
+	}
+	waiting := s.waiting[flow]
+	if len(waiting) == 0 {
+		q.turns = append(q.turns, flow)
+	}
+	s.waiting[flow], q.limit = append(waiting, j), limit
 	s.giveTurn(q)
 }
 
 func (s *starter) giveTurn(q *queue) {
-	if !q.hasTurn && len(q.waiting) > 0 && q.active < q.limit {
+	if !q.hasTurn && len(q.turns) > 0 && q.active < q.limit {
 		q.hasTurn = true
 		s.turns = append(s.turns, q)
 	}
@@ -59,7 +73,13 @@ func (s *starter) start() (j job, ok bool) {
 		return job{}, false
 	}
 	q := shift(&s.turns)
-	j = shift(&q.waiting)
+	flow := shift(&q.turns)
+	waiting := s.waiting[flow]
+	if j = shift(&waiting); len(waiting) > 0 {
+		s.waiting[flow], q.turns = waiting, append(q.turns, flow)
+	} else {
+		delete(s.waiting, flow)
+	}
 	s.vacancies--
 	q.active++
 	q.hasTurn = false
@@ -72,10 +92,20 @@ func (s *starter) finish(j job, young bool) {
 		s.vacancies++
 	}
 	q := s.queues[j.Endpoint]
-	if q.active--; q.active == 0 && len(q.waiting) == 0 {
+	if q.active--; q.active == 0 && len(q.turns) == 0 {
 		delete(s.queues, j.Endpoint)
 	}
 	s.giveTurn(q)
+}
+
+// takeWaiting returns the jobs that have not started, and forgets them.
+func (s *starter) takeWaiting() (all []job) {
+	for flow, jobs := range s.waiting {
+		all, s.queues[flow.Endpoint].turns = append(all, jobs...), nil
+	}
+	clear(s.waiting)
+	s.turns = nil
+	return all
 }
 
 // shift takes the first item off a list, and keeps no reference to it.

@@ -55,3 +55,22 @@ func TestOnlyAYoungAttemptLeavesAVacancy(t *testing.T) {
 		t.Fatalf("after a young attempt, started %v", got)
 	}
 }
+
+func TestASubscribersTenantsTakeTurns(t *testing.T) {
+	s := newStarter()
+	for _, tenant := range []string{"a", "a", "a", "b", "c", "b"} {
+		j := jobFor(-1)
+		j.event = &record.Event{Tenant: tenant}
+		s.add(j, 5)
+	}
+	var got []string
+	for j, ok := s.start(); ok; j, ok = s.start() {
+		got = append(got, j.event.Tenant)
+	}
+	if want := []string{"a", "b", "c", "a", "b"}; !slices.Equal(got, want) {
+		t.Errorf("started %v, want %v", got, want)
+	}
+	if left := s.takeWaiting(); len(left) != 1 || left[0].event.Tenant != "a" {
+		t.Errorf("%+v were left, want the last of a", left)
+	}
+}

@@ -18,11 +18,7 @@ func (d *Dispatcher) Drain() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.draining = true
-	for _, q := range d.queues {
-		d.handBack(q.waiting...)
-		q.waiting = nil
-	}
-	d.turns = nil
+	d.handBack(d.takeWaiting()...)
 }
 
 // Stop follows Drain. It lets the attempts under way finish until ctx ends, then

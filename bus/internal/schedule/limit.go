@@ -29,7 +29,12 @@ const (
 
 // room returns how many more leases a flow may have, by every limit.
 func (s *Scheduler) room(f *flow) int {
-	return max(0, min(f.window.size-f.leased, s.endpointRoom(f.endpoint), s.share(f)))
+	room := min(f.window.size-f.leased, s.endpointRoom(f.endpoint), s.share(f))
+	if ep := f.endpoint; ep.id.IsSubscriber() {
+		// A busy tenant leaves a little of the subscriber's window to the others.
+		room = min(room, ep.window.size-ep.leased-f.leased/8)
+	}
+	return max(0, room)
 }
 
 // endpointRoom returns how many more leases an endpoint may have, in all of its flows.
