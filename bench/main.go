@@ -1,16 +1,17 @@
 // Bench measures how fast hookbus delivers webhooks, beside River, Watermill's own
-// outbox, and a sender that stores nothing.
+// outbox, a floor that only inserts and POSTs, and a ceiling that stores nothing.
 //
 //	export HOOKBUS_TEST_POSTGRES=postgres://user@127.0.0.1/test
 //	go run .                 # everything, as Markdown
-//	go run . -quick -json    # the five ratios, within four minutes
-//	go run . -scenarios batch -contenders hookbus -cpuprofile /tmp/profiles
+//	go run . -quick -json    # the ratios, within four minutes
+//	go run . -scenarios production -contenders hookbus -cpuprofile /tmp/profiles
 //
 // A trial is one contender in one scenario. It gets a new schema and new processes:
-// a receiver, and the contender with its NATS server inside, which in the scenario
-// "remote" has a process too. After a warm-up it is timed from the first publish to
-// the last receipt. Each round runs every trial once, in a changing order, and the
-// figures are the medians of the rounds.
+// a receiver, and the contender with all of its replicas. A NATS server runs inside
+// the contender, or in a process of its own for several replicas and in the scenario
+// "remote". After a warm-up a trial is timed from the first publish to the last
+// receipt. Each round runs every trial once, in a changing order, and the figures are
+// the medians of the rounds.
 //
 // A lost event or a bad signature ends the benchmark with an error. A missed
 // target does not.

@@ -14,8 +14,8 @@ import (
 )
 
 var (
-	fullSize  = trial.Size{Runs: 3, Events: 20_000, Singles: 20_000, Paced: 1000, Backlog: 1_000_000}
-	quickSize = trial.Size{Runs: 3, Events: 20_000, Singles: 6000, Paced: 600, Backlog: 100_000}
+	fullSize  = trial.Size{Runs: 3, Events: 20_000, Singles: 20_000, Paced: 1000, Backlog: 1_000_000, Snapshot: 2 * time.Minute}
+	quickSize = trial.Size{Runs: 3, Events: 20_000, Singles: 6000, Paced: 600, Backlog: 100_000, Snapshot: 20 * time.Second}
 )
 
 // quickBudget leaves the rest of four minutes for compiling.
@@ -40,7 +40,7 @@ func parseOptions(args []string) (options, error) {
 		size       trial.Size
 	)
 	flags := flag.NewFlagSet("bench", flag.ExitOnError)
-	quick := flags.Bool("quick", false, "run only what the five ratios need, with fewer events")
+	quick := flags.Bool("quick", false, "run only what the ratios need, with fewer events")
 	flags.BoolVar(&opts.json, "json", false, "print the ratios as JSON, and the tables on standard error")
 	flags.StringVar(&opts.chart, "chart", "", "draw the comparisons in this SVG `file`")
 	flags.StringVar(&opts.profiles, "cpuprofile", "", "write a CPU profile of each hookbus trial to this `folder`")
@@ -50,13 +50,14 @@ func parseOptions(args []string) (options, error) {
 	flags.IntVar(&size.Events, "events", 0, fmt.Sprintf("events in a run at full speed (default %d; with -quick, %d single ones)", fullSize.Events, quickSize.Singles))
 	flags.IntVar(&size.Paced, "paced", 0, defaults("events in a run that measures latency", fullSize.Paced, quickSize.Paced))
 	flags.IntVar(&size.Backlog, "backlog", 0, defaults("deliveries pending in the backlog scenario", fullSize.Backlog, quickSize.Backlog))
+	flags.DurationVar(&size.Snapshot, "snapshot", 0, fmt.Sprintf("how long a snapshot is held open (default %v; with -quick, %v)", fullSize.Snapshot, quickSize.Snapshot))
 	if err := flags.Parse(args); err != nil {
 		return opts, err
 	}
 	if flags.NArg() > 0 {
 		return opts, fmt.Errorf("unexpected argument %q (see -help)", flags.Arg(0))
 	}
-	if min(size.Runs, size.Events, size.Paced, size.Backlog) < 0 {
+	if min(size.Runs, size.Events, size.Paced, size.Backlog) < 0 || size.Snapshot < 0 {
 		return opts, errors.New("a count cannot be negative")
 	}
 
@@ -71,11 +72,12 @@ func parseOptions(args []string) (options, error) {
 		}
 	}
 	opts.size = trial.Size{
-		Runs:    cmp.Or(size.Runs, base.Runs),
-		Events:  cmp.Or(size.Events, base.Events),
-		Singles: cmp.Or(size.Events, base.Singles),
-		Paced:   cmp.Or(size.Paced, base.Paced),
-		Backlog: cmp.Or(size.Backlog, base.Backlog),
+		Runs:     cmp.Or(size.Runs, base.Runs),
+		Events:   cmp.Or(size.Events, base.Events),
+		Singles:  cmp.Or(size.Events, base.Singles),
+		Paced:    cmp.Or(size.Paced, base.Paced),
+		Backlog:  cmp.Or(size.Backlog, base.Backlog),
+		Snapshot: cmp.Or(size.Snapshot, base.Snapshot),
 	}
 	opts.scenarios = narrow(trial.Scenarios(opts.size), scenarios, contenders)
 	if *quick && contenders == nil {

@@ -51,7 +51,7 @@ func runRounds(ctx context.Context, db *database, opts options) (report.Results,
 				return nil, fmt.Errorf("%s, %s: %w", spec.Scenario.Name, spec.Contender, err)
 			}
 			for _, s := range samples {
-				fmt.Fprintf(os.Stderr, "%4.0fs  round %d/%d  %-18s  %-14s  %s\n",
+				fmt.Fprintf(os.Stderr, "%4.0fs  round %d/%d  %-25s  %-14s  %s\n",
 					time.Since(start).Seconds(), round+1, opts.size.Runs, s.Series, s.Contender, report.Summary(s))
 			}
 			results = append(results, samples...)
@@ -101,7 +101,7 @@ func runTrial(ctx context.Context, db *database, spec trial.Spec) (_ []trial.Sam
 	defer stopReceiver()
 
 	spec.Config = contender.Config{Postgres: db.url, Schema: schema, Dir: dir, Receiver: remote}
-	if spec.Scenario.Name == trial.Remote {
+	if spec.Scenario.Name == trial.Remote || spec.Scenario.Replicas > 1 {
 		url, stopBroker, err := brokerRole.Start(ctx, filepath.Join(dir, "broker"))
 		if err != nil {
 			return nil, err

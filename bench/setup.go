@@ -23,7 +23,7 @@ func describeSetup(ctx context.Context, db *database) (setup, error) {
 
 func (s setup) markdown(size trial.Size) string {
 	return fmt.Sprintf("- Hardware: %s\n- Database: %s\n- Versions: %s\n"+
-		"- Method: medians; bodies of %d bytes; batches of %d, or %d goroutines; a pool of %d; %d requests at once to an endpoint\n"+
+		"- Method: medians; bodies of %d bytes; batches of %d, or %d goroutines; a pool of %d for each replica; %d requests at once to an endpoint\n"+
 		"- Behind broken endpoints: %d deliveries in isolation, %d in backlog\n",
 		s.hardware, s.database, s.versions,
 		receiver.BodySize, contender.BatchSize, contender.Publishers, contender.PoolSize, contender.Connections,

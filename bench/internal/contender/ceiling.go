@@ -3,31 +3,31 @@ package contender
 import (
 	"context"
 	"encoding/json"
-	"strconv"
-	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
 )
+
+// maxWorkers is more than any scenario keeps busy.
+const maxWorkers = 1024
 
 // ceiling stores nothing: it hands each event to a goroutine that signs and
 // POSTs it. No durable sender can be faster on the same machine.
 type ceiling struct {
 	poster  *poster
 	queue   chan Event
-	lastID  atomic.Int64
 	workers *errgroup.Group
 	// working ends with the first request that fails, since there are no retries.
 	working context.Context
 }
 
 func startCeiling(ctx context.Context, config Config) (Sender, error) {
-	poster, err := newPoster(config.Receiver)
+	poster, err := newPoster(config)
 	if err != nil {
 		return nil, err
 	}
 	c := &ceiling{poster: poster, queue: make(chan Event, BatchSize)}
 	c.workers, c.working = errgroup.WithContext(ctx)
-	for range Connections {
+	for range min(config.connections(), maxWorkers) {
 		c.workers.Go(c.work)
 	}
 	return c, nil
@@ -39,7 +39,7 @@ func (c *ceiling) work() error {
 		if err != nil {
 			return err
 		}
-		if err := c.poster.post(c.working, strconv.FormatInt(c.lastID.Add(1), 10), payload); err != nil {
+		if err := c.poster.post(c.working, event.id(), payload); err != nil {
 			return err
 		}
 	}
@@ -55,7 +55,9 @@ func (c *ceiling) Publish(_ context.Context, event Event) error {
 	}
 }
 
-func (c *ceiling) PublishTx(ctx context.Context, event Event) error { return c.Publish(ctx, event) }
+func (c *ceiling) PublishTx(ctx context.Context, events ...Event) error {
+	return c.PublishBatch(ctx, events)
+}
 
 func (c *ceiling) PublishBatch(ctx context.Context, events []Event) error {
 	for _, event := range events {

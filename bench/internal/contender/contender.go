@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"time"
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
@@ -20,8 +21,10 @@ const (
 	Publishers = 16
 	// BatchSize is how many events a batch holds.
 	BatchSize = 500
-	// Connections is how many requests are under way at once. It is hookbus's
-	// default for one endpoint.
+	// OrderingKeys is how many the events have between them, where they have any.
+	OrderingKeys = 5000
+	// Connections is how many requests may be under way for each endpoint. It is
+	// hookbus's default.
 	Connections = 64
 	// PoolSize leaves a contender connections of its own beside the publishers'.
 	PoolSize = Publishers + 8
@@ -33,6 +36,7 @@ type Name string
 // The contenders.
 const (
 	Ceiling       Name = "ceiling"
+	Floor         Name = "floor"
 	River         Name = "river"
 	Watermill     Name = "watermill"
 	Hookbus       Name = "hookbus"
@@ -40,15 +44,15 @@ const (
 )
 
 // Names lists every contender.
-func Names() []Name { return []Name{Ceiling, River, Watermill, Hookbus, HookbusSQLite} }
+func Names() []Name { return []Name{Ceiling, Floor, River, Watermill, Hookbus, HookbusSQLite} }
 
 // A Sender is a running contender. Its methods return once their events are
 // durable, and are safe for concurrent use.
 type Sender interface {
 	// Publish makes the contender's fastest call for one event.
 	Publish(ctx context.Context, event Event) error
-	// PublishTx begins a transaction, publishes in it and commits.
-	PublishTx(ctx context.Context, event Event) error
+	// PublishTx begins a transaction, publishes in it with one call, and commits.
+	PublishTx(ctx context.Context, events ...Event) error
 	// PublishBatch makes the contender's fastest call for many events.
 	PublishBatch(ctx context.Context, events []Event) error
 	// Close lets the requests that are under way finish.
@@ -67,20 +71,47 @@ type Config struct {
 	Dir      string
 	Receiver receiver.Remote
 
+	Shape
 	// ForLatency lets a peer trade throughput for latency. hookbus ignores it.
 	ForLatency bool
+	// joining says that another replica has set up the endpoints.
+	joining bool
+}
+
+// Shape is the application that a contender runs in. The zero value is one replica with
+// one endpoint, and no keys.
+type Shape struct {
+	Replicas int
 	// Endpoints is how many hookbus sends to in turn, each of its own tenant.
 	Endpoints int
+	// Keyed gives each event an idempotency key and an ordering key. River has only the
+	// first, as a unique job.
+	Keyed bool
+	// Retention, if set, replaces hookbus's default.
+	Retention time.Duration
 }
+
+func (c Config) endpoints() int { return max(c.Endpoints, 1) }
+
+func (c Config) connections() int { return Connections * c.endpoints() }
 
 func (c Config) brokerDir() string { return filepath.Join(c.Dir, "nats") }
 
 // Start returns the named contender, delivering. What a failed start has opened
 // is left for the end of the process.
 func Start(ctx context.Context, name Name, config Config) (Sender, error) {
+	if config.Replicas > 1 {
+		return startReplicas(ctx, name, config)
+	}
+	return start(ctx, name, config)
+}
+
+func start(ctx context.Context, name Name, config Config) (Sender, error) {
 	switch name {
 	case Ceiling:
 		return startCeiling(ctx, config)
+	case Floor:
+		return startFloor(ctx, config)
 	case River:
 		return startRiver(ctx, config)
 	case Watermill:

@@ -1,7 +1,9 @@
 package contender
 
 import (
+	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/hookbus/hookbus/bench/internal/receiver"
@@ -10,23 +12,32 @@ import (
 const (
 	eventType = "bench.event"
 
+	// firstNumber has as many digits as any event's number.
+	firstNumber = 1_000_000_000
 	// bareBody is as long as a webhook whose event has no padding.
 	bareBody = `{"type":"` + eventType + `","timestamp":"2006-01-02T15:04:05.000Z",` +
-		`"data":{"publishedAt":1136214245000000,"padding":""}}`
+		`"data":{"publishedAt":1136214245000000,"number":1000000000,"padding":""}}`
 )
 
-var padding = strings.Repeat("x", receiver.BodySize-len(bareBody))
+var (
+	padding = strings.Repeat("x", receiver.BodySize-len(bareBody))
+	made    atomic.Int64
+)
 
 // Event is what every contender sends.
 type Event struct {
 	// PublishedAt is in microseconds since 1970. The receiver, on the same clock,
 	// takes the latency from it.
-	PublishedAt int64  `json:"publishedAt"`
-	Padding     string `json:"padding"`
+	PublishedAt int64 `json:"publishedAt"`
+	// Number rises by one with each event. Its tenant and its keys follow from that.
+	Number  int64  `json:"number" river:"unique"`
+	Padding string `json:"padding"`
 }
 
 // NewEvent returns an event that is about to be published.
-func NewEvent() Event { return Event{PublishedAt: time.Now().UnixMicro(), Padding: padding} }
+func NewEvent() Event {
+	return Event{PublishedAt: time.Now().UnixMicro(), Number: firstNumber + made.Add(1), Padding: padding}
+}
 
 // NewEvents returns n events that are about to be published.
 func NewEvents(n int) []Event {
@@ -36,6 +47,10 @@ func NewEvents(n int) []Event {
 	}
 	return events
 }
+
+func (e Event) id() string { return strconv.FormatInt(e.Number, 10) }
+
+func (e Event) orderingKey() string { return "payment_" + strconv.FormatInt(e.Number%OrderingKeys, 10) }
 
 // EventType makes it an event to hookbus.
 func (Event) EventType() string { return eventType }

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"path/filepath"
 	"strconv"
-	"sync/atomic"
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
@@ -22,7 +21,7 @@ type Bus struct {
 	bus     *bus.Bus
 	backend backend
 	tenants []string
-	turn    atomic.Uint64
+	keyed   bool
 	stop    context.CancelFunc
 	ended   chan error
 }
@@ -81,7 +80,7 @@ func startBus(ctx context.Context, config Config, on backend) (Sender, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := &Bus{backend: on, ended: make(chan error, 1)}
+	b := &Bus{backend: on, keyed: config.Keyed, ended: make(chan error, 1)}
 	b.bus, err = bus.New(bus.Config{
 		Store:      on.store,
 		Transport:  on.transport,
@@ -89,37 +88,55 @@ func startBus(ctx context.Context, config Config, on backend) (Sender, error) {
 		Events:     []events.Event{Event{}},
 		AllowLocal: true,
 		RootCAs:    roots,
+		Retention:  config.Retention,
 	})
 	if err != nil {
 		return nil, err
 	}
-	for i := range max(config.Endpoints, 1) {
+	for i := range config.endpoints() {
 		ep := bus.Endpoint{Tenant: "healthy_" + strconv.Itoa(i), URL: config.Receiver.URL, Secret: config.Receiver.Secret}
+		if b.tenants = append(b.tenants, ep.Tenant); config.joining {
+			continue
+		}
 		if _, err := b.bus.AddEndpoint(ctx, ep); err != nil {
 			return nil, err
 		}
-		b.tenants = append(b.tenants, ep.Tenant)
 	}
 	ctx, b.stop = context.WithCancel(ctx)
 	go func() { b.ended <- b.bus.Run(ctx) }()
 	return b, nil
 }
 
-func (b *Bus) nextTenant() string { return b.tenants[b.turn.Add(1)%uint64(len(b.tenants))] }
+func (b *Bus) publications(events ...Event) []bus.Publication {
+	batch := make([]bus.Publication, len(events))
+	for i, event := range events {
+		batch[i] = bus.Publication{Tenant: b.tenants[event.Number%int64(len(b.tenants))], Event: event}
+		if b.keyed {
+			batch[i].Options = []bus.PublishOption{bus.IdempotencyKey(event.id()), bus.OrderingKey(event.orderingKey())}
+		}
+	}
+	return batch
+}
 
 // Publish implements [Sender].
 func (b *Bus) Publish(ctx context.Context, event Event) error {
-	_, err := b.bus.Publish(ctx, b.nextTenant(), event)
+	p := b.publications(event)[0]
+	_, err := b.bus.Publish(ctx, p.Tenant, p.Event, p.Options...)
 	return err
 }
 
 // PublishTx implements [Sender].
-func (b *Bus) PublishTx(ctx context.Context, event Event) error {
+func (b *Bus) PublishTx(ctx context.Context, events ...Event) error {
 	tx, err := b.backend.begin(ctx)
 	if err != nil {
 		return err
 	}
-	if _, err := b.bus.PublishTx(ctx, tx, b.nextTenant(), event); err != nil {
+	if batch := b.publications(events...); len(batch) == 1 {
+		_, err = b.bus.PublishTx(ctx, tx, batch[0].Tenant, batch[0].Event, batch[0].Options...)
+	} else {
+		_, err = b.bus.PublishBatchTx(ctx, tx, batch)
+	}
+	if err != nil {
 		return errors.Join(err, tx.Rollback())
 	}
 	return tx.Commit()
@@ -127,11 +144,7 @@ func (b *Bus) PublishTx(ctx context.Context, event Event) error {
 
 // PublishBatch implements [Sender].
 func (b *Bus) PublishBatch(ctx context.Context, events []Event) error {
-	batch := make([]bus.Publication, len(events))
-	for i, event := range events {
-		batch[i] = bus.Publication{Tenant: b.nextTenant(), Event: event}
-	}
-	_, err := b.bus.PublishBatch(ctx, batch)
+	_, err := b.bus.PublishBatch(ctx, b.publications(events...))
 	return err
 }
 

@@ -9,7 +9,6 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/hookbus/hookbus/bench/internal/receiver"
 	"github.com/hookbus/hookbus/retry"
 	"github.com/hookbus/hookbus/signer"
 )
@@ -25,7 +24,8 @@ type poster struct {
 	transport *http.Transport
 }
 
-func newPoster(to receiver.Remote) (*poster, error) {
+func newPoster(config Config) (*poster, error) {
+	to := config.Receiver
 	roots, err := to.RootCAs()
 	if err != nil {
 		return nil, err
@@ -37,8 +37,8 @@ func newPoster(to receiver.Remote) (*poster, error) {
 		timeout: retry.Standard().Timeout,
 		transport: &http.Transport{
 			TLSClientConfig:     &tls.Config{RootCAs: roots},
-			MaxConnsPerHost:     Connections,
-			MaxIdleConnsPerHost: Connections,
+			MaxConnsPerHost:     config.connections(),
+			MaxIdleConnsPerHost: config.connections(),
 			DisableCompression:  true,
 		},
 	}, nil

@@ -18,6 +18,8 @@ import (
 type riverSender struct {
 	pool   *pgxpool.Pool
 	client *river.Client[pgx.Tx]
+	// options are those of single jobs.
+	options *river.InsertOpts
 }
 
 // riverQueue replaces River's defaults, which would hold it to a small part of its
@@ -31,7 +33,7 @@ func riverQueue(forLatency bool) (workers int, cooldown, poll time.Duration) {
 }
 
 func startRiver(ctx context.Context, config Config) (Sender, error) {
-	poster, err := newPoster(config.Receiver)
+	poster, err := newPoster(config)
 	if err != nil {
 		return nil, err
 	}
@@ -69,28 +71,40 @@ func startRiver(ctx context.Context, config Config) (Sender, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &riverSender{pool: pool, client: client}, client.Start(ctx)
+	r := &riverSender{pool: pool, client: client}
+	if config.Keyed {
+		r.options = &river.InsertOpts{UniqueOpts: river.UniqueOpts{ByArgs: true}}
+	}
+	return r, client.Start(ctx)
 }
 
 func (r *riverSender) Publish(ctx context.Context, event Event) error {
-	_, err := r.client.Insert(ctx, event, nil)
+	_, err := r.client.Insert(ctx, event, r.options)
 	return err
 }
 
-func (r *riverSender) PublishTx(ctx context.Context, event Event) error {
-	return pgx.BeginFunc(ctx, r.pool, func(tx pgx.Tx) error {
-		_, err := r.client.InsertTx(ctx, tx, event, nil)
+func (r *riverSender) PublishTx(ctx context.Context, events ...Event) error {
+	return pgx.BeginFunc(ctx, r.pool, func(tx pgx.Tx) (err error) {
+		if len(events) == 1 {
+			_, err = r.client.InsertTx(ctx, tx, events[0], r.options)
+		} else {
+			_, err = r.client.InsertManyFastTx(ctx, tx, jobsOf(events))
+		}
 		return err
 	})
 }
 
 func (r *riverSender) PublishBatch(ctx context.Context, events []Event) error {
+	_, err := r.client.InsertManyFast(ctx, jobsOf(events))
+	return err
+}
+
+func jobsOf(events []Event) []river.InsertManyParams {
 	jobs := make([]river.InsertManyParams, len(events))
 	for i, event := range events {
 		jobs[i].Args = event
 	}
-	_, err := r.client.InsertManyFast(ctx, jobs)
-	return err
+	return jobs
 }
 
 func (r *riverSender) Close() error {

@@ -48,7 +48,7 @@ func watermillPoll(forLatency bool) time.Duration {
 }
 
 func startWatermill(ctx context.Context, config Config) (Sender, error) {
-	poster, err := newPoster(config.Receiver)
+	poster, err := newPoster(config)
 	if err != nil {
 		return nil, err
 	}
@@ -167,13 +167,13 @@ func (w *watermillSender) Publish(ctx context.Context, event Event) error {
 	return publishTo(ctx, w.outbox, event)
 }
 
-func (w *watermillSender) PublishTx(ctx context.Context, event Event) error {
+func (w *watermillSender) PublishTx(ctx context.Context, events ...Event) error {
 	return pgx.BeginFunc(ctx, w.pool, func(tx pgx.Tx) error {
 		outbox, err := outboxOn(wmsql.TxFromPgx(tx))
 		if err != nil {
 			return err
 		}
-		return publishTo(ctx, outbox, event)
+		return publishTo(ctx, outbox, events...)
 	})
 }
 

@@ -35,23 +35,16 @@ type panel struct {
 	title, note string
 	metric      metric
 	format      func(float64) string
-	// full is the value of a bar that spans the chart.
-	full float64
 }
 
 // Chart draws the comparisons as an SVG image, with a caption beneath them.
 func (r Results) Chart(caption string) string {
-	var fastest, slowest float64
-	for _, name := range contender.Names() {
-		fastest = highest(fastest, r.atFullSpeed(name, rate))
-		slowest = highest(slowest, r.of(trial.Latency, name).median(p99))
-	}
 	const perSecond = "events a second, more is better"
 	panels := []panel{
-		{trial.Batch, fmt.Sprintf("Batches of %d", contender.BatchSize), perSecond, rate, whole, fastest},
-		{trial.Publish, fmt.Sprintf("Single events from %d goroutines", contender.Publishers), perSecond, rate, whole, fastest},
-		{trial.Transaction, "One event a transaction", perSecond, rate, whole, fastest},
-		{trial.Latency, fmt.Sprintf("Latency at %d events a second", trial.Pace), "p99 in ms, less is better", p99, decimal, slowest},
+		{trial.Production, "Production: three replicas, transactions and keys", perSecond, rate, whole},
+		{trial.ProductionPaced, "Production at 500 events a second", "p50 in ms, less is better", p50, decimal},
+		{trial.Transaction, "One replica, one event a transaction", perSecond, rate, whole},
+		{trial.BatchTx, fmt.Sprintf("One replica, %d events a transaction", contender.BatchSize), perSecond, rate, whole},
 	}
 
 	var c canvas
@@ -76,9 +69,10 @@ type canvas struct {
 
 func (c *canvas) drawPanel(p panel, r Results) {
 	var names []contender.Name
+	var full float64
 	for _, name := range contender.Names() {
-		if len(r.of(p.series, name)) > 0 {
-			names = append(names, name)
+		if runs := r.of(p.series, name); len(runs) > 0 {
+			names, full = append(names, name), max(full, runs.median(p.metric))
 		}
 	}
 	if len(names) == 0 {
@@ -90,7 +84,7 @@ func (c *canvas) drawPanel(p panel, r Results) {
 	for _, name := range names {
 		c.y += rowHeight
 		value := r.of(p.series, name).median(p.metric)
-		c.drawBar(name, int(longestBar*value/p.full), p.format(value))
+		c.drawBar(name, int(longestBar*value/full), p.format(value))
 	}
 	c.y += panelGap
 }
@@ -100,6 +94,8 @@ func (c *canvas) drawBar(name contender.Name, length int, figure string) {
 	switch name {
 	case contender.Ceiling:
 		label, bar = "Nothing stored", ceilingStyle
+	case contender.Floor:
+		label, bar = "Insert and POST", ceilingStyle
 	case contender.River:
 		label = "River"
 	case contender.Watermill:

@@ -11,20 +11,22 @@ import (
 
 // Markdown returns the tables of measurements, and then of targets.
 func (r Results) Markdown() string {
-	throughput := newTable("Throughput", "Contender", "Runs × events", "Events/s", "Range", "CPU µs/event", "Peak MB", "Connections", "Duplicates")
-	latency := newTable(fmt.Sprintf("Latency at %d/s", trial.Pace), "Contender", "Runs × events", "p50 ms", "p95 ms", "p99 ms", "Range of p99", "Peak MB", "Duplicates")
+	throughput := newTable("Throughput", "Contender", "Runs × events", "Events/s", "Range", "CPU µs/event",
+		"Database µs", "WAL KB", "Disk KB", "Peak MB", "Connections", "Duplicates")
+	latency := newTable("Latency", "Contender", "Runs × events", "Events/s", "p50 ms", "p95 ms", "p99 ms", "Range of p99", "Peak MB", "Duplicates")
 	for _, series := range r.series() {
 		for _, name := range contender.Names() {
 			runs := r.of(series, name)
 			switch {
 			case len(runs) == 0 || series == trial.Idle:
-			case isPaced(series):
-				latency.add(string(series), string(name), runs.size(),
+			case runs[0].Pace > 0:
+				latency.add(string(series), string(name), runs.size(), whole(float64(runs[0].Pace)),
 					decimal(runs.median(p50)), decimal(runs.median(p95)), decimal(runs.median(p99)),
 					runs.spread(p99, decimal), whole(runs.median(megabytes)), runs.duplicates())
 			default:
 				throughput.add(string(series), string(name), runs.size(),
 					whole(runs.median(rate)), runs.spread(rate, whole), whole(runs.median(cpuPerEvent)),
+					whole(runs.median(databaseCPU)), decimal(runs.median(walPerEvent)), decimal(runs.median(diskPerEvent)),
 					whole(runs.median(megabytes)), whole(runs.median(connections)), runs.duplicates())
 			}
 		}
@@ -47,16 +49,12 @@ func Summary(s trial.Sample) string {
 	switch {
 	case s.Series == trial.Idle:
 		figure = decimal(cpuPercent(s)) + "% of a core"
-	case isPaced(s.Series):
+	case s.Pace > 0:
 		figure = fmt.Sprintf("p50 %s ms, p99 %s ms", decimal(p50(s)), decimal(p99(s)))
 	default:
 		figure = whole(rate(s)) + " events/s"
 	}
 	return fmt.Sprintf("%s, %s MB, %d duplicates", figure, whole(megabytes(s)), s.Duplicates)
-}
-
-func isPaced(s trial.Series) bool {
-	return s == trial.Latency || s == trial.IsolationCalm || s == trial.IsolationHanging
 }
 
 func (r Results) size() string { return fmt.Sprintf("%d × %s", len(r), whole(float64(r[0].Events))) }
@@ -75,10 +73,18 @@ func (r Results) duplicates() string {
 	return whole(float64(n))
 }
 
-func decimal(v float64) string { return strconv.FormatFloat(v, 'f', 2, 64) }
+func decimal(v float64) string {
+	if math.IsNaN(v) {
+		return ""
+	}
+	return strconv.FormatFloat(v, 'f', 2, 64)
+}
 
 // whole rounds v, which is not negative, and groups its digits.
 func whole(v float64) string {
+	if math.IsNaN(v) {
+		return ""
+	}
 	digits := strconv.Itoa(int(math.Round(v)))
 	for i := len(digits) - 3; i > 0; i -= 3 {
 		digits = digits[:i] + "," + digits[i:]

@@ -26,6 +26,9 @@ func tail(name contender.Name, p99 time.Duration) Results {
 
 func TestRatiosAreOfMediansAndAgainstTheBetterPeer(t *testing.T) {
 	got := slices.Concat(
+		rates(trial.Production, contender.Floor, 50),
+		rates(trial.Production, contender.River, 10),
+		rates(trial.Production, contender.Hookbus, 20),
 		rates(trial.Batch, contender.Ceiling, 100),
 		rates(trial.Batch, contender.River, 40, 1, 900),
 		rates(trial.Batch, contender.Watermill, 20),
@@ -42,14 +45,14 @@ func TestRatiosAreOfMediansAndAgainstTheBetterPeer(t *testing.T) {
 		tail(contender.Watermill, 16*time.Second),
 		tail(contender.Hookbus, 4*time.Second),
 	).Ratios()
-	want := map[string]float64{"batch": 1.5, "publish": 3, "transaction": 0.75, "latency": 2, "ceiling": 0.25}
+	want := map[string]float64{"production": 2, "batch": 1.5, "publish": 3, "transaction": 0.75, "latency": 2, "ceiling": 0.25}
 	if !maps.Equal(got, want) {
 		t.Errorf("ratios = %v, want %v", got, want)
 	}
 }
 
 func TestWhatWasNotMeasuredIsLeftOut(t *testing.T) {
-	r := rates(trial.Batch, contender.Hookbus, 12_345)
+	r := rates(trial.Production, contender.Hookbus, 12_345)
 	if got := r.Ratios(); len(got) > 0 {
 		t.Errorf("ratios without a peer = %v, want none", got)
 	}

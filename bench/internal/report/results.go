@@ -29,6 +29,19 @@ func connections(s trial.Sample) float64 { return float64(s.Connections) }
 func cpuPercent(s trial.Sample) float64  { return 100 * s.CPU.Seconds() / s.Elapsed.Seconds() }
 func cpuPerEvent(s trial.Sample) float64 { return 1e6 * s.CPU.Seconds() / float64(s.Events) }
 
+func walPerEvent(s trial.Sample) float64    { return perEvent(s, float64(s.Database.WAL)/1e3) }
+func diskPerEvent(s trial.Sample) float64   { return perEvent(s, float64(s.Database.Disk)/1e3) }
+func databaseCPU(s trial.Sample) float64    { return perEvent(s, 1e6*s.Database.CPU.Seconds()) }
+func prunedPerEvent(s trial.Sample) float64 { return float64(s.Pruned) / float64(s.Events) }
+
+// perEvent divides one of PostgreSQL's costs, which is zero if it could not be read.
+func perEvent(s trial.Sample, cost float64) float64 {
+	if cost == 0 || s.Contender == contender.Ceiling || s.Contender == contender.HookbusSQLite {
+		return math.NaN()
+	}
+	return cost / float64(s.Events)
+}
+
 func milliseconds(d time.Duration) float64 { return 1e3 * d.Seconds() }
 
 func (r Results) of(series trial.Series, name contender.Name) Results {

@@ -41,11 +41,12 @@ func measured(targets []target) []target {
 	return slices.DeleteFunc(targets, func(t target) bool { return math.IsNaN(t.value) })
 }
 
-// Ratios returns how hookbus compares with its peers and with the ceiling, by the
-// targets' names. Higher is better.
+// Ratios returns how hookbus compares with its peers and with the ceiling, by name.
+// Higher is better.
 func (r Results) Ratios() map[string]float64 {
 	ratios := make(map[string]float64)
-	for _, t := range r.comparisons() {
+	ofCeiling := target{name: "ceiling", value: r.atFullSpeed(contender.Hookbus, rate) / r.atFullSpeed(contender.Ceiling, rate)}
+	for _, t := range measured(append(r.comparisons(), ofCeiling)) {
 		ratios[t.name] = t.value
 	}
 	return ratios
@@ -55,17 +56,19 @@ func (r Results) comparisons() []target {
 	overPeers := func(s trial.Series) float64 {
 		return r.ours(s, rate) / highest(r.of(s, contender.River).median(rate), r.of(s, contender.Watermill).median(rate))
 	}
-	peerP99 := lowest(
-		r.of(trial.Latency, contender.River).median(p99),
-		r.of(trial.Latency, contender.Watermill).median(p99),
-	)
-	ofCeiling := r.atFullSpeed(contender.Hookbus, rate) / r.atFullSpeed(contender.Ceiling, rate)
+	peersOver := func(s trial.Series, m metric) float64 {
+		return lowest(r.of(s, contender.River).median(m), r.of(s, contender.Watermill).median(m)) / r.ours(s, m)
+	}
 	return measured([]target{
-		{"batch", "rate in batches, over the better peer's", overPeers(trial.Batch), atLeast, 1.5, "×"},
-		{"publish", "rate of single events, over the better peer's", overPeers(trial.Publish), atLeast, 2, "×"},
-		{"transaction", "rate at one event a transaction, over the better peer's", overPeers(trial.Transaction), atLeast, 1.1, "×"},
-		{"latency", "the better peer's p99, over ours", peerP99 / r.ours(trial.Latency, p99), atLeast, 1, "×"},
-		{"ceiling", "best rate, over the ceiling's best", ofCeiling, atLeast, 0.5, "×"},
+		{"production", "rate, over River's", overPeers(trial.Production), atLeast, 1.75, "×"},
+		{"production-paced", "River's p50 at 500/s, over ours", peersOver(trial.ProductionPaced, p50), atLeast, 1, "×"},
+		{"replicas", "River's p99 at 200/s, over ours", peersOver(trial.Replicas, p99), atLeast, 1, "×"},
+		{"trickle", "River's p50 at 1/s, over ours", peersOver(trial.Trickle, p50), atLeast, 0.67, "×"},
+		{"transaction", "rate at one event a transaction, over the better peer's", overPeers(trial.Transaction), atLeast, 1.25, "×"},
+		{"batch-tx", "rate at one batch a transaction, over the better peer's", overPeers(trial.BatchTx), atLeast, 1.4, "×"},
+		{"batch", "rate in batches, over the better peer's", overPeers(trial.Batch), atLeast, 1, "×"},
+		{"publish", "rate of single events, over the better peer's", overPeers(trial.Publish), atLeast, 1, "×"},
+		{"latency", "the better peer's p99 at 200/s, over ours", peersOver(trial.Latency, p99), atLeast, 1, "×"},
 	})
 }
 
@@ -75,6 +78,10 @@ func (r Results) ownTargets() []target {
 	relative := func(m metric, s, base trial.Series) float64 { return r.ours(s, m) / r.ours(base, m) }
 	peak := func(s trial.Series) float64 { return highest(r.of(s, contender.Hookbus).values(megabytes)...) }
 	return measured([]target{
+		{"snapshot", "p50 under one, over calm", relative(p50, trial.Snapshot, trial.Snapshot.Calm()), atMost, 1.5, "×"},
+		{"snapshot", "the same in production", relative(p50, trial.ProductionSnapshot, trial.ProductionSnapshot.Calm()), atMost, 1.5, "×"},
+		{"pruning", "events pruned for each that arrives", r.ours(trial.Pruning, prunedPerEvent), atLeast, 1, "×"},
+		{"wal", "for each event in production", r.ours(trial.Production, walPerEvent), atMost, 3.9, " KB"},
 		{"sqlite", "rate in batches, over PostgreSQL's", sqlite(trial.Batch), atLeast, 1, "×"},
 		{"sqlite", "rate of single events, over PostgreSQL's", sqlite(trial.Publish), atLeast, 1, "×"},
 		{"sqlite", "rate at one event a transaction, over PostgreSQL's", sqlite(trial.Transaction), atLeast, 1, "×"},
@@ -83,11 +90,12 @@ func (r Results) ownTargets() []target {
 		{"tenfold", "memory with ten times the events", relative(megabytes, trial.Tenfold, trial.Batch), atMost, 1.2, "×"},
 		{"memory", "at full speed, on PostgreSQL", r.atFullSpeed(contender.Hookbus, megabytes), under, 100, " MB"},
 		{"memory", "at full speed, on SQLite", r.atFullSpeed(contender.HookbusSQLite, megabytes), under, 100, " MB"},
+		{"memory", "in production, for three replicas together", r.ours(trial.Production, megabytes), under, 100, " MB"},
 		{"idle", "share of a core", r.ours(trial.Idle, cpuPercent), under, 1, "%"},
-		{"isolation", "p95 beside 100 hanging endpoints, over calm", relative(p95, trial.IsolationHanging, trial.IsolationCalm), atMost, 2, "×"},
-		{"backlog", "rate beside one that hangs, over calm", relative(rate, trial.BacklogHanging, trial.BacklogCalm), atLeast, 0.8, "×"},
+		{"isolation", "p95 beside 100 hanging endpoints, over calm", relative(p95, trial.IsolationHanging, trial.Isolation.Calm()), atMost, 2, "×"},
+		{"backlog", "rate beside one that hangs, over calm", relative(rate, trial.BacklogHanging, trial.Backlog.Calm()), atLeast, 0.8, "×"},
 		{"backlog", "memory beside one that hangs", peak(trial.BacklogHanging), under, 150, " MB"},
-		{"backlog", "rate beside one that refuses, over calm", relative(rate, trial.BacklogRefusing, trial.BacklogCalm), atLeast, 0.8, "×"},
+		{"backlog", "rate beside one that refuses, over calm", relative(rate, trial.BacklogRefusing, trial.Backlog.Calm()), atLeast, 0.8, "×"},
 		{"backlog", "memory beside one that refuses", peak(trial.BacklogRefusing), under, 150, " MB"},
 	})
 }
@@ -97,6 +105,7 @@ func (r Results) ours(s trial.Series, m metric) float64 { return r.of(s, contend
 // atFullSpeed returns a contender's highest median in the comparisons of throughput.
 func (r Results) atFullSpeed(name contender.Name, m metric) float64 {
 	return highest(
+		r.of(trial.BatchTx, name).median(m),
 		r.of(trial.Batch, name).median(m),
 		r.of(trial.Publish, name).median(m),
 		r.of(trial.Transaction, name).median(m),

@@ -3,7 +3,6 @@ package trial
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"sync/atomic"
 	"time"
 
@@ -12,44 +11,37 @@ import (
 	"github.com/hookbus/hookbus/bench/internal/contender"
 )
 
-// Pace is how many events a second the [Paced] load publishes.
-const Pace = 200
-
 // A Load is a way to publish.
-type Load string
-
-// The loads. All but Paced go as fast as the contender lets them.
-const (
-	// Batched publishes batches from one goroutine.
-	Batched Load = "batched"
-	// Singly publishes single events from several goroutines.
-	Singly Load = "singly"
-	// Transacted is Singly with a transaction around each event.
-	Transacted Load = "transacted"
-	// Paced publishes single events at a steady rate.
-	Paced Load = "paced"
-)
+type Load struct {
+	// Tx puts each call in a transaction of its own.
+	Tx bool
+	// Batched publishes batches from one goroutine, and not single events from several.
+	Batched bool
+	// Pace is how many events a second are published. At zero, the contender sets it.
+	Pace int
+}
 
 type publishFunc func(context.Context, contender.Event) error
 
 func (l Load) publish(ctx context.Context, sender contender.Sender, events int) error {
-	switch l {
-	case Batched:
-		return inBatches(ctx, sender, events)
-	case Singly:
-		return inParallel(ctx, sender.Publish, events)
-	case Transacted:
-		return inParallel(ctx, sender.PublishTx, events)
-	case Paced:
-		return atPace(ctx, sender.Publish, events)
+	one, batch := sender.Publish, sender.PublishBatch
+	if l.Tx {
+		one = func(ctx context.Context, event contender.Event) error { return sender.PublishTx(ctx, event) }
+		batch = func(ctx context.Context, events []contender.Event) error { return sender.PublishTx(ctx, events...) }
+	}
+	switch {
+	case l.Batched:
+		return inBatches(ctx, batch, events)
+	case l.Pace > 0:
+		return atPace(ctx, one, events, l.Pace)
 	default:
-		return fmt.Errorf("no load is named %q", l)
+		return inParallel(ctx, one, events)
 	}
 }
 
-func inBatches(ctx context.Context, sender contender.Sender, events int) error {
+func inBatches(ctx context.Context, publish func(context.Context, []contender.Event) error, events int) error {
 	for left := events; left > 0; left -= contender.BatchSize {
-		if err := sender.PublishBatch(ctx, contender.NewEvents(min(left, contender.BatchSize))); err != nil {
+		if err := publish(ctx, contender.NewEvents(min(left, contender.BatchSize))); err != nil {
 			return err
 		}
 	}
@@ -74,11 +66,11 @@ func inParallel(ctx context.Context, publish publishFunc, events int) error {
 
 // atPace waits for no call before making the next. Otherwise a stall would hold
 // back the very events that should show it.
-func atPace(ctx context.Context, publish publishFunc, events int) error {
+func atPace(ctx context.Context, publish publishFunc, events, pace int) error {
 	calls, running := errgroup.WithContext(ctx)
 	start := time.Now()
 	for i := range events {
-		if sleep(running, time.Until(start.Add(time.Duration(i)*time.Second/Pace))) != nil {
+		if sleep(running, time.Until(start.Add(time.Duration(i)*time.Second/time.Duration(pace)))) != nil {
 			break
 		}
 		event := contender.NewEvent()

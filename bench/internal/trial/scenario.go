@@ -10,27 +10,40 @@ import (
 // A Series names the samples that measure the same thing.
 type Series string
 
-// The scenarios. All but the last two make one series, of the same name.
+// The scenarios that make one series, of the same name.
 const (
-	Batch       Series = "batch"
-	Publish     Series = "publish"
-	Transaction Series = "transaction"
-	Latency     Series = "latency"
-	Endpoints   Series = "endpoints"
-	Remote      Series = "remote"
-	HTTPS       Series = "https"
-	Slow        Series = "slow"
-	Tenfold     Series = "tenfold"
-	Idle        Series = "idle"
-	Isolation   Series = "isolation"
-	Backlog     Series = "backlog"
+	Production      Series = "production"
+	ProductionPaced Series = "production-paced"
+	Replicas        Series = "replicas"
+	Trickle         Series = "trickle"
+	Transaction     Series = "transaction"
+	BatchTx         Series = "batch-tx"
+	Batch           Series = "batch"
+	Publish         Series = "publish"
+	Latency         Series = "latency"
+	Endpoints       Series = "endpoints"
+	Remote          Series = "remote"
+	HTTPS           Series = "https"
+	Slow            Series = "slow"
+	Tenfold         Series = "tenfold"
+	Idle            Series = "idle"
 )
+
+// The scenarios that make a calm series, and others under some strain.
+const (
+	Snapshot           Series = "snapshot"
+	ProductionSnapshot Series = "production-snapshot"
+	Pruning            Series = "pruning"
+	Isolation          Series = "isolation"
+	Backlog            Series = "backlog"
+)
+
+// Calm returns the series that a scenario makes before its strain begins.
+func (s Series) Calm() Series { return s + ", calm" }
 
 // The series of the scenarios that break endpoints.
 const (
-	IsolationCalm    = Isolation + ", calm"
 	IsolationHanging = Isolation + ", hanging"
-	BacklogCalm      = Backlog + ", calm"
 	BacklogHanging   = Backlog + ", hanging"
 	BacklogRefusing  = Backlog + ", refusing"
 )
@@ -41,10 +54,13 @@ type Size struct {
 	Runs int
 	// Events is how many are published in batches, and Singles one at a time.
 	Events, Singles int
-	// Paced is how many are published to measure latency.
+	// Paced is how many are published to measure latency at 200 a second. Other paces
+	// go on for about as long.
 	Paced int
 	// Backlog is how many deliveries wait behind one broken endpoint.
 	Backlog int
+	// Snapshot is how long one is held open before the latency under it is measured.
+	Snapshot time.Duration
 }
 
 // A Scenario is what a contender is put through.
@@ -54,8 +70,9 @@ type Scenario struct {
 	Load       Load
 	Events     int
 	Receiver   receiver.Config
-	// Endpoints is how many healthy ones there are, if more than one.
-	Endpoints int
+	contender.Shape
+	// Snapshot is how long one is held open.
+	Snapshot time.Duration
 	// Stuck deliveries wait behind BrokenEndpoints.
 	BrokenEndpoints, Stuck int
 
@@ -65,17 +82,34 @@ type Scenario struct {
 	Runs int
 }
 
-// Comparisons returns the scenarios in which hookbus meets its peers.
+// production is a payments monolith, whose receivers are far away.
+func production(name Series, pace, events int, contenders ...contender.Name) Scenario {
+	return Scenario{
+		Name: name, Contenders: contenders, Load: Load{Tx: true, Pace: pace}, Events: events,
+		Shape:    contender.Shape{Replicas: 3, Endpoints: 1000, Keyed: true},
+		Receiver: receiver.Config{Delay: 50 * time.Millisecond},
+	}
+}
+
+// Comparisons returns the short scenarios in which hookbus meets its peers. Watermill's
+// outbox has no keys and one reader, so it is in none with several replicas.
 func Comparisons(size Size) []Scenario {
-	all := contender.Names()
+	const (
+		ceiling, floor, river, watermill = contender.Ceiling, contender.Floor, contender.River, contender.Watermill
+		hookbus, sqlite                  = contender.Hookbus, contender.HookbusSQLite
+	)
+	type names = []contender.Name
+	three := contender.Shape{Replicas: 3}
 	return []Scenario{
-		{Name: Batch, Contenders: all, Load: Batched, Events: size.Events},
-		{Name: Publish, Contenders: all, Load: Singly, Events: size.Singles},
-		{Name: Transaction, Contenders: all, Load: Transacted, Events: size.Singles},
-		{
-			Name: Latency, Load: Paced, Events: size.Paced,
-			Contenders: []contender.Name{contender.Ceiling, contender.River, contender.Watermill, contender.Hookbus},
-		},
+		production(Production, 0, size.Singles, floor, river, hookbus),
+		production(ProductionPaced, 500, size.Paced*5/2, floor, river, hookbus),
+		{Name: Replicas, Contenders: names{river, hookbus}, Load: Load{Tx: true, Pace: 200}, Events: size.Paced, Shape: three},
+		{Name: Trickle, Contenders: names{river, hookbus}, Load: Load{Tx: true, Pace: 1}, Events: max(size.Paced/60, 1), Shape: three},
+		{Name: Transaction, Contenders: names{floor, river, watermill, hookbus, sqlite}, Load: Load{Tx: true}, Events: size.Singles},
+		{Name: BatchTx, Contenders: names{floor, river, watermill, hookbus}, Load: Load{Tx: true, Batched: true}, Events: size.Events},
+		{Name: Batch, Contenders: names{ceiling, river, watermill, hookbus, sqlite}, Load: Load{Batched: true}, Events: size.Events},
+		{Name: Publish, Contenders: names{river, watermill, hookbus, sqlite}, Events: size.Singles},
+		{Name: Latency, Contenders: names{ceiling, river, watermill, hookbus}, Load: Load{Pace: 200}, Events: size.Paced},
 	}
 }
 
@@ -84,24 +118,37 @@ func Comparisons(size Size) []Scenario {
 func Scenarios(size Size) []Scenario {
 	alone := []contender.Name{contender.Hookbus}
 	withCeiling := []contender.Name{contender.Ceiling, contender.Hookbus}
+	batched := Load{Batched: true}
+
+	snapshot := production(ProductionSnapshot, 1000, 10*size.Paced, contender.Hookbus)
+	snapshot.Snapshot, snapshot.Once = size.Snapshot, true
+	pruning := production(Pruning, 0, size.Singles, contender.Hookbus)
+	pruning.Retention, pruning.Once = time.Second, true
+
 	return append(Comparisons(size), []Scenario{
-		{Name: Endpoints, Contenders: alone, Load: Batched, Events: size.Events, Endpoints: 1000},
-		{Name: Remote, Contenders: []contender.Name{contender.Watermill, contender.Hookbus}, Load: Batched, Events: size.Events},
-		{Name: HTTPS, Contenders: withCeiling, Load: Batched, Events: size.Events, Receiver: receiver.Config{TLS: true}},
+		{Name: Endpoints, Contenders: alone, Load: batched, Events: size.Events, Shape: contender.Shape{Endpoints: 1000}},
+		{Name: Remote, Contenders: []contender.Name{contender.Watermill, contender.Hookbus}, Load: batched, Events: size.Events},
+		{Name: HTTPS, Contenders: withCeiling, Load: batched, Events: size.Events, Receiver: receiver.Config{TLS: true}},
 		{
 			// The connections and the delay bound the rate, so a short run shows it.
-			Name: Slow, Contenders: withCeiling, Load: Batched, Events: max(size.Events/10, 1), Once: true,
+			Name: Slow, Contenders: withCeiling, Load: batched, Events: max(size.Events/10, 1), Once: true,
 			Receiver: receiver.Config{Delay: 100 * time.Millisecond},
 		},
-		{Name: Tenfold, Contenders: alone, Load: Batched, Events: 10 * size.Events},
-		{Name: Idle, Contenders: alone, Load: Singly, Once: true},
+		{Name: Tenfold, Contenders: alone, Load: batched, Events: 10 * size.Events},
+		{Name: Idle, Contenders: alone, Once: true},
 		{
-			Name: Isolation, Contenders: alone, Load: Paced, Events: size.Paced, Once: true,
+			Name: Isolation, Contenders: alone, Load: Load{Pace: 200}, Events: size.Paced, Once: true,
 			BrokenEndpoints: 100, Stuck: size.Events, Runs: size.Runs,
 		},
 		{
-			Name: Backlog, Contenders: alone, Load: Batched, Events: size.Events, Once: true,
+			Name: Backlog, Contenders: alone, Load: batched, Events: size.Events, Once: true,
 			BrokenEndpoints: 1, Stuck: size.Backlog, Runs: size.Runs,
 		},
+		pruning,
+		{
+			Name: Snapshot, Contenders: []contender.Name{contender.River, contender.Watermill, contender.Hookbus},
+			Load: Load{Tx: true, Pace: 1000}, Events: 10 * size.Paced, Snapshot: size.Snapshot, Once: true,
+		},
+		snapshot,
 	}...)
 }

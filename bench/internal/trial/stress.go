@@ -13,7 +13,7 @@ const editDelay = time.Second
 
 // isolation measures a healthy endpoint before and while others hang.
 func (t *trial) isolation(ctx context.Context) error {
-	if _, err := t.calmThenHanging(ctx, IsolationCalm, IsolationHanging); err != nil {
+	if _, err := t.calmThenHanging(ctx, Isolation.Calm(), IsolationHanging); err != nil {
 		return err
 	}
 	return t.Config.Receiver.Release(ctx)
@@ -22,7 +22,7 @@ func (t *trial) isolation(ctx context.Context) error {
 // backlog is isolation, after which the broken endpoint refuses connections. The
 // two faults share one backlog, since building it takes most of the time.
 func (t *trial) backlog(ctx context.Context) error {
-	clog, err := t.calmThenHanging(ctx, BacklogCalm, BacklogHanging)
+	clog, err := t.calmThenHanging(ctx, Backlog.Calm(), BacklogHanging)
 	if err != nil {
 		return err
 	}

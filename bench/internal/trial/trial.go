@@ -37,6 +37,8 @@ type Sample struct {
 	Contender contender.Name
 
 	Events int
+	// Pace is the load's, if it has one.
+	Pace int
 	// Elapsed runs from the first publish to the last receipt.
 	Elapsed time.Duration
 	receiver.Tally
@@ -46,6 +48,10 @@ type Sample struct {
 	CPU time.Duration
 	// PeakRSS is the most memory that the process has held so far, in bytes.
 	PeakRSS int64
+	// Database is what PostgreSQL spent meanwhile.
+	Database Cost
+	// Pruned is how many events retention deleted meanwhile, if that was watched.
+	Pruned int
 }
 
 // Rate returns the events delivered in a second.
@@ -54,19 +60,24 @@ func (s Sample) Rate() float64 { return float64(s.Events) / s.Elapsed.Seconds() 
 type trial struct {
 	Spec
 	sender  contender.Sender
+	db      *database
 	samples []Sample
 }
 
 // Run starts the contender, warms it up and measures it. A lost event or a bad
 // signature is an error.
 func Run(ctx context.Context, spec Spec) ([]Sample, error) {
-	spec.Config.ForLatency = spec.Scenario.Load == Paced
-	spec.Config.Endpoints = spec.Scenario.Endpoints
+	spec.Config.Shape, spec.Config.ForLatency = spec.Scenario.Shape, spec.Scenario.Load.Pace > 0
+	db, err := connect(ctx, spec.Config)
+	if err != nil {
+		return nil, err
+	}
+	defer db.close(ctx)
 	sender, err := contender.Start(ctx, spec.Contender, spec.Config)
 	if err != nil {
 		return nil, err
 	}
-	t := &trial{Spec: spec, sender: sender}
+	t := &trial{Spec: spec, sender: sender, db: db}
 	if err := t.warmUp(ctx); err != nil {
 		return nil, fmt.Errorf("warm up: %w", err)
 	}
@@ -88,9 +99,7 @@ func Run(ctx context.Context, spec Spec) ([]Sample, error) {
 
 func (t *trial) warmUp(ctx context.Context) error {
 	load := t.Scenario.Load
-	if load == Paced {
-		load = Singly // The same call, without the waiting.
-	}
+	load.Pace = 0 // The same call, without the waiting.
 	_, err := t.measure(ctx, load, warmUpEvents)
 	return err
 }
@@ -103,6 +112,10 @@ func (t *trial) play(ctx context.Context) error {
 		return t.isolation(ctx)
 	case Backlog:
 		return t.backlog(ctx)
+	case Snapshot, ProductionSnapshot:
+		return t.snapshot(ctx)
+	case Pruning:
+		return t.pruning(ctx)
 	default:
 		return t.record(ctx, t.Scenario.Name, 1)
 	}
@@ -122,6 +135,10 @@ func (t *trial) record(ctx context.Context, series Series, n int) error {
 }
 
 func (t *trial) measure(ctx context.Context, load Load, events int) (Sample, error) {
+	spent, err := t.db.spent(ctx)
+	if err != nil {
+		return Sample{}, err
+	}
 	before, err := readUsage()
 	if err != nil {
 		return Sample{}, err
@@ -139,9 +156,15 @@ func (t *trial) measure(ctx context.Context, load Load, events int) (Sample, err
 		return Sample{}, err
 	}
 	after, err := readUsage()
+	if err != nil {
+		return Sample{}, err
+	}
+	spentNow, err := t.db.spent(ctx)
 	return Sample{
 		Contender: t.Contender,
 		Events:    events,
+		Pace:      load.Pace,
+		Database:  spentNow.since(spent),
 		Elapsed:   tally.LastReceipt.Sub(start),
 		Tally:     tally,
 		CPU:       after.cpu - before.cpu,
