@@ -1,0 +1,195 @@
+package schedule_test
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/hookbus/hookbus/bus/internal/schedule"
+	"github.com/hookbus/hookbus/internal/store/record"
+)
+
+// These tests hold single rules to their figures. Package simulation checks the promises.
+
+const start = record.Time(1_900_000_000_000_000)
+
+type endpoints []*record.Endpoint
+
+func (endpoints) Version() int64 { return 1 }
+
+func (all endpoints) Endpoint(id record.EndpointID) *record.Endpoint { return all[id-1] }
+
+func (all endpoints) AppendAudience(audience []*record.Endpoint, r *record.Request) []*record.Endpoint {
+	for _, e := range all {
+		if e.Tenant == r.Tenant {
+			audience = append(audience, e)
+		}
+	}
+	return audience
+}
+
+// of returns an endpoint for each tenant named. Their ids count from 1.
+func of(tenants ...string) (all endpoints) {
+	for i, tenant := range tenants {
+		all = append(all, &record.Endpoint{
+			ID: record.EndpointID(i + 1), Tenant: tenant, Status: record.Active,
+			Settings: record.Settings{Events: []string{"*"}, TrustedSince: start},
+		})
+	}
+	return all
+}
+
+// leader runs rounds, and answers their reads of what is due from a list.
+type leader struct {
+	*schedule.Scheduler
+	elapsed time.Duration
+	waiting []record.Entry
+	reads   int
+	lastSeq int64
+}
+
+func lead(config schedule.Config, term record.Term) *leader {
+	config.Timeout = func(*record.Endpoint) time.Duration { return time.Second }
+	return &leader{Scheduler: schedule.New(config, term, schedule.Clock{Now: start})}
+}
+
+func (l *leader) now() record.Time { return start.Add(l.elapsed) }
+
+func (l *leader) requests(tenant string, n int) (all []record.Request) {
+	for range n {
+		l.lastSeq++
+		id := fmt.Sprintf("%s%016x", record.EventIDAt(start), l.lastSeq)
+		all = append(all, record.Request{Seq: l.lastSeq, EventID: id, Tenant: tenant, Type: "payment.confirmed"})
+	}
+	return all
+}
+
+func (l *leader) round(requests []record.Request, outcomes ...record.Outcome) schedule.Plan {
+	r := l.Begin(schedule.Inbox{Clock: schedule.Clock{Now: l.now(), Elapsed: l.elapsed}, Requests: requests, Outcomes: outcomes, CanSend: true})
+	for !r.Done() {
+		var rows record.Rows
+		for _, read := range r.Reads().Due {
+			l.reads++
+			for _, e := range l.waiting {
+				if e.Flow() == read.Flow && e.DueAt >= read.From {
+					if rows.Due = append(rows.Due, e); e.DueAt > read.Until {
+						break
+					}
+				}
+			}
+		}
+		r.Continue(rows)
+	}
+	return r.Plan()
+}
+
+func granted(plan schedule.Plan, id record.EndpointID) (n int) {
+	for _, g := range plan.Grants {
+		if g.Endpoint == id {
+			n++
+		}
+	}
+	return n
+}
+
+func TestABurstDoesNotKeepALaterTenantOutOfTheRound(t *testing.T) {
+	l := lead(schedule.Config{Endpoints: of("big", "small"), Capacity: 8192}, record.Term{})
+	plan := l.round(slices.Concat(l.requests("big", 10_000), l.requests("small", 1)))
+	if granted(plan, 2) != 1 || len(plan.Served) > 2500 || plan.Wait != 0 {
+		t.Errorf("served %d, leased %d of the small tenant's, and waits %v", len(plan.Served), granted(plan, 2), plan.Wait)
+	}
+}
+
+func TestATenantWithManyEndpointsLeavesCapacityForOthers(t *testing.T) {
+	const capacity = 64
+	l := lead(schedule.Config{Endpoints: of(append([]string{"small"}, slices.Repeat([]string{"big"}, 20)...)...), Capacity: capacity}, record.Term{})
+	if n := len(l.round(l.requests("big", 20)).Grants); n == 0 || n > capacity*2/3 {
+		t.Errorf("one tenant took %d of %d", n, capacity)
+	}
+	if n := granted(l.round(l.requests("small", 4)), 1); n != 4 {
+		t.Errorf("the other got %d leases, want 4", n)
+	}
+}
+
+func TestFlowsThatWaitForARetryCostARoundNoRead(t *testing.T) {
+	var term record.Term
+	for i := range 1000 {
+		term.Backlog = append(term.Backlog, record.Backlog{Flow: record.Flow{Endpoint: record.EndpointID(i + 2)}, DueAt: start.Add(time.Hour)})
+	}
+	l := lead(schedule.Config{Endpoints: of(append([]string{"busy"}, slices.Repeat([]string{"down"}, 1000)...)...), Capacity: 8192}, term)
+	if wait := l.round(nil).Wait; wait != time.Hour {
+		t.Errorf("waits %v, want until the retries", wait)
+	}
+	if plan := l.round(l.requests("busy", 1)); len(plan.Grants) != 1 || l.reads > 0 {
+		t.Errorf("%d leases took %d reads, want 1 and 0", len(plan.Grants), l.reads)
+	}
+}
+
+func TestAnEntryThatIsSetAsideHidesNoneThatIsDueAfterIt(t *testing.T) {
+	entry := func(id string, due time.Duration) record.Entry {
+		return record.Entry{Key: record.Key{EventID: id, Endpoint: 1}, Tenant: "a", DueAt: start.Add(due)}
+	}
+	config := schedule.Config{Endpoints: of("a"), Capacity: 8192}
+	config.Aside.Add(schedule.Unit{Tenant: "a", EventID: "refused"})
+	l := lead(config, record.Term{Backlog: []record.Backlog{{Flow: record.Flow{Endpoint: 1}, DueAt: start}}})
+	l.waiting = []record.Entry{entry("refused", time.Second), entry("sound", 2*time.Second)}
+
+	for ; l.elapsed < 2*time.Second; l.elapsed += time.Second {
+		if plan := l.round(nil); len(plan.Grants) > 0 || plan.Wait != time.Second {
+			t.Fatalf("at %v: %d leases and a wait of %v, want none and a second", l.elapsed, len(plan.Grants), plan.Wait)
+		}
+	}
+	if grants := l.round(nil).Grants; len(grants) != 1 || grants[0].EventID != "sound" {
+		t.Errorf("leased %+v, want the sound entry", grants)
+	}
+}
+
+func TestALeaseThatIsSetAsideCountsUntilItIsAnswered(t *testing.T) {
+	config := schedule.Config{Endpoints: of("a"), Capacity: 8192}
+	config.Endpoints.Endpoint(1).MaxConcurrency = 1
+	config.Aside.Add(schedule.Unit{Tenant: "a", EventID: "refused"})
+	out := record.Entry{Key: record.Key{EventID: "refused", Endpoint: 1}, Tenant: "a", DueAt: start, Lease: 7, LeasedUntil: start.Add(time.Minute)}
+	l := lead(config, record.Term{Number: 100, Leased: []record.Entry{out}})
+
+	plan := l.round(l.requests("a", 1))
+	if l.waiting = plan.Added; len(plan.Grants) > 0 {
+		t.Fatal("a second lease went out")
+	}
+	plan = l.round(nil, record.Outcome{Lease: 7, Status: record.Succeeded})
+	if len(plan.Grants) != 1 || len(plan.Deferred) != 1 || len(plan.Logged) > 0 {
+		t.Errorf("want a new lease, and the outcome deferred: %+v", plan)
+	}
+}
+
+func TestAnEndpointIsDisabledAfterFiveDaysWithoutASuccess(t *testing.T) {
+	l := lead(schedule.Config{Endpoints: of("a"), Capacity: 8192}, record.Term{})
+	answer := func(day int, status record.Status) []schedule.Verdict {
+		l.elapsed = time.Duration(day) * 24 * time.Hour
+		lease := l.round(l.requests("a", 1)).Grants[0].Number
+		return l.round(nil, record.Outcome{Lease: lease, Status: status, Attempt: record.Attempt{Number: 1, At: l.now()}}).Verdicts
+	}
+	early := slices.Concat(answer(0, record.Failed), answer(4, record.Succeeded), answer(5, record.Failed), answer(9, record.Failed))
+	if due := answer(10, record.Failed); len(early) > 0 || len(due) != 1 {
+		t.Errorf("verdicts before the fifth day: %v, and on it: %v", early, due)
+	}
+}
+
+func TestADeclinedDeliveryFailsAfterThreeDaysWithoutAnAttempt(t *testing.T) {
+	l := lead(schedule.Config{Endpoints: of("a"), Capacity: 8192}, record.Term{})
+	plan := l.round(l.requests("a", 1))
+	for {
+		if plan.Grants[0].Attempt != 1 {
+			t.Fatalf("declining has cost an attempt: %+v", plan.Grants[0])
+		}
+		if plan = l.round(nil, record.Outcome{Lease: plan.Grants[0].Number, Declined: "no such policy"}); len(plan.Failures) > 0 {
+			break
+		}
+		l.waiting, l.elapsed = plan.Changed, l.elapsed+plan.Wait
+		plan = l.round(nil)
+	}
+	if reason := plan.Failures[0].Reason; l.elapsed.Truncate(time.Hour) != 72*time.Hour || !strings.Contains(reason, "no such policy") {
+		t.Errorf("it failed after %v: %s", l.elapsed, reason)
+	}
+}
