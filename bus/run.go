@@ -88,7 +88,7 @@ func (b *Bus) start(ctx context.Context) (*run, []record.EndpointID, error) {
 	r := &run{client: egress.New(c.egress()), stopGauges: stopGauges}
 	endpoints := directory.New(b.store)
 	r.relay = relay.New(relay.Config{
-		Store: b.store, Directory: endpoints, Publisher: c.Transport, Catalog: b.catalog, Logger: c.Logger,
+		Store: b.store, Directory: endpoints, Transport: c.Transport, Catalog: b.catalog, Logger: c.Logger,
 		Lead: !c.NoRelay, Capacity: c.MaxInFlight, Timeout: b.registry.timeout, Retention: c.Retention,
 		Register: b.claims.register(endpoints), Stepped: func() { r.dispatcher.Review() },
 	})

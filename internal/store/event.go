@@ -66,7 +66,7 @@ func (s *Store) AppendTx(ctx context.Context, tx Tx, events []record.Event) erro
 	if err := s.backend.Engine.AppendTx(ctx, tx, events); err != nil {
 		return err
 	}
-	s.watchers.expectCommit()
+	s.watchers.wake()
 	if !s.clock.stale() {
 		return nil
 	}

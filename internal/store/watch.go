@@ -8,9 +8,9 @@ import (
 // watchers tells the relays of this process that there may be work, so that
 // only what other processes write has to be found by polling.
 type watchers struct {
-	mu       sync.Mutex
-	channels map[chan<- struct{}]struct{}
-	lastTx   time.Time
+	mu        sync.Mutex
+	channels  map[chan<- struct{}]struct{}
+	lastWrite time.Time
 }
 
 // Watch sends on c, without blocking, after each change made through s, until
@@ -30,24 +30,18 @@ func (s *Store) Watch(c chan<- struct{}) (stop func()) {
 	}
 }
 
-// LastTx returns when events were last appended to a transaction of the
-// application's. Nothing announces its commit, which usually follows at once.
-func (s *Store) LastTx() time.Time {
+// LastWrite returns when the last change was made through s. If that was in a transaction
+// of the application's, nothing announces its commit, which usually follows at once.
+func (s *Store) LastWrite() time.Time {
 	s.watchers.mu.Lock()
 	defer s.watchers.mu.Unlock()
-	return s.watchers.lastTx
-}
-
-func (w *watchers) expectCommit() {
-	w.mu.Lock()
-	w.lastTx = time.Now()
-	w.mu.Unlock()
-	w.wake()
+	return s.watchers.lastWrite
 }
 
 func (w *watchers) wake() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	w.lastWrite = time.Now()
 	for c := range w.channels {
 		select {
 		case c <- struct{}{}:

@@ -45,6 +45,9 @@ func Topic(storeID string, endpoint record.EndpointID) string {
 	return "hookbus." + storeID + ".endpoints"
 }
 
+// LeaderTopic returns the topic that only the leading relay listens to.
+func LeaderTopic(storeID string) string { return "hookbus." + storeID + ".leader" }
+
 // Lease is the right to make one attempt at a delivery.
 type Lease struct {
 	record.Key

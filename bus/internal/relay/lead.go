@@ -38,7 +38,7 @@ func (r *Relay) stand(ctx context.Context) error {
 	config := schedule.Config{Endpoints: r.Directory, Capacity: r.Capacity, Timeout: r.Timeout, Aside: r.aside.units}
 	r.setTerm(&term{
 		Relay: r, store: led, scheduler: schedule.New(config, led.Found, r.clock()),
-		renewal: queue.Renewal{LastPosition: led.Found.LastPosition},
+		renewal: queue.Renewal{LastPosition: led.Found.LastPosition}, stopListening: r.listen(),
 	})
 	r.pace.busyAt = time.Now()
 	r.Logger.DebugContext(ctx, "leading the relay", "term", led.Found.Number)
@@ -46,8 +46,9 @@ func (r *Relay) stand(ctx context.Context) error {
 }
 
 func (r *Relay) setTerm(t *term) {
-	if r.term != nil && len(r.term.deferred) > 0 {
-		r.Record(r.term.deferred...)
+	if old := r.term; old != nil {
+		old.stopListening()
+		r.Record(old.deferred...)
 	}
 	r.term = t
 	r.upkeep.leading.Store(t != nil)

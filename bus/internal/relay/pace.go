@@ -2,14 +2,16 @@ package relay
 
 import (
 	"context"
+	"sync/atomic"
 	"time"
 
 	"github.com/hookbus/hookbus/bus/internal/schedule"
 )
 
-// A relay steps as soon as anything in its process has work for it. It polls for what
-// nothing announces, ever more slowly as the last sign of such work recedes. After a
-// step with many items it rests for as long as that took, so that more can gather.
+// A relay steps as soon as its own process, or a nudge from another, has work for it.
+// Nothing announces a commit, so it also polls, ever more slowly as the last sign of work
+// recedes. After a step with many items it rests for as long as that took, so that more
+// can gather.
 const (
 	minPoll = time.Millisecond
 	maxPoll = 250 * time.Millisecond
@@ -22,15 +24,19 @@ const (
 // as something happens, but no later than within.
 type pause struct{ rest, within time.Duration }
 
-// pace is what the leader remembers in order to time its rounds.
+// pace is what a relay remembers in order to time the rounds.
 type pace struct {
 	// busyAt is the last sign that another process may be about to write.
 	busyAt time.Time
+	// nudged says that another process has just given such a sign.
+	nudged atomic.Bool
+	// wroteAt is this process's last write, as of its last step as a follower.
+	wroteAt time.Time
 }
 
 // pauseAfter returns the pause after a round that has been committed.
 func (t *term) pauseAfter(started time.Time, plan schedule.Plan, outcomes, reports int) pause {
-	if len(plan.Served)+len(plan.Grants)+reports > 0 {
+	if t.pace.nudged.Swap(false) || len(plan.Served)+len(plan.Grants)+reports > 0 {
 		t.pace.busyAt = time.Now()
 	}
 	if plan.Wait == 0 {
@@ -41,7 +47,7 @@ func (t *term) pauseAfter(started time.Time, plan schedule.Plan, outcomes, repor
 		within: min(plan.Wait-time.Since(started), t.untilRenewal(), t.aside.untilRetry()),
 	}
 	if !t.Store.Private() {
-		quiet := min(time.Since(t.pace.busyAt), time.Since(t.Store.LastTx()))
+		quiet := min(time.Since(t.pace.busyAt), time.Since(t.Store.LastWrite()))
 		next.within = min(next.within, max(quiet/4, minPoll), maxPoll)
 	}
 	return next

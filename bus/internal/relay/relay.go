@@ -5,7 +5,7 @@
 // new, has package schedule decide, commits all that was decided at once, and then sends
 // the leases. Because it alone grants leases, limits on an endpoint hold across
 // processes. A relay that does not lead only passes on the outcomes of its process's
-// dispatcher.
+// dispatcher, and nudges the leader when its process has written something.
 //
 // The answer to any failure is the same: forget the term, and begin a new one.
 package relay
@@ -21,8 +21,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/ThreeDotsLabs/watermill/message"
-
 	"github.com/hookbus/hookbus/bus/internal/directory"
 	"github.com/hookbus/hookbus/bus/internal/schedule"
 	"github.com/hookbus/hookbus/events"
@@ -30,6 +28,7 @@ import (
 	"github.com/hookbus/hookbus/internal/store/queue"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
+	"github.com/hookbus/hookbus/transport"
 )
 
 const (
@@ -42,7 +41,7 @@ const (
 type Config struct {
 	Store     *store.Store
 	Directory *directory.Directory
-	Publisher message.Publisher
+	Transport transport.Transport
 	Catalog   *events.Catalog
 	Logger    *slog.Logger
 	// Lead lets this relay take the lead.
@@ -68,10 +67,11 @@ type Relay struct {
 	holder  string
 	started time.Time
 	// wake asks for a step.
-	wake   chan struct{}
-	sender *sender
-	upkeep *upkeep
-	health health
+	wake       chan struct{}
+	sender     *sender
+	upkeep     *upkeep
+	health     health
+	background sync.WaitGroup
 
 	// yielding stops new leases, and lets any other relay take the lead.
 	yielding atomic.Bool
@@ -143,16 +143,16 @@ func (r *Relay) Flush(ctx context.Context) {
 // returns an error only if it cannot.
 func (r *Relay) Run(ctx context.Context) error {
 	defer r.Store.Watch(r.wake)()
-	var background sync.WaitGroup
-	defer background.Wait()
+	defer r.background.Wait()
+	defer r.setTerm(nil)
 	defer r.sender.start(ctx)()
-	background.Go(func() { r.upkeep.run(ctx) })
+	r.background.Go(func() { r.upkeep.run(ctx) })
 
 	// A step under way when ctx ends may finish, for a commit in doubt would leave
 	// its leases to run out.
 	work, abort := context.WithCancel(sqldb.WithPriority(context.WithoutCancel(ctx)))
 	defer abort()
-	background.Go(func() {
+	r.background.Go(func() {
 		<-ctx.Done()
 		sleep(work, lastStepTimeout, nil)
 		abort()
@@ -239,6 +239,7 @@ func (r *Relay) follow(ctx context.Context) (pause, error) {
 		}
 		next.rest = restAfter(started, len(outcomes))
 	}
+	r.nudge()
 	return next, r.Register(ctx)
 }
 

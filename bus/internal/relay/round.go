@@ -19,8 +19,9 @@ const positionsAhead = 1 << 20
 // term is a relay while it leads.
 type term struct {
 	*Relay
-	store     *queue.Term
-	scheduler *schedule.Scheduler
+	store         *queue.Term
+	scheduler     *schedule.Scheduler
+	stopListening func()
 	// now is the time of the latest round.
 	now record.Time
 	// deferred are the outcomes of work that is set aside.

@@ -83,6 +83,10 @@ func (w *world) checkRest(t *term, inbox schedule.Inbox, plan schedule.Plan) {
 	if leased > 0 && plan.Wait > lease.Duration(lease.MaxTimeout) {
 		w.broken("the leader sleeps for %v, with leases out", plan.Wait)
 	}
+	// With the capacity crowded, work waits for an outcome. The largest lease counts as 13.
+	if 13*leased >= w.capacity/2 {
+		return
+	}
 	for flow, waiting := range w.db.waiting {
 		// An endpoint that keeps failing is slowed to a hundred leases a second.
 		ep, slack := t.Endpoint(flow.Endpoint), 11*time.Millisecond
@@ -92,8 +96,7 @@ func (w *world) checkRest(t *term, inbox schedule.Inbox, plan schedule.Plan) {
 		if ep.RateLimit > 0 {
 			slack += time.Second / time.Duration(ep.RateLimit)
 		}
-		// The largest lease counts as 13 against the capacity.
-		idle := inbox.CanSend && ep.Status == record.Active && w.db.leased[ep.ID] == 0 && 13*leased < w.capacity/2
+		idle := inbox.CanSend && ep.Status == record.Active && w.db.leased[ep.ID] == 0
 		if due := max(0, waiting[0].DueAt.Sub(inbox.Now)); idle && plan.Wait > due+slack {
 			w.broken("the leader sleeps for %v, and %s is due in %v", plan.Wait, waiting[0].ID(), due)
 		}

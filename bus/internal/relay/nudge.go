@@ -1,0 +1,52 @@
+package relay
+
+import (
+	"context"
+	"time"
+
+	"github.com/hookbus/hookbus/bus/internal/lease"
+)
+
+// A nudge is an empty message that tells the leader to look at the store. Nothing depends
+// on it: without one, the leader finds the work at its next poll.
+
+const (
+	// nudgeAfter is how long a process must have written nothing for its next write to
+	// need a nudge. Until then the leader is still polling fast for the last.
+	nudgeAfter = 20 * time.Millisecond
+
+	resubscribeDelay = time.Second
+)
+
+// nudge tells the leader of what this process has written since the last call, if need be.
+func (r *Relay) nudge() {
+	wroteAt := r.Store.LastWrite()
+	if wroteAt.Sub(r.pace.wroteAt) > nudgeAfter && !r.Store.Private() {
+		r.sender.add(parcel{nudge: true})
+	}
+	r.pace.wroteAt = wroteAt
+}
+
+// listen takes the other processes' nudges until stop is called.
+func (r *Relay) listen() (stop func()) {
+	if r.Store.Private() {
+		return func() {}
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	topic := lease.LeaderTopic(r.Store.State().ID)
+	r.background.Go(func() {
+		for ; ctx.Err() == nil; sleep(ctx, resubscribeDelay, nil) {
+			nudges, err := r.Transport.Subscribe(ctx, topic)
+			if err != nil {
+				r.Logger.DebugContext(ctx, "the relay cannot listen to other processes, and only polls", "error", err)
+				continue
+			}
+			for msg := range nudges {
+				msg.Ack()
+				r.pace.nudged.Store(true)
+				signal(r.wake)
+			}
+		}
+	})
+	return stop
+}
