@@ -1,6 +1,7 @@
 package bus_test
 
 import (
+	"net/http"
 	"slices"
 	"testing"
 	"time"
@@ -8,6 +9,7 @@ import (
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/retry"
 )
 
 // Two versions of a subscriber named "ledger" ask for these.
@@ -149,5 +151,24 @@ func TestAnOldProcessFailsNothingThatANewOneCanDecode(t *testing.T) {
 		if slices.ContainsFunc(upgraded.got(), func(m bus.Message[events.Raw]) bool { return m.Attempt != 1 }) {
 			t.Error("the old process used up an attempt")
 		}
+	})
+}
+
+func TestAnOldLeadersShorterTimeOutFailsNothing(t *testing.T) {
+	onFakeClockWithFile(t, func(t *testing.T, w world) {
+		old, current := w.config, w.process()
+		old.Policies, old.NoDispatch = []retry.Policy{{Name: "once", Timeout: 5 * time.Second}}, true
+		current.Policies = []retry.Policy{{Name: "once", Timeout: 30 * time.Second}}
+		leader := rig.Start(t, old)
+		pass(time.Second)
+		b := rig.Start(t, current)
+		b.Add(bus.Endpoint{Policy: "once", URL: w.rx.On("/", func(http.ResponseWriter, rig.Request) { time.Sleep(20 * time.Second) })})
+		id := b.Send(rig.Note{})
+		pass(15 * time.Second)
+		awaitHeld(t, b, "time-out")
+
+		leader.Stop()
+		equal(t, "attempts", len(b.AwaitEvent(id, bus.DeliverySucceeded).Attempts), 1)
+		pass(time.Minute)
 	})
 }

@@ -127,7 +127,8 @@ func wantWebhooksBesideHogs(t *testing.T, w world, poolSize int, take func() (re
 	t.Helper()
 	publisher := rig.New(t, w.process())
 	by := newBystander(t, w, publisher)
-	w.config.Policies = []retry.Policy{{Name: "patient", Timeout: 2 * rig.Patience}}
+	// The calls outlive their time-out.
+	w.config.Policies = []retry.Policy{{Name: "once", Timeout: time.Second}}
 	b := rig.Start(t, w.config)
 
 	var hogs atomic.Int64
@@ -144,14 +145,19 @@ func wantWebhooksBesideHogs(t *testing.T, w world, poolSize int, take func() (re
 		hogs.Add(1)
 		<-t.Context().Done()
 		return nil
-	}, bus.Policy("patient")))
-	publisher.SendNotes(rig.Tenant, 200)
+	}, bus.Policy("once")))
+	publisher.SendNotes(rig.Tenant, 130)
 	rig.Eventually(t, "the calls to take the pool", func() bool { return hogs.Load() >= int64(poolSize/2) })
 
 	for range 5 {
 		by.roundTrip()
 	}
-	equal(t, "the other tenant's requests", len(w.rx.Got("/bystander")), 5)
+	// An erasure ends the relay's term.
+	publisher.Check(publisher.EraseTenant(t.Context(), "unknown"))
+	by.roundTrip()
+	publisher.Await(bus.DeliveryQuery{Subscriber: "ledger", Status: bus.DeliveryFailed}, 30)
+	by.roundTrip()
+	equal(t, "the other tenant's requests", len(w.rx.Got("/bystander")), 7)
 }
 
 func TestCallsThatHogASharedPgxPoolHoldUpNoWebhook(t *testing.T) {
@@ -179,8 +185,9 @@ func TestCallsThatHogASharedPgxPoolHoldUpNoWebhook(t *testing.T) {
 }
 
 func TestCallsThatHogASharedSQLPoolHoldUpNoWebhook(t *testing.T) {
-	onPostgres(t, func(t *testing.T, w world) {
+	onEachStore(t, func(t *testing.T, w world) {
 		pool := w.config.Store.DB()
+		pool.SetMaxOpenConns(10)
 		wantWebhooksBesideHogs(t, w, pool.Stats().MaxOpenConnections, func() (func(), error) {
 			conn, err := pool.Conn(t.Context())
 			return func() { conn.Close() }, err

@@ -98,7 +98,9 @@ func (b *Bus) callSubscriber(ctx context.Context, req dispatch.Request) dispatch
 	// On a goroutine of its own, a handler that ignores its context cannot hold up
 	// the outcome, nor a shutdown.
 	done := make(chan dispatch.Response, 1)
+	release := b.store.SQL().Reserve(ctx) // The dispatcher's own hold ends with the attempt.
 	go func() {
+		defer release()
 		response := dispatch.Response{Err: errors.New("the handler ended its goroutine")}
 		defer func() {
 			if cause := recover(); cause != nil {

@@ -2,9 +2,7 @@ package sqlite
 
 import (
 	"context"
-	"database/sql"
 	"encoding/json"
-	"errors"
 
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/queue"
@@ -13,36 +11,36 @@ import (
 )
 
 // read runs a prepared query, and appends its rows to all.
-func read[T any](ctx context.Context, stmt *sql.Stmt, all *[]T, scan func(sqldb.Scanner, *T) error, args ...any) error {
-	rows, err := stmt.QueryContext(ctx, args...)
-	if err != nil {
-		return err
-	}
-	return sqldb.Each(rows, sqldb.Into(all, scan))
+func read[T any](ctx context.Context, e *engine, s statement, all *[]T, scan func(sqldb.Scanner, *T) error, args ...any) error {
+	return e.db.QueryPrepared(ctx, sqldb.Into(all, scan), e.prepared[s], statements[s], args...)
 }
 
 // NewPoller returns the engine, which needs no memory: deleted rows are not in its way.
 func (e *engine) NewPoller() queue.Poller { return e }
 
 func (e *engine) Poll(ctx context.Context, requests, reports int) (p queue.Poll, err error) {
-	if err := read(ctx, e.prepared[selectRequests], &p.Requests, queue.ScanRequest, requests); err != nil {
+	if err := read(ctx, e, selectRequests, &p.Requests, queue.ScanRequest, requests); err != nil {
 		return queue.Poll{}, err
 	}
 	scanReport := func(row sqldb.Scanner, r *queue.Report) error { return row.Scan(&r.Seq, &r.Body) }
-	if err := read(ctx, e.prepared[selectReports], &p.Reports, scanReport, reports); err != nil {
+	if err := read(ctx, e, selectReports, &p.Reports, scanReport, reports); err != nil {
 		return queue.Poll{}, err
 	}
-	err = e.prepared[selectRevision].QueryRowContext(ctx).Scan(&p.Revision)
-	if errors.Is(err, sql.ErrNoRows) {
-		err = queue.ErrDeposed // The tables have been emptied.
+	var revisions []int64
+	if err := read(ctx, e, selectRevision, &revisions, sqldb.ScanValue[int64]); err != nil {
+		return queue.Poll{}, err
 	}
-	return p, err
+	if len(revisions) == 0 {
+		return queue.Poll{}, queue.ErrDeposed // The tables have been emptied.
+	}
+	p.Revision = revisions[0]
+	return p, nil
 }
 
 func (e *engine) RequestsByTenant(ctx context.Context, after string, most, limit int) (all []record.Request, err error) {
 	var tenants []string
 	for n := 0; n < most; n, after = n+1, tenants[n] {
-		if err := read(ctx, e.prepared[selectNextTenant], &tenants, sqldb.ScanValue[string], after); err != nil {
+		if err := read(ctx, e, selectNextTenant, &tenants, sqldb.ScanValue[string], after); err != nil {
 			return nil, err
 		}
 		if len(tenants) == n {
@@ -50,7 +48,7 @@ func (e *engine) RequestsByTenant(ctx context.Context, after string, most, limit
 		}
 	}
 	for _, tenant := range tenants {
-		if err := read(ctx, e.prepared[selectTenantsRequests], &all, queue.ScanRequest, tenant, limit/len(tenants)); err != nil {
+		if err := read(ctx, e, selectTenantsRequests, &all, queue.ScanRequest, tenant, limit/len(tenants)); err != nil {
 			return nil, err
 		}
 	}
@@ -59,11 +57,11 @@ func (e *engine) RequestsByTenant(ctx context.Context, after string, most, limit
 
 func (e *engine) Due(ctx context.Context, reads []record.DueRead) (all []record.Entry, err error) {
 	for _, r := range reads {
-		stmt, args := e.prepared[selectEndpointDue], []any{int64(r.Endpoint), int64(r.From), int64(r.Until), r.Limit}
+		query, args := selectEndpointDue, []any{int64(r.Endpoint), int64(r.From), int64(r.Until), r.Limit}
 		if r.Endpoint.IsSubscriber() {
-			stmt, args = e.prepared[selectSubscriberDue], append(args, r.Tenant)
+			query, args = selectSubscriberDue, append(args, r.Tenant)
 		}
-		if err := read(ctx, stmt, &all, queue.ScanEntry, args...); err != nil {
+		if err := read(ctx, e, query, &all, queue.ScanEntry, args...); err != nil {
 			return nil, err
 		}
 	}
@@ -72,7 +70,7 @@ func (e *engine) Due(ctx context.Context, reads []record.DueRead) (all []record.
 
 func (e *engine) Heads(ctx context.Context, reads []record.HeadRead) (all []record.Entry, err error) {
 	for _, r := range reads {
-		if err := read(ctx, e.prepared[selectHeads], &all, queue.ScanEntry, int64(r.Endpoint), r.Tenant, r.OrderingKey, r.Limit); err != nil {
+		if err := read(ctx, e, selectHeads, &all, queue.ScanEntry, int64(r.Endpoint), r.Tenant, r.OrderingKey, r.Limit); err != nil {
 			return nil, err
 		}
 	}
@@ -81,7 +79,7 @@ func (e *engine) Heads(ctx context.Context, reads []record.HeadRead) (all []reco
 
 func (e *engine) Entries(ctx context.Context, keys []record.Key) (all []record.Entry, err error) {
 	for _, k := range keys {
-		if err := read(ctx, e.prepared[selectEntry], &all, queue.ScanEntry, k.EventID, int64(k.Endpoint)); err != nil {
+		if err := read(ctx, e, selectEntry, &all, queue.ScanEntry, k.EventID, int64(k.Endpoint)); err != nil {
 			return nil, err
 		}
 	}
@@ -94,6 +92,6 @@ func (e *engine) Events(ctx context.Context, ids []string) ([]record.Event, erro
 		return nil, err
 	}
 	all := make([]record.Event, 0, len(ids))
-	err = read(ctx, e.prepared[selectEvents], &all, store.ScanEvent, string(list))
+	err = read(ctx, e, selectEvents, &all, store.ScanEvent, string(list))
 	return all, err
 }

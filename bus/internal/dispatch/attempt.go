@@ -99,6 +99,8 @@ func (d *Dispatcher) send(ctx context.Context, j job, req Request, policy retry.
 	case d.work.Err() != nil:
 		// A shutdown cut it short, which is not the endpoint's failure.
 		return record.Outcome{Lease: j.Number}
+	case ctx.Err() != nil && timeout < policy.Timeout:
+		return d.decline(j, fmt.Errorf("the leading process allows less than the time-out of the policy %q", policy.Name))
 	case ctx.Err() != nil:
 		response.Err = fmt.Errorf("timed out: no answer within %v", timeout.Round(time.Millisecond))
 	}

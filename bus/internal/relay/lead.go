@@ -35,11 +35,9 @@ func (r *Relay) stand(ctx context.Context) error {
 	if err := r.Directory.Sync(ctx); err != nil {
 		return err
 	}
-	config := schedule.Config{Endpoints: r.Directory, Capacity: r.Capacity, Timeout: r.Timeout, Aside: r.aside.units}
-	r.setTerm(&term{
-		Relay: r, store: led, scheduler: schedule.New(config, led.Found, r.clock()),
-		renewal: queue.Renewal{LastPosition: led.Found.LastPosition}, stopListening: r.listen(),
-	})
+	config := schedule.Config{Endpoints: r.Directory, Capacity: r.Capacity, Timeout: r.Timeout, Aside: r.aside.units, Previous: r.scheduler}
+	r.scheduler = schedule.New(config, led.Found, r.clock())
+	r.setTerm(&term{Relay: r, store: led, renewal: queue.Renewal{LastPosition: led.Found.LastPosition}, stopListening: r.listen()})
 	r.pace.busyAt = time.Now()
 	r.Logger.DebugContext(ctx, "leading the relay", "term", led.Found.Number)
 	return nil

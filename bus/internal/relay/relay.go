@@ -82,10 +82,12 @@ type Relay struct {
 	outcomes []record.Outcome
 
 	// The rest belongs to Run.
-	term    *term
-	stoodAt time.Time
-	aside   aside
-	pace    pace
+	term *term
+	// scheduler is that of the latest term.
+	scheduler *schedule.Scheduler
+	stoodAt   time.Time
+	aside     aside
+	pace      pace
 }
 
 // New returns a Relay that is ready to run once.

@@ -20,7 +20,6 @@ const positionsAhead = 1 << 20
 type term struct {
 	*Relay
 	store         *queue.Term
-	scheduler     *schedule.Scheduler
 	stopListening func()
 	// now is the time of the latest round.
 	now record.Time

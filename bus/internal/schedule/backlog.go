@@ -82,7 +82,7 @@ func (r *Round) take(t turn, rows []record.Entry) record.Time {
 		case t.quota > 0 && f.endpoint.closed():
 			t.quota--
 			r.endClosed(r.load(row))
-		case t.quota > 0 && row.DueAt <= r.s.clock.Now && r.room(f) > 0:
+		case t.quota > 0 && row.DueAt <= r.s.clock.Now && r.fits(f, row.Size):
 			t.quota--
 			r.grant(r.load(row))
 		default:

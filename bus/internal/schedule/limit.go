@@ -74,7 +74,13 @@ func (s *Scheduler) share(f *flow) int {
 	return s.strictShare(f)
 }
 
+// strictShare counts leases as heavy as the flow's next, so that large payloads leave room
+// for small ones. None counts as so heavy that it could not go even alone.
 func (s *Scheduler) strictShare(f *flow) int {
+	return s.spareLoad(f) / min(weight(f.size), 1+s.config.Capacity/16)
+}
+
+func (s *Scheduler) spareLoad(f *flow) int {
 	// Each lease adds to two of these loads and takes from what is free.
 	return (s.config.Capacity - s.load - f.group.load - f.load + 2) / 3
 }

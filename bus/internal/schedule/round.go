@@ -167,13 +167,19 @@ func (r *Round) room(f *flow) int {
 	return r.s.room(f)
 }
 
+// fits reports whether an entry of the given size may be leased next in a flow.
+func (r *Round) fits(f *flow, size int64) bool {
+	f.size = size
+	return r.room(f) > 0
+}
+
 // makeDue gives an entry its first due time. One that can go at once is leased as it is
 // written, which saves reading and writing it again.
 func (r *Round) makeDue(e *entry) {
 	f, now := e.flow, r.s.clock.Now
 	e.DueAt = now
 	r.touch(e)
-	if f.dueAt > now && r.room(f) > 0 {
+	if f.dueAt > now && r.fits(f, e.Size) {
 		r.grant(e)
 	} else {
 		r.s.expect(f, now)

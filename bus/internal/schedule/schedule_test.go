@@ -193,3 +193,58 @@ func TestADeclinedDeliveryFailsAfterThreeDaysWithoutAnAttempt(t *testing.T) {
 		t.Errorf("it failed after %v: %s", l.elapsed, reason)
 	}
 }
+
+func TestAPauseIsNotCountedAsTimeDeclined(t *testing.T) {
+	l := lead(schedule.Config{Endpoints: of("a"), Capacity: 8192}, record.Term{})
+	decline := func(plan schedule.Plan) schedule.Plan {
+		return l.round(nil, record.Outcome{Lease: plan.Grants[0].Number, Declined: "no such policy"})
+	}
+	l.waiting, l.elapsed = decline(l.round(l.requests("a", 1))).Changed, 96*time.Hour
+	if plan := decline(l.round(nil)); len(plan.Failures) > 0 || plan.Wait > time.Second {
+		t.Errorf("want it offered again soon: %+v", plan)
+	}
+}
+
+func TestLargePayloadsLeaveRoomForSmallOnes(t *testing.T) {
+	var tenants []string
+	for i := range 200 {
+		tenants = append(tenants, fmt.Sprint("tenant-", i))
+	}
+	l := lead(schedule.Config{Endpoints: of(tenants...), Capacity: 8192}, record.Term{})
+	for _, tenant := range tenants[1:] {
+		large := l.requests(tenant, 4)
+		for i := range large {
+			large[i].Size = 500_000
+		}
+		if plan := l.round(large); plan.Wait == 0 {
+			t.Fatal("it would run round after round for entries that do not fit")
+		}
+	}
+	if n := granted(l.round(l.requests(tenants[0], 1)), 1); n != 1 {
+		t.Errorf("the small event got %d leases", n)
+	}
+}
+
+func TestTheLargestPayloadFitsTheSmallestCapacity(t *testing.T) {
+	for capacity := 1; capacity < 300; capacity++ {
+		l := lead(schedule.Config{Endpoints: of("a"), Capacity: capacity}, record.Term{})
+		large := l.requests("a", 1)
+		if large[0].Size = 512 << 10; len(l.round(large).Grants) != 1 {
+			t.Fatalf("it got no lease with a capacity of %d", capacity)
+		}
+	}
+}
+
+func TestANewTermGivesARateLimitNoNewBurst(t *testing.T) {
+	config := schedule.Config{Endpoints: of("a"), Capacity: 8192}
+	config.Endpoints.Endpoint(1).RateLimit = 1
+	leases := 0
+	for range 5 {
+		l := lead(config, record.Term{})
+		leases += len(l.round(l.requests("a", 1)).Grants)
+		config.Previous = l.Scheduler
+	}
+	if leases != 1 {
+		t.Errorf("%d leases in one instant, at a limit of 1 a second", leases)
+	}
+}

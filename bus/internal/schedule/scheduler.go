@@ -37,6 +37,8 @@ type Config struct {
 	Timeout func(*record.Endpoint) time.Duration
 	// Aside is the work that this term leaves alone.
 	Aside Aside
+	// Previous is this process's last Scheduler, if any. Its rate limits carry on.
+	Previous *Scheduler
 }
 
 // Clock is one instant, by two clocks.
@@ -107,6 +109,8 @@ type flow struct {
 
 	leased, load int
 	window       window
+	// size is that of the entry that was last to be leased, or to be refused a lease.
+	size int64
 	// dueAt is no later than the due time of the first waiting entry.
 	dueAt record.Time
 	// A flow has a turn in its group if it has work due, or else a place in the timers
@@ -150,6 +154,13 @@ func New(config Config, term record.Term, clock Clock) *Scheduler {
 		endpoints: make(map[record.EndpointID]*endpoint), groups: make(map[groupKey]*group),
 		leases: make(map[int64]*entry), heads: make(map[record.Sequence]*entry),
 		silent: make(map[*endpoint]bool),
+	}
+	if s.config.Previous = nil; config.Previous != nil {
+		for id, old := range config.Previous.endpoints {
+			if old.limiter != nil {
+				s.endpoint(id).limiter = old.limiter
+			}
+		}
 	}
 	for _, f := range term.Failing {
 		s.endpoint(f.Endpoint).failingSince = f.Since

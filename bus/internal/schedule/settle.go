@@ -18,6 +18,8 @@ const (
 	// One of a type that no process subscribes to any longer fails after unwantedLimit.
 	declineLimit  = 72 * time.Hour
 	unwantedLimit = 5 * time.Minute
+	// A wait this long past its due time is a pause or an outage, and does not count.
+	longOverdue = time.Hour
 )
 
 // Failure is a delivery that was given up.
@@ -84,6 +86,8 @@ func (r *Round) postpone(e *entry, reason string) {
 	first := e.DeclinedSince == 0
 	if first {
 		e.DeclinedSince = now
+	} else if now.Sub(e.DueAt) > longOverdue {
+		e.DeclinedSince += now - e.DueAt
 	}
 	age := now.Sub(e.DeclinedSince)
 	switch {

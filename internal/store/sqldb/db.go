@@ -65,6 +65,21 @@ func (db *DB) Query(ctx context.Context, each func(Scanner) error, query string,
 	return db.alone(ctx, func(tx Tx) error { return tx.Query(ctx, each, query, args...) })
 }
 
+// QueryPrepared is Query for a statement that was prepared on the pool. A reserved
+// connection cannot use that, and runs its text.
+func (db *DB) QueryPrepared(ctx context.Context, each func(Scanner) error, stmt *sql.Stmt, query string, args ...any) error {
+	return db.connect(ctx, func(c connection) error {
+		if c != db.pool {
+			return db.In(c).Query(ctx, each, query, args...)
+		}
+		rows, err := stmt.QueryContext(ctx, args...)
+		if err != nil {
+			return err
+		}
+		return Each(rows, each)
+	})
+}
+
 // Row implements [Querier].
 func (db *DB) Row(ctx context.Context, query string, args ...any) Scanner {
 	return scanFunc(func(dest ...any) error {
@@ -109,17 +124,22 @@ func (db *DB) Snapshot(ctx context.Context, fn func(Tx) error) error {
 	}
 	// A driver may begin every transaction by taking SQLite's lock for writing, even one
 	// that is read-only. A savepoint takes none.
-	conn, err := db.pool.Conn(ctx)
-	if err != nil {
-		return err
-	}
-	defer conn.Close()
-	uncancelled := context.WithoutCancel(ctx)
-	if _, err := conn.ExecContext(uncancelled, `SAVEPOINT snapshot`); err != nil {
-		return err
-	}
-	defer conn.ExecContext(uncancelled, `RELEASE snapshot`) //nolint:errcheck // It has nothing to write.
-	return fn(db.In(conn))
+	return db.connect(ctx, func(c connection) error {
+		if c == db.pool {
+			conn, err := db.pool.Conn(ctx)
+			if err != nil {
+				return err
+			}
+			defer conn.Close()
+			c = conn
+		}
+		uncancelled := context.WithoutCancel(ctx)
+		if _, err := c.ExecContext(uncancelled, `SAVEPOINT snapshot`); err != nil {
+			return err
+		}
+		defer c.ExecContext(uncancelled, `RELEASE snapshot`) //nolint:errcheck // It has nothing to write.
+		return fn(db.In(c))
+	})
 }
 
 func (db *DB) transact(ctx context.Context, options *sql.TxOptions, settings string, fn func(Tx) error) error {

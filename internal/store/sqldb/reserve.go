@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"sync"
+	"time"
 )
 
 // A reserve is a third of the pool, and at most maxReserve connections.
@@ -46,9 +47,8 @@ func (db *DB) SetSize(size int) { db.reserve.size = func() int { return size } }
 // called release. It waits for them until ctx ends, and then goes without.
 func (db *DB) Reserve(ctx context.Context) (release func()) {
 	r := &db.reserve
-	// The drivers of SQLite prepare statements on the pool, not on a connection.
 	size := min(r.size()/3, maxReserve)
-	if db.kind == SQLite || size == 0 {
+	if size == 0 {
 		return func() {}
 	}
 	r.filling.Lock()
@@ -123,8 +123,8 @@ func (db *DB) connect(ctx context.Context, fn func(connection) error) (err error
 		return fn(db.pool)
 	}
 	defer func() {
-		// After an error it may be broken, or lead to a server that was demoted.
-		if err != nil {
+		// Whoever replaces it waits behind the handlers, so only one that is of no use goes.
+		if err != nil && !db.canWrite(ctx, conn) {
 			giveBack(conn)
 			conn = nil
 		}
@@ -136,4 +136,15 @@ func (db *DB) connect(ctx context.Context, fn func(connection) error) (err error
 		}
 	}
 	return fn(conn)
+}
+
+// canWrite is false for a connection that is broken, or leads to a server that was demoted.
+func (db *DB) canWrite(ctx context.Context, conn *sql.Conn) (ok bool) {
+	query := `SELECT true`
+	if db.kind == Postgres {
+		query = `SELECT NOT current_setting('transaction_read_only')::boolean`
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
+	defer cancel()
+	return conn != nil && conn.QueryRowContext(ctx, query).Scan(&ok) == nil && ok
 }
