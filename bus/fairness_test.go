@@ -2,6 +2,7 @@ package bus_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 	"strconv"
@@ -118,6 +119,26 @@ func TestOneTenantsSlowCallsAtASubscriberHoldUpNoOther(t *testing.T) {
 			time.Sleep(time.Second)
 			return nil
 		})
+	})
+}
+
+func TestOneTenantsFailuresAtASubscriberHoldUpNoOther(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		b := rig.Start(t, w.config)
+		var served atomic.Int64
+		b.Check(bus.Subscribe(t.Context(), b.Bus, "ledger", func(_ context.Context, m bus.Message[rig.Note]) error {
+			if m.Tenant != bystanderTenant {
+				return errors.New("no such account")
+			}
+			served.Add(1)
+			return nil
+		}))
+		// So many failures in a row slow the whole subscriber.
+		b.SendNotes(rig.Tenant, 1000)
+		pass(time.Second)
+		b.SendNotes(bystanderTenant, 1)
+		pass(50 * time.Millisecond)
+		equal(t, "the other tenant's calls", served.Load(), 1)
 	})
 }
 

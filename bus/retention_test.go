@@ -61,3 +61,21 @@ func TestALeaderKeepsWhatARunningProcessWantsKept(t *testing.T) {
 		equal(t, "events after it", b.Count("hookbus_events"), 0)
 	})
 }
+
+func TestARewindDoesNotForgetARunningProcessesRetention(t *testing.T) {
+	onFakeClockWithFile(t, func(t *testing.T, w world) {
+		w.config.Retention = 10 * time.Second
+		leader := rig.Start(t, w.config)
+		leader.Send(rig.Note{})
+		pass(time.Second)
+		restore := w.admin(t).Backup()
+		keeper := w.process()
+		keeper.Retention, keeper.NoRelay = -1, true
+		rig.Start(t, keeper)
+
+		pass(55 * time.Second) // The first pruning is due in four more.
+		restore()
+		pass(time.Minute)
+		equal(t, "events kept", leader.Count("hookbus_events"), 1)
+	})
+}

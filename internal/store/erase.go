@@ -92,6 +92,8 @@ func (e *erasure) entries(ctx context.Context) (total int64, err error) {
 
 // fence ends the relay's term, so that it cannot write back what it had read before.
 func (e *erasure) fence(ctx context.Context) error {
+	// Erasures in a row must leave each new term the time to get some work done.
+	defer pause(ctx, 25*time.Millisecond)
 	return e.db.Transact(ctx, func(tx sqldb.Tx) error {
 		if _, err := tx.Exec(ctx, `UPDATE hookbus_relay SET term = term + 1`); err != nil {
 			return err

@@ -15,9 +15,11 @@ import (
 const batchRows = 1000
 
 // rest leaves the database to others for as long as a batch has had it.
-func rest(ctx context.Context, batchStarted time.Time) {
+func rest(ctx context.Context, batchStarted time.Time) { pause(ctx, time.Since(batchStarted)) }
+
+func pause(ctx context.Context, d time.Duration) {
 	select {
-	case <-time.After(time.Since(batchStarted)):
+	case <-time.After(d):
 	case <-ctx.Done():
 	}
 }

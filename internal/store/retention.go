@@ -12,7 +12,7 @@ import (
 const retentionOverlap = 24 * time.Hour
 
 // DeclareRetention records that a process wants a component's rows kept for d, or for
-// ever if d is negative. A process repeats it, every hour or so, for as long as it runs.
+// ever if d is negative. A process repeats it for as long as it runs.
 func (s *Store) DeclareRetention(ctx context.Context, component string, d time.Duration) error {
 	if d < 0 {
 		d = math.MaxInt64

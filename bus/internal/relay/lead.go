@@ -48,8 +48,11 @@ func (r *Relay) setTerm(t *term) {
 		old.stopListening()
 		r.Record(old.deferred...)
 	}
-	r.term = t
-	r.upkeep.leading.Store(t != nil)
+	var since *time.Time
+	if r.term = t; t != nil {
+		since = new(time.Now())
+	}
+	r.upkeep.ledSince.Store(since)
 }
 
 // canSend reports whether a lease granted now could reach a dispatcher.

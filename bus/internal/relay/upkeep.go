@@ -19,13 +19,15 @@ const (
 	// The first pruning comes soon, for processes that never live long.
 	firstPrune       = time.Minute
 	pruneInterval    = time.Hour
+	declareInterval  = 20 * time.Second
 	defaultRetention = 30 * 24 * time.Hour
 )
 
 // upkeep is the work that must not hold up a round.
 type upkeep struct {
-	relay     *Relay
-	leading   atomic.Bool
+	relay *Relay
+	// ledSince is when the term began, or nil if this relay does not lead.
+	ledSince  atomic.Pointer[time.Time]
 	rows      atomic.Int64
 	vacuumDue chan struct{}
 }
@@ -46,6 +48,7 @@ func (u *upkeep) run(ctx context.Context) {
 	var wg sync.WaitGroup
 	defer wg.Wait()
 	wg.Go(func() { u.vacuum(ctx) })
+	wg.Go(func() { u.declare(ctx) })
 	u.retain(ctx)
 }
 
@@ -58,24 +61,25 @@ func (u *upkeep) vacuum(ctx context.Context) {
 	}
 }
 
-// retain keeps this process's retention declared, and while it leads prunes by the one
-// that all processes have declared together.
-func (u *upkeep) retain(ctx context.Context) {
-	for wait := firstPrune; ; wait = pruneInterval {
+// declare keeps this process's retentions declared, even in a database that goes back.
+func (u *upkeep) declare(ctx context.Context) {
+	s, interval := u.relay.Store, declareInterval
+	if s.Private() {
+		interval = pruneInterval
+	}
+	for ; ctx.Err() == nil; sleep(ctx, interval, nil) {
 		if retention := u.relay.Retention; retention != 0 {
-			for n := 1; ctx.Err() == nil; n++ {
-				err := u.relay.Store.DeclareRetention(ctx, "outbox", retention)
-				if u.check(ctx, "declare the retention", err); err == nil {
-					break
-				}
-				sleep(ctx, min(time.Duration(n)*time.Second, firstPrune), nil)
-			}
+			u.check(ctx, "declare the retention", s.DeclareRetention(ctx, "outbox", retention))
 		}
-		if !sleep(ctx, wait, nil) {
-			return
-		}
-		u.check(ctx, "renew the components' retentions", u.relay.Store.RenewRetentions(ctx))
-		if u.leading.Load() {
+		u.check(ctx, "renew the components' retentions", s.RenewRetentions(ctx))
+	}
+}
+
+// retain prunes while this relay leads, by the retention that all processes have declared.
+func (u *upkeep) retain(ctx context.Context) {
+	for wait := firstPrune; sleep(ctx, wait, nil); wait = pruneInterval {
+		// A young term may follow a rewind, after which the others have yet to declare.
+		if since := u.ledSince.Load(); since != nil && sleep(ctx, 2*declareInterval-time.Since(*since), nil) {
 			u.check(ctx, "prune", u.prune(ctx))
 		}
 	}

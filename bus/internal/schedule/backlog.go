@@ -60,8 +60,13 @@ func (r *Round) serveBacklog(rows []record.Entry) {
 		for n < len(rows) && rows[n].Flow() == t.flow.Flow {
 			n++
 		}
+		before := len(r.plan.Grants) + len(r.plan.Logged)
 		t.flow.dueAt = r.take(t, rows[:n])
-		r.s.endTurn(t.flow)
+		if len(r.plan.Grants)+len(r.plan.Logged) > before {
+			r.s.endTurn(t.flow)
+		} else {
+			r.s.place(t.flow) // Those before it took the room, so it keeps its turn.
+		}
 		rows = rows[n:]
 	}
 	// The store does not know yet which entries this round has put back.

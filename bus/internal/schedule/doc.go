@@ -38,7 +38,8 @@
 //	sequence.go  Which blocked entries become heads?
 //
 // Three more files serve them all: limit.go says how many leases a flow may have,
-// turn.go says which flow is next, and aside.go says what must be left alone.
+// turn.go says which flow is next, and aside.go says what must be left alone. A limit
+// that lifts by itself must also tell [Round.wait] when.
 //
 // # Invariants
 //
