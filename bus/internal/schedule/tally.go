@@ -8,7 +8,7 @@ import (
 
 // tallyInterval is how long tallies gather while leases are out. Writing them in every
 // round would cost as much as the log.
-const tallyInterval = time.Second
+const tallyInterval = 5 * time.Second
 
 // tallies are the attempts that have been counted and not yet written.
 type tallies struct {

@@ -52,7 +52,7 @@ func (q *Queue) Lead(ctx context.Context, holder string, until record.Time) (*Te
 		return nil, nil
 	}
 	if err == nil {
-		err = q.survey(ctx, &t.Found)
+		err = q.DB.Snapshot(ctx, func(tx sqldb.Tx) error { return survey(ctx, tx, &t.Found) })
 	}
 	if err != nil {
 		return nil, err
@@ -93,19 +93,19 @@ func (q *Queue) takeOver(ctx context.Context, tx sqldb.Tx, round int64, clock re
 }
 
 // survey reads what a term must know from its start.
-func (q *Queue) survey(ctx context.Context, t *record.Term) (err error) {
-	t.Leased, err = sqldb.Select(ctx, q.DB, ScanEntry, `SELECT `+EntryColumns+` FROM hookbus_queue WHERE lease <> 0 ORDER BY lease`)
+func survey(ctx context.Context, tx sqldb.Tx, t *record.Term) (err error) {
+	t.Leased, err = sqldb.Select(ctx, tx, ScanEntry, `SELECT `+EntryColumns+` FROM hookbus_queue WHERE lease <> 0 ORDER BY lease`)
 	if err != nil {
 		return err
 	}
-	t.Failing, err = sqldb.Select(ctx, q.DB, func(row sqldb.Scanner, f *record.Failing) error { return row.Scan(&f.Endpoint, &f.Since) },
+	t.Failing, err = sqldb.Select(ctx, tx, func(row sqldb.Scanner, f *record.Failing) error { return row.Scan(&f.Endpoint, &f.Since) },
 		`SELECT endpoint, since FROM hookbus_failing WHERE since > 0`)
 	if err != nil {
 		return err
 	}
 	// Each of a subscriber's tenants is found by a seek past the one before.
 	const ofSubscriber = `FROM hookbus_queue WHERE endpoint = f.endpoint AND endpoint < 0 AND due_at <> 0 AND tenant`
-	t.Backlog, err = sqldb.Select(ctx, q.DB, func(row sqldb.Scanner, b *record.Backlog) error { return row.Scan(&b.Endpoint, &b.Tenant, &b.DueAt) }, `
+	t.Backlog, err = sqldb.Select(ctx, tx, func(row sqldb.Scanner, b *record.Backlog) error { return row.Scan(&b.Endpoint, &b.Tenant, &b.DueAt) }, `
 		WITH RECURSIVE flows (endpoint, tenant) AS (
 			SELECT id, tenant FROM hookbus_endpoints WHERE id < 0
 			UNION ALL

@@ -101,12 +101,15 @@ const (
 	// What cannot be done in batches, such as a migration, could never finish within a
 	// time-out that is meant for the application's queries.
 	liftTimeout = `SET LOCAL statement_timeout = 0`
+	// The tables of work have no useful statistics, and the planner's guess can have it
+	// spend half a second compiling a query that takes a millisecond.
+	noJIT = `SET LOCAL jit = off`
 )
 
 // Transact runs fn in a write transaction, and commits unless fn fails.
 func (db *DB) Transact(ctx context.Context, fn func(Tx) error) error {
 	if db.kind == Postgres {
-		return db.transact(ctx, &sql.TxOptions{Isolation: sql.LevelReadCommitted}, limitIdling+"; "+liftTimeout, fn)
+		return db.transact(ctx, &sql.TxOptions{Isolation: sql.LevelReadCommitted}, limitIdling+"; "+liftTimeout+"; "+noJIT, fn)
 	}
 	select {
 	case db.writing <- struct{}{}:
@@ -120,7 +123,7 @@ func (db *DB) Transact(ctx context.Context, fn func(Tx) error) error {
 // Snapshot runs fn, which only reads, on one state of the database.
 func (db *DB) Snapshot(ctx context.Context, fn func(Tx) error) error {
 	if db.kind == Postgres {
-		return db.transact(ctx, &sql.TxOptions{Isolation: sql.LevelRepeatableRead, ReadOnly: true}, "", fn)
+		return db.transact(ctx, &sql.TxOptions{Isolation: sql.LevelRepeatableRead, ReadOnly: true}, noJIT, fn)
 	}
 	// A driver may begin every transaction by taking SQLite's lock for writing, even one
 	// that is read-only. A savepoint takes none.

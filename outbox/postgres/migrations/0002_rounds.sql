@@ -31,7 +31,8 @@ CREATE TABLE hookbus_retention (
 -- The relay's table is locked first, which lets a round under way finish, and the
 -- intake last, so that publishers wait for as little as they can.
 ALTER TABLE hookbus_relay ADD COLUMN clock bigint NOT NULL DEFAULT 0, ADD COLUMN refused text NOT NULL DEFAULT '';
-ALTER TABLE hookbus_queue ADD COLUMN declined_since bigint NOT NULL DEFAULT 0;
+-- With room beside it in its page, leasing an entry writes to none of the indexes.
+ALTER TABLE hookbus_queue ADD COLUMN declined_since bigint NOT NULL DEFAULT 0, SET (fillfactor = 50);
 ALTER TABLE hookbus_deliveries ADD COLUMN position bigint NOT NULL DEFAULT 0;
 CREATE INDEX hookbus_queue_declined ON hookbus_queue (declined_since) WHERE declined_since > 0;
 -- Its condition differs from that of hookbus_queue_due, so that a query suits only one.
@@ -179,6 +180,10 @@ SET enable_seqscan = off SET enable_bitmapscan = off SET enable_sort = off AS $$
 DECLARE
     deleted_ids text := '';
 BEGIN
+    -- A round that logs nothing is only decided again if a crash loses it.
+    IF cardinality(results) + cardinality(tallies) = 0 THEN
+        SET LOCAL synchronous_commit = off;
+    END IF;
     -- Each version of the relay's row is in the way for as long as a snapshot can see
     -- it, so most rounds only lock the row.
     IF cardinality(renewals) > 0 THEN
