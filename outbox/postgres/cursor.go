@@ -32,8 +32,12 @@ type span struct {
 // above all that had ended.
 type snapshot struct{ xmin, xmax int64 }
 
-// rescan has the next poll look at every number.
-func (c *cursor) rescan() { *c = cursor{spans: []span{{0, math.MaxInt64, math.MaxInt64}}} }
+// newCursor returns one that has every number.
+func newCursor() cursor { return cursor{spans: []span{{0, math.MaxInt64, math.MaxInt64}}} }
+
+func (c *cursor) has(n int64) bool {
+	return slices.ContainsFunc(c.spans, func(s span) bool { return s.from <= n && n <= s.to })
+}
 
 func (c *cursor) bounds() (from, to []int64) {
 	for _, s := range c.spans {
@@ -42,9 +46,13 @@ func (c *cursor) bounds() (from, to []int64) {
 	return from, to
 }
 
-// advance takes the numbers that a poll of the spans has found, in order. If the poll was
-// cut short, it says nothing of the numbers above those.
+// advance takes the numbers that a poll has found, in order. If the poll was
+// cut short, it says nothing of the numbers above those. One that the cursor had dropped
+// shows that the sequence was set back.
 func (c *cursor) advance(found []int64, cutShort bool, now snapshot) {
+	if slices.ContainsFunc(found, func(n int64) bool { return !c.has(n) }) {
+		*c = newCursor()
+	}
 	covered := int64(math.MaxInt64)
 	if cutShort {
 		covered = found[len(found)-1]

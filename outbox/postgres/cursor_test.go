@@ -42,7 +42,7 @@ func (t *table) serve(numbers []int64) {
 
 func (t *table) poll(c *cursor, limit int) (found []int64) {
 	for _, n := range t.rows {
-		if len(found) < limit && slices.ContainsFunc(c.spans, func(s span) bool { return s.from <= n && n <= s.to }) {
+		if len(found) < limit && c.has(n) {
 			found = append(found, n)
 		}
 	}
@@ -56,8 +56,7 @@ func (t *table) poll(c *cursor, limit int) (found []int64) {
 
 func TestACursorMissesNoRowHoweverLateItCommits(t *testing.T) {
 	for seed := range uint64(200) {
-		r, db, c := rand.New(rand.NewPCG(seed, 0)), new(table), new(cursor)
-		c.rescan()
+		r, db, c := rand.New(rand.NewPCG(seed, 0)), new(table), new(newCursor())
 		limit := 1 + r.IntN(20)
 		for step := range 2000 {
 			switch n := r.IntN(10); {
@@ -79,8 +78,7 @@ func TestACursorMissesNoRowHoweverLateItCommits(t *testing.T) {
 }
 
 func TestACursorLeavesDeletedRowsBehindWhileATransactionStaysOpen(t *testing.T) {
-	db, c := new(table), new(cursor)
-	c.rescan()
+	db, c := new(table), new(newCursor())
 	db.begin()
 	for range 1000 {
 		db.begin()
@@ -96,5 +94,20 @@ func TestACursorLeavesDeletedRowsBehindWhileATransactionStaysOpen(t *testing.T) 
 	db.poll(c, 10)
 	if from, _ := c.bounds(); !slices.Equal(from, []int64{1002}) {
 		t.Errorf("after the rollback it reads from %v, want only the new numbers", from)
+	}
+}
+
+func TestACursorStartsAgainWhenARescanFindsANumberThatItHadDropped(t *testing.T) {
+	db, c := new(table), new(newCursor())
+	for range 10 {
+		db.begin()
+		db.end(0, true)
+		db.serve(db.poll(c, 10))
+	}
+	if c.has(4) {
+		t.Fatal("it has kept a number whose row has come and gone")
+	}
+	if c.advance([]int64{3}, false, snapshot{db.ended + 1, db.ended + 1}); !c.has(3) || !c.has(4) {
+		t.Errorf("it reads only %v", c.spans)
 	}
 }

@@ -9,29 +9,35 @@ import (
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
-// rescanInterval is how often a poll looks at every number, in case a sequence was set back.
-const rescanInterval = 30 * time.Second
+// A poll looks at every number now and then, in case a sequence was set back. That steps
+// over all dead rows, so it is held to a thousandth of the time.
+const (
+	minRescanInterval = 30 * time.Second
+	rescanRarity      = 1000
+)
 
 // poller reads the intake and the reports through a [cursor] each.
 type poller struct {
 	db                *sqldb.DB
 	requests, reports cursor
-	scannedAt         time.Time
+	rescanAt          time.Time
 }
 
-func (e *engine) NewPoller() queue.Poller { return &poller{db: e.db} }
+func (e *engine) NewPoller() queue.Poller {
+	return &poller{db: e.db, requests: newCursor(), reports: newCursor()}
+}
 
 func (p *poller) Poll(ctx context.Context, maxRequests, maxReports int) (queue.Poll, error) {
-	if time.Since(p.scannedAt) > rescanInterval {
-		p.requests.rescan()
-		p.reports.rescan()
-		p.scannedAt = time.Now()
+	started, requestSpans, reportSpans := time.Now(), p.requests, p.reports
+	if started.After(p.rescanAt) {
+		requestSpans, reportSpans = newCursor(), newCursor()
+		defer func() { p.rescanAt = started.Add(max(minRescanInterval, rescanRarity*time.Since(started))) }()
 	}
 	var poll queue.Poll
 	var requests, reports []int64
 	var seen *snapshot
-	requestFrom, requestTo := p.requests.bounds()
-	reportFrom, reportTo := p.reports.bounds()
+	requestFrom, requestTo := requestSpans.bounds()
+	reportFrom, reportTo := reportSpans.bounds()
 	scan := func(row sqldb.Scanner) error {
 		var kind string
 		var r record.Request
