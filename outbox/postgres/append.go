@@ -27,7 +27,7 @@ func appendEvents(ctx context.Context, row sqldb.RowFunc, events []record.Event,
 	keyed := slices.ContainsFunc(events, func(e record.Event) bool { return e.IdempotencyKey != "" })
 	impatient := keyed && mode == store.Shared
 	if len(events) == 1 && !impatient {
-		return appendOne(ctx, row, &events[0])
+		return appendOne(ctx, row, &events[0], keyed || mode == store.Again)
 	}
 
 	rows, payloads := eventArray(events)
@@ -49,17 +49,22 @@ func appendEvents(ctx context.Context, row sqldb.RowFunc, events []record.Event,
 	return nil
 }
 
-// appendOne does what hookbus_append does, without its fixed cost.
-func appendOne(ctx context.Context, row sqldb.RowFunc, e *record.Event) error {
-	var seq int64
-	err := row(ctx, `
-		WITH stored AS (
-			INSERT INTO hookbus_events VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)
-			ON CONFLICT DO NOTHING
-			RETURNING id, tenant, agent, type, ordering_key, length(payload), local, target
-		)
+// These do what hookbus_append does, without its fixed cost.
+const (
+	insertEvent   = `WITH stored AS (INSERT INTO hookbus_events VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)`
+	insertRequest = `
+		RETURNING id, tenant, agent, type, ordering_key, length(payload), local, target)
 		INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target)
-		SELECT * FROM stored RETURNING seq`,
+		SELECT * FROM stored RETURNING seq`
+)
+
+func appendOne(ctx context.Context, row sqldb.RowFunc, e *record.Event, mayRepeat bool) error {
+	query := insertEvent + insertRequest
+	if mayRepeat {
+		query = insertEvent + ` ON CONFLICT DO NOTHING` + insertRequest
+	}
+	var seq int64
+	err := row(ctx, query,
 		e.ID, e.Tenant, e.Agent, e.Type, e.OrderingKey, e.IdempotencyKey,
 		int64(e.OccurredAt), e.Source, e.Trace, e.Local, int64(e.Target), e.Payload).Scan(&seq)
 	if errors.Is(err, sql.ErrNoRows) {

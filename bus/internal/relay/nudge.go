@@ -13,7 +13,7 @@ import (
 const (
 	// nudgeAfter is how long a process must have written nothing for its next write to
 	// need a nudge. Until then the leader is still polling fast for the last.
-	nudgeAfter = 2 * time.Millisecond
+	nudgeAfter = 20 * time.Millisecond
 
 	resubscribeDelay = time.Second
 )
