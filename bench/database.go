@@ -61,9 +61,9 @@ func (db *database) dropSchema(ctx context.Context, name string) error {
 // describe returns the server's version, and the settings that weigh most.
 func (db *database) describe(ctx context.Context) (string, error) {
 	var description string
-	err := db.pool.QueryRow(ctx, `SELECT format('PostgreSQL %s, fsync %s, synchronous_commit %s, shared_buffers %s',
+	err := db.pool.QueryRow(ctx, `SELECT format('PostgreSQL %s, fsync %s, synchronous_commit %s, autovacuum %s, shared_buffers %s',
 		split_part(current_setting('server_version'), ' ', 1), current_setting('fsync'),
-		current_setting('synchronous_commit'), current_setting('shared_buffers'))`).Scan(&description)
+		current_setting('synchronous_commit'), current_setting('autovacuum'), current_setting('shared_buffers'))`).Scan(&description)
 	if err != nil {
 		return "", fmt.Errorf("read the database's settings: %w", err)
 	}

@@ -191,3 +191,24 @@ func TestTheBusAbortsNoSerializableTransactionOfTheApplications(t *testing.T) {
 		b.AwaitEvent(id, bus.DeliverySucceeded)
 	})
 }
+
+// A poll drops a number once every transaction that could have drawn it has ended.
+func TestNoNumberIsDrawnBeforeItsTransactionHasAnID(t *testing.T) {
+	onPostgres(t, func(t *testing.T, w world) {
+		admin := w.admin(t)
+		admin.Exec(`CREATE FUNCTION demand_id() RETURNS trigger LANGUAGE plpgsql AS
+			'BEGIN ASSERT pg_current_xact_id_if_assigned() IS NOT NULL; RETURN NEW; END'`)
+		for _, table := range []string{"hookbus_intake", "hookbus_reports"} {
+			admin.Exec(`CREATE TRIGGER demand_id BEFORE INSERT ON ` + table + ` FOR EACH ROW EXECUTE FUNCTION demand_id()`)
+		}
+		startApart(t, w)
+		b := rig.New(t, w.config)
+		b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
+		for n := 1; n <= 3; n++ {
+			for _, id := range b.SendNotes(rig.Tenant, n) {
+				b.AwaitEvent(id, bus.DeliverySucceeded)
+			}
+		}
+		equal(t, "requests", len(w.rx.Got("/")), 6)
+	})
+}

@@ -54,3 +54,26 @@ func TestABrokerThatRefusesNudgesOnlyDelaysEvents(t *testing.T) {
 		equal(t, "health", b.Health(t.Context()).Err(), nil)
 	})
 }
+
+func TestSlowNudgesHoldUpNoLease(t *testing.T) {
+	onFakeClockWithFile(t, func(t *testing.T, w world) {
+		w.broker.instead(func(topic string, messages []*message.Message) error {
+			if strings.HasSuffix(topic, ".leader") {
+				time.Sleep(2 * time.Second)
+			}
+			return w.broker.Transport.Publish(topic, messages...)
+		})
+		leader := rig.Start(t, w.config)
+		leader.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
+		pass(time.Second)
+		b := rig.Start(t, w.process())
+		for range 20 {
+			b.Send(rig.Note{})
+			pass(50 * time.Millisecond)
+		}
+		leader.Stop()
+		b.Send(rig.Note{})
+		pass(600 * time.Millisecond)
+		equal(t, "requests", len(w.rx.Got("/")), 21)
+	})
+}

@@ -28,10 +28,15 @@ func (t *trial) snapshot(ctx context.Context) error {
 	if _, err := report.Exec(ctx, `BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SELECT count(*) FROM pg_class`); err != nil {
 		return fmt.Errorf("open a snapshot: %w", err)
 	}
-	if _, err := t.measure(ctx, s.Load, max(1, s.Load.Pace*int(s.Snapshot.Seconds()))); err != nil {
+	ageing, err := t.measure(ctx, s.Load, max(1, s.Load.Pace*int(s.Snapshot.Seconds())))
+	if err != nil {
 		return err
 	}
-	return t.record(ctx, s.Name, 1)
+	if err := t.record(ctx, s.Name, 1); err != nil {
+		return err
+	}
+	t.samples[len(t.samples)-1].Duplicates += ageing.Duplicates
+	return nil
 }
 
 // pruning measures before hookbus begins to prune, and while it does.

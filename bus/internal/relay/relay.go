@@ -66,12 +66,12 @@ type Relay struct {
 	queue   *queue.Queue
 	holder  string
 	started time.Time
-	// wake asks for a step.
-	wake       chan struct{}
-	sender     *sender
-	upkeep     *upkeep
-	health     health
-	background sync.WaitGroup
+	// wake asks for a step, and nudgeDue for a nudge.
+	wake, nudgeDue chan struct{}
+	sender         *sender
+	upkeep         *upkeep
+	health         health
+	background     sync.WaitGroup
 
 	// yielding stops new leases, and lets any other relay take the lead.
 	yielding atomic.Bool
@@ -94,7 +94,7 @@ type Relay struct {
 func New(cfg Config) *Relay {
 	r := &Relay{
 		Config: cfg, queue: cfg.Store.Queue(), holder: rand.Text(), started: time.Now(),
-		wake: make(chan struct{}, 1), stepping: make(chan struct{}, 1),
+		wake: make(chan struct{}, 1), nudgeDue: make(chan struct{}, 1), stepping: make(chan struct{}, 1),
 	}
 	r.sender = newSender(r)
 	r.upkeep = newUpkeep(r)

@@ -26,8 +26,6 @@ type parcel struct {
 	revision  int64
 	grantedAt record.Time
 	grants    []schedule.Grant
-	// nudge stands for a message to the leader instead.
-	nudge bool
 	// sent, if set, is closed when the parcel has been dealt with.
 	sent chan struct{}
 }
@@ -80,6 +78,9 @@ func (s *sender) start(ctx context.Context) (wait func()) {
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
+		var nudging sync.WaitGroup
+		defer nudging.Wait()
+		nudging.Go(func() { s.relay.sendNudges(ctx) })
 		s.run(ctx)
 	}()
 	return func() { sleep(context.WithoutCancel(ctx), publishPatience, done) }
@@ -112,10 +113,6 @@ func (s *sender) deliver(p parcel) {
 		close(p.sent)
 		return
 	}
-	if p.nudge {
-		s.nudge()
-		return
-	}
 	byTopic := make(map[record.EndpointID][]schedule.Grant)
 	for _, g := range p.grants {
 		// All HTTP endpoints share a topic.
@@ -135,7 +132,7 @@ func (s *sender) deliver(p parcel) {
 			}
 			messages = append(messages, newMessage(batch))
 		}
-		err := s.publish(s.topic(id), messages...)
+		err := s.publish(id, messages...)
 		if err != nil && id.IsSubscriber() {
 			// The topic of a subscriber that nobody runs can fill while the broker is well.
 			if s.probe(); s.err() == nil {
@@ -160,19 +157,9 @@ func (s *sender) takeBack(grants []schedule.Grant, inDoubt bool) {
 }
 
 // probe tries the broker with a message that has no leases at stake.
-func (s *sender) probe() { s.setFailure(s.publish(s.topic(0), newMessage(lease.Batch{}))) }
+func (s *sender) probe() { s.setFailure(s.publish(0, newMessage(lease.Batch{}))) }
 
-// nudge takes no refusal for the broker's failure, since the topic of a leader that does
-// not listen can fill.
-func (s *sender) nudge() {
-	if s.err() == nil {
-		_ = s.publish(lease.LeaderTopic(s.relay.Store.State().ID), newMessage(lease.Batch{}))
-	}
-}
-
-func (s *sender) topic(id record.EndpointID) string { return lease.Topic(s.relay.Store.State().ID, id) }
-
-func (s *sender) publish(topic string, messages ...*message.Message) (err error) {
+func (s *sender) publish(endpoint record.EndpointID, messages ...*message.Message) (err error) {
 	defer s.relay.survive(context.Background(), "the transport", &err)
 	noted := make(chan struct{})
 	watchdog := time.AfterFunc(publishPatience, func() {
@@ -184,7 +171,7 @@ func (s *sender) publish(topic string, messages ...*message.Message) (err error)
 			<-noted
 		}
 	}()
-	return s.relay.Transport.Publish(topic, messages...)
+	return s.relay.Transport.Publish(lease.Topic(s.relay.Store.State().ID, endpoint), messages...)
 }
 
 func (s *sender) setFailure(err error) {

@@ -8,6 +8,9 @@ import (
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
+// longestDelay is that of a declined delivery, and a little more.
+const longestDelay = 6 * time.Minute
+
 // receivers is what the endpoints see. No rewind takes that back.
 type receivers struct {
 	// busy and inFlight count the attempts under way, the latter by the endpoint's version.
@@ -97,7 +100,11 @@ func (w *world) checkRest(t *term, inbox schedule.Inbox, plan schedule.Plan) {
 			slack += time.Second / time.Duration(ep.RateLimit)
 		}
 		idle := inbox.CanSend && ep.Status == record.Active && w.db.leased[ep.ID] == 0
-		if due := max(0, waiting[0].DueAt.Sub(inbox.Now)); idle && plan.Wait > due+slack {
+		due := max(0, waiting[0].DueAt.Sub(inbox.Now))
+		if due > longestDelay {
+			w.broken("%s is due in %v, which is longer than any delay", waiting[0].ID(), due)
+		}
+		if idle && plan.Wait > due+slack {
 			w.broken("the leader sleeps for %v, and %s is due in %v", plan.Wait, waiting[0].ID(), due)
 		}
 	}

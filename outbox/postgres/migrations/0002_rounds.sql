@@ -33,6 +33,9 @@ CREATE TABLE hookbus_retention (
 ALTER TABLE hookbus_relay ADD COLUMN clock bigint NOT NULL DEFAULT 0, ADD COLUMN refused text NOT NULL DEFAULT '';
 -- With room beside it in its page, leasing an entry writes to none of the indexes.
 ALTER TABLE hookbus_queue ADD COLUMN declined_since bigint NOT NULL DEFAULT 0, SET (fillfactor = 50);
+-- A poll can tell that a number will never be used only if whoever draws one has its id.
+ALTER TABLE hookbus_reports ALTER seq SET DEFAULT
+    CASE WHEN pg_current_xact_id() IS NOT NULL THEN nextval('hookbus_reports_seq_seq') END;
 ALTER TABLE hookbus_deliveries ADD COLUMN position bigint NOT NULL DEFAULT 0;
 CREATE INDEX hookbus_queue_declined ON hookbus_queue (declined_since) WHERE declined_since > 0;
 -- Its condition differs from that of hookbus_queue_due, so that a query suits only one.
