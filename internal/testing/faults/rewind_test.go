@@ -224,3 +224,16 @@ func (s *system) awaitRecovery(ctx context.Context) error {
 	}
 	return s.monitor.awaitWell(ctx, s.slots()...)
 }
+
+// withoutStoredAgain leaves out of the log the successes of events that a rewind lost and
+// that are stored all the same. A Publish whose commit went unanswered as the database was
+// cut off tries again, under the same id.
+func (s *system) withoutStoredAgain(ctx context.Context, log []record) ([]record, error) {
+	if len(s.rewinds) == 0 {
+		return log, nil
+	}
+	stored, err := s.postgres.eventIDs(ctx)
+	return slices.DeleteFunc(log, func(d record) bool {
+		return d.succeeded && stored[d.eventID] && slices.ContainsFunc(s.rewinds, func(r rewind) bool { return r.lost[d.eventID] })
+	}), err
+}

@@ -194,6 +194,9 @@ func (s *system) finish(ctx context.Context, t *testing.T) verdict {
 		return err
 	}))
 
+	log, err := s.withoutStoredAgain(ctx, log)
+	must(t, err)
+
 	returned, doubtful, rolledBack := s.testimony.summary()
 	h := history{s.endpoints, append(inLedger, returned...), doubtful, s.receiver.history(), s.rewinds}
 	v := judge(h)
