@@ -51,7 +51,8 @@ func (e *erasure) endpoints(ctx context.Context) error {
 // work deletes the pending work up to the last event, until a pass finds none.
 func (e *erasure) work(ctx context.Context) error {
 	for first := true; ; first = false {
-		requests, err := e.deleteAll(ctx, table{"hookbus_intake", "seq"}, `AND event_id <= $3`, e.last)
+		// PostgreSQL's index by tenant asks for the condition on size.
+		requests, err := e.deleteAll(ctx, table{"hookbus_intake", "seq"}, `AND size >= 0 AND event_id <= $3`, e.last)
 		if err != nil {
 			return err
 		}

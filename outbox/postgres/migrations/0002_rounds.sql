@@ -40,7 +40,9 @@ ALTER TABLE hookbus_deliveries ADD COLUMN position bigint NOT NULL DEFAULT 0;
 CREATE INDEX hookbus_queue_declined ON hookbus_queue (declined_since) WHERE declined_since > 0;
 -- Its condition differs from that of hookbus_queue_due, so that a query suits only one.
 CREATE INDEX hookbus_queue_tenant_due ON hookbus_queue (endpoint, tenant, due_at, position) WHERE endpoint < 0 AND due_at <> 0;
-CREATE INDEX hookbus_intake_tenant ON hookbus_intake (tenant, seq);
+-- Its condition always holds, and keeps it from queries that do not name it. After a vacuum
+-- that found no live row, the planner would read all of it to find a row by seq.
+CREATE INDEX hookbus_intake_tenant ON hookbus_intake (tenant, seq) WHERE size >= 0;
 
 CREATE TYPE hookbus_due_read AS (endpoint bigint, tenant text, due_from bigint, due_until bigint, most bigint);
 CREATE TYPE hookbus_head_read AS (endpoint bigint, tenant text, ordering_key text, most bigint);
@@ -116,13 +118,14 @@ BEGIN
         WITH RECURSIVE found (name) AS (
             SELECT after
             UNION ALL
-            SELECT (SELECT tenant FROM hookbus_intake WHERE tenant > name ORDER BY tenant LIMIT 1) FROM found WHERE name IS NOT NULL
+            SELECT (SELECT tenant FROM hookbus_intake WHERE tenant > name AND size >= 0 ORDER BY tenant LIMIT 1)
+            FROM found WHERE name IS NOT NULL
         )
         SELECT name FROM found WHERE name IS NOT NULL OFFSET 1 LIMIT most_tenants
     );
     -- The tenant is bounded, not fixed, so that no other index has the order asked for.
     RETURN QUERY SELECT i.* FROM unnest(tenants) name, LATERAL (
-        SELECT * FROM hookbus_intake WHERE tenant >= name AND tenant <= name
+        SELECT * FROM hookbus_intake WHERE tenant >= name AND tenant <= name AND size >= 0
         ORDER BY tenant, seq LIMIT most / greatest(cardinality(tenants), 1)
     ) i;
 END $$;
