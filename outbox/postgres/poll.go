@@ -10,9 +10,10 @@ import (
 )
 
 // A poll looks at every number now and then, in case a sequence was set back. That steps
-// over all dead rows, so it is held to a thousandth of the time.
+// over all dead rows, so within these bounds it is held to a thousandth of the time.
 const (
 	minRescanInterval = 30 * time.Second
+	maxRescanInterval = 5 * time.Minute
 	rescanRarity      = 1000
 )
 
@@ -31,7 +32,9 @@ func (p *poller) Poll(ctx context.Context, maxRequests, maxReports int) (queue.P
 	started, requestSpans, reportSpans := time.Now(), p.requests, p.reports
 	if started.After(p.rescanAt) {
 		requestSpans, reportSpans = newCursor(), newCursor()
-		defer func() { p.rescanAt = started.Add(max(minRescanInterval, rescanRarity*time.Since(started))) }()
+		defer func() {
+			p.rescanAt = started.Add(min(max(rescanRarity*time.Since(started), minRescanInterval), maxRescanInterval))
+		}()
 	}
 	var poll queue.Poll
 	var requests, reports []int64

@@ -41,7 +41,7 @@ CREATE INDEX hookbus_queue_declined ON hookbus_queue (declined_since) WHERE decl
 -- Its condition differs from that of hookbus_queue_due, so that a query suits only one.
 CREATE INDEX hookbus_queue_tenant_due ON hookbus_queue (endpoint, tenant, due_at, position) WHERE endpoint < 0 AND due_at <> 0;
 -- Its condition always holds, and keeps it from queries that do not name it. After a vacuum
--- that found no live row, the planner might read all of it to find a row by seq.
+-- that found no live row, the planner would read all of it to find a row by seq.
 CREATE INDEX hookbus_intake_tenant ON hookbus_intake (tenant, seq) WHERE size >= 0;
 
 CREATE TYPE hookbus_due_read AS (endpoint bigint, tenant text, due_from bigint, due_until bigint, most bigint);
