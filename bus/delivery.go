@@ -5,8 +5,10 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"net/http"
 	"time"
 
+	"github.com/hookbus/hookbus/bus/internal/sent"
 	"github.com/hookbus/hookbus/internal/store/history"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
@@ -32,19 +34,25 @@ type Delivery struct {
 	// One of EndpointID and Subscriber is set.
 	EndpointID string
 	Subscriber string
-	// Type is the event's type.
-	Type string
-	// Payload is the event's. [Bus.Delivery] sets it, and [Bus.Deliveries] does not.
+	// Type, Subject and Test are the event's: see [Event].
+	Type    string
+	Subject string
+	Test    bool
+	// Payload is the event's. [Bus.Delivery] and [Bus.Event] set it, and lists do not.
 	Payload     json.RawMessage
 	PublishedAt time.Time
 
 	Status DeliveryStatus
+	// Cancelled says that it failed by [Bus.CancelDelivery].
+	Cancelled bool
 	// Reason says why a failed delivery was given up. On a pending one, it says what the
 	// process that it was last given to lacks to make an attempt.
 	Reason string
 	// NextAttemptAt is when a pending delivery is, or was, due. It is zero while an
 	// earlier event holds its ordering key.
 	NextAttemptAt time.Time
+	// BlockedBy is the id of the delivery that holds the key. It is set where Payload is.
+	BlockedBy string
 	// Attempts are in the order in which they were made, replays included.
 	Attempts []Attempt
 }
@@ -61,6 +69,13 @@ type Attempt struct {
 	Error string
 	// Response is the first 4 KiB of the answer's body. It need not be text.
 	Response []byte
+
+	// URL, Header and Body are what was sent, with "***" for each header's value that is a
+	// secret. They are empty for a subscriber, and for an attempt by release 1. Body is set
+	// where the delivery's Payload is, unless it differs from that by over 32 KiB.
+	URL    string
+	Header http.Header
+	Body   []byte
 }
 
 // DeliveryQuery selects from the log. Tenant or Subscriber is required, and each
@@ -107,7 +122,7 @@ func (b *Bus) Deliveries(ctx context.Context, query DeliveryQuery) (DeliveryPage
 	}
 	page.Deliveries = make([]Delivery, len(records))
 	for i, stored := range records {
-		page.Deliveries[i] = deliveryOf(stored, query.Subscriber)
+		page.Deliveries[i] = deliveryOf(stored, query.Subscriber, nil)
 	}
 	return page, nil
 }
@@ -171,14 +186,32 @@ func (b *Bus) Delivery(ctx context.Context, tenant, id string) (Delivery, error)
 	if err != nil {
 		return Delivery{}, fmt.Errorf("the event of delivery %s: %w", id, err)
 	}
-	var subscriber record.Endpoint
-	if stored.Endpoint.IsSubscriber() {
-		if subscriber, err = b.store.Endpoint(ctx, stored.Endpoint); err != nil {
-			return Delivery{}, fmt.Errorf("the subscriber of delivery %s: %w", id, err)
+	return b.detail(ctx, stored, found[0].Payload, make(subscriberNames))
+}
+
+// subscriberNames remembers the names that have been read.
+type subscriberNames map[record.EndpointID]string
+
+// detail is deliveryOf that reads the subscriber's name and, given the payload, the blocker.
+func (b *Bus) detail(ctx context.Context, stored history.Delivery, payload []byte, names subscriberNames) (Delivery, error) {
+	if _, known := names[stored.Endpoint]; !known && stored.Endpoint.IsSubscriber() {
+		subscriber, err := b.store.Endpoint(ctx, stored.Endpoint)
+		if err != nil {
+			return Delivery{}, fmt.Errorf("the subscriber of delivery %s: %w", stored.ID(), err)
 		}
+		names[stored.Endpoint] = subscriber.Subscriber
 	}
-	d := deliveryOf(stored, subscriber.Subscriber)
-	d.Payload = found[0].Payload
+	d := deliveryOf(stored, names[stored.Endpoint], payload)
+	if payload == nil || stored.Status != record.Pending || stored.NextAttemptAt != 0 {
+		return d, nil
+	}
+	blocker, err := b.store.Log().Blocker(ctx, stored.Key)
+	if err != nil {
+		return Delivery{}, fmt.Errorf("find what delivery %s waits for: %w", d.ID, err)
+	}
+	if blocker != (record.Key{}) {
+		d.BlockedBy = blocker.ID()
+	}
 	return d, nil
 }
 
@@ -196,20 +229,22 @@ func (b *Bus) delivery(ctx context.Context, tenant, id string) (history.Delivery
 	return stored, nil
 }
 
-func deliveryOf(r history.Delivery, subscriber string) Delivery {
+func deliveryOf(r history.Delivery, subscriber string, payload []byte) Delivery {
 	d := Delivery{
 		ID: r.ID(), Tenant: r.Tenant, EventID: r.EventID, Subscriber: subscriber, Type: r.Type,
-		PublishedAt: record.PublishedAt(r.EventID).UTC(),
-		Status:      DeliveryStatus(r.Status), Reason: r.Reason, NextAttemptAt: r.NextAttemptAt.UTC(),
+		Subject: r.Subject, Test: r.Test, Payload: payload, PublishedAt: record.PublishedAt(r.EventID).UTC(),
+		Status: DeliveryStatus(r.Status), Cancelled: r.Reason == record.CancelReason, Reason: r.Reason, NextAttemptAt: r.NextAttemptAt.UTC(),
 		Attempts: make([]Attempt, len(r.Attempts)),
 	}
 	if !r.Endpoint.IsSubscriber() {
 		d.EndpointID = r.Endpoint.String()
 	}
 	for i, a := range r.Attempts {
+		request := sent.Attempt{EventID: r.EventID, Payload: payload, At: a.At}.Decode(a.Request)
 		d.Attempts[i] = Attempt{
 			Number: int(a.Number), At: a.At.UTC(), Duration: a.Duration,
 			StatusCode: int(a.StatusCode), Error: a.Error, Response: a.Response,
+			URL: request.URL, Header: request.Header, Body: request.Body,
 		}
 	}
 	return d

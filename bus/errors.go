@@ -6,6 +6,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus/internal/egress"
 	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
@@ -30,6 +31,8 @@ var (
 	ErrNotFound = record.ErrNotFound
 	// ErrDisabled is returned on asking to send to an endpoint that is disabled.
 	ErrDisabled = errors.New("the endpoint is disabled")
+	// ErrNotPending is returned on asking to cancel a delivery that has ended.
+	ErrNotPending = store.ErrNotPending
 )
 
 // inputError makes an error match ErrInvalid without adding to its text.

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/hookbus/hookbus/bus/internal/relay"
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/queue"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
@@ -37,6 +38,8 @@ type Health struct {
 	// Held is why some deliveries are held up while the rest go on: a process lacks what
 	// they need, such as a handler or the master key, or the database refuses their rows.
 	Held error
+	// Leader names the process that is relaying, by its host and process id.
+	Leader string
 }
 
 // Err returns the errors of all parts together, or nil if all work.
@@ -46,7 +49,9 @@ func (h Health) Err() error { return errors.Join(h.Store, h.Broker, h.Relay, h.H
 func (b *Bus) Health(ctx context.Context) Health {
 	progress, err := b.progress(ctx)
 	h := Health{Store: err, OldestDue: progress.OldestDue}
-	if err == nil && !progress.Led {
+	if progress.Led {
+		h.Leader = relay.Process(progress.Holder)
+	} else if err == nil {
 		h.Relay = errNoRelay
 	}
 	if cause := cmp.Or(progress.Refused, progress.Declined); cause != "" {

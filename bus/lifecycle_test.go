@@ -125,6 +125,17 @@ func TestFiveDaysOfNothingButFailureDisable(t *testing.T) {
 	})
 }
 
+func TestTwoBriefFailuresFiveDaysApartDisableNothing(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		b := rig.Start(t, w.config)
+		b.Add(bus.Endpoint{Format: "conto", URL: w.rx.On("/", rig.Status(http.StatusServiceUnavailable))})
+		b.AwaitEvent(b.Send(rig.Note{}), bus.DeliveryFailed)
+		pass(121 * time.Hour)
+		w.rx.On("/", rig.FailFirst(1))
+		b.AwaitEvent(b.Send(rig.Note{}), bus.DeliverySucceeded)
+	})
+}
+
 func TestRunningOutOfAttemptsIsAnnouncedOnce(t *testing.T) {
 	onEachStore(t, func(t *testing.T, w world) {
 		b := rig.Start(t, w.config)

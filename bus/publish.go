@@ -19,6 +19,7 @@ type PublishOption func(*publishOptions)
 
 type publishOptions struct {
 	agent          string
+	subject        string
 	idempotencyKey string
 	orderingKey    string
 	occurredAt     time.Time
@@ -48,6 +49,13 @@ func OrderingKey(key string) PublishOption {
 // well as the tenant's. A built-in event with an agentId needs no such option.
 func Agent(id string) PublishOption {
 	return func(o *publishOptions) { o.agent = id }
+}
+
+// Subject names the business id that an event is about, such as a payment's, by which
+// [Bus.Events] can find it. It replaces the one that the event supplies: see
+// [events.Encoded.Subject].
+func Subject(id string) PublishOption {
+	return func(o *publishOptions) { o.subject = id }
 }
 
 // OccurredAt sets when the event happened, which is the timestamp in a webhook's
@@ -173,7 +181,11 @@ func (b *Bus) appendRecords(records []record.Event, p Publication) ([]record.Eve
 	e := record.Event{
 		Tenant: p.Tenant, Agent: cmp.Or(o.agent, encoded.Agent), Type: encoded.Type, Payload: encoded.Data,
 		OrderingKey: o.orderingKey, IdempotencyKey: o.idempotencyKey, OccurredAt: record.TimeOf(o.occurredAt),
-		Local: o.local, Source: o.source,
+		Local: o.local, Source: o.source, Subject: o.subject,
+	}
+	// A payload is not refused for an id that cannot be a subject.
+	if e.Subject == "" && checkText("subject", encoded.Subject, maxNameLength) == nil {
+		e.Subject = encoded.Subject
 	}
 	if o.received {
 		e.IdempotencyKey = scoped("from "+o.source, o.idempotencyKey)
@@ -210,6 +222,7 @@ func (o publishOptions) check(e events.Encoded) error {
 	}
 	return cmp.Or(
 		checkText("agent", cmp.Or(o.agent, e.Agent), maxNameLength),
+		checkText("subject", o.subject, maxNameLength),
 		checkText("source", o.source, maxNameLength),
 		checkText("idempotency key", o.idempotencyKey, maxNameLength),
 		checkText("ordering key", o.orderingKey, maxNameLength),

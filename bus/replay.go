@@ -3,9 +3,11 @@ package bus
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
+	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
@@ -15,6 +17,16 @@ import (
 //
 // A finished delivery with an ordering key goes to the back of that key's line.
 func (b *Bus) Replay(ctx context.Context, tenant, deliveryID string) error {
+	return b.resend(ctx, tenant, deliveryID, b.store.Replay)
+}
+
+// SendNow is what a button should call, since asking twice adds nothing. It makes one of a
+// tenant's deliveries due now if it is pending, as [Bus.Flush] does, and else replays it.
+func (b *Bus) SendNow(ctx context.Context, tenant, deliveryID string) error {
+	return b.resend(ctx, tenant, deliveryID, b.store.SendNow)
+}
+
+func (b *Bus) resend(ctx context.Context, tenant, deliveryID string, ask func(context.Context, record.Key) error) error {
 	delivery, err := b.delivery(ctx, tenant, deliveryID)
 	if err != nil {
 		return err
@@ -24,7 +36,7 @@ func (b *Bus) Replay(ctx context.Context, tenant, deliveryID string) error {
 		err = checkOpen(stored)
 	}
 	if err == nil {
-		err = b.store.Replay(ctx, delivery.Key)
+		err = ask(ctx, delivery.Key)
 	}
 	if err != nil {
 		return fmt.Errorf("replay %s: %w", deliveryID, err)
@@ -32,36 +44,49 @@ func (b *Bus) Replay(ctx context.Context, tenant, deliveryID string) error {
 	return nil
 }
 
+// CancelDelivery ends one of a tenant's pending deliveries as failed, which frees its
+// ordering key. Only [Bus.Replay] or [Bus.SendNow] sends it again.
+//
+// An attempt that has begun may still arrive, and if it succeeds, so has the delivery.
+// Cancelling twice is no error. For a delivery that has ended otherwise, it is [ErrNotPending].
+func (b *Bus) CancelDelivery(ctx context.Context, tenant, deliveryID string) error {
+	d, err := b.delivery(ctx, tenant, deliveryID)
+	if err != nil || d.Reason == record.CancelReason {
+		return err
+	}
+	if err = b.store.Cancel(ctx, tenant, d.Type, d.Key); errors.Is(err, ErrNotPending) {
+		// Another call may have cancelled it meanwhile.
+		if d, err := b.delivery(ctx, tenant, deliveryID); err == nil && d.Reason == record.CancelReason {
+			return nil
+		}
+	}
+	if err != nil {
+		return fmt.Errorf("cancel %s: %w", deliveryID, err)
+	}
+	return nil
+}
+
 // ReplayFailed sends again, oldest first, all that one of a tenant's endpoints
 // failed, or missed while it was disabled, of the events published from since up
-// to until. A zero time is no bound. It returns how many deliveries are pending
-// again, even with an error.
+// to until. A zero time is no bound. It leaves out what was cancelled, and returns how
+// many deliveries are pending again, even with an error. See also [Bus.ReplayByFailureTime].
 func (b *Bus) ReplayFailed(ctx context.Context, tenant, endpointID string, since, until time.Time) (int, error) {
-	stored, err := b.endpoint(ctx, tenant, endpointID)
-	if err != nil {
-		return 0, err
+	if endpointID == "" {
+		return 0, cmp.Or(checkTenant(tenant), fmt.Errorf(`endpoint "": %w`, ErrNotFound))
 	}
-	return b.replayFailed(ctx, stored, since, until)
+	return b.replayFailed(ctx, Recovery{Tenant: tenant, EndpointID: endpointID, Since: since, Until: until})
 }
 
 // ReplaySubscriber is [Bus.ReplayFailed] for a subscriber, across all tenants.
 func (b *Bus) ReplaySubscriber(ctx context.Context, name string, since, until time.Time) (int, error) {
-	stored, err := b.store.Endpoint(ctx, record.SubscriberID(name))
-	if err != nil {
-		return 0, fmt.Errorf("subscriber %.80q: %w", name, err)
+	if name == "" {
+		return 0, fmt.Errorf(`subscriber "": %w`, ErrNotFound)
 	}
-	return b.replayFailed(ctx, stored, since, until)
+	return b.replayFailed(ctx, Recovery{Subscriber: name, Since: since, Until: until})
 }
 
-func (b *Bus) replayFailed(ctx context.Context, stored record.Endpoint, since, until time.Time) (int, error) {
-	if err := cmp.Or(checkPeriod(since, until), checkOpen(stored)); err != nil {
-		return 0, err
-	}
-	n, err := b.store.ReplayFailed(ctx, stored.ID, record.TimeOf(since), cmp.Or(record.TimeOf(until), record.Never))
-	if err != nil {
-		err = fmt.Errorf("replay: %w", err)
-	}
-	return n, err
+func (b *Bus) replayFailed(ctx context.Context, r Recovery) (int, error) {
+	return b.recover(ctx, "replay", r, func(ctx context.Context, job store.Job) error { return b.store.ReplayFailed(ctx, job, always) })
 }
 
 // checkOpen reports why nothing can be sent to an endpoint, now or after a pause.

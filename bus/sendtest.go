@@ -9,7 +9,8 @@ import (
 
 // SendTest sends the catalogue's example of an event type to one of a tenant's
 // endpoints alone, whatever its patterns and filter, and returns the delivery's
-// id. In all else it is an ordinary delivery.
+// id. It is marked as a test in the log, and by the header "Webhook-Test: true". In all
+// else it is an ordinary delivery.
 func (b *Bus) SendTest(ctx context.Context, tenant, endpointID, eventType string) (deliveryID string, err error) {
 	stored, err := b.endpoint(ctx, tenant, endpointID)
 	if err != nil {

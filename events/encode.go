@@ -21,6 +21,11 @@ type Encoded struct {
 	// is a string.
 	Agent string
 
+	// Subject is the business id that the event is about. For a built-in type it is that
+	// of the payment, the transaction, the session or the alert, or else the agent. For a
+	// custom type it is what its struct's EventSubject method returns, also for a [Raw].
+	Subject string
+
 	// Twin, unless empty, is an older type that must be published together with
 	// this one, with the same Data.
 	Twin string
@@ -50,11 +55,13 @@ func (c *Catalog) Encode(e Event) (Encoded, error) {
 	}
 	encoded := Encoded{Type: name, Data: data}
 	if !t.builtin {
+		encoded.Subject = customSubject(e, t.example, data)
 		return encoded, nil
 	}
 
 	// These rules read the bytes, so they hold alike for a struct and a Raw.
 	encoded.Agent = unquote(member(data, "agentId"))
+	encoded.Subject = builtinSubject(name, data, encoded.Agent)
 	if want := announcedStatus(name); want != "" {
 		status := member(member(data, "transaction"), "status")
 		if status != nil && unquote(status) != string(want) {

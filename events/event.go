@@ -12,6 +12,10 @@ import (
 // method
 //
 //	EventDescription() string
+//
+// It may name its subject, the business id by which it can be found, with the method
+//
+//	EventSubject() string
 type Event interface {
 	// EventType returns the name of the event's type, such as "invoice.paid".
 	// The zero value of an event's struct must return it too.

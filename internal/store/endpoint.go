@@ -166,7 +166,7 @@ func (s *Store) putEndpoint(ctx context.Context, tx sqldb.Tx, st State, e *recor
 func (s *Store) FailingSince(ctx context.Context, tenant string) (map[record.EndpointID]record.Time, error) {
 	since := make(map[record.EndpointID]record.Time)
 	return since, s.db.Query(ctx, func(row sqldb.Scanner) error {
-		var f record.Failing
+		var f record.Streak
 		err := row.Scan(&f.Endpoint, &f.Since)
 		since[f.Endpoint] = f.Since
 		return err

@@ -113,7 +113,7 @@ func (e *erasure) otherTables(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	for _, t := range append(tables, table{"hookbus_tallies", "tenant, hour, endpoint"}) {
+	for _, t := range append(tables, table{"hookbus_tallies", "tenant, hour, endpoint"}, table{"hookbus_actions", "id"}) {
 		if _, err := e.deleteAll(ctx, t, ""); err != nil {
 			return err
 		}

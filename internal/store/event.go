@@ -13,11 +13,11 @@ import (
 var ErrForeignTx = errors.New("unsupported transaction")
 
 // EventColumns are what an attempt needs of an event.
-const EventColumns = `id, tenant, agent, type, payload, occurred_at, source, trace`
+const EventColumns = `id, tenant, agent, type, payload, occurred_at, source, trace, target`
 
 // ScanEvent reads [EventColumns].
 func ScanEvent(row sqldb.Scanner, e *record.Event) error {
-	return row.Scan(&e.ID, &e.Tenant, &e.Agent, &e.Type, &e.Payload, (*int64)(&e.OccurredAt), &e.Source, &e.Trace)
+	return row.Scan(&e.ID, &e.Tenant, &e.Agent, &e.Type, &e.Payload, (*int64)(&e.OccurredAt), &e.Source, &e.Trace, (*int64)(&e.Target))
 }
 
 // Tx is a transaction of the application's.
@@ -85,9 +85,8 @@ func (s *Store) AppendTargeted(ctx context.Context, e record.Event) error {
 			return err
 		}
 		_, err := tx.Exec(ctx, `
-			INSERT INTO hookbus_deliveries (event_id, endpoint, tenant, type, status, reason,
-				number, started_at, duration, status_code, error, response, updated_at, serial)
-			VALUES ($1, $2, $3, $4, 'pending', '', 0, 0, 0, 0, '', NULL, $5, 0)`, e.ID, e.Target, e.Tenant, e.Type, s.Now())
+			INSERT INTO hookbus_deliveries (`+unattemptedColumns+`) VALUES ($1, $2, $3, $4, 'pending', '', $5, `+unattempted+`)`,
+			e.ID, e.Target, e.Tenant, e.Type, s.Now())
 		return err
 	})
 }

@@ -4,9 +4,6 @@ import (
 	"cmp"
 	"context"
 	"slices"
-	"strconv"
-	"strings"
-	"time"
 
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
@@ -15,96 +12,107 @@ import (
 // Replay asks the relay to send a delivery once more.
 func (s *Store) Replay(ctx context.Context, key record.Key) error {
 	defer s.watchers.wake()
-	return s.exclusive(ctx, func(tx sqldb.Tx, _ State) error {
-		n, err := requestReplays(ctx, tx, key.Endpoint, []string{key.EventID})
-		if err == nil && n == 0 {
-			err = record.ErrNotFound
-		}
-		return err
-	})
+	return s.exclusive(ctx, func(tx sqldb.Tx, _ State) error { return replay(ctx, tx, key) })
 }
 
-// ReplayFailed asks the relay to send again an endpoint's failed deliveries of
-// events published from since up to until, oldest first, and counts them.
-func (s *Store) ReplayFailed(ctx context.Context, endpoint record.EndpointID, since, until record.Time) (total int, err error) {
-	all, err := s.failed(ctx, endpoint, since, until)
+func replay(ctx context.Context, tx sqldb.Tx, key record.Key) error {
+	// The relay may have yet to act on a cancellation, which the replay takes back.
+	_, err := tx.Exec(ctx, `UPDATE hookbus_queue SET cancelled = false WHERE event_id = $1 AND endpoint = $2 AND cancelled`, key.EventID, key.Endpoint)
 	if err != nil {
-		return 0, err
+		return err
 	}
-	for ids := range slices.Chunk(all, batchRows/2) {
-		started, n := time.Now(), 0
-		err := s.exclusive(ctx, func(tx sqldb.Tx, _ State) (err error) {
-			// Another call may have replayed some of them since.
-			var args sqldb.Args
-			others, err := sqldb.Select(ctx, tx, sqldb.ScanValue[string], `SELECT event_id FROM hookbus_deliveries
-				WHERE endpoint = `+args.Add(endpoint)+` AND event_id IN `+args.List(ids)+` AND status <> 'failed'`, args...)
-			if ids = slices.DeleteFunc(ids, func(id string) bool { return slices.Contains(others, id) }); err == nil && len(ids) > 0 {
-				n, err = requestReplays(ctx, tx, endpoint, ids)
-			}
-			return err
-		})
+	added, err := requestReplays(ctx, tx, key.Endpoint, []string{key.EventID})
+	if err == nil && len(added) == 0 {
+		err = record.ErrNotFound
+	}
+	return err
+}
+
+// ReplayFailed asks the relay to send again, oldest first, the job's deliveries that have
+// failed in the given period, but for the cancelled. The job's own period is that of publishing.
+func (s *Store) ReplayFailed(ctx context.Context, job Job, failedIn record.Period) error {
+	all, err := s.failed(ctx, job, failedIn)
+	if err != nil {
+		return err
+	}
+	return s.request(ctx, job, all, func(tx sqldb.Tx, ids []string) ([]int64, error) {
+		// Another call may have replayed some of them since.
+		var args sqldb.Args
+		others, err := sqldb.Select(ctx, tx, sqldb.ScanValue[string], `SELECT event_id FROM hookbus_deliveries
+			WHERE endpoint = `+args.Add(job.Endpoint)+` AND event_id IN `+args.List(ids)+`
+				AND (status <> 'failed' OR reason = `+args.Add(record.CancelReason)+`)`, args...)
 		if err != nil {
-			return total, err
+			return nil, err
 		}
-		total += n
-		s.watchers.wake()
-		rest(ctx, started)
-	}
-	return total, nil
+		return requestReplays(ctx, tx, job.Endpoint, slices.DeleteFunc(ids, func(id string) bool { return slices.Contains(others, id) }))
+	})
 }
 
 // failed lists the events of failed deliveries in the order in which they were fanned
 // out. Their ids would give the order of their publishers' clocks.
-func (s *Store) failed(ctx context.Context, endpoint record.EndpointID, since, until record.Time) ([]string, error) {
-	type delivery struct {
-		eventID  string
-		position int64
-	}
-	var all []delivery
-	for after := record.EventIDAt(since); ; after = all[len(all)-1].eventID {
-		before := len(all)
-		err := s.db.Query(ctx, sqldb.Into(&all, func(row sqldb.Scanner, d *delivery) error { return row.Scan(&d.eventID, &d.position) }), `
-			SELECT event_id, position FROM hookbus_deliveries
+func (s *Store) failed(ctx context.Context, job Job, failedIn record.Period) ([]string, error) {
+	var all []placed
+	for after, rows := record.EventIDAt(job.Since), batchRows; rows == batchRows; {
+		rows = 0
+		err := s.db.Query(ctx, func(row sqldb.Scanner) error {
+			var position int64
+			var tenant, reason string
+			var failedAt record.Time
+			err := row.Scan(&after, &position, &tenant, &reason, &failedAt)
+			if rows++; job.covers(tenant) && reason != record.CancelReason && failedIn.Has(failedAt) {
+				all = append(all, placed{after, position})
+			}
+			return err
+		}, `
+			SELECT event_id, position, tenant, reason, updated_at FROM hookbus_deliveries
 			WHERE endpoint = $1 AND status = 'failed' AND status <> 'succeeded' AND event_id > $2 AND event_id < $3
-			ORDER BY event_id LIMIT $4`, endpoint, after, record.EventIDAt(until), batchRows)
+			ORDER BY event_id LIMIT $4`, job.Endpoint, after, record.EventIDAt(job.Until), batchRows)
 		if err != nil {
 			return nil, err
-		}
-		if len(all)-before < batchRows {
-			break
 		}
 	}
 	// Release 1 logs no position. Its deliveries stay where their ids put them.
 	for i := 1; i < len(all); i++ {
-		all[i].position = cmp.Or(all[i].position, all[i-1].position)
+		all[i].place = cmp.Or(all[i].place, all[i-1].place)
 	}
-	slices.SortStableFunc(all, func(a, b delivery) int { return cmp.Compare(a.position, b.position) })
-	ids := make([]string, len(all))
-	for i, d := range all {
-		ids[i] = d.eventID
-	}
-	return ids, nil
+	slices.SortStableFunc(all, byPlace)
+	return idsOf(all), nil
 }
 
-// requestReplays adds a request to the intake for each of the events that still exists,
-// in the order given, and shows its delivery as pending from now on.
-func requestReplays(ctx context.Context, tx sqldb.Tx, endpoint record.EndpointID, eventIDs []string) (int, error) {
+// placed is an event with its place in some order.
+type placed struct {
+	eventID string
+	place   int64
+}
+
+func byPlace(a, b placed) int { return cmp.Compare(a.place, b.place) }
+
+func idsOf(events []placed) []string {
+	ids := make([]string, len(events))
+	for i, e := range events {
+		ids[i] = e.eventID
+	}
+	return ids
+}
+
+// requestReplays is [addRequests] that also shows the deliveries as pending from now on.
+func requestReplays(ctx context.Context, tx sqldb.Tx, endpoint record.EndpointID, eventIDs []string) ([]int64, error) {
+	added, err := addRequests(ctx, tx, endpoint, "", eventIDs)
+	if err != nil || len(added) == 0 {
+		return nil, err
+	}
 	var args sqldb.Args
-	target := args.Add(endpoint)
-	wanted := make([]string, len(eventIDs))
-	for i, id := range eventIDs {
-		wanted[i] = "(" + args.Add(id) + ", " + strconv.Itoa(i) + ")"
+	_, err = tx.Exec(ctx, `UPDATE hookbus_deliveries SET status = 'pending', reason = ''
+		WHERE endpoint = `+args.Add(endpoint)+` AND event_id IN `+args.List(eventIDs), args...)
+	return added, err
+}
+
+// OpenEndpoints returns the ids of the HTTP endpoints that are active or paused: those of
+// one tenant, or if that is empty of all.
+func (s *Store) OpenEndpoints(ctx context.Context, tenant string) ([]record.EndpointID, error) {
+	query, args := `SELECT id FROM hookbus_endpoints WHERE id > 0 AND status IN ('active', 'paused')`, sqldb.Args{}
+	if tenant != "" {
+		query += ` AND tenant = ` + args.Add(tenant)
 	}
-	with := `WITH wanted (event_id, place) AS (VALUES ` + strings.Join(wanted, ", ") + `) `
-	n, err := tx.Exec(ctx, with+`
-		INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target)
-		SELECT id, tenant, agent, type, ordering_key, length(payload), local, CAST(`+target+` AS bigint)
-		FROM wanted CROSS JOIN hookbus_events WHERE id = event_id ORDER BY place`, args...)
-	if err != nil {
-		return 0, err
-	}
-	_, err = tx.Exec(ctx, with+`
-		UPDATE hookbus_deliveries SET status = 'pending', reason = ''
-		WHERE endpoint = `+target+` AND event_id IN (SELECT event_id FROM wanted)`, args...)
-	return int(n), err
+	return sqldb.Select(ctx, s.db, sqldb.ScanValue[record.EndpointID], query, args...)
 }

@@ -1,5 +1,5 @@
 // Package store opens the outbox, and makes the changes that any process may make:
-// it appends events, edits endpoints, asks for replays, and deletes.
+// it appends events, edits endpoints, asks for replays and backfills, marks entries, and deletes.
 //
 // The packages beneath it have one job each:
 //
@@ -39,6 +39,8 @@ type Engine interface {
 	AppendTx(ctx context.Context, tx Tx, events []record.Event) error
 	// RowsIn returns a way to run queries in any tx that AppendTx takes.
 	RowsIn(tx Tx) (sqldb.RowFunc, error)
+	// LogDialect returns what queries of the log need to know.
+	LogDialect() history.Dialect
 	// Contended reports whether err only says that another transaction held a lock.
 	Contended(err error) bool
 	// Close releases what the engine opened.
@@ -154,7 +156,9 @@ func (s *Store) DB() *sql.DB { return s.db.Pool() }
 func (s *Store) SQL() *sqldb.DB { return s.db }
 
 // Log returns the log of deliveries.
-func (s *Store) Log() history.Log { return history.Log{DB: s.db} }
+func (s *Store) Log() history.Log {
+	return history.Log{DB: s.db, Dialect: s.backend.Engine.LogDialect()}
+}
 
 // Queue returns the pending work.
 func (s *Store) Queue() *queue.Queue { return s.queue }

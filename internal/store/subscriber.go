@@ -54,6 +54,18 @@ func (s *Store) Release(ctx context.Context, process string) error {
 	})
 }
 
+// Claimants counts for each subscriber the processes that have neither stopped nor let
+// their claim run out.
+func (s *Store) Claimants(ctx context.Context) (map[record.EndpointID]int, error) {
+	ids, err := sqldb.Select(ctx, s.db, sqldb.ScanValue[record.EndpointID],
+		`SELECT subscriber FROM hookbus_claims WHERE process <> '' AND NOT stopped AND expires_at > $1`, s.Now())
+	counts := make(map[record.EndpointID]int)
+	for _, id := range ids {
+		counts[id]++
+	}
+	return counts, err
+}
+
 func (s *Store) claim(ctx context.Context, own Claim, subscribing bool, drop func(Claim) bool) (shared bool, err error) {
 	id := record.SubscriberID(own.Settings.Subscriber)
 	changed := subscribing
@@ -82,7 +94,8 @@ func (s *Store) claim(ctx context.Context, own Claim, subscribing bool, drop fun
 		shared = len(claims) > 1
 
 		settings := merge(claims)
-		if settings.TrustedSince = e.TrustedSince; live && reflect.DeepEqual(settings, e.Settings) {
+		settings.TrustedSince, settings.Backfilled = e.TrustedSince, e.Backfilled
+		if live && reflect.DeepEqual(settings, e.Settings) {
 			return nil
 		}
 		changed = true

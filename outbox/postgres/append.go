@@ -32,12 +32,8 @@ func appendEvents(ctx context.Context, row sqldb.RowFunc, events []record.Event,
 
 	rows, payloads := eventArray(events)
 	var appended int
-	var err error
-	if keyed {
-		err = row(ctx, `SELECT hookbus_append_keyed($1::text::hookbus_new_event[], $2, $3)`, rows, payloads, impatient).Scan(&appended)
-	} else {
-		err = row(ctx, `SELECT hookbus_append($1::text::hookbus_new_event[], $2, $3, false)`, rows, payloads, mode == store.Again).Scan(&appended)
-	}
+	err := row(ctx, `SELECT hookbus_store($1::text::hookbus_event_row[], $2, $3, $4)`,
+		rows, payloads, keyed || mode == store.Again, impatient).Scan(&appended)
 	if err != nil || appended == len(events) {
 		return err
 	}
@@ -49,9 +45,11 @@ func appendEvents(ctx context.Context, row sqldb.RowFunc, events []record.Event,
 	return nil
 }
 
-// These do what hookbus_append does, without its fixed cost.
+// These do what hookbus_store does, without its fixed cost.
 const (
-	insertEvent   = `WITH stored AS (INSERT INTO hookbus_events VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)`
+	insertEvent = `
+		WITH stored AS (INSERT INTO hookbus_events
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, nextval('hookbus_events_seq'))`
 	insertRequest = `
 		RETURNING id, tenant, agent, type, ordering_key, length(payload), local, target)
 		INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target)
@@ -66,7 +64,7 @@ func appendOne(ctx context.Context, row sqldb.RowFunc, e *record.Event, mayRepea
 	var seq int64
 	err := row(ctx, query,
 		e.ID, e.Tenant, e.Agent, e.Type, e.OrderingKey, e.IdempotencyKey,
-		int64(e.OccurredAt), e.Source, e.Trace, e.Local, int64(e.Target), e.Payload).Scan(&seq)
+		int64(e.OccurredAt), e.Source, e.Trace, e.Local, int64(e.Target), e.Payload, e.Subject).Scan(&seq)
 	if errors.Is(err, sql.ErrNoRows) {
 		return store.AdoptOwner(ctx, row, e)
 	}

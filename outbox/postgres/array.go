@@ -96,6 +96,7 @@ func eventArray(events []record.Event) (rows string, payloads []byte) {
 		r.int(int64(e.Target))
 		r.int(int64(len(payloads) + 1))
 		r.int(int64(len(e.Payload)))
+		r.text(e.Subject)
 		payloads = append(payloads, e.Payload...)
 	})
 	return rows, payloads
@@ -128,9 +129,10 @@ func (e *engine) renewalRow(r *row, renewal queue.Renewal) {
 	r.text(e.encodable(renewal.Refused))
 }
 
-func failureRow(r *row, f record.Failing) {
-	r.int(int64(f.Endpoint))
-	r.int(int64(f.Since))
+func streakRow(r *row, s record.Streak) {
+	r.int(int64(s.Endpoint))
+	r.int(int64(s.Since))
+	r.int(int64(s.Latest))
 }
 
 func tallyRow(r *row, t record.Tally) {
@@ -170,6 +172,7 @@ func (e *engine) resultRow(r *row, res record.Result) {
 	r.int(res.Attempt.StatusCode)
 	r.text(e.encodable(res.Attempt.Error))
 	r.bytes(res.Attempt.Response)
+	r.bytes(res.Attempt.Request)
 	r.int(res.Position)
 	r.bool(res.Replaces)
 }

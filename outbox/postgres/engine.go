@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/history"
 	"github.com/hookbus/hookbus/internal/store/queue"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
@@ -23,6 +24,14 @@ func (e *engine) Prepare(ctx context.Context) error {
 	return e.db.Row(ctx, `SELECT current_setting('server_encoding') IN ('UTF8', 'SQL_ASCII')`).Scan(&e.unicode)
 }
 
+func (e *engine) LogDialect() history.Dialect {
+	return history.Dialect{
+		EventSeq:        `e.seq`,
+		GivenKey:        `substr(idempotency_key, strpos(idempotency_key, chr(10)) + 1)`,
+		ArchivedRequest: `a.request`,
+	}
+}
+
 func (e *engine) Close() error {
 	if e.ownsDB {
 		return e.db.Pool().Close()
@@ -33,6 +42,10 @@ func (e *engine) Close() error {
 func (e *engine) RequestsByTenant(ctx context.Context, after string, tenants, limit int) ([]record.Request, error) {
 	return sqldb.Select(ctx, e.db, queue.ScanRequest,
 		`SELECT `+queue.RequestColumns+` FROM hookbus_poll_tenants($1, $2, $3)`, after, tenants, limit)
+}
+
+func (e *engine) Marked(ctx context.Context, limit int) ([]record.Marked, error) {
+	return sqldb.Select(ctx, e.db, queue.ScanMarked, `SELECT `+queue.EntryColumns+`, cancelled FROM hookbus_read_marked($1)`, limit)
 }
 
 func (e *engine) Due(ctx context.Context, reads []record.DueRead) ([]record.Entry, error) {
@@ -71,10 +84,10 @@ func (e *engine) Commit(ctx context.Context, c *queue.Commit) error {
 		_, err := e.db.Exec(ctx, `
 		SELECT hookbus_apply($1, $2, $3, $4::text::hookbus_renewal[], $5::text::bigint[], $6, $7::text::bigint[],
 			$8::text::hookbus_log_row[], $9::text::hookbus_queue_row[], $10::text::hookbus_queue_row[],
-			$11::text::hookbus_failure[], $12::text::hookbus_tally[], $13::text::hookbus_new_event[], $14)`,
+			$11::text::hookbus_streak[], $12::text::hookbus_tally[], $13::text::hookbus_event_row[], $14)`,
 			c.Term, c.Round, int64(c.Now), rowArray(renewals, e.renewalRow), intArray(served), strings.Join(servedIDs, ","), intArray(c.Reports),
 			rowArray(c.Logged, e.resultRow), rowArray(c.Added, entryRow), rowArray(c.Changed, entryRow),
-			rowArray(c.Failing, failureRow), rowArray(c.Tallies, tallyRow), events, payloads)
+			rowArray(c.Failing, streakRow), rowArray(c.Tallies, tallyRow), events, payloads)
 		return err
 	})
 	switch {

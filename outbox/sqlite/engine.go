@@ -7,6 +7,7 @@ import (
 	"fmt"
 
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/history"
 	"github.com/hookbus/hookbus/internal/store/queue"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
@@ -32,6 +33,15 @@ func (e *engine) Prepare(ctx context.Context) (err error) {
 		}
 	}
 	return e.guard.prepare(ctx, e.db.Pool())
+}
+
+func (e *engine) LogDialect() history.Dialect {
+	return history.Dialect{
+		EventSeq: `e.rowid`,
+		GivenKey: `substr(idempotency_key, instr(idempotency_key, char(10)) + 1)`,
+		ArchivedRequest: `(SELECT request FROM hookbus_attempt_requests r
+			WHERE r.event_id = a.event_id AND r.endpoint = a.endpoint AND r.serial = a.serial)`,
+	}
 }
 
 func (e *engine) Close() error {

@@ -55,6 +55,11 @@ func (e *engine) RequestsByTenant(ctx context.Context, after string, most, limit
 	return all, nil
 }
 
+func (e *engine) Marked(ctx context.Context, limit int) (all []record.Marked, err error) {
+	err = read(ctx, e, selectMarked, &all, queue.ScanMarked, limit)
+	return all, err
+}
+
 func (e *engine) Due(ctx context.Context, reads []record.DueRead) (all []record.Entry, err error) {
 	for _, r := range reads {
 		query, args := selectEndpointDue, []any{int64(r.Endpoint), int64(r.From), int64(r.Until), r.Limit}

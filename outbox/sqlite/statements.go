@@ -17,6 +17,7 @@ const (
 	selectRevision
 	selectNextTenant
 	selectTenantsRequests
+	selectMarked
 	selectEndpointDue
 	selectSubscriberDue
 	selectHeads
@@ -29,6 +30,7 @@ const (
 	insertEntry
 	updateEntry
 	archiveAttempt
+	archiveRequest
 	upsertResult
 	upsertFailing
 	addTally
@@ -47,8 +49,8 @@ func selectDue(index, condition string) string {
 var statements = [statementCount]string{
 	insertEvent: `
 		INSERT INTO hookbus_events
-			(id, tenant, agent, type, ordering_key, idempotency_key, occurred_at, source, trace, local, target, payload)
-		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING`,
+			(id, tenant, agent, type, ordering_key, idempotency_key, occurred_at, source, trace, local, target, payload, subject)
+		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING`,
 	insertRequest: `
 		INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target)
 		VALUES (?, ?, ?, ?, ?, ?, ?, ?)`,
@@ -60,6 +62,9 @@ var statements = [statementCount]string{
 	selectNextTenant: `SELECT tenant FROM hookbus_intake WHERE tenant > ? ORDER BY tenant LIMIT 1`,
 	selectTenantsRequests: `
 		SELECT ` + queue.RequestColumns + ` FROM hookbus_intake INDEXED BY hookbus_intake_tenant WHERE tenant = ? ORDER BY seq LIMIT ?`,
+	selectMarked: `
+		SELECT ` + queue.EntryColumns + `, cancelled FROM hookbus_queue INDEXED BY hookbus_queue_marked
+		WHERE cancelled OR flushed ORDER BY cancelled DESC LIMIT ?`,
 	selectEndpointDue:   selectDue("hookbus_queue_due", `due_at > 0`),
 	selectSubscriberDue: selectDue("hookbus_queue_tenant_due", `endpoint < 0 AND due_at <> 0 AND tenant = ?5`),
 	selectHeads: `
@@ -75,23 +80,27 @@ var statements = [statementCount]string{
 	insertEntry: `
 		INSERT INTO hookbus_queue (` + queue.EntryColumns + `, fresh) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, false)`,
 	updateEntry: `
-		UPDATE hookbus_queue SET due_at = ?, lease = ?, leased_until = ?,
-			attempts = ?, first_attempt_at = ?, replays = ?, logged = ?, declined_since = ?, fresh = false
+		UPDATE hookbus_queue SET position = ?, due_at = ?, lease = ?, leased_until = ?,
+			attempts = ?, first_attempt_at = ?, replays = ?, logged = ?, declined_since = ?, fresh = false, flushed = false
 		WHERE event_id = ? AND endpoint = ?`,
 
 	archiveAttempt: `
 		INSERT INTO hookbus_attempts
 		SELECT event_id, endpoint, serial, number, started_at, duration, status_code, error, response
 		FROM hookbus_deliveries WHERE event_id = ? AND endpoint = ? AND number > 0`,
+	archiveRequest: `
+		INSERT INTO hookbus_attempt_requests SELECT event_id, endpoint, serial, request
+		FROM hookbus_deliveries WHERE event_id = ? AND endpoint = ? AND number > 0 AND request IS NOT NULL`,
 	upsertResult: `
 		INSERT INTO hookbus_deliveries (event_id, endpoint, tenant, type, status, reason,
-			number, started_at, duration, status_code, error, response, updated_at, position, serial)
-		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 1)
+			number, started_at, duration, status_code, error, response, request, updated_at, position, serial)
+		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 1)
 		ON CONFLICT (event_id, endpoint) DO UPDATE SET
 			status = excluded.status, reason = excluded.reason, number = excluded.number,
 			started_at = excluded.started_at, duration = excluded.duration, status_code = excluded.status_code,
-			error = excluded.error, response = excluded.response, updated_at = excluded.updated_at, serial = serial + 1`,
-	upsertFailing: `INSERT OR REPLACE INTO hookbus_failing (endpoint, since) VALUES (?, ?)`,
+			error = excluded.error, response = excluded.response, request = excluded.request,
+			updated_at = excluded.updated_at, serial = serial + 1`,
+	upsertFailing: `INSERT OR REPLACE INTO hookbus_failing (endpoint, since, latest) VALUES (?, ?, ?)`,
 	addTally: `
 		INSERT INTO hookbus_tallies (tenant, hour, endpoint, succeeded, failed) VALUES (?, ?, ?, ?, ?)
 		ON CONFLICT DO UPDATE SET succeeded = succeeded + excluded.succeeded, failed = failed + excluded.failed`,

@@ -56,7 +56,7 @@ func (w *writer) appendEvents(events []record.Event) {
 	for i := range events {
 		e := &events[i]
 		stored := w.exec(insertEvent, e.ID, e.Tenant, e.Agent, e.Type, e.OrderingKey, e.IdempotencyKey,
-			int64(e.OccurredAt), e.Source, e.Trace, e.Local, int64(e.Target), e.Payload)
+			int64(e.OccurredAt), e.Source, e.Trace, e.Local, int64(e.Target), e.Payload, e.Subject)
 		if stored {
 			w.exec(insertRequest, e.ID, e.Tenant, e.Agent, e.Type, e.OrderingKey, int64(len(e.Payload)), e.Local, int64(e.Target))
 		} else if w.err == nil {
@@ -92,12 +92,12 @@ func (w *writer) commit(c *queue.Commit) {
 			e.Lease, int64(e.LeasedUntil), e.Attempts, int64(e.FirstAttemptAt), e.Replays, e.Logged, int64(e.DeclinedSince))
 	}
 	for _, e := range c.Changed {
-		w.exec(updateEntry, int64(e.DueAt), e.Lease, int64(e.LeasedUntil),
+		w.exec(updateEntry, e.Position, int64(e.DueAt), e.Lease, int64(e.LeasedUntil),
 			e.Attempts, int64(e.FirstAttemptAt), e.Replays, e.Logged, int64(e.DeclinedSince), e.EventID, int64(e.Endpoint))
 	}
 
 	for _, f := range c.Failing {
-		w.exec(upsertFailing, int64(f.Endpoint), int64(f.Since))
+		w.exec(upsertFailing, int64(f.Endpoint), int64(f.Since), int64(f.Latest))
 	}
 	for _, t := range c.Tallies {
 		w.exec(addTally, t.Tenant, int64(t.Hour), int64(t.Endpoint), t.Succeeded, t.Failed)
@@ -109,10 +109,10 @@ func (w *writer) log(r *record.Result, now record.Time) {
 	if r.Status != record.Pending {
 		w.exec(deleteEntry, r.EventID, int64(r.Endpoint))
 	}
-	if r.Replaces {
-		w.exec(archiveAttempt, r.EventID, int64(r.Endpoint))
+	if r.Replaces && w.exec(archiveAttempt, r.EventID, int64(r.Endpoint)) {
+		w.exec(archiveRequest, r.EventID, int64(r.Endpoint))
 	}
 	a := r.Attempt
 	w.exec(upsertResult, r.EventID, int64(r.Endpoint), r.Tenant, r.Type, string(r.Status), r.Reason,
-		a.Number, int64(a.At), a.Duration.Microseconds(), a.StatusCode, a.Error, a.Response, int64(now), r.Position)
+		a.Number, int64(a.At), a.Duration.Microseconds(), a.StatusCode, a.Error, a.Response, a.Request, int64(now), r.Position)
 }

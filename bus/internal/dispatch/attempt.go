@@ -48,6 +48,8 @@ type Response struct {
 	StatusCode int
 	Body       []byte
 	RetryAfter time.Duration
+	// Sent is the attempt's [record.Attempt.Request].
+	Sent []byte
 }
 
 var errNoEvent = errors.New("the store does not have the event")
@@ -135,7 +137,8 @@ func judge(j job, policy retry.Policy, r Response, start, end record.Time) recor
 		Status:     record.Succeeded,
 		Unanswered: r.Unanswered,
 		Attempt: record.Attempt{
-			Number: j.Attempt, At: start, Duration: max(0, end.Sub(start)), StatusCode: int64(r.StatusCode), Response: r.Body,
+			Number: j.Attempt, At: start, Duration: max(0, end.Sub(start)), StatusCode: int64(r.StatusCode),
+			Response: r.Body, Request: r.Sent,
 		},
 	}
 	if r.Err == nil {

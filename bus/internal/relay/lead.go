@@ -1,7 +1,13 @@
 package relay
 
 import (
+	"cmp"
 	"context"
+	"crypto/rand"
+	"fmt"
+	"net/url"
+	"os"
+	"strings"
 	"time"
 
 	"github.com/hookbus/hookbus/bus/internal/schedule"
@@ -14,6 +20,18 @@ const (
 	// standbyInterval is how often the others look whether the term has ended.
 	standbyInterval = 500 * time.Millisecond
 )
+
+// newHolder returns a name that no other relay has, and that tells people where it runs.
+func newHolder() string {
+	host, _ := os.Hostname() // Without it, the process id has to do.
+	return fmt.Sprintf("%s %s:%d", rand.Text(), url.PathEscape(host), os.Getpid())
+}
+
+// Process returns where the holder of a term runs.
+func Process(holder string) string {
+	_, process, _ := strings.Cut(holder, " ")
+	return cmp.Or(process, "a process of release 1")
+}
 
 // stand takes the lead if this relay may and the last term is over.
 func (r *Relay) stand(ctx context.Context) error {

@@ -12,7 +12,6 @@ package relay
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -93,7 +92,7 @@ type Relay struct {
 // New returns a Relay that is ready to run once.
 func New(cfg Config) *Relay {
 	r := &Relay{
-		Config: cfg, queue: cfg.Store.Queue(), holder: rand.Text(), started: time.Now(),
+		Config: cfg, queue: cfg.Store.Queue(), holder: newHolder(), started: time.Now(),
 		wake: make(chan struct{}, 1), nudgeDue: make(chan struct{}, 1), stepping: make(chan struct{}, 1),
 	}
 	r.sender = newSender(r)

@@ -78,7 +78,7 @@ func (p *Plan) Only(keep func(Unit) bool) Plan {
 			Logged:  only(p.Logged, keep, func(r *record.Result) Unit { return unitOf(r.Tenant, r.OrderingKey, r.EventID) }),
 			Added:   only(p.Added, keep, entryUnit),
 			Changed: only(p.Changed, keep, entryUnit),
-			Failing: only(p.Failing, keep, func(*record.Failing) Unit { return failingUnit }),
+			Failing: only(p.Failing, keep, func(*record.Streak) Unit { return failingUnit }),
 			Tallies: only(p.Tallies, keep, func(t *record.Tally) Unit { return tallyUnit(t.Tenant) }),
 		},
 		LastPosition: p.LastPosition,

@@ -71,7 +71,7 @@ func (r *Round) serveBacklog(rows []record.Entry) {
 	}
 	// The store does not know yet which entries this round has put back.
 	for _, e := range r.dirty {
-		if !e.ended && e.Lease == 0 {
+		if !e.ended && e.Lease == 0 && e.DueAt != 0 {
 			r.s.expect(e.flow, e.DueAt)
 		}
 	}
@@ -84,6 +84,8 @@ func (r *Round) take(t turn, rows []record.Entry) record.Time {
 		switch {
 		case aside.Has(entryUnit(&row)) && (row.DueAt <= r.s.clock.Now || f.endpoint.closed()):
 			// One that is not due yet stands for all that come after it.
+		case r.entries[row.Key] != nil && r.entries[row.Key].ended:
+			return row.DueAt // It was cancelled, and may have kept others out of the answer.
 		case t.quota > 0 && f.endpoint.closed():
 			t.quota--
 			r.endClosed(r.load(row))

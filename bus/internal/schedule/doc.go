@@ -4,8 +4,9 @@
 //
 // # Words
 //
-//   - A request is a row of the intake: an event to fan out, or a delivery to replay.
+//   - A request is a row of the intake: an event to fan out, or a delivery to replay or backfill.
 //   - An entry is a row of the queue: a delivery that has not ended.
+//   - A mark on an entry says that a user has cancelled it, or wants it to be due now.
 //   - A lease is the right to make one attempt at an entry, and an outcome is its answer.
 //   - A flow is the entries of one tenant for one endpoint. An HTTP endpoint has one
 //     flow, and a subscriber has one for each tenant.
@@ -26,11 +27,13 @@
 //
 // A blocked entry has no due time, a waiting one has a due time and no lease, and an
 // ended one is only a row of the log. A replay makes an ended delivery requested again.
+// A cancelled entry ends as soon as it has no lease, and a backfill can block a waiting one.
 //
 // # A round
 //
 // Each step is a file, and a new rule goes into the step whose question it answers.
 //
+//	marks.go     What have users asked of single entries?
 //	settle.go    What does an outcome, or the lack of one, do to its entry?
 //	judge.go     What does it say about the endpoint?
 //	backlog.go   Which waiting entries go now?

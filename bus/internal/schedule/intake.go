@@ -82,22 +82,27 @@ func (r *Round) requestsByTenant() (queues [][]*record.Request) {
 
 func (r *Round) candidates(req *record.Request, audience []*record.Endpoint) (all []*endpoint) {
 	for _, e := range audience {
-		if !predates(req, e) && wantsType(e, req.Type) {
+		if !predates(req, e) && WantsType(e, req.Type) {
 			all = append(all, r.s.endpoint(e.ID))
 		}
 	}
 	return all
 }
 
-func wantsType(e *record.Endpoint, eventType string) bool {
+// WantsType reports whether one of an endpoint's patterns matches a type.
+func WantsType(e *record.Endpoint, eventType string) bool {
 	return slices.ContainsFunc(e.Events, func(pattern string) bool { return events.Match(pattern, eventType) })
 }
 
-// predates reports whether an event was published before an endpoint was added. The
-// numbers of the intake say so exactly, but begin again in a logical replica, so
-// the clock must roughly agree.
+// predates reports whether an event was published before an endpoint was added, and no
+// backfill has asked for it. The numbers of the intake say so exactly, but begin again in
+// a logical replica, so the clock must roughly agree.
 func predates(req *record.Request, e *record.Endpoint) bool {
-	return req.Seq <= e.AfterSeq && record.PublishedAt(req.EventID) < e.CreatedAt.Add(clockTolerance)
+	if req.Seq > e.AfterSeq {
+		return false
+	}
+	at := record.PublishedAt(req.EventID)
+	return at < e.CreatedAt.Add(clockTolerance) && !e.Backfilled.Has(at)
 }
 
 func (ep *endpoint) filters() bool { return ep.current != nil && len(ep.current.Filter) > 0 }
@@ -167,9 +172,14 @@ func (r *Round) enqueue(e *entry) {
 func (r *Round) replay(req *record.Request) {
 	switch e := r.entries[record.Key{EventID: req.EventID, Endpoint: req.Target}]; {
 	case e == nil || e.ended:
-		e = r.newEntry(req, req.Target)
+		if e = r.newEntry(req, req.Target); req.Backfills() {
+			e.advance()
+		}
 		e.Logged = true
 		r.enqueue(e)
+	case e.cancelled:
+		e.cancelled, e.Replays = false, 1
+		r.touch(e)
 	case e.Lease == 0 && (e.Attempts > 0 || e.DeclinedSince != 0):
 		// It was waiting to be tried again, and need wait no longer.
 		r.restart(e)

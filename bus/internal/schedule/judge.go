@@ -9,8 +9,15 @@ import (
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
-// disableAfter is how long an endpoint may do nothing but fail.
-const disableAfter = 5 * 24 * time.Hour
+const (
+	// disableAfter is how long a streak of failures may last.
+	disableAfter = 5 * 24 * time.Hour
+	// A longer time than maxStreakGap without an attempt ends a streak, since the endpoint
+	// may have been well all along. The standard policy never waits that long.
+	maxStreakGap = 36 * time.Hour
+	// streakPrecision is how far a streak's latest failure may be out of date.
+	streakPrecision = time.Hour
+)
 
 // Verdict says that an endpoint is to be disabled, unless it has changed since.
 type Verdict struct {
@@ -34,7 +41,7 @@ func (r *Round) judge(e *entry, o *record.Outcome) {
 	}
 	if o.Status == record.Succeeded {
 		ep.failures = 0
-		r.setFailing(ep, 0)
+		r.setStreak(ep, 0, 0)
 		return
 	}
 
@@ -42,15 +49,18 @@ func (r *Round) judge(e *entry, o *record.Outcome) {
 	if ep.current == nil || o.Attempt.At < ep.current.TrustedSince {
 		return
 	}
-	if ep.failingSince < ep.current.TrustedSince {
-		r.setFailing(ep, o.Attempt.At)
+	switch at, gap := o.Attempt.At, o.Attempt.At.Sub(ep.streak.Latest); {
+	case ep.streak.Since < ep.current.TrustedSince || gap > maxStreakGap:
+		r.setStreak(ep, at, at)
+	case gap > streakPrecision:
+		r.setStreak(ep, ep.streak.Since, at)
 	}
 	// Disabling is announced, and the failure of an announcement raises no other.
 	switch {
 	case ep.id.IsSubscriber() || ep.closed() || events.Reserved(e.Type):
 	case o.Gone:
 		r.disable(ep, "it answered 410 Gone")
-	case o.Attempt.At.Sub(ep.failingSince) >= disableAfter:
+	case o.Attempt.At.Sub(ep.streak.Since) >= disableAfter:
 		r.disable(ep, "every attempt has failed for five days")
 	}
 }
@@ -69,21 +79,21 @@ func (r *Round) disable(ep *endpoint, reason string) {
 	r.more = true // Its other entries are to end.
 }
 
-func (r *Round) setFailing(ep *endpoint, since record.Time) {
-	if ep.failingSince != since {
-		ep.failingSince = since
+func (r *Round) setStreak(ep *endpoint, since, latest record.Time) {
+	if ep.streak.Since != since || ep.streak.Latest != latest {
+		ep.streak = record.Streak{Endpoint: ep.id, Since: since, Latest: latest}
 		r.judged = append(r.judged, ep)
 	}
 }
 
-// failing returns the changes that setFailing has made.
-func (r *Round) failing() (all []record.Failing) {
+// failing returns the changes that setStreak has made.
+func (r *Round) failing() (all []record.Streak) {
 	if r.s.config.Aside.Has(failingUnit) {
 		return nil
 	}
 	slices.SortFunc(r.judged, func(a, b *endpoint) int { return cmp.Compare(a.id, b.id) })
 	for _, ep := range slices.Compact(r.judged) {
-		all = append(all, record.Failing{Endpoint: ep.id, Since: ep.failingSince})
+		all = append(all, ep.streak)
 	}
 	return all
 }

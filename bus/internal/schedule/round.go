@@ -80,9 +80,9 @@ type Round struct {
 	turns     []turn
 	fanOuts   []fanOut
 	sequences sequences
-	// judged are the endpoints whose time of failing has changed.
+	// judged are the endpoints whose streak has changed.
 	judged []*endpoint
-	// more says that requests were left which could be served at once.
+	// more says that work was left which could be served at once.
 	more bool
 }
 
@@ -94,12 +94,18 @@ func (s *Scheduler) Begin(inbox Inbox) *Round {
 	s.fireTimers()
 
 	r := &Round{s: s, inbox: inbox, entries: make(map[record.Key]*entry, len(inbox.Outcomes)+len(inbox.Requests))}
+	r.chooseMarks()
+	r.await(r.choose)
+	return r
+}
+
+func (r *Round) choose(rows record.Rows) {
+	r.serveMarks(rows.Marked)
 	r.settle()
 	r.lapse()
 	r.chooseTurns()
 	r.chooseRequests()
 	r.await(r.serve)
-	return r
 }
 
 func (r *Round) serve(rows record.Rows) {

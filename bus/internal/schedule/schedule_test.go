@@ -163,16 +163,30 @@ func TestALeaseThatIsSetAsideCountsUntilItIsAnswered(t *testing.T) {
 	}
 }
 
-func TestAnEndpointIsDisabledAfterFiveDaysWithoutASuccess(t *testing.T) {
-	l := lead(schedule.Config{Endpoints: of("a"), Capacity: 8192}, record.Term{})
-	answer := func(day int, status record.Status) []schedule.Verdict {
-		l.elapsed = time.Duration(day) * 24 * time.Hour
-		lease := l.round(l.requests("a", 1)).Grants[0].Number
-		return l.round(nil, record.Outcome{Lease: lease, Status: status, Attempt: record.Attempt{Number: 1, At: l.now()}}).Verdicts
-	}
-	early := slices.Concat(answer(0, record.Failed), answer(4, record.Succeeded), answer(5, record.Failed), answer(9, record.Failed))
-	if due := answer(10, record.Failed); len(early) > 0 || len(due) != 1 {
-		t.Errorf("verdicts before the fifth day: %v, and on it: %v", early, due)
+func TestOnlyFailureThatIsSpreadOverFiveDaysDisables(t *testing.T) {
+	const success = -1 // at the hour before
+	for name, c := range map[string]struct {
+		hours    []int
+		disabled bool
+	}{
+		"a failure a day":          {[]int{0, 24, 48, 72, 96, 120}, true},
+		"a quiet endpoint":         {[]int{0, 0, 0, 121}, false},
+		"a long outage, then rest": {[]int{0, 24, 48, 72, 121}, false},
+		"a success in between":     {[]int{0, 24, 48, 72, 96, success, 120, 144, 168, 192, 216}, false},
+		"five days after a rest":   {[]int{0, 100, 130, 160, 190, 220}, true},
+	} {
+		l := lead(schedule.Config{Endpoints: of("a"), Capacity: 8192}, record.Term{})
+		for i, hour := range c.hours {
+			status := record.Succeeded
+			if hour != success {
+				status, l.elapsed = record.Failed, time.Duration(hour)*time.Hour
+			}
+			lease := l.round(l.requests("a", 1)).Grants[0].Number
+			verdicts := l.round(nil, record.Outcome{Lease: lease, Status: status, Attempt: record.Attempt{Number: 1, At: l.now()}}).Verdicts
+			if want := c.disabled && i == len(c.hours)-1; len(verdicts) > 0 != want {
+				t.Errorf("%s: at hour %d, the verdicts are %v", name, hour, verdicts)
+			}
+		}
 	}
 }
 

@@ -20,7 +20,7 @@ const Forever time.Duration = math.MaxInt64
 
 // Endpoints is the present set of endpoints, which are never modified.
 type Endpoints interface {
-	// Version changes whenever an endpoint does.
+	// Version changes whenever an endpoint does, and whenever entries have been marked.
 	Version() int64
 	// Endpoint returns an endpoint, or nil if it was deleted.
 	Endpoint(record.EndpointID) *record.Endpoint
@@ -55,7 +55,9 @@ type Scheduler struct {
 	config Config
 	clock  Clock
 	// version is that of the endpoints as the scheduler has them.
-	version      int64
+	version int64
+	// marked says that the queue may have marks which the scheduler has not seen.
+	marked       bool
 	lastLease    int64
 	lastPosition int64
 
@@ -92,8 +94,8 @@ type endpoint struct {
 	window  window
 	limiter *rate.Limiter
 	// failures counts the attempts that have failed, or were declined, in a row.
-	failures     int
-	failingSince record.Time
+	failures int
+	streak   record.Streak
 }
 
 // closed reports whether the endpoint's deliveries fail without an attempt.
@@ -141,6 +143,8 @@ type entry struct {
 	lapseAt time.Duration
 	// alone says that no other entry is in its sequence.
 	alone bool
+	// cancelled says that it ends with its lease.
+	cancelled bool
 	// stored says that the row is in the store, dirty that this round must write it,
 	// and ended that this round must delete it.
 	stored, dirty, ended bool
@@ -149,7 +153,7 @@ type entry struct {
 // New returns the Scheduler for a term that begins at the given instant.
 func New(config Config, term record.Term, clock Clock) *Scheduler {
 	s := &Scheduler{
-		config: config, clock: clock, version: config.Endpoints.Version(),
+		config: config, clock: clock, version: config.Endpoints.Version(), marked: true,
 		lastLease: term.Number, lastPosition: term.LastPosition, lapseAt: Forever,
 		endpoints: make(map[record.EndpointID]*endpoint), groups: make(map[groupKey]*group),
 		leases: make(map[int64]*entry), heads: make(map[record.Sequence]*entry),
@@ -163,7 +167,7 @@ func New(config Config, term record.Term, clock Clock) *Scheduler {
 		}
 	}
 	for _, f := range term.Failing {
-		s.endpoint(f.Endpoint).failingSince = f.Since
+		s.endpoint(f.Endpoint).streak = f
 	}
 	for _, e := range term.Leased {
 		s.hold(&entry{Entry: e, flow: s.flow(e.Flow()), stored: true})
@@ -224,7 +228,7 @@ func (s *Scheduler) refresh() {
 	if version == s.version {
 		return
 	}
-	s.version = version
+	s.version, s.marked = version, true
 	var changed []*endpoint
 	for id, ep := range s.endpoints {
 		if current := s.config.Endpoints.Endpoint(id); current != ep.current {

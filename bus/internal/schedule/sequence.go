@@ -1,8 +1,19 @@
 package schedule
 
 import (
+	"cmp"
+	"slices"
+
 	"github.com/hookbus/hookbus/internal/store/record"
 )
+
+// backfillLead puts backfilled entries before all others, whose events are newer. Their
+// positions are negative, and in order among themselves.
+const backfillLead = 1 << 62
+
+func (e *entry) advanced() bool { return e.Position < 0 }
+
+func (e *entry) advance() { e.Position -= backfillLead }
 
 // sequence is what a round has done to the entries that share an ordering key.
 type sequence struct {
@@ -52,6 +63,10 @@ func (r *Round) chooseHeads() {
 		switch head := r.s.heads[q.Sequence]; {
 		case head != nil:
 			head.alone = head.alone && len(q.joined) == 0
+			if !head.advanced() && slices.ContainsFunc(q.joined, (*entry).advanced) {
+				head.advance() // It is on its way, and so must stay the head.
+				r.touch(head)
+			}
 		case q.emptied:
 		case q.left == 0 && q.flow.dueAt == record.Never: // A stored head would be leased or waiting.
 		default:
@@ -80,10 +95,21 @@ func (r *Round) advanceSequences(rows []record.Entry) {
 			r.endClosed(entries[0])
 			entries = entries[1:]
 		}
-		entries = append(entries, q.joined...)
-		if len(entries) > 0 && entries[0].DueAt == 0 && r.s.heads[q.Sequence] == nil {
-			entries[0].alone = len(entries) == 1
-			r.makeDue(entries[0])
+		if entries = append(entries, q.joined...); len(entries) > 0 && r.s.heads[q.Sequence] == nil {
+			r.promoteFirst(entries)
 		}
+	}
+}
+
+// promoteFirst takes a sequence's first stored entries, followed by its new ones.
+func (r *Round) promoteFirst(entries []*entry) {
+	first := slices.MinFunc(entries, func(a, b *entry) int { return cmp.Compare(a.Position, b.Position) })
+	if head := entries[0]; head != first && head.DueAt != 0 {
+		head.DueAt = 0 // A backfilled entry takes its place.
+		r.touch(head)
+	}
+	if first.DueAt == 0 {
+		first.alone = len(entries) == 1
+		r.makeDue(first)
 	}
 }

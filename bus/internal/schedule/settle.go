@@ -48,6 +48,8 @@ func (r *Round) settle() {
 		s.release(e)
 		r.touch(e)
 		switch {
+		case e.cancelled:
+			r.endCancelled(e, o)
 		case o.Status != "":
 			r.conclude(e, o)
 		case o.Declined != "":
@@ -93,7 +95,7 @@ func (r *Round) postpone(e *entry, reason string) {
 	switch {
 	case age >= declineLimit:
 		r.giveUp(e, "no process could make an attempt for three days: "+reason, record.Attempt{})
-	case age >= unwantedLimit && ep.id.IsSubscriber() && ep.active() && !wantsType(ep.current, e.Type):
+	case age >= unwantedLimit && ep.id.IsSubscriber() && ep.active() && !WantsType(ep.current, e.Type):
 		r.giveUp(e, "the subscriber no longer takes "+e.Type, record.Attempt{})
 	default:
 		e.DueAt = now.Add(min(max(age/2, minDeclineDelay), maxDeclineDelay))
@@ -121,6 +123,9 @@ func (r *Round) lapse() {
 			r.judgeSilence(e)
 			r.touch(e)
 			r.plan.Lapsed++
+			if e.cancelled {
+				r.endCancelled(e, &record.Outcome{})
+			}
 		}
 	}
 }

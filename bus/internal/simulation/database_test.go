@@ -237,7 +237,7 @@ func (db *database) survey() record.Term {
 		term.Backlog = append(term.Backlog, record.Backlog{Flow: flow, DueAt: at})
 	}
 	for id, since := range db.failing {
-		term.Failing = append(term.Failing, record.Failing{Endpoint: id, Since: since})
+		term.Failing = append(term.Failing, record.Streak{Endpoint: id, Since: since})
 	}
 	slices.SortFunc(term.Leased, func(a, b record.Entry) int { return byPosition(&a, &b) })
 	slices.SortFunc(term.Backlog, func(a, b record.Backlog) int {

@@ -1,4 +1,5 @@
-// Package history answers questions about the log of deliveries. It only reads.
+// Package history answers questions about the events, the log of their deliveries, and
+// what is still pending. It only reads.
 package history
 
 import (
@@ -6,14 +7,26 @@ import (
 	"context"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
 // Log is the log in one database.
-type Log struct{ DB *sqldb.DB }
+type Log struct {
+	DB      *sqldb.DB
+	Dialect Dialect
+}
+
+// Dialect holds the expressions that differ between databases.
+type Dialect struct {
+	// EventSeq rises with each row e of hookbus_events, whatever the clocks say, or is zero.
+	EventSeq string
+	// GivenKey is an event's idempotency key without its scope, as the index spells it.
+	GivenKey string
+	// ArchivedRequest is what was sent in the row a of hookbus_attempts.
+	ArchivedRequest string
+}
 
 // Delivery is a delivery as the log shows it.
 type Delivery struct {
@@ -25,6 +38,9 @@ type Delivery struct {
 	NextAttemptAt record.Time
 	// Attempts are in the order in which they were made.
 	Attempts []record.Attempt
+	// Subject and Test describe the event.
+	Subject string
+	Test    bool
 
 	// serial counts the writes of the delivery's row in the log.
 	serial int64
@@ -108,6 +124,9 @@ func (l Log) Deliveries(ctx context.Context, q Query) ([]Delivery, error) {
 		return nil, err
 	}
 	all := newest(slices.Concat(logged, queued), q.Limit)
+	if err := l.describe(ctx, all); err != nil {
+		return nil, err
+	}
 	return all, l.addEarlierAttempts(ctx, all)
 }
 
@@ -169,10 +188,7 @@ func (l Log) queued(ctx context.Context, q Query) ([]Delivery, error) {
 	}
 	read := func(q Query) ([]Delivery, error) {
 		var args sqldb.Args
-		return sqldb.Select(ctx, l.DB, func(row sqldb.Scanner, d *Delivery) error {
-			d.Status = record.Pending
-			return row.Scan(&d.EventID, &d.Endpoint, &d.Tenant, &d.Type, &d.NextAttemptAt)
-		}, `SELECT event_id, endpoint, tenant, type, due_at FROM hookbus_queue d`+q.where(&args)+q.order(&args), args...)
+		return selectQueued(ctx, l.DB, `hookbus_queue d`+q.where(&args)+` AND NOT cancelled`+q.order(&args), args)
 	}
 	if q.Endpoint != 0 || q.EventID != "" {
 		return read(q)
@@ -200,14 +216,24 @@ func (l Log) queued(ctx context.Context, q Query) ([]Delivery, error) {
 	return merge(parts, read)
 }
 
-const attemptColumns = `number, started_at, duration, status_code, error, response`
+func selectQueued(ctx context.Context, db sqldb.Querier, from string, args sqldb.Args) ([]Delivery, error) {
+	return sqldb.Select(ctx, db, func(row sqldb.Scanner, d *Delivery) error {
+		d.Status = record.Pending
+		return row.Scan(&d.EventID, &d.Endpoint, &d.Tenant, &d.Type, &d.NextAttemptAt)
+	}, `SELECT event_id, endpoint, tenant, type, due_at FROM `+from, args...)
+}
 
-// scanAttempt reads the given columns and then [attemptColumns].
-func scanAttempt(row sqldb.Scanner, a *record.Attempt, before ...any) error {
-	var microseconds int64
-	err := row.Scan(append(before, &a.Number, &a.At, &microseconds, &a.StatusCode, &a.Error, &a.Response)...)
-	a.Duration = time.Duration(microseconds) * time.Microsecond
-	return err
+// Blocker returns the delivery that holds the ordering key for which another waits, or zero.
+func (l Log) Blocker(ctx context.Context, key record.Key) (record.Key, error) {
+	heads, err := sqldb.Select(ctx, l.DB, sqldb.ScanValue[string], `
+		SELECT (SELECT event_id FROM hookbus_queue
+			WHERE endpoint = d.endpoint AND tenant = d.tenant AND ordering_key = d.ordering_key AND ordering_key <> ''
+			ORDER BY position LIMIT 1)
+		FROM hookbus_queue d WHERE event_id = $1 AND endpoint = $2 AND due_at = 0 AND ordering_key <> ''`, key.EventID, key.Endpoint)
+	if err != nil || len(heads) == 0 || heads[0] == key.EventID {
+		return record.Key{}, err
+	}
+	return record.Key{EventID: heads[0], Endpoint: key.Endpoint}, nil
 }
 
 // logged returns a page from the log.
@@ -246,49 +272,11 @@ func selectLogged(ctx context.Context, db sqldb.Querier, from string, args sqldb
 		return err
 	}, `
 		SELECT event_id, endpoint, tenant, type, status, reason, serial,
-			coalesce((SELECT due_at FROM hookbus_queue q WHERE q.event_id = d.event_id AND q.endpoint = d.endpoint), 0),
-			`+attemptColumns+`
+			coalesce((SELECT due_at FROM hookbus_queue q WHERE q.event_id = d.event_id AND q.endpoint = d.endpoint AND NOT cancelled), 0),
+			`+attemptColumns+`, request
 		FROM `+from, args...)
 }
 
 // unsuccessful is the condition of the partial indexes on the log. A query has
 // to spell it out to use them.
 const unsuccessful = `d.status <> 'succeeded'`
-
-// addEarlierAttempts puts the archived attempts before each delivery's latest.
-func (l Log) addEarlierAttempts(ctx context.Context, deliveries []Delivery) error {
-	var retried []*Delivery
-	for i := range deliveries {
-		if deliveries[i].serial > 1 {
-			retried = append(retried, &deliveries[i])
-		}
-	}
-	type archived struct {
-		record.Attempt
-		of record.Key
-	}
-	// For many more keys at once, PostgreSQL would rather read the whole table.
-	const batch = 50
-	for some := range slices.Chunk(retried, batch) {
-		var args sqldb.Args
-		wanted, byKey := make([]string, len(some)), make(map[record.Key]*Delivery, len(some))
-		for i, d := range some {
-			wanted[i] = "(" + args.Add(d.EventID) + ", CAST(" + args.Add(d.Endpoint) + " AS bigint), CAST(" + args.Add(d.serial) + " AS bigint))"
-			byKey[d.Key] = d
-		}
-		earlier, err := sqldb.Select(ctx, l.DB, func(row sqldb.Scanner, a *archived) error {
-			return scanAttempt(row, &a.Attempt, &a.of.EventID, &a.of.Endpoint)
-		}, `
-			WITH wanted (event_id, endpoint, serial) AS (VALUES `+strings.Join(wanted, ", ")+`)
-			SELECT a.event_id, a.endpoint, `+attemptColumns+` FROM wanted w CROSS JOIN hookbus_attempts a
-			WHERE a.event_id = w.event_id AND a.endpoint = w.endpoint AND a.serial < w.serial
-			ORDER BY a.serial DESC`, args...)
-		if err != nil {
-			return err
-		}
-		for _, a := range earlier {
-			byKey[a.of].Attempts = slices.Insert(byKey[a.of].Attempts, 0, a.Attempt)
-		}
-	}
-	return nil
-}

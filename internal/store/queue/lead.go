@@ -98,8 +98,8 @@ func survey(ctx context.Context, tx sqldb.Tx, t *record.Term) (err error) {
 	if err != nil {
 		return err
 	}
-	t.Failing, err = sqldb.Select(ctx, tx, func(row sqldb.Scanner, f *record.Failing) error { return row.Scan(&f.Endpoint, &f.Since) },
-		`SELECT endpoint, since FROM hookbus_failing WHERE since > 0`)
+	t.Failing, err = sqldb.Select(ctx, tx, func(row sqldb.Scanner, s *record.Streak) error { return row.Scan(&s.Endpoint, &s.Since, &s.Latest) },
+		`SELECT endpoint, since, CASE WHEN latest > since THEN latest ELSE since END FROM hookbus_failing WHERE since > 0`)
 	if err != nil {
 		return err
 	}

@@ -13,6 +13,8 @@ import (
 type Progress struct {
 	// Led says that a relay's term is running.
 	Led bool
+	// Holder names the relay of the latest term.
+	Holder string
 	// Stalled says that some topic is, and Refused why some work is set aside: see [Renewal].
 	Stalled bool
 	Refused string
@@ -29,7 +31,7 @@ func (q *Queue) Progress(ctx context.Context) (Progress, error) {
 	var expiresAt, due record.Time
 	var unserved string
 	err := q.DB.Row(ctx, `
-		SELECT expires_at, stalled <> '', refused,
+		SELECT holder, expires_at, stalled <> '', refused,
 			coalesce((SELECT min(event_id) FROM (SELECT event_id, target FROM hookbus_intake ORDER BY seq LIMIT 100) i
 				WHERE target = 0), ''),
 			coalesce((SELECT min((SELECT min(due_at) FROM hookbus_queue WHERE endpoint = e.id AND due_at > 0))
@@ -38,7 +40,7 @@ func (q *Queue) Progress(ctx context.Context) (Progress, error) {
 				FROM hookbus_queue q WHERE declined_since > 0
 					AND (SELECT status FROM hookbus_endpoints WHERE id = q.endpoint) = 'active'
 				ORDER BY declined_since LIMIT 1), '')
-		FROM hookbus_relay`).Scan(&expiresAt, &p.Stalled, &p.Refused, &unserved, &due, &p.Declined)
+		FROM hookbus_relay`).Scan(&p.Holder, &expiresAt, &p.Stalled, &p.Refused, &unserved, &due, &p.Declined)
 	if err != nil {
 		return Progress{}, err
 	}

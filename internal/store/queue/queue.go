@@ -1,8 +1,9 @@
 // Package queue reads and writes the pending work: the intake, the queue, and the
 // outcomes on their way to the leading relay.
 //
-// One relay at a time holds a [Term], and alone changes the queue. So the rules of
-// scheduling live in Go, and the SQL only reads and applies batches of rows.
+// One relay at a time holds a [Term], and alone changes the queue; others only mark its
+// entries. So the rules of scheduling live in Go, and the SQL only reads and applies
+// batches of rows.
 package queue
 
 import (
@@ -29,6 +30,8 @@ type Engine interface {
 	// RequestsByTenant returns the oldest requests of each of the first tenants whose
 	// names follow after, tenant by tenant. Together they get about as many as limit.
 	RequestsByTenant(ctx context.Context, after string, tenants, limit int) ([]record.Request, error)
+	// Marked returns marked entries up to the limit, the cancelled ones first.
+	Marked(ctx context.Context, limit int) ([]record.Marked, error)
 	// Due answers each read, in the order given.
 	Due(ctx context.Context, reads []record.DueRead) ([]record.Entry, error)
 	// Heads answers each read, in the order given.
@@ -87,8 +90,17 @@ const EntryColumns = `event_id, endpoint, tenant, type, ordering_key, size, posi
 	lease, leased_until, attempts, first_attempt_at, replays, logged, declined_since`
 
 // ScanEntry reads [EntryColumns].
-func ScanEntry(row sqldb.Scanner, e *record.Entry) error {
-	return row.Scan(&e.EventID, (*int64)(&e.Endpoint), &e.Tenant, &e.Type, &e.OrderingKey, &e.Size, &e.Position,
+func ScanEntry(row sqldb.Scanner, e *record.Entry) error { return row.Scan(entryFields(e)...) }
+
+// ScanMarked reads [EntryColumns], and then the column cancelled.
+func ScanMarked(row sqldb.Scanner, m *record.Marked) error {
+	return row.Scan(append(entryFields(&m.Entry), &m.Cancelled)...)
+}
+
+func entryFields(e *record.Entry) []any {
+	return []any{
+		&e.EventID, (*int64)(&e.Endpoint), &e.Tenant, &e.Type, &e.OrderingKey, &e.Size, &e.Position,
 		(*int64)(&e.DueAt), &e.Lease, (*int64)(&e.LeasedUntil), &e.Attempts, (*int64)(&e.FirstAttemptAt),
-		&e.Replays, &e.Logged, (*int64)(&e.DeclinedSince))
+		&e.Replays, &e.Logged, (*int64)(&e.DeclinedSince),
+	}
 }

@@ -74,6 +74,11 @@ func (t *Term) Poll(ctx context.Context) (Poll, error) {
 // Read answers a round's reads.
 func (t *Term) Read(ctx context.Context, reads record.Reads) (rows record.Rows, err error) {
 	engine := t.queue.Engine
+	if reads.Marked > 0 {
+		if rows.Marked, err = engine.Marked(ctx, reads.Marked); err != nil {
+			return record.Rows{}, fmt.Errorf("read what was cancelled or flushed: %w", err)
+		}
+	}
 	if len(reads.Due) > 0 {
 		if rows.Due, err = engine.Due(ctx, reads.Due); err != nil {
 			return record.Rows{}, fmt.Errorf("read what is due: %w", err)

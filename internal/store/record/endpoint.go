@@ -51,6 +51,9 @@ type Settings struct {
 	// TrustedSince is when the endpoint last became active or got a new URL.
 	// Earlier failures do not count against it.
 	TrustedSince Time `json:"trustedSince,omitempty"`
+	// Backfilled covers all that backfills have asked for. An event of that period which is
+	// still to be fanned out is for this endpoint, whatever AfterSeq says.
+	Backfilled Period `json:"backfilled,omitzero"`
 }
 
 // Secrets is the part of an endpoint that the master key encrypts.
@@ -81,11 +84,4 @@ func (s Secrets) Signing(now Time) []string {
 // Delete empties e, leaving what tells other processes that it is gone.
 func (e *Endpoint) Delete() {
 	e.Status, e.Settings, e.Secrets, e.Unreadable = Deleted, Settings{Subscriber: e.Subscriber}, Secrets{}, nil
-}
-
-// Failing is the start of an endpoint's current run of failures, or zero if its
-// last attempt succeeded.
-type Failing struct {
-	Endpoint EndpointID
-	Since    Time
 }

@@ -11,6 +11,7 @@ type Event struct {
 	Tenant         string
 	Agent          string
 	Type           string
+	Subject        string
 	Payload        []byte
 	OrderingKey    string
 	IdempotencyKey string
@@ -21,6 +22,6 @@ type Event struct {
 	Trace string
 	// Local keeps the event from HTTP endpoints: only subscribers get it.
 	Local bool
-	// Target, if set, is the only endpoint that gets the event.
+	// Target, if set, makes the event a test, which only that endpoint gets.
 	Target EndpointID
 }

@@ -12,6 +12,10 @@ const (
 	Failed    Status = "failed"
 )
 
+// CancelReason is the reason of a delivery that failed by being cancelled. It is how the
+// log tells those from others, and so can never change.
+const CancelReason = "the delivery was cancelled"
+
 // Attempt is one try at a delivery. One that was never made is zero.
 type Attempt struct {
 	// Number counts from 1, and again from 1 after a replay.
@@ -21,6 +25,8 @@ type Attempt struct {
 	StatusCode int64         `json:"statusCode,omitempty"`
 	Error      string        `json:"error,omitempty"`
 	Response   []byte        `json:"response,omitempty"`
+	// Request is what was sent to an HTTP endpoint, in a compact form.
+	Request []byte `json:"request,omitempty"`
 }
 
 // Result is a row of the log: how a delivery stands after its latest attempt.
@@ -67,4 +73,11 @@ type Tally struct {
 	Endpoint  EndpointID
 	Succeeded int64
 	Failed    int64
+}
+
+// Streak is an endpoint's current run of failures, or zero if its last attempt succeeded.
+type Streak struct {
+	Endpoint EndpointID
+	// Since is the time of the first, and Latest about that of the last.
+	Since, Latest Time
 }

@@ -15,6 +15,13 @@ type Request struct {
 	Target EndpointID
 }
 
+// BackfillAgent is the Agent of a backfill's requests, and the name of no agent. The intake
+// cannot get a column, since release 1 reads it whole. That takes them for replays.
+const BackfillAgent = "\nbackfill"
+
+// Backfills reports whether r asks for an event that its Target has missed.
+func (r *Request) Backfills() bool { return r.Agent == BackfillAgent }
+
 // Entry is a row of the queue: a delivery that has not ended.
 type Entry struct {
 	Key
@@ -39,6 +46,12 @@ type Entry struct {
 	Logged bool
 	// DeclinedSince is when it was first declined, if it has had no attempt since.
 	DeclinedSince Time
+}
+
+// Marked is an entry that a user has cancelled, or else wants to be due now.
+type Marked struct {
+	Entry
+	Cancelled bool
 }
 
 // Flow names the entries of one tenant for one endpoint. Tenant is set only for a

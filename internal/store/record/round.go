@@ -10,7 +10,7 @@ type Term struct {
 	Leased       []Entry
 	// Backlog has each flow that has entries.
 	Backlog []Backlog
-	Failing []Failing
+	Failing []Streak
 }
 
 // Backlog says that none of a flow's entries is due before DueAt.
@@ -21,6 +21,9 @@ type Backlog struct {
 
 // Reads is what a round needs to know of the store.
 type Reads struct {
+	// Marked asks for up to that many marked entries, the cancelled ones first.
+	Marked int
+
 	Due   []DueRead
 	Heads []HeadRead
 	// Entries asks for those of the deliveries that are in the queue.
@@ -30,7 +33,9 @@ type Reads struct {
 }
 
 // Empty reports whether nothing is asked for.
-func (r Reads) Empty() bool { return len(r.Due)+len(r.Heads)+len(r.Entries)+len(r.Payloads) == 0 }
+func (r Reads) Empty() bool {
+	return r.Marked+len(r.Due)+len(r.Heads)+len(r.Entries)+len(r.Payloads) == 0
+}
 
 // DueRead asks for a flow's entries that have a due time and no lease, by due time and
 // position: up to Limit that are due from From to Until, then the first one due later.
@@ -49,6 +54,7 @@ type HeadRead struct {
 // Rows answers [Reads]. In Due and Heads the answers follow one another, in the order
 // in which they were asked for.
 type Rows struct {
+	Marked              []Marked
 	Due, Heads, Entries []Entry
 	Payloads            map[string][]byte
 }
@@ -60,9 +66,10 @@ type Changes struct {
 	// Logged replaces rows of the log. A result that is not pending deletes its entry.
 	Logged []Result
 	Added  []Entry
-	// Changed leaves out any entry that is no longer there.
+	// Changed leaves out any entry that is no longer there, and takes away any mark but
+	// that of being cancelled.
 	Changed []Entry
-	Failing []Failing
+	Failing []Streak
 	// Tallies are added to the stored ones.
 	Tallies []Tally
 }

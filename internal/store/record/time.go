@@ -42,3 +42,20 @@ func (t Time) Sub(u Time) time.Duration {
 
 // Hour returns the start of the hour that t is in.
 func (t Time) Hour() Time { return t - t%Time(time.Hour.Microseconds()) }
+
+// Period is the time from Since up to Until. The zero value is empty.
+type Period struct {
+	Since Time `json:"since"`
+	Until Time `json:"until"`
+}
+
+// Has reports whether t is in p.
+func (p Period) Has(t Time) bool { return p.Since <= t && t < p.Until }
+
+// Join returns the shortest period that covers both.
+func (p Period) Join(other Period) Period {
+	if p == (Period{}) {
+		return other
+	}
+	return Period{min(p.Since, other.Since), max(p.Until, other.Until)}
+}

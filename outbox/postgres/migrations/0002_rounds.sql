@@ -32,18 +32,31 @@ CREATE TABLE hookbus_retention (
 -- intake last, so that publishers wait for as little as they can.
 ALTER TABLE hookbus_relay ADD COLUMN clock bigint NOT NULL DEFAULT 0, ADD COLUMN refused text NOT NULL DEFAULT '';
 -- With room beside it in its page, leasing an entry writes to none of the indexes.
-ALTER TABLE hookbus_queue ADD COLUMN declined_since bigint NOT NULL DEFAULT 0, SET (fillfactor = 50);
+ALTER TABLE hookbus_queue ADD COLUMN declined_since bigint NOT NULL DEFAULT 0, SET (fillfactor = 50),
+    ADD COLUMN cancelled boolean NOT NULL DEFAULT false, ADD COLUMN flushed boolean NOT NULL DEFAULT false;
 -- A poll can tell that a number will never be used only if whoever draws one has its id.
 ALTER TABLE hookbus_reports ALTER seq SET DEFAULT
     CASE WHEN pg_current_xact_id() IS NOT NULL THEN nextval('hookbus_reports_seq_seq') END;
-ALTER TABLE hookbus_deliveries ADD COLUMN position bigint NOT NULL DEFAULT 0;
+ALTER TABLE hookbus_deliveries ADD COLUMN position bigint NOT NULL DEFAULT 0, ADD COLUMN request bytea;
+ALTER TABLE hookbus_attempts ADD COLUMN request bytea;
+ALTER TABLE hookbus_failing ADD COLUMN latest bigint NOT NULL DEFAULT 0;
+CREATE INDEX hookbus_queue_marked ON hookbus_queue (cancelled) WHERE cancelled OR flushed;
 CREATE INDEX hookbus_queue_declined ON hookbus_queue (declined_since) WHERE declined_since > 0;
 -- Its condition differs from that of hookbus_queue_due, so that a query suits only one.
 CREATE INDEX hookbus_queue_tenant_due ON hookbus_queue (endpoint, tenant, due_at, position) WHERE endpoint < 0 AND due_at <> 0;
+-- Seq is the order of publishing. The events of release 1 have neither that nor a subject.
+CREATE SEQUENCE hookbus_events_seq;
+ALTER TABLE hookbus_events ADD COLUMN IF NOT EXISTS subject text COLLATE "C" NOT NULL DEFAULT '',
+    ADD COLUMN seq bigint NOT NULL DEFAULT 0;
 -- Its condition always holds, and keeps it from queries that do not name it. After a vacuum
 -- that found no live row, the planner would read all of it to find a row by seq.
 CREATE INDEX hookbus_intake_tenant ON hookbus_intake (tenant, seq) WHERE size >= 0;
 
+CREATE TYPE hookbus_event_row AS (
+    id text, tenant text, agent text, type text, ordering_key text, idempotency_key text, occurred_at bigint,
+    source text, trace text, local boolean, target bigint, payload_start integer, payload_size integer, subject text
+);
+CREATE TYPE hookbus_streak AS (endpoint bigint, since bigint, latest bigint);
 CREATE TYPE hookbus_due_read AS (endpoint bigint, tenant text, due_from bigint, due_until bigint, most bigint);
 CREATE TYPE hookbus_head_read AS (endpoint bigint, tenant text, ordering_key text, most bigint);
 CREATE TYPE hookbus_renewal AS (expires_at bigint, counter bigint, stalled text, refused text);
@@ -54,25 +67,38 @@ CREATE TYPE hookbus_queue_row AS (
 );
 CREATE TYPE hookbus_log_row AS (
     event_id text, endpoint bigint, tenant text, type text, status text, reason text, number bigint, started_at bigint,
-    duration bigint, status_code bigint, error text, response bytea, position bigint, replaces boolean
+    duration bigint, status_code bigint, error text, response bytea, request bytea, position bigint, replaces boolean
 );
 
--- Like hookbus_append, but it takes idempotency keys in one order, so that two batches
--- cannot deadlock. The intake keeps the order given.
-CREATE FUNCTION hookbus_append_keyed(events hookbus_new_event[], payloads bytea, shared boolean) RETURNS bigint
+-- Stores the events that are not repeats, and counts them. A repeat is no error, which would
+-- abort the caller's transaction. Looking for one is costly, so the caller says whether
+-- there can be any.
+CREATE FUNCTION hookbus_store(events hookbus_event_row[], payloads bytea, may_repeat boolean, shared boolean) RETURNS bigint
 LANGUAGE plpgsql SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     appended bigint;
 BEGIN
+    IF NOT may_repeat THEN
+        INSERT INTO hookbus_events
+        SELECT id, tenant, agent, type, ordering_key, idempotency_key, occurred_at, source, trace, local, target,
+            substr(payloads, payload_start, payload_size), subject, nextval('hookbus_events_seq')
+        FROM unnest(events);
+        INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target)
+        SELECT id, tenant, agent, type, ordering_key, payload_size, local, target FROM unnest(events);
+        RETURN cardinality(events);
+    END IF;
+
     IF shared THEN
         SET LOCAL lock_timeout = '100ms';
     END IF;
-    WITH stored AS (
+    -- Idempotency keys are taken in one order, so that two batches cannot deadlock.
+    WITH numbered AS MATERIALIZED (
+        SELECT *, nextval('hookbus_events_seq') AS seq FROM unnest(events)
+    ), stored AS (
         INSERT INTO hookbus_events
         SELECT id, tenant, agent, type, ordering_key, idempotency_key, occurred_at, source, trace, local, target,
-            substr(payloads, payload_start, payload_size)
-        FROM unnest(events) WITH ORDINALITY
-        ORDER BY tenant COLLATE "C", type COLLATE "C", idempotency_key COLLATE "C", ordinality
+            substr(payloads, payload_start, payload_size), subject, seq
+        FROM numbered ORDER BY tenant COLLATE "C", type COLLATE "C", idempotency_key COLLATE "C", seq
         ON CONFLICT DO NOTHING
         RETURNING id
     )
@@ -130,6 +156,13 @@ BEGIN
     ) i;
 END $$;
 
+CREATE FUNCTION hookbus_read_marked(most bigint) RETURNS SETOF hookbus_queue
+LANGUAGE plpgsql STABLE SET plan_cache_mode = force_generic_plan SET jit = off
+SET enable_seqscan = off SET enable_bitmapscan = off SET enable_sort = off AS $$
+BEGIN
+    RETURN QUERY SELECT * FROM hookbus_queue WHERE cancelled OR flushed ORDER BY cancelled DESC LIMIT most;
+END $$;
+
 CREATE FUNCTION hookbus_read_due(reads hookbus_due_read[]) RETURNS SETOF hookbus_queue
 LANGUAGE plpgsql STABLE SET plan_cache_mode = force_generic_plan SET jit = off
 SET enable_seqscan = off SET enable_bitmapscan = off SET enable_sort = off AS $$
@@ -179,7 +212,7 @@ CREATE FUNCTION hookbus_apply(
     in_term bigint, round bigint, at_time bigint, renewals hookbus_renewal[],
     served bigint[], served_ids text, reports bigint[],
     results hookbus_log_row[], added hookbus_queue_row[], changed hookbus_queue_row[],
-    failures hookbus_failure[], tallies hookbus_tally[], events hookbus_new_event[], payloads bytea
+    streaks hookbus_streak[], tallies hookbus_tally[], events hookbus_event_row[], payloads bytea
 ) RETURNS void
 LANGUAGE plpgsql SET plan_cache_mode = force_generic_plan SET jit = off SET lock_timeout = '800ms'
 SET enable_seqscan = off SET enable_bitmapscan = off SET enable_sort = off AS $$
@@ -220,7 +253,7 @@ BEGIN
         ));
         INSERT INTO hookbus_attempts
         SELECT d.* FROM unnest(results) r, LATERAL (
-            SELECT event_id, endpoint, serial, number, started_at, duration, status_code, error, response
+            SELECT event_id, endpoint, serial, number, started_at, duration, status_code, error, response, request
             FROM hookbus_deliveries WHERE event_id = r.event_id AND endpoint = r.endpoint AND number > 0 LIMIT 1
         ) d WHERE r.replaces;
         -- First outcomes need no search for a row to replace.
@@ -228,7 +261,7 @@ BEGIN
             BEGIN
                 INSERT INTO hookbus_deliveries
                 SELECT event_id, endpoint, tenant, type, status, reason, number, started_at, duration, status_code, error,
-                    response, at_time, 1, position
+                    response, at_time, 1, position, request
                 FROM unnest(results);
                 results := '{}';
             EXCEPTION WHEN unique_violation THEN
@@ -238,12 +271,13 @@ BEGIN
     IF cardinality(results) > 0 THEN
         INSERT INTO hookbus_deliveries AS d
         SELECT event_id, endpoint, tenant, type, status, reason, number, started_at, duration, status_code, error,
-            response, at_time, 1, position
+            response, at_time, 1, position, request
         FROM unnest(results)
         ON CONFLICT (event_id, endpoint) DO UPDATE SET
             status = excluded.status, reason = excluded.reason, number = excluded.number,
             started_at = excluded.started_at, duration = excluded.duration, status_code = excluded.status_code,
-            error = excluded.error, response = excluded.response, updated_at = at_time, serial = d.serial + 1;
+            error = excluded.error, response = excluded.response, request = excluded.request,
+            updated_at = at_time, serial = d.serial + 1;
     END IF;
 
     IF cardinality(added) > 0 THEN
@@ -260,13 +294,13 @@ BEGIN
         UPDATE hookbus_queue q SET
             due_at = c.due_at, lease = c.lease, leased_until = c.leased_until, attempts = c.attempts,
             first_attempt_at = c.first_attempt_at, replays = c.replays, logged = c.logged, fresh = false,
-            declined_since = c.declined_since
+            declined_since = c.declined_since, position = c.position, flushed = false
         FROM c WHERE q.ctid = c.place;
     END IF;
 
-    IF cardinality(failures) > 0 THEN
-        INSERT INTO hookbus_failing SELECT * FROM unnest(failures)
-        ON CONFLICT (endpoint) DO UPDATE SET since = excluded.since;
+    IF cardinality(streaks) > 0 THEN
+        INSERT INTO hookbus_failing SELECT * FROM unnest(streaks)
+        ON CONFLICT (endpoint) DO UPDATE SET since = excluded.since, latest = excluded.latest;
     END IF;
     IF cardinality(tallies) > 0 THEN
         INSERT INTO hookbus_tallies AS t SELECT * FROM unnest(tallies)
@@ -274,6 +308,6 @@ BEGIN
             succeeded = t.succeeded + excluded.succeeded, failed = t.failed + excluded.failed;
     END IF;
     IF cardinality(events) > 0 THEN
-        PERFORM hookbus_append(events, payloads, true, false);
+        PERFORM hookbus_store(events, payloads, true, false);
     END IF;
 END $$;

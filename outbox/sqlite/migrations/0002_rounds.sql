@@ -32,6 +32,25 @@ ALTER TABLE hookbus_relay ADD COLUMN clock integer NOT NULL DEFAULT 0;
 ALTER TABLE hookbus_relay ADD COLUMN refused text NOT NULL DEFAULT '';
 ALTER TABLE hookbus_queue ADD COLUMN declined_since integer NOT NULL DEFAULT 0;
 ALTER TABLE hookbus_deliveries ADD COLUMN position integer NOT NULL DEFAULT 0;
+ALTER TABLE hookbus_queue ADD COLUMN cancelled integer NOT NULL DEFAULT 0;
+ALTER TABLE hookbus_queue ADD COLUMN flushed integer NOT NULL DEFAULT 0;
+ALTER TABLE hookbus_deliveries ADD COLUMN request blob;
+ALTER TABLE hookbus_failing ADD COLUMN latest integer NOT NULL DEFAULT 0;
+ALTER TABLE hookbus_events ADD COLUMN subject text NOT NULL DEFAULT '';
+CREATE INDEX hookbus_queue_marked ON hookbus_queue (cancelled) WHERE cancelled OR flushed;
 CREATE INDEX hookbus_queue_declined ON hookbus_queue (declined_since) WHERE declined_since > 0;
 CREATE INDEX hookbus_queue_tenant_due ON hookbus_queue (endpoint, tenant, due_at, position) WHERE endpoint < 0 AND due_at <> 0;
 CREATE INDEX hookbus_intake_tenant ON hookbus_intake (tenant, seq);
+
+-- What was sent in each of hookbus_attempts. That cannot get a column, since release 1
+-- inserts whole rows into it.
+CREATE TABLE hookbus_attempt_requests (
+    event_id text    NOT NULL,
+    endpoint integer NOT NULL,
+    serial   integer NOT NULL,
+    request  blob    NOT NULL,
+    PRIMARY KEY (event_id, endpoint, serial)
+);
+CREATE TRIGGER hookbus_attempts_deleted AFTER DELETE ON hookbus_attempts BEGIN
+    DELETE FROM hookbus_attempt_requests WHERE event_id = old.event_id AND endpoint = old.endpoint AND serial = old.serial;
+END;

@@ -1,0 +1,130 @@
+package bus
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/hookbus/hookbus/internal/store/history"
+	"github.com/hookbus/hookbus/internal/store/record"
+)
+
+// Backlog is how far one endpoint or subscriber is behind.
+type Backlog struct {
+	// Tenant and EndpointID are empty for a subscriber.
+	Tenant     string
+	EndpointID string
+	// Pending counts its pending deliveries, up to 10,000.
+	Pending int
+	// Oldest is when the oldest of their events was published.
+	Oldest time.Time
+	// FailingSince is when it began to fail, or zero if its last attempt succeeded.
+	FailingSince time.Time
+}
+
+// Backlogs returns the backlog of each of a tenant's endpoints, oldest endpoint first.
+func (b *Bus) Backlogs(ctx context.Context, tenant string) ([]Backlog, error) {
+	if err := checkTenant(tenant); err != nil {
+		return nil, err
+	}
+	return backlogsOf(b.store.Log().Backlogs(ctx, tenant))
+}
+
+// FailingEndpoints returns the backlogs of the endpoints, of any tenant, that have been
+// failing for longest. The limit is 50 by default, and at most 500.
+func (b *Bus) FailingEndpoints(ctx context.Context, limit int) ([]Backlog, error) {
+	if err := checkRange("limit", limit, maxPageSize); err != nil {
+		return nil, err
+	}
+	return backlogsOf(b.store.Log().Failing(ctx, cmp.Or(limit, defaultPageSize)))
+}
+
+// LaggingEndpoints is [Bus.FailingEndpoints] for those with the oldest pending events.
+func (b *Bus) LaggingEndpoints(ctx context.Context, limit int) ([]Backlog, error) {
+	if err := checkRange("limit", limit, maxPageSize); err != nil {
+		return nil, err
+	}
+	return backlogsOf(b.store.Log().Behind(ctx, cmp.Or(limit, defaultPageSize)))
+}
+
+func backlogsOf(records []history.Backlog, err error) ([]Backlog, error) {
+	if err != nil {
+		return nil, fmt.Errorf("read the backlogs: %w", err)
+	}
+	all := make([]Backlog, len(records))
+	for i, r := range records {
+		all[i] = backlogOf(r)
+	}
+	return all, nil
+}
+
+func backlogOf(r history.Backlog) Backlog {
+	backlog := Backlog{Tenant: r.Tenant, Pending: r.Pending, FailingSince: r.FailingSince.UTC()}
+	if !r.Endpoint.IsSubscriber() {
+		backlog.EndpointID = r.Endpoint.String()
+	}
+	if r.Oldest != "" {
+		backlog.Oldest = record.PublishedAt(r.Oldest).UTC()
+	}
+	return backlog
+}
+
+// Subscriber is a subscriber as it is stored.
+type Subscriber struct {
+	Name string
+	// Events holds its patterns.
+	Events []string
+	Paused bool
+	// Processes counts those that run it. One that has crashed counts for up to three minutes.
+	Processes int
+	Backlog   Backlog
+}
+
+// Subscribers returns the subscribers of all processes, sorted by name.
+func (b *Bus) Subscribers(ctx context.Context) ([]Subscriber, error) {
+	records, err := b.store.Endpoints(ctx, "")
+	if err != nil {
+		return nil, fmt.Errorf("read the subscribers: %w", err)
+	}
+	processes, err := b.store.Claimants(ctx)
+	if err != nil {
+		return nil, fmt.Errorf("read which processes run the subscribers: %w", err)
+	}
+	backlogs, err := b.store.Log().Backlogs(ctx, "")
+	if err != nil {
+		return nil, fmt.Errorf("read the backlogs: %w", err)
+	}
+	all := make([]Subscriber, len(records))
+	for i, r := range records {
+		all[i] = Subscriber{Name: r.Subscriber, Events: r.Events, Paused: r.Status == record.Paused, Processes: processes[r.ID]}
+		if at := slices.IndexFunc(backlogs, func(b history.Backlog) bool { return b.Endpoint == r.ID }); at >= 0 {
+			all[i].Backlog = backlogOf(backlogs[at])
+		}
+	}
+	slices.SortFunc(all, func(a, b Subscriber) int { return cmp.Compare(a.Name, b.Name) })
+	return all, nil
+}
+
+// PauseSubscriber holds a subscriber's deliveries in every process, and through restarts,
+// until [Bus.ResumeSubscriber]. Calls that are under way finish.
+func (b *Bus) PauseSubscriber(ctx context.Context, name string) error {
+	return b.setSubscriberStatus(ctx, name, record.Paused)
+}
+
+// ResumeSubscriber ends a subscriber's pause.
+func (b *Bus) ResumeSubscriber(ctx context.Context, name string) error {
+	return b.setSubscriberStatus(ctx, name, record.Active)
+}
+
+func (b *Bus) setSubscriberStatus(ctx context.Context, name string, status record.EndpointStatus) error {
+	_, err := b.store.UpdateEndpoint(ctx, record.SubscriberID(name), func(stored *record.Endpoint) error {
+		stored.Status = status
+		return nil
+	})
+	if err != nil {
+		return fmt.Errorf("subscriber %.80q: %w", name, err)
+	}
+	return nil
+}

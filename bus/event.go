@@ -1,0 +1,156 @@
+package bus
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"fmt"
+	"time"
+
+	"github.com/hookbus/hookbus/internal/store/history"
+	"github.com/hookbus/hookbus/internal/store/record"
+)
+
+// Event is an event that was published and is still kept, whether or not anyone wanted it.
+type Event struct {
+	ID     string
+	Tenant string
+	Type   string
+	// Subject is the business id that the event is about: see [Subject].
+	Subject        string
+	Agent          string
+	IdempotencyKey string
+	OrderingKey    string
+	// SubscribersOnly says that no endpoint gets the event, and no tenant may see it.
+	SubscribersOnly bool
+	// Source is empty for the application's own events: see [ReceivedFrom].
+	Source string
+	// Test says that the event came from [Bus.SendTest].
+	Test        bool
+	OccurredAt  time.Time
+	PublishedAt time.Time
+	// Payload is set by [Bus.Event], and not by [Bus.Events].
+	Payload json.RawMessage
+	// Deliveries holds the first 100, those to subscribers first. [Bus.Deliveries] has them all.
+	Deliveries []Delivery
+}
+
+// EventQuery selects events. Tenant or AllTenants is required, and each other field that
+// is set narrows the result. Text must match exactly.
+type EventQuery struct {
+	Tenant     string
+	AllTenants bool
+	// Subscribers adds what is not for a tenant's eyes: the events that only subscribers
+	// get, and the deliveries to subscribers.
+	Subscribers bool
+
+	// Search is an event's id, its subject or its idempotency key.
+	Search         string
+	Subject        string
+	IdempotencyKey string
+	Type           string
+	// Since and Until bound when the event was published. Until is excluded.
+	Since, Until time.Time
+
+	// Limit is the size of the page: 50 by default, and at most 500.
+	Limit int
+	// Cursor is the NextCursor of the page before.
+	Cursor string
+}
+
+// EventPage is a part of the events, newest first.
+type EventPage struct {
+	Events []Event
+	// NextCursor is empty on the last page.
+	NextCursor string
+}
+
+// Events returns a page of events, each with its deliveries.
+//
+//	page, err := b.Events(ctx, bus.EventQuery{AllTenants: true, Search: "pay_123"})
+func (b *Bus) Events(ctx context.Context, query EventQuery) (EventPage, error) {
+	if err := query.check(); err != nil {
+		return EventPage{}, err
+	}
+	size := cmp.Or(query.Limit, defaultPageSize)
+	found, err := b.events(ctx, history.EventQuery{
+		Tenant: query.Tenant, Internal: query.Subscribers,
+		Search: query.Search, Subject: query.Subject, Key: query.IdempotencyKey, Type: query.Type,
+		Since: record.TimeOf(query.Since), Until: record.TimeOf(query.Until),
+		Past: query.Cursor, Limit: size + 1, // to learn whether there is another page
+	}, nil)
+	if len(found) > size {
+		return EventPage{Events: found[:size], NextCursor: found[size-1].ID}, err
+	}
+	return EventPage{Events: found}, err
+}
+
+func (q EventQuery) check() error {
+	switch {
+	case q.AllTenants && q.Tenant != "":
+		return invalidf("AllTenants is set, and so is a tenant")
+	case q.Cursor != "" && !record.IsEventID(q.Cursor):
+		return invalidf("cursor %.80q is not from a page of events", q.Cursor)
+	case !q.AllTenants:
+		if err := checkTenant(q.Tenant); err != nil {
+			return err
+		}
+	}
+	return cmp.Or(
+		checkText("search", q.Search, maxNameLength),
+		checkText("subject", q.Subject, maxNameLength),
+		checkText("idempotency key", q.IdempotencyKey, maxNameLength),
+		checkText("type", q.Type, maxNameLength),
+		checkRange("limit", q.Limit, maxPageSize),
+		checkPeriod(q.Since, q.Until),
+	)
+}
+
+// Event returns the whole story of one of a tenant's events: its payload, its deliveries,
+// and what each attempt sent. Before showing it to the tenant, leave out an event that is
+// SubscribersOnly, and any delivery to a subscriber.
+func (b *Bus) Event(ctx context.Context, tenant, id string) (Event, error) {
+	if err := checkTenant(tenant); err != nil {
+		return Event{}, err
+	}
+	notFound := fmt.Errorf("event %.80q: %w", id, ErrNotFound)
+	if !record.IsEventID(id) {
+		return Event{}, notFound
+	}
+	stored, err := b.store.Events(ctx, []string{id})
+	if err != nil {
+		return Event{}, fmt.Errorf("read an event: %w", err)
+	}
+	if len(stored) == 0 {
+		return Event{}, notFound
+	}
+	found, err := b.events(ctx, history.EventQuery{Tenant: tenant, Internal: true, ID: id, Limit: 1}, stored[0].Payload)
+	if len(found) == 0 {
+		return Event{}, cmp.Or(err, notFound)
+	}
+	return found[0], nil
+}
+
+// events returns those that q selects. A payload is given only if that is one.
+func (b *Bus) events(ctx context.Context, q history.EventQuery, payload []byte) ([]Event, error) {
+	records, err := b.store.Log().Events(ctx, q)
+	if err != nil {
+		return nil, fmt.Errorf("read the events: %w", err)
+	}
+	names := make(subscriberNames)
+	all := make([]Event, len(records))
+	for i, r := range records {
+		all[i] = Event{
+			ID: r.ID, Tenant: r.Tenant, Type: r.Type, Subject: r.Subject, Agent: r.Agent,
+			IdempotencyKey: r.IdempotencyKey, OrderingKey: r.OrderingKey, SubscribersOnly: r.Local, Source: r.Source, Test: r.Target != 0,
+			OccurredAt: r.OccurredAt.UTC(), PublishedAt: record.PublishedAt(r.ID).UTC(),
+			Payload: payload, Deliveries: make([]Delivery, len(r.Deliveries)),
+		}
+		for j, stored := range r.Deliveries {
+			if all[i].Deliveries[j], err = b.detail(ctx, stored, payload, names); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return all, nil
+}

@@ -1,0 +1,143 @@
+package bus
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/hookbus/hookbus/bus/internal/filter"
+	"github.com/hookbus/hookbus/bus/internal/schedule"
+	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
+)
+
+// Recovery says which deliveries [Bus.Flush], [Bus.Backfill] and [Bus.ReplayByFailureTime]
+// work on. It names one of these:
+//
+//	Tenant and EndpointID    that endpoint
+//	Tenant                   each of its endpoints that is not disabled
+//	AllTenants               each endpoint that is not disabled
+//	Subscriber               that subscriber; with Tenant, only for that tenant
+//
+// All three work a batch at a time, and return how many deliveries they have changed, even
+// with an error. Calling one again goes on where it stopped, and repeats nothing.
+type Recovery struct {
+	Tenant     string
+	EndpointID string
+	AllTenants bool
+	Subscriber string
+	// Since and Until bound a period, from which Until is excluded. A zero time is no bound.
+	Since, Until time.Time
+
+	// DryRun changes nothing, and only counts.
+	DryRun bool
+	// Progress, if set, is called after each batch with the count so far.
+	Progress func(count int)
+}
+
+// Flush makes the deliveries that wait for a retry due now. Each gets its next attempt
+// early, and keeps its place in its retry policy. A paused endpoint's go when it is active
+// again. The period is that in which their events were published.
+func (b *Bus) Flush(ctx context.Context, r Recovery) (int, error) {
+	return b.recover(ctx, "flush", r, b.store.Flush)
+}
+
+// ReplayByFailureTime sends again, oldest first, the deliveries that failed for good in the
+// period, whenever their events were published. It leaves out those that were cancelled.
+func (b *Bus) ReplayByFailureTime(ctx context.Context, r Recovery) (int, error) {
+	return b.recover(ctx, "replay", r, func(ctx context.Context, job store.Job) error {
+		failedIn := job.Period
+		job.Period = always
+		return b.store.ReplayFailed(ctx, job, failedIn)
+	})
+}
+
+// Backfill sends one endpoint or subscriber the stored events of the period that it would
+// get if they were published now, and has no delivery of. They keep their ids. So adding
+// an endpoint and then backfilling it leaves no gap and no repeat.
+//
+// Events that share an ordering key go in order, and before any newer ones that are still
+// waiting. To keep all newer ones waiting, pause the endpoint until Backfill returns.
+func (b *Bus) Backfill(ctx context.Context, r Recovery) (int, error) {
+	switch {
+	case r.EndpointID == "" && r.Subscriber == "":
+		return 0, invalidf("a backfill needs an endpoint or a subscriber")
+	case r.Subscriber != "" && r.Tenant != "":
+		return 0, invalidf("a subscriber is backfilled for all tenants, so name none")
+	}
+	return b.recover(ctx, "backfill", r, func(ctx context.Context, job store.Job) error {
+		stored, err := b.store.Endpoint(ctx, job.Endpoint)
+		if err = cmp.Or(err, stored.Unreadable); err != nil {
+			return err
+		}
+		return b.store.Backfill(ctx, job, audienceOf(&stored))
+	})
+}
+
+func audienceOf(ep *record.Endpoint) store.Audience {
+	audience := store.Audience{Wants: func(e *record.Event) bool {
+		return (ep.Agent == "" || ep.Agent == e.Agent) && schedule.WantsType(ep, e.Type)
+	}}
+	if len(ep.Filter) > 0 {
+		matcher := filter.Compile(ep.Filter)
+		audience.Passes = func(payload []byte) bool { return matcher.Match(filter.Parse(payload)) }
+	}
+	return audience
+}
+
+var always = record.Period{Until: record.Never}
+
+// recover runs a job for each endpoint that r names.
+func (b *Bus) recover(ctx context.Context, name string, r Recovery, run func(context.Context, store.Job) error) (total int, err error) {
+	if err := r.check(); err != nil {
+		return 0, err
+	}
+	endpoints, err := b.recoveryTargets(ctx, r)
+	if err != nil {
+		return 0, err
+	}
+	job := store.Job{Tenant: r.Tenant, DryRun: r.DryRun}
+	job.Since, job.Until = record.TimeOf(r.Since), cmp.Or(record.TimeOf(r.Until), record.Never)
+	job.Count = func(n int) {
+		if total += n; r.Progress != nil {
+			r.Progress(total)
+		}
+	}
+	for _, job.Endpoint = range endpoints {
+		if err := run(ctx, job); err != nil {
+			return total, fmt.Errorf("%s: %w", name, err)
+		}
+	}
+	return total, nil
+}
+
+func (r Recovery) check() error {
+	switch {
+	case r.AllTenants && r.Tenant+r.EndpointID != "":
+		return invalidf("AllTenants is set, and so is a tenant or an endpoint")
+	case r.EndpointID != "" && r.Subscriber != "":
+		return invalidf("name an endpoint or a subscriber, not both")
+	case r.Tenant != "" || !r.AllTenants && r.Subscriber == "":
+		if err := checkTenant(r.Tenant); err != nil {
+			return err
+		}
+	}
+	return checkPeriod(r.Since, r.Until)
+}
+
+func (b *Bus) recoveryTargets(ctx context.Context, r Recovery) ([]record.EndpointID, error) {
+	var stored record.Endpoint
+	var err error
+	switch {
+	case r.Subscriber != "":
+		if stored, err = b.store.Endpoint(ctx, record.SubscriberID(r.Subscriber)); err != nil {
+			err = fmt.Errorf("subscriber %.80q: %w", r.Subscriber, err)
+		}
+	case r.EndpointID != "":
+		stored, err = b.endpoint(ctx, r.Tenant, r.EndpointID)
+	default:
+		return b.store.OpenEndpoints(ctx, r.Tenant)
+	}
+	return []record.EndpointID{stored.ID}, cmp.Or(err, checkOpen(stored))
+}

@@ -1,0 +1,186 @@
+package history
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+
+	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
+)
+
+// EventQuery selects events. A zero field selects all, but for Internal.
+type EventQuery struct {
+	Tenant string
+	// Internal also selects the events that only subscribers get, and their deliveries.
+	Internal bool
+	ID       string
+	Type     string
+	Subject  string
+	Key      string
+	// Search is an id, a subject or a key.
+	Search string
+	// Since and Until bound when the event was published; Until is excluded.
+	Since, Until record.Time
+
+	// OldestFirst reverses the order, which is by id.
+	OldestFirst bool
+	// Past is the last id of the previous page.
+	Past  string
+	Limit int
+}
+
+func (q EventQuery) direction() string {
+	if q.OldestFirst {
+		return " ASC"
+	}
+	return " DESC"
+}
+
+// span returns the ids that the selected ones lie between.
+func (q EventQuery) span() (after, before string) {
+	after, before = record.EventIDAt(q.Since), record.EventIDAt(cmp.Or(q.Until, record.Never))
+	if q.OldestFirst {
+		return max(after, q.Past), before
+	}
+	return after, min(before, cmp.Or(q.Past, before))
+}
+
+// EventIDs returns the ids of the events that q selects.
+func (l Log) EventIDs(ctx context.Context, q EventQuery) ([]string, error) {
+	var parts []eventPart
+	switch {
+	case q.ID != "":
+		parts = []eventPart{q.having("id", q.ID)}
+	case q.Key != "":
+		parts = []eventPart{q.keyed(l.Dialect, q.Key)}
+	case q.Subject != "":
+		parts = []eventPart{q.about(q.Subject)}
+	case q.Search != "":
+		parts = []eventPart{q.having("id", q.Search), q.keyed(l.Dialect, q.Search), q.about(q.Search)}
+	case q.Tenant == "":
+		parts = []eventPart{q.all}
+	default:
+		var err error
+		if parts, err = l.eventRuns(ctx, q); err != nil {
+			return nil, err
+		}
+	}
+
+	var ids []string
+	for some := range slices.Chunk(parts, maxUnion) {
+		var args sqldb.Args
+		filter, limit := q.filter(l.Dialect, &args), ` LIMIT `+strconv.Itoa(q.Limit)
+		selects := make([]string, len(some))
+		for i, part := range some {
+			condition, order := part(&args)
+			selects[i] = `SELECT id FROM hookbus_events WHERE ` + condition + filter + ` ORDER BY ` + order + q.direction() + limit
+		}
+		more, err := sqldb.Select(ctx, l.DB, sqldb.ScanValue[string],
+			`SELECT DISTINCT id FROM (`+union(selects)+`) found ORDER BY id`+q.direction()+limit, args...)
+		if err != nil {
+			return nil, err
+		}
+		ids = append(ids, more...)
+	}
+	if slices.Sort(ids); !q.OldestFirst {
+		slices.Reverse(ids)
+	}
+	return ids[:min(len(ids), q.Limit)], nil
+}
+
+// filter returns the query's conditions as expressions, which no index serves. So it is
+// the part alone that decides how events are found, whatever the statistics say.
+func (q EventQuery) filter(dialect Dialect, args *sqldb.Args) (conditions string) {
+	for _, c := range [][2]string{{"tenant", q.Tenant}, {"type", q.Type}, {"subject", q.Subject}, {dialect.GivenKey, q.Key}} {
+		if c[1] != "" {
+			conditions += ` AND ` + c[0] + ` || '' = ` + args.Add(c[1])
+		}
+	}
+	if q.Search != "" {
+		conditions += ` AND ` + args.Add(q.Search) + ` IN (id || '', subject || '', ` + dialect.GivenKey + ` || '')`
+	}
+	if !q.Internal {
+		conditions += ` AND CAST(local AS integer) + 0 = 0`
+	}
+	after, before := q.span()
+	return conditions + ` AND id || '' > ` + args.Add(after) + ` AND id || '' < ` + args.Add(before)
+}
+
+// eventPart names some of the events, by a condition and an order that one index serves.
+type eventPart func(*sqldb.Args) (condition, order string)
+
+// sortedAfterwards is the order by id, for a part whose index has another.
+const sortedAfterwards = `id || ''`
+
+func (q EventQuery) all(args *sqldb.Args) (condition, order string) {
+	after, before := q.span()
+	return `id > ` + args.Add(after) + ` AND id < ` + args.Add(before), `id`
+}
+
+func (q EventQuery) having(column, value string) eventPart {
+	return func(args *sqldb.Args) (string, string) { return column + ` = ` + args.Add(value), sortedAfterwards }
+}
+
+func (q EventQuery) keyed(dialect Dialect, key string) eventPart {
+	return func(args *sqldb.Args) (string, string) {
+		condition := `idempotency_key <> '' AND ` + dialect.GivenKey + ` = ` + args.Add(key)
+		if q.Tenant != "" {
+			// With the key's first column, this suits no index that begins with the tenant.
+			condition += ` AND (` + dialect.GivenKey + `, tenant) >= (` + args.Add(key) + `, ` + args.Add(q.Tenant) + `)` +
+				` AND (` + dialect.GivenKey + `, tenant) <= (` + args.Add(key) + `, ` + args.Add(q.Tenant) + `)`
+		}
+		return condition, sortedAfterwards
+	}
+}
+
+func (q EventQuery) about(subject string) eventPart {
+	return func(args *sqldb.Args) (string, string) {
+		condition := `subject <> '' AND subject = ` + args.Add(subject)
+		if q.Tenant == "" {
+			return condition, sortedAfterwards
+		}
+		return q.within(args, condition, "tenant", q.Tenant)
+	}
+}
+
+// within finds events by an index that ends in a column and the id. That column is
+// bounded, not fixed, so that no other index has the order that is asked for.
+func (q EventQuery) within(args *sqldb.Args, fixed, column, value string) (condition, order string) {
+	after, before := q.span()
+	return fmt.Sprintf(`%s AND (%s, id) > (%s, %s) AND (%[2]s, id) < (%[3]s, %[5]s)`,
+		fixed, column, args.Add(value), args.Add(after), args.Add(before)), column + q.direction() + `, id`
+}
+
+// eventRuns returns a part for each type of a tenant's events, which lie together in the
+// index by tenant. So a rare type costs no more to find than a common one.
+func (l Log) eventRuns(ctx context.Context, q EventQuery) (parts []eventPart, err error) {
+	locals := []string{"false"}
+	if q.Internal {
+		locals = append(locals, "true")
+	}
+	for _, local := range locals {
+		types := []string{q.Type}
+		if q.Type == "" {
+			// Each type is found by a seek past the one before.
+			types, err = sqldb.Select(ctx, l.DB, sqldb.ScanValue[string], `
+				WITH RECURSIVE types (name) AS (
+					SELECT min(type) FROM hookbus_events WHERE tenant = $1 AND local = `+local+`
+					UNION ALL
+					SELECT (SELECT min(type) FROM hookbus_events WHERE tenant = $1 AND local = `+local+` AND type > name)
+					FROM types WHERE name IS NOT NULL)
+				SELECT name FROM types WHERE name IS NOT NULL`, q.Tenant)
+			if err != nil {
+				return nil, err
+			}
+		}
+		for _, eventType := range types {
+			parts = append(parts, func(args *sqldb.Args) (string, string) {
+				return q.within(args, `tenant = `+args.Add(q.Tenant)+` AND local = `+local, "type", eventType)
+			})
+		}
+	}
+	return parts, nil
+}

@@ -1,0 +1,18 @@
+-- This only adds, so code that knows version 1 alone can run on the result.
+INSERT INTO hookbus_schema VALUES ('outbox_additions', 3);
+
+-- What operators have started in the console, and how far it has come.
+CREATE TABLE hookbus_actions (
+    id         text COLLATE "C" PRIMARY KEY,
+    tenant     text COLLATE "C" NOT NULL,
+    updated_at bigint NOT NULL,
+    details    text   NOT NULL
+);
+
+-- Publishers wait while these are built, so on large tables they may be built beforehand.
+CREATE INDEX IF NOT EXISTS hookbus_tallies_hour ON hookbus_tallies (hour);
+CREATE INDEX IF NOT EXISTS hookbus_events_tenant ON hookbus_events (tenant, local, type, id);
+CREATE INDEX IF NOT EXISTS hookbus_events_subject ON hookbus_events (subject, tenant, id) WHERE subject <> '';
+-- A stored key may begin with a line that says among which keys it counts.
+CREATE INDEX IF NOT EXISTS hookbus_events_key ON hookbus_events (substr(idempotency_key, strpos(idempotency_key, chr(10)) + 1), tenant)
+    WHERE idempotency_key <> '';
