@@ -31,7 +31,7 @@ type Failure struct {
 // settle applies the outcomes to the entries that are still out under their leases.
 func (r *Round) settle() {
 	s := r.s
-	r.plan.Logged = make([]record.Result, 0, len(r.inbox.Outcomes))
+	r.plan.Logged = slices.Grow(r.plan.Logged, len(r.inbox.Outcomes))
 	for i := range r.inbox.Outcomes {
 		o := &r.inbox.Outcomes[i]
 		e := s.leases[o.Lease]

@@ -87,6 +87,7 @@ func (w *world) startApplication(events int, length time.Duration) {
 		}
 	})
 	w.every(min(10*gap, time.Second), w.replay)
+	w.every(min(20*gap, time.Second), func() { pick(w, w.cancel, w.flush, w.backfill)() })
 	w.every(4*time.Second, w.edit)
 	w.every(6*time.Second, func() {
 		w.app.moods[pick(w, busyTenants...)] = pick(w, well, well, well, well, well, well, flaky, flaky, failing, hanging, gone)
@@ -158,6 +159,9 @@ func (w *world) replay() {
 		return
 	}
 	r := recent[len(recent)-1-w.IntN(min(len(recent), pick(w, 2, 16, maxRecent)))]
+	if key := (record.Key{EventID: r.EventID, Endpoint: r.Target}); w.db.marks[key].cancelled {
+		delete(w.db.marks, key)
+	}
 	for range pick(w, 1, 1, 2) {
 		w.Replays++
 		r.Seq = w.db.nextSeq()

@@ -22,6 +22,7 @@ type database struct {
 	waiting   map[record.Flow][]*record.Entry
 	sequences map[record.Sequence][]*record.Entry
 	leased    map[record.EndpointID]int
+	marks     map[record.Key]mark
 
 	// ledger goes back with the database, since a rewind takes back what was promised.
 	ledger ledger
@@ -37,7 +38,7 @@ func newDatabase() *database {
 	return &database{
 		endpoints: new(endpoints), failing: map[record.EndpointID]record.Time{}, queue: map[record.Key]*record.Entry{},
 		waiting: map[record.Flow][]*record.Entry{}, sequences: map[record.Sequence][]*record.Entry{},
-		leased: map[record.EndpointID]int{}, ledger: newLedger(),
+		leased: map[record.EndpointID]int{}, marks: map[record.Key]mark{}, ledger: newLedger(),
 	}
 }
 
@@ -45,6 +46,7 @@ func (db *database) clone() *database {
 	c := *db
 	c.intake, c.reports = slices.Clone(db.intake), slices.Clone(db.reports)
 	c.failing, c.queue, c.leased = maps.Clone(db.failing), maps.Clone(db.queue), maps.Clone(db.leased)
+	c.marks = maps.Clone(db.marks)
 	c.waiting, c.sequences, c.ledger = cloneLists(db.waiting), cloneLists(db.sequences), db.ledger.clone()
 	return &c
 }
@@ -87,9 +89,12 @@ func (db *database) poll(limit int) (found []record.Request) {
 }
 
 func (db *database) read(reads record.Reads) (rows record.Rows) {
+	if reads.Marked > 0 {
+		rows.Marked = db.marked()
+	}
 	for _, read := range reads.Due {
 		waiting := db.waiting[read.Flow]
-		first, _ := slices.BinarySearchFunc(waiting, &record.Entry{DueAt: read.From}, byDueTime)
+		first, _ := slices.BinarySearchFunc(waiting, &record.Entry{DueAt: read.From, Position: -1 << 62}, byDueTime)
 		later, _ := slices.BinarySearchFunc(waiting, &record.Entry{DueAt: read.Until, Position: 1 << 62}, byDueTime)
 		rows.Due = appendFirst(rows.Due, waiting[min(first, later):later], read.Limit)
 		rows.Due = appendFirst(rows.Due, waiting[later:], 1)
@@ -134,6 +139,7 @@ func (db *database) apply(c record.Changes) {
 	for _, r := range c.Logged {
 		if r.Status != record.Pending {
 			db.remove(r.Key)
+			delete(db.marks, r.Key)
 		}
 	}
 	for _, e := range c.Added {
@@ -145,6 +151,9 @@ func (db *database) apply(c record.Changes) {
 	for _, e := range c.Changed {
 		if db.remove(e.Key) {
 			db.insert(e)
+		}
+		if !db.marks[e.Key].cancelled {
+			delete(db.marks, e.Key)
 		}
 	}
 	for _, f := range c.Failing {

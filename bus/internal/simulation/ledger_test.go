@@ -40,6 +40,10 @@ type delivery struct {
 	// replayed says that a replay was ever asked for, and owed that none has been leased since.
 	replayed, owed   bool
 	logged, declined bool
+	// flushed and cancelled say that this was ever asked for.
+	flushed, cancelled bool
+	// early says that it goes before the deliveries of its key that are not.
+	early bool
 }
 
 func newLedger() ledger {
@@ -150,7 +154,7 @@ func (w *world) checkReplay(r record.Request, made map[record.Key]bool) {
 		l.pending[key] = d
 	} else if made[key] {
 		delete(made, key)
-		w.open(r, key, delivery{logged: true})
+		w.open(r, key, delivery{logged: true, early: r.Backfills()})
 	} else {
 		w.broken("the replay of %s was lost", key.ID())
 	}
@@ -159,16 +163,31 @@ func (w *world) checkReplay(r record.Request, made map[record.Key]bool) {
 // open enters a new delivery, unless it has ended at once.
 func (w *world) open(r record.Request, key record.Key, d delivery) {
 	l := &w.db.ledger
-	if r.Target = key.Endpoint; r.Tenant != quietTenant {
+	if r.Target, r.Agent = key.Endpoint, ""; r.Tenant != quietTenant {
 		l.recent = append(l.recent[max(0, len(l.recent)+1-maxRecent):], r)
 	}
 	if w.db.queue[key] == nil {
 		return
 	}
 	d.sequence = record.Sequence{Endpoint: key.Endpoint, Tenant: r.Tenant, OrderingKey: r.OrderingKey}
-	if l.pending[key] = d; r.OrderingKey != "" {
-		l.order[d.sequence] = append(l.order[d.sequence], key)
+	if l.pending[key] = d; r.OrderingKey == "" {
+		return
 	}
+	order := l.order[d.sequence]
+	place := len(order)
+	if d.early && place > 0 {
+		// A delivery that is on its way cannot be overtaken.
+		head := l.pending[order[0]]
+		if w.db.queue[order[0]].Lease != 0 {
+			head.early = true
+		}
+		head.flushed = head.flushed || !head.early // One that is overtaken forgets its retry's time.
+		l.pending[order[0]] = head
+		for place > 0 && !l.pending[order[place-1]].early {
+			place--
+		}
+	}
+	l.order[d.sequence] = slices.Insert(order, place, key)
 }
 
 func (w *world) checkResult(t *term, plan schedule.Plan, d delivery, r record.Result) {
@@ -180,6 +199,13 @@ func (w *world) checkResult(t *term, plan schedule.Plan, d delivery, r record.Re
 		w.broken("%s failed without a reason", r.ID())
 	}
 	switch d.logged = true; {
+	case r.Reason == record.CancelReason:
+		if !d.cancelled {
+			w.broken("%s is logged as cancelled, and nobody asked", r.ID())
+		}
+		if w.Cancelled++; r.Attempt.Number > 0 {
+			w.Logged++
+		}
 	case r.Attempt.Number > 0:
 		w.checkAttempt(plan, d, r)
 		d.attempts, d.declined = d.attempts+1, false
@@ -214,7 +240,7 @@ func (w *world) checkAttempt(plan schedule.Plan, d delivery, r record.Result) {
 		w.broken("%s was settled by the answer to another lease", r.ID())
 	case r.Status != a.status && (!d.replayed || r.Status != record.Pending):
 		w.broken("%s is logged as %s, and its answer meant %s", r.ID(), r.Status, a.status)
-	case r.Status != record.Pending && d.owed:
+	case r.Status != record.Pending && d.owed && !d.cancelled:
 		w.broken("%s ended with an attempt from before its replay", r.ID())
 	case announced != (r.Status == record.Failed && !a.gone && r.Type != failureType):
 		w.broken("%s is %s, and announced is %t", r.ID(), r.Status, announced)
@@ -243,7 +269,9 @@ func (w *world) checkGrant(t *term, g schedule.Grant) job {
 		w.broken("%s was leased before %s had ended", g.ID(), order[0].ID())
 	case g.Attempt > d.attempts+1:
 		w.broken("%s is at attempt %d, after %d that were made", g.ID(), g.Attempt, d.attempts)
-	case t.now < d.retryAt && !d.replayed && w.faults.jumpedAt < d.grantedAt-recovery:
+	case w.db.marks[g.Key].cancelled && w.db.marks[g.Key].version <= t.version:
+		w.broken("%s was leased after it was cancelled", g.ID())
+	case t.now < d.retryAt && !d.replayed && !d.flushed && w.faults.jumpedAt < d.grantedAt-recovery:
 		w.broken("%s was retried %v early", g.ID(), d.retryAt.Sub(t.now))
 	}
 	w.checkRate(t, ep)

@@ -189,6 +189,7 @@ func (p *process) round(t *term) {
 		p.outcomes, p.deferred = p.outcomes[len(own):], append(p.deferred, plan.Deferred...)
 		w.Lapsed += plan.Lapsed
 		w.checkRest(t, inbox, plan)
+		w.checkMarks(t)
 		if p.woken || inbox.MoreOutcomes || moreRequests && len(plan.Served) > 0 {
 			plan.Wait = 0
 		}

@@ -11,7 +11,7 @@ var (
 	seedsFlag  = flag.Uint64("seeds", 12, "run the seeds from 1 to this")
 	eventsFlag = flag.Int("events", 2500, "events in each run")
 	faultsFlag = flag.Int("faults", 30, "faults in each run")
-	traceFlag  = flag.Duration("trace", 0, "log each fault and commit from this simulated time on")
+	traceFlag  = flag.Duration("trace-from", 0, "log each fault and commit from this simulated time on")
 )
 
 func eachSeed(t *testing.T, test func(t *testing.T, seed uint64)) {

@@ -24,7 +24,7 @@ const (
 // counts says what a run did.
 type counts struct {
 	Events, Replays, Edits, Faults, Terms, Rounds int
-	Leases, Lapsed, Declined, Attempts            int
+	Leases, Lapsed, Declined, Attempts, Cancelled int
 	// Logged counts the attempts that reached the log, and Timed those that were held to a deadline.
 	Logged, Timed int
 	Lasted        time.Duration
