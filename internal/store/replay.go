@@ -16,12 +16,18 @@ func (s *Store) Replay(ctx context.Context, key record.Key) error {
 }
 
 func replay(ctx context.Context, tx sqldb.Tx, key record.Key) error {
-	// The relay may have yet to act on a cancellation, which the replay takes back.
-	_, err := tx.Exec(ctx, `UPDATE hookbus_queue SET cancelled = false WHERE event_id = $1 AND endpoint = $2 AND cancelled`, key.EventID, key.Endpoint)
+	// If the relay has yet to act on a cancellation, the entry may stay, and then needs no
+	// second attempt. A backfill's request adds one only if it has gone.
+	revived, err := tx.Exec(ctx, `UPDATE hookbus_queue SET cancelled = false WHERE event_id = $1 AND endpoint = $2 AND cancelled`,
+		key.EventID, key.Endpoint)
 	if err != nil {
 		return err
 	}
-	added, err := requestReplays(ctx, tx, key.Endpoint, []string{key.EventID})
+	var agent string
+	if revived > 0 {
+		agent = record.BackfillAgent
+	}
+	added, err := requestReplays(ctx, tx, key.Endpoint, agent, []string{key.EventID})
 	if err == nil && len(added) == 0 {
 		err = record.ErrNotFound
 	}
@@ -44,7 +50,7 @@ func (s *Store) ReplayFailed(ctx context.Context, job Job, failedIn record.Perio
 		if err != nil {
 			return nil, err
 		}
-		return requestReplays(ctx, tx, job.Endpoint, slices.DeleteFunc(ids, func(id string) bool { return slices.Contains(others, id) }))
+		return requestReplays(ctx, tx, job.Endpoint, "", slices.DeleteFunc(ids, func(id string) bool { return slices.Contains(others, id) }))
 	})
 }
 
@@ -96,8 +102,8 @@ func idsOf(events []placed) []string {
 }
 
 // requestReplays is [addRequests] that also shows the deliveries as pending from now on.
-func requestReplays(ctx context.Context, tx sqldb.Tx, endpoint record.EndpointID, eventIDs []string) ([]int64, error) {
-	added, err := addRequests(ctx, tx, endpoint, "", eventIDs)
+func requestReplays(ctx context.Context, tx sqldb.Tx, endpoint record.EndpointID, agent string, eventIDs []string) ([]int64, error) {
+	added, err := addRequests(ctx, tx, endpoint, agent, eventIDs)
 	if err != nil || len(added) == 0 {
 		return nil, err
 	}

@@ -184,7 +184,7 @@ func (r *Round) replay(req *record.Request) {
 		// It was waiting to be tried again, and need wait no longer.
 		r.restart(e)
 		r.s.expect(e.flow, e.DueAt)
-	default:
+	case !req.Backfills():
 		e.Replays++
 		r.touch(e)
 	}

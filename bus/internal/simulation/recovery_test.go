@@ -41,8 +41,11 @@ func (w *world) mark(key record.Key, cancelled bool) {
 }
 
 func (w *world) cancel() {
-	if e := w.someEntry(); e != nil {
-		w.db.intake = slices.DeleteFunc(w.db.intake, func(r record.Request) bool { return r.EventID == e.EventID && r.Target == e.Endpoint })
+	e := w.someEntry()
+	replays := func(r record.Request) bool { return r.EventID == e.EventID && r.Target == e.Endpoint }
+	// Taking back a replay ends the term of a leader that is serving it, as a fault would.
+	if e != nil && (w.Faults > 0 || !slices.ContainsFunc(w.db.intake, replays)) {
+		w.db.intake = slices.DeleteFunc(w.db.intake, replays)
 		w.mark(e.Key, true)
 	}
 }

@@ -19,7 +19,7 @@ type Request struct {
 // cannot get a column, since release 1 reads it whole. That takes them for replays.
 const BackfillAgent = "\nbackfill"
 
-// Backfills reports whether r asks for an event that its Target has missed.
+// Backfills reports whether r asks for an event that its Target has missed, unless that is pending.
 func (r *Request) Backfills() bool { return r.Agent == BackfillAgent }
 
 // Entry is a row of the queue: a delivery that has not ended.
