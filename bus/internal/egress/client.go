@@ -54,17 +54,20 @@ type Client struct {
 	guard      guard
 	anonymous  *pool // for the zero Identity
 	identities *poolCache
+	tokens     *tokenCache
 }
 
 // New returns a Client, which starts no goroutine until it sends. If cfg is not
 // valid, every Post fails.
 func New(cfg Config) *Client {
 	r := newRoute(cfg)
-	return &Client{
+	c := &Client{
 		guard:      r.guard,
 		anonymous:  newPool(r, credentials{}),
 		identities: newPoolCache(r, maxIdlePools),
 	}
+	c.tokens = newTokenCache(c.fetchToken)
+	return c
 }
 
 // CheckURL returns nil if c may send to the URL. It does not ask DNS, so a name
@@ -81,4 +84,17 @@ func (c *Client) CheckURL(raw string) error {
 func (c *Client) Close() {
 	c.anonymous.close()
 	c.identities.close()
+	c.tokens.close()
+}
+
+// poolOf returns the pool for id, and a function to call when the request has ended.
+func (c *Client) poolOf(id Identity) (_ *pool, release func(), _ error) {
+	if id == (Identity{}) {
+		return c.anonymous, func() {}, nil
+	}
+	p, err := c.identities.acquire(id)
+	if err != nil {
+		return nil, nil, err
+	}
+	return p.pool, func() { c.identities.release(p) }, nil
 }

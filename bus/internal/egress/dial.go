@@ -113,7 +113,7 @@ func (d *dialer) dial(ctx context.Context, _, hostPort string) (net.Conn, error)
 func (d *dialer) vetted(ctx context.Context, host string) ([]netip.Addr, error) {
 	found, err := d.resolve(ctx, host)
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("cannot look up %s: %w", host, err)
 	}
 	var addrs []netip.Addr
 	for _, addr := range found {
@@ -138,9 +138,12 @@ func (d *dialer) resolve(ctx context.Context, host string) ([]netip.Addr, error)
 	}
 	addrs, err := d.resolver.LookupNetIP(ctx, "ip", host)
 	if err == nil && len(addrs) == 0 {
-		return nil, &net.DNSError{Err: "no such host", Name: host, IsNotFound: true}
+		err = &net.DNSError{Err: "no such host", Name: host, IsNotFound: true}
 	}
-	return addrs, err
+	if err != nil {
+		return nil, concealedError{err}
+	}
+	return addrs, nil
 }
 
 // interleave alternates IPv4 and IPv6, starting with the resolver's first
@@ -170,7 +173,11 @@ func interleave(addrs []netip.Addr) []netip.Addr {
 type opener func(context.Context, netip.AddrPort) (net.Conn, error)
 
 func (d *dialer) direct(ctx context.Context, target netip.AddrPort) (net.Conn, error) {
-	return d.connect(ctx, "tcp", target.String())
+	c, err := d.connect(ctx, "tcp", target.String())
+	if err != nil {
+		return nil, fmt.Errorf("connecting: %w", concealedError{err})
+	}
+	return c, nil
 }
 
 // race returns the first connection to any of addrs. Each address starts when
@@ -258,6 +265,16 @@ func (d *dialer) close() {
 type conn struct {
 	net.Conn
 	dialer *dialer
+}
+
+func (c *conn) Read(p []byte) (int, error) {
+	n, err := c.Conn.Read(p)
+	return n, concealIO("read", err)
+}
+
+func (c *conn) Write(p []byte) (int, error) {
+	n, err := c.Conn.Write(p)
+	return n, concealIO("write", err)
 }
 
 func (c *conn) Close() error {

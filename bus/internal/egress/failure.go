@@ -3,8 +3,10 @@ package egress
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"net"
+	"net/http"
 	"net/url"
 	"regexp"
 	"strings"
@@ -44,6 +46,11 @@ func (p *pool) explain(ctx context.Context, err error, u *url.URL) error {
 	}
 	netErr, ok := errors.AsType[net.Error](err)
 	return &sendError{text: redact(err.Error(), u), cause: err, timeout: ok && netErr.Timeout()}
+}
+
+// status names a status code in our words, since the server's own may be anything.
+func status(code int) string {
+	return strings.TrimSpace(fmt.Sprintf("%d %s", code, http.StatusText(code)))
 }
 
 var quoted = regexp.MustCompile(`"(?:[^"\\]|\\.)*"`)

@@ -23,6 +23,7 @@ const (
 var (
 	contentType = []string{"application/json"}
 	userAgent   = []string{"hookbus"}
+	acceptAll   = []string{"*/*"}
 )
 
 // A Response is the outcome of a [Client.Post]: a status or an error, never both.
@@ -37,7 +38,8 @@ type Response struct {
 
 	// Err says why no status arrived. It matches [context.DeadlineExceeded]
 	// after any time-out and [ErrRefused] if the guard stopped the request. Its
-	// text is short, valid UTF-8, and free of the URL's path and query.
+	// text is short, valid UTF-8, and free of the URL's path and query, and of the
+	// names and addresses of our own network.
 	Err error
 }
 
@@ -49,7 +51,7 @@ type Response struct {
 //
 // If a kept-alive connection breaks before any of the answer arrives, Post sends
 // once more on a new one. Over HTTP/2, net/http also resends a request that the
-// server has turned away unread.
+// server has turned away unread, and Post one for which it requires HTTP/1.1.
 func (c *Client) Post(ctx context.Context, url string, header http.Header, body []byte) Response {
 	return c.PostAs(ctx, Identity{}, url, header, body)
 }
@@ -61,24 +63,30 @@ func (c *Client) PostAs(ctx context.Context, id Identity, url string, header htt
 	if err != nil {
 		return Response{Err: err}
 	}
-	if id == (Identity{}) {
-		return c.anonymous.post(ctx, u, header, body)
-	}
-	p, err := c.identities.acquire(id)
+	p, release, err := c.poolOf(id)
 	if err != nil {
 		return Response{Err: err}
 	}
-	defer c.identities.release(p)
-	return p.post(ctx, u, header, body)
+	defer release()
+	resp, err := p.roundTrip(ctx, u, complete(header), body)
+	if err != nil {
+		return Response{Err: err}
+	}
+	defer resp.Body.Close()
+	return Response{StatusCode: resp.StatusCode, Body: excerpt(resp), RetryAfter: resp.Header.Get("Retry-After")}
 }
 
-func (p *pool) post(ctx context.Context, u *url.URL, header http.Header, body []byte) Response {
+// complete adds to a webhook's header what every request has.
+func complete(header http.Header) http.Header {
 	if header == nil {
-		header = make(http.Header, 2)
+		header = make(http.Header, 3)
 	}
 	header["Content-Type"] = contentType
 	if header.Get("User-Agent") == "" {
 		header["User-Agent"] = userAgent
+	}
+	if header.Get("Accept") == "" {
+		header["Accept"] = acceptAll // Firewalls take a request without it for a robot's.
 	}
 
 	// net/http would resend by itself if the request were marked idempotent, but
@@ -91,36 +99,73 @@ func (p *pool) post(ctx context.Context, u *url.URL, header http.Header, body []
 			header[strings.ToLower(mark)] = values
 		}
 	}
-	var first progress
-	resp, err := p.kept.RoundTrip(newRequest(first.watch(ctx), u, header, body))
-	if err != nil && ctx.Err() == nil && first.reused.Load() && !first.answered.Load() && !isStreamReset(err) {
-		resp, err = p.fresh.RoundTrip(newRequest(ctx, u, header, body))
-	}
-	if err != nil {
-		return Response{Err: p.explain(ctx, err, u)}
-	}
-	defer resp.Body.Close()
-	return Response{StatusCode: resp.StatusCode, Body: excerpt(resp), RetryAfter: resp.Header.Get("Retry-After")}
+	return header
 }
 
-func newRequest(ctx context.Context, u *url.URL, header http.Header, body []byte) *http.Request {
-	// net/http knows this pair of types to be in memory, and so writes the
-	// header and the body in one packet.
-	open := func() io.ReadCloser {
-		if len(body) == 0 {
-			return http.NoBody
+// roundTrip sends a request in a protocol that the server takes. An error is as
+// [Response.Err] promises.
+func (p *pool) roundTrip(ctx context.Context, u *url.URL, header http.Header, body []byte) (*http.Response, error) {
+	req := newRequest(u, header, body)
+	if !p.http1Hosts.has(u.Host) {
+		resp, err := p.negotiated.roundTrip(ctx, p.untilHTTP1(req))
+		if err == nil {
+			return resp, nil
 		}
-		return io.NopCloser(bytes.NewReader(body))
+		if !asksForHTTP1(err) {
+			return nil, p.explain(ctx, err, u)
+		}
+		p.http1Hosts.add(u.Host)
 	}
-	req := http.Request{
-		Method:        http.MethodPost,
-		URL:           u,
-		Header:        header,
-		Body:          open(),
-		GetBody:       func() (io.ReadCloser, error) { return open(), nil },
-		ContentLength: int64(len(body)),
+	resp, err := p.http1.roundTrip(ctx, req)
+	if err != nil {
+		return nil, p.explain(ctx, err, u)
 	}
-	return req.WithContext(ctx)
+	return resp, nil
+}
+
+// untilHTTP1 returns a request that cannot be sent again once its host has asked for
+// HTTP/1.1. After a GOAWAY, net/http tells only the connection's first request why, and
+// resends the others in HTTP/2 for a minute.
+func (p *pool) untilHTTP1(req http.Request) http.Request {
+	host, open := req.URL.Host, req.GetBody
+	req.GetBody = func() (io.ReadCloser, error) {
+		if p.http1Hosts.has(host) {
+			return nil, errHTTP1Required
+		}
+		return open()
+	}
+	return req
+}
+
+// roundTrip sends a request, and again if it finds its connection dead.
+func (t transports) roundTrip(ctx context.Context, req http.Request) (*http.Response, error) {
+	var first progress
+	resp, err := send(first.watch(ctx), t.kept, req)
+	unanswered := err != nil && !first.answered.Load() && !isStreamReset(err) && !asksForHTTP1(err)
+	if unanswered && first.reused.Load() && ctx.Err() == nil {
+		return send(ctx, t.fresh, req)
+	}
+	return resp, err
+}
+
+func send(ctx context.Context, t *http.Transport, req http.Request) (_ *http.Response, err error) {
+	if req.Body, err = req.GetBody(); err != nil {
+		return nil, err
+	}
+	return t.RoundTrip(req.WithContext(ctx))
+}
+
+// newRequest returns a request for [send], which gives it its Body.
+func newRequest(u *url.URL, header http.Header, body []byte) http.Request {
+	open := func() (io.ReadCloser, error) {
+		if len(body) == 0 {
+			return http.NoBody, nil
+		}
+		// net/http knows this pair of types to be in memory, and so writes the
+		// header and the body in one packet.
+		return io.NopCloser(bytes.NewReader(body)), nil
+	}
+	return http.Request{Method: http.MethodPost, URL: u, Header: header, GetBody: open, ContentLength: int64(len(body))}
 }
 
 // progress records how far a request came.

@@ -75,7 +75,7 @@ func TestRequestArrivesAsGiven(t *testing.T) {
 		e := newEndpoint(t, protocol, func(w http.ResponseWriter, r *http.Request) {
 			want := http.Header{
 				"Content-Type": {"application/json"}, "Content-Length": {"7"},
-				"User-Agent": {"hookbus"}, "Webhook-Id": {"evt_1"},
+				"Accept": {"*/*"}, "User-Agent": {"hookbus"}, "Webhook-Id": {"evt_1"},
 			}
 			if diff := cmp.Diff(want, r.Header); diff != "" {
 				t.Errorf("header (-want +got):\n%s", diff)
@@ -97,6 +97,15 @@ func TestRequestArrivesAsGiven(t *testing.T) {
 func TestUserAgentCanBeReplaced(t *testing.T) {
 	e := newEndpoint(t, "HTTP/1.1", func(w http.ResponseWriter, r *http.Request) { _, _ = io.WriteString(w, r.UserAgent()) })
 	if got := e.client.Post(t.Context(), e.URL, http.Header{"User-Agent": {"acme"}}, nil); string(got.Body) != "acme" {
+		t.Errorf("got %+v", got)
+	}
+}
+
+func TestAcceptCanBeReplaced(t *testing.T) {
+	e := newEndpoint(t, "HTTP/1.1", func(w http.ResponseWriter, r *http.Request) {
+		_, _ = io.WriteString(w, strings.Join(r.Header["Accept"], ", "))
+	})
+	if got := e.client.Post(t.Context(), e.URL, http.Header{"Accept": {"application/json"}}, nil); string(got.Body) != "application/json" {
 		t.Errorf("got %+v", got)
 	}
 }

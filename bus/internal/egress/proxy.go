@@ -112,10 +112,13 @@ func (p *proxy) connect(ctx context.Context, c net.Conn, target netip.AddrPort) 
 	return c, nil
 }
 
-// proxyFailure keeps the text of cause and drops its identity, so that an io.EOF
-// from the proxy is not blamed on the endpoint.
+// proxyFailure drops the identity of an io.EOF from the proxy, so that it is not blamed
+// on the endpoint.
 func proxyFailure(what string, cause error) error {
-	return errors.New(what + ": " + cause.Error())
+	if errors.Is(cause, io.EOF) {
+		cause = net.ErrClosed
+	}
+	return fmt.Errorf("%s: %w", what, concealedError{cause})
 }
 
 // awaitTunnel reads the answer to a CONNECT. Its errors hold none of the proxy's
@@ -133,7 +136,7 @@ func awaitTunnel(c net.Conn) error {
 		case code == http.StatusProxyAuthRequired:
 			return errors.New("the egress proxy answered 407 (check the user name and password in its URL)")
 		case code/100 != 2:
-			return errors.New(strings.TrimSpace(fmt.Sprintf("the egress proxy answered %d %s", code, http.StatusText(code))))
+			return errors.New("the egress proxy answered " + status(code))
 		case r.Buffered() > 0: // In both TLS and HTTP the client speaks first.
 			return errors.New("the egress proxy sent data before the request")
 		}

@@ -19,8 +19,8 @@ const (
 // loopback is what a localhost name stands for, whatever DNS might say.
 var loopback = []netip.Addr{netip.AddrFrom4([4]byte{127, 0, 0, 1}), netip.IPv6Loopback()}
 
-// parseURL returns the URL if we may send to it, as far as can be told without
-// DNS. Of the URL, an error repeats at most the host.
+// parseURL returns the URL as it is sent, if we may send to it as far as can be told
+// without DNS. Of the URL, an error repeats at most the host.
 func (g guard) parseURL(raw string) (*url.URL, error) {
 	switch {
 	case raw == "":
@@ -53,6 +53,8 @@ func (g guard) parseURL(raw string) (*url.URL, error) {
 	if err := g.checkHost(u.Hostname()); err != nil {
 		return nil, err
 	}
+	u.Host = strings.TrimSuffix(u.Host, ":") // Not every server takes an empty port.
+	escapeTarget(u)
 	return u, nil
 }
 
