@@ -35,7 +35,8 @@ type Endpoint struct {
 	Tenant string
 	// Agent, if set, narrows them to the events that concern this agent.
 	Agent string
-	// URL is where they are POSTed: HTTPS, at a public address.
+	// URL is where they are POSTed: HTTPS, at a public address. An international
+	// host name is stored in its xn-- form, and a space as %20.
 	URL string
 	// Description is for people.
 	Description string
@@ -58,6 +59,8 @@ type Endpoint struct {
 	Headers map[string]string
 	// TLS is for a receiver that asks for a client certificate, or has a private CA.
 	TLS EndpointTLS
+	// OAuth2 is for a receiver that asks for a bearer token.
+	OAuth2 EndpointOAuth2
 
 	// RateLimit, unless zero, is the most attempts to start in a second.
 	RateLimit int
@@ -217,7 +220,7 @@ func endpointOf(r *record.Endpoint, failingSince record.Time) Endpoint {
 	return Endpoint{
 		ID: r.ID.String(), Tenant: r.Tenant, Agent: r.Agent, URL: r.URL, Description: r.Description,
 		Events: slices.Clone(r.Events), Filter: filterOf(r.Filter), Format: r.Format, Policy: r.Policy,
-		Secret: signer.Mask, Headers: maskHeaders(r.Secrets.Headers), TLS: tls,
+		Secret: signer.Mask, Headers: maskHeaders(r.Secrets.Headers), TLS: tls, OAuth2: maskOAuth2(r.Secrets.OAuth2),
 		RateLimit: r.RateLimit, MaxConcurrency: r.MaxConcurrency,
 		Status: EndpointStatus(r.Status), DisabledReason: r.DisabledReason, FailingSince: failingSince.UTC(),
 		CreatedAt: r.CreatedAt.UTC(), UpdatedAt: r.UpdatedAt.UTC(),

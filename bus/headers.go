@@ -8,7 +8,7 @@ import (
 	"github.com/hookbus/hookbus/signer"
 )
 
-// mask is what a header's value or a private key reads once it is stored.
+// mask is what a header's value, a private key or a client secret reads once it is stored.
 const mask = "***"
 
 // protocolHeaders frame or route a request, and are not an endpoint's to set.

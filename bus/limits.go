@@ -14,6 +14,7 @@ const (
 	maxPatterns          = 256
 	maxHeaders           = 32
 	maxHeaderBytes       = 8 << 10
+	maxOAuth2Length      = 4 << 10 // a client's id or secret, its scopes together, an audience, a resource
 	maxRateLimit         = 100_000
 	maxConcurrency       = 1024
 

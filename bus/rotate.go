@@ -21,6 +21,9 @@ type Rotation struct {
 	Secret string
 	// Grace is how long the old secret signs beside the new, up to a year. Only a
 	// format with room for two signatures can give one. A later rotation ends it.
+	//
+	// The verifier that AgentaOS documents reads only the new secret's signature. For a
+	// receiver that uses it, the old secret stops at once whatever the grace.
 	Grace time.Duration
 }
 

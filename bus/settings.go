@@ -17,7 +17,7 @@ import (
 func (b *Bus) apply(stored *record.Endpoint, ep Endpoint) error {
 	old := *stored
 	stored.Status = record.EndpointStatus(cmp.Or(ep.Status, EndpointActive))
-	stored.URL, stored.Agent, stored.Description = strings.TrimSpace(ep.URL), ep.Agent, ep.Description
+	stored.URL, stored.Agent, stored.Description = tidyURL(ep.URL), ep.Agent, ep.Description
 	stored.Format, stored.Policy = cmp.Or(ep.Format, standard), ep.Policy
 	stored.RateLimit, stored.MaxConcurrency = ep.RateLimit, ep.MaxConcurrency
 	if stored.Events = slices.Clone(ep.Events); len(stored.Events) == 0 {
@@ -53,6 +53,12 @@ func (b *Bus) apply(stored *record.Endpoint, ep Endpoint) error {
 	if stored.Secrets.TLS, err = mergeTLS(old.Secrets.TLS, ep.TLS); err != nil {
 		return err
 	}
+	if stored.Secrets.OAuth2, err = b.mergeOAuth2(old.Secrets.OAuth2, ep.OAuth2); err != nil {
+		return err
+	}
+	if err := checkOAuth2Fits(format, stored.Secrets); err != nil {
+		return err
+	}
 	if stored.Filter, err = ep.Filter.encode(); err != nil {
 		return err
 	}
@@ -83,6 +89,8 @@ func checkStatus(status EndpointStatus) error {
 	}
 	return invalidf("status is %.80q, and must be active, paused or disabled", status)
 }
+
+func tidyURL(pasted string) string { return egress.Tidy(strings.TrimSpace(pasted)) }
 
 func (b *Bus) checkURL(url, old string) error {
 	if url == old && old != "" {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus/internal/dispatch"
 	"github.com/hookbus/hookbus/bus/internal/egress"
+	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/retry"
 	"github.com/hookbus/hookbus/signer"
 )
@@ -26,8 +27,12 @@ func (b *Bus) post(ctx context.Context, client *egress.Client, req dispatch.Requ
 		}
 	}
 
-	answer := client.PostAs(ctx, egress.Identity(req.Endpoint.Secrets.TLS), req.Endpoint.URL, header, body)
+	answer := postTo(ctx, client, req.Endpoint, header, body)
 	if answer.Err != nil {
+		if cause := egress.Concealed(answer.Err); cause != nil {
+			// The attempt's own error is for the tenant, and leaves our network out.
+			b.config.Logger.DebugContext(ctx, "network failure", "endpoint", req.Endpoint.ID.String(), "event", req.Event.ID, "error", cause)
+		}
 		return dispatch.Response{Err: answer.Err, Unanswered: true}
 	}
 	response := dispatch.Response{StatusCode: answer.StatusCode, Body: answer.Body}
@@ -36,6 +41,14 @@ func (b *Bus) post(ctx context.Context, client *egress.Client, req dispatch.Requ
 		response.RetryAfter = retry.ParseRetryAfter(answer.RetryAfter, b.store.Now().UTC())
 	}
 	return response
+}
+
+func postTo(ctx context.Context, client *egress.Client, ep *record.Endpoint, header http.Header, body []byte) egress.Response {
+	id, auth := egress.Identity(ep.Secrets.TLS), egress.OAuth2(ep.Secrets.OAuth2)
+	if auth.TokenURL == "" {
+		return client.PostAs(ctx, id, ep.URL, header, body)
+	}
+	return client.PostWithToken(ctx, id, auth, ep.URL, header, body)
 }
 
 func (b *Bus) sign(req dispatch.Request) (body []byte, header http.Header, failure dispatch.Response) {

@@ -64,6 +64,19 @@ type Secrets struct {
 	PreviousUntil Time              `json:"previousUntil,omitempty"`
 	Headers       map[string]string `json:"headers,omitempty"`
 	TLS           TLS               `json:"tls,omitzero"`
+	OAuth2        OAuth2            `json:"oauth2,omitzero"`
+}
+
+// OAuth2 is an endpoint's client credentials. The token URL is sealed with the secret,
+// so that the secret cannot be sent elsewhere without the master key.
+type OAuth2 struct {
+	TokenURL     string `json:"tokenURL,omitempty"`
+	ClientID     string `json:"clientID,omitempty"`
+	ClientSecret string `json:"clientSecret,omitempty"`
+	// Scope is a list, separated by spaces.
+	Scope    string `json:"scope,omitempty"`
+	Audience string `json:"audience,omitempty"`
+	Resource string `json:"resource,omitempty"`
 }
 
 // TLS is an endpoint's client certificate and private roots, in PEM.
