@@ -103,9 +103,13 @@ func (d *Desk) serveRaise(r *web.Request) (web.Response, error) {
 	if err != nil {
 		return nil, err
 	}
+	key, err := r.IdempotencyKey(strings.TrimSpace(body.Key))
+	if err != nil {
+		return nil, err
+	}
 	a, raised, err := d.Raise(r.Context(), r.Principal.Tenant, Draft{
 		Type: kind, Title: strings.TrimSpace(body.Title), Message: body.Message, Metadata: body.Metadata,
-		Agent: trimRef(body.Agent), Wallet: trimRef(body.Wallet), Key: strings.TrimSpace(body.Key),
+		Agent: trimRef(body.Agent), Wallet: trimRef(body.Wallet), Key: key,
 	})
 	if !raised {
 		return answer(a, err)

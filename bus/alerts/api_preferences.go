@@ -96,7 +96,7 @@ func (d *Desk) servePreferences(r *web.Request) (web.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	return web.JSON(http.StatusOK, jsonOfPreferences(p)), nil
+	return web.Editable(http.StatusOK, jsonOfPreferences(p)), nil
 }
 
 func (d *Desk) serveUpdatePreferences(r *web.Request) (web.Response, error) {
@@ -108,7 +108,7 @@ func (d *Desk) serveUpdatePreferences(r *web.Request) (web.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	return web.JSON(http.StatusOK, jsonOfPreferences(p)), nil
+	return web.Editable(http.StatusOK, jsonOfPreferences(p)), nil
 }
 
 func (d *Desk) putPreferences(r *web.Request, body preferencesJSON) (Preferences, error) {

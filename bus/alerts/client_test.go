@@ -75,6 +75,8 @@ type answer struct {
 	body    string
 	// location is where a redirect leads, from the mount point.
 	location string
+	// ignored is the header Ignored-Parameters.
+	ignored string
 }
 
 // call takes a method and a path, as in "GET /api/alerts".
@@ -99,6 +101,7 @@ func (c client) call(request, body string) answer {
 		c.t.Fatal(err)
 	}
 	got := answer{t: c.t, request: request, status: resp.StatusCode, body: strings.TrimSpace(string(text))}
+	got.ignored = resp.Header.Get("Ignored-Parameters")
 	if location, err := req.URL.Parse(resp.Header.Get("Location")); err == nil && got.status == http.StatusSeeOther {
 		got.location = strings.TrimPrefix(location.RequestURI(), prefix)
 	}

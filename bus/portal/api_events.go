@@ -50,8 +50,12 @@ func (p portal) publish(r *web.Request) (web.Response, error) {
 	case event.Data == nil:
 		return nil, web.Invalidf("data is required")
 	}
+	key, err := r.IdempotencyKey(body.IdempotencyKey)
+	if err != nil {
+		return nil, err
+	}
 	id, err := p.bus.Publish(r.Context(), r.Principal.Tenant, event,
-		bus.Agent(web.Trim(body.AgentID)), bus.IdempotencyKey(body.IdempotencyKey), bus.OrderingKey(body.OrderingKey))
+		bus.Agent(web.Trim(body.AgentID)), bus.IdempotencyKey(key), bus.OrderingKey(body.OrderingKey))
 	if err != nil {
 		return nil, blame(err)
 	}

@@ -83,6 +83,9 @@ const twice = "twice "
 
 func decodeStrictly(text []byte, v any) error {
 	t := reflect.TypeOf(v).Elem()
+	if t.Kind() == reflect.Pointer {
+		t = t.Elem()
+	}
 	if member, ok := repeatedMember(text, t.Kind()); ok {
 		return &json.UnmarshalTypeError{Value: twice + member, Type: t}
 	}

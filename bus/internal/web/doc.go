@@ -9,6 +9,9 @@
 // errors of package bus are shown to the caller, as JSON under /api/ and as a page
 // elsewhere; any other is logged, and the caller gets a 500.
 //
+// A handler reads the query through [Request.Param]. Whatever it does not read, an
+// answer under /api/ names as ignored.
+//
 // [NewAPI] serves routes alone. [NewSite] serves them with pages.
 //
 // A handler edits an endpoint through [UpdateEndpoint], which keeps its secrets from a

@@ -5,6 +5,7 @@ import (
 	"context"
 	"maps"
 	"net/url"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -12,8 +13,9 @@ import (
 	"github.com/hookbus/hookbus/signer"
 )
 
-// mask is what a header's value or a private key reads. Left so, it keeps what is stored.
-const mask = "***"
+// Mask is what a header's value, a private key or a client secret reads. Left so, it
+// keeps what is stored.
+const Mask = "***"
 
 // UpdateEndpoint is [bus.Bus.UpdateEndpoint] for a principal, and with a change that
 // can refuse. Whoever receives an endpoint's requests learns the secrets in them, so
@@ -29,6 +31,7 @@ func UpdateEndpoint(ctx context.Context, b *bus.Bus, who Principal, id string, c
 	updated, err := b.UpdateEndpoint(ctx, who.Tenant, id, func(ep *bus.Endpoint) {
 		edited := *ep
 		edited.Events, edited.Filter, edited.Headers = slices.Clone(ep.Events), maps.Clone(ep.Filter), maps.Clone(ep.Headers)
+		edited.OAuth2.Scopes = slices.Clone(ep.OAuth2.Scopes)
 		if refusal = change(&edited); refusal == nil && !who.Can(WebhooksSecrets) {
 			refusal = checkSecretsStay(ctx, b, *ep, edited)
 		}
@@ -52,9 +55,12 @@ func checkSecretsStay(ctx context.Context, b *bus.Bus, old, edited bus.Endpoint)
 		return Errorf(InsufficientScope, "url: the new origin would get the stored values of the endpoint's headers (%s); "+
 			"give them again, remove them, or get the scope %s", strings.Join(kept, ", "), WebhooksSecrets)
 	}
-	if moved && edited.TLS.Key == mask {
+	if moved && edited.TLS.Key == Mask {
 		return Errorf(InsufficientScope, "url: the endpoint's client certificate would be used at a new origin; "+
 			"add another endpoint for it, or get the scope %s", WebhooksSecrets)
+	}
+	if err := checkCredentialsStay(old, edited, moved); err != nil {
+		return err
 	}
 
 	if edited.Secret != signer.Mask || !moved && edited.Format == old.Format {
@@ -71,11 +77,35 @@ func checkSecretsStay(ctx context.Context, b *bus.Bus, old, edited bus.Endpoint)
 		"add another endpoint for it, or get the scope %s", edited.Format, WebhooksSecrets)
 }
 
+// checkCredentialsStay is the part of [checkSecretsStay] that concerns OAuth 2. Any
+// change to the token URL counts, since issuers keep their customers apart by path.
+func checkCredentialsStay(old, edited bus.Endpoint, moved bool) error {
+	tokenURL, kept := edited.OAuth2.TokenURL, edited.OAuth2.ClientSecret == Mask && old.OAuth2.ClientSecret != ""
+	switch {
+	case tokenURL == "":
+		return nil
+	case kept && moved:
+		return Errorf(InsufficientScope, "url: the new origin would get tokens for the stored client secret; "+
+			"give the secret again, or get the scope %s", WebhooksSecrets)
+	case kept && tokenURL != old.OAuth2.TokenURL:
+		return Errorf(InsufficientScope, "oauth2.tokenUrl would get the stored client secret; "+
+			"give the secret again, or get the scope %s", WebhooksSecrets)
+	case edited.TLS.Key == Mask && tokenURL != old.OAuth2.TokenURL:
+		return Errorf(InsufficientScope, "oauth2.tokenUrl would be shown the endpoint's client certificate, "+
+			"which takes the scope %s", WebhooksSecrets)
+	}
+	return nil
+}
+
+// originPart matches the start of a URL up to its path, if that much is ASCII.
+var originPart = regexp.MustCompile(`^[[:alpha:]]+://[\w.:\[\]-]+(?:[/?#]|$)`)
+
 // origin returns a URL's scheme, host and port in one spelling. A URL that cannot be
-// parsed is an origin of its own.
+// parsed is an origin of its own. So is one with an international name, whose letter
+// case does not fold as Unicode's does: İ is not i.
 func origin(rawURL string) [3]string {
-	u, err := url.Parse(rawURL)
-	if err != nil {
+	u, err := url.Parse(originPart.FindString(rawURL))
+	if err != nil || u.Host == "" {
 		return [3]string{rawURL}
 	}
 	defaultPort := "443"
@@ -87,5 +117,5 @@ func origin(rawURL string) [3]string {
 
 // keptHeaders returns the names of the headers whose stored values an edit keeps.
 func keptHeaders(edited bus.Endpoint) []string {
-	return slices.DeleteFunc(slices.Sorted(maps.Keys(edited.Headers)), func(name string) bool { return edited.Headers[name] != mask })
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(edited.Headers)), func(name string) bool { return edited.Headers[name] != Mask })
 }

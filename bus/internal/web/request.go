@@ -16,35 +16,9 @@ const MaxBody = 1 << 20
 type Request struct {
 	*http.Request
 	Principal Principal
-}
 
-// Param returns a parameter of the query, trimmed.
-func (r *Request) Param(name string) string { return Trim(r.URL.Query().Get(name)) }
-
-// CheckParams refuses a query in which one of the named parameters would be lost: it
-// is repeated, badly escaped, or spelled like endpoint_id. Other parameters may be
-// the application's, and are let be.
-func (r *Request) CheckParams(names ...string) error {
-	separators := strings.NewReplacer("_", "", "-", "")
-	for _, name := range names {
-		seen := false
-		for pair := range strings.SplitSeq(r.URL.RawQuery, "&") {
-			given, _, _ := strings.Cut(pair, "=")
-			if !strings.EqualFold(separators.Replace(given), name) {
-				continue
-			}
-			switch _, err := url.ParseQuery(pair); {
-			case given != name:
-				return Invalidf("the parameter %.80q is spelled %s", given, name)
-			case err != nil:
-				return Invalidf("%s is badly escaped (write %% as %%25 and ; as %%3B)", name)
-			case seen:
-				return Invalidf("%s is given twice", name)
-			}
-			seen = true
-		}
-	}
-	return nil
+	asked []string // the parameters that the handler has read
+	key   string   // the idempotency key that it goes by
 }
 
 // Require returns an error unless the principal has the scope.
@@ -94,6 +68,8 @@ func (r *Request) read() ([]byte, error) {
 	}
 	return body, nil
 }
+
+func (r *Request) isAPI() bool { return strings.HasPrefix(r.URL.Path, "/api/") }
 
 // root returns the relative URL of the mount point, ending in a slash.
 func (r *Request) root() string {

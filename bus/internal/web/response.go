@@ -3,6 +3,7 @@ package web
 import (
 	"bytes"
 	"encoding/json"
+	"fmt"
 	"net/http"
 	"strconv"
 )
@@ -13,12 +14,21 @@ type Response interface {
 	respond(w http.ResponseWriter, r *Request, s *site) error
 }
 
-// JSON answers with a value. A [json.RawMessage] in it keeps its spelling.
-func JSON(status int, v any) Response { return jsonResponse{status, v} }
+// JSON answers with an object that has at least one member. A [json.RawMessage] in it
+// keeps its spelling. If any parameter was ignored, it gains "ignoredParameters".
+func JSON(status int, v any) Response { return jsonResponse{status: status, value: v} }
+
+// Editable is [JSON] for what a client may send back as it got it. That gains no member,
+// since it would be refused as unknown.
+func Editable(status int, v any) Response {
+	return jsonResponse{status: status, value: v, editable: true}
+}
 
 type jsonResponse struct {
-	status int
-	value  any
+	status   int
+	value    any
+	editable bool
+	ignored  []string
 }
 
 func (j jsonResponse) respond(w http.ResponseWriter, _ *Request, _ *site) error {
@@ -28,7 +38,13 @@ func (j jsonResponse) respond(w http.ResponseWriter, _ *Request, _ *site) error 
 	if err := encoder.Encode(j.value); err != nil {
 		return err
 	}
-	send(w, j.status, "application/json", body.Bytes())
+	text := body.Bytes()
+	if len(j.ignored) > 0 {
+		names, _ := json.Marshal(j.ignored) // Strings always encode.
+		// It comes first, where someone who wonders at a long list will see it.
+		text = fmt.Appendf(nil, `{"ignoredParameters":%s,%s`, names, text[len("{"):])
+	}
+	send(w, j.status, "application/json", text)
 	return nil
 }
 

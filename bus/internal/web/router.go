@@ -137,6 +137,9 @@ func (rt *router) serve(w http.ResponseWriter, r *Request, handle Handler) error
 	if err != nil {
 		return err
 	}
+	if r.isAPI() {
+		response = noteIgnored(w.Header(), response, r.ignored())
+	}
 	return response.respond(w, r, rt.site)
 }
 
@@ -146,7 +149,7 @@ func (rt *router) fail(w http.ResponseWriter, r *Request, err error) {
 		rt.config.Logger.ErrorContext(r.Context(), "request failed", "route", r.Pattern, "tenant", r.Principal.Tenant, "error", err)
 	}
 	response := JSON(e.Code.Status(), map[string]*Error{"error": e})
-	if rt.site != nil && !strings.HasPrefix(r.URL.Path, "/api/") {
+	if rt.site != nil && !r.isAPI() {
 		response = errorPage(e)
 	}
 	if response.respond(w, r, rt.site) != nil {
