@@ -23,6 +23,7 @@ type endpointJSON struct {
 	Retry          *string            `json:"retry"`
 	Secret         string             `json:"secret"`
 	Headers        map[string]string  `json:"headers"`
+	OAuth2         *oauth2JSON        `json:"oauth2,omitempty"` // Release 1 would refuse a null that is sent back.
 	RateLimit      int                `json:"rateLimit"`
 	MaxConcurrency int                `json:"maxConcurrency"`
 	Status         bus.EndpointStatus `json:"status"`
@@ -36,7 +37,7 @@ func newEndpointJSON(ep bus.Endpoint) endpointJSON {
 	return endpointJSON{
 		ID: ep.ID, URL: ep.URL, Description: ep.Description, Events: ep.Events, Filter: ep.Filter,
 		AgentID: orNull(ep.Agent), Format: ep.Format, Retry: orNull(ep.Policy), Secret: ep.Secret, Headers: ep.Headers,
-		RateLimit: ep.RateLimit, MaxConcurrency: ep.MaxConcurrency, Status: ep.Status,
+		OAuth2: newOAuth2JSON(ep.OAuth2), RateLimit: ep.RateLimit, MaxConcurrency: ep.MaxConcurrency, Status: ep.Status,
 		DisabledReason: orNull(ep.DisabledReason), FailingSince: orNull(ep.FailingSince),
 		CreatedAt: ep.CreatedAt, UpdatedAt: ep.UpdatedAt,
 	}
@@ -84,7 +85,7 @@ func (p portal) addEndpoint(r *web.Request) (web.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	return web.JSON(http.StatusCreated, newEndpointJSON(ep)), nil
+	return web.Editable(http.StatusCreated, newEndpointJSON(ep)), nil
 }
 
 // endpoint returns the endpoint that the path names.
@@ -97,7 +98,7 @@ func (p portal) getEndpoint(r *web.Request) (web.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	return web.JSON(http.StatusOK, newEndpointJSON(ep)), nil
+	return web.Editable(http.StatusOK, newEndpointJSON(ep)), nil
 }
 
 func (p portal) updateEndpoint(r *web.Request) (web.Response, error) {
@@ -112,7 +113,7 @@ func (p portal) updateEndpoint(r *web.Request) (web.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	return web.JSON(http.StatusOK, newEndpointJSON(ep)), nil
+	return web.Editable(http.StatusOK, newEndpointJSON(ep)), nil
 }
 
 func (p portal) deleteEndpoint(r *web.Request) (web.Response, error) {

@@ -29,6 +29,7 @@ func blame(err error) error {
 	}
 	e := *web.Explain(err)
 	switch {
+	case strings.HasPrefix(e.Message, "oauth2."): // It names its member already.
 	case errors.Is(err, bus.ErrURLRefused):
 		e.Message = "url: " + e.Message
 	case errors.Is(err, signer.ErrInvalidSecret):

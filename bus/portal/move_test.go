@@ -106,6 +106,7 @@ func TestAClientCertificateReachesANewOriginOnlyWithTheSecretsScope(t *testing.T
 	ep := h.bus.Add(bus.Endpoint{URL: "https://a.localhost/", TLS: identity})
 	h.allowsEdit(ep, `{"url": "https://a.localhost/other"}`)
 	h.refusesEdit(ep, `{"url": "https://b.localhost/"}`, "url", "client certificate")
+	h.refusesEdit(ep, `{"oauth2": {"tokenUrl": "https://c.localhost/", "clientId": "acme"}}`, "oauth2.tokenUrl", "client certificate")
 	// No request can choose whom the certificate and the headers are shown to.
 	h.call("PATCH /api/endpoints/"+ep.ID, `{"tls": {"rootCAs": ""}}`).invalid("tls")
 

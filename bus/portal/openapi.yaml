@@ -8,6 +8,10 @@ info:
     A body is JSON in UTF-8 of at most 1 MiB, whatever its Content-Type says, and an empty one stands for `{}`.
     An unknown or repeated member is refused. Pasted values are trimmed, and enumerations take any letter case.
     Times are RFC 3339, and come back in UTC.
+
+    A query parameter that a route does not take is ignored, and so is an `Idempotency-Key` on a POST that does not
+    list it. A successful answer names them in the header `Ignored-Parameters`, and in the member `ignoredParameters`
+    where its schema has that.
 servers:
   - url: ..
     description: Where the application has mounted the portal, from this document at /api/openapi.yaml.
@@ -33,6 +37,7 @@ paths:
                 required: [endpoints]
                 properties:
                   endpoints: {type: array, items: {$ref: "#/components/schemas/Endpoint"}}
+                  ignoredParameters: {$ref: "#/components/schemas/IgnoredParameters"}
         "401": {$ref: "#/components/responses/AuthFailed"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "500": {$ref: "#/components/responses/Internal"}
@@ -90,8 +95,9 @@ paths:
         was read. `null` restores a default. Setting `secret` takes the scope `webhooks:secrets` as well.
 
         So does a `url` at another origin (scheme, host or port), if the endpoint would take a stored secret along: a
-        header's value that is masked or left out, or a client certificate. Without the scope, give each header's value
-        again or remove the header. A custom `format` that sends the secret itself takes the scope to choose or to move.
+        header's value or a client secret that is masked or left out, or a client certificate. So does a new
+        `oauth2.tokenUrl` that would get that client secret or certificate. Without the scope, give each value
+        again or remove it. A custom `format` that sends the secret itself takes the scope to choose or to move.
         A refusal is a 403, and changes nothing.
       security: [{credentials: ["webhooks:write"]}]
       requestBody:
@@ -156,7 +162,10 @@ paths:
                   type: integer
                   minimum: 0
                   maximum: 31536000
-                  description: How long the old secret signs beside the new, 0 by default. A format with room for one signature refuses more.
+                  description: |
+                    How long the old secret signs beside the new, 0 by default. A format with room for one signature refuses more.
+                    In the format `agentaos` it helps only a receiver that tries every `v1`: the documented verifier reads
+                    the last, which is the new secret's.
                 secret: {type: string, description: "The new secret. Without it, one of the same kind as the old is made."}
             example: {graceSeconds: 86400}
       responses:
@@ -196,6 +205,7 @@ paths:
                 required: [deliveryId]
                 properties:
                   deliveryId: {$ref: "#/components/schemas/DeliveryID"}
+                  ignoredParameters: {$ref: "#/components/schemas/IgnoredParameters"}
         "400": {$ref: "#/components/responses/InvalidInput"}
         "401": {$ref: "#/components/responses/AuthFailed"}
         "403": {$ref: "#/components/responses/Forbidden"}
@@ -231,6 +241,7 @@ paths:
                 required: [count]
                 properties:
                   count: {type: integer, minimum: 0}
+                  ignoredParameters: {$ref: "#/components/schemas/IgnoredParameters"}
         "400": {$ref: "#/components/responses/InvalidInput"}
         "401": {$ref: "#/components/responses/AuthFailed"}
         "403": {$ref: "#/components/responses/Forbidden"}
@@ -265,6 +276,7 @@ paths:
                 properties:
                   deliveries: {type: array, items: {$ref: "#/components/schemas/Delivery"}}
                   nextCursor: {type: [string, "null"], description: It is null on the last page.}
+                  ignoredParameters: {$ref: "#/components/schemas/IgnoredParameters"}
         "400": {$ref: "#/components/responses/InvalidInput"}
         "401": {$ref: "#/components/responses/AuthFailed"}
         "403": {$ref: "#/components/responses/Forbidden"}
@@ -305,6 +317,7 @@ paths:
                 required: [id]
                 properties:
                   id: {$ref: "#/components/schemas/DeliveryID"}
+                  ignoredParameters: {$ref: "#/components/schemas/IgnoredParameters"}
         "400": {$ref: "#/components/responses/InvalidInput"}
         "401": {$ref: "#/components/responses/AuthFailed"}
         "403": {$ref: "#/components/responses/Forbidden"}
@@ -329,6 +342,7 @@ paths:
                 required: [eventTypes]
                 properties:
                   eventTypes: {type: array, items: {$ref: "#/components/schemas/EventType"}}
+                  ignoredParameters: {$ref: "#/components/schemas/IgnoredParameters"}
         "401": {$ref: "#/components/responses/AuthFailed"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "500": {$ref: "#/components/responses/Internal"}
@@ -358,6 +372,11 @@ paths:
       tags: [Events]
       summary: Publish an event
       security: [{credentials: ["events:publish"]}]
+      parameters:
+        - name: Idempotency-Key
+          in: header
+          description: Stands for `idempotencyKey` if the body has none. It may be in quotes, or be named `X-Idempotency-Key`.
+          schema: {type: string}
       requestBody:
         required: true
         content:
@@ -383,6 +402,7 @@ paths:
                 required: [id]
                 properties:
                   id: {$ref: "#/components/schemas/EventID"}
+                  ignoredParameters: {$ref: "#/components/schemas/IgnoredParameters"}
         "400": {$ref: "#/components/responses/InvalidInput"}
         "401": {$ref: "#/components/responses/AuthFailed"}
         "403": {$ref: "#/components/responses/Forbidden"}
@@ -444,6 +464,12 @@ components:
     EventID: {type: string, pattern: "^evt_[0-9a-f]{32}$"}
     DeliveryID: {type: string, pattern: "^dlv_[0-9a-f]{48}$"}
 
+    IgnoredParameters:
+      type: array
+      maxItems: 16
+      items: {type: string}
+      description: The parameters of the request that had no effect. It is left out if there were none.
+
     EndpointStatus:
       type: string
       enum: [active, paused, disabled]
@@ -474,6 +500,19 @@ components:
           maxProperties: 32
           additionalProperties: {type: string}
           description: Added to each request. The value `***` keeps the one that is stored.
+        oauth2:
+          type: [object, "null"]
+          additionalProperties: false
+          description: |
+            Client credentials, with which each request gets a bearer token. They need `tokenUrl`, `clientId` and
+            `clientSecret`. A member that is left out stays as it is, and `null` in place of the whole removes them.
+          properties:
+            tokenUrl: {type: string, maxLength: 2048, description: "HTTPS, at a public address."}
+            clientId: {type: string, maxLength: 4096}
+            clientSecret: {type: [string, "null"], maxLength: 4096, description: The value `***` keeps the one that is stored.}
+            scopes: {type: [array, "null"], items: {type: string}}
+            audience: {type: [string, "null"], maxLength: 4096}
+            resource: {type: [string, "null"], maxLength: 4096}
         rateLimit: {type: [integer, "null"], minimum: 0, maximum: 100000, description: "The most attempts in a second, unless 0."}
         maxConcurrency: {type: [integer, "null"], minimum: 0, maximum: 1024, description: "The most attempts at once, unless 0."}
         status: {$ref: "#/components/schemas/EndpointStatus"}
@@ -499,6 +538,17 @@ components:
         retry: {type: [string, "null"], description: It is null if the format's policy applies.}
         secret: {type: string, description: "It reads `whsec_***`, except in the answer that adds the endpoint."}
         headers: {type: object, additionalProperties: {type: string, enum: ["***"]}}
+        oauth2:
+          type: object
+          description: It is left out if the endpoint has no client credentials.
+          required: [tokenUrl, clientId, clientSecret, scopes, audience, resource]
+          properties:
+            tokenUrl: {type: string}
+            clientId: {type: string}
+            clientSecret: {type: [string, "null"], description: "It reads `***`, or is null if a client certificate stands in for it."}
+            scopes: {type: array, items: {type: string}}
+            audience: {type: [string, "null"]}
+            resource: {type: [string, "null"]}
         rateLimit: {type: integer}
         maxConcurrency: {type: integer}
         status: {$ref: "#/components/schemas/EndpointStatus"}
@@ -512,6 +562,7 @@ components:
       required: [secret]
       properties:
         secret: {type: string, description: "What the receiver verifies with: a shared secret, or a public key (`whpk_…`)."}
+        ignoredParameters: {$ref: "#/components/schemas/IgnoredParameters"}
 
     DeliveryStatus: {type: string, enum: [pending, succeeded, failed]}
 
@@ -532,6 +583,7 @@ components:
           description: When a pending delivery is due. It is null while an earlier event holds its ordering key.
         payload: {type: object, description: The event's data. A list leaves it out.}
         attempts: {type: array, items: {$ref: "#/components/schemas/Attempt"}, description: "Oldest first, replays included."}
+        ignoredParameters: {$ref: "#/components/schemas/IgnoredParameters"}
 
     Attempt:
       type: object

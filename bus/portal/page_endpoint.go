@@ -7,6 +7,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/internal/web"
+	"github.com/hookbus/hookbus/signer"
 )
 
 var endpointPage = newTemplate[endpointView]("endpoint")
@@ -21,7 +22,10 @@ type endpointView struct {
 	Key       string
 	PublicKey bool
 	// Grace says that the old secret can go on signing after a rotation.
-	Grace    bool
+	Grace bool
+	// LastOnly says that the format's documented verifier reads only the new secret's
+	// signature, and so gets nothing from a grace period.
+	LastOnly bool
 	Types    []string
 	TestType string
 }
@@ -49,10 +53,11 @@ func (p portal) endpointPage(r *web.Request, reveal bool) (*web.Page, error) {
 	}
 
 	format := p.format(ep.Format)
+	signs, _ := schemeOf(format)
 	v := endpointView{
 		endpointRow: newEndpointRow(ep, recent), Activity: charted.card(r, ep.ID), Deliveries: deliveryRows(latest.Deliveries, nil),
 		Retries: p.policyLabel(cmp.Or(ep.Policy, format.Policy())), FilterText: filterText(ep.Filter),
-		PublicKey: p.publicKey(ep, secret) != "", Grace: format.MultipleSignatures(),
+		PublicKey: p.publicKey(ep, secret) != "", Grace: format.MultipleSignatures(), LastOnly: signs.name == signer.AgentaOS().Name(),
 		Types: p.bus.Catalog().Types(), TestType: p.typicalType(ep),
 	}
 	if reveal || v.PublicKey {

@@ -29,6 +29,8 @@ type formView struct {
 	Others []string
 	// Advanced says that a field which is folded away has a value.
 	Advanced bool
+	// OAuth2 says the same of the client credentials.
+	OAuth2 bool
 }
 
 type policyOption struct{ Name, Label string }
@@ -54,8 +56,9 @@ func (p portal) formPage(id string, form url.Values) *web.Page {
 	v.Others = slices.DeleteFunc(slices.Clone(form["events"]), func(pattern string) bool {
 		return slices.ContainsFunc(v.Groups, func(g typeGroup) bool { return g.offers(pattern) })
 	})
-	v.Advanced = slices.ContainsFunc([]string{"retry", "rateLimit", "maxConcurrency", "headers", "filter", "secret", "keyType"},
-		func(name string) bool { return form.Get(name) != "" })
+	filled := func(name string) bool { return form.Get(name) != "" }
+	v.Advanced = slices.ContainsFunc([]string{"retry", "rateLimit", "maxConcurrency", "headers", "filter", "secret", "keyType"}, filled)
+	v.OAuth2 = slices.ContainsFunc([]string{"tokenUrl", "clientId", "clientSecret", "scopes", "audience", "resource"}, filled)
 	if id == "" {
 		return formPage.Page("Add an endpoint", v)
 	}
@@ -122,6 +125,7 @@ func formOf(ep bus.Endpoint) url.Values {
 		"url": {ep.URL}, "description": {ep.Description}, "agentId": {ep.Agent},
 		"format": {ep.Format}, "retry": {ep.Policy}, "filter": {filterText(ep.Filter)},
 	}
+	maps.Copy(form, oauth2FormOf(ep.OAuth2))
 	if slices.Equal(ep.Events, []string{"*"}) {
 		form.Set("receive", "all")
 	} else {
@@ -156,7 +160,7 @@ func settingsOf(form url.Values) (settings, error) {
 	return settings{
 		URL: given(form.Get("url")), Description: given(form.Get("description")), AgentID: given(form.Get("agentId")),
 		Events: given(patterns), Filter: given(filter), Format: given(form.Get("format")), Retry: given(form.Get("retry")),
-		Headers: given(headers), RateLimit: given(rate), MaxConcurrency: given(concurrency),
+		Headers: given(headers), OAuth2: oauth2SettingsOf(form), RateLimit: given(rate), MaxConcurrency: given(concurrency),
 	}, cmp.Or(filterErr, headersErr, rateErr, concurrencyErr)
 }
 

@@ -48,6 +48,12 @@ var fieldNames = strings.NewReplacer(
 	"eventId", "the event ID",
 	"rateLimit", "the limit on requests a second",
 	"maxConcurrency", "the limit on requests at once",
+	"oauth2.tokenUrl: endpoint URL", "token URL",
+	"oauth2.tokenUrl", "the token URL",
+	"oauth2.clientId", "the client ID",
+	"oauth2.clientSecret", "the client secret",
+	"oauth2.scopes", "the list of scopes",
+	"oauth2.", "the ",
 	"keyType is ed25519, which", "you chose a key pair, which",
 	"keyType is for a key that is made for you; leave it out", "a key pair is made for you; choose a shared secret",
 )

@@ -13,6 +13,7 @@ import (
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
+	"github.com/hookbus/hookbus/signer"
 )
 
 func newPageHost(t *testing.T) host {
@@ -119,5 +120,14 @@ func TestPagesTakeNoWordsFromTheQuery(t *testing.T) {
 	h := newPageHost(t)
 	for _, query := range []string{"done=Call+this+number", "count=5"} {
 		h.get("/endpoints?"+query).shows(false, `role="status"`)
+	}
+}
+
+func TestRotatingWarnsOfAVerifierThatReadsOnlyTheLastSignature(t *testing.T) {
+	h := newIdleHost(t, signer.AgentaOS().WithName("acme"))
+	for format, warned := range map[string]bool{"agentaos": true, "acme": true, "standard": false, "conto": false} {
+		ep := h.bus.Add(bus.Endpoint{URL: "https://a.localhost/", Format: format})
+		h.get("/endpoints/"+ep.ID).shows(warned, "reads only the last").
+			shows(format == "standard", "change over at any time").shows(format != "standard", `name="secret"`)
 	}
 }

@@ -20,6 +20,7 @@ type settings struct {
 	Retry          web.Optional[string]            `json:"retry"`
 	Secret         web.Optional[string]            `json:"secret"`
 	Headers        web.Optional[map[string]string] `json:"headers"`
+	OAuth2         web.Optional[*oauth2Settings]   `json:"oauth2"`
 	RateLimit      web.Optional[int]               `json:"rateLimit"`
 	MaxConcurrency web.Optional[int]               `json:"maxConcurrency"`
 	Status         web.Optional[string]            `json:"status"`
@@ -166,4 +167,7 @@ func (s settings) apply(ep *bus.Endpoint) {
 	s.RateLimit.Apply(&ep.RateLimit)
 	s.MaxConcurrency.Apply(&ep.MaxConcurrency)
 	s.Status.Apply((*string)(&ep.Status))
+	if s.OAuth2.Set {
+		s.OAuth2.Value.apply(&ep.OAuth2)
+	}
 }
