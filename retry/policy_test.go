@@ -178,7 +178,7 @@ func TestParseRetryAfterReadsSecondsAndDates(t *testing.T) {
 		"86401":                           24 * time.Hour,
 		"99999999999999999999999":         24 * time.Hour,
 		"-5":                              0,
-		"1.5":                             0,
+		"1.5":                             1500 * time.Millisecond,
 		"soon":                            0,
 		"Tue, 07 Apr 2026 12:01:30 GMT":   90 * time.Second,
 		"Tuesday, 07-Apr-26 13:00:00 GMT": time.Hour,

@@ -1,7 +1,9 @@
 package retry
 
 import (
+	"math"
 	"net/http"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -9,24 +11,93 @@ import (
 
 const maxRetryAfter = 24 * time.Hour
 
-// ParseRetryAfter returns the wait that a Retry-After header asks for, in
-// seconds or as an HTTP date, capped at 24 hours. It returns zero for a header
-// that is empty, malformed or in the past.
+var (
+	// decimal leaves out what else [strconv.ParseFloat] takes, such as "inf" and "0x1p4".
+	decimal = regexp.MustCompile(`^\+?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$`)
+
+	// units shortens a unit's name to what [time.ParseDuration] knows.
+	units = strings.NewReplacer(
+		" milliseconds", "ms", " ms", "ms",
+		" seconds", "s", " second", "s", " secs", "s", " sec", "s", " s", "s",
+		" minutes", "m", " minute", "m", " mins", "m", " min", "m",
+		" hours", "h", " hour", "h", " h", "h",
+	)
+
+	// dateLayouts are those that servers write in place of an HTTP date. Each has an
+	// offset or says UTC, since a zone's abbreviation does not settle the time.
+	dateLayouts = []string{
+		"Mon, 2 Jan 2006 15:04:05 GMT",
+		"Mon, 2 Jan 2006 15:04:05 UTC",
+		"Mon, 2 Jan 2006 15:04:05 -0700",
+		time.RFC3339,
+		"2006-01-02T15:04:05Z0700",
+		"2006-01-02 15:04:05Z07:00",
+		"2006-01-02 15:04:05 UTC",
+		"2006-01-02 15:04:05 -0700 MST",
+	}
+)
+
+// ParseRetryAfter returns the wait that a Retry-After header asks for, capped at
+// 24 hours. Beside the whole seconds and the date that HTTP defines, it reads:
+//
+//   - seconds with a fraction or an exponent, such as "120.0";
+//   - a wait with its unit, such as "1m30s", "2 minutes" or "PT2M";
+//   - a date with an offset, such as "2026-04-07T12:01:30Z";
+//   - a Unix time, in seconds or milliseconds, that is within a year of now;
+//   - several waits that a proxy has joined, such as "60, 120", of which the longest counts.
+//
+// It returns zero for a header that is empty, unclear or in the past.
 func ParseRetryAfter(header string, now time.Time) time.Duration {
-	header = strings.TrimSpace(header)
-	if header == "" {
-		return 0
+	header = strings.Trim(header, " \t\r\n\"")
+	if date, ok := parseDate(header); ok {
+		return capped(date.Sub(now))
 	}
-	if strings.Trim(header, "0123456789") == "" {
-		seconds, err := strconv.ParseUint(header, 10, 32)
-		if err != nil { // Digits can only fail by being too many.
-			return maxRetryAfter
+	// A comma without a space may belong to a number, unless it only repeats one.
+	if once, again, _ := strings.Cut(header, ","); once == again {
+		header = once
+	}
+	var longest time.Duration
+	for text := range strings.SplitSeq(header, ", ") {
+		wait, ok := parseWait(strings.TrimSpace(text), now)
+		if !ok {
+			return 0
 		}
-		return min(time.Duration(seconds)*time.Second, maxRetryAfter)
+		longest = max(longest, wait)
 	}
-	date, err := http.ParseTime(header)
-	if err != nil {
-		return 0
+	return capped(longest)
+}
+
+func capped(wait time.Duration) time.Duration { return min(max(wait, 0), maxRetryAfter) }
+
+func parseDate(text string) (time.Time, bool) {
+	date, err := http.ParseTime(text)
+	for i := 0; err != nil && i < len(dateLayouts); i++ {
+		date, err = time.Parse(dateLayouts[i], text)
 	}
-	return min(max(date.Sub(now), 0), maxRetryAfter)
+	return date, err == nil
+}
+
+func parseWait(text string, now time.Time) (time.Duration, bool) {
+	if decimal.MatchString(text) {
+		n, _ := strconv.ParseFloat(text, 64) // It can only overflow, and is then infinite.
+		return fromNumber(n, now), true
+	}
+	text = strings.TrimPrefix(strings.ToLower(text), "pt") // as ISO 8601 begins a duration
+	wait, err := time.ParseDuration(units.Replace(text))
+	return wait, err == nil
+}
+
+// fromNumber takes n for seconds, unless it is a Unix time: nobody asks for a wait of
+// decades that happens to equal the time since 1970.
+func fromNumber(n float64, now time.Time) time.Duration {
+	if n <= maxRetryAfter.Seconds() {
+		return time.Duration(math.Round(n * float64(time.Second)))
+	}
+	const year = 365 * 24 * time.Hour
+	for _, millis := range []float64{n * 1000, n} {
+		if ahead := millis - float64(now.UnixMilli()); math.Abs(ahead) <= float64(year.Milliseconds()) {
+			return time.Duration(ahead) * time.Millisecond
+		}
+	}
+	return maxRetryAfter
 }
