@@ -37,7 +37,7 @@ func PublicKey(privateKey string) (string, error) {
 // wrong one can give the private key away.
 func parsePrivateKey(s string) (ed25519.PrivateKey, error) {
 	encoded, ok := strings.CutPrefix(s, privateKeyPrefix)
-	raw, err := base64.StdEncoding.DecodeString(encoded)
+	raw, err := decodeKey(encoded)
 	if !ok || err != nil || len(raw) != ed25519.SeedSize && len(raw) != ed25519.PrivateKeySize {
 		return nil, errors.New("an Ed25519 private key is whsk_ and the base64 of 32 or 64 bytes")
 	}
@@ -49,7 +49,7 @@ func parsePrivateKey(s string) (ed25519.PrivateKey, error) {
 }
 
 func parsePublicKey(s string) (ed25519.PublicKey, error) {
-	raw, err := base64.StdEncoding.DecodeString(strings.TrimPrefix(s, publicKeyPrefix))
+	raw, err := decodeKey(strings.TrimPrefix(s, publicKeyPrefix))
 	if err != nil || len(raw) != ed25519.PublicKeySize {
 		return nil, errors.New("an Ed25519 public key is whpk_ and the base64 of 32 bytes")
 	}

@@ -29,6 +29,17 @@ func randomBytes(n int) []byte {
 	return b
 }
 
+// decodeKey decodes the base64 that follows a key's prefix. Padding gets lost on the
+// way through a URL or an env file, and some issuers use the URL-safe alphabet;
+// neither leaves a doubt about the bytes.
+func decodeKey(encoded string) ([]byte, error) {
+	encoding := base64.RawStdEncoding
+	if strings.ContainsAny(encoded, "-_") {
+		encoding = base64.RawURLEncoding
+	}
+	return encoding.DecodeString(strings.TrimRight(encoded, "=\r\n")) // The decoder skips line breaks too.
+}
+
 // checkSecrets holds each of secrets to the rules of every format, and then to
 // check, unless that is nil.
 func checkSecrets(secrets []string, check func(string) error) error {

@@ -1,6 +1,7 @@
 package signer_test
 
 import (
+	"bytes"
 	"crypto/ed25519"
 	"encoding/base64"
 	"errors"
@@ -36,7 +37,7 @@ func TestUnusableSecretsAreRefusedWithoutBeingShown(t *testing.T) {
 	eachFormat(t, func(t *testing.T, f signer.Format) {
 		bad := []string{signer.NewPrivateKey(), "whpk_" + encode(make([]byte, 32))}
 		if f.Name() == "standard" {
-			bad = []string{"whsec_c2VjcmV0!", "whsec_c2Vjcm", "c2Vj cmV0"}
+			bad = []string{"whsec_c2VjcmV0!", "whsec_c2Vjc", "whsec_c2Vj=cmV0", "whsec_c2Vj+-V0", "c2Vjcm", "c2Vj-mV0", "c2Vj cmV0"}
 		} else if err := f.CheckSecret("any old text, even ñ"); err != nil {
 			t.Error(err)
 		}
@@ -58,6 +59,48 @@ func TestUnusableSecretsAreRefusedWithoutBeingShown(t *testing.T) {
 	})
 	if err := signer.Standard().CheckSecret("whsec_"); !errors.Is(err, signer.ErrInvalidSecret) {
 		t.Errorf("an empty key: %v", err)
+	}
+}
+
+func TestAKeyIsTheSameHoweverItsBase64IsSpelled(t *testing.T) {
+	spellings := func(prefix string, key []byte) []string {
+		return []string{
+			prefix + encode(key), prefix + strings.TrimSuffix(encode(key), "="), prefix + base64.RawStdEncoding.EncodeToString(key),
+			prefix + base64.URLEncoding.EncodeToString(key), prefix + base64.RawURLEncoding.EncodeToString(key),
+		}
+	}
+	f, seed := signer.Standard(), bytes.Repeat([]byte{0xfb, 0xff}, 16) // Its base64 has both + and /.
+	private := ed25519.NewKeyFromSeed(seed)
+	public := spellings("whpk_", private[ed25519.SeedSize:])
+	for _, c := range []struct{ signing, verifying []string }{
+		{spellings("whsec_", seed), spellings("whsec_", seed)},
+		{spellings("whsec_", seed[:31]), spellings("whsec_", seed[:31])},
+		{spellings("whsk_", seed), public},
+		{spellings("whsk_", private), public},
+	} {
+		body, want := sign(t, f, message(), c.signing[0])
+		for i, key := range c.signing {
+			if _, got := sign(t, f, message(), key); got.Get("webhook-signature") != want.Get("webhook-signature") {
+				t.Errorf("%s signs unlike %s", key, c.signing[0])
+			}
+			if _, err := f.Verify(want, body, c.verifying[i:i+1], now); err != nil {
+				t.Errorf("%s: %v", c.verifying[i], err)
+			}
+		}
+	}
+	for _, key := range spellings("whsk_", seed) {
+		if got, err := signer.PublicKey(key); err != nil || got != public[0] {
+			t.Errorf("PublicKey(%s) = %s, %v; want %s", key, got, err, public[0])
+		}
+	}
+}
+
+func TestPaddingCountsWhereTheKeyIsTheSecretsText(t *testing.T) {
+	for _, f := range signer.Builtin()[1:] {
+		body, header := sign(t, f, message(), secret)
+		if _, err := f.Verify(header, body, []string{strings.TrimSuffix(secret, "=")}, now); !errors.Is(err, signer.ErrBadSignature) {
+			t.Errorf("%s: %v", f.Name(), err)
+		}
 	}
 }
 

@@ -36,6 +36,8 @@ var standardEnvelope = envelope{typ: "type", time: "timestamp", data: "data", ti
 // to are the key for HMAC-SHA256. A "whsk_" key signs with Ed25519 instead, as
 // "v1a,<base64>", which either it or its [PublicKey] verifies. Several signatures
 // are separated by spaces.
+//
+// After any of these prefixes, the base64 may be URL-safe and may lack its padding.
 func Standard() Format {
 	return builtin(Definition{
 		Name:               "standard",
@@ -129,9 +131,16 @@ func parseStandardKey(secret string) (standardKey, error) {
 		public, err := parsePublicKey(secret)
 		return standardKey{public: public}, err
 	}
-	shared, err := base64.StdEncoding.DecodeString(strings.TrimPrefix(secret, secretPrefix))
+	encoded, prefixed := strings.CutPrefix(secret, secretPrefix)
+	decode := decodeKey
+	if !prefixed {
+		// Read leniently, almost any password would pass for base64, and sign with a
+		// key that its receiver does not have.
+		decode = base64.StdEncoding.DecodeString
+	}
+	shared, err := decode(encoded)
 	if err != nil || len(shared) == 0 {
-		return standardKey{}, errors.New("the standard format needs whsec_ followed by padded base64")
+		return standardKey{}, errors.New("the standard format needs whsec_ followed by base64")
 	}
 	return standardKey{shared: shared}, nil
 }
