@@ -35,6 +35,14 @@ func Conomy() Format { return conomy{respell.JavaScript}.format("conomy") }
 // that write JSON with Python's json.dumps(v, separators=(",", ":")).
 func ConomyPython() Format { return conomy{respell.Python}.format("conomy-python") }
 
+// ConomyGo returns the format "conomy-go". It is [Conomy] for receivers that write
+// JSON with Go's json.Marshal, and hold the data as a json.RawMessage or as a struct
+// with the payload's members in their order.
+//
+// It refuses no number: an integer, and whatever a float64 cannot hold, is sent as
+// given. Verifying accepts a sender that holds the data in either way.
+func ConomyGo() Format { return conomy{respell.Go}.format("conomy-go") }
+
 type conomy struct {
 	dialect respell.Dialect
 }
@@ -71,13 +79,20 @@ func (c conomy) verify(_ http.Header, body []byte, secrets []string) (Verified, 
 	if json.Unmarshal(members["signature"], &signature) != nil || members["event"] == nil || members["data"] == nil {
 		return Verified{}, fmt.Errorf("%w: the body needs the members event, data and signature", ErrBadSignature)
 	}
-	signed, err := c.dialect.Respell(slices.Concat(
+	given := slices.Concat[json.RawMessage](
 		[]byte(`{"event":`), members["event"], []byte(`,"data":`), members["data"], []byte(`}`),
-	))
+	)
+	signed, err := c.dialect.Respell(given)
 	if err != nil {
 		return Verified{}, fmt.Errorf("%w: it cannot cover this body: %w", ErrBadSignature, err)
 	}
-	if err := matchHex([]string{signature}, secrets, signed); err != nil {
+	err = matchHex([]string{signature}, secrets, signed)
+	if err != nil && c.dialect == respell.Go {
+		// A sender that holds the data as a RawMessage signs 50.00 where a struct has 50.
+		signed, _ = json.Marshal(given) // valid, since it could be respelled
+		err = matchHex([]string{signature}, secrets, signed)
+	}
+	if err != nil {
 		return Verified{}, err
 	}
 	// Reading the signed text, and not the body, leaves no way to return anything

@@ -74,3 +74,16 @@ func TestConomyNamesTheMemberThatItCannotSend(t *testing.T) {
 		}
 	}
 }
+
+func TestConomyGoVerifiesASenderThatHoldsTheDataEitherWay(t *testing.T) {
+	const given = `{"memo": "a&b \u00e1", "amount": 50.00}`
+	for _, signed := range []string{
+		`{"memo":"a\u0026b á","amount":50}`,         // from a struct
+		`{"memo":"a\u0026b \u00e1","amount":50.00}`, // from a RawMessage
+	} {
+		body := `{"event":"a","data":` + given + `,"signature":"` + hexSignature(`{"event":"a","data":`+signed+`}`) + `"}`
+		if got, err := signer.ConomyGo().Verify(nil, []byte(body), []string{secret}, now); err != nil || string(got.Data) != signed {
+			t.Errorf("got %s, %v; want %s", got.Data, err, signed)
+		}
+	}
+}

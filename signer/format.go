@@ -27,7 +27,7 @@ type Format struct {
 
 // Builtin returns the formats that every bus knows by name, starting with [Standard].
 func Builtin() []Format {
-	return []Format{Standard(), Conto(), ContoAlerts(), AgentaOS(), Conomy(), ConomyPython()}
+	return []Format{Standard(), Conto(), ContoAlerts(), AgentaOS(), Conomy(), ConomyPython(), ConomyGo()}
 }
 
 // Name returns the name by which an endpoint picks the format.

@@ -22,6 +22,7 @@ func TestBuiltInFormatsNameTheirPolicies(t *testing.T) {
 	want := []string{
 		"standard standard true <nil>", "conto conto false <nil>", "conto-alerts conto false <nil>",
 		"agentaos agentaos true <nil>", "conomy conomy false <nil>", "conomy-python conomy false <nil>",
+		"conomy-go conomy false <nil>",
 	}
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Error(diff)

@@ -45,6 +45,7 @@ func TestVerifyReturnsWhatTheFormatCarries(t *testing.T) {
 		"agentaos":      {Message: signer.Message{SentAt: now}, IDSigned: true},
 		"conomy":        {},
 		"conomy-python": {},
+		"conomy-go":     {},
 	}
 	eachFormat(t, func(t *testing.T, f signer.Format) {
 		want := carried[f.Name()]
@@ -217,6 +218,7 @@ func FuzzVerify(f *testing.F) {
 		{signer.AgentaOS(), secret, "X-Agentaos-Signature", secret},
 		{signer.Conomy(), secret, "Unused", secret},
 		{signer.ConomyPython(), secret, "Unused", secret},
+		{signer.ConomyGo(), secret, "Unused", secret},
 	}
 	for i, s := range schemes {
 		body, header := sign(f, s.format, message(), s.signWith)

@@ -25,6 +25,9 @@ func (s *speller) number() error {
 // spellNumber reports false if the dialect has no spelling with the value of
 // literal. Zero is one value, whatever its sign.
 func (d Dialect) spellNumber(literal string) (string, bool) {
+	if d == Go {
+		return spellGoNumber(literal), true
+	}
 	if d == Python && !strings.ContainsAny(literal, ".eE") {
 		if literal == "-0" {
 			return "0", true
@@ -49,6 +52,19 @@ func spellJavaScriptNumber(f float64) string {
 	}
 }
 
+// spellGoNumber suits whichever type could hold the number. An integer type keeps the
+// digits, and a float64 is written as in JavaScript. What neither holds needs a type
+// that keeps the text.
+func spellGoNumber(literal string) string {
+	if literal != "-0" && !strings.ContainsAny(literal, ".eE") {
+		return literal
+	}
+	if f, ok := parseDouble(literal); ok {
+		return spellJavaScriptNumber(f)
+	}
+	return literal
+}
+
 func spellPythonFloat(f float64) string {
 	switch size := math.Abs(f); {
 	case size != 0 && size < 1e-4 || size >= 1e16:
@@ -60,7 +76,7 @@ func spellPythonFloat(f float64) string {
 	}
 }
 
-// parseDouble returns the double nearest to literal. Both languages write a
+// parseDouble returns the double nearest to literal. Each language writes a
 // double in the fewest digits that identify it, so the result is ok if those
 // digits have the value of literal: true of 0.1, though no double equals it.
 func parseDouble(literal string) (f float64, ok bool) {

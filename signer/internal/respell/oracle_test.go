@@ -5,12 +5,14 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"math/big"
 	"math/rand/v2"
 	"os"
 	"os/exec"
 	"strconv"
 	"strings"
 	"testing"
+	"unicode"
 	"unicode/utf16"
 
 	"github.com/hookbus/hookbus/signer/internal/respell"
@@ -34,6 +36,58 @@ func TestJavaScriptAgreesWithNode(t *testing.T) {
 
 func TestPythonAgreesWithPython(t *testing.T) {
 	agree(t, respell.Python, "python3", "-c", pythonScript)
+}
+
+func TestARawMessageKeepsGosSpelling(t *testing.T) {
+	for _, text := range payloads() {
+		got, err := respell.Go.Respell([]byte(text))
+		if err != nil || !sameValue(decode(t, []byte(text)), decode(t, got)) {
+			t.Fatalf("%s became %s (%v)", text, got, err)
+		}
+		if again := throughGo[json.RawMessage](t, string(got)); again != string(got) {
+			t.Fatalf("encoding/json writes %s as %s", got, again)
+		}
+	}
+}
+
+func TestGoAgreesWithAStructsFields(t *testing.T) {
+	spells := func(text, want string) {
+		t.Helper()
+		if got, err := respell.Go.Respell([]byte(text)); err != nil || string(got) != want {
+			t.Fatalf("given %s\n  got %s (%v)\n want %s", text, got, err, want)
+		}
+	}
+	g := generator{rand.New(rand.NewPCG(1, 2))}
+	for range 10_000 {
+		// A Go string cannot hold half of a surrogate pair.
+		if text := g.string(); !strings.ContainsRune(throughGo[string](t, text), unicode.ReplacementChar) {
+			spells(text, throughGo[string](t, text))
+		}
+		switch text := g.number(); {
+		case !strings.ContainsAny(text, ".eE"):
+			spells(text, throughGo[*big.Int](t, text))
+		case strings.HasSuffix(text, "1e400"): // A float64 refuses it.
+			spells(text, text)
+		case !sameNumber(json.Number(text), json.Number(throughGo[float64](t, text))):
+			spells(text, text)
+		case throughGo[float64](t, text) == "-0": // An int would drop the sign, and both keep 0.
+			spells(text, "0")
+		default:
+			spells(text, throughGo[float64](t, text))
+		}
+	}
+}
+
+// throughGo has encoding/json read text into a T, and write it out again.
+func throughGo[T any](t *testing.T, text string) string {
+	t.Helper()
+	var v T
+	err := json.Unmarshal([]byte(text), &v)
+	out, marshalErr := json.Marshal(v)
+	if err := errors.Join(err, marshalErr); err != nil {
+		t.Fatalf("%s: %v", text, err)
+	}
+	return string(out)
 }
 
 // agree checks that d writes what the real program writes, and that it refuses

@@ -28,6 +28,10 @@ const (
 
 	// Python is json.dumps(json.loads(text), separators=(",", ":")).
 	Python
+
+	// Go is what json.Marshal writes for a struct with the members in the order
+	// given. A json.RawMessage keeps that spelling too.
+	Go
 )
 
 // A NumberError reports a number whose value the dialect would not keep.

@@ -86,7 +86,7 @@ func FuzzRespell(f *testing.F) {
 		}
 	}
 	f.Fuzz(func(t *testing.T, given []byte) {
-		for _, d := range []respell.Dialect{respell.JavaScript, respell.Python} {
+		for _, d := range []respell.Dialect{respell.JavaScript, respell.Python, respell.Go} {
 			got, err := d.Respell(given)
 			if err != nil {
 				continue
@@ -142,6 +142,9 @@ func sameNumber(a, b json.Number) bool {
 			return new(big.Rat), true // whatever the exponent
 		}
 		return new(big.Rat).SetString(string(n))
+	}
+	if a == b {
+		return true // even if the exponent is too long to expand
 	}
 	x, xOK := exact(a)
 	y, yOK := exact(b)

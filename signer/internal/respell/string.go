@@ -7,7 +7,7 @@ import (
 	"unicode/utf8"
 )
 
-// Both dialects write each of escaped as a backslash and the letter below it.
+// Every dialect writes each of escaped as a backslash and the letter below it.
 const (
 	escaped       = "\"\\\b\f\n\r\t"
 	escapeLetters = `"\bfnrt`
@@ -24,7 +24,7 @@ func (s *speller) string() {
 }
 
 // decodeRune reads one character from inside a JSON string. Half of a surrogate
-// pair on its own is returned as it is: both languages keep it.
+// pair on its own is returned as it is, so that it is not lost.
 func decodeRune(in []byte) (r rune, size int) {
 	const unitSize = len(`\u0000`)
 	switch {
@@ -57,7 +57,9 @@ func (d Dialect) appendRune(out []byte, r rune) []byte {
 			return append(out, '\\', escapeLetters[i])
 		}
 		return appendUnit(out, r)
-	case r <= '~' || d == JavaScript && !utf16.IsSurrogate(r):
+	case d == Go && strings.ContainsRune("<>&\u2028\u2029", r):
+		return appendUnit(out, r)
+	case r <= '~' || d != Python && !utf16.IsSurrogate(r):
 		return utf8.AppendRune(out, r)
 	case r > 0xffff:
 		high, low := utf16.EncodeRune(r)
