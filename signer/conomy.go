@@ -71,16 +71,16 @@ func (c conomy) sign(m Message, secrets []string, _ http.Header) ([]byte, error)
 }
 
 func (c conomy) verify(_ http.Header, body []byte, secrets []string) (Verified, error) {
-	members, err := pickMembers(body, "event", "data", "signature")
+	members, err := pickMembers(body, []string{"event", "data", "signature"})
 	if err != nil {
 		return Verified{}, fmt.Errorf("%w: %w", ErrBadSignature, err)
 	}
 	var signature string
-	if json.Unmarshal(members["signature"], &signature) != nil || members["event"] == nil || members["data"] == nil {
+	if json.Unmarshal(members.value("signature"), &signature) != nil || members.value("event") == nil || members.value("data") == nil {
 		return Verified{}, fmt.Errorf("%w: the body needs the members event, data and signature", ErrBadSignature)
 	}
 	given := slices.Concat[json.RawMessage](
-		[]byte(`{"event":`), members["event"], []byte(`,"data":`), members["data"], []byte(`}`),
+		[]byte(`{"event":`), members.value("event"), []byte(`,"data":`), members.value("data"), []byte(`}`),
 	)
 	signed, err := c.dialect.Respell(given)
 	if err != nil {

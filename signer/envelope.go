@@ -3,9 +3,7 @@ package signer
 import (
 	"bytes"
 	"encoding/json"
-	"errors"
 	"fmt"
-	"strings"
 	"time"
 )
 
@@ -60,9 +58,10 @@ func appendString(b []byte, s string) []byte {
 }
 
 // read parses a body whose signature has matched. It needs the type and the
-// data, and ignores members that it does not know.
+// data, does without an id or a time that it cannot read, and ignores members that it
+// does not know.
 func (e envelope) read(body []byte) (Verified, error) {
-	members, err := pickMembers(body, e.id, e.typ, e.time, e.data)
+	members, err := pickMembers(body, []string{e.typ, e.data}, e.id, e.time)
 	if err != nil {
 		return Verified{}, fmt.Errorf("%w: %w", ErrMalformedBody, err)
 	}
@@ -71,53 +70,32 @@ func (e envelope) read(body []byte) (Verified, error) {
 	}
 
 	var v Verified
-	if raw, ok := members[e.id]; ok && json.Unmarshal(raw, &v.ID) != nil {
-		return malformed(e.id, "a string")
-	}
-	v.IDSigned = v.ID != ""
-	if json.Unmarshal(members[e.typ], &v.Type) != nil || v.Type == "" {
+	if json.Unmarshal(members.value(e.typ), &v.Type) != nil || v.Type == "" {
 		return malformed(e.typ, "the event's type")
 	}
-	if raw, ok := members[e.time]; ok && json.Unmarshal(raw, &v.OccurredAt) != nil {
-		return malformed(e.time, "an RFC 3339 time")
-	}
 	var data bytes.Buffer
-	if json.Compact(&data, members[e.data]) != nil || data.Bytes()[0] != '{' {
+	if json.Compact(&data, members.value(e.data)) != nil || data.Bytes()[0] != '{' {
 		return malformed(e.data, "an object")
 	}
 	v.Data = data.Bytes()
+
+	var ok bool
+	if v.ID, ok = readID(members.value(e.id)); !ok {
+		v.Unread += members.text(e.id)
+	}
+	v.IDSigned = v.ID != ""
+	if v.OccurredAt, ok = readTime(members.value(e.time)); !ok {
+		v.Unread += members.text(e.time)
+	}
 	return v, nil
 }
 
-// pickMembers returns those members of a JSON object that have one of names. An
-// empty name picks nothing.
-//
-// It refuses a body that has one of them twice, or in another letter case.
-// Parsers disagree on which of the two counts, so whoever reads the body next
-// might find a value other than the one that was verified.
-func pickMembers(body []byte, names ...string) (map[string]json.RawMessage, error) {
-	errNotObject := errors.New("the body is not a JSON object")
-	dec := json.NewDecoder(bytes.NewReader(body))
-	if open, err := dec.Token(); err != nil || open != json.Delim('{') || !json.Valid(body) {
-		return nil, errNotObject
+// readID takes a string, or the digits of a positive number. A value such as 0 or
+// false may be the same in every event, which would make them all duplicates.
+func readID(value json.RawMessage) (id string, ok bool) {
+	if len(value) > 0 && '1' <= value[0] && value[0] <= '9' {
+		return string(value), true
 	}
-	members := make(map[string]json.RawMessage, len(names))
-	for dec.More() {
-		token, err := dec.Token()
-		found, ok := token.(string)
-		var value json.RawMessage
-		if err != nil || !ok || dec.Decode(&value) != nil {
-			return nil, errNotObject
-		}
-		for _, name := range names {
-			if name == "" || !strings.EqualFold(found, name) {
-				continue
-			}
-			if found != name || members[name] != nil {
-				return nil, fmt.Errorf("member %q is repeated, or is in another letter case", name)
-			}
-			members[name] = value
-		}
-	}
-	return members, nil
+	err := json.Unmarshal(value, &id)
+	return id, err == nil
 }

@@ -34,15 +34,20 @@ type Message struct {
 // Verified is a message whose signature has been checked.
 //
 // The signature covers Type and Data, and OccurredAt and SentAt unless they are
-// zero, as they are in a format that does not carry them. No built-in format
-// signs Attempt, which is zero where it was not sent.
+// zero, as they are where a request does not carry them in a form that can be read.
+// No built-in format signs Attempt, which is zero where it was not sent.
 type Verified struct {
 	Message
 
 	// IDSigned reports whether the signature covers ID. If not, ID is whatever
 	// the webhook-id header said, and whoever replays the request can change it.
-	// Drop duplicates by Type, OccurredAt and Data instead.
+	// Drop duplicates by Type, OccurredAt, Unread and Data instead.
 	IDSigned bool
+
+	// Unread is the signed text of an id or a time that the body has in a spelling
+	// that could not be read, and is otherwise empty. It is good only for telling
+	// apart two events that are alike in all else.
+	Unread string
 }
 
 func (m Message) validate() error {

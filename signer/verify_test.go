@@ -185,7 +185,6 @@ func TestABodyIsCalledMalformedOnlyOnceItsSignatureMatches(t *testing.T) {
 	for _, body := range []string{
 		``, `null`, `[]`, `{"event":"a","data":{}`, `{"event":"a","data":{}}{}`,
 		`{"data":{}}`, `{"event":1,"data":{}}`, `{"event":"a"}`, `{"event":"a","data":null}`,
-		`{"event":"a","timestamp":"noon","data":{}}`,
 		`{"event":"a","data":{},"data":{}}`, `{"event":"a","Data":{}}`,
 	} {
 		header := http.Header{"X-Conto-Signature": {hexSignature(body)}}
