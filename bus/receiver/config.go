@@ -6,23 +6,35 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net/http"
 	"reflect"
 	"slices"
-	"strings"
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/signer"
 )
 
-// Config configures a Handler for one sender. It needs Secrets, and one of Bus and
-// Handle.
+// Config configures a Handler for one sender. It needs one of Secrets and Lookup, and
+// one of Bus and Handle.
 type Config struct {
 	// Format is how the sender signs. The default is [signer.Standard].
 	Format signer.Format
 	// Secrets are those that the sender may sign with. Give both the old and the new
 	// while one is being rotated.
 	Secrets []string
+	// Lookup takes the place of Tenant and Secrets where each tenant has its own
+	// secret. It returns whose webhook a request claims to be, and that tenant's
+	// secrets, or no secrets if there is no such tenant. After an error, which is
+	// logged, the sender is told to retry.
+	//
+	// Nothing in the request has been verified yet. Lookup may read the body. Calls
+	// may run at once.
+	Lookup func(*http.Request) (tenant string, secrets []string, err error)
+	// Types are the patterns, as in [events.Match], of the types that the sender is
+	// trusted with. Any other event is acknowledged and dropped. The default is every
+	// known type, including those that the application publishes itself.
+	Types []string
 	// MaxBodyBytes bounds a request's body. The default is 2 MiB.
 	MaxBodyBytes int64
 	// Logger gets what was refused or not known, and never a secret or a value from
@@ -31,7 +43,7 @@ type Config struct {
 
 	// Bus stores the events, for its subscribers alone. It need not be running.
 	Bus *bus.Bus
-	// Tenant is whose events they are. Bus needs it.
+	// Tenant is whose events they are. Bus needs it, unless there is a Lookup.
 	Tenant string
 	// Source names the sender in the log and in [bus.Message]. Bus needs it, and
 	// drops duplicates among the events of one tenant and source.
@@ -45,7 +57,7 @@ type Config struct {
 	// [bus.Config].
 	Events []events.Event
 	// Remember is how many of the events that Handle has taken are kept in mind as
-	// duplicates, until the process ends. The default is 100,000.
+	// duplicates, until the process ends, for all tenants together. The default is 100,000.
 	Remember int
 }
 
@@ -53,7 +65,7 @@ func (c Config) withDefaults() Config {
 	if reflect.ValueOf(c.Format).IsZero() {
 		c.Format = signer.Standard()
 	}
-	c.Secrets = slices.Clone(c.Secrets)
+	c.Secrets, c.Types = slices.Clone(c.Secrets), slices.Clone(c.Types)
 	c.MaxBodyBytes = cmp.Or(c.MaxBodyBytes, 2<<20)
 	c.Logger = cmp.Or(c.Logger, slog.Default())
 	if c.Bus == nil {
@@ -70,20 +82,33 @@ func (c Config) check() error {
 		return errors.New("Config.MaxBodyBytes is negative")
 	case c.Remember < 0:
 		return errors.New("Config.Remember is negative")
-	case c.Bus == nil:
-		return c.Format.CheckVerify(c.Secrets)
-	case len(c.Events) > 0 || c.Remember > 0:
+	case c.Bus != nil && (len(c.Events) > 0 || c.Remember > 0):
 		return errors.New("Config.Events and Config.Remember are for Handle (a bus has its own types and its own record)")
+	case c.Lookup != nil && (len(c.Secrets) > 0 || c.Tenant != ""):
+		return errors.New("Config.Lookup takes the place of Config.Tenant and Config.Secrets (leave them empty)")
 	}
-	return cmp.Or(checkName("Config.Tenant", c.Tenant), checkName("Config.Source", c.Source), c.Format.CheckVerify(c.Secrets))
+	return cmp.Or(c.checkNames(), c.checkFormat())
 }
 
-// checkName finds at the start what would make the bus refuse every event.
-func checkName(field, name string) error {
-	if strings.TrimSpace(name) == "" || !storable(name) {
-		return fmt.Errorf("with a bus, %s must be 1 to %d bytes of text without control characters", field, maxNameLength)
+// checkNames finds at the start what would make the bus refuse every event.
+func (c Config) checkNames() error {
+	switch {
+	case c.Bus == nil:
+		return nil
+	case c.Lookup == nil && !isName(c.Tenant):
+		return errors.New("with a bus, Config.Tenant must be " + nameRule)
+	case !isName(c.Source):
+		return errors.New("with a bus, Config.Source must be " + nameRule)
 	}
 	return nil
+}
+
+func (c Config) checkFormat() error {
+	err := c.Format.CheckVerify(c.Secrets)
+	if c.Lookup != nil && errors.Is(err, signer.ErrInvalidSecret) {
+		return nil // They come with each request.
+	}
+	return err
 }
 
 func (c Config) catalog() (*events.Catalog, error) {
@@ -95,4 +120,18 @@ func (c Config) catalog() (*events.Catalog, error) {
 		return nil, fmt.Errorf("Config.Events: %w", err)
 	}
 	return catalog, nil
+}
+
+func (c Config) checkTypes(catalog *events.Catalog) error {
+	for i, pattern := range c.Types {
+		if err := catalog.CheckPattern(pattern); err != nil {
+			return fmt.Errorf("Config.Types[%d]: %w", i, err)
+		}
+	}
+	return nil
+}
+
+// takes reports whether the sender is trusted with a type.
+func (c Config) takes(eventType string) bool {
+	return len(c.Types) == 0 || slices.ContainsFunc(c.Types, func(pattern string) bool { return events.Match(pattern, eventType) })
 }

@@ -10,9 +10,12 @@
 //
 //	h, err := receiver.New(receiver.Config{Secrets: secrets, Handle: handle})
 //
+// [Config.Types] limits what a sender is trusted with, and [Config.Lookup] gives each
+// tenant its own secrets.
+//
 // # Duplicates
 //
-// Two requests are one event if they have the same type and the same key. The key
+// Two requests are one event if they have the same tenant, type and key. The key
 // is the first of these that exists:
 //
 //  1. what identifies the payload, for the types that [events.DedupeKey] knows;
@@ -24,5 +27,6 @@
 // # What is not known
 //
 // An event of an unknown type is acknowledged, logged and dropped. An unknown
-// member is logged by its name, and its event is taken whole.
+// member is logged by its name, and its event is taken whole. So is an event whose
+// id or time cannot be read.
 package receiver

@@ -25,7 +25,7 @@ func keyOf(v signer.Verified) string {
 		key = v.ID
 	default:
 		// The time of the attempt may be signed too, but differs between copies.
-		return hash(v.Type + "\n" + v.OccurredAt.UTC().Format(time.RFC3339Nano) + "\n" + string(v.Data))
+		return hash(v.Type + "\n" + v.OccurredAt.UTC().Format(time.RFC3339Nano) + v.Unread + "\n" + string(v.Data))
 	}
 	if !storable(key) {
 		return hash(key)

@@ -74,8 +74,14 @@ func TestKeysNeverChange(t *testing.T) {
 	standard.wantAnswer(invoice(t, "evt_2"), http.StatusOK)
 	conto := withFunction(t, receiver.Config{Handle: handle, Format: signer.Conto()})
 	conto.wantAnswer(sign(t, signer.Conto(), message("evt_3", "invoice.paid", `{}`)), http.StatusOK)
+	conto.wantAnswer(fromConto(`{"event":"invoice.paid","timestamp":null,"data":{}}`), http.StatusOK)
+	conto.wantAnswer(fromConto(`{"event":"invoice.paid","timestamp":"noon","data":{}}`), http.StatusOK)
 
-	want := []string{"send.completed:0x11", "evt_2", "sha256:31a483cad20be5968d8a0a4dd115124916e56eb0581fe41b6135b17b3ddce67a"}
+	want := []string{
+		"send.completed:0x11", "evt_2", "sha256:31a483cad20be5968d8a0a4dd115124916e56eb0581fe41b6135b17b3ddce67a",
+		"sha256:6d8ffda5a7e1f79fe0417769ba2bd8a49bcb31ccf703af0675dcaafce2efba2b",
+		"sha256:be512cd2f51728d04f7b51c38eb5faf6c502c28a41c44145e88fd8c434f019d4",
+	}
 	if !slices.Equal(keys, want) {
 		t.Errorf("the keys are %q, want %q", keys, want)
 	}

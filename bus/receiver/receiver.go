@@ -19,25 +19,28 @@ import (
 // it.
 type Message struct {
 	// Key is the same in every copy of the event. Store it with the work, under a
-	// unique index with Type, to drop duplicates across restarts and replicas too.
-	// It is at most 255 bytes of text.
+	// unique index with Tenant and Type, to drop duplicates across restarts and
+	// replicas too. It is at most 255 bytes of text.
 	Key  string
 	Type string
-	// OccurredAt is zero in a format that does not carry it.
+	// OccurredAt is zero if the body has no time that can be read.
 	OccurredAt time.Time
 	// Data is the payload, a JSON object.
 	Data json.RawMessage
+	// Tenant is the one whose secret signed the event: [Config.Tenant], or what
+	// [Config.Lookup] returned.
+	Tenant string
 }
 
 // Handler receives one sender's webhooks. It answers:
 //
-//   - 200 to an event that it has taken, has had before, or does not know;
+//   - 200 to an event that it has taken, has had before, or does not know or want;
 //   - 400 to a body that breaks off, or is signed but not laid out as the format says;
-//   - 401 to a signature that is missing, wrong or stale;
+//   - 401 to a signature that is missing, wrong or stale, or is for an unknown tenant;
 //   - 405 to a method other than POST;
 //   - 413 to a body past the limit;
 //   - 422 to an event that the bus can never store;
-//   - 500 if Handle or the database fails.
+//   - 500 if Lookup, Handle or the database fails.
 //
 // It does not bound how long a body may take: set the server's ReadTimeout.
 type Handler struct {
@@ -56,6 +59,9 @@ func New(config Config) (*Handler, error) {
 	}
 	catalog, err := config.catalog()
 	if err != nil {
+		return nil, err
+	}
+	if err := config.checkTypes(catalog); err != nil {
 		return nil, err
 	}
 	h := &Handler{config: config, log: config.Logger, envelope: envelopeShape(config.Format), memory: newMemory(config.Remember)}
@@ -77,27 +83,38 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, h.config.MaxBodyBytes))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		h.refuse(w, r, http.StatusRequestEntityTooLarge, fmt.Errorf("the body is past the limit of %d bytes", h.config.MaxBodyBytes))
+		h.refuse(w, r, "", http.StatusRequestEntityTooLarge, fmt.Errorf("the body is past the limit of %d bytes", h.config.MaxBodyBytes))
 		return
 	} else if err != nil {
-		h.refuse(w, r, http.StatusBadRequest, errors.New("the body broke off"))
+		h.refuse(w, r, "", http.StatusBadRequest, errors.New("the body broke off"))
 		return
 	}
 
-	verified, err := h.config.Format.Verify(r.Header, body, h.config.Secrets, time.Now())
+	tenant, secrets, err := h.lookUp(r, body)
+	if errors.Is(err, errUnknownTenant) {
+		// Any other answer would tell a stranger which tenants exist.
+		h.refuse(w, r, tenant, http.StatusUnauthorized, err)
+		return
+	} else if err != nil {
+		h.logOf(tenant).ErrorContext(r.Context(), "failed to look up a webhook's secrets, so the sender should retry", "error", err)
+		askForRetry(w)
+		return
+	}
+
+	verified, err := h.config.Format.Verify(r.Header, body, secrets, time.Now())
 	switch {
 	case errors.Is(err, signer.ErrMalformedBody):
-		h.refuse(w, r, http.StatusBadRequest, err)
+		h.refuse(w, r, tenant, http.StatusBadRequest, err)
 	case err != nil:
-		h.refuse(w, r, http.StatusUnauthorized, err)
+		h.refuse(w, r, tenant, http.StatusUnauthorized, err)
 	default:
-		h.accept(r.Context(), w, verified, body)
+		h.accept(r.Context(), w, tenant, verified, body)
 	}
 }
 
-// refuse answers a request that yields no event.
-func (h *Handler) refuse(w http.ResponseWriter, r *http.Request, status int, reason error) {
-	h.log.WarnContext(r.Context(), "refused a webhook", "status", status, "remote", r.RemoteAddr, "error", reason)
+// refuse answers a request that yields no event. The tenant is empty if it is not known.
+func (h *Handler) refuse(w http.ResponseWriter, r *http.Request, tenant string, status int, reason error) {
+	h.logOf(tenant).WarnContext(r.Context(), "refused a webhook", "status", status, "remote", r.RemoteAddr, "error", reason)
 	text := reason.Error()
 	if status == http.StatusUnauthorized {
 		// A custom format's error may tell a stranger too much.
@@ -106,32 +123,43 @@ func (h *Handler) refuse(w http.ResponseWriter, r *http.Request, status int, rea
 	http.Error(w, text, status)
 }
 
+func askForRetry(w http.ResponseWriter) {
+	http.Error(w, "the event was not taken: send it again", http.StatusInternalServerError)
+}
+
 // accept answers a request whose signature is right.
-func (h *Handler) accept(ctx context.Context, w http.ResponseWriter, v signer.Verified, body []byte) {
+func (h *Handler) accept(ctx context.Context, w http.ResponseWriter, tenant string, v signer.Verified, body []byte) {
+	log := h.logOf(tenant)
 	payload, known := h.payloads[v.Type]
-	if !known {
-		h.log.WarnContext(ctx, "dropped a webhook of an unknown type", "type", clip(v.Type))
+	switch {
+	case !known:
+		log.WarnContext(ctx, "dropped a webhook of an unknown type", "type", clip(v.Type))
 		return
-	}
-	if h.config.Bus != nil && events.Reserved(v.Type) {
+	case !h.config.takes(v.Type):
+		log.InfoContext(ctx, "dropped a webhook of a type that is not in Config.Types", "type", v.Type)
+		return
+	case h.config.Bus != nil && events.Reserved(v.Type):
 		// Subscribers would take it for news of their own bus.
-		h.log.WarnContext(ctx, "dropped a webhook about the sender's own bus", "type", v.Type)
+		log.WarnContext(ctx, "dropped a webhook about the sender's own bus", "type", v.Type)
 		return
 	}
 	if inBody, inPayload := h.envelope.unknown(body), payload.unknown(v.Data); len(inBody)+len(inPayload) > 0 {
-		h.log.InfoContext(ctx, "a webhook has unknown members", "type", v.Type, "body", inBody, "payload", inPayload)
+		log.InfoContext(ctx, "a webhook has unknown members", "type", v.Type, "body", inBody, "payload", inPayload)
+	}
+	if v.Unread != "" {
+		log.InfoContext(ctx, "a webhook has an id or a time that cannot be read", "type", v.Type)
 	}
 
-	m := Message{Key: keyOf(v), Type: v.Type, OccurredAt: v.OccurredAt, Data: v.Data}
+	m := Message{Key: keyOf(v), Type: v.Type, OccurredAt: v.OccurredAt, Data: v.Data, Tenant: tenant}
 	switch err := h.take(ctx, m); {
 	case err == nil:
 	case h.config.Bus != nil && errors.Is(err, bus.ErrInvalid):
 		// A 2xx would lose the event. This way the sender keeps it as failed.
-		h.log.ErrorContext(ctx, "refused a signed webhook that cannot be stored", "type", m.Type, "id", clip(v.ID), "error", err)
+		log.ErrorContext(ctx, "refused a signed webhook that cannot be stored", "type", m.Type, "id", clip(v.ID), "error", err)
 		http.Error(w, err.Error(), http.StatusUnprocessableEntity)
 	default:
-		h.log.ErrorContext(ctx, "failed to take a webhook, which the sender should retry", "type", m.Type, "id", clip(v.ID), "error", err)
-		http.Error(w, "the event was not taken: send it again", http.StatusInternalServerError)
+		log.ErrorContext(ctx, "failed to take a webhook, which the sender should retry", "type", m.Type, "id", clip(v.ID), "error", err)
+		askForRetry(w)
 	}
 }
 
@@ -139,10 +167,14 @@ func (h *Handler) accept(ctx context.Context, w http.ResponseWriter, v signer.Ve
 func (h *Handler) take(ctx context.Context, m Message) error {
 	c := &h.config
 	if c.Bus == nil {
-		return h.memory.once(ctx, m.Type+"\n"+m.Key, func() error { return c.Handle(ctx, m) })
+		return h.memory.once(ctx, m.Tenant+"\n"+m.Type+"\n"+m.Key, func() error { return c.Handle(ctx, m) })
 	}
-	_, err := c.Bus.Publish(ctx, c.Tenant, events.Raw{Type: m.Type, Data: m.Data},
-		bus.ReceivedFrom(c.Source), bus.IdempotencyKey(m.Key), bus.OccurredAt(m.OccurredAt))
+	options := []bus.PublishOption{bus.ReceivedFrom(c.Source), bus.IdempotencyKey(m.Key)}
+	// The bus would refuse the event for any other year, and can do without the time.
+	if year := m.OccurredAt.UTC().Year(); 1970 <= year && year <= 9999 {
+		options = append(options, bus.OccurredAt(m.OccurredAt))
+	}
+	_, err := c.Bus.Publish(ctx, m.Tenant, events.Raw{Type: m.Type, Data: m.Data}, options...)
 	return err
 }
 

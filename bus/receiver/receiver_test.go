@@ -174,6 +174,12 @@ func TestNewSaysWhatIsWrong(t *testing.T) {
 		{"are for Handle", receiver.Config{Secrets: secrets, Bus: b, Tenant: tenant, Source: "acme", Remember: 5}},
 		{"Config.Tenant", receiver.Config{Secrets: secrets, Bus: b, Tenant: " ", Source: "acme"}},
 		{"Config.Source", receiver.Config{Secrets: secrets, Bus: b, Tenant: tenant, Source: "a\nb"}},
+		{"Config.Source", receiver.Config{Lookup: byPath, Bus: b}},
+		{"takes the place", receiver.Config{Lookup: byPath, Handle: handle, Secrets: secrets}},
+		{"takes the place", receiver.Config{Lookup: byPath, Handle: handle, Tenant: tenant}},
+		{"name", receiver.Config{Lookup: byPath, Handle: handle, Format: signer.Conto().WithName("")}},
+		{`Config.Types[1]`, receiver.Config{Secrets: secrets, Handle: handle, Types: []string{"send.*", ""}}},
+		{`the nearest is "send.failed"`, receiver.Config{Secrets: secrets, Handle: handle, Types: []string{"send.faild"}}},
 	} {
 		if _, err := receiver.New(c.config); err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("got the error %v, want one that says %q", err, c.want)

@@ -100,12 +100,15 @@ func withBus(t *testing.T, config receiver.Config) *inbox {
 	check(t, bus.SubscribeRaw(t.Context(), in.bus.Bus, "inbox", []string{"*", "hookbus.*"}, func(_ context.Context, m bus.Message[events.Raw]) error {
 		return in.take(m.Event.Type, m.Event.Data)
 	}))
-	config.Bus, config.Tenant, config.Source = in.bus.Bus, tenant, "acme"
+	config.Bus, config.Source = in.bus.Bus, "acme"
+	if config.Lookup == nil {
+		config.Tenant = tenant
+	}
 	return in.open(config)
 }
 
 func (in *inbox) open(config receiver.Config) *inbox {
-	if config.Secrets == nil {
+	if config.Secrets == nil && config.Lookup == nil {
 		config.Secrets = []string{secret}
 	}
 	config.Logger = slog.New(slog.NewTextHandler(&in.log, nil))

@@ -28,6 +28,8 @@ import (
 	"github.com/hookbus/hookbus/transport/inproc"
 )
 
+const provider = "agentaos"
+
 func main() {
 	if err := run(); err != nil {
 		log.Fatal(err)
@@ -70,13 +72,23 @@ func serve(ctx context.Context, listener net.Listener, path, secret string, out 
 
 	// An error here is retried by this bus. The provider already has its answer.
 	err = bus.Subscribe(ctx, b, "fulfilment", func(_ context.Context, m bus.Message[events.CheckoutSessionCompleted]) error {
+		if m.Source != provider {
+			return nil // Only the provider can say that a checkout was paid.
+		}
 		_, err := fmt.Fprintf(out, "fulfilled %s: %s %s\n", m.Event.SessionID, m.Event.Amount, m.Event.Currency)
 		return err
 	})
 	if err != nil {
 		return err
 	}
-	webhooks, err := receiver.New(receiver.Config{Format: signer.AgentaOS(), Secrets: []string{secret}, Bus: b, Tenant: "shop", Source: "agentaos"})
+	webhooks, err := receiver.New(receiver.Config{
+		Format:  signer.AgentaOS(),
+		Secrets: []string{secret},
+		Types:   []string{"checkout.session.completed"},
+		Bus:     b,
+		Tenant:  "shop",
+		Source:  provider,
+	})
 	if err != nil {
 		return err
 	}

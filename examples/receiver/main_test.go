@@ -31,16 +31,16 @@ func TestACheckoutThatIsAnnouncedTwiceIsFulfilledOnce(t *testing.T) {
 	secret, path, out, served := signer.NewSecret(), filepath.Join(t.TempDir(), "inbox.db"), make(lines, 10), make(chan error, 1)
 	go func() { served <- serve(ctx, listener, path, secret, out) }()
 
-	provider := bustest.New(t, bus.Config{Dial: new(net.Dialer).DialContext})
+	sender := bustest.New(t, bus.Config{Dial: new(net.Dialer).DialContext})
 	url := "http://" + listener.Addr().String() + "/webhooks"
-	if _, err := provider.AddEndpoint(ctx, bus.Endpoint{Tenant: "shop", URL: url, Format: "agentaos", Secret: secret}); err != nil {
+	if _, err := sender.AddEndpoint(ctx, bus.Endpoint{Tenant: "shop", URL: url, Format: "agentaos", Secret: secret}); err != nil {
 		t.Fatal(err)
 	}
 	announce := func(session string) {
-		if _, err := provider.Publish(ctx, "shop", events.CheckoutSessionCompleted{SessionID: session, Amount: "100.00", Currency: "USDC"}); err != nil {
+		if _, err := sender.Publish(ctx, "shop", events.CheckoutSessionCompleted{SessionID: session, Amount: "100.00", Currency: "USDC"}); err != nil {
 			t.Fatal(err)
 		}
-		provider.Settle(t)
+		sender.Settle(t)
 	}
 	wantFulfilled := func(session string) {
 		select {

@@ -1,0 +1,47 @@
+package receiver
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"log/slog"
+	"net/http"
+	"strings"
+)
+
+const nameRule = "1 to 255 bytes of text without control characters"
+
+var errUnknownTenant = errors.New("the tenant is unknown, or has no secret")
+
+// lookUp returns whose webhook a request claims to be, and secrets that the format can
+// verify with. Any error but errUnknownTenant is the application's fault.
+func (h *Handler) lookUp(r *http.Request, body []byte) (tenant string, secrets []string, err error) {
+	c := &h.config
+	if c.Lookup == nil {
+		return c.Tenant, c.Secrets, nil
+	}
+	// Some senders name the tenant only in the body, which has been read by now.
+	unread := *r
+	unread.Body = io.NopCloser(bytes.NewReader(body))
+	tenant, secrets, err = c.Lookup(&unread)
+	switch {
+	case err != nil:
+		return tenant, nil, err
+	case len(secrets) == 0:
+		return tenant, nil, errUnknownTenant
+	case !isName(tenant):
+		return tenant, nil, errors.New("the tenant from Config.Lookup must be " + nameRule)
+	}
+	return tenant, secrets, c.Format.CheckVerify(secrets)
+}
+
+// isName reports whether the bus takes s for a tenant or a source.
+func isName(s string) bool { return strings.TrimSpace(s) != "" && storable(s) }
+
+// logOf returns the log for a request of a tenant, whose name a stranger may have chosen.
+func (h *Handler) logOf(tenant string) *slog.Logger {
+	if tenant == "" {
+		return h.log
+	}
+	return h.log.With("tenant", clip(tenant))
+}
