@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/hookbus/hookbus/bus/internal/lease"
 	"github.com/hookbus/hookbus/bus/internal/relay"
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/queue"
@@ -15,8 +16,10 @@ import (
 )
 
 var (
-	errNoRelay = errors.New("no process is relaying (is Run running, with the broker in reach?)")
-	errStalled = errors.New("work that was handed to the broker is not reaching a dispatcher")
+	errNoRelay   = errors.New("no process is relaying (is Run running, with the broker in reach?)")
+	errStalled   = errors.New("work that was handed to the broker is not reaching a dispatcher")
+	errBroadcast = errors.New("each message reaches more than one process, so deliveries are repeated " +
+		"(give all processes the same consumer group, or on NATS the same Domain)")
 )
 
 // healthTimeout is how long Health waits for the database.
@@ -28,7 +31,7 @@ type Health struct {
 	// no work.
 	Store error
 	// Broker is why this process cannot use the broker, or says that work which went
-	// into the broker is not coming out in any process.
+	// into the broker is not coming out in any process, or comes out in several.
 	Broker error
 	// Relay says that no process is relaying.
 	Relay error
@@ -38,8 +41,6 @@ type Health struct {
 	// Held is why some deliveries are held up while the rest go on: a process lacks what
 	// they need, such as a handler or the master key, or the database refuses their rows.
 	Held error
-	// Leader names the process that is relaying, by its host and process id.
-	Leader string
 }
 
 // Err returns the errors of all parts together, or nil if all work.
@@ -49,9 +50,7 @@ func (h Health) Err() error { return errors.Join(h.Store, h.Broker, h.Relay, h.H
 func (b *Bus) Health(ctx context.Context) Health {
 	progress, err := b.progress(ctx)
 	h := Health{Store: err, OldestDue: progress.OldestDue}
-	if progress.Led {
-		h.Leader = relay.Process(progress.Holder)
-	} else if err == nil {
+	if err == nil && !progress.Led {
 		h.Relay = errNoRelay
 	}
 	if cause := cmp.Or(progress.Refused, progress.Declined); cause != "" {
@@ -68,10 +67,20 @@ func (b *Bus) Health(ctx context.Context) Health {
 		h.Broker = cmp.Or(h.Broker, r.relay.BrokerErr(), r.dispatcher.BrokerErr())
 	}
 	if h.Broker == nil && progress.Stalled {
-		h.Broker = errStalled
+		h.Broker = b.stallCause(ctx)
 	}
 	h.Store, h.Broker, h.Held = prefixed("store", h.Store), prefixed("broker", h.Broker), prefixed("some deliveries are held", h.Held)
 	return h
+}
+
+// Leader names the process that is relaying, by its host and process id, or is empty if
+// none is.
+func (b *Bus) Leader(ctx context.Context) (string, error) {
+	progress, err := b.progress(ctx)
+	if err != nil || !progress.Led {
+		return "", prefixed("find the leader", err)
+	}
+	return relay.Process(progress.Holder), nil
 }
 
 func (b *Bus) progress(ctx context.Context) (queue.Progress, error) {
@@ -86,6 +95,16 @@ func (b *Bus) progress(ctx context.Context) (queue.Progress, error) {
 		err = store.ErrReadOnly
 	}
 	return progress, err
+}
+
+// stallCause says what the leader has found wrong with the broker.
+func (b *Bus) stallCause(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(sqldb.WithPriority(ctx), healthTimeout)
+	defer cancel()
+	if broadcast, _ := b.store.Queue().Stalled(ctx, lease.Broadcast); broadcast {
+		return errBroadcast
+	}
+	return errStalled
 }
 
 func prefixed(prefix string, err error) error {

@@ -8,11 +8,19 @@ import (
 	"sync"
 
 	"github.com/ThreeDotsLabs/watermill/message"
+
+	"github.com/hookbus/hookbus/transport/internal/lifetime"
 )
 
 // From joins a Watermill publisher and subscriber, which may be one value,
 // into a [Transport]. Neither may be nil, and sub must be set up so that
 // subscribers compete, which most brokers call a consumer or queue group.
+//
+// Before its first use, the result publishes a probe to learn what the broker
+// takes. One that refuses dots in a topic, or a binary payload, gets topics of
+// at most 45 letters, digits, hyphens and underscores, and payloads in JSON.
+// Any other gets both unchanged. So pub must be able to publish to a topic
+// that nobody has subscribed to.
 //
 // Closing the result closes each of the two once. The result is a [Checker]
 // that asks whichever of them is one.
@@ -20,7 +28,7 @@ func From(pub message.Publisher, sub message.Subscriber) Transport {
 	if pub == nil || sub == nil {
 		panic("transport: From needs both a publisher and a subscriber")
 	}
-	p := &pair{Publisher: pub, Subscriber: sub, parts: []io.Closer{sub}}
+	p := &pair{pub: pub, sub: sub, chooser: newChooser(pub), life: lifetime.New(), parts: []io.Closer{sub}}
 	if !same(pub, sub) {
 		p.parts = append(p.parts, pub)
 	}
@@ -33,12 +41,65 @@ func same(a, b io.Closer) bool {
 }
 
 type pair struct {
-	message.Publisher
-	message.Subscriber
+	pub     message.Publisher
+	sub     message.Subscriber
+	chooser *chooser
+	life    *lifetime.Lifetime
 
 	parts    []io.Closer // the subscriber, then the publisher if it is another value
 	once     sync.Once
 	closeErr error
+}
+
+func (p *pair) Publish(topic string, messages ...*message.Message) error {
+	if err := p.chooser.choose(topic); err != nil {
+		return err
+	}
+	form, _ := p.chooser.current()
+	return form.publish(p.pub, topic, messages...)
+}
+
+// Subscribe does not depend on the probe, since a process that only dispatches
+// may have no right to publish. The subscription ends if the form changes.
+func (p *pair) Subscribe(ctx context.Context, topic string) (<-chan *message.Message, error) {
+	p.chooser.tryToChoose(topic)
+	form, changed := p.chooser.current()
+
+	ctx, done, err := p.life.Begin(ctx)
+	if err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	in, err := p.sub.Subscribe(ctx, form.topic(topic))
+	if err != nil {
+		cancel()
+		done()
+		return nil, err
+	}
+	out := make(chan *message.Message)
+	go func() {
+		defer done()
+		defer close(out)
+		defer context.AfterFunc(changed, cancel)()
+		forward(ctx, form, in, out)
+	}()
+	return out, nil
+}
+
+// forward passes on all but the probes, until in is closed.
+func forward(ctx context.Context, form form, in <-chan *message.Message, out chan<- *message.Message) {
+	for msg := range in {
+		if isProbe(msg) {
+			msg.Ack()
+			continue
+		}
+		form.restore(msg)
+		select {
+		case out <- msg:
+		case <-ctx.Done():
+			msg.Nack()
+		}
+	}
 }
 
 func (p *pair) Check(ctx context.Context) error {
@@ -56,6 +117,7 @@ func (p *pair) Close() error {
 		for _, part := range p.parts {
 			p.closeErr = errors.Join(p.closeErr, part.Close())
 		}
+		p.life.End()
 	})
 	return p.closeErr
 }

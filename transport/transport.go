@@ -11,7 +11,7 @@
 //   - embedded runs a NATS server inside this process;
 //   - inproc uses Go channels, for one process and for tests.
 //
-// [From] makes a transport of any other Watermill publisher and subscriber.
+// [From] makes a transport of another Watermill publisher and subscriber.
 // Whichever it is, the application passes it to the bus, and closes it after
 // the bus has stopped.
 package transport
@@ -37,6 +37,8 @@ import (
 //   - Cancelling a subscription's context closes its channel and leaves the
 //     transport usable. The bus may subscribe again, and never calls Close.
 //
+// [From] makes up for a broker that takes no dots, or no binary payloads.
+//
 // It needs neither order nor persistence. A message that is lost, or held up
 // for more than a few seconds, only delays its deliveries.
 type Transport interface {
@@ -50,4 +52,12 @@ type Checker interface {
 	// Check returns nil if messages can flow, or else what is wrong. It is
 	// safe for concurrent use, and its error holds no credentials.
 	Check(ctx context.Context) error
+}
+
+// A Limiter is a [Transport] whose broker may take only small messages. The bus
+// puts fewer leases in each.
+type Limiter interface {
+	// MaxPayload returns how many bytes a payload may have, or 0 if that is not
+	// known. It is safe for concurrent use, and does not wait for the broker.
+	MaxPayload() int
 }

@@ -51,6 +51,8 @@ func TestBadOptionsAreRefused(t *testing.T) {
 		"long prefix":       nats.Prefix(strings.Repeat("x", 33)),
 		"no replicas":       nats.Replicas(0),
 		"too many replicas": nats.Replicas(6),
+		"empty domain":      nats.Domain(""),
+		"dotted domain":     nats.Domain("a.b"),
 		"nil logger":        nats.Logger(nil),
 	} {
 		if _, err := nats.New(conn, opt); err == nil {

@@ -1,12 +1,15 @@
 package nats
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/hookbus/hookbus/transport/internal/handoff"
 )
 
 const (
@@ -30,6 +33,11 @@ const (
 type consumer struct {
 	stream *stream
 	name   string
+
+	// maxBatch and maxExpiry are the most that a request for messages may ask for.
+	// The server's limits are among the consumer's settings.
+	maxBatch  int
+	maxExpiry time.Duration
 
 	streamSilence, silence streak
 }
@@ -72,27 +80,38 @@ func givenUp(silence *streak, err error) bool {
 	return unanswered(err)
 }
 
-// create makes the consumer unless it exists.
+// create makes the consumer unless it exists, and learns its limits.
 func (c *consumer) create(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	s := c.stream
-	existing, err := s.js.Consumer(ctx, s.name, c.name)
-	if err == nil {
-		return checkLeader(existing.CachedInfo().Cluster)
+	found, err := s.js.Consumer(ctx, s.name, c.name)
+	switch {
+	case err == nil:
+		err = checkLeader(found.CachedInfo().Cluster)
+	case errors.Is(err, jetstream.ErrConsumerNotFound):
+		found, err = s.js.CreateOrUpdateConsumer(ctx, s.name, c.config())
 	}
-	if !errors.Is(err, jetstream.ErrConsumerNotFound) {
+	if err != nil {
 		return err
 	}
-	_, err = s.js.CreateOrUpdateConsumer(ctx, s.name, jetstream.ConsumerConfig{
+	limits := found.CachedInfo().Config
+	c.maxBatch = cmp.Or(limits.MaxRequestBatch, handoff.MaxInFlight)
+	c.maxExpiry = min(cmp.Or(limits.MaxRequestExpires, pullExpiry), pullExpiry)
+	return nil
+}
+
+// config leaves out each setting that a server may limit, so the server picks a
+// value that it allows.
+func (c *consumer) config() jetstream.ConsumerConfig {
+	return jetstream.ConsumerConfig{
 		Durable:           c.name,
-		FilterSubject:     s.subject(c.name),
+		FilterSubject:     c.stream.subject(c.name),
 		AckPolicy:         jetstream.AckExplicitPolicy,
 		AckWait:           ackWait,
 		MaxWaiting:        maxPulls,
 		InactiveThreshold: consumerIdle,
-	})
-	return err
+	}
 }
 
 // sweep has the server discard requests whose inboxes are gone, which it does

@@ -12,7 +12,10 @@
 // The stream lives in memory, since the outbox holds everything that matters,
 // or on disk if the account allows nothing else. It has three replicas where
 // the servers can place that many, and otherwise one. A message that nobody
-// takes is dropped after a minute.
+// takes is dropped after a minute. The stream, the consumers and the messages
+// are made to fit the limits of the server and the account.
+//
+// Processes on a hub and its leaf nodes must all name one [Domain].
 //
 // [Transport.Check] tells the bus's health report about a lost connection or a
 // subscription that has stopped receiving.

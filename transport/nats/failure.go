@@ -13,6 +13,8 @@ import (
 const (
 	codeNoPeers         jetstream.ErrorCode = 10005
 	codeUnavailable     jetstream.ErrorCode = 10008
+	codeInvalidStream   jetstream.ErrorCode = 10052
+	codeNoCluster       jetstream.ErrorCode = 10074
 	codeStreamOffline   jetstream.ErrorCode = 10118
 	codeConsumerOffline jetstream.ErrorCode = 10119
 )

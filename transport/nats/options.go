@@ -5,6 +5,9 @@ import (
 	"fmt"
 	"log/slog"
 	"strings"
+	"unicode"
+
+	"github.com/nats-io/nats.go/jetstream"
 )
 
 // An Option changes a setting of [Connect] or [New].
@@ -12,6 +15,7 @@ type Option func(*config) error
 
 type config struct {
 	prefix   string
+	domain   string
 	replicas []int // in order of preference
 	logger   *slog.Logger
 }
@@ -31,6 +35,14 @@ func newConfig(opts []Option) (config, error) {
 	return c, nil
 }
 
+// apiPrefix begins the subject of each request to JetStream.
+func (c config) apiPrefix() string {
+	if c.domain == "" {
+		return jetstream.DefaultAPIPrefix
+	}
+	return "$JS." + c.domain + ".API."
+}
+
 // Prefix names the stream, and the subjects "<prefix>.*" that it takes. It is 1
 // to 32 letters, digits, hyphens and underscores, and "hookbus" by default.
 // Processes that share an outbox must use the same one.
@@ -40,6 +52,20 @@ func Prefix(prefix string) Option {
 			return fmt.Errorf("nats: prefix %q must be 1 to 32 letters, digits, hyphens and underscores", prefix)
 		}
 		c.prefix = prefix
+		return nil
+	}
+}
+
+// Domain names the JetStream domain that holds the stream. By default it is that
+// of whichever server a process is connected to. Processes on a hub and on its
+// leaf nodes must all name the same one, or each domain gets a stream of its
+// own, and a copy of every message.
+func Domain(domain string) Option {
+	return func(c *config) error {
+		if domain == "" || strings.ContainsAny(domain, ".*>") || strings.ContainsFunc(domain, unicode.IsSpace) {
+			return fmt.Errorf("nats: domain %q must be a name without dots, wildcards or spaces", domain)
+		}
+		c.domain = domain
 		return nil
 	}
 }

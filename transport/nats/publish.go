@@ -15,12 +15,26 @@ import (
 // up after two seconds; some of the messages may then have been stored.
 //
 // A message is dropped if the topic had one with the same UUID in the last ten
-// seconds, so a call that failed can be repeated.
+// seconds, so a call that failed can be repeated. A server may set a shorter time.
 func (t *Transport) Publish(topic string, messages ...*message.Message) error {
 	if err := t.publish(topic, messages); err != nil {
 		return fmt.Errorf("nats: publish to %s: %w", topic, err)
 	}
 	return nil
+}
+
+// MaxPayload returns the size of the largest payload that both the server and the
+// stream take, beside the headers of one of the bus's messages. It is 0 until a
+// server has been reached.
+func (t *Transport) MaxPayload() int {
+	limit := t.conn.MaxPayload()
+	if limit == 0 {
+		return 0
+	}
+	if ofStream := t.stream.maxMessage.Load(); ofStream > 0 {
+		limit = min(limit, int64(ofStream))
+	}
+	return max(1, int(limit)-headerRoom)
 }
 
 func (t *Transport) publish(topic string, messages []*message.Message) error {

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go"
-	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/hookbus/hookbus/transport/internal/handoff"
 )
@@ -53,7 +52,7 @@ func newPuller(conn *nats.Conn, c *consumer) (*puller, error) {
 	return &puller{
 		conn:     conn,
 		consumer: c,
-		subject:  jetstream.DefaultAPIPrefix + "CONSUMER.MSG.NEXT." + c.stream.name + "." + c.name,
+		subject:  c.stream.apiPrefix + "CONSUMER.MSG.NEXT." + c.stream.name + "." + c.name,
 		inbox:    inbox,
 		replies:  replies,
 		lost:     conn.StatusChanged(nats.RECONNECTING, nats.CLOSED),
@@ -65,7 +64,8 @@ func newPuller(conn *nats.Conn, c *consumer) (*puller, error) {
 // when it has had them all or the request has expired. After an error the
 // request may still be live, so the puller must be closed.
 func (p *puller) pull(ctx context.Context, n int, handle func(*nats.Msg)) error {
-	request := fmt.Appendf(nil, `{"batch":%d,"expires":%d}`, n, pullExpiry.Nanoseconds())
+	n = min(n, p.consumer.maxBatch)
+	request := fmt.Appendf(nil, `{"batch":%d,"expires":%d}`, n, p.consumer.maxExpiry.Nanoseconds())
 	if err := p.conn.PublishRequest(p.subject, p.inbox.Subject, request); err != nil {
 		return fmt.Errorf("ask for messages: %w", err)
 	}

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 )
 
@@ -16,6 +17,8 @@ const (
 	// a topic that nobody reads cannot shut out the others.
 	maxAge   = time.Minute
 	maxBytes = 32 << 20
+	// minBytes is the smallest stream that is asked for where maxBytes is refused.
+	minBytes = 128 << 10
 
 	// duplicateWindow is how long the server remembers a message's UUID.
 	duplicateWindow = 10 * time.Second
@@ -28,19 +31,22 @@ const (
 // A stream is the JetStream stream that holds every topic. Any number of
 // processes may provision it at the same time.
 type stream struct {
-	js       jetstream.JetStream
-	name     string
-	replicas []int
-	logger   *slog.Logger
+	js        jetstream.JetStream
+	apiPrefix string
+	name      string
+	replicas  []int
+	logger    *slog.Logger
 
 	// ready is whether the stream worked when it was last used.
 	ready atomic.Bool
+	// maxMessage is the stream's limit on a message's size. Only a positive one counts.
+	maxMessage atomic.Int32
 	// noPeers times a cluster's refusals to place the preferred replicas.
 	noPeers streak
 }
 
 func newStream(js jetstream.JetStream, cfg config) *stream {
-	return &stream{js: js, name: cfg.prefix, replicas: cfg.replicas, logger: cfg.logger}
+	return &stream{js: js, apiPrefix: cfg.apiPrefix(), name: cfg.prefix, replicas: cfg.replicas, logger: cfg.logger}
 }
 
 func (s *stream) subject(consumer string) string {
@@ -54,11 +60,15 @@ func (s *stream) provision(ctx context.Context) error {
 	existing, err := s.js.Stream(ctx, s.name)
 	switch {
 	case err == nil:
+		s.maxMessage.Store(existing.CachedInfo().Config.MaxMsgSize)
 		err = checkLeader(existing.CachedInfo().Cluster)
 	case errors.Is(err, jetstream.ErrStreamNotFound):
 		err = s.create(ctx)
 	}
 	s.ready.Store(err == nil)
+	if errors.Is(err, nats.ErrNoResponders) {
+		err = fmt.Errorf("no JetStream answers at %s>: %w", s.apiPrefix, err)
+	}
 	if err != nil {
 		return fmt.Errorf("stream %s: %w", s.name, err)
 	}
@@ -67,39 +77,59 @@ func (s *stream) provision(ctx context.Context) error {
 }
 
 // create makes the best stream that the server accepts. Asking is the only way
-// to know: it depends on the account's limits and on which servers are up.
+// to know: it depends on the limits of the server and of the account, and on
+// which servers are up.
 func (s *stream) create(ctx context.Context) (err error) {
 	for _, replicas := range s.replicas {
-		// Memory comes first because a full disk then costs the stream nothing.
-		for _, storage := range []jetstream.StorageType{jetstream.MemoryStorage, jetstream.FileStorage} {
-			if err = s.createWith(ctx, replicas, storage); !refused(err) {
+		for size := int64(maxBytes); size >= minBytes; size /= 4 {
+			if err = s.createOfSize(ctx, replicas, size); !refused(err) {
 				return err
 			}
+			if code(err) == codeNoPeers && s.noPeers.extend() < peerPatience {
+				return err
+			}
+			if code(err) == codeNoCluster {
+				break
+			}
 		}
-		if code(err) == codeNoPeers && s.noPeers.extend() < peerPatience {
+	}
+	return err
+}
+
+func (s *stream) createOfSize(ctx context.Context, replicas int, size int64) (err error) {
+	// Memory comes first because a full disk then costs the stream nothing.
+	for _, storage := range []jetstream.StorageType{jetstream.MemoryStorage, jetstream.FileStorage} {
+		config := jetstream.StreamConfig{
+			Name:       s.name,
+			Subjects:   []string{s.subject("*")},
+			Retention:  jetstream.WorkQueuePolicy,
+			Storage:    storage,
+			Replicas:   replicas,
+			MaxAge:     maxAge,
+			MaxBytes:   size,
+			Discard:    jetstream.DiscardOld,
+			Duplicates: duplicateWindow,
+		}
+		if err = s.createWith(ctx, config); code(err) == codeInvalidStream {
+			// Left to choose, the server takes the longest window that it allows.
+			config.Duplicates = 0
+			err = s.createWith(ctx, config)
+		}
+		if !refused(err) {
 			break
 		}
 	}
 	return err
 }
 
-func (s *stream) createWith(ctx context.Context, replicas int, storage jetstream.StorageType) error {
-	_, err := s.js.CreateStream(ctx, jetstream.StreamConfig{
-		Name:       s.name,
-		Subjects:   []string{s.subject("*")},
-		Retention:  jetstream.WorkQueuePolicy,
-		Storage:    storage,
-		Replicas:   replicas,
-		MaxAge:     maxAge,
-		MaxBytes:   maxBytes,
-		Discard:    jetstream.DiscardOld,
-		Duplicates: duplicateWindow,
-	})
+func (s *stream) createWith(ctx context.Context, config jetstream.StreamConfig) error {
+	_, err := s.js.CreateStream(ctx, config)
 	if errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) {
 		return nil
 	}
 	if err == nil {
-		s.logger.Info("created the NATS stream", "stream", s.name, "storage", storage.String(), "replicas", replicas)
+		s.logger.Info("created the NATS stream",
+			"stream", s.name, "storage", config.Storage.String(), "replicas", config.Replicas, "bytes", config.MaxBytes)
 	}
 	return err
 }

@@ -37,6 +37,7 @@ type Transport struct {
 var (
 	_ transport.Transport = (*Transport)(nil)
 	_ transport.Checker   = (*Transport)(nil)
+	_ transport.Limiter   = (*Transport)(nil)
 )
 
 // New returns a Transport on the application's own connection, which it
@@ -56,7 +57,8 @@ func New(conn *nats.Conn, opts ...Option) (*Transport, error) {
 }
 
 func newTransport(conn *nats.Conn, cfg config) (*Transport, error) {
-	js, err := jetstream.New(conn, jetstream.WithDefaultTimeout(timeout), jetstream.WithPublishAsyncTimeout(timeout))
+	js, err := jetstream.NewWithAPIPrefix(conn, cfg.apiPrefix(),
+		jetstream.WithDefaultTimeout(timeout), jetstream.WithPublishAsyncTimeout(timeout))
 	if err != nil {
 		return nil, fmt.Errorf("nats: open JetStream: %w", err)
 	}

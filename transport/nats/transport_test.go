@@ -85,9 +85,7 @@ func TestTheStreamFitsTheAccount(t *testing.T) {
 		"little memory": {"max_mem: 1M, max_file: 1G", jetstream.FileStorage},
 	} {
 		t.Run(name, func(t *testing.T) {
-			config := "jetstream { max_mem: 2G, max_file: 2G }\nno_auth_user: u\n" +
-				"accounts { A { users: [{user: u, password: p}], jetstream { " + test.limits + " } } }"
-			onEachServer(t, config, func(t *testing.T, url string) {
+			onEachServer(t, account(test.limits), func(t *testing.T, url string) {
 				tr := connect(t, url)
 				awaitFlow(t, tr, transporttest.Subscribe(t.Context(), t, tr, topic))
 				got := theStream(t, url).CachedInfo().Config

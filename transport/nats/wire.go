@@ -18,6 +18,10 @@ const (
 	metadataHeader = "Hookbus-Metadata"
 )
 
+// headerRoom is enough for the headers of a message with one of the bus's topics
+// and UUIDs, and the longest prefix. They count towards a server's limits.
+const headerRoom = 256
+
 // consumerName returns the name of a topic's consumer, which is also the last
 // token of its subject. The hash keeps apart topics that read the same once
 // what NATS forbids is replaced.

@@ -120,6 +120,11 @@ func (d *Dispatcher) receive(msg *message.Message) {
 		d.handBack(jobs...)
 		return
 	}
+	if jobs[0].startBy.IsZero() {
+		// They are too old to start, and need not wait behind attempts to be told so.
+		d.handBack(jobs...)
+		return
+	}
 	d.lineUp(jobs)
 }
 

@@ -48,6 +48,10 @@ func Topic(storeID string, endpoint record.EndpointID) string {
 // LeaderTopic returns the topic that only the leading relay listens to.
 func LeaderTopic(storeID string) string { return "hookbus." + storeID + ".leader" }
 
+// Broadcast stands among the stalled topics, in the relay's row, for as long as the
+// broker hands each message to more than one dispatcher.
+const Broadcast = "broadcast"
+
 // Lease is the right to make one attempt at a delivery.
 type Lease struct {
 	record.Key
@@ -66,6 +70,20 @@ type Batch struct {
 	Revision  int64
 	GrantedAt record.Time
 	Leases    []Lease
+}
+
+// PerMessage returns how many leases are sure to fit a payload of the given size, where
+// 0 is no limit. It is at least one.
+func PerMessage(maxPayload int) int {
+	const (
+		head = 1 + 3*binary.MaxVarintLen64
+		// An event's id with its length, and five numbers.
+		each = 37 + 5*binary.MaxVarintLen64
+	)
+	if maxPayload == 0 {
+		return MaxBatch
+	}
+	return max(1, min((maxPayload-head)/each, MaxBatch))
 }
 
 // Encode writes a version byte, and then fields as varints and counted strings.

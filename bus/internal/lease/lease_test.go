@@ -2,6 +2,7 @@ package lease_test
 
 import (
 	"bytes"
+	"math"
 	"reflect"
 	"slices"
 	"testing"
@@ -33,6 +34,18 @@ func TestAnythingElseIsRefused(t *testing.T) {
 	for _, data := range refused {
 		if got, err := lease.Decode(data); err == nil {
 			t.Errorf("%q was read as %+v", data, got)
+		}
+	}
+}
+
+func TestTheLeasesOfOneMessageFitItsLimit(t *testing.T) {
+	largest := lease.Lease{Key: sample.Leases[0].Key, Number: math.MaxInt64, Until: math.MaxInt64, Attempt: math.MaxInt64, FirstAttemptAt: math.MaxInt64}
+	largest.Endpoint = math.MinInt64
+	for limit := 128; limit < 16<<10; limit += 7 {
+		n := lease.PerMessage(limit)
+		batch := lease.Batch{Revision: math.MaxInt64, GrantedAt: math.MaxInt64, Leases: slices.Repeat([]lease.Lease{largest}, n)}
+		if size := len(batch.Encode()); size > limit || n < 1 || n > lease.MaxBatch {
+			t.Fatalf("under a limit of %d, %d leases take %d bytes", limit, n, size)
 		}
 	}
 }

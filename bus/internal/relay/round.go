@@ -25,6 +25,8 @@ type term struct {
 	now record.Time
 	// deferred are the outcomes of work that is set aside.
 	deferred []record.Outcome
+	// broadcast tells whether the broker hands each message to several dispatchers.
+	broadcast broadcastCheck
 
 	// renewal is the relay's row as it was committed at renewedAt.
 	renewal   queue.Renewal
@@ -66,6 +68,7 @@ func (t *term) round(ctx context.Context) (pause, error) {
 		return pause{}, err
 	}
 	t.disable(ctx, plan.Verdicts)
+	t.checkBroadcast(ctx, plan.Strays)
 	if err = t.commit(ctx, plan, poll.Reports); errors.Is(err, queue.ErrRefused) {
 		return pause{}, t.salvage(ctx, plan, err)
 	} else if err != nil {
@@ -75,6 +78,7 @@ func (t *term) round(ctx context.Context) (pause, error) {
 	t.deferred = append(t.deferred, plan.Deferred...)
 	t.logTroubles(ctx, plan)
 
+	plan.Wait = min(plan.Wait, t.broadcast.untilDue())
 	if poll.MoreReports || poll.MoreTenants || poll.MoreRequests && len(plan.Served) > 0 || len(plan.Failures) > 0 {
 		plan.Wait = 0
 	}
@@ -155,6 +159,9 @@ func (t *term) renewalFor(plan schedule.Plan, canSend bool) *queue.Renewal {
 	topics := make([]string, len(plan.Stalled))
 	for i, id := range plan.Stalled {
 		topics[i] = lease.Topic(t.Store.State().ID, id)
+	}
+	if t.broadcast.proven() {
+		topics = append(topics, lease.Broadcast)
 	}
 	renewal := t.renewal
 	renewal.Stalled, renewal.Refused = strings.Join(topics, " "), t.aside.cause

@@ -13,6 +13,7 @@ import (
 	"github.com/hookbus/hookbus/bus/internal/lease"
 	"github.com/hookbus/hookbus/bus/internal/schedule"
 	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/transport"
 )
 
 // publishPatience is how long a call of Publish may take before the broker counts as
@@ -125,7 +126,7 @@ func (s *sender) deliver(p parcel) {
 			continue
 		}
 		var messages []*message.Message
-		for chunk := range slices.Chunk(grants, lease.MaxBatch) {
+		for chunk := range slices.Chunk(grants, s.perMessage()) {
 			batch := lease.Batch{Revision: p.revision, GrantedAt: p.grantedAt, Leases: make([]lease.Lease, len(chunk))}
 			for i, g := range chunk {
 				batch.Leases[i] = g.Lease
@@ -144,6 +145,14 @@ func (s *sender) deliver(p parcel) {
 			s.takeBack(grants, true)
 		}
 	}
+}
+
+// perMessage returns how many leases the broker takes in one message.
+func (s *sender) perMessage() int {
+	if limiter, ok := s.relay.Transport.(transport.Limiter); ok {
+		return lease.PerMessage(limiter.MaxPayload())
+	}
+	return lease.MaxBatch
 }
 
 // takeBack frees leases that the broker did not take, so that they need not run

@@ -23,19 +23,37 @@ import (
 func Start(t testing.TB) (url string) {
 	t.Helper()
 	url = NewServer(t, "").URL
+	awaitAnswer(t, url, "$JS.API.INFO")
+	return url
+}
+
+// StartHubAndLeaf runs two servers, in the JetStream domains "hub" and "leaf", and
+// returns their URLs once each can reach the other's.
+func StartHubAndLeaf(t testing.TB) (hub, leaf string) {
+	t.Helper()
+	link := FreeAddr(t)
+	hub = NewServer(t, fmt.Sprintf("server_name: hub\njetstream { domain: hub }\nleafnodes { listen: %q }", link)).URL
+	leaf = NewServer(t, fmt.Sprintf("server_name: leaf\njetstream { domain: leaf }\nleafnodes { remotes: [{url: %q}] }", "nats://"+link)).URL
+	awaitAnswer(t, leaf, "$JS.hub.API.INFO")
+	awaitAnswer(t, hub, "$JS.leaf.API.INFO")
+	return hub, leaf
+}
+
+// awaitAnswer returns once JetStream answers a request.
+func awaitAnswer(t testing.TB, url, subject string) {
+	t.Helper()
 	conn, err := nats.Connect(url, nats.Timeout(time.Minute))
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer conn.Close()
 	// Version 2.9 now and then loses its replies to the first requests it gets.
-	for range 60 {
-		if _, err = conn.Request("$JS.API.INFO", nil, time.Second); err == nil {
-			return url
+	for deadline := time.Now().Add(time.Minute); time.Now().Before(deadline); time.Sleep(5 * time.Millisecond) {
+		if _, err = conn.Request(subject, nil, time.Second); err == nil {
+			return
 		}
 	}
 	t.Fatalf("JetStream does not answer: %v", err)
-	return ""
 }
 
 // A Server is a nats-server that a test can kill and bring back.
@@ -56,7 +74,7 @@ type Server struct {
 // empty, and returns once it accepts clients.
 func NewServer(t testing.TB, config string) *Server {
 	t.Helper()
-	s := &Server{t: t, binary: findBinary(t), addr: freeAddr(t), dir: t.TempDir()}
+	s := &Server{t: t, binary: findBinary(t), addr: FreeAddr(t), dir: t.TempDir()}
 	s.URL = "nats://" + s.addr
 	if err := os.WriteFile(s.path("nats.conf"), []byte("listen: "+s.addr+"\n"+config+"\n"), 0o600); err != nil {
 		t.Fatal(err)
@@ -72,7 +90,7 @@ func NewCluster(t testing.TB, n int) []*Server {
 	t.Helper()
 	addrs := make([]string, n)
 	for i := range addrs {
-		addrs[i] = freeAddr(t)
+		addrs[i] = FreeAddr(t)
 	}
 	routes := "nats://" + strings.Join(addrs, ", nats://")
 	servers := make([]*Server, n)
@@ -115,7 +133,7 @@ func (s *Server) Restart() {
 	// Not the test's context, which ends before the clients' cleanups have run.
 	cmd := exec.Command(s.binary, "-c", s.path("nats.conf"), "-js", "-sd", s.path("store")) //nolint:noctx // see above
 	cmd.Stdout, cmd.Stderr = log, log
-	cmd.SysProcAttr = dieWithParent()
+	cmd.SysProcAttr = DieWithParent()
 	if err := cmd.Start(); err != nil {
 		s.t.Fatal(err)
 	}
@@ -171,9 +189,9 @@ func findBinary(t testing.TB) string {
 	return ""
 }
 
-// freeAddr picks a port below those that the system gives to outgoing
+// FreeAddr picks a port below those that the system gives to outgoing
 // connections, so that none of them takes it while the server is down.
-func freeAddr(t testing.TB) string {
+func FreeAddr(t testing.TB) string {
 	t.Helper()
 	var config net.ListenConfig
 	for range 100 {

@@ -2,8 +2,8 @@ package natstest
 
 import "syscall"
 
-// dieWithParent ends the server even if the test binary panics or times out,
+// DieWithParent ends a server even if the test binary panics or times out,
 // when no cleanup runs.
-func dieWithParent() *syscall.SysProcAttr {
+func DieWithParent() *syscall.SysProcAttr {
 	return &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 }

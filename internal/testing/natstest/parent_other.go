@@ -4,7 +4,7 @@ package natstest
 
 import "syscall"
 
-// dieWithParent does nothing here: only Linux can tie a process to its parent.
-func dieWithParent() *syscall.SysProcAttr {
+// DieWithParent does nothing here: only Linux can tie a process to its parent.
+func DieWithParent() *syscall.SysProcAttr {
 	return nil
 }

@@ -54,11 +54,12 @@ func (d *deployment) step(what string) {
 	d.t.Logf("%5.1fs  %s", time.Since(d.began).Seconds(), what)
 }
 
-func (d *deployment) start(v version) *process {
+func (d *deployment) start(v version, args ...string) *process {
 	d.t.Helper()
 	d.started++
 	d.newest = fmt.Sprint(v.name, ".", d.started)
-	p := startProcess(d.t, v, d.newest, "-postgres", d.database.Source, "-nats", d.natsURL, "-receiver", d.receiver.url)
+	args = append(args, "-postgres", d.database.Source, "-nats", d.natsURL, "-receiver", d.receiver.url)
+	p := startProcess(d.t, v, d.newest, args...)
 	d.running = append(d.running, p)
 	return p
 }

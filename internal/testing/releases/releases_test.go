@@ -23,7 +23,8 @@ func upgradeAndRollBack(d *deployment, released, checkout version) {
 
 	d.step("the checkout migrates under it, with work pending")
 	resume := d.stallReceiver()
-	newer := d.start(checkout)
+	// This one both follows and leads, so it shows that From keeps to the release's topics.
+	newer := d.start(checkout, "-from")
 	d.awaitAttempt(newer)
 	resume()
 	d.awaitWork(older, newer)

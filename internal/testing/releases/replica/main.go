@@ -22,6 +22,7 @@ import (
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/outbox/postgres"
 	"github.com/hookbus/hookbus/retry"
+	"github.com/hookbus/hookbus/transport"
 	"github.com/hookbus/hookbus/transport/nats"
 )
 
@@ -30,6 +31,7 @@ var (
 	postgresURL = flag.String("postgres", "", "the URL of the database, which has the table accounts")
 	natsURL     = flag.String("nats", "", "the URL of the broker")
 	receiverURL = flag.String("receiver", "", "the URL to which the endpoints and the subscriber post")
+	foreign     = flag.Bool("from", false, "use the broker through transport.From, as if it were anyone's Pub/Sub")
 )
 
 func main() {
@@ -58,9 +60,13 @@ func run(ctx context.Context) error {
 		return err
 	}
 	defer broker.Close()
+	var carrier transport.Transport = broker
+	if *foreign {
+		carrier = transport.From(broker, broker)
+	}
 
 	b, err := bus.New(bus.Config{
-		Store: store, Transport: broker, Logger: logger,
+		Store: store, Transport: carrier, Logger: logger,
 		Events: []events.Event{posted{}}, Policies: []retry.Policy{hasty}, AllowLocal: true,
 	})
 	if err != nil {
