@@ -53,7 +53,7 @@ func TestARelayThatKeepsFailingGivesUpTheLead(t *testing.T) {
 			t.Fatal(err)
 		}
 		first := w
-		first.db.Source += "&application_name=failing"
+		first.db = w.db.With("application_name", "failing")
 		failing := startLeader(t, first.process())
 		b := rig.Start(t, w.config)
 		b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})

@@ -223,6 +223,8 @@ func TestPostgresTransactions(t *testing.T) {
 	// While one transaction holds a key, a Publish that waits for it holds up no
 	// other, and a later event is sent before it.
 	slow, slowID := begin(bus.IdempotencyKey("held"))
+	var holder int
+	b.Check(slow.QueryRow(t.Context(), `SELECT pg_backend_pid()`).Scan(&holder))
 	repeat := make(chan string, 1)
 	go func() {
 		id, err := b.Publish(t.Context(), rig.Tenant, rig.Note{}, bus.IdempotencyKey("held"))
@@ -232,7 +234,7 @@ func TestPostgresTransactions(t *testing.T) {
 		repeat <- id
 	}()
 	rig.Eventually(t, "the repeat to wait for the key", func() bool {
-		return b.Count(fmt.Sprintf("pg_stat_activity WHERE %d = ANY (pg_blocking_pids(pid))", slow.Conn().PgConn().PID())) > 0
+		return b.Count(fmt.Sprintf("pg_stat_activity WHERE %d = ANY (pg_blocking_pids(pid))", holder)) > 0
 	})
 	later := b.Send(rig.Note{})
 	b.AwaitEvent(later, bus.DeliverySucceeded)

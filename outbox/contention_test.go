@@ -26,8 +26,7 @@ func holdKey(t *testing.T, b *rig.Rig) (id string) {
 }
 
 func TestARepeatIsNoErrorUnderStricterIsolation(t *testing.T) {
-	db := storetest.Postgres(t)
-	db.Source += "&default_transaction_isolation=serializable"
+	db := storetest.Postgres(t).With("default_transaction_isolation", "serializable")
 	b := rig.New(t, bus.Config{Store: db.Open()})
 	if first, second := holdKey(t, b), b.Send(rig.Note{}, bus.IdempotencyKey("k")); first != second {
 		t.Errorf("the repeat of %s got the id %s", first, second)

@@ -12,8 +12,7 @@ import (
 
 func TestRacingCallsSucceedWhenTheDefaultIsolationIsSerializable(t *testing.T) {
 	t.Parallel()
-	db := storetest.Postgres(t)
-	db.Source += "&default_transaction_isolation=serializable"
+	db := storetest.Postgres(t).With("default_transaction_isolation", "serializable")
 	a := open(t, db, alerts.Config{})
 	for range 20 {
 		a.resolvedAgo(400 * day)

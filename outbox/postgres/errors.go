@@ -4,17 +4,13 @@ import (
 	"errors"
 	"slices"
 	"strings"
-)
 
-// stateError is what each driver's errors have in common.
-type stateError interface {
-	error
-	SQLState() string
-}
+	"github.com/hookbus/hookbus/internal/store/sqldb"
+)
 
 // hasState reports whether err has one of the codes, or is of one of the classes.
 func hasState(err error, states ...string) bool {
-	cause, ok := errors.AsType[stateError](err)
+	cause, ok := errors.AsType[sqldb.StateError](err)
 	return ok && slices.ContainsFunc(states, func(state string) bool { return strings.HasPrefix(cause.SQLState(), state) })
 }
 

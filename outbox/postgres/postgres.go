@@ -11,7 +11,9 @@
 //
 // The tables go into the first schema of the connections' search_path, unless a
 // schema on that path already has them. Nothing relies on a session (no LISTEN, no
-// session locks), so the pool may go through a pooler in transaction mode.
+// session locks), so the pool may go through a pooler in transaction mode. Its
+// URL then needs default_query_exec_mode=exec for pgx, or binary_parameters=yes for
+// lib/pq.
 package postgres
 
 import (
@@ -93,5 +95,9 @@ func (t pgxTx) Commit() error   { return t.tx.Commit(context.Background()) }
 func (t pgxTx) Rollback() error { return t.tx.Rollback(context.Background()) }
 
 func (t pgxTx) row(ctx context.Context, query string, args ...any) sqldb.Scanner {
-	return t.tx.QueryRow(ctx, query, args...)
+	return pgxRow{t.tx.QueryRow(ctx, query, args...)}
 }
+
+type pgxRow struct{ row pgx.Row }
+
+func (r pgxRow) Scan(dest ...any) error { return sqldb.Explain(r.row.Scan(dest...)) }

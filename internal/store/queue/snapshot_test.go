@@ -14,7 +14,7 @@ import (
 // A vacuum under a report's snapshot finds many pages and no live row. Every plan then
 // looks free, and one that reads a whole index is as good as any.
 func TestRoundsStepOverNoDeadRowsAfterAVacuumThatFoundNoLiveOne(t *testing.T) {
-	db := storetest.Postgres(t)
+	db := storetest.Postgres(t).Direct() // A pooler would spread the counts over its sessions.
 	s := (*store.Store)(db.Open())
 	s.DB().SetMaxOpenConns(1) // So one session has all the counts.
 	s.DB().SetMaxIdleConns(1)

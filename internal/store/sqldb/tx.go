@@ -3,6 +3,8 @@ package sqldb
 import (
 	"context"
 	"database/sql"
+	"errors"
+	"fmt"
 	"strings"
 )
 
@@ -38,7 +40,7 @@ func (tx Tx) spell(query string) string {
 func (tx Tx) Exec(ctx context.Context, query string, args ...any) (int64, error) {
 	result, err := tx.handle.ExecContext(ctx, tx.spell(query), args...)
 	if err != nil {
-		return 0, err
+		return 0, Explain(err)
 	}
 	return result.RowsAffected()
 }
@@ -52,13 +54,40 @@ func (tx Tx) Script(ctx context.Context, script string) error {
 // Query implements [Querier].
 func (tx Tx) Query(ctx context.Context, each func(Scanner) error, query string, args ...any) error {
 	rows, err := tx.handle.QueryContext(ctx, tx.spell(query), args...)
-	if err != nil {
-		return err
+	if err == nil {
+		err = Each(rows, each)
 	}
-	return Each(rows, each)
+	return Explain(err)
 }
 
 // Row implements [Querier].
 func (tx Tx) Row(ctx context.Context, query string, args ...any) Scanner {
-	return tx.handle.QueryRowContext(ctx, tx.spell(query), args...)
+	return explainedRow{tx.handle.QueryRowContext(ctx, tx.spell(query), args...)}
+}
+
+type explainedRow struct{ row *sql.Row }
+
+func (r explainedRow) Scan(dest ...any) error { return Explain(r.row.Scan(dest...)) }
+
+// StateError is what the errors of PostgreSQL's drivers have in common.
+type StateError interface {
+	error
+	SQLState() string
+}
+
+// Explain adds the cure to the error of a statement that was prepared in one session
+// and run in another. It returns any other error as it is.
+func Explain(err error) error {
+	const unknownStatement, duplicateStatement, protocolViolation = "26000", "42P05", "08P01"
+	cause, ok := errors.AsType[StateError](err)
+	if !ok {
+		return err
+	}
+	// PgBouncer reports all of its own troubles as violations of the protocol.
+	if state := cause.SQLState(); state == unknownStatement || state == duplicateStatement ||
+		state == protocolViolation && strings.Contains(cause.Error(), "bind message") {
+		return fmt.Errorf("%w (behind a pooler in transaction mode, add default_query_exec_mode=exec "+
+			"to pgx's URL, or binary_parameters=yes to lib/pq's)", err)
+	}
+	return err
 }

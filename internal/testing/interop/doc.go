@@ -1,8 +1,11 @@
 // Package interop tests hookbus against other people's code: a broker, verifiers,
-// ORMs and database drivers. It is a module of its own, so that none of them
-// reaches the go.sum of those who use hookbus.
+// ORMs, database drivers, migration tools and PgBouncer. It is a module of its own,
+// so that none of them reaches the go.sum of those who use hookbus.
 //
 // RabbitMQ is found through the URL in HOOKBUS_TEST_AMQP, and PostgreSQL through
-// that in HOOKBUS_TEST_POSTGRES. Without one its tests are skipped, unless the
-// variable CI is set: then they fail.
+// that in HOOKBUS_TEST_POSTGRES. The program pgbouncer must be installed. Without
+// one its tests are skipped, unless the variable CI is set: then they fail.
+//
+// It also runs the suites of the store, the bus and the alerts through PgBouncer.
+// -short leaves those out.
 package interop

@@ -15,6 +15,7 @@ import (
 	_ "github.com/lib/pq"
 
 	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/alerts"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/testing/rig"
@@ -33,38 +34,57 @@ type world struct {
 	config func(...outbox.Option) bus.Config
 }
 
+// A driver is the name of one that is registered, and what to add to its URL.
+type driver struct{ name, settings string }
+
+func (d driver) connect(t *testing.T, db storetest.Database) *sql.DB {
+	pool, err := sql.Open(d.name, db.Source+d.settings)
+	check(t, err)
+	pool.SetMaxOpenConns(4)
+	t.Cleanup(func() { pool.Close() })
+	return pool
+}
+
+func (d driver) world(t *testing.T, db storetest.Database) world {
+	rx := rig.NewReceiver(t)
+	return world{rx: rx, config: func(options ...outbox.Option) bus.Config {
+		s, err := postgres.New(t.Context(), d.connect(t, db), options...)
+		check(t, err)
+		t.Cleanup(func() { s.Close() })
+		return bus.Config{Store: s, RootCAs: rx.Roots}
+	}}
+}
+
+// keepsPromises runs each kind of statement that the store has, in worlds of their own.
+func keepsPromises(t *testing.T, newWorld func(*testing.T) world) {
+	for promise, test := range map[string]func(*testing.T, world){
+		"transactions":          transactions,
+		"bytes are kept":        bytesAreKept,
+		"order and replay":      orderAndReplay,
+		"a second process":      secondProcess,
+		"secrets and retention": secretsAndRetention,
+		"alerts":                alertsAreKept,
+	} {
+		t.Run(promise, func(t *testing.T) {
+			t.Parallel()
+			test(t, newWorld(t))
+		})
+	}
+}
+
 // TestPostgresDrivers runs the store's statements on drivers that send their
-// arguments in other ways than pgx does by default. Those with settings send each
-// statement in one round trip, as PgBouncer needs in transaction mode.
+// arguments in other ways than pgx does by default.
 func TestPostgresDrivers(t *testing.T) {
-	for name, d := range map[string]struct{ driver, settings string }{
+	for name, d := range map[string]driver{
 		"pq":                   {"postgres", ""},
 		"pq binary_parameters": {"postgres", "&binary_parameters=yes"},
 		"pgx exec":             {"pgx", "&default_query_exec_mode=exec"},
 		"pgx simple_protocol":  {"pgx", "&default_query_exec_mode=simple_protocol"},
 	} {
-		for promise, test := range map[string]func(*testing.T, world){
-			"transactions":          transactions,
-			"bytes are kept":        bytesAreKept,
-			"order and replay":      orderAndReplay,
-			"a second process":      secondProcess,
-			"secrets and retention": secretsAndRetention,
-		} {
-			t.Run(name+"/"+promise, func(t *testing.T) {
-				t.Parallel()
-				source, rx := storetest.Postgres(t).Source+d.settings, rig.NewReceiver(t)
-				test(t, world{rx: rx, config: func(options ...outbox.Option) bus.Config {
-					db, err := sql.Open(d.driver, source)
-					check(t, err)
-					db.SetMaxOpenConns(4)
-					t.Cleanup(func() { db.Close() })
-					s, err := postgres.New(t.Context(), db, options...)
-					check(t, err)
-					t.Cleanup(func() { s.Close() })
-					return bus.Config{Store: s, RootCAs: rx.Roots}
-				}})
-			})
-		}
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			keepsPromises(t, func(t *testing.T) world { return d.world(t, storetest.Postgres(t)) })
+		})
 	}
 }
 
@@ -181,5 +201,27 @@ func secretsAndRetention(t *testing.T, w world) {
 	check(t, b.EraseTenant(t.Context(), rig.Tenant))
 	if n := b.Count("hookbus_events") + b.Count("hookbus_deliveries"); n != 0 {
 		t.Errorf("%d rows are left after erasing the tenant", n)
+	}
+}
+
+func alertsAreKept(t *testing.T, w world) {
+	b, ctx := rig.Start(t, w.config()), t.Context()
+	desk, err := alerts.New(ctx, b.Bus, alerts.Config{Retention: time.Hour})
+	check(t, err)
+	_, err = desk.UpdatePreferences(ctx, rig.Tenant, func(p *alerts.Preferences) { p.Slack.Channel = "#alerts" })
+	check(t, err)
+	alert, _, err := desk.Raise(ctx, rig.Tenant, alerts.Draft{Type: events.AlertWalletLowBalance, Title: quoted})
+	check(t, err)
+	_, err = desk.Resolve(ctx, rig.Tenant, alert.ID, quoted)
+	check(t, err)
+	page, err := desk.Alerts(ctx, alerts.Query{Tenant: rig.Tenant})
+	check(t, err)
+	if len(page.Alerts) != 1 || page.Alerts[0].Title != quoted {
+		t.Errorf("the alerts are %+v, want one with the title %q", page.Alerts, quoted)
+	}
+
+	check(t, b.EraseTenant(ctx, rig.Tenant))
+	if n := b.Count("hookbus_alerts"); n != 0 {
+		t.Errorf("%d alerts are left after erasing the tenant", n)
 	}
 }

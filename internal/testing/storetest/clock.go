@@ -15,12 +15,12 @@ type Clock struct{ Database }
 func PostgresWithClock(t testing.TB) Clock {
 	t.Helper()
 	d := Postgres(t)
-	u, err := url.Parse(d.Source)
+	u, err := url.Parse(d.Direct().Source)
 	if err != nil {
 		t.Fatal(err)
 	}
 	d = d.With("search_path", u.Query().Get("search_path")+",pg_catalog")
-	exec(t, d.Source, `
+	execute(t, d.Source, `
 		CREATE TABLE clock AS SELECT interval '0' AS stepped;
 		CREATE FUNCTION clock_timestamp() RETURNS timestamptz LANGUAGE sql AS $$
 			SELECT pg_catalog.clock_timestamp() + stepped + coalesce(current_setting('clock.skew', true), '0')::interval
@@ -31,7 +31,7 @@ func PostgresWithClock(t testing.TB) Clock {
 // Step moves the clock for every process.
 func (c Clock) Step(d time.Duration) {
 	c.t.Helper()
-	exec(c.t, c.Source, `UPDATE clock SET stepped = stepped + '`+interval(d)+`'`)
+	execute(c.t, c.Source, `UPDATE clock SET stepped = stepped + '`+interval(d)+`'`)
 }
 
 // Skewed returns the database as a process sees it whose clock is ahead by d.

@@ -17,6 +17,9 @@ import (
 // With returns the same PostgreSQL database, reached with one more setting.
 func (d Database) With(setting, value string) Database {
 	d.t.Helper()
+	if d.pooler != nil {
+		return d.Direct().With(setting, value).BehindPgBouncer(d.pooler.connections)
+	}
 	u, err := url.Parse(d.Source)
 	if err != nil {
 		d.t.Fatal(err)
@@ -32,18 +35,22 @@ func (d Database) With(setting, value string) Database {
 type Tap struct {
 	Store *outbox.Store
 
-	set   atomic.Pointer[string]
-	watch atomic.Pointer[func(args string)]
+	pooler *pgBouncer
+	set    atomic.Pointer[string]
+	watch  atomic.Pointer[func(args string)]
 }
 
 // Tap is [Database.Open] for a store whose statements the test can come between.
 func (d Database) Tap() *Tap {
 	d.t.Helper()
+	if d.pooler != nil {
+		d = d.BehindPgBouncer(d.pooler.connections) // Its settings must reach no other store.
+	}
 	config, err := pgx.ParseConfig(d.Source)
 	if err != nil {
 		d.t.Fatal(err)
 	}
-	tap := new(Tap)
+	tap := &Tap{pooler: d.pooler}
 	config.Tracer = (*tracer)(tap)
 	db := stdlib.OpenDB(*config)
 	db.SetMaxIdleConns(8)
@@ -57,6 +64,10 @@ func (d Database) Tap() *Tap {
 
 // Set gives each connection a setting, from its next transaction on.
 func (tap *Tap) Set(setting, value string) {
+	if tap.pooler != nil {
+		tap.pooler.set(setting, value)
+		return
+	}
 	tap.set.Store(new(fmt.Sprintf(`SET %s = '%s'`, setting, value)))
 }
 

@@ -5,6 +5,9 @@
 //
 // SQLite is reached through mattn/go-sqlite3 if HOOKBUS_TEST_MATTN is set. The module
 // internal/testing/mattn does that, and links the driver.
+//
+// If HOOKBUS_TEST_PGBOUNCER is set, PostgreSQL is reached through PgBouncer, and the
+// tests of SQLite are skipped. The module internal/testing/interop does that.
 package storetest
 
 import (
@@ -29,6 +32,8 @@ type Database struct {
 	// Source is the file's path, or the URL of the schema.
 	Source string
 	t      testing.TB
+	// pooler is nil unless Source leads to one.
+	pooler *pgBouncer
 }
 
 // Each runs a subtest for each kind of database.
@@ -40,19 +45,16 @@ func Each(t *testing.T, test func(*testing.T, Database)) {
 
 // SQLite returns a database in a temporary file.
 func SQLite(t testing.TB) Database {
+	if OnPgBouncer() {
+		t.Skip("PgBouncer has no part in SQLite")
+	}
 	return Database{Name: "sqlite", Source: filepath.Join(t.TempDir(), "outbox.db"), t: t}
 }
 
 // Postgres returns a schema of its own in the test server.
 func Postgres(t testing.TB) Database {
 	t.Helper()
-	server := os.Getenv("HOOKBUS_TEST_POSTGRES")
-	if server == "" {
-		if os.Getenv("CI") != "" {
-			t.Fatal("HOOKBUS_TEST_POSTGRES is not set, and CI may not skip PostgreSQL")
-		}
-		t.Skip("HOOKBUS_TEST_POSTGRES is not set")
-	}
+	server := serverURL(t)
 	u, err := url.Parse(server)
 	if err != nil {
 		t.Fatal("HOOKBUS_TEST_POSTGRES is not a URL")
@@ -62,12 +64,36 @@ func Postgres(t testing.TB) Database {
 	query.Set("search_path", schema)
 	u.RawQuery = query.Encode()
 
-	exec(t, server, "CREATE SCHEMA "+schema)
-	t.Cleanup(func() { exec(t, server, "DROP SCHEMA "+schema+" CASCADE") })
-	return Database{Name: "postgres", Source: u.String(), t: t}
+	execute(t, server, "CREATE SCHEMA "+schema)
+	t.Cleanup(func() { execute(t, server, "DROP SCHEMA "+schema+" CASCADE") })
+	d := Database{Name: "postgres", Source: u.String(), t: t}
+	if OnPgBouncer() {
+		const pgBouncersDefault = 20
+		return d.With(execMode, "exec").BehindPgBouncer(pgBouncersDefault)
+	}
+	return d
 }
 
-func exec(t testing.TB, source, statement string) {
+func serverURL(t testing.TB) string {
+	t.Helper()
+	server := os.Getenv("HOOKBUS_TEST_POSTGRES")
+	if server == "" {
+		if os.Getenv("CI") != "" {
+			t.Fatal("HOOKBUS_TEST_POSTGRES is not set, and CI may not skip PostgreSQL")
+		}
+		t.Skip("HOOKBUS_TEST_POSTGRES is not set")
+	}
+	return server
+}
+
+func must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func execute(t testing.TB, source, statement string) {
 	t.Helper()
 	db, err := sql.Open("pgx", source)
 	if err != nil {
