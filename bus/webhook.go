@@ -1,18 +1,25 @@
 package bus
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/hookbus/hookbus/bus/internal/dispatch"
 	"github.com/hookbus/hookbus/bus/internal/egress"
+	"github.com/hookbus/hookbus/bus/internal/sent"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/retry"
 	"github.com/hookbus/hookbus/signer"
 )
+
+// testHeader marks an event from [Bus.SendTest].
+const testHeader = "Webhook-Test"
 
 // post signs an event and sends it to an HTTP endpoint.
 func (b *Bus) post(ctx context.Context, client *egress.Client, req dispatch.Request) dispatch.Response {
@@ -20,27 +27,59 @@ func (b *Bus) post(ctx context.Context, client *egress.Client, req dispatch.Requ
 	if failure.Err != nil {
 		return failure
 	}
-	for name, value := range req.Endpoint.Secrets.Headers {
-		// The format's headers may have been renamed since the endpoint was saved.
-		if _, ours := header[name]; !ours {
-			header[name] = []string{value}
-		}
+	if req.Event.Target != 0 {
+		header.Set(testHeader, "true")
 	}
+	logged := loggedRequest(req, header, body)
 
-	answer := postTo(ctx, client, req.Endpoint, header, body)
+	answer := postTo(ctx, client, req.Endpoint, withDefaults(header, req.Endpoint.Secrets.Headers), body)
 	if answer.Err != nil {
 		if cause := egress.Concealed(answer.Err); cause != nil {
 			// The attempt's own error is for the tenant, and leaves our network out.
 			b.config.Logger.DebugContext(ctx, "network failure", "endpoint", req.Endpoint.ID.String(), "event", req.Event.ID, "error", cause)
 		}
-		return dispatch.Response{Err: answer.Err, Unanswered: true}
+		return dispatch.Response{Err: answer.Err, Unanswered: true, Sent: logged}
 	}
-	response := dispatch.Response{StatusCode: answer.StatusCode, Body: answer.Body}
+	response := dispatch.Response{StatusCode: answer.StatusCode, Body: answer.Body, Sent: logged}
 	if answer.StatusCode/100 != 2 {
 		response.Err = statusError(answer.StatusCode)
 		response.RetryAfter = retry.ParseRetryAfter(answer.RetryAfter, b.store.Now().UTC())
 	}
 	return response
+}
+
+// withDefaults adds an endpoint's own headers to a format's, which may have been renamed
+// since the endpoint was saved.
+func withDefaults(header http.Header, own map[string]string) http.Header {
+	for name, value := range own {
+		if _, ours := header[name]; !ours {
+			header[name] = []string{value}
+		}
+	}
+	return header
+}
+
+// loggedRequest returns a signed request as the log keeps it, which is without secrets.
+func loggedRequest(req dispatch.Request, signed http.Header, body []byte) []byte {
+	secrets := &req.Endpoint.Secrets
+	header := maps.Clone(signed)
+	// A custom format may send the secret itself, as a token.
+	for _, secret := range secrets.Signing(req.At) {
+		for name, values := range header {
+			if slices.ContainsFunc(values, func(v string) bool { return strings.Contains(v, secret) }) {
+				header[name] = []string{mask}
+			}
+		}
+		if bytes.Contains(body, []byte(secret)) {
+			body = bytes.ReplaceAll(body, []byte(secret), []byte(mask))
+		}
+	}
+	header = egress.Complete(withDefaults(header, maskHeaders(secrets.Headers)))
+	if secrets.OAuth2.TokenURL != "" {
+		header.Set("Authorization", mask)
+	}
+	attempt := sent.Attempt{EventID: req.Event.ID, Payload: req.Event.Payload, At: req.At}
+	return attempt.Encode(sent.Request{URL: req.Endpoint.URL, Header: header, Body: body})
 }
 
 func postTo(ctx context.Context, client *egress.Client, ep *record.Endpoint, header http.Header, body []byte) egress.Response {

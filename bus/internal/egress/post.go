@@ -68,7 +68,7 @@ func (c *Client) PostAs(ctx context.Context, id Identity, url string, header htt
 		return Response{Err: err}
 	}
 	defer release()
-	resp, err := p.roundTrip(ctx, u, complete(header), body)
+	resp, err := p.roundTrip(ctx, u, Complete(header), body)
 	if err != nil {
 		return Response{Err: err}
 	}
@@ -76,8 +76,8 @@ func (c *Client) PostAs(ctx context.Context, id Identity, url string, header htt
 	return Response{StatusCode: resp.StatusCode, Body: excerpt(resp), RetryAfter: resp.Header.Get("Retry-After")}
 }
 
-// complete adds to a webhook's header what every request has.
-func complete(header http.Header) http.Header {
+// Complete adds to a webhook's header what [Client.Post] adds to every request.
+func Complete(header http.Header) http.Header {
 	if header == nil {
 		header = make(http.Header, 3)
 	}
