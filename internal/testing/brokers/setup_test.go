@@ -48,6 +48,25 @@ func runSuite(t *testing.T, b broker) {
 		t.Parallel()
 		wantEachOnce(t, b.connect(t), b.connect(t))
 	})
+	t.Run("a process carries on when the first has left", func(t *testing.T) {
+		t.Parallel()
+		a, broker := newApplication(t), b.connect(t)
+		first := a.start(bus.Config{Transport: broker})
+		first.Add(bus.Endpoint{Tenant: "org_2", URL: a.rx.On("/before", nil)})
+		first.SendNotes("org_2", 10)
+		first.Settle()
+		second := a.start(bus.Config{Transport: b.connect(t)})
+		second.SendNotes("org_2", 10)
+		second.Settle()
+
+		first.Stop()
+		check(t, broker.Close())
+		a.calls.Store(0)
+		a.wantEachOnce(second)
+		if n := len(a.rx.Got("/before")); n != 20 {
+			t.Errorf("20 earlier notes led to %d requests", n)
+		}
+	})
 }
 
 // runBesideRelease1 has each version relay to the other.

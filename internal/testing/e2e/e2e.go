@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"net/http"
@@ -76,6 +77,10 @@ func commitAndRollback(t *testing.T, w world) {
 
 func everyFormat(t *testing.T, w world) {
 	const payload = "{\"url\":\"https://a.example/?a=1&b=<2>\",\"memo\":\"a\u2028b\",\"amount\":12.5}"
+	respelled := map[string]string{
+		"conomy-python": `{"url":"https://a.example/?a=1&b=<2>","memo":"a\u2028b","amount":12.5}`,
+		"conomy-go":     `{"url":"https://a.example/?a=1\u0026b=\u003c2\u003e","memo":"a\u2028b","amount":12.5}`,
+	}
 	b := rig.Start(t, w.config)
 	secrets := make(map[string]string)
 	for _, f := range signer.Builtin() {
@@ -89,8 +94,8 @@ func everyFormat(t *testing.T, w world) {
 		if err != nil || m.ID != id || m.Type != "payment.confirmed" {
 			t.Errorf("%s: verified %s of type %s (%v), want %s", f.Name(), m.ID, m.Type, err, id)
 		}
-		if f.Name() != "conomy-python" && string(m.Data) != payload {
-			t.Errorf("%s: the payload is %s, want %s", f.Name(), m.Data, payload)
+		if want := cmp.Or(respelled[f.Name()], payload); string(m.Data) != want {
+			t.Errorf("%s: the payload is %s, want %s", f.Name(), m.Data, want)
 		}
 	}
 }
