@@ -34,9 +34,9 @@ func New(config Config) (*Bus, error) {
 	if err := config.check(); err != nil {
 		return nil, err
 	}
-	catalog, err := events.NewCatalog(config.Events...)
+	catalog, err := events.NewCatalogFrom(events.CatalogConfig{Events: config.Events, Builtins: config.Builtins, Internal: config.Internal})
 	if err != nil {
-		return nil, invalidf("Config.Events: %w", err)
+		return nil, invalidf("Config.%w", err)
 	}
 	registry, err := newRegistry(config.Formats, config.Policies)
 	if err != nil {

@@ -22,7 +22,7 @@ import (
 )
 
 // Config configures a Bus. Processes that share a store should agree on Events,
-// Formats, Policies and MaxInFlight.
+// Builtins, Internal, Formats, Policies and MaxInFlight.
 type Config struct {
 	// Store is the outbox. It is required.
 	Store *outbox.Store
@@ -40,8 +40,17 @@ type Config struct {
 	// MeterProvider, if set, gets the bus's metrics.
 	MeterProvider metric.MeterProvider
 
-	// Events lists the application's own event types, by a value of each.
+	// Events lists the application's own event types, by a value of each. A struct
+	// with the name of a built-in type replaces that type.
 	Events []events.Event
+	// Builtins chooses the built-in event types, by patterns such as "alert.*". Nil
+	// chooses all of them, and an empty list none. The bus's own, "hookbus.*", are
+	// internal unless they are chosen.
+	Builtins []string
+	// Internal holds the patterns of the event types that are for the application alone.
+	// Tenants are not offered them, and their events are published as with
+	// [SubscribersOnly].
+	Internal []string
 	// Formats adds formats, or replaces built-in ones of the same name.
 	Formats []signer.Format
 	// Policies adds retry policies, or replaces built-in ones of the same name.

@@ -9,8 +9,8 @@ import (
 	"github.com/hookbus/hookbus/signer"
 )
 
-// Catalog returns the event types that the bus knows: the built-in ones and those
-// in [Config.Events].
+// Catalog returns the event types that the bus knows: those of [Config.Builtins] and
+// [Config.Events]. Show a tenant only its [events.Catalog.Public] part.
 func (b *Bus) Catalog() *events.Catalog { return b.catalog }
 
 // Formats returns the formats that an endpoint can name, sorted by name: the

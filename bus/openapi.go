@@ -30,8 +30,8 @@ type OpenAPIOptions struct {
 }
 
 // OpenAPI returns an OpenAPI 3.1 document, in JSON, that has a webhook for each
-// type in the catalogue. Each shows the headers and the whole body that a receiver
-// gets in one format, and refers to the payload's schema under components.
+// type in the catalogue that is not internal. Each shows the headers and the whole body
+// that a receiver gets in one format, and refers to the payload's schema under components.
 //
 // It learns a format by having it sign the examples, so custom formats and renamed
 // headers come out as they are sent. A type that the format refuses is left out.
@@ -50,7 +50,7 @@ func (b *Bus) OpenAPI(o OpenAPIOptions) ([]byte, error) {
 	doc.Info.Title, doc.Info.Version = cmp.Or(o.Title, "Webhooks"), cmp.Or(o.Version, "1")
 	doc.Components.Schemas = make(map[string]json.RawMessage)
 	var refusal error
-	for _, info := range b.catalog.All() {
+	for _, info := range b.catalog.Public().All() {
 		operation, err := p.operation(info)
 		if err != nil {
 			refusal = err
@@ -59,7 +59,7 @@ func (b *Bus) OpenAPI(o OpenAPIOptions) ([]byte, error) {
 		doc.Webhooks[info.Type] = apiPathItem{Post: operation}
 		doc.Components.Schemas[info.Type] = info.Schema
 	}
-	if len(doc.Webhooks) == 0 {
+	if len(doc.Webhooks) == 0 && refusal != nil {
 		return nil, invalidf("the format %s signs none of the examples: %w", format.Name(), refusal)
 	}
 

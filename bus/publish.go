@@ -181,7 +181,7 @@ func (b *Bus) appendRecords(records []record.Event, p Publication) ([]record.Eve
 	e := record.Event{
 		Tenant: p.Tenant, Agent: cmp.Or(o.agent, encoded.Agent), Type: encoded.Type, Payload: encoded.Data,
 		OrderingKey: o.orderingKey, IdempotencyKey: o.idempotencyKey, OccurredAt: record.TimeOf(o.occurredAt),
-		Local: o.local, Source: o.source, Subject: o.subject,
+		Local: o.local || b.catalog.Internal(encoded.Type), Source: o.source, Subject: o.subject,
 	}
 	// A payload is not refused for an id that cannot be a subject.
 	if e.Subject == "" && checkText("subject", encoded.Subject, maxNameLength) == nil {
@@ -195,6 +195,7 @@ func (b *Bus) appendRecords(records []record.Event, p Publication) ([]record.Eve
 	if encoded.Twin != "" && !o.received {
 		// Several types share a twin, and must not share its keys.
 		e.Type, e.IdempotencyKey = encoded.Twin, scoped(e.Type, o.idempotencyKey)
+		e.Local = e.Local || b.catalog.Internal(encoded.Twin)
 		b.store.Stamp(&e)
 		records = append(records, e)
 	}

@@ -71,12 +71,15 @@ func (b *Bus) Backfill(ctx context.Context, r Recovery) (int, error) {
 		if err = cmp.Or(err, stored.Unreadable); err != nil {
 			return err
 		}
-		return b.store.Backfill(ctx, job, audienceOf(&stored))
+		return b.store.Backfill(ctx, job, b.audienceOf(&stored))
 	})
 }
 
-func audienceOf(ep *record.Endpoint) store.Audience {
+func (b *Bus) audienceOf(ep *record.Endpoint) store.Audience {
 	audience := store.Audience{Wants: func(e *record.Event) bool {
+		if !ep.ID.IsSubscriber() && b.catalog.Internal(e.Type) {
+			return false // The event may be from before its type became internal.
+		}
 		return (ep.Agent == "" || ep.Agent == e.Agent) && schedule.WantsType(ep, e.Type)
 	}}
 	if len(ep.Filter) > 0 {

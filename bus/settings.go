@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/hookbus/hookbus/bus/internal/egress"
+	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/signer"
 )
@@ -29,7 +30,7 @@ func (b *Bus) apply(stored *record.Endpoint, ep Endpoint) error {
 		b.checkURL(stored.URL, old.URL),
 		checkText("agent", ep.Agent, maxNameLength),
 		checkText("description", ep.Description, maxDescriptionLength),
-		b.checkPatterns(stored.Events, old.Events),
+		checkPatternsIn(b.catalog.Public(), stored.Events, old.Events),
 		b.checkPolicy(stored.Policy, old.Policy),
 		checkRange("rateLimit", ep.RateLimit, maxRateLimit),
 		checkRange("maxConcurrency", ep.MaxConcurrency, maxConcurrency),
@@ -102,12 +103,17 @@ func (b *Bus) checkURL(url, old string) error {
 	return checkText("url", url, len(url))
 }
 
+// checkPatterns checks a subscriber's patterns, which may name internal types.
 func (b *Bus) checkPatterns(patterns, old []string) error {
+	return checkPatternsIn(b.catalog, patterns, old)
+}
+
+func checkPatternsIn(catalog *events.Catalog, patterns, old []string) error {
 	if len(patterns) > maxPatterns {
 		return invalidf("%w: events has %d patterns, and the limit is %d", ErrTooLarge, len(patterns), maxPatterns)
 	}
 	for _, pattern := range patterns {
-		if err := b.catalog.CheckPattern(pattern); err != nil && !slices.Contains(old, pattern) {
+		if err := catalog.CheckPattern(pattern); err != nil && !slices.Contains(old, pattern) {
 			return invalidf("events: %w", err)
 		}
 	}

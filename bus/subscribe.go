@@ -3,7 +3,6 @@ package bus
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"reflect"
@@ -79,11 +78,11 @@ func Subscribe[E events.Event](ctx context.Context, b *Bus, name string, handle 
 		return invalidf("cannot subscribe to %v: name an event's struct, or use SubscribeRaw", kind)
 	}
 	var zero E
-	if !slices.Contains(b.catalog.Types(), zero.EventType()) {
-		return invalidf("%w %q (list %v in Config.Events)", events.ErrUnknownType, zero.EventType(), kind)
+	if err := b.checkReadable(zero); err != nil {
+		return err
 	}
 	return subscribe(ctx, b, name, []string{zero.EventType()}, handle, options, func(_ string, payload []byte) (event E, err error) {
-		err = json.Unmarshal(payload, &event)
+		err = b.catalog.Decode(payload, any(&event).(events.Event))
 		return event, err
 	})
 }

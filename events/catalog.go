@@ -1,9 +1,7 @@
 package events
 
 import (
-	"errors"
 	"fmt"
-	"maps"
 	"reflect"
 	"slices"
 	"strings"
@@ -12,19 +10,25 @@ import (
 
 const maxTypeLen = 128
 
-// A Catalog is the set of event types that an application knows: the built-in
-// ones and its own. It never changes, and is safe for concurrent use. Make one
-// with [NewCatalog].
+// A Catalog is the set of event types that an application knows: built-in ones
+// and its own. It never changes, and is safe for concurrent use. Make one with
+// [NewCatalog] or [NewCatalogFrom].
 type Catalog struct {
-	types map[string]*entry
-	names []string // sorted
+	types  map[string]*entry
+	names  []string // sorted
+	public *Catalog
 }
 
 // An entry is one type in a catalogue.
 type entry struct {
 	example     Event
 	builtin     bool
+	internal    bool
 	description string // of a built-in type
+	replaces    *entry // the built-in type whose name a custom one has
+
+	// shapes maps the reflect.Type of each struct seen under this name to its *schema.
+	shapes sync.Map
 
 	// Few processes ask for a type's Info, so it waits until one does.
 	derive sync.Once
@@ -32,58 +36,38 @@ type entry struct {
 	err    error
 }
 
-// NewCatalog returns a catalogue of the built-in types and those of the custom
-// events. Each of these is also its type's example, and must not be modified
-// afterwards; see [Catalog.Describe].
-//
-// The name of a type is at most 128 bytes: words of ASCII letters, digits,
-// underscores and hyphens, joined by dots. It must not be taken already or
-// start with "hookbus.".
-func NewCatalog(custom ...Event) (*Catalog, error) {
-	c := &Catalog{types: make(map[string]*entry)}
-	for _, b := range builtins() {
-		c.types[b.example.EventType()] = &entry{example: b.example, builtin: true, description: b.description}
-	}
-	for i, e := range custom {
-		if isNil(e) {
-			return nil, fmt.Errorf("custom event at index %d is nil; pass a zero value of its struct", i)
-		}
-		name := e.EventType()
-		if err := c.add(name, e); err != nil {
-			return nil, fmt.Errorf("custom event %T: type %s %w", e, quote(name), err)
-		}
-	}
-	c.names = slices.Sorted(maps.Keys(c.types))
-	return c, nil
-}
-
 // Types returns the names of all the types in c, sorted.
 func (c *Catalog) Types() []string { return slices.Clone(c.names) }
+
+// Public returns the part of c that tenants may know of. Not even its errors tell an
+// internal type from one that does not exist.
+func (c *Catalog) Public() *Catalog { return c.public }
+
+// Internal reports whether c has a type, and it is for the application alone.
+func (c *Catalog) Internal(eventType string) bool {
+	t := c.types[eventType]
+	return t != nil && t.internal
+}
+
+// Builtin reports whether c has a type as this package defines it: neither left out,
+// nor replaced by the application's own.
+func (c *Catalog) Builtin(eventType string) bool {
+	t := c.types[eventType]
+	return t != nil && t.builtin
+}
 
 func (c *Catalog) lookUp(name string) (*entry, error) {
 	if t, known := c.types[name]; known {
 		return t, nil
 	}
+	switch {
+	case slices.ContainsFunc(builtins(), func(s sample) bool { return s.example.EventType() == name }):
+		return nil, fmt.Errorf("%w %s (choose a built-in type in Config.Builtins, or list your own in Config.Events)", ErrUnknownType, quote(name))
+	case len(c.names) == 0:
+		return nil, fmt.Errorf("%w %s: there are none (list a custom type in Config.Events)", ErrUnknownType, quote(name))
+	}
 	return nil, fmt.Errorf("%w %s: the nearest is %q (list a custom type in Config.Events)",
 		ErrUnknownType, quote(name), nearest(name, c.names))
-}
-
-func (c *Catalog) add(name string, example Event) error {
-	other, taken := c.types[name]
-	switch {
-	case len(name) > maxTypeLen:
-		return fmt.Errorf("is longer than %d bytes", maxTypeLen)
-	case !wellFormed(name):
-		return errors.New(`must be words of ASCII letters, digits, "_" and "-", joined by dots`)
-	case Reserved(name):
-		return fmt.Errorf("starts with %q, which is reserved for the bus's own events", reservedPrefix)
-	case taken && other.builtin:
-		return errors.New("is built in; publish it without listing it, or choose another name")
-	case taken:
-		return errors.New("is listed twice")
-	}
-	c.types[name] = &entry{example: example}
-	return nil
 }
 
 func wellFormed(name string) bool {

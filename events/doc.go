@@ -19,7 +19,8 @@
 // A [Catalog] holds the types that an application knows. [Catalog.Encode]
 // checks an event and serialises it, once, into the bytes that are stored,
 // signed and sent. Endpoints and subscribers choose types with patterns such as
-// "payment.*"; see [Match].
+// "payment.*"; see [Match]. A [CatalogConfig] can leave built-in types out, replace
+// them, and keep any type from tenants.
 //
 // For those who write receivers, [Catalog.Describe] gives each type's
 // description, JSON Schema and example, and [DedupeKey] tells a repeated event

@@ -27,7 +27,7 @@ type Encoded struct {
 	Subject string
 
 	// Twin, unless empty, is an older type that must be published together with
-	// this one, with the same Data.
+	// this one, with the same Data. It is set only if both types are built in.
 	Twin string
 }
 
@@ -38,6 +38,9 @@ type Encoded struct {
 // U+2029 are not escaped and invalid UTF-8 is refused instead of replaced. The
 // text of a [json.RawMessage] or any other [json.Marshaler] loses only its white
 // space.
+//
+// A struct that has a built-in type's name must be the one that c holds for that name,
+// or fit it: have every member that its schema requires, and none of another JSON type.
 //
 // An error wraps [ErrUnknownType], [ErrInvalidPayload] or [ErrTooLarge].
 func (c *Catalog) Encode(e Event) (Encoded, error) {
@@ -50,6 +53,9 @@ func (c *Catalog) Encode(e Event) (Encoded, error) {
 		return Encoded{}, err
 	}
 	data, err := payload(e)
+	if err == nil {
+		err = t.checkFit(e, data)
+	}
 	if err != nil {
 		return Encoded{}, fmt.Errorf("%s: %w", name, err)
 	}
@@ -67,7 +73,9 @@ func (c *Catalog) Encode(e Event) (Encoded, error) {
 		if status != nil && unquote(status) != string(want) {
 			return Encoded{}, fmt.Errorf("%s: %w: transaction.status must be %q for this type", name, ErrInvalidPayload, want)
 		}
-		encoded.Twin = TransactionStatusChanged{}.EventType()
+		if twin := (TransactionStatusChanged{}).EventType(); c.Builtin(twin) {
+			encoded.Twin = twin
+		}
 	}
 	return encoded, nil
 }

@@ -1,6 +1,7 @@
 package events
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -25,17 +26,17 @@ func Match(pattern, eventType string) bool {
 	return pattern == eventType
 }
 
-// CheckPattern returns nil if the pattern matches a type in c. Otherwise the
-// error wraps [ErrInvalidPattern] and names the nearest pattern that does.
+// CheckPattern returns nil if the pattern is "*" or matches a type in c. Otherwise
+// the error wraps [ErrInvalidPattern] and names the nearest pattern that does.
 func (c *Catalog) CheckPattern(pattern string) error {
-	if slices.ContainsFunc(c.names, func(name string) bool { return Match(pattern, name) }) {
+	if pattern == "*" || slices.ContainsFunc(c.names, func(name string) bool { return Match(pattern, name) }) {
 		return nil
 	}
 	problem := "it matches no known type"
 	if !wellFormed(strings.TrimSuffix(pattern, ".*")) {
 		problem = `it must be one type, a prefix that ends in ".*", or "*"`
 	}
-	return fmt.Errorf("%w %s: %s (the nearest is %q)", ErrInvalidPattern, quote(pattern), problem, nearest(pattern, c.patterns()))
+	return fmt.Errorf("%w %s: %s (the nearest is %q)", ErrInvalidPattern, quote(pattern), problem, cmp.Or(nearest(pattern, c.patterns()), "*"))
 }
 
 // patterns returns every pattern that matches a type in c, other than "*".

@@ -2,6 +2,7 @@ package events
 
 import (
 	"encoding/json"
+	"slices"
 	"time"
 )
 
@@ -12,7 +13,7 @@ type sample struct {
 	example     Event
 }
 
-// builtins returns the types that every catalogue holds. An example may be sent
+// builtins returns the types that a catalogue holds by default. An example may be sent
 // to a real endpoint as a test, so its ids and addresses are plainly made up.
 func builtins() []sample {
 	const (
@@ -118,5 +119,24 @@ func builtins() []sample {
 			DeliveryID: "dlv_example", EventID: "evt_example", Type: "payment.confirmed", EndpointID: "ep_example", Attempts: 10,
 			Reason: "the endpoint answered 503 Service Unavailable",
 		}},
+	}
+}
+
+// adaptSamples keeps the built-in samples in c from naming a type that c lacks.
+func (c *Catalog) adaptSamples() {
+	if t := c.types[DeliveryFailed{}.EventType()]; t != nil {
+		if example := t.example.(DeliveryFailed); c.types[example.Type] == nil {
+			example.Type = "example.event"
+			if i := slices.IndexFunc(c.names, func(name string) bool { return !Reserved(name) }); i >= 0 {
+				example.Type = c.names[i]
+			}
+			t.example = example
+		}
+	}
+	twin := TransactionStatusChanged{}.EventType()
+	for _, e := range []Event{TransactionCaptured{}, TransactionReceived{}, TransactionFailed{}} {
+		if c.Builtin(twin) && !c.Builtin(e.EventType()) {
+			c.types[twin].description = "A transaction has reached another status."
+		}
 	}
 }

@@ -53,5 +53,5 @@ func customSubject(e, listed Event, data []byte) string {
 
 // emptyLike returns a pointer to a new value of an event's struct.
 func emptyLike(e Event) Event {
-	return reflect.New(reflect.Indirect(reflect.ValueOf(e)).Type()).Interface().(Event)
+	return reflect.New(structOf(e)).Interface().(Event)
 }

@@ -117,7 +117,7 @@ func (c Config) catalog() (*events.Catalog, error) {
 	}
 	catalog, err := events.NewCatalog(c.Events...)
 	if err != nil {
-		return nil, fmt.Errorf("Config.Events: %w", err)
+		return nil, fmt.Errorf("Config.%w", err)
 	}
 	return catalog, nil
 }

@@ -17,8 +17,8 @@ const maxNameLength = 255
 
 // keyOf returns what tells an event from others of its type. Keys are stored, so a
 // change to how they are made would let old events in again.
-func keyOf(v signer.Verified) string {
-	key, ok := events.DedupeKey(v.Type, v.Data)
+func keyOf(catalog *events.Catalog, v signer.Verified) string {
+	key, ok := catalog.DedupeKey(v.Type, v.Data)
 	switch {
 	case ok:
 	case v.IDSigned && v.ID != "":

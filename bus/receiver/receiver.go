@@ -46,6 +46,7 @@ type Message struct {
 type Handler struct {
 	config   Config
 	log      *slog.Logger
+	catalog  *events.Catalog
 	envelope *shape
 	payloads map[string]*shape // by type
 	memory   *memory
@@ -64,7 +65,7 @@ func New(config Config) (*Handler, error) {
 	if err := config.checkTypes(catalog); err != nil {
 		return nil, err
 	}
-	h := &Handler{config: config, log: config.Logger, envelope: envelopeShape(config.Format), memory: newMemory(config.Remember)}
+	h := &Handler{config: config, log: config.Logger, catalog: catalog, envelope: envelopeShape(config.Format), memory: newMemory(config.Remember)}
 	if h.payloads, err = payloadShapes(catalog); err != nil {
 		return nil, err
 	}
@@ -150,7 +151,7 @@ func (h *Handler) accept(ctx context.Context, w http.ResponseWriter, tenant stri
 		log.InfoContext(ctx, "a webhook has an id or a time that cannot be read", "type", v.Type)
 	}
 
-	m := Message{Key: keyOf(v), Type: v.Type, OccurredAt: v.OccurredAt, Data: v.Data, Tenant: tenant}
+	m := Message{Key: keyOf(h.catalog, v), Type: v.Type, OccurredAt: v.OccurredAt, Data: v.Data, Tenant: tenant}
 	switch err := h.take(ctx, m); {
 	case err == nil:
 	case h.config.Bus != nil && errors.Is(err, bus.ErrInvalid):

@@ -35,13 +35,13 @@ func (r *Relay) failureEvent(f schedule.Failure) (record.Event, error) {
 	}
 	event, err := r.ownEvent(f.Tenant, failure)
 	// The application's subscribers are none of a tenant's business.
-	event.Local = f.Endpoint.IsSubscriber()
+	event.Local = event.Local || f.Endpoint.IsSubscriber()
 	return event, err
 }
 
 func (r *Relay) ownEvent(tenant string, e events.Event) (record.Event, error) {
 	encoded, err := r.Catalog.Encode(e)
-	event := record.Event{Tenant: tenant, Type: encoded.Type, Payload: encoded.Data}
+	event := record.Event{Tenant: tenant, Type: encoded.Type, Payload: encoded.Data, Local: r.Catalog.Internal(encoded.Type)}
 	r.Store.Stamp(&event)
 	return event, err
 }

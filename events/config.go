@@ -1,0 +1,119 @@
+package events
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"reflect"
+	"slices"
+)
+
+// CatalogConfig says what a [Catalog] holds. The zero value gives the built-in types.
+type CatalogConfig struct {
+	// Events lists the application's own types, by a value of each. That value is also
+	// the type's example, and must not be modified afterwards; see [Catalog.Describe].
+	//
+	// The name of a type is at most 128 bytes: words of ASCII letters, digits,
+	// underscores and hyphens, joined by dots. It must not start with "hookbus.".
+	// A struct with the name of a built-in type replaces that type, and inherits
+	// nothing from it.
+	Events []Event
+
+	// Builtins chooses the built-in types, by patterns such as "alert.*". Nil chooses
+	// all of them, and an empty list none. The bus cannot do without the [Reserved]
+	// types, so those that are not chosen stay, as internal ones.
+	Builtins []string
+
+	// Internal holds the patterns of the types that are for the application alone.
+	Internal []string
+}
+
+// NewCatalog returns a catalogue of the built-in types and those of the custom
+// events, which are as in [CatalogConfig.Events].
+func NewCatalog(custom ...Event) (*Catalog, error) {
+	return NewCatalogFrom(CatalogConfig{Events: custom})
+}
+
+// NewCatalogFrom returns the catalogue that config describes. An error starts with
+// the name of the field at fault.
+func NewCatalogFrom(config CatalogConfig) (*Catalog, error) {
+	builtin := make(map[string]*entry)
+	for _, s := range builtins() {
+		builtin[s.example.EventType()] = &entry{example: s.example, builtin: true, description: s.description}
+	}
+	if err := catalogOf(builtin).checkPatterns("Builtins", config.Builtins); err != nil {
+		return nil, err
+	}
+	types := make(map[string]*entry)
+	for name, t := range builtin {
+		if chosen := config.Builtins == nil || matchAny(config.Builtins, name); chosen || Reserved(name) {
+			types[name], t.internal = t, !chosen
+		}
+	}
+
+	for i, e := range config.Events {
+		if isNil(e) {
+			return nil, fmt.Errorf("Events[%d] is nil; pass a zero value of its struct", i)
+		}
+		name := e.EventType()
+		if err := checkCustom(e, types[name], builtin[name]); err != nil {
+			return nil, fmt.Errorf("Events[%d], a %T: type %s %w", i, e, quote(name), err)
+		}
+		types[name] = &entry{example: e, replaces: builtin[name]}
+	}
+
+	c := catalogOf(types)
+	if err := c.checkPatterns("Internal", config.Internal); err != nil {
+		return nil, err
+	}
+	public := make(map[string]*entry)
+	for name, t := range types {
+		if t.internal = t.internal || matchAny(config.Internal, name); !t.internal {
+			public[name] = t
+		}
+	}
+	c.public = catalogOf(public)
+	c.public.adaptSamples()
+	return c, nil
+}
+
+// catalogOf returns a catalogue that is its own public part.
+func catalogOf(types map[string]*entry) *Catalog {
+	c := &Catalog{types: types, names: slices.Sorted(maps.Keys(types))}
+	c.public = c
+	return c
+}
+
+func (c *Catalog) checkPatterns(field string, patterns []string) error {
+	for i, pattern := range patterns {
+		if err := c.CheckPattern(pattern); err != nil {
+			return fmt.Errorf("%s[%d]: %w", field, i, err)
+		}
+	}
+	return nil
+}
+
+func matchAny(patterns []string, eventType string) bool {
+	return slices.ContainsFunc(patterns, func(pattern string) bool { return Match(pattern, eventType) })
+}
+
+// checkCustom says why e cannot be listed. Held is what has its name so far, and
+// builtin the built-in type of that name, chosen or not. Either may be nil.
+func checkCustom(e Event, held, builtin *entry) error {
+	switch name := e.EventType(); {
+	case len(name) > maxTypeLen:
+		return fmt.Errorf("is longer than %d bytes", maxTypeLen)
+	case !wellFormed(name):
+		return errors.New(`must be words of ASCII letters, digits, "_" and "-", joined by dots`)
+	case Reserved(name):
+		return fmt.Errorf("starts with %q, which is reserved for the bus's own events", reservedPrefix)
+	case held != nil && !held.builtin:
+		return errors.New("is listed twice")
+	case builtin != nil && structOf(e) == structOf(builtin.example):
+		return errors.New("is built in; do not list it, and if Builtins is set, choose it there")
+	case held != nil && structOf(e) == reflect.TypeFor[Raw]():
+		// This is more likely a needless declaration than a wish to lose the type's rules.
+		return errors.New("is built in; publish it without listing it, or to declare your own, leave it out of Builtins")
+	}
+	return nil
+}
