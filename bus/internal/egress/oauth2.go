@@ -3,10 +3,12 @@ package egress
 import (
 	"bytes"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"maps"
+	"math"
 	"net/http"
 	"net/url"
 	"slices"
@@ -149,8 +151,32 @@ func (t tokenTransport) RoundTrip(req *http.Request) (*http.Response, error) {
 	// With no Location there is no redirect to follow. JSON is known by its look, since
 	// package oauth2 would read it as a form if it came as text/plain.
 	kept := http.Header{"Content-Type": resp.Header["Content-Type"]}
-	if bytes.HasPrefix(bytes.TrimSpace(body), []byte("{")) {
-		kept["Content-Type"] = contentType
+	if plain, ok := essentials(body); ok {
+		body, kept["Content-Type"] = plain, contentType
 	}
 	return &http.Response{StatusCode: resp.StatusCode, Header: kept, Body: io.NopCloser(bytes.NewReader(body))}, nil
+}
+
+// essentials rewrites an issuer's JSON with only the members that we use. Package oauth2
+// refuses a good token for the spelling of any other, and for an "expires_in" of 3600.0.
+func essentials(body []byte) (_ []byte, isJSON bool) {
+	var given map[string]json.RawMessage
+	if json.Unmarshal(bytes.TrimPrefix(body, []byte("\ufeff")), &given) != nil {
+		return nil, false
+	}
+	var answer struct {
+		Token     string `json:"access_token"`
+		Error     string `json:"error"`
+		ExpiresIn int64  `json:"expires_in"`
+	}
+	// A member of another type counts as missing.
+	_ = json.Unmarshal(given["access_token"], &answer.Token)
+	_ = json.Unmarshal(given["error"], &answer.Error)
+	var life json.Number // which takes a number in quotes too
+	_ = json.Unmarshal(given["expires_in"], &life)
+	if seconds, _ := life.Float64(); seconds > 0 {
+		answer.ExpiresIn = int64(math.Ceil(min(seconds, maxTokenLife.Seconds())))
+	}
+	plain, err := json.Marshal(answer)
+	return plain, err == nil
 }

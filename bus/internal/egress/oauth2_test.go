@@ -105,6 +105,10 @@ func TestTokenIsRenewedShortlyBeforeItExpires(t *testing.T) {
 	for expiresIn, kept := range map[string]time.Duration{
 		`"expires_in": 300,`:   270 * time.Second,
 		`"expires_in": "300",`: 270 * time.Second,
+		`"expires_in": 300.0,`: 270 * time.Second,
+		`"expires_in": 1e999,`: maxTokenLife - renewEarly,
+		`"expires_in": -1,`:    time.Hour - renewEarly,
+		`"expires_in": "",`:    time.Hour - renewEarly,
 		`"expires_in": 10,`:    5 * time.Second,
 		``:                     time.Hour - renewEarly,
 	} {
@@ -187,6 +191,23 @@ func TestClientWithoutASecretIsKnownByItsCertificate(t *testing.T) {
 		if got.StatusCode != http.StatusOK {
 			t.Errorf("%s: got %+v", name, got)
 		}
+	}
+}
+
+func TestTokenIsTakenHoweverTheRestOfTheAnswerIsSpelled(t *testing.T) {
+	for _, answer := range []string{
+		"\ufeff" + `{"access_token": "t0ken"}`,
+		`{"access_token": "t0ken", "error": false, "refresh_token": 0, "token_type": ["bearer"]}`,
+		`access_token=t0ken&expires_in=300`,
+	} {
+		e := newEndpoint(t, "HTTP/1.1", func(w http.ResponseWriter, r *http.Request) {
+			if r.URL.Path == "/token" {
+				_, _ = io.WriteString(w, answer)
+			} else if got := r.Header.Get("Authorization"); got != "Bearer t0ken" {
+				t.Errorf("%s led to the header %q", answer, got)
+			}
+		})
+		mustPostWithToken(t, e.client, e.URL)
 	}
 }
 

@@ -29,6 +29,8 @@ func (g guard) parseURL(raw string) (*url.URL, error) {
 		return nil, refused("it is longer than 2048 bytes")
 	case strings.Contains(raw, " "):
 		return nil, refused("it contains a space (write it as %20)")
+	case strings.ContainsAny(raw, "\t\r\n"):
+		return nil, refused("it contains a tab or a line break")
 	case !utf8.ValidString(raw):
 		return nil, refused("it is not valid UTF-8")
 	}
