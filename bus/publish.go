@@ -174,6 +174,9 @@ func (b *Bus) appendRecords(records []record.Event, p Publication) ([]record.Eve
 	if err != nil {
 		return nil, invalid(err)
 	}
+	if o.received && checkText("agent", encoded.Agent, maxNameLength) != nil {
+		encoded.Agent = "" // It only chooses among endpoints, and none gets this event.
+	}
 	if err := o.check(encoded); err != nil {
 		return nil, err
 	}

@@ -3,6 +3,7 @@ package receiver_test
 import (
 	"context"
 	"net/http"
+	"strings"
 	"testing"
 	"time"
 
@@ -62,5 +63,20 @@ func TestNoEventIsRefusedOrLostForItsID(t *testing.T) {
 		}
 		in.wantTaken(want...)
 		in.wantLog("cannot be read")
+	})
+}
+
+func TestNoEventIsRefusedForAnAgentOrASubjectThatTheBusCannotName(t *testing.T) {
+	inBothModes(t, func(t *testing.T, open mode) {
+		in := open(t, receiver.Config{Format: signer.Conto()})
+		var want []string
+		for _, name := range []string{"agentId", "paymentId"} {
+			for _, value := range []string{`7`, `{}`, `"a\nb"`, `"a\u0000"`, `"` + strings.Repeat("a", 256) + `"`} {
+				data := `{"` + name + `":` + value + `}`
+				in.wantAnswer(fromConto(`{"event":"payment.confirmed","data":`+data+`}`), http.StatusOK)
+				want = append(want, "payment.confirmed "+data)
+			}
+		}
+		in.wantTaken(want...)
 	})
 }
