@@ -2,6 +2,7 @@ package transport
 
 import (
 	"crypto/sha256"
+	"encoding/base64"
 	"encoding/json"
 	"fmt"
 	"strings"
@@ -41,6 +42,15 @@ func (f form) topic(topic string) string {
 	sum := sha256.Sum256([]byte(topic))
 	suffix := fmt.Sprintf("_%x", sum[:8])
 	return name[:maxPortableTopic-len(suffix)] + suffix
+}
+
+// room returns how large a payload may be if the broker takes so many bytes, where 0 is
+// for a limit that is not known.
+func (f form) room(limit int) int {
+	if f == native || limit == 0 {
+		return limit
+	}
+	return max(1, base64.StdEncoding.DecodedLen(limit-len(`{"hookbus":""}`)))
 }
 
 // publish leaves the caller's messages as they are.

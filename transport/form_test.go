@@ -135,6 +135,35 @@ func TestEveryTopicAndByteGetsThroughAPickyBroker(t *testing.T) {
 }
 
 // Processes of every later version must find each other by these.
+// limitedBroker says how large a payload it takes.
+type limitedBroker struct {
+	*pickyBroker
+	limit int
+}
+
+func (b limitedBroker) MaxPayload() int { return b.limit }
+
+func TestAPublishersLimitHoldsInEitherForm(t *testing.T) {
+	const limit = 1024
+	for name, c := range map[string]struct {
+		rule rule
+		room int
+	}{"native": {anything, limit}, "portable": {noDots, 756}} {
+		t.Run(name, func(t *testing.T) {
+			small := func(topic string, payload []byte) error {
+				return errors.Join(c.rule(topic, payload), refuseIf(len(payload) > limit))
+			}
+			onBroker(t, small, func(t *testing.T, b *pickyBroker, _ transport.Transport) {
+				tr := transport.From(limitedBroker{b, limit}, b)
+				publish(t, tr, endpoints, strings.Repeat("x", c.room))
+				if got := tr.(transport.Limiter).MaxPayload(); got != c.room {
+					t.Errorf("MaxPayload = %d, want %d", got, c.room)
+				}
+			})
+		})
+	}
+}
+
 func TestThePortableFormNeverChanges(t *testing.T) {
 	onBroker(t, noDots, func(t *testing.T, b *pickyBroker, tr transport.Transport) {
 		for topic, want := range map[string]string{

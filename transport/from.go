@@ -23,7 +23,7 @@ import (
 // that nobody has subscribed to.
 //
 // Closing the result closes each of the two once. The result is a [Checker]
-// that asks whichever of them is one.
+// that asks whichever of them is one, and a [Limiter] that asks pub.
 func From(pub message.Publisher, sub message.Subscriber) Transport {
 	if pub == nil || sub == nil {
 		panic("transport: From needs both a publisher and a subscriber")
@@ -110,6 +110,15 @@ func (p *pair) Check(ctx context.Context) error {
 		}
 	}
 	return err
+}
+
+func (p *pair) MaxPayload() int {
+	limiter, ok := p.pub.(Limiter)
+	if !ok {
+		return 0
+	}
+	form, _ := p.chooser.current()
+	return form.room(limiter.MaxPayload())
 }
 
 func (p *pair) Close() error {
