@@ -8,6 +8,7 @@ import (
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/queue"
 	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
 
@@ -32,9 +33,11 @@ func TestRoundsStepOverNoDeadRowsAfterAVacuumThatFoundNoLiveOne(t *testing.T) {
 	}
 	cost := func() int {
 		term := lead(t, s, "a")
-		for range 3 { // The first polls learn which numbers are gone.
-			deliver(t, s, term, 1)
-		}
+		// The first polls learn which numbers are gone, once nobody can still be holding one.
+		deliver(t, s, term, 1)
+		deliver(t, s, term, 1)
+		awaitWriters(t, s)
+		deliver(t, s, term, 1)
 		before := pagesRead()
 		deliver(t, s, term, 1)
 		deliver(t, s, term, -1)
@@ -55,6 +58,18 @@ func TestRoundsStepOverNoDeadRowsAfterAVacuumThatFoundNoLiveOne(t *testing.T) {
 			t.Errorf("with over %d dead rows in each table, two deliveries read %d pages, and with none %d", dead, n, calm)
 		}
 	}
+}
+
+// awaitWriters outlasts the server's open transactions that have written, other tests' too.
+func awaitWriters(t *testing.T, s *store.Store) {
+	t.Helper()
+	var ours int64
+	check(t, s.SQL().Row(t.Context(), `SELECT pg_current_xact_id()::text::bigint`).Scan(&ours))
+	rig.Eventually(t, "older transactions to end", func() bool {
+		var oldest int64
+		check(t, s.SQL().Row(t.Context(), `SELECT pg_snapshot_xmin(pg_current_snapshot())::text::bigint`).Scan(&oldest))
+		return oldest > ours
+	})
 }
 
 // deliver takes one event through every read and write that a round has.
