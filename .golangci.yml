@@ -91,7 +91,7 @@ linters:
             - { pkg: github.com/hookbus/hookbus, desc: the bus imports no store or transport and nothing that is built on it }
         built-on-the-bus:
           list-mode: lax
-          files: ["${base-path}/bus/alerts/**", "${base-path}/bus/portal/**", "${base-path}/bus/receiver/**", "${base-path}/bus/internal/web/**", "!$test"]
+          files: ["${base-path}/bus/alerts/**", "${base-path}/bus/console/**", "${base-path}/bus/portal/**", "${base-path}/bus/receiver/**", "${base-path}/bus/internal/web/**", "!$test"]
           allow:
             - github.com/hookbus/hookbus/bus$
             - github.com/hookbus/hookbus/bus/internal/web$

@@ -1,5 +1,5 @@
-// Package web is what the portal and the alerts share to serve HTTP: who is asking,
-// how JSON is read and written, and the layout of a page.
+// Package web is what the portal, the alerts and the console share to serve HTTP: who is
+// asking, how JSON is read and written, and the layout of a page.
 //
 // # Routes
 //

@@ -80,7 +80,7 @@ func Explain(err error) *Error {
 		code = InvalidInput
 	case errors.Is(err, bus.ErrNotFound):
 		code = NotFound
-	case errors.Is(err, bus.ErrDisabled):
+	case errors.Is(err, bus.ErrDisabled), errors.Is(err, bus.ErrNotPending):
 		code = Conflict
 	default:
 		return &Error{Code: Internal, Message: "something went wrong on our side; try again in a moment"}

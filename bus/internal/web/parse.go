@@ -70,3 +70,13 @@ func Time(name, text string) (time.Time, error) {
 	}
 	return t.UTC(), nil
 }
+
+// FieldTime is [Time] that also takes what a datetime-local field sends. The pages are all in UTC.
+func FieldTime(name, text string) (time.Time, error) {
+	for _, layout := range []string{"2006-01-02T15:04", "2006-01-02T15:04:05"} {
+		if t, err := time.Parse(layout, text); err == nil {
+			return t, nil
+		}
+	}
+	return Time(name, text)
+}

@@ -17,6 +17,8 @@ const (
 	AlertsRead      Scope = "alerts:read"
 	AlertsWrite     Scope = "alerts:write"
 	AlertsRaise     Scope = "alerts:raise"
+	ConsoleRead     Scope = "console:read"
+	ConsoleAct      Scope = "console:act"
 )
 
 // Principal is who a request comes from.

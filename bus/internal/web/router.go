@@ -29,6 +29,8 @@ type Route struct {
 type Config struct {
 	// Authenticate is required.
 	Authenticate Authenticator
+	// Staff says that the principals belong to no tenant, and need a UserName in its place.
+	Staff bool
 	// TrustedOrigins lists the other origins whose pages may write.
 	TrustedOrigins []string
 	// Logger gets the errors behind a 500. The default is [slog.Default].
@@ -128,7 +130,11 @@ func (rt *router) serve(w http.ResponseWriter, r *Request, handle Handler) error
 		return Errorf(CrossOrigin, "a page from another origin may not make changes here")
 	}
 	principal, err := rt.config.Authenticate(r.Request)
-	if err != nil || strings.TrimSpace(principal.Tenant) == "" {
+	identity := principal.Tenant
+	if rt.config.Staff {
+		identity = principal.UserName
+	}
+	if err != nil || strings.TrimSpace(identity) == "" {
 		w.Header().Set("WWW-Authenticate", "Bearer")
 		return Errorf(AuthFailed, "the credentials are missing or not valid")
 	}
