@@ -24,12 +24,17 @@ type Backlog struct {
 	FailingSince time.Time
 }
 
-// Backlogs returns the backlog of each of a tenant's endpoints, oldest endpoint first.
-func (b *Bus) Backlogs(ctx context.Context, tenant string) ([]Backlog, error) {
-	if err := checkTenant(tenant); err != nil {
+// Backlogs returns the backlog of each of a tenant's endpoints, oldest endpoint first. Given
+// ids, it counts only for those that are the tenant's.
+func (b *Bus) Backlogs(ctx context.Context, tenant string, endpointIDs ...string) ([]Backlog, error) {
+	if err := cmp.Or(checkTenant(tenant), checkRange("the number of endpoints", len(endpointIDs), maxPageSize)); err != nil {
 		return nil, err
 	}
-	return backlogsOf(b.store.Log().Backlogs(ctx, tenant))
+	only := make([]record.EndpointID, len(endpointIDs))
+	for i, id := range endpointIDs {
+		only[i], _ = record.ParseEndpointID(id) // A malformed id matches no endpoint.
+	}
+	return backlogsOf(b.store.Log().Backlogs(ctx, tenant, only...))
 }
 
 // FailingEndpoints returns the backlogs of the endpoints, of any tenant, that have been

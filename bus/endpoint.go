@@ -77,8 +77,11 @@ type Endpoint struct {
 	DisabledReason string
 	// FailingSince is when the endpoint began to fail, or zero if it is not failing.
 	FailingSince time.Time
-	CreatedAt    time.Time
-	UpdatedAt    time.Time
+	// OldSecretExpiresAt is when the secret before the last [Rotation] stops signing. It
+	// is zero if that has happened.
+	OldSecretExpiresAt time.Time
+	CreatedAt          time.Time
+	UpdatedAt          time.Time
 }
 
 // EndpointTLS is how the bus and one endpoint know each other. All is in PEM.
@@ -107,7 +110,7 @@ func (b *Bus) AddEndpoint(ctx context.Context, ep Endpoint) (Endpoint, error) {
 	} else if err != nil {
 		return Endpoint{}, fmt.Errorf("add an endpoint: %w", err)
 	}
-	added := endpointOf(&stored, 0)
+	added := b.endpointOf(&stored, 0)
 	added.Secret = stored.Secrets.Current
 	return added, nil
 }
@@ -144,7 +147,7 @@ func (b *Bus) Endpoints(ctx context.Context, tenant string) ([]Endpoint, error) 
 //	b.UpdateEndpoint(ctx, tenant, id, func(ep *bus.Endpoint) { ep.Status = bus.EndpointPaused })
 func (b *Bus) UpdateEndpoint(ctx context.Context, tenant, id string, change func(*Endpoint)) (Endpoint, error) {
 	stored, err := b.update(ctx, tenant, id, func(stored *record.Endpoint) error {
-		ep := endpointOf(stored, 0)
+		ep := b.endpointOf(stored, 0)
 		change(&ep)
 		if ep.ID != id || ep.Tenant != tenant {
 			return invalidf("an endpoint's ID and Tenant cannot be changed")
@@ -203,15 +206,19 @@ func (b *Bus) describe(ctx context.Context, tenant string, records ...record.End
 		if err := records[i].Unreadable; err != nil {
 			return nil, fmt.Errorf("endpoint %v: %w", records[i].ID, err)
 		}
-		endpoints[i] = endpointOf(&records[i], failingSince[records[i].ID])
+		endpoints[i] = b.endpointOf(&records[i], failingSince[records[i].ID])
 	}
 	return endpoints, nil
 }
 
 // endpointOf returns a record as callers see it, with its secrets masked.
-func endpointOf(r *record.Endpoint, failingSince record.Time) Endpoint {
+func (b *Bus) endpointOf(r *record.Endpoint, failingSince record.Time) Endpoint {
 	if failingSince < r.TrustedSince {
 		failingSince = 0
+	}
+	var oldSecretUntil record.Time
+	if b.store.Now() < r.Secrets.PreviousUntil {
+		oldSecretUntil = r.Secrets.PreviousUntil
 	}
 	tls := EndpointTLS(r.Secrets.TLS)
 	if tls.Key != "" {
@@ -223,6 +230,6 @@ func endpointOf(r *record.Endpoint, failingSince record.Time) Endpoint {
 		Secret: signer.Mask, Headers: maskHeaders(r.Secrets.Headers), TLS: tls, OAuth2: maskOAuth2(r.Secrets.OAuth2),
 		RateLimit: r.RateLimit, MaxConcurrency: r.MaxConcurrency,
 		Status: EndpointStatus(r.Status), DisabledReason: r.DisabledReason, FailingSince: failingSince.UTC(),
-		CreatedAt: r.CreatedAt.UTC(), UpdatedAt: r.UpdatedAt.UTC(),
+		OldSecretExpiresAt: oldSecretUntil.UTC(), CreatedAt: r.CreatedAt.UTC(), UpdatedAt: r.UpdatedAt.UTC(),
 	}
 }

@@ -35,9 +35,13 @@ var acceptedBodies = map[string]string{
 	"POST /endpoints/{id}/status": "status=paused",
 }
 
-// visits returns a request for every route in the portal's table.
+// visits returns a request for every route in the portal's table. The event is the delivery's.
 func (h host) visits(endpointID, deliveryID string) (all []visit) {
-	ids := strings.NewReplacer("endpoints/{id}", "endpoints/"+endpointID, "deliveries/{id}", "deliveries/"+deliveryID)
+	eventID := deliveryID
+	if key, ok := record.ParseKey(deliveryID); ok {
+		eventID = key.EventID
+	}
+	ids := strings.NewReplacer("endpoints/{id}", "endpoints/"+endpointID, "deliveries/{id}", "deliveries/"+deliveryID, "events/{id}", "events/"+eventID)
 	for _, route := range portal.Routes() {
 		request := ids.Replace(route.Pattern)
 		if strings.Contains(request, "{") {
@@ -49,12 +53,21 @@ func (h host) visits(endpointID, deliveryID string) (all []visit) {
 	return all
 }
 
+// freshVisit returns the visit of one route, on things of its own that it can change. The
+// delivery stays pending.
+func (h host) freshVisit(route int) visit {
+	ep := h.bus.Add(bus.Endpoint{URL: h.rx.URL, Status: bus.EndpointPaused})
+	delivery, err := h.bus.SendTest(h.t.Context(), ep.Tenant, ep.ID, "test.note")
+	h.bus.Check(err)
+	return h.visits(ep.ID, delivery)[route]
+}
+
 // unchanged checks that nothing of the tenant's changes until the function that it
 // returns is called.
 func (h host) unchanged(ep bus.Endpoint) func() {
 	state := func() string {
 		h.bus.Settle()
-		return h.get("/api/endpoints").body + h.get("/api/endpoints/"+ep.ID+"/secret").body + h.get("/api/deliveries").body
+		return h.get("/api/endpoints").body + h.get("/api/endpoints/"+ep.ID+"/secret").body + h.get("/api/deliveries").body + h.get("/api/events").body
 	}
 	before := state()
 	return func() { same(h.t, "the tenant's data", state(), before) }
@@ -76,10 +89,7 @@ func scopeFor(v visit) portal.Scope {
 func TestEveryRouteAcceptsItsOwnScopeAlone(t *testing.T) {
 	onEachStore(t, func(t *testing.T, h host) {
 		for i := range portal.Routes() {
-			ep := h.bus.Add(bus.Endpoint{URL: h.rx.URL})
-			delivery, err := h.bus.SendTest(t.Context(), ep.Tenant, ep.ID, "test.note")
-			h.bus.Check(err)
-			v := h.visits(ep.ID, delivery)[i]
+			v := h.freshVisit(i)
 			same(t, v.pattern+": the scope", v.scope, scopeFor(v))
 			if got := h.as(rig.Tenant, v.scope).call(v.request, v.body); got.status >= http.StatusBadRequest {
 				t.Errorf("%s: got %d: %s", v.pattern, got.status, got.body)
@@ -113,6 +123,7 @@ func TestEveryRouteTreatsAnotherTenantsIDAsUnknown(t *testing.T) {
 		defer h.unchanged(ep)()
 		other := h.as(otherTenant, everyScope...)
 		const noEndpoint, noDelivery = "ep_0000000000000001", "dlv_000000000000700080000000000000010000000000000001"
+		const noEvent = "evt_00000000000070008000000000000001"
 		unknown, malformed := h.visits(noEndpoint, noDelivery), h.visits("nonsense", "%00")
 		for i, v := range h.visits(ep.ID, d.ID) {
 			got := other.call(v.request, v.body)
@@ -127,7 +138,7 @@ func TestEveryRouteTreatsAnotherTenantsIDAsUnknown(t *testing.T) {
 			got.notFound()
 			other.call(malformed[i].request, v.body).notFound()
 			same(t, v.pattern+": beside an id that nobody has",
-				strings.NewReplacer(ep.ID, noEndpoint, d.ID, noDelivery).Replace(got.body), other.call(unknown[i].request, v.body).body)
+				strings.NewReplacer(ep.ID, noEndpoint, d.ID, noDelivery, d.EventID, noEvent).Replace(got.body), other.call(unknown[i].request, v.body).body)
 		}
 		for _, log := range []string{"/api/deliveries", "/deliveries"} {
 			other.call("GET "+log+"?endpointId="+ep.ID, "").notFound()
@@ -226,7 +237,7 @@ func TestSubscribersNeverShowToATenant(t *testing.T) {
 		}
 		same(t, "deliveries of an event for subscribers", h.get("/api/deliveries?eventId="+inside).raw("deliveries"), "[]")
 		h.call("GET /api/deliveries?endpointId="+subscriberID, "").invalid("endpointId")
-		for _, v := range h.visits(subscriberID, hidden[0].ID) {
+		for _, v := range h.visits(subscriberID, h.bus.List(bus.DeliveryQuery{Subscriber: name, EventID: inside})[0].ID) {
 			if v.namesID() {
 				h.call(v.request, v.body).notFound()
 			}

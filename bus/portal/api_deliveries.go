@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net/http"
 	"time"
+	"unicode/utf8"
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/internal/web"
@@ -16,34 +17,54 @@ type deliveryJSON struct {
 	EventID       string             `json:"eventId"`
 	EndpointID    string             `json:"endpointId"`
 	Type          string             `json:"type"`
+	Subject       *string            `json:"subject"`
+	Test          bool               `json:"test"`
 	Status        bus.DeliveryStatus `json:"status"`
+	Cancelled     bool               `json:"cancelled"`
 	Reason        *string            `json:"reason"`
 	PublishedAt   time.Time          `json:"publishedAt"`
 	NextAttemptAt *time.Time         `json:"nextAttemptAt"`
+	BlockedBy     string             `json:"blockedBy,omitempty"`
 	Payload       json.RawMessage    `json:"payload,omitempty"`
 	Attempts      []attemptJSON      `json:"attempts"`
 }
 
 type attemptJSON struct {
-	Number     int       `json:"number"`
-	At         time.Time `json:"at"`
-	DurationMS int64     `json:"durationMs"`
-	StatusCode *int      `json:"statusCode"`
-	Error      *string   `json:"error"`
-	Response   string    `json:"response"`
+	Number     int               `json:"number"`
+	At         time.Time         `json:"at"`
+	DurationMS int64             `json:"durationMs"`
+	StatusCode *int              `json:"statusCode"`
+	Error      *string           `json:"error"`
+	Response   string            `json:"response"`
+	URL        *string           `json:"url"`
+	Headers    map[string]string `json:"headers,omitempty"`
+	Body       string            `json:"body,omitempty"`
+	BodyBase64 []byte            `json:"bodyBase64,omitempty"`
 }
 
-func newDeliveryJSON(d bus.Delivery) deliveryJSON {
+// newDeliveryJSON has what each attempt sent where the bus gives the payload, which is
+// not in a list.
+func newDeliveryJSON(d bus.Delivery, who Principal) deliveryJSON {
 	attempts := make([]attemptJSON, len(d.Attempts))
 	for i, a := range d.Attempts {
 		attempts[i] = attemptJSON{
 			Number: a.Number, At: a.At, DurationMS: a.Duration.Milliseconds(),
-			StatusCode: orNull(a.StatusCode), Error: orNull(a.Error), Response: string(a.Response),
+			StatusCode: orNull(a.StatusCode), Error: orNull(a.Error), Response: string(a.Response), URL: orNull(sentURL(a, who)),
+		}
+		if d.Payload == nil {
+			continue
+		}
+		attempts[i].Headers = sentHeaders(d, a, who)
+		if utf8.Valid(a.Body) {
+			attempts[i].Body = string(a.Body)
+		} else {
+			attempts[i].BodyBase64 = a.Body
 		}
 	}
 	return deliveryJSON{
-		ID: d.ID, EventID: d.EventID, EndpointID: d.EndpointID, Type: d.Type, Status: d.Status, Reason: orNull(d.Reason),
-		PublishedAt: d.PublishedAt, NextAttemptAt: orNull(d.NextAttemptAt), Payload: d.Payload, Attempts: attempts,
+		ID: d.ID, EventID: d.EventID, EndpointID: d.EndpointID, Type: d.Type, Subject: orNull(d.Subject), Test: d.Test,
+		Status: d.Status, Cancelled: d.Cancelled, Reason: orNull(d.Reason), PublishedAt: d.PublishedAt,
+		NextAttemptAt: orNull(d.NextAttemptAt), BlockedBy: d.BlockedBy, Payload: d.Payload, Attempts: attempts,
 	}
 }
 
@@ -58,7 +79,7 @@ func (p portal) listDeliveries(r *web.Request) (web.Response, error) {
 	}
 	list := make([]deliveryJSON, len(page.Deliveries))
 	for i, d := range page.Deliveries {
-		list[i] = newDeliveryJSON(d)
+		list[i] = newDeliveryJSON(d, r.Principal)
 	}
 	return web.JSON(http.StatusOK, struct {
 		Deliveries []deliveryJSON `json:"deliveries"`
@@ -111,20 +132,35 @@ func (p portal) getDelivery(r *web.Request) (web.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	return web.JSON(http.StatusOK, newDeliveryJSON(d)), nil
+	return web.JSON(http.StatusOK, newDeliveryJSON(d, r.Principal)), nil
 }
 
 func (p portal) retryDelivery(r *web.Request) (web.Response, error) {
 	if err := r.ReadJSON(&struct{}{}); err != nil {
 		return nil, err
 	}
-	return web.JSON(http.StatusAccepted, map[string]string{"id": r.PathValue("id")}), p.retry(r)
+	d, err := p.delivery(r)
+	if err != nil {
+		return nil, err
+	}
+	return web.JSON(http.StatusAccepted, map[string]string{"id": d.ID}), p.bus.Replay(r.Context(), d.Tenant, d.ID)
 }
 
-func (p portal) retry(r *web.Request) error {
+func (p portal) cancelDelivery(r *web.Request) (web.Response, error) {
+	if err := r.ReadJSON(&struct{}{}); err != nil {
+		return nil, err
+	}
+	return web.JSON(http.StatusOK, map[string]string{"id": r.PathValue("id")}), p.cancel(r)
+}
+
+// cancel cancels the delivery that the path names.
+func (p portal) cancel(r *web.Request) error {
 	d, err := p.delivery(r)
 	if err != nil {
 		return err
 	}
-	return p.bus.Replay(r.Context(), d.Tenant, d.ID)
+	if err = p.bus.CancelDelivery(r.Context(), d.Tenant, d.ID); errors.Is(err, bus.ErrNotPending) {
+		return web.Errorf(web.Conflict, "the delivery has already ended, so it cannot be cancelled")
+	}
+	return err
 }

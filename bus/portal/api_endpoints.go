@@ -133,7 +133,10 @@ func (p portal) secretJSON(r *web.Request, secret string) (web.Response, error) 
 	if err != nil {
 		return nil, err
 	}
-	return web.JSON(http.StatusOK, map[string]string{"secret": p.verifyingKey(ep, secret)}), nil
+	return web.JSON(http.StatusOK, struct {
+		Secret             string     `json:"secret"`
+		OldSecretExpiresAt *time.Time `json:"oldSecretExpiresAt"`
+	}{p.verifyingKey(ep, secret), orNull(ep.OldSecretExpiresAt)}), nil
 }
 
 func (p portal) rotateSecret(r *web.Request) (web.Response, error) {
@@ -194,24 +197,4 @@ func (p portal) typicalType(ep bus.Endpoint) string {
 		}
 	}
 	return fallback
-}
-
-func (p portal) replayFailed(r *web.Request) (web.Response, error) {
-	var body struct {
-		Since string `json:"since"`
-		Until string `json:"until"`
-	}
-	if err := r.ReadJSON(&body); err != nil {
-		return nil, err
-	}
-	since, sinceErr := web.Time("since", body.Since)
-	until, untilErr := web.Time("until", body.Until)
-	if err := cmp.Or(sinceErr, untilErr); err != nil {
-		return nil, err
-	}
-	n, err := p.bus.ReplayFailed(r.Context(), r.Principal.Tenant, r.PathValue("id"), since, until)
-	if err != nil {
-		return nil, err
-	}
-	return web.JSON(http.StatusAccepted, map[string]int{"count": n}), nil
 }

@@ -34,6 +34,7 @@ func (p portal) publish(r *web.Request) (web.Response, error) {
 	var body struct {
 		Type           string          `json:"type"`
 		Data           json.RawMessage `json:"data"`
+		Subject        string          `json:"subject"`
 		AgentID        string          `json:"agentId"`
 		IdempotencyKey string          `json:"idempotencyKey"`
 		OrderingKey    string          `json:"orderingKey"`
@@ -54,7 +55,7 @@ func (p portal) publish(r *web.Request) (web.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	id, err := p.bus.Publish(r.Context(), r.Principal.Tenant, event,
+	id, err := p.bus.Publish(r.Context(), r.Principal.Tenant, event, bus.Subject(web.Trim(body.Subject)),
 		bus.Agent(web.Trim(body.AgentID)), bus.IdempotencyKey(key), bus.OrderingKey(body.OrderingKey))
 	if err != nil {
 		return nil, blame(err)

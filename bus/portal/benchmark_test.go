@@ -27,7 +27,8 @@ func benchmarkLargeLog(b *testing.B, db storetest.Database) {
 	large := newCaller(b, l.Rig)
 	small := large.as(otherTenant, everyScope...)
 
-	ids := strings.NewReplacer("endpoints/{id}", "endpoints/"+l.busy, "deliveries/{id}", "deliveries/"+l.deliveryID(smallEvents))
+	ids := strings.NewReplacer("endpoints/{id}", "endpoints/"+l.busy, "deliveries/{id}", "deliveries/"+l.deliveryID(smallEvents),
+		"events/{id}", "events/"+l.eventID(smallEvents))
 	for _, route := range portal.Routes() {
 		if path, ok := strings.CutPrefix(route.Pattern, "GET "); ok {
 			timeGet(b, "route"+path, large, ids.Replace(path))

@@ -10,14 +10,14 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/internal/web"
+	"github.com/hookbus/hookbus/bus/portal"
 )
 
 // bodyVisits returns the visits of the routes that read a body.
 func (h host) bodyVisits(api bool) (all []visit) {
-	ep, d := h.deliver(bus.Endpoint{URL: h.rx.URL}, bus.DeliverySucceeded)
-	for _, v := range h.visits(ep.ID, d.ID) {
-		if v.writes() && !strings.HasPrefix(v.pattern, "DELETE ") && strings.Contains(v.pattern, " /api/") == api {
-			all = append(all, v)
+	for i, route := range portal.Routes() {
+		if strings.HasPrefix(route.Pattern, "P") && strings.Contains(route.Pattern, " /api/") == api {
+			all = append(all, h.freshVisit(i))
 		}
 	}
 	return all

@@ -220,6 +220,9 @@ paths:
       operationId: replayFailed
       tags: [Endpoints]
       summary: Send again what an endpoint failed, or missed while it was disabled
+      description: |
+        The period is either that of publishing or that of failing, and a body with both is refused. What was cancelled
+        is left out.
       security: [{credentials: ["webhooks:write"]}]
       requestBody:
         content:
@@ -230,18 +233,59 @@ paths:
               properties:
                 since: {type: [string, "null"], format: date-time, description: Only events published at or after this.}
                 until: {type: [string, "null"], format: date-time, description: Only events published before this.}
-            example: {since: "2026-04-07T12:00:00Z"}
+                failedSince: {type: [string, "null"], format: date-time, description: Only deliveries that failed for good at or after this.}
+                failedUntil: {type: [string, "null"], format: date-time, description: Only deliveries that failed for good before this.}
+            example: {failedSince: "2026-04-07T12:00:00Z"}
       responses:
         "202":
           description: How many deliveries are pending again.
-          content:
-            application/json:
-              schema:
-                type: object
-                required: [count]
-                properties:
-                  count: {type: integer, minimum: 0}
-                  ignoredParameters: {$ref: "#/components/schemas/IgnoredParameters"}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Count"}}}
+        "400": {$ref: "#/components/responses/InvalidInput"}
+        "401": {$ref: "#/components/responses/AuthFailed"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "500": {$ref: "#/components/responses/Internal"}
+
+  /api/endpoints/{id}/flush:
+    parameters: [{$ref: "#/components/parameters/EndpointID"}]
+    post:
+      operationId: flush
+      tags: [Endpoints]
+      summary: Make the deliveries that wait for a retry due now
+      description: Asking twice adds nothing. A paused endpoint's deliveries go when it is active again.
+      security: [{credentials: ["webhooks:write"]}]
+      requestBody:
+        content: {application/json: {schema: {$ref: "#/components/schemas/Period"}}}
+      responses:
+        "202":
+          description: How many deliveries were brought forward.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Count"}}}
+        "400": {$ref: "#/components/responses/InvalidInput"}
+        "401": {$ref: "#/components/responses/AuthFailed"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "500": {$ref: "#/components/responses/Internal"}
+
+  /api/endpoints/{id}/backfill:
+    parameters: [{$ref: "#/components/parameters/EndpointID"}]
+    post:
+      operationId: backfill
+      tags: [Endpoints]
+      summary: Send the stored events that an endpoint would get now, and has no delivery of
+      description: |
+        They keep their ids, and those with one ordering key go in order. The answer comes when all are pending. If the
+        request is cut off, repeating it goes on where it stopped.
+      security: [{credentials: ["webhooks:write"]}]
+      requestBody:
+        content: {application/json: {schema: {$ref: "#/components/schemas/Period"}}}
+      responses:
+        "202":
+          description: How many deliveries were added.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Count"}}}
         "400": {$ref: "#/components/responses/InvalidInput"}
         "401": {$ref: "#/components/responses/AuthFailed"}
         "403": {$ref: "#/components/responses/Forbidden"}
@@ -293,7 +337,7 @@ paths:
       security: [{credentials: ["webhooks:read"]}]
       responses:
         "200":
-          description: The delivery, with its payload.
+          description: The delivery, with its payload and what each attempt sent.
           content: {application/json: {schema: {$ref: "#/components/schemas/Delivery"}}}
         "401": {$ref: "#/components/responses/AuthFailed"}
         "403": {$ref: "#/components/responses/Forbidden"}
@@ -306,6 +350,7 @@ paths:
       operationId: retryDelivery
       tags: [Deliveries]
       summary: Send a delivery again, whatever its status
+      description: Each call sends it once more.
       security: [{credentials: ["webhooks:write"]}]
       responses:
         "202":
@@ -323,6 +368,37 @@ paths:
         "403": {$ref: "#/components/responses/Forbidden"}
         "404": {$ref: "#/components/responses/NotFound"}
         "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "500": {$ref: "#/components/responses/Internal"}
+
+  /api/deliveries/{id}/cancel:
+    parameters: [{$ref: "#/components/parameters/DeliveryID"}]
+    post:
+      operationId: cancelDelivery
+      tags: [Deliveries]
+      summary: End a pending delivery as failed
+      description: |
+        That frees its ordering key. An attempt that has begun may still arrive, and if it succeeds, so has the delivery.
+        Cancelling twice is no error.
+      security: [{credentials: ["webhooks:write"]}]
+      responses:
+        "200":
+          description: The delivery is cancelled. Only a retry sends it again.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [id]
+                properties:
+                  id: {$ref: "#/components/schemas/DeliveryID"}
+                  ignoredParameters: {$ref: "#/components/schemas/IgnoredParameters"}
+        "400": {$ref: "#/components/responses/InvalidInput"}
+        "401": {$ref: "#/components/responses/AuthFailed"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409":
+          description: "`CONFLICT`. The delivery has already succeeded or failed."
+          content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
         "413": {$ref: "#/components/responses/TooLarge"}
         "500": {$ref: "#/components/responses/Internal"}
 
@@ -367,6 +443,37 @@ paths:
         "500": {$ref: "#/components/responses/Internal"}
 
   /api/events:
+    get:
+      operationId: listEvents
+      tags: [Events]
+      summary: List the events, newest first, whether or not an endpoint wanted them
+      security: [{credentials: ["webhooks:read"]}]
+      parameters:
+        - {name: search, in: query, description: "An event's whole id, subject or idempotency key.", schema: {type: string}}
+        - {name: subject, in: query, schema: {type: string}}
+        - {name: idempotencyKey, in: query, schema: {type: string}}
+        - {name: type, in: query, description: "One type, not a pattern.", schema: {type: string}}
+        - {name: since, in: query, description: Only events published at or after this., schema: {type: string, format: date-time}}
+        - {name: until, in: query, description: Only events published before this., schema: {type: string, format: date-time}}
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 500, default: 50}}
+        - {name: cursor, in: query, description: The `nextCursor` of the page before., schema: {type: string}}
+      responses:
+        "200":
+          description: A page of events, each with its deliveries and without its payload.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [events, nextCursor]
+                properties:
+                  events: {type: array, items: {$ref: "#/components/schemas/Event"}}
+                  nextCursor: {type: [string, "null"], description: It is null on the last page.}
+                  ignoredParameters: {$ref: "#/components/schemas/IgnoredParameters"}
+        "400": {$ref: "#/components/responses/InvalidInput"}
+        "401": {$ref: "#/components/responses/AuthFailed"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "500": {$ref: "#/components/responses/Internal"}
     post:
       operationId: publish
       tags: [Events]
@@ -388,6 +495,7 @@ paths:
               properties:
                 type: {type: string, description: A known type that does not start with `hookbus.`.}
                 data: {type: object, description: "Up to 512 KiB, passed on as given, less its white space."}
+                subject: {type: [string, "null"], maxLength: 255, description: The business id to find the event by. A built-in type takes its own from `data`.}
                 agentId: {type: [string, "null"], maxLength: 255, description: That agent's endpoints get the event as well as the tenant's.}
                 idempotencyKey: {type: [string, "null"], maxLength: 255, description: "A repeat with this key and type stores nothing, and gets the first id."}
                 orderingKey: {type: [string, "null"], maxLength: 255, description: "Events with one key reach each endpoint one at a time, in order."}
@@ -407,6 +515,22 @@ paths:
         "401": {$ref: "#/components/responses/AuthFailed"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "413": {$ref: "#/components/responses/TooLarge"}
+        "500": {$ref: "#/components/responses/Internal"}
+
+  /api/events/{id}:
+    parameters: [{$ref: "#/components/parameters/EventID"}]
+    get:
+      operationId: getEvent
+      tags: [Events]
+      summary: Read an event
+      security: [{credentials: ["webhooks:read"]}]
+      responses:
+        "200":
+          description: The event, with its payload, its deliveries and what each attempt sent.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Event"}}}
+        "401": {$ref: "#/components/responses/AuthFailed"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
         "500": {$ref: "#/components/responses/Internal"}
 
   /api/openapi.yaml:
@@ -434,6 +558,7 @@ components:
 
   parameters:
     EndpointID: {name: id, in: path, required: true, schema: {$ref: "#/components/schemas/EndpointID"}}
+    EventID: {name: id, in: path, required: true, schema: {$ref: "#/components/schemas/EventID"}}
     DeliveryID: {name: id, in: path, required: true, schema: {$ref: "#/components/schemas/DeliveryID"}}
 
   responses:
@@ -559,35 +684,75 @@ components:
 
     Secret:
       type: object
-      required: [secret]
+      required: [secret, oldSecretExpiresAt]
       properties:
         secret: {type: string, description: "What the receiver verifies with: a shared secret, or a public key (`whpk_…`)."}
+        oldSecretExpiresAt: {type: [string, "null"], format: date-time, description: When the secret before it stops signing. It is null if that has happened.}
+        ignoredParameters: {$ref: "#/components/schemas/IgnoredParameters"}
+
+    Period:
+      type: object
+      additionalProperties: false
+      properties:
+        since: {type: [string, "null"], format: date-time, description: Only events published at or after this.}
+        until: {type: [string, "null"], format: date-time, description: Only events published before this.}
+
+    Count:
+      type: object
+      required: [count]
+      properties:
+        count: {type: integer, minimum: 0}
+        ignoredParameters: {$ref: "#/components/schemas/IgnoredParameters"}
+
+    Event:
+      type: object
+      required: [id, type, subject, agentId, idempotencyKey, orderingKey, test, occurredAt, publishedAt, deliveries]
+      properties:
+        id: {$ref: "#/components/schemas/EventID"}
+        type: {type: string}
+        subject: {type: [string, "null"], description: "The business id that the event is about, such as a payment's."}
+        agentId: {type: [string, "null"]}
+        idempotencyKey: {type: [string, "null"]}
+        orderingKey: {type: [string, "null"]}
+        test: {type: boolean, description: It is true of a test event.}
+        occurredAt: {type: string, format: date-time}
+        publishedAt: {type: string, format: date-time}
+        payload: {type: object, description: The event's data. A list leaves it out.}
+        deliveries:
+          type: array
+          maxItems: 100
+          items: {$ref: "#/components/schemas/Delivery"}
+          description: Its deliveries, without the payload. `GET /api/deliveries?eventId=` has those that do not fit.
         ignoredParameters: {$ref: "#/components/schemas/IgnoredParameters"}
 
     DeliveryStatus: {type: string, enum: [pending, succeeded, failed]}
 
     Delivery:
       type: object
-      required: [id, eventId, endpointId, type, status, reason, publishedAt, nextAttemptAt, attempts]
+      required: [id, eventId, endpointId, type, subject, test, status, cancelled, reason, publishedAt, nextAttemptAt, attempts]
       properties:
         id: {$ref: "#/components/schemas/DeliveryID"}
         eventId: {$ref: "#/components/schemas/EventID"}
         endpointId: {$ref: "#/components/schemas/EndpointID"}
         type: {type: string}
+        subject: {type: [string, "null"], description: The event's subject.}
+        test: {type: boolean, description: It is true of a test event.}
         status: {$ref: "#/components/schemas/DeliveryStatus"}
+        cancelled: {type: boolean, description: It is true if the delivery failed by being cancelled.}
         reason: {type: [string, "null"], description: Why a failed delivery was given up.}
         publishedAt: {type: string, format: date-time}
         nextAttemptAt:
           type: [string, "null"]
           format: date-time
           description: When a pending delivery is due. It is null while an earlier event holds its ordering key.
+        blockedBy: {type: string, description: "The id of the delivery that holds the key, if one does. A list leaves it out."}
         payload: {type: object, description: The event's data. A list leaves it out.}
         attempts: {type: array, items: {$ref: "#/components/schemas/Attempt"}, description: "Oldest first, replays included."}
         ignoredParameters: {$ref: "#/components/schemas/IgnoredParameters"}
 
     Attempt:
       type: object
-      required: [number, at, durationMs, statusCode, error, response]
+      required: [number, at, durationMs, statusCode, error, response, url]
       properties:
         number: {type: integer, minimum: 1, description: It counts from 1 again after a replay.}
         at: {type: string, format: date-time}
@@ -595,6 +760,19 @@ components:
         statusCode: {type: [integer, "null"], description: It is null if no answer came.}
         error: {type: [string, "null"], description: It is null if the attempt succeeded.}
         response: {type: string, description: "The first 4 KiB of the answer's body, with U+FFFD for what is not UTF-8."}
+        url:
+          type: [string, "null"]
+          description: |
+            Where it was sent, or null if nothing was sent or recorded. Without the scope `webhooks:secrets`, a query
+            reads `***`.
+        headers:
+          type: object
+          additionalProperties: {type: string}
+          description: |
+            The request's headers. A list leaves them out. The endpoint's own read `***`, and without the scope
+            `webhooks:secrets` so does any that may be a signature.
+        body: {type: string, description: "The request's body, exactly. It is left out in a list, and if it was not recorded."}
+        bodyBase64: {type: string, description: It stands in for a `body` that is not UTF-8.}
 
     EventType:
       type: object

@@ -171,5 +171,9 @@ func (p portal) showDelivery(r *web.Request) (web.Response, error) {
 }
 
 func (p portal) submitRetry(r *web.Request) (web.Response, error) {
-	return web.Redirect("deliveries/" + r.PathValue("id")), p.retry(r)
+	d, err := p.delivery(r)
+	if err != nil {
+		return nil, err
+	}
+	return web.Redirect("deliveries/" + d.ID), p.bus.SendNow(r.Context(), d.Tenant, d.ID)
 }

@@ -18,10 +18,7 @@ func TestEveryRouteSaysWhatItIgnored(t *testing.T) {
 		if !strings.Contains(route.Pattern, " /api/") {
 			continue
 		}
-		ep := h.bus.Add(bus.Endpoint{URL: h.rx.URL})
-		delivery, err := h.bus.SendTest(t.Context(), ep.Tenant, ep.ID, "test.note")
-		h.bus.Check(err)
-		v := h.visits(ep.ID, delivery)[i]
+		v := h.freshVisit(i)
 		want := "paymentId"
 		if strings.HasPrefix(v.pattern, "POST ") && v.pattern != "POST /api/events" {
 			want = "Idempotency-Key, paymentId"

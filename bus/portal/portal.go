@@ -12,8 +12,8 @@
 //
 // [Config.Authenticate] turns each request into a [Principal]. A request sees only
 // that principal's tenant, and does only what its scopes allow. The application's
-// own subscribers, and their deliveries, never show. A principal without scopes can
-// do nothing.
+// own subscribers, their deliveries and the events that only they get never show. A
+// principal without scopes can do nothing.
 //
 //	func authenticate(r *http.Request) (portal.Principal, error) {
 //		user, err := signedIn(r)
@@ -53,13 +53,14 @@ type Principal = web.Principal
 type Scope = web.Scope
 
 const (
-	// ScopeRead ("webhooks:read") reads endpoints, the log and the catalogue.
+	// ScopeRead ("webhooks:read") reads endpoints, events, the log and the catalogue.
 	ScopeRead Scope = web.WebhooksRead
 	// ScopeWrite ("webhooks:write") adds, changes and deletes endpoints, sends test
-	// events, and replays.
+	// events, and retries, cancels, replays and backfills.
 	ScopeWrite Scope = web.WebhooksWrite
 	// ScopeSecrets ("webhooks:secrets") reveals and replaces an endpoint's secret, and
 	// moves an endpoint to another origin with its stored headers or client certificate.
+	// Beside ScopeRead, it shows the signatures and the URL's query in what an attempt sent.
 	ScopeSecrets Scope = web.WebhooksSecrets
 	// ScopePublish ("events:publish") publishes events, which are then signed as the
 	// application's. It is for the application's own programs, not for its customers.

@@ -3,6 +3,7 @@ package history
 import (
 	"context"
 	"strconv"
+	"strings"
 
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
@@ -42,8 +43,18 @@ func (l Log) backlogs(ctx context.Context, rest string, args ...any) (all []Back
 }
 
 // Backlogs describes each of a tenant's endpoints, or without a tenant each subscriber.
-func (l Log) Backlogs(ctx context.Context, tenant string) ([]Backlog, error) {
-	return l.backlogs(ctx, `hookbus_endpoints e WHERE tenant = $1 AND status <> 'deleted' ORDER BY created_at, id`, tenant)
+// Given ids, it leaves the others out.
+func (l Log) Backlogs(ctx context.Context, tenant string, only ...record.EndpointID) ([]Backlog, error) {
+	var args sqldb.Args
+	where := `tenant = ` + args.Add(tenant) + ` AND status <> 'deleted'`
+	if len(only) > 0 {
+		marks := make([]string, len(only))
+		for i, id := range only {
+			marks[i] = args.Add(id)
+		}
+		where += ` AND id IN (` + strings.Join(marks, ", ") + `)`
+	}
+	return l.backlogs(ctx, `hookbus_endpoints e WHERE `+where+` ORDER BY created_at, id`, args...)
 }
 
 // Behind describes the HTTP endpoints that have the oldest pending events, the worst first.

@@ -76,7 +76,7 @@ func TestTheHandlersGiveEveryDocumentedAnswerAndNoOther(t *testing.T) {
 			}))).ID
 		c.call(201, "POST /api/endpoints", "", fmt.Sprintf(`{"url": %q, "status": "paused", "format": "conto", "secret": "a secret of the customer's own"}`, rx.URL))
 		event := c.call(202, "POST /api/events", "",
-			`{"type": "test.note", "data": {"n": 1}, "agentId": "agent_1", "idempotencyKey": "a", "orderingKey": "b"}`).ID
+			`{"type": "test.note", "data": {"n": 1}, "subject": "pay_1", "agentId": "agent_1", "idempotencyKey": "a", "orderingKey": "b"}`).ID
 		delivery := b.Await(bus.DeliveryQuery{Status: bus.DeliveryFailed}, 1)[0].ID
 
 		c.call(200, "GET /api/endpoints", "", "")
@@ -86,17 +86,31 @@ func TestTheHandlersGiveEveryDocumentedAnswerAndNoOther(t *testing.T) {
 		c.call(200, "GET /api/deliveries", "", "")
 		cursor := c.call(200, "GET /api/deliveries?limit=1&type=test.note&since=2020-01-01T00:00:00Z&until=2200-01-01T00:00:00Z", "", "").NextCursor
 		c.call(200, "GET /api/deliveries?status=failed&endpointId="+endpoint+"&eventId="+event+"&cursor="+cursor, "", "")
+		c.call(200, "GET /api/events/{id}", event, "")
+		c.call(200, "GET /api/events?search=pay_1&subject=pay_1&idempotencyKey=a&type=test.note&since=2020-01-01T00:00:00Z&limit=1", "", "")
+		c.call(409, "POST /api/deliveries/{id}/cancel", delivery, "")
+		held := b.Await(bus.DeliveryQuery{EventID: b.Send(rig.Note{}, bus.OrderingKey("b"))}, 1)[0].ID
+		c.call(200, "GET /api/deliveries/{id}", held, "")
+		c.call(200, "POST /api/deliveries/{id}/cancel", held, "")
+		c.call(200, "GET /api/events", "", "")
 		c.call(200, "GET /api/event-types", "", "")
 		c.call(200, "GET /api/event-types/openapi.json?format=conto", "", "")
 		c.call(200, "GET /api/openapi.yaml", "", "")
 		c.call(200, "POST /api/endpoints/{id}/rotate", endpoint, `{"graceSeconds": 60, "secret": "whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw"}`)
 		c.call(202, "POST /api/endpoints/{id}/replay", endpoint, `{"since": "2020-01-01T00:00:00Z", "until": null}`)
+		c.call(202, "POST /api/endpoints/{id}/replay", endpoint, `{"failedSince": "2020-01-01T00:00:00Z", "failedUntil": null}`)
+		c.call(202, "POST /api/endpoints/{id}/flush", endpoint, "{}")
+		c.call(202, "POST /api/endpoints/{id}/backfill", endpoint, `{"since": "2020-01-01T00:00:00Z", "until": null}`)
 		c.call(202, "POST /api/endpoints/{id}/test", endpoint, `{"type": "payment.confirmed"}`)
 		c.call(202, "POST /api/deliveries/{id}/retry", delivery, "")
 		c.call(200, "PATCH /api/endpoints/{id}", endpoint, `{"status": "disabled", "description": null, "events": null, "filter": null,
 			"agentId": null, "format": null, "retry": null, "headers": null, "rateLimit": null, "maxConcurrency": null}`)
 
 		c.call(409, "POST /api/endpoints/{id}/replay", endpoint, "")
+		c.call(409, "POST /api/endpoints/{id}/flush", endpoint, "")
+		c.call(409, "POST /api/endpoints/{id}/backfill", endpoint, "")
+		c.call(400, "GET /api/events?cursor=2", "", "")
+		c.call(413, "GET /api/events?search="+strings.Repeat("a", 256), "", "")
 		c.call(409, "POST /api/endpoints/{id}/test", endpoint, "")
 		c.call(409, "POST /api/deliveries/{id}/retry", delivery, "")
 		c.call(400, "GET /api/deliveries?status=lost", "", "")
@@ -107,6 +121,8 @@ func TestTheHandlersGiveEveryDocumentedAnswerAndNoOther(t *testing.T) {
 			id := endpoint
 			if strings.Contains(pattern, "/deliveries/") {
 				id = delivery
+			} else if strings.Contains(pattern, "/events/") {
+				id = event
 			}
 			scope := (*operation.Security)[0]["credentials"][0]
 			c.as("", "").call(401, pattern, id, "")

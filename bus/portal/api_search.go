@@ -1,0 +1,86 @@
+package portal
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/internal/web"
+)
+
+type eventJSON struct {
+	ID             string          `json:"id"`
+	Type           string          `json:"type"`
+	Subject        *string         `json:"subject"`
+	AgentID        *string         `json:"agentId"`
+	IdempotencyKey *string         `json:"idempotencyKey"`
+	OrderingKey    *string         `json:"orderingKey"`
+	Test           bool            `json:"test"`
+	OccurredAt     time.Time       `json:"occurredAt"`
+	PublishedAt    time.Time       `json:"publishedAt"`
+	Payload        json.RawMessage `json:"payload,omitempty"`
+	Deliveries     []deliveryJSON  `json:"deliveries"`
+}
+
+func newEventJSON(e bus.Event, who Principal) eventJSON {
+	deliveries := make([]deliveryJSON, len(e.Deliveries))
+	for i, d := range e.Deliveries {
+		deliveries[i] = newDeliveryJSON(d, who)
+		deliveries[i].Payload = nil // The event has it.
+	}
+	return eventJSON{
+		ID: e.ID, Type: e.Type, Subject: orNull(e.Subject), AgentID: orNull(e.Agent),
+		IdempotencyKey: orNull(e.IdempotencyKey), OrderingKey: orNull(e.OrderingKey), Test: e.Test,
+		OccurredAt: e.OccurredAt, PublishedAt: e.PublishedAt, Payload: e.Payload, Deliveries: deliveries,
+	}
+}
+
+func (p portal) listEvents(r *web.Request) (web.Response, error) {
+	q := bus.EventQuery{
+		Tenant: r.Principal.Tenant, Search: r.Param("search"), Subject: r.Param("subject"),
+		IdempotencyKey: r.Param("idempotencyKey"), Type: p.spell(r.Param("type")), Cursor: r.Param("cursor"),
+	}
+	var errs [3]error
+	errs[0] = r.CheckParams("search", "subject", "idempotencyKey", "type", "since", "until", "limit", "cursor")
+	q.Since, q.Until, errs[1] = periodJSON{r.Param("since"), r.Param("until")}.parse()
+	q.Limit, errs[2] = web.Int("limit", r.Param("limit"))
+	if err := cmp.Or(errs[:]...); err != nil {
+		return nil, err
+	}
+	page, err := p.bus.Events(r.Context(), q)
+	if err != nil {
+		return nil, blame(err)
+	}
+	list := make([]eventJSON, len(page.Events))
+	for i, e := range page.Events {
+		list[i] = newEventJSON(e, r.Principal)
+	}
+	return web.JSON(http.StatusOK, struct {
+		Events     []eventJSON `json:"events"`
+		NextCursor *string     `json:"nextCursor"`
+	}{list, orNull(page.NextCursor)}), nil
+}
+
+// event returns the event that the path names, without its deliveries to subscribers. One
+// that is not for the principal's eyes gets the very answer that an unknown id would.
+func (p portal) event(r *web.Request) (bus.Event, error) {
+	id := r.PathValue("id")
+	e, err := p.bus.Event(r.Context(), r.Principal.Tenant, id)
+	if errors.Is(err, bus.ErrNotFound) || e.SubscribersOnly {
+		return bus.Event{}, web.Errorf(web.NotFound, "event %.80q: not found", id)
+	}
+	e.Deliveries = slices.DeleteFunc(e.Deliveries, func(d bus.Delivery) bool { return d.EndpointID == "" })
+	return e, err
+}
+
+func (p portal) getEvent(r *web.Request) (web.Response, error) {
+	e, err := p.event(r)
+	if err != nil {
+		return nil, err
+	}
+	return web.JSON(http.StatusOK, newEventJSON(e, r.Principal)), nil
+}

@@ -1,0 +1,42 @@
+package portal
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/internal/web"
+)
+
+// sentURL returns where an attempt went. Its query takes [ScopeSecrets]: it may hold a
+// token that has since been taken out of the endpoint's URL, to hide it.
+func sentURL(a bus.Attempt, who Principal) string {
+	if address, query, _ := strings.Cut(a.URL, "?"); query != "" && !who.Can(ScopeSecrets) {
+		return address + "?" + web.Mask
+	}
+	return a.URL
+}
+
+var (
+	plainHeaders = []string{"Accept", "Content-Type", "User-Agent", "Webhook-Test"}
+	// countOrTime matches an attempt's number, a Unix time and an RFC 3339 time.
+	countOrTime = regexp.MustCompile(`^(\d{1,13}|\d{4}-\d\d-\d\dT[\d:.]+Z)$`)
+)
+
+// sentHeaders returns the headers of one of a delivery's attempts. A signature takes
+// [ScopeSecrets]: with the body it makes a request that the receiver accepts, and lets
+// guesses at the secret be checked. A format can give it any name, so every value is
+// masked that is not known to be something else.
+func sentHeaders(d bus.Delivery, a bus.Attempt, who Principal) map[string]string {
+	headers := make(map[string]string, len(a.Header))
+	for name, values := range a.Header {
+		value := strings.Join(values, ", ")
+		plain := slices.Contains(plainHeaders, name) || value == d.EventID || value == d.Type || countOrTime.MatchString(value)
+		if !plain && !who.Can(ScopeSecrets) {
+			value = web.Mask
+		}
+		headers[name] = value
+	}
+	return headers
+}
