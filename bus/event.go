@@ -26,7 +26,11 @@ type Event struct {
 	// Source is empty for the application's own events: see [ReceivedFrom].
 	Source string
 	// Test says that the event came from [Bus.SendTest].
-	Test        bool
+	Test bool
+	// Scheduled says that the event waits for its PublishedAt, and Cancelled that it did until
+	// [Bus.CancelEvent]. Either way it has not happened, and is not for the tenant's eyes.
+	Scheduled, Cancelled bool
+
 	OccurredAt  time.Time
 	PublishedAt time.Time
 	// Payload is set by [Bus.Event], and not by [Bus.Events].
@@ -41,8 +45,12 @@ type EventQuery struct {
 	Tenant     string
 	AllTenants bool
 	// Subscribers adds what is not for a tenant's eyes: the events that only subscribers
-	// get, and the deliveries to subscribers.
+	// get, and the deliveries to subscribers. With Search, Subject or IdempotencyKey, it also
+	// adds the events that are scheduled or cancelled.
 	Subscribers bool
+	// Scheduled selects only the events that wait for their time, soonest first. Their twins
+	// are left out.
+	Scheduled bool
 
 	// Search is an event's id, its subject or its idempotency key.
 	Search         string
@@ -74,7 +82,7 @@ func (b *Bus) Events(ctx context.Context, query EventQuery) (EventPage, error) {
 	}
 	size := cmp.Or(query.Limit, defaultPageSize)
 	found, err := b.events(ctx, history.EventQuery{
-		Tenant: query.Tenant, Internal: query.Subscribers,
+		Tenant: query.Tenant, Internal: query.Subscribers, Scheduled: query.Scheduled, Now: b.store.Now(),
 		Search: query.Search, Subject: query.Subject, Key: query.IdempotencyKey, Type: query.Type,
 		Since: record.TimeOf(query.Since), Until: record.TimeOf(query.Until),
 		Past: query.Cursor, Limit: size + 1, // to learn whether there is another page
@@ -108,7 +116,7 @@ func (q EventQuery) check() error {
 
 // Event returns the whole story of one of a tenant's events: its payload, its deliveries,
 // and what each attempt sent. Before showing it to the tenant, leave out an event that is
-// SubscribersOnly, and any delivery to a subscriber.
+// SubscribersOnly, Scheduled or Cancelled, and any delivery to a subscriber.
 func (b *Bus) Event(ctx context.Context, tenant, id string) (Event, error) {
 	if err := checkTenant(tenant); err != nil {
 		return Event{}, err
@@ -143,6 +151,7 @@ func (b *Bus) events(ctx context.Context, q history.EventQuery, payload []byte) 
 		all[i] = Event{
 			ID: r.ID, Tenant: r.Tenant, Type: r.Type, Subject: r.Subject, Agent: r.Agent,
 			IdempotencyKey: r.IdempotencyKey, OrderingKey: r.OrderingKey, SubscribersOnly: r.Local, Source: r.Source, Test: r.Target != 0,
+			Scheduled: r.Scheduled(), Cancelled: r.DueAt == record.Cancelled,
 			OccurredAt: r.OccurredAt.UTC(), PublishedAt: record.PublishedAt(r.ID).UTC(),
 			Payload: payload, Deliveries: make([]Delivery, len(r.Deliveries)),
 		}

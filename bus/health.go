@@ -65,6 +65,7 @@ func (b *Bus) Health(ctx context.Context) Health {
 	if r != nil {
 		h.Store = cmp.Or(h.Store, r.relay.StoreErr(), r.dispatcher.StoreErr())
 		h.Broker = cmp.Or(h.Broker, r.relay.BrokerErr(), r.dispatcher.BrokerErr())
+		h.Held = cmp.Or(h.Held, r.relay.ScheduleErr())
 	}
 	if h.Broker == nil && progress.Stalled {
 		h.Broker = b.stallCause(ctx)

@@ -23,6 +23,7 @@ type publishOptions struct {
 	idempotencyKey string
 	orderingKey    string
 	occurredAt     time.Time
+	deliverAt      *time.Time
 	local          bool
 	received       bool
 	source         string
@@ -107,13 +108,15 @@ func (b *Bus) PublishBatch(ctx context.Context, batch []Publication) ([]string, 
 
 // PublishBatchTx is [Bus.PublishBatch] inside tx.
 func (b *Bus) PublishBatchTx(ctx context.Context, tx outbox.Tx, batch []Publication) ([]string, error) {
-	if tx == nil || tx == (*sql.Tx)(nil) {
+	if isNil(tx) {
 		return nil, invalidf("the transaction is nil (to publish without one, use Publish)")
 	}
 	return b.publish(ctx, batch, func(ctx context.Context, records []record.Event) error {
 		return b.store.AppendTx(ctx, tx, records)
 	})
 }
+
+func isNil(tx outbox.Tx) bool { return tx == nil || tx == (*sql.Tx)(nil) }
 
 // only returns the one result of a call that can have many.
 func only[T any](results []T, err error) (result T, _ error) {
@@ -193,13 +196,18 @@ func (b *Bus) appendRecords(records []record.Event, p Publication) ([]record.Eve
 	if o.received {
 		e.IdempotencyKey = scoped("from "+o.source, o.idempotencyKey)
 	}
+	if o.deliverAt != nil {
+		if e.DueAt, err = dueTime(*o.deliverAt, b.store.Now().UTC()); err != nil {
+			return nil, err
+		}
+	}
 	b.store.Stamp(&e)
 	records = append(records, e)
 	if encoded.Twin != "" && !o.received {
 		// Several types share a twin, and must not share its keys.
 		e.Type, e.IdempotencyKey = encoded.Twin, scoped(e.Type, o.idempotencyKey)
 		e.Local = e.Local || b.catalog.Internal(encoded.Twin)
-		b.store.Stamp(&e)
+		b.store.StampTwin(&e)
 		records = append(records, e)
 	}
 	return records, nil

@@ -8,7 +8,7 @@ import (
 
 // Settle waits until the bus has nothing to do for now: every event is fanned out,
 // and every attempt that is due has ended and is in the log. It does not wait for a
-// retry that is due later, nor for a paused endpoint.
+// retry or an event that is due later, nor for a paused endpoint.
 func (b *Bus) Settle(t testing.TB) {
 	t.Helper()
 	const pollInterval = 2 * time.Millisecond
@@ -23,7 +23,7 @@ func (b *Bus) Settle(t testing.TB) {
 	}
 }
 
-// due counts the work that is due or under way. One statement reads both tables,
+// due counts the work that is due or under way. One statement reads all the tables,
 // so that nothing is missed on its way from one to the other.
 func (b *Bus) due(t testing.TB) (n int) {
 	t.Helper()
@@ -32,7 +32,8 @@ func (b *Bus) due(t testing.TB) (n int) {
 	check(t, b.store.SQL().Row(ctx, `
 		SELECT (SELECT count(*) FROM hookbus_intake) + (SELECT count(*) FROM hookbus_queue q
 			WHERE lease <> 0 OR due_at BETWEEN 1 AND $1
-				AND NOT EXISTS (SELECT 1 FROM hookbus_endpoints e WHERE e.id = q.endpoint AND e.status = 'paused'))`,
+				AND NOT EXISTS (SELECT 1 FROM hookbus_endpoints e WHERE e.id = q.endpoint AND e.status = 'paused'))
+			+ (SELECT count(*) FROM hookbus_events WHERE due_at > 0 AND due_at <= $1)`,
 		b.store.Now()).Scan(&n))
 	return n
 }
@@ -46,6 +47,12 @@ func (b *Bus) Advance(t testing.TB, d time.Duration) {
 	}
 	time.Sleep(d)
 	b.Settle(t)
+}
+
+// AdvanceTo is [Bus.Advance] up to a time, such as that of a [ScheduledEvent].
+func (b *Bus) AdvanceTo(t testing.TB, at time.Time) {
+	t.Helper()
+	b.Advance(t, time.Until(at))
 }
 
 // inBubble relies on Wait's panic, since package synctest has no other way to tell.

@@ -9,13 +9,13 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
-	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
 // Published returns the committed events of type E, of every tenant, oldest first.
-// With [events.Raw] for E, it returns those of every type.
+// With [events.Raw] for E, it returns those of every type. It leaves out those that are
+// still [Scheduled], or were cancelled.
 func Published[E events.Event](t testing.TB, b *Bus) []bus.Message[E] {
 	t.Helper()
 	_, ofType := typeOf[E](t, b)
@@ -31,16 +31,22 @@ func Published[E events.Event](t testing.TB, b *Bus) []bus.Message[E] {
 // count, but the spelling of a number does: 50 is not 50.00.
 func RequirePublished[E events.Event](t testing.TB, b *Bus, tenant string, want E) bus.Message[E] {
 	t.Helper()
+	return messageOf[E](t, b.requireOnce(t, b.published, "", tenant, want))
+}
+
+// requireOnce returns the one event like want among those that list returns.
+func (b *Bus) requireOnce(t testing.TB, list func(testing.TB, selector) []record.Event, how, tenant string, want events.Event) record.Event {
+	t.Helper()
 	encoded, err := b.Catalog().Encode(want)
 	check(t, err)
-	found := b.published(t, func(e record.Event) bool {
+	found := list(t, func(e record.Event) bool {
 		return e.Type == encoded.Type && e.Tenant == tenant && sameJSON(e.Payload, encoded.Data)
 	})
 	if len(found) != 1 {
 		ofType := func(e record.Event) bool { return e.Type == encoded.Type }
-		b.fail(t, ofType, "found this event %d times, want it once:\n  %s for %s %s", len(found), encoded.Type, tenant, excerpt(encoded.Data))
+		b.fail(t, ofType, "found this event %s%d times, want it once:\n  %s for %s %s", how, len(found), encoded.Type, tenant, excerpt(encoded.Data))
 	}
-	return messageOf[E](t, found[0])
+	return found[0]
 }
 
 // RequireOne ends the test unless there is exactly one event of type E, which it
@@ -91,14 +97,16 @@ func typeOf[E events.Event](t testing.TB, b *Bus) (string, selector) {
 func (b *Bus) published(t testing.TB, keep selector) []record.Event {
 	t.Helper()
 	b.Settle(t)
-	return slices.DeleteFunc(b.events(t), func(e record.Event) bool { return !keep(e) })
+	return slices.DeleteFunc(b.events(t), func(e record.Event) bool { return e.DueAt != 0 || !keep(e) })
 }
 
 func (b *Bus) events(t testing.TB) []record.Event {
 	t.Helper()
 	ctx, cancel := b.context()
 	defer cancel()
-	all, err := sqldb.Select(ctx, b.store.SQL(), store.ScanEvent, `SELECT `+store.EventColumns+` FROM hookbus_events ORDER BY id`)
+	all, err := sqldb.Select(ctx, b.store.SQL(), func(row sqldb.Scanner, e *record.Event) error {
+		return row.Scan(&e.ID, &e.Tenant, &e.Agent, &e.Type, &e.Payload, &e.OccurredAt, &e.Source, &e.DueAt)
+	}, `SELECT id, tenant, agent, type, payload, occurred_at, source, due_at FROM hookbus_events ORDER BY id`)
 	check(t, err)
 	return all
 }

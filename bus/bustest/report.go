@@ -39,6 +39,11 @@ func (b *Bus) fail(t testing.TB, relevant selector, format string, args ...any) 
 	subscribers := b.subscribers(t)
 	for _, e := range shown {
 		fmt.Fprintf(&report, "\n  %s for %s %s (%s)", e.Type, e.Tenant, excerpt(e.Payload), e.ID)
+		if e.Scheduled() {
+			fmt.Fprintf(&report, "\n    scheduled for %s", record.PublishedAt(e.ID).UTC().Format(time.RFC3339Nano))
+		} else if e.DueAt == record.Cancelled {
+			report.WriteString("\n    cancelled")
+		}
 		deliveries := b.deliveries(t, bus.DeliveryQuery{Tenant: e.Tenant, EventID: e.ID})
 		for _, name := range subscribers {
 			deliveries = append(deliveries, b.deliveries(t, bus.DeliveryQuery{Subscriber: name, EventID: e.ID})...)

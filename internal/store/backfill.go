@@ -147,7 +147,7 @@ func (b *backfill) missed(ctx context.Context, ids []string) (missed []placed, e
 		}
 		return err
 	}, `
-		SELECT id, agent, type, `+b.Log().Dialect.EventSeq+` FROM hookbus_events e WHERE id IN `+args.List(ids)+` AND target = 0
+		SELECT id, agent, type, `+b.Log().Dialect.EventSeq+` FROM hookbus_events e WHERE id IN `+args.List(ids)+` AND target = 0 AND due_at - 0 = 0
 			AND NOT EXISTS (SELECT 1 FROM hookbus_queue `+delivery+`) AND NOT EXISTS (SELECT 1 FROM hookbus_deliveries `+delivery+`)
 			AND id NOT IN (SELECT event_id FROM hookbus_intake
 				WHERE target = 0 AND event_id BETWEEN `+args.Add(ids[0])+` AND `+args.Add(ids[len(ids)-1])+`)

@@ -3,8 +3,11 @@ package store
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
+	"github.com/hookbus/hookbus/internal/store/history"
+	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
@@ -13,12 +16,9 @@ import (
 func (s *Store) Erase(ctx context.Context, tenant string) error {
 	defer s.watchers.wake()
 	e := erasure{Store: s, tenant: tenant}
-	if err := s.db.Row(ctx, `SELECT coalesce(max(id), '') FROM hookbus_events`).Scan(&e.last); err != nil {
-		return fmt.Errorf("find the last event: %w", err)
-	}
-	// Work flows from the intake to the queue to the log, and is deleted in that order so
-	// that none slips past. What is published meanwhile may leave more work behind.
-	steps := []func(context.Context) error{e.endpoints, e.work, e.otherTables, e.log, e.work}
+	// Work flows from the schedule to the intake to the queue to the log, and is deleted in that
+	// order so that none slips past. What is published meanwhile may leave more work behind.
+	steps := []func(context.Context) error{e.scheduled, e.findLast, e.endpoints, e.work, e.otherTables, e.log, e.work}
 	for _, step := range steps {
 		if err := step(ctx); err != nil {
 			return err
@@ -30,9 +30,43 @@ func (s *Store) Erase(ctx context.Context, tenant string) error {
 type erasure struct {
 	*Store
 	tenant string
-	// last is the highest id of the events to erase. It comes from the table, since the
-	// clocks in ids cannot be trusted.
-	last string
+	// last is the highest id of the published events to erase, and top that of the cancelled
+	// ones. They come from the table, since the clocks in ids cannot be trusted.
+	last, top string
+}
+
+// scheduled cancels the events that wait for their time, which leaves them to [erasure.log].
+func (e *erasure) scheduled(ctx context.Context) error {
+	for {
+		started := time.Now()
+		ids, err := e.Log().EventIDs(ctx, history.EventQuery{Tenant: e.tenant, Internal: true, Scheduled: true, Limit: batchRows})
+		if err == nil && len(ids) > 0 {
+			args := sqldb.Args{record.Cancelled}
+			_, err = e.db.Exec(ctx, `UPDATE hookbus_events SET due_at = $1 WHERE id IN `+args.List(ids)+` AND `+history.Waits, args...)
+		}
+		if err != nil {
+			return fmt.Errorf("cancel the scheduled events: %w", err)
+		}
+		if len(ids) < batchRows {
+			return nil
+		}
+		rest(ctx, started)
+	}
+}
+
+func (e *erasure) findLast(ctx context.Context) error {
+	// The last of all covers the work that a failed erasure has left without its events.
+	for _, tenant := range []string{"", e.tenant} {
+		ids, err := e.Log().EventIDs(ctx, history.EventQuery{Tenant: tenant, Internal: true, Now: e.Now(), Limit: 1})
+		if err != nil {
+			return fmt.Errorf("find the last event: %w", err)
+		}
+		e.last = slices.Max(append(ids, e.last))
+	}
+	if err := e.db.Row(ctx, `SELECT coalesce(max(id), '') FROM hookbus_events`).Scan(&e.top); err != nil {
+		return fmt.Errorf("find the last event: %w", err)
+	}
+	return nil
 }
 
 func (e *erasure) endpoints(ctx context.Context) error {
@@ -122,7 +156,9 @@ func (e *erasure) otherTables(ctx context.Context) error {
 }
 
 func (e *erasure) log(ctx context.Context) error {
-	return e.sweep(ctx, e.last, func(args *sqldb.Args) string { return "tenant = " + args.Add(e.tenant) })
+	return e.sweep(ctx, e.top, func(args *sqldb.Args) string {
+		return `tenant = ` + args.Add(e.tenant) + ` AND (id <= ` + args.Add(e.last) + ` OR due_at <> 0)`
+	})
 }
 
 // deleteAll deletes the tenant's rows from a table that has an index by tenant.

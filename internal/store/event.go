@@ -26,12 +26,26 @@ type Tx interface {
 	Rollback() error
 }
 
-// Stamp gives e its id and, unless it has one, its time.
+// Stamp gives e its id and, unless it has one, its time. An event that is already due is
+// not scheduled.
 func (s *Store) Stamp(e *record.Event) {
-	now := s.Now()
-	e.ID = s.ids.Next(now)
+	at := s.Now()
+	if e.DueAt > at {
+		at, e.ID = e.DueAt, record.NewScheduledID(e.DueAt)
+	} else {
+		e.ID, e.DueAt = s.ids.Next(at), 0
+	}
 	if e.OccurredAt == 0 {
-		e.OccurredAt = now
+		e.OccurredAt = at
+	}
+}
+
+// StampTwin makes a copy of a stamped event its twin.
+func (s *Store) StampTwin(e *record.Event) {
+	if e.DueAt == 0 {
+		s.Stamp(e)
+	} else {
+		e.ID, e.DueAt = record.TwinID(e.ID), record.WithTwin
 	}
 }
 

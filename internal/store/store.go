@@ -37,6 +37,9 @@ type Engine interface {
 	Append(ctx context.Context, events []record.Event, mode AppendMode) error
 	// AppendTx is Append inside tx.
 	AppendTx(ctx context.Context, tx Tx, events []record.Event) error
+	// Release publishes, in order and in one commit, those of the scheduled events that still
+	// wait, each with its twin. It passes over any that an open transaction is cancelling.
+	Release(ctx context.Context, ids []string) error
 	// RowsIn returns a way to run queries in any tx that AppendTx takes.
 	RowsIn(tx Tx) (sqldb.RowFunc, error)
 	// LogDialect returns what queries of the log need to know.

@@ -26,7 +26,7 @@ func (e *engine) AppendTx(ctx context.Context, tx store.Tx, events []record.Even
 func appendEvents(ctx context.Context, row sqldb.RowFunc, events []record.Event, mode store.AppendMode) error {
 	keyed := slices.ContainsFunc(events, func(e record.Event) bool { return e.IdempotencyKey != "" })
 	impatient := keyed && mode == store.Shared
-	if len(events) == 1 && !impatient {
+	if len(events) == 1 && !impatient && events[0].DueAt == 0 {
 		return appendOne(ctx, row, &events[0], keyed || mode == store.Again)
 	}
 

@@ -97,6 +97,7 @@ func eventArray(events []record.Event) (rows string, payloads []byte) {
 		r.int(int64(len(payloads) + 1))
 		r.int(int64(len(e.Payload)))
 		r.text(e.Subject)
+		r.int(int64(e.DueAt))
 		payloads = append(payloads, e.Payload...)
 	})
 	return rows, payloads

@@ -2,7 +2,6 @@ package postgres
 
 import (
 	"context"
-	"fmt"
 	"strings"
 
 	"github.com/hookbus/hookbus/internal/store"
@@ -90,13 +89,19 @@ func (e *engine) Commit(ctx context.Context, c *queue.Commit) error {
 			rowArray(c.Failing, streakRow), rowArray(c.Tallies, tallyRow), events, payloads)
 		return err
 	})
-	switch {
-	case hasState(err, deposed):
+	if hasState(err, deposed) {
 		return queue.ErrDeposed
-	case hasState(err, badData, brokenConstraint, pastLimit, raisedByTrigger):
-		return fmt.Errorf("%w: %w", queue.ErrRefused, err)
 	}
-	return err
+	return markRefusal(err)
+}
+
+func (e *engine) Release(ctx context.Context, ids []string) error {
+	twins := make([]string, len(ids))
+	for i, id := range ids {
+		twins[i] = record.TwinID(id)
+	}
+	_, err := e.db.Exec(ctx, `SELECT hookbus_release($1::text::text[], $2::text::text[])`, idArray(ids), idArray(twins))
+	return markRefusal(err)
 }
 
 // Vacuum does not wait for autovacuum, which looks once a minute, while these tables turn

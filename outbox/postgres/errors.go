@@ -2,9 +2,11 @@ package postgres
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 
+	"github.com/hookbus/hookbus/internal/store/queue"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
@@ -28,6 +30,14 @@ const (
 )
 
 func (e *engine) Contended(err error) bool { return hasState(err, lockTimeout, deadlock) }
+
+// markRefusal makes an error that blames a row match [queue.ErrRefused].
+func markRefusal(err error) error {
+	if hasState(err, badData, brokenConstraint, pastLimit, raisedByTrigger) {
+		return fmt.Errorf("%w: %w", queue.ErrRefused, err)
+	}
+	return err
+}
 
 // patiently repeats a statement that lets go of its locks when it cannot get the next.
 // It so waits for as long as it must, and never deadlocks with the application.

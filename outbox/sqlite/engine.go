@@ -94,7 +94,15 @@ func (e *engine) AppendTx(ctx context.Context, tx store.Tx, events []record.Even
 }
 
 func (e *engine) Commit(ctx context.Context, c *queue.Commit) error {
-	err := e.write(ctx, func(w *writer) { w.commit(c) })
+	return markRefusal(e.write(ctx, func(w *writer) { w.commit(c) }))
+}
+
+func (e *engine) Release(ctx context.Context, ids []string) error {
+	return markRefusal(e.write(ctx, func(w *writer) { w.release(ids) }))
+}
+
+// markRefusal makes an error that blames a row match [queue.ErrRefused].
+func markRefusal(err error) error {
 	if refuses(err) {
 		return fmt.Errorf("%w: %w", queue.ErrRefused, err)
 	}

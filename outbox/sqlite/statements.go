@@ -1,8 +1,11 @@
 package sqlite
 
 import (
+	"strconv"
+
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/queue"
+	"github.com/hookbus/hookbus/internal/store/record"
 )
 
 // statement names one of the statements on the busy paths.
@@ -11,6 +14,8 @@ type statement int
 const (
 	insertEvent statement = iota
 	insertRequest
+	releaseEvent
+	requestReleased
 	selectEvents
 	selectRequests
 	selectReports
@@ -49,11 +54,17 @@ func selectDue(index, condition string) string {
 var statements = [statementCount]string{
 	insertEvent: `
 		INSERT INTO hookbus_events
-			(id, tenant, agent, type, ordering_key, idempotency_key, occurred_at, source, trace, local, target, payload, subject)
-		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING`,
+			(id, tenant, agent, type, ordering_key, idempotency_key, occurred_at, source, trace, local, target, payload, subject, due_at)
+		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING`,
 	insertRequest: `
 		INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target)
 		VALUES (?, ?, ?, ?, ?, ?, ?, ?)`,
+	releaseEvent: `
+		UPDATE hookbus_events SET due_at = 0, rowid = (SELECT max(rowid) + 1 FROM hookbus_events)
+		WHERE id = ? AND due_at NOT IN (0, ` + strconv.Itoa(int(record.Cancelled)) + `)`,
+	requestReleased: `
+		INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target)
+		SELECT id, tenant, agent, type, ordering_key, length(payload), local, target FROM hookbus_events WHERE id = ?`,
 
 	selectEvents:     `SELECT ` + store.EventColumns + ` FROM hookbus_events WHERE id IN (SELECT value FROM json_each(?))`,
 	selectRequests:   `SELECT ` + queue.RequestColumns + ` FROM hookbus_intake ORDER BY seq LIMIT ?`,

@@ -56,11 +56,23 @@ func (w *writer) appendEvents(events []record.Event) {
 	for i := range events {
 		e := &events[i]
 		stored := w.exec(insertEvent, e.ID, e.Tenant, e.Agent, e.Type, e.OrderingKey, e.IdempotencyKey,
-			int64(e.OccurredAt), e.Source, e.Trace, e.Local, int64(e.Target), e.Payload, e.Subject)
-		if stored {
+			int64(e.OccurredAt), e.Source, e.Trace, e.Local, int64(e.Target), e.Payload, e.Subject, int64(e.DueAt))
+		if stored && e.DueAt == 0 {
 			w.exec(insertRequest, e.ID, e.Tenant, e.Agent, e.Type, e.OrderingKey, int64(len(e.Payload)), e.Local, int64(e.Target))
-		} else if w.err == nil {
+		} else if !stored && w.err == nil {
 			w.err = store.AdoptOwner(w.ctx, w.tx.Row, e)
+		}
+	}
+}
+
+func (w *writer) release(ids []string) {
+	for _, id := range ids {
+		if !w.exec(releaseEvent, id) {
+			continue
+		}
+		w.exec(requestReleased, id)
+		if twin := record.TwinID(id); w.exec(releaseEvent, twin) {
+			w.exec(requestReleased, twin)
 		}
 	}
 }

@@ -71,6 +71,7 @@ func (r *Relay) setTerm(t *term) {
 		since = new(time.Now())
 	}
 	r.upkeep.ledSince.Store(since)
+	signal(r.releaser.wake)
 }
 
 // canSend reports whether a lease granted now could reach a dispatcher.

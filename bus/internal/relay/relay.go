@@ -69,6 +69,7 @@ type Relay struct {
 	wake, nudgeDue chan struct{}
 	sender         *sender
 	upkeep         *upkeep
+	releaser       *releaser
 	health         health
 	background     sync.WaitGroup
 
@@ -97,6 +98,7 @@ func New(cfg Config) *Relay {
 	}
 	r.sender = newSender(r)
 	r.upkeep = newUpkeep(r)
+	r.releaser = newReleaser(r)
 	return r
 }
 
@@ -148,6 +150,7 @@ func (r *Relay) Run(ctx context.Context) error {
 	defer r.setTerm(nil)
 	defer r.sender.start(ctx)()
 	r.background.Go(func() { r.upkeep.run(ctx) })
+	r.background.Go(func() { r.releaser.run(ctx) })
 
 	// A step under way when ctx ends may finish, for a commit in doubt would leave
 	// its leases to run out.

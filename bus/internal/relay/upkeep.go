@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/bus/internal/schedule"
+	"github.com/hookbus/hookbus/internal/store/history"
 )
 
 const (
@@ -91,7 +92,12 @@ func (u *upkeep) prune(ctx context.Context) error {
 	if err != nil || retention < 0 {
 		return err
 	}
-	return s.Prune(ctx, s.Now().Add(-retention))
+	// An event may be scheduled for so long ago, if nothing has run since.
+	cutoff, err := s.Log().FirstDue(ctx, history.Place{}, s.Now().Add(-retention))
+	if err != nil {
+		return err
+	}
+	return s.Prune(ctx, cutoff)
 }
 
 func (u *upkeep) check(ctx context.Context, task string, err error) {

@@ -28,13 +28,18 @@ func (l Log) Events(ctx context.Context, q EventQuery) ([]Event, error) {
 	var args sqldb.Args
 	events, err := sqldb.Select(ctx, l.DB, func(row sqldb.Scanner, e *Event) error {
 		return row.Scan(&e.ID, &e.Tenant, &e.Agent, &e.Type, &e.Subject, &e.OrderingKey, &e.IdempotencyKey,
-			&e.OccurredAt, &e.Source, &e.Local, &e.Target)
+			&e.OccurredAt, &e.Source, &e.Local, &e.Target, &e.DueAt)
 	}, `
-		SELECT id, tenant, agent, type, subject, ordering_key, `+l.Dialect.GivenKey+`, occurred_at, source, local, target
-		FROM hookbus_events WHERE id IN `+args.List(ids)+` ORDER BY id`+q.direction(), args...)
+		SELECT id, tenant, agent, type, subject, ordering_key, `+l.Dialect.GivenKey+`, occurred_at, source, local, target, due_at
+		FROM hookbus_events WHERE id IN `+args.List(ids), args...)
 	if err != nil {
 		return nil, err
 	}
+	places := make(map[string]int, len(ids))
+	for i, id := range ids {
+		places[id] = i
+	}
+	slices.SortFunc(events, func(a, b Event) int { return places[a.ID] - places[b.ID] })
 	for some := range slices.Chunk(events, maxUnion) {
 		if err := l.addDeliveries(ctx, some, q.Internal); err != nil {
 			return nil, err

@@ -25,12 +25,21 @@ type EventQuery struct {
 	// Since and Until bound when the event was published; Until is excluded.
 	Since, Until record.Time
 
-	// OldestFirst reverses the order, which is by id.
+	// Scheduled selects only the events that wait to be published, soonest first. Without it,
+	// only an Internal query that looks an event up finds those, and the cancelled ones.
+	Scheduled bool
+	// Now lets a list of all tenants' events begin below the scheduled ones.
+	Now record.Time
+
+	// OldestFirst reverses the order, which is by id. So that each page is bounded, an Internal
+	// query of all tenants then also returns the events that are scheduled or cancelled.
 	OldestFirst bool
 	// Past is the last id of the previous page.
 	Past  string
 	Limit int
 }
+
+func (q EventQuery) looksUp() bool { return q.ID+q.Key+q.Subject+q.Search != "" }
 
 func (q EventQuery) direction() string {
 	if q.OldestFirst {
@@ -50,7 +59,9 @@ func (q EventQuery) span() (after, before string) {
 
 // EventIDs returns the ids of the events that q selects.
 func (l Log) EventIDs(ctx context.Context, q EventQuery) ([]string, error) {
+	q.OldestFirst = q.OldestFirst || q.Scheduled
 	var parts []eventPart
+	var err error
 	switch {
 	case q.ID != "":
 		parts = []eventPart{q.having("id", q.ID)}
@@ -60,13 +71,16 @@ func (l Log) EventIDs(ctx context.Context, q EventQuery) ([]string, error) {
 		parts = []eventPart{q.about(q.Subject)}
 	case q.Search != "":
 		parts = []eventPart{q.having("id", q.Search), q.keyed(l.Dialect, q.Search), q.about(q.Search)}
+	case q.Scheduled:
+		return l.scheduledIDs(ctx, q)
 	case q.Tenant == "":
+		q.Until, err = l.publishedUntil(ctx, q)
 		parts = []eventPart{q.all}
 	default:
-		var err error
-		if parts, err = l.eventRuns(ctx, q); err != nil {
-			return nil, err
-		}
+		parts, err = l.eventRuns(ctx, q)
+	}
+	if err != nil {
+		return nil, err
 	}
 
 	var ids []string
@@ -104,6 +118,12 @@ func (q EventQuery) filter(dialect Dialect, args *sqldb.Args) (conditions string
 	}
 	if !q.Internal {
 		conditions += ` AND CAST(local AS integer) + 0 = 0`
+	}
+	switch {
+	case q.Scheduled:
+		conditions += ` AND ` + Waits
+	case !q.Internal || !q.looksUp() && !q.OldestFirst:
+		conditions += ` AND due_at - 0 = 0`
 	}
 	after, before := q.span()
 	return conditions + ` AND id || '' > ` + args.Add(after) + ` AND id || '' < ` + args.Add(before)
@@ -167,9 +187,9 @@ func (l Log) eventRuns(ctx context.Context, q EventQuery) (parts []eventPart, er
 			// Each type is found by a seek past the one before.
 			types, err = sqldb.Select(ctx, l.DB, sqldb.ScanValue[string], `
 				WITH RECURSIVE types (name) AS (
-					SELECT min(type) FROM hookbus_events WHERE tenant = $1 AND local = `+local+`
+					SELECT min(type) FROM hookbus_events WHERE tenant = $1 AND due_at = 0 AND local = `+local+`
 					UNION ALL
-					SELECT (SELECT min(type) FROM hookbus_events WHERE tenant = $1 AND local = `+local+` AND type > name)
+					SELECT (SELECT min(type) FROM hookbus_events WHERE tenant = $1 AND due_at = 0 AND local = `+local+` AND type > name)
 					FROM types WHERE name IS NOT NULL)
 				SELECT name FROM types WHERE name IS NOT NULL`, q.Tenant)
 			if err != nil {
@@ -178,7 +198,7 @@ func (l Log) eventRuns(ctx context.Context, q EventQuery) (parts []eventPart, er
 		}
 		for _, eventType := range types {
 			parts = append(parts, func(args *sqldb.Args) (string, string) {
-				return q.within(args, `tenant = `+args.Add(q.Tenant)+` AND local = `+local, "type", eventType)
+				return q.within(args, `tenant = `+args.Add(q.Tenant)+` AND due_at = 0 AND local = `+local, "type", eventType)
 			})
 		}
 	}

@@ -1,6 +1,7 @@
 package queue
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -28,7 +29,7 @@ type Progress struct {
 // Progress reads how far behind the relay is.
 func (q *Queue) Progress(ctx context.Context) (Progress, error) {
 	var p Progress
-	var expiresAt, due record.Time
+	var expiresAt, due, scheduled record.Time
 	var unserved string
 	err := q.DB.Row(ctx, `
 		SELECT holder, expires_at, stalled <> '', refused,
@@ -36,21 +37,21 @@ func (q *Queue) Progress(ctx context.Context) (Progress, error) {
 				WHERE target = 0), ''),
 			coalesce((SELECT min((SELECT min(due_at) FROM hookbus_queue WHERE endpoint = e.id AND due_at > 0))
 				FROM hookbus_endpoints e WHERE status = 'active'), 0),
+			coalesce((SELECT due_at FROM hookbus_events WHERE due_at > 0 ORDER BY due_at LIMIT 1), 0),
 			coalesce((SELECT (SELECT reason FROM hookbus_deliveries d WHERE d.event_id = q.event_id AND d.endpoint = q.endpoint)
 				FROM hookbus_queue q WHERE declined_since > 0
 					AND (SELECT status FROM hookbus_endpoints WHERE id = q.endpoint) = 'active'
 				ORDER BY declined_since LIMIT 1), '')
-		FROM hookbus_relay`).Scan(&p.Holder, &expiresAt, &p.Stalled, &p.Refused, &unserved, &due, &p.Declined)
+		FROM hookbus_relay`).Scan(&p.Holder, &expiresAt, &p.Stalled, &p.Refused, &unserved, &due, &scheduled, &p.Declined)
 	if err != nil {
 		return Progress{}, err
 	}
-	if unserved != "" && (due == 0 || record.PublishedAt(unserved) < due) {
-		due = record.PublishedAt(unserved)
-	}
 	now := q.Now()
-	if due != 0 && due < now {
-		p.OldestDue = now.Sub(due)
+	due = min(now, cmp.Or(due, now), cmp.Or(scheduled, now))
+	if unserved != "" {
+		due = min(due, record.PublishedAt(unserved))
 	}
+	p.OldestDue = now.Sub(due)
 	p.Led = expiresAt > now
 	return p, nil
 }

@@ -24,4 +24,18 @@ type Event struct {
 	Local bool
 	// Target, if set, makes the event a test, which only that endpoint gets.
 	Target EndpointID
+	// DueAt is when a scheduled event is to be published, and zero once it is. Else it is
+	// [Cancelled] or [WithTwin].
+	DueAt Time
 }
+
+// What an event's DueAt can be in place of a time.
+const (
+	// Cancelled is that of an event which was scheduled, and will never be published.
+	Cancelled Time = -1
+	// WithTwin is that of a scheduled event's twin, which is published or cancelled with it.
+	WithTwin Time = -2
+)
+
+// Scheduled reports whether e waits to be published.
+func (e *Event) Scheduled() bool { return e.DueAt > 0 || e.DueAt == WithTwin }

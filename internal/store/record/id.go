@@ -36,10 +36,31 @@ func (src *IDSource) Next(now Time) string {
 	src.last = tick
 	src.mu.Unlock()
 
+	return newEventID(tick)
+}
+
+func newEventID(tick uint64) string {
 	id := uuid.New()
 	binary.BigEndian.PutUint64(id[:], headOf(tick))
 	return eventPrefix + hex.EncodeToString(id[:])
 }
+
+// NewScheduledID returns a new id for an event that is to be published at t. It carries
+// that time, so the log and the retention count from then.
+func NewScheduledID(t Time) string { return withLastDigit(newEventID(tickOf(t)), "0") }
+
+// TwinID returns the id that a scheduled event's twin has, if there is one.
+func TwinID(id string) string { return withLastDigit(id, "1") }
+
+// PrincipalID reverses [TwinID], and returns any other id as it is.
+func PrincipalID(id string) string {
+	if id == TwinID(id) {
+		return withLastDigit(id, "0")
+	}
+	return id
+}
+
+func withLastDigit(id, digit string) string { return id[:len(id)-1] + digit }
 
 // NextWith returns an id made like an event's, under another prefix.
 func (src *IDSource) NextWith(prefix string, now Time) string {

@@ -45,16 +45,18 @@ CREATE INDEX hookbus_queue_declined ON hookbus_queue (declined_since) WHERE decl
 -- Its condition differs from that of hookbus_queue_due, so that a query suits only one.
 CREATE INDEX hookbus_queue_tenant_due ON hookbus_queue (endpoint, tenant, due_at, position) WHERE endpoint < 0 AND due_at <> 0;
 -- Seq is the order of publishing. The events of release 1 have neither that nor a subject.
+-- Due_at is zero once an event is published, and until then as record.Event says.
 CREATE SEQUENCE hookbus_events_seq;
 ALTER TABLE hookbus_events ADD COLUMN IF NOT EXISTS subject text COLLATE "C" NOT NULL DEFAULT '',
-    ADD COLUMN seq bigint NOT NULL DEFAULT 0;
+    ADD COLUMN seq bigint NOT NULL DEFAULT 0, ADD COLUMN due_at bigint NOT NULL DEFAULT 0;
 -- Its condition always holds, and keeps it from queries that do not name it. After a vacuum
 -- that found no live row, the planner would read all of it to find a row by seq.
 CREATE INDEX hookbus_intake_tenant ON hookbus_intake (tenant, seq) WHERE size >= 0;
 
 CREATE TYPE hookbus_event_row AS (
     id text, tenant text, agent text, type text, ordering_key text, idempotency_key text, occurred_at bigint,
-    source text, trace text, local boolean, target bigint, payload_start integer, payload_size integer, subject text
+    source text, trace text, local boolean, target bigint, payload_start integer, payload_size integer, subject text,
+    due_at bigint
 );
 CREATE TYPE hookbus_streak AS (endpoint bigint, since bigint, latest bigint);
 CREATE TYPE hookbus_due_read AS (endpoint bigint, tenant text, due_from bigint, due_until bigint, most bigint);
@@ -81,10 +83,10 @@ BEGIN
     IF NOT may_repeat THEN
         INSERT INTO hookbus_events
         SELECT id, tenant, agent, type, ordering_key, idempotency_key, occurred_at, source, trace, local, target,
-            substr(payloads, payload_start, payload_size), subject, nextval('hookbus_events_seq')
+            substr(payloads, payload_start, payload_size), subject, nextval('hookbus_events_seq'), due_at
         FROM unnest(events);
         INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target)
-        SELECT id, tenant, agent, type, ordering_key, payload_size, local, target FROM unnest(events);
+        SELECT id, tenant, agent, type, ordering_key, payload_size, local, target FROM unnest(events) WHERE due_at = 0;
         RETURN cardinality(events);
     END IF;
 
@@ -97,16 +99,38 @@ BEGIN
     ), stored AS (
         INSERT INTO hookbus_events
         SELECT id, tenant, agent, type, ordering_key, idempotency_key, occurred_at, source, trace, local, target,
-            substr(payloads, payload_start, payload_size), subject, seq
+            substr(payloads, payload_start, payload_size), subject, seq, due_at
         FROM numbered ORDER BY tenant COLLATE "C", type COLLATE "C", idempotency_key COLLATE "C", seq
         ON CONFLICT DO NOTHING
         RETURNING id
+    ), requested AS (
+        INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target)
+        SELECT id, tenant, agent, type, ordering_key, payload_size, local, target FROM unnest(events)
+        WHERE due_at = 0 AND (id IN (SELECT id FROM stored)) IS TRUE -- A filter keeps the order, and a join would not.
     )
-    INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target)
-    SELECT id, tenant, agent, type, ordering_key, payload_size, local, target FROM unnest(events)
-    WHERE (id IN (SELECT id FROM stored)) IS TRUE; -- A filter keeps the order, and a join would not.
-    GET DIAGNOSTICS appended = ROW_COUNT;
+    SELECT count(*) INTO appended FROM stored;
     RETURN appended;
+END $$;
+
+-- Publishes, in order, those of the scheduled events that still wait, each with its twin.
+-- The lock decides the race with a cancellation, and one that is held is not waited for.
+CREATE FUNCTION hookbus_release(ids text[], twins text[]) RETURNS void
+LANGUAGE plpgsql SET plan_cache_mode = force_generic_plan SET enable_seqscan = off AS $$
+DECLARE
+    due bigint;
+    one text;
+BEGIN
+    FOR i IN 1 .. cardinality(ids) LOOP
+        SELECT due_at INTO due FROM hookbus_events WHERE id = ids[i] FOR UPDATE SKIP LOCKED;
+        CONTINUE WHEN NOT FOUND OR due <= 0;
+        FOREACH one IN ARRAY ARRAY[ids[i], twins[i]] LOOP
+            WITH released AS (
+                UPDATE hookbus_events SET due_at = 0, seq = nextval('hookbus_events_seq') WHERE id = one
+                RETURNING id, tenant, agent, type, ordering_key, length(payload), local, target
+            )
+            INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target) SELECT * FROM released;
+        END LOOP;
+    END LOOP;
 END $$;
 
 -- The oldest requests and reports within ranges of their numbers, and then the state.

@@ -37,6 +37,8 @@ ALTER TABLE hookbus_queue ADD COLUMN flushed integer NOT NULL DEFAULT 0;
 ALTER TABLE hookbus_deliveries ADD COLUMN request blob;
 ALTER TABLE hookbus_failing ADD COLUMN latest integer NOT NULL DEFAULT 0;
 ALTER TABLE hookbus_events ADD COLUMN subject text NOT NULL DEFAULT '';
+-- It is zero once an event is published, and until then as record.Event says.
+ALTER TABLE hookbus_events ADD COLUMN due_at integer NOT NULL DEFAULT 0;
 CREATE INDEX hookbus_queue_marked ON hookbus_queue (cancelled) WHERE cancelled OR flushed;
 CREATE INDEX hookbus_queue_declined ON hookbus_queue (declined_since) WHERE declined_since > 0;
 CREATE INDEX hookbus_queue_tenant_due ON hookbus_queue (endpoint, tenant, due_at, position) WHERE endpoint < 0 AND due_at <> 0;

@@ -1,0 +1,117 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/hookbus/hookbus/internal/store/history"
+	"github.com/hookbus/hookbus/internal/store/queue"
+	"github.com/hookbus/hookbus/internal/store/record"
+)
+
+const (
+	// releaseBatch is how many scheduled events one commit publishes.
+	releaseBatch = 256
+	// rescanRarity holds looking from the start to a twentieth of the time.
+	rescanRarity = 20
+)
+
+// A Releaser publishes scheduled events as their time comes. It goes through them in passes,
+// each of which ends when nothing more is due.
+//
+// An event may commit after its time, so a pass begins at the start. But an open snapshot can
+// keep millions of dead rows there, and while that is slow, most go on from the last one's end.
+type Releaser struct {
+	store *Store
+	// after is how far the pass has come, and tenant how far through the tenants.
+	after    history.Place
+	tenant   string
+	underWay bool
+	rescanAt time.Time
+	refused  error
+}
+
+// NewReleaser returns a Releaser, which is not safe for concurrent use.
+func (s *Store) NewReleaser() *Releaser { return &Releaser{store: s} }
+
+// Refused returns why the database has refused an event that still waits, or nil.
+func (r *Releaser) Refused() error { return r.refused }
+
+// Step publishes a batch of what is due, and returns zero. At the end of a pass it returns
+// the time until the next event is due, or at most the horizon.
+func (r *Releaser) Step(ctx context.Context, horizon time.Duration) (time.Duration, error) {
+	started, now, log := time.Now(), r.store.Now(), r.store.Log()
+	rescan := !r.underWay && !started.Before(r.rescanAt)
+	if rescan {
+		r.after, r.refused = history.Place{}, nil
+	}
+	first, err := log.FirstDue(ctx, r.after, now.Add(horizon))
+	if err != nil {
+		return 0, fmt.Errorf("look for scheduled events: %w", err)
+	}
+	if rescan {
+		r.rescanAt = time.Now().Add(rescanRarity * time.Since(started))
+	}
+	if r.underWay = first <= now; !r.underWay {
+		r.after = history.Place{DueAt: now}
+		return first.Sub(now), nil
+	}
+
+	due, err := log.Due(ctx, r.after, now, releaseBatch)
+	if err != nil || len(due) == 0 {
+		return 0, err
+	}
+	ids := make([]string, len(due))
+	for i, d := range due {
+		ids[i] = d.ID
+	}
+	if err := r.release(ctx, ids); err != nil {
+		return 0, err
+	}
+	if r.after = due[len(due)-1].Place; len(due) < releaseBatch {
+		return 0, nil
+	}
+	defer rest(ctx, time.Now())
+	return 0, r.releaseInTurn(ctx, now)
+}
+
+// releaseInTurn publishes the first events of each tenant, so that none waits behind
+// another's burst.
+func (r *Releaser) releaseInTurn(ctx context.Context, now record.Time) error {
+	log := r.store.Log()
+	tenants, last, err := log.TenantsDue(ctx, r.tenant, now, batchRows)
+	if r.tenant = last; err != nil || len(tenants) == 0 {
+		return err
+	}
+	ids, err := log.DueOf(ctx, tenants, now, max(releaseBatch/len(tenants), 1))
+	if err != nil {
+		return err
+	}
+	return r.release(ctx, ids)
+}
+
+// release goes on without the events that the database refuses, which it finds by halves.
+func (r *Releaser) release(ctx context.Context, ids []string) error {
+	switch err := r.store.ReleaseEvents(ctx, ids); {
+	case !errors.Is(err, queue.ErrRefused):
+		return err
+	case len(ids) == 1:
+		r.refused = fmt.Errorf("the scheduled event %s: %w", ids[0], err)
+		return nil
+	}
+	if err := r.release(ctx, ids[:len(ids)/2]); err != nil {
+		return err
+	}
+	return r.release(ctx, ids[len(ids)/2:])
+}
+
+// ReleaseEvents publishes scheduled events now, as [Engine] says.
+func (s *Store) ReleaseEvents(ctx context.Context, ids []string) error {
+	err := s.backend.Engine.Release(ctx, ids)
+	if err == nil {
+		s.watchers.wake()
+	}
+	return err
+}
