@@ -83,6 +83,9 @@ func (r resumed) checkEndpoints(t *testing.T) {
 		check(t, err)
 		want := endpointOf(tenant)
 		want.Secret, want.Headers["Authorization"] = signer.Mask, "***"
+		if tenant == rotated {
+			want.OldSecretExpiresAt = time.Date(2200, time.January, 1, 0, 0, 0, 0, time.UTC)
+		}
 		equal(t, tenant, got, []bus.Endpoint{want}, cmpopts.IgnoreFields(want, "ID", "CreatedAt", "UpdatedAt"))
 	}
 }
@@ -106,17 +109,21 @@ func (r resumed) checkWebhooks(t *testing.T) {
 }
 
 func (r resumed) checkLog(t *testing.T) {
-	first, second := bus.Attempt{Number: 1, StatusCode: 200}, bus.Attempt{Number: 2, StatusCode: 200}
+	// Version 1 logged nothing of a request, so only this version's attempts have a URL.
+	old := bus.Attempt{Number: 1, StatusCode: 200}
+	made := func(tenant string, number int) bus.Attempt {
+		return bus.Attempt{Number: number, StatusCode: 200, URL: "http://127.0.0.1/" + tenant}
+	}
 	refused := bus.Attempt{Number: 1, StatusCode: 503, Error: "the endpoint answered 503 Service Unavailable", Response: []byte(refusal + "\n")}
 	for tenant, want := range map[string][][]bus.Attempt{
-		finished: {{first}},
-		replayed: {{refused, first}},
-		retrying: {{refused, second}, {first}},
-		leased:   {{first}},
-		marked:   {{first}},
-		reported: {{first}},
-		unserved: {{first}},
-		rotated:  {{first}},
+		finished: {{old}},
+		replayed: {{refused, made(replayed, 1)}},
+		retrying: {{refused, made(retrying, 2)}, {made(retrying, 1)}},
+		leased:   {{made(leased, 1)}},
+		marked:   {{made(marked, 1)}},
+		reported: {{old}},
+		unserved: {{made(unserved, 1)}},
+		rotated:  {{made(rotated, 1)}},
 	} {
 		var got [][]bus.Attempt
 		for _, id := range r.Events[tenant] {
@@ -129,7 +136,7 @@ func (r resumed) checkLog(t *testing.T) {
 				}
 			}
 		}
-		equal(t, "the attempts of "+tenant, got, want, cmpopts.IgnoreFields(first, "At", "Duration"))
+		equal(t, "the attempts of "+tenant, got, want, cmpopts.IgnoreFields(old, "At", "Duration", "Header"))
 	}
 }
 
