@@ -3,8 +3,8 @@
 // so that none of them reaches the go.sum of those who use hookbus.
 //
 // RabbitMQ is found through the URL in HOOKBUS_TEST_AMQP, and PostgreSQL through
-// that in HOOKBUS_TEST_POSTGRES. The program pgbouncer must be installed. Without
-// one its tests are skipped, unless the variable CI is set: then they fail.
+// that in HOOKBUS_TEST_POSTGRES. The programs psql and pgbouncer must be installed.
+// Without one its tests are skipped, unless the variable CI is set: then they fail.
 //
 // It also runs the suites of the store, the bus and the alerts through PgBouncer.
 // -short leaves those out.

@@ -4,7 +4,6 @@ import (
 	"context"
 	"crypto/rand"
 	"database/sql"
-	"io/fs"
 	"slices"
 	"strings"
 	"testing"
@@ -48,20 +47,21 @@ func (r roles) run(statements ...string) {
 // migrate has the owner apply every migration, on a server that lets PUBLIC run no function.
 func (r roles) migrate() {
 	r.t.Helper()
-	for _, files := range []fs.FS{postgres.Migrations(), alerts.Migrations()} {
-		names, err := fs.Glob(files, "*.sql")
-		check(r.t, err)
-		for _, name := range names {
-			script, err := fs.ReadFile(files, name)
-			check(r.t, err)
-			_, err = r.owner.ExecContext(r.t.Context(), string(script))
-			check(r.t, err)
-		}
-	}
+	apply(r.t, r.owner, slices.Concat(scripts(r.t, postgres.Migrations()), scripts(r.t, alerts.Migrations())))
 	r.run(`REVOKE EXECUTE ON ALL FUNCTIONS IN SCHEMA webhooks FROM PUBLIC`)
 }
 
 func (r roles) world() world { return driver{name: "pgx"}.world(r.t, r.app) }
+
+func (r roles) publish() error {
+	s, err := r.app.TryOpen(outbox.SkipMigrations())
+	if err != nil {
+		return err
+	}
+	note := bus.Publication{Tenant: rig.Tenant, Event: rig.Note{}}
+	_, err = rig.New(r.t, bus.Config{Store: s}).PublishBatch(r.t.Context(), []bus.Publication{note, note})
+	return err
+}
 
 func TestTheDocumentedGrantsAreEnough(t *testing.T) {
 	t.Parallel()
@@ -91,20 +91,24 @@ func TestEachDocumentedGrantIsNeeded(t *testing.T) {
 			r := newRoles(t)
 			r.migrate()
 			r.run(slices.Concat(grants[:i], grants[i+1:])...)
-			publish := func() error {
-				s, err := r.app.TryOpen(outbox.SkipMigrations())
-				if err != nil {
-					return err
-				}
-				note := bus.Publication{Tenant: rig.Tenant, Event: rig.Note{}}
-				_, err = rig.New(t, bus.Config{Store: s}).PublishBatch(t.Context(), []bus.Publication{note, note})
-				return err
-			}
-			if publish() == nil {
+			if r.publish() == nil {
 				t.Error("the role can publish without it")
 			}
 			r.run(grant)
-			check(t, publish())
+			check(t, r.publish())
 		})
 	}
+}
+
+func TestAnUpgradeNeedsTheGrantsAgain(t *testing.T) {
+	t.Parallel()
+	r, all := newRoles(t), scripts(t, postgres.Migrations())
+	apply(t, r.owner, all[:1])
+	r.run(documented(t, "GRANT"))
+	apply(t, r.owner, all[1:])
+	if err := r.publish(); err == nil || !strings.Contains(err.Error(), "permission denied") {
+		t.Errorf("with the grants of release 1, publishing gave %v, want a denial", err)
+	}
+	r.run(documented(t, "GRANT"))
+	check(t, r.publish())
 }
