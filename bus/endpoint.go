@@ -23,7 +23,8 @@ const (
 	EndpointPaused EndpointStatus = "paused"
 	// EndpointDisabled fails an endpoint's deliveries without an attempt, so that
 	// [Bus.ReplayFailed] can send them later. The bus disables an endpoint that
-	// answers 410 Gone, or does nothing but fail for five days.
+	// answers 410 Gone, or that fails every attempt for five days with no gap of over
+	// 36 hours between them.
 	EndpointDisabled EndpointStatus = "disabled"
 )
 

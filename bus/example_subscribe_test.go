@@ -39,6 +39,9 @@ func ExampleSubscribe() {
 
 	done := make(chan struct{})
 	err := bus.Subscribe(ctx, b, "ledger", func(_ context.Context, m bus.Message[events.PaymentConfirmed]) error {
+		if m.Source != "" {
+			return nil // A provider's report of a payment is not a second payment.
+		}
 		if m.Attempt == 1 {
 			return errors.New("the ledger is busy")
 		}

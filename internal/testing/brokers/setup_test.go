@@ -41,8 +41,9 @@ func closeAtEnd(t *testing.T, tr transport.Transport) transport.Transport {
 	return tr
 }
 
-// runSuite runs the end-to-end suite, and then two processes together.
+// runSuite runs the end-to-end suite, and tests of two processes together.
 func runSuite(t *testing.T, b broker) {
+	t.Parallel()
 	e2e.Run(t, b.connect)
 	t.Run("two processes do each delivery once", func(t *testing.T) {
 		t.Parallel()
