@@ -55,7 +55,7 @@ func TestAScheduledEventGoesToTheEndpointsOfItsTime(t *testing.T) {
 	onFakeClock(t, func(t *testing.T, w world) {
 		b := rig.Start(t, w.config)
 		gone := b.Add(bus.Endpoint{URL: w.rx.On("/gone", nil)})
-		at := time.Now().AddDate(1, 0, 0)
+		at := time.Now().Add(35 * aDay) // past the retention
 		id := b.Send(rig.Note{}, bus.DeliverAt(at))
 		pass(time.Until(at) - time.Second)
 		equal(t, "sent early", len(w.rx.Got("/gone")), 0)
@@ -352,6 +352,7 @@ func TestWhatHasNotHappenedIsListedApart(t *testing.T) {
 func TestBadSchedulesAreRefused(t *testing.T) {
 	onFakeClock(t, func(t *testing.T, w world) {
 		b := rig.New(t, w.config)
+		b.Send(rig.Note{}, bus.DeliverAt(time.Now().AddDate(1, 0, 0)))
 		for text, at := range map[string]time.Time{
 			"zero time": {}, "at most a year": time.Now().AddDate(1, 0, 1), "a year ahead": time.Unix(1<<50, 0),
 		} {
