@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/internal/egress"
 	"github.com/hookbus/hookbus/internal/memnet"
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/outbox/sqlite"
@@ -108,7 +109,7 @@ func (b *Bus) dialer(other dialFunc) dialFunc {
 		case other != nil:
 			return other(ctx, network, addr)
 		}
-		return nil, errors.New("bustest reaches only scripted endpoints (use NewEndpoint, or set Config.Dial)")
+		return nil, egress.PlainError("bustest reaches only scripted endpoints (use NewEndpoint, or set Config.Dial)")
 	}
 }
 

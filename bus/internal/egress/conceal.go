@@ -22,7 +22,15 @@ func (e concealedError) Timeout() bool {
 	return ok && netErr.Timeout()
 }
 
+// A PlainError is a dialer's error that says nothing of the network, and is shown as it is.
+type PlainError string
+
+func (e PlainError) Error() string { return string(e) }
+
 func (e concealedError) Error() string {
+	if plain, ok := errors.AsType[PlainError](e.cause); ok {
+		return plain.Error()
+	}
 	if dns, ok := errors.AsType[*net.DNSError](e.cause); ok {
 		switch {
 		case dns.IsNotFound:
