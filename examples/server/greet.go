@@ -7,7 +7,7 @@ import (
 )
 
 // greet prints how to reach the server. Of the keys, it shows only one that was made up.
-func greet(s settings, addr *net.TCPAddr, links []link, madeUpKey string) {
+func greet(s settings, addr *net.TCPAddr, links []link, console link, madeUpKey string) {
 	base := "http://" + addr.String()
 	if addr.IP.IsUnspecified() {
 		base = fmt.Sprintf("http://127.0.0.1:%d", addr.Port)
@@ -24,8 +24,9 @@ func greet(s settings, addr *net.TCPAddr, links []link, madeUpKey string) {
 
 	var text strings.Builder
 	for _, l := range links {
-		fmt.Fprintf(&text, "Portal:    %s%s (%s)\n", base, l.path, l.tenant)
+		fmt.Fprintf(&text, "Portal:    %s%s (%s)\n", base, l.path, l.whose)
 	}
+	fmt.Fprintf(&text, "Console:   %s%s (%s)\n", base, console.path, console.whose)
 	if madeUpKey != "" {
 		fmt.Fprintf(&text, "Key:       %s\n", madeUpKey)
 	}

@@ -1,4 +1,4 @@
-// Server runs a bus behind its HTTP API and its portal, alerts included. It is for
+// Server runs a bus behind its HTTP API, its portal with alerts, and the console. It is for
 // trying them, and for sending the webhooks of a program in another language.
 //
 // Usage:
@@ -6,10 +6,11 @@
 //	go run ./examples/server [-listen ADDR] [-dir DIR] [-postgres URL] [-nats URL] [-allow-local] [-alert-rules]
 //
 // With no arguments it runs on SQLite and an embedded NATS server in a temporary
-// folder, listens on loopback, and prints a bearer key and a link that opens the
-// portal signed in. -help lists every setting.
+// folder, listens on loopback, and prints a bearer key and links that open the
+// portal and the console signed in. -help lists every setting.
 //
-// To learn how the portal is mounted, read routes.go and then access.go.
+// To learn how the portal is mounted, read routes.go and then access.go. For the
+// console, read console.go.
 package main
 
 import (

@@ -26,6 +26,7 @@ func TestServer(t *testing.T) {
 	for name, test := range map[string]func(*testing.T, program){
 		"starts with nothing set and prints a way in":    testDefaults,
 		"gives each key its own tenant":                  testKeys,
+		"keeps the console and the tenants apart":        testConsole,
 		"delivers an event and counts it":                testDelivery,
 		"keeps endpoints and pending events in -dir":     testRestart,
 		"finishes an attempt after SIGTERM":              testShutdown,
@@ -54,6 +55,8 @@ func testDefaults(t *testing.T, server program) {
 
 	s.want(401, "", "GET", "/", "")
 	s.want(401, "", "GET", "/signin?token=wrong", "")
+	s.want(401, " ", "GET", "/console/overview", "")
+	s.want(401, key, "GET", "/console/overview", "")
 	browser := newBrowser(t)
 	status, page := fetch(t, browser, "", "GET", s.printed(`Portal: +(http://127\.0\.0\.1:\S+)`), "")
 	if status != 200 || !strings.Contains(page, "No endpoints yet") {

@@ -14,7 +14,7 @@ import (
 
 const healthTimeout = 3 * time.Second
 
-func routes(b *bus.Bus, desk *alerts.Desk, a *access, metrics http.Handler) (http.Handler, error) {
+func routes(b *bus.Bus, desk *alerts.Desk, a *access[portal.Principal], metrics http.Handler) (*http.ServeMux, error) {
 	site, err := portal.New(b, portal.Config{
 		Name:         "hookbus",
 		Authenticate: a.authenticate,

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/console"
 )
 
 const (
@@ -62,18 +63,24 @@ func serve(ctx context.Context, s settings) (err error) {
 		madeUp = rand.Text()
 		s.keys = []key{{madeUp, defaultTenant}}
 	}
-	a := newAccess(s.keys, addr.Port)
-	handler, err := routes(b, desk, a, metrics)
+	tenants, staff := newTenants(s.keys, addr.Port), newStaff(s.consoleKey, addr.Port)
+	mux, err := routes(b, desk, tenants, metrics)
 	if err != nil {
 		return err
 	}
+	c, err := console.New(b, console.Config{Name: "hookbus console", Authenticate: staff.authenticate})
+	if err != nil {
+		return err
+	}
+	defer c.Close()
+	mountConsole(mux, c, staff)
 
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return b.Run(ctx) })
 	group.Go(func() error {
 		awaitHealth(ctx, b)
-		greet(s, addr, a.links, madeUp)
-		return serveHTTP(ctx, listener, handler)
+		greet(s, addr, tenants.links, staff.links[0], madeUp)
+		return serveHTTP(ctx, listener, mux)
 	})
 	return group.Wait()
 }

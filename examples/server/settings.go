@@ -5,6 +5,7 @@ import (
 	"flag"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"unicode"
 
@@ -17,6 +18,8 @@ const environmentHelp = `
 Environment:
   HOOKBUS_KEYS=key1=org_123,key2=org_456
     	bearer keys and their tenants, each with every scope; if unset, one is made up and printed
+  HOOKBUS_CONSOLE_KEY
+    	the bearer key of the console, at /console/; if unset, only the printed link opens it
   HOOKBUS_SMTP_USERNAME, HOOKBUS_SMTP_PASSWORD
     	the login for -smtp
   HOOKBUS_SLACK_TOKENS=org_123=xoxb-1,org_456=xoxb-2
@@ -31,6 +34,7 @@ type settings struct {
 	allowLocal           bool
 	alertRules           bool
 	keys                 []key
+	consoleKey           string
 
 	mail        alerts.Mail
 	slackURL    string
@@ -58,6 +62,7 @@ func readSettings() (s settings, err error) {
 	}
 	flag.Parse()
 
+	s.consoleKey = strings.TrimSpace(os.Getenv("HOOKBUS_CONSOLE_KEY"))
 	s.mail.Username, s.mail.Password = os.Getenv("HOOKBUS_SMTP_USERNAME"), os.Getenv("HOOKBUS_SMTP_PASSWORD")
 	if s.keys, err = parseKeys(os.Getenv("HOOKBUS_KEYS")); err != nil {
 		return s, fmt.Errorf("HOOKBUS_KEYS: %w", err)
@@ -85,6 +90,8 @@ func (s *settings) check() error {
 	case s.listen == "":
 		// To package net, that means every interface.
 		return errors.New("-listen is empty, and must be an address such as 127.0.0.1:8080")
+	case slices.ContainsFunc(s.keys, func(k key) bool { return k.secret == s.consoleKey }):
+		return errors.New("HOOKBUS_CONSOLE_KEY is also in HOOKBUS_KEYS, and would open the console to that tenant")
 	case s.mail.Addr == "" && s.mail != alerts.Mail{}:
 		return errors.New("mail has settings but no server (add -smtp host:port)")
 	case s.mail.Addr != "" && s.mail.From == "":

@@ -24,6 +24,7 @@ func testBadSettings(t *testing.T, server program) {
 		"HOOKBUS_KEYS: entry 2 must be like key=tenant":   {"HOOKBUS_KEYS=a=org_1," + hidden + "="},
 		"with a comma before the next":                    {"HOOKBUS_KEYS=a=org_1 " + hidden + "=org_2"},
 		"HOOKBUS_KEYS: entry 2 repeats a key":             {"HOOKBUS_KEYS=" + hidden + "=org_1," + hidden + "=org_2"},
+		"HOOKBUS_CONSOLE_KEY is also in HOOKBUS_KEYS":     {"HOOKBUS_KEYS=" + hidden + "=org_1", "HOOKBUS_CONSOLE_KEY=" + hidden},
 		"HOOKBUS_SLACK_TOKENS: entry 1 must be like":      {"HOOKBUS_SLACK_TOKENS=" + hidden},
 		"HOOKBUS_SLACK_TOKENS: entry 2 repeats a tenant":  {"HOOKBUS_SLACK_TOKENS=org_1=a,org_1=" + hidden},
 		"-slack-url needs HOOKBUS_SLACK_TOKENS":           {"-slack-url", "http://" + taken},

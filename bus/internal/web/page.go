@@ -63,6 +63,13 @@ type view struct {
 	assets  map[string]asset
 }
 
+// With returns the view with other data, for a template that shows a part of the page
+// and needs Root or Principal too.
+func (v view) With(data any) view {
+	v.Data = data
+	return v
+}
+
 // Asset returns the URL of an asset, which changes with its content.
 func (v view) Asset(name string) string {
 	return v.Root + "assets/" + name + "?v=" + v.assets[name].version

@@ -1,0 +1,114 @@
+package console
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/internal/web"
+	"github.com/hookbus/hookbus/internal/store/history"
+	"github.com/hookbus/hookbus/internal/store/record"
+)
+
+var overviewPage = newTemplate[overviewView]("overview")
+
+const (
+	chartHours = 12
+	// glanceSize is how many failing endpoints the overview shows.
+	glanceSize = 5
+)
+
+type overviewView struct {
+	Health bus.Health
+	// Figures is nil if the store cannot be read.
+	Figures *figures
+}
+
+// figures is what the overview reads from the store.
+type figures struct {
+	Leader  string
+	Pending history.Pending
+	Chart   web.Chart
+	// PerMinute and FailedPercent describe the attempts of this hour and the one before.
+	PerMinute, FailedPercent float64
+	Failing                  []endpoint
+	// Stuck holds the subscribers whose work nobody is doing.
+	Stuck []bus.Subscriber
+}
+
+func (p pages) showOverview(r *web.Request) (web.Response, error) {
+	v := overviewView{Health: p.bus.Health(r.Context())}
+	// A store that is down is what the page is there to show, so it must not be waited for.
+	ctx := r.Context()
+	if v.Health.Store != nil {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, time.Second)
+		defer cancel()
+	}
+	var err error
+	if v.Figures, err = p.figures(ctx); err != nil && v.Health.Store == nil {
+		return nil, err
+	}
+	return overviewPage.Page("Overview", v), nil
+}
+
+func (p pages) figures(ctx context.Context) (_ *figures, err error) {
+	var f figures
+	if f.Leader, err = p.bus.Leader(ctx); err != nil {
+		return nil, err
+	}
+	if f.Pending, err = p.store.Log().Pending(ctx); err != nil {
+		return nil, fmt.Errorf("count the backlog: %w", err)
+	}
+	now := p.store.Now()
+	start := now.Hour().Add(-(chartHours - 1) * time.Hour)
+	tallies, err := p.store.Log().Rates(ctx, start)
+	if err != nil {
+		return nil, fmt.Errorf("read the tallies: %w", err)
+	}
+	f.chart(tallies, start, now)
+
+	failing, err := p.bus.FailingEndpoints(ctx, glanceSize)
+	if err != nil {
+		return nil, err
+	}
+	if f.Failing, err = p.endpoints(ctx, failing); err != nil {
+		return nil, err
+	}
+	subscribers, err := p.bus.Subscribers(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for _, s := range subscribers {
+		if s.Paused || s.Processes == 0 || !s.Backlog.FailingSince.IsZero() {
+			f.Stuck = append(f.Stuck, s)
+		}
+	}
+	return &f, nil
+}
+
+// chart fills in the chart and the rates from one tally an hour.
+func (f *figures) chart(tallies []record.Tally, start, now record.Time) {
+	f.Chart = web.Chart{
+		Title:  fmt.Sprintf("Attempts in each of the last %d hours", chartHours),
+		Series: []web.Series{{Name: "Succeeded", Tone: "good"}, {Name: "Failed", Tone: "bad"}},
+	}
+	for i := range chartHours {
+		label := start.Add(time.Duration(i) * time.Hour).UTC().Format("15:04")
+		f.Chart.Bars = append(f.Chart.Bars, web.Bar{Label: label, Counts: make([]int, len(f.Chart.Series))})
+	}
+	f.Chart.Bars[chartHours-1].Label += " UTC"
+
+	recent := now.Hour().Add(-time.Hour)
+	var attempts, failures float64
+	for _, t := range tallies {
+		counts := f.Chart.Bars[min(int(t.Hour.Sub(start)/time.Hour), chartHours-1)].Counts
+		counts[0] += int(t.Succeeded)
+		counts[1] += int(t.Failed)
+		if t.Hour >= recent {
+			attempts, failures = attempts+float64(t.Succeeded+t.Failed), failures+float64(t.Failed)
+		}
+	}
+	f.PerMinute, f.FailedPercent = attempts/now.Sub(recent).Minutes(), 100*failures/max(attempts, 1)
+}

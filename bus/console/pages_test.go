@@ -1,0 +1,143 @@
+package console
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"html"
+	"net/http"
+	"os"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/internal/testing/storetest"
+)
+
+func ignore(context.Context, bus.Message[rig.Note]) error { return nil }
+
+func TestOverviewSaysWhatIsWrongAndWhoLeads(t *testing.T) {
+	t.Parallel()
+	storetest.Each(t, func(t *testing.T, db storetest.Database) {
+		r := newReplica(t, db)
+		broken := r.failing(otherTenant, "/broken", patient)
+		r.Add(bus.Endpoint{URL: r.receiver.On("/", nil)})
+		r.SendNotes(otherTenant, 3)
+		r.SendNotes(rig.Tenant, 1)
+		r.see("/overview", "Unhealthy", "No process is relaying", "Backlog 4", "Leader None")
+
+		r.Start()
+		r.see("/overview", "Overview Healthy", fmt.Sprint(os.Getpid()), "Backlog 3 the oldest from", "75.0% failed", "Succeeded 1 Failed 3",
+			"Failing "+broken.URL+" "+otherTenant)
+
+		r.Stop()
+		r.Check(r.Config.Store.DB().Close())
+		r.see("/overview", "Unhealthy", "Store: sql: database is closed")
+	})
+}
+
+func TestRatesCoverThisHourAndTheLast(t *testing.T) {
+	now := record.TimeOf(time.Date(2026, 4, 7, 12, 30, 0, 0, time.UTC))
+	start := now.Hour().Add(-(chartHours - 1) * time.Hour)
+	var f figures
+	f.chart([]record.Tally{{Hour: start, Succeeded: 999}, {Hour: now.Hour().Add(-time.Hour), Succeeded: 600}, {Hour: now.Hour(), Succeeded: 210, Failed: 90}}, start, now)
+	if f.PerMinute != 10 || f.FailedPercent != 10 || f.Chart.Bars[0].Counts[0] != 999 || f.Chart.Bars[chartHours-1].Counts[1] != 90 {
+		t.Errorf("got %v a minute, %v%% failed and the bars %v", f.PerMinute, f.FailedPercent, f.Chart.Bars)
+	}
+}
+
+func TestEndpointsInTroubleAreListedAcrossTenants(t *testing.T) {
+	each(t, func(_ *testing.T, r replica) {
+		broken, healthy := r.failing(rig.Tenant, "/broken", once), r.Add(bus.Endpoint{URL: r.receiver.On("/healthy", nil)})
+		paused := r.Add(bus.Endpoint{Tenant: otherTenant, URL: r.receiver.On("/paused", nil), Status: bus.EndpointPaused})
+		r.SendNotes(rig.Tenant, 1)
+		r.SendNotes(otherTenant, 2)
+		r.Await(bus.DeliveryQuery{Status: bus.DeliverySucceeded}, 1)
+
+		r.see("/endpoints", "Failing "+broken.URL, "Furthest behind Status Endpoint Trouble Backlog Paused "+paused.URL+" org_2 2 pending")
+		r.miss("/endpoints", healthy.URL)
+		r.see("/endpoints/tenant?name="+rig.Tenant, broken.URL, "Active "+healthy.URL)
+		r.see("/endpoints/"+paused.ID, "Pending 2, the oldest from")
+		r.see("/endpoints/"+paused.ID+"?status=failed", "There are no failed deliveries")
+	})
+}
+
+func TestSubscribersShowWhetherAnyProcessRunsThem(t *testing.T) {
+	t.Parallel()
+	storetest.Each(t, func(t *testing.T, db storetest.Database) {
+		worker, watcher := newReplica(t, db), newReplica(t, db)
+		worker.Check(bus.Subscribe(t.Context(), worker.Bus, "ledger", ignore))
+		worker.Start()
+		watcher.see("/subscribers", "Running ledger One process runs it")
+		watcher.miss("/overview", "ledger")
+		worker.Stop()
+		watcher.see("/overview", "Not running ledger No process runs it")
+	})
+}
+
+func TestSearchLeadsToAnEventsWholeStory(t *testing.T) {
+	each(t, func(t *testing.T, r replica) {
+		r.Check(bus.Subscribe(t.Context(), r.Bus, "ledger", func(context.Context, bus.Message[rig.Note]) error {
+			return errors.New("the books are closed")
+		}, bus.Policy(once)))
+		ep := r.Add(bus.Endpoint{URL: r.receiver.On("/old", rig.FailFirst(1)), Policy: patient, Headers: map[string]string{"X-Token": "s3cret"}})
+		first := r.Send(rig.Note{Text: "the payload"}, bus.Subject("pay_1"), bus.IdempotencyKey("key_1"), bus.OrderingKey("k"))
+		second := r.Send(rig.Note{}, bus.Subject("pay_2"), bus.OrderingKey("k"))
+		_, err := r.Publish(t.Context(), otherTenant, rig.Note{}, bus.Subject("pay_1"), bus.SubscribersOnly())
+		r.Check(err)
+		blocker := r.AwaitAttempts(first, 1)
+		r.Edit(ep, func(ep *bus.Endpoint) { ep.URL = r.receiver.On("/new", nil) })
+
+		for _, text := range []string{"pay_1", "+key_1+", first} {
+			r.see("/events?q="+text, "pay_1 org_1 1 failed 1 pending")
+			r.miss("/events?q="+text, "pay_2")
+		}
+		r.see("/events?q=pay_1", "Subscribers only pay_1 org_2")
+		r.miss("/events?q=pay_1&tenant=org_1", otherTenant)
+		r.see("/events?q=pay", "No event matches")
+
+		r.see("/events/"+first, "Failed Subscriber ledger", "The books are closed", "Retrying", "Next attempt: in", "not yet", "Sent to "+ep.URL, "the payload")
+		r.see("/deliveries/"+blocker.ID, "POST "+ep.URL, "X-Token: ***", string(r.receiver.Got("/old")[0].Body))
+		r.miss("/deliveries/"+blocker.ID, "s3cret", ep.Secret)
+		r.see("/events/"+second, "an earlier delivery")
+		if page := r.want(http.StatusOK, http.MethodGet, "/events/"+second, nil).Body.String(); !strings.Contains(page, "deliveries/"+blocker.ID) {
+			t.Error("a held delivery does not link to the one that blocks it")
+		}
+
+		r.Check(r.DeleteEndpoint(t.Context(), ep.Tenant, ep.ID))
+		r.see("/events/"+first, "A deleted endpoint")
+	})
+}
+
+func TestLongListsArePaged(t *testing.T) {
+	r := newReplica(t, storetest.SQLite(t))
+	const rows = pageSize + 1
+	r.Check(bus.Subscribe(t.Context(), r.Bus, "a&b", ignore))
+	r.Start()
+	r.SendNotes(otherTenant, rows)
+	for range rows {
+		r.post("/endpoints/" + r.failing(rig.Tenant, "/", once).ID + "/pause")
+	}
+	r.Settle()
+	next := regexp.MustCompile(`href="([^"]*)" rel="next"`)
+	for _, first := range []string{"/events?tenant=org_2", "/endpoints/tenant?name=org_1", "/actions", "/subscribers/named?name=a%26b"} {
+		list, _, _ := strings.Cut(first, "?")
+		seen := 0
+		for path := first; ; {
+			page := r.want(http.StatusOK, http.MethodGet, path, nil).Body.String()
+			seen += strings.Count(page, `class="stretch"`)
+			link := next.FindStringSubmatch(page)
+			if link == nil {
+				break
+			}
+			path = list + html.UnescapeString(link[1])
+		}
+		if seen != rows {
+			t.Errorf("the pages of %s have %d rows, want %d", first, seen, rows)
+		}
+	}
+}

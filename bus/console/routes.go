@@ -1,0 +1,102 @@
+package console
+
+import (
+	"embed"
+	"net/url"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/internal/web"
+	"github.com/hookbus/hookbus/internal/store"
+)
+
+// pages has a method for each route.
+type pages struct {
+	bus    *bus.Bus
+	store  *store.Store
+	runner *runner
+}
+
+var tabs = []web.Tab{
+	{Label: "Overview", Path: "overview", Scope: web.ConsoleRead},
+	{Label: "Events", Path: "events", Scope: web.ConsoleRead},
+	{Label: "Endpoints", Path: "endpoints", Scope: web.ConsoleRead},
+	{Label: "Subscribers", Path: "subscribers", Scope: web.ConsoleRead},
+	{Label: "Actions", Path: "actions", Scope: web.ConsoleRead},
+}
+
+// Tenants and subscribers can be named anything, even "..", so their names are never in a path.
+func (p pages) routes() []web.Route {
+	read := func(path string, handle web.Handler) web.Route {
+		return web.Route{Pattern: "GET " + path, Scope: web.ConsoleRead, Handle: handle}
+	}
+	act := func(path string, handle web.Handler) web.Route {
+		return web.Route{Pattern: "POST " + path, Scope: web.ConsoleAct, Handle: handle}
+	}
+	return []web.Route{
+		read("/overview", p.showOverview),
+		read("/events", p.showEvents),
+		read("/events/{id}", p.showEvent),
+		read("/deliveries/{id}", p.showDelivery),
+		read("/endpoints", p.showEndpoints),
+		read("/endpoints/tenant", p.showTenant),
+		read("/endpoints/{id}", p.showEndpoint),
+		read("/subscribers", p.showSubscribers),
+		read("/subscribers/named", p.showSubscriber),
+		read("/actions", p.showActions),
+		read("/actions/{id}", p.showAction),
+
+		act("/deliveries/{id}/send", p.onDelivery(sendNow, p.bus.SendNow)),
+		act("/deliveries/{id}/cancel", p.onDelivery(cancelDelivery, p.bus.CancelDelivery)),
+		act("/endpoints/{id}/pause", p.onEndpoint(pause, bus.EndpointPaused)),
+		act("/endpoints/{id}/resume", p.onEndpoint(resume, bus.EndpointActive)),
+		act("/subscribers/pause", p.onSubscriber(pause, p.bus.PauseSubscriber)),
+		act("/subscribers/resume", p.onSubscriber(resume, p.bus.ResumeSubscriber)),
+		act("/actions", p.submitCount),
+		act("/actions/{id}/confirm", p.submitConfirm),
+		act("/actions/{id}/stop", p.submitStop),
+		act("/actions/{id}/again", p.submitAgain),
+	}
+}
+
+//go:embed templates
+var templateFiles embed.FS
+
+func newTemplate[T any](name string) web.Template[T] {
+	return web.NewTemplate[T](templateFiles, "templates/shared.html", "templates/"+name+".html")
+}
+
+// noticed has a page say what was just done. The query picks the words, and never supplies them.
+func noticed(r *web.Request, page *web.Page) *web.Page {
+	page.Notice = wordings[kind(r.Param("done"))].notice
+	return page
+}
+
+// paging leads to the other pages of a list, if it has any.
+type paging struct{ First, Next string }
+
+func pagingOf(r *web.Request, nextCursor string) (p paging) {
+	query := r.URL.Query()
+	query.Del("done")
+	if query.Get("cursor") != "" {
+		query.Del("cursor")
+		p.First = "?" + query.Encode()
+	}
+	if nextCursor != "" {
+		query.Set("cursor", nextCursor)
+		p.Next = "?" + query.Encode()
+	}
+	return p
+}
+
+func readPeriod(fields url.Values) (p period, err error) {
+	if p.Since, err = web.FieldTime("the start of the period", fields.Get("since")); err != nil {
+		return p, err
+	}
+	if p.Until, err = web.FieldTime("the end of the period", fields.Get("until")); err != nil {
+		return p, err
+	}
+	if !p.Until.IsZero() && p.Until.Before(p.Since) {
+		return p, web.Invalidf("the period ends before it starts")
+	}
+	return p, nil
+}

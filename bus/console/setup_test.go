@@ -1,0 +1,182 @@
+package console
+
+import (
+	"errors"
+	"html"
+	"net/http"
+	"net/http/httptest"
+	"net/url"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/internal/testing/storetest"
+	"github.com/hookbus/hookbus/retry"
+)
+
+const (
+	otherTenant = "org_2"
+
+	// Under these policies no retry comes unless a test asks for it.
+	once    = "once"
+	patient = "patient"
+)
+
+// operators are known by their keys.
+var operators = map[string]Operator{
+	"on-call":  {Name: "on-call", CanRead: true, CanAct: true},
+	"lead":     {Name: "lead", CanRead: true, CanAct: true},
+	"reader":   {Name: "reader", CanRead: true},
+	"actor":    {Name: "actor", CanAct: true},
+	"nobody":   {Name: "nobody"},
+	"nameless": {Name: " ", CanRead: true, CanAct: true},
+}
+
+func authenticate(r *http.Request) (Operator, error) {
+	operator, ok := operators[r.Header.Get("Authorization")]
+	if !ok {
+		// What comes with an error must count for nothing.
+		return operators["on-call"], errors.New("the staff directory says no")
+	}
+	return operator, nil
+}
+
+// replica is one process with a console, and an operator who uses it.
+type replica struct {
+	*rig.Rig
+	t        *testing.T
+	console  *Console
+	receiver *rig.Receiver
+	key      string
+}
+
+// newReplica returns one whose bus is not running.
+func newReplica(t *testing.T, db storetest.Database) replica {
+	t.Helper()
+	r := replica{t: t, receiver: rig.NewReceiver(t), key: "on-call"}
+	r.Rig = rig.New(t, bus.Config{
+		Store: db.Open(), RootCAs: r.receiver.Roots,
+		Policies: []retry.Policy{
+			{Name: once, Timeout: rig.Patience},
+			{Name: patient, Timeout: rig.Patience, Delays: []time.Duration{time.Hour, time.Hour}},
+		},
+	})
+	var err error
+	r.console, err = New(r.Bus, Config{Authenticate: authenticate, Logger: r.Config.Logger})
+	r.Check(err)
+	t.Cleanup(r.console.Close)
+	return r
+}
+
+// each runs a test with a running replica on each kind of database.
+func each(t *testing.T, test func(*testing.T, replica)) {
+	t.Parallel()
+	storetest.Each(t, func(t *testing.T, db storetest.Database) {
+		r := newReplica(t, db)
+		r.Start()
+		test(t, r)
+	})
+}
+
+func (r replica) as(key string) replica {
+	r.key = key
+	return r
+}
+
+func (r replica) request(method, path string, form url.Values) *http.Request {
+	req := httptest.NewRequestWithContext(r.t.Context(), method, path, strings.NewReader(form.Encode()))
+	req.Header.Set("Authorization", r.key)
+	return req
+}
+
+func (r replica) serve(req *http.Request) *httptest.ResponseRecorder {
+	w := httptest.NewRecorder()
+	r.console.ServeHTTP(w, req)
+	return w
+}
+
+// want returns the answer to a request, which must have the status.
+func (r replica) want(status int, method, path string, form url.Values) *httptest.ResponseRecorder {
+	r.t.Helper()
+	w := r.serve(r.request(method, path, form))
+	if w.Code != status {
+		r.t.Fatalf("%s %s as %q is a %d, want %d: %s", method, path, r.key, w.Code, status, textOf(w))
+	}
+	return w
+}
+
+// post sends a form, and returns the path that it leads to.
+func (r replica) post(path string, fields ...string) string {
+	r.t.Helper()
+	return "/" + strings.TrimLeft(r.want(http.StatusSeeOther, http.MethodPost, path, formOf(fields...)).Header().Get("Location"), "./")
+}
+
+func formOf(fields ...string) url.Values {
+	form := make(url.Values)
+	for _, field := range fields {
+		name, value, _ := strings.Cut(field, "=")
+		form.Add(name, value)
+	}
+	return form
+}
+
+var tag = regexp.MustCompile(`<[^>]*>`)
+
+// textOf returns what a person reads on a page, on one line.
+func textOf(w *httptest.ResponseRecorder) string {
+	return html.UnescapeString(strings.Join(strings.Fields(tag.ReplaceAllString(w.Body.String(), " ")), " "))
+}
+
+func (r replica) read(path string) string {
+	r.t.Helper()
+	return textOf(r.want(http.StatusOK, http.MethodGet, path, nil))
+}
+
+// see waits until a page shows each of the texts.
+func (r replica) see(path string, texts ...string) {
+	r.t.Helper()
+	var page string
+	defer func() {
+		if r.t.Failed() {
+			r.t.Log(page)
+		}
+	}()
+	for _, text := range texts {
+		rig.Eventually(r.t, text+" at "+path, func() bool { page = r.read(path); return strings.Contains(page, text) })
+	}
+}
+
+func (r replica) miss(path string, texts ...string) {
+	r.t.Helper()
+	page := r.read(path)
+	for _, text := range texts {
+		if strings.Contains(page, text) {
+			r.t.Errorf("%s shows %q: %s", path, text, page)
+		}
+	}
+}
+
+// logged checks that one line of the log has all of the texts.
+func (r replica) logged(texts ...string) {
+	r.t.Helper()
+	rig.Eventually(r.t, "the log to say "+strings.Join(texts, " "), func() bool {
+		for line := range strings.Lines(r.Log()) {
+			found := true
+			for _, text := range texts {
+				found = found && strings.Contains(line, text)
+			}
+			if found {
+				return true
+			}
+		}
+		return false
+	})
+}
+
+// failing adds an endpoint that refuses the first attempt at each event.
+func (r replica) failing(tenant, path, policy string) bus.Endpoint {
+	return r.Add(bus.Endpoint{Tenant: tenant, URL: r.receiver.On(path, rig.FailFirst(1)), Policy: policy})
+}
