@@ -8,6 +8,7 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/portal"
@@ -47,6 +48,8 @@ func (r replica) scene() (calls []call) {
 		http.Error(w, markup, http.StatusBadGateway)
 	})})
 	event, err := r.Publish(r.t.Context(), markup, rig.Note{Text: markup}, bus.Subject(markup), bus.IdempotencyKey(markup), bus.OrderingKey(markup))
+	r.Check(err)
+	_, err = r.Publish(r.t.Context(), markup, rig.Note{}, bus.Subject(markup), bus.DeliverAt(time.Now().Add(time.Hour)))
 	r.Check(err)
 	r.see("/subscribers", "Failing")
 	r.see("/endpoints", "Failing "+ep.URL)

@@ -19,6 +19,7 @@ const (
 const (
 	sendNow        kind = "send"
 	cancelDelivery kind = "cancel"
+	cancelEvent    kind = "unschedule"
 	pause          kind = "pause"
 	resume         kind = "resume"
 )
@@ -29,6 +30,7 @@ var wordings = map[kind]struct{ title, notice string }{
 	backfill:       {title: "Backfill"},
 	sendNow:        {"Send now", "The delivery is due now."},
 	cancelDelivery: {"Cancel a delivery", "The delivery is cancelled."},
+	cancelEvent:    {"Cancel an event", "The event is cancelled."},
 	pause:          {"Pause", "Deliveries now wait until you resume."},
 	resume:         {"Resume", "Deliveries are being sent again."},
 }

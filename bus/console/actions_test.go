@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"regexp"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -115,6 +117,31 @@ func TestSingleActionsAreDoneAtOnceAndLogged(t *testing.T) {
 	})
 }
 
+func TestScheduledEventsAreListedAndCanBeCancelled(t *testing.T) {
+	each(t, func(t *testing.T, r replica) {
+		later := r.Send(rig.Note{}, bus.Subject("pay_later"), bus.DeliverAt(time.Now().Add(72*time.Hour)))
+		_, err := r.Publish(t.Context(), otherTenant, rig.Note{}, bus.Subject("pay_sooner"), bus.DeliverAt(time.Now().Add(time.Hour)))
+		r.Check(err)
+		published := r.Send(rig.Note{}, bus.Subject("pay_now"))
+
+		if page := r.read("/scheduled"); !regexp.MustCompile(`pay_sooner org_2 .* pay_later org_1`).MatchString(page) || strings.Contains(page, "pay_now") {
+			t.Errorf("the scheduled events are not those two, soonest first: %s", page)
+		}
+		r.miss("/events", "pay_later")
+		r.see("/events?q=pay_later", "Scheduled pay_later")
+		r.see("/events/"+later, "test.note Scheduled", "It is due in 2 days")
+
+		r.see(r.post("/events/"+later+"/cancel"), "test.note Cancelled", "It was cancelled in time")
+		r.miss("/scheduled", "pay_later")
+		r.see("/events?q=pay_later", "Cancelled pay_later")
+		if page := textOf(r.want(http.StatusConflict, http.MethodPost, "/events/"+published+"/cancel", nil)); !strings.Contains(page, "too late") {
+			t.Errorf("cancelling a published event says %q", page)
+		}
+		r.see("/actions", "Failed Cancel an event org_1 on-call", "Done Cancel an event org_1 on-call")
+		r.logged("kind=unschedule", "state=done", "event="+later, "operator=on-call")
+	})
+}
+
 func TestNothingIsDoneThatCannotBeRecorded(t *testing.T) {
 	each(t, func(t *testing.T, r replica) {
 		ep := r.failing(rig.Tenant, "/", once)
@@ -221,7 +248,7 @@ func TestCloseInterruptsARunAndWaitsForIt(t *testing.T) {
 		default:
 			t.Error("the run has outlived Close")
 		}
-		other.miss(path, "Running")
+		other.miss(path, "Flush Running")
 		other.see(path, "Interrupted", "8 of the 10")
 		one.want(http.StatusConflict, http.MethodPost, path+"/again", nil)
 	})

@@ -10,10 +10,11 @@ import (
 var eventsPage = newTemplate[eventsView]("events")
 
 type eventsView struct {
-	Query  url.Values
-	Types  []string
-	Events []eventRow
-	Paging paging
+	Scheduled bool
+	Query     url.Values
+	Types     []string
+	Events    []eventRow
+	Paging    paging
 }
 
 // eventRow is an event with the number of its deliveries that stand each way.
@@ -22,32 +23,42 @@ type eventRow struct {
 	Count struct{ Succeeded, Pending, Failed, Cancelled int }
 }
 
-func (p pages) showEvents(r *web.Request) (web.Response, error) {
-	found, err := p.search(r)
-	v := eventsView{Query: r.URL.Query(), Types: p.bus.Catalog().Types(), Paging: pagingOf(r, found.NextCursor)}
-	for _, e := range found.Events {
-		v.Events = append(v.Events, rowOf(e))
+// listEvents searches the events that wait for their time, or else all.
+func (p pages) listEvents(scheduled bool) web.Handler {
+	title := "Events"
+	if scheduled {
+		title = "Scheduled events"
 	}
-	page := eventsPage.Page("Events", v)
-	if err != nil {
-		// A slip in the form is shown above it.
-		if page.Problem = web.Explain(err); page.Problem.Code == web.Internal {
-			return nil, err
+	return func(r *web.Request) (web.Response, error) {
+		found, err := p.search(r, scheduled)
+		v := eventsView{Scheduled: scheduled, Query: r.URL.Query(), Types: p.bus.Catalog().Types(), Paging: pagingOf(r, found.NextCursor)}
+		for _, e := range found.Events {
+			v.Events = append(v.Events, rowOf(e))
 		}
+		page := eventsPage.Page(title, v)
+		if err != nil {
+			// A slip in the form is shown above it.
+			if page.Problem = web.Explain(err); page.Problem.Code == web.Internal {
+				return nil, err
+			}
+		}
+		return page, nil
 	}
-	return page, nil
 }
 
-func (p pages) search(r *web.Request) (bus.EventPage, error) {
+func (p pages) search(r *web.Request, scheduled bool) (bus.EventPage, error) {
 	in, err := readPeriod(r.URL.Query())
 	if err != nil {
 		return bus.EventPage{}, err
 	}
-	tenant := r.Param("tenant")
-	return p.bus.Events(r.Context(), bus.EventQuery{
-		Tenant: tenant, AllTenants: tenant == "", Subscribers: true,
+	query := bus.EventQuery{
+		AllTenants: true, Subscribers: true, Scheduled: scheduled,
 		Search: r.Param("q"), Type: r.Param("type"), Since: in.Since, Until: in.Until, Cursor: r.Param("cursor"),
-	})
+	}
+	if tenant := r.Param("tenant"); tenant != "" {
+		query.AllTenants, query.Tenant = false, tenant
+	}
+	return p.bus.Events(r.Context(), query)
 }
 
 func rowOf(e bus.Event) eventRow {

@@ -18,7 +18,7 @@ var (
 	deliveryPage = newTemplate[delivery]("delivery")
 )
 
-// fanOutTime is how long a new event's page looks out for its first deliveries.
+// fanOutTime is how long before and after an event's time its page looks out for deliveries.
 const fanOutTime = time.Minute
 
 type eventView struct {
@@ -67,7 +67,7 @@ func (p pages) showEvent(r *web.Request) (web.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	v := eventView{Event: e, Live: len(e.Deliveries) == 0 && time.Since(e.PublishedAt) < fanOutTime}
+	v := eventView{Event: e, Live: len(e.Deliveries) == 0 && !e.Cancelled && time.Since(e.PublishedAt).Abs() < fanOutTime}
 	for _, d := range e.Deliveries {
 		described, err := p.describe(ctx, d)
 		if err != nil {
@@ -76,6 +76,22 @@ func (p pages) showEvent(r *web.Request) (web.Response, error) {
 		v.Deliveries, v.Live = append(v.Deliveries, described), v.Live || d.Status == bus.DeliveryPending
 	}
 	return noticed(r, eventPage.Page(e.Type, v)), nil
+}
+
+func (p pages) submitCancelEvent(r *web.Request) (web.Response, error) {
+	id := r.PathValue("id")
+	tenant, err := p.tenantOf(r.Context(), id)
+	if err != nil {
+		return nil, err
+	}
+	err = p.do(r, cancelEvent, target{Tenant: tenant, EventID: id}, func(ctx context.Context) error {
+		inTime, err := p.bus.CancelEvent(ctx, tenant, bus.EventRef{ID: id})
+		if err == nil && !inTime {
+			return web.Errorf(web.Conflict, "it is too late to cancel this event, which has been published; cancel its pending deliveries instead")
+		}
+		return err
+	})
+	return web.Redirect("events/" + id + "?done=" + string(cancelEvent)), err
 }
 
 func (p pages) showDelivery(r *web.Request) (web.Response, error) {

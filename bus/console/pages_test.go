@@ -36,7 +36,7 @@ func TestOverviewSaysWhatIsWrongAndWhoLeads(t *testing.T) {
 
 		r.Stop()
 		r.Check(r.Config.Store.DB().Close())
-		r.see("/overview", "Unhealthy", "Store: sql: database is closed")
+		r.see("/overview", "Unhealthy", "Store: ", "database is closed")
 	})
 }
 

@@ -19,6 +19,7 @@ type pages struct {
 var tabs = []web.Tab{
 	{Label: "Overview", Path: "overview", Scope: web.ConsoleRead},
 	{Label: "Events", Path: "events", Scope: web.ConsoleRead},
+	{Label: "Scheduled", Path: "scheduled", Scope: web.ConsoleRead},
 	{Label: "Endpoints", Path: "endpoints", Scope: web.ConsoleRead},
 	{Label: "Subscribers", Path: "subscribers", Scope: web.ConsoleRead},
 	{Label: "Actions", Path: "actions", Scope: web.ConsoleRead},
@@ -34,7 +35,8 @@ func (p pages) routes() []web.Route {
 	}
 	return []web.Route{
 		read("/overview", p.showOverview),
-		read("/events", p.showEvents),
+		read("/events", p.listEvents(false)),
+		read("/scheduled", p.listEvents(true)),
 		read("/events/{id}", p.showEvent),
 		read("/deliveries/{id}", p.showDelivery),
 		read("/endpoints", p.showEndpoints),
@@ -45,6 +47,7 @@ func (p pages) routes() []web.Route {
 		read("/actions", p.showActions),
 		read("/actions/{id}", p.showAction),
 
+		act("/events/{id}/cancel", p.submitCancelEvent),
 		act("/deliveries/{id}/send", p.onDelivery(sendNow, p.bus.SendNow)),
 		act("/deliveries/{id}/cancel", p.onDelivery(cancelDelivery, p.bus.CancelDelivery)),
 		act("/endpoints/{id}/pause", p.onEndpoint(pause, bus.EndpointPaused)),
