@@ -14,8 +14,13 @@ import (
 
 	"github.com/hookbus/hookbus/bus/internal/dispatch"
 	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
+
+// reserveTimeout is how long a subscriber's call waits for the pool's reserve.
+const reserveTimeout = time.Second
 
 // Permanent marks a subscriber's error as one that no retry will mend: the
 // delivery fails at once. Permanent(nil) is nil.
@@ -26,8 +31,8 @@ func Permanent(err error) error {
 	return permanentError{err}
 }
 
-// RetryAfter marks a subscriber's error with the least time to wait before the
-// next attempt, as an endpoint's Retry-After header would. It counts if the
+// RetryAfter marks a subscriber's error with the least time to wait before the next
+// attempt, up to 24 hours, as an endpoint's Retry-After header would. It counts if the
 // policy has UseRetryAfter, as the standard one does. RetryAfter(nil, d) is nil.
 func RetryAfter(err error, d time.Duration) error {
 	if err == nil {
@@ -56,6 +61,8 @@ func (e retryAfterError) Unwrap() error { return e.error }
 type handler struct {
 	patterns []string
 	handle   message.HandlerFunc
+	// borrower is nil unless the subscriber is transactional.
+	borrower *sqldb.Borrower
 }
 
 // call is what the innermost function needs beyond the message. It travels
@@ -63,6 +70,8 @@ type handler struct {
 type call struct {
 	event   *record.Event
 	attempt int
+	// transactions is nil unless the subscriber is transactional.
+	transactions *transactions
 }
 
 type callKey struct{}
@@ -81,26 +90,73 @@ func newHandler(patterns []string, middleware []message.HandlerMiddleware, handl
 	return &handler{patterns: patterns, handle: h}
 }
 
-// callSubscriber makes an attempt at a Go subscriber.
-func (b *Bus) callSubscriber(ctx context.Context, req dispatch.Request) dispatch.Response {
-	e, name := req.Event, req.Endpoint.Subscriber
+// close does nothing to a nil handler.
+func (h *handler) close() {
+	if h != nil && h.borrower != nil {
+		h.borrower.Close()
+	}
+}
+
+func (b *Bus) handler(id record.EndpointID) *handler {
 	b.mu.Lock()
-	h := b.handlers[req.Endpoint.ID]
-	b.mu.Unlock()
+	defer b.mu.Unlock()
+	return b.handlers[id]
+}
+
+// room is [dispatch.Config.Room].
+func (b *Bus) room(id record.EndpointID) int {
+	if h := b.handler(id); h != nil && h.borrower != nil {
+		return h.borrower.Limit()
+	}
+	return 0
+}
+
+// admit is [dispatch.Config.Admit].
+func (b *Bus) admit(ctx context.Context, req dispatch.Request) (dispatch.SendFunc, error) {
+	h, c := b.handler(req.Endpoint.ID), call{event: req.Event, attempt: req.Attempt}
 	// During a deployment, processes may disagree on what a name subscribes to.
-	if h == nil || !slices.ContainsFunc(h.patterns, func(p string) bool { return events.Match(p, e.Type) }) {
-		return dispatch.Response{Err: fmt.Errorf("this process has no handler for %s under the name %q", e.Type, name), Declined: true}
+	if h == nil || !slices.ContainsFunc(h.patterns, func(p string) bool { return events.Match(p, c.event.Type) }) {
+		return nil, fmt.Errorf("this process has no handler for %s under the name %q", c.event.Type, req.Endpoint.Subscriber)
+	}
+	reserving, cancel := context.WithTimeout(ctx, reserveTimeout)
+	defer cancel()
+	release := b.store.SQL().Reserve(reserving)
+	if h.borrower == nil {
+		return func(ctx context.Context, req dispatch.Request) dispatch.Response {
+			return b.callSubscriber(ctx, req.Endpoint.Subscriber, h, c, release)
+		}, nil
 	}
 
-	msg := message.NewMessageWithContext(context.WithValue(ctx, callKey{}, call{e, req.Attempt}), e.ID, bytes.Clone(e.Payload))
-	msg.Metadata = message.Metadata{"subscriber": name, "tenant": e.Tenant, "type": e.Type, "attempt": strconv.Itoa(req.Attempt)}
+	var err error
+	if c.transactions, err = beginTransactions(ctx, b.store, h.borrower, req); err != nil {
+		release()
+		if errors.Is(err, store.ErrHandled) {
+			return skip, nil
+		}
+		return nil, err
+	}
+	return func(ctx context.Context, req dispatch.Request) dispatch.Response {
+		return c.transactions.conclude(b.callSubscriber(ctx, req.Endpoint.Subscriber, h, c, release))
+	}, nil
+}
+
+// skip is the attempt at an event that its subscriber has handled.
+func skip(context.Context, dispatch.Request) dispatch.Response {
+	return dispatch.Response{Body: []byte("skipped: " + store.ErrHandled.Error())}
+}
+
+// callSubscriber makes an attempt at a Go subscriber. It calls returned when the handler
+// has, which may be long after the attempt has ended.
+func (b *Bus) callSubscriber(ctx context.Context, name string, h *handler, c call, returned func()) dispatch.Response {
+	e := c.event
+	msg := message.NewMessageWithContext(context.WithValue(ctx, callKey{}, c), e.ID, bytes.Clone(e.Payload))
+	msg.Metadata = message.Metadata{"subscriber": name, "tenant": e.Tenant, "type": e.Type, "attempt": strconv.Itoa(c.attempt)}
 
 	// On a goroutine of its own, a handler that ignores its context cannot hold up
 	// the outcome, nor a shutdown.
 	done := make(chan dispatch.Response, 1)
-	release := b.store.SQL().Reserve(ctx) // The dispatcher's own hold ends with the attempt.
 	go func() {
-		defer release()
+		defer returned()
 		response := dispatch.Response{Err: errors.New("the handler ended its goroutine")}
 		defer func() {
 			if cause := recover(); cause != nil {
@@ -128,6 +184,7 @@ func responseOf(err error) dispatch.Response {
 	}
 	_, permanent := errors.AsType[permanentError](err)
 	_, declined := errors.AsType[declineError](err)
+	declined = declined || errors.Is(err, store.ErrWrongDriver)
 	later, _ := errors.AsType[retryAfterError](err)
 	return dispatch.Response{Err: fmt.Errorf("%w", err), Permanent: permanent, Declined: declined, RetryAfter: later.wait}
 }

@@ -95,12 +95,8 @@ func (b *Bus) start(ctx context.Context) (*run, []record.EndpointID, error) {
 	r.dispatcher = dispatch.New(ctx, dispatch.Config{
 		Store: b.store, Directory: endpoints, Subscriber: c.Transport, Logger: c.Logger,
 		Policy: b.registry.policy, Observe: b.telemetry.Attempt, Record: r.relay.Record, Unfit: r.relay.StoreErr,
-		Send: func(ctx context.Context, req dispatch.Request) dispatch.Response {
-			if req.Endpoint.ID.IsSubscriber() {
-				return b.callSubscriber(ctx, req)
-			}
-			return b.post(ctx, r.client, req)
-		},
+		Post:  func(ctx context.Context, req dispatch.Request) dispatch.Response { return b.post(ctx, r.client, req) },
+		Admit: b.admit, Room: b.room,
 	})
 	b.running = r
 	return r, slices.Collect(maps.Keys(b.handlers)), nil

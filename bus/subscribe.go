@@ -3,6 +3,7 @@ package bus
 import (
 	"cmp"
 	"context"
+	"database/sql"
 	"errors"
 	"fmt"
 	"reflect"
@@ -47,6 +48,7 @@ func Policy(name string) SubscribeOption {
 
 // MaxConcurrency bounds the calls of a subscriber's handler that are under way at
 // once, in all processes together. Without it, each process makes up to 64.
+// A transactional subscriber also stays within its part of the pool: see [SubscribeTx].
 func MaxConcurrency(n int) SubscribeOption {
 	return func(o *subscribeOptions) { o.maxConcurrency = n }
 }
@@ -73,6 +75,66 @@ func Middleware(middleware ...message.HandlerMiddleware) SubscribeOption {
 // context ends at the policy's time-out, after which the attempt has failed even
 // if handle goes on.
 func Subscribe[E events.Event](ctx context.Context, b *Bus, name string, handle func(context.Context, Message[E]) error, options ...SubscribeOption) error {
+	return subscribeTyped(ctx, b, name, callee[E]{plain: handle}, options)
+}
+
+// SubscribeRaw is [Subscribe] for every type that matches one of the patterns,
+// with the payload left as JSON.
+func SubscribeRaw(ctx context.Context, b *Bus, name string, patterns []string, handle func(context.Context, Message[events.Raw]) error, options ...SubscribeOption) error {
+	return subscribe(ctx, b, name, slices.Clone(patterns), callee[events.Raw]{plain: handle}, options, decodeRaw)
+}
+
+// SubscribeTx is [Subscribe] for a handler whose work is in the store's database, and is
+// to be done exactly once. What it writes through tx, what it publishes with [Bus.PublishTx]
+// and the receipt for the event commit together when it returns nil, and else not at all.
+// An event that has been handled is skipped, even if it is replayed. For a pgx.Tx, wrap the
+// handler in postgres.Handler.
+//
+// The bus ends the transaction, and rolls it back at the policy's time-out. The database
+// refuses to commit it once the delivery has been cancelled, given up or given to another
+// attempt. After a deadlock or a failure to serialize, handle is called again in a new one.
+//
+// The transactional subscribers of a store divide up to half of its pool among them, or 8
+// connections if that has no limit. On SQLite they run one at a time, and nothing else can
+// write meanwhile: not the relay, nor a handler that goes around tx.
+func SubscribeTx[E events.Event](ctx context.Context, b *Bus, name string, handle func(ctx context.Context, tx *sql.Tx, m Message[E]) error, options ...SubscribeOption) error {
+	return subscribeTyped(ctx, b, name, callee[E]{transactional: handle}, options)
+}
+
+// SubscribeRawTx is [SubscribeTx] with the patterns and payloads of [SubscribeRaw].
+func SubscribeRawTx(ctx context.Context, b *Bus, name string, patterns []string, handle func(ctx context.Context, tx *sql.Tx, m Message[events.Raw]) error, options ...SubscribeOption) error {
+	return subscribe(ctx, b, name, slices.Clone(patterns), callee[events.Raw]{transactional: handle}, options, decodeRaw)
+}
+
+// callee is the application's function, in one of its two forms.
+type callee[E events.Event] struct {
+	plain         func(context.Context, Message[E]) error
+	transactional func(context.Context, *sql.Tx, Message[E]) error
+}
+
+// handle decodes anew for each transaction, since the one before may have changed the event.
+func (f callee[E]) handle(ctx context.Context, c call, decode func() (Message[E], error)) error {
+	if f.plain != nil {
+		m, err := decode()
+		if err != nil {
+			return err
+		}
+		return f.plain(ctx, m)
+	}
+	return c.transactions.run(ctx, func(ctx context.Context, tx *sql.Tx) error {
+		m, err := decode()
+		if err != nil {
+			return err
+		}
+		return f.transactional(ctx, tx, m)
+	})
+}
+
+func decodeRaw(eventType string, payload []byte) (events.Raw, error) {
+	return events.Raw{Type: eventType, Data: payload}, nil
+}
+
+func subscribeTyped[E events.Event](ctx context.Context, b *Bus, name string, f callee[E], options []SubscribeOption) error {
 	kind := reflect.TypeFor[E]()
 	if kind.Kind() == reflect.Pointer || kind.Kind() == reflect.Interface || kind == reflect.TypeFor[events.Raw]() {
 		return invalidf("cannot subscribe to %v: name an event's struct, or use SubscribeRaw", kind)
@@ -81,29 +143,21 @@ func Subscribe[E events.Event](ctx context.Context, b *Bus, name string, handle 
 	if err := b.checkReadable(zero); err != nil {
 		return err
 	}
-	return subscribe(ctx, b, name, []string{zero.EventType()}, handle, options, func(_ string, payload []byte) (event E, err error) {
+	return subscribe(ctx, b, name, []string{zero.EventType()}, f, options, func(_ string, payload []byte) (event E, err error) {
 		err = b.catalog.Decode(payload, any(&event).(events.Event))
 		return event, err
 	})
 }
 
-// SubscribeRaw is [Subscribe] for every type that matches one of the patterns,
-// with the payload left as JSON.
-func SubscribeRaw(ctx context.Context, b *Bus, name string, patterns []string, handle func(context.Context, Message[events.Raw]) error, options ...SubscribeOption) error {
-	return subscribe(ctx, b, name, slices.Clone(patterns), handle, options, func(eventType string, payload []byte) (events.Raw, error) {
-		return events.Raw{Type: eventType, Data: payload}, nil
-	})
-}
-
 func subscribe[E events.Event](ctx context.Context, b *Bus, name string, patterns []string,
-	handle func(context.Context, Message[E]) error, options []SubscribeOption, decode func(string, []byte) (E, error),
+	f callee[E], options []SubscribeOption, decode func(string, []byte) (E, error),
 ) error {
 	var o subscribeOptions
 	for _, apply := range options {
 		apply(&o)
 	}
 	switch {
-	case handle == nil:
+	case f.plain == nil && f.transactional == nil:
 		return invalidf("the handler is nil")
 	case len(patterns) == 0:
 		return invalidf(`no pattern is given (for every event, use "*")`)
@@ -119,15 +173,20 @@ func subscribe[E events.Event](ctx context.Context, b *Bus, name string, pattern
 	}
 
 	h := newHandler(patterns, o.middleware, func(ctx context.Context, c call, payload []byte) error {
-		e := c.event
-		event, err := decode(e.Type, payload)
-		if err != nil {
-			return declineError{fmt.Errorf("the payload does not fit %T: %w", event, err)}
-		}
-		return handle(ctx, Message[E]{
-			ID: e.ID, Tenant: e.Tenant, Agent: e.Agent, Source: e.Source, OccurredAt: e.OccurredAt.UTC(), Attempt: c.attempt, Event: event,
+		return f.handle(ctx, c, func() (Message[E], error) {
+			e := c.event
+			event, err := decode(e.Type, payload)
+			if err != nil {
+				return Message[E]{}, declineError{fmt.Errorf("the payload does not fit %T: %w", event, err)}
+			}
+			return Message[E]{
+				ID: e.ID, Tenant: e.Tenant, Agent: e.Agent, Source: e.Source, OccurredAt: e.OccurredAt.UTC(), Attempt: c.attempt, Event: event,
+			}, nil
 		})
 	})
+	if f.transactional != nil {
+		h.borrower = b.store.SQL().NewBorrower()
+	}
 	return b.addSubscriber(ctx, h, record.Settings{Subscriber: name, Events: patterns, Policy: o.policy, MaxConcurrency: o.maxConcurrency})
 }
 
@@ -144,6 +203,7 @@ func (b *Bus) addSubscriber(ctx context.Context, h *handler, settings record.Set
 	b.mu.Lock()
 	if b.handlers[id] != nil {
 		b.mu.Unlock()
+		h.close()
 		return invalidf("this bus already has a subscriber named %q", settings.Subscriber)
 	}
 	b.handlers[id] = h
@@ -163,6 +223,7 @@ func (b *Bus) addSubscriber(ctx context.Context, h *handler, settings record.Set
 func (b *Bus) dropHandler(id record.EndpointID) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	b.handlers[id].close()
 	delete(b.handlers, id)
 	b.claims.remove(id)
 	if b.running != nil {

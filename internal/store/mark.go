@@ -37,6 +37,10 @@ func (s *Store) Cancel(ctx context.Context, tenant, eventType string, key record
 		if err != nil || requests+entries == 0 {
 			return cmp.Or(err, ErrNotPending)
 		}
+		// A handler's transaction has either committed by now, or never will.
+		if handled, err := HasReceipt(ctx, tx, key); err != nil || handled {
+			return cmp.Or(err, ErrNotPending)
+		}
 		_, err = tx.Exec(ctx, `
 			INSERT INTO hookbus_deliveries (`+unattemptedColumns+`) VALUES ($1, $2, $3, $4, 'failed', $5, $6, `+unattempted+`)
 			ON CONFLICT (event_id, endpoint) DO UPDATE SET status = 'failed', reason = $5, updated_at = $6`,

@@ -24,7 +24,7 @@ func pause(ctx context.Context, d time.Duration) {
 	}
 }
 
-// Prune deletes the events published before cutoff, with their part of the log,
+// Prune deletes the events published before cutoff, with their receipts and their part of the log,
 // except those with a delivery that is pending or that changed after cutoff.
 func (s *Store) Prune(ctx context.Context, cutoff record.Time) error {
 	for deleted := int64(batchRows); deleted == batchRows; {
@@ -36,6 +36,9 @@ func (s *Store) Prune(ctx context.Context, cutoff record.Time) error {
 		}
 	}
 	last := record.EventIDAt(cutoff)
+	if err := s.pruneOrphans(ctx, last); err != nil {
+		return fmt.Errorf("delete from hookbus_receipts: %w", err)
+	}
 	return s.sweep(ctx, last, func(args *sqldb.Args) string {
 		// OFFSET keeps each subquery a look-up by key, whatever the statistics say.
 		return `NOT EXISTS (SELECT 1 FROM hookbus_queue WHERE event_id = hookbus_events.id LIMIT 1 OFFSET 0)
@@ -121,6 +124,34 @@ func deleteEvents(ctx context.Context, tx sqldb.Tx, page string, pageArgs sqldb.
 			}
 		}
 	}
+	// Receipts go last, with the events: one that went sooner would let a replay apply its event again.
+	if _, err := tx.Exec(ctx, `DELETE FROM hookbus_receipts WHERE event_id IN `+list, args...); err != nil {
+		return false, err
+	}
 	_, err = tx.Exec(ctx, `DELETE FROM hookbus_events WHERE id IN `+list, args...)
 	return false, err
+}
+
+// pruneOrphans deletes the receipts up to last that release 1 has left behind its events.
+func (s *Store) pruneOrphans(ctx context.Context, last string) error {
+	const page = `hookbus_receipts WHERE event_id > $1 AND event_id <= $2
+		AND NOT EXISTS (SELECT 1 FROM hookbus_events WHERE id = hookbus_receipts.event_id LIMIT 1 OFFSET 0)`
+	for after := ""; after < last; {
+		until, err := s.pageEnd(ctx, after, last, column{"hookbus_receipts", "event_id"})
+		if err != nil {
+			return err
+		}
+		var found bool
+		if err := s.db.Row(ctx, `SELECT count(*) > 0 FROM `+page, after, until).Scan(&found); err != nil {
+			return err
+		}
+		if started := time.Now(); found {
+			if _, err := s.db.Exec(ctx, `DELETE FROM `+page, after, until); err != nil {
+				return err
+			}
+			rest(ctx, started)
+		}
+		after = until
+	}
+	return nil
 }

@@ -30,6 +30,7 @@ import (
 // Engine runs the operations whose shape depends on the database.
 type Engine interface {
 	queue.Engine
+	ReceiptEngine
 	// Prepare is called once, when the schema is in place.
 	Prepare(ctx context.Context) error
 	// Append stores events in a commit of their own. An event whose idempotency

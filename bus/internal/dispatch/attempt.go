@@ -22,8 +22,6 @@ const (
 	// declinePause keeps a lease from circling at full speed under a leader of release 1,
 	// which grants it again at once.
 	declinePause = 20 * time.Millisecond
-	// reserveTimeout is how long a subscriber's call waits for the pool's reserve.
-	reserveTimeout = time.Second
 )
 
 // Request is an attempt to be made.
@@ -33,7 +31,14 @@ type Request struct {
 	// Attempt is its number, from 1.
 	Attempt int
 	At      record.Time
+	// Lease is the number of the lease that it is made under.
+	Lease int64
+	// Timeout is the policy's.
+	Timeout time.Duration
 }
+
+// SendFunc makes an attempt. It returns soon after ctx ends.
+type SendFunc func(context.Context, Request) Response
 
 // Response is how an attempt went.
 type Response struct {
@@ -56,11 +61,6 @@ var errNoEvent = errors.New("the store does not have the event")
 
 // attempt makes a job's attempt if it still should be made, and this process can.
 func (d *Dispatcher) attempt(j job) record.Outcome {
-	if j.Endpoint.IsSubscriber() {
-		ctx, cancel := context.WithTimeout(d.work, reserveTimeout)
-		defer d.Store.SQL().Reserve(ctx)()
-		cancel()
-	}
 	handedBack := record.Outcome{Lease: j.Number}
 	ep, err := d.endpoint(j)
 	if err != nil {
@@ -78,22 +78,33 @@ func (d *Dispatcher) attempt(j job) record.Outcome {
 		return d.decline(j, err)
 	}
 
-	req := Request{Endpoint: ep, Event: j.event, Attempt: int(j.Attempt), At: d.Store.Now()}
-	outcome := d.Observe(d.work, req, func(ctx context.Context) record.Outcome { return d.send(ctx, j, req, policy) })
+	req := Request{Endpoint: ep, Event: j.event, Attempt: int(j.Attempt), Lease: j.Number, Timeout: policy.Timeout}
+	send := d.Post
+	if ep.ID.IsSubscriber() {
+		ctx, cancel := context.WithDeadline(d.admitting, j.startBy)
+		defer cancel()
+		if send, err = d.Admit(ctx, req); err != nil && ctx.Err() != nil {
+			return handedBack
+		} else if err != nil {
+			return d.decline(j, err)
+		}
+	}
+	req.At = d.Store.Now()
+	outcome := d.Observe(d.work, req, func(ctx context.Context) record.Outcome { return d.send(ctx, j, send, req, policy) })
 	if outcome.Status != "" {
 		d.log(j, ep, outcome)
 	}
 	return outcome
 }
 
-func (d *Dispatcher) send(ctx context.Context, j job, req Request, policy retry.Policy) record.Outcome {
+func (d *Dispatcher) send(ctx context.Context, j job, send SendFunc, req Request, policy retry.Policy) record.Outcome {
 	started := time.Now()
 	// The attempt ends within its lease, even if the policy has changed since.
 	timeout := min(policy.Timeout, j.endBy.Sub(started))
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 
-	response := d.Send(ctx, req)
+	response := send(ctx, req)
 	switch {
 	case response.Declined:
 		return d.decline(j, response.Err)
@@ -144,7 +155,8 @@ func judge(j job, policy retry.Policy, r Response, start, end record.Time) recor
 	if r.Err == nil {
 		return o
 	}
-	o.Status, o.Attempt.Error = record.Failed, storable(r.Err.Error())
+	// In the log, only a success has no error.
+	o.Status, o.Attempt.Error = record.Failed, cmp.Or(storable(r.Err.Error()), "an error without a text")
 	o.Gone = r.StatusCode == http.StatusGone && policy.DisableOnGone
 	if o.Gone || r.Permanent {
 		o.Reason = o.Attempt.Error

@@ -37,8 +37,13 @@ type Config struct {
 	Logger     *slog.Logger
 	// Policy returns an endpoint's retry policy, or says that this process lacks it.
 	Policy func(*record.Endpoint) (retry.Policy, error)
-	// Send makes an attempt. It returns soon after ctx ends.
-	Send func(context.Context, Request) Response
+	// Post makes the attempts at HTTP endpoints.
+	Post SendFunc
+	// Admit waits for all that an attempt at a subscriber needs, which does not count against
+	// its time-out. It returns the attempt, which is then always made. An error costs none.
+	Admit func(context.Context, Request) (SendFunc, error)
+	// Room returns how many attempts at a subscriber can be admitted at once, or zero for any number.
+	Room func(record.EndpointID) int
 	// Observe calls attempt once, and returns its outcome.
 	Observe func(ctx context.Context, req Request, attempt func(context.Context) record.Outcome) record.Outcome
 	// Record takes outcomes, and does not block.
@@ -55,6 +60,9 @@ type Dispatcher struct {
 	work  context.Context
 	abort context.CancelFunc
 	loads chan struct{}
+	// admitting ends when no more attempts are to begin.
+	admitting     context.Context
+	stopAdmitting context.CancelFunc
 
 	listening     context.Context
 	stopListening context.CancelFunc
@@ -90,6 +98,7 @@ func New(ctx context.Context, cfg Config) *Dispatcher {
 	}
 	ctx = context.WithoutCancel(ctx)
 	d.work, d.abort = context.WithCancel(ctx)
+	d.admitting, d.stopAdmitting = context.WithCancel(ctx)
 	d.listening, d.stopListening = context.WithCancel(ctx)
 	return d
 }

@@ -116,14 +116,18 @@ func shift[T any](list *[]T) (first T) {
 }
 
 func (d *Dispatcher) lineUp(jobs []job) {
+	limits := make([]int, len(jobs))
+	for i, j := range jobs {
+		limits[i] = d.concurrency(j.Endpoint)
+	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.draining {
 		d.handBack(jobs...)
 		return
 	}
-	for _, j := range jobs {
-		d.add(j, d.concurrency(j.Endpoint))
+	for i, j := range jobs {
+		d.add(j, limits[i])
 	}
 	d.addWorkers()
 }
@@ -131,6 +135,12 @@ func (d *Dispatcher) lineUp(jobs []job) {
 // concurrency returns how many attempts at an endpoint may be under way. The relay
 // holds it to its own limit; here that can only lift the default.
 func (d *Dispatcher) concurrency(id record.EndpointID) int {
+	// Jobs that must wait do so here, where tenants take turns.
+	if id.IsSubscriber() {
+		if room := d.Room(id); room > 0 {
+			return room
+		}
+	}
 	if ep := d.Directory.Endpoint(id); ep != nil {
 		return max(lease.DefaultConcurrency, ep.MaxConcurrency)
 	}

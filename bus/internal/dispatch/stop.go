@@ -18,6 +18,7 @@ func (d *Dispatcher) Drain() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.draining = true
+	d.stopAdmitting()
 	d.handBack(d.takeWaiting()...)
 }
 

@@ -29,6 +29,7 @@ type DB struct {
 	writing chan struct{}
 	strict  atomic.Bool
 	reserve reserve
+	share   share
 }
 
 // New wraps a pool.
@@ -111,13 +112,22 @@ func (db *DB) Transact(ctx context.Context, fn func(Tx) error) error {
 	if db.kind == Postgres {
 		return db.transact(ctx, &sql.TxOptions{Isolation: sql.LevelReadCommitted}, limitIdling+"; "+liftTimeout+"; "+noJIT, fn)
 	}
+	done, err := db.awaitTurn(ctx)
+	if err != nil {
+		return err
+	}
+	defer done()
+	return db.transact(ctx, nil, "", fn)
+}
+
+// awaitTurn waits until our other writers to SQLite are done.
+func (db *DB) awaitTurn(ctx context.Context) (done func(), err error) {
 	select {
 	case db.writing <- struct{}{}:
-		defer func() { <-db.writing }()
+		return func() { <-db.writing }, nil
 	case <-ctx.Done():
-		return ctx.Err()
+		return nil, ctx.Err()
 	}
-	return db.transact(ctx, nil, "", fn)
 }
 
 // Snapshot runs fn, which only reads, on one state of the database.

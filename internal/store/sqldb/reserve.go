@@ -10,6 +10,8 @@ import (
 // A reserve is a third of the pool, and at most maxReserve connections.
 const maxReserve = 2
 
+func reserveOf(poolSize int) int { return min(poolSize/3, maxReserve) }
+
 // reserve keeps connections out of the pool while subscribers run. Their handlers may
 // take all the rest for as long as they like, and deliveries go on.
 type reserve struct {
@@ -47,7 +49,7 @@ func (db *DB) SetSize(size int) { db.reserve.size = func() int { return size } }
 // called release. It waits for them until ctx ends, and then goes without.
 func (db *DB) Reserve(ctx context.Context) (release func()) {
 	r := &db.reserve
-	size := min(r.size()/3, maxReserve)
+	size := reserveOf(r.size())
 	if size == 0 {
 		return func() {}
 	}

@@ -1,0 +1,83 @@
+package sqldb
+
+import (
+	"context"
+	"database/sql"
+	"slices"
+)
+
+// A Loan is a transaction for the application's code to write in, at the application's own
+// isolation level, on a connection that stays at hand after it has ended.
+type Loan struct {
+	Tx   *sql.Tx
+	Conn *sql.Conn
+	// life outlasts the context that the loan was asked for in, and ends with abort.
+	life  context.Context
+	abort context.CancelFunc
+	// undo gives back what the loan has taken, the last first.
+	undo []func()
+}
+
+// Borrow waits, until ctx ends, for room in the borrower's part of the pool, for a connection,
+// and on SQLite for its turn to write. The caller must call [Loan.Return].
+func (b *Borrower) Borrow(ctx context.Context) (*Loan, error) {
+	l := new(Loan)
+	l.life, l.abort = context.WithCancel(context.WithoutCancel(ctx))
+	stop := context.AfterFunc(ctx, l.abort)
+	err := l.begin(b)
+	if !stop() {
+		err = ctx.Err()
+	}
+	if err != nil {
+		l.Return()
+		return nil, err
+	}
+	return l, nil
+}
+
+func (l *Loan) begin(b *Borrower) (err error) {
+	if err := b.acquire(l.life); err != nil {
+		return err
+	}
+	l.undo = append(l.undo, b.release)
+	if b.db.kind == SQLite {
+		done, err := b.db.awaitTurn(l.life)
+		if err != nil {
+			return err
+		}
+		l.undo = append(l.undo, done)
+	}
+	if l.Conn, err = b.db.pool.Conn(l.life); err != nil {
+		return err
+	}
+	l.undo = append(l.undo, func() { giveBack(l.Conn) })
+	l.Tx, err = l.Conn.BeginTx(l.life, nil)
+	return err
+}
+
+// Context is for statements that only [Loan.Abort] should interrupt.
+func (l *Loan) Context() context.Context { return l.life }
+
+// Abort gives up on a commit or a rollback that does not return, at the cost of the connection.
+func (l *Loan) Abort() { l.abort() }
+
+// Return gives the connection back, after it has aborted the transaction if that is open.
+func (l *Loan) Return() {
+	l.abort()
+	for _, undo := range slices.Backward(l.undo) {
+		undo()
+	}
+}
+
+type loanKey struct{}
+
+// Attach returns a context in which [LoanedConn] finds the loan's connection.
+func (l *Loan) Attach(ctx context.Context) context.Context {
+	return context.WithValue(ctx, loanKey{}, l.Conn)
+}
+
+// LoanedConn returns the connection of the loan that is attached to ctx, or nil.
+func LoanedConn(ctx context.Context) *sql.Conn {
+	conn, _ := ctx.Value(loanKey{}).(*sql.Conn)
+	return conn
+}
