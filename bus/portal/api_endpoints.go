@@ -4,12 +4,10 @@ import (
 	"cmp"
 	"encoding/json"
 	"net/http"
-	"slices"
 	"time"
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/internal/web"
-	"github.com/hookbus/hookbus/events"
 )
 
 type endpointJSON struct {
@@ -186,15 +184,4 @@ func (p portal) test(r *web.Request, eventType string) (deliveryID string, err e
 	}
 	deliveryID, err = p.bus.SendTest(r.Context(), ep.Tenant, ep.ID, cmp.Or(p.spell(eventType), p.typicalType(ep)))
 	return deliveryID, blame(err)
-}
-
-// typicalType returns a type that an endpoint is likely to expect.
-func (p portal) typicalType(ep bus.Endpoint) string {
-	fallback := events.PaymentConfirmed{}.EventType()
-	for _, eventType := range append([]string{fallback}, p.bus.Catalog().Types()...) {
-		if slices.ContainsFunc(ep.Events, func(pattern string) bool { return events.Match(pattern, eventType) }) {
-			return eventType
-		}
-	}
-	return fallback
 }

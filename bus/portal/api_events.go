@@ -18,7 +18,7 @@ func describeAPI(*web.Request) (web.Response, error) {
 }
 
 func (p portal) describeWebhooks(r *web.Request) (web.Response, error) {
-	format, err := p.formatNamed(r.Param("format"))
+	format, err := p.formats.choose("format", r.Param("format"), "")
 	if err != nil {
 		return nil, err
 	}
@@ -27,7 +27,7 @@ func (p portal) describeWebhooks(r *web.Request) (web.Response, error) {
 }
 
 func (p portal) listEventTypes(*web.Request) (web.Response, error) {
-	return web.JSON(http.StatusOK, map[string][]events.Info{"eventTypes": p.bus.Catalog().All()}), nil
+	return web.JSON(http.StatusOK, map[string][]events.Info{"eventTypes": p.types.All()}), nil
 }
 
 func (p portal) publish(r *web.Request) (web.Response, error) {
@@ -50,6 +50,9 @@ func (p portal) publish(r *web.Request) (web.Response, error) {
 		return nil, web.Invalidf("type is %.80q, which only the bus itself publishes", event.Type)
 	case event.Data == nil:
 		return nil, web.Invalidf("data is required")
+	}
+	if err := p.checkType(event.Type); err != nil {
+		return nil, err
 	}
 	key, err := r.IdempotencyKey(body.IdempotencyKey)
 	if err != nil {

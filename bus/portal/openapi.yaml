@@ -430,7 +430,7 @@ paths:
       summary: Describe the webhooks that a receiver gets
       security: [{credentials: ["webhooks:read"]}]
       parameters:
-        - {name: format, in: query, schema: {type: string, default: standard}}
+        - {name: format, in: query, description: One of the formats on offer. The default is that of a new endpoint., schema: {type: string}}
       responses:
         "200":
           description: An OpenAPI 3.1 document with a webhook for each type.
@@ -617,8 +617,8 @@ components:
           additionalProperties: {$ref: "#/components/schemas/AllowedValues"}
           description: Maps a dotted path in the payload to the values allowed there. An event must satisfy every path.
         agentId: {type: [string, "null"], maxLength: 255, description: Only the events that concern this agent.}
-        format: {type: [string, "null"], description: How webhooks are laid out and signed. The default is `standard`.}
-        retry: {type: [string, "null"], description: The retry policy. The default is the format's.}
+        format: {type: [string, "null"], description: How webhooks are laid out and signed. The default is `standard` unless the application has chosen another.}
+        retry: {type: [string, "null"], description: The retry policy. The default is the format's unless the application has chosen one.}
         secret: {type: string, description: A new endpoint without one gets one made.}
         headers:
           type: [object, "null"]

@@ -1,6 +1,7 @@
 package portal
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -16,6 +17,8 @@ type typeGroup struct {
 	// Pattern matches them all. It is empty for a type whose name is one word.
 	Pattern string
 	Types   []events.Info
+	// Whole says that the picker has a box for Pattern.
+	Whole bool
 }
 
 // groupTypes puts the groups in alphabetical order, and the bus's own events last.
@@ -33,7 +36,17 @@ func groupTypes(types []events.Info) (groups []typeGroup) {
 		last.Types = append(last.Types, info)
 	}
 	slices.SortStableFunc(groups, func(a, b typeGroup) int { return strings.Compare(a.sortKey(), b.sortKey()) })
+	for i, g := range groups {
+		groups[i].Whole = g.Pattern != "" && !slices.ContainsFunc(groups, g.yieldsTo)
+	}
 	return groups
+}
+
+// yieldsTo reports whether g leaves the box for a whole group to one whose name differs only
+// in letter case, since nobody could tell two such boxes apart. The larger group gets it.
+func (g typeGroup) yieldsTo(other typeGroup) bool {
+	return strings.EqualFold(g.Pattern, other.Pattern) &&
+		cmp.Or(cmp.Compare(len(other.Types), len(g.Types)), cmp.Compare(other.Name, g.Name)) > 0
 }
 
 func (g typeGroup) sortKey() string {
@@ -47,9 +60,9 @@ func (g typeGroup) sortKey() string {
 func (g typeGroup) Reserved() bool { return events.Reserved(g.Types[0].Type) }
 
 func (g typeGroup) offers(pattern string) bool {
-	return pattern == g.Pattern || slices.ContainsFunc(g.Types, func(info events.Info) bool { return info.Type == pattern })
+	return g.Whole && pattern == g.Pattern || slices.ContainsFunc(g.Types, func(info events.Info) bool { return info.Type == pattern })
 }
 
 func (p portal) showCatalog(*web.Request) (web.Response, error) {
-	return catalogPage.Page("Event types", groupTypes(p.bus.Catalog().All())), nil
+	return catalogPage.Page("Event types", groupTypes(p.types.All())), nil
 }

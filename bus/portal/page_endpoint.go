@@ -58,7 +58,7 @@ func (p portal) endpointPage(r *web.Request, reveal bool) (*web.Page, error) {
 		endpointRow: newEndpointRow(ep, recent), Activity: charted.card(r, ep.ID), Deliveries: deliveryRows(latest.Deliveries, nil),
 		Retries: p.policyLabel(cmp.Or(ep.Policy, format.Policy())), FilterText: filterText(ep.Filter),
 		PublicKey: p.publicKey(ep, secret) != "", Grace: format.MultipleSignatures(), LastOnly: signs.name == signer.AgentaOS().Name(),
-		Types: p.bus.Catalog().Types(), TestType: p.typicalType(ep),
+		Types: p.types.Types(), TestType: p.typicalType(ep),
 	}
 	if reveal || v.PublicKey {
 		v.Key = p.verifyingKey(ep, secret)

@@ -13,6 +13,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/internal/web"
+	"github.com/hookbus/hookbus/signer"
 )
 
 var formPage = newTemplate[formView]("form")
@@ -20,11 +21,18 @@ var formPage = newTemplate[formView]("form")
 // formView is the form that adds or edits an endpoint.
 type formView struct {
 	// ID is empty for an endpoint that is being added.
-	ID       string
-	Form     url.Values
-	Groups   []typeGroup
+	ID     string
+	Form   url.Values
+	Groups []typeGroup
+	// Searchable says that Groups has more than one type.
+	Searchable bool
+	// The form has a field for each of these only if it has several choices.
 	Formats  []string
 	Policies []policyOption
+	// DefaultFormat is the one to recommend.
+	DefaultFormat string
+	// KeyPair says that one of Formats can sign with Ed25519.
+	KeyPair bool
 	// Others are the chosen patterns that Groups has no box for.
 	Others []string
 	// Advanced says that a field which is folded away has a value.
@@ -38,35 +46,44 @@ type policyOption struct{ Name, Label string }
 // Chosen reports whether a pattern's box is ticked.
 func (v formView) Chosen(pattern string) bool { return slices.Contains(v.Form["events"], pattern) }
 
-func (p portal) formPage(id string, form url.Values) *web.Page {
-	v := formView{ID: id, Form: form, Groups: groupTypes(p.bus.Catalog().All())}
-	for _, f := range p.bus.Formats() {
-		v.Formats = append(v.Formats, f.Name())
+// formPage shows the form for ep, which is as it is stored or else has the defaults.
+func (p portal) formPage(ep bus.Endpoint, form url.Values) *web.Page {
+	types := p.types.All()
+	v := formView{
+		ID: ep.ID, Form: form, Groups: groupTypes(types), Searchable: len(types) > 1,
+		Formats: p.formats.beside(ep.Format), DefaultFormat: p.formats.standard, Policies: p.policyOptions(ep),
 	}
-	// A name that this process does not know must not turn into another unseen.
-	if name := form.Get("format"); name != "" && !slices.Contains(v.Formats, name) {
-		v.Formats = append(v.Formats, name)
-	}
-	for _, policy := range p.bus.Policies() {
-		v.Policies = append(v.Policies, policyOption{policy.Name, p.policyLabel(policy.Name)})
-	}
-	if name := form.Get("retry"); name != "" && !slices.ContainsFunc(v.Policies, func(o policyOption) bool { return o.Name == name }) {
-		v.Policies = append(v.Policies, policyOption{name, name})
-	}
+	key := signer.NewPrivateKey()
+	v.KeyPair = slices.ContainsFunc(v.Formats, func(name string) bool { return p.publicKey(bus.Endpoint{Format: name}, key) != "" })
 	v.Others = slices.DeleteFunc(slices.Clone(form["events"]), func(pattern string) bool {
 		return slices.ContainsFunc(v.Groups, func(g typeGroup) bool { return g.offers(pattern) })
 	})
 	filled := func(name string) bool { return form.Get(name) != "" }
-	v.Advanced = slices.ContainsFunc([]string{"retry", "rateLimit", "maxConcurrency", "headers", "filter", "secret", "keyType"}, filled)
+	v.Advanced = slices.ContainsFunc([]string{"rateLimit", "maxConcurrency", "headers", "filter", "secret", "keyType"}, filled) ||
+		filled("retry") && form.Get("retry") != p.policies.standard
 	v.OAuth2 = slices.ContainsFunc([]string{"tokenUrl", "clientId", "clientSecret", "scopes", "audience", "resource"}, filled)
-	if id == "" {
+	if ep.ID == "" {
 		return formPage.Page("Add an endpoint", v)
 	}
 	return formPage.Page("Edit the endpoint", v)
 }
 
-func (p portal) showNewEndpoint(*web.Request) (web.Response, error) {
-	return p.formPage("", formOf(bus.Endpoint{Events: []string{"*"}, Format: defaultFormat})), nil
+// policyOptions returns the policies that ep can have. The empty name leaves it to the format.
+func (p portal) policyOptions(ep bus.Endpoint) (options []policyOption) {
+	names := p.policies.beside(ep.Policy)
+	// Where the format's policy is the only one, to leave it to the format is no other choice.
+	if p.policies.standard == "" || ep.Policy == "" && !slices.Equal(names, []string{p.format(ep.Format).Policy()}) {
+		options = append(options, policyOption{"", "As is usual for the format"})
+	}
+	for _, name := range names {
+		options = append(options, policyOption{name, p.policyLabel(name)})
+	}
+	return options
+}
+
+func (p portal) showNewEndpoint(r *web.Request) (web.Response, error) {
+	ep := p.newEndpoint(r.Principal.Tenant)
+	return p.formPage(ep, formOf(ep)), nil
 }
 
 func (p portal) showEdit(r *web.Request) (web.Response, error) {
@@ -74,11 +91,11 @@ func (p portal) showEdit(r *web.Request) (web.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	return p.formPage(ep.ID, formOf(ep)), nil
+	return p.formPage(ep, formOf(ep)), nil
 }
 
 func (p portal) submitNewEndpoint(r *web.Request) (web.Response, error) {
-	return p.onForm(r, func(form url.Values, s settings) (web.Redirect, error) {
+	return p.onForm(r, p.newEndpoint(r.Principal.Tenant), func(form url.Values, s settings) (web.Redirect, error) {
 		s.Secret = given(form.Get("secret"))
 		ep, err := p.add(r, s, form.Get("keyType"))
 		if r.Principal.Can(ScopeSecrets) {
@@ -89,17 +106,18 @@ func (p portal) submitNewEndpoint(r *web.Request) (web.Response, error) {
 }
 
 func (p portal) submitEdit(r *web.Request) (web.Response, error) {
-	if _, err := p.endpoint(r); err != nil {
+	ep, err := p.endpoint(r)
+	if err != nil {
 		return nil, err
 	}
-	return p.onForm(r, func(_ url.Values, s settings) (web.Redirect, error) {
+	return p.onForm(r, ep, func(_ url.Values, s settings) (web.Redirect, error) {
 		_, err := p.update(r, s)
 		return toEndpoint(r, "?done=saved"), err
 	})
 }
 
 // onForm saves the form, or shows it again as it was filled in.
-func (p portal) onForm(r *web.Request, save func(url.Values, settings) (web.Redirect, error)) (web.Response, error) {
+func (p portal) onForm(r *web.Request, ep bus.Endpoint, save func(url.Values, settings) (web.Redirect, error)) (web.Response, error) {
 	form, err := r.ReadForm()
 	if err != nil {
 		return nil, err
@@ -112,7 +130,7 @@ func (p portal) onForm(r *web.Request, save func(url.Values, settings) (web.Redi
 	if err == nil {
 		return next, nil
 	}
-	page := p.formPage(r.PathValue("id"), form)
+	page := p.formPage(ep, form)
 	if page.Problem = problemOf(err); page.Problem == nil {
 		return nil, err
 	}
@@ -159,12 +177,17 @@ func settingsOf(form url.Values) (settings, error) {
 	concurrency, concurrencyErr := web.Int("maxConcurrency", form.Get("maxConcurrency"))
 	return settings{
 		URL: given(form.Get("url")), Description: given(form.Get("description")), AgentID: given(form.Get("agentId")),
-		Events: given(patterns), Filter: given(filter), Format: given(form.Get("format")), Retry: given(form.Get("retry")),
+		Events: given(patterns), Filter: given(filter), Format: ifShown(form, "format"), Retry: ifShown(form, "retry"),
 		Headers: given(headers), OAuth2: oauth2SettingsOf(form), RateLimit: given(rate), MaxConcurrency: given(concurrency),
 	}, cmp.Or(filterErr, headersErr, rateErr, concurrencyErr)
 }
 
 func given[T any](v T) web.Optional[T] { return web.Optional[T]{Value: v, Set: true} }
+
+// ifShown leaves a setting alone if the form had no field for it.
+func ifShown(form url.Values, name string) web.Optional[string] {
+	return web.Optional[string]{Value: form.Get(name), Set: form.Has(name)}
+}
 
 // parseHeaders reads a header from each line. Its errors show no value.
 func parseHeaders(text string) (map[string]string, error) {

@@ -54,7 +54,7 @@ func (p portal) showLog(r *web.Request) (web.Response, error) {
 		}
 	}
 
-	v := logView{Query: r.URL.Query(), Types: p.bus.Catalog().Types(), Activity: charted.card(r, query.EndpointID)}
+	v := logView{Query: r.URL.Query(), Types: p.types.Types(), Activity: charted.card(r, query.EndpointID)}
 	v.Filtered = problem != nil || query != bus.DeliveryQuery{Tenant: query.Tenant, Cursor: query.Cursor, Limit: query.Limit}
 	names := make(map[string]string, len(endpoints))
 	for _, ep := range endpoints {

@@ -122,7 +122,7 @@ func (p portal) exampleRequest(ep bus.Endpoint, publicKey bool) (headers string,
 	if publicKey {
 		key = signer.NewPrivateKey()
 	}
-	info, err := p.bus.Catalog().Describe(p.typicalType(ep))
+	info, err := p.types.Describe(p.typicalType(ep))
 	if err != nil {
 		return "", nil
 	}

@@ -88,6 +88,13 @@ type Config struct {
 	// HomeURL, if set, is where the name leads, and where a visitor is sent to sign in.
 	HomeURL string
 
+	// Formats names those of the bus's formats that tenants can choose. The first is the
+	// default. Without it they can choose any, and the default is "standard". An endpoint
+	// that already has another keeps it.
+	Formats []string
+	// Policies does the same for retry policies. Without it, the default is the format's.
+	Policies []string
+
 	// Sections adds pages, after the portal's own.
 	Sections []Section
 	// Logger gets the errors behind a 500. The default is [slog.Default].
@@ -99,10 +106,14 @@ func New(b *bus.Bus, config Config) (http.Handler, error) {
 	if b == nil {
 		return nil, errors.New("portal: the bus is nil")
 	}
+	offer, err := newOffer(b, config)
+	if err != nil {
+		return nil, fmt.Errorf("portal: %w", err)
+	}
 	h, err := web.NewSite(
 		web.Config{Authenticate: config.Authenticate, TrustedOrigins: config.TrustedOrigins, Logger: config.Logger},
 		web.Brand{Name: config.Name, Color: config.Color, HomeURL: config.HomeURL},
-		append([]Section{web.NewSection(tabs, portal{b}.routes()...)}, config.Sections...)...,
+		append([]Section{web.NewSection(tabs, portal{b, offer}.routes()...)}, config.Sections...)...,
 	)
 	if err != nil {
 		return nil, fmt.Errorf("portal: %w", err)
@@ -111,4 +122,7 @@ func New(b *bus.Bus, config Config) (http.Handler, error) {
 }
 
 // portal has a method for each route.
-type portal struct{ bus *bus.Bus }
+type portal struct {
+	bus *bus.Bus
+	offer
+}

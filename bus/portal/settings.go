@@ -38,7 +38,10 @@ func (p portal) add(r *web.Request, s settings, keyType string) (bus.Endpoint, e
 	if err := cmp.Or(err, p.tidy(&s)); err != nil {
 		return bus.Endpoint{}, err
 	}
-	ep := bus.Endpoint{Tenant: r.Principal.Tenant}
+	ep := p.newEndpoint(r.Principal.Tenant)
+	if s, err = p.admit(s, ep); err != nil {
+		return bus.Endpoint{}, err
+	}
 	s.apply(&ep)
 	switch {
 	case ep.URL == "":
@@ -69,6 +72,10 @@ func (p portal) update(r *web.Request, s settings) (bus.Endpoint, error) {
 		}
 	}
 	ep, err := web.UpdateEndpoint(r.Context(), p.bus, r.Principal, r.PathValue("id"), func(ep *bus.Endpoint) error {
+		s, err := p.admit(s, *ep)
+		if err != nil {
+			return err
+		}
 		if s.Format.Set && !newSecret {
 			if err := p.checkKeyStaysPrivate(r, *ep, s.Format.Value); err != nil {
 				return err
@@ -115,25 +122,10 @@ func (p portal) tidy(s *settings) error {
 	if s.Events.Value != nil && len(s.Events.Value) == 0 {
 		return web.Invalidf(`events is empty; choose at least one type, or "*" for all`)
 	}
-	var policies []string
-	for _, policy := range p.bus.Policies() {
-		policies = append(policies, policy.Name)
-	}
-	var errs [3]error
-	s.Format.Value, errs[0] = p.formatNamed(s.Format.Value)
-	s.Retry.Value, errs[1] = web.Enum("retry", s.Retry.Value, policies...)
-	s.Status.Value, errs[2] = web.Enum("status", s.Status.Value,
+	var err error
+	s.Status.Value, err = web.Enum("status", s.Status.Value,
 		string(bus.EndpointActive), string(bus.EndpointPaused), string(bus.EndpointDisabled))
-	return cmp.Or(errs[:]...)
-}
-
-// formatNamed returns the name of the format that text spells, or "" for a blank text.
-func (p portal) formatNamed(text string) (string, error) {
-	var names []string
-	for _, f := range p.bus.Formats() {
-		names = append(names, f.Name())
-	}
-	return web.Enum("format", text, names...)
+	return err
 }
 
 // spell trims an event type or a pattern, and gives it the letter case that it has in
@@ -141,7 +133,7 @@ func (p portal) formatNamed(text string) (string, error) {
 func (p portal) spell(pattern string) string {
 	pattern = web.Trim(pattern)
 	spelled := pattern
-	for _, known := range p.bus.Catalog().Types() {
+	for _, known := range p.types.Types() {
 		if stem, ok := strings.CutSuffix(pattern, "*"); ok && len(known) > len(stem) {
 			known = known[:len(stem)] + "*"
 		}

@@ -5,6 +5,8 @@
 //   data-check-all="name" on a checkbox: sets every checkbox of that name
 //   data-live             on an element with an id: keeps it up to date, for as
 //                         long as the server goes on marking it so
+//   data-search           on a hidden part of a .picker: shows it, and lets its field
+//                         narrow the picker's choices
 "use strict";
 
 /**
@@ -51,6 +53,35 @@ async function follow(element) {
   }
 }
 
+/**
+ * Shows only the choices that have every word of a search. A hidden box keeps its tick,
+ * and is sent with the form.
+ * @param {HTMLElement} search
+ */
+function offerSearch(search) {
+  const field = search.querySelector("input");
+  const parts = [...search.parentElement.children].filter((part) => part !== search);
+  search.hidden = false;
+  field.addEventListener("keydown", (event) => {
+    if (event.key === "Enter") event.preventDefault(); // It would send the form.
+  });
+  field.addEventListener("input", () => {
+    const words = field.value.toLowerCase().split(/\s+/);
+    const matches = (choice) => {
+      const text = `${choice.control.value} ${choice.textContent}`.toLowerCase();
+      return words.every((word) => text.includes(word));
+    };
+    for (const part of parts) {
+      const types = [...part.querySelectorAll(".choices > .choice")];
+      const whole = part.matches(".choice") ? part : part.querySelector(":scope > .choice");
+      const all = whole !== null && matches(whole);
+      for (const type of types) type.hidden = !all && !matches(type);
+      part.hidden = !all && types.every((type) => type.hidden);
+    }
+    search.querySelector("[role=status]").textContent = parts.every((part) => part.hidden) ? "No event type matches." : "";
+  });
+}
+
 document.addEventListener("click", (event) => {
   const button = event.target.closest("[data-copy]");
   if (button) copy(button, document.getElementById(button.dataset.copy));
@@ -77,3 +108,4 @@ document.addEventListener("focusin", ({ target }) => {
 });
 
 document.querySelectorAll("[data-live]").forEach(follow);
+document.querySelectorAll("[data-search]").forEach(offerSearch);
