@@ -61,6 +61,9 @@ type Desk struct {
 // New creates or upgrades the tables of alerts in the bus's store, and subscribes
 // the rules and channels that config has. A bus can have one such Desk.
 //
+// The bus must have the built-in types "alert.*", and the one that each rule reads. They
+// may be internal, but not replaced.
+//
 // Like any subscriber, a rule or a channel outlives the configuration that named
 // it, and its work waits for a process that has it. To retire one, call
 // [bus.Bus.DeleteSubscriber].
@@ -80,6 +83,9 @@ func New(ctx context.Context, b *bus.Bus, config Config) (*Desk, error) {
 		return nil, err
 	}
 	if err := checkRules(config.Rules); err != nil {
+		return nil, err
+	}
+	if err := checkCatalog(b.Catalog(), config.Rules); err != nil {
 		return nil, err
 	}
 

@@ -19,8 +19,8 @@ type preferencesView struct {
 	Address, URL, Channel                      string
 	EmailSelection, WebhookSelection           selectionView
 	// Secret is set only on the page that follows the endpoint's creation.
-	Secret            string
-	HasMail, HasSlack bool
+	Secret                        string
+	HasMail, HasWebhook, HasSlack bool
 }
 
 type selectionView struct {
@@ -48,6 +48,7 @@ func (d *Desk) preferencesPage(r *web.Request, j preferencesJSON) *web.Page {
 		EmailSelection:   d.viewOfSelection("email", j.Email.Severities, j.Email.Types),
 		WebhookSelection: d.viewOfSelection("webhook", j.Webhook.Severities, j.Webhook.Types),
 		HasMail:          d.mail != nil,
+		HasWebhook:       d.hasWebhook(),
 	}
 	assign(&v.EmailEnabled, j.Email.Enabled)
 	assign(&v.Address, j.Email.Address)

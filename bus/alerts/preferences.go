@@ -164,6 +164,8 @@ func (d *Desk) checkEmail(p, old EmailPreferences) error {
 
 func (d *Desk) checkWebhook(p, old WebhookPreferences) error {
 	switch {
+	case !d.hasWebhook() && old.EndpointID == "" && (p.Enabled || p.URL != ""):
+		return invalidf("webhook.enabled: %w: this application sends no alerts by webhook", ErrNoChannel)
 	case p.Enabled && p.URL == "":
 		return invalidf("webhook.url is required while the webhook is enabled")
 	case p.newSecret() != "" && p.URL == "":

@@ -87,7 +87,7 @@ type facts struct {
 func paymentFailed(e events.PaymentFailed) (finding, bool) {
 	return finding{
 		kind: events.AlertFailedTransaction, subject: e.PaymentID,
-		title:   fmt.Sprintf("A payment of %s failed", money(e.Amount, e.Currency)),
+		title:   "A " + payment(e.Amount, e.Currency) + " failed",
 		message: e.Error,
 		facts:   facts{PaymentID: e.PaymentID, Amount: e.Amount, Currency: e.Currency, TransactionHash: e.TransactionHash},
 	}, true
@@ -96,10 +96,19 @@ func paymentFailed(e events.PaymentFailed) (finding, bool) {
 func paymentDenied(e events.PaymentDenied) (finding, bool) {
 	return finding{
 		kind: events.AlertPolicyViolation, subject: e.PaymentID,
-		title:   fmt.Sprintf("Policy denied a payment of %s", money(e.Amount, e.Currency)),
+		title:   "Policy denied a " + payment(e.Amount, e.Currency),
 		message: strings.Join(e.Reasons, "\n"),
 		facts:   facts{PaymentID: e.PaymentID, Amount: e.Amount, Currency: e.Currency, Recipient: e.Recipient},
 	}, true
+}
+
+// payment names no sum for an event that has none, as one may that was published as JSON,
+// or by a process that has replaced its type.
+func payment(amount events.Amount, currency string) string {
+	if amount == "" {
+		return "payment"
+	}
+	return "payment of " + money(amount, currency)
 }
 
 func agentFrozen(e events.AgentFrozen) (finding, bool) {

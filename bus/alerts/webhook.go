@@ -36,7 +36,7 @@ func (d *Desk) applyWebhook(ctx context.Context, who Principal, w, old WebhookPr
 		w = WebhookPreferences{Selection: w.Selection}
 	case old.EndpointID == "":
 		ep := bus.Endpoint{
-			Tenant: who.Tenant, Description: "Alerts", Events: []string{"alert.*"}, Format: signer.ContoAlerts().Name(),
+			Tenant: who.Tenant, Description: "Alerts", Events: []string{alertEvents}, Format: signer.ContoAlerts().Name(),
 			Filter: bus.Filter{}, Status: bus.EndpointDisabled,
 		}
 		w.edit(&ep, WebhookPreferences{})

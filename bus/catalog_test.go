@@ -1,0 +1,162 @@
+package bus_test
+
+import (
+	"context"
+	"strings"
+	"testing"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/internal/testing/rig"
+)
+
+// chargeFailed has a built-in name and a shape of its own.
+type chargeFailed struct {
+	Charge string `json:"charge"`
+	Cents  int64  `json:"cents"`
+}
+
+func (chargeFailed) EventType() string { return "payment.failed" }
+
+type entryPosted struct {
+	Account string `json:"account"`
+}
+
+func (entryPosted) EventType() string { return "ledger.posted" }
+
+func typesOf(t *testing.T, b *rig.Rig, q bus.EventQuery) (types []string) {
+	t.Helper()
+	page, err := b.Events(t.Context(), q)
+	b.Check(err)
+	for _, e := range page.Events {
+		types = append(types, e.Type)
+	}
+	return sorted(types)
+}
+
+func TestAnInternalEventReachesOnlySubscribersWhoeverLeads(t *testing.T) {
+	onEachStore(t, func(t *testing.T, w world) {
+		w.config.Events = []events.Event{entryPosted{}}
+		leader := rig.Start(t, w.config)
+		ep := leader.Add(bus.Endpoint{URL: w.rx.On("/all", rig.Status(200)), Events: []string{"*", "ledger.posted"}})
+
+		config := w.process()
+		config.Internal = []string{"ledger.*", "Transaction.Failed", "transaction.*"}
+		publisher := rig.New(t, config)
+		leader.Check(bus.Subscribe(t.Context(), leader.Bus, "books", new(inbox[entryPosted]).handle))
+		posted := publisher.Send(entryPosted{Account: "fees"})
+		publisher.Send(events.TransactionFailed{})
+		captured := publisher.Send(events.TransactionCaptured{})
+		leader.Await(bus.DeliveryQuery{Tenant: rig.Tenant, Subscriber: "books", EventID: posted, Status: bus.DeliverySucceeded}, 1)
+		leader.Settle()
+
+		equalList(t, "what the endpoint got", w.rx.IDs("/all"), captured)
+		equalList(t, "the tenant's events", typesOf(t, leader, bus.EventQuery{Tenant: rig.Tenant}), "Transaction.Captured")
+		n, err := leader.Backfill(t.Context(), bus.Recovery{Tenant: rig.Tenant, EndpointID: ep.ID})
+		leader.Check(err)
+		equal(t, "backfilled", n, 0)
+
+		// The endpoint names a type that is no longer on offer.
+		publisher.SetStatus(ep, bus.EndpointPaused)
+	})
+}
+
+func TestAnInternalTypeIsRefusedWhereverAnEndpointCouldGetIt(t *testing.T) {
+	onEachStore(t, func(t *testing.T, w world) {
+		ctx := t.Context()
+		w.config.Events = []events.Event{entryPosted{}}
+		before := rig.Start(t, w.config)
+		before.Send(entryPosted{})
+		note := before.Send(rig.Note{})
+		before.Settle()
+		before.Stop()
+
+		config := w.process()
+		config.Internal = []string{"ledger.posted"}
+		b := rig.Start(t, config)
+		url := w.rx.On("/all", rig.Status(200))
+		_, err := b.AddEndpoint(ctx, bus.Endpoint{Tenant: rig.Tenant, URL: url, Events: []string{"ledger.*"}})
+		wantError(t, "a pattern", err, "matches no known type", events.ErrInvalidPattern)
+		ep := b.Add(bus.Endpoint{URL: url})
+		_, err = b.SendTest(ctx, rig.Tenant, ep.ID, "ledger.posted")
+		wantError(t, "a test event", err, "unknown event type", bus.ErrInvalid)
+		document, err := b.OpenAPI(bus.OpenAPIOptions{})
+		b.Check(err)
+		equal(t, "the OpenAPI document names it", strings.Contains(string(document), "ledger.posted"), false)
+
+		_, err = b.Backfill(ctx, bus.Recovery{Tenant: rig.Tenant, EndpointID: ep.ID})
+		b.Check(err)
+		b.Settle()
+		equalList(t, "what a backfill sent", w.rx.IDs("/all"), note)
+
+		b.Check(bus.SubscribeRaw(ctx, b.Bus, "books", []string{"ledger.*"}, new(inbox[events.Raw]).handle))
+		n, err := b.Backfill(ctx, bus.Recovery{Subscriber: "books"})
+		b.Check(err)
+		equal(t, "backfilled for a subscriber", n, 1)
+	})
+}
+
+func TestABusWithNoBuiltinsDeliversAnothersEventsAndKeepsItsOwnInside(t *testing.T) {
+	onEachStore(t, func(t *testing.T, w world) {
+		other := rig.New(t, w.process())
+		other.Add(bus.Endpoint{URL: w.rx.On("/all", rig.Status(200)), Events: []string{"payment.*", "hookbus.*"}})
+		other.Add(bus.Endpoint{URL: w.rx.On("/gone", rig.Status(410))})
+		other.Add(bus.Endpoint{URL: w.rx.On("/down", rig.Status(500)), Policy: rig.Quick})
+
+		w.config.Builtins = []string{}
+		b := rig.Start(t, w.config)
+		b.Check(bus.SubscribeRaw(t.Context(), b.Bus, "watch", []string{"hookbus.*"}, new(inbox[events.Raw]).handle))
+		_, err := b.Publish(t.Context(), rig.Tenant, events.PaymentConfirmed{})
+		wantError(t, "publishing", err, "Config.Builtins", events.ErrUnknownType, bus.ErrInvalid)
+		err = bus.Subscribe(t.Context(), b.Bus, "s", new(inbox[events.PaymentConfirmed]).handle)
+		wantError(t, "subscribing", err, "Config.Builtins", events.ErrUnknownType, bus.ErrInvalid)
+
+		id := other.Send(events.PaymentConfirmed{})
+		b.Await(bus.DeliveryQuery{Tenant: rig.Tenant, Subscriber: "watch", Status: bus.DeliverySucceeded}, 2)
+		b.Settle()
+		equalList(t, "what the endpoint got", w.rx.IDs("/all"), id)
+		equalList(t, "all events", typesOf(t, b, bus.EventQuery{Tenant: rig.Tenant, Subscribers: true}),
+			"hookbus.delivery.failed", "hookbus.endpoint.disabled", "payment.confirmed")
+	})
+}
+
+func TestEachShapeOfAReplacedTypeWaitsForAProcessThatCanReadIt(t *testing.T) {
+	onEachStore(t, func(t *testing.T, w world) {
+		ctx := t.Context()
+		old := rig.New(t, w.process())
+		_, err := old.Publish(ctx, rig.Tenant, chargeFailed{Charge: "ch_1"})
+		wantError(t, "publishing it unlisted", err, "list it in Config.Events", events.ErrInvalidPayload, bus.ErrInvalid)
+
+		w.config.Events = []events.Event{chargeFailed{}}
+		b := rig.Start(t, w.config)
+		err = bus.Subscribe(ctx, b.Bus, "dunning", new(inbox[events.PaymentFailed]).handle)
+		wantError(t, "subscribing to the built-in struct", err, "has replaced payment.failed", bus.ErrInvalid)
+		own := make(chan chargeFailed, 2)
+		b.Check(bus.Subscribe(ctx, b.Bus, "dunning", func(_ context.Context, m bus.Message[chargeFailed]) error {
+			own <- m.Event
+			return nil
+		}))
+
+		earlier := old.Send(events.PaymentFailed{PaymentID: "pay_1", Amount: "5"})
+		later := b.Send(chargeFailed{Charge: "ch_2", Cents: 700})
+		b.Await(bus.DeliveryQuery{Tenant: rig.Tenant, Subscriber: "dunning", EventID: later, Status: bus.DeliverySucceeded}, 1)
+		rig.Eventually(t, "the built-in shape to be declined", func() bool { return strings.Contains(b.Log(), "shape of the built-in") })
+		equal(t, "calls of the handler", len(own), 1)
+		equal(t, "the event", <-own, chargeFailed{Charge: "ch_2", Cents: 700})
+
+		b.Stop()
+		old.Check(bus.Subscribe(ctx, old.Bus, "dunning", new(inbox[events.PaymentFailed]).handle))
+		old.Start().Await(bus.DeliveryQuery{Tenant: rig.Tenant, Subscriber: "dunning", EventID: earlier, Status: bus.DeliverySucceeded}, 1)
+	})
+}
+
+func TestABusWithNothingPublicStillTakesEndpoints(t *testing.T) {
+	onEachStore(t, func(t *testing.T, w world) {
+		w.config.Builtins, w.config.Internal = []string{}, []string{"*"}
+		b := rig.New(t, w.config)
+		b.Add(bus.Endpoint{URL: w.rx.On("/all", rig.Status(200))})
+		document, err := b.OpenAPI(bus.OpenAPIOptions{})
+		b.Check(err)
+		equal(t, "the OpenAPI document is empty", strings.Contains(string(document), `"webhooks": {}`), true)
+	})
+}
