@@ -62,9 +62,7 @@ function offerSearch(search) {
   const field = search.querySelector("input");
   const parts = [...search.parentElement.children].filter((part) => part !== search);
   search.hidden = false;
-  field.addEventListener("keydown", (event) => {
-    if (event.key === "Enter") event.preventDefault(); // It would send the form.
-  });
+  field.setAttribute("form", ""); // It leaves the form, which Enter would otherwise send.
   field.addEventListener("input", () => {
     const words = field.value.toLowerCase().split(/\s+/);
     const matches = (choice) => {
