@@ -11,6 +11,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/portal"
+	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 )
@@ -140,6 +141,8 @@ func TestEveryRouteTreatsAnotherTenantsIDAsUnknown(t *testing.T) {
 			same(t, v.pattern+": beside an id that nobody has",
 				strings.NewReplacer(ep.ID, noEndpoint, d.ID, noDelivery, d.EventID, noEvent).Replace(got.body), other.call(unknown[i].request, v.body).body)
 		}
+		same(t, "a search for another tenant's event", other.get("/api/events?search="+d.EventID).raw("events"), "[]")
+		other.get("/events?search="+d.EventID).shows(true, "No event matches")
 		for _, log := range []string{"/api/deliveries", "/deliveries"} {
 			other.call("GET "+log+"?endpointId="+ep.ID, "").notFound()
 			if strings.Contains(other.get(log+"?eventId="+d.EventID).body, d.ID) {
@@ -223,6 +226,7 @@ func TestSubscribersNeverShowToATenant(t *testing.T) {
 		hidden := h.bus.Await(bus.DeliveryQuery{Subscriber: name, Status: bus.DeliveryFailed}, 2)
 		subscriberID := record.SubscriberID(name).String()
 
+		received := h.bus.Send(events.Raw{Type: "payment.failed", Data: []byte(`{"paymentId": "pay_1"}`)}, bus.ReceivedFrom("psp"), bus.IdempotencyKey("k"))
 		paths := []string{"/api/deliveries?status=failed", "/deliveries?status=failed", "/api/deliveries?eventId=" + d.EventID}
 		for _, v := range h.visits(ep.ID, d.ID) {
 			if !v.writes() {
@@ -231,11 +235,22 @@ func TestSubscribersNeverShowToATenant(t *testing.T) {
 		}
 		for _, path := range paths {
 			body := h.get(path).body
-			for _, private := range []string{name, "suspicion", subscriberID, inside, hidden[0].ID, hidden[1].ID} {
+			for _, private := range []string{name, "suspicion", subscriberID, inside, received, hidden[0].ID, hidden[1].ID} {
 				same(t, path+" shows "+private, strings.Contains(body, private), false)
 			}
 		}
 		same(t, "deliveries of an event for subscribers", h.get("/api/deliveries?eventId="+inside).raw("deliveries"), "[]")
+		same(t, "the events", h.get("/api/events").column("events", "id"), []string{d.EventID})
+		same(t, "the deliveries of an event for both", h.get("/api/events/"+d.EventID).column("deliveries", "id"), []string{d.ID})
+		for _, query := range []string{"search=" + inside, "search=" + received, "search=pay_1", "subject=pay_1", "idempotencyKey=k", "type=payment.failed"} {
+			same(t, query, h.get("/api/events?"+query).raw("events"), "[]")
+		}
+		h.call("GET /api/events/"+received, "").notFound()
+		for _, v := range h.visits(ep.ID, h.bus.List(bus.DeliveryQuery{Subscriber: name, EventID: d.EventID})[0].ID) {
+			if strings.Contains(v.pattern, "deliveries/{id}") {
+				h.call(v.request, v.body).notFound()
+			}
+		}
 		h.call("GET /api/deliveries?endpointId="+subscriberID, "").invalid("endpointId")
 		for _, v := range h.visits(subscriberID, h.bus.List(bus.DeliveryQuery{Subscriber: name, EventID: inside})[0].ID) {
 			if v.namesID() {

@@ -125,7 +125,7 @@ func health(ep bus.Endpoint, recent web.Chart) badge {
 		return badge{"Disabled", "bad"}
 	case ep.Status == bus.EndpointPaused:
 		return badge{"Paused", "idle"}
-	case !ep.FailingSince.IsZero():
+	case !ep.FailingSince.IsZero(), good == 0 && bad > 0: // Resuming or a new URL resets FailingSince.
 		return badge{"Failing", "bad"}
 	case good+bad == 0:
 		return badge{"Idle", "idle"}

@@ -34,11 +34,12 @@ func TestMarkupShowsAsText(t *testing.T) {
 			URL: h.rx.URL + `/hook?"` + markup("url"), Description: `"` + markup("description"), Agent: `"` + markup("agent"),
 			Filter: bus.Filter{"text": {markup("payload")}}, Policy: rig.Quick,
 		})
-		d := h.bus.AwaitEvent(h.bus.Send(rig.Note{Text: markup("payload")}, bus.Agent(ep.Agent)), bus.DeliveryFailed)
+		d := h.bus.AwaitEvent(h.bus.Send(rig.Note{Text: markup("payload")}, bus.Agent(ep.Agent),
+			bus.Subject(`"`+markup("subject")), bus.IdempotencyKey(`"`+markup("key")), bus.OrderingKey(`"`+markup("order"))), bus.DeliveryFailed)
 
 		echo := url.QueryEscape(`"` + markup("echo"))
 		var fields []string
-		for name := range strings.FieldsSeq("url description agentId events filter headers type status search eventId since done period") {
+		for name := range strings.FieldsSeq("url description agentId events filter headers type status search eventId since done count period cursor") {
 			fields = append(fields, name+"="+echo)
 		}
 		everywhere := strings.Join(fields, "&")
@@ -52,9 +53,12 @@ func TestMarkupShowsAsText(t *testing.T) {
 			}
 		}
 		for path, places := range map[string][]string{
-			"/endpoints":          {"url", "description"},
-			"/endpoints/" + ep.ID: {"url", "description", "agent"},
-			"/deliveries/" + d.ID: {"url", "payload", "response"},
+			"/endpoints":           {"url", "description"},
+			"/endpoints/" + ep.ID:  {"url", "description", "agent", "subject"},
+			"/deliveries":          {"subject"},
+			"/deliveries/" + d.ID:  {"url", "payload", "response", "subject"},
+			"/events":              {"subject"},
+			"/events/" + d.EventID: {"payload", "response", "subject", "agent", "key", "order"},
 		} {
 			for _, place := range places {
 				same(t, path+" shows the "+place, strings.Contains(readable(h.get(path).body), markup(place)), true)

@@ -118,9 +118,6 @@ func TestAnOversizedBodyIsRefusedBeforeItIsRead(t *testing.T) {
 			h.with("Content-Length", strconv.Itoa(web.MaxBody+1)).stream(v.request, &declared).
 				refuses(http.StatusRequestEntityTooLarge, "TOO_LARGE", "1 MiB")
 			same(t, v.pattern+": bytes read of a declared length", declared.read, 0)
-			if v.pattern == "POST /deliveries/{id}/retry" {
-				continue // It has no use for a body, and reads none.
-			}
 			h.stream(v.request, &chunked).refuses(http.StatusRequestEntityTooLarge, "TOO_LARGE", "1 MiB")
 			same(t, v.pattern+": bytes read of an unknown length", chunked.read, web.MaxBody+1)
 		}

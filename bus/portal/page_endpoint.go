@@ -2,7 +2,6 @@ package portal
 
 import (
 	"cmp"
-	"fmt"
 	"net/url"
 
 	"github.com/hookbus/hookbus/bus"
@@ -10,10 +9,11 @@ import (
 	"github.com/hookbus/hookbus/signer"
 )
 
-var endpointPage = newTemplate[endpointView]("endpoint")
+var endpointPage = newTemplate[endpointView]("endpoint", "recovery")
 
 type endpointView struct {
 	endpointRow
+	Outcome    *outcome
 	Activity   chartCard
 	Deliveries []deliveryRow
 	Retries    string
@@ -42,7 +42,8 @@ func (p portal) endpointPage(r *web.Request, reveal bool) (*web.Page, error) {
 	secret, secretErr := p.bus.RevealSecret(r.Context(), ep.Tenant, ep.ID)
 	latest, logErr := p.bus.Deliveries(r.Context(), bus.DeliveryQuery{Tenant: ep.Tenant, EndpointID: ep.ID, Limit: 8})
 	recent, recentErr := p.totalActivity(r, periods[0], ep.ID)
-	if err := cmp.Or(secretErr, logErr, recentErr); err != nil {
+	backlogs, backlogErr := p.backlogs(r, ep)
+	if err := cmp.Or(secretErr, logErr, recentErr, backlogErr); err != nil {
 		return nil, err
 	}
 	charted := recent
@@ -55,7 +56,8 @@ func (p portal) endpointPage(r *web.Request, reveal bool) (*web.Page, error) {
 	format := p.format(ep.Format)
 	signs, _ := schemeOf(format)
 	v := endpointView{
-		endpointRow: newEndpointRow(ep, recent), Activity: charted.card(r, ep.ID), Deliveries: deliveryRows(latest.Deliveries, nil),
+		endpointRow: newEndpointRow(ep, recent, backlogs[ep.ID]), Outcome: outcomeOf(r),
+		Activity: charted.card(r, ep.ID), Deliveries: deliveryRows(latest.Deliveries, nil),
 		Retries: p.policyLabel(cmp.Or(ep.Policy, format.Policy())), FilterText: filterText(ep.Filter),
 		PublicKey: p.publicKey(ep, secret) != "", Grace: format.MultipleSignatures(), LastOnly: signs.name == signer.AgentaOS().Name(),
 		Types: p.types.Types(), TestType: p.typicalType(ep),
@@ -66,29 +68,9 @@ func (p portal) endpointPage(r *web.Request, reveal bool) (*web.Page, error) {
 	return noticed(r, endpointPage.Page(v.Name, v)), nil
 }
 
-// onEndpoint handles one of the forms on an endpoint's page, and shows that page
-// again if the form is refused.
-func (p portal) onEndpoint(submit func(*web.Request, url.Values) (web.Redirect, error)) web.Handler {
-	return func(r *web.Request) (web.Response, error) {
-		form, err := r.ReadForm()
-		if err != nil {
-			return nil, err
-		}
-		next, err := submit(r, form)
-		if err == nil {
-			return next, nil
-		}
-		problem := problemOf(err)
-		if problem == nil || !r.Principal.Can(ScopeRead) {
-			return nil, err
-		}
-		page, err := p.endpointPage(r, false)
-		if err != nil {
-			return nil, err
-		}
-		page.Problem = problem
-		return page, nil
-	}
+// onEndpoint handles one of the forms on an endpoint's page.
+func (p portal) onEndpoint(submit submitter) web.Handler {
+	return onForm(submit, func(r *web.Request) (*web.Page, error) { return p.endpointPage(r, false) })
 }
 
 // toEndpoint leads to the endpoint that the path names, or to a page beneath it.
@@ -112,16 +94,6 @@ func (p portal) submitStatus(r *web.Request, form url.Values) (web.Redirect, err
 func (p portal) submitTest(r *web.Request, form url.Values) (web.Redirect, error) {
 	id, err := p.test(r, form.Get("type"))
 	return web.Redirect("deliveries/" + id), err
-}
-
-func (p portal) submitReplay(r *web.Request, form url.Values) (web.Redirect, error) {
-	since, sinceErr := fieldTime("since", form.Get("since"))
-	until, untilErr := fieldTime("until", form.Get("until"))
-	if err := cmp.Or(sinceErr, untilErr); err != nil {
-		return "", err
-	}
-	n, err := p.bus.ReplayFailed(r.Context(), r.Principal.Tenant, r.PathValue("id"), since, until)
-	return toEndpoint(r, fmt.Sprintf("?done=replayed&count=%d", n)), err
 }
 
 func (p portal) submitDelete(r *web.Request, _ url.Values) (web.Redirect, error) {

@@ -27,11 +27,12 @@ type endpointRow struct {
 	Health      badge
 	Recent      web.Chart
 	SuccessRate string
+	Backlog     backlog
 }
 
-func newEndpointRow(ep bus.Endpoint, recent activity) endpointRow {
+func newEndpointRow(ep bus.Endpoint, recent activity, pending backlog) endpointRow {
 	chart := recent.chart(ep.ID)
-	return endpointRow{ep, shortURL(ep), health(ep, chart), chart, successRate(chart)}
+	return endpointRow{ep, shortURL(ep), health(ep, chart), chart, successRate(chart), pending}
 }
 
 // FirstEvents returns as many patterns as a row has room for.
@@ -60,8 +61,12 @@ func (p portal) showEndpoints(r *web.Request) (web.Response, error) {
 		first = 0
 	}
 	last := min(first+endpointsPerPage, len(endpoints))
+	backlogs, err := p.backlogs(r, endpoints[first:last]...)
+	if err != nil {
+		return nil, err
+	}
 	for _, ep := range endpoints[first:last] {
-		v.Rows = append(v.Rows, newEndpointRow(ep, recent))
+		v.Rows = append(v.Rows, newEndpointRow(ep, recent, backlogs[ep.ID]))
 	}
 	if first > 0 {
 		v.Previous = withParam(r, "from", strconv.Itoa(max(0, first-endpointsPerPage)))

@@ -1,32 +1,39 @@
 package portal
 
 import (
-	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/internal/web"
 )
 
-var (
-	logPage      = newTemplate[logView]("log")
-	deliveryPage = newTemplate[deliveryView]("delivery")
-)
+var logPage = newTemplate[logView]("log")
 
 type logView struct {
+	pager
 	Query      url.Values
 	Filtered   bool
 	Endpoints  []endpointOption
 	Types      []string
 	Activity   chartCard
 	Deliveries []deliveryRow
-	// Newest and Older lead to other pages, if there are any.
-	Newest, Older string
+}
+
+// pager leads to the other pages of a list, if there are any.
+type pager struct{ Newest, Older string }
+
+func newPager(r *web.Request, nextCursor string) (links pager) {
+	if r.Param("cursor") != "" {
+		links.Newest = withParam(r, "cursor", "")
+	}
+	if nextCursor != "" {
+		links.Older = withParam(r, "cursor", nextCursor)
+	}
+	return links
 }
 
 type endpointOption struct{ ID, Name string }
@@ -67,13 +74,7 @@ func (p portal) showLog(r *web.Request) (web.Response, error) {
 	if query.Type != "" && !slices.Contains(v.Types, query.Type) {
 		v.Types = append(v.Types, query.Type)
 	}
-	v.Deliveries = deliveryRows(found.Deliveries, names)
-	if query.Cursor != "" {
-		v.Newest = withParam(r, "cursor", "")
-	}
-	if found.NextCursor != "" {
-		v.Older = withParam(r, "cursor", found.NextCursor)
-	}
+	v.Deliveries, v.pager = deliveryRows(found.Deliveries, names), newPager(r, found.NextCursor)
 	page := logPage.Page("Deliveries", v)
 	page.Problem = problem
 	return page, nil
@@ -103,16 +104,29 @@ func deliveryRows(deliveries []bus.Delivery, names map[string]string) []delivery
 	return rows
 }
 
+// How a delivery can stand.
+var (
+	failedBadge    = badge{"Failed", "bad"}
+	retryingBadge  = badge{"Retrying", "warn"}
+	pendingBadge   = badge{"Pending", "idle"}
+	cancelledBadge = badge{"Cancelled", "idle"}
+	succeededBadge = badge{"Succeeded", "good"}
+
+	worstFirst = []badge{failedBadge, retryingBadge, pendingBadge, cancelledBadge, succeededBadge}
+)
+
 func deliveryBadge(d bus.Delivery) badge {
 	switch {
 	case d.Status == bus.DeliverySucceeded:
-		return badge{"Succeeded", "good"}
+		return succeededBadge
+	case d.Cancelled:
+		return cancelledBadge
 	case d.Status == bus.DeliveryFailed:
-		return badge{"Failed", "bad"}
+		return failedBadge
 	case len(d.Attempts) > 0:
-		return badge{"Retrying", "warn"}
+		return retryingBadge
 	}
-	return badge{"Pending", "idle"}
+	return pendingBadge
 }
 
 func attemptBadge(a bus.Attempt) badge {
@@ -124,56 +138,4 @@ func attemptBadge(a bus.Attempt) badge {
 		b.Tone = "bad"
 	}
 	return b
-}
-
-type deliveryView struct {
-	bus.Delivery
-	Badge badge
-	// Endpoint is zero if it was deleted.
-	Endpoint bus.Endpoint
-	// History is the attempts, newest first.
-	History []attemptRow
-}
-
-// Due reports whether the next attempt is under way, or about to be.
-func (v deliveryView) Due() bool { return time.Until(v.NextAttemptAt) < time.Second }
-
-type attemptRow struct {
-	bus.Attempt
-	// Index is the attempt's place in the log, which a replay does not reset.
-	Index int
-	Badge badge
-	// Replay marks the first attempt after the delivery was sent again by request.
-	Replay bool
-}
-
-// Trouble is the attempt's error, unless the badge already says as much.
-func (row attemptRow) Trouble() string {
-	if row.Error == "the endpoint answered "+row.Badge.Label {
-		return ""
-	}
-	return row.Error
-}
-
-func (p portal) showDelivery(r *web.Request) (web.Response, error) {
-	d, err := p.delivery(r)
-	if err != nil {
-		return nil, err
-	}
-	v := deliveryView{Delivery: d, Badge: deliveryBadge(d)}
-	if v.Endpoint, err = p.bus.Endpoint(r.Context(), d.Tenant, d.EndpointID); err != nil && !errors.Is(err, bus.ErrNotFound) {
-		return nil, err
-	}
-	for i, a := range slices.Backward(d.Attempts) {
-		v.History = append(v.History, attemptRow{a, i, attemptBadge(a), i > 0 && a.Number == 1})
-	}
-	return deliveryPage.Page(d.Type, v), nil
-}
-
-func (p portal) submitRetry(r *web.Request) (web.Response, error) {
-	d, err := p.delivery(r)
-	if err != nil {
-		return nil, err
-	}
-	return web.Redirect("deliveries/" + d.ID), p.bus.SendNow(r.Context(), d.Tenant, d.ID)
 }

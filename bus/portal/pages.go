@@ -2,7 +2,7 @@ package portal
 
 import (
 	"embed"
-	"fmt"
+	"net/url"
 	"strings"
 	"time"
 
@@ -13,32 +13,55 @@ import (
 //go:embed templates
 var templateFiles embed.FS
 
-func newTemplate[T any](name string) web.Template[T] {
-	return web.NewTemplate[T](templateFiles, "templates/shared.html", "templates/"+name+".html")
+func newTemplate[T any](names ...string) web.Template[T] {
+	files := []string{"templates/shared.html"}
+	for _, name := range names {
+		files = append(files, "templates/"+name+".html")
+	}
+	return web.NewTemplate[T](templateFiles, files...)
 }
 
 // notices are what a page says after a redirect with ?done=. The query picks one,
 // and never supplies the words.
 var notices = map[string]string{
-	"added":    "The endpoint is ready. Give its secret to your receiver, then send a test event.",
-	"saved":    "Your changes are saved.",
-	"rotated":  "The endpoint has a new secret. Give it to your receiver.",
-	"active":   "The endpoint is active.",
-	"deleted":  "The endpoint is deleted. Its deliveries stay in the log.",
-	"replayed": "No failed deliveries were found in that period.",
+	"added":   "The endpoint is ready. Give its secret to your receiver, then send a test event.",
+	"saved":   "Your changes are saved.",
+	"rotated": "The endpoint has a new secret. Give it to your receiver.",
+	"active":  "The endpoint is active.",
+	"deleted": "The endpoint is deleted. Its deliveries stay in the log.",
 }
 
 // noticed adds to a page the notice that the request asks for.
 func noticed(r *web.Request, page *web.Page) *web.Page {
-	if page.Notice = notices[r.Param("done")]; r.Param("done") != "replayed" {
-		return page
-	}
-	if n, _ := web.Int("count", r.Param("count")); n == 1 {
-		page.Notice = "One delivery is being sent again."
-	} else if n > 1 {
-		page.Notice = fmt.Sprintf("%d deliveries are being sent again.", n)
-	}
+	page.Notice = notices[r.Param("done")]
 	return page
+}
+
+// A submitter acts on a form, and says where to go next.
+type submitter func(*web.Request, url.Values) (web.Redirect, error)
+
+// onForm handles one of the forms on a page, and shows that page again if the form is refused.
+func onForm(submit submitter, show func(*web.Request) (*web.Page, error)) web.Handler {
+	return func(r *web.Request) (web.Response, error) {
+		form, err := r.ReadForm()
+		if err != nil {
+			return nil, err
+		}
+		next, err := submit(r, form)
+		if err == nil {
+			return next, nil
+		}
+		problem := problemOf(err)
+		if problem == nil || !r.Principal.Can(ScopeRead) {
+			return nil, err
+		}
+		page, err := show(r)
+		if err != nil {
+			return nil, err
+		}
+		page.Problem = problem
+		return page, nil
+	}
 }
 
 // fieldNames respells the members of the API as the forms label them.

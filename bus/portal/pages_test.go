@@ -47,6 +47,9 @@ func TestPagesSumUpHealthAndChartEachPeriod(t *testing.T) {
 	tally(healthy, 20*24*time.Hour, 4000, 0)
 	tally(healthy, 40*24*time.Hour, 7, 7)
 	tally(add("unsteady", ""), time.Hour, 9, 1)
+	hopeless := add("hopeless", "")
+	tally(hopeless, time.Hour, 0, 82)
+	h.get("/endpoints/"+hopeless.ID).shows(true, ">Failing<", "Every attempt in the last 24 hours has failed").shows(false, "Unsteady")
 	add("idle", "")
 	add("paused", bus.EndpointPaused)
 	add("disabled", bus.EndpointDisabled)
@@ -79,10 +82,14 @@ func TestPagesOfEndpointsAreSearchedAndTurned(t *testing.T) {
 func TestPagesOfferOnlyWhatTheScopesAllow(t *testing.T) {
 	h := newPageHost(t)
 	ep, d := h.deliver(bus.Endpoint{URL: h.rx.URL}, bus.DeliverySucceeded)
+	paused, waiting := h.deliver(bus.Endpoint{URL: h.rx.URL, Status: bus.EndpointPaused}, bus.DeliveryPending)
 	for path, controls := range map[string][]string{
-		"/endpoints":          {"Add endpoint"},
-		"/endpoints/" + ep.ID: {">Edit<", ">Pause<", "Send test event", "Replay failed", "Delete endpoint", ">Reveal<", ">Rotate<"},
-		"/deliveries/" + d.ID: {"Send again"},
+		"/endpoints":                 {"Add endpoint"},
+		"/endpoints/" + ep.ID:        {">Edit<", ">Pause<", "Send test event", "Replay failed", "Delete endpoint", ">Reveal<", ">Rotate<"},
+		"/deliveries/" + d.ID:        {"Send again"},
+		"/endpoints/" + paused.ID:    {"Retry all now", "Backfill"},
+		"/deliveries/" + waiting.ID:  {"Retry now", "Cancel"},
+		"/events/" + waiting.EventID: {"Retry now"},
 	} {
 		h.get(path).shows(true, controls...)
 		h.as(rig.Tenant, portal.ScopeRead).get(path).shows(false, controls...)

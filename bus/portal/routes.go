@@ -4,6 +4,7 @@ import "github.com/hookbus/hookbus/bus/internal/web"
 
 var tabs = []web.Tab{
 	{Label: "Endpoints", Path: "endpoints", Scope: ScopeRead},
+	{Label: "Events", Path: "events", Scope: ScopeRead},
 	{Label: "Deliveries", Path: "deliveries", Scope: ScopeRead},
 	{Label: "Event types", Path: "event-types", Scope: ScopeRead},
 }
@@ -46,11 +47,16 @@ func (p portal) routes() []web.Route {
 		route("POST /endpoints/{id}/rotate", ScopeSecrets, p.onEndpoint(p.submitRotate)),
 		route("POST /endpoints/{id}/status", ScopeWrite, p.onEndpoint(p.submitStatus)),
 		route("POST /endpoints/{id}/test", ScopeWrite, p.onEndpoint(p.submitTest)),
-		route("POST /endpoints/{id}/replay", ScopeWrite, p.onEndpoint(p.submitReplay)),
+		route("POST /endpoints/{id}/replay", ScopeWrite, p.submitRecovery(p.bus.ReplayByFailureTime, "replayed")),
+		route("POST /endpoints/{id}/flush", ScopeWrite, p.submitRecovery(p.bus.Flush, "flushed")),
+		route("POST /endpoints/{id}/backfill", ScopeWrite, p.submitRecovery(p.bus.Backfill, "backfilled")),
 		route("POST /endpoints/{id}/delete", ScopeWrite, p.onEndpoint(p.submitDelete)),
+		route("GET /events", ScopeRead, p.showEvents),
+		route("GET /events/{id}", ScopeRead, p.showEvent),
 		route("GET /deliveries", ScopeRead, p.showLog),
 		route("GET /deliveries/{id}", ScopeRead, p.showDelivery),
-		route("POST /deliveries/{id}/retry", ScopeWrite, p.submitRetry),
+		route("POST /deliveries/{id}/retry", ScopeWrite, p.onDelivery(p.submitRetry)),
+		route("POST /deliveries/{id}/cancel", ScopeWrite, p.onDelivery(p.submitCancel)),
 		route("GET /event-types", ScopeRead, p.showCatalog),
 	}
 }

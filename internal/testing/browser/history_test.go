@@ -18,6 +18,8 @@ import (
 type history struct {
 	healthy, failing, paused, disabled, unwieldy string // endpoints
 	succeeded, retrying, failed, wordy           string // deliveries
+	held, cancelled, tested                      string // deliveries too
+	payment, unwanted, wordyEvent                string // events
 	alert                                        string
 }
 
@@ -49,7 +51,7 @@ func (s *site) makeHistory(t *testing.T) (h history) {
 		Filter: bus.Filter{"text": {unbroken}}, Headers: map[string]string{"X-" + unbroken[:60]: "1"},
 	})
 
-	s.Send(rig.Note{N: 1234567890123456789, Text: unbroken})
+	h.wordyEvent = s.Send(rig.Note{N: 1234567890123456789, Text: unbroken}, bus.Subject(unbroken), bus.IdempotencyKey(unbroken))
 	for _, eventType := range []string{"agent.frozen", "payment.confirmed", "payment.failed", "payment.executed", "payment.denied", "payment.confirmed"} {
 		info, err := s.Catalog().Describe(eventType)
 		s.Check(err)
@@ -67,6 +69,7 @@ func (s *site) makeHistory(t *testing.T) (h history) {
 		ep, err := s.Endpoint(t.Context(), rig.Tenant, h.disabled)
 		return err == nil && ep.Status == bus.EndpointDisabled
 	})
+	s.addWaiting(t, &h)
 	alert, _, err := s.desk.Raise(t.Context(), rig.Tenant, alerts.Draft{Type: events.AlertWalletLowBalance, Title: "The operating wallet is running low"})
 	s.Check(err)
 	h.alert = alert.ID
@@ -82,10 +85,32 @@ func (s *site) makeHistory(t *testing.T) (h history) {
 	// A new URL starts with a clean record.
 	failing, _ := record.ParseEndpointID(h.failing)
 	_, err = s.Config.Store.DB().ExecContext(t.Context(),
-		`INSERT OR REPLACE INTO hookbus_failing VALUES ($1, $2)`, failing, record.TimeOf(time.Now()))
+		`INSERT OR REPLACE INTO hookbus_failing (endpoint, since) VALUES ($1, $2)`, failing, record.TimeOf(time.Now()))
 	s.Check(err)
 	s.addTallies(t, h)
 	return h
+}
+
+// addWaiting adds a payment whose events hold one another up, and other things to recover.
+func (s *site) addWaiting(t *testing.T, h *history) {
+	atFailing := func() string {
+		h.payment = s.Send(events.Raw{Type: "payment.confirmed", Data: []byte(`{"paymentId":"pay_8Hq2LmV4","amount":1250.00,"currency":"USD"}`)},
+			bus.OrderingKey("pay_8Hq2LmV4"))
+		s.Await(bus.DeliveryQuery{EventID: h.payment, EndpointID: h.healthy, Status: bus.DeliverySucceeded}, 1)
+		return s.Await(bus.DeliveryQuery{EventID: h.payment, EndpointID: h.failing}, 1)[0].ID
+	}
+	atFailing()
+	first := h.payment
+	h.held, h.cancelled = atFailing(), atFailing()
+	h.payment = first
+	s.Check(s.CancelDelivery(t.Context(), rig.Tenant, h.cancelled))
+	h.unwanted = s.Send(rig.Note{}, bus.Subject("inv_2041"))
+
+	var err error
+	h.tested, err = s.SendTest(t.Context(), rig.Tenant, h.paused, "payment.confirmed")
+	s.Check(err)
+	_, err = s.RotateSecret(t.Context(), rig.Tenant, h.healthy, bus.Rotation{Grace: 24 * time.Hour})
+	s.Check(err)
 }
 
 // addTallies writes the hours before this one, which a test cannot wait for.

@@ -166,7 +166,7 @@ func (b *tab) fill(name, text string) {
 // choose sets a menu or a time.
 func (b *tab) choose(name, value string) {
 	b.t.Helper()
-	run(b, chromedp.SetValue(chromedp.CSS("[name="+name+"]"), value))
+	run(b, chromedp.SetValue(chromedp.CSS(":not(button)[name="+name+"]"), value))
 }
 
 // tick clicks a checkbox or a radio button.

@@ -1,0 +1,108 @@
+package portal
+
+import (
+	"bytes"
+	"errors"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/internal/web"
+)
+
+// maxRepeatedBody is the size of the largest body that a page shows more than once.
+const maxRepeatedBody = 4 << 10
+
+var deliveryPage = newTemplate[deliveryView]("delivery")
+
+type deliveryView struct {
+	bus.Delivery
+	Badge badge
+	// Endpoint is zero if it was deleted.
+	Endpoint bus.Endpoint
+	// History is the attempts, newest first.
+	History []attemptRow
+}
+
+// Due reports whether the next attempt is under way, or about to be.
+func (v deliveryView) Due() bool { return time.Until(v.NextAttemptAt) < time.Second }
+
+// EndpointName is empty if the endpoint was deleted.
+func (v deliveryView) EndpointName() string { return shortURL(v.Endpoint) }
+
+// Open reports whether anything can be sent to the endpoint, now or after a pause.
+func (v deliveryView) Open() bool {
+	return v.Endpoint.ID != "" && v.Endpoint.Status != bus.EndpointDisabled
+}
+
+type attemptRow struct {
+	bus.Attempt
+	// Index is the attempt's place in the log, which a replay does not reset.
+	Index int
+	Badge badge
+	// Replay marks the first attempt after the delivery was sent again by request.
+	Replay bool
+	// Sent is as much of the request as the principal may see.
+	Sent sentView
+}
+
+type sentView struct {
+	URL     string
+	Headers map[string]string
+	Body    string
+	// SameBody stands in for a large Body that the next attempt has too.
+	SameBody bool
+}
+
+// Trouble is the attempt's error, unless the badge already says as much.
+func (row attemptRow) Trouble() string {
+	if row.Error == "the endpoint answered "+row.Badge.Label {
+		return ""
+	}
+	return row.Error
+}
+
+func newDeliveryView(d bus.Delivery, ep bus.Endpoint, who Principal) deliveryView {
+	v := deliveryView{Delivery: d, Badge: deliveryBadge(d), Endpoint: ep}
+	var nextBody []byte
+	for i, a := range slices.Backward(d.Attempts) {
+		sent := sentView{URL: sentURL(a, who), Headers: sentHeaders(d, a, who)}
+		if sent.SameBody = len(a.Body) > maxRepeatedBody && bytes.Equal(a.Body, nextBody); !sent.SameBody {
+			sent.Body = strings.ToValidUTF8(string(a.Body), "\ufffd")
+		}
+		v.History, nextBody = append(v.History, attemptRow{a, i, attemptBadge(a), i > 0 && a.Number == 1, sent}), a.Body
+	}
+	return v
+}
+
+func (p portal) showDelivery(r *web.Request) (web.Response, error) { return p.deliveryPage(r) }
+
+func (p portal) deliveryPage(r *web.Request) (*web.Page, error) {
+	d, err := p.delivery(r)
+	if err != nil {
+		return nil, err
+	}
+	ep, err := p.bus.Endpoint(r.Context(), d.Tenant, d.EndpointID)
+	if err != nil && !errors.Is(err, bus.ErrNotFound) {
+		return nil, err
+	}
+	return deliveryPage.Page(d.Type, newDeliveryView(d, ep, r.Principal)), nil
+}
+
+// onDelivery handles one of the forms on a delivery's page.
+func (p portal) onDelivery(submit submitter) web.Handler { return onForm(submit, p.deliveryPage) }
+
+func (p portal) submitRetry(r *web.Request, form url.Values) (web.Redirect, error) {
+	d, err := p.delivery(r)
+	// "Retry now" may be on a page from before the delivery succeeded.
+	if err == nil && form.Get("unless") != string(d.Status) {
+		err = p.bus.SendNow(r.Context(), d.Tenant, d.ID)
+	}
+	return web.Redirect("deliveries/" + d.ID), err
+}
+
+func (p portal) submitCancel(r *web.Request, _ url.Values) (web.Redirect, error) {
+	return web.Redirect("deliveries/" + r.PathValue("id")), p.cancel(r)
+}
