@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/portal"
@@ -55,12 +56,16 @@ func (h host) visits(endpointID, deliveryID string) (all []visit) {
 }
 
 // freshVisit returns the visit of one route, on things of its own that it can change. The
-// delivery stays pending.
+// delivery stays pending, and an event to cancel is scheduled.
 func (h host) freshVisit(route int) visit {
 	ep := h.bus.Add(bus.Endpoint{URL: h.rx.URL, Status: bus.EndpointPaused})
 	delivery, err := h.bus.SendTest(h.t.Context(), ep.Tenant, ep.ID, "test.note")
 	h.bus.Check(err)
-	return h.visits(ep.ID, delivery)[route]
+	v := h.visits(ep.ID, delivery)[route]
+	if v.pattern == "POST /api/events/{id}/cancel" {
+		v.request = strings.Replace(v.pattern, "{id}", h.bus.Send(rig.Note{}, bus.DeliverAt(time.Now().Add(time.Hour))), 1)
+	}
+	return v
 }
 
 // unchanged checks that nothing of the tenant's changes until the function that it
@@ -77,7 +82,7 @@ func (h host) unchanged(ep bus.Endpoint) func() {
 // scopeFor states the rule apart from the table that it checks.
 func scopeFor(v visit) portal.Scope {
 	switch ends := func(s string) bool { return strings.HasSuffix(v.pattern, s) }; {
-	case v.pattern == "POST /api/events":
+	case strings.HasPrefix(v.pattern, "POST /api/events"):
 		return portal.ScopePublish
 	case ends("/secret"), ends("/rotate"):
 		return portal.ScopeSecrets

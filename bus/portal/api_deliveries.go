@@ -6,7 +6,6 @@ import (
 	"errors"
 	"net/http"
 	"time"
-	"unicode/utf8"
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/internal/web"
@@ -39,7 +38,6 @@ type attemptJSON struct {
 	URL        *string           `json:"url"`
 	Headers    map[string]string `json:"headers,omitempty"`
 	Body       string            `json:"body,omitempty"`
-	BodyBase64 []byte            `json:"bodyBase64,omitempty"`
 }
 
 // newDeliveryJSON has what each attempt sent where the bus gives the payload, which is
@@ -51,14 +49,8 @@ func newDeliveryJSON(d bus.Delivery, who Principal) deliveryJSON {
 			Number: a.Number, At: a.At, DurationMS: a.Duration.Milliseconds(),
 			StatusCode: orNull(a.StatusCode), Error: orNull(a.Error), Response: string(a.Response), URL: orNull(sentURL(a, who)),
 		}
-		if d.Payload == nil {
-			continue
-		}
-		attempts[i].Headers = sentHeaders(d, a, who)
-		if utf8.Valid(a.Body) {
-			attempts[i].Body = string(a.Body)
-		} else {
-			attempts[i].BodyBase64 = a.Body
+		if d.Payload != nil {
+			attempts[i].Headers, attempts[i].Body = sentHeaders(d, a, who), sentBody(d, a, who)
 		}
 	}
 	return deliveryJSON{

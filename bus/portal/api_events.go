@@ -4,6 +4,7 @@ import (
 	_ "embed"
 	"encoding/json"
 	"net/http"
+	"time"
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/internal/web"
@@ -38,6 +39,7 @@ func (p portal) publish(r *web.Request) (web.Response, error) {
 		AgentID        string          `json:"agentId"`
 		IdempotencyKey string          `json:"idempotencyKey"`
 		OrderingKey    string          `json:"orderingKey"`
+		DeliverAt      *string         `json:"deliverAt"`
 	}
 	if err := r.ReadJSON(&body); err != nil {
 		return nil, err
@@ -58,10 +60,42 @@ func (p portal) publish(r *web.Request) (web.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	id, err := p.bus.Publish(r.Context(), r.Principal.Tenant, event, bus.Subject(web.Trim(body.Subject)),
-		bus.Agent(web.Trim(body.AgentID)), bus.IdempotencyKey(key), bus.OrderingKey(body.OrderingKey))
+	options := []bus.PublishOption{
+		bus.Subject(web.Trim(body.Subject)), bus.Agent(web.Trim(body.AgentID)), bus.IdempotencyKey(key), bus.OrderingKey(body.OrderingKey),
+	}
+	if body.DeliverAt != nil {
+		at, err := deliveryTime(*body.DeliverAt)
+		if err != nil {
+			return nil, err
+		}
+		options = append(options, bus.DeliverAt(at))
+	}
+	id, err := p.bus.Publish(r.Context(), r.Principal.Tenant, event, options...)
 	if err != nil {
 		return nil, blame(err)
 	}
 	return web.JSON(http.StatusAccepted, map[string]string{"id": id}), nil
+}
+
+// deliveryTime refuses a blank, which would send at once what was meant for later.
+func deliveryTime(text string) (time.Time, error) {
+	if web.Trim(text) == "" {
+		return time.Time{}, web.Invalidf("deliverAt is empty (to publish now, leave it out)")
+	}
+	return web.Time("deliverAt", text)
+}
+
+func (p portal) cancelEvent(r *web.Request) (web.Response, error) {
+	if err := r.ReadJSON(&struct{}{}); err != nil {
+		return nil, err
+	}
+	e, err := p.event(r)
+	if err != nil {
+		return nil, err
+	}
+	inTime, err := p.bus.CancelEvent(r.Context(), e.Tenant, bus.EventRef{ID: e.ID})
+	if err == nil && !inTime {
+		err = web.Errorf(web.Conflict, "it is too late to cancel the event, which has been published")
+	}
+	return web.JSON(http.StatusOK, map[string]string{"id": e.ID}), err
 }

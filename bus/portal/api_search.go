@@ -20,6 +20,8 @@ type eventJSON struct {
 	IdempotencyKey *string         `json:"idempotencyKey"`
 	OrderingKey    *string         `json:"orderingKey"`
 	Test           bool            `json:"test"`
+	Scheduled      bool            `json:"scheduled"`
+	Cancelled      bool            `json:"cancelled"`
 	OccurredAt     time.Time       `json:"occurredAt"`
 	PublishedAt    time.Time       `json:"publishedAt"`
 	Payload        json.RawMessage `json:"payload,omitempty"`
@@ -34,7 +36,7 @@ func newEventJSON(e bus.Event, who Principal) eventJSON {
 	}
 	return eventJSON{
 		ID: e.ID, Type: e.Type, Subject: orNull(e.Subject), AgentID: orNull(e.Agent),
-		IdempotencyKey: orNull(e.IdempotencyKey), OrderingKey: orNull(e.OrderingKey), Test: e.Test,
+		IdempotencyKey: orNull(e.IdempotencyKey), OrderingKey: orNull(e.OrderingKey), Test: e.Test, Scheduled: e.Scheduled, Cancelled: e.Cancelled,
 		OccurredAt: e.OccurredAt, PublishedAt: e.PublishedAt, Payload: e.Payload, Deliveries: deliveries,
 	}
 }
@@ -70,7 +72,9 @@ func (p portal) listEvents(r *web.Request) (web.Response, error) {
 func (p portal) event(r *web.Request) (bus.Event, error) {
 	id := r.PathValue("id")
 	e, err := p.bus.Event(r.Context(), r.Principal.Tenant, id)
-	if errors.Is(err, bus.ErrNotFound) || e.SubscribersOnly {
+	// A customer must not see what has not happened.
+	withheld := (e.Scheduled || e.Cancelled) && !r.Principal.Can(ScopePublish)
+	if errors.Is(err, bus.ErrNotFound) || e.SubscribersOnly || withheld {
 		return bus.Event{}, web.Errorf(web.NotFound, "event %.80q: not found", id)
 	}
 	e.Deliveries = slices.DeleteFunc(e.Deliveries, func(d bus.Delivery) bool { return d.EndpointID == "" })

@@ -447,6 +447,7 @@ paths:
       operationId: listEvents
       tags: [Events]
       summary: List the events, newest first, whether or not an endpoint wanted them
+      description: Those that are scheduled or cancelled are left out.
       security: [{credentials: ["webhooks:read"]}]
       parameters:
         - {name: search, in: query, description: "An event's whole id, subject or idempotency key.", schema: {type: string}}
@@ -477,7 +478,7 @@ paths:
     post:
       operationId: publish
       tags: [Events]
-      summary: Publish an event
+      summary: Publish an event, now or later
       security: [{credentials: ["events:publish"]}]
       parameters:
         - name: Idempotency-Key
@@ -499,6 +500,10 @@ paths:
                 agentId: {type: [string, "null"], maxLength: 255, description: That agent's endpoints get the event as well as the tenant's.}
                 idempotencyKey: {type: [string, "null"], maxLength: 255, description: "A repeat with this key and type stores nothing, and gets the first id."}
                 orderingKey: {type: [string, "null"], maxLength: 255, description: "Events with one key reach each endpoint one at a time, in order."}
+                deliverAt:
+                  type: [string, "null"]
+                  format: date-time
+                  description: Schedules the event for this time, up to a year ahead. If that has passed, it is published now.
             example: {type: payment.confirmed, data: {paymentId: pay_1}, idempotencyKey: pay_1}
       responses:
         "202":
@@ -523,6 +528,7 @@ paths:
       operationId: getEvent
       tags: [Events]
       summary: Read an event
+      description: One that is scheduled or cancelled is a 404, unless the caller has the scope `events:publish` as well.
       security: [{credentials: ["webhooks:read"]}]
       responses:
         "200":
@@ -531,6 +537,35 @@ paths:
         "401": {$ref: "#/components/responses/AuthFailed"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "404": {$ref: "#/components/responses/NotFound"}
+        "500": {$ref: "#/components/responses/Internal"}
+
+  /api/events/{id}/cancel:
+    parameters: [{$ref: "#/components/parameters/EventID"}]
+    post:
+      operationId: cancelEvent
+      tags: [Events]
+      summary: Cancel a scheduled event
+      description: Cancelling again gives the same answer.
+      security: [{credentials: ["events:publish"]}]
+      responses:
+        "200":
+          description: That was in time. Nobody gets the event, and its idempotency key is free for another.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [id]
+                properties:
+                  id: {$ref: "#/components/schemas/EventID"}
+                  ignoredParameters: {$ref: "#/components/schemas/IgnoredParameters"}
+        "400": {$ref: "#/components/responses/InvalidInput"}
+        "401": {$ref: "#/components/responses/AuthFailed"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409":
+          description: "`CONFLICT`. It is too late: the event has been published."
+          content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+        "413": {$ref: "#/components/responses/TooLarge"}
         "500": {$ref: "#/components/responses/Internal"}
 
   /api/openapi.yaml:
@@ -706,7 +741,7 @@ components:
 
     Event:
       type: object
-      required: [id, type, subject, agentId, idempotencyKey, orderingKey, test, occurredAt, publishedAt, deliveries]
+      required: [id, type, subject, agentId, idempotencyKey, orderingKey, test, scheduled, cancelled, occurredAt, publishedAt, deliveries]
       properties:
         id: {$ref: "#/components/schemas/EventID"}
         type: {type: string}
@@ -715,6 +750,8 @@ components:
         idempotencyKey: {type: [string, "null"]}
         orderingKey: {type: [string, "null"]}
         test: {type: boolean, description: It is true of a test event.}
+        scheduled: {type: boolean, description: It is true while the event waits for its `publishedAt`.}
+        cancelled: {type: boolean, description: It is true if the event was cancelled before its time.}
         occurredAt: {type: string, format: date-time}
         publishedAt: {type: string, format: date-time}
         payload: {type: object, description: The event's data. A list leaves it out.}
@@ -771,8 +808,11 @@ components:
           description: |
             The request's headers. A list leaves them out. The endpoint's own read `***`, and without the scope
             `webhooks:secrets` so does any that may be a signature.
-        body: {type: string, description: "The request's body, exactly. It is left out in a list, and if it was not recorded."}
-        bodyBase64: {type: string, description: It stands in for a `body` that is not UTF-8.}
+        body:
+          type: string
+          description: |
+            The request's body, exactly, except that without the scope `webhooks:secrets` a signature in it reads `***`.
+            It is left out in a list, and if it was not recorded.
 
     EventType:
       type: object

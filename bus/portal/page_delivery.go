@@ -5,7 +5,6 @@ import (
 	"errors"
 	"net/url"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/hookbus/hookbus/bus"
@@ -64,15 +63,22 @@ func (row attemptRow) Trouble() string {
 	return row.Error
 }
 
-func newDeliveryView(d bus.Delivery, ep bus.Endpoint, who Principal) deliveryView {
+func newDeliveryView(d bus.Delivery, ep bus.Endpoint) deliveryView {
 	v := deliveryView{Delivery: d, Badge: deliveryBadge(d), Endpoint: ep}
-	var nextBody []byte
 	for i, a := range slices.Backward(d.Attempts) {
-		sent := sentView{URL: sentURL(a, who), Headers: sentHeaders(d, a, who)}
-		if sent.SameBody = len(a.Body) > maxRepeatedBody && bytes.Equal(a.Body, nextBody); !sent.SameBody {
-			sent.Body = strings.ToValidUTF8(string(a.Body), "\ufffd")
+		v.History = append(v.History, attemptRow{Attempt: a, Index: i, Badge: attemptBadge(a), Replay: i > 0 && a.Number == 1})
+	}
+	return v
+}
+
+// withRequests adds what each attempt sent.
+func (v deliveryView) withRequests(who Principal) deliveryView {
+	for i, row := range v.History {
+		sent := sentView{URL: sentURL(row.Attempt, who), Headers: sentHeaders(v.Delivery, row.Attempt, who)}
+		if sent.SameBody = i > 0 && len(row.Body) > maxRepeatedBody && bytes.Equal(row.Body, v.History[i-1].Body); !sent.SameBody {
+			sent.Body = sentBody(v.Delivery, row.Attempt, who)
 		}
-		v.History, nextBody = append(v.History, attemptRow{a, i, attemptBadge(a), i > 0 && a.Number == 1, sent}), a.Body
+		v.History[i].Sent = sent
 	}
 	return v
 }
@@ -88,7 +94,7 @@ func (p portal) deliveryPage(r *web.Request) (*web.Page, error) {
 	if err != nil && !errors.Is(err, bus.ErrNotFound) {
 		return nil, err
 	}
-	return deliveryPage.Page(d.Type, newDeliveryView(d, ep, r.Principal)), nil
+	return deliveryPage.Page(d.Type, newDeliveryView(d, ep).withRequests(r.Principal)), nil
 }
 
 // onDelivery handles one of the forms on a delivery's page.

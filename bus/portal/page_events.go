@@ -87,7 +87,7 @@ func (p portal) showEvent(r *web.Request) (web.Response, error) {
 	}
 	v := eventView{Event: e}
 	for _, d := range e.Deliveries {
-		v.Sent = append(v.Sent, newDeliveryView(d, byID[d.EndpointID], r.Principal))
+		v.Sent = append(v.Sent, newDeliveryView(d, byID[d.EndpointID]))
 	}
 	slices.SortStableFunc(v.Sent, func(a, b deliveryView) int {
 		return slices.Index(worstFirst, a.Badge) - slices.Index(worstFirst, b.Badge)

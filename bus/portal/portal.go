@@ -63,7 +63,8 @@ const (
 	// Beside ScopeRead, it shows the signatures and the URL's query in what an attempt sent.
 	ScopeSecrets Scope = web.WebhooksSecrets
 	// ScopePublish ("events:publish") publishes events, which are then signed as the
-	// application's. It is for the application's own programs, not for its customers.
+	// application's, and schedules and cancels them. It is for the application's own
+	// programs, not for its customers.
 	ScopePublish Scope = web.EventsPublish
 )
 

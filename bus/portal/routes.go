@@ -34,6 +34,7 @@ func (p portal) routes() []web.Route {
 		route("GET /api/events", ScopeRead, p.listEvents),
 		route("POST /api/events", ScopePublish, p.publish),
 		route("GET /api/events/{id}", ScopeRead, p.getEvent),
+		route("POST /api/events/{id}/cancel", ScopePublish, p.cancelEvent),
 		route("GET /api/openapi.yaml", ScopeRead, describeAPI),
 
 		route("GET /endpoints", ScopeRead, p.showEndpoints),

@@ -4,6 +4,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/internal/web"
@@ -39,4 +40,41 @@ func sentHeaders(d bus.Delivery, a bus.Attempt, who Principal) map[string]string
 		headers[name] = value
 	}
 	return headers
+}
+
+// minSignature is the length of the shortest word that may be a signature: 128 bits in base64.
+const minSignature = 22
+
+// sentBody returns the body of one of a delivery's attempts. Some formats put the signature
+// there, so without [ScopeSecrets] every long word is masked that is not from the event.
+func sentBody(d bus.Delivery, a bus.Attempt, who Principal) string {
+	body := strings.ToValidUTF8(string(a.Body), "\ufffd")
+	if who.Can(ScopeSecrets) {
+		return body
+	}
+	own := longWords(d.EventID + " " + d.Type + " " + string(d.Payload))
+	var masks []string
+	for word := range longWords(body) {
+		if !own[word] {
+			masks = append(masks, word, web.Mask)
+		}
+	}
+	if len(masks) == 0 {
+		return body
+	}
+	return strings.NewReplacer(masks...).Replace(body)
+}
+
+// longWords finds the runs of hex or base64 that have the length of a signature.
+func longWords(text string) map[string]bool {
+	apart := func(r rune) bool {
+		return r > unicode.MaxASCII || !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune("+/_-", r)
+	}
+	words := make(map[string]bool)
+	for word := range strings.FieldsFuncSeq(text, apart) {
+		if len(word) >= minSignature {
+			words[word] = true
+		}
+	}
+	return words
 }

@@ -4,6 +4,7 @@ import (
 	"encoding/base64"
 	"encoding/json"
 	"net/http"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -14,6 +15,8 @@ import (
 	"github.com/hookbus/hookbus/signer"
 )
 
+var signatureMember = regexp.MustCompile(`"signature":"\w+"`)
+
 func TestAnAttemptShowsWhatItSentAndItsSignatureOnlyWithTheSecretsScope(t *testing.T) {
 	onEachStore(t, func(t *testing.T, h host) {
 		const inQuery, inHeader = "a-token-in-the-query", "a-token-in-a-header"
@@ -22,7 +25,7 @@ func TestAnAttemptShowsWhatItSentAndItsSignatureOnlyWithTheSecretsScope(t *testi
 			path := "/" + format.Name()
 			address := h.rx.On(path, nil)
 			ep := h.bus.Add(bus.Endpoint{URL: address + "?token=" + inQuery, Format: format.Name(), Headers: map[string]string{"X-Token": inHeader}})
-			d := h.bus.AwaitEvent(h.bus.Send(rig.Note{Text: "<é> & \u2028"}), bus.DeliverySucceeded)
+			d := h.bus.AwaitEvent(h.bus.Send(rig.Note{Text: "<é> & \u2028 0x" + strings.Repeat("ab", 32)}), bus.DeliverySucceeded)
 			h.bus.Edit(ep, func(ep *bus.Endpoint) { ep.URL, ep.Events = h.rx.URL+"/moved", []string{"payment.*"} })
 			got := h.rx.Got(path)[0]
 
@@ -38,7 +41,11 @@ func TestAnAttemptShowsWhatItSentAndItsSignatureOnlyWithTheSecretsScope(t *testi
 					Headers   map[string]string
 				}
 				h.bus.Check(json.Unmarshal([]byte(attempt), &sent))
-				same(t, path, []string{sent.URL, sent.Body, sent.Headers["X-Token"]}, []string{c.url, string(got.Body), "***"})
+				body := string(got.Body)
+				if !c.verifies {
+					body = signatureMember.ReplaceAllString(body, `"signature":"***"`)
+				}
+				same(t, path, []string{sent.URL, sent.Body, sent.Headers["X-Token"]}, []string{c.url, body, "***"})
 				same(t, "the URL in a list", c.get("/api/deliveries?eventId="+d.EventID).text("deliveries", "0", "attempts", "0", "url"), c.url)
 
 				page, header := readable(c.get("/deliveries/"+d.ID).body), http.Header{}
@@ -64,26 +71,23 @@ func TestAnAttemptShowsWhatItSentAndItsSignatureOnlyWithTheSecretsScope(t *testi
 	})
 }
 
-// binaryFormat sends what is not text, and its secret as Basic credentials.
-type binaryFormat struct{ signer.Format }
-
-func (binaryFormat) Name() string { return "binary" }
-
-func (binaryFormat) Sign(m signer.Message, secrets []string) ([]byte, http.Header, error) {
-	credentials := base64.StdEncoding.EncodeToString([]byte("hookbus:" + secrets[0]))
-	return append([]byte{0xff}, m.Data...), http.Header{"Authorization": {"Basic " + credentials}}, nil
-}
-
-func TestACustomFormatsBodyIsExactAndItsHeadersAreMasked(t *testing.T) {
+func TestACustomFormatsHeadersAreMaskedAndALargeBodyShowsOnce(t *testing.T) {
 	t.Parallel()
 	rx := rig.NewReceiver(t)
-	b := rig.Start(t, bus.Config{Store: storetest.SQLite(t).Open(), RootCAs: rx.Roots, Formats: []signer.Format{binaryFormat{signer.Standard()}}})
-	b.Add(bus.Endpoint{URL: rx.On("/", rig.FailFirst(1)), Format: "binary", Policy: rig.Quick})
+	basic := signer.Custom(signer.Definition{
+		Name: "basic", Headers: []string{"Authorization"},
+		Sign: func(m signer.Message, secrets []string, header http.Header) ([]byte, error) {
+			header.Set("Authorization", "Basic "+base64.StdEncoding.EncodeToString([]byte("hookbus:"+secrets[0])))
+			return m.Data, nil
+		},
+	})
+	b := rig.Start(t, bus.Config{Store: storetest.SQLite(t).Open(), RootCAs: rx.Roots, Formats: []signer.Format{basic}})
+	b.Add(bus.Endpoint{URL: rx.On("/", rig.FailFirst(1)), Format: "basic", Policy: rig.Quick})
 	d := b.AwaitEvent(b.Send(rig.Note{Text: strings.Repeat("long ", 1000)}), bus.DeliverySucceeded)
 
 	reader := newCaller(t, b).without(portal.ScopeSecrets)
-	got := reader.get("/api/deliveries/"+d.ID).has(`{"Authorization": "***"}`, "attempts", "0", "headers").shows(false, `"body"`)
-	same(t, "the body", got.text("attempts", "0", "bodyBase64"), base64.StdEncoding.EncodeToString(rx.Got("/")[0].Body))
-	page := reader.get("/deliveries/"+d.ID).shows(true, "The body was the same").shows(false, "Basic ", "\xff")
+	got := reader.get("/api/deliveries/"+d.ID).has(`{"Authorization": "***"}`, "attempts", "0", "headers")
+	same(t, "the body", got.text("attempts", "0", "body"), string(rx.Got("/")[0].Body))
+	page := reader.get("/deliveries/"+d.ID).shows(true, "The body was the same").shows(false, "Basic ")
 	same(t, "the copies of a large body on the page", strings.Count(page.body, "<samp>"), 1)
 }

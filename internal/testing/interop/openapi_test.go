@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/getkin/kin-openapi/openapi3"
 
@@ -93,6 +94,11 @@ func TestTheHandlersGiveEveryDocumentedAnswerAndNoOther(t *testing.T) {
 		c.call(200, "GET /api/deliveries/{id}", held, "")
 		c.call(200, "POST /api/deliveries/{id}/cancel", held, "")
 		c.call(200, "GET /api/events", "", "")
+		later := c.call(202, "POST /api/events", "",
+			fmt.Sprintf(`{"type": "test.note", "data": {}, "deliverAt": %q}`, time.Now().Add(time.Hour).Format(time.RFC3339))).ID
+		c.call(200, "GET /api/events/{id}", later, "")
+		c.call(200, "POST /api/events/{id}/cancel", later, "")
+		c.call(409, "POST /api/events/{id}/cancel", event, "")
 		c.call(200, "GET /api/event-types", "", "")
 		c.call(200, "GET /api/event-types/openapi.json?format=conto", "", "")
 		c.call(200, "GET /api/openapi.yaml", "", "")
