@@ -1,6 +1,7 @@
 package browser
 
 import (
+	"net/http/httptest"
 	"slices"
 	"strings"
 	"testing"
@@ -8,6 +9,8 @@ import (
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
+
+	"github.com/hookbus/hookbus/bus/portal"
 )
 
 const searchField = ".picker [type=search]"
@@ -85,5 +88,24 @@ func TestWithoutJavaScriptThePickerHasNoSearchAndWorks(t *testing.T) {
 	b.follow("Add endpoint")
 	if got := s.endpoint(t).Events; !slices.Equal(got, []string{"send.failed"}) {
 		t.Errorf("the endpoint has the events %q", got)
+	}
+}
+
+func TestAFormWithOneFormatAndOnePolicyAsksForNeither(t *testing.T) {
+	t.Parallel()
+	s, b := newSite(t), newTab(t)
+	h, err := portal.New(s.Bus, portal.Config{Authenticate: s.authenticate, Formats: []string{"conto"}, Policies: []string{patient}})
+	s.Check(err)
+	server := httptest.NewServer(h)
+	t.Cleanup(server.Close)
+
+	b.inspect(server.URL, page{name: "add-one-format", path: "/endpoints/new", click: "Advanced", text: "Extra headers"})
+	if menu := b.text("select"); menu != "" {
+		t.Errorf("the form has a menu of %s", menu)
+	}
+	b.fill("url", "https://example.com/hook")
+	b.follow("Add endpoint")
+	if ep := s.endpoint(t); ep.Format != "conto" || ep.Policy != patient {
+		t.Errorf("the endpoint has the format %q and the policy %q", ep.Format, ep.Policy)
 	}
 }
