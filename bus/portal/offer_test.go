@@ -21,7 +21,7 @@ func offering(t *testing.T, b *rig.Rig, config portal.Config) caller {
 	return caller{t, http.StripPrefix(mountPoint, h), http.Header{}}.as(rig.Tenant, everyScope...)
 }
 
-func (c caller) submit(path, form string) reply {
+func (c caller) postForm(path, form string) reply {
 	return c.with("Content-Type", "application/x-www-form-urlencoded").call("POST "+path, form)
 }
 
@@ -70,7 +70,7 @@ func TestOnlyWhatIsOfferedCanBeChosenAndTheFirstIsTheDefault(t *testing.T) {
 		c.call(add, url+`, "format": "agentaos"}`).invalid("must be one of conto, standard")
 		c.call(add, url+`, "retry": "conto"}`).invalid("must be one of quick, standard")
 		c.call(add, url+`, "keyType": "ed25519"}`).invalid("the format conto does not sign with")
-		c.submit("/endpoints/new", "url=https://example.com/hook&receive=all&format=agentaos").invalid()
+		c.postForm("/endpoints/new", "url=https://example.com/hook&receive=all&format=agentaos").invalid()
 
 		added := c.call(add, url+`, "format": " Standard", "retry": "STANDARD"}`).has(`{"format":"standard","retry":"standard"}`)
 		patch := "PATCH /api/endpoints/" + added.text("id")
@@ -89,10 +89,10 @@ func TestTheFormHasNoFieldWithOneChoice(t *testing.T) {
 	onEachStore(t, func(t *testing.T, h host) {
 		c := offering(t, h.bus, portal.Config{Formats: []string{"conto"}, Policies: []string{"quick"}})
 		same(t, "the form", c.get("/endpoints/new").choices(), map[string]string{})
-		c.submit("/endpoints/new", "url=https://example.com/hook&receive=all").is(http.StatusSeeOther)
+		c.postForm("/endpoints/new", "url=https://example.com/hook&receive=all").is(http.StatusSeeOther)
 		id := c.get("/api/endpoints").text("endpoints", "0", "id")
 		same(t, "the form to edit", c.get("/endpoints/"+id+"/edit").choices(), map[string]string{})
-		c.submit("/endpoints/"+id+"/edit", "url=https://example.com/new&receive=all").is(http.StatusSeeOther)
+		c.postForm("/endpoints/"+id+"/edit", "url=https://example.com/new&receive=all").is(http.StatusSeeOther)
 		c.get("/api/endpoints/" + id).has(`{"url":"https://example.com/new","format":"conto","retry":"quick"}`)
 
 		usual := h.bus.Add(bus.Endpoint{URL: "https://example.com/hook"})
@@ -116,8 +116,8 @@ func TestAnEndpointKeepsWhatIsNoLongerOffered(t *testing.T) {
 			same(t, "the form", form.choices(), map[string]string{"format": "standard,*agentaos", "retry": menu})
 			same(t, "the old pattern is ticked", strings.Contains(form.body, `value="send.*" checked`), true)
 			fields := "&events=send.*&events=test.note&format=agentaos&retry=" + policy
-			same(t, "the refused form", c.submit(path+"/edit", "url=nonsense"+fields).choices(), form.choices())
-			c.submit(path+"/edit", "url="+url+fields).is(http.StatusSeeOther)
+			same(t, "the refused form", c.postForm(path+"/edit", "url=nonsense"+fields).choices(), form.choices())
+			c.postForm(path+"/edit", "url="+url+fields).is(http.StatusSeeOther)
 			c.call("PATCH /api"+path, c.get("/api"+path).body).is(http.StatusOK)
 			got, err := b.Endpoint(t.Context(), rig.Tenant, ep.ID)
 			b.Check(err)
@@ -177,7 +177,7 @@ func TestAPortalWithNoTypesStillWorks(t *testing.T) {
 	b := rig.New(t, bus.Config{Store: storetest.SQLite(t).Open(), Builtins: []string{}, Internal: []string{"*"}})
 	c := newCaller(t, b)
 	same(t, "the form has a picker", strings.Contains(c.get("/endpoints/new").body, "Events to send"), false)
-	c.submit("/endpoints/new", "url=https://example.com/hook&receive=all").is(http.StatusSeeOther)
+	c.postForm("/endpoints/new", "url=https://example.com/hook&receive=all").is(http.StatusSeeOther)
 	path := "/endpoints/" + c.get("/api/endpoints").text("endpoints", "0", "id")
 	for _, page := range []string{path, path + "/verify", "/event-types", "/api/event-types/openapi.json"} {
 		c.get(page)
