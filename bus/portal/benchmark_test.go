@@ -39,6 +39,16 @@ func benchmarkLargeLog(b *testing.B, db storetest.Database) {
 		timeGet(b, "chart/endpoint_"+period, large, "/endpoints/"+l.busy+"?period="+period)
 	}
 
+	for name, search := range map[string]struct {
+		text string
+		rows int
+	}{"subject": {"pay_500", 2}, "key": {"key_1000", 1}, "id": {l.eventID(1000), 1}, "nothing": {"pay_none", 0}} {
+		query := "/events?search=" + search.text
+		same(b, name+": rows", len(large.get("/api"+query).column("events", "id")), search.rows)
+		timeGet(b, "search/list_"+name, large, "/api"+query)
+		timeGet(b, "search/page_"+name, large, query)
+	}
+
 	at := func(i int) string { return l.publishedAt(i).UTC().Format(time.RFC3339Nano) }
 	for _, f := range []struct {
 		name, query string

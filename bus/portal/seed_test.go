@@ -109,7 +109,7 @@ func seedLargeLog(b *testing.B, db storetest.Database) largeLog {
 	}
 	if db.Name == "postgres" {
 		// Autovacuum would have done this. Nothing does it for SQLite.
-		exec(`VACUUM ANALYZE hookbus_deliveries, hookbus_attempts, hookbus_queue, hookbus_tallies, hookbus_endpoints`)
+		exec(`VACUUM ANALYZE hookbus_events, hookbus_deliveries, hookbus_attempts, hookbus_queue, hookbus_tallies, hookbus_endpoints`)
 	}
 	same(b, "the size of the log", l.Count("hookbus_deliveries"), 2*seededEvents)
 	return l
@@ -125,8 +125,8 @@ const seedSQL = `
 			ELSE (SELECT type FROM seed_types WHERE n = i % 2 * (1 + i / 2 % 20)) END AS type
 	FROM numbers;
 
-	INSERT INTO hookbus_events (id, tenant, agent, type, ordering_key, idempotency_key, occurred_at, source, trace, local, target, payload)
-	SELECT id, tenant, '', type, '', '', at, '', '', false, 0, CAST('{"paymentId":"pay_1","amount":12.50,"currency":"USD"}' AS :bytes)
+	INSERT INTO hookbus_events (id, tenant, agent, type, ordering_key, idempotency_key, occurred_at, source, trace, local, target, subject, payload)
+	SELECT id, tenant, '', type, '', 'key_' || i, at, '', '', false, 0, 'pay_' || (i / 2), CAST('{"paymentId":"pay_1","amount":12.50,"currency":"USD"}' AS :bytes)
 	FROM seed_events;
 
 	INSERT INTO hookbus_deliveries
