@@ -36,8 +36,8 @@ func (c caller) count(job string, ep bus.Endpoint, body string) string {
 	return c.call("POST /api/endpoints/"+ep.ID+"/"+job, body).is(http.StatusAccepted).raw("count")
 }
 
-// submit sends a form, and returns the page that it leads to.
-func (c caller) submit(path, form string) reply {
+// follow sends a form, and returns the page that it leads to.
+func (c caller) follow(path, form string) reply {
 	c.t.Helper()
 	next, err := url.Parse(c.call("POST "+path, form).is(http.StatusSeeOther).header.Get("Location"))
 	if err != nil {
@@ -125,8 +125,8 @@ func TestThePagesShortcutsGoByWhenADeliveryFailed(t *testing.T) {
 	h.bus.SetStatus(ep, bus.EndpointPaused)
 	_, err := h.bus.Config.Store.DB().ExecContext(t.Context(), `UPDATE hookbus_deliveries SET updated_at = $1`, record.TimeOf(time.Now().Add(-2*time.Hour)))
 	h.bus.Check(err)
-	h.submit("/endpoints/"+ep.ID+"/replay", "since=1h").shows(true, "No failed deliveries").shows(false, "banner good", "still pending")
-	h.submit("/endpoints/"+ep.ID+"/replay", "since=24h").shows(true, "One delivery will be sent when you resume the endpoint.")
+	h.follow("/endpoints/"+ep.ID+"/replay", "since=1h").shows(true, "No failed deliveries").shows(false, "banner good", "still pending")
+	h.follow("/endpoints/"+ep.ID+"/replay", "since=24h").shows(true, "One delivery will be sent when you resume the endpoint.")
 }
 
 func TestThePageSaysWhatAJobDidAndWhatStillWaits(t *testing.T) {
@@ -137,12 +137,12 @@ func TestThePageSaysWhatAJobDidAndWhatStillWaits(t *testing.T) {
 	here := "/endpoints/" + ep.ID
 	same(t, "the list has the count", strings.Contains(readable(h.get("/endpoints").body), "71 pending"), true)
 	h.get(here).shows(true, "71 deliveries are pending")
-	h.submit(here+"/replay", "").shows(true, "No failed deliveries", "71 deliveries are still pending").shows(false, "banner good")
-	h.submit(here+"/flush", "").shows(true, "71 deliveries are due now.")
+	h.follow(here+"/replay", "").shows(true, "No failed deliveries", "71 deliveries are still pending").shows(false, "banner good")
+	h.follow(here+"/flush", "").shows(true, "71 deliveries are due now.")
 	h.bus.Settle()
-	h.submit(here+"/flush", "").shows(true, "No delivery was waiting").shows(false, "banner good", " pending")
-	h.submit(here+"/backfill", "since=7d").shows(true, "One past event is being sent.")
-	h.submit(here+"/backfill", "").shows(true, "Nothing was sent").shows(false, "banner good")
+	h.follow(here+"/flush", "").shows(true, "No delivery was waiting").shows(false, "banner good", " pending")
+	h.follow(here+"/backfill", "since=7d").shows(true, "One past event is being sent.")
+	h.follow(here+"/backfill", "").shows(true, "Nothing was sent").shows(false, "banner good")
 
 	h.call("POST "+here+"/backfill", "since=2026-01-02T00:00&until=2026-01-01T00:00").is(http.StatusBadRequest).shows(true, "The period ends before it starts")
 	h.bus.SetStatus(ep, bus.EndpointDisabled)
@@ -157,11 +157,11 @@ func TestThreeClicksOnRetrySendOnce(t *testing.T) {
 		for i, button := range []string{retryNow, sendAgain} {
 			h.bus.SetStatus(ep, bus.EndpointPaused)
 			for range 3 {
-				h.submit(retry, button).shows(true, "The endpoint is paused")
+				h.follow(retry, button).shows(true, "The endpoint is paused")
 			}
 			h.bus.SetStatus(ep, bus.EndpointActive)
 			h.bus.Settle()
-			h.submit(retry, retryNow).shows(true, ">Succeeded<") // from a page that was left open
+			h.follow(retry, retryNow).shows(true, ">Succeeded<") // from a page that was left open
 			h.bus.Settle()
 			same(t, "the requests", len(h.rx.Got("/hook")), 2+i)
 		}
