@@ -1,20 +1,31 @@
 package console
 
 import (
+	"cmp"
+	"context"
+	"fmt"
 	"net/url"
+	"strings"
+	"time"
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/internal/web"
+	"github.com/hookbus/hookbus/internal/store/record"
 )
 
 var eventsPage = newTemplate[eventsView]("events")
+
+// maxSifted is how many events one page looks through for those of a type.
+const maxSifted = 10_000
 
 type eventsView struct {
 	Scheduled bool
 	Query     url.Values
 	Types     []string
 	Events    []eventRow
-	Paging    paging
+	// Horizon, if set, is where a search stopped before it had filled the page.
+	Horizon time.Time
+	Paging  paging
 }
 
 // eventRow is an event with the number of its deliveries that stand each way.
@@ -30,11 +41,8 @@ func (p pages) listEvents(scheduled bool) web.Handler {
 		title = "Scheduled events"
 	}
 	return func(r *web.Request) (web.Response, error) {
-		found, err := p.search(r, scheduled)
-		v := eventsView{Scheduled: scheduled, Query: r.URL.Query(), Types: p.bus.Catalog().Types(), Paging: pagingOf(r, found.NextCursor)}
-		for _, e := range found.Events {
-			v.Events = append(v.Events, rowOf(e))
-		}
+		v := eventsView{Scheduled: scheduled, Query: r.URL.Query(), Types: p.bus.Catalog().Types()}
+		err := p.search(r, &v)
 		page := eventsPage.Page(title, v)
 		if err != nil {
 			// A slip in the form is shown above it.
@@ -46,19 +54,57 @@ func (p pages) listEvents(scheduled bool) web.Handler {
 	}
 }
 
-func (p pages) search(r *web.Request, scheduled bool) (bus.EventPage, error) {
+// search fills in what the request finds.
+func (p pages) search(r *web.Request, v *eventsView) error {
 	in, err := readPeriod(r.URL.Query())
 	if err != nil {
-		return bus.EventPage{}, err
+		return err
 	}
 	query := bus.EventQuery{
-		AllTenants: true, Subscribers: true, Scheduled: scheduled,
-		Search: r.Param("q"), Type: r.Param("type"), Since: in.Since, Until: in.Until, Cursor: r.Param("cursor"),
+		Tenant: r.Param("tenant"), Subscribers: true, Scheduled: v.Scheduled,
+		Search: r.Param("q"), Since: in.Since, Until: in.Until, Cursor: r.Param("cursor"),
 	}
-	if tenant := r.Param("tenant"); tenant != "" {
-		query.AllTenants, query.Tenant = false, tenant
+	if query.AllTenants = query.Tenant == ""; !v.Scheduled {
+		query.Type = r.Param("type")
 	}
-	return p.bus.Events(r.Context(), query)
+	horizon, err := p.horizon(r.Context(), query)
+	if err != nil {
+		return err
+	}
+	bounded := horizon.UTC().After(query.Since)
+	if bounded {
+		query.Since = horizon.UTC()
+	}
+	found, err := p.bus.Events(r.Context(), query)
+	if err != nil {
+		return err
+	}
+	if bounded && found.NextCursor == "" {
+		// The cursor is the lowest id that an event of that time can have.
+		v.Horizon, found.NextCursor = horizon.UTC(), record.EventIDAt(horizon)+strings.Repeat("0", 16)
+	}
+	for _, e := range found.Events {
+		v.Events = append(v.Events, rowOf(e))
+	}
+	v.Paging = pagingOf(r, found.NextCursor)
+	return nil
+}
+
+// horizon returns how far back one page of a query looks, or zero for all the way. No index
+// has the events of all tenants by type, so a rare type would have the store read them all.
+func (p pages) horizon(ctx context.Context, q bus.EventQuery) (record.Time, error) {
+	if !q.AllTenants || q.Type == "" || q.Search != "" {
+		return 0, nil
+	}
+	until := min(p.store.Now(), cmp.Or(record.TimeOf(q.Until), record.Never))
+	if record.IsEventID(q.Cursor) {
+		until = min(until, record.PublishedAt(q.Cursor))
+	}
+	horizon, err := p.store.Log().Horizon(ctx, until, maxSifted)
+	if err != nil {
+		return 0, fmt.Errorf("read the events: %w", err)
+	}
+	return horizon, nil
 }
 
 func rowOf(e bus.Event) eventRow {

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
@@ -113,6 +114,71 @@ func TestSearchLeadsToAnEventsWholeStory(t *testing.T) {
 	})
 }
 
+func TestASearchForARareTypeGoesOnPageByPage(t *testing.T) {
+	t.Parallel()
+	storetest.Each(t, func(t *testing.T, db storetest.Database) {
+		r := newReplica(t, db)
+		r.Send(events.AgentFrozen{AgentID: "agt_older", OrganizationID: rig.Tenant})
+		r.SendNotes(otherTenant, maxSifted)
+		r.Send(events.AgentFrozen{AgentID: "agt_newer", OrganizationID: rig.Tenant})
+
+		const first = "/events?type=agent.frozen"
+		r.see(first, "This page looks back as far as", "agt_newer")
+		r.miss(first, "agt_older")
+		second := "/events" + r.nextPage(first)
+		r.see(second, "agt_older")
+		r.miss(second, "agt_newer", "looks back", "Next page")
+		r.see(first+"&tenant=org_1", "agt_newer", "agt_older")
+	})
+}
+
+func TestSearchFindsASubjectInAnyNumberOfTenants(t *testing.T) {
+	t.Parallel()
+	storetest.Each(t, func(t *testing.T, db storetest.Database) {
+		r := newReplica(t, db)
+		for _, tenants := range []int{3, 63, 64, 70} {
+			subject := fmt.Sprint("order_", tenants)
+			batch := make([]bus.Publication, 2*tenants)
+			for i := range batch {
+				// The key of each tenant's first finds it a second time.
+				batch[i] = bus.Publication{Tenant: fmt.Sprint("org_", i%tenants), Event: rig.Note{}, Options: []bus.PublishOption{bus.Subject(subject)}}
+				if i < tenants {
+					batch[i].Options = append(batch[i].Options, bus.IdempotencyKey(subject))
+				}
+			}
+			_, err := r.PublishBatch(t.Context(), batch)
+			r.Check(err)
+			if got := r.rows("/events?q=" + subject); got != len(batch) {
+				t.Errorf("of %d tenants, the search finds %d events, want %d", tenants, got, len(batch))
+			}
+			if page, err := r.Events(t.Context(), bus.EventQuery{AllTenants: true, Search: subject, Limit: len(batch) - 1}); len(page.Events) != len(batch)-1 || page.NextCursor == "" {
+				t.Errorf("of %d tenants, all but one are %d events and the cursor %q (error: %v)", tenants, len(page.Events), page.NextCursor, err)
+			}
+		}
+	})
+}
+
+var nextLink = regexp.MustCompile(`href="([^"]*)" rel="next"`)
+
+// nextPage returns the query of the page after one, if there is any.
+func (r replica) nextPage(path string) string {
+	r.t.Helper()
+	if link := nextLink.FindStringSubmatch(r.want(http.StatusOK, http.MethodGet, path, nil).Body.String()); link != nil {
+		return html.UnescapeString(link[1])
+	}
+	return ""
+}
+
+// rows counts those of a list, through all of its pages.
+func (r replica) rows(first string) (n int) {
+	r.t.Helper()
+	list, query, _ := strings.Cut(first, "?")
+	for query = "?" + query; query != ""; query = r.nextPage(list + query) {
+		n += strings.Count(r.want(http.StatusOK, http.MethodGet, list+query, nil).Body.String(), `class="stretch"`)
+	}
+	return n
+}
+
 func TestLongListsArePaged(t *testing.T) {
 	r := newReplica(t, storetest.SQLite(t))
 	const rows = pageSize + 1
@@ -123,20 +189,8 @@ func TestLongListsArePaged(t *testing.T) {
 		r.post("/endpoints/" + r.failing(rig.Tenant, "/", once).ID + "/pause")
 	}
 	r.Settle()
-	next := regexp.MustCompile(`href="([^"]*)" rel="next"`)
 	for _, first := range []string{"/events?tenant=org_2", "/endpoints/tenant?name=org_1", "/actions", "/subscribers/named?name=a%26b"} {
-		list, _, _ := strings.Cut(first, "?")
-		seen := 0
-		for path := first; ; {
-			page := r.want(http.StatusOK, http.MethodGet, path, nil).Body.String()
-			seen += strings.Count(page, `class="stretch"`)
-			link := next.FindStringSubmatch(page)
-			if link == nil {
-				break
-			}
-			path = list + html.UnescapeString(link[1])
-		}
-		if seen != rows {
+		if seen := r.rows(first); seen != rows {
 			t.Errorf("the pages of %s have %d rows, want %d", first, seen, rows)
 		}
 	}

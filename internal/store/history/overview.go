@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"strconv"
 	"time"
 
 	"github.com/hookbus/hookbus/internal/store/record"
@@ -43,6 +44,17 @@ func (l Log) Rates(ctx context.Context, since record.Time) ([]record.Tally, erro
 	return sqldb.Select(ctx, l.DB, func(row sqldb.Scanner, t *record.Tally) error { return row.Scan(&t.Hour, &t.Succeeded, &t.Failed) }, `
 		SELECT hour, CAST(sum(succeeded) AS bigint), CAST(sum(failed) AS bigint) FROM hookbus_tallies
 		WHERE hour >= $1 GROUP BY hour ORDER BY hour`, since)
+}
+
+// Horizon returns when the event was published that lies n events before a time, or zero if
+// there are fewer. A query of all tenants that no index narrows can stop there.
+func (l Log) Horizon(ctx context.Context, until record.Time, n int) (record.Time, error) {
+	ids, err := sqldb.Select(ctx, l.DB, sqldb.ScanValue[string],
+		`SELECT id FROM hookbus_events WHERE id < $1 ORDER BY id DESC LIMIT 1 OFFSET `+strconv.Itoa(n), record.EventIDAt(until))
+	if len(ids) == 0 {
+		return 0, err
+	}
+	return record.PublishedAt(ids[0]), nil
 }
 
 // Tenant returns whose event has the id.

@@ -68,9 +68,10 @@ func (l Log) EventIDs(ctx context.Context, q EventQuery) ([]string, error) {
 	case q.Key != "":
 		parts = []eventPart{q.keyed(l.Dialect, q.Key)}
 	case q.Subject != "":
-		parts = []eventPart{q.about(q.Subject)}
+		parts, err = l.about(ctx, q, q.Subject)
 	case q.Search != "":
-		parts = []eventPart{q.having("id", q.Search), q.keyed(l.Dialect, q.Search), q.about(q.Search)}
+		parts, err = l.about(ctx, q, q.Search)
+		parts = append(parts, q.having("id", q.Search), q.keyed(l.Dialect, q.Search))
 	case q.Scheduled:
 		return l.scheduledIDs(ctx, q)
 	case q.Tenant == "":
@@ -102,6 +103,7 @@ func (l Log) EventIDs(ctx context.Context, q EventQuery) ([]string, error) {
 	if slices.Sort(ids); !q.OldestFirst {
 		slices.Reverse(ids)
 	}
+	ids = slices.Compact(ids)
 	return ids[:min(len(ids), q.Limit)], nil
 }
 
@@ -153,16 +155,6 @@ func (q EventQuery) keyed(dialect Dialect, key string) eventPart {
 				` AND (` + dialect.GivenKey + `, tenant) <= (` + args.Add(key) + `, ` + args.Add(q.Tenant) + `)`
 		}
 		return condition, sortedAfterwards
-	}
-}
-
-func (q EventQuery) about(subject string) eventPart {
-	return func(args *sqldb.Args) (string, string) {
-		condition := `subject <> '' AND subject = ` + args.Add(subject)
-		if q.Tenant == "" {
-			return condition, sortedAfterwards
-		}
-		return q.within(args, condition, "tenant", q.Tenant)
 	}
 }
 

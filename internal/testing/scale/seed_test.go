@@ -5,6 +5,7 @@ import (
 	"database/sql"
 	_ "embed"
 	"fmt"
+	"log/slog"
 	"strings"
 	"testing"
 	"time"
@@ -14,6 +15,7 @@ import (
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
+	"github.com/hookbus/hookbus/transport/embedded"
 )
 
 //go:embed testdata/seed.sql
@@ -44,8 +46,22 @@ func (e estate) eventID(i int) string {
 	return fmt.Sprintf("evt_%012x70008000000000000000", e.publishedAt(i).UnixMilli())
 }
 
+// newRig returns one on NATS, whose bus does not fill the memory with a log of each attempt.
+func newRig(tb testing.TB, db storetest.Database) *rig.Rig {
+	broker, err := embedded.Start(tb.TempDir())
+	if err != nil {
+		tb.Fatal(err)
+	}
+	tb.Cleanup(func() { broker.Close() })
+	r := rig.New(tb, bus.Config{Store: db.Open(), Transport: broker})
+	r.Config.Logger = slog.New(slog.NewTextHandler(tb.Output(), &slog.HandlerOptions{Level: slog.LevelWarn}))
+	r.Bus, err = bus.New(r.Config)
+	r.Check(err)
+	return r
+}
+
 func seed(tb testing.TB, db storetest.Database, size int, span time.Duration) estate {
-	e := estate{Rig: rig.New(tb, bus.Config{Store: db.Open()}), events: size, gap: (span / time.Duration(size)).Truncate(time.Millisecond)}
+	e := estate{Rig: newRig(tb, db), events: size, gap: (span / time.Duration(size)).Truncate(time.Millisecond)}
 	if size < 1000 || size%1000 != 0 || e.gap == 0 {
 		tb.Fatal("-events must be a multiple of 1,000, and -span must have a millisecond for each")
 	}
@@ -61,11 +77,6 @@ func seed(tb testing.TB, db storetest.Database, size int, span time.Duration) es
 			tb.Fatalf("%v in %s", err, statement)
 		}
 	}
-	exec(`CREATE TEMPORARY TABLE seed_types (n integer PRIMARY KEY, type text)`)
-	for n, name := range e.Catalog().Types()[:20] {
-		exec(`INSERT INTO seed_types VALUES ($1, $2)`, n, name)
-	}
-
 	d := dialects[db.Name]
 	values := strings.NewReplacer(
 		":events", fmt.Sprint(size), ":tenants", fmt.Sprint(size/100), ":start", fmt.Sprint(e.start.UnixMilli()), ":gap", fmt.Sprint(e.gap.Milliseconds()),

@@ -6,13 +6,18 @@ SELECT n, 'org_' || CASE WHEN n > 100 THEN n - 100 ELSE 0 END, CASE WHEN n = 3 T
     revision, after_seq, created_at, updated_at, settings, secrets
 FROM numbers CROSS JOIN hookbus_endpoints WHERE tenant = 'model' AND (n <= 20 OR n > 100);
 
--- Half have the common type. Only the large tenant's oldest two have the rare one.
+CREATE TEMPORARY TABLE seed_types AS
+WITH types (n, type) AS (VALUES (0, 'payment.confirmed'), (1, 'payment.requested'), (2, 'payment.approved'), (3, 'payment.denied'),
+    (4, 'payment.executed'), (5, 'payment.failed'), (6, 'agent.frozen'), (7, 'send.completed'), (8, 'send.failed'), (9, 'Transaction.Captured'))
+SELECT * FROM types;
+
+-- Over half have the common type. Only the large tenant's oldest two have the rare one.
 CREATE TEMPORARY TABLE seed_events AS
 WITH RECURSIVE numbers (i, ms) AS (SELECT 0, CAST(:start AS bigint) UNION ALL SELECT i + 1, ms + :gap FROM numbers WHERE i + 1 < :events)
 SELECT i, ms * 1000 AS at, 'evt_' || :hex || '70008000000000000000' AS id,
     CASE WHEN i % 5 = 0 THEN 0 ELSE 1 + (i - i / 5 - 1) % (:tenants - 1) END AS owner,
     CASE WHEN i IN (0, 5) THEN 'test.note' WHEN i / 5 % 2 = 0 THEN 'payment.confirmed'
-        ELSE (SELECT type FROM seed_types WHERE n = i / 10 % 20) END AS type
+        ELSE (SELECT type FROM seed_types WHERE n = i / 10 % 10) END AS type
 FROM numbers;
 
 -- A quarter of the large tenant's events are about one agent.
