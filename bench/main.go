@@ -5,6 +5,7 @@
 //	go run .                 # everything, as Markdown
 //	go run . -quick -json    # the ratios, within four minutes
 //	go run . -scenarios production -contenders hookbus -cpuprofile /tmp/profiles
+//	go run . -scenarios production -contenders hookbus -scheduled 1000000
 //
 // A trial is one contender in one scenario. It gets a new schema and new processes:
 // a receiver, and the contender with all of its replicas. A NATS server runs inside

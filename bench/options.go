@@ -51,13 +51,14 @@ func parseOptions(args []string) (options, error) {
 	flags.IntVar(&size.Paced, "paced", 0, defaults("events in a run that measures latency", fullSize.Paced, quickSize.Paced))
 	flags.IntVar(&size.Backlog, "backlog", 0, defaults("deliveries pending in the backlog scenario", fullSize.Backlog, quickSize.Backlog))
 	flags.DurationVar(&size.Snapshot, "snapshot", 0, fmt.Sprintf("how long a snapshot is held open (default %v; with -quick, %v)", fullSize.Snapshot, quickSize.Snapshot))
+	scheduled := flags.Int("scheduled", 0, "run production once more for hookbus, with this many `events` scheduled days ahead and others falling due")
 	if err := flags.Parse(args); err != nil {
 		return opts, err
 	}
 	if flags.NArg() > 0 {
 		return opts, fmt.Errorf("unexpected argument %q (see -help)", flags.Arg(0))
 	}
-	if min(size.Runs, size.Events, size.Paced, size.Backlog) < 0 || size.Snapshot < 0 {
+	if min(size.Runs, size.Events, size.Paced, size.Backlog, *scheduled) < 0 || size.Snapshot < 0 {
 		return opts, errors.New("a count cannot be negative")
 	}
 
@@ -90,6 +91,15 @@ func parseOptions(args []string) (options, error) {
 	}
 	if len(opts.scenarios) == 0 {
 		return opts, errors.New("none of those contenders runs in those scenarios")
+	}
+	if *scheduled > 0 {
+		i := slices.IndexFunc(opts.scenarios, func(s trial.Scenario) bool {
+			return s.Name == trial.Production && slices.Contains(s.Contenders, contender.Hookbus)
+		})
+		if i < 0 {
+			return opts, errors.New("-scheduled needs the scenario production and the contender hookbus")
+		}
+		opts.scenarios = slices.Insert(opts.scenarios, i+1, opts.scenarios[i].WithScheduled(*scheduled))
 	}
 	return opts, nil
 }

@@ -54,6 +54,9 @@ func Summary(s trial.Sample) string {
 	default:
 		figure = whole(rate(s)) + " events/s"
 	}
+	if s.Late.Events > 0 {
+		figure += fmt.Sprintf(", %d fell due and were at most %s ms late", s.Late.Events, decimal(worstLateness(s)))
+	}
 	return fmt.Sprintf("%s, %s MB, %d duplicates", figure, whole(megabytes(s)), s.Duplicates)
 }
 

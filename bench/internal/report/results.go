@@ -34,6 +34,16 @@ func diskPerEvent(s trial.Sample) float64   { return perEvent(s, float64(s.Datab
 func databaseCPU(s trial.Sample) float64    { return perEvent(s, 1e6*s.Database.CPU.Seconds()) }
 func prunedPerEvent(s trial.Sample) float64 { return float64(s.Pruned) / float64(s.Events) }
 
+func typicalLateness(s trial.Sample) float64 { return lateness(s, s.Late.P50) }
+func worstLateness(s trial.Sample) float64   { return lateness(s, s.Late.Slowest) }
+
+func lateness(s trial.Sample, d time.Duration) float64 {
+	if s.Late.Events == 0 {
+		return math.NaN()
+	}
+	return milliseconds(d)
+}
+
 // perEvent divides one of PostgreSQL's costs, which is zero if it could not be read.
 func perEvent(s trial.Sample, cost float64) float64 {
 	if cost == 0 || s.Contender == contender.Ceiling || s.Contender == contender.HookbusSQLite {

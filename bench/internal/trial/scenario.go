@@ -75,6 +75,8 @@ type Scenario struct {
 	Snapshot time.Duration
 	// Stuck deliveries wait behind BrokenEndpoints.
 	BrokenEndpoints, Stuck int
+	// Scheduled events wait for their time, days ahead.
+	Scheduled int
 
 	// Once marks a scenario that takes too long to set up or run in every round.
 	Once bool

@@ -40,7 +40,7 @@ func (t *trial) backlog(ctx context.Context) error {
 }
 
 func (t *trial) calmThenHanging(ctx context.Context, calm, hanging Series) (*contender.Clog, error) {
-	bus, ok := t.sender.(*contender.Bus)
+	bus, ok := contender.BusOf(t.sender)
 	if !ok {
 		return nil, fmt.Errorf("%s has no endpoints to break", t.Contender)
 	}

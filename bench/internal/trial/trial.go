@@ -52,6 +52,8 @@ type Sample struct {
 	Database Cost
 	// Pruned is how many events retention deleted meanwhile, if that was watched.
 	Pruned int
+	// Late is of the scheduled events that fell due meanwhile, if any did.
+	Late Lateness
 }
 
 // Rate returns the events delivered in a second.
@@ -62,6 +64,8 @@ type trial struct {
 	sender  contender.Sender
 	db      *database
 	samples []Sample
+	// timetable is nil unless the scenario has scheduled events.
+	timetable *contender.Timetable
 }
 
 // Run starts the contender, warms it up and measures it. A lost event or a bad
@@ -78,6 +82,12 @@ func Run(ctx context.Context, spec Spec) ([]Sample, error) {
 		return nil, err
 	}
 	t := &trial{Spec: spec, sender: sender, db: db}
+	if spec.Scenario.Scheduled > 0 {
+		if err := t.schedule(ctx); err != nil {
+			return nil, fmt.Errorf("schedule events: %w", err)
+		}
+		defer t.timetable.Close()
+	}
 	if err := t.warmUp(ctx); err != nil {
 		return nil, fmt.Errorf("warm up: %w", err)
 	}
@@ -114,6 +124,8 @@ func (t *trial) play(ctx context.Context) error {
 		return t.backlog(ctx)
 	case Snapshot, ProductionSnapshot:
 		return t.snapshot(ctx)
+	case Production.Scheduled():
+		return t.fallingDue(ctx)
 	case Pruning:
 		return t.pruning(ctx)
 	default:
