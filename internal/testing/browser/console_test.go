@@ -124,7 +124,7 @@ func TestEveryPageOfTheConsoleFitsItsScreenAndNamesItsControls(t *testing.T) {
 	inspect(
 		page{name: "overview", path: "/overview", text: "No process is relaying"},
 		page{name: "events", path: "/events", text: "1 failed"},
-		page{name: "events-refused", path: "/events?since=today", text: "The start of the period", status: http.StatusBadRequest},
+		page{name: "events-refused", path: "/events?since=2026-02-01T00:00&until=2026-01-01T00:00", text: "ends before it starts", status: http.StatusBadRequest},
 		page{name: "event", path: eventOf(h.retrying), text: "locked for maintenance"},
 		page{name: "event-unwieldy", path: eventOf(h.wordy), text: "It was given up"},
 		page{name: "delivery", path: "/deliveries/" + h.succeeded, text: "Webhook-Signature"},
