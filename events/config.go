@@ -53,11 +53,11 @@ func NewCatalogFrom(config CatalogConfig) (*Catalog, error) {
 
 	for i, e := range config.Events {
 		if isNil(e) {
-			return nil, fmt.Errorf("Events[%d] is nil; pass a zero value of its struct", i)
+			return nil, faultAt("Events", i, errors.New("the event is nil; pass a zero value of its struct"))
 		}
 		name := e.EventType()
 		if err := checkCustom(e, types[name], builtin[name]); err != nil {
-			return nil, fmt.Errorf("Events[%d], a %T: type %s %w", i, e, quote(name), err)
+			return nil, faultAt("Events", i, fmt.Errorf("%T: type %s %w", e, quote(name), err))
 		}
 		types[name] = &entry{example: e, replaces: builtin[name]}
 	}
@@ -87,11 +87,13 @@ func catalogOf(types map[string]*entry) *Catalog {
 func (c *Catalog) checkPatterns(field string, patterns []string) error {
 	for i, pattern := range patterns {
 		if err := c.CheckPattern(pattern); err != nil {
-			return fmt.Errorf("%s[%d]: %w", field, i, err)
+			return faultAt(field, i, err)
 		}
 	}
 	return nil
 }
+
+func faultAt(field string, i int, err error) error { return fmt.Errorf("%s[%d]: %w", field, i, err) }
 
 func matchAny(patterns []string, eventType string) bool {
 	return slices.ContainsFunc(patterns, func(pattern string) bool { return Match(pattern, eventType) })

@@ -1,7 +1,6 @@
 package events_test
 
 import (
-	"strings"
 	"testing"
 
 	"github.com/hookbus/hookbus/events"
@@ -46,7 +45,7 @@ func TestAnEventNamesItsSubjectAlsoWhenItIsRaw(t *testing.T) {
 	for _, name := range catalog.Types() {
 		info, _ := catalog.Describe(name)
 		got, _ := catalog.Encode(events.Raw{Type: name, Data: info.Example})
-		if got.Subject == "" && !events.Reserved(name) && !strings.Contains("order.shipped payment.mine", name) {
+		if got.Subject == "" && !events.Reserved(name) && name != "order.shipped" && name != "payment.mine" {
 			t.Errorf("the example of %s has no subject", name)
 		}
 	}
