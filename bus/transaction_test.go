@@ -18,6 +18,7 @@ import (
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/internal/testing/storetest"
 	"github.com/hookbus/hookbus/retry"
 )
 
@@ -344,6 +345,20 @@ func TestWaitingForAConnectionCostsNeitherAnAttemptNorItsTime(t *testing.T) {
 		b.wantPostings(8)
 		equal(t, "deliveries that succeeded at once", b.Count("hookbus_deliveries WHERE status = 'succeeded' AND number = 1"), 8)
 	})
+}
+
+func TestABacklogOfHandlersLetsTheApplicationWriteToSQLite(t *testing.T) {
+	t.Parallel()
+	b := openBooks(t, worldOn(t, storetest.SQLite(t)))
+	const backlog, writes = 500, 10
+	b.subscribe(postThen(func(context.Context, *sql.Tx, noteMessage) error { time.Sleep(50 * time.Millisecond); return nil }))
+	b.SendNotes(rig.Tenant, backlog)
+	for range writes {
+		handled := b.Count("hookbus_receipts")
+		rig.Eventually(t, "the handlers to go on", func() bool { return b.Count("hookbus_receipts") > handled })
+		b.Check(errorOf(b.Store().DB().ExecContext(t.Context(), `INSERT INTO postings VALUES (-1)`)))
+	}
+	equal(t, "the writes came before a fifth of the backlog", b.Count("hookbus_receipts") < backlog/5, true)
 }
 
 func TestReceiptsGoWithTheirEvents(t *testing.T) {

@@ -3,7 +3,7 @@ package sqldb
 import (
 	"context"
 	"database/sql"
-	"slices"
+	"time"
 )
 
 // A Loan is a transaction for the application's code to write in, at the application's own
@@ -14,14 +14,14 @@ type Loan struct {
 	// life outlasts the context that the loan was asked for in, and ends with abort.
 	life  context.Context
 	abort context.CancelFunc
-	// undo gives back what the loan has taken, the last first.
-	undo []func()
+	// release gives back the room in the share, and the turn to write.
+	release func()
 }
 
 // Borrow waits, until ctx ends, for room in the borrower's part of the pool, for a connection,
 // and on SQLite for its turn to write. The caller must call [Loan.Return].
 func (b *Borrower) Borrow(ctx context.Context) (*Loan, error) {
-	l := new(Loan)
+	l := &Loan{release: func() {}}
 	l.life, l.abort = context.WithCancel(context.WithoutCancel(ctx))
 	stop := context.AfterFunc(ctx, l.abort)
 	err := l.begin(b)
@@ -39,18 +39,18 @@ func (l *Loan) begin(b *Borrower) (err error) {
 	if err := b.acquire(l.life); err != nil {
 		return err
 	}
-	l.undo = append(l.undo, b.release)
+	l.release = b.release
 	if b.db.kind == SQLite {
 		done, err := b.db.awaitTurn(l.life)
 		if err != nil {
 			return err
 		}
-		l.undo = append(l.undo, done)
+		since := time.Now()
+		l.release = func() { done(); b.releaseRested(time.Since(since)) }
 	}
 	if l.Conn, err = b.db.pool.Conn(l.life); err != nil {
 		return err
 	}
-	l.undo = append(l.undo, func() { giveBack(l.Conn) })
 	l.Tx, err = l.Conn.BeginTx(l.life, nil)
 	return err
 }
@@ -64,9 +64,8 @@ func (l *Loan) Abort() { l.abort() }
 // Return gives the connection back, after it has aborted the transaction if that is open.
 func (l *Loan) Return() {
 	l.abort()
-	for _, undo := range slices.Backward(l.undo) {
-		undo()
-	}
+	giveBack(l.Conn)
+	l.release()
 }
 
 type loanKey struct{}

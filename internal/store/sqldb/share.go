@@ -4,10 +4,16 @@ import (
 	"context"
 	"slices"
 	"sync"
+	"time"
 )
 
-// unlimitedShare is the share of a pool that has no limit. Its server has one.
-const unlimitedShare = 8
+const (
+	// unlimitedShare is the share of a pool that has no limit. Its server has one.
+	unlimitedShare = 8
+	// The application's writers to SQLite do not queue for its lock, but try it every 100 ms
+	// at worst. So borrowers rest for as long as they have held it, within these bounds.
+	minRest, maxRest = 10 * time.Millisecond, 120 * time.Millisecond
+)
 
 // share is the part of the pool that borrowers may hold, all together.
 type share struct {
@@ -16,6 +22,8 @@ type share struct {
 	held      int
 	// waiting is in order of arrival.
 	waiting []*waiter
+	// unrested is how long SQLite's lock has been held since the last rest.
+	unrested time.Duration
 }
 
 type waiter struct {
@@ -83,6 +91,21 @@ func (b *Borrower) acquire(ctx context.Context) error {
 }
 
 func (b *Borrower) release() { b.change(func(s *share) { s.held, b.held = s.held-1, b.held-1 }) }
+
+// releaseRested is release after SQLite's lock was held for the given time.
+func (b *Borrower) releaseRested(held time.Duration) {
+	var rest time.Duration
+	b.change(func(s *share) {
+		if s.unrested += held; s.unrested >= minRest {
+			rest, s.unrested = min(s.unrested, maxRest), 0
+		}
+	})
+	if rest == 0 {
+		b.release()
+	} else {
+		time.AfterFunc(rest, b.release)
+	}
+}
 
 // change edits the share, and then admits the waiters that it has room for.
 func (b *Borrower) change(edit func(*share)) {
