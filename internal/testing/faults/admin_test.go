@@ -72,9 +72,11 @@ func idle(ctx context.Context, b *bus.Bus) bool {
 		return false
 	}
 	for n := range tenants {
-		page, err := b.Deliveries(ctx, bus.DeliveryQuery{Tenant: tenantName(n), Status: bus.DeliveryPending, Limit: 1})
-		if err != nil || len(page.Deliveries) > 0 {
-			return false
+		for _, subscriber := range []string{"", bookkeeper} {
+			page, err := b.Deliveries(ctx, bus.DeliveryQuery{Tenant: tenantName(n), Subscriber: subscriber, Status: bus.DeliveryPending, Limit: 1})
+			if err != nil || len(page.Deliveries) > 0 {
+				return false
+			}
 		}
 	}
 	return true

@@ -54,6 +54,9 @@ type appConfig struct {
 	NoRelay, NoDispatch bool
 	// Probed has the process report its Health.
 	Probed bool
+	// Backfill, unless it is zero, has the process keep balances. The events published before
+	// that time are older than the subscriber.
+	Backfill time.Time
 }
 
 // runApp publishes until its standard input ends, and delivers until SIGTERM.
@@ -101,6 +104,9 @@ func runApp(encodedConfig string) error {
 	}()
 	go func() {
 		var publishers sync.WaitGroup
+		if !c.Backfill.IsZero() && !c.NoDispatch {
+			publishers.Go(func() { keepBalances(publishing, c, b, out) })
+		}
 		for n := range publishersPerApp {
 			p := newPublisher(c, n, b, store.DB(), out, logger)
 			publishers.Go(func() { p.run(ctx, publishing.Done()) })

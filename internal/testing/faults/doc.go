@@ -30,6 +30,15 @@
 // A fault strikes only while deliveries flow, and fails the test unless it is seen
 // to have had its effect.
 //
+// # Balances
+//
+// Wherever faults strike, the application also has a transactional subscriber that only
+// adds each event's amount to a balance, and keeps no key by which to tell a repeat. The
+// processes keep replaying and backfilling its deliveries. In the end each balance must
+// be the sum of the committed events. This runs the long run of that alone, on both stores:
+//
+//	go test -v -timeout 30m ./internal/testing/faults -long -run TestNothingIsLostUnderFaults
+//
 // # Partitions and rewinds
 //
 // In these tests each process reaches PostgreSQL and NATS through links of its own:

@@ -70,7 +70,7 @@ func faultsFor(postgres, long bool) schedule {
 func TestNothingIsLostUnderFaults(t *testing.T) {
 	t.Parallel()
 	onEachStore(t, func(t *testing.T, postgres bool) {
-		su := setup{postgres: postgres, processes: 1, rate: 45, policy: hasty.Name, refusals: true}
+		su := setup{postgres: postgres, processes: 1, rate: 45, policy: hasty.Name, refusals: true, balances: true}
 		if postgres {
 			su.processes = 3
 		}
@@ -103,7 +103,7 @@ func TestWhatCommitsAfterARewindIsDelivered(t *testing.T) {
 		s.inflict(ctx, t, schedule{database: rewinds, maxCalm: time.Second})
 		s.finish(ctx, t)
 	}
-	together := setup{postgres: true, linked: true, processes: 3, rate: 60, policy: hasty.Name, refusals: true}
+	together := setup{postgres: true, linked: true, processes: 3, rate: 60, policy: hasty.Name, refusals: true, balances: true}
 	split := together
 	split.split = true
 
@@ -115,7 +115,7 @@ func TestWhatCommitsAfterARewindIsDelivered(t *testing.T) {
 
 func TestTheOthersCarryOnWithoutAPartitionedProcess(t *testing.T) {
 	t.Parallel()
-	su := setup{postgres: true, linked: true, processes: 3, rate: 45, policy: hasty.Name, refusals: true}
+	su := setup{postgres: true, linked: true, processes: 3, rate: 45, policy: hasty.Name, refusals: true, balances: true}
 	partitions := track{cutFromDatabase(theRelay), cutFromBroker(theRelay)}
 	if *long {
 		su.rate = 330

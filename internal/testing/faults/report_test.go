@@ -18,6 +18,9 @@ type report struct {
 	// Committed and RolledBack count the events of a transaction that has ended.
 	Committed  int `json:",omitempty"`
 	RolledBack int `json:",omitempty"`
+	// Replayed and Backfilled count deliveries to the subscriber that keeps the balances.
+	Replayed   int `json:",omitempty"`
+	Backfilled int `json:",omitempty"`
 	// Heard is the receipt in an answer that the process has read.
 	Heard int `json:",omitempty"`
 	// Leads says that the process has become the relay.
@@ -52,6 +55,7 @@ type testimony struct {
 	calls                 map[string][]entry
 	returned              []event
 	committed, rolledBack int
+	replayed, backfilled  int
 }
 
 func newTestimony() *testimony { return &testimony{calls: make(map[string][]entry)} }
@@ -68,6 +72,14 @@ func (t *testimony) add(r report) {
 	}
 	t.committed += r.Committed
 	t.rolledBack += r.RolledBack
+	t.replayed += r.Replayed
+	t.backfilled += r.Backfilled
+}
+
+func (t *testimony) repeats() (replayed, backfilled int) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.replayed, t.backfilled
 }
 
 // published is a lower bound, since a process can die between a commit and its report.

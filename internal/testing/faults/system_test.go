@@ -33,6 +33,8 @@ type setup struct {
 	linked bool
 	// split has the first process only relay, and the others only dispatch.
 	split bool
+	// balances adds a transactional subscriber, with replays and backfills.
+	balances bool
 }
 
 // system is a running application, with its servers and its receiver.
@@ -82,6 +84,9 @@ func start(t *testing.T, su setup) (context.Context, *system) {
 	}
 	s.receiver = newReceiver(t, *seed, su.refusals)
 	must(t, s.install(ctx))
+	if su.balances {
+		must(t, s.installBalances(ctx))
+	}
 
 	t.Cleanup(func() {
 		for _, p := range s.processes {
@@ -181,6 +186,12 @@ func (s *system) finish(ctx context.Context, t *testing.T) verdict {
 	var inLedger []event
 	var log []record
 	must(t, s.administer(ctx, func(b *bus.Bus, db *sql.DB) (err error) {
+		if s.setup.balances {
+			// A fault may have cut every other backfill short.
+			if _, err := b.Backfill(ctx, bus.Recovery{Subscriber: bookkeeper, Until: s.config.Backfill}); err != nil {
+				return err
+			}
+		}
 		if err := await(ctx, "the bus to run out of work", func() bool { return idle(ctx, b) }); err != nil {
 			t.Error(err)
 		}
@@ -208,6 +219,9 @@ func (s *system) finish(ctx context.Context, t *testing.T) verdict {
 	}
 	if err := errors.Join(v.err(), breach("wrong in the log", audit(h, log))); err != nil {
 		t.Error(err)
+	}
+	if s.setup.balances {
+		s.checkBalances(ctx, t, h)
 	}
 	if len(inLedger) == 0 || len(returned) == 0 || rolledBack == 0 || v.keyed == 0 {
 		t.Error("a part of the workload is missing, so the verdict proves too little")

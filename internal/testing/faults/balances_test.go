@@ -1,0 +1,148 @@
+//go:build linux
+
+package faults
+
+import (
+	"context"
+	"database/sql"
+	"encoding/json"
+	"fmt"
+	"hash/crc32"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/events"
+)
+
+const (
+	// bookkeeper is the name of the transactional subscriber.
+	bookkeeper = "bookkeeper"
+	// earlyEvents are published before it exists, and reach it only through a backfill.
+	earlyEvents = 100
+	// A process replays one of its latest deliveries every replayInterval, and backfills
+	// after every replaysPerBackfill of those.
+	replayInterval     = 200 * time.Millisecond
+	replaysPerBackfill = 10
+)
+
+// balance is what the events of one account add up to.
+type balance struct{ Cents, Postings int64 }
+
+// posting returns the account that an entry goes to, and its amount.
+func (e entry) posting() (account int, cents int64) {
+	sum := crc32.ChecksumIEEE([]byte(e.Ref))
+	if cents = 1 + int64(sum/accounts); !e.Credit {
+		cents = -cents
+	}
+	return int(sum % accounts), cents
+}
+
+// addToBalance is the subscriber. Nothing in it could tell that it has seen an event before.
+func addToBalance(ctx context.Context, tx *sql.Tx, m bus.Message[events.Raw]) error {
+	var e entry
+	if err := json.Unmarshal(m.Event.Data, &e); err != nil {
+		return err
+	}
+	account, cents := e.posting()
+	_, err := tx.ExecContext(ctx, `UPDATE balances SET cents = cents + $1, postings = postings + 1 WHERE account = $2`, cents, account)
+	return err
+}
+
+func subscribeBookkeeper(ctx context.Context, b *bus.Bus) error {
+	return bus.SubscribeRawTx(ctx, b, bookkeeper, []string{"ledger.*"}, addToBalance, bus.Policy(hasty.Name))
+}
+
+// keepBalances subscribes, and then tempts the bus to apply events again until ctx ends.
+// Any of its calls may fail while a fault lasts.
+func keepBalances(ctx context.Context, c appConfig, b *bus.Bus, out *reporter) {
+	// It subscribes even if it is told to be quiet at once, since there may be work left.
+	for subscribeBookkeeper(context.WithoutCancel(ctx), b) != nil {
+		time.Sleep(replayInterval)
+	}
+	r := seeded(c.Seed, fmt.Sprint(bookkeeper, c.Slot, ".", c.Life))
+	for replays := 0; sleep(ctx, replayInterval) == nil; {
+		tenant := tenantName(r.Int())
+		page, err := b.Deliveries(ctx, bus.DeliveryQuery{Tenant: tenant, Subscriber: bookkeeper, Limit: 10})
+		if err != nil || len(page.Deliveries) == 0 || b.Replay(ctx, tenant, page.Deliveries[r.IntN(len(page.Deliveries))].ID) != nil {
+			continue
+		}
+		done := report{Replayed: 1}
+		if replays++; replays%replaysPerBackfill == 1 {
+			early, _ := b.Backfill(ctx, bus.Recovery{Subscriber: bookkeeper, Until: c.Backfill})
+			recent, _ := b.Backfill(ctx, bus.Recovery{Subscriber: bookkeeper, Since: time.Now().Add(-time.Second)})
+			done.Backfilled = early + recent
+		}
+		out.send(done)
+	}
+}
+
+// installBalances makes their table, publishes the early events, and only then adds the subscriber.
+func (s *system) installBalances(ctx context.Context) error {
+	return s.administer(ctx, func(b *bus.Bus, db *sql.DB) error {
+		_, err := db.ExecContext(ctx, fmt.Sprintf(`CREATE TABLE balances AS
+			WITH RECURSIVE numbers (n) AS (SELECT 0 UNION ALL SELECT n + 1 FROM numbers WHERE n + 1 < %d)
+			SELECT n AS account, CAST(0 AS bigint) AS cents, 0 AS postings FROM numbers`, accounts))
+		if err != nil {
+			return err
+		}
+		entries := make([]entry, earlyEvents)
+		for i := range entries {
+			entries[i] = entry{Ref: fmt.Sprint("early-", i), Tenant: tenantName(i), Credit: i%3 > 0}
+		}
+		ids, err := b.PublishBatch(ctx, publications(entries, false))
+		if err != nil {
+			return err
+		}
+		s.testimony.add(report{Returned: identify(entries, ids)})
+		s.config.Backfill = time.Now().Add(time.Second)
+		return subscribeBookkeeper(ctx, b)
+	})
+}
+
+// checkBalances fails the test unless each committed event was applied exactly once.
+func (s *system) checkBalances(ctx context.Context, t *testing.T, h history) {
+	t.Helper()
+	if len(s.rewinds) > 0 {
+		// An event that a rewind has lost may have been stored again, under the same id.
+		stored, err := s.postgres.eventIDs(ctx)
+		must(t, err)
+		h.rewinds = slices.Clone(h.rewinds)
+		for i, r := range h.rewinds {
+			h.rewinds[i].lost = make(map[string]bool)
+			for id := range r.lost {
+				h.rewinds[i].lost[id] = !stored[id]
+			}
+		}
+	}
+	var want, got [accounts]balance
+	committed := h.surviving().stored()
+	for _, e := range committed {
+		account, cents := e.posting()
+		want[account].Cents += cents
+		want[account].Postings++
+	}
+	var applied int64
+	must(t, s.administer(ctx, func(_ *bus.Bus, db *sql.DB) error {
+		for account := range got {
+			b := &got[account]
+			if err := db.QueryRowContext(ctx, `SELECT cents, postings FROM balances WHERE account = $1`, account).Scan(&b.Cents, &b.Postings); err != nil {
+				return err
+			}
+			applied += b.Postings
+		}
+		return nil
+	}))
+
+	replayed, backfilled := s.testimony.repeats()
+	t.Logf("%d postings for %d events in %d balances, with %d replays and %d backfilled", applied, len(committed), accounts, replayed, backfilled)
+	if diff := cmp.Diff(want, got); diff != "" {
+		t.Errorf("the balances are not exact (-want +got):\n%s", diff)
+	}
+	if replayed == 0 || backfilled == 0 {
+		t.Error("nothing was replayed, or nothing was backfilled, so the balances prove too little")
+	}
+}
