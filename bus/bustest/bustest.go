@@ -15,6 +15,7 @@ import (
 	"github.com/hookbus/hookbus/bus/internal/egress"
 	"github.com/hookbus/hookbus/internal/memnet"
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 	"github.com/hookbus/hookbus/outbox/sqlite"
 	"github.com/hookbus/hookbus/signer"
 	"github.com/hookbus/hookbus/transport/inproc"
@@ -36,7 +37,8 @@ type Bus struct {
 // New starts a bus, and stops it when the test ends. The zero config will do, and
 // so will the application's own. These settings differ from those of [bus.New]:
 //
-//   - Store is a new SQLite database in memory, unless it is set.
+//   - Store is a new SQLite database in memory, unless it is set. For an application on
+//     PostgreSQL, take one from package postgrestest.
 //   - Transport is Go channels, unless it is set.
 //   - Logger writes to the test's output, unless it is set.
 //   - Retention is for ever and ShutdownTimeout a second, unless they are set.
@@ -56,6 +58,10 @@ func New(t testing.TB, config bus.Config) *Bus {
 	config.Dial = b.dialer(config.Dial)
 	b.store = (*store.Store)(config.Store)
 
+	if b.onPostgres() && inBubble() {
+		t.Fatal("bustest: " + realTime)
+	}
+
 	var err error
 	b.Bus, err = bus.New(config)
 	check(t, err)
@@ -72,6 +78,11 @@ func New(t testing.TB, config bus.Config) *Bus {
 	})
 	return b
 }
+
+const realTime = "PostgreSQL keeps real time, so neither synctest.Test nor Advance works with it " +
+	"(bring a scheduled event forward with PublishNow, and retries with Flush)"
+
+func (b *Bus) onPostgres() bool { return b.store.SQL().Kind() == sqldb.Postgres }
 
 func withDefaults(t testing.TB, config bus.Config) bus.Config {
 	t.Helper()

@@ -31,7 +31,7 @@ func (b *Bus) due(t testing.TB) (n int) {
 	defer cancel()
 	check(t, b.store.SQL().Row(ctx, `
 		SELECT (SELECT count(*) FROM hookbus_intake) + (SELECT count(*) FROM hookbus_queue q
-			WHERE lease <> 0 OR due_at BETWEEN 1 AND $1
+			WHERE lease <> 0 OR flushed OR cancelled OR due_at BETWEEN 1 AND $1
 				AND NOT EXISTS (SELECT 1 FROM hookbus_endpoints e WHERE e.id = q.endpoint AND e.status = 'paused'))
 			+ (SELECT count(*) FROM hookbus_events WHERE due_at > 0 AND due_at <= $1)`,
 		b.store.Now()).Scan(&n))
@@ -42,7 +42,9 @@ func (b *Bus) due(t testing.TB) (n int) {
 // in it, and then settles. The bus must have been made inside [synctest.Test].
 func (b *Bus) Advance(t testing.TB, d time.Duration) {
 	t.Helper()
-	if !inBubble() {
+	if b.onPostgres() {
+		t.Fatal("bustest: " + realTime)
+	} else if !inBubble() {
 		t.Fatalf("bustest: Advance would really wait for %v: wrap the test in synctest.Test, which has a fake clock", d)
 	}
 	time.Sleep(d)

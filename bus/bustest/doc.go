@@ -19,4 +19,9 @@
 // All of it works in real time, and inside [testing/synctest.Test], whose clock
 // jumps whenever everything waits. There [Bus.Advance] runs a day of retries in
 // milliseconds, and an endpoint that hangs costs no time.
+//
+// # PostgreSQL
+//
+// The default store is SQLite. For an application on PostgreSQL, set Config.Store from
+// package postgrestest. All then works but the fake clock.
 package bustest

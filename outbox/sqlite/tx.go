@@ -27,6 +27,9 @@ func (e *engine) RowsIn(tx store.Tx) (sqldb.RowFunc, error) {
 	}, nil
 }
 
+const forPostgres = "(for PostgreSQL's transactions, set the bus's Config.Store from postgres.New or postgres.NewPool, " +
+	"or in a test from postgrestest.New)"
+
 var errOtherCopy = fmt.Errorf("%w: it comes from another copy of SQLite than the store's, and two copies in one process "+
 	"corrupt a file that they share (open the store with sqlite.New on the pool that the transaction comes from)", store.ErrForeignTx)
 
@@ -70,14 +73,16 @@ func (g *guard) close() error {
 func (g *guard) admit(tx store.Tx) (appTx, error) {
 	app, ok := tx.(appTx)
 	if !ok {
-		return nil, fmt.Errorf("%w: %T is not a *sql.Tx", store.ErrForeignTx, tx)
+		return nil, fmt.Errorf("%w: %T is not a *sql.Tx, and the store is SQLite %s", store.ErrForeignTx, tx, forPostgres)
 	}
 	ctx := context.Background()
 	if g.samePool(ctx, app) {
 		return app, nil
 	}
 	build, err := buildOf(ctx, app)
-	if err != nil {
+	if _, postgres := errors.AsType[sqldb.StateError](err); postgres {
+		return nil, fmt.Errorf("%w: it is PostgreSQL's, and the store is SQLite %s", store.ErrForeignTx, forPostgres)
+	} else if err != nil {
 		return nil, fmt.Errorf("identify the transaction's SQLite: %w", err)
 	}
 	if build != g.build {

@@ -42,6 +42,9 @@ func New(pool *sql.DB, kind Kind) *DB {
 // Pool returns what [New] was given.
 func (db *DB) Pool() *sql.DB { return db.pool }
 
+// Kind returns what [New] was given.
+func (db *DB) Kind() Kind { return db.kind }
+
 // SetStrict says whether the pool's default isolation is stricter than READ COMMITTED.
 // Each statement then gets a transaction of its own at that level. Otherwise it could
 // fail to serialize, and its predicate locks would abort the application's transactions.
