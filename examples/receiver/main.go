@@ -1,5 +1,5 @@
 // Receiver takes a provider's webhooks at /webhooks, stores each event once, and
-// fulfils paid checkouts in a subscriber.
+// adds each paid checkout to a ledger exactly once: see ledger.go.
 //
 //	WEBHOOK_SECRET=whsec_… go run ./examples/receiver
 package main
@@ -8,8 +8,6 @@ import (
 	"context"
 	"errors"
 	"flag"
-	"fmt"
-	"io"
 	"log"
 	"net"
 	"net/http"
@@ -22,7 +20,6 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/receiver"
-	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/outbox/sqlite"
 	"github.com/hookbus/hookbus/signer"
 	"github.com/hookbus/hookbus/transport/inproc"
@@ -53,11 +50,11 @@ func run() error {
 	}
 	defer listener.Close()
 	log.Printf("receiving at http://%s/webhooks", listener.Addr())
-	return serve(ctx, listener, *path, secret, os.Stdout)
+	return serve(ctx, listener, *path, secret)
 }
 
 // serve receives webhooks until ctx ends.
-func serve(ctx context.Context, listener net.Listener, path, secret string, out io.Writer) error {
+func serve(ctx context.Context, listener net.Listener, path, secret string) error {
 	store, err := sqlite.Open(ctx, path)
 	if err != nil {
 		return err
@@ -70,15 +67,7 @@ func serve(ctx context.Context, listener net.Listener, path, secret string, out 
 		return err
 	}
 
-	// An error here is retried by this bus. The provider already has its answer.
-	err = bus.Subscribe(ctx, b, "fulfilment", func(_ context.Context, m bus.Message[events.CheckoutSessionCompleted]) error {
-		if m.Source != provider {
-			return nil // Only the provider can say that a checkout was paid.
-		}
-		_, err := fmt.Fprintf(out, "fulfilled %s: %s %s\n", m.Event.SessionID, m.Event.Amount, m.Event.Currency)
-		return err
-	})
-	if err != nil {
+	if err := keepLedger(ctx, b); err != nil {
 		return err
 	}
 	webhooks, err := receiver.New(receiver.Config{
