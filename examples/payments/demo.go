@@ -48,7 +48,7 @@ func demo(ctx context.Context, store *outbox.Store, broker transport.Transport) 
 	b, err := bus.New(bus.Config{
 		Store:         store,
 		Transport:     broker,
-		Events:        []events.Event{InvoiceIssued{}},
+		Events:        []events.Event{InvoiceIssued{}, HoldExpired{}},
 		Policies:      []retry.Policy{brisk},
 		RootCAs:       roots,
 		AllowedRanges: loopback,
@@ -96,13 +96,13 @@ func demo(ctx context.Context, store *outbox.Store, broker transport.Transport) 
 
 	forAgent := []string{"service_payment.recorded", "service_payment.failed", "agent.frozen"}
 	forPager := []string{"alert.created", "alert.resolved"}
-	forOrganisation := slices.Concat(forAgent, forPager, []string{"invoice.issued"})
-	deliveries, err := awaitLog(ctx, b, len(forOrganisation)+len(forAgent)+len(forPager))
+	forOrganisation := slices.Concat(forAgent, forPager, []string{"payment.confirmed", "invoice.issued"})
+	deliveries, err := awaitLog(ctx, b, bus.DeliveryQuery{Tenant: tenantID}, len(forOrganisation)+len(forAgent)+len(forPager))
 	printLog(deliveries, names)
 	if err := errors.Join(err, organisation.check(forOrganisation), agent.check(forAgent), pager.check(forPager)); err != nil {
 		return err
 	}
-	fmt.Printf("\nAll %d webhooks arrived and were verified. What was rolled back was not sent.\n", len(deliveries))
+	fmt.Printf("\nAll %d webhooks arrived and were verified. What was rolled back or cancelled was not sent.\n", len(deliveries))
 	return nil
 }
 
@@ -124,8 +124,8 @@ func startAlerts(ctx context.Context, b *bus.Bus, pager *receiver, names endpoin
 	return desk, nil
 }
 
-// trade has the agent spend most of its budget, which raises a warning, and then
-// try to spend beyond it, for which it is frozen.
+// trade has the agent spend most of its budget, which raises a warning, settle a held
+// payment, and then try to spend beyond it, for which it is frozen.
 func trade(ctx context.Context, b *bus.Bus, desk *alerts.Desk) error {
 	l, err := newLedger(ctx, b, desk, 15_00)
 	if err != nil {
@@ -145,6 +145,10 @@ func trade(ctx context.Context, b *bus.Bus, desk *alerts.Desk) error {
 	}
 	narrate("resolved %s: %s", warning.Type, warning.Resolution)
 
+	if err := settle(ctx, l, payment{id: "pay_held", cents: 1_25}); err != nil {
+		return err
+	}
+
 	second := payment{id: "pay_2", service: "maps.example", cents: 90_00}
 	switch _, err := l.pay(ctx, second); {
 	case err == nil:
@@ -163,5 +167,27 @@ func trade(ctx context.Context, b *bus.Bus, desk *alerts.Desk) error {
 		return err
 	}
 	narrate("published invoice.issued, an event of the application's own")
+	return nil
+}
+
+// settle takes a payment from its hold to the books, and shows that a replay adds nothing.
+func settle(ctx context.Context, l *ledger, p payment) error {
+	if err := l.hold(ctx, p); err != nil {
+		return err
+	}
+	narrate("held %s for %s, and scheduled hold.expired for %v later", p.amount(), p.id, holdTime)
+	if err := l.confirm(ctx, p); err != nil {
+		return err
+	}
+	narrate("cancelled hold.expired in time, and published payment.confirmed in that transaction")
+
+	held, spent, err := l.rebook(ctx)
+	if err != nil {
+		return err
+	}
+	if held != 0 {
+		return fmt.Errorf("%s was not booked exactly once: %d cents are held", p.id, held)
+	}
+	narrate("booked %s once, although it was replayed: %s is spent", p.id, events.AmountFromMinor(spent, 2))
 	return nil
 }

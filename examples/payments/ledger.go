@@ -45,7 +45,8 @@ type ledger struct {
 func newLedger(ctx context.Context, b *bus.Bus, desk *alerts.Desk, budgetCents int64) (*ledger, error) {
 	db := b.Store().DB()
 	const schema = `
-		CREATE TABLE agents (id text PRIMARY KEY, budget bigint NOT NULL, spent bigint NOT NULL DEFAULT 0, frozen boolean NOT NULL DEFAULT false);
+		CREATE TABLE agents (id text PRIMARY KEY, budget bigint NOT NULL, spent bigint NOT NULL DEFAULT 0,
+			held bigint NOT NULL DEFAULT 0, frozen boolean NOT NULL DEFAULT false);
 		CREATE TABLE payments (id text PRIMARY KEY, agent text NOT NULL, service text NOT NULL, cents bigint NOT NULL)`
 	if _, err := db.ExecContext(ctx, schema); err != nil {
 		return nil, fmt.Errorf("create the ledger: %w", err)
@@ -53,7 +54,23 @@ func newLedger(ctx context.Context, b *bus.Bus, desk *alerts.Desk, budgetCents i
 	if _, err := db.ExecContext(ctx, `INSERT INTO agents (id, budget) VALUES ($1, $2)`, agentID, budgetCents); err != nil {
 		return nil, fmt.Errorf("add the agent: %w", err)
 	}
+	if err := bus.SubscribeTx(ctx, b, bookkeeper, book, bus.Policy(brisk.Name)); err != nil {
+		return nil, err
+	}
 	return &ledger{db: db, bus: b, desk: desk}, nil
+}
+
+// transact commits what do writes and publishes, unless it fails.
+func (l *ledger) transact(ctx context.Context, do func(*sql.Tx) error) error {
+	tx, err := l.db.BeginTx(ctx, nil)
+	if err != nil {
+		return err
+	}
+	defer tx.Rollback() //nolint:errcheck // It does nothing after Commit.
+	if err := do(tx); err != nil {
+		return err
+	}
+	return tx.Commit()
 }
 
 // pay records a payment, its event and any alert that it calls for, all or none. It
@@ -101,26 +118,19 @@ func (l *ledger) record(ctx context.Context, tx *sql.Tx, p payment) error {
 
 // freeze stops the agent after a payment that failed, and says so in one batch.
 func (l *ledger) freeze(ctx context.Context, p payment, cause error) error {
-	tx, err := l.db.BeginTx(ctx, nil)
-	if err != nil {
+	return l.transact(ctx, func(tx *sql.Tx) error {
+		if _, err := tx.ExecContext(ctx, `UPDATE agents SET frozen = true WHERE id = $1`, agentID); err != nil {
+			return fmt.Errorf("freeze the agent: %w", err)
+		}
+		_, err := l.bus.PublishBatchTx(ctx, tx, []bus.Publication{
+			{Tenant: tenantID, Event: events.ServicePaymentFailed{
+				PaymentID: p.id, Protocol: "x402", Service: p.service, Amount: p.amount(), Currency: currency,
+				Error: cause.Error(), OrganizationID: tenantID, AgentID: agentID,
+			}},
+			{Tenant: tenantID, Event: events.AgentFrozen{Reason: cause.Error(), OrganizationID: tenantID, AgentID: agentID}},
+		})
 		return err
-	}
-	defer tx.Rollback() //nolint:errcheck // It does nothing after Commit.
-
-	if _, err := tx.ExecContext(ctx, `UPDATE agents SET frozen = true WHERE id = $1`, agentID); err != nil {
-		return fmt.Errorf("freeze the agent: %w", err)
-	}
-	_, err = l.bus.PublishBatchTx(ctx, tx, []bus.Publication{
-		{Tenant: tenantID, Event: events.ServicePaymentFailed{
-			PaymentID: p.id, Protocol: "x402", Service: p.service, Amount: p.amount(), Currency: currency,
-			Error: cause.Error(), OrganizationID: tenantID, AgentID: agentID,
-		}},
-		{Tenant: tenantID, Event: events.AgentFrozen{Reason: cause.Error(), OrganizationID: tenantID, AgentID: agentID}},
 	})
-	if err != nil {
-		return err
-	}
-	return tx.Commit()
 }
 
 // invoice announces the total of the payments. It changes no row, so it needs no

@@ -11,9 +11,9 @@ import (
 	"github.com/hookbus/hookbus/bus"
 )
 
-// awaitLog returns the delivery log once it holds count deliveries and none is
+// awaitLog returns a part of the delivery log once it holds count deliveries and none is
 // pending. With an error, it returns the log as it last stood.
-func awaitLog(ctx context.Context, b *bus.Bus, count int) ([]bus.Delivery, error) {
+func awaitLog(ctx context.Context, b *bus.Bus, query bus.DeliveryQuery, count int) ([]bus.Delivery, error) {
 	pending := func(d bus.Delivery) bool { return d.Status == bus.DeliveryPending }
 	var deliveries []bus.Delivery
 	for len(deliveries) < count || slices.ContainsFunc(deliveries, pending) {
@@ -22,7 +22,7 @@ func awaitLog(ctx context.Context, b *bus.Bus, count int) ([]bus.Delivery, error
 		case <-ctx.Done():
 			return deliveries, fmt.Errorf("wait for the deliveries: %w", context.Cause(ctx))
 		}
-		page, err := b.Deliveries(ctx, bus.DeliveryQuery{Tenant: tenantID})
+		page, err := b.Deliveries(ctx, query)
 		if err != nil {
 			return deliveries, err
 		}

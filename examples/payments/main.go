@@ -1,7 +1,8 @@
 // Payments is a small application that publishes events, raises and resolves an
 // alert, and sends all that as webhooks to three HTTPS receivers of its own, on
 // loopback. It prints each attempt as it is made and then the delivery log, and
-// fails unless everything arrived.
+// fails unless everything arrived. On the way it schedules an expiry and cancels it,
+// and books a payment in a transactional subscriber.
 //
 // Usage:
 //
@@ -11,8 +12,8 @@
 // In PostgreSQL it makes a schema of its own, and on a NATS server a stream of its
 // own. It removes all of these however it ends, short of being killed.
 //
-// To learn the library, read demo.go for setting up, ledger.go for publishing and
-// receiver.go for verifying.
+// To learn the library, read demo.go for setting up, ledger.go for publishing,
+// hold.go for scheduling and subscribing, and receiver.go for verifying.
 package main
 
 import (

@@ -167,7 +167,7 @@ func (r result) find(pattern string) []string {
 
 func checkSuccess(t *testing.T, r result) {
 	t.Helper()
-	if r.code != 0 || !strings.HasSuffix(r.stdout, "What was rolled back was not sent.\n") {
+	if r.code != 0 || !strings.HasSuffix(r.stdout, "What was rolled back or cancelled was not sent.\n") {
 		t.Fatalf("the demo did not succeed: %v", r)
 	}
 	transactions := []string{"committed pay_1", "rolled back pay_2"}
@@ -181,6 +181,14 @@ func checkSuccess(t *testing.T, r result) {
 	if diff := cmp.Diff(alerts, r.find(`s  (\w+ SPEND_.+)`)); diff != "" {
 		t.Errorf("alerts (-want +got):\n%s", diff)
 	}
+	hold := []string{
+		"booked pay_held once, although it was replayed: 13.75 is spent",
+		"cancelled hold.expired in time, and published payment.confirmed in that transaction",
+		"held 1.25 for pay_held, and scheduled hold.expired for 2.5s later",
+	}
+	if diff := cmp.Diff(hold, r.find(`s  (.*(?:pay_held|hold\.expired).*)`)); diff != "" {
+		t.Errorf("the held payment (-want +got):\n%s", diff)
+	}
 	attempts := []string{
 		"1 agent.frozen -> agent the endpoint answered 503 Service Unavailable",
 		"1 agent.frozen -> organisation accepted with 200",
@@ -189,6 +197,9 @@ func checkSuccess(t *testing.T, r result) {
 		"1 alert.resolved -> organisation accepted with 200",
 		"1 alert.resolved -> pager accepted with 200",
 		"1 invoice.issued -> organisation accepted with 200",
+		"1 payment.confirmed -> bookkeeper succeeded",
+		"1 payment.confirmed -> bookkeeper succeeded",
+		"1 payment.confirmed -> organisation accepted with 200",
 		"1 service_payment.failed -> agent accepted with 200",
 		"1 service_payment.failed -> organisation accepted with 200",
 		"1 service_payment.recorded -> agent accepted with 200",
@@ -207,6 +218,7 @@ func checkSuccess(t *testing.T, r result) {
 		"alert.resolved organisation succeeded 200 verified as standard",
 		"alert.resolved pager succeeded 200 verified as conto-alerts",
 		"invoice.issued organisation succeeded 200 verified as standard",
+		"payment.confirmed organisation succeeded 200 verified as standard",
 		"service_payment.failed agent succeeded 200 verified as standard",
 		"service_payment.failed organisation succeeded 200 verified as standard",
 		"service_payment.recorded agent succeeded 200 verified as standard",

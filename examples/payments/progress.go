@@ -52,12 +52,15 @@ func (p attemptPrinter) print(record slog.Record) {
 	for attr := range record.Attrs {
 		attrs[attr.Key] = attr.Value
 	}
-	outcome := "accepted with " + attrs["statusCode"].String()
+	to, outcome := p.names[attrs["endpoint"].String()], "accepted with "+attrs["statusCode"].String()
+	if subscriber, ok := attrs["subscriber"]; ok {
+		to, outcome = subscriber.String(), "succeeded"
+	}
 	if err, failed := attrs["error"]; failed {
 		outcome = err.String()
 	}
 	if next, ok := attrs["nextAttemptAt"]; ok {
 		outcome += fmt.Sprintf("; again in %v", next.Time().Sub(record.Time).Round(time.Second))
 	}
-	narrate("  attempt %v  %-24v -> %-12s  %s", attrs["attempt"], attrs["type"], p.names[attrs["endpoint"].String()], outcome)
+	narrate("  attempt %v  %-24v -> %-12s  %s", attrs["attempt"], attrs["type"], to, outcome)
 }
