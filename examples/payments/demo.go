@@ -158,15 +158,15 @@ func trade(ctx context.Context, b *bus.Bus, desk *alerts.Desk) error {
 	}
 	narrate("rolled back %s and its service_payment.recorded and alert: %v", second.id, errOverBudget)
 
-	if err := l.freeze(ctx, second, errOverBudget); err != nil {
-		return err
-	}
-	narrate("froze the agent, with service_payment.failed and agent.frozen")
-
 	if err := l.invoice(ctx, "inv_1"); err != nil {
 		return err
 	}
 	narrate("published invoice.issued, an event of the application's own")
+
+	if err := l.freeze(ctx, second, errOverBudget); err != nil {
+		return err
+	}
+	narrate("froze the agent, with service_payment.failed and agent.frozen")
 	return nil
 }
 
