@@ -69,6 +69,7 @@ var imports = map[string]string{
 	"inproc":       hookbus + "/transport/inproc",
 	"nats":         hookbus + "/transport/nats",
 	"outbox":       hookbus + "/outbox",
+	"portal":       hookbus + "/bus/portal",
 	"postgres":     hookbus + "/outbox/postgres",
 	"postgrestest": hookbus + "/outbox/postgres/postgrestest",
 	"receiver":     hookbus + "/bus/receiver",
