@@ -84,8 +84,11 @@ func (c *chooser) choose(topic string) error {
 
 // tryToChoose is choose for a caller that can go on without it.
 func (c *chooser) tryToChoose(topic string) {
-	done := make(chan error, 1)
-	go func() { done <- c.choose(topic) }()
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		_ = c.choose(topic) // The next Publish tries again, and reports it.
+	}()
 	select {
 	case <-done:
 	case <-time.After(probePatience):

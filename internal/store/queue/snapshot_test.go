@@ -21,7 +21,7 @@ func TestRoundsStepOverNoDeadRowsAfterAVacuumThatFoundNoLiveOne(t *testing.T) {
 	s.DB().SetMaxIdleConns(1)
 	report, err := db.Connect().BeginTx(t.Context(), &sql.TxOptions{Isolation: sql.LevelRepeatableRead})
 	check(t, err)
-	defer report.Rollback()
+	defer report.Rollback() //nolint:errcheck // It has written nothing.
 	_, err = report.ExecContext(t.Context(), `SELECT FROM hookbus_state`)
 	check(t, err)
 

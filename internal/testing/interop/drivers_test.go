@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"database/sql"
+	"errors"
 	"fmt"
 	"net/http"
 	"slices"
@@ -62,6 +63,7 @@ func keepsPromises(t *testing.T, newWorld func(*testing.T) world) {
 		"bytes are kept":        bytesAreKept,
 		"order and replay":      orderAndReplay,
 		"a second process":      secondProcess,
+		"receipts":              receipts,
 		"secrets and retention": secretsAndRetention,
 		"alerts":                alertsAreKept,
 	} {
@@ -178,6 +180,27 @@ func secondProcess(t *testing.T, w world) {
 	leader.Await(bus.DeliveryQuery{Subscriber: quoted, Status: bus.DeliverySucceeded}, notes)
 	check(t, worker.Health(t.Context()).Err())
 	check(t, leader.DeleteSubscriber(t.Context(), quoted))
+}
+
+// receipts has a transactional subscriber write in an attempt that fails, and in one that
+// succeeds. It writes by publishing, since its role may have no table of its own.
+func receipts(t *testing.T, w world) {
+	b := rig.Start(t, w.config())
+	b.Add(bus.Endpoint{URL: w.rx.On("/", nil), Events: []string{"test.note"}})
+	forward := func(ctx context.Context, tx *sql.Tx, m bus.Message[events.AgentFrozen]) error {
+		_, err := b.PublishTx(ctx, tx, m.Tenant, rig.Note{N: m.Attempt})
+		if err == nil && m.Attempt == 1 {
+			return errors.New("not yet")
+		}
+		return err
+	}
+	check(t, bus.SubscribeTx(t.Context(), b.Bus, quoted, forward, bus.Policy(rig.Quick)))
+
+	b.Send(events.AgentFrozen{AgentID: "agent_1"})
+	b.Settle()
+	if got := w.rx.Got("/"); len(got) != 1 || got[0].Note().N != 2 {
+		t.Errorf("%d notes were forwarded, want the second attempt's alone", len(got))
+	}
 }
 
 func secretsAndRetention(t *testing.T, w world) {
