@@ -81,7 +81,7 @@ func TestABackfillCoversWhatIsNotYetCommittedOrFannedOut(t *testing.T) {
 		b := rig.New(t, w.config)
 		tx, err := b.Store().DB().BeginTx(t.Context(), nil)
 		b.Check(err)
-		defer tx.Rollback()
+		defer func() { _ = tx.Rollback() }()
 		late, err := b.PublishTx(t.Context(), tx, rig.Tenant, rig.Note{})
 		b.Check(err)
 		unserved := b.Send(rig.Note{})

@@ -23,6 +23,8 @@ type Bus struct {
 	// guard checks URLs, and never sends.
 	guard  *egress.Client
 	claims *claims
+	// misfits holds the event types that have been warned of.
+	misfits sync.Map
 
 	mu       sync.Mutex
 	running  *run

@@ -4,6 +4,7 @@ import (
 	"context"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
@@ -120,16 +121,32 @@ func TestABusWithNoBuiltinsDeliversAnothersEventsAndKeepsItsOwnInside(t *testing
 	})
 }
 
+func TestAnUnlistedStructWithABuiltinNameIsRefusedOnlyOnceTypesAreChosen(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		b := rig.Start(t, w.config)
+		b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
+		b.Check(bus.Subscribe(t.Context(), b.Bus, "ledger", new(inbox[events.PaymentFailed]).handle))
+		id := b.Send(chargeFailed{Charge: "ch_1"})
+		b.Send(chargeFailed{Charge: "ch_2"})
+		w.rx.Await("/", 2)
+		pass(time.Second)
+		wantDeclined(t, b.Await(ledgerOf(id), 1)[0], "no member of the built-in payment.failed")
+		equal(t, "warnings", strings.Count(b.Log(), "list it in Config.Events"), 1)
+
+		w.config.Builtins = []string{"payment.*"}
+		_, err := rig.New(t, w.config).Publish(t.Context(), rig.Tenant, chargeFailed{Charge: "ch_1"})
+		wantError(t, "with a choice made", err, "list it in Config.Events", events.ErrInvalidPayload, bus.ErrInvalid)
+	})
+}
+
 func TestEachShapeOfAReplacedTypeWaitsForAProcessThatCanReadIt(t *testing.T) {
 	onEachStore(t, func(t *testing.T, w world) {
 		ctx := t.Context()
 		old := rig.New(t, w.process())
-		_, err := old.Publish(ctx, rig.Tenant, chargeFailed{Charge: "ch_1"})
-		wantError(t, "publishing it unlisted", err, "list it in Config.Events", events.ErrInvalidPayload, bus.ErrInvalid)
 
 		w.config.Events = []events.Event{chargeFailed{}}
 		b := rig.Start(t, w.config)
-		err = bus.Subscribe(ctx, b.Bus, "dunning", new(inbox[events.PaymentFailed]).handle)
+		err := bus.Subscribe(ctx, b.Bus, "dunning", new(inbox[events.PaymentFailed]).handle)
 		wantError(t, "subscribing to the built-in struct", err, "has replaced payment.failed", bus.ErrInvalid)
 		own := make(chan chargeFailed, 2)
 		b.Check(bus.Subscribe(ctx, b.Bus, "dunning", func(_ context.Context, m bus.Message[chargeFailed]) error {

@@ -183,6 +183,11 @@ func (b *Bus) appendRecords(records []record.Event, p Publication) ([]record.Eve
 	if err := o.check(encoded); err != nil {
 		return nil, err
 	}
+	if encoded.Misfit != nil {
+		if _, warned := b.misfits.Swap(encoded.Type, true); !warned {
+			b.config.Logger.Warn("an event breaks the schema that tenants are shown", "type", encoded.Type, "error", encoded.Misfit)
+		}
+	}
 
 	e := record.Event{
 		Tenant: p.Tenant, Agent: cmp.Or(o.agent, encoded.Agent), Type: encoded.Type, Payload: encoded.Data,

@@ -24,6 +24,7 @@ type entry struct {
 	example     Event
 	builtin     bool
 	internal    bool
+	lenient     bool   // toward a struct that does not fit: see [Encoded.Misfit]
 	description string // of a built-in type
 	replaces    *entry // the built-in type whose name a custom one has
 

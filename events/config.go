@@ -39,7 +39,7 @@ func NewCatalog(custom ...Event) (*Catalog, error) {
 func NewCatalogFrom(config CatalogConfig) (*Catalog, error) {
 	builtin := make(map[string]*entry)
 	for _, s := range builtins() {
-		builtin[s.example.EventType()] = &entry{example: s.example, builtin: true, description: s.description}
+		builtin[s.example.EventType()] = &entry{example: s.example, builtin: true, lenient: config.Builtins == nil, description: s.description}
 	}
 	if err := catalogOf(builtin).checkPatterns("Builtins", config.Builtins); err != nil {
 		return nil, err

@@ -29,6 +29,10 @@ type Encoded struct {
 	// Twin, unless empty, is an older type that must be published together with
 	// this one, with the same Data. It is set only if both types are built in.
 	Twin string
+
+	// Misfit, unless nil, is a warning: the event's struct has a built-in type's name without
+	// being listed, and breaks that type's schema.
+	Misfit error
 }
 
 // Encode checks an event, or a pointer to one, and serialises it. It does not
@@ -40,7 +44,8 @@ type Encoded struct {
 // space.
 //
 // A struct that has a built-in type's name must be the one that c holds for that name,
-// or fit it: have every member that its schema requires, and none of another JSON type.
+// or fit it: have every member that its schema requires, and none of another JSON type. A
+// catalogue that has neither chosen its built-in types nor replaced this one only sets Misfit.
 //
 // An error wraps [ErrUnknownType], [ErrInvalidPayload] or [ErrTooLarge].
 func (c *Catalog) Encode(e Event) (Encoded, error) {
@@ -53,13 +58,13 @@ func (c *Catalog) Encode(e Event) (Encoded, error) {
 		return Encoded{}, err
 	}
 	data, err := payload(e)
-	if err == nil {
-		err = t.checkFit(e, data)
-	}
 	if err != nil {
 		return Encoded{}, fmt.Errorf("%s: %w", name, err)
 	}
-	encoded := Encoded{Type: name, Data: data}
+	encoded := Encoded{Type: name, Data: data, Misfit: t.checkFit(e, data)}
+	if encoded.Misfit != nil && !t.lenient {
+		return Encoded{}, fmt.Errorf("%s: %w", name, encoded.Misfit)
+	}
 	if !t.builtin {
 		encoded.Subject = customSubject(e, t.example, data)
 		return encoded, nil

@@ -15,21 +15,41 @@ import (
 
 // Decode reads a payload into e, which points to an event's struct, as [json.Unmarshal]
 // does. If the application has replaced a built-in type, it refuses a payload that has
-// the built-in shape and not e's, such as one that was published before the change.
+// the built-in shape and not e's, such as one that was published before the change. Nor
+// does it read a built-in type from a payload that has only members of some other shape.
 func (c *Catalog) Decode(data []byte, e Event) error {
 	if isNil(e) {
 		return errors.New("the event to decode into is nil")
 	}
-	if t := c.types[e.EventType()]; t != nil && t.replaces != nil {
+	t := c.types[e.EventType()]
+	if t != nil && t.replaces != nil {
 		got := schemaOfValue(data)
 		if problem := got.misfit(t.shapeOf(e)); problem != "" && got.misfit(t.shapeOf(t.replaces.example)) == "" {
 			return fmt.Errorf("it has the shape of the built-in %s, and %s", e.EventType(), problem)
 		}
 	}
-	return json.Unmarshal(data, e)
+	if err := json.Unmarshal(data, e); err != nil {
+		return err
+	}
+	if t != nil && t.builtin && reflect.ValueOf(e).Elem().IsZero() && schemaOfValue(data).foreignTo(t.shapeOf(t.example)) {
+		return fmt.Errorf("it has no member of the built-in %s (list its own struct in Config.Events)", e.EventType())
+	}
+	return nil
 }
 
-// checkFit refuses a struct that has a built-in name, is not the catalogue's struct for
+// foreignTo reports whether s has members, and want none of them.
+func (s *schema) foreignTo(want *schema) bool {
+	return len(s.Members) > 0 && !slices.ContainsFunc(s.Members, func(p property) bool { return want.member(p.name) != nil })
+}
+
+func (s *schema) member(name string) *schema {
+	if i := slices.IndexFunc(s.Members, func(p property) bool { return p.name == name }); i >= 0 {
+		return s.Members[i].schema
+	}
+	return nil
+}
+
+// checkFit finds fault with a struct that has a built-in name, is not the catalogue's struct for
 // that name, and cannot stand in for it. It goes by the struct's fields, so that all its
 // values fare alike, and by the payload only if the fields say nothing.
 func (t *entry) checkFit(e Event, data []byte) error {
@@ -86,8 +106,8 @@ func (s *schema) misfitAt(path string, want *schema) string {
 	}
 	for _, p := range want.Members {
 		inner := strings.TrimPrefix(path+"."+p.name, ".")
-		if i := slices.IndexFunc(s.Members, func(own property) bool { return own.name == p.name }); i >= 0 {
-			if problem := s.Members[i].schema.misfitAt(inner, p.schema); problem != "" {
+		if own := s.member(p.name); own != nil {
+			if problem := own.misfitAt(inner, p.schema); problem != "" {
 				return problem
 			}
 		} else if slices.Contains(want.Required, p.name) {

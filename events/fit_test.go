@@ -52,7 +52,7 @@ type codedDenial struct {
 const builtinFailure = `{"paymentId":"p","amount":5,"error":"e","organizationId":"o","agentId":"a"}`
 
 func TestAnUnlistedStructWithABuiltinNameMustFit(t *testing.T) {
-	c := newCatalog(t)
+	c := catalogFrom(t, events.CatalogConfig{Builtins: []string{"*"}})
 	for _, e := range []events.Event{
 		&events.PaymentFailed{}, widerFailure{}, failure[events.Amount]{}, &failure[int64]{}, failure[*float64]{}, failure[big.Int]{},
 		failure[json.RawMessage]{}, writtenFailure(builtinFailure), ownCapture{}, events.Raw{Type: "payment.failed", Data: []byte(`{}`)},
@@ -73,6 +73,9 @@ func TestAnUnlistedStructWithABuiltinNameMustFit(t *testing.T) {
 	} {
 		if _, err := c.Encode(e); !errors.Is(err, events.ErrInvalidPayload) || !strings.Contains(err.Error(), want) {
 			t.Errorf("%T: got %v, want %s", e, err, want)
+		}
+		if encoded, err := newCatalog(t).Encode(e); err != nil || encoded.Misfit == nil || !strings.Contains(encoded.Misfit.Error(), want) {
+			t.Errorf("%T, with no choice made: got the warning %v and the error %v", e, encoded.Misfit, err)
 		}
 	}
 }
@@ -105,6 +108,14 @@ func TestDecodeDoesNotReadTheBuiltinShapeAsItsReplacement(t *testing.T) {
 	for _, data := range []string{"", "{", "[]", "nul"} {
 		if err := c.Decode([]byte(data), &own); err == nil {
 			t.Errorf("%q was decoded", data)
+		}
+	}
+}
+
+func TestDecodeDoesNotReadAnotherShapeAsTheBuiltinOne(t *testing.T) {
+	for data, refused := range map[string]bool{`{"charge":"ch_1"}`: true, `{}`: false, `{"paymentId":"","charge":1}`: false, builtinFailure: false} {
+		if err := newCatalog(t).Decode([]byte(data), new(events.PaymentFailed)); (err != nil) != refused {
+			t.Errorf("%s: got the error %v", data, err)
 		}
 	}
 }
