@@ -67,7 +67,7 @@ func runApp(encodedConfig string) error {
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM)
 	defer stop()
-	out := newReporter(os.Stdout)
+	out, mortal := newReporter(os.Stdout), dieWhenDoomed()
 	logger := slog.New(leadWatcher{slog.NewTextHandler(os.Stderr, nil), out}).With("slot", c.Slot)
 
 	store, closeStore, err := c.openStore(ctx)
@@ -105,7 +105,7 @@ func runApp(encodedConfig string) error {
 	go func() {
 		var publishers sync.WaitGroup
 		if !c.Backfill.IsZero() && !c.NoDispatch {
-			publishers.Go(func() { keepBalances(publishing, c, b, out) })
+			publishers.Go(func() { keepBalances(publishing, c, b, out, mortal) })
 		}
 		for n := range publishersPerApp {
 			p := newPublisher(c, n, b, store.DB(), out, logger)

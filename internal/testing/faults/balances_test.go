@@ -8,10 +8,15 @@ import (
 	"encoding/json"
 	"fmt"
 	"hash/crc32"
+	"math/rand/v2"
+	"os"
+	"os/signal"
 	"slices"
+	"syscall"
 	"testing"
 	"time"
 
+	"github.com/ThreeDotsLabs/watermill/message"
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/hookbus/hookbus/bus"
@@ -27,6 +32,8 @@ const (
 	// after every replaysPerBackfill of those.
 	replayInterval     = 200 * time.Millisecond
 	replaysPerBackfill = 10
+	// doomSignal has a process kill itself after its next commit.
+	doomSignal = syscall.SIGUSR1
 )
 
 // balance is what the events of one account add up to.
@@ -52,15 +59,49 @@ func addToBalance(ctx context.Context, tx *sql.Tx, m bus.Message[events.Raw]) er
 	return err
 }
 
-func subscribeBookkeeper(ctx context.Context, b *bus.Bus) error {
-	return bus.SubscribeRawTx(ctx, b, bookkeeper, []string{"ledger.*"}, addToBalance, bus.Policy(hasty.Name))
+func subscribeBookkeeper(ctx context.Context, b *bus.Bus, middleware ...message.HandlerMiddleware) error {
+	return bus.SubscribeRawTx(ctx, b, bookkeeper, []string{"ledger.*"}, addToBalance, bus.Policy(hasty.Name), bus.Middleware(middleware...))
+}
+
+// killAfterCommit strikes between a handler's commit and its outcome, where only the receipt
+// stands between the event and a second posting. Other faults seldom hit that moment.
+func killAfterCommit(who target) fault {
+	return fault{"kill -9 of " + who.name + " after a handler's commit", func(ctx context.Context, s *system, r *rand.Rand) error {
+		slot := who.pick(s, r)
+		p := s.processes[slot]
+		p.doomed.Store(true)
+		if _, err := s.receiver.midFlight(ctx, slot, 1, func() error { return p.cmd.Process.Signal(doomSignal) }); err != nil {
+			return err
+		}
+		if err := p.awaitExit(ctx); err != nil {
+			return err
+		}
+		if err := p.kill(); err != nil {
+			return err
+		}
+		return s.launch(slot)
+	}}
+}
+
+// dieWhenDoomed returns the application's part of [killAfterCommit].
+func dieWhenDoomed() message.HandlerMiddleware {
+	doomed, _ := signal.NotifyContext(context.Background(), doomSignal)
+	return func(next message.HandlerFunc) message.HandlerFunc {
+		return func(msg *message.Message) ([]*message.Message, error) {
+			_, err := next(msg)
+			if err == nil && doomed.Err() != nil {
+				err = syscall.Kill(os.Getpid(), syscall.SIGKILL)
+			}
+			return nil, err
+		}
+	}
 }
 
 // keepBalances subscribes, and then tempts the bus to apply events again until ctx ends.
 // Any of its calls may fail while a fault lasts.
-func keepBalances(ctx context.Context, c appConfig, b *bus.Bus, out *reporter) {
+func keepBalances(ctx context.Context, c appConfig, b *bus.Bus, out *reporter, middleware message.HandlerMiddleware) {
 	// It subscribes even if it is told to be quiet at once, since there may be work left.
-	for subscribeBookkeeper(context.WithoutCancel(ctx), b) != nil {
+	for subscribeBookkeeper(context.WithoutCancel(ctx), b, middleware) != nil {
 		time.Sleep(replayInterval)
 	}
 	r := seeded(c.Seed, fmt.Sprint(bookkeeper, c.Slot, ".", c.Life))

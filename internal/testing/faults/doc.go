@@ -34,8 +34,9 @@
 //
 // Wherever faults strike, the application also has a transactional subscriber that only
 // adds each event's amount to a balance, and keeps no key by which to tell a repeat. The
-// processes keep replaying and backfilling its deliveries. In the end each balance must
-// be the sum of the committed events. This runs the long run of that alone, on both stores:
+// processes keep replaying and backfilling its deliveries, and some are killed just after
+// it has committed. In the end each balance must be the sum of the committed events. This
+// is the long run of that alone, on both stores:
 //
 //	go test -v -timeout 30m ./internal/testing/faults -long -run TestNothingIsLostUnderFaults
 //

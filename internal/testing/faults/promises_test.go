@@ -41,27 +41,29 @@ func faultsFor(postgres, long bool) schedule {
 	switch {
 	case postgres && long:
 		return schedule{
-			cluster:   slices.Concat(times(6, killNode), times(5, wipeCluster), times(1, brokerAway(time.Minute))),
-			database:  times(6, restartPostgres, crashPostgres, fillPostgres),
-			processes: slices.Concat(times(7, kill(theRelay), kill(aWorker)), times(4, freeze(theRelay), freeze(aWorker))),
-			maxCalm:   10 * time.Second,
+			cluster:  slices.Concat(times(6, killNode), times(5, wipeCluster), times(1, brokerAway(time.Minute))),
+			database: times(6, restartPostgres, crashPostgres, fillPostgres),
+			processes: slices.Concat(times(7, kill(theRelay), kill(aWorker)), times(4, freeze(theRelay), freeze(aWorker)),
+				times(2, killAfterCommit(theRelay), killAfterCommit(aWorker))),
+			maxCalm: 10 * time.Second,
 		}
 	case postgres:
 		return schedule{
 			cluster:   track{killNode, wipeCluster, brokerAway(3 * time.Second)},
 			database:  track{restartPostgres, crashPostgres, fillPostgres},
-			processes: track{kill(theRelay), freeze(theRelay)},
+			processes: track{kill(theRelay), freeze(theRelay), killAfterCommit(aWorker)},
 			maxCalm:   time.Second,
 		}
 	case long:
 		return schedule{
 			processes: slices.Concat(
-				times(14, kill(theRelay), fillSQLite), times(8, wipeEmbedded, fillSQLiteAndKill, freeze(theRelay))),
+				times(14, kill(theRelay), fillSQLite), times(8, wipeEmbedded, fillSQLiteAndKill, freeze(theRelay)),
+				times(4, killAfterCommit(theRelay))),
 			maxCalm: 4 * time.Second,
 		}
 	default:
 		return schedule{
-			processes: track{kill(theRelay), freeze(theRelay), wipeEmbedded, fillSQLite, fillSQLiteAndKill},
+			processes: track{kill(theRelay), freeze(theRelay), wipeEmbedded, fillSQLite, fillSQLiteAndKill, killAfterCommit(theRelay)},
 			maxCalm:   time.Second,
 		}
 	}
