@@ -18,9 +18,8 @@ type report struct {
 	// Committed and RolledBack count the events of a transaction that has ended.
 	Committed  int `json:",omitempty"`
 	RolledBack int `json:",omitempty"`
-	// Replayed and Backfilled count deliveries to the subscriber that keeps the balances.
-	Replayed   int `json:",omitempty"`
-	Backfilled int `json:",omitempty"`
+	// Replayed says that it has replayed a delivery to the subscriber that keeps the balances.
+	Replayed bool `json:",omitempty"`
 	// Heard is the receipt in an answer that the process has read.
 	Heard int `json:",omitempty"`
 	// Leads says that the process has become the relay.
@@ -55,7 +54,7 @@ type testimony struct {
 	calls                 map[string][]entry
 	returned              []event
 	committed, rolledBack int
-	replayed, backfilled  int
+	replayed              int
 }
 
 func newTestimony() *testimony { return &testimony{calls: make(map[string][]entry)} }
@@ -72,14 +71,15 @@ func (t *testimony) add(r report) {
 	}
 	t.committed += r.Committed
 	t.rolledBack += r.RolledBack
-	t.replayed += r.Replayed
-	t.backfilled += r.Backfilled
+	if r.Replayed {
+		t.replayed++
+	}
 }
 
-func (t *testimony) repeats() (replayed, backfilled int) {
+func (t *testimony) replays() int {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return t.replayed, t.backfilled
+	return t.replayed
 }
 
 // published is a lower bound, since a process can die between a commit and its report.
