@@ -53,7 +53,7 @@ func (p portal) listEvents(r *web.Request) (web.Response, error) {
 	if err := cmp.Or(errs[:]...); err != nil {
 		return nil, err
 	}
-	page, err := p.bus.Events(r.Context(), q)
+	page, err := p.events(r, q)
 	if err != nil {
 		return nil, blame(err)
 	}
@@ -67,17 +67,30 @@ func (p portal) listEvents(r *web.Request) (web.Response, error) {
 	}{list, orNull(page.NextCursor)}), nil
 }
 
+// events returns a page of the events that a tenant may see.
+func (p portal) events(r *web.Request, q bus.EventQuery) (bus.EventPage, error) {
+	page, err := p.bus.Events(r.Context(), q)
+	page.Events = slices.DeleteFunc(page.Events, p.private)
+	return page, err
+}
+
+// private reports whether an event, given without its deliveries to subscribers, is the
+// application's alone. One from before its type was made internal is, unless an endpoint got it.
+func (p portal) private(e bus.Event) bool {
+	return e.SubscribersOnly || p.bus.Catalog().Internal(e.Type) && len(e.Deliveries) == 0
+}
+
 // event returns the event that the path names, without its deliveries to subscribers. One
 // that is not for the principal's eyes gets the very answer that an unknown id would.
 func (p portal) event(r *web.Request) (bus.Event, error) {
 	id := r.PathValue("id")
 	e, err := p.bus.Event(r.Context(), r.Principal.Tenant, id)
+	e.Deliveries = slices.DeleteFunc(e.Deliveries, func(d bus.Delivery) bool { return d.EndpointID == "" })
 	// A customer must not see what has not happened.
 	withheld := (e.Scheduled || e.Cancelled) && !r.Principal.Can(ScopePublish)
-	if errors.Is(err, bus.ErrNotFound) || e.SubscribersOnly || withheld {
+	if errors.Is(err, bus.ErrNotFound) || p.private(e) || withheld {
 		return bus.Event{}, web.Errorf(web.NotFound, "event %.80q: not found", id)
 	}
-	e.Deliveries = slices.DeleteFunc(e.Deliveries, func(d bus.Delivery) bool { return d.EndpointID == "" })
 	return e, err
 }
 

@@ -10,6 +10,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
 
 func (c caller) publish(body string) string {
@@ -92,4 +93,22 @@ func TestThePageOfEventsIsTurnedWithItsSearch(t *testing.T) {
 	slices.Sort(ids)
 	h.get("/events?search=a%26b").shows(true, ids[50], `href="?cursor=`+ids[1]+`&amp;search=a%26b"`).shows(false, ids[0], other, "Newest")
 	h.get("/events?search=a%26b&cursor="+ids[1]).shows(true, ids[0], "Newest").shows(false, ids[2], "Older")
+}
+
+func TestATypeThatIsMadeInternalShowsOnlyWhereAnEndpointGotIt(t *testing.T) {
+	t.Parallel()
+	db := storetest.SQLite(t)
+	h := newHost(t, db)
+	before := h.bus.Send(rig.Note{})
+	_, d := h.deliver(bus.Endpoint{URL: h.rx.URL}, bus.DeliverySucceeded)
+	h.bus.Stop()
+
+	b := rig.New(t, bus.Config{Store: db.Open(), Internal: []string{"test.*"}})
+	c := newCaller(t, b)
+	for _, id := range []string{before, b.Send(rig.Note{})} {
+		c.call("GET /api/events/"+id, "").notFound()
+		c.get("/events").shows(false, id)
+	}
+	same(t, "the events", c.get("/api/events").column("events", "id"), []string{d.EventID})
+	c.get("/events/" + d.EventID)
 }

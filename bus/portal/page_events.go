@@ -45,7 +45,7 @@ func newEventRow(e bus.Event) eventRow {
 
 func (p portal) showEvents(r *web.Request) (web.Response, error) {
 	query := bus.EventQuery{Tenant: r.Principal.Tenant, Search: r.Param("search"), Cursor: r.Param("cursor")}
-	found, err := p.bus.Events(r.Context(), query)
+	found, err := p.events(r, query)
 	var problem *web.Error
 	if err != nil {
 		if problem = problemOf(err); problem == nil {

@@ -19,7 +19,7 @@ type history struct {
 	healthy, failing, paused, disabled, unwieldy string // endpoints
 	succeeded, retrying, failed, wordy           string // deliveries
 	held, cancelled, tested                      string // deliveries too
-	payment, unwanted, wordyEvent                string // events
+	payment, unwanted, scheduled, wordyEvent     string // events
 	alert                                        string
 }
 
@@ -105,6 +105,7 @@ func (s *site) addWaiting(t *testing.T, h *history) {
 	h.payment = first
 	s.Check(s.CancelDelivery(t.Context(), rig.Tenant, h.cancelled))
 	h.unwanted = s.Send(rig.Note{}, bus.Subject("inv_2041"))
+	h.scheduled = s.Send(rig.Note{}, bus.Subject("inv_2041"), bus.DeliverAt(time.Now().Add(72*time.Hour)))
 
 	var err error
 	h.tested, err = s.SendTest(t.Context(), rig.Tenant, h.paused, "payment.confirmed")

@@ -60,6 +60,7 @@ func TestEveryPageFitsItsScreenAndNamesItsControls(t *testing.T) {
 		page{name: "events-none", path: "/events?search=pay_0", text: "No event matches"},
 		page{name: "event", path: "/events/" + h.payment, text: "1250.00"},
 		page{name: "event-unwanted", path: "/events/" + h.unwanted, text: "no deliveries"},
+		page{name: "event-scheduled", path: "/events/" + h.scheduled, text: "is scheduled"},
 		page{name: "event-unwieldy", path: "/events/" + h.wordyEvent, text: "400 Bad Request"},
 		page{name: "test", path: "/endpoints/" + h.healthy, click: "Send test event", text: "this endpoint alone"},
 		page{name: "rotate", path: "/endpoints/" + h.healthy, click: "Rotate", text: "goes on signing"},
