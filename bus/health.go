@@ -77,11 +77,13 @@ func (b *Bus) Health(ctx context.Context) Health {
 // Leader names the process that is relaying, by its host and process id, or is empty if
 // none is.
 func (b *Bus) Leader(ctx context.Context) (string, error) {
-	progress, err := b.progress(ctx)
-	if err != nil || !progress.Led {
+	ctx, cancel := context.WithTimeout(sqldb.WithPriority(ctx), healthTimeout)
+	defer cancel()
+	holder, err := b.store.Queue().Holder(ctx)
+	if err != nil || holder == "" {
 		return "", prefixed("find the leader", err)
 	}
-	return relay.Process(progress.Holder), nil
+	return relay.Process(holder), nil
 }
 
 func (b *Bus) progress(ctx context.Context) (queue.Progress, error) {

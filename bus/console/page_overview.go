@@ -13,11 +13,8 @@ import (
 
 var overviewPage = newTemplate[overviewView]("overview")
 
-const (
-	chartHours = 12
-	// glanceSize is how many failing endpoints the overview shows.
-	glanceSize = 5
-)
+// glanceSize is how many failing endpoints the overview shows.
+const glanceSize = 5
 
 type overviewView struct {
 	Health bus.Health
@@ -62,12 +59,11 @@ func (p pages) figures(ctx context.Context) (_ *figures, err error) {
 		return nil, fmt.Errorf("count the backlog: %w", err)
 	}
 	now := p.store.Now()
-	start := now.Hour().Add(-(chartHours - 1) * time.Hour)
-	tallies, err := p.store.Log().Rates(ctx, start)
+	hours, err := p.store.Log().Rates(ctx, now)
 	if err != nil {
 		return nil, fmt.Errorf("read the tallies: %w", err)
 	}
-	f.chart(tallies, start, now)
+	f.chart(hours, now)
 
 	failing, err := p.bus.FailingEndpoints(ctx, glanceSize)
 	if err != nil {
@@ -88,27 +84,19 @@ func (p pages) figures(ctx context.Context) (_ *figures, err error) {
 	return &f, nil
 }
 
-// chart fills in the chart and the rates from one tally an hour.
-func (f *figures) chart(tallies []record.Tally, start, now record.Time) {
+// chart fills in the chart and the rates from the tallies of two hours or more.
+func (f *figures) chart(hours []record.Tally, now record.Time) {
 	f.Chart = web.Chart{
-		Title:  fmt.Sprintf("Attempts in each of the last %d hours", chartHours),
+		Title:  fmt.Sprintf("Attempts in each of the last %d hours", len(hours)),
 		Series: []web.Series{{Name: "Succeeded", Tone: "good"}, {Name: "Failed", Tone: "bad"}},
 	}
-	for i := range chartHours {
-		label := start.Add(time.Duration(i) * time.Hour).UTC().Format("15:04")
-		f.Chart.Bars = append(f.Chart.Bars, web.Bar{Label: label, Counts: make([]int, len(f.Chart.Series))})
+	for _, t := range hours {
+		f.Chart.Bars = append(f.Chart.Bars, web.Bar{Label: t.Hour.UTC().Format("15:04"), Counts: []int{int(t.Succeeded), int(t.Failed)}})
 	}
-	f.Chart.Bars[chartHours-1].Label += " UTC"
+	f.Chart.Bars[len(hours)-1].Label += " UTC"
 
-	recent := now.Hour().Add(-time.Hour)
-	var attempts, failures float64
-	for _, t := range tallies {
-		counts := f.Chart.Bars[min(int(t.Hour.Sub(start)/time.Hour), chartHours-1)].Counts
-		counts[0] += int(t.Succeeded)
-		counts[1] += int(t.Failed)
-		if t.Hour >= recent {
-			attempts, failures = attempts+float64(t.Succeeded+t.Failed), failures+float64(t.Failed)
-		}
-	}
-	f.PerMinute, f.FailedPercent = attempts/now.Sub(recent).Minutes(), 100*failures/max(attempts, 1)
+	last, this := hours[len(hours)-2], hours[len(hours)-1]
+	failures := float64(last.Failed + this.Failed)
+	attempts := float64(last.Succeeded+this.Succeeded) + failures
+	f.PerMinute, f.FailedPercent = attempts/now.Sub(last.Hour).Minutes(), 100*failures/max(attempts, 1)
 }

@@ -43,10 +43,10 @@ func TestOverviewSaysWhatIsWrongAndWhoLeads(t *testing.T) {
 
 func TestRatesCoverThisHourAndTheLast(t *testing.T) {
 	now := record.TimeOf(time.Date(2026, 4, 7, 12, 30, 0, 0, time.UTC))
-	start := now.Hour().Add(-(chartHours - 1) * time.Hour)
+	hour := now.Hour()
 	var f figures
-	f.chart([]record.Tally{{Hour: start, Succeeded: 999}, {Hour: now.Hour().Add(-time.Hour), Succeeded: 600}, {Hour: now.Hour(), Succeeded: 210, Failed: 90}}, start, now)
-	if f.PerMinute != 10 || f.FailedPercent != 10 || f.Chart.Bars[0].Counts[0] != 999 || f.Chart.Bars[chartHours-1].Counts[1] != 90 {
+	f.chart([]record.Tally{{Hour: hour.Add(-2 * time.Hour), Succeeded: 999}, {Hour: hour.Add(-time.Hour), Succeeded: 600}, {Hour: hour, Succeeded: 210, Failed: 90}}, now)
+	if f.PerMinute != 10 || f.FailedPercent != 10 || f.Chart.Bars[0].Counts[0] != 999 || f.Chart.Bars[2].Counts[1] != 90 {
 		t.Errorf("got %v a minute, %v%% failed and the bars %v", f.PerMinute, f.FailedPercent, f.Chart.Bars)
 	}
 }
@@ -155,6 +155,21 @@ func TestSearchFindsASubjectInAnyNumberOfTenants(t *testing.T) {
 				t.Errorf("of %d tenants, all but one are %d events and the cursor %q (error: %v)", tenants, len(page.Events), page.NextCursor, err)
 			}
 		}
+	})
+}
+
+func TestEventsWithManyDeliveriesShowAHundredEach(t *testing.T) {
+	each(t, func(t *testing.T, r replica) {
+		const events, endpoints = 11, 101
+		for range endpoints {
+			r.Add(bus.Endpoint{URL: r.receiver.URL, Status: bus.EndpointPaused})
+		}
+		ids := r.SendNotes(rig.Tenant, events)
+		rig.Eventually(t, "the fan-out", func() bool { return r.Count("hookbus_queue") == events*endpoints })
+		if got := strings.Count(r.read("/events"), "100 pending"); got != events {
+			t.Errorf("%d events show 100 deliveries, want %d", got, events)
+		}
+		r.see("/events/"+ids[0], "These are the first 100 deliveries")
 	})
 }
 

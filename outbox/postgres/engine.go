@@ -28,6 +28,7 @@ func (e *engine) LogDialect() history.Dialect {
 		EventSeq:        `e.seq`,
 		GivenKey:        `substr(idempotency_key, strpos(idempotency_key, chr(10)) + 1)`,
 		ArchivedRequest: `a.request`,
+		WalkIndexes:     `SET LOCAL enable_seqscan = off; SET LOCAL enable_bitmapscan = off; SET LOCAL max_parallel_workers_per_gather = 0`,
 	}
 }
 

@@ -3,7 +3,10 @@ package history
 import (
 	"cmp"
 	"context"
+	"fmt"
+	"maps"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/hookbus/hookbus/internal/store/record"
@@ -49,29 +52,21 @@ func (l Log) Events(ctx context.Context, q EventQuery) ([]Event, error) {
 }
 
 func (l Log) addDeliveries(ctx context.Context, events []Event, subscribers bool) error {
-	var args sqldb.Args
-	byID, conditions := make(map[string]*Event, len(events)), make([]string, len(events))
+	byID := make(map[string]*Event, len(events))
 	for i := range events {
-		byID[events[i].ID], conditions[i] = &events[i], ` WHERE event_id = `+args.Add(events[i].ID)
-		if !subscribers {
-			conditions[i] += ` AND endpoint + 0 > 0` // No index by endpoint serves an expression.
-		}
+		byID[events[i].ID] = &events[i]
 	}
-	limit := ` ORDER BY event_id, endpoint LIMIT ` + args.Add(MaxDeliveries)
-	from := func(table string) string {
-		selects := make([]string, len(conditions))
-		for i, condition := range conditions {
-			selects[i] = `SELECT * FROM ` + table + condition + limit
-		}
-		return `(` + union(selects) + `) d`
+	of := deliveriesOf{Log: l, eventIDs: slices.Sorted(maps.Keys(byID))}
+	if !subscribers {
+		of.condition = ` AND endpoint + 0 > 0` // No index by endpoint serves an expression.
 	}
 
 	// Deliveries move from the queue to the log, so in this order none is missed.
-	queued, err := selectQueued(ctx, l.DB, from("hookbus_queue"), args)
+	queued, err := of.read(ctx, "hookbus_queue", selectQueued)
 	if err != nil {
 		return err
 	}
-	logged, err := selectLogged(ctx, l.DB, from("hookbus_deliveries"), args)
+	logged, err := of.read(ctx, "hookbus_deliveries", selectLogged)
 	if err != nil {
 		return err
 	}
@@ -85,6 +80,31 @@ func (l Log) addDeliveries(ctx context.Context, events []Event, subscribers bool
 		}
 	}
 	return nil
+}
+
+// deliveriesOf names the deliveries of some events.
+type deliveriesOf struct {
+	Log
+	eventIDs  []string
+	condition string
+}
+
+type selectFunc func(ctx context.Context, db sqldb.Querier, from string, args sqldb.Args) ([]Delivery, error)
+
+// read returns at least the first [MaxDeliveries] of each event. Most have a few, and one
+// plain query gets them all. Giving each event a limit of its own takes far longer to plan.
+func (of deliveriesOf) read(ctx context.Context, table string, run selectFunc) ([]Delivery, error) {
+	const plenty = 16 * maxUnion
+	var args sqldb.Args
+	from := table + ` d WHERE event_id IN ` + args.List(of.eventIDs) + of.condition + ` LIMIT ` + strconv.Itoa(plenty)
+	if all, err := run(ctx, of.DB, from, args); len(all) < plenty {
+		return all, err
+	}
+	selects := make([]string, len(of.eventIDs))
+	for i := range selects {
+		selects[i] = fmt.Sprintf(`SELECT * FROM %s WHERE event_id = $%d%s ORDER BY event_id, endpoint LIMIT %d`, table, i+1, of.condition, MaxDeliveries)
+	}
+	return run(ctx, of.DB, `(`+union(selects)+`) d`, args)
 }
 
 // describe gives deliveries what they show of their events.

@@ -26,6 +26,9 @@ type Dialect struct {
 	GivenKey string
 	// ArchivedRequest is what was sent in the row a of hookbus_attempts.
 	ArchivedRequest string
+	// WalkIndexes, if set, has the rest of a transaction find rows by walking an index. A planner
+	// that expects few rows to pass a filter would otherwise read them all, and sort them.
+	WalkIndexes string
 }
 
 // Delivery is a delivery as the log shows it.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"slices"
 	"strconv"
 	"time"
 
@@ -39,11 +40,21 @@ func (l Log) Pending(ctx context.Context) (p Pending, err error) {
 	return p, err
 }
 
-// Rates returns one tally an hour, from the given one on: the sum of all tenants.
-func (l Log) Rates(ctx context.Context, since record.Time) ([]record.Tally, error) {
-	return sqldb.Select(ctx, l.DB, func(row sqldb.Scanner, t *record.Tally) error { return row.Scan(&t.Hour, &t.Succeeded, &t.Failed) }, `
-		SELECT hour, CAST(sum(succeeded) AS bigint), CAST(sum(failed) AS bigint) FROM hookbus_tallies
-		WHERE hour >= $1 GROUP BY hour ORDER BY hour`, since)
+// Rates returns the sum of all tenants' tallies for each hour up to now, oldest first. It has
+// this hour and the last, and earlier ones up to a day's for as long as they are quick to read.
+func (l Log) Rates(ctx context.Context, now record.Time) (hours []record.Tally, _ error) {
+	const maxHours, maxRows = 24, 10_000
+	for read := 0; len(hours) < 2 || len(hours) < maxHours && read < maxRows; {
+		sum, rows := record.Tally{Hour: now.Hour().Add(-time.Duration(len(hours)) * time.Hour)}, 0
+		err := l.DB.Row(ctx, `SELECT count(*), CAST(coalesce(sum(succeeded), 0) AS bigint), CAST(coalesce(sum(failed), 0) AS bigint)
+			FROM hookbus_tallies WHERE hour = $1`, sum.Hour).Scan(&rows, &sum.Succeeded, &sum.Failed)
+		if err != nil {
+			return nil, err
+		}
+		hours, read = append(hours, sum), read+rows
+	}
+	slices.Reverse(hours)
+	return hours, nil
 }
 
 // Horizon returns when the event was published that lies n events before a time, or zero if

@@ -115,8 +115,8 @@ func (l Log) scheduledIDs(ctx context.Context, q EventQuery) ([]string, error) {
 		where = waitsByTenant + ` AND tenant = ` + args.Add(q.Tenant)
 	}
 	filter := EventQuery{Internal: q.Internal, Type: q.Type, Scheduled: true}.filter(l.Dialect, &args)
-	return sqldb.Select(ctx, l.DB, sqldb.ScanValue[string],
-		`SELECT id FROM hookbus_events e WHERE `+where+filter+` AND due_at < $1 AND `+l.past(&args, after)+l.soonest(q.Limit), args...)
+	query := `SELECT id FROM hookbus_events e WHERE ` + where + filter + ` AND due_at < $1 AND ` + l.past(&args, after) + l.soonest(q.Limit)
+	return l.selectIDs(ctx, query, args)
 }
 
 // publishedUntil returns q's Until, brought down to the first event after Now that is

@@ -93,8 +93,7 @@ func (l Log) EventIDs(ctx context.Context, q EventQuery) ([]string, error) {
 			condition, order := part(&args)
 			selects[i] = `SELECT id FROM hookbus_events WHERE ` + condition + filter + ` ORDER BY ` + order + q.direction() + limit
 		}
-		more, err := sqldb.Select(ctx, l.DB, sqldb.ScanValue[string],
-			`SELECT DISTINCT id FROM (`+union(selects)+`) found ORDER BY id`+q.direction()+limit, args...)
+		more, err := l.selectIDs(ctx, `SELECT DISTINCT id FROM (`+union(selects)+`) found ORDER BY id`+q.direction()+limit, args)
 		if err != nil {
 			return nil, err
 		}
@@ -105,6 +104,20 @@ func (l Log) EventIDs(ctx context.Context, q EventQuery) ([]string, error) {
 	}
 	ids = slices.Compact(ids)
 	return ids[:min(len(ids), q.Limit)], nil
+}
+
+// selectIDs runs a query that must walk its indexes in their order, and stop at its limit.
+func (l Log) selectIDs(ctx context.Context, query string, args sqldb.Args) (ids []string, err error) {
+	err = l.DB.Snapshot(ctx, func(tx sqldb.Tx) error {
+		if l.Dialect.WalkIndexes != "" {
+			if err := tx.Script(ctx, l.Dialect.WalkIndexes); err != nil {
+				return err
+			}
+		}
+		ids, err = sqldb.Select(ctx, tx, sqldb.ScanValue[string], query, args...)
+		return err
+	})
+	return ids, err
 }
 
 // filter returns the query's conditions as expressions, which no index serves. So it is

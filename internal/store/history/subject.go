@@ -32,7 +32,11 @@ func (l Log) about(ctx context.Context, q EventQuery, subject string) ([]eventPa
 	parts := make([]eventPart, len(tenants))
 	for i, tenant := range tenants {
 		parts[i] = func(args *sqldb.Args) (string, string) {
-			return q.within(args, condition+args.Add(subject), "tenant", tenant)
+			fixed := condition + args.Add(subject)
+			if q.Type != "" {
+				fixed += ` AND type = ` + args.Add(q.Type) // The index has it, which saves reading the rows.
+			}
+			return q.within(args, fixed, "tenant", tenant)
 		}
 	}
 	return parts, nil

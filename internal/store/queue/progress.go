@@ -14,8 +14,6 @@ import (
 type Progress struct {
 	// Led says that a relay's term is running.
 	Led bool
-	// Holder names the relay of the latest term.
-	Holder string
 	// Stalled says that some topic is, and Refused why some work is set aside: see [Renewal].
 	Stalled bool
 	Refused string
@@ -32,7 +30,7 @@ func (q *Queue) Progress(ctx context.Context) (Progress, error) {
 	var expiresAt, due, scheduled record.Time
 	var unserved string
 	err := q.DB.Row(ctx, `
-		SELECT holder, expires_at, stalled <> '', refused,
+		SELECT expires_at, stalled <> '', refused,
 			coalesce((SELECT min(event_id) FROM (SELECT event_id, target FROM hookbus_intake ORDER BY seq LIMIT 100) i
 				WHERE target = 0), ''),
 			coalesce((SELECT min((SELECT min(due_at) FROM hookbus_queue WHERE endpoint = e.id AND due_at > 0))
@@ -42,7 +40,7 @@ func (q *Queue) Progress(ctx context.Context) (Progress, error) {
 				FROM hookbus_queue q WHERE declined_since > 0
 					AND (SELECT status FROM hookbus_endpoints WHERE id = q.endpoint) = 'active'
 				ORDER BY declined_since LIMIT 1), '')
-		FROM hookbus_relay`).Scan(&p.Holder, &expiresAt, &p.Stalled, &p.Refused, &unserved, &due, &scheduled, &p.Declined)
+		FROM hookbus_relay`).Scan(&expiresAt, &p.Stalled, &p.Refused, &unserved, &due, &scheduled, &p.Declined)
 	if err != nil {
 		return Progress{}, err
 	}
@@ -54,6 +52,12 @@ func (q *Queue) Progress(ctx context.Context) (Progress, error) {
 	p.OldestDue = now.Sub(due)
 	p.Led = expiresAt > now
 	return p, nil
+}
+
+// Holder names the relay whose term is running, if any is.
+func (q *Queue) Holder(ctx context.Context) (holder string, err error) {
+	err = q.DB.Row(ctx, `SELECT coalesce((SELECT holder FROM hookbus_relay WHERE expires_at > $1), '')`, q.Now()).Scan(&holder)
+	return holder, err
 }
 
 // Size counts the rows of the intake and the queue.

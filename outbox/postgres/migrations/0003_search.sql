@@ -12,7 +12,7 @@ CREATE TABLE hookbus_actions (
 -- Publishers wait while these are built, so on large tables they may be built beforehand.
 CREATE INDEX IF NOT EXISTS hookbus_tallies_hour ON hookbus_tallies (hour);
 CREATE INDEX IF NOT EXISTS hookbus_events_tenant ON hookbus_events (tenant, local, type, id) WHERE due_at = 0;
-CREATE INDEX IF NOT EXISTS hookbus_events_subject ON hookbus_events (subject, tenant, id) WHERE subject <> '';
+CREATE INDEX IF NOT EXISTS hookbus_events_subject ON hookbus_events (subject, tenant, id, type) WHERE subject <> '';
 -- A stored key may begin with a line that says among which keys it counts.
 CREATE INDEX IF NOT EXISTS hookbus_events_key ON hookbus_events (substr(idempotency_key, strpos(idempotency_key, chr(10)) + 1), tenant)
     WHERE idempotency_key <> '';

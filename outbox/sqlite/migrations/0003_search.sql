@@ -11,7 +11,7 @@ CREATE TABLE hookbus_actions (
 
 CREATE INDEX hookbus_tallies_hour ON hookbus_tallies (hour);
 CREATE INDEX hookbus_events_tenant ON hookbus_events (tenant, local, type, id) WHERE due_at = 0;
-CREATE INDEX hookbus_events_subject ON hookbus_events (subject, tenant, id) WHERE subject <> '';
+CREATE INDEX hookbus_events_subject ON hookbus_events (subject, tenant, id, type) WHERE subject <> '';
 -- A stored key may begin with a line that says among which keys it counts.
 CREATE INDEX hookbus_events_key ON hookbus_events (substr(idempotency_key, instr(idempotency_key, char(10)) + 1), tenant)
     WHERE idempotency_key <> '';
