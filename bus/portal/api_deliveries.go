@@ -50,7 +50,7 @@ func newDeliveryJSON(d bus.Delivery, who Principal) deliveryJSON {
 			StatusCode: orNull(a.StatusCode), Error: orNull(a.Error), Response: string(a.Response), URL: orNull(sentURL(a, who)),
 		}
 		if d.Payload != nil {
-			attempts[i].Headers, attempts[i].Body = sentHeaders(d, a, who), sentBody(d, a, who)
+			attempts[i].Headers, attempts[i].Body = web.SentHeaders(d, a, who.Can(ScopeSecrets)), web.SentBody(d, a, who.Can(ScopeSecrets))
 		}
 	}
 	return deliveryJSON{

@@ -74,9 +74,9 @@ func newDeliveryView(d bus.Delivery, ep bus.Endpoint) deliveryView {
 // withRequests adds what each attempt sent.
 func (v deliveryView) withRequests(who Principal) deliveryView {
 	for i, row := range v.History {
-		sent := sentView{URL: sentURL(row.Attempt, who), Headers: sentHeaders(v.Delivery, row.Attempt, who)}
+		sent := sentView{URL: sentURL(row.Attempt, who), Headers: web.SentHeaders(v.Delivery, row.Attempt, who.Can(ScopeSecrets))}
 		if sent.SameBody = i > 0 && len(row.Body) > maxRepeatedBody && bytes.Equal(row.Body, v.History[i-1].Body); !sent.SameBody {
-			sent.Body = sentBody(v.Delivery, row.Attempt, who)
+			sent.Body = web.SentBody(v.Delivery, row.Attempt, who.Can(ScopeSecrets))
 		}
 		v.History[i].Sent = sent
 	}

@@ -51,7 +51,7 @@ func (p portal) showLog(r *web.Request) (web.Response, error) {
 	}
 	var found bus.DeliveryPage
 	var problem *web.Error
-	query, err := logQuery(r, fieldTime)
+	query, err := logQuery(r, web.FieldTime)
 	if err == nil {
 		found, err = p.deliveries(r, query)
 	}

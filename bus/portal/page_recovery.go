@@ -17,11 +17,11 @@ var shortcuts = map[string]time.Duration{"1h": time.Hour, "24h": 24 * time.Hour,
 // submitRecovery handles the form of a job, and leads to its [outcome].
 func (p portal) submitRecovery(job recoveryJob, done string) web.Handler {
 	return p.onEndpoint(func(r *web.Request, form url.Values) (web.Redirect, error) {
-		since, sinceErr := fieldTime("since", form.Get("since"))
+		since, sinceErr := web.FieldTime("since", form.Get("since"))
 		if length, ok := shortcuts[form.Get("since")]; ok {
 			since, sinceErr = time.Now().Add(-length), nil
 		}
-		until, untilErr := fieldTime("until", form.Get("until"))
+		until, untilErr := web.FieldTime("until", form.Get("until"))
 		if err := cmp.Or(sinceErr, untilErr); err != nil {
 			return "", err
 		}

@@ -4,7 +4,6 @@ import (
 	"embed"
 	"net/url"
 	"strings"
-	"time"
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/internal/web"
@@ -88,16 +87,6 @@ func problemOf(err error) *web.Error {
 		problem.Message = fieldNames.Replace(problem.Message)
 	}
 	return problem
-}
-
-// fieldTime parses what a datetime-local field sends. The pages are all in UTC.
-func fieldTime(name, text string) (time.Time, error) {
-	for _, layout := range []string{"2006-01-02T15:04", "2006-01-02T15:04:05"} {
-		if t, err := time.Parse(layout, text); err == nil {
-			return t, nil
-		}
-	}
-	return web.Time(name, text)
 }
 
 // badge is a word in a colour.
