@@ -38,7 +38,7 @@ func (b *Bus) Backlogs(ctx context.Context, tenant string, endpointIDs ...string
 }
 
 // FailingEndpoints returns the backlogs of the endpoints, of any tenant, that have been
-// failing for longest. The limit is 50 by default, and at most 500.
+// failing for longest. Disabled ones come last. The limit is 50 by default, and at most 500.
 func (b *Bus) FailingEndpoints(ctx context.Context, limit int) ([]Backlog, error) {
 	if err := checkRange("limit", limit, maxPageSize); err != nil {
 		return nil, err

@@ -109,9 +109,9 @@ func TestSingleActionsAreDoneAtOnceAndLogged(t *testing.T) {
 		r.see(page, "ledger Paused", "Pending 1")
 		r.see(r.post("/subscribers/resume", "name=ledger"), "Succeeded test.note")
 
-		of := " org_1 · " + ep.ID + " on-call"
+		of := " org_1 · " + ep.ID + " by on-call"
 		r.see("/actions", "Done Cancel a delivery"+of, "Done Send now"+of, "Done Pause"+of, "Done Resume"+of, "Failed Cancel a delivery"+of,
-			"Done Pause Subscriber ledger lead")
+			"Done Pause Subscriber ledger by lead")
 		r.logged("kind=cancel", "state=done", "tenant=org_1", "event="+event, "operator=on-call")
 		r.logged("kind=pause", "subscriber=ledger", "operator=lead")
 	})
@@ -137,7 +137,7 @@ func TestScheduledEventsAreListedAndCanBeCancelled(t *testing.T) {
 		if page := textOf(r.want(http.StatusConflict, http.MethodPost, "/events/"+published+"/cancel", nil)); !strings.Contains(page, "too late") {
 			t.Errorf("cancelling a published event says %q", page)
 		}
-		r.see("/actions", "Failed Cancel an event org_1 on-call", "Done Cancel an event org_1 on-call")
+		r.see("/actions", "Failed Cancel an event org_1 by on-call", "Done Cancel an event org_1 by on-call")
 		r.logged("kind=unschedule", "state=done", "event="+later, "operator=on-call")
 	})
 }

@@ -33,7 +33,8 @@ type Operator struct {
 	Name string
 	// CanRead opens the pages, and with them every tenant's payloads.
 	CanRead bool
-	// CanAct allows the actions. It does not imply CanRead.
+	// CanAct allows the actions, and unmasks the signatures that were sent. It does not
+	// imply CanRead.
 	CanAct bool
 }
 

@@ -30,7 +30,7 @@ type figures struct {
 	// PerMinute and FailedPercent describe the attempts of this hour and the one before.
 	PerMinute, FailedPercent float64
 	Failing                  []endpoint
-	// Stuck holds the subscribers whose work nobody is doing.
+	// Stuck holds the subscribers that are paused, failing, or run by no process.
 	Stuck []bus.Subscriber
 }
 

@@ -15,7 +15,7 @@ import (
 
 var (
 	eventPage    = newTemplate[eventView]("event")
-	deliveryPage = newTemplate[delivery]("delivery")
+	deliveryPage = newTemplate[deliveryView]("delivery")
 )
 
 // fanOutTime is how long before and after an event's time its page looks out for deliveries.
@@ -94,13 +94,25 @@ func (p pages) submitCancelEvent(r *web.Request) (web.Response, error) {
 	return web.Redirect("events/" + id + "?done=" + string(cancelEvent)), err
 }
 
+type deliveryView struct {
+	delivery
+	// signed shows the signatures, with which one could send the request again.
+	signed bool
+}
+
+func (v deliveryView) Headers(a attempt) map[string]string {
+	return web.SentHeaders(v.Delivery, a.Attempt, v.signed)
+}
+
+func (v deliveryView) Body(a attempt) string { return web.SentBody(v.Delivery, a.Attempt, v.signed) }
+
 func (p pages) showDelivery(r *web.Request) (web.Response, error) {
 	d, err := p.delivery(r.Context(), r.PathValue("id"))
 	if err != nil {
 		return nil, err
 	}
 	described, err := p.describe(r.Context(), d)
-	return deliveryPage.Page(d.Type, described), err
+	return deliveryPage.Page(d.Type, deliveryView{described, r.Principal.Can(web.ConsoleAct)}), err
 }
 
 func (p pages) onDelivery(k kind, change func(ctx context.Context, tenant, id string) error) web.Handler {

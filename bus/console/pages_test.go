@@ -32,7 +32,7 @@ func TestOverviewSaysWhatIsWrongAndWhoLeads(t *testing.T) {
 		r.see("/overview", "Unhealthy", "No process is relaying", "Backlog 4", "Leader None")
 
 		r.Start()
-		r.see("/overview", "Overview Healthy", fmt.Sprint(os.Getpid()), "Backlog 3 the oldest from", "75.0% failed", "Succeeded 1 Failed 3",
+		r.see("/overview", "Overview Healthy", fmt.Sprint(os.Getpid()), "Backlog 3 oldest published", "75.0% failed", "Succeeded 1 Failed 3",
 			"Failing "+broken.URL+" "+otherTenant)
 
 		r.Stop()
@@ -59,11 +59,18 @@ func TestEndpointsInTroubleAreListedAcrossTenants(t *testing.T) {
 		r.SendNotes(otherTenant, 2)
 		r.Await(bus.DeliveryQuery{Status: bus.DeliverySucceeded}, 1)
 
-		r.see("/endpoints", "Failing "+broken.URL, "Furthest behind Status Endpoint Trouble Backlog Paused "+paused.URL+" org_2 2 pending")
+		r.see("/endpoints", "Failing "+broken.URL, "Furthest behind Status Endpoint Began to fail Backlog Paused "+paused.URL+" org_2 2 pending")
 		r.miss("/endpoints", healthy.URL)
 		r.see("/endpoints/tenant?name="+rig.Tenant, broken.URL, "Active "+healthy.URL)
-		r.see("/endpoints/"+paused.ID, "Pending 2, the oldest from")
+		r.see("/endpoints/"+paused.ID, "Pending 2 oldest published")
 		r.see("/endpoints/"+paused.ID+"?status=failed", "There are no failed deliveries")
+
+		// Those that were disabled long ago must not crowd out one that fails today.
+		recent := r.failing("org_3", "/recent", once)
+		r.SendNotes("org_3", 1)
+		r.see("/endpoints", "Failing "+recent.URL)
+		r.SetStatus(broken, bus.EndpointDisabled)
+		r.see("/endpoints", "Backlog Failing "+recent.URL, "Disabled "+broken.URL)
 	})
 }
 
@@ -104,6 +111,9 @@ func TestSearchLeadsToAnEventsWholeStory(t *testing.T) {
 		r.see("/events/"+first, "Failed Subscriber ledger", "The books are closed", "Retrying", "Next attempt: in", "not yet", "Sent to "+ep.URL, "the payload")
 		r.see("/deliveries/"+blocker.ID, "POST "+ep.URL, "X-Token: ***", string(r.receiver.Got("/old")[0].Body))
 		r.miss("/deliveries/"+blocker.ID, "s3cret", ep.Secret)
+		signature := r.receiver.Got("/old")[0].Header.Get("Webhook-Signature")
+		r.see("/deliveries/"+blocker.ID, "Webhook-Signature: "+signature)
+		r.as("reader").see("/deliveries/"+blocker.ID, "Webhook-Signature: ***", "the payload")
 		r.see("/events/"+second, "an earlier delivery")
 		if page := r.want(http.StatusOK, http.MethodGet, "/events/"+second, nil).Body.String(); !strings.Contains(page, "deliveries/"+blocker.ID) {
 			t.Error("a held delivery does not link to the one that blocks it")

@@ -66,8 +66,9 @@ func (l Log) Behind(ctx context.Context, limit int) ([]Backlog, error) {
 }
 
 // Failing describes the HTTP endpoints that have been failing for longest, the worst first.
+// The disabled come last, since they would otherwise fill the list for good.
 func (l Log) Failing(ctx context.Context, limit int) ([]Backlog, error) {
 	return l.backlogs(ctx, `(
-		SELECT id, tenant, since FROM hookbus_failing JOIN hookbus_endpoints ON id = endpoint
-		WHERE since > 0 AND id > 0 AND status <> 'deleted' ORDER BY since, id LIMIT $1) e ORDER BY since, id`, limit)
+		SELECT id, tenant, since, status = 'disabled' AS disabled FROM hookbus_failing JOIN hookbus_endpoints ON id = endpoint
+		WHERE since > 0 AND id > 0 AND status <> 'deleted' ORDER BY disabled, since, id LIMIT $1) e ORDER BY disabled, since, id`, limit)
 }
