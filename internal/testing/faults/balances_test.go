@@ -142,6 +142,25 @@ func (s *system) installBalances(ctx context.Context) error {
 	})
 }
 
+// catchUp returns once the bus is idle or the postings have stopped. A subscriber that has
+// fallen behind may take as long as it must, provided that it gets on.
+func (s *system) catchUp(ctx context.Context, b *bus.Bus, db *sql.DB) error {
+	// A fault may have cut every other backfill short.
+	if _, err := b.Backfill(ctx, bus.Recovery{Subscriber: bookkeeper, Until: s.config.Backfill}); err != nil {
+		return err
+	}
+	for before, postings := -1, 0; postings > before && !idle(ctx, b); {
+		before = postings
+		if err := sleep(ctx, time.Second); err != nil {
+			return err
+		}
+		if err := db.QueryRowContext(ctx, `SELECT sum(postings) FROM balances`).Scan(&postings); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // checkBalances fails the test unless each committed event was applied exactly once.
 func (s *system) checkBalances(ctx context.Context, t *testing.T, h history) {
 	t.Helper()

@@ -187,8 +187,7 @@ func (s *system) finish(ctx context.Context, t *testing.T) verdict {
 	var log []record
 	must(t, s.administer(ctx, func(b *bus.Bus, db *sql.DB) (err error) {
 		if s.setup.balances {
-			// A fault may have cut every other backfill short.
-			if _, err := b.Backfill(ctx, bus.Recovery{Subscriber: bookkeeper, Until: s.config.Backfill}); err != nil {
+			if err := s.catchUp(ctx, b, db); err != nil {
 				return err
 			}
 		}
