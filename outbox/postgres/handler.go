@@ -79,7 +79,7 @@ func borrowConn(ctx context.Context) (_ *pgx.Conn, giveBack func(), _ error) {
 	}()
 	select {
 	case conn := <-lent:
-		return conn, func() { close(returned); <-ended }, nil
+		return conn, func() { close(returned); <-ended }, nil //nolint:errcheck // Raw fails only before it has lent.
 	case err := <-ended:
 		return nil, nil, err
 	}
