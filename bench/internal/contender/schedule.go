@@ -15,7 +15,7 @@ import (
 const (
 	// An event falls due every dueInterval, for dueCount times. That adds under 1% to a run.
 	dueInterval = 100 * time.Millisecond
-	dueCount    = 1200
+	dueCount    = 1000
 	dueTenant   = "punctual"
 	duePatience = time.Minute
 )
