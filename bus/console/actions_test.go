@@ -143,7 +143,7 @@ func TestScheduledEventsAreListedAndCanBeCancelled(t *testing.T) {
 }
 
 func TestNothingIsDoneThatCannotBeRecorded(t *testing.T) {
-	each(t, func(t *testing.T, r replica) {
+	each(t, func(_ *testing.T, r replica) {
 		ep := r.failing(rig.Tenant, "/", once)
 		r.execute(`DROP TABLE hookbus_actions`)
 		r.want(http.StatusInternalServerError, http.MethodPost, "/endpoints/"+ep.ID+"/pause", nil)
@@ -293,7 +293,7 @@ func TestErasingATenantEndsAndDeletesItsActions(t *testing.T) {
 }
 
 func TestOldActionsArePruned(t *testing.T) {
-	each(t, func(t *testing.T, r replica) {
+	each(t, func(_ *testing.T, r replica) {
 		for age, status := range map[time.Duration]int{actionRetention + time.Hour: http.StatusNotFound, actionRetention - time.Hour: http.StatusOK} {
 			id := new(record.IDSource).NextWith(actionPrefix, record.TimeOf(time.Now().Add(-age)))
 			r.execute(`UPDATE hookbus_actions SET id = $1 WHERE id = $2`, id, r.stored(done))
