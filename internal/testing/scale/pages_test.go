@@ -37,7 +37,7 @@ func (e estate) landmarks() landmarks {
 func (l landmarks) console(action string) []visit {
 	const large, row = "tenant=" + largeTenant, `class="stretch"`
 	return []visit{
-		{"overview", "/overview", "Failing for longest"},
+		{"overview", "/overview", "Endpoints failing for longest"},
 		{"events", "/events", row},
 		{"events, deep page", "/events?cursor=" + l.old, "pay_504"},
 		{"events, old hour", "/events?" + l.hour, row},
