@@ -11,8 +11,12 @@ import (
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
-// payloadBatch is how many payloads a backfill holds at once.
-const payloadBatch = 32
+const (
+	// scanBatch is how many events a backfill looks at in one statement.
+	scanBatch = batchRows / 2
+	// payloadBatch is how many payloads it holds at once.
+	payloadBatch = 32
+)
 
 // Audience says which events an endpoint gets.
 type Audience struct {
@@ -108,7 +112,7 @@ func (b *backfill) floors(ctx context.Context) ([]placed, error) {
 func (b *backfill) scan(ctx context.Context, each func(until string, missed []placed) error) error {
 	query := history.EventQuery{
 		Tenant: b.job.Tenant, Internal: b.job.Endpoint.IsSubscriber(), Since: b.job.Since, Until: b.job.Until,
-		OldestFirst: true, Limit: requestBatch,
+		OldestFirst: true, Limit: scanBatch,
 	}
 	for place := int64(0); query.Past < b.last; {
 		ids, err := b.Log().EventIDs(ctx, query)

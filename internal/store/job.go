@@ -12,9 +12,9 @@ import (
 )
 
 const (
-	// requestBatch is how many requests a job adds at once. It is less than a poll returns,
-	// so they never keep another's out of one.
-	requestBatch = batchRows / 2
+	// requestBatch is how many requests a job adds at once. Another tenant's event waits for
+	// the round that serves them, so they are far fewer than a poll returns.
+	requestBatch = batchRows / 10
 	// maxRelayWait is how long a job waits for the relay to serve a batch.
 	maxRelayWait = 5 * time.Second
 )
@@ -60,8 +60,8 @@ func (s *Store) request(ctx context.Context, job Job, eventIDs []string, add fun
 		})
 		if err == nil && len(added) > 0 {
 			s.watchers.wake()
-			rest(ctx, started)
 			err = s.awaitServed(ctx, slices.Max(added))
+			rest(ctx, started) // The relay has been busy with the batch too.
 		}
 		if err != nil {
 			return err
