@@ -171,6 +171,20 @@ func TestACancelledAttemptHoldsItsKeyUntilItEndsAndIsLoggedAsItWent(t *testing.T
 	}
 }
 
+func TestAHandlersErrorCannotPassForACancellation(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		b := rig.Start(t, w.config)
+		b.Check(bus.Subscribe(t.Context(), b.Bus, "courier", func(context.Context, bus.Message[rig.Note]) error {
+			return bus.Permanent(errors.New("the delivery was cancelled"))
+		}))
+		b.Send(rig.Note{})
+		d := b.Await(bus.DeliveryQuery{Subscriber: "courier", Status: bus.DeliveryFailed}, 1)[0]
+		equal(t, "cancelled", d.Cancelled, false)
+		b.Check(b.PauseSubscriber(t.Context(), "courier"))
+		recovers(t, b.ReplayByFailureTime, bus.Recovery{Subscriber: "courier"}, 1)
+	})
+}
+
 func TestTheLastOfCancellingAndReplayingWinsWhileNoRelayRuns(t *testing.T) {
 	onEachStore(t, func(t *testing.T, w world) {
 		b := rig.Start(t, w.config)
@@ -234,7 +248,11 @@ func TestARecoveryMustSayWhatItIsFor(t *testing.T) {
 			_, err := b.Flush(t.Context(), c.r)
 			wantError(t, fmt.Sprintf("%+v", c.r), err, c.text, c.kind)
 		}
-		_, err := b.Backfill(t.Context(), bus.Recovery{AllTenants: true})
+		b.Check(bus.Subscribe(t.Context(), b.Bus, "ledger", ignoreNote))
+		b.Check(b.DeleteSubscriber(t.Context(), "ledger"))
+		_, err := b.Flush(t.Context(), bus.Recovery{Subscriber: "ledger"})
+		wantError(t, "a deleted subscriber", err, "the subscriber was deleted", bus.ErrNotFound)
+		_, err = b.Backfill(t.Context(), bus.Recovery{AllTenants: true})
 		wantError(t, "a backfill of all", err, "needs an endpoint", bus.ErrInvalid)
 	})
 }

@@ -93,6 +93,9 @@ func (b *Bus) replayFailed(ctx context.Context, r Recovery) (int, error) {
 func checkOpen(stored record.Endpoint) error {
 	switch stored.Status {
 	case record.Deleted:
+		if stored.ID.IsSubscriber() {
+			return fmt.Errorf("%w: the subscriber was deleted", ErrNotFound)
+		}
 		return fmt.Errorf("%w: the endpoint was deleted", ErrNotFound)
 	case record.Disabled:
 		return fmt.Errorf("%w (make it active first)", ErrDisabled)

@@ -159,7 +159,9 @@ func judge(j job, policy retry.Policy, r Response, start, end record.Time) recor
 	o.Status, o.Attempt.Error = record.Failed, cmp.Or(storable(r.Err.Error()), "an error without a text")
 	o.Gone = r.StatusCode == http.StatusGone && policy.DisableOnGone
 	if o.Gone || r.Permanent {
-		o.Reason = o.Attempt.Error
+		if o.Reason = o.Attempt.Error; o.Reason == record.CancelReason {
+			o.Reason = "the handler said: " + o.Reason // Or it would pass for cancelled, and no replay would find it.
+		}
 		return o
 	}
 
