@@ -117,6 +117,28 @@ func TestSingleActionsAreDoneAtOnceAndLogged(t *testing.T) {
 	})
 }
 
+func TestSendNowOnAStalePageRepeatsNothing(t *testing.T) {
+	each(t, func(t *testing.T, r replica) {
+		r.failing(rig.Tenant, "/", patient)
+		event := r.Send(rig.Note{})
+		send := "/deliveries/" + r.AwaitAttempts(event, 1).ID + "/send"
+		page := r.want(http.StatusOK, http.MethodGet, "/events/"+event, nil).Body.String()
+		if !strings.Contains(page, `name="unless" value="succeeded">Send now`) {
+			t.Fatal("the button does not say what it is for")
+		}
+		for click, c := range []struct {
+			field    string
+			requests int
+		}{{"unless=succeeded", 2}, {"unless=succeeded", 2}, {"", 3}} {
+			r.post(send, c.field)
+			r.Settle()
+			if got := len(r.receiver.Got("/")); got != c.requests {
+				t.Fatalf("after click %d the endpoint has got %d requests, want %d", click+1, got, c.requests)
+			}
+		}
+	})
+}
+
 func TestScheduledEventsAreListedAndCanBeCancelled(t *testing.T) {
 	each(t, func(t *testing.T, r replica) {
 		later := r.Send(rig.Note{}, bus.Subject("pay_later"), bus.DeliverAt(time.Now().Add(72*time.Hour)))

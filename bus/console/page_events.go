@@ -75,7 +75,11 @@ func (p pages) search(r *web.Request, v *eventsView) error {
 	if bounded {
 		query.Since = horizon.UTC()
 	}
-	found, err := p.bus.Events(r.Context(), query)
+	typed := query
+	if typed.Search = v.Query.Get("q"); !query.AllTenants {
+		typed.Tenant = v.Query.Get("tenant")
+	}
+	found, err := web.FindEvents(r.Context(), p.bus, typed, query)
 	if err != nil {
 		return err
 	}

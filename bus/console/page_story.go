@@ -35,11 +35,15 @@ func (v eventView) Partial() bool { return len(v.Deliveries) == history.MaxDeliv
 type delivery struct {
 	bus.Delivery
 	Endpoint endpoint
+	// Recipient is the status of its endpoint or subscriber.
+	Recipient record.EndpointStatus
+	// Unattended says that it is pending for a subscriber that no process runs.
+	Unattended bool
 }
 
 // Sendable reports whether there is anyone to send the delivery to.
 func (d delivery) Sendable() bool {
-	return d.Subscriber != "" || d.Endpoint.Status == record.Active || d.Endpoint.Status == record.Paused
+	return d.Recipient == record.Active || d.Recipient == record.Paused
 }
 
 // attempt is one with its place in the log, which a replay does not reset.
@@ -121,6 +125,11 @@ func (p pages) onDelivery(k kind, change func(ctx context.Context, tenant, id st
 		if err != nil {
 			return nil, err
 		}
+		// "Send now" may be on a page from before the delivery succeeded.
+		form, err := r.ReadForm()
+		if err != nil || form.Get("unless") == string(d.Status) {
+			return web.Redirect("events/" + d.EventID), err
+		}
 		t := target{Tenant: d.Tenant, EndpointID: d.EndpointID, Subscriber: d.Subscriber, EventID: d.EventID, DeliveryID: d.ID}
 		err = p.do(r, k, t, func(ctx context.Context) error { return change(ctx, d.Tenant, d.ID) })
 		return web.Redirect("events/" + d.EventID + "?done=" + string(k)), err
@@ -128,11 +137,25 @@ func (p pages) onDelivery(k kind, change func(ctx context.Context, tenant, id st
 }
 
 func (p pages) describe(ctx context.Context, d bus.Delivery) (delivery, error) {
+	if d.Subscriber != "" {
+		return p.describeForSubscriber(ctx, d)
+	}
 	ep, err := p.endpoint(ctx, d.EndpointID)
 	if errors.Is(err, bus.ErrNotFound) {
-		err = nil
+		return delivery{Delivery: d, Recipient: record.Deleted}, nil
 	}
-	return delivery{d, ep}, err
+	return delivery{Delivery: d, Endpoint: ep, Recipient: ep.Status}, err
+}
+
+func (p pages) describeForSubscriber(ctx context.Context, d bus.Delivery) (delivery, error) {
+	stored, err := p.store.Endpoint(ctx, record.SubscriberID(d.Subscriber))
+	described := delivery{Delivery: d, Recipient: stored.Status}
+	if err != nil || d.Status != bus.DeliveryPending {
+		return described, err
+	}
+	processes, err := p.store.Claimants(ctx)
+	described.Unattended = processes[stored.ID] == 0
+	return described, err
 }
 
 // delivery finds one of any tenant's.

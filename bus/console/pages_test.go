@@ -87,6 +87,33 @@ func TestSubscribersShowWhetherAnyProcessRunsThem(t *testing.T) {
 	})
 }
 
+func TestADeliverySaysWhatIsWrongWithItsSubscriber(t *testing.T) {
+	t.Parallel()
+	storetest.Each(t, func(t *testing.T, db storetest.Database) {
+		r := newReplica(t, db)
+		r.Check(bus.Subscribe(t.Context(), r.Bus, "ledger", ignore))
+		r.Check(r.PauseSubscriber(t.Context(), "ledger"))
+		r.Start()
+		page := "/events/" + r.Send(rig.Note{})
+		r.see(page, "It waits for the subscriber to be resumed", "Send now")
+		r.Stop()
+		r.Check(r.ResumeSubscriber(t.Context(), "ledger"))
+		r.see(page, "It waits for a process that runs the subscriber")
+		r.Check(r.DeleteSubscriber(t.Context(), "ledger"))
+		r.see(page, "Deleted subscriber ledger")
+		r.miss(page, "Send now")
+	})
+}
+
+func TestSearchFindsTextThatHasSpacesAroundIt(t *testing.T) {
+	each(t, func(t *testing.T, r replica) {
+		_, err := r.Publish(t.Context(), " padded ", rig.Note{}, bus.Subject("pay_1 "))
+		r.Check(err)
+		r.see("/events?q=pay_1+", "pay_1 padded")
+		r.see("/events?tenant=+padded+", "pay_1 padded")
+	})
+}
+
 func TestSearchLeadsToAnEventsWholeStory(t *testing.T) {
 	each(t, func(t *testing.T, r replica) {
 		r.Check(bus.Subscribe(t.Context(), r.Bus, "ledger", func(context.Context, bus.Message[rig.Note]) error {

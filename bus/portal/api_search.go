@@ -69,7 +69,13 @@ func (p portal) listEvents(r *web.Request) (web.Response, error) {
 
 // events returns a page of the events that a tenant may see.
 func (p portal) events(r *web.Request, q bus.EventQuery) (bus.EventPage, error) {
-	page, err := p.bus.Events(r.Context(), q)
+	typed, params := q, r.URL.Query()
+	for name, text := range map[string]*string{"search": &typed.Search, "subject": &typed.Subject, "idempotencyKey": &typed.IdempotencyKey} {
+		if *text != "" {
+			*text = params.Get(name)
+		}
+	}
+	page, err := web.FindEvents(r.Context(), p.bus, typed, q)
 	page.Events = slices.DeleteFunc(page.Events, p.private)
 	return page, err
 }

@@ -56,6 +56,19 @@ func TestEventsAreFoundWhetherOrNotAnEndpointWantedThem(t *testing.T) {
 	})
 }
 
+func TestTextWithSpacesAroundItIsFoundAsItWasGiven(t *testing.T) {
+	onEachStore(t, func(t *testing.T, h host) {
+		plain := h.publish(`{"type": "payment.confirmed", "data": {"paymentId": "pay_1"}, "idempotencyKey": "key"}`)
+		padded := h.publish(`{"type": "payment.confirmed", "data": {"paymentId": "pay_1 "}, "idempotencyKey": " key"}`)
+		for query, want := range map[string]string{
+			"subject=pay_1+": padded, "idempotencyKey=+key": padded, "search=+key": padded,
+			"subject=+pay_1": plain, "idempotencyKey=key+": plain, "search=key": plain,
+		} {
+			same(t, query, h.get("/api/events?"+query).column("events", "id"), []string{want})
+		}
+	})
+}
+
 func TestABadSearchIsNamed(t *testing.T) {
 	h := newPageHost(t)
 	for name, value := range map[string]string{
