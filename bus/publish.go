@@ -136,11 +136,12 @@ func (b *Bus) publish(ctx context.Context, batch []Publication, write func(conte
 	records := make([]record.Event, 0, len(batch))
 	// places says where each publication is among the records, which hold twins too.
 	places := make([]int, len(batch))
-	size := 0
+	// With one time for all, no event is published at once while an earlier one of the same time waits.
+	size, now := 0, b.store.Now().UTC()
 	for i, p := range batch {
 		places[i] = len(records)
 		var err error
-		if records, err = b.appendRecords(records, p); err != nil {
+		if records, err = b.appendRecords(records, p, now); err != nil {
 			if len(batch) > 1 {
 				err = fmt.Errorf("batch[%d]: %w", i, err)
 			}
@@ -165,7 +166,7 @@ func (b *Bus) publish(ctx context.Context, batch []Publication, write func(conte
 
 // appendRecords checks a publication and appends its event, and then its twin if
 // it has one.
-func (b *Bus) appendRecords(records []record.Event, p Publication) ([]record.Event, error) {
+func (b *Bus) appendRecords(records []record.Event, p Publication, now time.Time) ([]record.Event, error) {
 	var o publishOptions
 	for _, apply := range p.Options {
 		apply(&o)
@@ -202,7 +203,7 @@ func (b *Bus) appendRecords(records []record.Event, p Publication) ([]record.Eve
 		e.IdempotencyKey = scoped("from "+o.source, o.idempotencyKey)
 	}
 	if o.deliverAt != nil {
-		if e.DueAt, err = dueTime(*o.deliverAt, b.store.Now().UTC()); err != nil {
+		if e.DueAt, err = dueTime(*o.deliverAt, now); err != nil {
 			return nil, err
 		}
 	}

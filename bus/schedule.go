@@ -28,7 +28,7 @@ func dueTime(t, now time.Time) (record.Time, error) {
 		return 0, invalidf("deliverAt is the zero time (to publish now, leave it out)")
 	case t.After(now.AddDate(1, 0, 0).Add(skew)):
 		return 0, invalidf("deliverAt is %s, and may be at most a year ahead", t.UTC().Format(time.RFC3339))
-	case t.Before(now):
+	case t.Sub(now) < time.Microsecond:
 		return 0, nil
 	}
 	return record.TimeOf(t), nil

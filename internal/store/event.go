@@ -12,6 +12,10 @@ import (
 // ErrForeignTx reports a transaction that the store cannot write through.
 var ErrForeignTx = errors.New("unsupported transaction")
 
+// ErrKeyFreed reports that an event was skipped as a repeat of one which has since been
+// cancelled or deleted.
+var ErrKeyFreed = errors.New("it has been cancelled or deleted meanwhile")
+
 // EventColumns are what an attempt needs of an event.
 const EventColumns = `id, tenant, agent, type, payload, occurred_at, source, trace, target`
 
@@ -26,14 +30,13 @@ type Tx interface {
 	Rollback() error
 }
 
-// Stamp gives e its id and, unless it has one, its time. An event that is already due is
-// not scheduled.
+// Stamp gives e its id and, unless it has one, its time.
 func (s *Store) Stamp(e *record.Event) {
 	at := s.Now()
-	if e.DueAt > at {
+	if e.DueAt > 0 {
 		at, e.ID = e.DueAt, record.NewScheduledID(e.DueAt)
 	} else {
-		e.ID, e.DueAt = s.ids.Next(at), 0
+		e.ID = s.ids.Next(at)
 	}
 	if e.OccurredAt == 0 {
 		e.OccurredAt = at
@@ -111,18 +114,23 @@ func (s *Store) Events(ctx context.Context, ids []string) ([]record.Event, error
 	return s.backend.Engine.Events(ctx, ids)
 }
 
-// AdoptOwner sets the ID of e to that of the event which holds its idempotency
-// key, if it has one.
+// AdoptOwner sets the ID of e, unless e itself is stored, to that of the event which holds
+// its idempotency key. If none does any longer, it returns [ErrKeyFreed].
 func AdoptOwner(ctx context.Context, row sqldb.RowFunc, e *record.Event) error {
 	if e.IdempotencyKey == "" {
 		return nil
 	}
-	err := row(ctx, `
-		SELECT id FROM hookbus_events
-		WHERE tenant = $1 AND type = $2 AND idempotency_key = $3 AND idempotency_key <> ''`,
-		e.Tenant, e.Type, e.IdempotencyKey).Scan(&e.ID)
+	var owner string
+	err := row(ctx, `SELECT coalesce(
+		(SELECT id FROM hookbus_events WHERE id = $1),
+		(SELECT id FROM hookbus_events WHERE tenant = $2 AND type = $3 AND idempotency_key = $4 AND idempotency_key <> ''), '')`,
+		e.ID, e.Tenant, e.Type, e.IdempotencyKey).Scan(&owner)
+	if err == nil && owner == "" {
+		err = ErrKeyFreed
+	}
 	if err != nil {
 		return fmt.Errorf("find the event that holds an idempotency key: %w", err)
 	}
+	e.ID = owner
 	return nil
 }

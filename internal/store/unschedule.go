@@ -10,6 +10,8 @@ import (
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
+var errWaits = errors.New("the event is still scheduled")
+
 // EventRef names one of a tenant's events: by its id, or else by its type and idempotency key.
 type EventRef struct{ Tenant, ID, Type, Key string }
 
@@ -49,7 +51,12 @@ func (s *Store) unschedule(ctx context.Context, row sqldb.RowFunc, ref EventRef)
 	args := sqldb.Args{record.Cancelled, "\n"}
 	err := row(ctx, cancel+principal.condition(&args)+` AND `+history.Waits+` RETURNING id`, args...).Scan(&id)
 	if errors.Is(err, sql.ErrNoRows) {
-		return wasCancelled(ctx, row, ref, givenKey)
+		cancelled, err := wasCancelled(ctx, row, ref, givenKey)
+		if errors.Is(err, errWaits) {
+			// It has committed since the update began, as when another transaction moves an event.
+			return s.unschedule(ctx, row, ref)
+		}
+		return cancelled, err
 	}
 	if err == nil {
 		err = row(ctx, cancel+`id = $3 RETURNING id`, record.Cancelled, "\n", record.TwinID(id)).Scan(&id)
@@ -74,8 +81,7 @@ func wasCancelled(ctx context.Context, row sqldb.RowFunc, ref EventRef, givenKey
 	case errors.Is(err, sql.ErrNoRows):
 		return false, record.ErrNotFound
 	case err == nil && dueAt > 0:
-		// It was committed after the try at cancelling it, which so came first.
-		return false, record.ErrNotFound
+		return false, errWaits
 	}
 	return record.Time(dueAt) == record.Cancelled, err
 }

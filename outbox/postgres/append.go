@@ -23,7 +23,19 @@ func (e *engine) AppendTx(ctx context.Context, tx store.Tx, events []record.Even
 	return appendEvents(ctx, row, events, store.Alone)
 }
 
+// appendEvents tries again if a key is freed between finding it taken and asking by whom. It
+// then offers all the events, so that a twin is not stored alone, and those it has stored are skipped.
 func appendEvents(ctx context.Context, row sqldb.RowFunc, events []record.Event, mode store.AppendMode) error {
+	const maxTries = 20
+	for try := 1; ; try++ {
+		if err := tryAppend(ctx, row, events, mode); !errors.Is(err, store.ErrKeyFreed) || try == maxTries {
+			return err
+		}
+	}
+}
+
+// tryAppend changes the events only if it succeeds.
+func tryAppend(ctx context.Context, row sqldb.RowFunc, events []record.Event, mode store.AppendMode) error {
 	keyed := slices.ContainsFunc(events, func(e record.Event) bool { return e.IdempotencyKey != "" })
 	impatient := keyed && mode == store.Shared
 	if len(events) == 1 && !impatient && events[0].DueAt == 0 {
@@ -37,11 +49,13 @@ func appendEvents(ctx context.Context, row sqldb.RowFunc, events []record.Event,
 	if err != nil || appended == len(events) {
 		return err
 	}
-	for i := range events {
-		if err := store.AdoptOwner(ctx, row, &events[i]); err != nil {
+	adopted := slices.Clone(events)
+	for i := range adopted {
+		if err := store.AdoptOwner(ctx, row, &adopted[i]); err != nil {
 			return err
 		}
 	}
+	copy(events, adopted)
 	return nil
 }
 
