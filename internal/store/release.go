@@ -19,7 +19,7 @@ const (
 )
 
 // A Releaser publishes scheduled events as their time comes. It goes through them in passes,
-// each of which ends when nothing more is due.
+// each of which ends with what was due when it began.
 //
 // An event may commit after its time, so a pass begins at the start. But an open snapshot can
 // keep millions of dead rows there, and while that is slow, most go on from the last one's end.
@@ -29,7 +29,12 @@ type Releaser struct {
 	after    history.Place
 	tenant   string
 	underWay bool
+	// until is when the pass began, and whole whether it did so at the start.
+	until    record.Time
+	whole    bool
 	rescanAt time.Time
+	// scanTook is how long the last look from the start took.
+	scanTook time.Duration
 	refused  error
 }
 
@@ -40,10 +45,13 @@ func (s *Store) NewReleaser() *Releaser { return &Releaser{store: s} }
 func (r *Releaser) Refused() error { return r.refused }
 
 // Step publishes a batch of what is due, and returns zero. At the end of a pass it returns
-// the time until the next event is due, or at most the horizon.
+// the time until the next should begin, which is positive and at most the horizon.
 func (r *Releaser) Step(ctx context.Context, horizon time.Duration) (time.Duration, error) {
 	started, now, log := time.Now(), r.store.Now(), r.store.Log()
 	rescan := !r.underWay && !started.Before(r.rescanAt)
+	if r.until = min(r.until, now); !r.underWay { // The clock may have gone back.
+		r.until, r.whole = now, rescan
+	}
 	if rescan {
 		r.after, r.refused = history.Place{}, nil
 	}
@@ -52,14 +60,20 @@ func (r *Releaser) Step(ctx context.Context, horizon time.Duration) (time.Durati
 		return 0, fmt.Errorf("look for scheduled events: %w", err)
 	}
 	if rescan {
-		r.rescanAt = time.Now().Add(rescanRarity * time.Since(started))
+		// One slow look may only have waited for a connection.
+		took := time.Since(started)
+		r.rescanAt, r.scanTook = time.Now().Add(rescanRarity*min(took, r.scanTook)), took
 	}
-	if r.underWay = first <= now; !r.underWay {
-		r.after = history.Place{DueAt: now}
-		return first.Sub(now), nil
+	if r.underWay = first <= r.until; !r.underWay {
+		r.after = history.Place{DueAt: r.until}
+		wait := first.Sub(now)
+		if !r.whole {
+			wait = min(wait, r.rescanAt.Sub(started))
+		}
+		return max(wait, time.Nanosecond), nil
 	}
 
-	due, err := log.Due(ctx, r.after, now, releaseBatch)
+	due, err := log.Due(ctx, r.after, r.until, releaseBatch)
 	if err != nil || len(due) == 0 {
 		return 0, err
 	}
