@@ -45,11 +45,11 @@ func TestOneStallOfTheDatabaseHoldsUpNoLateEvent(t *testing.T) {
 			b.Check(err)
 			return wait
 		}
-		stalledStep := func() time.Duration {
+		stalledStep := func() {
 			only, err := w.config.Store.DB().Conn(t.Context())
 			b.Check(err)
 			time.AfterFunc(10*time.Second, func() { only.Close() })
-			return step()
+			step()
 		}
 		stalledStep()
 		commitLate(t, w, late)

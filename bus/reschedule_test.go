@@ -20,7 +20,7 @@ func TestACancellationFindsAnEventThatIsBeingMoved(t *testing.T) {
 			if err != nil {
 				return err
 			}
-			defer tx.Rollback()
+			defer func() { _ = tx.Rollback() }()
 			inTime, err := b.CancelEventTx(t.Context(), tx, rig.Tenant, byKey)
 			if err != nil {
 				return err
@@ -61,7 +61,7 @@ func TestARepeatTakesAKeyThatIsFreedMeanwhile(t *testing.T) {
 
 		tx, err := w.config.Store.DB().BeginTx(t.Context(), nil)
 		b.Check(err)
-		defer tx.Rollback()
+		defer func() { _ = tx.Rollback() }()
 		ids, err := b.PublishBatchTx(t.Context(), tx, []bus.Publication{keyed("repeat"), keyed("new")})
 		b.Check(err)
 		b.Check(tx.Commit())
