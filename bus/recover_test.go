@@ -171,6 +171,29 @@ func TestACancelledAttemptHoldsItsKeyUntilItEndsAndIsLoggedAsItWent(t *testing.T
 	}
 }
 
+func TestCancellingStopsWhatWaitsInAProcessForItsTurn(t *testing.T) {
+	onEachStore(t, func(t *testing.T, w world) {
+		b := rig.Start(t, w.config)
+		b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
+		// A receiver that has kept up is given more work than can begin at once.
+		const earlier, atOnce = 600, 64
+		b.SendNotes(rig.Tenant, earlier)
+		b.Settle()
+		answer, release := heldAnswer(http.StatusOK, "")
+		defer release()
+		w.rx.On("/", answer)
+		b.SendNotes(rig.Tenant, atOnce+10)
+		w.rx.Await("/", earlier+atOnce)
+		for _, d := range b.Await(bus.DeliveryQuery{Status: bus.DeliveryPending}, atOnce+10) {
+			b.Check(b.CancelDelivery(t.Context(), rig.Tenant, d.ID))
+		}
+		release()
+		b.Settle()
+		equal(t, "requests", len(w.rx.Got("/")), earlier+atOnce)
+		b.Await(bus.DeliveryQuery{Status: bus.DeliveryFailed}, 10)
+	})
+}
+
 func TestAHandlersErrorCannotPassForACancellation(t *testing.T) {
 	onFakeClock(t, func(t *testing.T, w world) {
 		b := rig.Start(t, w.config)

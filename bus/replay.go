@@ -47,7 +47,8 @@ func (b *Bus) resend(ctx context.Context, tenant, deliveryID string, ask func(co
 // CancelDelivery ends one of a tenant's pending deliveries as failed, which frees its
 // ordering key. Only [Bus.Replay] or [Bus.SendNow] sends it again.
 //
-// An attempt that has begun may still arrive, and if it succeeds, so has the delivery.
+// An attempt that has begun, or that another process begins within half a second, may still
+// arrive. If it succeeds, so has the delivery.
 // Cancelling twice is no error. For a delivery that has ended otherwise, it is [ErrNotPending].
 func (b *Bus) CancelDelivery(ctx context.Context, tenant, deliveryID string) error {
 	d, err := b.delivery(ctx, tenant, deliveryID)

@@ -49,6 +49,13 @@ func (s *Store) Cancel(ctx context.Context, tenant, eventType string, key record
 	})
 }
 
+// Cancelled reports whether an entry has been cancelled, and the relay has yet to end it.
+func (s *Store) Cancelled(ctx context.Context, key record.Key) (cancelled bool, err error) {
+	err = s.db.Row(ctx, `SELECT coalesce((SELECT cancelled FROM hookbus_queue WHERE event_id = $1 AND endpoint = $2), false)`,
+		key.EventID, key.Endpoint).Scan(&cancelled)
+	return cancelled, err
+}
+
 // A row of the log that has no attempt has these columns, and the last of them these values.
 const (
 	unattemptedColumns = `event_id, endpoint, tenant, type, status, reason, updated_at, number, started_at, duration, status_code, error, serial`

@@ -70,6 +70,12 @@ func (d *Dispatcher) attempt(j job) record.Outcome {
 	if ep == nil || ep.Status != record.Active || time.Now().After(j.startBy) {
 		return handedBack
 	}
+	if cancelled, err := d.cancelled(j); err != nil {
+		d.storeFailed(err)
+		return handedBack
+	} else if cancelled {
+		return handedBack
+	}
 	policy, err := d.Policy(ep)
 	if j.event == nil {
 		err = errNoEvent
@@ -139,6 +145,17 @@ func (d *Dispatcher) endpoint(j job) (*record.Endpoint, error) {
 		}
 	}
 	return d.Directory.Endpoint(j.Endpoint), nil
+}
+
+// cancelled reports whether a job was cancelled while it waited for its turn. That takes a
+// new revision, so the store is seldom asked.
+func (d *Dispatcher) cancelled(j job) (bool, error) {
+	if d.Directory.Revision() == j.revision {
+		return false, nil
+	}
+	ctx, cancel := context.WithTimeout(sqldb.WithPriority(d.work), lease.StartWithin)
+	defer cancel()
+	return d.Store.Cancelled(ctx, j.Key)
 }
 
 // judge decides by the policy what follows an attempt.

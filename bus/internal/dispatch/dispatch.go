@@ -84,6 +84,8 @@ type job struct {
 	lease.Lease
 	// event is nil if the store does not have it.
 	event *record.Event
+	// revision is the store's when the lease was granted.
+	revision int64
 	// These are by the monotonic clock.
 	receivedAt, startBy, endBy time.Time
 }
@@ -113,7 +115,7 @@ func (d *Dispatcher) receive(msg *message.Message) {
 	}
 	jobs := make([]job, len(batch.Leases))
 	for i, l := range batch.Leases {
-		jobs[i] = job{Lease: l, receivedAt: time.Now()}
+		jobs[i] = job{Lease: l, revision: batch.Revision, receivedAt: time.Now()}
 	}
 
 	d.mu.Lock()
