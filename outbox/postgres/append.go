@@ -39,7 +39,7 @@ func tryAppend(ctx context.Context, row sqldb.RowFunc, events []record.Event, mo
 	keyed := slices.ContainsFunc(events, func(e record.Event) bool { return e.IdempotencyKey != "" })
 	impatient := keyed && mode == store.Shared
 	if len(events) == 1 && !impatient && events[0].DueAt == 0 {
-		return appendOne(ctx, row, &events[0], keyed || mode == store.Again)
+		return appendOne(ctx, row, &events[0], mode)
 	}
 
 	rows, payloads := eventArray(events)
@@ -70,10 +70,13 @@ const (
 		SELECT * FROM stored RETURNING seq`
 )
 
-func appendOne(ctx context.Context, row sqldb.RowFunc, e *record.Event, mayRepeat bool) error {
+func appendOne(ctx context.Context, row sqldb.RowFunc, e *record.Event, mode store.AppendMode) error {
+	// Each index that may hold a repeat is searched first, so only those that can are named.
 	query := insertEvent + insertRequest
-	if mayRepeat {
+	if mode == store.Again {
 		query = insertEvent + ` ON CONFLICT DO NOTHING` + insertRequest
+	} else if e.IdempotencyKey != "" {
+		query = insertEvent + ` ON CONFLICT (tenant, type, idempotency_key) WHERE idempotency_key <> '' DO NOTHING` + insertRequest
 	}
 	var seq int64
 	err := row(ctx, query,

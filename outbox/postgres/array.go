@@ -161,6 +161,22 @@ func entryRow(r *row, e record.Entry) {
 	r.int(int64(e.DeclinedSince))
 }
 
+// resultArray returns the attempts' requests apart, as [eventArray] does the payloads.
+func (e *engine) resultArray(results []record.Result) (rows string, requests []byte) {
+	size := 0
+	for i := range results {
+		size += len(results[i].Attempt.Request)
+	}
+	requests = make([]byte, 0, size)
+	rows = rowArray(results, func(r *row, res record.Result) {
+		e.resultRow(r, res)
+		r.int(int64(len(requests) + 1))
+		r.int(int64(len(res.Attempt.Request)))
+		requests = append(requests, res.Attempt.Request...)
+	})
+	return rows, requests
+}
+
 func (e *engine) resultRow(r *row, res record.Result) {
 	keyRow(r, res.Key)
 	r.text(res.Tenant)
@@ -173,7 +189,6 @@ func (e *engine) resultRow(r *row, res record.Result) {
 	r.int(res.Attempt.StatusCode)
 	r.text(e.encodable(res.Attempt.Error))
 	r.bytes(res.Attempt.Response)
-	r.bytes(res.Attempt.Request)
 	r.int(res.Position)
 	r.bool(res.Replaces)
 }

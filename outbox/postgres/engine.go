@@ -80,14 +80,15 @@ func (e *engine) Commit(ctx context.Context, c *queue.Commit) error {
 		renewals = append(renewals, *c.Renewal)
 	}
 	events, payloads := eventArray(c.Events)
+	results, requests := e.resultArray(c.Logged)
 	err := patiently(func() error {
 		_, err := e.db.Exec(ctx, `
 		SELECT hookbus_apply($1, $2, $3, $4::text::hookbus_renewal[], $5::text::bigint[], $6, $7::text::bigint[],
 			$8::text::hookbus_log_row[], $9::text::hookbus_queue_row[], $10::text::hookbus_queue_row[],
-			$11::text::hookbus_streak[], $12::text::hookbus_tally[], $13::text::hookbus_event_row[], $14)`,
+			$11::text::hookbus_streak[], $12::text::hookbus_tally[], $13::text::hookbus_event_row[], $14, $15)`,
 			c.Term, c.Round, int64(c.Now), rowArray(renewals, e.renewalRow), intArray(served), strings.Join(servedIDs, ","), intArray(c.Reports),
-			rowArray(c.Logged, e.resultRow), rowArray(c.Added, entryRow), rowArray(c.Changed, entryRow),
-			rowArray(c.Failing, streakRow), rowArray(c.Tallies, tallyRow), events, payloads)
+			results, rowArray(c.Added, entryRow), rowArray(c.Changed, entryRow),
+			rowArray(c.Failing, streakRow), rowArray(c.Tallies, tallyRow), events, payloads, requests)
 		return err
 	})
 	if hasState(err, deposed) {

@@ -37,6 +37,11 @@ ALTER TABLE hookbus_queue ADD COLUMN declined_since bigint NOT NULL DEFAULT 0, S
 -- A poll can tell that a number will never be used only if whoever draws one has its id.
 ALTER TABLE hookbus_reports ALTER seq SET DEFAULT
     CASE WHEN pg_current_xact_id() IS NOT NULL THEN nextval('hookbus_reports_seq_seq') END;
+-- A report is read once, so the faster compression is the better, where the server has it.
+DO $$ BEGIN
+    EXECUTE 'ALTER TABLE hookbus_reports ALTER body SET COMPRESSION lz4';
+EXCEPTION WHEN syntax_error OR feature_not_supported THEN
+END $$;
 ALTER TABLE hookbus_deliveries ADD COLUMN position bigint NOT NULL DEFAULT 0, ADD COLUMN request bytea;
 ALTER TABLE hookbus_attempts ADD COLUMN request bytea;
 ALTER TABLE hookbus_failing ADD COLUMN latest bigint NOT NULL DEFAULT 0;
@@ -69,7 +74,8 @@ CREATE TYPE hookbus_queue_row AS (
 );
 CREATE TYPE hookbus_log_row AS (
     event_id text, endpoint bigint, tenant text, type text, status text, reason text, number bigint, started_at bigint,
-    duration bigint, status_code bigint, error text, response bytea, request bytea, position bigint, replaces boolean
+    duration bigint, status_code bigint, error text, response bytea, position bigint, replaces boolean,
+    request_start integer, request_size integer
 );
 
 -- Stores the events that are not repeats, and counts them. A repeat is no error, which would
@@ -236,7 +242,7 @@ CREATE FUNCTION hookbus_apply(
     in_term bigint, round bigint, at_time bigint, renewals hookbus_renewal[],
     served bigint[], served_ids text, reports bigint[],
     results hookbus_log_row[], added hookbus_queue_row[], changed hookbus_queue_row[],
-    streaks hookbus_streak[], tallies hookbus_tally[], events hookbus_event_row[], payloads bytea
+    streaks hookbus_streak[], tallies hookbus_tally[], events hookbus_event_row[], payloads bytea, requests bytea
 ) RETURNS void
 LANGUAGE plpgsql SET plan_cache_mode = force_generic_plan SET jit = off SET lock_timeout = '800ms'
 SET enable_seqscan = off SET enable_bitmapscan = off SET enable_sort = off AS $$
@@ -285,7 +291,7 @@ BEGIN
             BEGIN
                 INSERT INTO hookbus_deliveries
                 SELECT event_id, endpoint, tenant, type, status, reason, number, started_at, duration, status_code, error,
-                    response, at_time, 1, position, request
+                    response, at_time, 1, position, substr(requests, request_start, request_size)
                 FROM unnest(results);
                 results := '{}';
             EXCEPTION WHEN unique_violation THEN
@@ -295,7 +301,7 @@ BEGIN
     IF cardinality(results) > 0 THEN
         INSERT INTO hookbus_deliveries AS d
         SELECT event_id, endpoint, tenant, type, status, reason, number, started_at, duration, status_code, error,
-            response, at_time, 1, position, request
+            response, at_time, 1, position, substr(requests, request_start, request_size)
         FROM unnest(results)
         ON CONFLICT (event_id, endpoint) DO UPDATE SET
             status = excluded.status, reason = excluded.reason, number = excluded.number,
