@@ -13,7 +13,8 @@ import (
 )
 
 type chargeFailed struct {
-	Cents int64 `json:"cents"`
+	PaymentID string `json:"paymentId,omitempty"`
+	Cents     int64  `json:"cents"`
 }
 
 func (chargeFailed) EventType() string { return "payment.failed" }
@@ -42,11 +43,17 @@ func TestADeskSaysWhichBuiltinTypeItLacks(t *testing.T) {
 func TestARuleInventsNoAmountForAnotherProcesssShape(t *testing.T) {
 	onEachStore(t, func(t *testing.T, db storetest.Database) {
 		a := open(t, db, alerts.Config{Rules: alerts.AllRules()}).start()
-		rig.New(t, bus.Config{Store: db.Open(), Events: []events.Event{chargeFailed{}}}).Send(chargeFailed{Cents: 700})
+		other := rig.New(t, bus.Config{Store: db.Open(), Events: []events.Event{chargeFailed{}}})
+		other.Send(chargeFailed{PaymentID: "pay_1", Cents: 700})
 		rig.Eventually(t, "an alert", func() bool { return len(a.all(tenant)) == 1 })
 		if got := a.all(tenant)[0].Title; got != "A payment failed" {
 			t.Errorf("the title is %q", got)
 		}
+
+		foreign := bus.DeliveryQuery{Subscriber: "alerts.payment-failed", EventID: other.Send(chargeFailed{Cents: 700})}
+		rig.Eventually(t, "the rule to say why it cannot read a shape that shares no member", func() bool {
+			return strings.Contains(other.Await(foreign, 1)[0].Reason, "no member of the built-in payment.failed")
+		})
 	})
 }
 
