@@ -13,6 +13,8 @@ import (
 
 // Backlog is how far one endpoint or subscriber is behind.
 type Backlog struct {
+	_ [0]func() // Not comparable, so that it can gain fields of any type.
+
 	// Tenant and EndpointID are empty for a subscriber.
 	Tenant     string
 	EndpointID string

@@ -1,7 +1,7 @@
 package bus_test
 
 import (
-	"slices"
+	"reflect"
 	"testing"
 
 	"github.com/hookbus/hookbus/bus"
@@ -16,7 +16,7 @@ func TestBacklogsAreCountedOnlyForTheTenantsEndpointsThatAreNamed(t *testing.T) 
 		named, _, foreign := add(rig.Tenant), add(rig.Tenant), add("org_2")
 		got, err := b.Backlogs(t.Context(), rig.Tenant, named, foreign, "nonsense")
 		b.Check(err)
-		if want := []bus.Backlog{{Tenant: rig.Tenant, EndpointID: named}}; !slices.Equal(got, want) {
+		if want := []bus.Backlog{{Tenant: rig.Tenant, EndpointID: named}}; !reflect.DeepEqual(got, want) {
 			t.Errorf("got %v, want %v", got, want)
 		}
 	})

@@ -116,7 +116,7 @@ func TestABusWithNoBuiltinsDeliversAnothersEventsAndKeepsItsOwnInside(t *testing
 		b.Await(bus.DeliveryQuery{Tenant: rig.Tenant, Subscriber: "watch", Status: bus.DeliverySucceeded}, 2)
 		b.Settle()
 		equalList(t, "what the endpoint got", w.rx.IDs("/all"), id)
-		equalList(t, "all events", typesOf(t, b, bus.EventQuery{Tenant: rig.Tenant, Subscribers: true}),
+		equalList(t, "all events", typesOf(t, b, bus.EventQuery{Tenant: rig.Tenant, IncludeInternal: true}),
 			"hookbus.delivery.failed", "hookbus.endpoint.disabled", "payment.confirmed")
 	})
 }

@@ -17,6 +17,8 @@
 //
 //	id, err := b.PublishTx(ctx, tx, "org_123", events.PaymentConfirmed{…}, bus.IdempotencyKey("pay_1"))
 //
+// [DeliverAt] schedules an event for later, and [Bus.CancelEvent] takes it back.
+//
 // An event is a struct with an EventType method. List the application's own in
 // [Config.Events], or publishing them fails.
 //
@@ -26,15 +28,16 @@
 //
 // # Endpoints
 //
-// An event belongs to a tenant, and goes to each of that tenant's endpoints that
-// asks for its type. [Bus.AddEndpoint] returns the secret with which the receiver
-// verifies what it gets.
+// An event belongs to a tenant, which is one of the application's customers, and
+// goes to each of that tenant's endpoints that asks for its type. [Bus.AddEndpoint]
+// returns the secret with which the receiver verifies what it gets.
 //
 //	ep, err := b.AddEndpoint(ctx, bus.Endpoint{Tenant: "org_123", URL: url, Events: []string{"payment.*"}})
 //
 // # Subscribers
 //
-// [Subscribe] has a Go function get events in the same durable way.
+// [Subscribe] has a Go function get events in the same durable way. With
+// [SubscribeTx] it runs in a transaction, and its writes happen exactly once.
 //
 //	err := bus.Subscribe(ctx, b, "ledger", func(ctx context.Context, m bus.Message[events.PaymentConfirmed]) error { … })
 //
@@ -44,11 +47,22 @@
 // [Attempt]. A delivery is retried by its endpoint's policy until it succeeds or
 // fails for good. [Bus.Deliveries] lists them, and [Bus.Replay] sends one again.
 //
+// # On call
+//
+// [Bus.Health] says whether work is moving. [Bus.Events] finds an event by a business
+// id, and [Bus.Event] tells its story. After an outage, see [Recovery].
+//
+// # Processes
+//
+// Any number of processes can run a bus on one store. In one of them at a time, the
+// relay decides which deliveries are due. It hands them through the transport to the
+// dispatchers, one in each process, which make the attempts.
+//
 // # Built on a bus
 //
-// Beneath this package, portal lets customers manage their own endpoints, receiver
-// takes in webhooks, alerts tells people what needs their attention, and bustest
-// runs a bus in an application's tests.
+// Beneath this package, portal lets customers manage their own endpoints, console is
+// for the application's staff, receiver takes in webhooks, alerts tells people what
+// needs their attention, and bustest runs a bus in an application's tests.
 //
 // # Promises
 //

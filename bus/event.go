@@ -27,9 +27,12 @@ type Event struct {
 	Source string
 	// Test says that the event came from [Bus.SendTest].
 	Test bool
-	// Scheduled says that the event waits for its PublishedAt, and Cancelled that it did until
-	// [Bus.CancelEvent]. Either way it has not happened, and is not for the tenant's eyes.
-	Scheduled, Cancelled bool
+	// Scheduled says that the event waits for the time in PublishedAt: see [DeliverAt]. It has
+	// not happened yet, so the tenant must not see it.
+	Scheduled bool
+	// Cancelled says that it was scheduled, and then stopped by [Bus.CancelEvent]. The tenant
+	// must not see that either.
+	Cancelled bool
 
 	OccurredAt  time.Time
 	PublishedAt time.Time
@@ -42,14 +45,16 @@ type Event struct {
 // EventQuery selects events. Tenant or AllTenants is required, and each other field that
 // is set narrows the result. Text must match exactly.
 type EventQuery struct {
+	_ [0]func() // Not comparable, so that it can gain fields of any type.
+
 	Tenant     string
 	AllTenants bool
-	// Subscribers adds what is not for a tenant's eyes: the events that only subscribers
-	// get, and the deliveries to subscribers. With Search, Subject or IdempotencyKey, it also
-	// adds the events that are scheduled or cancelled.
-	Subscribers bool
-	// Scheduled selects only the events that wait for their time, soonest first. Their twins
-	// are left out.
+	// IncludeInternal adds what a tenant must not see: the events that only subscribers get,
+	// and the deliveries to subscribers. With Search, Subject or IdempotencyKey, it also adds
+	// the events that are scheduled or cancelled.
+	IncludeInternal bool
+	// Scheduled selects only the events that wait for their time, soonest first. The twin that
+	// goes with one is left out: see [events.Encoded.Twin].
 	Scheduled bool
 
 	// Search is an event's id, its subject or its idempotency key.
@@ -82,7 +87,7 @@ func (b *Bus) Events(ctx context.Context, query EventQuery) (EventPage, error) {
 	}
 	size := cmp.Or(query.Limit, defaultPageSize)
 	found, err := b.events(ctx, history.EventQuery{
-		Tenant: query.Tenant, Internal: query.Subscribers, Scheduled: query.Scheduled, Now: b.store.Now(),
+		Tenant: query.Tenant, Internal: query.IncludeInternal, Scheduled: query.Scheduled, Now: b.store.Now(),
 		Search: query.Search, Subject: query.Subject, Key: query.IdempotencyKey, Type: query.Type,
 		Since: record.TimeOf(query.Since), Until: record.TimeOf(query.Until),
 		Past: query.Cursor, Limit: size + 1, // to learn whether there is another page

@@ -47,23 +47,23 @@ func TestEventsAreFoundWhetherOrNotAnyoneWantedThem(t *testing.T) {
 			want []string
 		}{
 			"all":                   {bus.EventQuery{}, []string{paid, raw, keyed, last}},
-			"with the subscribers'": {bus.EventQuery{Subscribers: true}, []string{paid, raw, keyed, local, received, last}},
+			"with the subscribers'": {bus.EventQuery{IncludeInternal: true}, []string{paid, raw, keyed, local, received, last}},
 			"subject":               {bus.EventQuery{Subject: "pay_1"}, []string{paid, raw}},
 			"subject and type":      {bus.EventQuery{Subject: "pay_1", Type: "payment.failed"}, []string{raw}},
 			"type":                  {bus.EventQuery{Type: "test.note"}, []string{keyed, last}},
-			"key":                   {bus.EventQuery{IdempotencyKey: "k1", Subscribers: true}, []string{paid, received}},
+			"key":                   {bus.EventQuery{IdempotencyKey: "k1", IncludeInternal: true}, []string{paid, received}},
 			"key and subject":       {bus.EventQuery{IdempotencyKey: "k1", Subject: "pay_10"}, nil},
 			"search":                {bus.EventQuery{Search: "pay_1"}, []string{paid, raw, keyed}},
 			"search and key":        {bus.EventQuery{Search: "pay_1", IdempotencyKey: "k1"}, []string{paid}},
 			"an id":                 {bus.EventQuery{Search: raw}, []string{raw}},
 			"a hidden id":           {bus.EventQuery{Search: local}, nil},
-			"another's id":          {bus.EventQuery{Search: other, Subscribers: true}, nil},
+			"another's id":          {bus.EventQuery{Search: other, IncludeInternal: true}, nil},
 			"a pattern":             {bus.EventQuery{Search: "pay_%"}, nil},
 			"since":                 {bus.EventQuery{Since: e.PublishedAt}, []string{keyed, last}},
 			"until":                 {bus.EventQuery{Until: e.PublishedAt, Search: "pay_1"}, []string{paid, raw}},
 			"all tenants":           {bus.EventQuery{AllTenants: true}, []string{paid, raw, keyed, other, last}},
 			"a key of all":          {bus.EventQuery{AllTenants: true, IdempotencyKey: "k1"}, []string{paid, other}},
-			"a search of all":       {bus.EventQuery{AllTenants: true, Subscribers: true, Search: "pay_1"}, []string{paid, raw, keyed, local, other}},
+			"a search of all":       {bus.EventQuery{AllTenants: true, IncludeInternal: true, Search: "pay_1"}, []string{paid, raw, keyed, local, other}},
 		} {
 			if !c.q.AllTenants {
 				c.q.Tenant = rig.Tenant

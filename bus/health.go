@@ -77,7 +77,7 @@ func (b *Bus) Health(ctx context.Context) Health {
 // Leader names the process that is relaying, by its host and process id, or is empty if
 // none is.
 func (b *Bus) Leader(ctx context.Context) (string, error) {
-	ctx, cancel := context.WithTimeout(sqldb.WithPriority(ctx), healthTimeout)
+	ctx, cancel := forHealth(ctx)
 	defer cancel()
 	holder, err := b.store.Queue().Holder(ctx)
 	if err != nil || holder == "" {
@@ -87,7 +87,7 @@ func (b *Bus) Leader(ctx context.Context) (string, error) {
 }
 
 func (b *Bus) progress(ctx context.Context) (queue.Progress, error) {
-	ctx, cancel := context.WithTimeout(sqldb.WithPriority(ctx), healthTimeout)
+	ctx, cancel := forHealth(ctx)
 	defer cancel()
 	state, err := b.store.ReadState(ctx)
 	if err != nil {
@@ -102,12 +102,17 @@ func (b *Bus) progress(ctx context.Context) (queue.Progress, error) {
 
 // stallCause says what the leader has found wrong with the broker.
 func (b *Bus) stallCause(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(sqldb.WithPriority(ctx), healthTimeout)
+	ctx, cancel := forHealth(ctx)
 	defer cancel()
 	if broadcast, _ := b.store.Queue().Stalled(ctx, lease.Broadcast); broadcast {
 		return errBroadcast
 	}
 	return errStalled
+}
+
+// forHealth returns the context of a read that must answer even when the pool is busy.
+func forHealth(ctx context.Context) (context.Context, context.CancelFunc) {
+	return context.WithTimeout(sqldb.WithPriority(ctx), healthTimeout)
 }
 
 func prefixed(prefix string, err error) error {

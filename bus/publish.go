@@ -184,16 +184,16 @@ func (b *Bus) appendRecords(records []record.Event, p Publication, now time.Time
 	if err := o.check(encoded); err != nil {
 		return nil, err
 	}
-	if encoded.Misfit != nil {
+	if encoded.Warning != nil {
 		if _, warned := b.misfits.Swap(encoded.Type, true); !warned {
-			b.config.Logger.Warn("an event breaks the schema that tenants are shown", "type", encoded.Type, "error", encoded.Misfit)
+			b.config.Logger.Warn("an event breaks the schema that tenants are shown", "type", encoded.Type, "error", encoded.Warning)
 		}
 	}
 
 	e := record.Event{
 		Tenant: p.Tenant, Agent: cmp.Or(o.agent, encoded.Agent), Type: encoded.Type, Payload: encoded.Data,
 		OrderingKey: o.orderingKey, IdempotencyKey: o.idempotencyKey, OccurredAt: record.TimeOf(o.occurredAt),
-		Local: o.local || b.catalog.Internal(encoded.Type), Source: o.source, Subject: o.subject,
+		Local: o.local || b.catalog.IsInternal(encoded.Type), Source: o.source, Subject: o.subject,
 	}
 	// A payload is not refused for an id that cannot be a subject.
 	if e.Subject == "" && checkText("subject", encoded.Subject, maxNameLength) == nil {
@@ -212,7 +212,7 @@ func (b *Bus) appendRecords(records []record.Event, p Publication, now time.Time
 	if encoded.Twin != "" && !o.received {
 		// Several types share a twin, and must not share its keys.
 		e.Type, e.IdempotencyKey = encoded.Twin, scoped(e.Type, o.idempotencyKey)
-		e.Local = e.Local || b.catalog.Internal(encoded.Twin)
+		e.Local = e.Local || b.catalog.IsInternal(encoded.Twin)
 		b.store.StampTwin(&e)
 		records = append(records, e)
 	}

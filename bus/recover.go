@@ -77,7 +77,7 @@ func (b *Bus) Backfill(ctx context.Context, r Recovery) (int, error) {
 
 func (b *Bus) audienceOf(ep *record.Endpoint) store.Audience {
 	audience := store.Audience{Wants: func(e *record.Event) bool {
-		if !ep.ID.IsSubscriber() && b.catalog.Internal(e.Type) {
+		if !ep.ID.IsSubscriber() && b.catalog.IsInternal(e.Type) {
 			return false // The event may be from before its type became internal.
 		}
 		return (ep.Agent == "" || ep.Agent == e.Agent) && schedule.WantsType(ep, e.Type)

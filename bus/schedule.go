@@ -36,6 +36,8 @@ func dueTime(t, now time.Time) (record.Time, error) {
 
 // EventRef names an event: by its ID, or by its Type and [IdempotencyKey].
 type EventRef struct {
+	_ [0]func() // Not comparable, so that it can gain fields of any type.
+
 	ID             string
 	Type           string
 	IdempotencyKey string

@@ -190,7 +190,7 @@ func TestACancellationFreesTheKeyAndTakesTheTwin(t *testing.T) {
 		cancels(t, b, bus.EventRef{ID: second}, false)
 		cancels(t, b, bus.EventRef{ID: first}, true)
 		cancels(t, b, bus.EventRef{ID: b.Send(rig.Note{}, after(-time.Hour))}, false)
-		equal(t, "found by the key", len(listed(t, b, bus.EventQuery{AllTenants: true, Subscribers: true, Search: "expiry"})), 4)
+		equal(t, "found by the key", len(listed(t, b, bus.EventQuery{AllTenants: true, IncludeInternal: true, Search: "expiry"})), 4)
 	})
 }
 
@@ -322,8 +322,8 @@ func TestWhatHasNotHappenedIsListedApart(t *testing.T) {
 		}{
 			"a tenant's list":       {bus.EventQuery{Tenant: rig.Tenant}, []string{published}},
 			"a tenant's search":     {bus.EventQuery{Tenant: rig.Tenant, Search: "pay_1"}, []string{published}},
-			"an operator's list":    {bus.EventQuery{AllTenants: true, Subscribers: true}, []string{published}},
-			"an operator's search":  {bus.EventQuery{AllTenants: true, Subscribers: true, Search: cancelled}, []string{cancelled}},
+			"an operator's list":    {bus.EventQuery{AllTenants: true, IncludeInternal: true}, []string{published}},
+			"an operator's search":  {bus.EventQuery{AllTenants: true, IncludeInternal: true, Search: cancelled}, []string{cancelled}},
 			"a tenant's schedule":   {bus.EventQuery{Tenant: rig.Tenant, Scheduled: true}, waiting},
 			"the whole schedule":    {bus.EventQuery{AllTenants: true, Scheduled: true}, append(others, waiting...)},
 			"the schedule by type":  {bus.EventQuery{AllTenants: true, Scheduled: true, Type: twinned.Type}, []string{last}},

@@ -24,7 +24,7 @@ type entry struct {
 	example     Event
 	builtin     bool
 	internal    bool
-	lenient     bool   // toward a struct that does not fit: see [Encoded.Misfit]
+	lenient     bool   // toward a struct that does not fit: see [Encoded.Warning]
 	description string // of a built-in type
 	replaces    *entry // the built-in type whose name a custom one has
 
@@ -44,15 +44,15 @@ func (c *Catalog) Types() []string { return slices.Clone(c.names) }
 // internal type from one that does not exist.
 func (c *Catalog) Public() *Catalog { return c.public }
 
-// Internal reports whether c has a type, and it is for the application alone.
-func (c *Catalog) Internal(eventType string) bool {
+// IsInternal reports whether c has a type, and it is for the application alone.
+func (c *Catalog) IsInternal(eventType string) bool {
 	t := c.types[eventType]
 	return t != nil && t.internal
 }
 
-// Builtin reports whether c has a type as this package defines it: neither left out,
+// IsBuiltin reports whether c has a type as this package defines it: neither left out,
 // nor replaced by the application's own.
-func (c *Catalog) Builtin(eventType string) bool {
+func (c *Catalog) IsBuiltin(eventType string) bool {
 	t := c.types[eventType]
 	return t != nil && t.builtin
 }

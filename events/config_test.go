@@ -58,7 +58,7 @@ func TestBuiltinsAndInternalDecideWhatIsPublic(t *testing.T) {
 		if got := catalog.Public().Types(); !slices.Equal(got, strings.Fields(c.public)) {
 			t.Errorf("%s: the public types are %q", name, got)
 		}
-		internal := slices.DeleteFunc(catalog.Types(), func(name string) bool { return !catalog.Internal(name) })
+		internal := slices.DeleteFunc(catalog.Types(), func(name string) bool { return !catalog.IsInternal(name) })
 		if !slices.Equal(internal, strings.Fields(c.internal)) {
 			t.Errorf("%s: the internal types are %q", name, internal)
 		}
@@ -122,17 +122,16 @@ func TestAReplacedTypeInheritsNothing(t *testing.T) {
 		ownFailure{AgentID: "agent_1"}, capture, events.Raw{Type: "payment.failed", Data: []byte(`{"paymentId":"p","agentId":"a"}`)},
 	} {
 		got, err := c.Encode(e)
-		key, keyed := c.DedupeKey(got.Type, got.Data)
-		if err != nil || got.Agent+got.Subject+got.Twin != "" || keyed || c.Builtin(got.Type) {
-			t.Errorf("%T: got %+v, the key %q and the error %v", e, got, key, err)
+		if err != nil || got.Agent+got.Subject+got.Twin != "" || c.IsBuiltin(got.Type) {
+			t.Errorf("%T: got %+v and the error %v", e, got, err)
 		}
 	}
 	info, err := c.Describe("payment.failed")
 	if err != nil || info.Description != "" || string(info.Example) != `{"charge":"ch_1","cents":0}` || !strings.Contains(string(info.Schema), `"required":["charge","cents"]`) {
 		t.Errorf("got %s and the error %v", info, err)
 	}
-	if key, _ := c.DedupeKey("send.completed", []byte(`{"txHash":"h"}`)); key != "send.completed:h" {
-		t.Errorf("a type that is still built in has the key %q", key)
+	if !c.IsBuiltin("send.completed") {
+		t.Error("a type that was not replaced is no longer built in")
 	}
 }
 

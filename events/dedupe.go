@@ -37,15 +37,6 @@ func DedupeKey(eventType string, data []byte) (key string, ok bool) {
 	return key, true
 }
 
-// DedupeKey is the function [DedupeKey] for the types that are built in to c. For one
-// that the application has replaced, ok is false, since its members may mean anything.
-func (c *Catalog) DedupeKey(eventType string, data []byte) (key string, ok bool) {
-	if !c.Builtin(eventType) {
-		return "", false
-	}
-	return DedupeKey(eventType, data)
-}
-
 // identifier returns the function that picks what identifies an event out of its
 // compact payload, or nil if the type has none.
 func identifier(eventType string) func(data []byte) []string {

@@ -30,9 +30,9 @@ type Encoded struct {
 	// this one, with the same Data. It is set only if both types are built in.
 	Twin string
 
-	// Misfit, unless nil, is a warning: the event's struct has a built-in type's name without
-	// being listed, and breaks that type's schema.
-	Misfit error
+	// Warning, unless nil, is a fault that does not keep the event from being published: its
+	// struct has a built-in type's name without being listed, and breaks that type's schema.
+	Warning error
 }
 
 // Encode checks an event, or a pointer to one, and serialises it. It does not
@@ -45,7 +45,7 @@ type Encoded struct {
 //
 // A struct that has a built-in type's name must be the one that c holds for that name,
 // or fit it: have every member that its schema requires, and none of another JSON type. A
-// catalogue that has neither chosen its built-in types nor replaced this one only sets Misfit.
+// catalogue that has neither chosen its built-in types nor replaced this one only sets Warning.
 //
 // An error wraps [ErrUnknownType], [ErrInvalidPayload] or [ErrTooLarge].
 func (c *Catalog) Encode(e Event) (Encoded, error) {
@@ -61,9 +61,9 @@ func (c *Catalog) Encode(e Event) (Encoded, error) {
 	if err != nil {
 		return Encoded{}, fmt.Errorf("%s: %w", name, err)
 	}
-	encoded := Encoded{Type: name, Data: data, Misfit: t.checkFit(e, data)}
-	if encoded.Misfit != nil && !t.lenient {
-		return Encoded{}, fmt.Errorf("%s: %w", name, encoded.Misfit)
+	encoded := Encoded{Type: name, Data: data, Warning: t.checkFit(e, data)}
+	if encoded.Warning != nil && !t.lenient {
+		return Encoded{}, fmt.Errorf("%s: %w", name, encoded.Warning)
 	}
 	if !t.builtin {
 		encoded.Subject = customSubject(e, t.example, data)
@@ -78,7 +78,7 @@ func (c *Catalog) Encode(e Event) (Encoded, error) {
 		if status != nil && unquote(status) != string(want) {
 			return Encoded{}, fmt.Errorf("%s: %w: transaction.status must be %q for this type", name, ErrInvalidPayload, want)
 		}
-		if twin := (TransactionStatusChanged{}).EventType(); c.Builtin(twin) {
+		if twin := (TransactionStatusChanged{}).EventType(); c.IsBuiltin(twin) {
 			encoded.Twin = twin
 		}
 	}

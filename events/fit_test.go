@@ -74,8 +74,8 @@ func TestAnUnlistedStructWithABuiltinNameMustFit(t *testing.T) {
 		if _, err := c.Encode(e); !errors.Is(err, events.ErrInvalidPayload) || !strings.Contains(err.Error(), want) {
 			t.Errorf("%T: got %v, want %s", e, err, want)
 		}
-		if encoded, err := newCatalog(t).Encode(e); err != nil || encoded.Misfit == nil || !strings.Contains(encoded.Misfit.Error(), want) {
-			t.Errorf("%T, with no choice made: got the warning %v and the error %v", e, encoded.Misfit, err)
+		if encoded, err := newCatalog(t).Encode(e); err != nil || encoded.Warning == nil || !strings.Contains(encoded.Warning.Error(), want) {
+			t.Errorf("%T, with no choice made: got the warning %v and the error %v", e, encoded.Warning, err)
 		}
 	}
 }

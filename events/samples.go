@@ -135,7 +135,7 @@ func (c *Catalog) adaptSamples() {
 	}
 	twin := TransactionStatusChanged{}.EventType()
 	for _, e := range []Event{TransactionCaptured{}, TransactionReceived{}, TransactionFailed{}} {
-		if c.Builtin(twin) && !c.Builtin(e.EventType()) {
+		if c.IsBuiltin(twin) && !c.IsBuiltin(e.EventType()) {
 			c.types[twin].description = "A transaction has reached another status."
 		}
 	}

@@ -156,7 +156,7 @@ func TestAPublishersLimitHoldsInEitherForm(t *testing.T) {
 			onBroker(t, small, func(t *testing.T, b *pickyBroker, _ transport.Transport) {
 				tr := transport.From(limitedBroker{b, limit}, b)
 				publish(t, tr, endpoints, strings.Repeat("x", c.room))
-				if got := tr.(transport.Limiter).MaxPayload(); got != c.room {
+				if got := tr.(transport.PayloadLimiter).MaxPayload(); got != c.room {
 					t.Errorf("MaxPayload = %d, want %d", got, c.room)
 				}
 			})

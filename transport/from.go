@@ -23,7 +23,7 @@ import (
 // that nobody has subscribed to.
 //
 // Closing the result closes each of the two once. The result is a [Checker]
-// that asks whichever of them is one, and a [Limiter] that asks pub.
+// that asks whichever of them is one, and a [PayloadLimiter] that asks pub.
 func From(pub message.Publisher, sub message.Subscriber) Transport {
 	if pub == nil || sub == nil {
 		panic("transport: From needs both a publisher and a subscriber")
@@ -113,7 +113,7 @@ func (p *pair) Check(ctx context.Context) error {
 }
 
 func (p *pair) MaxPayload() int {
-	limiter, ok := p.pub.(Limiter)
+	limiter, ok := p.pub.(PayloadLimiter)
 	if !ok {
 		return 0
 	}

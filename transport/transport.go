@@ -54,9 +54,9 @@ type Checker interface {
 	Check(ctx context.Context) error
 }
 
-// A Limiter is a [Transport] whose broker may take only small messages. The bus
-// puts fewer leases in each.
-type Limiter interface {
+// A PayloadLimiter is a [Transport] whose broker may take only small messages. The
+// bus then puts less work in each.
+type PayloadLimiter interface {
 	// MaxPayload returns how many bytes a payload may have, or 0 if that is not
 	// known. It is safe for concurrent use, and does not wait for the broker.
 	MaxPayload() int

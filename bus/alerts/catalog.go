@@ -35,7 +35,7 @@ func checkCatalog(catalog *events.Catalog, rules []Rule) error {
 
 func checkBuiltin(catalog *events.Catalog, e events.Event) error {
 	switch name := e.EventType(); {
-	case catalog.Builtin(name):
+	case catalog.IsBuiltin(name):
 		return nil
 	case slices.Contains(catalog.Types(), name):
 		return fmt.Errorf("the built-in %s, which bus.Config.Events has replaced", name)
@@ -46,5 +46,5 @@ func checkBuiltin(catalog *events.Catalog, e events.Event) error {
 
 // hasWebhook reports whether an endpoint can hear of a new alert.
 func (d *Desk) hasWebhook() bool {
-	return !d.bus.Catalog().Internal(events.AlertCreated{}.EventType())
+	return !d.bus.Catalog().IsInternal(events.AlertCreated{}.EventType())
 }

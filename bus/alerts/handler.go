@@ -10,12 +10,21 @@ import (
 )
 
 type (
-	// Principal is who a request comes from: a Tenant, a UserID and UserName, and
-	// Scopes. It is the portal's type, so one function can authenticate for both.
+	// Principal is who a request comes from. It is the portal's type, so one function
+	// can authenticate for both.
+	//
+	//	type Principal struct {
+	//		Tenant           string  // whose alerts the request sees; required
+	//		UserID, UserName string  // who is recorded as acknowledging or resolving one
+	//		Scopes           []Scope // what the request may do
+	//	}
+	//
+	//	func (p Principal) Can(scope Scope) bool // whether scope is among p.Scopes
 	Principal = web.Principal
 	// Scope is a string type that names a permission. None implies another.
 	Scope = web.Scope
-	// Section is a part of the portal, to be listed in its Config.Sections.
+	// Section is a part of the portal, to be listed in its Config.Sections. It has no
+	// fields or methods to use.
 	Section = web.Section
 )
 

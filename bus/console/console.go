@@ -29,6 +29,8 @@ import (
 
 // Operator is the member of staff that a request comes from.
 type Operator struct {
+	_ [0]func() // Not comparable, so that it can gain fields of any type.
+
 	// Name is recorded with each action. It is required.
 	Name string
 	// CanRead opens the pages, and with them every tenant's payloads.
@@ -57,6 +59,8 @@ type Config struct {
 
 // Console is an [http.Handler] for the console's pages.
 type Console struct {
+	_ [0]func() // Not comparable, so that it can gain fields of any type.
+
 	site   http.Handler
 	runner *runner
 }

@@ -61,7 +61,7 @@ func (p pages) search(r *web.Request, v *eventsView) error {
 		return err
 	}
 	query := bus.EventQuery{
-		Tenant: r.Param("tenant"), Subscribers: true, Scheduled: v.Scheduled,
+		Tenant: r.Param("tenant"), IncludeInternal: true, Scheduled: v.Scheduled,
 		Search: r.Param("q"), Since: in.Since, Until: in.Until, Cursor: r.Param("cursor"),
 	}
 	if query.AllTenants = query.Tenant == ""; !v.Scheduled {

@@ -83,7 +83,7 @@ func (p portal) events(r *web.Request, q bus.EventQuery) (bus.EventPage, error) 
 // private reports whether an event, given without its deliveries to subscribers, is the
 // application's alone. One from before its type was made internal is, unless an endpoint got it.
 func (p portal) private(e bus.Event) bool {
-	return e.SubscribersOnly || p.bus.Catalog().Internal(e.Type) && len(e.Deliveries) == 0
+	return e.SubscribersOnly || p.bus.Catalog().IsInternal(e.Type) && len(e.Deliveries) == 0
 }
 
 // event returns the event that the path names, without its deliveries to subscribers. One

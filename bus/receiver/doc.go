@@ -18,7 +18,7 @@
 // Two requests are one event if they have the same tenant, type and key. The key
 // is the first of these that exists:
 //
-//  1. what identifies the payload, for the types that [events.Catalog.DedupeKey] knows;
+//  1. what identifies the payload, for the built-in types that [events.DedupeKey] knows;
 //  2. the event's id, if the signature covers it;
 //  3. a hash of the signed type, time of the event and payload.
 //

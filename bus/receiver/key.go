@@ -18,9 +18,9 @@ const maxNameLength = 255
 // keyOf returns what tells an event from others of its type. Keys are stored, so a
 // change to how they are made would let old events in again.
 func keyOf(catalog *events.Catalog, v signer.Verified) string {
-	key, ok := catalog.DedupeKey(v.Type, v.Data)
+	key, ok := events.DedupeKey(v.Type, v.Data)
 	switch {
-	case ok:
+	case ok && catalog.IsBuiltin(v.Type): // The members of a replaced type may mean anything.
 	case v.IDSigned && v.ID != "":
 		key = v.ID
 	default:

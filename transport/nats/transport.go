@@ -35,9 +35,9 @@ type Transport struct {
 }
 
 var (
-	_ transport.Transport = (*Transport)(nil)
-	_ transport.Checker   = (*Transport)(nil)
-	_ transport.Limiter   = (*Transport)(nil)
+	_ transport.Transport      = (*Transport)(nil)
+	_ transport.Checker        = (*Transport)(nil)
+	_ transport.PayloadLimiter = (*Transport)(nil)
 )
 
 // New returns a Transport on the application's own connection, which it

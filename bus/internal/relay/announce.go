@@ -41,7 +41,7 @@ func (r *Relay) failureEvent(f schedule.Failure) (record.Event, error) {
 
 func (r *Relay) ownEvent(tenant string, e events.Event) (record.Event, error) {
 	encoded, err := r.Catalog.Encode(e)
-	event := record.Event{Tenant: tenant, Type: encoded.Type, Payload: encoded.Data, Local: r.Catalog.Internal(encoded.Type)}
+	event := record.Event{Tenant: tenant, Type: encoded.Type, Payload: encoded.Data, Local: r.Catalog.IsInternal(encoded.Type)}
 	r.Store.Stamp(&event)
 	return event, err
 }

@@ -149,7 +149,7 @@ func (s *sender) deliver(p parcel) {
 
 // perMessage returns how many leases the broker takes in one message.
 func (s *sender) perMessage() int {
-	if limiter, ok := s.relay.Transport.(transport.Limiter); ok {
+	if limiter, ok := s.relay.Transport.(transport.PayloadLimiter); ok {
 		return lease.PerMessage(limiter.MaxPayload())
 	}
 	return lease.MaxBatch

@@ -2,6 +2,7 @@ package web
 
 import (
 	"context"
+	"reflect"
 
 	"github.com/hookbus/hookbus/bus"
 )
@@ -9,7 +10,7 @@ import (
 // FindEvents returns the events that a search finds as it was typed, or else those that it
 // finds when trimmed. Spaces around a key may be part of it, or have been pasted with it.
 func FindEvents(ctx context.Context, b *bus.Bus, typed, trimmed bus.EventQuery) (bus.EventPage, error) {
-	if typed != trimmed {
+	if !reflect.DeepEqual(typed, trimmed) {
 		// Text that is refused cannot have been stored, and any other error will come again.
 		if page, err := b.Events(ctx, typed); err == nil && len(page.Events) > 0 {
 			return page, nil
