@@ -31,6 +31,7 @@ const (
 	// origin has no port of its own: whatever is dialled leads to the receiver.
 	origin     = "http://127.0.0.1"
 	oneAttempt = "one-attempt"
+	patient    = "patient" // two attempts at once, and the third a year later
 	ledger     = "ledger"
 	slackPath  = "/slack/chat.postMessage"
 
@@ -48,7 +49,7 @@ const (
 	replayed = "replayed" // failed for good, with a replay in the intake
 	retrying = "retrying" // a retry that waits, and an event behind it on its ordering key
 	leased   = "leased"   // out under a lease that no dispatcher took
-	marked   = "marked"   // likewise, under a lease that a mark gives
+	marked   = "marked"   // likewise, under a lease that a mark gives (release 1 only)
 	reported = "reported" // delivered by another process, whose report no relay has read
 	unserved = "unserved" // in the intake, under an idempotency key
 	rotated  = "rotated"  // likewise in the intake, for an endpoint with two secrets
@@ -79,13 +80,22 @@ func openStore(db storetest.Database) *outbox.Store {
 	return db.Open(outbox.MasterKey([]byte(masterKey)))
 }
 
-// newBus completes config, and returns a bus that reaches only the receiver and
-// prunes nothing, however old.
+// newBus is [newPruningBus] for a bus that prunes nothing, however old.
 func newBus(t *testing.T, receiver *rig.Receiver, config bus.Config) *rig.Rig {
 	t.Helper()
-	config.Events = []events.Event{invoicePaid{}, entryBooked{}}
-	config.Policies = []retry.Policy{{Name: oneAttempt, Timeout: time.Minute}}
 	config.Retention = -1
+	return newPruningBus(t, receiver, config)
+}
+
+// newPruningBus completes config, and returns a bus that reaches only the receiver.
+func newPruningBus(t *testing.T, receiver *rig.Receiver, config bus.Config) *rig.Rig {
+	t.Helper()
+	config.Events = []events.Event{invoicePaid{}, entryBooked{}, refundIssued{}, auditRequested{}}
+	config.Policies = []retry.Policy{
+		{Name: oneAttempt, Timeout: time.Minute},
+		{Name: patient, Timeout: time.Minute, Delays: []time.Duration{time.Millisecond, 365 * day}},
+	}
+	config.Dial = receiver.Dial
 	if config.Dial == nil {
 		addr := addrOf(t, receiver)
 		config.Dial = func(ctx context.Context, network, _ string) (net.Conn, error) {
@@ -148,6 +158,12 @@ func endpointOf(tenant string) bus.Endpoint {
 		ep.Agent, ep.Filter, ep.RateLimit, ep.MaxConcurrency = "agt_1", bus.Filter{"memo": {invoice.Memo}}, 100, 4
 	case rotated:
 		ep.Secret = oldSecret
+	case flushed, cancelled:
+		ep.Policy = patient
+	case scheduled:
+		ep.Events = []string{"*"}
+	case authorized:
+		ep.Headers, ep.OAuth2 = nil, credentials()
 	}
 	return ep
 }

@@ -18,23 +18,21 @@ import (
 	"github.com/hookbus/hookbus/signer"
 )
 
-func TestVersion1DatabaseNeedsItsMasterKey(t *testing.T) {
-	storetest.Each(t, func(t *testing.T, db storetest.Database) {
-		restore(t, db)
+func TestDatabaseNeedsItsMasterKey(t *testing.T) {
+	eachSample(t, 1, func(t *testing.T, db storetest.Database, _ manifest) {
 		if _, err := db.TryOpen(); !errors.Is(err, outbox.ErrMasterKey) {
 			t.Errorf("opening it without a key: got %v, want ErrMasterKey", err)
 		}
 	})
 }
 
-func TestVersion1DatabaseHasItsWorkFinished(t *testing.T) {
-	storetest.Each(t, func(t *testing.T, db storetest.Database) {
-		r := resumed{manifest: restore(t, db), receiver: rig.NewReceiver(t)}
+func TestDatabaseHasItsWorkFinished(t *testing.T) {
+	eachSample(t, 1, func(t *testing.T, db storetest.Database, m manifest) {
+		r := resumed{manifest: m, receiver: rig.NewReceiver(t)}
 		r.bus = newBus(t, r.receiver, bus.Config{Store: openStore(db)})
 		r.calls = subscribeLedger(t, r.bus)
 		r.desk = newDesk(t, r.bus, r.receiver)
-		r.bus.Start().Settle()
-		r.bus.Stop()
+		m.finish(t, r.bus, r.receiver)
 
 		t.Run("endpoints", r.checkEndpoints)
 		t.Run("webhooks", r.checkWebhooks)
@@ -44,6 +42,28 @@ func TestVersion1DatabaseHasItsWorkFinished(t *testing.T) {
 		t.Run("channels", r.checkChannels)
 		t.Run("new work", r.checkNewWork)
 	})
+}
+
+// finish runs b until the work is done, and returns what the subscribers of cases_test.go
+// were called with.
+func (m manifest) finish(t *testing.T, b *rig.Rig, receiver *rig.Receiver) (calls chan bus.Message[events.Raw]) {
+	t.Helper()
+	defer b.Stop()
+	if m.release == 1 {
+		b.Start().Settle()
+		return nil
+	}
+	receiver.On(tokenPath, issueToken)
+	calls = make(chan bus.Message[events.Raw], 16)
+	subscribeRefunds(t, b, calls)
+	subscribeAuditor(t, b, calls, auditRequested{}.EventType())
+	b.Start()
+	// The pause keeps the newer event behind the backfill, until that has been served.
+	awaitRows(t, b, "hookbus_intake", 0)
+	b.SetStatus(endpointIn(t, b, backfilled), bus.EndpointActive)
+	check(t, b.ResumeSubscriber(t.Context(), auditor))
+	b.Settle()
+	return calls
 }
 
 // resumed is a database after this version has done all the work in it.
@@ -109,22 +129,34 @@ func (r resumed) checkWebhooks(t *testing.T) {
 }
 
 func (r resumed) checkLog(t *testing.T) {
-	// Version 1 logged nothing of a request, so only this version's attempts have a URL.
-	old := bus.Attempt{Number: 1, StatusCode: 200}
 	made := func(tenant string, number int) bus.Attempt {
 		return bus.Attempt{Number: number, StatusCode: 200, URL: "http://127.0.0.1/" + tenant}
 	}
-	refused := bus.Attempt{Number: 1, StatusCode: 503, Error: "the endpoint answered 503 Service Unavailable", Response: []byte(refusal + "\n")}
-	for tenant, want := range map[string][][]bus.Attempt{
-		finished: {{old}},
-		replayed: {{refused, made(replayed, 1)}},
-		retrying: {{refused, made(retrying, 2)}, {made(retrying, 1)}},
+	old := func(tenant string) bus.Attempt {
+		a := made(tenant, 1)
+		if r.release == 1 {
+			a.URL = "" // It logged nothing of a request.
+		}
+		return a
+	}
+	failed := func(tenant string) bus.Attempt {
+		a := old(tenant)
+		a.StatusCode, a.Error, a.Response = 503, "the endpoint answered 503 Service Unavailable", []byte(refusal+"\n")
+		return a
+	}
+	logs := map[string][][]bus.Attempt{
+		finished: {{old(finished)}},
+		replayed: {{failed(replayed), made(replayed, 1)}},
+		retrying: {{failed(retrying), made(retrying, 2)}, {made(retrying, 1)}},
 		leased:   {{made(leased, 1)}},
-		marked:   {{made(marked, 1)}},
-		reported: {{old}},
+		reported: {{old(reported)}},
 		unserved: {{made(unserved, 1)}},
 		rotated:  {{made(rotated, 1)}},
-	} {
+	}
+	if r.release == 1 {
+		logs[marked] = [][]bus.Attempt{{made(marked, 1)}}
+	}
+	for tenant, want := range logs {
 		var got [][]bus.Attempt
 		for _, id := range r.Events[tenant] {
 			page, err := r.bus.Deliveries(t.Context(), bus.DeliveryQuery{Tenant: tenant, EventID: id, Status: bus.DeliverySucceeded})
@@ -136,7 +168,7 @@ func (r resumed) checkLog(t *testing.T) {
 				}
 			}
 		}
-		equal(t, "the attempts of "+tenant, got, want, cmpopts.IgnoreFields(old, "At", "Duration", "Header"))
+		equal(t, "the attempts of "+tenant, got, want, cmpopts.IgnoreFields(bus.Attempt{}, "At", "Duration", "Header"))
 	}
 }
 

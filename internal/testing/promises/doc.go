@@ -10,12 +10,16 @@
 //
 // # What is stored
 //
-// testdata/v1 holds a database of each kind and the broker's messages, as version 1
-// wrote them in the middle of its work, and the checksums of its migrations. Every
-// later version must finish that work, so once released the folder never changes.
-// Until then, with HOOKBUS_TEST_POSTGRES set, this writes it afresh:
+// Each release has a folder of samples, testdata/v1 and so on. It holds a database of
+// each kind and the broker's messages, as that release wrote them in the middle of its
+// work, and the checksums of its migrations. Every later version must finish that work,
+// so once released a folder never changes. app_test.go and cases_test.go list what the
+// samples hold.
 //
-//	rm -r internal/testing/promises/testdata/v1 && go test ./internal/testing/promises -run TestGenerate -generate
+// The generator writes the folder of the latest release, and refuses if it exists. Until
+// that is released, with HOOKBUS_TEST_POSTGRES set, this writes it afresh:
+//
+//	rm -r internal/testing/promises/testdata/v2 && go test ./internal/testing/promises -run TestGenerate -generate
 //
 // For the next half minute the tests are slow, as they wait for its leases and
 // retries to come due.

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"os"
 	"path/filepath"
+	"strconv"
 	"testing"
 	"time"
 
@@ -12,13 +13,39 @@ import (
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
 
-const v1 = "testdata/v1"
+// release is the number of a release that has left samples.
+type release int
+
+// latest is the release whose samples the generator writes.
+const latest release = 2
+
+func (r release) String() string { return "v" + strconv.Itoa(int(r)) }
+
+func (r release) dir() string { return filepath.Join("testdata", r.String()) }
+
+// eachRelease runs a subtest for each release from first on.
+func eachRelease(t *testing.T, first release, test func(*testing.T, release)) {
+	t.Helper()
+	for r := first; r <= latest; r++ {
+		t.Run(r.String(), func(t *testing.T) { test(t, r) })
+	}
+}
+
+// eachSample runs a subtest on a copy of each database of each release from first on.
+func eachSample(t *testing.T, first release, test func(*testing.T, storetest.Database, manifest)) {
+	t.Helper()
+	eachRelease(t, first, func(t *testing.T, r release) {
+		storetest.Each(t, func(t *testing.T, db storetest.Database) { test(t, db, r.restore(t, db)) })
+	})
+}
 
 // databaseFiles names the file of each kind of database.
 var databaseFiles = map[string]string{"sqlite": "sqlite.sqlite3", "postgres": "postgres.sql"}
 
 // manifest is what the generator saw as it wrote a database.
 type manifest struct {
+	release release
+
 	// Events holds the ids of each case's invoices, in order.
 	Events map[string][]string `json:"events"`
 	// Entries holds the id of the subscriber's event in each case that has one.
@@ -30,21 +57,39 @@ type manifest struct {
 	// Messages carry the leases that are out, which were granted just after LeasedAt.
 	Messages []brokerMessage `json:"messages"`
 	LeasedAt time.Time       `json:"leasedAt"`
+
+	// Release 1 has none of the rest.
+
+	// Portable is Messages for a broker that refuses dots, with the probes before them.
+	Portable []brokerMessage `json:"portable"`
+	// Nudge is for the leader. Decoy is a lease on nothing, which the leader wants back.
+	Nudge brokerMessage `json:"nudge"`
+	Decoy brokerMessage `json:"decoy"`
+	// Cases holds the ids of the events of each case in cases_test.go, in order.
+	Cases map[string][]string `json:"cases"`
+	// Actions holds the id of the console's action in each case that has one.
+	Actions map[string]string `json:"actions"`
+	// DueAt is when the scheduled events are due.
+	DueAt time.Time `json:"dueAt"`
+	// Resolved is the alert of the case retained.
+	Resolved events.Alert `json:"resolved"`
 }
 
-// brokerMessage is a message as NATS carried it.
+// brokerMessage is a message as a broker carried it.
 type brokerMessage struct {
-	Subject string              `json:"subject"`
-	Header  map[string][]string `json:"header"`
+	// Subject and Header are set if that was NATS.
+	Subject string              `json:"subject,omitempty"`
+	Header  map[string][]string `json:"header,omitempty"`
 	Body    []byte              `json:"body"`
-	// Topic is what any other transport would have been given.
+	// Topic and UUID are what any other transport would have been given.
 	Topic string `json:"topic"`
+	UUID  string `json:"uuid"`
 }
 
 // restore fills an empty database with the fixture of its kind.
-func restore(t *testing.T, db storetest.Database) (m manifest) {
+func (r release) restore(t *testing.T, db storetest.Database) (m manifest) {
 	t.Helper()
-	content, err := os.ReadFile(filepath.Join(v1, databaseFiles[db.Name]))
+	content, err := os.ReadFile(filepath.Join(r.dir(), databaseFiles[db.Name]))
 	check(t, err)
 	if db.Name == "sqlite" {
 		err = os.WriteFile(db.Source, content, 0o600)
@@ -53,11 +98,12 @@ func restore(t *testing.T, db storetest.Database) (m manifest) {
 	}
 	check(t, err)
 
-	text, err := os.ReadFile(filepath.Join(v1, db.Name+".json"))
+	text, err := os.ReadFile(filepath.Join(r.dir(), db.Name+".json"))
 	check(t, err)
 	// The alerts' metadata must read as it did before the manifest was indented.
 	var compact bytes.Buffer
 	check(t, json.Compact(&compact, text))
 	check(t, json.Unmarshal(compact.Bytes(), &m))
+	m.release = r
 	return m
 }

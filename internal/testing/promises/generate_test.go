@@ -12,8 +12,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ThreeDotsLabs/watermill/message"
-
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/alerts"
 	"github.com/hookbus/hookbus/events"
@@ -22,19 +20,17 @@ import (
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 	"github.com/hookbus/hookbus/outbox"
-	"github.com/hookbus/hookbus/transport"
-	"github.com/hookbus/hookbus/transport/inproc"
 )
 
-var generate = flag.Bool("generate", false, "write "+v1+", which must not exist")
+var generate = flag.Bool("generate", false, "write "+latest.dir()+", which must not exist")
 
 func TestGenerate(t *testing.T) {
 	if !*generate {
 		// It is not skipped, so that a skip can always mean that something is missing.
 		return
 	}
-	if _, err := os.Stat(v1); !errors.Is(err, fs.ErrNotExist) {
-		t.Fatalf("%s exists, and is never overwritten (if it was never released, delete it first)", v1)
+	if _, err := os.Stat(latest.dir()); !errors.Is(err, fs.ErrNotExist) {
+		t.Fatalf("%s exists, and is never overwritten (if it was never released, delete it first)", latest.dir())
 	}
 	if os.Getenv("HOOKBUS_TEST_POSTGRES") == "" {
 		t.Fatal("HOOKBUS_TEST_POSTGRES is not set")
@@ -45,10 +41,16 @@ func TestGenerate(t *testing.T) {
 	for _, db := range []storetest.Database{storetest.SQLite(t), storetest.Postgres(t)} {
 		g := generator{t: t, store: openStore(db), receiver: rig.NewReceiver(t)}
 		g.Events, g.Entries = make(map[string][]string), make(map[string]string)
+		g.Cases, g.Actions = make(map[string][]string), make(map[string]string)
 		g.deliver()
+		g.signal()
+		g.hold()
 		g.lease()
 		g.report()
 		g.fillIntake()
+		g.schedule()
+		g.operate()
+		g.checkUndone()
 		write(databaseFiles[db.Name], g.snapshot(db))
 
 		text, err := json.MarshalIndent(g.manifest, "", "\t")
@@ -57,7 +59,7 @@ func TestGenerate(t *testing.T) {
 	}
 	write(checksumFile, []byte(strings.Join(checksums(t), "\n")+"\n"))
 	if !t.Failed() {
-		check(t, os.CopyFS(v1, os.DirFS(dir)))
+		check(t, os.CopyFS(latest.dir(), os.DirFS(dir)))
 	}
 }
 
@@ -70,12 +72,23 @@ type generator struct {
 }
 
 func (g *generator) bus(config bus.Config) *rig.Rig {
-	config.Store = g.store
-	return newBus(g.t, g.receiver, config)
+	config.Store, config.Retention = g.store, retention
+	return newPruningBus(g.t, g.receiver, config)
 }
 
 func (g *generator) invoice(b *rig.Rig, tenant string, options ...bus.PublishOption) {
 	g.Events[tenant] = append(g.Events[tenant], publish(g.t, b, tenant, invoice, options...))
+}
+
+// publish is for the cases of cases_test.go.
+func (g *generator) publish(b *rig.Rig, tenant string, event events.Event, options ...bus.PublishOption) string {
+	id := publish(g.t, b, tenant, event, options...)
+	g.Cases[tenant] = append(g.Cases[tenant], id)
+	return id
+}
+
+func refuse(w http.ResponseWriter, _ rig.Request) {
+	http.Error(w, refusal, http.StatusServiceUnavailable)
 }
 
 func awaitRows(t *testing.T, b *rig.Rig, from string, n int) {
@@ -89,14 +102,13 @@ func (g *generator) deliver() {
 	b := g.bus(bus.Config{})
 	subscribeLedger(t, b)
 	desk := newDesk(t, b, g.receiver)
-	for _, tenant := range []string{finished, replayed, retrying, leased, marked, reported, unserved} {
+	for _, tenant := range []string{finished, replayed, retrying, leased, reported, unserved} {
 		b.Add(endpointOf(tenant))
 	}
 	g.rotate(b, b.Add(endpointOf(rotated)))
 	_, err := desk.UpdatePreferences(ctx, alerted, func(p *alerts.Preferences) { *p = preferences() })
 	check(t, err)
 
-	refuse := func(w http.ResponseWriter, _ rig.Request) { http.Error(w, refusal, http.StatusServiceUnavailable) }
 	g.receiver.On("/"+replayed, refuse)
 	g.receiver.On("/"+retrying, refuse)
 	g.invoice(b, finished)
@@ -106,6 +118,10 @@ func (g *generator) deliver() {
 	g.Seen, _, err = desk.Raise(ctx, alerted, alerts.Draft{Type: events.AlertUnusualActivity, Title: "Seen"})
 	check(t, err)
 	g.Seen, err = desk.Acknowledge(ctx, alerted, g.Seen.ID, events.Ref{ID: "usr_1", Name: "Ana"}, "Looking")
+	check(t, err)
+	g.Resolved, _, err = desk.Raise(ctx, retained, alerts.Draft{Type: events.AlertUnusualActivity, Title: "Resolved"})
+	check(t, err)
+	g.Resolved, err = desk.Resolve(ctx, retained, g.Resolved.ID, "It was nothing")
 	check(t, err)
 
 	b.Start()
@@ -130,82 +146,35 @@ func (g *generator) rotate(b *rig.Rig, ep bus.Endpoint) {
 	check(t, err)
 }
 
-// lease has a relay send leases, for an endpoint and the subscriber, that nobody takes.
-func (g *generator) lease() {
-	t := g.t
-	conn, broker := startNATS(t)
-	wire, err := conn.SubscribeSync("hookbus.>")
-	check(t, err)
-	topics := make(chan string, 16)
-	b := g.bus(bus.Config{Transport: topicSpy{broker, topics}, NoDispatch: true})
-	g.LeasedAt = time.Now().UTC()
-	g.invoice(b, leased)
-	g.Entries[leased] = publish(t, b, leased, entryBooked{Case: leased})
-
-	b.Start()
-	for range 2 {
-		m, err := wire.NextMsg(rig.Patience)
-		check(t, err)
-		g.Messages = append(g.Messages, brokerMessage{Subject: m.Subject, Header: m.Header, Body: m.Data, Topic: <-topics})
-	}
-	b.Stop()
-}
-
-// topicSpy tells of each topic that is published to.
-type topicSpy struct {
-	transport.Transport
-	topics chan<- string
-}
-
-func (s topicSpy) Publish(topic string, messages ...*message.Message) error {
-	s.topics <- topic
-	return s.Transport.Publish(topic, messages...)
-}
-
-// firstLost loses the messages of the first call of Publish, and then closes lost.
-type firstLost struct {
-	transport.Transport
-	lost chan struct{}
-}
-
-func (f firstLost) Publish(topic string, messages ...*message.Message) error {
-	select {
-	case <-f.lost:
-		return f.Transport.Publish(topic, messages...)
-	default:
-		close(f.lost)
-		return nil
-	}
-}
-
-// mark has a running relay lease an event from its endpoint's backlog.
-func (g *generator) mark(relay *rig.Rig) {
-	endpoints, err := relay.Endpoints(g.t.Context(), marked)
-	check(g.t, err)
-	relay.SetStatus(endpoints[0], bus.EndpointPaused)
-	g.invoice(relay, marked)
-	awaitRows(g.t, relay, "hookbus_queue WHERE fresh", 1)
-	relay.SetStatus(endpoints[0], bus.EndpointActive)
-	awaitRows(g.t, relay, "hookbus_marks", 1)
-}
-
-// report runs the last relay, since another would do away with its mark. A dispatcher
-// makes an attempt after it has stopped.
+// report runs the last relay, since another would read the reports. Dispatchers make
+// their attempts after it has stopped.
 func (g *generator) report() {
-	channels := inproc.New()
-	defer channels.Close()
-	broker := firstLost{channels, make(chan struct{})}
-	relay := g.bus(bus.Config{Transport: broker, NoDispatch: true}).Start()
-	g.mark(relay)
-	<-broker.lost
+	t, broker := g.t, newChannels(g.t)
+	relay := g.bus(bus.Config{Transport: broker, NoDispatch: true})
+	relay.Add(endpointOf(refused))
+	relay.Add(endpointOf(gone))
+	g.receiver.On("/"+refused, refuse)
+	g.receiver.On("/"+gone, rig.Status(http.StatusGone))
 	g.invoice(relay, reported)
-	awaitRows(g.t, relay, "hookbus_queue WHERE lease > 0", 3)
+	g.publish(relay, refused, invoice)
+	g.publish(relay, gone, invoice)
+	g.publish(relay, handled, refundIssued{})
+	awaitRows(t, relay.Start(), "hookbus_queue WHERE lease > 0", leasesOut)
 	relay.Stop()
 
-	dispatcher := g.bus(bus.Config{Transport: channels, NoRelay: true}).Start()
-	g.receiver.Await("/"+reported, 1)
-	awaitRows(g.t, dispatcher, "hookbus_reports", 1)
-	dispatcher.Stop()
+	dispatch := func(b *rig.Rig, outcomes int) {
+		b.Start()
+		rig.Eventually(t, "the reports", func() bool { return len(answeredLeases(t, b)) == outcomes })
+		b.Stop()
+	}
+	handler := g.bus(bus.Config{Transport: broker, NoRelay: true, NoDispatch: true})
+	subscribeRefunds(t, handler, make(chan bus.Message[events.Raw], 1))
+	dispatch(handler, 1)
+	// This leaves what a crash does between the handler's commit and its report.
+	_, err := g.store.DB().ExecContext(t.Context(), `DELETE FROM hookbus_reports`)
+	check(t, err)
+
+	dispatch(g.bus(bus.Config{Transport: broker, NoRelay: true}), 3)
 }
 
 // fillIntake publishes while no bus runs.
@@ -217,15 +186,38 @@ func (g *generator) fillIntake() {
 	g.Entries[unserved] = publish(t, b, unserved, entryBooked{Case: unserved})
 	check(t, b.Replay(ctx, replayed, b.List(bus.DeliveryQuery{Tenant: replayed})[0].ID))
 
-	var err error
+	g.publish(b, handled, refundIssued{}, bus.ReceivedFrom(source))
+	b.Add(endpointOf(authorized))
+	g.publish(b, authorized, invoice)
+	test, err := b.SendTest(ctx, tested, b.Add(endpointOf(tested)).ID, invoice.EventType())
+	check(t, err)
+	key, _ := record.ParseKey(test)
+	g.Cases[tested] = []string{key.EventID}
+
 	g.Fresh, _, err = newDesk(t, b, g.receiver).Raise(ctx, alerted, alerts.Draft{
 		Type: events.AlertWalletLowBalance, Title: "Fresh", Message: "Top it up", Key: alertKey,
 		Wallet: events.Ref{ID: "wal_1", Name: "Main"}, Metadata: json.RawMessage(`{"z":1.50,"a":"é"}`),
 	})
 	check(t, err)
+}
 
-	if b.Count("hookbus_queue WHERE lease > 0") != 3 || b.Count("hookbus_queue WHERE attempts = 1 AND lease = 0") != 1 {
-		t.Fatal("a lease ran out or the retry came due meanwhile (try again on a machine less busy)")
+// leasesOut counts the leases of the cases: two of leased, and one each of reported, refused,
+// gone and handled.
+const leasesOut = 6
+
+func (g *generator) checkUndone() {
+	b := g.bus(bus.Config{})
+	for from, want := range map[string]int{
+		"hookbus_queue WHERE lease > 0":                  leasesOut,
+		"hookbus_queue WHERE attempts = 1 AND lease = 0": 1,
+		"hookbus_queue WHERE declined_since > 0":         1,
+		"hookbus_queue WHERE flushed":                    1,
+		"hookbus_queue WHERE cancelled":                  1,
+		"hookbus_receipts":                               1,
+	} {
+		if got := b.Count(from); got != want {
+			g.t.Errorf("%s has %d rows, want %d (if a lease ran out meanwhile, try again on a machine less busy)", from, got, want)
+		}
 	}
 }
 

@@ -5,7 +5,6 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/ThreeDotsLabs/watermill/message"
 	natsgo "github.com/nats-io/nats.go"
 
 	"github.com/hookbus/hookbus/bus"
@@ -15,15 +14,15 @@ import (
 	"github.com/hookbus/hookbus/internal/testing/natstest"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
+	"github.com/hookbus/hookbus/transport"
 	"github.com/hookbus/hookbus/transport/inproc"
 	"github.com/hookbus/hookbus/transport/nats"
 )
 
 // The leases are long past their start, so a dispatcher that finds them on its
 // subjects and can read them hands them back.
-func TestVersion1MessagesReachTheDispatcherThroughNATS(t *testing.T) {
-	storetest.Each(t, func(t *testing.T, db storetest.Database) {
-		m := restore(t, db)
+func TestMessagesReachTheDispatcherThroughNATS(t *testing.T) {
+	eachSample(t, 1, func(t *testing.T, db storetest.Database, m manifest) {
 		conn, broker := startNATS(t)
 		b := newBus(t, rig.NewReceiver(t), bus.Config{Store: openStore(db), Transport: broker, NoRelay: true})
 		want, err := sqldb.Select(t.Context(), (*store.Store)(b.Store()).SQL(), sqldb.ScanValue[int64],
@@ -46,21 +45,38 @@ func TestVersion1MessagesReachTheDispatcherThroughNATS(t *testing.T) {
 	})
 }
 
-// A fake clock goes to the moment at which the leases were granted.
-func TestVersion1MessagesAreActedOnWhileFresh(t *testing.T) {
+func TestMessagesAreActedOnWhileFresh(t *testing.T) {
+	eachRelease(t, 1, func(t *testing.T, r release) {
+		checkFresh(t, r, func(m manifest, broker transport.Transport) (transport.Transport, []brokerMessage) {
+			return broker, m.Messages
+		})
+	})
+}
+
+func TestPortableMessagesAreActedOnWhileFresh(t *testing.T) {
+	eachRelease(t, 2, func(t *testing.T, r release) {
+		checkFresh(t, r, func(m manifest, broker transport.Transport) (transport.Transport, []brokerMessage) {
+			return transport.From(dotless{broker}, broker), m.Portable
+		})
+	})
+}
+
+// checkFresh has a fake clock go to the moment at which the leases were granted. Form returns
+// the bus's transport onto a broker, and the messages that arrive there.
+func checkFresh(t *testing.T, r release, form func(manifest, transport.Transport) (transport.Transport, []brokerMessage)) {
 	synctest.Test(t, func(t *testing.T) {
 		db := storetest.SQLite(t)
-		m := restore(t, db)
+		m := r.restore(t, db)
 		time.Sleep(time.Until(m.LeasedAt))
 
-		receiver := rig.NewMemoryReceiver(t)
-		channels := inproc.New()
-		t.Cleanup(func() { channels.Close() })
-		b := newBus(t, receiver, bus.Config{Store: openStore(db), Transport: channels, NoRelay: true, Dial: receiver.Dial})
+		receiver, broker := rig.NewMemoryReceiver(t), inproc.New()
+		carrier, messages := form(m, broker)
+		t.Cleanup(func() { carrier.Close() })
+		b := newBus(t, receiver, bus.Config{Store: openStore(db), Transport: carrier, NoRelay: true})
 		calls := subscribeLedger(t, b)
 		b.Start()
-		for _, sent := range m.Messages {
-			check(t, channels.Publish(sent.Topic, message.NewMessage(sent.Subject, sent.Body)))
+		for _, sent := range messages {
+			sent.publish(t, broker)
 		}
 
 		got := receiver.Await("/"+leased, 1)[0]
@@ -70,6 +86,24 @@ func TestVersion1MessagesAreActedOnWhileFresh(t *testing.T) {
 		call := <-calls
 		equal(t, "the subscriber's event", call.ID, m.Entries[leased])
 		equal(t, "its attempt", call.Attempt, 1)
+	})
+}
+
+func TestDecoyIsHandedBack(t *testing.T) {
+	eachSample(t, 2, func(t *testing.T, db storetest.Database, m manifest) {
+		b := newBus(t, rig.NewReceiver(t), bus.Config{Store: openStore(db), NoRelay: true})
+		before := len(answeredLeases(t, b))
+		b.Start()
+		m.Decoy.publish(t, b.Config.Transport)
+		rig.Eventually(t, "an answer to the decoy", func() bool { return len(answeredLeases(t, b)) == before+1 })
+	})
+}
+
+func TestLeaderListensForNudges(t *testing.T) {
+	eachSample(t, 2, func(t *testing.T, db storetest.Database, m manifest) {
+		broker := &spy{Transport: newChannels(t)}
+		newBus(t, rig.NewReceiver(t), bus.Config{Store: openStore(db), Transport: broker, NoDispatch: true}).Start()
+		rig.Eventually(t, "a subscription to "+m.Nudge.Topic, func() bool { return broker.listensTo(m.Nudge.Topic) })
 	})
 }
 

@@ -20,14 +20,16 @@ const checksumFile = "migrations.txt"
 // A database records only how many migrations it has had, so a released one must
 // keep its place as well as its text.
 func TestReleasedMigrationsNeverChange(t *testing.T) {
-	text, err := os.ReadFile(filepath.Join(v1, checksumFile))
-	check(t, err)
 	current := checksums(t)
-	for _, line := range linesOf(text) {
-		if !slices.Contains(current, line) {
-			t.Errorf("a released migration was changed, moved or removed (add a new one instead):\n\t%s", line)
+	eachRelease(t, 1, func(t *testing.T, r release) {
+		text, err := os.ReadFile(filepath.Join(r.dir(), checksumFile))
+		check(t, err)
+		for _, line := range linesOf(text) {
+			if !slices.Contains(current, line) {
+				t.Errorf("a released migration was changed, moved or removed (add a new one instead):\n\t%s", line)
+			}
 		}
-	}
+	})
 }
 
 // checksums returns a line for each migration: its set, version, name and SHA-256.
