@@ -2,56 +2,54 @@ package postgres
 
 import (
 	"context"
-	"database/sql"
 	"errors"
 	"slices"
 
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/record"
-	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
 func (e *engine) Append(ctx context.Context, events []record.Event, mode store.AppendMode) error {
-	return appendEvents(ctx, e.db.Row, events, mode)
+	return appendEvents(ctx, e.db, events, mode)
 }
 
 func (e *engine) AppendTx(ctx context.Context, tx store.Tx, events []record.Event) error {
-	row, err := e.RowsIn(tx)
+	q, err := e.in(tx)
 	if err != nil {
 		return err
 	}
-	return appendEvents(ctx, row, events, store.Alone)
+	return appendEvents(ctx, q, events, store.Alone)
 }
 
 // appendEvents tries again if a key is freed between finding it taken and asking by whom. It
 // then offers all the events, so that a twin is not stored alone, and those it has stored are skipped.
-func appendEvents(ctx context.Context, row sqldb.RowFunc, events []record.Event, mode store.AppendMode) error {
+func appendEvents(ctx context.Context, q querier, events []record.Event, mode store.AppendMode) error {
 	const maxTries = 20
 	for try := 1; ; try++ {
-		if err := tryAppend(ctx, row, events, mode); !errors.Is(err, store.ErrKeyFreed) || try == maxTries {
+		if err := tryAppend(ctx, q, events, mode); !errors.Is(err, store.ErrKeyFreed) || try == maxTries {
 			return err
 		}
 	}
 }
 
 // tryAppend changes the events only if it succeeds.
-func tryAppend(ctx context.Context, row sqldb.RowFunc, events []record.Event, mode store.AppendMode) error {
+func tryAppend(ctx context.Context, q querier, events []record.Event, mode store.AppendMode) error {
 	keyed := slices.ContainsFunc(events, func(e record.Event) bool { return e.IdempotencyKey != "" })
 	impatient := keyed && mode == store.Shared
 	if len(events) == 1 && !impatient && events[0].DueAt == 0 {
-		return appendOne(ctx, row, &events[0], mode)
+		return appendOne(ctx, q, &events[0], mode)
 	}
 
 	rows, payloads := eventArray(events)
 	var appended int
-	err := row(ctx, `SELECT hookbus_store($1::text::hookbus_event_row[], $2, $3, $4)`,
+	err := q.Row(ctx, `SELECT hookbus_store($1::text::hookbus_event_row[], $2, $3, $4)`,
 		rows, payloads, keyed || mode == store.Again, impatient).Scan(&appended)
 	if err != nil || appended == len(events) {
 		return err
 	}
 	adopted := slices.Clone(events)
 	for i := range adopted {
-		if err := store.AdoptOwner(ctx, row, &adopted[i]); err != nil {
+		if err := store.AdoptOwner(ctx, q.Row, &adopted[i]); err != nil {
 			return err
 		}
 	}
@@ -67,10 +65,10 @@ const (
 	insertRequest = `
 		RETURNING id, tenant, agent, type, ordering_key, length(payload), local, target)
 		INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target)
-		SELECT * FROM stored RETURNING seq`
+		SELECT * FROM stored`
 )
 
-func appendOne(ctx context.Context, row sqldb.RowFunc, e *record.Event, mode store.AppendMode) error {
+func appendOne(ctx context.Context, q querier, e *record.Event, mode store.AppendMode) error {
 	// Each index that may hold a repeat is searched first, so only those that can are named.
 	query := insertEvent + insertRequest
 	if mode == store.Again {
@@ -78,12 +76,11 @@ func appendOne(ctx context.Context, row sqldb.RowFunc, e *record.Event, mode sto
 	} else if e.IdempotencyKey != "" {
 		query = insertEvent + ` ON CONFLICT (tenant, type, idempotency_key) WHERE idempotency_key <> '' DO NOTHING` + insertRequest
 	}
-	var seq int64
-	err := row(ctx, query,
+	appended, err := q.Exec(ctx, query,
 		e.ID, e.Tenant, e.Agent, e.Type, e.OrderingKey, e.IdempotencyKey,
-		int64(e.OccurredAt), e.Source, e.Trace, e.Local, int64(e.Target), e.Payload, e.Subject).Scan(&seq)
-	if errors.Is(err, sql.ErrNoRows) {
-		return store.AdoptOwner(ctx, row, e)
+		int64(e.OccurredAt), e.Source, e.Trace, e.Local, int64(e.Target), e.Payload, e.Subject)
+	if err == nil && appended == 0 {
+		return store.AdoptOwner(ctx, q.Row, e)
 	}
 	return err
 }

@@ -94,7 +94,12 @@ type pgxTx struct{ tx pgx.Tx }
 func (t pgxTx) Commit() error   { return t.tx.Commit(context.Background()) }
 func (t pgxTx) Rollback() error { return t.tx.Rollback(context.Background()) }
 
-func (t pgxTx) row(ctx context.Context, query string, args ...any) sqldb.Scanner {
+func (t pgxTx) Exec(ctx context.Context, query string, args ...any) (int64, error) {
+	tag, err := t.tx.Exec(ctx, query, args...)
+	return tag.RowsAffected(), sqldb.Explain(err)
+}
+
+func (t pgxTx) Row(ctx context.Context, query string, args ...any) sqldb.Scanner {
 	return pgxRow{t.tx.QueryRow(ctx, query, args...)}
 }
 

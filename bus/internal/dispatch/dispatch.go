@@ -68,6 +68,8 @@ type Dispatcher struct {
 	stopListening context.CancelFunc
 	routers       sync.WaitGroup
 	workers       sync.WaitGroup
+	// toIdle gives a job to a worker that is waiting for one.
+	toIdle chan job
 
 	mu sync.Mutex
 	starter
@@ -95,6 +97,7 @@ func New(ctx context.Context, cfg Config) *Dispatcher {
 	d := &Dispatcher{
 		Config:    cfg,
 		loads:     make(chan struct{}, maxLoads),
+		toIdle:    make(chan job),
 		starter:   newStarter(),
 		listeners: make(map[record.EndpointID]*listener),
 	}

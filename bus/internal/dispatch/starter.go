@@ -14,6 +14,8 @@ const (
 	// youth is taken to be waiting for its endpoint, and no longer counts.
 	youngPerCPU = 64
 	youth       = 25 * time.Millisecond
+	// maxIdle is how long a worker waits for another job. A new one would have to grow its stack.
+	maxIdle = 100 * time.Millisecond
 )
 
 // starter says which job starts next. Endpoints take turns, and so do the tenants of a
@@ -150,11 +152,15 @@ func (d *Dispatcher) concurrency(id record.EndpointID) int {
 // addWorkers starts all jobs that may start. The caller holds the mutex.
 func (d *Dispatcher) addWorkers() {
 	for j, ok := d.start(); ok; j, ok = d.start() {
-		d.workers.Go(func() { d.serve(j) })
+		select {
+		case d.toIdle <- j:
+		default:
+			d.workers.Go(func() { d.serve(j) })
+		}
 	}
 }
 
-// serve makes j's attempt, and then others for as long as one may start.
+// serve makes j's attempt, and then others until it has been idle for too long.
 func (d *Dispatcher) serve(j job) {
 	aging := time.AfterFunc(youth, func() {
 		d.mu.Lock()
@@ -171,7 +177,13 @@ func (d *Dispatcher) serve(j job) {
 		j, ok = d.start()
 		d.mu.Unlock()
 		if !ok {
-			return
+			select {
+			case j = <-d.toIdle:
+			case <-time.After(maxIdle):
+				return
+			case <-d.admitting.Done():
+				return
+			}
 		}
 		aging.Reset(youth)
 	}
