@@ -14,7 +14,7 @@ import (
 const (
 	// requestBatch is how many requests a job adds at once. Another tenant's event waits for
 	// the round that serves them, so they are far fewer than a poll returns.
-	requestBatch = batchRows / 10
+	requestBatch = 25
 	// maxRelayWait is how long a job waits for the relay to serve a batch.
 	maxRelayWait = 5 * time.Second
 )
