@@ -48,10 +48,10 @@ type Delivery struct {
 	// Reason says why a failed delivery was given up. On a pending one, it says what the
 	// process that it was last given to lacks to make an attempt.
 	Reason string
-	// NextAttemptAt is when a pending delivery is, or was, due. It is zero while an
-	// earlier event holds its ordering key.
+	// NextAttemptAt is when a pending delivery is, or was, due. It is zero until the relay
+	// has queued the delivery, and while an earlier event holds its ordering key.
 	NextAttemptAt time.Time
-	// BlockedBy is the id of the delivery that holds the key. It is set where Payload is.
+	// BlockedBy is the id of the delivery that holds the key. Like Payload, lists leave it out.
 	BlockedBy string
 	// Attempts are in the order in which they were made, replays included.
 	Attempts []Attempt

@@ -11,6 +11,7 @@ import (
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
 
 // laterOnce asks for each event's second attempt to come in an hour, and accepts that.
@@ -182,5 +183,16 @@ func TestAnOldSecretsExpiryShowsWhileItSigns(t *testing.T) {
 		h.bus.Check(err)
 		rig.Eventually(t, "the grace to end", func() bool { return h.get("/api"+here+"/secret").raw("oldSecretExpiresAt") == "null" })
 		h.get(here).shows(false, "The old secret signs too")
+	})
+}
+
+func TestADeliveryThatTheRelayHasYetToQueueIsNotShownAsBlocked(t *testing.T) {
+	t.Parallel()
+	storetest.Each(t, func(t *testing.T, db storetest.Database) {
+		b := rig.New(t, bus.Config{Store: db.Open()})
+		ep := b.Add(bus.Endpoint{URL: "https://a.localhost/"})
+		id, err := b.SendTest(t.Context(), rig.Tenant, ep.ID, "payment.confirmed")
+		b.Check(err)
+		newCaller(t, b).get("/deliveries/"+id).is(http.StatusOK).shows(false, "must arrive first")
 	})
 }

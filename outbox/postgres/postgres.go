@@ -73,6 +73,9 @@ func NewPool(ctx context.Context, pool *pgxpool.Pool, options ...outbox.Option) 
 func open(ctx context.Context, e *engine, options []outbox.Option) (*outbox.Store, error) {
 	backend := store.Backend{DB: e.db, Engine: e, Dialect: dialect, Migrations: Migrations()}
 	s, err := store.Open(ctx, backend, options)
+	if hasState(err, noSchema) {
+		err = fmt.Errorf("%w (create the schema that search_path names, and grant this role USAGE and CREATE on it)", err)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("open the outbox: %w", err)
 	}
