@@ -14,7 +14,11 @@ import (
 const (
 	// requestBatch is how many requests a job adds at once. Another tenant's event waits for
 	// the round that serves them, so they are far fewer than a poll returns.
-	requestBatch = 25
+	requestBatch = 50
+	// After a batch, a job rests restFactor times as long as that took, up to maxRest. The
+	// batch's attempts are made meanwhile, and most other events still find the relay free.
+	restFactor = 3
+	maxRest    = time.Second
 	// maxRelayWait is how long a job waits for the relay to serve a batch.
 	maxRelayWait = 5 * time.Second
 )
@@ -61,7 +65,7 @@ func (s *Store) request(ctx context.Context, job Job, eventIDs []string, add fun
 		if err == nil && len(added) > 0 {
 			s.watchers.wake()
 			err = s.awaitServed(ctx, slices.Max(added))
-			rest(ctx, started) // The relay has been busy with the batch too.
+			pause(ctx, min(restFactor*time.Since(started), maxRest))
 		}
 		if err != nil {
 			return err
