@@ -24,6 +24,8 @@ const (
 	flushTimeout = 500 * time.Millisecond
 )
 
+var errSilent = errors.New("the consumer does not answer")
+
 // A puller asks a consumer for messages, one request at a time.
 //
 // It makes the requests itself because the client's Consume prefetches more
@@ -81,7 +83,7 @@ func (p *puller) pull(ctx context.Context, n int, handle func(*nats.Msg)) error 
 		case <-p.lost:
 			return errors.New("the connection was lost")
 		case <-silence.C:
-			return errors.New("the consumer does not answer")
+			return errSilent
 		case <-ctx.Done():
 			return context.Cause(ctx)
 		}

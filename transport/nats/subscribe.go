@@ -69,6 +69,7 @@ type subscription struct {
 	out       chan *message.Message
 	slots     chan struct{} // one element for each message in flight; only run's goroutine adds
 	unsettled sync.WaitGroup
+	wasSilent bool // whether the last request got no answer; only run's goroutine uses it
 
 	mu  sync.Mutex
 	err error // why it is not receiving, or nil
@@ -83,7 +84,11 @@ func (s *subscription) run(ctx context.Context) {
 		if ctx.Err() != nil {
 			break
 		}
-		s.report(err)
+		// One late answer may only mean that a machine was busy, which is worth no alarm.
+		if !errors.Is(err, errSilent) || s.wasSilent {
+			s.report(err)
+		}
+		s.wasSilent = errors.Is(err, errSilent)
 		if !sleep(ctx, retryInterval) {
 			break
 		}
@@ -139,6 +144,7 @@ func (s *subscription) receive(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
+		s.wasSilent = false
 		s.report(nil)
 	}
 }
