@@ -26,6 +26,9 @@ const (
 	// leaderPatience is how long a stream or consumer may go without answering
 	// before it is replaced. An election takes up to nine seconds.
 	leaderPatience = 12 * time.Second
+
+	// denialPatience is how long servers may disagree on whether the stream exists.
+	denialPatience = 5 * time.Second
 )
 
 // A consumer is one subscription's view of the durable consumer that all of a
@@ -40,6 +43,8 @@ type consumer struct {
 	maxExpiry time.Duration
 
 	streamSilence, silence streak
+	// denial times the answers that the stream, which has just been found, does not exist.
+	denial streak
 }
 
 // provision creates the stream and the consumer unless they exist.
@@ -56,6 +61,7 @@ func (c *consumer) provision(ctx context.Context) error {
 	}
 	if err != nil {
 		c.silence.end()
+		c.denial.end()
 		return err
 	}
 
@@ -63,6 +69,12 @@ func (c *consumer) provision(ctx context.Context) error {
 	if givenUp(&c.silence, err) {
 		s.logger.Warn("deleting a NATS consumer that does not answer", "consumer", c.name)
 		_ = s.js.DeleteConsumer(ctx, s.name, c.name) // as above
+	}
+	if code(err) != jetstream.JSErrCodeStreamNotFound {
+		c.denial.end()
+	} else if c.denial.extend() >= denialPatience {
+		c.denial.end()
+		s.replace(ctx)
 	}
 	if err != nil {
 		return fmt.Errorf("consumer %s: %w", c.name, err)

@@ -76,6 +76,18 @@ func (s *stream) provision(ctx context.Context) error {
 	return nil
 }
 
+// replace makes anew a stream that only some of a cluster's servers know of, as can happen
+// when all of them have crashed. Such a stream takes messages, but can have no consumer.
+func (s *stream) replace(ctx context.Context) {
+	s.logger.Warn("replacing a NATS stream that only some servers know of", "stream", s.name)
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	// The server that is asked may be one that denies the stream, so it is created whether or
+	// not it was deleted. What fails here shows when it is next provisioned.
+	_ = s.js.DeleteStream(ctx, s.name)
+	_ = s.create(ctx)
+}
+
 // create makes the best stream that the server accepts. Asking is the only way
 // to know: it depends on the limits of the server and of the account, and on
 // which servers are up.
