@@ -43,10 +43,15 @@ type stream struct {
 	maxMessage atomic.Int32
 	// noPeers times a cluster's refusals to place the preferred replicas.
 	noPeers streak
+	// creating holds an element while create runs.
+	creating chan struct{}
 }
 
 func newStream(js jetstream.JetStream, cfg config) *stream {
-	return &stream{js: js, apiPrefix: cfg.apiPrefix(), name: cfg.prefix, replicas: cfg.replicas, logger: cfg.logger}
+	return &stream{
+		js: js, apiPrefix: cfg.apiPrefix(), name: cfg.prefix, replicas: cfg.replicas, logger: cfg.logger,
+		creating: make(chan struct{}, 1),
+	}
 }
 
 func (s *stream) subject(consumer string) string {
@@ -92,6 +97,14 @@ func (s *stream) replace(ctx context.Context) {
 // to know: it depends on the limits of the server and of the account, and on
 // which servers are up.
 func (s *stream) create(ctx context.Context) (err error) {
+	// Given two requests at once, version 2.9 puts the settings of one on the servers that it
+	// chose for the other, such as three replicas on a single server.
+	select {
+	case s.creating <- struct{}{}:
+		defer func() { <-s.creating }()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 	for _, replicas := range s.replicas {
 		for size := int64(maxBytes); size >= minBytes; size /= 4 {
 			if err = s.createOfSize(ctx, replicas, size); !refused(err) {
