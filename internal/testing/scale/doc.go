@@ -2,7 +2,7 @@
 // times each page and search of the console and the portal. Then it backfills every event to
 // a new subscriber, and watches the memory and another tenant's latency.
 //
-//	go test ./internal/testing/scale -run '^$' -bench . -benchtime 1x -timeout 30m -v
+//	go test ./internal/testing/scale -run '^$' -bench . -benchtime 1x -timeout 1h -v
 //
 // The flag -events sets the size, and -span the time that the events are spread over. With
 // -bench Scale/sqlite/pages, it runs only that part. It needs Linux to read the resident memory.
