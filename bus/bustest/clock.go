@@ -4,6 +4,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/hookbus/hookbus/internal/store/record"
 )
 
 // Settle waits until the bus has nothing to do for now: every event is fanned out,
@@ -29,12 +31,18 @@ func (b *Bus) due(t testing.TB) (n int) {
 	t.Helper()
 	ctx, cancel := b.context()
 	defer cancel()
+	const active = `NOT EXISTS (SELECT 1 FROM hookbus_endpoints e WHERE e.id = q.endpoint AND e.status = 'paused')`
+	var next record.Time
 	check(t, b.store.SQL().Row(ctx, `
-		SELECT (SELECT count(*) FROM hookbus_intake) + (SELECT count(*) FROM hookbus_queue q
-			WHERE lease <> 0 OR flushed OR cancelled OR due_at BETWEEN 1 AND $1
-				AND NOT EXISTS (SELECT 1 FROM hookbus_endpoints e WHERE e.id = q.endpoint AND e.status = 'paused'))
-			+ (SELECT count(*) FROM hookbus_events WHERE due_at > 0 AND due_at <= $1)`,
-		b.store.Now()).Scan(&n))
+		SELECT (SELECT count(*) FROM hookbus_intake)
+			+ (SELECT count(*) FROM hookbus_queue q WHERE lease <> 0 OR flushed OR cancelled OR due_at BETWEEN 1 AND $1 AND `+active+`)
+			+ (SELECT count(*) FROM hookbus_events WHERE due_at > 0 AND due_at <= $1),
+			coalesce((SELECT min(due_at) FROM hookbus_queue q WHERE due_at > $1 AND `+active+`), $2)`,
+		b.store.Now(), record.Never).Scan(&n, &next))
+	// Between reading the clock and the tables, the relay may have made a delivery due at once.
+	if next <= b.store.Now() {
+		n++
+	}
 	return n
 }
 
