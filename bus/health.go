@@ -74,14 +74,14 @@ func (b *Bus) Health(ctx context.Context) Health {
 	return h
 }
 
-// Leader names the process that is relaying, by its host and process id, or is empty if
-// none is.
-func (b *Bus) Leader(ctx context.Context) (string, error) {
+// RelayProcess names the process that is acting as the relay, by its host and process id.
+// It is empty if none is.
+func (b *Bus) RelayProcess(ctx context.Context) (string, error) {
 	ctx, cancel := forHealth(ctx)
 	defer cancel()
 	holder, err := b.store.Queue().Holder(ctx)
 	if err != nil || holder == "" {
-		return "", prefixed("find the leader", err)
+		return "", prefixed("find the relay", err)
 	}
 	return relay.Process(holder), nil
 }

@@ -24,7 +24,7 @@ type overviewView struct {
 
 // figures is what the overview reads from the store.
 type figures struct {
-	Leader  string
+	Relay   string
 	Pending history.Pending
 	Chart   web.Chart
 	// PerMinute and FailedPercent describe the attempts of this hour and the one before.
@@ -52,7 +52,7 @@ func (p pages) showOverview(r *web.Request) (web.Response, error) {
 
 func (p pages) figures(ctx context.Context) (_ *figures, err error) {
 	var f figures
-	if f.Leader, err = p.bus.Leader(ctx); err != nil {
+	if f.Relay, err = p.bus.RelayProcess(ctx); err != nil {
 		return nil, err
 	}
 	if f.Pending, err = p.store.Log().Pending(ctx); err != nil {

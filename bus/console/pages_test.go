@@ -29,7 +29,7 @@ func TestOverviewSaysWhatIsWrongAndWhoLeads(t *testing.T) {
 		r.Add(bus.Endpoint{URL: r.receiver.On("/", nil)})
 		r.SendNotes(otherTenant, 3)
 		r.SendNotes(rig.Tenant, 1)
-		r.see("/overview", "Unhealthy", "No process is relaying", "Backlog 4", "Leader None")
+		r.see("/overview", "Unhealthy", "No process is relaying", "Backlog 4", "Relay None")
 
 		r.Start()
 		r.see("/overview", "Overview Healthy", fmt.Sprint(os.Getpid()), "Backlog 3 oldest published", "75.0% failed", "Succeeded 1 Failed 3",
