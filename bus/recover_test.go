@@ -329,3 +329,30 @@ func TestTheWorstEndpointsOfAllTenantsComeFirst(t *testing.T) {
 		equalList(t, "lagging", describe(b.LaggingEndpoints(t.Context(), 2)), "paused3", "z2")
 	})
 }
+
+func TestABurstAfterAnEditTakesFewConnectionsOfAPoolWithoutALimit(t *testing.T) {
+	onPostgres(t, func(t *testing.T, w world) {
+		pool := w.config.Store.DB()
+		pool.SetMaxOpenConns(0)
+		pool.SetMaxIdleConns(1000) // So it ends with as many as it ever had.
+		b := rig.Start(t, w.config)
+		ep := b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
+		const earlier, atOnce = 600, 64
+		b.SendNotes(rig.Tenant, earlier)
+		b.Settle()
+		answer, release := heldAnswer(http.StatusOK, "")
+		defer release()
+		w.rx.On("/", answer)
+		b.SendNotes(rig.Tenant, 4*atOnce)
+		w.rx.Await("/", earlier+atOnce)
+		b.Await(bus.DeliveryQuery{Status: bus.DeliveryPending}, 4*atOnce)
+
+		// Each delivery that waits in the process must now be checked for a cancellation.
+		b.Edit(ep, func(ep *bus.Endpoint) { ep.Description = "edited" })
+		release()
+		b.Settle()
+		if n := pool.Stats().OpenConnections; n > 16 {
+			t.Errorf("the bus and the test took %d connections, want at most 16", n)
+		}
+	})
+}

@@ -56,6 +56,8 @@ type Desk struct {
 	// Each is nil unless the application has set its channel up.
 	mail  *mailer
 	slack *poster
+	// turns bounds the connections of the rules and channels.
+	turns turns
 }
 
 // New creates or upgrades the tables of alerts in the bus's store, and subscribes
@@ -71,7 +73,7 @@ func New(ctx context.Context, b *bus.Bus, config Config) (*Desk, error) {
 	if b == nil {
 		return nil, invalidf("the bus is nil")
 	}
-	d := &Desk{bus: b, store: (*store.Store)(b.Store()), retention: config.Retention}
+	d := &Desk{bus: b, store: (*store.Store)(b.Store()), retention: config.Retention, turns: make(turns, maxConnections)}
 	var err error
 	if d.types, err = newTypeTable(config.Types); err != nil {
 		return nil, err

@@ -50,23 +50,42 @@ func (d *Desk) subscribeChannel(ctx context.Context, name string, notify channel
 	}, options...)
 }
 
-// notifyOnce sends the alert as it is stored, and not the event's copy: whoever may
-// publish events cannot have the application mail what they like.
-func (d *Desk) notifyOnce(ctx context.Context, r receipt, notify channel) error {
+// A notice is what a channel needs to tell of an alert.
+type notice struct {
+	alert    events.Alert
+	settings settings
+}
+
+// readNotice returns nil if the alert is gone, or the channel has told of it.
+func (d *Desk) readNotice(ctx context.Context, r receipt) (*notice, error) {
 	alert, err := readAlert(ctx, d.store.SQL(), r.tenant, r.alertID)
 	if errors.Is(err, bus.ErrNotFound) {
-		return nil
+		return nil, nil
 	} else if err != nil {
-		return about(r.alertID, err)
+		return nil, about(r.alertID, err)
 	}
 	if handled, err := r.alertHandled(ctx, d.store.SQL()); handled || err != nil {
-		return err
+		return nil, err
 	}
 	s, err := d.readSettings(ctx, r.tenant)
 	if err != nil {
+		return nil, err
+	}
+	return &notice{alert, s}, nil
+}
+
+// notifyOnce sends the alert as it is stored, and not the event's copy: whoever may
+// publish events cannot have the application mail what they like.
+func (d *Desk) notifyOnce(ctx context.Context, r receipt, notify channel) error {
+	var n *notice
+	err := d.turns.take(ctx, func() (err error) {
+		n, err = d.readNotice(ctx, r)
+		return err
+	})
+	if n == nil {
 		return err
 	}
-	if sent, err := notify(ctx, r.tenant, s, alert); !sent {
+	if sent, err := notify(ctx, r.tenant, n.settings, n.alert); !sent {
 		return err
 	}
 
@@ -74,6 +93,8 @@ func (d *Desk) notifyOnce(ctx context.Context, r receipt, notify channel) error 
 	// receipt that cannot be written would only have it sent again.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), receiptTimeout)
 	defer cancel()
-	_ = d.store.Transact(ctx, func(tx sqldb.Tx) error { return r.write(ctx, tx) })
+	_ = d.turns.take(ctx, func() error {
+		return d.store.Transact(ctx, func(tx sqldb.Tx) error { return r.write(ctx, tx) })
+	})
 	return nil
 }

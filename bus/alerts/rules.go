@@ -156,7 +156,8 @@ func subscribeRule[E events.Event](ctx context.Context, d *Desk, rule Rule, find
 		if err != nil {
 			return bus.Permanent(err)
 		}
-		return d.raiseOnce(ctx, receipt{tenant: m.Tenant, subscriber: string(rule), eventID: m.ID}, draft)
+		r := receipt{tenant: m.Tenant, subscriber: string(rule), eventID: m.ID}
+		return d.turns.take(ctx, func() error { return d.raiseOnce(ctx, r, draft) })
 	})
 }
 

@@ -73,7 +73,7 @@ func (d *Dispatcher) attempt(j job) record.Outcome {
 	if cancelled, err := d.cancelled(j); err != nil {
 		d.storeFailed(err)
 		return handedBack
-	} else if cancelled {
+	} else if cancelled || time.Now().After(j.startBy) { // The check may have had to wait.
 		return handedBack
 	}
 	policy, err := d.Policy(ep)
@@ -155,6 +155,11 @@ func (d *Dispatcher) cancelled(j job) (bool, error) {
 	}
 	ctx, cancel := context.WithTimeout(sqldb.WithPriority(d.work), lease.StartWithin)
 	defer cancel()
+	done, err := d.awaitRead(ctx)
+	if err != nil {
+		return false, err
+	}
+	defer done()
 	return d.Store.Cancelled(ctx, j.Key)
 }
 

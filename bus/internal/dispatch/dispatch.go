@@ -23,8 +23,9 @@ import (
 )
 
 const (
-	// maxLoads is how many of the pool's connections read payloads at once.
-	maxLoads = 2
+	// maxReads is how many of the pool's connections the dispatcher reads with at once.
+	// The pool may have no limit, and its server has one.
+	maxReads = 2
 	// storePause keeps leases from circling at full speed while the store fails.
 	storePause = 250 * time.Millisecond
 )
@@ -59,7 +60,7 @@ type Dispatcher struct {
 	// work is the context of attempts. It outlives the bus's, until Stop gives up.
 	work  context.Context
 	abort context.CancelFunc
-	loads chan struct{}
+	reads chan struct{}
 	// admitting ends when no more attempts are to begin.
 	admitting     context.Context
 	stopAdmitting context.CancelFunc
@@ -96,7 +97,7 @@ type job struct {
 func New(ctx context.Context, cfg Config) *Dispatcher {
 	d := &Dispatcher{
 		Config:    cfg,
-		loads:     make(chan struct{}, maxLoads),
+		reads:     make(chan struct{}, maxReads),
 		toIdle:    make(chan job),
 		starter:   newStarter(),
 		listeners: make(map[record.EndpointID]*listener),
@@ -146,12 +147,11 @@ func (d *Dispatcher) receive(msg *message.Message) {
 func (d *Dispatcher) load(batch lease.Batch, jobs []job) error {
 	ctx, cancel := context.WithTimeout(sqldb.WithPriority(d.listening), lease.StartWithin)
 	defer cancel()
-	select {
-	case d.loads <- struct{}{}:
-		defer func() { <-d.loads }()
-	case <-ctx.Done():
-		return ctx.Err()
+	done, err := d.awaitRead(ctx)
+	if err != nil {
+		return err
 	}
+	defer done()
 	if err := d.Directory.SyncTo(ctx, batch.Revision); err != nil {
 		return err
 	}
@@ -179,6 +179,16 @@ func (d *Dispatcher) load(batch lease.Batch, jobs []job) error {
 		j.startBy, j.endBy = grantedAt.Add(lease.StartWithin), grantedAt.Add(j.Until.Sub(batch.GrantedAt)-lease.RecordWithin)
 	}
 	return err
+}
+
+// awaitRead waits for a turn to read the store.
+func (d *Dispatcher) awaitRead(ctx context.Context) (done func(), err error) {
+	select {
+	case d.reads <- struct{}{}:
+		return func() { <-d.reads }, nil
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
 }
 
 func (d *Dispatcher) storeFailed(err error) {
