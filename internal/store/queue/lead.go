@@ -23,16 +23,11 @@ const (
 // Lead begins a new term for holder, lasting until the given time. From then on no
 // earlier term can commit. It returns nil if another holder's term is still running.
 func (q *Queue) Lead(ctx context.Context, holder string, until record.Time) (*Term, error) {
-	now := q.Now()
-	// No term is made to last that long: the clock has gone back.
-	impossible := now.Add(2 * TermLength)
-	if q.Private {
-		impossible = record.Never
-	}
 	const free = `(holder = $1 OR expires_at <= $2 OR expires_at > $3)`
 
 	// Standing by takes only this read, and so never holds up a writer.
 	var isFree bool
+	now, impossible := q.termBounds()
 	if err := q.DB.Row(ctx, `SELECT `+free+` FROM hookbus_relay`, holder, now, impossible).Scan(&isFree); err != nil || !isFree {
 		return nil, err
 	}
@@ -40,6 +35,8 @@ func (q *Queue) Lead(ctx context.Context, holder string, until record.Time) (*Te
 	t.Found.Number = 1<<61 + rand.Int64N(1<<61)
 	t.round = t.Found.Number
 	err := q.DB.Transact(ctx, func(tx sqldb.Tx) error {
+		// If the read was held up, a term that was renewed meanwhile looks impossible by its bounds.
+		now, impossible := q.termBounds()
 		var clock record.Time
 		err := tx.Row(ctx, `UPDATE hookbus_relay SET term = $4, holder = $1, expires_at = $5 WHERE `+free+` RETURNING counter, clock`,
 			holder, now, impossible, t.Found.Number, until).Scan(&t.Found.LastPosition, &clock)
@@ -58,6 +55,16 @@ func (q *Queue) Lead(ctx context.Context, holder string, until record.Time) (*Te
 		return nil, err
 	}
 	return t, nil
+}
+
+// termBounds returns the times between which a running term ends. No term is made to last
+// beyond the second, so one that does shows that the clock has gone back.
+func (q *Queue) termBounds() (now, impossible record.Time) {
+	now = q.Now()
+	if q.Private {
+		return now, record.Never
+	}
+	return now, now.Add(2 * TermLength)
 }
 
 // takeOver puts what the earlier terms left in order. The last of them saw the given clock.

@@ -12,6 +12,7 @@ import (
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/queue"
 	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
 
@@ -78,6 +79,35 @@ func TestOnlyTheLatestTermCommits(t *testing.T) {
 			t.Errorf("the next term finds %+v, want only what was committed in time", got)
 		}
 	})
+}
+
+func TestARelayThatWasHeldUpDeposesNoLeader(t *testing.T) {
+	db := storetest.Postgres(t)
+	s, other := (*store.Store)(db.Open()), db.Connect()
+	tx, err := other.BeginTx(t.Context(), nil)
+	check(t, err)
+	defer tx.Rollback()
+	_, err = tx.ExecContext(t.Context(), `LOCK hookbus_relay`)
+	check(t, err)
+
+	var late *queue.Term
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		late, err = s.Queue().Lead(t.Context(), "late", s.Now().Add(queue.TermLength))
+		done <- err
+	}()
+	rig.Eventually(t, "the relay to wait", func() (waits bool) {
+		const query = `SELECT EXISTS (SELECT FROM pg_locks WHERE relation = 'hookbus_relay'::regclass AND NOT granted)`
+		check(t, other.QueryRowContext(t.Context(), query).Scan(&waits))
+		return waits
+	})
+	// By the time at which the relay asked, only a clock that has gone back explains this term.
+	_, err = tx.ExecContext(t.Context(), `UPDATE hookbus_relay SET holder = 'leader', expires_at = $1`, int64(s.Now().Add(2*queue.TermLength)))
+	check(t, errors.Join(err, tx.Commit(), <-done))
+	if late != nil {
+		t.Error("it took the lead from a term that was running")
+	}
 }
 
 func TestNoRoundLandsOnADatabaseThatHasGoneBack(t *testing.T) {
