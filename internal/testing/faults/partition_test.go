@@ -4,7 +4,12 @@ package faults
 
 import (
 	"context"
+	"database/sql"
+	"fmt"
 	"math/rand/v2"
+	"strings"
+
+	"github.com/hookbus/hookbus/bus"
 )
 
 // cutFromDatabase strikes while the process awaits an answer, which it then cannot
@@ -44,7 +49,7 @@ func cutFromBroker(who target) fault {
 // endPartition heals a slot's link once deliveries flow without its process, and
 // returns when that process is sending again.
 func (s *system) endPartition(ctx context.Context, slot int, l *link, verifyHealth func(context.Context) error) error {
-	if err := await(ctx, "another process to lead", func() bool { return int(s.relay.Load()) != slot }); err != nil {
+	if err := s.awaitAnotherRelay(ctx, slot); err != nil {
 		return err
 	}
 	if err := s.receiver.awaitTraffic(ctx); err != nil {
@@ -58,4 +63,16 @@ func (s *system) endPartition(ctx context.Context, slot int, l *link, verifyHeal
 		return err
 	}
 	return s.monitor.awaitWell(ctx, s.slots()...)
+}
+
+// awaitAnotherRelay asks the database, since processes that take the lead in quick
+// succession may report that in either order.
+func (s *system) awaitAnotherRelay(ctx context.Context, slot int) error {
+	pid := fmt.Sprint(":", s.processes[slot].pid())
+	return s.administer(ctx, func(b *bus.Bus, _ *sql.DB) error {
+		return await(ctx, "another process to lead", func() bool {
+			process, err := b.RelayProcess(ctx)
+			return err == nil && process != "" && !strings.HasSuffix(process, pid)
+		})
+	})
 }
