@@ -12,6 +12,8 @@ import (
 
 // ScheduledEvent is an event that waits for the time that [bus.DeliverAt] gave it.
 type ScheduledEvent[E events.Event] struct {
+	_ [0]func() // Not comparable, so that it can gain fields of any type.
+
 	bus.Message[E]
 	// DeliverAt is exact to the microsecond.
 	DeliverAt time.Time

@@ -62,7 +62,7 @@ func (d *description) definition(name string, t *types.Named) {
 		return
 	case *types.Struct:
 		d.add(head + " struct")
-		if types.Comparable(t) {
+		if canBeComparable(t) {
 			d.add(name + " comparable")
 		}
 		d.fields(name, u)
@@ -80,6 +80,16 @@ func (d *description) definition(name string, t *types.Named) {
 			d.add(fmt.Sprintf("%s.%s method (%s) %s", name, method.Name(), receiver, d.spell(m.Type())))
 		}
 	}
+}
+
+// canBeComparable judges a generic type with comparable arguments.
+func canBeComparable(t *types.Named) bool {
+	if t.TypeParams().Len() == 0 {
+		return types.Comparable(t)
+	}
+	args := slices.Repeat([]types.Type{types.Typ[types.Int]}, t.TypeParams().Len())
+	instance, err := types.Instantiate(nil, t.Origin(), args, false)
+	return err == nil && types.Comparable(instance)
 }
 
 func (d *description) fields(owner string, s *types.Struct) {

@@ -53,8 +53,8 @@ func TestScheduledEventHoldsItsKeyUntilItIsCancelled(t *testing.T) {
 			equal(t, "cancelling "+key+" is in time", inTime, true)
 		}
 		s.checkScheduled(ids[:2], waitingKey, false)
-		if again(cancelledKey) == ids[2] {
-			t.Error("the cancelled event still holds its key")
+		if again(waitingKey) == ids[0] || again(cancelledKey) == ids[2] {
+			t.Error("a cancelled event still holds its key")
 		}
 	})
 }
