@@ -45,8 +45,8 @@ type Delivery struct {
 	Status DeliveryStatus
 	// Cancelled says that it failed by [Bus.CancelDelivery].
 	Cancelled bool
-	// Reason says why a failed delivery was given up. On a pending one, it says what the
-	// process that it was last given to lacks to make an attempt.
+	// Reason says why a failed delivery was given up. On a pending one, it says why a
+	// process declined it, such as for a missing handler.
 	Reason string
 	// NextAttemptAt is when a pending delivery is, or was, due. It is zero until the relay
 	// has queued the delivery, and while an earlier event holds its ordering key.
@@ -71,8 +71,9 @@ type Attempt struct {
 	Response []byte
 
 	// URL, Header and Body are what was sent, with "***" for each header's value that is a
-	// secret. They are empty for a subscriber, and for an attempt by release 1. Body is set
-	// where the delivery's Payload is, unless it differs from that by over 32 KiB.
+	// secret. They are empty for a subscriber, and for an attempt by release 1. Only
+	// [Bus.Delivery] and [Bus.Event] set Body. It is empty if the format added or rewrote
+	// over 32 KiB.
 	URL    string
 	Header http.Header
 	Body   []byte

@@ -71,7 +71,7 @@ type EventQuery struct {
 	Cursor string
 }
 
-// EventPage is a part of the events, newest first.
+// EventPage is a part of the events, in the order of their [EventQuery].
 type EventPage struct {
 	Events []Event
 	// NextCursor is empty on the last page.

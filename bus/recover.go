@@ -20,8 +20,11 @@ import (
 //	AllTenants               each endpoint that is not disabled
 //	Subscriber               that subscriber; with Tenant, only for that tenant
 //
+// Backfill takes only one endpoint, or a subscriber without Tenant.
+//
 // All three work a batch at a time, and return how many deliveries they have changed, even
-// with an error. Calling one again goes on where it stopped, and repeats nothing.
+// with an error. Calling one again goes on where it stopped. Flush and ReplayByFailureTime
+// then also take the deliveries that have failed again since.
 type Recovery struct {
 	Tenant     string
 	EndpointID string
@@ -37,8 +40,9 @@ type Recovery struct {
 }
 
 // Flush makes the deliveries that wait for a retry due now. Each gets its next attempt
-// early, and keeps its place in its retry policy. A paused endpoint's go when it is active
-// again. The period is that in which their events were published.
+// early, and that attempt counts against its retry policy, so flush once the receiver is
+// back. A paused endpoint's go when it is active again. The period is that in which their
+// events were published.
 func (b *Bus) Flush(ctx context.Context, r Recovery) (int, error) {
 	return b.recover(ctx, "flush", r, b.store.Flush)
 }

@@ -15,7 +15,7 @@ import (
 // each call. The event keeps its id, and the retry policy starts over. A delivery
 // that is waiting for a retry is simply due now.
 //
-// A finished delivery with an ordering key goes to the back of that key's line.
+// A finished delivery with an ordering key goes after the pending ones with that key.
 func (b *Bus) Replay(ctx context.Context, tenant, deliveryID string) error {
 	return b.resend(ctx, tenant, deliveryID, b.store.Replay)
 }

@@ -72,10 +72,10 @@ func SkipMigrations() Option {
 	return func(o *store.Options) { o.SkipMigrations = true }
 }
 
-// MasterKey encrypts the endpoints' secrets, header values and TLS keys with
-// AES-256-GCM. A key is at least 32 random bytes. The first time, key encrypts what
-// the store already holds; from then on, opening the store without it fails with
-// [ErrMasterKey].
+// MasterKey encrypts the endpoints' secrets, header values, TLS keys and OAuth 2
+// credentials with AES-256-GCM. A key is at least 32 random bytes. The first time, key
+// encrypts what the store already holds; from then on, opening the store without it
+// fails with [ErrMasterKey].
 //
 // To change the key, give every process MasterKey(new, old), and then call
 // [Store.RotateMasterKey].

@@ -33,7 +33,7 @@ import (
 //   - Publish is safe for concurrent use, and returns an error within a few
 //     seconds when the broker is away.
 //   - A subscription bounds how many of its messages await an acknowledgement,
-//     since the router starts a goroutine for each.
+//     since the bus starts a goroutine for each.
 //   - Cancelling a subscription's context closes its channel and leaves the
 //     transport usable. The bus may subscribe again, and never calls Close.
 //

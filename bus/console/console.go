@@ -84,6 +84,7 @@ func New(b *bus.Bus, config Config) (*Console, error) {
 	return &Console{site: site, runner: p.runner}, nil
 }
 
+// ServeHTTP serves the pages. Strip the prefix that the console is mounted under first.
 func (c *Console) ServeHTTP(w http.ResponseWriter, r *http.Request) { c.site.ServeHTTP(w, r) }
 
 // Close interrupts the actions that this console is running, and waits for them to record

@@ -56,10 +56,11 @@ const (
 	// ScopeRead ("webhooks:read") reads endpoints, events, the log and the catalogue.
 	ScopeRead Scope = web.WebhooksRead
 	// ScopeWrite ("webhooks:write") adds, changes and deletes endpoints, sends test
-	// events, and retries, cancels, replays and backfills.
+	// events, and retries, cancels, flushes, replays and backfills.
 	ScopeWrite Scope = web.WebhooksWrite
 	// ScopeSecrets ("webhooks:secrets") reveals and replaces an endpoint's secret, and
-	// moves an endpoint to another origin with its stored headers or client certificate.
+	// moves an endpoint to another origin with its stored headers, client certificate or
+	// OAuth 2 client secret. Changing the token URL under a stored secret needs it too.
 	// Beside ScopeRead, it shows the signatures and the URL's query in what an attempt sent.
 	ScopeSecrets Scope = web.WebhooksSecrets
 	// ScopePublish ("events:publish") publishes events, which are then signed as the
