@@ -86,7 +86,7 @@ func TestARelayThatWasHeldUpDeposesNoLeader(t *testing.T) {
 	s, other := (*store.Store)(db.Open()), db.Connect()
 	tx, err := other.BeginTx(t.Context(), nil)
 	check(t, err)
-	defer tx.Rollback()
+	defer tx.Rollback() //nolint:errcheck // It follows the commit, or a failure that says more.
 	_, err = tx.ExecContext(t.Context(), `LOCK hookbus_relay`)
 	check(t, err)
 
