@@ -10,10 +10,15 @@ import (
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
 // component is what the store knows the alerts by.
 const component = "alerts"
+
+// maxConnections is how many of the pool's connections the rules and channels use at once.
+// A burst of events starts 64 calls of each, and the pool may have no limit of its own.
+const maxConnections = 4
 
 //go:embed migrations/*.sql
 var migrations embed.FS
@@ -57,7 +62,7 @@ type Desk struct {
 	mail  *mailer
 	slack *poster
 	// turns bounds the connections of the rules and channels.
-	turns turns
+	turns sqldb.Turns
 }
 
 // New creates or upgrades the tables of alerts in the bus's store, and subscribes
@@ -73,7 +78,7 @@ func New(ctx context.Context, b *bus.Bus, config Config) (*Desk, error) {
 	if b == nil {
 		return nil, invalidf("the bus is nil")
 	}
-	d := &Desk{bus: b, store: (*store.Store)(b.Store()), retention: config.Retention, turns: make(turns, maxConnections)}
+	d := &Desk{bus: b, store: (*store.Store)(b.Store()), retention: config.Retention, turns: make(sqldb.Turns, maxConnections)}
 	var err error
 	if d.types, err = newTypeTable(config.Types); err != nil {
 		return nil, err

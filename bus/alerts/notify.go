@@ -78,7 +78,7 @@ func (d *Desk) readNotice(ctx context.Context, r receipt) (*notice, error) {
 // publish events cannot have the application mail what they like.
 func (d *Desk) notifyOnce(ctx context.Context, r receipt, notify channel) error {
 	var n *notice
-	err := d.turns.take(ctx, func() (err error) {
+	err := d.turns.Do(ctx, func() (err error) {
 		n, err = d.readNotice(ctx, r)
 		return err
 	})
@@ -93,7 +93,7 @@ func (d *Desk) notifyOnce(ctx context.Context, r receipt, notify channel) error 
 	// receipt that cannot be written would only have it sent again.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), receiptTimeout)
 	defer cancel()
-	_ = d.turns.take(ctx, func() error {
+	_ = d.turns.Do(ctx, func() error {
 		return d.store.Transact(ctx, func(tx sqldb.Tx) error { return r.write(ctx, tx) })
 	})
 	return nil

@@ -157,7 +157,7 @@ func subscribeRule[E events.Event](ctx context.Context, d *Desk, rule Rule, find
 			return bus.Permanent(err)
 		}
 		r := receipt{tenant: m.Tenant, subscriber: string(rule), eventID: m.ID}
-		return d.turns.take(ctx, func() error { return d.raiseOnce(ctx, r, draft) })
+		return d.turns.Do(ctx, func() error { return d.raiseOnce(ctx, r, draft) })
 	})
 }
 

@@ -155,7 +155,7 @@ func (d *Dispatcher) cancelled(j job) (bool, error) {
 	}
 	ctx, cancel := context.WithTimeout(sqldb.WithPriority(d.work), lease.StartWithin)
 	defer cancel()
-	done, err := d.awaitRead(ctx)
+	done, err := d.reads.Await(ctx)
 	if err != nil {
 		return false, err
 	}

@@ -60,7 +60,7 @@ type Dispatcher struct {
 	// work is the context of attempts. It outlives the bus's, until Stop gives up.
 	work  context.Context
 	abort context.CancelFunc
-	reads chan struct{}
+	reads sqldb.Turns
 	// admitting ends when no more attempts are to begin.
 	admitting     context.Context
 	stopAdmitting context.CancelFunc
@@ -97,7 +97,7 @@ type job struct {
 func New(ctx context.Context, cfg Config) *Dispatcher {
 	d := &Dispatcher{
 		Config:    cfg,
-		reads:     make(chan struct{}, maxReads),
+		reads:     make(sqldb.Turns, maxReads),
 		toIdle:    make(chan job),
 		starter:   newStarter(),
 		listeners: make(map[record.EndpointID]*listener),
@@ -147,7 +147,7 @@ func (d *Dispatcher) receive(msg *message.Message) {
 func (d *Dispatcher) load(batch lease.Batch, jobs []job) error {
 	ctx, cancel := context.WithTimeout(sqldb.WithPriority(d.listening), lease.StartWithin)
 	defer cancel()
-	done, err := d.awaitRead(ctx)
+	done, err := d.reads.Await(ctx)
 	if err != nil {
 		return err
 	}
@@ -179,16 +179,6 @@ func (d *Dispatcher) load(batch lease.Batch, jobs []job) error {
 		j.startBy, j.endBy = grantedAt.Add(lease.StartWithin), grantedAt.Add(j.Until.Sub(batch.GrantedAt)-lease.RecordWithin)
 	}
 	return err
-}
-
-// awaitRead waits for a turn to read the store.
-func (d *Dispatcher) awaitRead(ctx context.Context) (done func(), err error) {
-	select {
-	case d.reads <- struct{}{}:
-		return func() { <-d.reads }, nil
-	case <-ctx.Done():
-		return nil, ctx.Err()
-	}
 }
 
 func (d *Dispatcher) storeFailed(err error) {

@@ -26,7 +26,7 @@ type DB struct {
 	pool *sql.DB
 	kind Kind
 	// writing lines up our own writers, which SQLite would make sleep and try again.
-	writing chan struct{}
+	writing Turns
 	strict  atomic.Bool
 	reserve reserve
 	share   share
@@ -34,7 +34,7 @@ type DB struct {
 
 // New wraps a pool.
 func New(pool *sql.DB, kind Kind) *DB {
-	db := &DB{pool: pool, kind: kind, writing: make(chan struct{}, 1)}
+	db := &DB{pool: pool, kind: kind, writing: make(Turns, 1)}
 	db.reserve.size = func() int { return pool.Stats().MaxOpenConnections }
 	return db
 }
@@ -115,22 +115,12 @@ func (db *DB) Transact(ctx context.Context, fn func(Tx) error) error {
 	if db.kind == Postgres {
 		return db.transact(ctx, &sql.TxOptions{Isolation: sql.LevelReadCommitted}, limitIdling+"; "+liftTimeout+"; "+noJIT, fn)
 	}
-	done, err := db.awaitTurn(ctx)
+	done, err := db.writing.Await(ctx)
 	if err != nil {
 		return err
 	}
 	defer done()
 	return db.transact(ctx, nil, "", fn)
-}
-
-// awaitTurn waits until our other writers to SQLite are done.
-func (db *DB) awaitTurn(ctx context.Context) (done func(), err error) {
-	select {
-	case db.writing <- struct{}{}:
-		return func() { <-db.writing }, nil
-	case <-ctx.Done():
-		return nil, ctx.Err()
-	}
 }
 
 // Snapshot runs fn, which only reads, on one state of the database.

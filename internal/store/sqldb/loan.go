@@ -41,7 +41,7 @@ func (l *Loan) begin(b *Borrower) (err error) {
 	}
 	l.release = b.release
 	if b.db.kind == SQLite {
-		done, err := b.db.awaitTurn(l.life)
+		done, err := b.db.writing.Await(l.life)
 		if err != nil {
 			return err
 		}
