@@ -171,25 +171,33 @@ func TestACancelledAttemptHoldsItsKeyUntilItEndsAndIsLoggedAsItWent(t *testing.T
 	}
 }
 
+// A receiver that has kept up with warmUp events is given more work than the atOnce that can begin.
+const warmUp, atOnce = 600, 64
+
+// holdUp publishes n events for the endpoint at "/", which answers none until release.
+// It returns when atOnce of them have arrived.
+func holdUp(w world, b *rig.Rig, n int) (release func()) {
+	b.SendNotes(rig.Tenant, warmUp)
+	b.Settle()
+	answer, release := heldAnswer(http.StatusOK, "")
+	w.rx.On("/", answer)
+	b.SendNotes(rig.Tenant, n)
+	w.rx.Await("/", warmUp+atOnce)
+	return release
+}
+
 func TestCancellingStopsWhatWaitsInAProcessForItsTurn(t *testing.T) {
 	onEachStore(t, func(t *testing.T, w world) {
 		b := rig.Start(t, w.config)
 		b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
-		// A receiver that has kept up is given more work than can begin at once.
-		const earlier, atOnce = 600, 64
-		b.SendNotes(rig.Tenant, earlier)
-		b.Settle()
-		answer, release := heldAnswer(http.StatusOK, "")
+		release := holdUp(w, b, atOnce+10)
 		defer release()
-		w.rx.On("/", answer)
-		b.SendNotes(rig.Tenant, atOnce+10)
-		w.rx.Await("/", earlier+atOnce)
 		for _, d := range b.Await(bus.DeliveryQuery{Status: bus.DeliveryPending}, atOnce+10) {
 			b.Check(b.CancelDelivery(t.Context(), rig.Tenant, d.ID))
 		}
 		release()
 		b.Settle()
-		equal(t, "requests", len(w.rx.Got("/")), earlier+atOnce)
+		equal(t, "requests", len(w.rx.Got("/")), warmUp+atOnce)
 		b.Await(bus.DeliveryQuery{Status: bus.DeliveryFailed}, 10)
 	})
 }
@@ -337,14 +345,8 @@ func TestABurstAfterAnEditTakesFewConnectionsOfAPoolWithoutALimit(t *testing.T) 
 		pool.SetMaxIdleConns(1000) // So it ends with as many as it ever had.
 		b := rig.Start(t, w.config)
 		ep := b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
-		const earlier, atOnce = 600, 64
-		b.SendNotes(rig.Tenant, earlier)
-		b.Settle()
-		answer, release := heldAnswer(http.StatusOK, "")
+		release := holdUp(w, b, 4*atOnce)
 		defer release()
-		w.rx.On("/", answer)
-		b.SendNotes(rig.Tenant, 4*atOnce)
-		w.rx.Await("/", earlier+atOnce)
 		b.Await(bus.DeliveryQuery{Status: bus.DeliveryPending}, 4*atOnce)
 
 		// Each delivery that waits in the process must now be checked for a cancellation.
