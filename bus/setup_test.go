@@ -54,6 +54,7 @@ func worldOn(t *testing.T, db storetest.Database) world {
 
 // onFakeClock runs a test in a synctest bubble, where a sleep takes no time.
 func onFakeClock(t *testing.T, test func(*testing.T, world)) {
+	storetest.SkipInRerun(t)
 	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
 		store, err := sqlite.Open(t.Context(), sqlite.Memory)

@@ -7,7 +7,6 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime/debug"
-	"slices"
 	"testing"
 )
 
@@ -21,10 +20,14 @@ func TestTheSuitesPassOnAMattnPool(t *testing.T) {
 	check(t, err)
 	dependOnSource(t, root)
 
-	args := []string{"test", "-vet=off", "-timeout=20m", "-overlay", linkDriver(t, root)}
+	args := []string{"test", "-count=1", "-vet=off", "-timeout=20m", "-parallel=4", "-overlay", linkDriver(t, root)}
 	// The same build as this one shares its cache, and SQLite is slow to compile.
-	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
-		args = append(args, "-race")
+	if info, ok := debug.ReadBuildInfo(); ok {
+		for _, s := range info.Settings {
+			if s.Key == "-race" || s.Key == "-gcflags" {
+				args = append(args, s.Key+"="+s.Value)
+			}
+		}
 	}
 	for _, suite := range []string{"/internal/store/...", "/outbox/...", "/bus", "/bus/alerts"} {
 		args = append(args, hookbus+suite)

@@ -137,6 +137,15 @@ func (d Database) TryOpen(options ...outbox.Option) (s *outbox.Store, err error)
 
 func onMattn() bool { return os.Getenv("HOOKBUS_TEST_MATTN") != "" }
 
+// SkipInRerun skips a test when its suite runs again on mattn/go-sqlite3 or through
+// PgBouncer. It is for a test that opens no [Database], and so would use neither.
+func SkipInRerun(t testing.TB) {
+	t.Helper()
+	if onMattn() || OnPgBouncer() {
+		t.Skip("the test would do just what it does in the plain suite")
+	}
+}
+
 // Connect returns a plain pool on the database.
 func (d Database) Connect() *sql.DB {
 	var driver, source string
