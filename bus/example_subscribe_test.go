@@ -261,8 +261,11 @@ func ExampleConfig_telemetry() {
 		fmt.Println("span", span.Name(), span.SpanContext().TraceID() == request.SpanContext().TraceID())
 	}
 	var collected metricdata.ResourceMetrics
-	if err := metrics.Collect(ctx, &collected); err != nil {
-		log.Panic(err)
+	// A collection leaves out the two gauges if the database is slow to answer.
+	for len(collected.ScopeMetrics) == 0 || len(collected.ScopeMetrics[0].Metrics) < 6 {
+		if err := metrics.Collect(ctx, &collected); err != nil {
+			log.Panic(err)
+		}
 	}
 	for _, m := range collected.ScopeMetrics[0].Metrics {
 		fmt.Println("metric", m.Name)

@@ -80,7 +80,7 @@ func (b *Bus) start(ctx context.Context) (*run, []record.EndpointID, error) {
 	case c.Transport == nil:
 		return nil, nil, invalidf("Config.Transport is nil (without one a bus only publishes, and needs no Run)")
 	}
-	stopGauges, err := b.telemetry.WatchBacklog()
+	stopGauges, err := b.telemetry.WatchBacklog(c.Logger)
 	if err != nil {
 		return nil, nil, fmt.Errorf("Config.MeterProvider: %w", err)
 	}

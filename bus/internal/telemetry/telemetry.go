@@ -170,29 +170,3 @@ func outcomeName(status record.Status) string {
 	}
 	return "interrupted"
 }
-
-// WatchBacklog reads the backlog whenever metrics are collected, until stop.
-func (t *Telemetry) WatchBacklog() (stop func() error, err error) {
-	if t.meter == nil {
-		return func() error { return nil }, nil
-	}
-	registration, err := t.meter.RegisterCallback(t.observeBacklog, t.metrics.backlog, t.metrics.backlogAge)
-	if err != nil {
-		return nil, err
-	}
-	return registration.Unregister, nil
-}
-
-func (t *Telemetry) observeBacklog(ctx context.Context, o metric.Observer) error {
-	size, err := t.store.Queue().Size(ctx)
-	if err != nil {
-		return err
-	}
-	progress, err := t.store.Queue().Progress(ctx)
-	if err != nil {
-		return err
-	}
-	o.ObserveInt64(t.metrics.backlog, size)
-	o.ObserveFloat64(t.metrics.backlogAge, progress.OldestDue.Seconds())
-	return nil
-}

@@ -1,0 +1,133 @@
+package bus_test
+
+import (
+	"context"
+	"strings"
+	"testing"
+	"time"
+
+	"go.opentelemetry.io/otel/metric"
+	sdkmetric "go.opentelemetry.io/otel/sdk/metric"
+	"go.opentelemetry.io/otel/sdk/metric/metricdata"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/internal/testing/rig"
+)
+
+// gauged is a running bus, in an application that has a metric of its own.
+type gauged struct {
+	*rig.Rig
+	t      *testing.T
+	reader sdkmetric.Reader
+}
+
+// startGauged returns a bus with a backlog of three.
+func startGauged(t *testing.T, w world) gauged {
+	reader := sdkmetric.NewManualReader()
+	w.config.MeterProvider = sdkmetric.NewMeterProvider(sdkmetric.WithReader(reader))
+	b := rig.Start(t, w.config)
+	_, err := w.config.MeterProvider.Meter("shop").Int64ObservableGauge("carts",
+		metric.WithInt64Callback(func(_ context.Context, o metric.Int64Observer) error { o.Observe(7); return nil }))
+	b.Check(err)
+	b.Add(bus.Endpoint{URL: w.rx.On("/", nil), Status: bus.EndpointPaused})
+	b.SendNotes(rig.Tenant, 3)
+	pass(time.Second)
+	return gauged{b, t, reader}
+}
+
+const noBacklog = -1
+
+// collects checks one collection, which has no deadline, like those of Prometheus.
+func (g gauged) collects(when string, backlog int64, wait time.Duration) {
+	g.t.Helper()
+	var collected metricdata.ResourceMetrics
+	started := time.Now()
+	g.Check(g.reader.Collect(context.Background(), &collected))
+	got := map[string]int64{"hookbus.backlog": noBacklog}
+	for _, scope := range collected.ScopeMetrics {
+		for _, m := range scope.Metrics {
+			if gauge, ok := m.Data.(metricdata.Gauge[int64]); ok {
+				got[m.Name] = gauge.DataPoints[0].Value
+			}
+		}
+	}
+	equal(g.t, "the wait "+when, time.Since(started), wait)
+	equal(g.t, "the application's metric "+when, got["carts"], 7)
+	equal(g.t, "the backlog "+when, got["hookbus.backlog"], backlog)
+}
+
+// exhaustPool takes the only connection, until release.
+func (g gauged) exhaustPool() (release func()) {
+	conn, err := g.Store().DB().Conn(g.t.Context())
+	g.Check(err)
+	return func() { g.Check(conn.Close()) }
+}
+
+func TestADatabaseThatFailsCostsACollectionOnlyTheGauges(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		b := startGauged(t, w)
+		b.collects("at first", 3, 0)
+
+		_, err := b.Store().DB().ExecContext(t.Context(), `ALTER TABLE hookbus_queue RENAME TO away`)
+		b.Check(err)
+		b.collects("in the outage", noBacklog, 0)
+		equal(t, "the cause is logged", strings.Contains(b.Log(), "its gauges are left out"), true)
+
+		_, err = b.Store().DB().ExecContext(t.Context(), `ALTER TABLE away RENAME TO hookbus_queue`)
+		b.Check(err)
+		b.collects("afterwards", 3, 0)
+	})
+}
+
+func TestADatabaseThatHangsHoldsUpOneCollectionBriefly(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		b := startGauged(t, w)
+		b.collects("at first", 3, 0)
+
+		release := b.exhaustPool()
+		b.collects("as it begins to hang", noBacklog, 250*time.Millisecond)
+		for range 10 {
+			pass(time.Minute)
+			b.collects("while it hangs", noBacklog, 0)
+		}
+
+		release()
+		pass(10 * time.Second)
+		b.Send(rig.Note{})
+		b.collects("afterwards", 4, 0)
+	})
+}
+
+func TestASlowDatabaseStillGivesGaugesButNoOldOnes(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		b := startGauged(t, w)
+		release := b.exhaustPool()
+		b.collects("before the first answer", noBacklog, 250*time.Millisecond)
+		pass(2 * time.Second)
+		release()
+		pass(time.Second)
+
+		defer b.exhaustPool()()
+		b.collects("after the late answer", 3, 0)
+		pass(13 * time.Second)
+		b.collects("when that is old", noBacklog, 0)
+	})
+}
+
+func TestGaugesAreNotReadWhenNobodyCollects(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		b := startGauged(t, w)
+		// Every read now fails, and so shows in the log.
+		defer b.exhaustPool()()
+		reads := func() int { return strings.Count(b.Log(), "its gauges are left out") }
+		pass(time.Minute)
+		equal(t, "reads before any collection", reads(), 0)
+
+		b.collects("once", noBacklog, 250*time.Millisecond)
+		pass(6 * time.Minute)
+		before := reads()
+		pass(time.Minute)
+		equal(t, "it read ahead for a while", before > 1, true)
+		equal(t, "reads long after the last collection", reads(), before)
+	})
+}
