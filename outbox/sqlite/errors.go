@@ -4,13 +4,18 @@ import (
 	"errors"
 	"reflect"
 
-	"modernc.org/sqlite"
 	sqlite3 "modernc.org/sqlite/lib"
 )
 
+// codedError is an error of modernc.org/sqlite, or of a fork such as glebarez/go-sqlite.
+type codedError interface {
+	error
+	Code() int
+}
+
 // resultCode returns SQLite's primary result code in err, or zero if it has none.
 func resultCode(err error) int {
-	if cause, ok := errors.AsType[*sqlite.Error](err); ok {
+	if cause, ok := errors.AsType[codedError](err); ok {
 		return cause.Code() & 0xff
 	}
 	// The errors of mattn/go-sqlite3, which must not be linked, have it in a field.

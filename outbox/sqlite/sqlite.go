@@ -8,6 +8,14 @@
 // each other's locks. [Open] uses modernc.org/sqlite. An application on
 // github.com/mattn/go-sqlite3, as one with GORM is, gives its own pool to [New].
 //
+// Importing this package registers modernc.org/sqlite as the driver "sqlite", and
+// database/sql panics if another package takes that name too, as
+// github.com/glebarez/sqlite does. Build such a program with
+//
+//	-tags hookbus_nosqlitedriver
+//
+// This package then registers nothing, and [Open] uses the program's driver "sqlite".
+//
 // SQLite has one writer at a time. While the application holds a transaction, it
 // must publish through that transaction: anything else that writes waits for it.
 package sqlite
@@ -24,6 +32,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -117,7 +126,7 @@ func openFile(path string) (*engine, error) {
 		return nil, err
 	}
 	dsn := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"), RawQuery: settings}
-	db, err := sql.Open("sqlite", dsn.String())
+	db, err := openPool(dsn.String())
 	if err != nil {
 		return nil, err
 	}
@@ -125,6 +134,15 @@ func openFile(path string) (*engine, error) {
 	e := newEngine(db)
 	e.ownsDB = true
 	return e, nil
+}
+
+// openPool goes by the driver's name, and so shares the application's copy of SQLite.
+func openPool(dsn string) (*sql.DB, error) {
+	const name = "sqlite"
+	if !slices.Contains(sql.Drivers(), name) {
+		return nil, errors.New(`no driver is registered as "sqlite" (import one, or build without the tag hookbus_nosqlitedriver)`)
+	}
+	return sql.Open(name, dsn)
 }
 
 // createPrivate makes the file if it is missing, since it will hold secrets. It
@@ -143,7 +161,7 @@ func createPrivate(path string) error {
 // openMemory names the database and keeps a spare connection to it, so that it
 // outlives one that database/sql discards.
 func openMemory(ctx context.Context) (*engine, error) {
-	db, err := sql.Open("sqlite", "file:/hookbus-"+rand.Text()+"?vfs=memdb&_txlock=immediate")
+	db, err := openPool("file:/hookbus-"+rand.Text()+"?vfs=memdb&_txlock=immediate")
 	if err != nil {
 		return nil, err
 	}

@@ -1,0 +1,5 @@
+//go:build !hookbus_nosqlitedriver
+
+package sqlite
+
+import _ "modernc.org/sqlite" // It registers the driver "sqlite".
