@@ -26,6 +26,8 @@ var (
 	// ErrTooLarge is returned for input past one of the stated limits. It is
 	// [events.ErrTooLarge].
 	ErrTooLarge = events.ErrTooLarge
+	// ErrKeyReused is returned when a [StrictIdempotencyKey] comes again with other data.
+	ErrKeyReused = errors.New("the idempotency key was used for other data")
 
 	// ErrNotFound is returned for an id that names nothing of the given tenant's.
 	ErrNotFound = record.ErrNotFound

@@ -21,19 +21,14 @@ type publishOptions struct {
 	agent          string
 	subject        string
 	idempotencyKey string
+	strictKey      bool
+	onRepeat       func(Repeat)
 	orderingKey    string
 	occurredAt     time.Time
 	deliverAt      *time.Time
 	local          bool
 	received       bool
 	source         string
-}
-
-// IdempotencyKey makes publishing safe to repeat. If the tenant already has an
-// event of the same type with this key, nothing is stored and that event's id is
-// returned. A key is remembered for as long as its event is kept.
-func IdempotencyKey(key string) PublishOption {
-	return func(o *publishOptions) { o.idempotencyKey = key }
 }
 
 // OrderingKey makes the tenant's events with this key reach each endpoint one at a
@@ -103,7 +98,7 @@ func (b *Bus) PublishTx(ctx context.Context, tx outbox.Tx, tenant string, event 
 // PublishBatch stores up to 1,000 events of up to 16 MiB together, all or none,
 // and returns their ids in order.
 func (b *Bus) PublishBatch(ctx context.Context, batch []Publication) ([]string, error) {
-	return b.publish(ctx, batch, b.store.Append)
+	return b.publish(ctx, batch, b.store.AppendUnless)
 }
 
 // PublishBatchTx is [Bus.PublishBatch] inside tx.
@@ -111,8 +106,8 @@ func (b *Bus) PublishBatchTx(ctx context.Context, tx outbox.Tx, batch []Publicat
 	if isNil(tx) {
 		return nil, invalidf("the transaction is nil (to publish without one, use Publish)")
 	}
-	return b.publish(ctx, batch, func(ctx context.Context, records []record.Event) error {
-		return b.store.AppendTx(ctx, tx, records)
+	return b.publish(ctx, batch, func(ctx context.Context, records []record.Event, veto store.Veto) error {
+		return b.store.AppendTxUnless(ctx, tx, records, veto)
 	})
 }
 
@@ -126,7 +121,16 @@ func only[T any](results []T, err error) (result T, _ error) {
 	return results[0], nil
 }
 
-func (b *Bus) publish(ctx context.Context, batch []Publication, write func(context.Context, []record.Event) error) ([]string, error) {
+// appendFunc stores events, in a commit of their own or in the caller's transaction.
+type appendFunc func(context.Context, []record.Event, store.Veto) error
+
+// placed is a publication whose event is at an index of its batch's records, which hold twins too.
+type placed struct {
+	publishOptions
+	index int
+}
+
+func (b *Bus) publish(ctx context.Context, batch []Publication, appendAll appendFunc) ([]string, error) {
 	if len(batch) == 0 {
 		return nil, nil
 	}
@@ -134,43 +138,53 @@ func (b *Bus) publish(ctx context.Context, batch []Publication, write func(conte
 		return nil, invalidf("%w: the batch has %d events, and the limit is %d", ErrTooLarge, len(batch), maxBatchEvents)
 	}
 	records := make([]record.Event, 0, len(batch))
-	// places says where each publication is among the records, which hold twins too.
-	places := make([]int, len(batch))
+	places := make([]placed, len(batch))
 	// With one time for all, no event is published at once while an earlier one of the same time waits.
 	size, now := 0, b.store.Now().UTC()
 	for i, p := range batch {
-		places[i] = len(records)
-		var err error
-		if records, err = b.appendRecords(records, p, now); err != nil {
-			if len(batch) > 1 {
-				err = fmt.Errorf("batch[%d]: %w", i, err)
-			}
-			return nil, err
+		place := &places[i]
+		place.index = len(records)
+		for _, apply := range p.Options {
+			apply(&place.publishOptions)
 		}
-		if size += len(records[places[i]].Payload); size > maxBatchBytes {
+		var err error
+		if records, err = b.appendRecords(records, p, &place.publishOptions, now); err != nil {
+			return nil, inBatch(err, i, len(batch))
+		}
+		if size += len(records[place.index].Payload); size > maxBatchBytes {
 			return nil, invalidf("%w: the batch's payloads pass the limit of %d MiB", ErrTooLarge, maxBatchBytes>>20)
 		}
 	}
 
-	if err := b.telemetry.Publish(ctx, records, write); errors.Is(err, store.ErrForeignTx) {
+	err := b.telemetry.Publish(ctx, records, func(ctx context.Context, records []record.Event) error {
+		return appendAll(ctx, records, b.vetoReuse(ctx, places, records))
+	})
+	if errors.Is(err, store.ErrForeignTx) || errors.Is(err, ErrKeyReused) {
 		return nil, invalid(err)
 	} else if err != nil {
 		return nil, fmt.Errorf("publish: %w", err)
 	}
 	ids := make([]string, len(batch))
-	for i, place := range places {
-		ids[i] = records[place].ID
+	for i := range places {
+		e := &records[places[i].index]
+		if ids[i] = e.ID; e.Original != nil {
+			b.reportRepeat(ctx, e, places[i].onRepeat)
+		}
 	}
 	return ids, nil
 }
 
+// inBatch says which of n publications an error is about.
+func inBatch(err error, i, n int) error {
+	if n == 1 {
+		return err
+	}
+	return fmt.Errorf("batch[%d]: %w", i, err)
+}
+
 // appendRecords checks a publication and appends its event, and then its twin if
 // it has one.
-func (b *Bus) appendRecords(records []record.Event, p Publication, now time.Time) ([]record.Event, error) {
-	var o publishOptions
-	for _, apply := range p.Options {
-		apply(&o)
-	}
+func (b *Bus) appendRecords(records []record.Event, p Publication, o *publishOptions, now time.Time) ([]record.Event, error) {
 	if err := checkTenant(p.Tenant); err != nil {
 		return nil, err
 	}
@@ -227,7 +241,7 @@ func scoped(scope, key string) string {
 	return scope + "\n" + key
 }
 
-func (o publishOptions) check(e events.Encoded) error {
+func (o *publishOptions) check(e events.Encoded) error {
 	switch year := o.occurredAt.UTC().Year(); {
 	case events.Reserved(e.Type):
 		return invalidf("%s is published by the bus alone", e.Type)

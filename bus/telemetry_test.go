@@ -63,6 +63,9 @@ func TestMetrics(t *testing.T) {
 		b.Add(bus.Endpoint{URL: w.rx.On("/down", rig.FailFirst(9)), Format: "conto", Events: []string{"agent.*"}})
 		b.Send(events.AgentFrozen{}, bus.IdempotencyKey("once"))
 		b.Send(events.AgentFrozen{}, bus.IdempotencyKey("once"))
+		b.Send(events.AgentFrozen{AgentID: "other"}, bus.IdempotencyKey("once"))
+		_, err := b.Publish(t.Context(), rig.Tenant, events.AgentFrozen{AgentID: "other"}, bus.StrictIdempotencyKey("once"))
+		wantError(t, "a strict key", err, "", bus.ErrKeyReused)
 		b.Settle()
 		w.broker.instead(func(string, []*message.Message) error { return io.EOF })
 		b.Send(events.AgentUnfrozen{})
@@ -102,6 +105,8 @@ func TestMetrics(t *testing.T) {
 			"hookbus.delivery.latency{kind=endpoint} 1 in 1 s",
 			"hookbus.events.published{type=agent.frozen} 1",
 			"hookbus.events.published{type=agent.unfrozen} 1",
+			"hookbus.events.repeated{data=other,type=agent.frozen} 2",
+			"hookbus.events.repeated{data=same,type=agent.frozen} 1",
 		)
 	})
 }

@@ -60,8 +60,14 @@ func (p portal) publish(r *web.Request) (web.Response, error) {
 	if err != nil {
 		return nil, err
 	}
+	var answer struct {
+		ID        string `json:"id"`
+		Repeat    bool   `json:"repeat"`
+		OtherData bool   `json:"otherData"`
+	}
 	options := []bus.PublishOption{
 		bus.Subject(web.Trim(body.Subject)), bus.Agent(web.Trim(body.AgentID)), bus.IdempotencyKey(key), bus.OrderingKey(body.OrderingKey),
+		bus.OnRepeat(func(repeat bus.Repeat) { answer.Repeat, answer.OtherData = true, repeat.OtherData }),
 	}
 	if body.DeliverAt != nil {
 		at, err := deliveryTime(*body.DeliverAt)
@@ -70,11 +76,10 @@ func (p portal) publish(r *web.Request) (web.Response, error) {
 		}
 		options = append(options, bus.DeliverAt(at))
 	}
-	id, err := p.bus.Publish(r.Context(), r.Principal.Tenant, event, options...)
-	if err != nil {
+	if answer.ID, err = p.bus.Publish(r.Context(), r.Principal.Tenant, event, options...); err != nil {
 		return nil, blame(err)
 	}
-	return web.JSON(http.StatusAccepted, map[string]string{"id": id}), nil
+	return web.JSON(http.StatusAccepted, answer), nil
 }
 
 // deliveryTime refuses a blank, which would send at once what was meant for later.

@@ -42,8 +42,10 @@ func TestAnEventIsDurableWhenItIsAcceptedAndStoredOnceForAKey(t *testing.T) {
 	onEachStore(t, func(t *testing.T, h host) {
 		h.bus.Stop()
 		const body = `{"type": "test.note", "data": {"z": 1, "a": "<é>"}, "idempotencyKey": "k"}`
-		id := h.call("POST /api/events", body).is(http.StatusAccepted).text("id")
-		same(t, "the id of a repeat", h.call("POST /api/events", body).is(http.StatusAccepted).text("id"), id)
+		id := h.call("POST /api/events", body).is(http.StatusAccepted).has(`{"repeat": false, "otherData": false}`).text("id")
+		h.call("POST /api/events", body).is(http.StatusAccepted).has(fmt.Sprintf(`{"id": %q, "repeat": true, "otherData": false}`, id))
+		h.call("POST /api/events", strings.Replace(body, "1", "2", 1)).is(http.StatusAccepted).
+			has(fmt.Sprintf(`{"id": %q, "repeat": true, "otherData": true}`, id))
 		same(t, "the events stored", h.bus.Count("hookbus_events"), 1)
 		if h.as(otherTenant, everyScope...).call("POST /api/events", body).is(http.StatusAccepted).text("id") == id {
 			t.Error("two tenants share a key")

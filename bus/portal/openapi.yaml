@@ -512,9 +512,11 @@ paths:
             application/json:
               schema:
                 type: object
-                required: [id]
+                required: [id, repeat, otherData]
                 properties:
                   id: {$ref: "#/components/schemas/EventID"}
+                  repeat: {type: boolean, description: "It is true if the idempotency key was taken. Nothing was stored, and `id` is the first event's."}
+                  otherData: {type: boolean, description: "It is true of a repeat whose `data`, agent or subject differs from the first event's, and so was no retry."}
                   ignoredParameters: {$ref: "#/components/schemas/IgnoredParameters"}
         "400": {$ref: "#/components/responses/InvalidInput"}
         "401": {$ref: "#/components/responses/AuthFailed"}

@@ -86,3 +86,18 @@ func TestKeysNeverChange(t *testing.T) {
 		t.Errorf("the keys are %q, want %q", keys, want)
 	}
 }
+
+func TestADuplicateWithOtherDataIsDroppedWithAWarning(t *testing.T) {
+	inBothModes(t, func(t *testing.T, open mode) {
+		in := open(t, receiver.Config{Format: signer.Standard()})
+		warnings := func(data string) int {
+			in.wantAnswer(sign(t, signer.Standard(), message("evt_1", "invoice.paid", data)), http.StatusOK)
+			return strings.Count(in.log.String(), "used for other data")
+		}
+		got := []int{warnings(`{"a":1,"b":2}`), warnings(`{"b":2,"a":1.0}`), warnings(`{"a":1,"b":3}`)}
+		if want := []int{0, 0, 1}; !slices.Equal(got, want) {
+			t.Errorf("the warnings after each copy: got %v, want %v", got, want)
+		}
+		in.wantTaken(`invoice.paid {"a":1,"b":2}`)
+	})
+}

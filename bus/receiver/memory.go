@@ -5,6 +5,8 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"sync"
+
+	"github.com/hookbus/hookbus/internal/store/jsonval"
 )
 
 // A digest stands for a key, so that every key costs the same to remember.
@@ -14,8 +16,9 @@ type digest [sha256.Size]byte
 type memory struct {
 	limit int
 
-	mu   sync.Mutex
-	done map[digest]struct{}
+	mu sync.Mutex
+	// done holds the data that each key was handled with.
+	done map[digest]jsonval.Fingerprint
 	// order holds the members of done, oldest first.
 	order []digest
 	// busy holds a channel for each call under way, which is closed when that ends.
@@ -23,17 +26,18 @@ type memory struct {
 }
 
 func newMemory(limit int) *memory {
-	return &memory{limit: limit, done: make(map[digest]struct{}), busy: make(map[digest]chan struct{})}
+	return &memory{limit: limit, done: make(map[digest]jsonval.Fingerprint), busy: make(map[digest]chan struct{})}
 }
 
 // once calls handle unless that has succeeded for key before. It first waits for a
 // call that is under way: acknowledging this copy would lose the event if that failed.
-func (m *memory) once(ctx context.Context, key string, handle func() error) error {
-	d := digest(sha256.Sum256([]byte(key)))
+// It reports whether it has dropped a copy whose data is not what was handled.
+func (m *memory) once(ctx context.Context, key string, data []byte, handle func() error) (otherData bool, err error) {
+	d, fingerprint := digest(sha256.Sum256([]byte(key))), jsonval.FingerprintOf(data)
 	for {
-		done, other := m.claim(d)
+		handled, done, other := m.claim(d)
 		if done {
-			return nil
+			return handled != fingerprint, nil
 		}
 		if other == nil {
 			break
@@ -41,31 +45,31 @@ func (m *memory) once(ctx context.Context, key string, handle func() error) erro
 		select {
 		case <-other:
 		case <-ctx.Done():
-			return fmt.Errorf("wait for another copy of the event: %w", ctx.Err())
+			return false, fmt.Errorf("wait for another copy of the event: %w", ctx.Err())
 		}
 	}
 
 	succeeded := false
-	defer func() { m.release(d, succeeded) }() // also after a panic
-	err := handle()
+	defer func() { m.release(d, fingerprint, succeeded) }() // also after a panic
+	err = handle()
 	succeeded = err == nil
-	return err
+	return false, err
 }
 
 // claim makes d the caller's to handle, unless it is done or is some other call's.
-func (m *memory) claim(d digest) (done bool, other <-chan struct{}) {
+func (m *memory) claim(d digest) (handled jsonval.Fingerprint, done bool, other <-chan struct{}) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if _, done = m.done[d]; done {
-		return true, nil
+	if handled, done = m.done[d]; done {
+		return handled, true, nil
 	}
 	if other = m.busy[d]; other == nil {
 		m.busy[d] = make(chan struct{})
 	}
-	return false, other
+	return handled, false, other
 }
 
-func (m *memory) release(d digest, succeeded bool) {
+func (m *memory) release(d digest, data jsonval.Fingerprint, succeeded bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	close(m.busy[d])
@@ -77,6 +81,6 @@ func (m *memory) release(d digest, succeeded bool) {
 		delete(m.done, m.order[0])
 		m.order = m.order[1:]
 	}
-	m.done[d] = struct{}{}
+	m.done[d] = data
 	m.order = append(m.order, d)
 }

@@ -168,7 +168,11 @@ func (h *Handler) accept(ctx context.Context, w http.ResponseWriter, tenant stri
 func (h *Handler) take(ctx context.Context, m Message) error {
 	c := &h.config
 	if c.Bus == nil {
-		return h.memory.once(ctx, m.Tenant+"\n"+m.Type+"\n"+m.Key, func() error { return c.Handle(ctx, m) })
+		otherData, err := h.memory.once(ctx, m.Tenant+"\n"+m.Type+"\n"+m.Key, m.Data, func() error { return c.Handle(ctx, m) })
+		if otherData {
+			h.logOf(m.Tenant).WarnContext(ctx, "dropped a webhook whose key was used for other data", "type", m.Type, "key", m.Key)
+		}
+		return err
 	}
 	options := []bus.PublishOption{bus.ReceivedFrom(c.Source), bus.IdempotencyKey(m.Key)}
 	// The bus would refuse the event for any other year, and can do without the time.

@@ -96,7 +96,9 @@ func withFunction(t *testing.T, config receiver.Config) *inbox {
 }
 
 func withBus(t *testing.T, config receiver.Config) *inbox {
-	in := &inbox{t: t, bus: bustest.New(t, bus.Config{Events: []events.Event{invoicePaid{}}})}
+	in := &inbox{t: t}
+	warnings := slog.New(slog.NewTextHandler(&in.log, &slog.HandlerOptions{Level: slog.LevelWarn}))
+	in.bus = bustest.New(t, bus.Config{Events: []events.Event{invoicePaid{}}, Logger: warnings})
 	check(t, bus.SubscribeRaw(t.Context(), in.bus.Bus, "inbox", []string{"*", "hookbus.*"}, func(_ context.Context, m bus.Message[events.Raw]) error {
 		return in.take(m.Event.Type, m.Event.Data)
 	}))

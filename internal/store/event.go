@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"database/sql"
 	"errors"
 	"fmt"
 
@@ -53,8 +54,7 @@ func (s *Store) StampTwin(e *record.Event) {
 }
 
 // Append stores stamped events, all or none, and returns once they are durable.
-// An event whose idempotency key is taken is skipped, and its ID becomes that
-// of the key's owner.
+// An event whose idempotency key is taken is skipped: see [AdoptOwner].
 func (s *Store) Append(ctx context.Context, events []record.Event) error {
 	if err := ctx.Err(); err != nil {
 		return err
@@ -114,23 +114,26 @@ func (s *Store) Events(ctx context.Context, ids []string) ([]record.Event, error
 	return s.backend.Engine.Events(ctx, ids)
 }
 
-// AdoptOwner sets the ID of e, unless e itself is stored, to that of the event which holds
-// its idempotency key. If none does any longer, it returns [ErrKeyFreed].
+// AdoptOwner gives e, unless e itself is stored, the event which holds its idempotency key
+// as its Original, and that event's ID. If none does any longer, it returns [ErrKeyFreed].
 func AdoptOwner(ctx context.Context, row sqldb.RowFunc, e *record.Event) error {
 	if e.IdempotencyKey == "" {
 		return nil
 	}
-	var owner string
-	err := row(ctx, `SELECT coalesce(
-		(SELECT id FROM hookbus_events WHERE id = $1),
-		(SELECT id FROM hookbus_events WHERE tenant = $2 AND type = $3 AND idempotency_key = $4 AND idempotency_key <> ''), '')`,
-		e.ID, e.Tenant, e.Type, e.IdempotencyKey).Scan(&owner)
-	if err == nil && owner == "" {
+	var owner record.Event
+	err := row(ctx, `
+		SELECT id, agent, subject, CASE WHEN id <> $1 THEN payload END FROM hookbus_events WHERE id = coalesce(
+			(SELECT id FROM hookbus_events WHERE id = $1),
+			(SELECT id FROM hookbus_events WHERE tenant = $2 AND type = $3 AND idempotency_key = $4 AND idempotency_key <> ''))`,
+		e.ID, e.Tenant, e.Type, e.IdempotencyKey).Scan(&owner.ID, &owner.Agent, &owner.Subject, &owner.Payload)
+	if errors.Is(err, sql.ErrNoRows) {
 		err = ErrKeyFreed
 	}
 	if err != nil {
 		return fmt.Errorf("find the event that holds an idempotency key: %w", err)
 	}
-	e.ID = owner
+	if owner.ID != e.ID {
+		e.ID, e.Original = owner.ID, &owner
+	}
 	return nil
 }

@@ -1,5 +1,7 @@
 package filter
 
+import "github.com/hookbus/hookbus/internal/store/jsonval"
+
 // maxDepth keeps a damaged payload from exhausting the stack. It is well past the
 // nesting that can be published.
 const maxDepth = 256
@@ -106,5 +108,5 @@ func scalarOf(token []byte) scalar {
 		return `"` + scalar(unquote(token))
 	}
 	var buf [64]byte
-	return scalar(appendCanonical(buf[:0], token))
+	return scalar(jsonval.AppendCanonical(buf[:0], token))
 }

@@ -16,7 +16,7 @@ const (
 	maxPaths    = 16
 	maxPathLen  = 255
 	maxValues   = 64
-	maxValueLen = 1 << 10
+	maxValueLen = 1 << 10 // at most jsonval.MaxExponentDigits
 )
 
 // A Filter maps a dotted path in the payload to the values allowed there, each a

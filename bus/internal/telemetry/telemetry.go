@@ -35,6 +35,7 @@ type Telemetry struct {
 
 type metrics struct {
 	published, attempts metric.Int64Counter
+	repeated            metric.Int64Counter
 	duration, latency   metric.Float64Histogram
 	backlog             metric.Int64ObservableGauge
 	backlogAge          metric.Float64ObservableGauge
@@ -53,9 +54,11 @@ func New(s *store.Store, traces trace.TracerProvider, meters metric.MeterProvide
 	m := &t.metrics
 	seconds := metric.WithUnit("s")
 	buckets := metric.WithExplicitBucketBoundaries(.001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 5, 15, 60, 600, 3600, 86400)
-	var errs [6]error
+	var errs [7]error
 	m.published, errs[0] = t.meter.Int64Counter("hookbus.events.published", metric.WithUnit("{event}"),
 		metric.WithDescription("Events written by Publish, or into a transaction that may yet roll back."))
+	m.repeated, errs[6] = t.meter.Int64Counter("hookbus.events.repeated", metric.WithUnit("{event}"),
+		metric.WithDescription("Events that were not stored because their idempotency key was taken, by whether their data was the same."))
 	m.attempts, errs[1] = t.meter.Int64Counter("hookbus.attempts", metric.WithUnit("{attempt}"),
 		metric.WithDescription("Attempts, by what became of their deliveries."))
 	m.duration, errs[2] = t.meter.Float64Histogram("hookbus.attempt.duration", seconds, buckets,
@@ -81,12 +84,6 @@ func (t *Telemetry) Publish(ctx context.Context, events []record.Event, write fu
 			events[i].Trace = carrier[traceHeader]
 		}
 	}
-	var ids []string
-	if t.meter != nil {
-		for i := range events {
-			ids = append(ids, events[i].ID)
-		}
-	}
 
 	err := write(ctx, events)
 
@@ -97,13 +94,27 @@ func (t *Telemetry) Publish(ctx context.Context, events []record.Event, write fu
 			span.SetStatus(codes.Error, err.Error())
 		}
 	}
-	for i, id := range ids {
-		// An event whose id has changed was a repeat.
-		if err == nil && events[i].ID == id {
+	if err != nil || t.meter == nil {
+		return err
+	}
+	for i := range events {
+		if events[i].Original == nil {
 			t.metrics.published.Add(ctx, 1, metric.WithAttributes(attribute.String("type", events[i].Type)))
 		}
 	}
-	return err
+	return nil
+}
+
+// Repeated counts an event whose idempotency key was taken.
+func (t *Telemetry) Repeated(ctx context.Context, eventType string, otherData bool) {
+	if t.meter == nil {
+		return
+	}
+	data := "same"
+	if otherData {
+		data = "other"
+	}
+	t.metrics.repeated.Add(ctx, 1, metric.WithAttributes(attribute.String("type", eventType), attribute.String("data", data)))
 }
 
 // Attempt runs attempt in a span of the trace that published its event.

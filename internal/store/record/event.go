@@ -27,6 +27,9 @@ type Event struct {
 	// DueAt is when a scheduled event is to be published, and zero once it is. Else it is
 	// [Cancelled] or [WithTwin].
 	DueAt Time
+	// Original is set on an event that was not stored, since this one holds its idempotency
+	// key. It has its ID, Agent, Subject and Payload.
+	Original *Event
 }
 
 // What an event's DueAt can be in place of a time.

@@ -1,4 +1,4 @@
-package filter
+package jsonval
 
 import (
 	"bytes"
@@ -6,10 +6,13 @@ import (
 	"strconv"
 )
 
-// appendCanonical appends the one spelling that all JSON numbers of the same
+// MaxExponentDigits is the longest exponent that [AppendCanonical] can spell.
+const MaxExponentDigits = 1 << 10
+
+// AppendCanonical appends the one spelling that all JSON numbers of the same
 // value share: the significant digits and a power of ten, as 5e1 for 50.00. It
 // appends true, false and null as they are.
-func appendCanonical(dst, literal []byte) []byte {
+func AppendCanonical(dst, literal []byte) []byte {
 	number, negative := bytes.CutPrefix(literal, []byte("-"))
 	if len(number) == 0 || number[0] < '0' || number[0] > '9' {
 		return append(dst, literal...)
@@ -55,10 +58,10 @@ func appendSum(dst, exponent []byte, shift int64) []byte {
 		return strconv.AppendInt(dst, n+shift, 10)
 	}
 
-	// Parsing takes quadratic time, so an exponent that is longer than any in a
-	// filter is left out, which makes a spelling that no filter has.
+	// Parsing takes quadratic time, so a longer exponent is left out. That makes a
+	// spelling which no shorter number has.
 	var n big.Int
-	if len(digits) > maxValueLen {
+	if len(digits) > MaxExponentDigits {
 		return dst
 	}
 	if _, ok := n.SetString(string(digits), 10); !ok {
