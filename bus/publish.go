@@ -22,7 +22,7 @@ type publishOptions struct {
 	subject        string
 	idempotencyKey string
 	strictKey      bool
-	onRepeat       func(Repeat)
+	onRepeat       *func(Repeat) // a pointer, which keeps the options comparable
 	orderingKey    string
 	occurredAt     time.Time
 	deliverAt      *time.Time

@@ -40,7 +40,7 @@ type Repeat struct {
 // OnRepeat has f called if the event is dropped as a repeat, before the call that
 // published it returns without an error.
 func OnRepeat(f func(Repeat)) PublishOption {
-	return func(o *publishOptions) { o.onRepeat = f }
+	return func(o *publishOptions) { o.onRepeat = &f }
 }
 
 // hasOtherData reports whether e repeats a key without being a retry.
@@ -79,7 +79,7 @@ func (b *Bus) vetoReuse(ctx context.Context, places []placed, records []record.E
 	}
 }
 
-func (b *Bus) reportRepeat(ctx context.Context, e *record.Event, onRepeat func(Repeat)) {
+func (b *Bus) reportRepeat(ctx context.Context, e *record.Event, onRepeat *func(Repeat)) {
 	repeat := Repeat{ID: e.ID, OtherData: hasOtherData(e)}
 	b.telemetry.Repeated(ctx, e.Type, repeat.OtherData)
 	if repeat.OtherData {
@@ -90,7 +90,7 @@ func (b *Bus) reportRepeat(ctx context.Context, e *record.Event, onRepeat func(R
 		logger.WarnContext(ctx, "dropped an event whose idempotency key was used for other data",
 			"tenant", e.Tenant, "type", e.Type, "heldBy", e.ID)
 	}
-	if onRepeat != nil {
-		onRepeat(repeat)
+	if onRepeat != nil && *onRepeat != nil {
+		(*onRepeat)(repeat)
 	}
 }
