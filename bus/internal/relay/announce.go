@@ -1,6 +1,7 @@
 package relay
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/hookbus/hookbus/bus/internal/schedule"
@@ -13,7 +14,7 @@ import (
 func (r *Relay) disable(ctx context.Context, verdicts []schedule.Verdict) {
 	for _, v := range verdicts {
 		ep, disabled := v.Endpoint, false
-		event, err := r.ownEvent(ep.Tenant, events.EndpointDisabled{EndpointID: ep.ID.String(), Reason: v.Reason})
+		event, err := r.ownEvent(ep.Tenant, ep.ID.String(), events.EndpointDisabled{EndpointID: ep.ID.String(), Reason: v.Reason})
 		if err == nil {
 			disabled, err = r.Store.Disable(ctx, *ep, v.Reason, event)
 		}
@@ -25,23 +26,42 @@ func (r *Relay) disable(ctx context.Context, verdicts []schedule.Verdict) {
 	}
 }
 
-// failureEvent returns the announcement of a delivery that was given up.
-func (r *Relay) failureEvent(f schedule.Failure) (record.Event, error) {
+// failureEvents returns the announcements of deliveries that were given up. Each has the
+// subject of the event that failed, or else its id, so that one search finds both.
+func (r *Relay) failureEvents(ctx context.Context, failures []schedule.Failure) ([]record.Event, error) {
+	ids := make([]string, len(failures))
+	for i, f := range failures {
+		ids[i] = f.EventID
+	}
+	subjects, err := r.Store.Log().Subjects(ctx, ids)
+	if err != nil && ctx.Err() == nil {
+		r.Logger.WarnContext(ctx, "could not read the subjects of failed deliveries; they are announced under their events' ids", "error", err)
+	}
+	all := make([]record.Event, len(failures))
+	for i, f := range failures {
+		if all[i], err = r.failureEvent(f, cmp.Or(subjects[f.EventID], f.EventID)); err != nil {
+			return nil, err
+		}
+	}
+	return all, nil
+}
+
+func (r *Relay) failureEvent(f schedule.Failure, subject string) (record.Event, error) {
 	failure := events.DeliveryFailed{DeliveryID: f.ID(), EventID: f.EventID, Type: f.Type, Attempts: int(f.Attempts), Reason: f.Reason}
 	if !f.Endpoint.IsSubscriber() {
 		failure.EndpointID = f.Endpoint.String()
 	} else if ep := r.Directory.Endpoint(f.Endpoint); ep != nil {
 		failure.Subscriber = ep.Subscriber
 	}
-	event, err := r.ownEvent(f.Tenant, failure)
+	event, err := r.ownEvent(f.Tenant, subject, failure)
 	// The application's subscribers are none of a tenant's business.
 	event.Local = event.Local || f.Endpoint.IsSubscriber()
 	return event, err
 }
 
-func (r *Relay) ownEvent(tenant string, e events.Event) (record.Event, error) {
+func (r *Relay) ownEvent(tenant, subject string, e events.Event) (record.Event, error) {
 	encoded, err := r.Catalog.Encode(e)
-	event := record.Event{Tenant: tenant, Type: encoded.Type, Payload: encoded.Data, Local: r.Catalog.IsInternal(encoded.Type)}
+	event := record.Event{Tenant: tenant, Type: encoded.Type, Subject: subject, Payload: encoded.Data, Local: r.Catalog.IsInternal(encoded.Type)}
 	r.Store.Stamp(&event)
 	return event, err
 }

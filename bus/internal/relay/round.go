@@ -129,12 +129,9 @@ func (t *term) commit(ctx context.Context, plan schedule.Plan, reports []queue.R
 	for _, report := range reports {
 		c.Reports = append(c.Reports, report.Seq)
 	}
-	for _, f := range plan.Failures {
-		event, err := t.failureEvent(f)
-		if err != nil {
-			return err
-		}
-		c.Events = append(c.Events, event)
+	var err error
+	if c.Events, err = t.failureEvents(ctx, plan.Failures); err != nil {
+		return err
 	}
 	canSend := t.canSend()
 	c.Renewal = t.renewalFor(plan, canSend)
