@@ -5,6 +5,7 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"os"
 
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
@@ -43,7 +44,7 @@ const selectBuild = `
 		SELECT n + 1, sqlite_compileoption_get(n) FROM build WHERE part IS NOT NULL)
 	SELECT group_concat(part) FROM build`
 
-// A guard admits the transactions that run on the same copy of SQLite as the store.
+// A guard admits the transactions that run on the store's file, and on its copy of SQLite.
 //
 // Each driver links a copy of its own. The system's file locks belong to the process, so
 // a copy keeps its connections apart by itself, and knows nothing of another's.
@@ -51,11 +52,16 @@ type guard struct {
 	// noop runs only in a transaction of the store's pool.
 	noop  *sql.Stmt
 	build string
+	// file is empty for a database in memory.
+	file string
 }
 
 func (g *guard) prepare(ctx context.Context, pool *sql.DB) (err error) {
 	if err := pool.QueryRowContext(ctx, selectBuild).Scan(&g.build); err != nil {
 		return fmt.Errorf("identify the store's SQLite: %w", err)
+	}
+	if g.file, err = fileOf(ctx, pool); err != nil {
+		return err
 	}
 	g.noop, err = pool.PrepareContext(ctx, `SELECT 1`)
 	return err
@@ -88,6 +94,13 @@ func (g *guard) admit(tx store.Tx) (appTx, error) {
 	if build != g.build {
 		return nil, errOtherCopy
 	}
+	file, err := fileOf(ctx, app)
+	if err != nil {
+		return nil, err
+	}
+	if !sameFile(file, g.file) {
+		return nil, fmt.Errorf("%w: it is on another database than the store: on %q, and not on %q", store.ErrForeignTx, file, g.file)
+	}
 	return app, nil
 }
 
@@ -113,4 +126,21 @@ func buildOf(ctx context.Context, tx appTx) (build string, err error) {
 	defer stmt.Close()
 	err = stmt.QueryRowContext(ctx).Scan(&build)
 	return build, err
+}
+
+// fileOf returns the path of the main database. Like [selectBuild], it reads no table.
+func fileOf(ctx context.Context, h sqldb.Handle) (file string, err error) {
+	var number int
+	var name string
+	if err := h.QueryRowContext(ctx, `PRAGMA database_list`).Scan(&number, &name, &file); err != nil {
+		return "", fmt.Errorf("ask SQLite for its file: %w", err)
+	}
+	return file, nil
+}
+
+// sameFile opens neither, since closing one would drop SQLite's locks on it.
+func sameFile(a, b string) bool {
+	first, errA := os.Stat(a)
+	second, errB := os.Stat(b)
+	return errA == nil && errB == nil && os.SameFile(first, second)
 }
