@@ -90,7 +90,8 @@ func (b *Bus) Publish(ctx context.Context, tenant string, event events.Event, op
 }
 
 // PublishTx is [Bus.Publish] inside tx: the event is sent if tx commits, and never
-// otherwise. Neither bad input nor a repeated [IdempotencyKey] harms tx.
+// otherwise. Neither bad input nor a repeated [IdempotencyKey] harms tx. A transaction
+// on another database than the store is [ErrInvalid].
 func (b *Bus) PublishTx(ctx context.Context, tx outbox.Tx, tenant string, event events.Event, options ...PublishOption) (string, error) {
 	return only(b.PublishBatchTx(ctx, tx, []Publication{{tenant, event, options}}))
 }

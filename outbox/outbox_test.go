@@ -50,14 +50,7 @@ func TestTheApplicationsOwnToolCanMigrate(t *testing.T) {
 		}
 
 		migrations := map[string]fs.FS{"sqlite": sqlite.Migrations(), "postgres": postgres.Migrations()}[db.Name]
-		files, err := fs.ReadDir(migrations, ".")
-		check(t, err)
-		for _, file := range files {
-			script, err := fs.ReadFile(migrations, file.Name())
-			check(t, err)
-			_, err = db.Connect().ExecContext(t.Context(), string(script))
-			check(t, err)
-		}
+		execute(t, db.Connect(), scripts(t, migrations)...)
 		rig.New(t, bus.Config{Store: db.Open(outbox.SkipMigrations())}).Send(rig.Note{})
 	})
 }

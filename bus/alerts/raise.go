@@ -54,10 +54,8 @@ func (d *Desk) RaiseTx(ctx context.Context, tx outbox.Tx, tenant string, draft D
 		return events.Alert{}, false, invalidf("the transaction is nil (to do without one, use Raise or CheckSpend)")
 	}
 	row, err := d.store.RowsIn(tx)
-	if errors.Is(err, store.ErrForeignTx) {
-		return events.Alert{}, false, inputError{err}
-	} else if err != nil {
-		return events.Alert{}, false, fmt.Errorf("raise an alert: %w", err)
+	if err != nil {
+		return events.Alert{}, false, raiseError(err)
 	}
 	fresh, err := d.compose(tenant, draft)
 	if err != nil {
@@ -70,9 +68,16 @@ func (d *Desk) RaiseTx(ctx context.Context, tx outbox.Tx, tenant string, draft D
 		err = d.announce(context.WithoutCancel(ctx), tx, tenant, alert)
 	}
 	if err != nil {
-		return events.Alert{}, false, fmt.Errorf("raise an alert: %w", err)
+		return events.Alert{}, false, raiseError(err)
 	}
 	return alert, raised, nil
+}
+
+func raiseError(err error) error {
+	if errors.Is(err, store.ErrForeignTx) {
+		return inputError{err}
+	}
+	return fmt.Errorf("raise an alert: %w", err)
 }
 
 // compose makes an alert of a draft. It checks all that storing and publishing
@@ -132,7 +137,7 @@ func insertAlert(ctx context.Context, row sqldb.RowFunc, tenant, key string, a e
 		err = scanAlert(row(ctx, `
 			INSERT INTO hookbus_alerts (id, tenant, condition_key, type, severity, status, title, message, metadata,
 				agent_id, agent_name, wallet_id, wallet_name, created_at)
-			VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14)
+			SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14 WHERE `+store.AtHome+`
 			ON CONFLICT (tenant, condition_key) WHERE condition_key <> '' AND resolved_at = 0 DO NOTHING
 			RETURNING `+columns,
 			a.ID, tenant, key, string(a.Type), string(a.Severity), string(a.Status), a.Title, a.Message, string(a.Metadata),

@@ -18,7 +18,7 @@ func (s *Store) Transact(ctx context.Context, fn func(sqldb.Tx) error) error {
 }
 
 // RowsIn returns a way to run queries in tx, or [ErrForeignTx] for a transaction
-// that [Store.AppendTx] would refuse.
+// that [Store.AppendTx] would refuse. The first query must have the condition [AtHome].
 func (s *Store) RowsIn(tx Tx) (sqldb.RowFunc, error) { return s.backend.Engine.RowsIn(tx) }
 
 // NewID returns an id made like an event's, under another prefix.

@@ -34,7 +34,7 @@ func MigrationsIn(files embed.FS, dir string) fs.FS {
 type migration struct{ name, script string }
 
 var (
-	createsTable = regexp.MustCompile(`(?m)^CREATE TABLE (\w+) \(`)
+	createsTable = regexp.MustCompile(`(?m)^CREATE (?:TABLE|SEQUENCE) (\w+)(?: \(|;)`)
 	insertsSeed  = regexp.MustCompile(`(?m)^(INSERT INTO hookbus_(?:schema|tenant_tables) VALUES[^;]*\))`)
 )
 
@@ -102,7 +102,7 @@ func (s *Store) apply(ctx context.Context, tx sqldb.Tx, component string, all []
 		return err
 	}
 	for _, m := range missing {
-		if err := tx.Script(ctx, m.script); err != nil {
+		if err := tx.Verbatim(ctx, m.script); err != nil {
 			return fmt.Errorf("apply %s: %w", m.name, err)
 		}
 	}
@@ -119,7 +119,7 @@ func (s *Store) missing(ctx context.Context, q sqldb.Querier, component string, 
 			SELECT coalesce(max(CASE WHEN component = $1 THEN version END), 0), coalesce(max(version), 0)
 			FROM hookbus_schema WHERE component IN ($1, $2)`, component, component+"_additions").Scan(&required, &applied)
 	}
-	// If hookbus_schema has been emptied, a migration's first table still shows that it ran.
+	// If hookbus_schema has been emptied, a migration's first table or sequence still shows that it ran.
 	for err == nil && exists && applied < len(all) {
 		table := createsTable.FindStringSubmatch(all[applied].script)
 		if table == nil {

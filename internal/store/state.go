@@ -28,6 +28,8 @@ type State struct {
 	ReadOnly bool
 
 	keyID string
+	// database is as [Dialect.Database] gives it.
+	database string
 }
 
 // State returns what [Store.ReadState] last read.
@@ -40,8 +42,9 @@ func (s *Store) ReadState(ctx context.Context) (State, error) {
 	err := s.seeded(ctx, func() error {
 		var server record.Time
 		dialect, asked := s.backend.Dialect, time.Now()
-		err := s.db.Row(ctx, `SELECT s.id, revision, key_id, `+cmp.Or(dialect.Now, "0")+`, `+dialect.Session+`
-			FROM hookbus_state s, hookbus_relay`).Scan(&st.ID, &st.Revision, &st.keyID, &server, &strict, &st.ReadOnly)
+		err := s.db.Row(ctx, `SELECT s.id, revision, key_id, `+cmp.Or(dialect.Now, "0")+`, `+dialect.Session+`,
+			`+cmp.Or(dialect.Database, "''")+` FROM hookbus_state s, hookbus_relay`).
+			Scan(&st.ID, &st.Revision, &st.keyID, &server, &strict, &st.ReadOnly, &st.database)
 		if err == nil && server != 0 {
 			s.clock.observe(asked, server)
 		}
@@ -51,8 +54,24 @@ func (s *Store) ReadState(ctx context.Context) (State, error) {
 		return State{}, fmt.Errorf("read the outbox's state: %w", err)
 	}
 	s.db.SetStrict(strict)
+	if err := s.catchUp(ctx, st); err != nil {
+		return State{}, fmt.Errorf("check the sequences: %w", err)
+	}
 	s.state.Store(&st)
 	return st, nil
+}
+
+// catchUp has a database that is new to this process check its sequences. It does so by itself
+// once after its server's start, but may since have been a logical replica.
+func (s *Store) catchUp(ctx context.Context, st State) error {
+	if st.database == "" || st.ReadOnly || s.caughtUp.Load() == st.database {
+		return nil
+	}
+	_, err := s.db.Exec(ctx, s.backend.Dialect.CatchUp)
+	if err == nil {
+		s.caughtUp.Store(st.database)
+	}
+	return err
 }
 
 // exclusive runs fn in a transaction that holds the state row. Changes to

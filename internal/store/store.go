@@ -66,9 +66,10 @@ const (
 
 // Dialect is the SQL that differs between databases only in its text.
 type Dialect struct {
-	// HasTable selects whether the table named $1 exists.
+	// HasTable selects whether the table or sequence named $1 exists.
 	HasTable string
-	// LockSchema makes other migrations wait until the transaction ends.
+	// LockSchema has the rest of a transaction create its tables in the outbox's schema, and
+	// makes other migrations wait until it ends.
 	LockSchema string
 	// Now is an expression for the server's clock, or empty if there is no server.
 	Now string
@@ -77,6 +78,11 @@ type Dialect struct {
 	Session string
 	// LastSeq selects the highest intake number given out so far.
 	LastSeq string
+	// Database is an expression that names the database and its server, and differs for any copy.
+	// It is empty if there is no server.
+	Database string
+	// CatchUp moves on any sequence that is behind its rows. It is run when Database has changed.
+	CatchUp string
 }
 
 // Backend is a database as a Store sees it.
@@ -96,6 +102,16 @@ type Options struct {
 	SkipMigrations bool
 	// MasterKeys encrypt the endpoints' secrets. The first is the preferred one.
 	MasterKeys [][]byte
+	// Schema, if set, names the PostgreSQL schema of the tables.
+	Schema *string
+}
+
+// Choose applies an application's options.
+func Choose[Option ~func(*Options)](options []Option) (chosen Options) {
+	for _, apply := range options {
+		apply(&chosen)
+	}
+	return chosen
 }
 
 // Store is an open outbox. It is safe for concurrent use.
@@ -111,6 +127,8 @@ type Store struct {
 	seeds    seeds
 	kept     kept
 	queue    *queue.Queue
+	// caughtUp is the database on which [Dialect.CatchUp] last ran.
+	caughtUp atomic.Value
 	// state is the latest that was read.
 	state atomic.Pointer[State]
 	// edits counts the changes to endpoints made through this value.
@@ -119,11 +137,8 @@ type Store struct {
 
 // Open brings the schema up to date and checks the master keys. It closes the
 // engine if it fails.
-func Open[Option ~func(*Options)](ctx context.Context, backend Backend, options []Option) (*Store, error) {
-	s := &Store{backend: backend, db: backend.DB}
-	for _, apply := range options {
-		apply(&s.options)
-	}
+func Open(ctx context.Context, backend Backend, options Options) (*Store, error) {
+	s := &Store{backend: backend, db: backend.DB, options: options}
 	s.queue = queue.New(queue.Config{DB: s.db, Engine: backend.Engine, Private: backend.Private, Now: s.Now, Wake: s.watchers.wake})
 	if err := s.open(ctx); err != nil {
 		_ = backend.Engine.Close() // It has written nothing, and err says more.
@@ -140,7 +155,7 @@ func (s *Store) open(ctx context.Context) (err error) {
 		return err
 	}
 	if err := s.backend.Engine.Prepare(ctx); err != nil {
-		return fmt.Errorf("prepare statements: %w", err)
+		return fmt.Errorf("prepare the database: %w", err)
 	}
 	state, err := s.ReadState(ctx)
 	if err != nil {

@@ -49,7 +49,7 @@ func (s *Store) unschedule(ctx context.Context, row sqldb.RowFunc, ref EventRef)
 	}
 	var id string
 	args := sqldb.Args{record.Cancelled, "\n"}
-	err := row(ctx, cancel+principal.condition(&args)+` AND `+history.Waits+` RETURNING id`, args...).Scan(&id)
+	err := row(ctx, cancel+principal.condition(&args)+` AND `+history.Waits+` AND `+AtHome+` RETURNING id`, args...).Scan(&id)
 	if errors.Is(err, sql.ErrNoRows) {
 		cancelled, err := wasCancelled(ctx, row, ref, givenKey)
 		if errors.Is(err, errWaits) {

@@ -53,7 +53,7 @@ func (s *Store) AppendTxUnless(ctx context.Context, tx Tx, events []record.Event
 	if err != nil {
 		return err
 	}
-	if err := command(ctx, row, `SAVEPOINT hookbus_append`); err != nil {
+	if err := command(ctx, row, `SAVEPOINT "hookbus_append"`); err != nil {
 		return err
 	}
 	if err := appendAll(); err != nil {
@@ -61,11 +61,11 @@ func (s *Store) AppendTxUnless(ctx context.Context, tx Tx, events []record.Event
 	}
 	refusal := veto()
 	if refusal != nil {
-		if err := command(ctx, row, `ROLLBACK TO hookbus_append`); err != nil {
+		if err := command(ctx, row, `ROLLBACK TO "hookbus_append"`); err != nil {
 			return err
 		}
 	}
-	return cmp.Or(command(ctx, row, `RELEASE hookbus_append`), refusal)
+	return cmp.Or(command(ctx, row, `RELEASE "hookbus_append"`), refusal)
 }
 
 // command runs a statement that yields no row.

@@ -7,49 +7,50 @@ import (
 
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
 func (e *engine) Append(ctx context.Context, events []record.Event, mode store.AppendMode) error {
-	return appendEvents(ctx, e.db, events, mode)
+	return appendEvents(ctx, e.db.Row, events, mode)
 }
 
 func (e *engine) AppendTx(ctx context.Context, tx store.Tx, events []record.Event) error {
-	q, err := e.in(tx)
+	row, err := e.RowsIn(tx)
 	if err != nil {
 		return err
 	}
-	return appendEvents(ctx, q, events, store.Alone)
+	return appendEvents(ctx, row, events, store.Alone)
 }
 
 // appendEvents tries again if a key is freed between finding it taken and asking by whom. It
 // then offers all the events, so that a twin is not stored alone, and those it has stored are skipped.
-func appendEvents(ctx context.Context, q querier, events []record.Event, mode store.AppendMode) error {
+func appendEvents(ctx context.Context, row sqldb.RowFunc, events []record.Event, mode store.AppendMode) error {
 	const maxTries = 20
 	for try := 1; ; try++ {
-		if err := tryAppend(ctx, q, events, mode); !errors.Is(err, store.ErrKeyFreed) || try == maxTries {
+		if err := tryAppend(ctx, row, events, mode); !errors.Is(err, store.ErrKeyFreed) || try == maxTries {
 			return err
 		}
 	}
 }
 
 // tryAppend changes the events only if it succeeds.
-func tryAppend(ctx context.Context, q querier, events []record.Event, mode store.AppendMode) error {
+func tryAppend(ctx context.Context, row sqldb.RowFunc, events []record.Event, mode store.AppendMode) error {
 	keyed := slices.ContainsFunc(events, func(e record.Event) bool { return e.IdempotencyKey != "" })
 	impatient := keyed && mode == store.Shared
 	if len(events) == 1 && !impatient && events[0].DueAt == 0 {
-		return appendOne(ctx, q, &events[0], mode)
+		return appendOne(ctx, row, &events[0], mode)
 	}
 
 	rows, payloads := eventArray(events)
 	var appended int
-	err := q.Row(ctx, `SELECT hookbus_store($1::text::hookbus_event_row[], $2, $3, $4)`,
+	err := row(ctx, `SELECT hookbus_store($1::text::hookbus_event_row[], $2, $3, $4) WHERE `+store.AtHome,
 		rows, payloads, keyed || mode == store.Again, impatient).Scan(&appended)
 	if err != nil || appended == len(events) {
 		return err
 	}
 	adopted := slices.Clone(events)
 	for i := range adopted {
-		if err := store.AdoptOwner(ctx, q.Row, &adopted[i]); err != nil {
+		if err := store.AdoptOwner(ctx, row, &adopted[i]); err != nil {
 			return err
 		}
 	}
@@ -61,14 +62,14 @@ func tryAppend(ctx context.Context, q querier, events []record.Event, mode store
 const (
 	insertEvent = `
 		WITH stored AS (INSERT INTO hookbus_events
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, nextval('hookbus_events_seq'))`
+		SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, nextval('hookbus_events_seq') WHERE ` + store.AtHome
 	insertRequest = `
-		RETURNING id, tenant, agent, type, ordering_key, length(payload), local, target)
-		INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target)
-		SELECT * FROM stored`
+		RETURNING id, tenant, agent, type, ordering_key, length(payload), local, target),
+		requested AS (INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target) SELECT * FROM stored)
+		SELECT EXISTS (SELECT FROM stored) WHERE ` + store.AtHome
 )
 
-func appendOne(ctx context.Context, q querier, e *record.Event, mode store.AppendMode) error {
+func appendOne(ctx context.Context, row sqldb.RowFunc, e *record.Event, mode store.AppendMode) error {
 	// Each index that may hold a repeat is searched first, so only those that can are named.
 	query := insertEvent + insertRequest
 	if mode == store.Again {
@@ -76,11 +77,12 @@ func appendOne(ctx context.Context, q querier, e *record.Event, mode store.Appen
 	} else if e.IdempotencyKey != "" {
 		query = insertEvent + ` ON CONFLICT (tenant, type, idempotency_key) WHERE idempotency_key <> '' DO NOTHING` + insertRequest
 	}
-	appended, err := q.Exec(ctx, query,
+	var appended bool
+	err := row(ctx, query,
 		e.ID, e.Tenant, e.Agent, e.Type, e.OrderingKey, e.IdempotencyKey,
-		int64(e.OccurredAt), e.Source, e.Trace, e.Local, int64(e.Target), e.Payload, e.Subject)
-	if err == nil && appended == 0 {
-		return store.AdoptOwner(ctx, q.Row, e)
+		int64(e.OccurredAt), e.Source, e.Trace, e.Local, int64(e.Target), e.Payload, e.Subject).Scan(&appended)
+	if err == nil && !appended {
+		return store.AdoptOwner(ctx, row, e)
 	}
 	return err
 }

@@ -17,9 +17,21 @@ type engine struct {
 	ownsDB bool
 	// unicode says that the database's encoding has every character.
 	unicode bool
+	// schema is the one that the application has named, if any, and path those that have the outbox.
+	schema *string
+	path   []string
+	// guard is [store.Store.Guard].
+	guard func(sqldb.RowFunc) sqldb.RowFunc
 }
 
 func (e *engine) Prepare(ctx context.Context) error {
+	// A migration may have put a function's new version in another schema than the old.
+	if err := e.locate(ctx); err != nil {
+		return err
+	}
+	if err := e.settle(ctx); err != nil {
+		return err
+	}
 	return e.db.Row(ctx, `SELECT current_setting('server_encoding') IN ('UTF8', 'SQL_ASCII')`).Scan(&e.unicode)
 }
 
@@ -110,7 +122,7 @@ func (e *engine) Release(ctx context.Context, ids []string) error {
 // over in seconds. For a role that does not own them, PostgreSQL skips them with a warning.
 func (e *engine) Vacuum(ctx context.Context) error {
 	// It goes straight to the pool, since it cannot run in a transaction.
-	_, err := e.db.Pool().ExecContext(ctx,
-		`VACUUM (SKIP_LOCKED, PARALLEL 0) hookbus_intake, hookbus_queue, hookbus_reports, hookbus_relay, hookbus_rounds`)
+	_, err := e.db.Pool().ExecContext(ctx, e.db.Qualify(
+		`VACUUM (SKIP_LOCKED, PARALLEL 0) hookbus_intake, hookbus_queue, hookbus_reports, hookbus_relay, hookbus_rounds`))
 	return err
 }

@@ -19,7 +19,7 @@ func hasState(err error, states ...string) bool {
 const (
 	deadlock    = "40P01"
 	lockTimeout = "55P03"
-	noSchema    = "3F000"
+	notAllowed  = "42501"
 	// deposed is raised by hookbus_apply.
 	deposed = "HB001"
 

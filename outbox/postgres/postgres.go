@@ -9,11 +9,13 @@
 //	db, err := sql.Open("pgx", "postgres://app@localhost/app")
 //	store, err := postgres.New(ctx, db)
 //
-// The tables go into the first schema of the connections' search_path, unless a
-// schema on that path already has them. Nothing relies on a session (no LISTEN, no
-// session locks), so the pool may go through a pooler in transaction mode. Its
-// URL then needs default_query_exec_mode=exec for pgx, or binary_parameters=yes for
-// lib/pq.
+// The tables are in the schema that the option [Schema] names. Without it, they go into
+// the first schema of the connections' search_path, unless a schema on that path already
+// has them. Once the store is open, no search_path matters.
+//
+// Nothing relies on a session (no LISTEN, no session locks), so the pool may go through
+// a pooler in transaction mode. Its URL then needs default_query_exec_mode=exec for pgx,
+// or binary_parameters=yes for lib/pq.
 package postgres
 
 import (
@@ -41,14 +43,21 @@ var migrations embed.FS
 // [outbox.SkipMigrations].
 func Migrations() fs.FS { return store.MigrationsIn(migrations, "migrations") }
 
-var dialect = store.Dialect{
-	HasTable: `SELECT count(*) > 0 FROM pg_catalog.pg_tables WHERE tablename = $1 AND schemaname = ANY (current_schemas(false))`,
-	LockSchema: `SELECT pg_advisory_xact_lock(hashtext('hookbus_schema'), hashtext(current_schema()));
-		SET LOCAL lock_timeout = '250ms'`,
-	Now: `(extract(epoch FROM clock_timestamp()) * 1e6)::bigint`,
-	Session: `current_setting('default_transaction_isolation') NOT LIKE 'read %',
-		current_setting('default_transaction_read_only')::boolean OR pg_is_in_recovery()`,
-	LastSeq: `SELECT nextval('hookbus_intake_seq_seq')`,
+func (e *engine) dialect() store.Dialect {
+	return store.Dialect{
+		HasTable: `SELECT count(*) > 0 FROM pg_catalog.pg_class JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
+			WHERE relname = $1 AND nspname IN (` + e.listPath(sqldb.Literal) + `)`,
+		LockSchema: e.enter() + `; SELECT pg_advisory_xact_lock(hashtext('hookbus_schema'), hashtext(current_schema()));
+			SET LOCAL lock_timeout = '250ms'`,
+		Now: `(extract(epoch FROM clock_timestamp()) * 1e6)::bigint`,
+		Session: `current_setting('default_transaction_isolation') NOT LIKE 'read %',
+			current_setting('default_transaction_read_only')::boolean OR pg_is_in_recovery()`,
+		LastSeq: `SELECT nextval('hookbus_intake_seq_seq') FROM hookbus_catch_up(true)`,
+		// No setting of a session changes this text.
+		Database: `(current_database() || ' of the server started at ' ||
+			to_char(pg_postmaster_start_time() AT TIME ZONE 'UTC', 'YYYY-MM-DD HH24:MI:SS.US'))`,
+		CatchUp: `SELECT hookbus_catch_up(false)`,
+	}
 }
 
 // New opens the outbox in db, creating or upgrading its tables. Closing the
@@ -71,14 +80,16 @@ func NewPool(ctx context.Context, pool *pgxpool.Pool, options ...outbox.Option) 
 }
 
 func open(ctx context.Context, e *engine, options []outbox.Option) (*outbox.Store, error) {
-	backend := store.Backend{DB: e.db, Engine: e, Dialect: dialect, Migrations: Migrations()}
-	s, err := store.Open(ctx, backend, options)
-	if hasState(err, noSchema) {
-		err = fmt.Errorf("%w (create the schema that search_path names, and grant this role USAGE and CREATE on it)", err)
+	chosen := store.Choose(options)
+	e.schema = chosen.Schema
+	if err := e.locate(ctx); err != nil {
+		return nil, errors.Join(fmt.Errorf("open the outbox: %w", err), e.Close())
 	}
+	s, err := store.Open(ctx, store.Backend{DB: e.db, Engine: e, Dialect: e.dialect(), Migrations: Migrations()}, chosen)
 	if err != nil {
 		return nil, fmt.Errorf("open the outbox: %w", err)
 	}
+	e.guard = s.Guard
 	return (*outbox.Store)(s), nil
 }
 
@@ -96,11 +107,6 @@ type pgxTx struct{ tx pgx.Tx }
 
 func (t pgxTx) Commit() error   { return t.tx.Commit(context.Background()) }
 func (t pgxTx) Rollback() error { return t.tx.Rollback(context.Background()) }
-
-func (t pgxTx) Exec(ctx context.Context, query string, args ...any) (int64, error) {
-	tag, err := t.tx.Exec(ctx, query, args...)
-	return tag.RowsAffected(), sqldb.Explain(err)
-}
 
 func (t pgxTx) Row(ctx context.Context, query string, args ...any) sqldb.Scanner {
 	return pgxRow{t.tx.QueryRow(ctx, query, args...)}

@@ -95,13 +95,17 @@ func New(ctx context.Context, db *sql.DB, options ...outbox.Option) (*outbox.Sto
 // open tries again while the database is busy. The busy time-out does not cover
 // processes that race to turn on WAL or to begin writing.
 func open(ctx context.Context, options []outbox.Option, connect func(context.Context) (*engine, error)) (*outbox.Store, error) {
+	chosen := store.Choose(options)
+	if chosen.Schema != nil {
+		return nil, errors.New("open the outbox: the option postgres.Schema is not for SQLite")
+	}
 	delays := backoff.NewExponentialBackOff(
 		backoff.WithInitialInterval(5*time.Millisecond), backoff.WithMaxInterval(time.Second), backoff.WithMaxElapsedTime(30*time.Second))
 	s, err := backoff.RetryWithData(func() (s *store.Store, err error) {
 		e, err := connect(ctx)
 		if err == nil {
 			backend := store.Backend{DB: e.db, Engine: e, Dialect: dialect, Migrations: Migrations(), Private: e.keeper != nil}
-			s, err = store.Open(ctx, backend, options)
+			s, err = store.Open(ctx, backend, chosen)
 		}
 		if resultCode(err) == sqlite3.SQLITE_BUSY {
 			return nil, err
@@ -161,7 +165,7 @@ func createPrivate(path string) error {
 // openMemory names the database and keeps a spare connection to it, so that it
 // outlives one that database/sql discards.
 func openMemory(ctx context.Context) (*engine, error) {
-	db, err := openPool("file:/hookbus-"+rand.Text()+"?vfs=memdb&_txlock=immediate")
+	db, err := openPool("file:/hookbus-" + rand.Text() + "?vfs=memdb&_txlock=immediate")
 	if err != nil {
 		return nil, err
 	}

@@ -3,7 +3,7 @@
 // through here, and so means the same whatever those are.
 //
 // Statements are written with the placeholders $1, $2 and so on, in any order, and
-// have no other dollar sign.
+// have no other dollar sign. They name no schema: see [DB.SetSchemas].
 package sqldb
 
 import (
@@ -25,6 +25,8 @@ const (
 type DB struct {
 	pool *sql.DB
 	kind Kind
+	// schemas is nil unless names are to be qualified.
+	schemas *Schemas
 	// writing lines up our own writers, which SQLite would make sleep and try again.
 	writing Turns
 	strict  atomic.Bool
@@ -86,7 +88,7 @@ func (db *DB) QueryPrepared(ctx context.Context, each func(Scanner) error, stmt 
 
 // Row implements [Querier].
 func (db *DB) Row(ctx context.Context, query string, args ...any) Scanner {
-	return scanFunc(func(dest ...any) error {
+	return ScanFunc(func(dest ...any) error {
 		return db.alone(ctx, func(tx Tx) error { return tx.Row(ctx, query, args...).Scan(dest...) })
 	})
 }

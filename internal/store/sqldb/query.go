@@ -24,9 +24,11 @@ type Scanner interface{ Scan(dest ...any) error }
 // Scan returns [sql.ErrNoRows].
 type RowFunc func(ctx context.Context, query string, args ...any) Scanner
 
-type scanFunc func(dest ...any) error
+// ScanFunc is a [Scanner].
+type ScanFunc func(dest ...any) error
 
-func (f scanFunc) Scan(dest ...any) error { return f(dest...) }
+// Scan calls f.
+func (f ScanFunc) Scan(dest ...any) error { return f(dest...) }
 
 // Select runs a query and reads each row with scan.
 func Select[T any](ctx context.Context, q Querier, scan func(Scanner, *T) error, query string, args ...any) ([]T, error) {

@@ -17,23 +17,24 @@ type Handle interface {
 
 // Tx runs statements in a transaction, which it does not end.
 type Tx struct {
-	handle Handle
-	kind   Kind
+	handle  Handle
+	kind    Kind
+	schemas *Schemas
 }
 
 // In returns a way to run statements through h.
-func (db *DB) In(h Handle) Tx { return Tx{handle: h, kind: db.kind} }
+func (db *DB) In(h Handle) Tx { return Tx{handle: h, kind: db.kind, schemas: db.schemas} }
 
 // SQL returns the transaction in which [DB.Transact] runs its function.
 func (tx Tx) SQL() *sql.Tx { return tx.handle.(*sql.Tx) }
 
-// spell numbers the placeholders for SQLite. There $2 is a name, which is numbered by
-// where it first appears, and some drivers bind by that number.
+// spell qualifies the names for PostgreSQL, and numbers the placeholders for SQLite. There $2
+// is a name, which is numbered by where it first appears, and some drivers bind by that number.
 func (tx Tx) spell(query string) string {
 	if tx.kind == SQLite {
 		return strings.ReplaceAll(query, "$", "?")
 	}
-	return query
+	return tx.schemas.qualify(query)
 }
 
 // Exec implements [Querier].
@@ -45,8 +46,13 @@ func (tx Tx) Exec(ctx context.Context, query string, args ...any) (int64, error)
 	return result.RowsAffected()
 }
 
-// Script runs statements that take no arguments, exactly as they are written.
+// Script runs statements that take no arguments.
 func (tx Tx) Script(ctx context.Context, script string) error {
+	return tx.Verbatim(ctx, tx.schemas.qualify(script))
+}
+
+// Verbatim is [Tx.Script] for statements that are run exactly as they are written.
+func (tx Tx) Verbatim(ctx context.Context, script string) error {
 	_, err := tx.handle.ExecContext(ctx, script)
 	return err
 }

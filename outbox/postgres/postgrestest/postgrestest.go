@@ -9,6 +9,7 @@ package postgrestest
 import (
 	"context"
 	"crypto/rand"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -38,24 +39,19 @@ func New(t testing.TB, url string, options ...outbox.Option) (*outbox.Store, *pg
 	check(t, "read the URL", err)
 	schema := "hookbus_test_" + strings.ToLower(rand.Text())
 
-	// With other schemas in sight, an outbox that one of them has would be taken for this one's.
-	alone := config.Copy()
-	alone.ConnConfig.RuntimeParams["search_path"] = schema
-	check(t, "create a schema", exec(t.Context(), alone.ConnConfig, `CREATE SCHEMA `+schema))
+	check(t, "create a schema", exec(t.Context(), config.ConnConfig, `CREATE SCHEMA `+schema))
 	t.Cleanup(func() {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(t.Context()), patience)
 		defer cancel()
-		check(t, "drop the schema "+schema, exec(ctx, alone.ConnConfig, `DROP SCHEMA `+schema+` CASCADE`))
+		check(t, "drop the schema "+schema, exec(ctx, config.ConnConfig, `DROP SCHEMA `+schema+` CASCADE`))
 	})
-	store, pool := open(t, alone, options)
 
+	path := schema
 	if others := config.ConnConfig.RuntimeParams["search_path"]; others != "" {
-		check(t, "close the outbox", store.Close())
-		pool.Close()
-		config.ConnConfig.RuntimeParams["search_path"] = schema + ", " + others
-		store, pool = open(t, config, options)
+		path += ", " + others
 	}
-	return store, pool
+	config.ConnConfig.RuntimeParams["search_path"] = path
+	return open(t, config, append(slices.Clip(options), postgres.Schema(schema)))
 }
 
 func open(t testing.TB, config *pgxpool.Config, options []outbox.Option) (*outbox.Store, *pgxpool.Pool) {

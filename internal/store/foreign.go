@@ -1,0 +1,100 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/hookbus/hookbus/internal/store/sqldb"
+)
+
+// AtHome is a condition that holds in a transaction on the store's own database. The first
+// statement that a call runs in the application's transaction includes it, so that elsewhere it
+// changes nothing and returns no row. [Store.Guard] gives it that meaning; without, it always holds.
+const AtHome = `'at home' IS NOT NULL`
+
+// poolPatience is how long a transaction waits for the pool to say where it leads. It may
+// hold the pool's last connection itself.
+const poolPatience = time.Second
+
+// Guard makes row, which runs queries in a transaction, return [ErrForeignTx] for one with
+// [AtHome] if the transaction is on another database. A query that returns a row costs no
+// further round trip.
+//
+// The outbox's id cannot tell, since every copy has it. So databases are told apart by
+// [Dialect.Database], which is read again when it may have changed.
+func (s *Store) Guard(row sqldb.RowFunc) sqldb.RowFunc {
+	return func(ctx context.Context, query string, args ...any) sqldb.Scanner {
+		if !strings.Contains(query, AtHome) {
+			return row(ctx, query, args...)
+		}
+		scanAt := func(database string, dest []any) error {
+			args := sqldb.Args(slices.Clip(args))
+			query := strings.ReplaceAll(query, AtHome, s.backend.Dialect.Database+` = `+args.Add(database))
+			return row(ctx, query, args...).Scan(dest...)
+		}
+		return sqldb.ScanFunc(func(dest ...any) error {
+			known := s.State().database
+			err := scanAt(known, dest)
+			if lacksObject(err) {
+				if _, intact := s.lookAgain(ctx); intact {
+					return fmt.Errorf("%w: it is on another database than the store, one without its tables: %w", ErrForeignTx, err)
+				}
+			}
+			if !errors.Is(err, sql.ErrNoRows) {
+				return err
+			}
+			database, err := s.admit(ctx, row)
+			switch {
+			case err != nil:
+				return err
+			case database == known:
+				return sql.ErrNoRows
+			}
+			return scanAt(database, dest)
+		})
+	}
+}
+
+// admit returns the database that a transaction is on, if that is the store's. The store's own
+// may have been restarted, failed over or moved since it last looked.
+func (s *Store) admit(ctx context.Context, row sqldb.RowFunc) (database string, err error) {
+	var id string
+	err = row(ctx, `SELECT `+s.backend.Dialect.Database+`, coalesce((SELECT id FROM hookbus_state), '')`).Scan(&database, &id)
+	if err != nil || database == s.State().database {
+		return database, err
+	}
+	switch own, fresh := s.lookAgain(ctx); {
+	case database == own.database:
+		return database, nil
+	case ctx.Err() != nil:
+		return "", ctx.Err()
+	case id == own.ID && (!fresh || own.ReadOnly):
+		// The pool does not show which server is the primary. Until it does, one with this outbox is.
+		own.database = database
+		s.state.Store(&own)
+		return database, nil
+	default:
+		return "", fmt.Errorf("%w: it is on another database than the store: on %s, and not on %s", ErrForeignTx, database, own.database)
+	}
+}
+
+// lookAgain reads the state, or if it cannot returns the last that was read.
+func (s *Store) lookAgain(ctx context.Context) (_ State, fresh bool) {
+	ctx, cancel := context.WithTimeout(sqldb.WithPriority(ctx), poolPatience)
+	defer cancel()
+	if state, err := s.ReadState(ctx); err == nil {
+		return state, true
+	}
+	return s.State(), false
+}
+
+// lacksObject reports whether PostgreSQL has missed a schema, a table, a function or a type.
+func lacksObject(err error) bool {
+	cause, ok := errors.AsType[sqldb.StateError](err)
+	return ok && slices.Contains([]string{"3F000", "42P01", "42883", "42704"}, cause.SQLState())
+}

@@ -1,0 +1,96 @@
+package postgres
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
+	"github.com/hookbus/hookbus/outbox"
+)
+
+// Schema keeps the outbox in the named schema, which must exist, whatever the connections'
+// search_path is. The name is taken as it is, and is not folded to lower case.
+//
+// It moves no tables: if the schema has no outbox, it gets a new one.
+func Schema(name string) outbox.Option {
+	return func(o *store.Options) { o.Schema = &name }
+}
+
+// An object is a table, a sequence, a function or a type of hookbus's.
+type object struct{ schema, name string }
+
+// selectObjects lists what the schemas in an array hold, in their order. It has a row with no
+// name for a schema that holds nothing.
+const selectObjects = `
+	SELECT nspname, coalesce(o.name, '')
+	FROM unnest(%s) WITH ORDINALITY s (name, place) JOIN pg_catalog.pg_namespace n ON nspname::text = s.name LEFT JOIN (
+		SELECT relnamespace, relname FROM pg_catalog.pg_class WHERE relname ~ '^hookbus_' AND relkind <> 'i'
+		UNION ALL
+		SELECT pronamespace, proname FROM pg_catalog.pg_proc WHERE proname ~ '^hookbus_'
+	) o (schema, name) ON o.schema = n.oid ORDER BY place`
+
+// locate finds the outbox, or where it is to be, and has every later statement name its schema.
+//
+// That is one schema, unless the search_path has changed between two migrations: each puts
+// its objects in the first schema, wherever the earlier ones are.
+func (e *engine) locate(ctx context.Context) error {
+	candidates := `current_schemas(false)::text[]`
+	if e.schema != nil {
+		candidates = `ARRAY[` + sqldb.Literal(*e.schema) + `]`
+	}
+	objects, err := sqldb.Select(ctx, e.db, func(row sqldb.Scanner, o *object) error { return row.Scan(&o.schema, &o.name) },
+		fmt.Sprintf(selectObjects, candidates))
+	switch {
+	case err != nil:
+		return fmt.Errorf("look for the tables: %w", err)
+	case len(objects) == 0 && e.schema != nil:
+		return fmt.Errorf("there is no schema %q (create it, and grant this role USAGE and CREATE on it)", *e.schema)
+	case len(objects) == 0:
+		return errors.New("there is no schema for the tables (create the schema that search_path names, and grant this role USAGE and CREATE on it)")
+	}
+
+	var outboxes []string
+	for _, o := range objects {
+		if o.name == "hookbus_schema" {
+			outboxes = append(outboxes, o.schema)
+		}
+	}
+	e.path = nil
+	byName := make(map[string]string)
+	for _, o := range objects {
+		if len(outboxes) > 0 && o.name != "" && !slices.Contains(outboxes[1:], o.schema) && byName[o.name] == "" {
+			e.path, byName[o.name] = append(e.path, o.schema), o.schema
+		}
+	}
+	if e.path = slices.Compact(e.path); len(e.path) == 0 {
+		e.path = []string{objects[0].schema}
+	}
+	e.db.SetSchemas(sqldb.Schemas{Default: e.path[0], ByName: byName})
+	return nil
+}
+
+// listPath lists the outbox's schemas, each in quotes.
+func (e *engine) listPath(quote func(string) string) string {
+	quoted := make([]string, len(e.path))
+	for i, schema := range e.path {
+		quoted[i] = quote(schema)
+	}
+	return strings.Join(quoted, ", ")
+}
+
+// enter is a statement after which the rest of a transaction sees the outbox's schemas alone.
+func (e *engine) enter() string { return `SET LOCAL search_path = ` + e.listPath(sqldb.Identifier) }
+
+// settle ties the functions to the schema's present name. It changes nothing if they are.
+func (e *engine) settle(ctx context.Context) error {
+	script := e.enter() + `; SELECT hookbus_settle()`
+	err := e.db.Transact(ctx, func(tx sqldb.Tx) error { return tx.Verbatim(ctx, script) })
+	if hasState(err, notAllowed) {
+		return fmt.Errorf("%w (repeat this role's grants, or if the schema was renamed have its owner run: BEGIN; %s; COMMIT)", err, script)
+	}
+	return err
+}
