@@ -39,15 +39,17 @@ type postgresServer struct {
 // installation is what a server shares with its standbys.
 type installation struct {
 	bin, dir string
+	// options are added to the server's command line.
+	options []string
 	// owner is nil unless the test is root, as whom PostgreSQL will not run.
 	owner   *syscall.Credential
 	log     *journal
 	cleanup func(func())
 }
 
-func newPostgres(t *testing.T) *postgresServer {
+func newPostgres(t *testing.T, options ...string) *postgresServer {
 	t.Helper()
-	in := installation{bin: findPostgres(t), log: newJournal(t, "postgres"), cleanup: t.Cleanup}
+	in := installation{bin: findPostgres(t), options: options, log: newJournal(t, "postgres"), cleanup: t.Cleanup}
 	var err error
 	in.dir, err = os.MkdirTemp("/tmp", "hookbus-faults-") //nolint:usetesting // another user cannot enter t.TempDir
 	must(t, err)
@@ -118,8 +120,9 @@ func (s *postgresServer) command(name string, args ...string) *exec.Cmd {
 func (s *postgresServer) start(ctx context.Context) error {
 	const ready = "database system is ready to accept"
 	log := s.log.mark()
-	postmaster, err := startChild(s.command(filepath.Join(s.bin, "postgres"), "-D", s.data, "-p", strconv.Itoa(s.port),
-		"--listen_addresses=127.0.0.1", "--unix_socket_directories=", "--log_min_error_statement=panic"))
+	postmaster, err := startChild(s.command(filepath.Join(s.bin, "postgres"), append([]string{
+		"-D", s.data, "-p", strconv.Itoa(s.port), "--listen_addresses=127.0.0.1", "--unix_socket_directories=", "--log_min_error_statement=panic",
+	}, s.options...)...))
 	if err != nil {
 		return err
 	}

@@ -1,0 +1,140 @@
+//go:build linux
+
+package faults
+
+import (
+	"database/sql"
+	"errors"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/alerts"
+	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/outbox/postgres"
+)
+
+// connectPool returns a pool of at most size connections.
+func connectPool(t *testing.T, addr string, size int) *sql.DB {
+	t.Helper()
+	pool, err := sql.Open("pgx", postgresURL(addr))
+	must(t, err)
+	pool.SetMaxOpenConns(size)
+	t.Cleanup(func() { pool.Close() })
+	return pool
+}
+
+// publishIn publishes a note in a transaction of the pool's, and commits it.
+func publishIn(t *testing.T, b *rig.Rig, pool *sql.DB, options ...bus.PublishOption) (string, error) {
+	tx, err := pool.BeginTx(t.Context(), nil)
+	if err != nil {
+		return "", err
+	}
+	id, err := b.PublishTx(t.Context(), tx, rig.Tenant, rig.Note{}, options...)
+	return id, errors.Join(err, tx.Commit())
+}
+
+// replicateLogically gives replica the schema of s, and has it copy and then follow every table.
+func (s *postgresServer) replicateLogically(t *testing.T, replica *postgresServer) {
+	t.Helper()
+	must(t, s.run("pg_dump", "--dbname", postgresURL(s.addr()), "--schema-only", "--format=custom", "--file", dumpFile, "--no-sync"))
+	must(t, s.run("pg_restore", "--dbname", postgresURL(replica.addr()), "--single-transaction", dumpFile))
+	must(t, s.run("psql", postgresURL(s.addr()), "--command", `CREATE PUBLICATION move FOR ALL TABLES`))
+	must(t, s.run("psql", postgresURL(replica.addr()), "--command", `CREATE SUBSCRIPTION move CONNECTION '`+postgresURL(s.addr())+`' PUBLICATION move`))
+	must(t, replica.awaitTrue(t.Context(), "the tables to be copied", `SELECT bool_and(srsubstate = 'r') FROM pg_subscription_rel`))
+}
+
+// cutOver leads the clients to the replica, once that has all that they have committed.
+func (s *postgresServer) cutOver(t *testing.T, replica *postgresServer, clients *link) {
+	t.Helper()
+	ctx := t.Context()
+	clients.cut()
+	clients.reset()
+	must(t, s.disconnectAll(ctx))
+	var written string
+	must(t, s.queryRow(ctx, &written, `SELECT pg_logical_emit_message(true, 'cutover', '')::text`))
+	must(t, s.awaitTrue(ctx, "the replica to catch up", `SELECT count(*) = 1 FROM pg_stat_replication WHERE write_lsn >= $1::pg_lsn`, written))
+	must(t, s.run("psql", postgresURL(replica.addr()), "--command", `DROP SUBSCRIPTION move`))
+	clients.redirect(replica.addr())
+	clients.heal()
+}
+
+func TestRunningProcessesFollowAMoveByLogicalReplication(t *testing.T) {
+	t.Parallel()
+	ctx, rx, key := t.Context(), rig.NewReceiver(t), bus.OrderingKey("k")
+	// The replica is the older, so its start says nothing of how far the numbers have come.
+	replica := newPostgres(t, "--wal_retrieve_retry_interval=10ms")
+	old := newPostgres(t, "--wal_level=logical")
+	clients := newLinks(t, 1, old.addr())[0]
+	process := func(connections int, config bus.Config) *rig.Rig {
+		store, err := postgres.New(ctx, connectPool(t, clients.addr(), connections))
+		must(t, err)
+		t.Cleanup(func() { store.Close() })
+		config.Store, config.RootCAs = store, rx.Roots
+		return rig.New(t, config)
+	}
+	// Outcomes reach the relay as reports, and the publisher's transaction takes its whole pool.
+	relay := process(4, bus.Config{NoDispatch: true})
+	dispatcher := process(4, bus.Config{NoRelay: true, Transport: relay.Config.Transport})
+	publisher, other := process(1, bus.Config{}), process(2, bus.Config{})
+	_, err := alerts.New(ctx, other.Bus, alerts.Config{})
+	must(t, err)
+	old.replicateLogically(t, replica)
+
+	var unfit []string
+	must(t, old.queryRow(ctx, &unfit, `SELECT array_agg(relname::text) FROM pg_class c WHERE relname LIKE 'hookbus%' AND relkind = 'r'
+		AND (relpersistence <> 'p' OR NOT EXISTS (SELECT FROM pg_index WHERE indrelid = c.oid AND indisprimary))`))
+	if len(unfit) > 0 {
+		t.Errorf("these tables are unlogged or lack a primary key, and cannot be replicated: %v", unfit)
+	}
+
+	relay.Add(bus.Endpoint{URL: rx.On("/old", nil)})
+	dispatcher.Start()
+	relay.Start()
+	before := publisher.SendNotes(rig.Tenant, 3, key)
+	relay.Settle()
+	_, err = publishIn(t, publisher, connectPool(t, replica.addr(), 1))
+	if !errors.Is(err, bus.ErrInvalid) || !strings.Contains(err.Error(), "on another database") {
+		t.Errorf("a transaction on the replica: got the error %v, want a refusal", err)
+	}
+
+	// The lock keeps these in the intake, and ends with the move.
+	lock, err := connectPool(t, old.addr(), 1).BeginTx(ctx, nil)
+	must(t, err)
+	_, err = lock.ExecContext(ctx, `LOCK hookbus_queue IN EXCLUSIVE MODE`)
+	must(t, err)
+	before = append(before, publisher.SendNotes(rig.Tenant, 3, key)...)
+	old.cutOver(t, replica, clients)
+
+	var after []string
+	for _, b := range []*rig.Rig{publisher, other} {
+		pool := b.Store().DB()
+		rig.Eventually(t, "a new connection", func() bool { return pool.PingContext(ctx) == nil && pool.Stats().Idle == 1 })
+		id, err := publishIn(t, b, pool, key)
+		must(t, err)
+		after = append(append(after, id, b.Send(rig.Note{}, key)), b.SendNotes(rig.Tenant, 2, key)...)
+	}
+	_, err = publishIn(t, other, connectPool(t, old.addr(), 1))
+	if !errors.Is(err, bus.ErrInvalid) {
+		t.Errorf("a transaction on the old server: got the error %v, want a refusal", err)
+	}
+	late := other.Add(bus.Endpoint{URL: rx.On("/backfilled", nil)})
+	other.Settle()
+	_, err = other.Backfill(ctx, bus.Recovery{Tenant: rig.Tenant, EndpointID: late.ID})
+	must(t, err)
+	other.Settle()
+
+	for _, path := range []string{"/old", "/backfilled"} {
+		if got, want := rx.IDs(path), slices.Concat(before, after); !slices.Equal(got, want) {
+			t.Errorf("%s got %v, want %v", path, got, want)
+		}
+	}
+	const counters = ` FROM pg_sequences WHERE sequencename LIKE 'hookbus%seq'`
+	var highest, lowest int64
+	must(t, old.queryRow(ctx, &highest, `SELECT max(last_value)`+counters))
+	must(t, replica.queryRow(ctx, &lowest, `SELECT min(coalesce(last_value, 0))`+counters))
+	if lowest <= highest {
+		t.Errorf("a sequence is at %d, and one had reached %d before the move", lowest, highest)
+	}
+}
