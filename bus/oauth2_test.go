@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/internal/testing/rig"
@@ -97,6 +98,34 @@ func TestAWrongClientSecretIsRetriedAndCanBeMended(t *testing.T) {
 		b.Edit(ep, func(ep *bus.Endpoint) { ep.OAuth2.ClientSecret = clientSecret })
 		b.AwaitEvent(b.Send(rig.Note{}), bus.DeliverySucceeded)
 		wantNoCredentials(t, b)
+	})
+}
+
+func TestDeliveriesWaitOutATokenServersRetryAfter(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		b, k := rig.Start(t, w.config), new(bank)
+		ep, reopens := k.endpoint(w.rx), time.Now().Add(time.Minute)
+		ep.Policy = "standard"
+		w.rx.On("/token", func(w http.ResponseWriter, r rig.Request) {
+			if time.Now().Before(reopens) {
+				w.Header().Set("Retry-After", "60")
+				w.WriteHeader(http.StatusTooManyRequests)
+				return
+			}
+			k.issue(w, r)
+		})
+		b.Add(ep)
+		for range 10 {
+			b.Send(rig.Note{})
+			pass(time.Second)
+		}
+		pass(time.Minute)
+
+		for _, d := range b.Await(bus.DeliveryQuery{Status: bus.DeliverySucceeded}, 10) {
+			equal(t, "attempts", len(d.Attempts), 2)
+			equal(t, "the log has the cause", strings.Contains(d.Attempts[0].Error, "429 Too Many Requests"), true)
+		}
+		equal(t, "requests for a token", len(w.rx.Got("/token")), 2)
 	})
 }
 

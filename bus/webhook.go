@@ -33,17 +33,17 @@ func (b *Bus) post(ctx context.Context, client *egress.Client, req dispatch.Requ
 	logged := loggedRequest(req, header, body)
 
 	answer := postTo(ctx, client, req.Endpoint, withDefaults(header, req.Endpoint.Secrets.Headers), body)
+	wait := retry.ParseRetryAfter(answer.RetryAfter, b.store.Now().UTC())
 	if answer.Err != nil {
 		if cause := egress.Concealed(answer.Err); cause != nil {
 			// The attempt's own error is for the tenant, and leaves our network out.
 			b.config.Logger.DebugContext(ctx, "network failure", "endpoint", req.Endpoint.ID.String(), "event", req.Event.ID, "error", cause)
 		}
-		return dispatch.Response{Err: answer.Err, Unanswered: true, Sent: logged}
+		return dispatch.Response{Err: answer.Err, Unanswered: true, RetryAfter: wait, Sent: logged}
 	}
 	response := dispatch.Response{StatusCode: answer.StatusCode, Body: answer.Body, Sent: logged}
 	if answer.StatusCode/100 != 2 {
-		response.Err = statusError(answer.StatusCode)
-		response.RetryAfter = retry.ParseRetryAfter(answer.RetryAfter, b.store.Now().UTC())
+		response.Err, response.RetryAfter = statusError(answer.StatusCode), wait
 	}
 	return response
 }
@@ -87,7 +87,7 @@ func postTo(ctx context.Context, client *egress.Client, ep *record.Endpoint, hea
 	if auth.TokenURL == "" {
 		return client.PostAs(ctx, id, ep.URL, header, body)
 	}
-	return client.PostWithToken(ctx, id, auth, ep.URL, header, body)
+	return client.PostWithToken(ctx, int64(ep.ID), id, auth, ep.URL, header, body)
 }
 
 func (b *Bus) sign(req dispatch.Request) (body []byte, header http.Header, failure dispatch.Response) {

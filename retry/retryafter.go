@@ -58,6 +58,9 @@ var (
 // It returns zero for a header that is empty, unclear or in the past.
 func ParseRetryAfter(header string, now time.Time) time.Duration {
 	header = strings.Trim(header, " \t\r\n\"")
+	if header == "" {
+		return 0
+	}
 	if date, ok := parseDate(header); ok {
 		return capped(date.Sub(now))
 	}

@@ -2,6 +2,7 @@ package egress
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -50,7 +51,7 @@ func credentialsAt(origin string) OAuth2 {
 }
 
 func postWithToken(ctx context.Context, c *Client, origin string) Response {
-	return c.PostWithToken(ctx, Identity{}, credentialsAt(origin), origin+"/hook", nil, []byte("{}"))
+	return c.PostWithToken(ctx, 1, Identity{}, credentialsAt(origin), origin+"/hook", nil, []byte("{}"))
 }
 
 func mustPostWithToken(t *testing.T, c *Client, origin string) {
@@ -65,10 +66,12 @@ func handling(h http.Handler) func(net.Conn) {
 	return func(c net.Conn) {
 		r := bufio.NewReader(c)
 		for req, err := http.ReadRequest(r); err == nil; req, err = http.ReadRequest(r) {
-			_, _ = io.Copy(io.Discard, req.Body)
+			body, _ := io.ReadAll(req.Body)
+			req.Body = io.NopCloser(bytes.NewReader(body))
 			w := httptest.NewRecorder()
 			h.ServeHTTP(w, req)
-			fmt.Fprintf(c, "HTTP/1.1 %d -\r\nContent-Length: %d\r\n\r\n%s", w.Code, w.Body.Len(), w.Body)
+			fmt.Fprintf(c, "HTTP/1.1 %d -\r\nRetry-After: %s\r\nContent-Length: %d\r\n\r\n%s",
+				w.Code, w.Header().Get("Retry-After"), w.Body.Len(), w.Body)
 		}
 	}
 }
@@ -131,12 +134,12 @@ func TestTokenIsSharedOnlyByEqualCredentialsAndForgottenOnceSpent(t *testing.T) 
 		mustPostWithToken(t, c, "http://bank.example")
 		guess := credentialsAt("http://bank.example")
 		guess.ClientSecret = "a guess"
-		c.PostWithToken(t.Context(), Identity{}, guess, "http://bank.example/", nil, nil)
+		c.PostWithToken(t.Context(), 1, Identity{}, guess, "http://bank.example/", nil, nil)
 		b.wantAsked(t, 2)
 
 		time.Sleep(defaultTokenLife)
 		mustPostWithToken(t, c, "http://bank.example")
-		if got := len(c.tokens.tokens); got != 1 {
+		if got := len(c.tokens.grants); got != 1 {
 			t.Errorf("%d tokens are kept", got)
 		}
 	})
@@ -187,7 +190,7 @@ func TestClientWithoutASecretIsKnownByItsCertificate(t *testing.T) {
 	c := New(Config{AllowLocal: true})
 	defer c.Close()
 	for _, name := range []string{"ana", "bob"} {
-		got := c.PostWithToken(t.Context(), ca.identity(name), OAuth2{TokenURL: s.URL + "/token", ClientID: "acme"}, s.URL, nil, nil)
+		got := c.PostWithToken(t.Context(), 1, ca.identity(name), OAuth2{TokenURL: s.URL + "/token", ClientID: "acme"}, s.URL, nil, nil)
 		if got.StatusCode != http.StatusOK {
 			t.Errorf("%s: got %+v", name, got)
 		}
@@ -265,7 +268,7 @@ func TestTokenURLIsGuarded(t *testing.T) {
 		c := New(Config{Dial: n.dial, Resolver: n})
 		defer c.Close()
 		for _, origin := range []string{"https://login.example", "http://login.example", "https://10.0.0.8", "https://localhost"} {
-			err := c.PostWithToken(t.Context(), Identity{}, credentialsAt(origin), "https://hooks.example/", nil, nil).Err
+			err := c.PostWithToken(t.Context(), 1, Identity{}, credentialsAt(origin), "https://hooks.example/", nil, nil).Err
 			if !errors.Is(err, ErrRefused) || !strings.HasPrefix(err.Error(), "cannot get an OAuth 2 token") || strings.Contains(err.Error(), "hunter2") {
 				t.Errorf("%s: got %v", origin, err)
 			}

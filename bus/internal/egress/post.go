@@ -33,7 +33,8 @@ type Response struct {
 	// Body is the first 4 KiB of the body, or as much as arrived; nil if empty.
 	Body []byte
 
-	// RetryAfter is the Retry-After header.
+	// RetryAfter is the Retry-After header. If no token could be had, it is the seconds until
+	// one is asked for again.
 	RetryAfter string
 
 	// Err says why no status arrived. It matches [context.DeadlineExceeded]
