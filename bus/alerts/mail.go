@@ -8,6 +8,8 @@ import (
 	"fmt"
 	"net"
 	"net/mail"
+	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -101,20 +103,26 @@ func (m *mailer) notify(ctx context.Context, _ string, s settings, a events.Aler
 // for good. A refused login or sender is the application's to mend, and is retried.
 func refusesMessage(err error) bool {
 	refusal, ok := errors.AsType[*gomail.SendError](err)
-	if !ok || refusal.ErrorCode() < 500 || refusal.ErrorCode() == loginRequired {
+	if !ok || refusal.ErrorCode() < 500 || slices.Contains(sessionCodes, refusal.ErrorCode()) {
 		return false
 	}
 	// A server may wait for the recipient before it objects to the sender, as Postfix
 	// does. The status then tells: policy, protocol, or the sender's address (RFC 3463).
+	status := enhancedStatus.FindStringSubmatch(refusal.Error())
 	for _, prefix := range []string{"5.7.", "5.5.", "5.1.7", "5.1.8"} {
-		if strings.HasPrefix(refusal.EnhancedStatusCode(), prefix) {
+		if status != nil && strings.HasPrefix(status[1], prefix) {
 			return false
 		}
 	}
 	return refusal.Reason == gomail.ErrSMTPRcptTo || refusal.Reason == gomail.ErrSMTPDataClose
 }
 
-const loginRequired = 530
+// sessionCodes are the replies that object to a command or to the login, whatever the message.
+var sessionCodes = []int{500, 502, 503, 504, 530, 534, 535, 538}
+
+// enhancedStatus finds a status such as 5.7.1 that is no part of an IP or mail address. go-mail
+// looks for one only if the server announces ENHANCEDSTATUSCODES, and many that send them do not.
+var enhancedStatus = regexp.MustCompile(`[^\d.](5\.\d{1,3}\.\d{1,3})\.?(?:[^\d.@]|$)`)
 
 // compose writes plain text only, in which no markup means anything.
 func (m *mailer) compose(to string, a events.Alert) (*gomail.Msg, error) {
