@@ -85,19 +85,12 @@ func TestConnectUsesTheURLsCredentialsAndNeverShowsThem(t *testing.T) {
 
 func TestNewUsesTheApplicationsConnectionAndLeavesItAsItWas(t *testing.T) {
 	cert, key := selfSigned(t)
-	// The permissions are the ones that the manual asks for.
 	config := fmt.Sprintf(`
 		tls { cert_file: %[1]q, key_file: %[2]q, ca_file: %[1]q, verify: true, timeout: 60 }
 		authorization {
 			timeout: 60
-			users: [{user: u, password: p, permissions: {
-				subscribe: "_INBOX.>"
-				publish: [
-					"hookbus.*", "$JS.ACK.>", "$JS.API.STREAM.*.hookbus",
-					"$JS.API.CONSUMER.*.hookbus.>", "$JS.API.CONSUMER.MSG.NEXT.hookbus.*"
-				]
-			}}]
-		}`, cert, key)
+			users: [{user: u, password: p, permissions: %[3]s}]
+		}`, cert, key, documentedPermissions(t, "$JS.ACK"))
 	onEachServer(t, config, func(t *testing.T, url string) {
 		conn := operator(t, url, natsgo.UserInfo("u", "p"), natsgo.RootCAs(cert), natsgo.ClientCert(cert, key)).Conn()
 		tr, err := nats.New(conn)

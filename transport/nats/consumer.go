@@ -20,7 +20,7 @@ const (
 	// maxPulls is how many subscribers can wait on one topic.
 	maxPulls = 10_000
 
-	// consumerIdle is how long a consumer outlives its last subscriber.
+	// consumerIdle is how long a consumer outlives its last subscriber, if the stream allows.
 	consumerIdle = time.Hour
 
 	// leaderPatience is how long a stream or consumer may go without answering
@@ -102,7 +102,7 @@ func (c *consumer) create(ctx context.Context) error {
 	case err == nil:
 		err = checkLeader(found.CachedInfo().Cluster)
 	case errors.Is(err, jetstream.ErrConsumerNotFound):
-		found, err = s.js.CreateOrUpdateConsumer(ctx, s.name, c.config())
+		found, err = c.createWithin(ctx, s.found.Load().ConsumerLimits)
 	}
 	if err != nil {
 		return err
@@ -113,16 +113,27 @@ func (c *consumer) create(ctx context.Context) error {
 	return nil
 }
 
-// config leaves out each setting that a server may limit, so the server picks a
-// value that it allows.
-func (c *consumer) config() jetstream.ConsumerConfig {
-	return jetstream.ConsumerConfig{
+// createWithin makes the consumer within its stream's limits. It leaves out each other setting
+// that a server may limit, so the server picks a value that it allows.
+func (c *consumer) createWithin(ctx context.Context, limits jetstream.StreamConsumerLimits) (jetstream.Consumer, error) {
+	config := jetstream.ConsumerConfig{
 		Durable:           c.name,
 		FilterSubject:     c.stream.subject(c.name),
 		AckPolicy:         jetstream.AckExplicitPolicy,
 		AckWait:           ackWait,
 		MaxWaiting:        maxPulls,
+		MaxAckPending:     limits.MaxAckPending,
 		InactiveThreshold: consumerIdle,
+	}
+	if limits.InactiveThreshold > 0 {
+		config.InactiveThreshold = min(consumerIdle, limits.InactiveThreshold)
+	}
+	// The stream's limit is also the default, even where the server or the account allows less.
+	for ; ; config.MaxAckPending /= 2 {
+		created, err := c.stream.js.CreateOrUpdateConsumer(ctx, c.stream.name, config)
+		if code(err) != codeTooManyPending || config.MaxAckPending <= 1 {
+			return created, err
+		}
 	}
 }
 

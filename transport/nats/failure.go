@@ -3,9 +3,11 @@ package nats
 import (
 	"context"
 	"errors"
+	"fmt"
 	"sync"
 	"time"
 
+	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 )
 
@@ -17,6 +19,7 @@ const (
 	codeNoCluster       jetstream.ErrorCode = 10074
 	codeStreamOffline   jetstream.ErrorCode = 10118
 	codeConsumerOffline jetstream.ErrorCode = 10119
+	codeTooManyPending  jetstream.ErrorCode = 10121
 )
 
 var errNoLeader = errors.New("its replicas have no leader")
@@ -51,6 +54,16 @@ func unanswered(err error) bool {
 // refused reports whether err is a server's considered answer.
 func refused(err error) bool {
 	return code(err) != 0 && !unanswered(err)
+}
+
+// withDenial adds the likely cause to an error that says only that no answer came. A server
+// drops what a user may not send, and tells the connection, not the caller.
+func withDenial(conn *nats.Conn, err error) error {
+	silent := errors.Is(err, context.DeadlineExceeded) || errors.Is(err, errSilent) || errors.Is(err, jetstream.ErrAsyncPublishTimeout)
+	if last := conn.LastError(); silent && errors.Is(last, nats.ErrPermissionViolation) {
+		return fmt.Errorf("%w (the connection's last error: %w)", err, last)
+	}
+	return err
 }
 
 // A streak times a run of failures. The zero value has seen none.

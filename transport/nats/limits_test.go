@@ -78,6 +78,42 @@ func TestMessagesFlowWithinLimitsSetOnTheConsumer(t *testing.T) {
 	})
 }
 
+// Version 2.9 has no such limits.
+func TestMessagesFlowWithinAStreamsLimitsOnConsumers(t *testing.T) {
+	for name, c := range map[string]struct {
+		server string
+		limits jetstream.StreamConsumerLimits
+		idle   time.Duration
+	}{
+		"a short life":                 {"", jetstream.StreamConsumerLimits{InactiveThreshold: time.Second}, time.Second},
+		"a long life":                  {"", jetstream.StreamConsumerLimits{InactiveThreshold: 24 * time.Hour}, time.Hour},
+		"few unacknowledged":           {"", jetstream.StreamConsumerLimits{MaxAckPending: 2}, time.Hour},
+		"more than the account allows": {account("max_ack_pending: 100"), jetstream.StreamConsumerLimits{MaxAckPending: 5000}, time.Hour},
+		"all at once": {
+			"jetstream { limits { max_ack_pending: 1 } }",
+			jetstream.StreamConsumerLimits{InactiveThreshold: time.Minute, MaxAckPending: 10}, time.Minute,
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			url := startLinked(t, c.server)
+			stream, err := operator(t, url).CreateStream(t.Context(),
+				jetstream.StreamConfig{Name: "hookbus", Subjects: []string{"hookbus.*"}, ConsumerLimits: c.limits})
+			if err != nil {
+				t.Fatal(err)
+			}
+			carryMany(t, connect(t, url))
+			consumer, err := stream.Consumer(t.Context(), theConsumer(t, stream))
+			if err != nil {
+				t.Fatal(err)
+			}
+			if got := consumer.CachedInfo().Config.InactiveThreshold; got != c.idle {
+				t.Errorf("an unused consumer lasts %v, want %v", got, c.idle)
+			}
+		})
+	}
+}
+
 func TestALimitThatCannotBeKeptIsNamed(t *testing.T) {
 	onEachServer(t, account("max_consumers: 1"), func(t *testing.T, url string) {
 		tr := connect(t, url)

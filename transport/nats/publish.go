@@ -18,7 +18,7 @@ import (
 // seconds, so a call that failed can be repeated. A server may set a shorter time.
 func (t *Transport) Publish(topic string, messages ...*message.Message) error {
 	if err := t.publish(topic, messages); err != nil {
-		return fmt.Errorf("nats: publish to %s: %w", topic, err)
+		return fmt.Errorf("nats: publish to %s: %w", topic, withDenial(t.conn, err))
 	}
 	return nil
 }
@@ -31,7 +31,7 @@ func (t *Transport) MaxPayload() int {
 	if limit == 0 {
 		return 0
 	}
-	if ofStream := t.stream.maxMessage.Load(); ofStream > 0 {
+	if ofStream := t.stream.found.Load().MaxMsgSize; ofStream > 0 {
 		limit = min(limit, int64(ofStream))
 	}
 	return max(1, int(limit)-headerRoom)

@@ -22,17 +22,22 @@ func TestMain(m *testing.M) {
 	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction(suite+".func2"), goleak.IgnoreAnyFunction(suite+".func3"))
 }
 
-// onEachServer runs test against the installed nats-server and against the one
-// linked into the test, since their versions are usually years apart.
+// starters start the installed nats-server and the one linked into the test, whose
+// versions are usually years apart.
+var starters = map[string]func(t *testing.T, config string) (url string){"installed": startInstalled, "linked": startLinked}
+
 func onEachServer(t *testing.T, config string, test func(t *testing.T, url string)) {
-	t.Run("installed", func(t *testing.T) {
-		if config == "" {
-			test(t, natstest.Start(t))
-		} else {
-			test(t, natstest.NewServer(t, config).URL)
-		}
-	})
-	t.Run("linked", func(t *testing.T) { test(t, startLinked(t, config)) })
+	for name, start := range starters {
+		t.Run(name, func(t *testing.T) { test(t, start(t, config)) })
+	}
+}
+
+func startInstalled(t *testing.T, config string) (url string) {
+	t.Helper()
+	if config == "" {
+		return natstest.Start(t)
+	}
+	return natstest.NewServer(t, config).URL
 }
 
 func startLinked(t *testing.T, config string) (url string) {

@@ -1,10 +1,12 @@
 package nats
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -39,8 +41,9 @@ type stream struct {
 
 	// ready is whether the stream worked when it was last used.
 	ready atomic.Bool
-	// maxMessage is the stream's limit on a message's size. Only a positive one counts.
-	maxMessage atomic.Int32
+	// found has the settings that the stream had when it was last looked up, or zeros if there
+	// was none. An operator may have set limits in them.
+	found atomic.Pointer[jetstream.StreamConfig]
 	// noPeers times a cluster's refusals to place the preferred replicas.
 	noPeers streak
 	// creating holds an element while create runs.
@@ -48,26 +51,31 @@ type stream struct {
 }
 
 func newStream(js jetstream.JetStream, cfg config) *stream {
-	return &stream{
+	s := &stream{
 		js: js, apiPrefix: cfg.apiPrefix(), name: cfg.prefix, replicas: cfg.replicas, logger: cfg.logger,
 		creating: make(chan struct{}, 1),
 	}
+	s.found.Store(new(jetstream.StreamConfig))
+	return s
 }
 
 func (s *stream) subject(consumer string) string {
 	return s.name + "." + consumer
 }
 
-// provision creates the stream unless it exists, whatever its settings.
+// provision creates the stream unless it exists. One that exists keeps its settings.
 func (s *stream) provision(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	existing, err := s.js.Stream(ctx, s.name)
 	switch {
 	case err == nil:
-		s.maxMessage.Store(existing.CachedInfo().Config.MaxMsgSize)
-		err = checkLeader(existing.CachedInfo().Cluster)
+		info := existing.CachedInfo()
+		s.found.Store(&info.Config)
+		// An unfit stream may be somebody else's, so it must not be deleted for want of a leader.
+		err = cmp.Or(s.checkFit(&info.Config), checkLeader(info.Cluster))
 	case errors.Is(err, jetstream.ErrStreamNotFound):
+		s.found.Store(new(jetstream.StreamConfig))
 		err = s.create(ctx)
 	}
 	s.ready.Store(err == nil)
@@ -78,6 +86,25 @@ func (s *stream) provision(ctx context.Context) error {
 		return fmt.Errorf("stream %s: %w", s.name, err)
 	}
 	s.noPeers.end()
+	return nil
+}
+
+// checkFit returns why a stream with these settings cannot carry our messages, or nil if it can.
+func (s *stream) checkFit(config *jetstream.StreamConfig) error {
+	ours := s.subject("*")
+	covers := func(pattern string) bool {
+		return slices.Contains([]string{ours, s.subject(">"), "*.*", "*.>", ">"}, pattern)
+	}
+	switch transform := config.SubjectTransform; {
+	case !slices.ContainsFunc(config.Subjects, covers):
+		return fmt.Errorf("it does not take %s, only %q (add that subject, or choose another Prefix)", ours, config.Subjects)
+	case transform != nil && covers(cmp.Or(transform.Source, ">")) && transform.Destination != cmp.Or(transform.Source, ">"):
+		return fmt.Errorf("its subject_transform renames %s (remove that, or choose another Prefix)", ours)
+	case config.NoAck:
+		return errors.New("it confirms no message (turn no_ack off, or choose another Prefix)")
+	case config.Sealed:
+		return errors.New("it is sealed (choose another Prefix)")
+	}
 	return nil
 }
 

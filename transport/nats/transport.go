@@ -71,11 +71,12 @@ func newTransport(conn *nats.Conn, cfg config) (*Transport, error) {
 	}, nil
 }
 
-// Check returns nil if the server is connected, the stream answers and every
-// subscription is receiving. It creates the stream if that is missing.
+// Check returns nil if the server is connected, the stream answers and takes the
+// Transport's subjects, and every subscription is receiving. It creates the
+// stream if that is missing.
 func (t *Transport) Check(ctx context.Context) error {
 	if err := t.check(ctx); err != nil {
-		return fmt.Errorf("nats: %w", err)
+		return fmt.Errorf("nats: %w", withDenial(t.conn, err))
 	}
 	return nil
 }
