@@ -77,8 +77,8 @@ func connectRabbit(t *testing.T, url string) transport.Transport {
 		}
 	})
 
-	// With one queue for each topic, subscribers compete.
-	config := amqp.NewNonDurableQueueConfig(url)
+	// With one queue for each topic, subscribers compete. RabbitMQ 4.3 shares only durable ones.
+	config := amqp.NewDurableQueueConfig(url)
 	config.Queue.GenerateName = func(topic string) string {
 		queues.Store(topic, nil)
 		return topic
