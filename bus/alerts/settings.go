@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/internal/store/jsonval"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
@@ -85,11 +86,11 @@ func (d *Desk) readSettings(ctx context.Context, tenant string) (s settings, err
 func (d *Desk) writeSettings(ctx context.Context, tenant string, s settings, p Preferences) error {
 	before, beforeErr := json.Marshal(s)
 	after, afterErr := json.Marshal(s.with(p))
-	text, err := patch(s.stored, before, after)
-	if err := cmp.Or(beforeErr, afterErr, err); err != nil {
+	if err := cmp.Or(beforeErr, afterErr); err != nil {
 		return err
 	}
-	err = d.store.Transact(ctx, func(tx sqldb.Tx) error {
+	text := jsonval.Patch(s.stored, before, after)
+	err := d.store.Transact(ctx, func(tx sqldb.Tx) error {
 		return tx.Row(ctx, `
 			INSERT INTO hookbus_alert_preferences (tenant, revision, settings) VALUES ($1, $2, $3)
 			ON CONFLICT (tenant) DO UPDATE SET revision = $2, settings = $3 WHERE hookbus_alert_preferences.revision + 1 = $2
@@ -101,33 +102,4 @@ func (d *Desk) writeSettings(ctx context.Context, tenant string, s settings, p P
 		return fmt.Errorf("store the alert preferences: %w", err)
 	}
 	return nil
-}
-
-// patch applies to stored the change from before to after. It keeps the members that
-// are in neither, such as a channel that only a later version knows.
-func patch(stored, before, after json.RawMessage) (json.RawMessage, error) {
-	members, was, is := membersOf(stored), membersOf(before), membersOf(after)
-	if members == nil || is == nil {
-		return after, nil
-	}
-	for name := range was {
-		if is[name] == nil {
-			delete(members, name)
-		}
-	}
-	for name := range is {
-		var err error
-		if members[name], err = patch(members[name], was[name], is[name]); err != nil {
-			return nil, err
-		}
-	}
-	return json.Marshal(members)
-}
-
-// membersOf returns nil for anything but an object.
-func membersOf(value json.RawMessage) (members map[string]json.RawMessage) {
-	if json.Unmarshal(value, &members) != nil {
-		return nil
-	}
-	return members
 }

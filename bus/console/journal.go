@@ -13,6 +13,7 @@ import (
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/internal/web"
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/jsonval"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -116,13 +117,18 @@ func (j journal) list(ctx context.Context, cursor string) (page []action, next s
 func (j journal) update(ctx context.Context, id string, change func(*action) bool) (_ action, changed bool, _ error) {
 	for {
 		r, err := j.row(ctx, id)
-		if err != nil || !change(&r.action) {
-			return r.action, false, err
-		}
-		details, err := json.Marshal(r.action)
 		if err != nil {
 			return r.action, false, err
 		}
+		before, err := json.Marshal(r.action)
+		if err != nil || !change(&r.action) {
+			return r.action, false, err
+		}
+		after, err := json.Marshal(r.action)
+		if err != nil {
+			return r.action, false, err
+		}
+		details := jsonval.Patch([]byte(r.details), before, after)
 		n, err := j.store.SQL().Exec(ctx, `UPDATE hookbus_actions SET updated_at = $1, details = $2 WHERE id = $3 AND details = $4`,
 			j.store.Now(), string(details), id, r.details)
 		if err != nil {
