@@ -76,6 +76,11 @@ type Endpoint struct {
 
 	// DisabledReason says why the bus disabled the endpoint.
 	DisabledReason string
+	// Unreadable, if set, says why this process cannot send to the endpoint: its secrets do not
+	// decrypt, its settings are damaged, or it needs a feature of a later release. What could not
+	// be read is empty here and stays as it is stored, and to change it is [ErrUnreadable]. The
+	// endpoint can still be paused, resumed and deleted, and [Bus.RotateSecret] replaces lost secrets.
+	Unreadable string
 	// FailingSince is when the endpoint began to fail, or zero if it is not failing.
 	FailingSince time.Time
 	// OldSecretExpiresAt is when the secret before the last [Rotation] stops signing. It
@@ -143,7 +148,8 @@ func (b *Bus) Endpoints(ctx context.Context, tenant string) ([]Endpoint, error) 
 // called again.
 //
 // A secret, a key or a header's value that is left masked stays as it is. Setting Secret
-// replaces the old one at once.
+// replaces the old one at once, as [Bus.RotateSecret] does. Settings that only a later release
+// knows are kept.
 //
 //	b.UpdateEndpoint(ctx, tenant, id, func(ep *bus.Endpoint) { ep.Status = bus.EndpointPaused })
 func (b *Bus) UpdateEndpoint(ctx context.Context, tenant, id string, change func(*Endpoint)) (Endpoint, error) {
@@ -194,7 +200,12 @@ func (b *Bus) update(ctx context.Context, tenant, id string, change func(*record
 	if err != nil {
 		return record.Endpoint{}, err
 	}
-	return b.store.UpdateEndpoint(ctx, stored.ID, change)
+	updated, err := b.store.UpdateEndpoint(ctx, stored.ID, change)
+	if err == nil && stored.Unread.Secrets && !updated.Unread.Secrets && updated.Status != record.Deleted {
+		b.config.Logger.WarnContext(ctx, "replaced secrets that could not be read; set the endpoint's headers and credentials again",
+			"tenant", tenant, "endpoint", id)
+	}
+	return updated, err
 }
 
 func (b *Bus) describe(ctx context.Context, tenant string, records ...record.Endpoint) ([]Endpoint, error) {
@@ -204,9 +215,6 @@ func (b *Bus) describe(ctx context.Context, tenant string, records ...record.End
 	}
 	endpoints := make([]Endpoint, len(records))
 	for i := range records {
-		if err := records[i].Unreadable; err != nil {
-			return nil, fmt.Errorf("endpoint %v: %w", records[i].ID, err)
-		}
 		endpoints[i] = b.endpointOf(&records[i], failingSince[records[i].ID])
 	}
 	return endpoints, nil
@@ -225,12 +233,16 @@ func (b *Bus) endpointOf(r *record.Endpoint, failingSince record.Time) Endpoint 
 	if tls.Key != "" {
 		tls.Key = mask
 	}
+	var unreadable string
+	if r.Unreadable != nil {
+		unreadable = r.Unreadable.Error()
+	}
 	return Endpoint{
 		ID: r.ID.String(), Tenant: r.Tenant, Agent: r.Agent, URL: r.URL, Description: r.Description,
 		Events: slices.Clone(r.Events), Filter: filterOf(r.Filter), Format: r.Format, Policy: r.Policy,
 		Secret: signer.Mask, Headers: maskHeaders(r.Secrets.Headers), TLS: tls, OAuth2: maskOAuth2(r.Secrets.OAuth2),
 		RateLimit: r.RateLimit, MaxConcurrency: r.MaxConcurrency,
-		Status: EndpointStatus(r.Status), DisabledReason: r.DisabledReason, FailingSince: failingSince.UTC(),
+		Status: EndpointStatus(r.Status), DisabledReason: r.DisabledReason, Unreadable: unreadable, FailingSince: failingSince.UTC(),
 		OldSecretExpiresAt: oldSecretUntil.UTC(), CreatedAt: r.CreatedAt.UTC(), UpdatedAt: r.UpdatedAt.UTC(),
 	}
 }

@@ -33,6 +33,9 @@ var (
 	ErrNotFound = record.ErrNotFound
 	// ErrDisabled is returned on asking to send to an endpoint that is disabled.
 	ErrDisabled = errors.New("the endpoint is disabled")
+	// ErrUnreadable is returned on asking for what takes a part of an endpoint that this
+	// process cannot read: see [Endpoint.Unreadable].
+	ErrUnreadable = record.ErrUnreadable
 	// ErrNotPending is returned on asking to cancel a delivery that has ended.
 	ErrNotPending = store.ErrNotPending
 )

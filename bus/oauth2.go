@@ -2,6 +2,7 @@ package bus
 
 import (
 	"cmp"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -44,6 +45,9 @@ func maskOAuth2(r record.OAuth2) EndpointOAuth2 {
 // mergeOAuth2 checks an endpoint's new client credentials, and returns them with the old
 // secret if that was left masked. Its errors never show a value.
 func (b *Bus) mergeOAuth2(old record.OAuth2, wanted EndpointOAuth2) (record.OAuth2, error) {
+	if reflect.DeepEqual(wanted, maskOAuth2(old)) {
+		return old, nil
+	}
 	merged := record.OAuth2{
 		TokenURL: tidyURL(wanted.TokenURL), ClientID: strings.TrimSpace(wanted.ClientID), ClientSecret: strings.TrimSpace(wanted.ClientSecret),
 		Scope:    strings.Join(strings.Fields(strings.Join(wanted.Scopes, " ")), " "),

@@ -1,7 +1,6 @@
 package bus
 
 import (
-	"cmp"
 	"context"
 	"strings"
 	"time"
@@ -31,18 +30,27 @@ type Rotation struct {
 // Ed25519 key, what the receiver needs is its [signer.PublicKey].
 func (b *Bus) RevealSecret(ctx context.Context, tenant, endpointID string) (string, error) {
 	stored, err := b.endpoint(ctx, tenant, endpointID)
-	return stored.Secrets.Current, cmp.Or(err, stored.Unreadable)
+	if stored.Unread.Secrets {
+		return "", stored.Unreadable
+	}
+	return stored.Secrets.Current, err
 }
 
 // RotateSecret gives one of a tenant's endpoints a new secret, and returns it.
+//
+// Without a grace period, it also repairs an endpoint whose secrets cannot be decrypted. Its
+// headers, TLS settings and OAuth 2 credentials were among those, and must be set again.
 func (b *Bus) RotateSecret(ctx context.Context, tenant, endpointID string, r Rotation) (string, error) {
 	if r.Grace < 0 || r.Grace > maxGrace {
 		return "", invalidf("the grace period is %v, and must be from zero to a year", r.Grace)
 	}
 	stored, err := b.update(ctx, tenant, endpointID, func(stored *record.Endpoint) error {
-		format, err := b.registry.format(stored)
+		if r.Grace == 0 {
+			stored.DiscardLostSecrets()
+		}
+		format, err := b.signingFormat(stored)
 		if err != nil {
-			return invalid(err)
+			return err
 		}
 		s := &stored.Secrets
 		old := s.Current

@@ -2,6 +2,8 @@ package bus
 
 import (
 	"cmp"
+	"maps"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -13,64 +15,104 @@ import (
 
 // apply checks what a caller wants of an endpoint, and writes it to the record.
 //
-// A URL, a pattern or a policy that stays as it was is not checked again. The
-// bus's configuration may have moved on, and that must not stop a pause.
+// What stays as it was is neither checked nor written again. It may be from another
+// release or another configuration, and that must not stop a pause or any other edit.
 func (b *Bus) apply(stored *record.Endpoint, ep Endpoint) error {
-	old := *stored
+	old, isNew := *stored, stored.CreatedAt == 0
 	stored.Status = record.EndpointStatus(cmp.Or(ep.Status, EndpointActive))
-	stored.URL, stored.Agent, stored.Description = tidyURL(ep.URL), ep.Agent, ep.Description
-	stored.Format, stored.Policy = cmp.Or(ep.Format, standard), ep.Policy
+	stored.Agent, stored.Description, stored.Policy = ep.Agent, ep.Description, ep.Policy
 	stored.RateLimit, stored.MaxConcurrency = ep.RateLimit, ep.MaxConcurrency
-	if stored.Events = slices.Clone(ep.Events); len(stored.Events) == 0 {
-		stored.Events = []string{"*"}
+	if isNew || ep.Format != old.Format {
+		stored.Format = cmp.Or(ep.Format, standard)
 	}
-
+	var urlErr, eventsErr, filterErr error
+	if isNew || ep.URL != old.URL {
+		stored.URL = tidyURL(ep.URL)
+		urlErr = b.checkURL(stored.URL, old.URL)
+	}
+	if isNew || !slices.Equal(ep.Events, old.Events) {
+		if stored.Events = slices.Clone(ep.Events); len(stored.Events) == 0 {
+			stored.Events = []string{"*"}
+		}
+		eventsErr = checkPatternsIn(b.catalog.Public(), stored.Events, old.Events)
+	}
+	if !reflect.DeepEqual(ep.Filter, filterOf(old.Filter)) {
+		stored.Filter, filterErr = ep.Filter.encode()
+	}
 	err := cmp.Or(
-		checkStatus(ep.Status),
-		b.checkURL(stored.URL, old.URL),
-		checkText("agent", ep.Agent, maxNameLength),
-		checkText("description", ep.Description, maxDescriptionLength),
-		checkPatternsIn(b.catalog.Public(), stored.Events, old.Events),
-		b.checkPolicy(stored.Policy, old.Policy),
-		checkRange("rateLimit", ep.RateLimit, maxRateLimit),
-		checkRange("maxConcurrency", ep.MaxConcurrency, maxConcurrency),
+		ifChanged(stored.Status, old.Status, checkStatus(ep.Status)),
+		urlErr,
+		ifChanged(ep.Agent, old.Agent, checkText("agent", ep.Agent, maxNameLength)),
+		ifChanged(ep.Description, old.Description, checkText("description", ep.Description, maxDescriptionLength)),
+		eventsErr,
+		ifChanged(ep.Policy, old.Policy, b.checkPolicy(ep.Policy)),
+		ifChanged(ep.RateLimit, old.RateLimit, checkRange("rateLimit", ep.RateLimit, maxRateLimit)),
+		ifChanged(ep.MaxConcurrency, old.MaxConcurrency, checkRange("maxConcurrency", ep.MaxConcurrency, maxConcurrency)),
+		b.applySecrets(stored, ep, stored.Format != old.Format),
+		filterErr,
 	)
-	if err != nil {
-		return err
-	}
-	format, err := b.registry.format(stored)
-	if err != nil {
-		return invalid(err)
-	}
-	if ep.Secret != signer.Mask || old.Secrets.Current == "" {
-		stored.Secrets.Current, stored.Secrets.Previous, stored.Secrets.PreviousUntil = ep.Secret, "", 0
-	}
-	if err := b.checkSecrets(format, stored.Secrets); err != nil {
-		return err
-	}
-	if stored.Secrets.Headers, err = mergeHeaders(format, old.Secrets.Headers, ep.Headers); err != nil {
-		return err
-	}
-	if stored.Secrets.TLS, err = mergeTLS(old.Secrets.TLS, ep.TLS); err != nil {
-		return err
-	}
-	if stored.Secrets.OAuth2, err = b.mergeOAuth2(old.Secrets.OAuth2, ep.OAuth2); err != nil {
-		return err
-	}
-	if err := checkOAuth2Fits(format, stored.Secrets); err != nil {
-		return err
-	}
-	if stored.Filter, err = ep.Filter.encode(); err != nil {
+	if err != nil || stored.Unread.Settings {
 		return err
 	}
 
-	if stored.Status != record.Disabled {
+	if stored.Status != record.Disabled && stored.Status != old.Status {
 		stored.DisabledReason = ""
 	}
 	if stored.URL != old.URL || stored.Status == record.Active && old.Status != record.Active {
 		stored.TrustedSince = b.store.Now()
 	}
 	return nil
+}
+
+// ifChanged returns what is wrong with a value, unless that is the one it had.
+func ifChanged[T comparable](value, old T, fault error) error {
+	if value == old {
+		return nil
+	}
+	return fault
+}
+
+// applySecrets is the part of [Bus.apply] that has to suit the endpoint's format.
+func (b *Bus) applySecrets(stored *record.Endpoint, ep Endpoint, newFormat bool) error {
+	old, newSecret := stored.Secrets, ep.Secret != signer.Mask || stored.CreatedAt == 0
+	tls, tlsErr := mergeTLS(old.TLS, ep.TLS)
+	oauth2, oauth2Err := b.mergeOAuth2(old.OAuth2, ep.OAuth2)
+	if err := cmp.Or(tlsErr, oauth2Err); err != nil {
+		return err
+	}
+	if !newFormat && !newSecret && tls == old.TLS && oauth2 == old.OAuth2 && maps.Equal(ep.Headers, maskHeaders(old.Headers)) {
+		return nil
+	}
+
+	s := &stored.Secrets
+	if s.TLS, s.OAuth2 = tls, oauth2; newSecret {
+		stored.DiscardLostSecrets()
+		s.Current, s.Previous, s.PreviousUntil = ep.Secret, "", 0
+	}
+	format, err := b.signingFormat(stored)
+	if err != nil {
+		return err
+	}
+	if err := b.checkSecrets(format, *s); err != nil {
+		return err
+	}
+	if s.Headers, err = mergeHeaders(format, old.Headers, ep.Headers); err != nil {
+		return err
+	}
+	return checkOAuth2Fits(format, *s)
+}
+
+// signingFormat returns the format that a change to an endpoint's secrets has to suit, or says
+// why this process cannot make one.
+func (b *Bus) signingFormat(stored *record.Endpoint) (signer.Format, error) {
+	if stored.Unread.Settings || stored.Unread.Secrets {
+		return signer.Format{}, stored.Unreadable
+	}
+	format, err := b.registry.format(stored)
+	if err != nil {
+		return signer.Format{}, invalid(err)
+	}
+	return format, nil
 }
 
 func mergeTLS(old record.TLS, wanted EndpointTLS) (record.TLS, error) {
@@ -120,8 +162,8 @@ func checkPatternsIn(catalog *events.Catalog, patterns, old []string) error {
 	return nil
 }
 
-func (b *Bus) checkPolicy(name, old string) error {
-	if _, err := lookUp("retry policy", b.registry.policies, name); err != nil && name != "" && name != old {
+func (b *Bus) checkPolicy(name string) error {
+	if _, err := lookUp("retry policy", b.registry.policies, name); err != nil && name != "" {
 		return invalid(err)
 	}
 	return nil

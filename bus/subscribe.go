@@ -165,7 +165,7 @@ func subscribe[E events.Event](ctx context.Context, b *Bus, name string, pattern
 	err := cmp.Or(
 		checkSubscriber(name),
 		b.checkPatterns(patterns, nil),
-		b.checkPolicy(o.policy, ""),
+		b.checkPolicy(o.policy),
 		checkRange("MaxConcurrency", o.maxConcurrency, maxConcurrency),
 	)
 	if err != nil {

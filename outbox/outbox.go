@@ -48,6 +48,8 @@ func (s *Store) DB() *sql.DB { return s.core().DB() }
 // RotateMasterKey encrypts every secret, in one transaction, with the first key
 // given to [MasterKey], and makes all processes use that key from then on. Call
 // it once every process has the new key; afterwards the old one can be dropped.
+//
+// Secrets that none of the keys decrypts stay as they are, and their endpoint unreadable.
 func (s *Store) RotateMasterKey(ctx context.Context) error { return s.core().RotateMasterKey(ctx) }
 
 // Close releases the store, after the bus has stopped. A pool that the

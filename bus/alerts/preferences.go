@@ -48,6 +48,8 @@ type WebhookPreferences struct {
 	Selection
 	// EndpointID is set by the desk. The bus logs the deliveries under it.
 	EndpointID string
+	// Unreadable is set by the desk, to the endpoint's [bus.Endpoint.Unreadable].
+	Unreadable string
 }
 
 // SlackPreferences say where new alerts are posted.
@@ -166,7 +168,7 @@ func (d *Desk) checkWebhook(p, old WebhookPreferences) error {
 	switch {
 	case !d.hasWebhook() && old.EndpointID == "" && (p.Enabled || p.URL != ""):
 		return invalidf("webhook.enabled: %w: this application sends no alerts by webhook", ErrNoChannel)
-	case p.Enabled && p.URL == "":
+	case p.Enabled && p.URL == "" && !old.urlUnread():
 		return invalidf("webhook.url is required while the webhook is enabled")
 	case p.newSecret() != "" && p.URL == "":
 		return invalidf("webhook.secret needs a webhook.url")

@@ -29,7 +29,9 @@ func (d *Desk) readWebhook(ctx context.Context, tenant string, stored WebhookPre
 func (d *Desk) applyWebhook(ctx context.Context, who Principal, w, old WebhookPreferences) (WebhookPreferences, error) {
 	var err error
 	switch {
-	case w.URL == "":
+	case old.EndpointID != "" && !w.changes(old):
+		w = old
+	case w.URL == "" && !old.urlUnread():
 		if old.EndpointID != "" {
 			err = d.bus.DeleteEndpoint(ctx, who.Tenant, old.EndpointID)
 		}
@@ -42,15 +44,13 @@ func (d *Desk) applyWebhook(ctx context.Context, who Principal, w, old WebhookPr
 		w.edit(&ep, WebhookPreferences{})
 		ep, err = d.bus.AddEndpoint(ctx, ep)
 		w = webhookOf(ep)
-	case w.changes(old):
+	default:
 		var ep bus.Endpoint
 		ep, err = web.UpdateEndpoint(ctx, d.bus, who, old.EndpointID, func(ep *bus.Endpoint) error {
 			w.edit(ep, old)
 			return nil
 		})
 		w = webhookOf(ep)
-	default:
-		w = old
 	}
 	switch {
 	case err == nil:
@@ -78,10 +78,13 @@ func memberAtFault(err error) string {
 
 func webhookOf(ep bus.Endpoint) WebhookPreferences {
 	return WebhookPreferences{
-		Enabled: ep.Status != bus.EndpointDisabled, URL: ep.URL, Secret: ep.Secret, EndpointID: ep.ID,
+		Enabled: ep.Status != bus.EndpointDisabled, URL: ep.URL, Secret: ep.Secret, EndpointID: ep.ID, Unreadable: ep.Unreadable,
 		Selection: Selection{allowedAt[events.Severity](ep.Filter, "severity"), allowedAt[events.AlertType](ep.Filter, "type")},
 	}
 }
+
+// urlUnread reports whether the URL is empty only because it cannot be read.
+func (w WebhookPreferences) urlUnread() bool { return w.URL == "" && w.Unreadable != "" }
 
 // newSecret returns the secret that is to be set, if there is one.
 func (w WebhookPreferences) newSecret() string {

@@ -61,7 +61,8 @@ type EndpointChanges struct {
 	Endpoints []record.Endpoint
 }
 
-// EndpointsSince returns what has changed since a revision, deletions included.
+// EndpointsSince returns what has changed since a revision, deletions included. Where this
+// process cannot tell which events an endpoint wants, it is given as wanting all.
 func (s *Store) EndpointsSince(ctx context.Context, revision int64) (c EndpointChanges, err error) {
 	err = s.db.Snapshot(ctx, func(tx sqldb.Tx) error {
 		err := tx.Row(ctx, `SELECT revision, NOT EXISTS (SELECT 1 FROM hookbus_revisions WHERE revision = $1) FROM hookbus_state`, revision).
@@ -76,6 +77,11 @@ func (s *Store) EndpointsSince(ctx context.Context, revision int64) (c EndpointC
 		}
 		if err != nil {
 			return err
+		}
+		for i := range c.Endpoints {
+			if e := &c.Endpoints[i]; e.Unread.Wants {
+				e.Events, e.Filter = union(e.Events, []string{"*"}), nil
+			}
 		}
 		return widenSubscribers(ctx, tx, c.Endpoints)
 	})

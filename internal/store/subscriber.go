@@ -14,7 +14,7 @@ import (
 )
 
 // A subscriber's settings are those that its processes claim. During a deployment they
-// disagree, so it has the patterns of all claims, and the other settings of the newest.
+// disagree, so it has the patterns and needs of all claims, and the other settings of the newest.
 
 // unclaimedFor is how long patterns that no claim covers are kept. They are those of a
 // release that makes no claims, and nothing shows when its last process has gone.
@@ -28,6 +28,8 @@ type Claim struct {
 	Until record.Time
 
 	stopped bool
+	// text is how another process stored its settings, of which this release may know only some.
+	text []byte
 }
 
 // Subscribe stores a process's claim as the newest, and its subscriber if that is new or
@@ -87,6 +89,7 @@ func (s *Store) claim(ctx context.Context, own Claim, subscribing bool, drop fun
 			}
 			claims = withUnclaimed(claims, e, s.Now())
 		}
+		claimedNeeds := merge(claims).Needs
 		claims = withClaim(claims, own, subscribing, drop)
 		if err := writeClaims(ctx, tx, id, claims); err != nil {
 			return err
@@ -95,6 +98,11 @@ func (s *Store) claim(ctx context.Context, own Claim, subscribing bool, drop fun
 
 		settings := merge(claims)
 		settings.TrustedSince, settings.Backfilled = e.TrustedSince, e.Backfilled
+		for name, use := range e.Needs {
+			if _, claimed := claimedNeeds[name]; !claimed {
+				settings.Needs = settings.Needs.With(name, use) // It came with no claim, and so goes with none.
+			}
+		}
 		if live && reflect.DeepEqual(settings, e.Settings) {
 			return nil
 		}
@@ -102,8 +110,13 @@ func (s *Store) claim(ctx context.Context, own Claim, subscribing bool, drop fun
 		if st.Revision, err = nextRevision(ctx, tx, st); err != nil {
 			return err
 		}
+		was, err := textsOf(&e)
+		if err != nil {
+			return err
+		}
 		if e.Settings = settings; live {
-			return s.putEndpoint(ctx, tx, st, &e)
+			e.Unread.Settings = false // The claims mend what damage they cover.
+			return s.patchEndpoint(ctx, tx, st, was, &e)
 		}
 		e.ID, e.Status = id, record.Active
 		if subscribing {
@@ -122,7 +135,7 @@ func (s *Store) claim(ctx context.Context, own Claim, subscribing bool, drop fun
 // withUnclaimed gives a claim to those of a subscriber's patterns that have none.
 func withUnclaimed(claims []Claim, e record.Endpoint, now record.Time) []Claim {
 	claimed := merge(claims).Events
-	if e.Unreadable != nil || !slices.ContainsFunc(e.Events, func(p string) bool { return !slices.Contains(claimed, p) }) {
+	if e.Unread.Settings || !slices.ContainsFunc(e.Events, func(p string) bool { return !slices.Contains(claimed, p) }) {
 		return claims
 	}
 	unclaimed := Claim{Settings: record.Settings{Events: slices.Clone(e.Events)}, Until: now.Add(unclaimedFor)}
@@ -146,12 +159,16 @@ func withClaim(claims []Claim, own Claim, newest bool, drop func(Claim) bool) []
 // merge returns the settings that follow from claims.
 func merge(claims []Claim) (merged record.Settings) {
 	var patterns []string
+	var needs record.Needs
 	for _, c := range claims {
+		for name, use := range c.Settings.Needs {
+			needs = needs.With(name, use)
+		}
 		if patterns = union(patterns, c.Settings.Events); !c.stopped {
 			merged = c.Settings
 		}
 	}
-	merged.Events = patterns
+	merged.Events, merged.Needs = patterns, needs
 	return merged
 }
 
@@ -177,9 +194,8 @@ func widenSubscribers(ctx context.Context, tx sqldb.Tx, endpoints []record.Endpo
 // readClaims returns a subscriber's claims, oldest first.
 func readClaims(ctx context.Context, tx sqldb.Tx, id record.EndpointID) ([]Claim, error) {
 	return sqldb.Select(ctx, tx, func(row sqldb.Scanner, c *Claim) error {
-		var settings []byte
-		err := row.Scan(&c.Process, &settings, &c.Until, &c.stopped)
-		_ = json.Unmarshal(settings, &c.Settings) // A damaged claim claims nothing, until it is renewed.
+		err := row.Scan(&c.Process, &c.text, &c.Until, &c.stopped)
+		_ = json.Unmarshal(c.text, &c.Settings) // A damaged claim claims nothing, until it is renewed.
 		return err
 	}, `SELECT process, settings, expires_at, stopped FROM hookbus_claims WHERE subscriber = $1 ORDER BY position`, id)
 }
@@ -191,11 +207,13 @@ func writeClaims(ctx context.Context, tx sqldb.Tx, id record.EndpointID, claims 
 	var args sqldb.Args
 	rows := make([]string, len(claims))
 	for i, c := range claims {
-		settings, err := json.Marshal(c.Settings)
-		if err != nil {
-			return err
+		if c.text == nil {
+			var err error
+			if c.text, err = json.Marshal(c.Settings); err != nil {
+				return err
+			}
 		}
-		rows[i] = args.Tuple(id, c.Process, i, string(settings), c.Until, c.stopped)
+		rows[i] = args.Tuple(id, c.Process, i, string(c.text), c.Until, c.stopped)
 	}
 	_, err := tx.Exec(ctx, `INSERT INTO hookbus_claims (subscriber, process, position, settings, expires_at, stopped)
 		VALUES `+strings.Join(rows, ", "), args...)

@@ -29,12 +29,15 @@ type Endpoint struct {
 	UpdatedAt Time
 	Settings
 	Secrets Secrets
-	// Unreadable says why this process cannot read the settings or the secrets, as when
-	// it lacks the master key. Another process may be able to.
+	// Unreadable says why this process cannot send to the endpoint: it cannot read the settings
+	// or the secrets, or lacks a feature. Another process may be able to. It matches [ErrUnreadable].
 	Unreadable error
+	// Unread says what this process therefore does not know.
+	Unread Parts
 }
 
-// Settings is the part of an endpoint that is stored as plain JSON.
+// Settings is the part of an endpoint that is stored as plain JSON. Members that a later
+// release has added to it, or to [Secrets], outlast every write.
 type Settings struct {
 	Subscriber     string   `json:"subscriber,omitempty"`
 	URL            string   `json:"url,omitempty"`
@@ -54,6 +57,8 @@ type Settings struct {
 	// Backfilled covers all that backfills have asked for. An event of that period which is
 	// still to be fanned out is for this endpoint, whatever AfterSeq says.
 	Backfilled Period `json:"backfilled,omitzero"`
+	// Needs lists the features without which a process would mishandle the endpoint.
+	Needs Needs `json:"needs,omitempty"`
 }
 
 // Secrets is the part of an endpoint that the master key encrypts.
@@ -96,5 +101,6 @@ func (s Secrets) Signing(now Time) []string {
 
 // Delete empties e, leaving what tells other processes that it is gone.
 func (e *Endpoint) Delete() {
-	e.Status, e.Settings, e.Secrets, e.Unreadable = Deleted, Settings{Subscriber: e.Subscriber}, Secrets{}, nil
+	e.Status, e.Settings, e.Secrets = Deleted, Settings{Subscriber: e.Subscriber}, Secrets{}
+	e.Unreadable, e.Unread = nil, Parts{}
 }

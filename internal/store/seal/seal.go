@@ -2,12 +2,12 @@
 package seal
 
 import (
+	"bytes"
 	"crypto/aes"
 	"crypto/cipher"
 	"crypto/hkdf"
 	"crypto/sha256"
 	"encoding/hex"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
@@ -87,13 +87,9 @@ func (ring Keyring) Check(keyID string) error {
 	return err
 }
 
-// Seal encodes secrets under the key with the given id, or in the clear if that
+// Seal encodes the JSON of secrets under the key with the given id, or in the clear if that
 // is empty. They open only as that endpoint's.
-func (ring Keyring) Seal(keyID string, endpoint record.EndpointID, secrets record.Secrets) ([]byte, error) {
-	plain, err := json.Marshal(secrets)
-	if err != nil {
-		return nil, err
-	}
+func (ring Keyring) Seal(keyID string, endpoint record.EndpointID, plain []byte) ([]byte, error) {
 	if keyID == "" {
 		return append([]byte{plainSecrets}, plain...), nil
 	}
@@ -104,26 +100,31 @@ func (ring Keyring) Seal(keyID string, endpoint record.EndpointID, secrets recor
 	return aead.Seal(append([]byte{sealedSecrets}, keyID...), nil, plain, []byte(endpoint.String())), nil
 }
 
+// IsUnder reports whether stored secrets were sealed under the key with the given id.
+func IsUnder(keyID string, stored []byte) bool {
+	return bytes.HasPrefix(stored, append([]byte{sealedSecrets}, keyID...))
+}
+
 // Open reverses [Keyring.Seal].
-func (ring Keyring) Open(endpoint record.EndpointID, stored []byte) (record.Secrets, error) {
-	var plain []byte
+func (ring Keyring) Open(endpoint record.EndpointID, stored []byte) ([]byte, error) {
 	switch {
 	case len(stored) == 0:
-		return record.Secrets{}, nil
+		return []byte(`{}`), nil
 	case stored[0] == plainSecrets:
-		plain = stored[1:]
+		return stored[1:], nil
 	case stored[0] == sealedSecrets && len(stored) > keyIDSize:
 		aead, err := ring.find(string(stored[1:][:keyIDSize]))
 		if err != nil {
-			return record.Secrets{}, err
+			return nil, err
 		}
-		// A failure leaves plain empty, which is reported below.
-		plain, _ = aead.Open(nil, nil, stored[1+keyIDSize:], []byte(endpoint.String()))
+		if plain, err := aead.Open(nil, nil, stored[1+keyIDSize:], []byte(endpoint.String())); err == nil {
+			return plain, nil
+		}
 	}
-	var secrets record.Secrets
-	// The decoder's own error could quote a secret.
-	if json.Unmarshal(plain, &secrets) != nil {
-		return record.Secrets{}, fmt.Errorf("the stored secrets of %v are damaged", endpoint)
-	}
-	return secrets, nil
+	return nil, Damaged(endpoint)
+}
+
+// Damaged returns the error for secrets that make no sense.
+func Damaged(endpoint record.EndpointID) error {
+	return fmt.Errorf("the stored secrets of %v are damaged", endpoint)
 }

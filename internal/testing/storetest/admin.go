@@ -148,3 +148,17 @@ func column[T any](a *Admin, query string) (values []T) {
 	a.check(rows.Err())
 	return values
 }
+
+// SetSettings sets members in the stored settings of a tenant's endpoints, as a later release might. An
+// empty tenant names the subscribers.
+func (a *Admin) SetSettings(tenant, members string) {
+	a.t.Helper()
+	// Of two members with one name, the last counts.
+	a.Exec(`UPDATE hookbus_endpoints SET settings = substr(settings, 1, length(settings) - 1) || ',` + members + `}' WHERE tenant = '` + tenant + `'`)
+}
+
+// Texts returns the column of text that a query selects.
+func (a *Admin) Texts(query string) []string {
+	a.t.Helper()
+	return column[string](a, query)
+}
