@@ -25,6 +25,7 @@ type preferencesJSON struct {
 		Severities []string `json:"severities"`
 		Types      []string `json:"types"`
 		EndpointID *string  `json:"endpointId"`
+		Unreadable bool     `json:"unreadable,omitempty"`
 	} `json:"webhook"`
 	Slack struct {
 		Enabled *bool   `json:"enabled"`
@@ -37,7 +38,7 @@ func jsonOfPreferences(p Preferences) (j preferencesJSON) {
 	j.Email.Severities, j.Email.Types = spellSelection(p.Email.Selection)
 	j.Webhook.Enabled, j.Webhook.URL, j.Webhook.Secret = &p.Webhook.Enabled, orNull(p.Webhook.URL), orNull(p.Webhook.Secret)
 	j.Webhook.Severities, j.Webhook.Types = spellSelection(p.Webhook.Selection)
-	j.Webhook.EndpointID = orNull(p.Webhook.EndpointID)
+	j.Webhook.EndpointID, j.Webhook.Unreadable = orNull(p.Webhook.EndpointID), p.Webhook.Unreadable != ""
 	j.Slack.Enabled, j.Slack.Channel = &p.Slack.Enabled, orNull(p.Slack.Channel)
 	return j
 }

@@ -58,3 +58,23 @@ func TestAProcessWithoutTheMasterKeyDoesNotLoseTheWebhook(t *testing.T) {
 		same(t, "the webhook", newer.preferences(tenant).Webhook, want)
 	})
 }
+
+func TestAnUnreadableWebhookIsMarkedAndStopsNoOtherChannel(t *testing.T) {
+	onEachStore(t, func(t *testing.T, db storetest.Database) {
+		a := open(t, db, alerts.Config{})
+		for _, part := range []string{"secrets", "settings"} {
+			a.exec(`DELETE FROM hookbus_alert_preferences`)
+			id := a.prefer(tenant, hookTo("https://a.localhost/")).Webhook.EndpointID
+			a.exec(`UPDATE hookbus_endpoints SET ` + part + ` = 'damaged'`)
+
+			p := a.prefer(tenant, func(p *alerts.Preferences) { p.Slack.Channel = "#alerts" })
+			same(t, "the channel and the endpoint", []string{p.Slack.Channel, p.Webhook.EndpointID}, []string{"#alerts", id})
+			holds(t, "the mark", p.Webhook.Unreadable, part)
+			holds(t, "the page", a.site().get("/alerts/preferences").body, "We cannot read")
+			holds(t, "the API", a.site().get("/api/alerts/preferences").body, "unreadable")
+
+			off := a.prefer(tenant, func(p *alerts.Preferences) { p.Webhook.Enabled = false }).Webhook
+			same(t, "switched off and kept", !off.Enabled && off.EndpointID == id, true)
+		}
+	})
+}

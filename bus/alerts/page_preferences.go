@@ -21,6 +21,7 @@ type preferencesView struct {
 	// Secret is set only on the page that follows the endpoint's creation.
 	Secret                        string
 	HasMail, HasWebhook, HasSlack bool
+	WebhookUnreadable             bool
 }
 
 type selectionView struct {
@@ -45,10 +46,11 @@ func (d *Desk) viewOfSelection(channel string, severityNames, typeNames []string
 // preferencesPage shows what is stored, or a form that was refused, as it was filled in.
 func (d *Desk) preferencesPage(r *web.Request, j preferencesJSON) *web.Page {
 	v := preferencesView{
-		EmailSelection:   d.viewOfSelection("email", j.Email.Severities, j.Email.Types),
-		WebhookSelection: d.viewOfSelection("webhook", j.Webhook.Severities, j.Webhook.Types),
-		HasMail:          d.mail != nil,
-		HasWebhook:       d.hasWebhook(),
+		EmailSelection:    d.viewOfSelection("email", j.Email.Severities, j.Email.Types),
+		WebhookSelection:  d.viewOfSelection("webhook", j.Webhook.Severities, j.Webhook.Types),
+		HasMail:           d.mail != nil,
+		HasWebhook:        d.hasWebhook(),
+		WebhookUnreadable: j.Webhook.Unreadable,
 	}
 	assign(&v.EmailEnabled, j.Email.Enabled)
 	assign(&v.Address, j.Email.Address)

@@ -1,6 +1,7 @@
 package console
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -27,6 +28,8 @@ type endpoint struct {
 	URL, Description, DisabledReason string
 	Events                           []string
 	Status                           record.EndpointStatus
+	// Unreadable says why this process cannot send to it.
+	Unreadable error
 }
 
 func (ep endpoint) target() target { return target{Tenant: ep.Tenant, EndpointID: ep.EndpointID} }
@@ -34,7 +37,8 @@ func (ep endpoint) target() target { return target{Tenant: ep.Tenant, EndpointID
 func endpointOf(stored record.Endpoint) endpoint {
 	return endpoint{
 		Backlog: bus.Backlog{Tenant: stored.Tenant, EndpointID: stored.ID.String()},
-		URL:     stored.URL, Description: stored.Description, DisabledReason: stored.DisabledReason, Events: stored.Events, Status: stored.Status,
+		URL:     cmp.Or(stored.URL, stored.ID.String()), Description: stored.Description, DisabledReason: stored.DisabledReason, Events: stored.Events, Status: stored.Status,
+		Unreadable: stored.Unreadable,
 	}
 }
 

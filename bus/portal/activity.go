@@ -121,10 +121,14 @@ func withParam(r *web.Request, name, value string) string {
 func health(ep bus.Endpoint, recent web.Chart) badge {
 	good, bad := recent.Total(succeeded), recent.Total(failed)
 	switch {
+	case ep.Unreadable != "":
+		return badge{"Unreadable", "bad"}
 	case ep.Status == bus.EndpointDisabled:
 		return badge{"Disabled", "bad"}
 	case ep.Status == bus.EndpointPaused:
 		return badge{"Paused", "idle"}
+	case ep.Status != bus.EndpointActive: // It is a later release's.
+		return badge{string(ep.Status), "idle"}
 	case !ep.FailingSince.IsZero(), good == 0 && bad > 0: // Resuming or a new URL resets FailingSince.
 		return badge{"Failing", "bad"}
 	case good+bad == 0:

@@ -26,6 +26,7 @@ type endpointJSON struct {
 	MaxConcurrency int                `json:"maxConcurrency"`
 	Status         bus.EndpointStatus `json:"status"`
 	DisabledReason *string            `json:"disabledReason"`
+	Unreadable     bool               `json:"unreadable,omitempty"` // Release 2 would refuse a false that is sent back.
 	FailingSince   *time.Time         `json:"failingSince"`
 	CreatedAt      time.Time          `json:"createdAt"`
 	UpdatedAt      time.Time          `json:"updatedAt"`
@@ -33,10 +34,10 @@ type endpointJSON struct {
 
 func newEndpointJSON(ep bus.Endpoint) endpointJSON {
 	return endpointJSON{
-		ID: ep.ID, URL: ep.URL, Description: ep.Description, Events: ep.Events, Filter: ep.Filter,
+		ID: ep.ID, URL: ep.URL, Description: ep.Description, Events: append([]string{}, ep.Events...), Filter: ep.Filter,
 		AgentID: orNull(ep.Agent), Format: ep.Format, Retry: orNull(ep.Policy), Secret: ep.Secret, Headers: ep.Headers,
 		OAuth2: newOAuth2JSON(ep.OAuth2), RateLimit: ep.RateLimit, MaxConcurrency: ep.MaxConcurrency, Status: ep.Status,
-		DisabledReason: orNull(ep.DisabledReason), FailingSince: orNull(ep.FailingSince),
+		DisabledReason: orNull(ep.DisabledReason), Unreadable: ep.Unreadable != "", FailingSince: orNull(ep.FailingSince),
 		CreatedAt: ep.CreatedAt, UpdatedAt: ep.UpdatedAt,
 	}
 }
@@ -103,9 +104,13 @@ func (p portal) updateEndpoint(r *web.Request) (web.Response, error) {
 	var body struct {
 		settings
 		readOnly
+		Unreadable bool `json:"unreadable"`
 	}
 	if err := r.ReadJSON(&body); err != nil {
 		return nil, err
+	}
+	if body.partial = body.Unreadable; body.partial && len(body.Events.Value) == 0 {
+		body.Events = web.Optional[[]string]{} // They were unread.
 	}
 	ep, err := p.update(r, body.settings)
 	if err != nil {

@@ -24,6 +24,8 @@ type menu struct {
 	standard string
 }
 
+var statuses = menu{names: []string{string(bus.EndpointActive), string(bus.EndpointPaused), string(bus.EndpointDisabled)}}
+
 func newOffer(b *bus.Bus, config Config) (offer, error) {
 	formats, policies := menu{standard: defaultFormat}, menu{}
 	for _, f := range b.Formats() {
@@ -72,15 +74,18 @@ func (o offer) newEndpoint(tenant string) bus.Endpoint {
 	return bus.Endpoint{Tenant: tenant, Events: []string{"*"}, Format: o.formats.standard, Policy: o.policies.standard}
 }
 
-// admit spells out the format and the policy that s asks of ep, or refuses them.
+// admit spells out the format, the policy and the status that s asks of ep, or refuses them.
 func (o offer) admit(s settings, ep bus.Endpoint) (settings, error) {
-	var formatErr, policyErr error
-	s.Format.Value, formatErr = o.formats.choose("format", s.Format.Value, ep.Format)
+	var formatErr, policyErr, statusErr error
+	s.Status.Value, statusErr = statuses.choose("status", s.Status.Value, string(ep.Status))
+	if s.Format.Value != ep.Format {
+		s.Format.Value, formatErr = o.formats.choose("format", s.Format.Value, ep.Format)
+	}
 	// An endpoint that follows its format's policy goes on doing so when it is sent back as it was read.
 	if s.Retry.Value = web.Trim(s.Retry.Value); s.Retry.Value != ep.Policy {
 		s.Retry.Value, policyErr = o.policies.choose("retry", s.Retry.Value, ep.Policy)
 	}
-	return s, cmp.Or(formatErr, policyErr)
+	return s, cmp.Or(statusErr, formatErr, policyErr)
 }
 
 // checkType refuses an internal type in the same words as one that does not exist.

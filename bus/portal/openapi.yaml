@@ -113,6 +113,7 @@ paths:
         "401": {$ref: "#/components/responses/AuthFailed"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
         "413": {$ref: "#/components/responses/TooLarge"}
         "500": {$ref: "#/components/responses/Internal"}
     delete:
@@ -142,6 +143,7 @@ paths:
         "401": {$ref: "#/components/responses/AuthFailed"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
         "500": {$ref: "#/components/responses/Internal"}
 
   /api/endpoints/{id}/rotate:
@@ -176,6 +178,7 @@ paths:
         "401": {$ref: "#/components/responses/AuthFailed"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
         "413": {$ref: "#/components/responses/TooLarge"}
         "500": {$ref: "#/components/responses/Internal"}
 
@@ -612,7 +615,7 @@ components:
       description: "`NOT_FOUND`. The tenant has nothing with this id."
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
     Conflict:
-      description: "`CONFLICT`. The endpoint is disabled."
+      description: "`CONFLICT`. The endpoint is disabled, or a part of it that this concerns is or was unreadable."
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
     TooLarge:
       description: "`TOO_LARGE`. The body, or something in the request, is past its limit."
@@ -715,6 +718,12 @@ components:
         maxConcurrency: {type: integer}
         status: {$ref: "#/components/schemas/EndpointStatus"}
         disabledReason: {type: [string, "null"], description: Why the bus disabled the endpoint.}
+        unreadable:
+          type: boolean
+          description: |
+            It is true if the server cannot read a part of the endpoint, which then shows as empty, and left out otherwise.
+            The endpoint can still be paused and deleted. A rotation without a grace period replaces secrets that are lost.
+            A `PATCH` that sends it back gets `CONFLICT` from a server that can read all, so that the empty part erases nothing.
         failingSince: {type: [string, "null"], format: date-time, description: When its current run of failures began.}
         createdAt: {type: string, format: date-time}
         updatedAt: {type: string, format: date-time}

@@ -2,6 +2,7 @@ package portal
 
 import (
 	"cmp"
+	"errors"
 	"net/url"
 
 	"github.com/hookbus/hookbus/bus"
@@ -21,6 +22,8 @@ type endpointView struct {
 	// Key is the secret once it is revealed, or else the public key if there is one.
 	Key       string
 	PublicKey bool
+	// NoSecret says that the secret cannot be read.
+	NoSecret bool
 	// Grace says that the old secret can go on signing after a rotation.
 	Grace bool
 	// LastOnly says that the format's documented verifier reads only the new secret's
@@ -39,7 +42,7 @@ func (p portal) endpointPage(r *web.Request, reveal bool) (*web.Page, error) {
 	if err != nil {
 		return nil, err
 	}
-	secret, secretErr := p.bus.RevealSecret(r.Context(), ep.Tenant, ep.ID)
+	secret, secretErr := p.secretIfReadable(r, ep)
 	latest, logErr := p.bus.Deliveries(r.Context(), bus.DeliveryQuery{Tenant: ep.Tenant, EndpointID: ep.ID, Limit: 8})
 	recent, recentErr := p.totalActivity(r, periods[0], ep.ID)
 	backlogs, backlogErr := p.backlogs(r, ep)
@@ -62,10 +65,19 @@ func (p portal) endpointPage(r *web.Request, reveal bool) (*web.Page, error) {
 		PublicKey: p.publicKey(ep, secret) != "", Grace: format.MultipleSignatures(), LastOnly: signs.name == signer.AgentaOS().Name(),
 		Types: p.types.Types(), TestType: p.typicalType(ep),
 	}
-	if reveal || v.PublicKey {
+	if v.NoSecret = secret == "" && ep.Unreadable != ""; reveal || v.PublicKey {
 		v.Key = p.verifyingKey(ep, secret)
 	}
 	return noticed(r, endpointPage.Page(v.Name, v)), nil
+}
+
+// secretIfReadable returns "" for a secret that cannot be read, so that a page can do without.
+func (p portal) secretIfReadable(r *web.Request, ep bus.Endpoint) (string, error) {
+	secret, err := p.bus.RevealSecret(r.Context(), ep.Tenant, ep.ID)
+	if errors.Is(err, bus.ErrUnreadable) {
+		return "", nil
+	}
+	return secret, err
 }
 
 // onEndpoint handles one of the forms on an endpoint's page.

@@ -149,6 +149,9 @@ func formOf(ep bus.Endpoint) url.Values {
 	} else {
 		form["events"] = ep.Events
 	}
+	if ep.Unreadable != "" {
+		form.Set("unreadable", "true")
+	}
 	for name, limit := range map[string]int{"rateLimit": ep.RateLimit, "maxConcurrency": ep.MaxConcurrency} {
 		if limit != 0 {
 			form.Set(name, strconv.Itoa(limit))
@@ -179,6 +182,7 @@ func settingsOf(form url.Values) (settings, error) {
 		URL: given(form.Get("url")), Description: given(form.Get("description")), AgentID: given(form.Get("agentId")),
 		Events: given(patterns), Filter: given(filter), Format: ifShown(form, "format"), Retry: ifShown(form, "retry"),
 		Headers: given(headers), OAuth2: oauth2SettingsOf(form), RateLimit: given(rate), MaxConcurrency: given(concurrency),
+		partial: form.Has("unreadable"),
 	}, cmp.Or(filterErr, headersErr, rateErr, concurrencyErr)
 }
 

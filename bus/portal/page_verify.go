@@ -49,7 +49,7 @@ func (p portal) showVerify(r *web.Request) (web.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	secret, err := p.bus.RevealSecret(r.Context(), ep.Tenant, ep.ID)
+	secret, err := p.secretIfReadable(r, ep)
 	if err != nil {
 		return nil, err
 	}

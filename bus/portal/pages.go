@@ -1,6 +1,7 @@
 package portal
 
 import (
+	"cmp"
 	"embed"
 	"net/url"
 	"strings"
@@ -96,7 +97,7 @@ type badge struct{ Label, Tone string }
 // one: endpoints on one host often differ only at the end.
 func shortURL(ep bus.Endpoint) string {
 	const head, tail = 48, 15
-	name := []rune(strings.TrimPrefix(ep.URL, "https://"))
+	name := []rune(cmp.Or(strings.TrimPrefix(ep.URL, "https://"), ep.ID))
 	if len(name) <= head+1+tail {
 		return string(name)
 	}

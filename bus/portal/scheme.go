@@ -17,12 +17,8 @@ const defaultFormat = "standard"
 // format returns the zero Format, which signs nothing, for a name that this process
 // does not know.
 func (p portal) format(name string) signer.Format {
-	for _, f := range p.bus.Formats() {
-		if f.Name() == name {
-			return f
-		}
-	}
-	return signer.Format{}
+	f, _ := web.FormatNamed(p.bus, name)
+	return f
 }
 
 // scheme is a built-in way of signing, as some format sends it.
@@ -80,7 +76,10 @@ func (p portal) publicKey(ep bus.Endpoint, secret string) string {
 	if err != nil {
 		return ""
 	}
-	f := p.format(cmp.Or(ep.Format, defaultFormat))
+	f, known := web.FormatNamed(p.bus, cmp.Or(ep.Format, defaultFormat))
+	if !known {
+		return public // The format may sign with the key, which must then stay private.
+	}
 	body, header, err := f.Sign(web.Probe, []string{secret})
 	if err != nil {
 		return ""

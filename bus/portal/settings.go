@@ -24,6 +24,8 @@ type settings struct {
 	RateLimit      web.Optional[int]               `json:"rateLimit"`
 	MaxConcurrency web.Optional[int]               `json:"maxConcurrency"`
 	Status         web.Optional[string]            `json:"status"`
+	// partial says that they come from an unreadable endpoint, of which a part was shown empty.
+	partial bool
 }
 
 // The kinds of key that a new endpoint can ask for.
@@ -72,11 +74,14 @@ func (p portal) update(r *web.Request, s settings) (bus.Endpoint, error) {
 		}
 	}
 	ep, err := web.UpdateEndpoint(r.Context(), p.bus, r.Principal, r.PathValue("id"), func(ep *bus.Endpoint) error {
+		if s.partial && ep.Unreadable == "" {
+			return web.Errorf(web.Conflict, "a part of the endpoint could not be read when you loaded it, and saving would erase that part; load it again")
+		}
 		s, err := p.admit(s, *ep)
 		if err != nil {
 			return err
 		}
-		if s.Format.Set && !newSecret {
+		if s.Format.Set && s.Format.Value != ep.Format && !newSecret {
 			if err := p.checkKeyStaysPrivate(r, *ep, s.Format.Value); err != nil {
 				return err
 			}
@@ -122,10 +127,7 @@ func (p portal) tidy(s *settings) error {
 	if s.Events.Value != nil && len(s.Events.Value) == 0 {
 		return web.Invalidf(`events is empty; choose at least one type, or "*" for all`)
 	}
-	var err error
-	s.Status.Value, err = web.Enum("status", s.Status.Value,
-		string(bus.EndpointActive), string(bus.EndpointPaused), string(bus.EndpointDisabled))
-	return err
+	return nil
 }
 
 // spell trims an event type or a pattern, and gives it the letter case that it has in

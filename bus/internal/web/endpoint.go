@@ -51,6 +51,11 @@ func UpdateEndpoint(ctx context.Context, b *bus.Bus, who Principal, id string, c
 // secret that it could not before.
 func checkSecretsStay(ctx context.Context, b *bus.Bus, old, edited bus.Endpoint) error {
 	moved := origin(edited.URL) != origin(old.URL)
+	// Nobody can tell what such an endpoint sends.
+	if _, known := FormatNamed(b, old.Format); (old.Unreadable != "" || !known) && (moved || edited.OAuth2.TokenURL != old.OAuth2.TokenURL) {
+		return Errorf(InsufficientScope, "url: the endpoint has settings that cannot be read at present, which may send secrets to a new address; "+
+			"add another endpoint for it, or get the scope %s", WebhooksSecrets)
+	}
 	if kept := keptHeaders(edited); moved && len(kept) > 0 {
 		return Errorf(InsufficientScope, "url: the new origin would get the stored values of the endpoint's headers (%s); "+
 			"give them again, remove them, or get the scope %s", strings.Join(kept, ", "), WebhooksSecrets)

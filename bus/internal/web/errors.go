@@ -82,6 +82,8 @@ func Explain(err error) *Error {
 		code = NotFound
 	case errors.Is(err, bus.ErrDisabled), errors.Is(err, bus.ErrNotPending):
 		code = Conflict
+	case errors.Is(err, bus.ErrUnreadable): // Its cause is for the application's staff.
+		return &Error{Code: Conflict, Message: "this needs a part of the endpoint that cannot be read at present"}
 	default:
 		return &Error{Code: Internal, Message: "something went wrong on our side; try again in a moment"}
 	}

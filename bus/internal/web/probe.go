@@ -22,22 +22,30 @@ var Probe = signer.Message{
 // sendsSecret reports whether an endpoint's format puts the secret itself in a
 // request, plainly or as Basic credentials. An application's own format may.
 func sendsSecret(ctx context.Context, b *bus.Bus, ep bus.Endpoint) (bool, error) {
-	formats := b.Formats()
-	i := slices.IndexFunc(formats, func(f signer.Format) bool { return f.Name() == ep.Format })
-	if i < 0 {
+	format, known := FormatNamed(b, ep.Format)
+	if !known {
 		return false, nil // The bus refuses it, or for "" takes the standard one.
 	}
 
 	// A new secret is too long to turn up by chance, but not every format takes one.
 	secret := signer.NewSecret()
-	if formats[i].CheckSecret(secret) != nil {
+	if format.CheckSecret(secret) != nil {
 		var err error
 		if secret, err = b.RevealSecret(ctx, ep.Tenant, ep.ID); err != nil {
 			return false, err
 		}
 	}
 	// A format that cannot sign the probe shows nothing.
-	body, header, _ := formats[i].Sign(Probe, []string{secret})
+	body, header, _ := format.Sign(Probe, []string{secret})
 	user, password, _ := (&http.Request{Header: header}).BasicAuth()
 	return strings.Contains(fmt.Sprint(string(body), header, user, password), strings.TrimPrefix(secret, "whsec_")), nil
+}
+
+// FormatNamed returns one of a bus's formats, or the zero one.
+func FormatNamed(b *bus.Bus, name string) (_ signer.Format, known bool) {
+	formats := b.Formats()
+	if i := slices.IndexFunc(formats, func(f signer.Format) bool { return f.Name() == name }); i >= 0 {
+		return formats[i], true
+	}
+	return signer.Format{}, false
 }
