@@ -51,6 +51,7 @@ linters:
           allow:
             - cmp$
             - container/
+            - fmt$
             - iter$
             - maps$
             - math$

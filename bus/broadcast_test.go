@@ -130,7 +130,7 @@ func TestALapsedLeaseIsNotTakenForABroadcast(t *testing.T) {
 
 			// The process that had the first lease wakes up.
 			late := record.Outcome{Lease: lost.Leases[0].Number, Status: record.Succeeded}
-			b.Check((*store.Store)(w.config.Store).Queue().Report(t.Context(), []record.Outcome{late}))
+			b.Check((*store.Store)(w.config.Store).Queue().Report(t.Context(), record.Report{Outcomes: []record.Outcome{late}}))
 			pass(time.Second)
 		}
 		wantNoAlarmDespiteARepeat(t, w, b)

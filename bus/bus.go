@@ -5,6 +5,7 @@ import (
 	"sync"
 
 	"github.com/hookbus/hookbus/bus/internal/egress"
+	"github.com/hookbus/hookbus/bus/internal/relay"
 	"github.com/hookbus/hookbus/bus/internal/telemetry"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store"
@@ -21,8 +22,9 @@ type Bus struct {
 	registry  registry
 	telemetry *telemetry.Telemetry
 	// guard checks URLs, and never sends.
-	guard  *egress.Client
-	claims *claims
+	guard     *egress.Client
+	claims    *claims
+	commander *store.Commander
 	// misfits holds the event types that have been warned of.
 	misfits sync.Map
 
@@ -48,7 +50,7 @@ func New(config Config) (*Bus, error) {
 		config: config.withDefaults(), store: (*store.Store)(config.Store), catalog: catalog, registry: registry,
 		guard: egress.New(config.egress()), handlers: make(map[record.EndpointID]*handler),
 	}
-	b.claims = newClaims(b.store)
+	b.claims, b.commander = newClaims(b.store), b.store.NewCommander(relay.NewStandIn(b.store))
 	if b.telemetry, err = telemetry.New(b.store, config.TracerProvider, config.MeterProvider); err != nil {
 		return nil, invalidf("Config.MeterProvider: %w", err)
 	}
@@ -68,5 +70,5 @@ func (b *Bus) EraseTenant(ctx context.Context, tenant string) error {
 	if err := checkTenant(tenant); err != nil {
 		return err
 	}
-	return b.store.Erase(ctx, tenant)
+	return b.commander.Erase(ctx, tenant, events.DeliveryFailed{}.EventType(), events.EndpointDisabled{}.EventType())
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"maps"
+	"slices"
 	"sync"
 	"time"
 
@@ -74,14 +75,15 @@ func (c *claims) renew(ctx context.Context, settings record.Settings, expiredBy 
 	return shared, nil
 }
 
-// register returns a function that renews the claim to each subscriber that has changed in
-// the directory. The database may have lost it, or an older release have narrowed it.
+// register returns a function that renews the claim to each subscriber that the directory has
+// come to lack, or some of whose patterns. The database may have lost it, or an older release have
+// narrowed it. Otherwise it waits for no lock, since the relay calls it in every step.
 func (c *claims) register(d *directory.Directory) func(context.Context) error {
 	seen := make(map[record.EndpointID]*record.Endpoint)
 	return func(ctx context.Context) error {
 		for id, settings := range c.all() {
 			current := d.Endpoint(id)
-			if before, ok := seen[id]; ok && before == current {
+			if before, ok := seen[id]; ok && before == current || covers(current, settings) {
 				continue
 			}
 			if _, err := c.renew(ctx, settings, 0); err != nil {
@@ -91,6 +93,10 @@ func (c *claims) register(d *directory.Directory) func(context.Context) error {
 		}
 		return nil
 	}
+}
+
+func covers(stored *record.Endpoint, claimed record.Settings) bool {
+	return stored != nil && !slices.ContainsFunc(claimed.Events, func(pattern string) bool { return !slices.Contains(stored.Events, pattern) })
 }
 
 // keep renews the claims until ctx ends.

@@ -5,8 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -53,11 +55,19 @@ func TestAReplayHoldsUpNoOtherTenant(t *testing.T) {
 		ep := b.Add(bus.Endpoint{URL: w.rx.URL, Status: bus.EndpointDisabled})
 		b.SendNotes(rig.Tenant, burst)
 		b.Settle()
-		b.Stop()
+		by, admin := newBystander(t, w, b), w.admin(t)
+		admin.Exec(`CREATE TABLE replayed (deliveries bigint)`)
+		admin.Trigger("DELETE ON hookbus_intake", `OLD.tenant = '`+bystanderTenant+`'`, `INSERT INTO replayed SELECT count(*) FROM hookbus_queue`)
 
 		b.SetStatus(ep, bus.EndpointPaused)
-		b.Check(errorOf(b.ReplayFailed(t.Context(), ep.Tenant, ep.ID, time.Time{}, time.Time{})))
-		wantServedEarly(t, w, b)
+		send := sync.OnceValue(by.send)
+		n, err := b.ReplayByFailureTime(t.Context(), bus.Recovery{Tenant: ep.Tenant, Progress: func(int) { send() }})
+		b.Check(err)
+		equal(t, "replays", n, burst)
+		by.await(send())
+		if before := admin.Numbers(`SELECT deliveries FROM replayed`)[0]; before > burst/10 {
+			t.Errorf("another tenant's event waited for %d of %d", before, burst)
+		}
 	})
 }
 
@@ -142,6 +152,44 @@ func TestOneTenantsFailuresAtASubscriberHoldUpNoOther(t *testing.T) {
 	})
 }
 
+func TestAThousandTenantsThatFailAtASubscriberHoldUpNoOther(t *testing.T) {
+	for name, call := range map[string]time.Duration{"at once": 0, "after a time-out": time.Second} {
+		t.Run(name, func(t *testing.T) {
+			onFakeClock(t, func(t *testing.T, w world) {
+				w.config.Policies = []retry.Policy{{Name: "eager", Timeout: time.Second, Delays: slices.Repeat([]time.Duration{time.Second}, 50)}}
+				b := rig.Start(t, w.config)
+				var tenants, served atomic.Int64
+				b.Check(bus.Subscribe(t.Context(), b.Bus, "ledger", func(_ context.Context, m bus.Message[rig.Note]) error {
+					if m.Tenant == bystanderTenant {
+						served.Add(1)
+						return nil
+					}
+					if time.Sleep(call); m.Attempt == 1 {
+						tenants.Add(1)
+					}
+					return errors.New("no such account")
+				}, bus.Policy("eager")))
+				batch := make([]bus.Publication, 1000)
+				for i := range batch {
+					batch[i] = bus.Publication{Tenant: fmt.Sprint("broken-", i), Event: rig.Note{}}
+				}
+				b.Check(errorOf(b.PublishBatch(t.Context(), batch)))
+				for tenants.Load() < 1000 {
+					pass(time.Second)
+				}
+				pass(2 * time.Second)
+
+				for i := range int64(5) {
+					b.SendNotes(bystanderTenant, 1)
+					pass(50 * time.Millisecond)
+					equal(t, "the other tenant's calls", served.Load(), i+1)
+					pass(270 * time.Millisecond)
+				}
+			})
+		})
+	}
+}
+
 // wantWebhooksBesideHogs runs a subscriber whose calls each take a connection from the
 // store's pool for good, and checks that another tenant's webhooks go on.
 func wantWebhooksBesideHogs(t *testing.T, w world, poolSize int, take func() (release func(), err error)) {
@@ -173,7 +221,7 @@ func wantWebhooksBesideHogs(t *testing.T, w world, poolSize int, take func() (re
 	for range 5 {
 		by.roundTrip()
 	}
-	// An erasure ends the relay's term.
+	// The relay needs connections for a command too.
 	publisher.Check(publisher.EraseTenant(t.Context(), "unknown"))
 	by.roundTrip()
 	publisher.Await(bus.DeliveryQuery{Subscriber: "ledger", Status: bus.DeliveryFailed}, 30)

@@ -40,6 +40,7 @@ type Health struct {
 	OldestDue time.Duration
 	// Held is why some deliveries are held up while the rest go on: a process lacks what
 	// they need, such as a handler or the master key, or the database refuses their rows.
+	// For a row that is locked, it names the session that holds the lock.
 	Held error
 }
 
@@ -69,6 +70,12 @@ func (b *Bus) Health(ctx context.Context) Health {
 	}
 	if h.Broker == nil && progress.Stalled {
 		h.Broker = b.stallCause(ctx)
+	}
+	// A lock on a table, or on a row that every round needs, looks like either of these.
+	if h.Store != nil {
+		h.Store = b.store.Queue().Suspect(sqldb.WithPriority(ctx), h.Store)
+	} else if h.Relay != nil {
+		h.Relay = b.store.Queue().Suspect(sqldb.WithPriority(ctx), h.Relay)
 	}
 	h.Store, h.Broker, h.Held = prefixed("store", h.Store), prefixed("broker", h.Broker), prefixed("some deliveries are held", h.Held)
 	return h

@@ -39,12 +39,11 @@ type Recovery struct {
 	Progress func(count int)
 }
 
-// Flush makes the deliveries that wait for a retry due now. Each gets its next attempt
-// early, and that attempt counts against its retry policy, so flush once the receiver is
-// back. A paused endpoint's go when it is active again. The period is that in which their
-// events were published.
+// Flush makes the deliveries that wait for a retry due now. Each gets an extra attempt,
+// and if that fails, the retry is still made at its time. A paused endpoint's go when it is
+// active again. The period is that in which their events were published.
 func (b *Bus) Flush(ctx context.Context, r Recovery) (int, error) {
-	return b.recover(ctx, "flush", r, b.store.Flush)
+	return b.recover(ctx, "flush", r, b.commander.Flush)
 }
 
 // ReplayByFailureTime sends again, oldest first, the deliveries that failed for good in the
@@ -53,7 +52,7 @@ func (b *Bus) ReplayByFailureTime(ctx context.Context, r Recovery) (int, error) 
 	return b.recover(ctx, "replay", r, func(ctx context.Context, job store.Job) error {
 		failedIn := job.Period
 		job.Period = always
-		return b.store.ReplayFailed(ctx, job, failedIn)
+		return b.commander.ReplayFailed(ctx, job, failedIn)
 	})
 }
 
@@ -75,7 +74,7 @@ func (b *Bus) Backfill(ctx context.Context, r Recovery) (int, error) {
 		if err = cmp.Or(err, stored.Unreadable); err != nil {
 			return err
 		}
-		return b.store.Backfill(ctx, job, b.audienceOf(&stored))
+		return b.commander.Backfill(ctx, job, b.audienceOf(&stored))
 	})
 }
 

@@ -81,9 +81,9 @@ func TestALateOutcomeCannotOverwriteANewerOne(t *testing.T) {
 
 		// The worker that had the first lease wakes up in another process.
 		core := (*store.Store)(w.config.Store)
-		b.Check(core.Queue().Report(t.Context(), []record.Outcome{{
+		b.Check(core.Queue().Report(t.Context(), record.Report{Outcomes: []record.Outcome{{
 			Lease: first.Leases[0].Number, Status: record.Failed, Reason: "late", Attempt: record.Attempt{Number: 1, At: core.Now()},
-		}}))
+		}}}))
 		pass(time.Second)
 		equal(t, "unread reports", b.Count("hookbus_reports"), 0)
 		equal(t, "attempts", len(b.AwaitEvent(id, bus.DeliveryPending).Attempts), 1)

@@ -3,7 +3,6 @@ package bus
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"time"
 
@@ -17,16 +16,16 @@ import (
 //
 // A finished delivery with an ordering key goes after the pending ones with that key.
 func (b *Bus) Replay(ctx context.Context, tenant, deliveryID string) error {
-	return b.resend(ctx, tenant, deliveryID, b.store.Replay)
+	return b.resend(ctx, tenant, deliveryID, b.commander.Replay)
 }
 
 // SendNow is what a button should call, since asking twice adds nothing. It makes one of a
 // tenant's deliveries due now if it is pending, as [Bus.Flush] does, and else replays it.
 func (b *Bus) SendNow(ctx context.Context, tenant, deliveryID string) error {
-	return b.resend(ctx, tenant, deliveryID, b.store.SendNow)
+	return b.resend(ctx, tenant, deliveryID, b.commander.SendNow)
 }
 
-func (b *Bus) resend(ctx context.Context, tenant, deliveryID string, ask func(context.Context, record.Key) error) error {
+func (b *Bus) resend(ctx context.Context, tenant, deliveryID string, ask func(context.Context, string, record.Key) error) error {
 	delivery, err := b.delivery(ctx, tenant, deliveryID)
 	if err != nil {
 		return err
@@ -36,7 +35,7 @@ func (b *Bus) resend(ctx context.Context, tenant, deliveryID string, ask func(co
 		err = checkOpen(stored)
 	}
 	if err == nil {
-		err = ask(ctx, delivery.Key)
+		err = ask(ctx, tenant, delivery.Key)
 	}
 	if err != nil {
 		return fmt.Errorf("replay %s: %w", deliveryID, err)
@@ -52,16 +51,10 @@ func (b *Bus) resend(ctx context.Context, tenant, deliveryID string, ask func(co
 // Cancelling twice is no error. For a delivery that has ended otherwise, it is [ErrNotPending].
 func (b *Bus) CancelDelivery(ctx context.Context, tenant, deliveryID string) error {
 	d, err := b.delivery(ctx, tenant, deliveryID)
-	if err != nil || d.Reason == record.CancelReason {
+	if err != nil {
 		return err
 	}
-	if err = b.store.Cancel(ctx, tenant, d.Type, d.Key); errors.Is(err, ErrNotPending) {
-		// Another call may have cancelled it meanwhile.
-		if d, err := b.delivery(ctx, tenant, deliveryID); err == nil && d.Reason == record.CancelReason {
-			return nil
-		}
-	}
-	if err != nil {
+	if err := b.commander.Cancel(ctx, tenant, d.Key); err != nil {
 		return fmt.Errorf("cancel %s: %w", deliveryID, err)
 	}
 	return nil
@@ -87,7 +80,7 @@ func (b *Bus) ReplaySubscriber(ctx context.Context, name string, since, until ti
 }
 
 func (b *Bus) replayFailed(ctx context.Context, r Recovery) (int, error) {
-	return b.recover(ctx, "replay", r, func(ctx context.Context, job store.Job) error { return b.store.ReplayFailed(ctx, job, always) })
+	return b.recover(ctx, "replay", r, func(ctx context.Context, job store.Job) error { return b.commander.ReplayFailed(ctx, job, always) })
 }
 
 // checkOpen reports why nothing can be sent to an endpoint, now or after a pause.

@@ -35,7 +35,7 @@ func (b *Bus) due(t testing.TB) (n int) {
 	var next record.Time
 	check(t, b.store.SQL().Row(ctx, `
 		SELECT (SELECT count(*) FROM hookbus_intake)
-			+ (SELECT count(*) FROM hookbus_queue q WHERE lease <> 0 OR flushed OR cancelled OR due_at BETWEEN 1 AND $1 AND `+active+`)
+			+ (SELECT count(*) FROM hookbus_queue q WHERE lease <> 0 OR due_at BETWEEN 1 AND $1 AND `+active+`)
 			+ (SELECT count(*) FROM hookbus_events WHERE due_at > 0 AND due_at <= $1),
 			coalesce((SELECT min(due_at) FROM hookbus_queue q WHERE due_at > $1 AND `+active+`), $2)`,
 		b.store.Now(), record.Never).Scan(&n, &next))

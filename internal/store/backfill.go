@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/hookbus/hookbus/internal/store/history"
+	"github.com/hookbus/hookbus/internal/store/queue"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -26,23 +27,23 @@ type Audience struct {
 	Passes func(payload []byte) bool
 }
 
-// Backfill asks the relay to send the job's endpoint the stored events that it has no
+// Backfill sends the job's endpoint the stored events that it has no
 // delivery of, in the order in which they were published.
 //
 // Events are read by id, which is only roughly that order. So a first pass notes how early
 // each page begins, and the second holds an event back until no later page can precede it.
-func (s *Store) Backfill(ctx context.Context, job Job, audience Audience) error {
-	b := backfill{Store: s, job: job, audience: audience}
+func (c *Commander) Backfill(ctx context.Context, job Job, audience Audience) error {
+	b := backfill{Store: c.store, commander: c, job: job, audience: audience}
 	if !job.DryRun {
 		if err := b.admitUnserved(ctx); err != nil {
 			return err
 		}
 	}
-	if err := s.db.Row(ctx, `SELECT coalesce(max(id), '') FROM hookbus_events`).Scan(&b.last); err != nil {
+	if err := b.db.Row(ctx, `SELECT coalesce(max(id), '') FROM hookbus_events`).Scan(&b.last); err != nil {
 		return err
 	}
 	if job.DryRun {
-		return b.scan(ctx, func(_ string, missed []placed) error { return job.do(idsOf(missed), nil) })
+		return b.scan(ctx, func(_ string, missed []placed) error { return b.send(ctx, idsOf(missed)) })
 	}
 
 	floors, err := b.floors(ctx)
@@ -69,8 +70,9 @@ func (s *Store) Backfill(ctx context.Context, job Job, audience Audience) error 
 
 type backfill struct {
 	*Store
-	job      Job
-	audience Audience
+	commander *Commander
+	job       Job
+	audience  Audience
 	// last is the highest id when the backfill began.
 	last string
 }
@@ -79,17 +81,36 @@ type backfill struct {
 // older than the endpoint, but have yet to be committed or fanned out. That leaves
 // only the rest to the backfill.
 func (b *backfill) admitUnserved(ctx context.Context) error {
-	e, err := b.UpdateEndpoint(ctx, b.job.Endpoint, func(e *record.Endpoint) error {
+	_, err := b.UpdateEndpoint(ctx, b.job.Endpoint, func(e *record.Endpoint) error {
 		e.Backfilled = e.Backfilled.Join(b.job.Period)
 		return nil
 	})
 	if err != nil {
 		return err
 	}
-	// A round under way could still pass one of them over, so its term must end.
-	_, err = b.db.Exec(ctx, `UPDATE hookbus_relay SET term = term + 1
-		WHERE EXISTS (SELECT 1 FROM hookbus_intake WHERE seq <= $1 AND target = 0 AND $2 IN (tenant, ''))`, e.AfterSeq, e.Tenant)
-	return err
+	// A round under way could still pass one of them over. And what an earlier release has asked
+	// for in the intake goes before what this backfill adds.
+	for {
+		requests, err := sqldb.Select(ctx, b.db, queue.ScanRequest,
+			`SELECT `+queue.RequestColumns+` FROM hookbus_intake WHERE target = $1 ORDER BY seq LIMIT $2`, b.job.Endpoint, commandBatch)
+		if err != nil {
+			return err
+		}
+		c := record.Command{Verb: record.Sync}
+		for _, r := range requests {
+			key := record.Key{EventID: r.EventID, Endpoint: r.Target}
+			if c.Requests = append(c.Requests, r.Seq); !slices.Contains(c.Keys, key) {
+				c.Keys = append(c.Keys, key)
+			}
+		}
+		if _, err := b.commander.give(ctx, c); err != nil || len(requests) < commandBatch {
+			return err
+		}
+	}
+}
+
+func (b *backfill) send(ctx context.Context, eventIDs []string) error {
+	return b.commander.run(ctx, b.job, record.Backfill, eventIDs)
 }
 
 // floors returns the last id of each page, with the lowest place in it and all later pages.
@@ -171,25 +192,4 @@ func (b *backfill) missed(ctx context.Context, ids []string) (missed []placed, e
 		}
 	}
 	return slices.DeleteFunc(missed, func(e placed) bool { return !passes[e.eventID] }), nil
-}
-
-// send begins a delivery of each event with a row in the log. Only one backfill can add that.
-func (b *backfill) send(ctx context.Context, eventIDs []string) error {
-	return b.request(ctx, b.job, eventIDs, func(tx sqldb.Tx, ids []string) ([]int64, error) {
-		var args sqldb.Args
-		begun := make(map[string]bool, len(ids))
-		err := tx.Query(ctx, func(row sqldb.Scanner) error {
-			var id string
-			err := row.Scan(&id)
-			begun[id] = true
-			return err
-		}, `
-			INSERT INTO hookbus_deliveries (`+unattemptedColumns+`)
-			SELECT id, CAST(`+args.Add(b.job.Endpoint)+` AS bigint), tenant, type, 'pending', '', CAST(`+args.Add(b.Now())+` AS bigint), `+unattempted+`
-			FROM hookbus_events WHERE id IN `+args.List(ids)+` ON CONFLICT DO NOTHING RETURNING event_id`, args...)
-		if err != nil {
-			return nil, err
-		}
-		return addRequests(ctx, tx, b.job.Endpoint, record.BackfillAgent, slices.DeleteFunc(ids, func(id string) bool { return !begun[id] }))
-	})
 }

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"fmt"
+	"math"
 	"slices"
 	"time"
 
@@ -11,14 +12,18 @@ import (
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
+// eraseBatch is how many requests or entries one command erases.
+const eraseBatch = 250
+
 // Erase deletes a tenant's endpoints, pending work, events and log, and its rows in
-// the components' tables. If it fails, calling it again finishes the job.
-func (s *Store) Erase(ctx context.Context, tenant string) error {
-	defer s.watchers.wake()
-	e := erasure{Store: s, tenant: tenant}
+// the components' tables. If it fails, calling it again finishes the job. The bus
+// itself may go on publishing events of the announced types meanwhile.
+func (c *Commander) Erase(ctx context.Context, tenant string, announced ...string) error {
+	e := erasure{Store: c.store, commander: c, tenant: tenant, announced: announced}
 	// Work flows from the schedule to the intake to the queue to the log, and is deleted in that
-	// order so that none slips past. What is published meanwhile may leave more work behind.
-	steps := []func(context.Context) error{e.scheduled, e.findLast, e.endpoints, e.work, e.otherTables, e.log, e.work}
+	// order so that none slips past. Until its events have gone, a replay or a late commit can
+	// add more, so the work and the log are gone through once more after that.
+	steps := []func(context.Context) error{e.scheduled, e.findLast, e.endpoints, e.work, e.announcements, e.events, e.work, e.otherTables, e.log}
 	for _, step := range steps {
 		if err := step(ctx); err != nil {
 			return err
@@ -29,13 +34,15 @@ func (s *Store) Erase(ctx context.Context, tenant string) error {
 
 type erasure struct {
 	*Store
-	tenant string
+	commander *Commander
+	tenant    string
+	announced []string
 	// last is the highest id of the published events to erase, and top that of the cancelled
 	// ones. They come from the table, since the clocks in ids cannot be trusted.
 	last, top string
 }
 
-// scheduled cancels the events that wait for their time, which leaves them to [erasure.log].
+// scheduled cancels the events that wait for their time, which leaves them to [erasure.events].
 func (e *erasure) scheduled(ctx context.Context) error {
 	for {
 		started := time.Now()
@@ -82,64 +89,86 @@ func (e *erasure) endpoints(ctx context.Context) error {
 	return nil
 }
 
-// work deletes the pending work up to the last event, until a pass finds none.
-func (e *erasure) work(ctx context.Context) error {
-	for first := true; ; first = false {
-		// PostgreSQL's index by tenant asks for the condition on size.
-		requests, err := e.deleteAll(ctx, table{"hookbus_intake", "seq"}, `AND size >= 0 AND event_id <= $3`, e.last)
+// announcements has the erasure cover those that the bus has made of the tenant's failures meanwhile.
+func (e *erasure) announcements(ctx context.Context) error {
+	last := e.last
+	for _, announcement := range e.announced {
+		ids, err := e.Log().EventIDs(ctx, history.EventQuery{Tenant: e.tenant, Type: announcement, Internal: true, Now: e.Now(), Limit: 1})
 		if err != nil {
+			return fmt.Errorf("find the last announcement: %w", err)
+		}
+		e.last = slices.Max(append(ids, e.last))
+	}
+	if e.last == last {
+		return nil
+	}
+	e.top = max(e.top, e.last)
+	return e.work(ctx)
+}
+
+// work erases the pending work up to the last event. It takes the newest first, so that no
+// event is sent in the place of an erased one that held its ordering key.
+func (e *erasure) work(ctx context.Context) error {
+	if err := e.requests(ctx); err != nil {
+		return fmt.Errorf("erase from hookbus_intake: %w", err)
+	}
+	// A round under way may be adding entries, or tallies.
+	if _, err := e.commander.give(ctx, record.Command{Verb: record.Sync}); err != nil {
+		return fmt.Errorf("wait for the relay: %w", err)
+	}
+	if err := e.entries(ctx); err != nil {
+		return fmt.Errorf("erase from hookbus_queue: %w", err)
+	}
+	return nil
+}
+
+func (e *erasure) requests(ctx context.Context) error {
+	for before := int64(math.MaxInt64); ; {
+		// PostgreSQL's index by tenant asks for the condition on size.
+		numbers, err := sqldb.Select(ctx, e.db, sqldb.ScanValue[int64], `
+			SELECT seq FROM hookbus_intake WHERE tenant = $1 AND size >= 0 AND seq < $2 AND event_id <= $3 ORDER BY seq DESC LIMIT $4`,
+			e.tenant, before, e.last, eraseBatch)
+		if err != nil || len(numbers) == 0 {
 			return err
 		}
-		entries, err := e.entries(ctx)
-		if err != nil {
-			return fmt.Errorf("delete from hookbus_queue: %w", err)
+		if err := e.erase(ctx, record.Command{Requests: numbers}); err != nil {
+			return err
 		}
-		if requests+entries == 0 && !first {
-			return nil
-		}
-		if err := e.fence(ctx); err != nil {
-			return fmt.Errorf("end the relay's term: %w", err)
-		}
+		before = numbers[len(numbers)-1]
 	}
 }
 
 // entries goes through the queue, which has no index by tenant, a page at a time.
-func (e *erasure) entries(ctx context.Context) (total int64, err error) {
-	for after := ""; after < e.last; {
-		until, err := e.pageEnd(ctx, after, e.last, column{"hookbus_queue", "event_id"})
-		if err != nil {
-			return 0, err
-		}
-		const page = `hookbus_queue WHERE event_id > $1 AND event_id <= $2 AND tenant = $3`
-		var found int64
-		if err := e.db.Row(ctx, `SELECT count(*) FROM `+page, after, until, e.tenant).Scan(&found); err != nil {
-			return 0, err
-		}
-		if found > 0 {
-			if _, err := e.deleteBatch(ctx, `DELETE FROM `+page, after, until, e.tenant); err != nil {
-				return 0, err
+func (e *erasure) entries(ctx context.Context) error {
+	for before, rows := (record.Key{EventID: e.last, Endpoint: math.MaxInt64}), batchRows; rows == batchRows; {
+		var keys []record.Key
+		rows = 0
+		err := e.db.Query(ctx, func(row sqldb.Scanner) error {
+			var tenant string
+			err := row.Scan(&before.EventID, &before.Endpoint, &tenant)
+			if rows++; tenant == e.tenant {
+				keys = append(keys, before)
+			}
+			return err
+		}, `SELECT event_id, endpoint, tenant FROM hookbus_queue WHERE (event_id, endpoint) < ($1, $2)
+			ORDER BY event_id DESC, endpoint DESC LIMIT $3`, before.EventID, before.Endpoint, batchRows)
+		for some := range slices.Chunk(keys, eraseBatch) {
+			if err == nil {
+				err = e.erase(ctx, record.Command{Keys: some})
 			}
 		}
-		total, after = total+found, until
-	}
-	return total, nil
-}
-
-// fence ends the relay's term, so that it cannot write back what it had read before.
-func (e *erasure) fence(ctx context.Context) error {
-	// Erasures in a row must leave each new term the time to get some work done.
-	defer pause(ctx, 25*time.Millisecond)
-	return e.db.Transact(ctx, func(tx sqldb.Tx) error {
-		if _, err := tx.Exec(ctx, `UPDATE hookbus_relay SET term = term + 1`); err != nil {
+		if err != nil {
 			return err
 		}
-		// What was published meanwhile may have been waiting for a deleted entry's key.
-		_, err := tx.Exec(ctx, `
-			UPDATE hookbus_queue AS q SET due_at = $3 WHERE event_id > $1 AND tenant = $2 AND due_at = 0 AND NOT EXISTS (
-				SELECT 1 FROM hookbus_queue WHERE endpoint = q.endpoint AND tenant = q.tenant
-					AND ordering_key = q.ordering_key AND ordering_key <> '' AND position < q.position)`, e.last, e.tenant, e.Now())
-		return err
-	})
+	}
+	return nil
+}
+
+func (e *erasure) erase(ctx context.Context, c record.Command) error {
+	defer rest(ctx, time.Now())
+	c.Verb = record.Erase
+	_, err := e.commander.give(ctx, c)
+	return err
 }
 
 func (e *erasure) otherTables(ctx context.Context) error {
@@ -148,42 +177,35 @@ func (e *erasure) otherTables(ctx context.Context) error {
 		return err
 	}
 	for _, t := range append(tables, table{"hookbus_tallies", "tenant, hour, endpoint"}, table{"hookbus_actions", "id"}) {
-		if _, err := e.deleteAll(ctx, t, ""); err != nil {
-			return err
+		if err := e.deleteAll(ctx, t); err != nil {
+			return fmt.Errorf("delete from %s: %w", t.name, err)
 		}
 	}
 	return nil
 }
 
-func (e *erasure) log(ctx context.Context) error {
-	return e.sweep(ctx, e.top, func(args *sqldb.Args) string {
-		return `tenant = ` + args.Add(e.tenant) + ` AND (id <= ` + args.Add(e.last) + ` OR due_at <> 0)`
-	})
-}
-
 // deleteAll deletes the tenant's rows from a table that has an index by tenant.
-func (e *erasure) deleteAll(ctx context.Context, t table, condition string, args ...any) (total int64, err error) {
+func (e *erasure) deleteAll(ctx context.Context, t table) error {
 	for {
-		n, err := e.deleteBatch(ctx, `DELETE FROM `+t.name+` WHERE (`+t.key+`) IN
-			(SELECT `+t.key+` FROM `+t.name+` WHERE tenant = $1 `+condition+` LIMIT $2)`, append([]any{e.tenant, batchRows}, args...)...)
-		if err != nil {
-			return 0, fmt.Errorf("delete from %s: %w", t.name, err)
+		started := time.Now()
+		n, err := e.db.Exec(ctx, `DELETE FROM `+t.name+` WHERE (`+t.key+`) IN
+			(SELECT `+t.key+` FROM `+t.name+` WHERE tenant = $1 LIMIT $2)`, e.tenant, batchRows)
+		if err != nil || n < batchRows {
+			return err
 		}
-		if total += n; n < batchRows {
-			return total, nil
-		}
+		rest(ctx, started)
 	}
 }
 
-// deleteBatch runs between two of the relay's commits, with which it could deadlock.
-func (e *erasure) deleteBatch(ctx context.Context, statement string, args ...any) (n int64, err error) {
-	defer rest(ctx, time.Now())
-	err = e.db.Transact(ctx, func(tx sqldb.Tx) error {
-		if _, err := tx.Exec(ctx, `UPDATE hookbus_relay SET term = term`); err != nil {
-			return err
-		}
-		n, err = tx.Exec(ctx, statement, args...)
-		return err
-	})
-	return n, err
+func (e *erasure) events(ctx context.Context) error {
+	return e.sweep(ctx, sweep{from: storedIDs, last: e.top, condition: func(args *sqldb.Args) string {
+		return `tenant = ` + args.Add(e.tenant) + ` AND (id <= ` + args.Add(e.last) + ` OR due_at <> 0)`
+	}})
+}
+
+// log deletes the rows that were written after their events had gone.
+func (e *erasure) log(ctx context.Context) error {
+	return e.sweep(ctx, sweep{from: loggedIDs, last: e.last, condition: func(args *sqldb.Args) string {
+		return `tenant || '' = ` + args.Add(e.tenant)
+	}})
 }

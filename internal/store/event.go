@@ -102,7 +102,9 @@ func (s *Store) AppendTargeted(ctx context.Context, e record.Event) error {
 			return err
 		}
 		_, err := tx.Exec(ctx, `
-			INSERT INTO hookbus_deliveries (`+unattemptedColumns+`) VALUES ($1, $2, $3, $4, 'pending', '', $5, `+unattempted+`)`,
+			INSERT INTO hookbus_deliveries
+				(event_id, endpoint, tenant, type, status, reason, updated_at, number, started_at, duration, status_code, error, serial)
+			VALUES ($1, $2, $3, $4, 'pending', '', $5, 0, 0, 0, 0, '', 0)`,
 			e.ID, e.Target, e.Tenant, e.Type, s.Now())
 		return err
 	})

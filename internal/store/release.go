@@ -33,6 +33,8 @@ type Releaser struct {
 	until    record.Time
 	whole    bool
 	rescanAt time.Time
+	// passed is how far the queue knows that any pass has come.
+	passed record.Time
 	// scanTook is how long the last look from the start took.
 	scanTook time.Duration
 	refused  error
@@ -66,6 +68,7 @@ func (r *Releaser) Step(ctx context.Context, horizon time.Duration) (time.Durati
 	}
 	if r.underWay = first <= r.until; !r.underWay {
 		r.after = history.Place{DueAt: r.until}
+		r.pass()
 		wait := first.Sub(now)
 		if !r.whole {
 			wait = min(wait, r.rescanAt.Sub(started))
@@ -84,11 +87,20 @@ func (r *Releaser) Step(ctx context.Context, horizon time.Duration) (time.Durati
 	if err := r.release(ctx, ids); err != nil {
 		return 0, err
 	}
-	if r.after = due[len(due)-1].Place; len(due) < releaseBatch {
+	if r.after = due[len(due)-1].Place; r.after.DueAt >= r.passed {
+		r.pass()
+	}
+	if len(due) < releaseBatch {
 		return 0, nil
 	}
 	defer rest(ctx, time.Now())
 	return 0, r.releaseInTurn(ctx, now)
+}
+
+// pass lets the events that were published after this place go on.
+func (r *Releaser) pass() {
+	r.passed = r.after.DueAt
+	r.store.queue.Pass(r.after)
 }
 
 // releaseInTurn publishes the first events of each tenant, so that none waits behind

@@ -9,49 +9,14 @@ import (
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
-// Replay asks the relay to send a delivery once more.
-func (s *Store) Replay(ctx context.Context, key record.Key) error {
-	defer s.watchers.wake()
-	return s.exclusive(ctx, func(tx sqldb.Tx, _ State) error { return replay(ctx, tx, key) })
-}
-
-func replay(ctx context.Context, tx sqldb.Tx, key record.Key) error {
-	// If the relay has yet to act on a cancellation, the entry may stay, and then needs no
-	// second attempt. A backfill's request adds one only if it has gone.
-	revived, err := tx.Exec(ctx, `UPDATE hookbus_queue SET cancelled = false WHERE event_id = $1 AND endpoint = $2 AND cancelled`,
-		key.EventID, key.Endpoint)
+// ReplayFailed sends again, oldest first, the job's deliveries that have failed in the given
+// period, but for the cancelled. The job's own period is that of publishing.
+func (c *Commander) ReplayFailed(ctx context.Context, job Job, failedIn record.Period) error {
+	all, err := c.store.failed(ctx, job, failedIn)
 	if err != nil {
 		return err
 	}
-	var agent string
-	if revived > 0 {
-		agent = record.BackfillAgent
-	}
-	added, err := requestReplays(ctx, tx, key.Endpoint, agent, []string{key.EventID})
-	if err == nil && len(added) == 0 {
-		err = record.ErrNotFound
-	}
-	return err
-}
-
-// ReplayFailed asks the relay to send again, oldest first, the job's deliveries that have
-// failed in the given period, but for the cancelled. The job's own period is that of publishing.
-func (s *Store) ReplayFailed(ctx context.Context, job Job, failedIn record.Period) error {
-	all, err := s.failed(ctx, job, failedIn)
-	if err != nil {
-		return err
-	}
-	return s.request(ctx, job, all, func(tx sqldb.Tx, ids []string) ([]int64, error) {
-		// Another call may have replayed some of them since.
-		var args sqldb.Args
-		others, err := sqldb.Select(ctx, tx, sqldb.ScanValue[string], `SELECT event_id FROM hookbus_deliveries
-			WHERE endpoint = `+args.Add(job.Endpoint)+` AND event_id IN `+args.List(ids)+`
-				AND (status <> 'failed' OR reason = `+args.Add(record.CancelReason)+`)`, args...)
-		if err != nil {
-			return nil, err
-		}
-		return requestReplays(ctx, tx, job.Endpoint, "", slices.DeleteFunc(ids, func(id string) bool { return slices.Contains(others, id) }))
-	})
+	return c.run(ctx, job, record.ReplayFailed, all)
 }
 
 // failed lists the events of failed deliveries in the order in which they were fanned
@@ -99,18 +64,6 @@ func idsOf(events []placed) []string {
 		ids[i] = e.eventID
 	}
 	return ids
-}
-
-// requestReplays is [addRequests] that also shows the deliveries as pending from now on.
-func requestReplays(ctx context.Context, tx sqldb.Tx, endpoint record.EndpointID, agent string, eventIDs []string) ([]int64, error) {
-	added, err := addRequests(ctx, tx, endpoint, agent, eventIDs)
-	if err != nil || len(added) == 0 {
-		return nil, err
-	}
-	var args sqldb.Args
-	_, err = tx.Exec(ctx, `UPDATE hookbus_deliveries SET status = 'pending', reason = ''
-		WHERE endpoint = `+args.Add(endpoint)+` AND event_id IN `+args.List(eventIDs), args...)
-	return added, err
 }
 
 // OpenEndpoints returns the ids of the HTTP endpoints that are active or paused: those of

@@ -17,6 +17,9 @@ import (
 // ErrReadOnly describes a [State] that is read-only.
 var ErrReadOnly = errors.New("this process's connections to the database are read-only")
 
+// contendedPause is how long a change leaves the state row to others after it has met a lock.
+const contendedPause = 250 * time.Millisecond
+
 // State describes the outbox as a whole. Any of it can change under a running process,
 // and go back: the database may be restored, emptied, or replaced by a replica.
 type State struct {
@@ -74,21 +77,30 @@ func (s *Store) catchUp(ctx context.Context, st State) error {
 	return err
 }
 
-// exclusive runs fn in a transaction that holds the state row. Changes to
-// endpoints, replays and deletions take turns that way; publishing and rounds
-// never wait for it.
+// exclusive runs fn in a transaction that holds the state row. Changes to endpoints and
+// deletions take turns that way; publishing and rounds never wait for it. If fn has to wait
+// for another row, the others get their turns meanwhile, and it is run again.
 func (s *Store) exclusive(ctx context.Context, fn func(sqldb.Tx, State) error) error {
-	return s.seeded(ctx, func() error {
-		return s.db.Transact(ctx, func(tx sqldb.Tx) error {
-			var st State
-			err := tx.Row(ctx, `UPDATE hookbus_state SET revision = revision RETURNING id, revision, key_id`).
-				Scan(&st.ID, &st.Revision, &st.keyID)
-			if err != nil {
-				return err
-			}
-			return fn(tx, st)
+	for {
+		err := s.seeded(ctx, func() error {
+			return s.db.Transact(ctx, func(tx sqldb.Tx) error {
+				var st State
+				err := tx.Row(ctx, `UPDATE hookbus_state SET revision = revision RETURNING id, revision, key_id`).
+					Scan(&st.ID, &st.Revision, &st.keyID)
+				if limit := s.backend.Dialect.LimitLockWaits; err == nil && limit != "" {
+					err = tx.Script(ctx, limit)
+				}
+				if err != nil {
+					return err
+				}
+				return fn(tx, st)
+			})
 		})
-	})
+		if !s.backend.Engine.Contended(err) {
+			return err
+		}
+		pause(ctx, contendedPause)
+	}
 }
 
 // seeded runs fn once more if it misses a row that the migrations had made. Test

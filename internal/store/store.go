@@ -1,10 +1,10 @@
 // Package store opens the outbox, and makes the changes that any process may make:
-// it appends events, edits endpoints, asks for replays and backfills, marks entries, and deletes.
+// it appends events, edits endpoints, gives commands to the leader, and deletes.
 //
 // The packages beneath it have one job each:
 //
 //	record   the types of what is stored
-//	queue    the pending work, which only the leading relay changes
+//	queue    the pending work, which only the leader changes
 //	history  queries of the log
 //	seal     the encryption of secrets
 //	sqldb    running statements on the application's pool
@@ -71,6 +71,8 @@ type Dialect struct {
 	// LockSchema has the rest of a transaction create its tables in the outbox's schema, and
 	// makes other migrations wait until it ends.
 	LockSchema string
+	// LimitLockWaits has the rest of a transaction give up on a lock before long, or is empty.
+	LimitLockWaits string
 	// Now is an expression for the server's clock, or empty if there is no server.
 	Now string
 	// Session lists two expressions: whether the default isolation is stricter than
@@ -139,7 +141,7 @@ type Store struct {
 // engine if it fails.
 func Open(ctx context.Context, backend Backend, options Options) (*Store, error) {
 	s := &Store{backend: backend, db: backend.DB, options: options}
-	s.queue = queue.New(queue.Config{DB: s.db, Engine: backend.Engine, Private: backend.Private, Now: s.Now, Wake: s.watchers.wake})
+	s.queue = queue.New(queue.Config{DB: s.db, Engine: backend.Engine, Log: s.Log(), Private: backend.Private, Now: s.Now, Wake: s.watchers.wake})
 	if err := s.open(ctx); err != nil {
 		_ = backend.Engine.Close() // It has written nothing, and err says more.
 		return nil, err

@@ -159,7 +159,14 @@ func entryRow(r *row, e record.Entry) {
 	r.int(e.Replays)
 	r.bool(e.Logged)
 	r.int(int64(e.DeclinedSince))
+	r.bool(e.Cancelled)
+	r.int(int64(e.PlannedAt))
+	r.int(e.Extra)
+	r.int(e.Lapses)
+	r.int(int64(e.BeganAt))
 }
+
+func entryKeyRow(r *row, e record.Entry) { keyRow(r, e.Key) }
 
 // resultArray returns the attempts' requests apart, as [eventArray] does the payloads.
 func (e *engine) resultArray(results []record.Result) (rows string, requests []byte) {

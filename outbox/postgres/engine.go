@@ -56,10 +56,6 @@ func (e *engine) RequestsByTenant(ctx context.Context, after string, tenants, li
 		`SELECT `+queue.RequestColumns+` FROM hookbus_poll_tenants($1, $2, $3)`, after, tenants, limit)
 }
 
-func (e *engine) Marked(ctx context.Context, limit int) ([]record.Marked, error) {
-	return sqldb.Select(ctx, e.db, queue.ScanMarked, `SELECT `+queue.EntryColumns+`, cancelled FROM hookbus_read_marked($1)`, limit)
-}
-
 func (e *engine) Due(ctx context.Context, reads []record.DueRead) ([]record.Entry, error) {
 	return e.entries(ctx, `hookbus_read_due($1::text::hookbus_due_read[])`, rowArray(reads, dueReadRow))
 }
@@ -93,16 +89,21 @@ func (e *engine) Commit(ctx context.Context, c *queue.Commit) error {
 	}
 	events, payloads := eventArray(c.Events)
 	results, requests := e.resultArray(c.Logged)
-	err := patiently(func() error {
-		_, err := e.db.Exec(ctx, `
-		SELECT hookbus_apply($1, $2, $3, $4::text::hookbus_renewal[], $5::text::bigint[], $6, $7::text::bigint[],
-			$8::text::hookbus_log_row[], $9::text::hookbus_queue_row[], $10::text::hookbus_queue_row[],
-			$11::text::hookbus_streak[], $12::text::hookbus_tally[], $13::text::hookbus_event_row[], $14, $15)`,
-			c.Term, c.Round, int64(c.Now), rowArray(renewals, e.renewalRow), intArray(served), strings.Join(servedIDs, ","), intArray(c.Reports),
-			results, rowArray(c.Added, entryRow), rowArray(c.Changed, entryRow),
-			rowArray(c.Failing, streakRow), rowArray(c.Tallies, tallyRow), events, payloads, requests)
-		return err
-	})
+	var answer record.Answer
+	if c.Answer != nil {
+		answer = *c.Answer
+		answer.Refusal = e.encodable(answer.Refusal)
+	}
+	_, err := e.db.Exec(ctx, `
+		SELECT hookbus_commit_round($1, $2, $3, $4, $5::text::hookbus_renewal[], $6::text::bigint[], $7, $8::text::bigint[],
+			$9::text::hookbus_key[], $10::text::hookbus_entry_row[], $11::text::hookbus_entry_row[], $12::text::hookbus_log_row[], $13,
+			$14::text::hookbus_streak[], $15::text::hookbus_tally[], $16::text::hookbus_event_row[], $17,
+			$18, $19, $20::text::text[], $21::text::hookbus_key[])`,
+		c.Term, c.Round, int64(c.Now), c.Patience.Milliseconds(), rowArray(renewals, e.renewalRow),
+		intArray(served), strings.Join(servedIDs, ","), intArray(c.Reports),
+		rowArray(c.Removed, entryKeyRow), rowArray(c.Added, entryRow), rowArray(c.Changed, entryRow), results, requests,
+		rowArray(c.Failing, streakRow), rowArray(c.Tallies, tallyRow), events, payloads,
+		answer.Command, queue.EncodeAnswer(answer), idArray(answer.Kept), rowArray(answer.Unhandled, keyRow))
 	if hasState(err, deposed) {
 		return queue.ErrDeposed
 	}
@@ -123,6 +124,6 @@ func (e *engine) Release(ctx context.Context, ids []string) error {
 func (e *engine) Vacuum(ctx context.Context) error {
 	// It goes straight to the pool, since it cannot run in a transaction.
 	_, err := e.db.Pool().ExecContext(ctx, e.db.Qualify(
-		`VACUUM (SKIP_LOCKED, PARALLEL 0) hookbus_intake, hookbus_queue, hookbus_reports, hookbus_relay, hookbus_rounds`))
+		`VACUUM (SKIP_LOCKED, PARALLEL 0) hookbus_intake, hookbus_queue, hookbus_reports, hookbus_commands, hookbus_relay, hookbus_rounds`))
 	return err
 }

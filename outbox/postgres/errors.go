@@ -20,8 +20,9 @@ const (
 	deadlock    = "40P01"
 	lockTimeout = "55P03"
 	notAllowed  = "42501"
-	// deposed is raised by hookbus_apply.
-	deposed = "HB001"
+	// These are raised by hookbus_commit_round.
+	deposed    = "HB001"
+	rowChanged = "HB004"
 
 	// These classes blame the content of a row.
 	badData          = "22"
@@ -34,7 +35,12 @@ func (e *engine) Contended(err error) bool { return hasState(err, lockTimeout, d
 
 // markRefusal makes an error that blames a row match [queue.ErrRefused].
 func markRefusal(err error) error {
-	if hasState(err, badData, brokenConstraint, pastLimit, raisedByTrigger) {
+	switch {
+	case hasState(err, lockTimeout, deadlock):
+		return fmt.Errorf("%w: %w", queue.ErrLocked, err)
+	case hasState(err, rowChanged):
+		return fmt.Errorf("%w: %w", queue.ErrChanged, err)
+	case hasState(err, badData, brokenConstraint, pastLimit, raisedByTrigger):
 		return fmt.Errorf("%w: %w", queue.ErrRefused, err)
 	}
 	return err

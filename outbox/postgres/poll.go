@@ -28,7 +28,7 @@ func (e *engine) NewPoller() queue.Poller {
 	return &poller{db: e.db, requests: newCursor(), reports: newCursor()}
 }
 
-func (p *poller) Poll(ctx context.Context, maxRequests, maxReports int) (queue.Poll, error) {
+func (p *poller) Poll(ctx context.Context, limits queue.Limits) (queue.Poll, error) {
 	started, requestSpans, reportSpans := time.Now(), p.requests, p.reports
 	if started.After(p.rescanAt) {
 		requestSpans, reportSpans = newCursor(), newCursor()
@@ -51,6 +51,10 @@ func (p *poller) Poll(ctx context.Context, maxRequests, maxReports int) (queue.P
 			poll.Requests, requests = append(poll.Requests, r), append(requests, r.Seq)
 		case "report":
 			poll.Reports, reports = append(poll.Reports, queue.Report{Seq: r.Seq, Body: body}), append(reports, r.Seq)
+		case "command":
+			poll.Commands = append(poll.Commands, queue.DecodeCommand(r.EventID, []byte(r.Type)))
+		case "due":
+			poll.FirstDue = record.Time(r.Seq)
 		case "state":
 			poll.Revision, seen = r.Seq, &snapshot{xmin: r.Size, xmax: int64(r.Target)}
 		}
@@ -58,8 +62,10 @@ func (p *poller) Poll(ctx context.Context, maxRequests, maxReports int) (queue.P
 	}
 	err := patiently(func() error {
 		return p.db.Query(ctx, scan,
-			`SELECT * FROM hookbus_poll_ranges($1::text::bigint[], $2::text::bigint[], $3, $4::text::bigint[], $5::text::bigint[], $6)`,
-			intArray(requestFrom), intArray(requestTo), maxRequests, intArray(reportFrom), intArray(reportTo), maxReports)
+			`SELECT * FROM hookbus_poll_ranges($1::text::bigint[], $2::text::bigint[], $3, $4::text::bigint[], $5::text::bigint[], $6)
+			UNION ALL SELECT kind, due, id, '', '', body, '', 0, false, 0, NULL FROM hookbus_poll_more($7, $8, $9, $10, $11)`,
+			intArray(requestFrom), intArray(requestTo), limits.Requests, intArray(reportFrom), intArray(reportTo), limits.Reports,
+			limits.CommandsAfter, limits.Commands, int64(limits.DueAfter.DueAt), limits.DueAfter.Seq, int64(limits.DueUntil))
 	})
 	if err != nil {
 		return queue.Poll{}, err
@@ -67,7 +73,7 @@ func (p *poller) Poll(ctx context.Context, maxRequests, maxReports int) (queue.P
 	if seen == nil {
 		return queue.Poll{}, queue.ErrDeposed // The tables have been emptied.
 	}
-	p.requests.advance(requests, len(requests) == maxRequests, *seen)
-	p.reports.advance(reports, len(reports) == maxReports, *seen)
+	p.requests.advance(requests, len(requests) == limits.Requests, *seen)
+	p.reports.advance(reports, len(reports) == limits.Reports, *seen)
 	return poll, nil
 }

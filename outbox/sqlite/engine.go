@@ -109,5 +109,8 @@ func markRefusal(err error) error {
 	return err
 }
 
+// LockHolders knows of none: SQLite locks no rows, and does not tell who has its one lock.
+func (e *engine) LockHolders(context.Context, bool) (string, error) { return "", nil }
+
 // Vacuum has nothing to do: SQLite reuses a deleted row's space at once.
 func (e *engine) Vacuum(context.Context) error { return nil }

@@ -18,12 +18,21 @@ func read[T any](ctx context.Context, e *engine, s statement, all *[]T, scan fun
 // NewPoller returns the engine, which needs no memory: deleted rows are not in its way.
 func (e *engine) NewPoller() queue.Poller { return e }
 
-func (e *engine) Poll(ctx context.Context, requests, reports int) (p queue.Poll, err error) {
-	if err := read(ctx, e, selectRequests, &p.Requests, queue.ScanRequest, requests); err != nil {
+func (e *engine) Poll(ctx context.Context, limits queue.Limits) (p queue.Poll, err error) {
+	// The commands and the schedule come first, so that the rest is no older than they are.
+	var due []record.Time
+	after := limits.DueAfter
+	if err := read(ctx, e, selectFirstDue, &due, sqldb.ScanValue[record.Time], int64(after.DueAt), after.Seq, int64(limits.DueUntil)); err != nil {
+		return queue.Poll{}, err
+	}
+	if err := read(ctx, e, selectCommands, &p.Commands, scanCommand, limits.CommandsAfter, limits.Commands); err != nil {
+		return queue.Poll{}, err
+	}
+	if err := read(ctx, e, selectRequests, &p.Requests, queue.ScanRequest, limits.Requests); err != nil {
 		return queue.Poll{}, err
 	}
 	scanReport := func(row sqldb.Scanner, r *queue.Report) error { return row.Scan(&r.Seq, &r.Body) }
-	if err := read(ctx, e, selectReports, &p.Reports, scanReport, reports); err != nil {
+	if err := read(ctx, e, selectReports, &p.Reports, scanReport, limits.Reports); err != nil {
 		return queue.Poll{}, err
 	}
 	var revisions []int64
@@ -33,8 +42,15 @@ func (e *engine) Poll(ctx context.Context, requests, reports int) (p queue.Poll,
 	if len(revisions) == 0 {
 		return queue.Poll{}, queue.ErrDeposed // The tables have been emptied.
 	}
-	p.Revision = revisions[0]
+	p.Revision, p.FirstDue = revisions[0], due[0]
 	return p, nil
+}
+
+func scanCommand(row sqldb.Scanner, c *record.Command) error {
+	var body []byte
+	err := row.Scan(&c.ID, &body)
+	*c = queue.DecodeCommand(c.ID, body)
+	return err
 }
 
 func (e *engine) RequestsByTenant(ctx context.Context, after string, most, limit int) (all []record.Request, err error) {
@@ -53,11 +69,6 @@ func (e *engine) RequestsByTenant(ctx context.Context, after string, most, limit
 		}
 	}
 	return all, nil
-}
-
-func (e *engine) Marked(ctx context.Context, limit int) (all []record.Marked, err error) {
-	err = read(ctx, e, selectMarked, &all, queue.ScanMarked, limit)
-	return all, err
 }
 
 func (e *engine) Due(ctx context.Context, reads []record.DueRead) (all []record.Entry, err error) {

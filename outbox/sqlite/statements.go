@@ -19,10 +19,11 @@ const (
 	selectEvents
 	selectRequests
 	selectReports
+	selectCommands
+	selectFirstDue
 	selectRevision
 	selectNextTenant
 	selectTenantsRequests
-	selectMarked
 	selectEndpointDue
 	selectSubscriberDue
 	selectHeads
@@ -39,6 +40,7 @@ const (
 	upsertResult
 	upsertFailing
 	addTally
+	answerCommand
 	statementCount
 )
 
@@ -63,19 +65,20 @@ var statements = [statementCount]string{
 		UPDATE hookbus_events SET due_at = 0, rowid = (SELECT max(rowid) + 1 FROM hookbus_events)
 		WHERE id = ? AND due_at NOT IN (0, ` + strconv.Itoa(int(record.Cancelled)) + `)`,
 	requestReleased: `
-		INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target)
-		SELECT id, tenant, agent, type, ordering_key, length(payload), local, target FROM hookbus_events WHERE id = ?`,
+		INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target, scheduled)
+		SELECT id, tenant, agent, type, ordering_key, length(payload), local, target, ordering_key <> '' FROM hookbus_events WHERE id = ?`,
 
-	selectEvents:     `SELECT ` + store.EventColumns + ` FROM hookbus_events WHERE id IN (SELECT value FROM json_each(?))`,
-	selectRequests:   `SELECT ` + queue.RequestColumns + ` FROM hookbus_intake ORDER BY seq LIMIT ?`,
-	selectReports:    `SELECT seq, body FROM hookbus_reports ORDER BY seq LIMIT ?`,
+	selectEvents:   `SELECT ` + store.EventColumns + ` FROM hookbus_events WHERE id IN (SELECT value FROM json_each(?))`,
+	selectRequests: `SELECT ` + queue.RequestColumns + ` FROM hookbus_intake ORDER BY seq LIMIT ?`,
+	selectReports:  `SELECT seq, body FROM hookbus_reports ORDER BY seq LIMIT ?`,
+	selectCommands: `SELECT id, body FROM hookbus_commands WHERE id > ? AND answer = '' ORDER BY id LIMIT ?`,
+	selectFirstDue: `
+		SELECT coalesce((SELECT due_at FROM hookbus_events INDEXED BY hookbus_events_due
+			WHERE due_at > 0 AND (due_at, rowid) > (?1, ?2) AND due_at < ?3 ORDER BY due_at LIMIT 1), ?3)`,
 	selectRevision:   `SELECT revision FROM hookbus_state`,
 	selectNextTenant: `SELECT tenant FROM hookbus_intake WHERE tenant > ? ORDER BY tenant LIMIT 1`,
 	selectTenantsRequests: `
 		SELECT ` + queue.RequestColumns + ` FROM hookbus_intake INDEXED BY hookbus_intake_tenant WHERE tenant = ? ORDER BY seq LIMIT ?`,
-	selectMarked: `
-		SELECT ` + queue.EntryColumns + `, cancelled FROM hookbus_queue INDEXED BY hookbus_queue_marked
-		WHERE cancelled OR flushed ORDER BY cancelled DESC LIMIT ?`,
 	selectEndpointDue:   selectDue("hookbus_queue_due", `due_at > 0`),
 	selectSubscriberDue: selectDue("hookbus_queue_tenant_due", `endpoint < 0 AND due_at <> 0 AND tenant = ?5`),
 	selectHeads: `
@@ -89,10 +92,12 @@ var statements = [statementCount]string{
 	deleteReport:  `DELETE FROM hookbus_reports WHERE seq = ?`,
 	deleteEntry:   `DELETE FROM hookbus_queue WHERE event_id = ? AND endpoint = ?`,
 	insertEntry: `
-		INSERT INTO hookbus_queue (` + queue.EntryColumns + `, fresh) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, false)`,
+		INSERT INTO hookbus_queue (` + queue.EntryColumns + `, fresh)
+		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, false)`,
 	updateEntry: `
 		UPDATE hookbus_queue SET position = ?, due_at = ?, lease = ?, leased_until = ?,
-			attempts = ?, first_attempt_at = ?, replays = ?, logged = ?, declined_since = ?, fresh = false, flushed = false
+			attempts = ?, first_attempt_at = ?, replays = ?, logged = ?, declined_since = ?,
+			cancelled = ?, planned_at = ?, extra = ?, lapses = ?, began_at = ?, fresh = false
 		WHERE event_id = ? AND endpoint = ?`,
 
 	archiveAttempt: `
@@ -113,6 +118,8 @@ var statements = [statementCount]string{
 			updated_at = excluded.updated_at, serial = serial + 1`,
 	upsertFailing: `INSERT OR REPLACE INTO hookbus_failing (endpoint, since, latest) VALUES (?, ?, ?)`,
 	addTally: `
-		INSERT INTO hookbus_tallies (tenant, hour, endpoint, succeeded, failed) VALUES (?, ?, ?, ?, ?)
+		INSERT INTO hookbus_tallies (tenant, hour, endpoint, succeeded, failed)
+		SELECT ?1, ?2, ?3, ?4, ?5 WHERE (SELECT tenant FROM hookbus_endpoints WHERE id = ?3) IS NOT ''
 		ON CONFLICT DO UPDATE SET succeeded = succeeded + excluded.succeeded, failed = failed + excluded.failed`,
+	answerCommand: `UPDATE hookbus_commands SET answer = ? WHERE id = ? AND answer = ''`,
 }

@@ -77,35 +77,43 @@ func (w *writer) release(ids []string) {
 	}
 }
 
-// require runs a statement that finds its row unless the term is over.
-func (w *writer) require(s statement, args ...any) {
+// require runs a statement, and fails with the given error if that changes no row.
+func (w *writer) require(failure error, s statement, args ...any) {
 	if !w.exec(s, args...) && w.err == nil {
-		w.err = queue.ErrDeposed
+		w.err = failure
 	}
 }
 
 func (w *writer) commit(c *queue.Commit) {
-	w.require(countRound, c.Round, c.Term)
+	w.require(queue.ErrDeposed, countRound, c.Round, c.Term)
 	if r := c.Renewal; r != nil {
 		w.exec(renewTerm, int64(c.Now), int64(r.ExpiresAt), r.LastPosition, r.Stalled, r.Refused)
 	}
 	for _, r := range c.Served {
-		w.require(deleteRequest, r.Seq, r.EventID)
+		w.require(queue.ErrDeposed, deleteRequest, r.Seq, r.EventID)
 	}
 	for _, seq := range c.Reports {
 		w.exec(deleteReport, seq)
 	}
 
-	for i := range c.Logged {
-		w.log(&c.Logged[i], c.Now)
+	for _, e := range c.Removed {
+		w.require(queue.ErrChanged, deleteEntry, e.EventID, int64(e.Endpoint))
 	}
 	for _, e := range c.Added {
 		w.exec(insertEntry, e.EventID, int64(e.Endpoint), e.Tenant, e.Type, e.OrderingKey, e.Size, e.Position, int64(e.DueAt),
-			e.Lease, int64(e.LeasedUntil), e.Attempts, int64(e.FirstAttemptAt), e.Replays, e.Logged, int64(e.DeclinedSince))
+			e.Lease, int64(e.LeasedUntil), e.Attempts, int64(e.FirstAttemptAt), e.Replays, e.Logged, int64(e.DeclinedSince),
+			e.Cancelled, int64(e.PlannedAt), e.Extra, e.Lapses, int64(e.BeganAt))
 	}
 	for _, e := range c.Changed {
-		w.exec(updateEntry, e.Position, int64(e.DueAt), e.Lease, int64(e.LeasedUntil),
-			e.Attempts, int64(e.FirstAttemptAt), e.Replays, e.Logged, int64(e.DeclinedSince), e.EventID, int64(e.Endpoint))
+		w.require(queue.ErrChanged, updateEntry, e.Position, int64(e.DueAt),
+			e.Lease, int64(e.LeasedUntil), e.Attempts, int64(e.FirstAttemptAt), e.Replays, e.Logged, int64(e.DeclinedSince),
+			e.Cancelled, int64(e.PlannedAt), e.Extra, e.Lapses, int64(e.BeganAt), e.EventID, int64(e.Endpoint))
+	}
+	for i := range c.Logged {
+		w.log(&c.Logged[i], c.Now)
+	}
+	if c.Answer != nil {
+		w.answer(*c.Answer)
 	}
 
 	for _, f := range c.Failing {
@@ -117,10 +125,28 @@ func (w *writer) commit(c *queue.Commit) {
 	w.appendEvents(c.Events)
 }
 
-func (w *writer) log(r *record.Result, now record.Time) {
-	if r.Status != record.Pending {
-		w.exec(deleteEntry, r.EventID, int64(r.Endpoint))
+func (w *writer) answer(a record.Answer) {
+	w.require(queue.ErrChanged, answerCommand, queue.EncodeAnswer(a), a.Command)
+	for _, id := range a.Kept {
+		w.expect(`EXISTS (SELECT 1 FROM hookbus_events WHERE id = $1)`, id)
 	}
+	for _, k := range a.Unhandled {
+		w.expect(`NOT EXISTS (SELECT 1 FROM hookbus_receipts WHERE event_id = $1 AND endpoint = $2)`, k.EventID, k.Endpoint)
+	}
+}
+
+// expect fails with [queue.ErrChanged] unless a condition holds.
+func (w *writer) expect(condition string, args ...any) {
+	var holds bool
+	if w.err == nil {
+		w.err = w.tx.Row(w.ctx, `SELECT `+condition, args...).Scan(&holds)
+	}
+	if w.err == nil && !holds {
+		w.err = queue.ErrChanged
+	}
+}
+
+func (w *writer) log(r *record.Result, now record.Time) {
 	if r.Replaces && w.exec(archiveAttempt, r.EventID, int64(r.Endpoint)) {
 		w.exec(archiveRequest, r.EventID, int64(r.Endpoint))
 	}

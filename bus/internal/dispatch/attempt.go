@@ -70,10 +70,10 @@ func (d *Dispatcher) attempt(j job) record.Outcome {
 	if ep == nil || ep.Status != record.Active || time.Now().After(j.startBy) {
 		return handedBack
 	}
-	if cancelled, err := d.cancelled(j); err != nil {
+	if recalled, err := d.recalled(j); err != nil {
 		d.storeFailed(err)
 		return handedBack
-	} else if cancelled || time.Now().After(j.startBy) { // The check may have had to wait.
+	} else if recalled || time.Now().After(j.startBy) { // The check may have had to wait.
 		return handedBack
 	}
 	policy, err := d.Policy(ep)
@@ -82,6 +82,13 @@ func (d *Dispatcher) attempt(j job) record.Outcome {
 	}
 	if err = cmp.Or(ep.Unreadable, err); err != nil {
 		return d.decline(j, err)
+	}
+
+	if err := d.reportStart(j); err != nil {
+		d.storeFailed(err)
+		return handedBack
+	} else if time.Now().After(j.startBy) {
+		return handedBack
 	}
 
 	req := Request{Endpoint: ep, Event: j.event, Attempt: int(j.Attempt), Lease: j.Number, Timeout: policy.Timeout}
@@ -147,20 +154,25 @@ func (d *Dispatcher) endpoint(j job) (*record.Endpoint, error) {
 	return d.Directory.Endpoint(j.Endpoint), nil
 }
 
-// cancelled reports whether a job was cancelled while it waited for its turn. That takes a
-// new revision, so the store is seldom asked.
-func (d *Dispatcher) cancelled(j job) (bool, error) {
+// recalled reports whether a job was cancelled or erased while it waited for its turn. That
+// takes a new revision, so the store is seldom asked.
+func (d *Dispatcher) recalled(j job) (recalled bool, err error) {
 	if d.Directory.Revision() == j.revision {
 		return false, nil
 	}
+	err = d.withStore(func(ctx context.Context) error {
+		holds, err := d.Store.Queue().Holds(ctx, j.Key, j.Number)
+		recalled = !holds
+		return err
+	})
+	return recalled, err
+}
+
+// withStore runs a statement in its turn, within the time that a lease has to start.
+func (d *Dispatcher) withStore(statement func(context.Context) error) error {
 	ctx, cancel := context.WithTimeout(sqldb.WithPriority(d.work), lease.StartWithin)
 	defer cancel()
-	done, err := d.reads.Await(ctx)
-	if err != nil {
-		return false, err
-	}
-	defer done()
-	return d.Store.Cancelled(ctx, j.Key)
+	return d.reads.Do(ctx, func() error { return statement(ctx) })
 }
 
 // judge decides by the policy what follows an attempt.
@@ -187,11 +199,14 @@ func judge(j job, policy retry.Policy, r Response, start, end record.Time) recor
 		return o
 	}
 
-	first := j.FirstAttemptAt
-	if first == 0 {
-		first = start
+	entry := cmp.Or(j.entry, new(record.Entry))
+	failure := retry.Failure{Attempt: int(j.Attempt - entry.Extra), Age: end.Sub(cmp.Or(j.FirstAttemptAt, start)), RetryAfter: r.RetryAfter}
+	if start < entry.PlannedAt {
+		// A flush has added this attempt. The planned one is still to come, unless Retry-After puts it off.
+		policy.Delays, policy.Jitter, policy.MaxAge = []time.Duration{max(entry.PlannedAt.Sub(end), 0)}, 0, 0
+		failure.Attempt = 1
 	}
-	if delay, ok := policy.Next(retry.Failure{Attempt: int(j.Attempt), Age: end.Sub(first), RetryAfter: r.RetryAfter}); ok {
+	if delay, ok := policy.Next(failure); ok {
 		o.Status, o.RetryAt = record.Pending, end.Add(delay)
 	} else {
 		o.Reason = fmt.Sprintf("no attempt is left after %d; the last: %s", j.Attempt, o.Attempt.Error)

@@ -61,6 +61,8 @@ type Dispatcher struct {
 	work  context.Context
 	abort context.CancelFunc
 	reads sqldb.Turns
+	// alone is held for an attempt at a delivery that may be what ends the process.
+	alone sqldb.Turns
 	// admitting ends when no more attempts are to begin.
 	admitting     context.Context
 	stopAdmitting context.CancelFunc
@@ -87,6 +89,8 @@ type job struct {
 	lease.Lease
 	// event is nil if the store does not have it.
 	event *record.Event
+	// entry is nil for a delivery that has no past.
+	entry *record.Entry
 	// revision is the store's when the lease was granted.
 	revision int64
 	// These are by the monotonic clock.
@@ -98,6 +102,7 @@ func New(ctx context.Context, cfg Config) *Dispatcher {
 	d := &Dispatcher{
 		Config:    cfg,
 		reads:     make(sqldb.Turns, maxReads),
+		alone:     make(sqldb.Turns, 1),
 		toIdle:    make(chan job),
 		starter:   newStarter(),
 		listeners: make(map[record.EndpointID]*listener),
@@ -143,7 +148,7 @@ func (d *Dispatcher) receive(msg *message.Message) {
 	d.lineUp(jobs)
 }
 
-// load reads the jobs' events, and the endpoints as the relay knew them or newer.
+// load reads the jobs' events and entries, and the endpoints as the relay knew them or newer.
 func (d *Dispatcher) load(batch lease.Batch, jobs []job) error {
 	ctx, cancel := context.WithTimeout(sqldb.WithPriority(d.listening), lease.StartWithin)
 	defer cancel()
@@ -177,6 +182,29 @@ func (d *Dispatcher) load(batch lease.Batch, jobs []job) error {
 		j := &jobs[i]
 		j.event = events[j.EventID]
 		j.startBy, j.endBy = grantedAt.Add(lease.StartWithin), grantedAt.Add(j.Until.Sub(batch.GrantedAt)-lease.RecordWithin)
+	}
+	if err != nil {
+		return err
+	}
+	return d.loadEntries(ctx, jobs)
+}
+
+// loadEntries reads those that have more to say than their leases.
+func (d *Dispatcher) loadEntries(ctx context.Context, jobs []job) error {
+	var keys []record.Key
+	for _, j := range jobs {
+		if j.FirstAttemptAt != 0 {
+			keys = append(keys, j.Key)
+		}
+	}
+	if len(keys) == 0 {
+		return nil
+	}
+	entries, err := d.Store.Queue().Engine.Entries(ctx, keys)
+	for i := range jobs {
+		if at := slices.IndexFunc(entries, func(e record.Entry) bool { return e.Key == jobs[i].Key }); at >= 0 {
+			jobs[i].entry = &entries[at]
+		}
 	}
 	return err
 }

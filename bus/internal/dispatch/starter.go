@@ -169,7 +169,7 @@ func (d *Dispatcher) serve(j job) {
 		d.addWorkers()
 	})
 	for {
-		d.Record(d.attempt(j))
+		d.run(j)
 
 		var ok bool
 		d.mu.Lock()

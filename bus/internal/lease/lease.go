@@ -26,6 +26,10 @@ const (
 	// endpoint that sets no limit of its own.
 	DefaultConcurrency = 64
 
+	// AloneAfter is the number of lapses after which a process attempts only one such delivery
+	// at a time, so that if it ends again, only that one is blamed.
+	AloneAfter = 3
+
 	// MaxBatch is how many leases go in one message.
 	MaxBatch = 128
 
@@ -60,7 +64,8 @@ type Lease struct {
 	Until  record.Time
 	// Attempt is the number of the attempt to make.
 	Attempt int64
-	// FirstAttemptAt is zero if this attempt is the first.
+	// FirstAttemptAt is zero if this attempt is the first, and no earlier lease has run out.
+	// Otherwise the entry has more to say about the attempt.
 	FirstAttemptAt record.Time
 }
 

@@ -9,9 +9,28 @@ import (
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
-// disable carries out verdicts, each with its announcement in a commit of its own. One
-// that fails is reached again at the endpoint's next failure, and holds up nothing.
+// disable carries out verdicts. They need rows that anybody may have locked, so the round
+// waits only briefly for them. One that fails, or comes while others wait, is reached again at
+// the endpoint's next failure.
 func (r *Relay) disable(ctx context.Context, verdicts []schedule.Verdict) {
+	if len(verdicts) == 0 || len(r.disabling) > 0 {
+		return
+	}
+	r.disabling <- struct{}{}
+	done := make(chan struct{})
+	r.background.Go(func() {
+		defer close(done)
+		defer reset(r.disabling)
+		defer r.survive(ctx, "disabling an endpoint", new(error))
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), lastStepTimeout)
+		defer cancel()
+		r.carryOut(ctx, verdicts)
+	})
+	sleep(ctx, lockPatience, done)
+}
+
+// carryOut disables each endpoint, with its announcement, in a commit of its own.
+func (r *Relay) carryOut(ctx context.Context, verdicts []schedule.Verdict) {
 	for _, v := range verdicts {
 		ep, disabled := v.Endpoint, false
 		event, err := r.ownEvent(ep.Tenant, ep.ID.String(), events.EndpointDisabled{EndpointID: ep.ID.String(), Reason: v.Reason})

@@ -36,6 +36,13 @@ func (h *health) end(err error) (failures int) {
 	return h.failures
 }
 
+// failing reports whether the last step failed.
+func (h *health) failing() bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.failures > 0
+}
+
 // StoreErr returns why this process cannot record outcomes, or nil. A single failure
 // does not count, since a pool finds out about each broken connection by one.
 func (r *Relay) StoreErr() error {

@@ -3,10 +3,6 @@ package relay
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
-	"fmt"
-	"net/url"
-	"os"
 	"strings"
 	"time"
 
@@ -20,12 +16,6 @@ const (
 	// standbyInterval is how often the others look whether the term has ended.
 	standbyInterval = 500 * time.Millisecond
 )
-
-// newHolder returns a name that no other relay has, and that tells people where it runs.
-func newHolder() string {
-	host, _ := os.Hostname() // Without it, the process id has to do.
-	return fmt.Sprintf("%s %s:%d", rand.Text(), url.PathEscape(host), os.Getpid())
-}
 
 // Process returns where the holder of a term runs.
 func Process(holder string) string {
@@ -53,7 +43,10 @@ func (r *Relay) stand(ctx context.Context) error {
 	if err := r.Directory.Sync(ctx); err != nil {
 		return err
 	}
-	config := schedule.Config{Endpoints: r.Directory, Capacity: r.Capacity, Timeout: r.Timeout, Aside: r.aside.units, Previous: r.scheduler}
+	config := schedule.Config{
+		Endpoints: r.Directory, Capacity: r.Capacity, Timeout: r.Timeout, Aside: r.aside.units, Previous: r.scheduler,
+		Tallies: &r.tallies,
+	}
 	r.scheduler = schedule.New(config, led.Found, r.clock())
 	r.setTerm(&term{Relay: r, store: led, renewal: queue.Renewal{LastPosition: led.Found.LastPosition}, stopListening: r.listen()})
 	r.pace.busyAt = time.Now()
@@ -122,9 +115,9 @@ func (r *Relay) keepLead(ctx context.Context) (stop func()) {
 	}
 }
 
-// resign lets another relay lead at once, if this one does.
-func (r *Relay) resign(ctx context.Context) error {
+// resign lets another relay lead at once, if holder does.
+func resign(ctx context.Context, q *queue.Queue, holder string) error {
 	ctx, cancel := context.WithTimeout(ctx, queue.TermLength)
 	defer cancel()
-	return r.queue.Resign(ctx, r.holder)
+	return q.Resign(ctx, holder)
 }

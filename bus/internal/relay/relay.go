@@ -7,6 +7,9 @@
 // processes. A relay that does not lead only passes on the outcomes of its process's
 // dispatcher, and nudges the leader when its process has written something.
 //
+// The leader also applies the commands that any process gives, each in a round of its own.
+// When there is no leader, the process that gave one stands in for it.
+//
 // The answer to any failure is the same: forget the term, and begin a new one.
 package relay
 
@@ -67,11 +70,13 @@ type Relay struct {
 	started time.Time
 	// wake asks for a step, and nudgeDue for a nudge.
 	wake, nudgeDue chan struct{}
-	sender         *sender
-	upkeep         *upkeep
-	releaser       *releaser
-	health         health
-	background     sync.WaitGroup
+	// disabling is full while verdicts are being carried out.
+	disabling  chan struct{}
+	sender     *sender
+	upkeep     *upkeep
+	releaser   *releaser
+	health     health
+	background sync.WaitGroup
 
 	// yielding stops new leases, and lets any other relay take the lead.
 	yielding atomic.Bool
@@ -87,14 +92,16 @@ type Relay struct {
 	scheduler *schedule.Scheduler
 	stoodAt   time.Time
 	aside     aside
+	tallies   schedule.Tallies
 	pace      pace
 }
 
 // New returns a Relay that is ready to run once.
 func New(cfg Config) *Relay {
 	r := &Relay{
-		Config: cfg, queue: cfg.Store.Queue(), holder: newHolder(), started: time.Now(),
+		Config: cfg, queue: cfg.Store.Queue(), holder: queue.NewHolder(), started: time.Now(),
 		wake: make(chan struct{}, 1), nudgeDue: make(chan struct{}, 1), stepping: make(chan struct{}, 1),
+		disabling: make(chan struct{}, 1),
 	}
 	r.sender = newSender(r)
 	r.upkeep = newUpkeep(r)
@@ -192,7 +199,7 @@ func (r *Relay) step(ctx context.Context) (pause, error) {
 		r.Logger.ErrorContext(ctx, "the relay cannot use the store, and will try again", "error", err)
 		if r.Lead {
 			// The fault may be this process's alone. If it is not, this fails too.
-			_ = r.resign(ctx)
+			_ = resign(ctx, r.queue, r.holder)
 		}
 		next = pause{rest: retryDelay(failures)}
 	}
@@ -236,13 +243,12 @@ func (r *Relay) follow(ctx context.Context) (pause, error) {
 	if r.Store.Private() {
 		next.within = schedule.Forever
 	}
-	if outcomes := r.takeOutcomes(); len(outcomes) > 0 {
-		if err := r.queue.Report(ctx, outcomes); err != nil {
-			r.Record(outcomes...)
-			return pause{}, fmt.Errorf("report outcomes: %w", err)
-		}
-		next.rest = restAfter(started, len(outcomes))
+	outcomes := r.takeOutcomes()
+	if err := r.report(ctx, outcomes); err != nil {
+		r.Record(outcomes...)
+		return pause{}, fmt.Errorf("report outcomes: %w", err)
 	}
+	next.rest = restAfter(started, len(outcomes))
 	r.nudge()
 	return next, r.Register(ctx)
 }
@@ -255,13 +261,13 @@ func (r *Relay) finish(ctx context.Context) error {
 			return errors.Join(errors.New("the last outcomes were not recorded, so those deliveries will be sent again"), err)
 		}
 	}
-	if r.term == nil {
+	led := r.term != nil
+	r.setTerm(nil)
+	_ = r.report(ctx, r.takeOutcomes()) // Without the deferred outcomes, those deliveries are only sent again.
+	if !led {
 		return nil
 	}
-	if len(r.term.deferred) > 0 {
-		_ = r.queue.Report(ctx, r.term.deferred) // Without it, those deliveries are only sent again.
-	}
-	if err := r.resign(ctx); err != nil {
+	if err := resign(ctx, r.queue, r.holder); err != nil {
 		r.Logger.WarnContext(ctx, "the relay could not resign; its term will run out", "error", err)
 	}
 	return nil

@@ -16,13 +16,15 @@ const (
 	releaseHorizon = 500 * time.Millisecond
 	// releaseGather lets events whose times lie close together share a commit.
 	releaseGather = 50 * time.Millisecond
+	// releasePoll is how often the leader looks whether an event still waits for a scheduled one.
+	releasePoll = 5 * time.Millisecond
 )
 
 // releaser has the leader publish scheduled events, beside its rounds. From the intake on,
 // they are like any other.
 type releaser struct {
 	relay *Relay
-	// wake is raised when a term begins or ends.
+	// wake is raised when a term begins or ends, and when an event waits for a scheduled one.
 	wake    chan struct{}
 	failure atomic.Pointer[error]
 }
@@ -42,12 +44,13 @@ func (r *releaser) run(ctx context.Context) {
 			continue
 		}
 		wait, err := r.step(ctx, passes, horizon)
+		wake := r.wake
 		if err != nil {
-			wait = releaseHorizon
+			wait, wake = releaseHorizon, nil
 		}
 		if wait > 0 && ctx.Err() == nil {
 			r.note(ctx, cmp.Or(err, passes.Refused()))
-			sleep(ctx, max(wait, releaseGather), r.wake)
+			sleep(ctx, max(wait, releaseGather), wake)
 		}
 	}
 }

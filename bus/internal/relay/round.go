@@ -47,30 +47,30 @@ func (t *term) round(ctx context.Context) (pause, error) {
 		return pause{}, err
 	}
 
-	own := t.takeOutcomes()
+	own, reports := t.takeOutcomes(), t.decodeReports(ctx, poll.Reports)
 	defer func() {
 		// They are for the next term. If a commit did go through, they no longer match a lease.
 		if len(own) > 0 {
 			t.Record(own...)
 		}
 	}()
-	inbox := schedule.Inbox{
-		Clock: t.clock(), Requests: poll.Requests, CanSend: t.canSend(),
-		Outcomes: t.appendReported(ctx, own, poll.Reports), MoreOutcomes: poll.MoreReports,
+	inbox := schedule.Inbox{Clock: t.clock(), Requests: poll.Requests, CanSend: t.canSend(), Outcomes: own, MoreOutcomes: poll.MoreReports}
+	for _, r := range reports {
+		inbox.Outcomes, inbox.Starts = append(inbox.Outcomes, r.Outcomes...), append(inbox.Starts, r.Starts...)
 	}
 	if t.now.Sub(inbox.Now) > queue.ClockSlack {
 		return pause{}, fmt.Errorf("%w: the database's clock has gone back", queue.ErrDeposed)
 	}
 	t.now = max(t.now, inbox.Now)
 
-	plan, err := t.decide(ctx, inbox)
+	plan, err := decide(ctx, t.store, t.scheduler.Begin(inbox))
 	if err != nil {
 		return pause{}, err
 	}
 	t.disable(ctx, plan.Verdicts)
 	t.checkBroadcast(ctx, plan.Strays)
-	if err = t.commit(ctx, plan, poll.Reports); errors.Is(err, queue.ErrRefused) {
-		return pause{}, t.salvage(ctx, plan, err)
+	if err = t.commit(ctx, plan, reports); errors.Is(err, queue.ErrRefused) {
+		return pause{}, t.salvage(ctx, plan, reports, err)
 	} else if err != nil {
 		return pause{}, err
 	}
@@ -78,11 +78,23 @@ func (t *term) round(ctx context.Context) (pause, error) {
 	t.deferred = append(t.deferred, plan.Deferred...)
 	t.logTroubles(ctx, plan)
 
-	plan.Wait = min(plan.Wait, t.broadcast.untilDue())
-	if poll.MoreReports || poll.MoreTenants || poll.MoreRequests && len(plan.Served) > 0 || len(plan.Failures) > 0 {
+	for _, c := range poll.Commands {
+		if t.aside.messages[commandName(c)] {
+			continue
+		}
+		if err := t.obey(ctx, c); err != nil {
+			return pause{}, err
+		}
+		plan.Wait, t.pace.busyAt = 0, time.Now()
+	}
+	if plan.Wait = min(plan.Wait, t.broadcast.untilDue()); poll.AwaitsRelease {
+		signal(t.releaser.wake)
+		plan.Wait = min(plan.Wait, releasePoll)
+	}
+	if poll.MoreReports && len(reports) > 0 || poll.MoreTenants || poll.MoreRequests && len(plan.Served) > 0 || len(plan.Failures) > 0 {
 		plan.Wait = 0
 	}
-	return t.pauseAfter(started, plan, len(inbox.Outcomes), len(poll.Reports)), nil
+	return t.pauseAfter(started, plan, len(inbox.Outcomes), len(reports)), nil
 }
 
 // poll looks for work, and brings the endpoints up to date with it.
@@ -100,21 +112,10 @@ func (t *term) poll(ctx context.Context) (queue.Poll, error) {
 	return poll, t.Directory.Sync(ctx)
 }
 
-func (t *term) appendReported(ctx context.Context, outcomes []record.Outcome, reports []queue.Report) []record.Outcome {
-	for _, report := range reports {
-		more, err := report.Outcomes()
-		if err != nil {
-			t.Logger.ErrorContext(ctx, "dropped an unreadable report; its deliveries will be sent again", "error", err)
-		}
-		outcomes = append(outcomes, more...)
-	}
-	return outcomes
-}
-
-func (t *term) decide(ctx context.Context, inbox schedule.Inbox) (schedule.Plan, error) {
-	round := t.scheduler.Begin(inbox)
+// decide answers a round's reads until it has a plan.
+func decide(ctx context.Context, store *queue.Term, round *schedule.Round) (schedule.Plan, error) {
 	for !round.Done() {
-		rows, err := t.store.Read(ctx, round.Reads())
+		rows, err := store.Read(ctx, round.Reads())
 		if err != nil {
 			return schedule.Plan{}, err
 		}
@@ -124,10 +125,10 @@ func (t *term) decide(ctx context.Context, inbox schedule.Inbox) (schedule.Plan,
 }
 
 // commit writes a plan, deletes the reports that went into it, and then sends its leases.
-func (t *term) commit(ctx context.Context, plan schedule.Plan, reports []queue.Report) error {
-	c := &queue.Commit{Changes: plan.Changes, Now: t.now}
-	for _, report := range reports {
-		c.Reports = append(c.Reports, report.Seq)
+func (t *term) commit(ctx context.Context, plan schedule.Plan, reports []report) error {
+	c := &queue.Commit{Changes: plan.Changes, Now: t.now, Patience: t.patience()}
+	for _, r := range reports {
+		c.Reports = append(c.Reports, r.seq)
 	}
 	var err error
 	if c.Events, err = t.failureEvents(ctx, plan.Failures); err != nil {
@@ -136,12 +137,22 @@ func (t *term) commit(ctx context.Context, plan schedule.Plan, reports []queue.R
 	canSend := t.canSend()
 	c.Renewal = t.renewalFor(plan, canSend)
 	rows := c.Len() + len(c.Reports)
-	if rows+len(plan.Strays) == 0 && c.Renewal == nil {
+	if rows+len(plan.Strays) == 0 && c.Renewal == nil && c.Answer == nil {
 		return nil
 	}
 
 	if err := t.store.Commit(ctx, c); err != nil {
+		if len(c.Tallies) > 0 && !errors.Is(err, queue.ErrDeposed) && !errors.Is(err, queue.ErrRefused) {
+			t.tallies.Take() // They may have been written.
+		}
 		return fmt.Errorf("commit a round: %w", err)
+	}
+	t.tallies.Committed(&c.Changes)
+	for _, r := range reports {
+		if len(r.Tallies) > 0 {
+			t.tallies.Add(r.Tallies...)
+			signal(t.wake)
+		}
 	}
 	if c.Renewal != nil {
 		t.renewal, t.renewedAt, t.couldSend = *c.Renewal, time.Now(), canSend

@@ -75,6 +75,7 @@ func (p *Plan) Only(keep func(Unit) bool) Plan {
 	return Plan{
 		Changes: record.Changes{
 			Served:  only(p.Served, keep, requestUnit),
+			Removed: only(p.Removed, keep, entryUnit),
 			Logged:  only(p.Logged, keep, func(r *record.Result) Unit { return unitOf(r.Tenant, r.OrderingKey, r.EventID) }),
 			Added:   only(p.Added, keep, entryUnit),
 			Changed: only(p.Changed, keep, entryUnit),

@@ -48,7 +48,7 @@ func (r *Round) quota(f *flow) int {
 	room := r.room(f)
 	if f.Endpoint.IsSubscriber() {
 		// Its tenants share its room, and most have only a few entries due.
-		room = min(room, max(1, r.s.endpointRoom(f.endpoint)/f.group.ready.Len()))
+		room = min(room, max(1, r.s.endpointRoom(f)/f.group.ready.Len()))
 	}
 	return room
 }
@@ -84,8 +84,6 @@ func (r *Round) take(t turn, rows []record.Entry) record.Time {
 		switch {
 		case aside.Has(entryUnit(&row)) && (row.DueAt <= r.s.clock.Now || f.endpoint.closed()):
 			// One that is not due yet stands for all that come after it.
-		case r.entries[row.Key] != nil && r.entries[row.Key].ended:
-			return row.DueAt // It was cancelled, and may have kept others out of the answer.
 		case t.quota > 0 && f.endpoint.closed():
 			t.quota--
 			r.endClosed(r.load(row))

@@ -4,14 +4,14 @@
 //
 // # Words
 //
-//   - A request is a row of the intake: an event to fan out, or a delivery to replay or backfill.
+//   - A request is a row of the intake: an event to fan out.
 //   - An entry is a row of the queue: a delivery that has not ended.
-//   - A mark on an entry says that a user has cancelled it, or wants it to be due now.
+//   - A command is what a user asks of deliveries, such as to replay, cancel or erase them.
 //   - A lease is the right to make one attempt at an entry, and an outcome is its answer.
 //   - A flow is the entries of one tenant for one endpoint. An HTTP endpoint has one
 //     flow, and a subscriber has one for each tenant.
 //   - A group is the flows that share a part of the capacity: those of one tenant's HTTP
-//     endpoints, or those of one subscriber.
+//     endpoints, those in which one subscriber is failing, or that subscriber's others.
 //   - A sequence is the entries of a flow that share an ordering key. Its first is its head.
 //   - A term is one relay's time as the leader. It has one [Scheduler].
 //   - A round is one batch of decisions, committed whole or not at all.
@@ -26,19 +26,21 @@
 //	            it becomes the head                      succeeded, or failed with a reason
 //
 // A blocked entry has no due time, a waiting one has a due time and no lease, and an
-// ended one is only a row of the log. A replay makes an ended delivery requested again.
+// ended one is only a row of the log. A replay gives an ended delivery a new entry.
 // A cancelled entry ends as soon as it has no lease, and a backfill can block a waiting one.
 //
 // # A round
 //
 // Each step is a file, and a new rule goes into the step whose question it answers.
 //
-//	marks.go     What have users asked of single entries?
-//	settle.go    What does an outcome, or the lack of one, do to its entry?
+//	settle.go    What does an outcome do to its entry?
 //	judge.go     What does it say about the endpoint?
+//	lapse.go     What does the lack of one do?
 //	backlog.go   Which waiting entries go now?
 //	intake.go    Which requests are served now, and who gets each event?
 //	sequence.go  Which blocked entries become heads?
+//
+// The round of a command has only command.go, and then sequence.go.
 //
 // Three more files serve them all: limit.go says how many leases a flow may have,
 // turn.go says which flow is next, and aside.go says what must be left alone. A limit
@@ -47,12 +49,12 @@
 // # Invariants
 //
 //  1. A request is deleted in the round that makes its entries, and an entry in the
-//     round that logs its end. So no delivery is ever in none of the three.
+//     round that logs its end or erases it. So no delivery is ever in none of the three.
 //  2. An entry has one lease at most. An outcome counts only while its lease is that one,
 //     and no lease's number is given out again, even if the database goes back.
 //  3. Only the head of a sequence has a due time, and so only it is ever leased.
-//  4. Only an attempt that was made costs one. What a process lacks, or fails to answer,
-//     costs none.
+//  4. Only an attempt that was made at its time counts against the retry policy. What a
+//     process lacks or fails to answer does not, nor what a flush brings forward.
 //  5. A round examines a bounded number of rows, shared among the tenants that have work.
 //     A flow with nothing due costs it nothing.
 //  6. A Scheduler holds only what can be read back from the store, or done without. So

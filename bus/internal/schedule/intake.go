@@ -119,7 +119,7 @@ func (ep *endpoint) passes(payload *filter.Document) bool {
 	return payload != nil && ep.filter.Match(payload)
 }
 
-// serveRequests fans out the chosen events, and starts the chosen replays.
+// serveRequests fans out the chosen events.
 func (r *Round) serveRequests(rows record.Rows) {
 	for _, row := range rows.Entries {
 		r.load(row)
@@ -128,7 +128,7 @@ func (r *Round) serveRequests(rows record.Rows) {
 	for i, f := range r.fanOuts {
 		r.plan.Served[i] = *f.Request
 		if f.Target != 0 {
-			r.replay(f.Request)
+			r.serveTargeted(f.Request)
 			continue
 		}
 		var payload *filter.Document
@@ -139,7 +139,7 @@ func (r *Round) serveRequests(rows record.Rows) {
 			if !ep.passes(payload) {
 				continue
 			}
-			if e := r.newEntry(f.Request, ep.id); ep.closed() {
+			if e := r.newEntry(deliveryOf(f.Request, ep.id)); ep.closed() {
 				r.endClosed(e) // It is logged, so that a replay finds what the endpoint missed.
 			} else {
 				r.enqueue(e)
@@ -148,11 +148,16 @@ func (r *Round) serveRequests(rows record.Rows) {
 	}
 }
 
-func (r *Round) newEntry(req *record.Request, to record.EndpointID) *entry {
+func deliveryOf(req *record.Request, to record.EndpointID) record.Delivery {
+	return record.Delivery{
+		Key: record.Key{EventID: req.EventID, Endpoint: to}, Tenant: req.Tenant, Type: req.Type, OrderingKey: req.OrderingKey, Size: req.Size,
+	}
+}
+
+func (r *Round) newEntry(d record.Delivery) *entry {
 	r.s.lastPosition++
 	e := &entry{Entry: record.Entry{
-		Key:    record.Key{EventID: req.EventID, Endpoint: to},
-		Tenant: req.Tenant, Type: req.Type, OrderingKey: req.OrderingKey, Size: req.Size, Position: r.s.lastPosition,
+		Key: d.Key, Tenant: d.Tenant, Type: d.Type, OrderingKey: d.OrderingKey, Size: d.Size, Position: r.s.lastPosition, Logged: d.Status != "",
 	}}
 	e.flow = r.s.flow(e.Flow())
 	return e
@@ -166,26 +171,4 @@ func (r *Round) enqueue(e *entry) {
 	}
 	r.touch(e)
 	r.sequences.join(e)
-}
-
-// replay has a request cause one more attempt, whatever state its delivery is in.
-func (r *Round) replay(req *record.Request) {
-	switch e := r.entries[record.Key{EventID: req.EventID, Endpoint: req.Target}]; {
-	case e == nil || e.ended:
-		if e = r.newEntry(req, req.Target); req.Backfills() {
-			e.advance()
-		}
-		e.Logged = true
-		r.enqueue(e)
-	case e.cancelled:
-		e.cancelled, e.Replays = false, 1
-		r.touch(e)
-	case e.Lease == 0 && (e.Attempts > 0 || e.DeclinedSince != 0):
-		// It was waiting to be tried again, and need wait no longer.
-		r.restart(e)
-		r.s.expect(e.flow, e.DueAt)
-	case !req.Backfills():
-		e.Replays++
-		r.touch(e)
-	}
 }

@@ -33,13 +33,11 @@ func (r *Round) judge(e *entry, o *record.Outcome) {
 	if o.Status == "" {
 		if o.Declined != "" {
 			ep.failures++
+			r.s.setFailing(e.flow, true)
 		}
 		return
 	}
-	if !ep.id.IsSubscriber() && !r.s.config.Aside.Has(tallyUnit(e.Tenant)) {
-		r.s.tallies.count(e, o)
-	}
-	if o.Status == record.Succeeded {
+	if r.s.setFailing(e.flow, o.Status != record.Succeeded); o.Status == record.Succeeded {
 		ep.failures = 0
 		r.setStreak(ep, 0, 0)
 		return
@@ -65,11 +63,16 @@ func (r *Round) judge(e *entry, o *record.Outcome) {
 	}
 }
 
-// judgeSilence keeps an endpoint's record by a lease that has run out.
-func (r *Round) judgeSilence(e *entry) {
+// judgeSilence keeps an endpoint's record by a lease that has run out, and that a dispatcher
+// may be known to have received.
+func (r *Round) judgeSilence(e *entry, received bool) {
 	e.flow.window.halve(1)
 	e.flow.endpoint.window.halve(endpointWindow)
-	r.s.silent[e.flow.endpoint] = true
+	if received {
+		delete(r.s.silent, e.flow.endpoint)
+	} else {
+		r.s.silent[e.flow.endpoint] = true
+	}
 }
 
 func (r *Round) disable(ep *endpoint, reason string) {

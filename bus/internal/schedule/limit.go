@@ -21,15 +21,15 @@ const (
 	promptStart = 250 * time.Millisecond
 	slowStart   = time.Second
 
-	// After this many failures in a row, an endpoint gets failingRate attempts a
-	// second, so that a backlog behind a dead one cannot take the machine.
+	// After this many failures in a row, an endpoint's failing flows get failingRate attempts
+	// a second, so that a backlog behind a dead one cannot take the machine.
 	manyFailures = 256
 	failingRate  = 100
 )
 
 // room returns how many more leases a flow may have, by every limit.
 func (s *Scheduler) room(f *flow) int {
-	room := min(f.window.size-f.leased, s.endpointRoom(f.endpoint), s.share(f))
+	room := min(f.window.size-f.leased, s.endpointRoom(f), s.share(f))
 	if ep := f.endpoint; ep.id.IsSubscriber() {
 		// A busy tenant leaves a little of the subscriber's window to the others.
 		room = min(room, ep.window.size-ep.leased-f.leased/8)
@@ -37,25 +37,34 @@ func (s *Scheduler) room(f *flow) int {
 	return max(0, room)
 }
 
-// endpointRoom returns how many more leases an endpoint may have, in all of its flows.
-func (s *Scheduler) endpointRoom(ep *endpoint) int {
-	limit := ep.window.size
+// endpointRoom returns how many more leases a flow's endpoint may have, in that flow or any
+// other of its group.
+func (s *Scheduler) endpointRoom(f *flow) int {
+	ep, limit := f.endpoint, f.endpoint.window.size
 	if ep.current != nil && ep.current.MaxConcurrency > 0 {
 		limit = min(limit, ep.current.MaxConcurrency)
 	}
 	n := limit - ep.leased
-	if limiter := ep.rateLimiter(); limiter != nil {
-		n = min(n, int(limiter.TokensAt(s.instant())))
+	if f.group.key.failing {
+		// Their attempts may hang, and must leave one dispatcher room for the other tenants'.
+		most := min(limit, endpointWindow)
+		n = min(n, most-most/4-f.group.leased)
+	}
+	for _, limiter := range f.limiters() {
+		if limiter != nil {
+			n = min(n, int(limiter.TokensAt(s.instant())))
+		}
 	}
 	return n
 }
 
 // spend notes that a flow has been given a lease.
 func (s *Scheduler) spend(f *flow) {
-	ep := f.endpoint
-	f.window.used, ep.window.used = f.leased, ep.leased
-	if ep.limiter != nil {
-		ep.limiter.AllowN(s.instant(), 1)
+	f.window.used, f.endpoint.window.used = f.leased, f.endpoint.leased
+	for _, limiter := range f.limiters() {
+		if limiter != nil {
+			limiter.AllowN(s.instant(), 1)
+		}
 	}
 }
 
@@ -85,43 +94,49 @@ func (s *Scheduler) spareLoad(f *flow) int {
 	return (s.config.Capacity - s.load - f.group.load - f.load + 2) / 3
 }
 
-// exempt reports whether a flow gets one lease past its share. An idle one whose endpoint
-// has been answering never waits for its group's others.
+// exempt reports whether a flow gets one lease past its share. An idle one that has not
+// been failing never waits for its group's others.
 func (s *Scheduler) exempt(f *flow) bool {
 	free := s.config.Capacity - s.load
-	return f.leased == 0 && f.endpoint.failures == 0 && free > s.config.Capacity/8 && s.strictShare(f) <= 0
+	return f.leased == 0 && !f.failing && free > s.config.Capacity/8 && s.strictShare(f) <= 0
 }
 
 // instant is the monotonic time, in the form that a limiter takes.
 func (s *Scheduler) instant() time.Time { return time.Unix(0, int64(s.clock.Elapsed)) }
 
-// rateLimiter returns the endpoint's limiter, set to the present rate, or nil.
-func (ep *endpoint) rateLimiter() *rate.Limiter {
-	perSecond := 0
-	if ep.current != nil {
-		perSecond = ep.current.RateLimit
+// limiters returns those that apply to a flow now. The others are nil.
+func (f *flow) limiters() (all [2]*rate.Limiter) {
+	ep := f.endpoint
+	if ep.current != nil && ep.current.RateLimit > 0 {
+		all[0] = atRate(&ep.limiter, ep.current.RateLimit)
 	}
-	if ep.failures >= manyFailures && (perSecond == 0 || perSecond > failingRate) {
-		perSecond = failingRate
+	if f.failing && ep.failures >= manyFailures {
+		all[1] = atRate(&ep.throttle, failingRate)
 	}
-	switch {
-	case perSecond <= 0:
-		ep.limiter = nil
-	case ep.limiter == nil || ep.limiter.Limit() != rate.Limit(perSecond):
-		// A burst of 20 ms is what it takes to reach the rate in rounds.
-		ep.limiter = rate.NewLimiter(rate.Limit(perSecond), max(1, perSecond/50))
-	}
-	return ep.limiter
+	return all
 }
 
-// untilToken returns how long an endpoint's rate holds it back, or Forever if it does not.
-func (s *Scheduler) untilToken(ep *endpoint) time.Duration {
-	if limiter := ep.rateLimiter(); limiter != nil {
+// atRate returns a limiter, which it first replaces if that has another rate.
+func atRate(limiter **rate.Limiter, perSecond int) *rate.Limiter {
+	if *limiter == nil || (*limiter).Limit() != rate.Limit(perSecond) {
+		// A burst of 20 ms is what it takes to reach the rate in rounds.
+		*limiter = rate.NewLimiter(rate.Limit(perSecond), max(1, perSecond/50))
+	}
+	return *limiter
+}
+
+// untilToken returns how long a rate holds a flow back, or Forever if none does.
+func (s *Scheduler) untilToken(f *flow) time.Duration {
+	wait := Forever
+	for _, limiter := range f.limiters() {
+		if limiter == nil {
+			continue
+		}
 		if lack := 1 - limiter.TokensAt(s.instant()); lack > 0 {
-			return time.Duration(lack/float64(limiter.Limit())*float64(time.Second)) + time.Microsecond
+			wait = min(wait, time.Duration(lack/float64(limiter.Limit())*float64(time.Second))+time.Microsecond)
 		}
 	}
-	return Forever
+	return wait
 }
 
 // window is how many leases may be out. Like TCP's, it doubles with each round trip for

@@ -15,9 +15,10 @@ const maxRows = 2048
 // Inbox is what has come in since the last round.
 type Inbox struct {
 	Clock
-	// Requests are in order, and leave out none of a tenant's that comes before one of them.
+	// Requests are in order, and leave out none that must be served before one of them.
 	Requests []record.Request
 	Outcomes []record.Outcome
+	Starts   []record.Start
 	// MoreOutcomes says that others are waiting to be read, so no lease may be given up.
 	MoreOutcomes bool
 	// CanSend says that a lease could reach a dispatcher.
@@ -88,24 +89,22 @@ type Round struct {
 
 // Begin starts a round. The one before it must be done, and its plan committed.
 func (s *Scheduler) Begin(inbox Inbox) *Round {
-	// A term is ended by any longer step back than is worth waiting out.
-	s.clock = Clock{Now: max(inbox.Now, s.clock.Now), Elapsed: inbox.Elapsed}
-	s.refresh()
-	s.fireTimers()
-
-	r := &Round{s: s, inbox: inbox, entries: make(map[record.Key]*entry, len(inbox.Outcomes)+len(inbox.Requests))}
-	r.chooseMarks()
-	r.await(r.choose)
-	return r
-}
-
-func (r *Round) choose(rows record.Rows) {
-	r.serveMarks(rows.Marked)
+	r := s.newRound(inbox)
 	r.settle()
+	r.noteStarts()
 	r.lapse()
 	r.chooseTurns()
 	r.chooseRequests()
 	r.await(r.serve)
+	return r
+}
+
+func (s *Scheduler) newRound(inbox Inbox) *Round {
+	// A term is ended by any longer step back than is worth waiting out.
+	s.clock = Clock{Now: max(inbox.Now, s.clock.Now), Elapsed: inbox.Elapsed}
+	s.refresh()
+	s.fireTimers()
+	return &Round{s: s, inbox: inbox, entries: make(map[record.Key]*entry, len(inbox.Outcomes)+len(inbox.Requests))}
 }
 
 func (r *Round) serve(rows record.Rows) {
@@ -118,7 +117,7 @@ func (r *Round) serve(rows record.Rows) {
 func (r *Round) finish(rows record.Rows) {
 	r.advanceSequences(rows.Heads)
 	r.collect()
-	r.plan.Wait = r.wait()
+	r.plan.Wait = min(r.planTallies(), r.wait())
 }
 
 // await has the round go on with next, once its reads are answered.
@@ -196,15 +195,15 @@ func (r *Round) makeDue(e *entry) {
 func (r *Round) grant(e *entry) {
 	s, ep := r.s, e.flow.endpoint
 	s.lastLease++
-	e.Lease, e.LeasedUntil = s.lastLease, s.clock.Now.Add(lease.Duration(s.config.Timeout(ep.current)))
+	e.Lease, e.LeasedUntil, e.BeganAt = s.lastLease, s.clock.Now.Add(lease.Duration(s.config.Timeout(ep.current))), 0
 	r.touch(e)
 	s.hold(e)
 	s.spend(e.flow)
-	r.plan.Grants = append(r.plan.Grants, Grant{
-		Lease:     lease.Lease{Key: e.Key, Number: e.Lease, Until: e.LeasedUntil, Attempt: e.Attempts + 1, FirstAttemptAt: e.FirstAttemptAt},
-		Exclusive: e.OrderingKey != "" || ep.current.MaxConcurrency > 0,
-		unit:      entryUnit(&e.Entry),
-	})
+	l := lease.Lease{Key: e.Key, Number: e.Lease, Until: e.LeasedUntil, Attempt: e.Attempts + 1, FirstAttemptAt: e.FirstAttemptAt}
+	if l.FirstAttemptAt == 0 && e.Lapses > 0 {
+		l.FirstAttemptAt = s.clock.Now
+	}
+	r.plan.Grants = append(r.plan.Grants, Grant{Lease: l, Exclusive: e.OrderingKey != "" || ep.current.MaxConcurrency > 0, unit: entryUnit(&e.Entry)})
 }
 
 // collect puts what the round has changed into its plan.
@@ -212,7 +211,9 @@ func (r *Round) collect() {
 	s, plan := r.s, &r.plan
 	for _, e := range r.dirty {
 		switch {
-		case e.ended: // Its row in the log deletes it.
+		case e.ended && e.stored:
+			plan.Removed = append(plan.Removed, e.Entry)
+		case e.ended:
 		case e.stored:
 			plan.Changed = append(plan.Changed, e.Entry)
 		default:
@@ -226,7 +227,6 @@ func (r *Round) collect() {
 	}
 	plan.LastPosition = s.lastPosition
 	plan.Failing = r.failing()
-	plan.Tallies = s.tallies.take(s.clock.Elapsed, len(s.leases) == 0)
 
 	for ep := range s.silent {
 		if !ep.active() {
@@ -244,7 +244,7 @@ func (r *Round) wait() time.Duration {
 	if r.more {
 		return 0
 	}
-	wait := s.tallies.wait(s.clock.Elapsed)
+	wait := Forever
 	if len(s.leases) > 0 {
 		wait = min(wait, s.lapseAt-s.clock.Elapsed)
 	}
@@ -255,7 +255,7 @@ func (r *Round) wait() time.Duration {
 		if f.endpoint.closed() || r.room(f) > 0 {
 			return 0
 		}
-		wait = min(wait, s.untilToken(f.endpoint))
+		wait = min(wait, s.untilToken(f))
 	}
 	return max(wait, 0)
 }

@@ -20,7 +20,7 @@ const Forever time.Duration = math.MaxInt64
 
 // Endpoints is the present set of endpoints, which are never modified.
 type Endpoints interface {
-	// Version changes whenever an endpoint does, and whenever entries have been marked.
+	// Version changes whenever an endpoint does.
 	Version() int64
 	// Endpoint returns an endpoint, or nil if it was deleted.
 	Endpoint(record.EndpointID) *record.Endpoint
@@ -39,6 +39,8 @@ type Config struct {
 	Aside Aside
 	// Previous is this process's last Scheduler, if any. Its rate limits carry on.
 	Previous *Scheduler
+	// Tallies, if set, are written with the rounds. Their owner tells them what has been committed.
+	Tallies *Tallies
 }
 
 // Clock is one instant, by two clocks.
@@ -55,9 +57,7 @@ type Scheduler struct {
 	config Config
 	clock  Clock
 	// version is that of the endpoints as the scheduler has them.
-	version int64
-	// marked says that the queue may have marks which the scheduler has not seen.
-	marked       bool
+	version      int64
 	lastLease    int64
 	lastPosition int64
 
@@ -78,8 +78,6 @@ type Scheduler struct {
 	lapseAt time.Duration
 	// silent holds the endpoints with a lease that ran out, and no outcome since.
 	silent map[*endpoint]bool
-
-	tallies tallies
 }
 
 // endpoint is the leader's view of an endpoint.
@@ -90,9 +88,10 @@ type endpoint struct {
 	filter  *filter.Matcher
 	flows   map[string]*flow
 
-	leased  int
-	window  window
-	limiter *rate.Limiter
+	leased int
+	window window
+	// limiter keeps it to its own rate, and throttle its failing flows to [failingRate].
+	limiter, throttle *rate.Limiter
 	// failures counts the attempts that have failed, or were declined, in a row.
 	failures int
 	streak   record.Streak
@@ -111,6 +110,8 @@ type flow struct {
 
 	leased, load int
 	window       window
+	// failing says that its latest attempt failed, or was declined.
+	failing bool
 	// size is that of the entry that was last to be leased, or to be refused a lease.
 	size int64
 	// dueAt is no later than the due time of the first waiting entry.
@@ -121,15 +122,17 @@ type flow struct {
 	timer int
 }
 
-// groupKey has one of its fields set.
+// groupKey has a tenant or a subscriber. The flows in which a subscriber is failing are a
+// group of their own, so that however many they are, the others get every second turn.
 type groupKey struct {
 	tenant     string
 	subscriber record.EndpointID
+	failing    bool
 }
 
 type group struct {
-	key         groupKey
-	flows, load int
+	key                 groupKey
+	flows, leased, load int
 	// ready holds its flows that have work due, in the order of their turns.
 	ready list.List
 	turn  *list.Element
@@ -143,8 +146,6 @@ type entry struct {
 	lapseAt time.Duration
 	// alone says that no other entry is in its sequence.
 	alone bool
-	// cancelled says that it ends with its lease.
-	cancelled bool
 	// stored says that the row is in the store, dirty that this round must write it,
 	// and ended that this round must delete it.
 	stored, dirty, ended bool
@@ -153,12 +154,13 @@ type entry struct {
 // New returns the Scheduler for a term that begins at the given instant.
 func New(config Config, term record.Term, clock Clock) *Scheduler {
 	s := &Scheduler{
-		config: config, clock: clock, version: config.Endpoints.Version(), marked: true,
+		config: config, clock: clock, version: config.Endpoints.Version(),
 		lastLease: term.Number, lastPosition: term.LastPosition, lapseAt: Forever,
 		endpoints: make(map[record.EndpointID]*endpoint), groups: make(map[groupKey]*group),
 		leases: make(map[int64]*entry), heads: make(map[record.Sequence]*entry),
 		silent: make(map[*endpoint]bool),
 	}
+	s.config.Tallies = cmp.Or(config.Tallies, new(Tallies))
 	if s.config.Previous = nil; config.Previous != nil {
 		for id, old := range config.Previous.endpoints {
 			if old.limiter != nil {
@@ -198,15 +200,38 @@ func (s *Scheduler) flow(name record.Flow) *flow {
 	} else if ep.current != nil {
 		key.tenant = ep.current.Tenant
 	}
+	f := &flow{Flow: name, endpoint: ep, window: newWindow(flowWindow), dueAt: record.Never}
+	s.joinGroup(f, key)
+	ep.flows[name.Tenant] = f
+	return f
+}
+
+func (s *Scheduler) joinGroup(f *flow, key groupKey) {
 	g := s.groups[key]
 	if g == nil {
 		g = &group{key: key}
 		s.groups[key] = g
 	}
-	g.flows++
-	f := &flow{Flow: name, endpoint: ep, group: g, window: newWindow(flowWindow), dueAt: record.Never}
-	ep.flows[name.Tenant] = f
-	return f
+	f.group = g
+	g.flows, g.leased, g.load = g.flows+1, g.leased+f.leased, g.load+f.load
+}
+
+func (s *Scheduler) leaveGroup(f *flow) {
+	s.dropTurn(f)
+	g := f.group
+	if g.flows, g.leased, g.load = g.flows-1, g.leased-f.leased, g.load-f.load; g.flows == 0 {
+		delete(s.groups, g.key)
+	}
+}
+
+// setFailing notes how a flow's latest attempt went.
+func (s *Scheduler) setFailing(f *flow, failing bool) {
+	if f.failing != failing && f.Endpoint.IsSubscriber() {
+		s.leaveGroup(f)
+		s.joinGroup(f, groupKey{subscriber: f.Endpoint, failing: failing})
+		s.place(f)
+	}
+	f.failing = failing
 }
 
 // forget drops a flow that has no entries. That of an HTTP endpoint stays for as long as
@@ -217,9 +242,7 @@ func (s *Scheduler) forget(f *flow) {
 		return
 	}
 	delete(ep.flows, f.Tenant)
-	if f.group.flows--; f.group.flows == 0 {
-		delete(s.groups, f.group.key)
-	}
+	s.leaveGroup(f)
 }
 
 // refresh takes in the changes to the endpoints.
@@ -228,7 +251,7 @@ func (s *Scheduler) refresh() {
 	if version == s.version {
 		return
 	}
-	s.version, s.marked = version, true
+	s.version = version
 	var changed []*endpoint
 	for id, ep := range s.endpoints {
 		if current := s.config.Endpoints.Endpoint(id); current != ep.current {
@@ -261,7 +284,7 @@ func (s *Scheduler) hold(e *entry) {
 func (s *Scheduler) release(e *entry) {
 	delete(s.leases, e.Lease)
 	delete(s.heads, e.Sequence())
-	e.Lease, e.LeasedUntil = 0, 0
+	e.Lease, e.LeasedUntil, e.BeganAt = 0, 0, 0
 	s.charge(e.flow, -1, -weight(e.Size))
 	s.place(e.flow)
 }
@@ -270,6 +293,7 @@ func (s *Scheduler) charge(f *flow, leases, load int) {
 	f.leased += leases
 	f.endpoint.leased += leases
 	f.load += load
+	f.group.leased += leases
 	f.group.load += load
 	s.load += load
 }

@@ -106,7 +106,8 @@ func (r *Round) promoteFirst(entries []*entry) {
 	first := slices.MinFunc(entries, func(a, b *entry) int { return cmp.Compare(a.Position, b.Position) })
 	if head := entries[0]; head != first && head.DueAt != 0 {
 		// A backfilled entry takes its place. Its retry policy starts over when it is next due.
-		head.DueAt, head.Attempts, head.FirstAttemptAt, head.DeclinedSince = 0, 0, 0, 0
+		head.DueAt, head.DeclinedSince = 0, 0
+		head.forgetAttempts()
 		r.touch(head)
 	}
 	if first.DueAt == 0 {

@@ -1,7 +1,6 @@
 package schedule
 
 import (
-	"maps"
 	"slices"
 	"time"
 
@@ -48,9 +47,10 @@ func (r *Round) settle() {
 		s.release(e)
 		r.touch(e)
 		switch {
-		case e.cancelled:
+		case e.Cancelled:
 			r.endCancelled(e, o)
 		case o.Status != "":
+			e.Lapses = 0
 			r.conclude(e, o)
 		case o.Declined != "":
 			r.postpone(e, o.Declined)
@@ -62,7 +62,10 @@ func (r *Round) settle() {
 func (r *Round) conclude(e *entry, o *record.Outcome) {
 	now, a := r.s.clock.Now, o.Attempt
 	e.Attempts++
-	e.DeclinedSince = 0
+	if a.At < e.PlannedAt {
+		e.Extra++
+	}
+	e.DeclinedSince, e.PlannedAt = 0, 0
 	if e.FirstAttemptAt == 0 {
 		e.FirstAttemptAt = min(a.At, now)
 	}
@@ -105,36 +108,14 @@ func (r *Round) postpone(e *entry, reason string) {
 	}
 }
 
-// lapse takes back the leases that have run out. Nobody knows whether their
-// attempts were made, so they cost none.
-func (r *Round) lapse() {
-	s := r.s
-	if s.clock.Elapsed < s.lapseAt || r.inbox.MoreOutcomes {
-		return
-	}
-	s.lapseAt = Forever
-	for _, number := range slices.Sorted(maps.Keys(s.leases)) {
-		e := s.leases[number]
-		if s.clock.Elapsed < e.lapseAt {
-			s.lapseAt = min(s.lapseAt, e.lapseAt)
-			continue
-		}
-		if s.release(e); !s.config.Aside.Has(entryUnit(&e.Entry)) {
-			r.judgeSilence(e)
-			r.touch(e)
-			r.plan.Lapsed++
-			if e.cancelled {
-				r.endCancelled(e, &record.Outcome{})
-			}
-		}
-	}
-}
-
 // restart makes an entry due now, with all of its attempts ahead of it.
 func (r *Round) restart(e *entry) {
-	e.DueAt, e.Attempts, e.FirstAttemptAt = r.s.clock.Now, 0, 0
+	e.DueAt = r.s.clock.Now
+	e.forgetAttempts()
 	r.touch(e)
 }
+
+func (e *entry) forgetAttempts() { e.Attempts, e.Extra, e.FirstAttemptAt, e.PlannedAt = 0, 0, 0, 0 }
 
 // giveUp ends an entry as failed, and announces that unless it is itself an announcement.
 func (r *Round) giveUp(e *entry, reason string, a record.Attempt) {
@@ -144,9 +125,14 @@ func (r *Round) giveUp(e *entry, reason string, a record.Attempt) {
 	}
 }
 
-// end takes an entry out of the queue, and frees its ordering key.
+// end logs how a delivery has ended, and removes its entry.
 func (r *Round) end(e *entry, status record.Status, reason string, a record.Attempt) {
 	r.log(e, status, reason, a)
+	r.remove(e)
+}
+
+// remove takes an entry out of the queue, and frees its ordering key.
+func (r *Round) remove(e *entry) {
 	e.ended = true
 	r.touch(e)
 	if e.OrderingKey != "" && e.stored {

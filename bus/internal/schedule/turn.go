@@ -99,7 +99,7 @@ func (s *Scheduler) readyFlows() iter.Seq[*flow] {
 // groupFull reports whether the flows that come after f in its group must wait.
 func (s *Scheduler) groupFull(f *flow) bool {
 	ep := f.endpoint
-	return !ep.closed() && (f.leased == 0 && s.spareLoad(f) <= 0 && !s.exempt(f) || ep.id.IsSubscriber() && s.endpointRoom(ep) <= 0)
+	return !ep.closed() && (f.leased == 0 && s.spareLoad(f) <= 0 && !s.exempt(f) || ep.id.IsSubscriber() && s.endpointRoom(f) <= 0)
 }
 
 // timers is a heap of flows by due time.

@@ -35,7 +35,7 @@ const (
 	gone
 )
 
-// application publishes, replays and edits.
+// application publishes, gives commands and edits.
 type application struct {
 	moods map[string]mood
 	keys  int
@@ -86,8 +86,8 @@ func (w *world) startApplication(events int, length time.Duration) {
 			w.publish(pick(w, busyTenants...), 0)
 		}
 	})
-	w.every(min(10*gap, time.Second), w.replay)
-	w.every(min(20*gap, time.Second), func() { pick(w, w.cancel, w.flush, w.backfill)() })
+	w.every(min(10*gap, time.Second), w.intervene)
+	w.every(min(20*gap, time.Second), w.recover)
 	w.every(4*time.Second, w.edit)
 	w.every(6*time.Second, func() {
 		w.app.moods[pick(w, busyTenants...)] = pick(w, well, well, well, well, well, well, flaky, flaky, failing, hanging, gone)
@@ -149,24 +149,6 @@ func (w *world) announce(tenant string, local bool) {
 	r := w.newRequest(tenant, failureType)
 	r.Local = local
 	w.db.request(r)
-	w.wakeLeaders()
-}
-
-// replay asks again for a recent delivery, in whatever state that is, and sometimes twice.
-func (w *world) replay() {
-	recent := w.db.ledger.recent
-	if len(recent) == 0 {
-		return
-	}
-	r := recent[len(recent)-1-w.IntN(min(len(recent), pick(w, 2, 16, maxRecent)))]
-	if key := (record.Key{EventID: r.EventID, Endpoint: r.Target}); w.db.marks[key].cancelled {
-		delete(w.db.marks, key)
-	}
-	for range pick(w, 1, 1, 2) {
-		w.Replays++
-		r.Seq = w.db.nextSeq()
-		w.db.request(r)
-	}
 	w.wakeLeaders()
 }
 

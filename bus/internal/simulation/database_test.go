@@ -13,7 +13,8 @@ type database struct {
 	endpoints *endpoints
 	lastSeq   int64
 	intake    []record.Request
-	reports   []record.Outcome
+	reports   []record.Report
+	commands  []record.Command
 	failing   map[record.EndpointID]record.Time
 	relay     relayRow
 
@@ -22,7 +23,10 @@ type database struct {
 	waiting   map[record.Flow][]*record.Entry
 	sequences map[record.Sequence][]*record.Entry
 	leased    map[record.EndpointID]int
-	marks     map[record.Key]mark
+
+	// log has the recent deliveries, whose events are kept. The others' have been pruned.
+	log    map[record.Key]record.Delivery
+	recent []record.Key
 
 	// ledger goes back with the database, since a rewind takes back what was promised.
 	ledger ledger
@@ -38,7 +42,7 @@ func newDatabase() *database {
 	return &database{
 		endpoints: new(endpoints), failing: map[record.EndpointID]record.Time{}, queue: map[record.Key]*record.Entry{},
 		waiting: map[record.Flow][]*record.Entry{}, sequences: map[record.Sequence][]*record.Entry{},
-		leased: map[record.EndpointID]int{}, marks: map[record.Key]mark{}, ledger: newLedger(),
+		leased: map[record.EndpointID]int{}, log: map[record.Key]record.Delivery{}, ledger: newLedger(),
 	}
 }
 
@@ -46,7 +50,7 @@ func (db *database) clone() *database {
 	c := *db
 	c.intake, c.reports = slices.Clone(db.intake), slices.Clone(db.reports)
 	c.failing, c.queue, c.leased = maps.Clone(db.failing), maps.Clone(db.queue), maps.Clone(db.leased)
-	c.marks = maps.Clone(db.marks)
+	c.commands, c.log, c.recent = slices.Clone(db.commands), maps.Clone(db.log), slices.Clone(db.recent)
 	c.waiting, c.sequences, c.ledger = cloneLists(db.waiting), cloneLists(db.sequences), db.ledger.clone()
 	return &c
 }
@@ -89,9 +93,6 @@ func (db *database) poll(limit int) (found []record.Request) {
 }
 
 func (db *database) read(reads record.Reads) (rows record.Rows) {
-	if reads.Marked > 0 {
-		rows.Marked = db.marked()
-	}
 	for _, read := range reads.Due {
 		waiting := db.waiting[read.Flow]
 		first, _ := slices.BinarySearchFunc(waiting, &record.Entry{DueAt: read.From, Position: -1 << 62}, byDueTime)
@@ -107,7 +108,17 @@ func (db *database) read(reads record.Reads) (rows record.Rows) {
 			rows.Entries = append(rows.Entries, *e)
 		}
 	}
-	rows.Payloads = map[string][]byte{}
+	for _, r := range db.intake {
+		if slices.Contains(reads.Requests, r.Seq) {
+			rows.Requests = append(rows.Requests, r)
+		}
+	}
+	rows.Payloads, rows.Deliveries = map[string][]byte{}, map[record.Key]record.Delivery{}
+	for _, key := range reads.Deliveries {
+		if d, kept := db.log[key]; kept {
+			rows.Deliveries[key] = d
+		}
+	}
 	for _, id := range reads.Payloads {
 		rows.Payloads[id] = []byte(`{"currency":"` + currencyOf(id) + `"}`)
 	}
@@ -136,11 +147,8 @@ func (db *database) apply(c record.Changes) {
 			return served
 		})
 	}
-	for _, r := range c.Logged {
-		if r.Status != record.Pending {
-			db.remove(r.Key)
-			delete(db.marks, r.Key)
-		}
+	for _, e := range c.Removed {
+		db.remove(e.Key)
 	}
 	for _, e := range c.Added {
 		if db.queue[e.Key] != nil {
@@ -149,16 +157,30 @@ func (db *database) apply(c record.Changes) {
 		db.insert(e)
 	}
 	for _, e := range c.Changed {
-		if db.remove(e.Key) {
-			db.insert(e)
-		}
-		if !db.marks[e.Key].cancelled {
-			delete(db.marks, e.Key)
+		db.remove(e.Key)
+		db.insert(e)
+	}
+	for _, r := range c.Logged {
+		if d, kept := db.log[r.Key]; kept {
+			d.Status, d.Reason = r.Status, r.Reason
+			db.log[r.Key] = d
 		}
 	}
 	for _, f := range c.Failing {
 		db.failing[f.Endpoint] = f.Since
 	}
+}
+
+// remember keeps a delivery's event in place of the oldest.
+func (db *database) remember(r record.Request, key record.Key) {
+	if _, kept := db.log[key]; kept || r.Tenant == quietTenant {
+		return
+	}
+	if db.recent = append(db.recent, key); len(db.recent) > maxRecent {
+		delete(db.log, db.recent[0])
+		db.recent = db.recent[1:]
+	}
+	db.log[key] = record.Delivery{Key: key, Tenant: r.Tenant, Type: r.Type, OrderingKey: r.OrderingKey, Size: r.Size}
 }
 
 func (db *database) insert(e record.Entry) {
@@ -173,10 +195,10 @@ func (db *database) insert(e record.Entry) {
 	}
 }
 
-func (db *database) remove(key record.Key) (found bool) {
+func (db *database) remove(key record.Key) {
 	e := db.queue[key]
 	if e == nil {
-		return false
+		panic("the queue does not have " + key.ID())
 	}
 	delete(db.queue, key)
 	if e.Lease != 0 {
@@ -187,7 +209,6 @@ func (db *database) remove(key record.Key) (found bool) {
 	if e.OrderingKey != "" {
 		removeFrom(db.sequences, e.Sequence(), e, byPosition)
 	}
-	return true
 }
 
 func addTo[K comparable](index map[K][]*record.Entry, k K, e *record.Entry, order func(a, b *record.Entry) int) {
@@ -221,7 +242,7 @@ func (db *database) shiftTimes(by record.Time) {
 	}
 	slices.SortFunc(moved, func(a, b record.Entry) int { return byDueTime(&a, &b) })
 	for _, e := range moved {
-		for _, t := range []*record.Time{&e.DueAt, &e.LeasedUntil, &e.FirstAttemptAt, &e.DeclinedSince} {
+		for _, t := range []*record.Time{&e.DueAt, &e.LeasedUntil, &e.FirstAttemptAt, &e.DeclinedSince, &e.PlannedAt} {
 			if *t != 0 {
 				*t -= by
 			}

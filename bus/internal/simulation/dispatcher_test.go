@@ -67,7 +67,8 @@ func (p *process) receive(grantedAt record.Time, batch []job) {
 	age := w.now().Sub(grantedAt)
 	for _, j := range batch {
 		switch ep := w.db.endpoints.Endpoint(j.Endpoint); {
-		case p.cutOff || age.Abs() > lease.StartWithin || ep == nil || ep.Status != record.Active:
+		case p.cutOff || age.Abs() > lease.StartWithin || ep == nil || ep.Status != record.Active,
+			w.receivers.excused[j.serial], p.suspecting && j.entry.Lapses >= lease.AloneAfter:
 			p.record(record.Outcome{Lease: j.Number})
 		case p.old && ep.ID.IsSubscriber() && j.entry.Type == newType:
 			w.Declined++
@@ -81,6 +82,15 @@ func (p *process) receive(grantedAt record.Time, batch []job) {
 func (p *process) attempt(j job, timeout time.Duration) {
 	w := p.w
 	w.Attempts++
+	if j.entry.Lapses > 0 {
+		w.receivers.started[j.serial] = true
+		w.report(record.Report{Starts: []record.Start{{Lease: j.Number, At: w.now()}}})
+	}
+	alone := j.entry.Lapses >= lease.AloneAfter
+	if p.suspecting = p.suspecting || alone; w.faults.kills(j.Key) {
+		p.after(w.upTo(timeout/8), p.die)
+		return
+	}
 	o := record.Outcome{Lease: j.Number, Status: record.Pending, Attempt: record.Attempt{Number: j.Attempt, At: w.now()}}
 	took := w.upTo(60 * time.Millisecond)
 	switch w.app.moods[j.entry.Tenant] {
@@ -96,31 +106,42 @@ func (p *process) attempt(j job, timeout time.Duration) {
 		}
 	case failing:
 	}
-	if o.Status == record.Pending && j.Attempt >= maxAttempts {
+	number, extra := j.Attempt-j.entry.Extra, o.Attempt.At < j.entry.PlannedAt
+	if o.Status == record.Pending && number >= maxAttempts && !extra {
 		o.Status = record.Failed
 	}
 	switch o.Status {
 	case record.Pending:
-		o.RetryAt = o.Attempt.At.Add(took + retryDelay(j.Attempt))
+		if o.RetryAt = o.Attempt.At.Add(took + retryDelay(number)); extra {
+			o.RetryAt = min(j.entry.PlannedAt, o.Attempt.At.Add(retryDelay(maxAttempts)))
+		}
 	case record.Failed:
 		o.Reason = "the endpoint refused it"
 	case record.Succeeded:
 	}
-	o.Attempt.Response = answer{j.serial, o.Status, o.Gone}.encode()
+	o.Attempt.Response = answer{j.serial, o.RetryAt, o.Status, o.Gone}.encode()
 
 	w.after(took, w.checkArrival(j))
-	p.after(took, func() { p.record(o) })
+	p.after(took, func() {
+		if p.suspecting = p.suspecting && !alone; alone && !p.cutOff {
+			w.report(record.Report{Outcomes: []record.Outcome{o}})
+		} else {
+			p.record(o)
+		}
+	})
 }
 
 // answer is an endpoint's response. It lets the ledger tell which attempt a row of the log is from.
 type answer struct {
-	serial int
-	status record.Status
-	gone   bool
+	serial  int
+	retryAt record.Time
+	status  record.Status
+	gone    bool
 }
 
 func (a answer) encode() []byte {
-	b := binary.BigEndian.AppendUint64(make([]byte, 0, 24), uint64(a.serial))
+	b := binary.BigEndian.AppendUint64(make([]byte, 0, 32), uint64(a.serial))
+	b = binary.BigEndian.AppendUint64(b, uint64(a.retryAt))
 	if a.gone {
 		return b
 	}
@@ -128,7 +149,7 @@ func (a answer) encode() []byte {
 }
 
 func decodeAnswer(b []byte) answer {
-	a := answer{serial: int(binary.BigEndian.Uint64(b)), status: record.Status(b[8:])}
+	a := answer{serial: int(binary.BigEndian.Uint64(b)), retryAt: record.Time(binary.BigEndian.Uint64(b[8:])), status: record.Status(b[16:])}
 	if a.gone = a.status == ""; a.gone {
 		a.status = record.Failed
 	}

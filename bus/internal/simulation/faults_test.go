@@ -12,6 +12,10 @@ type faults struct {
 	brokerDown, brokerErratic, losingAnswers bool
 	// refused holds the events whose rows the database refuses. It is nil without that fault.
 	refused map[string]bool
+	// killers are the events that end any process which hands them to the ledger's subscriber.
+	// The next event becomes one if killerWanted.
+	killers      []string
+	killerWanted bool
 
 	active int
 	last   string
@@ -27,6 +31,10 @@ var allFaults = []struct {
 }{
 	{"a crash", 10 * time.Second, func(w *world) func() { return w.crash(w.victim(), false) }},
 	{"a deploy of the previous version", 2 * time.Second, func(w *world) func() { return w.crash(w.victim(), true) }},
+	{"an event that kills its handler", 0, func(w *world) func() {
+		w.faults.killerWanted = true
+		return func() {}
+	}},
 	{"a frozen process", 0, func(w *world) func() {
 		w.processes[w.victim()].frozenUntil = w.elapsed + w.upTo(30*time.Second)
 		return func() {}
@@ -107,8 +115,29 @@ func (w *world) crash(i int, old bool) (restart func()) {
 	}
 }
 
-// consider may have the database refuse the rows of a new event.
+func (f *faults) kills(key record.Key) bool {
+	return key.Endpoint == record.SubscriberID("ledger") && slices.Contains(f.killers, key.EventID)
+}
+
+// die is what a killer does to its process, which is soon started again.
+func (p *process) die() {
+	w := p.w
+	w.Kills++
+	w.faults.active++
+	w.noteFault("a process killed by a delivery")
+	restart := w.crash(slices.Index(w.processes, p), p.old)
+	w.after(w.upTo(2*time.Second), func() {
+		restart()
+		w.faults.active--
+		w.noteFault("a process killed by a delivery")
+	})
+}
+
+// consider may make a killer of a new event, or have the database refuse its rows.
 func (f *faults) consider(w *world, r record.Request) {
+	if f.killerWanted && r.Tenant != quietTenant {
+		f.killers, f.killerWanted = append(f.killers, r.EventID), false
+	}
 	if f.refused != nil && len(f.refused) < 12 && r.Tenant == busyTenants[0] && w.oneIn(2) {
 		f.refused[r.EventID] = true
 	}

@@ -26,8 +26,6 @@ type ledger struct {
 	lastServed map[[2]string]int64
 	// quietSince holds when each of the quiet tenant's waiting events was published.
 	quietSince map[string]time.Duration
-	// recent are requests that would replay the latest deliveries.
-	recent []record.Request
 }
 
 type delivery struct {
@@ -35,16 +33,20 @@ type delivery struct {
 	// serial is that of its latest lease, which was granted at grantedAt.
 	serial    int
 	grantedAt time.Duration
-	attempts  int64
-	retryAt   record.Time
+	// counted are those of its attempts that count against its retry policy.
+	attempts, counted int64
+	// plannedAt is what retryAt was before a flush.
+	retryAt, plannedAt record.Time
 	// replayed says that a replay was ever asked for, and owed that none has been leased since.
 	replayed, owed   bool
 	logged, declined bool
-	// flushed and cancelled say that this was ever asked for.
-	flushed, cancelled bool
+	// cancelled says that no replay has followed a cancellation.
+	cancelled bool
 	// early says that it goes before the deliveries of its key that are not.
 	early bool
 }
+
+func (d *delivery) replay() { d.replayed, d.owed, d.cancelled = true, true, false }
 
 func newLedger() ledger {
 	return ledger{
@@ -54,7 +56,7 @@ func newLedger() ledger {
 }
 
 func (l *ledger) clone() ledger {
-	return ledger{maps.Clone(l.pending), cloneLists(l.order), maps.Clone(l.lastServed), maps.Clone(l.quietSince), slices.Clone(l.recent)}
+	return ledger{maps.Clone(l.pending), cloneLists(l.order), maps.Clone(l.lastServed), maps.Clone(l.quietSince)}
 }
 
 func (l *ledger) published(r record.Request, at time.Duration) {
@@ -63,20 +65,41 @@ func (l *ledger) published(r record.Request, at time.Duration) {
 	}
 }
 
-// checkCommit follows a plan that the database has applied, and returns its leases.
-func (w *world) checkCommit(t *term, plan schedule.Plan) []job {
+// applyChecked has the database apply a plan, and returns its leases.
+func (w *world) applyChecked(t *term, plan schedule.Plan) []job {
 	l := &w.db.ledger
+	var command record.Command
+	var begun []record.Delivery
+	var unbegun []record.Key
+	if plan.Answer != nil {
+		if command, w.db.commands = w.db.commands[0], w.db.commands[1:]; plan.Answer.Refusal != "" {
+			command.Keys = nil
+		}
+		begun, unbegun = w.expect(command, t.found, plan)
+	}
+	w.db.apply(plan.Changes)
+	w.checkObeyed(command)
 	checkDistinct(w, plan.Logged, func(r record.Result) record.Key { return r.Key })
 	checkDistinct(w, slices.Concat(plan.Added, plan.Changed), func(e record.Entry) record.Key { return e.Key })
 
 	// made holds the deliveries that this plan begins, until a request accounts for each.
 	made := map[record.Key]bool{}
 	var changed []record.Sequence
+	for _, e := range plan.Removed {
+		changed = append(changed, e.Sequence())
+	}
+	for _, r := range plan.Served {
+		// A request finds a delivery as the round's outcomes have left it.
+		if key := (record.Key{EventID: r.EventID, Endpoint: r.Target}); servesRequests(command) && w.db.queue[key] != nil && !isAdded(plan, key) {
+			l.noteReplay(key, r)
+		}
+	}
 	for _, r := range plan.Logged {
 		if d, ok := l.pending[r.Key]; ok {
 			w.checkResult(t, plan, d, r)
-			changed = append(changed, d.sequence)
-		} else if made[r.Key] = true; r.Status != record.Failed || !closed(t.Endpoint(r.Endpoint)) {
+		} else if slices.Contains(unbegun, r.Key) && r.Reason == record.CancelReason {
+			w.Cancelled++
+		} else if made[r.Key] = true; plan.Answer == nil && (r.Status != record.Failed || !closed(t.Endpoint(r.Endpoint))) {
 			w.broken("%s is logged as %s, and was not pending", r.ID(), r.Status)
 		}
 	}
@@ -84,11 +107,25 @@ func (w *world) checkCommit(t *term, plan schedule.Plan) []job {
 		made[e.Key], changed = true, append(changed, e.Sequence())
 	}
 	for _, r := range plan.Served {
-		if r.Target == 0 {
+		switch {
+		case plan.Answer != nil && !slices.Contains(command.Requests, r.Seq):
+			w.broken("the command %s has deleted a request for %s", command.Verb, r.EventID)
+		case !servesRequests(command):
+		case r.Target == 0:
 			w.checkFanOut(t, r, made)
-		} else {
-			w.checkReplay(r, made)
+		default:
+			if w.checkReplay(r, made); command.Verb == record.Replay {
+				w.checkReplay(record.Request{EventID: r.EventID, Target: r.Target}, made)
+			}
 		}
+	}
+	for _, d := range begun {
+		if !made[d.Key] {
+			w.broken("the command %s has not begun %s", command.Verb, d.ID())
+		}
+		delete(made, d.Key)
+		w.open(record.Request{Tenant: d.Tenant, Type: d.Type, OrderingKey: d.OrderingKey, Size: d.Size}, d.Key,
+			delivery{logged: d.Status != "", early: command.Verb == record.Backfill})
 	}
 	if len(made) > 0 {
 		w.broken("deliveries were made that nobody asked for: %v", made)
@@ -149,24 +186,33 @@ func (w *world) checkFanOut(t *term, r record.Request, made map[record.Key]bool)
 
 func (w *world) checkReplay(r record.Request, made map[record.Key]bool) {
 	l, key := &w.db.ledger, record.Key{EventID: r.EventID, Endpoint: r.Target}
-	if d, ok := l.pending[key]; ok {
-		d.replayed, d.owed = true, true
-		l.pending[key] = d
+	if _, ok := l.pending[key]; ok {
+		l.noteReplay(key, r)
 	} else if made[key] {
 		delete(made, key)
-		w.open(r, key, delivery{logged: true, early: r.Backfills()})
+		w.open(r, key, delivery{logged: true, early: r.Agent == backfillAgent})
 	} else {
 		w.broken("the replay of %s was lost", key.ID())
 	}
 }
 
+func isAdded(plan schedule.Plan, key record.Key) bool {
+	return slices.ContainsFunc(plan.Added, func(e record.Entry) bool { return e.Key == key })
+}
+
+func (l *ledger) noteReplay(key record.Key, r record.Request) {
+	d := l.pending[key]
+	owed := d.owed
+	if d.replay(); r.Agent == backfillAgent {
+		d.owed = owed
+	}
+	l.pending[key] = d
+}
+
 // open enters a new delivery, unless it has ended at once.
 func (w *world) open(r record.Request, key record.Key, d delivery) {
 	l := &w.db.ledger
-	if r.Target, r.Agent = key.Endpoint, ""; r.Tenant != quietTenant {
-		l.recent = append(l.recent[max(0, len(l.recent)+1-maxRecent):], r)
-	}
-	if w.db.queue[key] == nil {
+	if w.db.remember(r, key); w.db.queue[key] == nil {
 		return
 	}
 	d.sequence = record.Sequence{Endpoint: key.Endpoint, Tenant: r.Tenant, OrderingKey: r.OrderingKey}
@@ -181,7 +227,9 @@ func (w *world) open(r record.Request, key record.Key, d delivery) {
 		if w.db.queue[order[0]].Lease != 0 {
 			head.early = true
 		}
-		head.flushed = head.flushed || !head.early // One that is overtaken forgets its retry's time.
+		if !head.early {
+			head.retryAt = 0 // One that is overtaken forgets its retry's time.
+		}
 		l.pending[order[0]] = head
 		for place > 0 && !l.pending[order[place-1]].early {
 			place--
@@ -206,10 +254,16 @@ func (w *world) checkResult(t *term, plan schedule.Plan, d delivery, r record.Re
 		if w.Cancelled++; r.Attempt.Number > 0 {
 			w.Logged++
 		}
+		d.attempts += min(r.Attempt.Number, 1)
+	case r.Attempt.Number > 0 && r.Attempt.Response == nil:
+		w.checkBlame(d, r)
+		d.attempts, d.declined, d.plannedAt = d.attempts+1, false, 0
 	case r.Attempt.Number > 0:
-		w.checkAttempt(plan, d, r)
-		d.attempts, d.declined = d.attempts+1, false
-		d.retryAt = r.Attempt.At.Add(retryDelay(r.Attempt.Number))
+		a := w.checkAttempt(plan, d, r)
+		if r.Attempt.At >= d.plannedAt || w.faults.jumpedAt > w.elapsed-longestDelay {
+			d.counted++
+		}
+		d.attempts, d.declined, d.retryAt, d.plannedAt = d.attempts+1, false, a.retryAt, 0
 	case r.Status == record.Pending:
 		d.declined = true
 	case r.Status == record.Succeeded:
@@ -217,21 +271,39 @@ func (w *world) checkResult(t *term, plan schedule.Plan, d delivery, r record.Re
 	case !closed(ep) && (!d.declined || wants(ep, r.Type)):
 		w.broken("%s was given up without an attempt: %s", r.ID(), r.Reason)
 	}
-	if r.Status == record.Pending {
-		l.pending[r.Key] = d
-		return
+	// One that is cancelled during an attempt holds its key until that is over.
+	if l.pending[r.Key] = d; r.Status != record.Pending && (plan.Answer == nil || w.db.queue[r.Key] == nil) {
+		l.close(r.Key)
 	}
-	delete(l.pending, r.Key)
+}
+
+func (l *ledger) close(key record.Key) {
+	d := l.pending[key]
+	delete(l.pending, key)
 	if order := l.order[d.sequence]; len(order) == 1 {
 		delete(l.order, d.sequence)
-	} else if i := slices.Index(order, r.Key); i == 0 {
+	} else if i := slices.Index(order, key); i == 0 {
 		l.order[d.sequence] = order[1:]
 	} else if i > 0 {
 		l.order[d.sequence] = slices.Delete(order, i, i+1)
 	}
 }
 
-func (w *world) checkAttempt(plan schedule.Plan, d delivery, r record.Result) {
+// checkBlame is for an attempt that is logged without an answer.
+func (w *world) checkBlame(d delivery, r record.Result) {
+	switch {
+	case !w.receivers.started[d.serial]:
+		w.broken("%s is blamed for an attempt that never began", r.ID())
+	case r.Status == record.Succeeded:
+		w.broken("%s succeeded without an answer", r.ID())
+	case r.Status == record.Failed && !w.faults.kills(r.Key):
+		w.broken("%s has failed for being beside a delivery that kills its process", r.ID())
+	case r.Status == record.Failed:
+		w.Blamed++
+	}
+}
+
+func (w *world) checkAttempt(plan schedule.Plan, d delivery, r record.Result) answer {
 	w.Logged++
 	a := decodeAnswer(r.Attempt.Response)
 	announced := slices.ContainsFunc(plan.Failures, func(f schedule.Failure) bool { return f.Key == r.Key })
@@ -240,7 +312,7 @@ func (w *world) checkAttempt(plan schedule.Plan, d delivery, r record.Result) {
 		w.broken("%s was settled by the answer to another lease", r.ID())
 	case r.Status != a.status && (!d.replayed || r.Status != record.Pending):
 		w.broken("%s is logged as %s, and its answer meant %s", r.ID(), r.Status, a.status)
-	case r.Status != record.Pending && d.owed && !d.cancelled:
+	case r.Status != record.Pending && d.owed:
 		w.broken("%s ended with an attempt from before its replay", r.ID())
 	case announced != (r.Status == record.Failed && !a.gone && r.Type != failureType):
 		w.broken("%s is %s, and announced is %t", r.ID(), r.Status, announced)
@@ -249,12 +321,13 @@ func (w *world) checkAttempt(plan schedule.Plan, d delivery, r record.Result) {
 	quiet := w.db.ledger.quietSince
 	if since, ok := quiet[r.EventID]; ok && !r.Endpoint.IsSubscriber() {
 		if delete(quiet, r.EventID); w.faults.active > 0 || since < w.faults.lastAt+recovery {
-			return
+			return a
 		}
 		if w.Timed++; w.elapsed-since > quietLimit {
 			w.broken("other tenants held %s up for %v", r.ID(), w.elapsed-since)
 		}
 	}
+	return a
 }
 
 func (w *world) checkGrant(t *term, g schedule.Grant) job {
@@ -269,9 +342,11 @@ func (w *world) checkGrant(t *term, g schedule.Grant) job {
 		w.broken("%s was leased before %s had ended", g.ID(), order[0].ID())
 	case g.Attempt > d.attempts+1:
 		w.broken("%s is at attempt %d, after %d that were made", g.ID(), g.Attempt, d.attempts)
-	case w.db.marks[g.Key].cancelled && w.db.marks[g.Key].version <= t.version:
+	case g.Attempt-row.Extra > d.counted+1:
+		w.broken("%s has spent %d of its policy's attempts, after %d that count", g.ID(), g.Attempt-row.Extra-1, d.counted)
+	case d.cancelled:
 		w.broken("%s was leased after it was cancelled", g.ID())
-	case t.now < d.retryAt && !d.replayed && !d.flushed && w.faults.jumpedAt < d.grantedAt-recovery:
+	case t.now < d.retryAt && !d.replayed && w.faults.jumpedAt < d.grantedAt-recovery:
 		w.broken("%s was retried %v early", g.ID(), d.retryAt.Sub(t.now))
 	}
 	w.checkRate(t, ep)

@@ -17,6 +17,10 @@ type receivers struct {
 	busy     map[record.Sequence]int
 	inFlight map[*record.Endpoint]int
 	rates    map[record.EndpointID]rateCount
+	// These are by the leases' serials. started has those whose start was reported, excused
+	// those that were erased, and ends what notes the end of each attempt under way.
+	started, excused map[int]bool
+	ends             map[int]func()
 }
 
 // rateCount counts the leases within a second, for one version of an endpoint in one term.
@@ -28,7 +32,20 @@ type rateCount struct {
 }
 
 func newReceivers() receivers {
-	return receivers{map[record.Sequence]int{}, map[*record.Endpoint]int{}, map[record.EndpointID]rateCount{}}
+	return receivers{map[record.Sequence]int{}, map[*record.Endpoint]int{}, map[record.EndpointID]rateCount{}, map[int]bool{}, map[int]bool{}, map[int]func(){}}
+}
+
+// excuse lets others overlap the attempt under a lease.
+func (r *receivers) excuse(serial int) {
+	r.excused[serial] = serial > 0
+	r.end(serial)
+}
+
+func (r *receivers) end(serial int) {
+	if end := r.ends[serial]; end != nil {
+		delete(r.ends, serial)
+		end()
+	}
 }
 
 // checkArrival sees that an attempt overlaps no other that it must not, and returns what
@@ -46,12 +63,13 @@ func (w *world) checkArrival(j job) (end func()) {
 	if limit := j.endpoint.MaxConcurrency; limit > 0 && r.inFlight[j.endpoint] > limit {
 		w.broken("%v has more than %d attempts under way", j.Endpoint, limit)
 	}
-	return func() {
+	r.ends[j.serial] = func() {
 		if r.busy[sequence]--; r.busy[sequence] == 0 {
 			delete(r.busy, sequence)
 		}
 		r.inFlight[j.endpoint]--
 	}
+	return func() { r.end(j.serial) }
 }
 
 func (w *world) checkRate(t *term, ep *record.Endpoint) {

@@ -12,6 +12,7 @@ import (
 const (
 	standbyInterval = 500 * time.Millisecond
 	asideFor        = 10 * time.Second
+	maxCommands     = 8
 )
 
 // process is one replica, from its start to its crash. Its relay does what the real one
@@ -22,6 +23,9 @@ type process struct {
 	old             bool
 	crashed, cutOff bool
 	frozenUntil     time.Duration
+
+	// suspecting says that it is attempting a delivery which must be alone.
+	suspecting bool
 
 	outcomes  []record.Outcome
 	term      *term
@@ -43,6 +47,10 @@ type term struct {
 	now       record.Time
 	elapsed   time.Duration
 	someAside bool
+	// commands counts those that the latest poll found, and that are still to be obeyed.
+	commands int
+	// found is what the log and the intake had of the latest command's deliveries.
+	found record.Rows
 }
 
 func (w *world) startProcess(old bool) *process {
@@ -101,15 +109,24 @@ func (p *process) step() {
 	if p.checkTerm(); p.term == nil && !p.cutOff {
 		p.stand()
 	}
-	if p.term != nil {
-		p.round(p.term)
+	if t := p.term; t != nil {
+		if t.commands > 0 && len(p.w.db.commands) > 0 {
+			p.obey(t)
+		} else {
+			p.round(t)
+		}
 		return
 	}
 	if !p.cutOff && len(p.outcomes) > 0 {
-		p.w.db.reports, p.outcomes = append(p.w.db.reports, p.outcomes...), nil
-		p.w.wakeLeaders()
+		p.w.report(record.Report{Outcomes: p.outcomes})
+		p.outcomes = nil
 	}
 	p.stepWithin(standbyInterval)
+}
+
+func (w *world) report(r record.Report) {
+	w.db.reports = append(w.db.reports, r)
+	w.wakeLeaders()
 }
 
 func (p *process) checkTerm() {
@@ -157,17 +174,17 @@ func (p *process) round(t *term) {
 	w, db := p.w, p.w.db
 	w.Rounds++
 	t.endpoints, t.now, t.elapsed = db.endpoints, max(t.now, w.now()), w.elapsed
-	own, reports := p.outcomes, db.reports[:min(len(db.reports), w.pollLimit)]
+	own, reports := p.outcomes, db.reports[:min(len(db.reports), w.pollLimit/4)]
 	inbox := schedule.Inbox{
 		Clock: schedule.Clock{Now: w.now(), Elapsed: w.elapsed}, Requests: db.poll(w.pollLimit), CanSend: !w.faults.brokerDown,
-		Outcomes: slices.Concat(own, reports), MoreOutcomes: len(reports) < len(db.reports),
+		Outcomes: slices.Clone(own), MoreOutcomes: len(reports) < len(db.reports),
 	}
+	for _, r := range reports {
+		inbox.Outcomes, inbox.Starts = append(inbox.Outcomes, r.Outcomes...), append(inbox.Starts, r.Starts...)
+	}
+	t.commands = min(len(db.commands), maxCommands)
 	moreRequests := len(inbox.Requests) < len(db.intake)
-	round := t.scheduler.Begin(inbox)
-	for !round.Done() {
-		round.Continue(db.read(round.Reads()))
-	}
-	plan := round.Plan()
+	plan := db.decide(t.scheduler.Begin(inbox))
 
 	p.busy, p.alarm = true, 0
 	p.after(w.upTo(3*time.Millisecond), func() {
@@ -189,11 +206,39 @@ func (p *process) round(t *term) {
 		p.outcomes, p.deferred = p.outcomes[len(own):], append(p.deferred, plan.Deferred...)
 		w.Lapsed += plan.Lapsed
 		w.checkRest(t, inbox, plan)
-		w.checkMarks(t)
-		if p.woken || inbox.MoreOutcomes || moreRequests && len(plan.Served) > 0 {
+		if p.woken || t.commands > 0 || inbox.MoreOutcomes || moreRequests && len(plan.Served) > 0 {
 			plan.Wait = 0
 		}
 		p.stepWithin(plan.Wait - min(plan.Wait, w.elapsed-inbox.Elapsed))
+	})
+}
+
+func (db *database) decide(round *schedule.Round) schedule.Plan {
+	for !round.Done() {
+		round.Continue(db.read(round.Reads()))
+	}
+	return round.Plan()
+}
+
+// obey is the round of the oldest command.
+func (p *process) obey(t *term) {
+	w := p.w
+	t.commands--
+	t.now, t.elapsed = max(t.now, w.now()), w.elapsed
+	c := w.db.commands[0]
+	t.found = w.db.read(record.Reads{Deliveries: c.Keys, Requests: c.Requests})
+	plan := w.db.decide(t.scheduler.Obey(c, schedule.Clock{Now: w.now(), Elapsed: w.elapsed}, !w.faults.brokerDown))
+	p.busy, p.alarm = true, 0
+	p.after(w.upTo(3*time.Millisecond), func() {
+		p.busy = false
+		if w.faults.refuses(plan.Changes) {
+			plan.Answer.Refusal = "the database refuses a row"
+			p.commit(t, schedule.Plan{Changes: record.Changes{Answer: plan.Answer}, LastPosition: plan.LastPosition})
+			p.endTerm()
+		} else if !p.commit(t, plan) {
+			p.endTerm()
+		}
+		p.stepWithin(0)
 	})
 }
 
@@ -203,13 +248,15 @@ func (p *process) commit(t *term, plan schedule.Plan) bool {
 	if p.cutOff || row.term != t.number || row.round != t.round || !w.db.holds(plan.Served) {
 		return false
 	}
+	if plan.Answer != nil && (len(w.db.commands) == 0 || w.db.commands[0].ID != plan.Answer.Command) {
+		return false
+	}
 	t.round++
 	row.round, row.lastPosition, row.clock, row.expiresAt = t.round, plan.LastPosition, t.now, w.now().Add(queue.TermLength)
 	if w.tracing() && plan.Len() > 0 {
 		w.trace("term %d commits %+v", t.number, plan.Changes)
 	}
-	w.db.apply(plan.Changes)
-	leases := w.checkCommit(t, plan)
+	leases := w.applyChecked(t, plan)
 	for _, f := range plan.Failures {
 		w.announce(f.Tenant, f.Endpoint.IsSubscriber())
 	}

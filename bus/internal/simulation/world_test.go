@@ -23,8 +23,10 @@ const (
 
 // counts says what a run did.
 type counts struct {
-	Events, Replays, Edits, Faults, Terms, Rounds int
-	Leases, Lapsed, Declined, Attempts, Cancelled int
+	Events, Commands, Edits, Faults, Terms, Rounds int
+	Leases, Lapsed, Declined, Attempts, Cancelled  int
+	// Kills counts the processes that a delivery has ended, and Blamed the deliveries that failed for it.
+	Kills, Blamed int
 	// Logged counts the attempts that reached the log, and Timed those that were held to a deadline.
 	Logged, Timed int
 	Lasted        time.Duration
@@ -77,7 +79,7 @@ func simulate(t *testing.T, seed uint64, events, faults int) counts {
 		if w.elapsed > deadline {
 			w.broken("the work has not ended: %d requests and %d entries are left", len(w.db.intake), len(w.db.queue))
 		}
-		return len(w.db.intake)+len(w.db.queue) == 0
+		return len(w.db.intake)+len(w.db.queue)+len(w.db.commands) == 0
 	})
 	if n := len(w.db.ledger.pending); n > 0 {
 		w.broken("%d deliveries left the queue without an end in the log", n)

@@ -7,7 +7,6 @@ import (
 	"maps"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
@@ -43,7 +42,7 @@ func (l Log) Events(ctx context.Context, q EventQuery) ([]Event, error) {
 		places[id] = i
 	}
 	slices.SortFunc(events, func(a, b Event) int { return places[a.ID] - places[b.ID] })
-	for some := range slices.Chunk(events, maxUnion) {
+	for some := range slices.Chunk(events, sqldb.MaxUnion) {
 		if err := l.addDeliveries(ctx, some, q.Internal); err != nil {
 			return nil, err
 		}
@@ -94,7 +93,7 @@ type selectFunc func(ctx context.Context, db sqldb.Querier, from string, args sq
 // read returns at least the first [MaxDeliveries] of each event. Most have a few, and one
 // plain query gets them all. Giving each event a limit of its own takes far longer to plan.
 func (of deliveriesOf) read(ctx context.Context, table string, run selectFunc) ([]Delivery, error) {
-	const plenty = 16 * maxUnion
+	const plenty = 16 * sqldb.MaxUnion
 	var args sqldb.Args
 	from := table + ` d WHERE event_id IN ` + args.List(of.eventIDs) + of.condition + ` LIMIT ` + strconv.Itoa(plenty)
 	if all, err := run(ctx, of.DB, from, args); len(all) < plenty {
@@ -104,7 +103,7 @@ func (of deliveriesOf) read(ctx context.Context, table string, run selectFunc) (
 	for i := range selects {
 		selects[i] = fmt.Sprintf(`SELECT * FROM %s WHERE event_id = $%d%s ORDER BY event_id, endpoint LIMIT %d`, table, i+1, of.condition, MaxDeliveries)
 	}
-	return run(ctx, of.DB, `(`+union(selects)+`) d`, args)
+	return run(ctx, of.DB, `(`+sqldb.Union(selects)+`) d`, args)
 }
 
 // describe gives deliveries what they show of their events.
@@ -126,12 +125,4 @@ func (l Log) describe(ctx context.Context, deliveries []Delivery) error {
 		}
 	}
 	return err
-}
-
-// maxUnion is how many queries are joined into one.
-const maxUnion = 64
-
-// union joins queries that each have an order and a limit of their own.
-func union(selects []string) string {
-	return `SELECT * FROM (` + strings.Join(selects, `) part UNION ALL SELECT * FROM (`) + `) part`
 }

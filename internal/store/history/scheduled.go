@@ -50,6 +50,30 @@ func (l Log) FirstDue(ctx context.Context, after Place, until record.Time) (firs
 	return first, err
 }
 
+// FirstDueOf is [Log.FirstDue] for each tenant that has such an event before until.
+func (l Log) FirstDueOf(ctx context.Context, tenants []string, after Place, until record.Time) (map[string]record.Time, error) {
+	first := make(map[string]record.Time)
+	for some := range slices.Chunk(tenants, sqldb.MaxUnion) {
+		args, selects := sqldb.Args{until}, make([]string, len(some))
+		past := l.past(&args, after)
+		for i, tenant := range some {
+			selects[i] = `SELECT tenant, due_at FROM hookbus_events e
+				WHERE ` + waitsByTenant + ` AND due_at < $1 AND ` + past + ` AND tenant = ` + args.Add(tenant) + l.soonest(1)
+		}
+		err := l.DB.Query(ctx, func(row sqldb.Scanner) error {
+			var tenant string
+			var dueAt record.Time
+			err := row.Scan(&tenant, &dueAt)
+			first[tenant] = dueAt
+			return err
+		}, sqldb.Union(selects), args...)
+		if err != nil {
+			return nil, err
+		}
+	}
+	return first, nil
+}
+
 // Due returns the first events after a place that are due by now.
 func (l Log) Due(ctx context.Context, after Place, now record.Time, limit int) ([]Due, error) {
 	args := sqldb.Args{now}
@@ -86,13 +110,13 @@ func (l Log) TenantsDue(ctx context.Context, after string, now record.Time, limi
 
 // DueOf returns the ids of each tenant's first events that are due by now.
 func (l Log) DueOf(ctx context.Context, tenants []string, now record.Time, each int) (ids []string, err error) {
-	for some := range slices.Chunk(tenants, maxUnion) {
+	for some := range slices.Chunk(tenants, sqldb.MaxUnion) {
 		args, selects := sqldb.Args{now}, make([]string, len(some))
 		for i, tenant := range some {
 			selects[i] = `SELECT id, due_at, ` + l.Dialect.EventSeq + ` AS seq FROM hookbus_events e
 				WHERE ` + waitsByTenant + ` AND due_at <= $1 AND tenant = ` + args.Add(tenant) + l.soonest(each)
 		}
-		err := l.DB.Query(ctx, sqldb.Into(&ids, sqldb.ScanValue[string]), `SELECT id FROM (`+union(selects)+`) found ORDER BY due_at, seq`, args...)
+		err := l.DB.Query(ctx, sqldb.Into(&ids, sqldb.ScanValue[string]), `SELECT id FROM (`+sqldb.Union(selects)+`) found ORDER BY due_at, seq`, args...)
 		if err != nil {
 			return nil, err
 		}

@@ -85,7 +85,7 @@ func (l Log) EventIDs(ctx context.Context, q EventQuery) ([]string, error) {
 	}
 
 	var ids []string
-	for some := range slices.Chunk(parts, maxUnion) {
+	for some := range slices.Chunk(parts, sqldb.MaxUnion) {
 		var args sqldb.Args
 		filter, limit := q.filter(l.Dialect, &args), ` LIMIT `+strconv.Itoa(q.Limit)
 		selects := make([]string, len(some))
@@ -93,7 +93,7 @@ func (l Log) EventIDs(ctx context.Context, q EventQuery) ([]string, error) {
 			condition, order := part(&args)
 			selects[i] = `SELECT id FROM hookbus_events WHERE ` + condition + filter + ` ORDER BY ` + order + q.direction() + limit
 		}
-		more, err := l.selectIDs(ctx, `SELECT DISTINCT id FROM (`+union(selects)+`) found ORDER BY id`+q.direction()+limit, args)
+		more, err := l.selectIDs(ctx, `SELECT DISTINCT id FROM (`+sqldb.Union(selects)+`) found ORDER BY id`+q.direction()+limit, args)
 		if err != nil {
 			return nil, err
 		}

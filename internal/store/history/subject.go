@@ -42,12 +42,12 @@ func (l Log) about(ctx context.Context, q EventQuery, subject string) ([]eventPa
 				UNION ALL
 				SELECT (SELECT tenant FROM hookbus_events WHERE `+condition+`$1 AND tenant > name ORDER BY subject, tenant LIMIT 1), n + 1
 				FROM tenants WHERE name IS NOT NULL AND n < $2)
-			SELECT name FROM tenants WHERE name IS NOT NULL`, subject, maxUnion)
+			SELECT name FROM tenants WHERE name IS NOT NULL`, subject, sqldb.MaxUnion)
 		if err != nil {
 			return nil, err
 		}
 	}
-	if len(tenants) == maxUnion {
+	if len(tenants) == sqldb.MaxUnion {
 		return []eventPart{func(args *sqldb.Args) (string, string) { return condition + args.Add(subject), sortedAfterwards }}, nil
 	}
 	parts := make([]eventPart, len(tenants))

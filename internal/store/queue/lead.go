@@ -4,7 +4,10 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"fmt"
 	"math/rand/v2"
+	"net/url"
+	"os"
 	"time"
 
 	"github.com/hookbus/hookbus/internal/store/record"
@@ -20,11 +23,27 @@ const (
 	ClockSlack = time.Second
 )
 
+// NewHolder returns a name that no other holder of a term has, and that tells people where it runs.
+func NewHolder() string {
+	host, _ := os.Hostname() // Without it, the process id has to do.
+	return fmt.Sprintf("%s%016x %s:%d", obeys, rand.Uint64(), url.PathEscape(host), os.Getpid())
+}
+
+// over holds if $1 may begin a term, where $2 and $3 are the [Queue.termBounds].
+const over = `(holder = $1 OR expires_at <= $2 OR expires_at > $3)`
+
 // Lead begins a new term for holder, lasting until the given time. From then on no
 // earlier term can commit. It returns nil if another holder's term is still running.
 func (q *Queue) Lead(ctx context.Context, holder string, until record.Time) (*Term, error) {
-	const free = `(holder = $1 OR expires_at <= $2 OR expires_at > $3)`
+	return q.lead(ctx, holder, until, over)
+}
 
+// StandIn is [Queue.Lead] for the sake of a command, and so also deposes a leader that obeys none.
+func (q *Queue) StandIn(ctx context.Context, holder string) (*Term, error) {
+	return q.lead(ctx, holder, q.Now().Add(TermLength), unattended)
+}
+
+func (q *Queue) lead(ctx context.Context, holder string, until record.Time, free string) (*Term, error) {
 	// Standing by takes only this read, and so never holds up a writer.
 	var isFree bool
 	now, impossible := q.termBounds()
@@ -69,15 +88,10 @@ func (q *Queue) termBounds() (now, impossible record.Time) {
 
 // takeOver puts what the earlier terms left in order. The last of them saw the given clock.
 func (q *Queue) takeOver(ctx context.Context, tx sqldb.Tx, round int64, clock record.Time) error {
-	// Release 1 leases an endpoint's fresh entries by a mark of how far the leases reach.
-	// The number of such a lease is its entry's position.
-	err := tx.Script(ctx, `
-		UPDATE hookbus_queue AS q SET lease = q.position, leased_until = m.leased_until, fresh = false
-		FROM hookbus_marks m WHERE q.endpoint = m.endpoint AND q.fresh AND q.due_at > 0 AND q.due_at <= m.due_at
-			AND (q.due_at < m.due_at OR q.position <= m.position);
-		DELETE FROM hookbus_marks;
-		DELETE FROM hookbus_rounds`)
-	if err != nil {
+	if err := adoptMarks(ctx, tx, q.Now()); err != nil {
+		return err
+	}
+	if _, err := tx.Exec(ctx, `DELETE FROM hookbus_rounds`); err != nil {
 		return err
 	}
 	if _, err := tx.Exec(ctx, `INSERT INTO hookbus_rounds (number) VALUES ($1)`, round); err != nil {
@@ -91,8 +105,9 @@ func (q *Queue) takeOver(ctx context.Context, tx sqldb.Tx, round int64, clock re
 	back := func(column string) string {
 		return column + ` = CASE WHEN ` + column + ` > $1 THEN ` + column + ` - $1 ELSE ` + column + ` END`
 	}
-	_, err = tx.Exec(ctx, `UPDATE hookbus_queue SET `+
-		back("due_at")+`, `+back("leased_until")+`, `+back("first_attempt_at")+`, `+back("declined_since")+` WHERE due_at > 0`, clock-now)
+	_, err := tx.Exec(ctx, `UPDATE hookbus_queue SET `+
+		back("due_at")+`, `+back("leased_until")+`, `+back("first_attempt_at")+`, `+back("declined_since")+`, `+back("planned_at")+`
+		WHERE due_at > 0`, clock-now)
 	if err == nil {
 		_, err = tx.Exec(ctx, `UPDATE hookbus_relay SET clock = $1`, now)
 	}

@@ -3,6 +3,8 @@ package queue
 import (
 	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -58,6 +60,28 @@ func (q *Queue) Progress(ctx context.Context) (Progress, error) {
 func (q *Queue) Holder(ctx context.Context) (holder string, err error) {
 	err = q.DB.Row(ctx, `SELECT coalesce((SELECT holder FROM hookbus_relay WHERE expires_at > $1), '')`, q.Now()).Scan(&holder)
 	return holder, err
+}
+
+// Explain adds to [ErrLocked] who holds the lock. It returns any other error as it is.
+func (q *Queue) Explain(ctx context.Context, err error) error {
+	if !errors.Is(err, ErrLocked) {
+		return err
+	}
+	return q.withLockHolders(ctx, err, true)
+}
+
+// Suspect adds to an error the locks that could be its cause, if any are held.
+func (q *Queue) Suspect(ctx context.Context, err error) error {
+	return q.withLockHolders(ctx, err, false)
+}
+
+func (q *Queue) withLockHolders(ctx context.Context, err error, known bool) error {
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	if holders, _ := q.Engine.LockHolders(ctx, known); holders != "" { // Without them, err says enough.
+		return fmt.Errorf("%w; %s", err, holders)
+	}
+	return err
 }
 
 // Size counts the rows of the intake and the queue.

@@ -1,16 +1,19 @@
 // Package queue reads and writes the pending work: the intake, the queue, and the
-// outcomes on their way to the leading relay.
+// outcomes and commands on their way to the leader.
 //
-// One relay at a time holds a [Term], and alone changes the queue; others only mark its
-// entries. So the rules of scheduling live in Go, and the SQL only reads and applies
+// One process at a time holds a [Term], and alone changes the queue; others give it
+// commands. So the rules of scheduling live in Go, and the SQL only reads and applies
 // batches of rows.
 package queue
 
 import (
 	"context"
 	"errors"
+	"fmt"
+	"sync"
 	"sync/atomic"
 
+	"github.com/hookbus/hookbus/internal/store/history"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -19,8 +22,11 @@ var (
 	// ErrDeposed reports that a commit changed nothing, because a later term has begun or
 	// because the database has gone back since the term's last commit.
 	ErrDeposed = errors.New("the relay's term is over")
-	// ErrRefused marks the failure of a commit for what some row of it holds.
+	// ErrRefused marks the failure of a commit for the sake of some of its rows.
 	ErrRefused = errors.New("the database refuses a row")
+	// ErrLocked and ErrChanged are two reasons for that.
+	ErrLocked  = fmt.Errorf("%w that another transaction has locked", ErrRefused)
+	ErrChanged = fmt.Errorf("%w that has changed since it was read", ErrRefused)
 )
 
 // Engine runs the operations whose shape depends on the database.
@@ -30,8 +36,6 @@ type Engine interface {
 	// RequestsByTenant returns the oldest requests of each of the first tenants whose
 	// names follow after, tenant by tenant. Together they get about as many as limit.
 	RequestsByTenant(ctx context.Context, after string, tenants, limit int) ([]record.Request, error)
-	// Marked returns marked entries up to the limit, the cancelled ones first.
-	Marked(ctx context.Context, limit int) ([]record.Marked, error)
 	// Due answers each read, in the order given.
 	Due(ctx context.Context, reads []record.DueRead) ([]record.Entry, error)
 	// Heads answers each read, in the order given.
@@ -42,20 +46,34 @@ type Engine interface {
 	Events(ctx context.Context, ids []string) ([]record.Event, error)
 	// Commit applies c whole, or not at all.
 	Commit(ctx context.Context, c *Commit) error
+	// LockHolders describes the sessions that are most likely to hold a lock which the bus
+	// waits for, or is empty. Unless one is known to, it leaves out any that may only be publishing.
+	LockHolders(ctx context.Context, known bool) (string, error)
 	// Vacuum reclaims what deleted rows left behind in the tables of work.
 	Vacuum(ctx context.Context) error
 }
 
 // A Poller looks for work, and may remember where it need not look again.
 type Poller interface {
-	// Poll returns the oldest requests and reports, up to the limits.
-	Poll(ctx context.Context, requests, reports int) (Poll, error)
+	// Poll returns the oldest requests, reports and unanswered commands.
+	Poll(ctx context.Context, limits Limits) (Poll, error)
+}
+
+// Limits bound what a [Poller] returns.
+type Limits struct {
+	Requests, Reports, Commands int
+	// CommandsAfter is below the id of every command.
+	CommandsAfter string
+	// DueAfter and DueUntil bound the look for the first scheduled event.
+	DueAfter history.Place
+	DueUntil record.Time
 }
 
 // Config is what a Queue needs.
 type Config struct {
 	DB     *sqldb.DB
 	Engine Engine
+	Log    history.Log
 	// Private says that no other process can reach the database.
 	Private bool
 	// Now reads the database's clock.
@@ -69,6 +87,9 @@ type Queue struct {
 	Config
 	// stalled is what the last commit through this value said.
 	stalled atomic.Value
+	// awaited maps the id of each command that this process waits for to a chan struct{}.
+	awaited sync.Map
+	passed  atomic.Pointer[history.Place]
 }
 
 // New returns a Queue.
@@ -87,20 +108,22 @@ func ScanRequest(row sqldb.Scanner, r *record.Request) error {
 
 // EntryColumns are the queue's columns, in the order of the fields of an entry.
 const EntryColumns = `event_id, endpoint, tenant, type, ordering_key, size, position, due_at,
-	lease, leased_until, attempts, first_attempt_at, replays, logged, declined_since`
+	lease, leased_until, attempts, first_attempt_at, replays, logged, declined_since,
+	cancelled, planned_at, extra, lapses, began_at`
 
 // ScanEntry reads [EntryColumns].
-func ScanEntry(row sqldb.Scanner, e *record.Entry) error { return row.Scan(entryFields(e)...) }
-
-// ScanMarked reads [EntryColumns], and then the column cancelled.
-func ScanMarked(row sqldb.Scanner, m *record.Marked) error {
-	return row.Scan(append(entryFields(&m.Entry), &m.Cancelled)...)
-}
-
-func entryFields(e *record.Entry) []any {
-	return []any{
+func ScanEntry(row sqldb.Scanner, e *record.Entry) error {
+	return row.Scan(
 		&e.EventID, (*int64)(&e.Endpoint), &e.Tenant, &e.Type, &e.OrderingKey, &e.Size, &e.Position,
 		(*int64)(&e.DueAt), &e.Lease, (*int64)(&e.LeasedUntil), &e.Attempts, (*int64)(&e.FirstAttemptAt),
 		&e.Replays, &e.Logged, (*int64)(&e.DeclinedSince),
-	}
+		&e.Cancelled, (*int64)(&e.PlannedAt), &e.Extra, &e.Lapses, (*int64)(&e.BeganAt))
+}
+
+// Holds reports whether an entry is still out under a lease, and has not been cancelled.
+func (q *Queue) Holds(ctx context.Context, key record.Key, lease int64) (holds bool, err error) {
+	// Release 1 leases a fresh entry without writing to it, under the number of its position.
+	err = q.DB.Row(ctx, `SELECT EXISTS (SELECT 1 FROM hookbus_queue WHERE event_id = $1 AND endpoint = $2
+		AND CASE WHEN fresh THEN position ELSE lease END = $3 AND NOT cancelled)`, key.EventID, key.Endpoint, lease).Scan(&holds)
+	return holds, err
 }

@@ -11,13 +11,13 @@ import (
 const reportVersion = 1
 
 type reportBody struct {
-	Version  int              `json:"version"`
-	Outcomes []record.Outcome `json:"outcomes"`
+	Version int `json:"version"`
+	record.Report
 }
 
-// Report leaves outcomes for the leading relay, when that is in another process.
-func (q *Queue) Report(ctx context.Context, outcomes []record.Outcome) error {
-	body, err := json.Marshal(reportBody{Version: reportVersion, Outcomes: outcomes})
+// Report leaves word for the leader, which no crash of this process can then lose.
+func (q *Queue) Report(ctx context.Context, report record.Report) error {
+	body, err := json.Marshal(reportBody{reportVersion, report})
 	if err != nil {
 		return err
 	}
@@ -28,20 +28,20 @@ func (q *Queue) Report(ctx context.Context, outcomes []record.Outcome) error {
 	return nil
 }
 
-// Report is a batch of outcomes from another process, as it is stored.
+// Report is a [record.Report] as it is stored.
 type Report struct {
 	Seq  int64
 	Body []byte
 }
 
-// Outcomes decodes a report.
-func (r Report) Outcomes() ([]record.Outcome, error) {
+// Decode returns what the report says.
+func (r Report) Decode() (record.Report, error) {
 	var body reportBody
 	if err := json.Unmarshal(r.Body, &body); err != nil {
-		return nil, err
+		return record.Report{}, err
 	}
 	if body.Version != reportVersion {
-		return nil, fmt.Errorf("unknown version %d", body.Version)
+		return record.Report{}, fmt.Errorf("unknown version %d", body.Version)
 	}
-	return body.Outcomes, nil
+	return body.Report, nil
 }

@@ -5,7 +5,9 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"time"
 
+	"github.com/hookbus/hookbus/internal/store/history"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
@@ -13,6 +15,7 @@ import (
 const (
 	maxRequests = 1024
 	maxReports  = 64
+	maxCommands = 8
 	maxTenants  = 128
 )
 
@@ -33,26 +36,50 @@ type Term struct {
 type Poll struct {
 	// Revision is that of the endpoints, and is at least as new as the requests.
 	Revision int64
-	// Requests are in order. They leave out none of a tenant's that comes before one of them.
+	// Requests are in order. They leave out none that must be served before one of them.
 	Requests []record.Request
 	Reports  []Report
+	Commands []record.Command
 	// MoreRequests and MoreReports say that another poll would find others.
 	MoreRequests, MoreReports bool
 	// MoreTenants says that it would do so even if none of these were served.
 	MoreTenants bool
+	// FirstDue is the time of the first scheduled event within the [Limits], or else their end.
+	FirstDue record.Time
+	// AwaitsRelease says that some requests are left out until a scheduled event is published.
+	AwaitsRelease bool
 }
 
-// Poll looks for work. If more requests wait than it can return, it adds the oldest of
-// each tenant in turn, so that none waits behind another's burst.
+// Poll looks for work.
 func (t *Term) Poll(ctx context.Context) (Poll, error) {
-	p, err := t.poller.Poll(ctx, maxRequests, maxReports)
+	q := t.queue
+	limits := Limits{
+		Requests: maxRequests, Reports: maxReports, Commands: maxCommands, CommandsAfter: q.oldestCommand(),
+		DueAfter: *cmp.Or(q.passed.Load(), new(history.Place)), DueUntil: q.Now().Add(ClockSlack),
+	}
+	p, err := t.poller.Poll(ctx, limits)
 	p.MoreRequests, p.MoreReports = len(p.Requests) == maxRequests, len(p.Reports) == maxReports
-	if err != nil || !p.MoreRequests {
+	if err != nil || !p.MoreRequests && !p.mayOvertake() {
 		return p, err
 	}
+	if p.MoreRequests {
+		if err := t.addTenants(ctx, &p); err != nil {
+			return Poll{}, err
+		}
+	}
+	if err := q.putScheduledFirst(ctx, &p, limits.DueAfter); err != nil {
+		return Poll{}, err
+	}
+	// The added requests may be for an endpoint that was added after the first read.
+	err = q.DB.Row(ctx, `SELECT revision FROM hookbus_state`).Scan(&p.Revision)
+	return p, err
+}
+
+// addTenants adds the oldest requests of each tenant in turn, so that none waits behind another's burst.
+func (t *Term) addTenants(ctx context.Context, p *Poll) error {
 	more, err := t.queue.Engine.RequestsByTenant(ctx, t.lastTenant, maxTenants, maxRequests)
 	if err != nil {
-		return Poll{}, err
+		return err
 	}
 	tenants := 0
 	for _, r := range more {
@@ -64,21 +91,16 @@ func (t *Term) Poll(ctx context.Context) (Poll, error) {
 		t.lastTenant = ""
 	}
 	p.Requests = append(p.Requests, more...)
-	slices.SortFunc(p.Requests, func(a, b record.Request) int { return cmp.Compare(a.Seq, b.Seq) })
+	slices.SortFunc(p.Requests, bySeq)
 	p.Requests = slices.Compact(p.Requests)
-	// These may be for an endpoint that was added after the first read.
-	err = t.queue.DB.Row(ctx, `SELECT revision FROM hookbus_state`).Scan(&p.Revision)
-	return p, err
+	return nil
 }
+
+func bySeq(a, b record.Request) int { return cmp.Compare(a.Seq, b.Seq) }
 
 // Read answers a round's reads.
 func (t *Term) Read(ctx context.Context, reads record.Reads) (rows record.Rows, err error) {
 	engine := t.queue.Engine
-	if reads.Marked > 0 {
-		if rows.Marked, err = engine.Marked(ctx, reads.Marked); err != nil {
-			return record.Rows{}, fmt.Errorf("read what was cancelled or flushed: %w", err)
-		}
-	}
 	if len(reads.Due) > 0 {
 		if rows.Due, err = engine.Due(ctx, reads.Due); err != nil {
 			return record.Rows{}, fmt.Errorf("read what is due: %w", err)
@@ -91,7 +113,7 @@ func (t *Term) Read(ctx context.Context, reads record.Reads) (rows record.Rows, 
 	}
 	if len(reads.Entries) > 0 {
 		if rows.Entries, err = engine.Entries(ctx, reads.Entries); err != nil {
-			return record.Rows{}, fmt.Errorf("read what is to be replayed: %w", err)
+			return record.Rows{}, fmt.Errorf("read entries: %w", err)
 		}
 	}
 	if len(reads.Payloads) > 0 {
@@ -102,6 +124,16 @@ func (t *Term) Read(ctx context.Context, reads record.Reads) (rows record.Rows, 
 		rows.Payloads = make(map[string][]byte, len(events))
 		for _, e := range events {
 			rows.Payloads[e.ID] = e.Payload
+		}
+	}
+	if len(reads.Deliveries) > 0 {
+		if rows.Deliveries, err = t.queue.deliveries(ctx, reads.Deliveries); err != nil {
+			return record.Rows{}, fmt.Errorf("read the log of a command's deliveries: %w", err)
+		}
+	}
+	if len(reads.Requests) > 0 {
+		if rows.Requests, err = t.queue.requests(ctx, reads.Requests); err != nil {
+			return record.Rows{}, fmt.Errorf("read a command's requests: %w", err)
 		}
 	}
 	return rows, nil
@@ -117,10 +149,14 @@ type Commit struct {
 	Events []record.Event
 	// Renewal, if set, replaces the relay's row.
 	Renewal *Renewal
+	// Patience is how long to wait for each lock on a row before failing with [ErrLocked]. The
+	// wait for the term's own rows has no such limit, and nor has any if it is zero.
+	Patience time.Duration
 
 	// Term and Round are set by [Term.Commit]. The commit fails with [ErrDeposed] unless
 	// the term is the latest, hookbus_rounds has the round before this one, and the
 	// intake has the served requests. So it never lands on a database that has gone back.
+	// For any other row that is not as the changes expect, it fails with [ErrChanged].
 	Term, Round int64
 }
 
@@ -145,6 +181,9 @@ func (t *Term) Commit(ctx context.Context, c *Commit) error {
 	t.round++
 	if c.Renewal != nil {
 		t.queue.stalled.Store(c.Renewal.Stalled)
+	}
+	if c.Answer != nil {
+		t.queue.answered(c.Answer.Command)
 	}
 	return nil
 }

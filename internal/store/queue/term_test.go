@@ -139,6 +139,55 @@ func TestNoRoundLandsOnADatabaseThatHasGoneBack(t *testing.T) {
 	}
 }
 
+func TestARoundThatMissesARowChangesNothing(t *testing.T) {
+	for name, changes := range map[string]record.Changes{
+		"an entry to delete":  {Removed: []record.Entry{leased("gone")}},
+		"an entry to update":  {Changed: []record.Entry{leased("gone")}},
+		"a command to answer": {Answer: &record.Answer{Command: "gone"}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			storetest.Each(t, func(t *testing.T, db storetest.Database) {
+				s := (*store.Store)(db.Open())
+				round := &queue.Commit{Changes: changes}
+				round.Added = []record.Entry{leased("e")}
+				if err := lead(t, s, "a").Commit(t.Context(), round); !errors.Is(err, queue.ErrChanged) {
+					t.Errorf("the round returned %v", err)
+				}
+				if found := lead(t, s, "a").Found; len(found.Leased) > 0 {
+					t.Errorf("it left %+v", found.Leased)
+				}
+			})
+		})
+	}
+}
+
+func TestARoundNoticesAnEntryThatIsUpdatedUnderIt(t *testing.T) {
+	db := storetest.Postgres(t)
+	s, other := (*store.Store)(db.Open()), db.Connect()
+	term := lead(t, s, "a")
+	check(t, term.Commit(t.Context(), adding(leased("e"))))
+	tx, err := other.BeginTx(t.Context(), nil)
+	check(t, err)
+	_, err = tx.ExecContext(t.Context(), `UPDATE hookbus_queue SET replays = 1`)
+	check(t, err)
+
+	done := make(chan error)
+	go func() {
+		done <- term.Commit(t.Context(), &queue.Commit{Changes: record.Changes{Removed: []record.Entry{leased("e")}}})
+	}()
+	rig.Eventually(t, "the round to wait", func() (waits bool) {
+		const query = `SELECT EXISTS (SELECT FROM pg_locks WHERE relation = 'hookbus_queue'::regclass AND locktype = 'tuple')`
+		check(t, other.QueryRowContext(t.Context(), query).Scan(&waits))
+		return waits
+	})
+	check(t, tx.Commit())
+	// Some versions of PostgreSQL skip the row, and others delete it.
+	err = <-done
+	if left := lead(t, s, "a").Found.Leased; len(left) > 0 != errors.Is(err, queue.ErrChanged) {
+		t.Errorf("the round returned %v, and left %+v", err, left)
+	}
+}
+
 func TestTheMarksOfRelease1BecomeLeases(t *testing.T) {
 	storetest.Each(t, func(t *testing.T, db storetest.Database) {
 		s := (*store.Store)(db.Open())

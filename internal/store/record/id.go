@@ -77,9 +77,12 @@ func headOf(tick uint64) uint64 { return tick>>12<<16 | 0x7000 | tick&0xfff }
 
 // EventIDAt returns a string that sorts after the ids of events published
 // before t, and before all others.
-func EventIDAt(t Time) string {
+func EventIDAt(t Time) string { return IDAt(eventPrefix, t) }
+
+// IDAt is [EventIDAt] for the ids from [IDSource.NextWith].
+func IDAt(prefix string, t Time) string {
 	const last = Time(1<<48-1) * 1000
-	return fmt.Sprintf("%s%016x", eventPrefix, headOf(tickOf(max(0, min(t, last)))))
+	return fmt.Sprintf("%s%016x", prefix, headOf(tickOf(max(0, min(t, last)))))
 }
 
 // IsEventID reports whether id has the form of an event's id.

@@ -66,13 +66,28 @@ type Outcome struct {
 	Waited time.Duration `json:"waited,omitempty"`
 }
 
+// Start is a dispatcher's word that the attempt under a lease is beginning. Only an entry
+// whose lease has run out before gets one.
+type Start struct {
+	Lease int64 `json:"lease"`
+	At    Time  `json:"at"`
+}
+
 // Tally counts the attempts at one endpoint that began in one hour.
 type Tally struct {
-	Tenant    string
-	Hour      Time
-	Endpoint  EndpointID
-	Succeeded int64
-	Failed    int64
+	Tenant    string     `json:"tenant"`
+	Hour      Time       `json:"hour"`
+	Endpoint  EndpointID `json:"endpoint"`
+	Succeeded int64      `json:"succeeded"`
+	Failed    int64      `json:"failed"`
+}
+
+// Report is what a process tells the leader through the database.
+type Report struct {
+	Outcomes []Outcome `json:"outcomes"`
+	Starts   []Start   `json:"starts,omitempty"`
+	// Tallies are those that a relay had yet to write when it stopped leading.
+	Tallies []Tally `json:"tallies,omitempty"`
 }
 
 // Streak is an endpoint's current run of failures, or zero if its last attempt succeeded.

@@ -1,7 +1,7 @@
 package record
 
 // Request is a row of the intake. It asks the relay to fan an event out, or, if Target
-// is set, to send it to that endpoint, perhaps once more.
+// is set, to send it to that endpoint alone.
 type Request struct {
 	Seq         int64
 	EventID     string
@@ -14,13 +14,6 @@ type Request struct {
 	Local  bool
 	Target EndpointID
 }
-
-// BackfillAgent is the Agent of a backfill's requests, and the name of no agent. The intake
-// cannot get a column, since release 1 reads it whole. That takes them for replays.
-const BackfillAgent = "\nbackfill"
-
-// Backfills reports whether r asks for an event that its Target has missed, unless that is pending.
-func (r *Request) Backfills() bool { return r.Agent == BackfillAgent }
 
 // Entry is a row of the queue: a delivery that has not ended.
 type Entry struct {
@@ -46,12 +39,17 @@ type Entry struct {
 	Logged bool
 	// DeclinedSince is when it was first declined, if it has had no attempt since.
 	DeclinedSince Time
-}
-
-// Marked is an entry that a user has cancelled, or else wants to be due now.
-type Marked struct {
-	Entry
+	// Cancelled says that it is logged as cancelled, and ends with its lease.
 	Cancelled bool
+	// PlannedAt is when its retry was due before a flush. An attempt before then is an extra one.
+	PlannedAt Time
+	// Extra counts those of the Attempts that its retry policy does not.
+	Extra int64
+	// Lapses counts the leases that have run out since its last outcome: the first, and after
+	// that those whose attempt is known to have begun.
+	Lapses int64
+	// BeganAt is when the attempt under its lease began, if a dispatcher has reported that.
+	BeganAt Time
 }
 
 // Flow names the entries of one tenant for one endpoint. Tenant is set only for a

@@ -21,20 +21,20 @@ type Backlog struct {
 
 // Reads is what a round needs to know of the store.
 type Reads struct {
-	// Marked asks for up to that many marked entries, the cancelled ones first.
-	Marked int
-
 	Due   []DueRead
 	Heads []HeadRead
 	// Entries asks for those of the deliveries that are in the queue.
 	Entries []Key
 	// Payloads asks for those of the events that exist.
 	Payloads []string
+	// Deliveries asks for those whose events exist, and Requests for those of the numbers that do.
+	Deliveries []Key
+	Requests   []int64
 }
 
 // Empty reports whether nothing is asked for.
 func (r Reads) Empty() bool {
-	return r.Marked+len(r.Due)+len(r.Heads)+len(r.Entries)+len(r.Payloads) == 0
+	return len(r.Due)+len(r.Heads)+len(r.Entries)+len(r.Payloads)+len(r.Deliveries)+len(r.Requests) == 0
 }
 
 // DueRead asks for a flow's entries that have a due time and no lease, by due time and
@@ -54,27 +54,31 @@ type HeadRead struct {
 // Rows answers [Reads]. In Due and Heads the answers follow one another, in the order
 // in which they were asked for.
 type Rows struct {
-	Marked              []Marked
 	Due, Heads, Entries []Entry
 	Payloads            map[string][]byte
+	Deliveries          map[Key]Delivery
+	// Requests are in order.
+	Requests []Request
 }
 
-// Changes is what a round writes, in this order. No list names a delivery twice.
+// Changes is what a round writes, in this order. No list names a delivery twice. If a row that
+// is to be changed or deleted is not there, nothing is written.
 type Changes struct {
 	// Served are the requests to delete, in order.
-	Served []Request
-	// Logged replaces rows of the log. A result that is not pending deletes its entry.
-	Logged []Result
-	Added  []Entry
-	// Changed leaves out any entry that is no longer there, and takes away any mark but
-	// that of being cancelled.
+	Served  []Request
+	Removed []Entry
+	Added   []Entry
 	Changed []Entry
+	// Logged replaces rows of the log.
+	Logged  []Result
 	Failing []Streak
-	// Tallies are added to the stored ones.
+	// Tallies are added to the stored ones, but for those of a tenant that was erased.
 	Tallies []Tally
+	// Answer is set in the round of a command.
+	Answer *Answer
 }
 
 // Len returns the number of rows in all lists.
 func (c *Changes) Len() int {
-	return len(c.Served) + len(c.Logged) + len(c.Added) + len(c.Changed) + len(c.Failing) + len(c.Tallies)
+	return len(c.Served) + len(c.Removed) + len(c.Added) + len(c.Changed) + len(c.Logged) + len(c.Failing) + len(c.Tallies)
 }

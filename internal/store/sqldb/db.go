@@ -54,16 +54,19 @@ func (db *DB) SetStrict(strict bool) { db.strict.Store(strict) }
 
 // Exec implements [Querier].
 func (db *DB) Exec(ctx context.Context, query string, args ...any) (n int64, err error) {
-	exec := func(tx Tx) (err error) {
+	err = db.Write(ctx, func(tx Tx) (err error) {
 		n, err = tx.Exec(ctx, query, args...)
 		return err
-	}
-	if db.kind == SQLite {
-		err = db.Transact(ctx, exec)
-	} else {
-		err = db.alone(ctx, exec)
-	}
+	})
 	return n, err
+}
+
+// Write runs one statement that writes, and that commits by itself.
+func (db *DB) Write(ctx context.Context, statement func(Tx) error) error {
+	if db.kind == SQLite {
+		return db.Transact(ctx, statement)
+	}
+	return db.alone(ctx, statement)
 }
 
 // Query implements [Querier].

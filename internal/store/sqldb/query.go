@@ -89,3 +89,11 @@ func (a *Args) Tuple(values ...any) string {
 	}
 	return "(" + strings.Join(marks, ", ") + ")"
 }
+
+// MaxUnion is how many queries are joined into one.
+const MaxUnion = 64
+
+// Union joins queries that each have an order and a limit of their own.
+func Union(selects []string) string {
+	return `SELECT * FROM (` + strings.Join(selects, `) part UNION ALL SELECT * FROM (`) + `) part`
+}

@@ -114,9 +114,9 @@ func answeredLeases(t *testing.T, b *rig.Rig) map[int64]bool {
 	check(t, err)
 	answered := make(map[int64]bool)
 	for _, body := range bodies {
-		outcomes, err := queue.Report{Body: body}.Outcomes()
+		report, err := queue.Report{Body: body}.Decode()
 		check(t, err)
-		for _, o := range outcomes {
+		for _, o := range report.Outcomes {
 			answered[o.Lease] = true
 		}
 	}

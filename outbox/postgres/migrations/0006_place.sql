@@ -1,5 +1,5 @@
 -- This only adds, so code that knows version 1 alone can run on the result.
-INSERT INTO hookbus_schema VALUES ('outbox_additions', 5);
+INSERT INTO hookbus_schema VALUES ('outbox_additions', 6);
 
 -- Logical replication copies rows, and leaves the sequences behind. So the first statement that
 -- draws a number after a server has started makes them all jump ahead, whether or not the

@@ -1,0 +1,93 @@
+package relay
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/hookbus/hookbus/bus/internal/schedule"
+	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/queue"
+	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
+)
+
+// NewStandIn returns what applies a process's commands while no relay would. It leads for the
+// round of one command at a time, and neither fans out nor leases.
+func NewStandIn(s *store.Store) queue.StandIn {
+	si := &standIn{store: s, holder: queue.NewHolder(), started: time.Now()}
+	turns := make(sqldb.Turns, 1)
+	return func(ctx context.Context, c record.Command) error {
+		return turns.Do(ctx, func() error { return si.apply(ctx, c) })
+	}
+}
+
+type standIn struct {
+	store   *store.Store
+	holder  string
+	started time.Time
+
+	// term has run out, but serves again for as long as no other has begun.
+	term      *queue.Term
+	scheduler *schedule.Scheduler
+}
+
+func (s *standIn) apply(ctx context.Context, c record.Command) (err error) {
+	if s.term != nil {
+		if err := s.obey(ctx, c); !errors.Is(err, queue.ErrDeposed) {
+			return err
+		}
+	}
+	q := s.store.Queue()
+	if s.term, err = q.StandIn(ctx, s.holder); s.term != nil {
+		s.scheduler = schedule.New(schedule.Config{Endpoints: allPaused{}}, s.term.Found, s.clock())
+		err = s.obey(ctx, c)
+	} else if err == nil {
+		return nil
+	}
+	if s.term == nil {
+		_ = resign(context.WithoutCancel(ctx), q, s.holder) // Without it, the term runs out.
+	}
+	if err != nil && !errors.Is(err, queue.ErrDeposed) {
+		return fmt.Errorf("stand in for the relay: %w", err)
+	}
+	return nil
+}
+
+// obey forgets the term unless the command's own round commits.
+func (s *standIn) obey(ctx context.Context, c record.Command) error {
+	term, clock := s.term, s.clock()
+	s.term = nil
+	plan, err := decide(ctx, term, s.scheduler.Obey(c, clock, false))
+	if err != nil {
+		return err
+	}
+	// The renewal has no time to expire at, so any relay may take over at once.
+	renewal := &queue.Renewal{LastPosition: plan.LastPosition}
+	switch err = term.Commit(ctx, &queue.Commit{Changes: plan.Changes, Now: clock.Now, Renewal: renewal, Patience: lockPatience}); {
+	case err == nil:
+		s.term = term
+	case errors.Is(err, queue.ErrRefused):
+		if err = term.Refuse(ctx, c, err); errors.Is(err, queue.ErrChanged) {
+			return nil // Another has answered it.
+		}
+	}
+	return err
+}
+
+func (s *standIn) clock() schedule.Clock {
+	return schedule.Clock{Now: s.store.Now(), Elapsed: time.Since(s.started)}
+}
+
+// allPaused shows a scheduler every endpoint as paused, so that it ends no delivery unasked.
+type allPaused struct{}
+
+var paused = &record.Endpoint{Status: record.Paused}
+
+func (allPaused) Version() int64                              { return 0 }
+func (allPaused) Endpoint(record.EndpointID) *record.Endpoint { return paused }
+
+func (allPaused) AppendAudience(audience []*record.Endpoint, _ *record.Request) []*record.Endpoint {
+	return audience
+}

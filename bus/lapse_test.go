@@ -1,0 +1,77 @@
+package bus_test
+
+import (
+	"context"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/retry"
+)
+
+// runUntilKilled runs a process whose subscriber ends it for the note numbered 0, and takes longer
+// over any other. From then on the process cannot reach the database.
+func runUntilKilled(t *testing.T, w world, killed func(attempt int), done func() bool) {
+	ctx, kill := context.WithCancel(t.Context())
+	defer kill()
+	config := w.process()
+	config.ShutdownTimeout = time.Millisecond
+	b := rig.New(t, config)
+	b.Check(bus.Subscribe(ctx, b.Bus, "ledger", func(_ context.Context, m bus.Message[rig.Note]) error {
+		if m.Event.N > 0 {
+			select {
+			case <-time.After(200 * time.Millisecond):
+			case <-ctx.Done():
+			}
+			return nil
+		}
+		time.Sleep(100 * time.Millisecond)
+		killed(m.Attempt)
+		config.Store.DB().Close()
+		kill()
+		return nil
+	}, bus.Policy("brief")))
+	ended := make(chan error)
+	go func() { ended <- b.Run(ctx) }()
+	for ctx.Err() == nil && !done() {
+		time.Sleep(time.Second)
+	}
+	kill()
+	<-ended
+}
+
+func TestADeliveryThatKeepsKillingItsProcessFailsAlone(t *testing.T) {
+	onFakeClockWithFile(t, func(t *testing.T, w world) {
+		w.config.Policies = []retry.Policy{{Name: "brief", Timeout: time.Second}}
+		b := rig.New(t, w.config)
+		b.Check(bus.Subscribe(t.Context(), b.Bus, "ledger", ignoreNote, bus.Policy("brief")))
+		const notes = 8
+		killer := b.SendNotes(rig.Tenant, notes)[0]
+
+		var kills, attempt atomic.Int64
+		done := func() bool { return b.Count("hookbus_intake")+b.Count("hookbus_queue") == 0 }
+		for !done() {
+			if kills.Load() > 5 {
+				t.Fatalf("the handler is still being called, as attempt %d", attempt.Load())
+			}
+			runUntilKilled(t, w, func(n int) { kills.Add(1); attempt.Store(int64(n)) }, done)
+		}
+
+		equal(t, "processes killed", kills.Load(), 5)
+		equal(t, "successes", len(b.List(bus.DeliveryQuery{Subscriber: "ledger", Status: bus.DeliverySucceeded})), notes-1)
+		d := b.List(bus.DeliveryQuery{Subscriber: "ledger", EventID: killer})[0]
+		if d.Status != bus.DeliveryFailed || !strings.Contains(d.Reason, "its process ended") || len(d.Attempts) != 4 {
+			t.Fatalf("the killer's delivery is %+v", d)
+		}
+		for i, a := range d.Attempts {
+			equal(t, "the attempt's number", a.Number, i+1)
+			equal(t, "the error names the cause", strings.Contains(a.Error, "the process ended"), true)
+		}
+		if first, last := d.Attempts[1].At.Sub(d.Attempts[0].At), d.Attempts[3].At.Sub(d.Attempts[2].At); last < first+5*time.Second {
+			t.Errorf("the gaps between the attempts grow only from %v to %v", first, last)
+		}
+	})
+}

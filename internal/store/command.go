@@ -1,0 +1,89 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/hookbus/hookbus/internal/store/queue"
+	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
+)
+
+// ErrNotPending reports that a delivery cannot be cancelled.
+var ErrNotPending = errors.New("the delivery is not pending")
+
+// refusalPauses are those between the tries of a command that is refused. Most refusals come
+// from a race that the next try does not lose.
+var refusalPauses = []time.Duration{10 * time.Millisecond, 100 * time.Millisecond, time.Second}
+
+// Commander changes pending work, by giving commands to the leader. It only reads the intake
+// and the queue itself. Each change holds by the time that its method returns.
+type Commander struct {
+	store   *Store
+	standIn queue.StandIn
+}
+
+// NewCommander returns a Commander that turns to standIn when there is no leader.
+func (s *Store) NewCommander(standIn queue.StandIn) *Commander { return &Commander{s, standIn} }
+
+// Replay sends a delivery once more.
+func (c *Commander) Replay(ctx context.Context, tenant string, key record.Key) error {
+	return c.one(ctx, record.Replay, tenant, key, record.ErrNotFound)
+}
+
+// SendNow makes a delivery due now if it is pending, and else replays it.
+func (c *Commander) SendNow(ctx context.Context, tenant string, key record.Key) error {
+	return c.one(ctx, record.SendNow, tenant, key, record.ErrNotFound)
+}
+
+// Cancel ends a pending delivery as failed. It is no error if that has been done before.
+func (c *Commander) Cancel(ctx context.Context, tenant string, key record.Key) error {
+	return c.one(ctx, record.Cancel, tenant, key, ErrNotPending)
+}
+
+// one gives a command for one delivery, and returns the given error if the verb does not count that.
+func (c *Commander) one(ctx context.Context, verb record.Verb, tenant string, key record.Key, uncounted error) error {
+	// PostgreSQL's index by tenant asks for the condition on size.
+	requests, err := sqldb.Select(ctx, c.store.db, sqldb.ScanValue[int64],
+		`SELECT seq FROM hookbus_intake WHERE tenant = $1 AND size >= 0 AND event_id = $2 AND target = $3`, tenant, key.EventID, key.Endpoint)
+	if err != nil {
+		return err
+	}
+	n, err := c.give(ctx, record.Command{Verb: verb, Keys: []record.Key{key}, Requests: requests})
+	if err == nil && n == 0 {
+		return uncounted
+	}
+	return err
+}
+
+// give returns the count of a command that has been applied.
+func (c *Commander) give(ctx context.Context, command record.Command) (int, error) {
+	s := c.store
+	if s.clock.stale() { // A command's id says how old it is.
+		if err := s.readClock(ctx, s.db.Row); err != nil {
+			return 0, err
+		}
+	}
+	for try := 0; ; try++ {
+		command.ID = s.NewID(queue.CommandPrefix)
+		var answer record.Answer
+		err := s.seeded(ctx, func() (err error) {
+			answer, err = s.queue.Command(ctx, command, c.standIn)
+			return err
+		})
+		switch {
+		case err != nil:
+			return 0, err
+		case answer.Recall:
+			// A dispatcher that finds a new revision checks each lease before it uses it.
+			return answer.Count, s.revise(ctx, func(sqldb.Tx, State) error { return nil })
+		case answer.Refusal == "":
+			return answer.Count, nil
+		case try == len(refusalPauses):
+			return 0, fmt.Errorf("the relay has changed nothing: %s", answer.Refusal)
+		}
+		pause(ctx, refusalPauses[try])
+	}
+}

@@ -1,0 +1,167 @@
+package queue
+
+import (
+	"cmp"
+	"context"
+	"database/sql"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"strings"
+	"time"
+
+	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
+)
+
+const (
+	// CommandPrefix begins the id of a command, which goes on like an event's.
+	CommandPrefix = "cmd_"
+
+	// commandPatience is how long a command waits for its answer. After commandLife, whoever
+	// gave it must have died, and no leader looks at it.
+	commandPatience = 30 * time.Second
+	commandLife     = 2 * commandPatience
+	// withdrawTimeout is how long taking a command back may outlast its context.
+	withdrawTimeout = time.Second
+	// maxAnswerPoll is the longest between two looks for an answer from another process.
+	maxAnswerPoll = 100 * time.Millisecond
+)
+
+// A StandIn applies a command in a term of its own, unless another has begun first.
+type StandIn func(context.Context, record.Command) error
+
+// Command gives the leader a command and waits for its answer. If there is no leader, standIn
+// becomes one. Each statement here commits by itself, so a caller that freezes holds nobody up.
+//
+// After an error the command has not been applied and never will be, provided that the
+// database could still be reached.
+func (q *Queue) Command(ctx context.Context, c record.Command, standIn StandIn) (record.Answer, error) {
+	body, err := json.Marshal(c)
+	if err != nil {
+		return record.Answer{}, err
+	}
+	waiting, cancel := context.WithTimeoutCause(ctx, commandPatience,
+		fmt.Errorf("the relay has not answered for %v (see Health): %w", commandPatience, context.DeadlineExceeded))
+	defer cancel()
+	if _, err = q.DB.Exec(waiting, `INSERT INTO hookbus_commands (id, body) VALUES ($1, $2)`, c.ID, string(body)); err == nil {
+		err = q.await(waiting, c, standIn)
+	}
+	if waiting.Err() != nil {
+		err = context.Cause(waiting)
+	}
+
+	// Deleting the row either finds the answer, or keeps the leader from giving one.
+	ctx, cancel = context.WithCancel(context.WithoutCancel(ctx))
+	defer cancel()
+	defer context.AfterFunc(waiting, func() { time.AfterFunc(withdrawTimeout, cancel) })()
+	var answer record.Answer
+	var text string
+	takeErr := q.DB.Write(ctx, func(tx sqldb.Tx) error {
+		return tx.Row(ctx, `DELETE FROM hookbus_commands WHERE id = $1 RETURNING answer`, c.ID).Scan(&text)
+	})
+	if text == "" {
+		return answer, cmp.Or(err, takeErr)
+	}
+	return answer, json.Unmarshal([]byte(text), &answer)
+}
+
+// await returns nil once the command has an answer.
+func (q *Queue) await(ctx context.Context, c record.Command, standIn StandIn) error {
+	answered := make(chan struct{})
+	q.awaited.Store(c.ID, answered)
+	defer q.awaited.Delete(c.ID)
+	q.Wake()
+
+	for wait := time.Millisecond; ; wait = min(wait+wait/2, maxAnswerPoll) {
+		var done, alone bool
+		now, impossible := q.termBounds()
+		err := q.DB.Row(ctx, `SELECT answer <> '', `+unattended+` FROM hookbus_commands c, hookbus_relay WHERE c.id = $1`,
+			c.ID, now, impossible).Scan(&done, &alone)
+		if errors.Is(err, sql.ErrNoRows) {
+			return fmt.Errorf("the database has lost the command, as in a failover: %w", err)
+		}
+		if err == nil && !done && alone {
+			err = standIn(ctx, c)
+		}
+		if err != nil || done {
+			return err
+		}
+		select {
+		case <-answered:
+			return nil
+		case <-time.After(wait/2 + rand.N(wait)): // Two stand-ins must not keep step.
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
+
+// Refuse answers a command whose own round the database has refused.
+func (t *Term) Refuse(ctx context.Context, c record.Command, refusal error) error {
+	answer := &record.Answer{Command: c.ID, Refusal: t.queue.Explain(ctx, refusal).Error()}
+	return t.Commit(ctx, &Commit{Changes: record.Changes{Answer: answer}, Patience: time.Millisecond})
+}
+
+func (q *Queue) answered(id string) {
+	if waiter, ok := q.awaited.LoadAndDelete(id); ok {
+		close(waiter.(chan struct{}))
+	}
+}
+
+// oldestCommand returns an id below that of any command which somebody may be waiting for.
+func (q *Queue) oldestCommand() string { return record.IDAt(CommandPrefix, q.Now().Add(-commandLife)) }
+
+// PruneCommands deletes those that were left behind by a process which died waiting.
+func (q *Queue) PruneCommands(ctx context.Context) error {
+	_, err := q.DB.Exec(ctx, `DELETE FROM hookbus_commands WHERE id < $1`, q.oldestCommand())
+	return err
+}
+
+// DecodeCommand reads a row of hookbus_commands. One that makes no sense has no verb.
+func DecodeCommand(id string, body []byte) record.Command {
+	c := record.Command{ID: id}
+	if json.Unmarshal(body, &c) != nil {
+		return record.Command{ID: id}
+	}
+	return c
+}
+
+// EncodeAnswer returns what is stored of an answer.
+func EncodeAnswer(a record.Answer) string {
+	text, _ := json.Marshal(a) // It has nothing that JSON cannot hold.
+	return string(text)
+}
+
+func (q *Queue) deliveries(ctx context.Context, keys []record.Key) (map[record.Key]record.Delivery, error) {
+	var args sqldb.Args
+	wanted := make([]string, len(keys))
+	for i, k := range keys {
+		wanted[i] = "(" + args.Add(k.EventID) + ", CAST(" + args.Add(k.Endpoint) + " AS bigint))"
+	}
+	const ofDelivery = ` WHERE event_id = w.event_id AND endpoint = w.endpoint LIMIT 1 OFFSET 0` // A look-up by key, whatever the statistics say.
+	found := make(map[record.Key]record.Delivery, len(keys))
+	return found, q.DB.Query(ctx, func(row sqldb.Scanner) error {
+		var d record.Delivery
+		err := row.Scan(&d.EventID, &d.Endpoint, &d.Tenant, &d.Type, &d.OrderingKey, &d.Size, &d.Status, &d.Reason, &d.Handled)
+		found[d.Key] = d
+		return err
+	}, `
+		WITH wanted (event_id, endpoint) AS (VALUES `+strings.Join(wanted, ", ")+`)
+		SELECT w.event_id, w.endpoint, tenant, type, ordering_key, length(payload),
+			coalesce((SELECT status FROM hookbus_deliveries`+ofDelivery+`), ''),
+			coalesce((SELECT reason FROM hookbus_deliveries`+ofDelivery+`), ''),
+			EXISTS (SELECT 1 FROM hookbus_receipts`+ofDelivery+`)
+		FROM wanted w CROSS JOIN hookbus_events e WHERE e.id = w.event_id`, args...)
+}
+
+func (q *Queue) requests(ctx context.Context, numbers []int64) ([]record.Request, error) {
+	var args sqldb.Args
+	marks := make([]string, len(numbers))
+	for i, n := range numbers {
+		marks[i] = args.Add(n)
+	}
+	return sqldb.Select(ctx, q.DB, ScanRequest,
+		`SELECT `+RequestColumns+` FROM hookbus_intake WHERE seq IN (`+strings.Join(marks, ", ")+`) ORDER BY seq`, args...)
+}

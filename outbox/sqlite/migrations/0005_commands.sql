@@ -1,0 +1,26 @@
+-- This only adds, so code that knows version 1 alone can run on the result.
+INSERT INTO hookbus_schema VALUES ('outbox_additions', 5);
+
+-- What other processes are waiting for the leader to do. Ids sort by time. The answer is
+-- empty until the leader has done it, and whoever gave the command then deletes the row.
+CREATE TABLE hookbus_commands (
+    id     text PRIMARY KEY,
+    body   text NOT NULL,
+    answer text NOT NULL DEFAULT ''
+);
+
+ALTER TABLE hookbus_queue ADD COLUMN planned_at integer NOT NULL DEFAULT 0;
+ALTER TABLE hookbus_queue ADD COLUMN began_at integer NOT NULL DEFAULT 0;
+ALTER TABLE hookbus_queue ADD COLUMN extra integer NOT NULL DEFAULT 0;
+ALTER TABLE hookbus_queue ADD COLUMN lapses integer NOT NULL DEFAULT 0;
+
+-- Marks the request of a scheduled event that has an ordering key. It may be behind those of
+-- events that were published after its time.
+ALTER TABLE hookbus_intake ADD COLUMN scheduled boolean NOT NULL DEFAULT false;
+CREATE INDEX hookbus_intake_scheduled ON hookbus_intake (tenant, ordering_key, seq) WHERE scheduled;
+
+-- Code that knows no commands sets the term to itself before it changes the queue. That ends
+-- the term of a leader that expects to be the only one who does.
+CREATE TRIGGER hookbus_end_term AFTER UPDATE OF term ON hookbus_relay WHEN new.term = old.term AND old.holder LIKE 'v3.%' BEGIN
+    UPDATE hookbus_relay SET term = term + 1;
+END;
