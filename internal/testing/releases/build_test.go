@@ -4,10 +4,13 @@ import (
 	"archive/zip"
 	"bytes"
 	"fmt"
+	"io/fs"
+	"log"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
 
 	// With this, the test imports all that the replica does, so "go test" reuses no
@@ -18,19 +21,11 @@ import (
 // root is the top of the repository.
 const root = "../../.."
 
-// release is a commit that users run.
+// release is a commit that users run. Its name is also a build tag of the replica.
 type release struct{ name, commit string }
 
-// version is the replica as built with one state of the library.
-type version struct{ name, binary string }
-
-func buildCheckout(t *testing.T) version {
-	t.Helper()
-	return build(t, "checkout", "replica")
-}
-
-// buildRelease puts the checkout's replica into a copy of the release's module.
-func buildRelease(t *testing.T, r release) version {
+// files returns the release's module.
+func (r release) files(t *testing.T) fs.FS {
 	t.Helper()
 	archive, err := output(t, root, "git", "archive", "--format=zip", "-0", r.commit)
 	if err != nil {
@@ -41,18 +36,55 @@ func buildRelease(t *testing.T, r release) version {
 	}
 	files, err := zip.NewReader(bytes.NewReader(archive), int64(len(archive)))
 	must(t, err)
-	module := t.TempDir()
-	must(t, os.CopyFS(module, files))
-	replica := filepath.Join(module, "replica")
-	must(t, os.CopyFS(replica, os.DirFS("replica")))
-	return build(t, r.name, replica)
+	return files
 }
 
-func build(t *testing.T, name, dir string) version {
+// version is the replica as built with one state of the library.
+type version struct{ name, binary string }
+
+// binaries is a folder of the versions that the tests have built so far.
+var binaries struct {
+	sync.Mutex
+	dir string
+}
+
+func TestMain(m *testing.M) {
+	var err error
+	if binaries.dir, err = os.MkdirTemp("", "replicas"); err != nil {
+		log.Fatal(err)
+	}
+	defer os.RemoveAll(binaries.dir)
+	m.Run()
+}
+
+func buildCheckout(t *testing.T) version {
 	t.Helper()
-	v := version{name, filepath.Join(t.TempDir(), name)}
-	_, err := output(t, dir, "go", "build", "-buildvcs=false", "-o", v.binary, ".")
-	must(t, err)
+	return build(t, "checkout", func() string { return "replica" })
+}
+
+// buildRelease puts the checkout's replica into a copy of the release's module.
+func buildRelease(t *testing.T, r release) version {
+	t.Helper()
+	// With -trimpath, the build cache serves a copy in any folder.
+	return build(t, r.name, func() string {
+		module := t.TempDir()
+		must(t, os.CopyFS(module, r.files(t)))
+		replica := filepath.Join(module, "replica")
+		must(t, os.CopyFS(replica, os.DirFS("replica")))
+		return replica
+	}, "-trimpath")
+}
+
+// build builds the folder that source returns, unless another test has.
+func build(t *testing.T, name string, source func() string, flags ...string) version {
+	t.Helper()
+	binaries.Lock()
+	defer binaries.Unlock()
+	v := version{name, filepath.Join(binaries.dir, name)}
+	if _, err := os.Stat(v.binary); err != nil {
+		_, err := output(t, source(), "go", append([]string{"build", "-buildvcs=false", "-tags", name, "-o", v.binary}, flags...)...)
+		must(t, err)
+	}
 	return v
 }
 

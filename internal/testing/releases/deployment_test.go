@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -71,6 +72,15 @@ func (d *deployment) stopPublishing(p *process) {
 		_, _ = io.WriteString(p.stdin, "\n") // if the process has ended, await says how
 		d.await(p.name+" to stop publishing", func() bool { return p.seen().quiet })
 	}
+}
+
+// call has a process make a call, and returns the bus's count.
+func (d *deployment) call(p *process, words ...string) int {
+	d.t.Helper()
+	line, before := strings.Join(words, " "), p.seen().returned
+	_, _ = io.WriteString(p.stdin, line+"\n") // if the process has ended, await says how
+	d.await(p.name+" to "+line, func() bool { return p.seen().returned > before })
+	return p.seen().count
 }
 
 // shutDown fails the test unless the process ends cleanly.

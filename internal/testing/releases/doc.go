@@ -7,9 +7,13 @@
 // one NATS server, while all of them publish. No publish may fail, and every event
 // must reach its endpoint and the subscriber, in the order of its key.
 //
-// The test needs git, nats-server, HOOKBUS_TEST_POSTGRES and the release's commit,
-// which a shallow clone lacks. Without them it is skipped, unless the environment
-// variable CI is set: then it fails.
+// From release 2 on, each version also cancels, replays, flushes, backfills and erases
+// while the other leads. And the checkout must still have the release's list of its API
+// and its samples, to which package promises holds it.
+//
+// The tests need git, nats-server, HOOKBUS_TEST_POSTGRES and the releases' commits,
+// which a shallow clone lacks. Without them they are skipped, unless the environment
+// variable CI is set: then they fail.
 //
 // To add a release, list its commit in the variable releases.
 package releases

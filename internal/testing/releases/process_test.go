@@ -30,6 +30,8 @@ type activity struct {
 	// webhooks and calls count its attempts at endpoints and at the subscriber.
 	webhooks, calls int
 	led, quiet      bool
+	// returned counts the calls that it was told to make, and count is the result of the last.
+	returned, count int
 }
 
 // startProcess runs a replica, which is killed when the test ends. If the test
@@ -62,7 +64,10 @@ func startProcess(t *testing.T, v version, name string, args ...string) *process
 }
 
 func (p *process) read(line string) {
-	var record struct{ Level, Msg, Subscriber string }
+	var record struct {
+		Level, Msg, Subscriber string
+		Count                  int
+	}
 	err := json.Unmarshal([]byte(line), &record)
 
 	p.mu.Lock()
@@ -78,6 +83,9 @@ func (p *process) read(line string) {
 		p.activity.led = true
 	case record.Msg == "stopped publishing":
 		p.activity.quiet = true
+	case record.Msg == "the call returned":
+		p.activity.returned++
+		p.activity.count = record.Count
 	}
 }
 

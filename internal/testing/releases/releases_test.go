@@ -4,16 +4,26 @@ import "testing"
 
 // releases lists those that the checkout must be able to run beside.
 var releases = []release{
-	{name: "release-1", commit: "187ccd6f9ad85c14cb46c2a1dba448f4eed78197"},
+	{name: "release1", commit: "187ccd6f9ad85c14cb46c2a1dba448f4eed78197"},
+	{name: "release2", commit: "2d3c009c67df79e76ca2634a992f49770bdda5d0"},
+}
+
+// eachRelease runs a subtest for each release from the nth on, side by side.
+func eachRelease(t *testing.T, n int, test func(*testing.T, release)) {
+	t.Parallel()
+	for _, r := range releases[n-1:] {
+		t.Run(r.name, func(t *testing.T) {
+			t.Parallel()
+			test(t, r)
+		})
+	}
 }
 
 func TestAnUpgradeAndItsRollbackLoseNothing(t *testing.T) {
-	for _, r := range releases {
-		t.Run(r.name, func(t *testing.T) {
-			d := newDeployment(t)
-			upgradeAndRollBack(d, buildRelease(t, r), buildCheckout(t))
-		})
-	}
+	eachRelease(t, 1, func(t *testing.T, r release) {
+		released, checkout := buildRelease(t, r), buildCheckout(t)
+		upgradeAndRollBack(newDeployment(t), released, checkout)
+	})
 }
 
 func upgradeAndRollBack(d *deployment, released, checkout version) {

@@ -22,35 +22,35 @@ type posted struct {
 func (posted) EventType() string { return "ledger.posted" }
 
 func TestATransactionalSubscriberCommitsUnderAReleasesLeases(t *testing.T) {
-	for _, r := range releases {
-		t.Run(r.name, func(t *testing.T) {
-			d := newDeployment(t)
-			_, err := d.db.ExecContext(t.Context(), `CREATE TABLE postings (account text, n integer, fresh boolean)`)
-			must(t, err)
-			broker, err := nats.Connect(d.natsURL)
-			must(t, err)
-			t.Cleanup(func() { broker.Close() })
-			b := rig.New(t, bus.Config{Store: d.database.Open(), Transport: broker, Events: []events.Event{posted{}}, NoRelay: true, NoDispatch: true})
-			// With so few at once, a backlog forms, which release 1 leases without writing to its entries.
-			must(t, bus.SubscribeTx(t.Context(), b.Bus, "bookkeeper", post, bus.Policy(rig.Quick), bus.MaxConcurrency(2)))
-			b.Start()
+	eachRelease(t, 1, func(t *testing.T, r release) {
+		d := newDeployment(t)
+		_, err := d.db.ExecContext(t.Context(), `CREATE TABLE postings (account text, n integer, fresh boolean)`)
+		must(t, err)
+		broker, err := nats.Connect(d.natsURL)
+		must(t, err)
+		t.Cleanup(func() { broker.Close() })
+		b := rig.New(t, bus.Config{Store: d.database.Open(), Transport: broker, Events: []events.Event{posted{}}, NoRelay: true, NoDispatch: true})
+		// With so few at once, a backlog forms, which release 1 leases without writing to its entries.
+		must(t, bus.SubscribeTx(t.Context(), b.Bus, "bookkeeper", post, bus.Policy(rig.Quick), bus.MaxConcurrency(2)))
+		b.Start()
 
-			leader := d.start(buildRelease(t, r))
-			d.await("both kinds of lease to be used", func() bool { return b.Count("postings WHERE fresh") >= 20 && b.Count("postings WHERE NOT fresh") >= 20 })
-			d.stopPublishing(leader)
-			b.Settle()
-			for _, delivery := range b.List(bus.DeliveryQuery{Tenant: "tenant-0", Subscriber: "bookkeeper"}) {
-				must(t, b.Replay(t.Context(), "tenant-0", delivery.ID))
-			}
-			b.Settle()
-			d.finish(leader)
-
-			published := b.Count("accounts, generate_series(1, events)")
-			if all, distinct := b.Count("postings"), b.Count("(SELECT DISTINCT account, n FROM postings) once"); all != published || distinct != published {
-				t.Errorf("%d events made %d postings, of which %d differ", published, all, distinct)
-			}
+		leader := d.start(buildRelease(t, r))
+		d.await("each of the release's kinds of lease to be used", func() bool {
+			return b.Count("postings WHERE NOT fresh") >= 20 && (r.name != "release1" || b.Count("postings WHERE fresh") >= 20)
 		})
-	}
+		d.stopPublishing(leader)
+		b.Settle()
+		for _, delivery := range b.List(bus.DeliveryQuery{Tenant: "tenant-0", Subscriber: "bookkeeper"}) {
+			must(t, b.Replay(t.Context(), "tenant-0", delivery.ID))
+		}
+		b.Settle()
+		d.finish(leader)
+
+		published := b.Count("accounts, generate_series(1, events)")
+		if all, distinct := b.Count("postings"), b.Count("(SELECT DISTINCT account, n FROM postings) once"); all != published || distinct != published {
+			t.Errorf("%d events made %d postings, of which %d differ", published, all, distinct)
+		}
+	})
 }
 
 // post fails the first attempt at some events, after it has written.

@@ -18,6 +18,9 @@ import (
 // short time-out keeps leases short.
 var hasty = retry.Policy{Name: "hasty", Timeout: time.Second, Delays: slices.Repeat([]time.Duration{500 * time.Millisecond}, 100)}
 
+// hourly retries too late for any test, so only a call brings the next attempt.
+var hourly = retry.Policy{Name: "hourly", Timeout: 20 * time.Second, Delays: slices.Repeat([]time.Duration{time.Hour}, 5)}
+
 // connectReceiver has every event reach the receiver twice: through its tenant's
 // endpoint, and through a subscriber.
 func connectReceiver(ctx context.Context, b *bus.Bus, db *sql.DB) error {

@@ -1,9 +1,10 @@
 // Replica is one process of an application that publishes and delivers events. It
-// is built with every release, so it may use only the first release's public API.
+// is built with every release, so it may use only the first release's public API,
+// except in a file that the earlier releases' names exclude as build tags.
 //
-// It publishes until it reads a line on its standard input, and delivers until
-// that input ends. It logs JSON to its standard output. If a publish fails, it
-// exits with the error.
+// Each line of its standard input is a call to make, such as "erase acme". It
+// publishes until it reads an empty line, and delivers until the input ends. It logs
+// JSON to its standard output. If a publish or a call fails, it exits with the error.
 package main
 
 import (
@@ -12,9 +13,10 @@ import (
 	"database/sql"
 	"flag"
 	"fmt"
-	"io"
 	"log/slog"
 	"os"
+	"strings"
+	"sync"
 
 	"golang.org/x/sync/errgroup"
 
@@ -32,14 +34,19 @@ var (
 	natsURL     = flag.String("nats", "", "the URL of the broker")
 	receiverURL = flag.String("receiver", "", "the URL to which the endpoints and the subscriber post")
 	foreign     = flag.Bool("from", false, "use the broker through transport.From, as if it were anyone's Pub/Sub")
+	follow      = flag.Bool("follow", false, "never lead")
 )
 
 func main() {
 	flag.Parse()
 	if err := run(context.Background()); err != nil {
-		fmt.Fprintln(os.Stderr, err)
-		os.Exit(1)
+		exit(err)
 	}
+}
+
+func exit(err error) {
+	fmt.Fprintln(os.Stderr, err)
+	os.Exit(1)
 }
 
 func run(ctx context.Context) error {
@@ -66,8 +73,8 @@ func run(ctx context.Context) error {
 	}
 
 	b, err := bus.New(bus.Config{
-		Store: store, Transport: carrier, Logger: logger,
-		Events: []events.Event{posted{}}, Policies: []retry.Policy{hasty}, AllowLocal: true,
+		Store: store, Transport: carrier, Logger: logger, NoRelay: *follow,
+		Events: []events.Event{posted{}}, Policies: []retry.Policy{hasty, hourly}, AllowLocal: true,
 	})
 	if err != nil {
 		return err
@@ -80,12 +87,10 @@ func run(ctx context.Context) error {
 	defer shutDown()
 	quiet := make(chan struct{})
 	go func() {
-		// An error ends the input too.
-		input := bufio.NewReader(os.Stdin)
-		_, _ = input.ReadString('\n')
-		close(quiet)
-		_, _ = io.Copy(io.Discard, input)
-		shutDown()
+		defer shutDown()
+		if err := obey(ctx, b, logger, sync.OnceFunc(func() { close(quiet) })); err != nil {
+			exit(err)
+		}
 	}()
 
 	group, ctx := errgroup.WithContext(ctx)
@@ -98,4 +103,34 @@ func run(ctx context.Context) error {
 		return nil
 	})
 	return group.Wait()
+}
+
+// A call acts on a tenant, or on its delivery or endpoint with that id. It returns the
+// bus's count, if the bus gives one.
+type call func(ctx context.Context, b *bus.Bus, tenant, id string) (int, error)
+
+// calls is by name, and empty in release 1.
+var calls map[string]call
+
+// obey returns at the end of the standard input.
+func obey(ctx context.Context, b *bus.Bus, logger *slog.Logger, stopPublishing func()) error {
+	defer stopPublishing()
+	input := bufio.NewScanner(os.Stdin)
+	for input.Scan() {
+		if input.Text() == "" {
+			stopPublishing()
+			continue
+		}
+		verb, object, _ := strings.Cut(input.Text(), " ")
+		tenant, id, _ := strings.Cut(object, " ")
+		if calls[verb] == nil {
+			return fmt.Errorf("there is no call %q", verb)
+		}
+		count, err := calls[verb](ctx, b, tenant, id)
+		if err != nil {
+			return fmt.Errorf("%s: %w", input.Text(), err)
+		}
+		logger.InfoContext(ctx, "the call returned", "count", count)
+	}
+	return input.Err()
 }
