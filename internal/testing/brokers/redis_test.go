@@ -53,7 +53,9 @@ func startRedis(t *testing.T, group string) broker {
 
 func TestRedisStreams(t *testing.T) { runSuite(t, startRedis(t, "hookbus")) }
 
-func TestRedisStreamsRunBesideRelease1(t *testing.T) { runBesideRelease1(t, startRedis(t, "hookbus")) }
+func TestRedisStreamsCarryLeasesToAndFromBareClients(t *testing.T) {
+	runBesideBareClients(t, startRedis(t, "hookbus"))
+}
 
 func TestHealthNamesRedisWithoutAGroup(t *testing.T) {
 	redis, a := startRedis(t, ""), newApplication(t)

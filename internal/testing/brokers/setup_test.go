@@ -34,7 +34,7 @@ func (b broker) connect(t *testing.T) transport.Transport {
 	return closeAtEnd(t, transport.From(clients.Publisher, clients.Subscriber))
 }
 
-func (b broker) connectLikeRelease1(t *testing.T) transport.Transport { return closeAtEnd(t, b(t)) }
+func (b broker) connectBare(t *testing.T) transport.Transport { return closeAtEnd(t, b(t)) }
 
 func closeAtEnd(t *testing.T, tr transport.Transport) transport.Transport {
 	t.Cleanup(func() { check(t, tr.Close()) })
@@ -70,10 +70,11 @@ func runSuite(t *testing.T, b broker) {
 	})
 }
 
-// runBesideRelease1 has each version relay to the other.
-func runBesideRelease1(t *testing.T, b broker) {
-	t.Run("release 1 leads", func(t *testing.T) { wantCarried(t, b.connectLikeRelease1(t), b.connect(t)) })
-	t.Run("release 1 dispatches", func(t *testing.T) { wantCarried(t, b.connect(t), b.connectLikeRelease1(t)) })
+// runBesideBareClients checks that transport.From changes no topic or message on a broker
+// that takes them as they are. Package releases runs the real release 1, on NATS.
+func runBesideBareClients(t *testing.T, b broker) {
+	t.Run("the relay's are bare", func(t *testing.T) { wantCarried(t, b.connectBare(t), b.connect(t)) })
+	t.Run("the dispatcher's are bare", func(t *testing.T) { wantCarried(t, b.connect(t), b.connectBare(t)) })
 }
 
 // application is an endpoint and two subscribers, whose topics have the longest names.

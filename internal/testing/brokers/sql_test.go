@@ -29,6 +29,6 @@ func TestWatermillSQLWithItsDefaultSchema(t *testing.T) {
 	runSuite(t, startSQL(t, sql.DefaultPostgreSQLSchema{}))
 }
 
-func TestWatermillSQLWithBinaryPayloadsRunsBesideRelease1(t *testing.T) {
-	runBesideRelease1(t, startSQL(t, sql.DefaultPostgreSQLSchema{GeneratePayloadType: func(string) string { return "BYTEA" }}))
+func TestWatermillSQLWithBinaryPayloadsCarriesLeasesToAndFromBareClients(t *testing.T) {
+	runBesideBareClients(t, startSQL(t, sql.DefaultPostgreSQLSchema{GeneratePayloadType: func(string) string { return "BYTEA" }}))
 }
