@@ -15,7 +15,7 @@ import (
 const (
 	ourSequences     = `FROM pg_class WHERE relkind = 'S' AND relnamespace = current_schema()::regnamespace`
 	restartSequences = `SELECT setval(oid, 1, false) ` + ourSequences
-	// The replica has been the primary before, and has not been restarted since.
+	// Someone has set back only those that number rows.
 	rewindSequences = `SELECT setval(oid, 1) ` + ourSequences + ` AND relname <> 'hookbus_server_start'`
 	// The numbers were drawn on a server whose clock was centuries ahead.
 	outrunTheClock = `SELECT setval(oid, 1e16::bigint) ` + ourSequences + ` AND relname <> 'hookbus_server_start'`
@@ -25,7 +25,7 @@ func TestAKeyStaysInOrderWhenTheSequencesAreLeftBehind(t *testing.T) {
 	t.Parallel()
 	for name, move := range map[string]func(*testing.T, storetest.Database, *sql.DB){
 		"under a running process": func(t *testing.T, _ storetest.Database, pool *sql.DB) { execute(t, pool, restartSequences) },
-		"on a move back": func(t *testing.T, db storetest.Database, pool *sql.DB) {
+		"before a process starts": func(t *testing.T, db storetest.Database, pool *sql.DB) {
 			execute(t, pool, rewindSequences)
 			db.Open()
 		},
@@ -40,7 +40,9 @@ func TestAKeyStaysInOrderWhenTheSequencesAreLeftBehind(t *testing.T) {
 
 			move(t, db, b.Store().DB())
 			b.Add(bus.Endpoint{URL: rx.On("/new", nil)})
-			after := append(b.SendNotes(rig.Tenant, 2, key), b.Send(rig.Note{}, key))
+			after := b.SendNotes(rig.Tenant, 2, key)
+			move(t, db, b.Store().DB())
+			after = append(after, b.Send(rig.Note{}, key))
 			b.Start().Settle()
 			late := b.Add(bus.Endpoint{URL: rx.On("/backfilled", nil)})
 			_, err := b.Backfill(t.Context(), bus.Recovery{Tenant: rig.Tenant, EndpointID: late.ID})

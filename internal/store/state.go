@@ -57,24 +57,8 @@ func (s *Store) ReadState(ctx context.Context) (State, error) {
 		return State{}, fmt.Errorf("read the outbox's state: %w", err)
 	}
 	s.db.SetStrict(strict)
-	if err := s.catchUp(ctx, st); err != nil {
-		return State{}, fmt.Errorf("check the sequences: %w", err)
-	}
 	s.state.Store(&st)
 	return st, nil
-}
-
-// catchUp has a database that is new to this process check its sequences. It does so by itself
-// once after its server's start, but may since have been a logical replica.
-func (s *Store) catchUp(ctx context.Context, st State) error {
-	if st.database == "" || st.ReadOnly || s.caughtUp.Load() == st.database {
-		return nil
-	}
-	_, err := s.db.Exec(ctx, s.backend.Dialect.CatchUp)
-	if err == nil {
-		s.caughtUp.Store(st.database)
-	}
-	return err
 }
 
 // exclusive runs fn in a transaction that holds the state row. Changes to endpoints and

@@ -83,8 +83,6 @@ type Dialect struct {
 	// Database is an expression that names the database and its server, and differs for any copy.
 	// It is empty if there is no server.
 	Database string
-	// CatchUp moves on any sequence that is behind its rows. It is run when Database has changed.
-	CatchUp string
 }
 
 // Backend is a database as a Store sees it.
@@ -129,8 +127,6 @@ type Store struct {
 	seeds    seeds
 	kept     kept
 	queue    *queue.Queue
-	// caughtUp is the database on which [Dialect.CatchUp] last ran.
-	caughtUp atomic.Value
 	// state is the latest that was read.
 	state atomic.Pointer[State]
 	// edits counts the changes to endpoints made through this value.

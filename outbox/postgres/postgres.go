@@ -57,7 +57,6 @@ func (e *engine) dialect() store.Dialect {
 		// No setting of a session changes this text.
 		Database: `(current_database() || ' of the server started at ' ||
 			to_char(pg_postmaster_start_time() AT TIME ZONE 'UTC', 'YYYY-MM-DD HH24:MI:SS.US'))`,
-		CatchUp: `SELECT hookbus_catch_up(false)`,
 	}
 }
 

@@ -85,10 +85,12 @@ func (e *engine) listPath(quote func(string) string) string {
 // enter is a statement after which the rest of a transaction sees the outbox's schemas alone.
 func (e *engine) enter() string { return `SET LOCAL search_path = ` + e.listPath(sqldb.Identifier) }
 
-// settle ties the functions to the schema's present name. It changes nothing if they are.
+// settle ties the functions to the schema's present name, and moves on the sequences if one has
+// been set back behind its rows. As a rule it changes nothing.
 func (e *engine) settle(ctx context.Context) error {
 	script := e.enter() + `; SELECT hookbus_settle()`
-	err := e.db.Transact(ctx, func(tx sqldb.Tx) error { return tx.Verbatim(ctx, script) })
+	const catchUp = `; SELECT hookbus_catch_up(false) WHERE NOT current_setting('transaction_read_only')::boolean`
+	err := e.db.Transact(ctx, func(tx sqldb.Tx) error { return tx.Verbatim(ctx, script+catchUp) })
 	if hasState(err, notAllowed) {
 		return fmt.Errorf("%w (repeat this role's grants, or if the schema was renamed have its owner run: BEGIN; %s; COMMIT)", err, script)
 	}

@@ -40,9 +40,16 @@ func (s *postgresServer) replicateLogically(t *testing.T, replica *postgresServe
 	t.Helper()
 	must(t, s.run("pg_dump", "--dbname", postgresURL(s.addr()), "--schema-only", "--format=custom", "--file", dumpFile, "--no-sync"))
 	must(t, s.run("pg_restore", "--dbname", postgresURL(replica.addr()), "--single-transaction", dumpFile))
-	must(t, s.run("psql", postgresURL(s.addr()), "--command", `CREATE PUBLICATION move FOR ALL TABLES`))
-	must(t, s.run("psql", postgresURL(replica.addr()), "--command", `CREATE SUBSCRIPTION move CONNECTION '`+postgresURL(s.addr())+`' PUBLICATION move`))
-	must(t, replica.awaitTrue(t.Context(), "the tables to be copied", `SELECT bool_and(srsubstate = 'r') FROM pg_subscription_rel`))
+	replica.subscribe(t, s, "copy_data = true")
+}
+
+// subscribe has s follow every table of the source's.
+func (s *postgresServer) subscribe(t *testing.T, source *postgresServer, options string) {
+	t.Helper()
+	from := postgresURL(source.addr())
+	must(t, s.run("psql", from, "--command", `CREATE PUBLICATION move FOR ALL TABLES`))
+	must(t, s.run("psql", postgresURL(s.addr()), "--command", `CREATE SUBSCRIPTION move CONNECTION '`+from+`' PUBLICATION move WITH (`+options+`)`))
+	must(t, s.awaitTrue(t.Context(), "the tables to be copied", `SELECT bool_and(srsubstate = 'r') FROM pg_subscription_rel`))
 }
 
 // cutOver leads the clients to the replica, once that has all that they have committed.
@@ -136,5 +143,36 @@ func TestRunningProcessesFollowAMoveByLogicalReplication(t *testing.T) {
 	must(t, replica.queryRow(ctx, &lowest, `SELECT min(coalesce(last_value, 0))`+counters))
 	if lowest <= highest {
 		t.Errorf("a sequence is at %d, and one had reached %d before the move", lowest, highest)
+	}
+}
+
+func TestAKeyStaysInOrderOnAMoveBackToAServerThatKeptRunning(t *testing.T) {
+	t.Parallel()
+	ctx, rx, options := t.Context(), rig.NewReceiver(t), []string{"--wal_level=logical", "--wal_retrieve_retry_interval=10ms"}
+	first, second := newPostgres(t, options...), newPostgres(t, options...)
+	clients := newLinks(t, 1, first.addr())[0]
+	pool := connectPool(t, clients.addr(), 4)
+	store, err := postgres.New(ctx, pool)
+	must(t, err)
+	t.Cleanup(func() { store.Close() })
+	b := rig.New(t, bus.Config{Store: store, RootCAs: rx.Roots})
+	b.Add(bus.Endpoint{URL: rx.On("/", nil)})
+	var want []string
+	publish := func() {
+		rig.Eventually(t, "a new connection", func() bool { return pool.PingContext(ctx) == nil && pool.Stats().Idle == 1 })
+		want = append(want, b.SendNotes(rig.Tenant, 3, bus.OrderingKey("k"))...)
+	}
+
+	publish()
+	first.replicateLogically(t, second)
+	first.cutOver(t, second, clients)
+	first.subscribe(t, second, "copy_data = false")
+	publish()
+	second.cutOver(t, first, clients)
+	publish()
+
+	b.Start().Settle()
+	if got := rx.IDs("/"); !slices.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
 	}
 }

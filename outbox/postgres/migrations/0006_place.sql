@@ -41,7 +41,7 @@ BEGIN
         counters := array_append(counters, counter);
     END LOOP;
     IF behind THEN
-        PERFORM setval(one, highest + margin) FROM pg_catalog.unnest(counters) one;
+        PERFORM setval(one, highest + margin) FROM (SELECT DISTINCT pg_catalog.unnest(counters)) every (one);
         PERFORM setval('hookbus_server_start', started) WHERE drawing;
     END IF;
     -- Undoing this block frees its locks, however long the caller's transaction lasts, and
@@ -54,6 +54,14 @@ CREATE FUNCTION hookbus_before_drawing() RETURNS trigger LANGUAGE plpgsql SECURI
 BEGIN
     PERFORM hookbus_catch_up(true);
     RETURN NULL;
+END $$;
+
+-- Runs for a row that comes by replication. Its number was drawn elsewhere, so the sequences must
+-- jump again, even if this server has been the primary since it started.
+CREATE FUNCTION hookbus_replicated() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER AS $$
+BEGIN
+    PERFORM setval('hookbus_server_start', 1, false);
+    RETURN NEW;
 END $$;
 
 -- Ties each function to the outbox's schema, so that it finds its tables whatever the caller's
@@ -82,10 +90,14 @@ BEGIN
             AND ('search_path=' || path = ANY (proconfig)) IS NOT TRUE
         UNION ALL (
             SELECT format($sql$
-                CREATE TRIGGER hookbus_before_drawing BEFORE INSERT ON %s
+                CREATE TRIGGER hookbus_before_drawing BEFORE INSERT ON %1$s
                 WHEN (pg_sequence_last_value('hookbus_server_start')
                     IS DISTINCT FROM (date_part('epoch', pg_postmaster_start_time()) * '1e6'::float8)::bigint)
-                EXECUTE FUNCTION hookbus_before_drawing()$sql$, c.oid::regclass)
+                EXECUTE FUNCTION hookbus_before_drawing();
+                CREATE TRIGGER hookbus_replicated BEFORE INSERT ON %1$s
+                FOR EACH ROW WHEN (pg_sequence_last_value('hookbus_server_start') IS NOT NULL)
+                EXECUTE FUNCTION hookbus_replicated();
+                ALTER TABLE %1$s ENABLE REPLICA TRIGGER hookbus_replicated$sql$, c.oid::regclass)
             FROM pg_class c JOIN pg_attribute ON attrelid = c.oid AND attname = 'seq' AND atttypid = 'bigint'::regtype
             WHERE relname ~ '^hookbus_' AND relkind = 'r' AND relnamespace = ANY (schemas)
                 AND NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = c.oid AND tgname = 'hookbus_before_drawing')
