@@ -57,6 +57,25 @@ func TestATransactionOnAnotherPathToTheFileIsTaken(t *testing.T) {
 	check(t, err)
 }
 
+func TestATransactionThatHasAttachedTheFileIsTakenUnlessAnotherOutboxHidesIt(t *testing.T) {
+	t.Parallel()
+	db, own := storetest.SQLite(t), storetest.SQLite(t)
+	b, pool := rig.New(t, bus.Config{Store: db.Open()}), own.Connect()
+	pool.SetMaxOpenConns(1)
+	_, err := pool.ExecContext(t.Context(), `ATTACH ? AS outbox`, db.Source)
+	check(t, err)
+	tx := begin(t, pool)
+	_, err = b.PublishTx(t.Context(), tx, rig.Tenant, rig.Note{})
+	check(t, errors.Join(err, tx.Commit()))
+	if n := b.Count("hookbus_events"); n != 1 {
+		t.Errorf("the outbox has %d events, want 1", n)
+	}
+
+	own.Open()
+	_, err = b.PublishTx(t.Context(), begin(t, pool), rig.Tenant, rig.Note{})
+	wantForeign(t, "an outbox in the main file", err)
+}
+
 func TestATransactionIsTakenAfterTheOutboxHasGotAnotherID(t *testing.T) {
 	t.Parallel()
 	storetest.Each(t, func(t *testing.T, db storetest.Database) {

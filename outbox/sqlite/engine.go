@@ -32,7 +32,7 @@ func (e *engine) Prepare(ctx context.Context) (err error) {
 			return err
 		}
 	}
-	return e.guard.prepare(ctx, e.db.Pool())
+	return e.guard.prepare(ctx, e.db)
 }
 
 func (e *engine) LogDialect() history.Dialect {

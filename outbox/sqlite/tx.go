@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"strings"
 
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
@@ -49,6 +50,7 @@ const selectBuild = `
 // Each driver links a copy of its own. The system's file locks belong to the process, so
 // a copy keeps its connections apart by itself, and knows nothing of another's.
 type guard struct {
+	db *sqldb.DB
 	// noop runs only in a transaction of the store's pool.
 	noop  *sql.Stmt
 	build string
@@ -56,13 +58,17 @@ type guard struct {
 	file string
 }
 
-func (g *guard) prepare(ctx context.Context, pool *sql.DB) (err error) {
+func (g *guard) prepare(ctx context.Context, db *sqldb.DB) error {
+	g.db = db
+	pool := db.Pool()
 	if err := pool.QueryRowContext(ctx, selectBuild).Scan(&g.build); err != nil {
 		return fmt.Errorf("identify the store's SQLite: %w", err)
 	}
-	if g.file, err = fileOf(ctx, pool); err != nil {
+	databases, err := g.databasesOf(ctx, pool)
+	if err != nil {
 		return err
 	}
+	g.file = databases[0].file
 	g.noop, err = pool.PrepareContext(ctx, `SELECT 1`)
 	return err
 }
@@ -94,14 +100,31 @@ func (g *guard) admit(tx store.Tx) (appTx, error) {
 	if build != g.build {
 		return nil, errOtherCopy
 	}
-	file, err := fileOf(ctx, app)
+	return app, g.checkFile(ctx, app)
+}
+
+// checkFile returns an error unless the tables that tx finds are in the store's file, which
+// it may have attached.
+func (g *guard) checkFile(ctx context.Context, tx appTx) error {
+	databases, err := g.databasesOf(ctx, tx)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	if !sameFile(file, g.file) {
-		return nil, fmt.Errorf("%w: it is on another database than the store: on %q, and not on %q", store.ErrForeignTx, file, g.file)
+	reached := databases[0]
+	for _, d := range databases {
+		if sameFile(d.file, g.file) {
+			return nil
+		}
+		// EXPLAIN finds the table without reading it.
+		_, err := tx.ExecContext(ctx, `EXPLAIN SELECT 1 FROM `+sqldb.Identifier(d.name)+`.hookbus_events`)
+		if err == nil {
+			reached = d
+			break
+		} else if !strings.Contains(err.Error(), "no such table") {
+			return fmt.Errorf("look for an outbox in %q: %w", d.file, err)
+		}
 	}
-	return app, nil
+	return fmt.Errorf("%w: it is on another database than the store: on %q, and not on %q", store.ErrForeignTx, reached.file, g.file)
 }
 
 // samePool reports whether tx is known to come from the store's own pool.
@@ -128,14 +151,17 @@ func buildOf(ctx context.Context, tx appTx) (build string, err error) {
 	return build, err
 }
 
-// fileOf returns the path of the main database. Like [selectBuild], it reads no table.
-func fileOf(ctx context.Context, h sqldb.Handle) (file string, err error) {
-	var number int
-	var name string
-	if err := h.QueryRowContext(ctx, `PRAGMA database_list`).Scan(&number, &name, &file); err != nil {
-		return "", fmt.Errorf("ask SQLite for its file: %w", err)
+type database struct{ name, file string }
+
+// databasesOf lists the main database, and then the attached ones in the order in which SQLite
+// looks for a table. Like [selectBuild], it reads none.
+func (g *guard) databasesOf(ctx context.Context, h sqldb.Handle) ([]database, error) {
+	databases, err := sqldb.Select(ctx, g.db.In(h),
+		func(row sqldb.Scanner, d *database) error { return row.Scan(new(int), &d.name, &d.file) }, `PRAGMA database_list`)
+	if err != nil {
+		return nil, fmt.Errorf("ask SQLite for its files: %w", err)
 	}
-	return file, nil
+	return databases, nil
 }
 
 // sameFile opens neither, since closing one would drop SQLite's locks on it.
