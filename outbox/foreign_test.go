@@ -117,17 +117,15 @@ func TestCheckingATransactionCostsNoRoundTrip(t *testing.T) {
 	}
 }
 
-// A pool that leads to a standby does not show which server is the primary.
-func TestAStoreThatCanOnlyReadGoesByTheOutboxsID(t *testing.T) {
+func TestACopyIsRefusedWhileTheStoresPoolIsTakenUp(t *testing.T) {
 	t.Parallel()
-	standby := storetest.Postgres(t)
-	primary := standby.Elsewhere()
-	id := value[string](t, standby.Open().DB(), `SELECT id FROM hookbus_state`)
-	b, pool := rig.New(t, bus.Config{Store: standby.With("default_transaction_read_only", "on").Open()}), primary.Open().DB()
-	_, err := b.PublishTx(t.Context(), begin(t, pool), rig.Tenant, rig.Note{})
-	wantForeign(t, "another outbox", err)
+	db := storetest.Postgres(t)
+	b, copied := rig.New(t, bus.Config{Store: db.Open()}), db.Elsewhere().Open().DB()
+	pool := b.Store().DB()
+	execute(t, copied, `UPDATE hookbus_state SET id = '`+value[string](t, pool, `SELECT id FROM hookbus_state`)+`'`)
+	pool.SetMaxOpenConns(1)
+	begin(t, pool)
 
-	execute(t, pool, `UPDATE hookbus_state SET id = '`+id+`'`)
-	_, err = b.PublishTx(t.Context(), begin(t, pool), rig.Tenant, rig.Note{})
-	check(t, err)
+	_, err := b.PublishTx(t.Context(), begin(t, copied), rig.Tenant, rig.Note{})
+	wantForeign(t, "a copy under another name", err)
 }

@@ -17,6 +17,9 @@ import (
 // changes nothing and returns no row. [Store.Guard] gives it that meaning; without, it always holds.
 const AtHome = `'at home' IS NOT NULL`
 
+// OfServer separates the two parts of [Dialect.Database].
+const OfServer = " of the server started at "
+
 // poolPatience is how long a transaction waits for the pool to say where it leads. It may
 // hold the pool's last connection itself.
 const poolPatience = time.Second
@@ -73,14 +76,20 @@ func (s *Store) admit(ctx context.Context, row sqldb.RowFunc) (database string, 
 		return database, nil
 	case ctx.Err() != nil:
 		return "", ctx.Err()
-	case id == own.ID && (!fresh || own.ReadOnly):
-		// The pool does not show which server is the primary. Until it does, one with this outbox is.
+	case id == own.ID && nameOf(database) == nameOf(own.database) && (!fresh || own.ReadOnly):
+		// The pool does not show which server is the primary. Until it does, one with this
+		// outbox in a database of this name is.
 		own.database = database
 		s.state.Store(&own)
 		return database, nil
 	default:
 		return "", fmt.Errorf("%w: it is on another database than the store: on %s, and not on %s", ErrForeignTx, database, own.database)
 	}
+}
+
+// nameOf leaves out the server from what [Dialect.Database] has given.
+func nameOf(database string) string {
+	return database[:max(0, strings.LastIndex(database, OfServer))]
 }
 
 // lookAgain reads the state, or if it cannot returns the last that was read.

@@ -55,7 +55,7 @@ func (e *engine) dialect() store.Dialect {
 			current_setting('default_transaction_read_only')::boolean OR pg_is_in_recovery()`,
 		LastSeq: `SELECT nextval('hookbus_intake_seq_seq') FROM hookbus_catch_up(true)`,
 		// No setting of a session changes this text.
-		Database: `(current_database() || ' of the server started at ' ||
+		Database: `(current_database() || '` + store.OfServer + `' ||
 			to_char(pg_postmaster_start_time() AT TIME ZONE 'UTC', 'YYYY-MM-DD HH24:MI:SS.US'))`,
 	}
 }

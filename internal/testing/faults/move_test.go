@@ -12,6 +12,7 @@ import (
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/alerts"
 	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/outbox"
 	"github.com/hookbus/hookbus/outbox/postgres"
 )
 
@@ -175,4 +176,26 @@ func TestAKeyStaysInOrderOnAMoveBackToAServerThatKeptRunning(t *testing.T) {
 	if got := rx.IDs("/"); !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
 	}
+}
+
+// A pool that leads to a standby does not show which server is the primary.
+func TestAStoreOnAStandbyTakesATransactionOnItsPrimaryAndNoOther(t *testing.T) {
+	t.Parallel()
+	open := func(s *postgresServer) *outbox.Store {
+		store, err := postgres.New(t.Context(), connectPool(t, s.addr(), 2))
+		must(t, err)
+		t.Cleanup(func() { store.Close() })
+		return store
+	}
+	primary := newPostgres(t)
+	own, other := open(primary).DB(), open(newPostgres(t)).DB()
+	standby, _, err := primary.startStandby(t.Context())
+	must(t, err)
+
+	b := rig.New(t, bus.Config{Store: open(standby)})
+	if _, err := publishIn(t, b, other); !errors.Is(err, bus.ErrInvalid) {
+		t.Errorf("a transaction on another outbox: got the error %v, want a refusal", err)
+	}
+	_, err = publishIn(t, b, own)
+	must(t, err)
 }
