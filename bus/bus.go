@@ -51,6 +51,9 @@ func New(config Config) (*Bus, error) {
 		guard: egress.New(config.egress()), handlers: make(map[record.EndpointID]*handler),
 	}
 	b.claims, b.commander = newClaims(b.store), b.store.NewCommander(relay.NewStandIn(b.store))
+	if doubt := b.store.Doubt(); doubt != nil {
+		b.config.Logger.Warn("the store may have opened another outbox than was meant", "cause", doubt)
+	}
 	if b.telemetry, err = telemetry.New(b.store, config.TracerProvider, config.MeterProvider); err != nil {
 		return nil, invalidf("Config.MeterProvider: %w", err)
 	}

@@ -53,6 +53,24 @@ func TestTheOptionSchemaAdoptsNoOutboxOnThePath(t *testing.T) {
 	db.Open(postgres.Schema(name), outbox.SkipMigrations())
 }
 
+func TestAnOutboxInALaterSchemaIsAdoptedWithAWarning(t *testing.T) {
+	t.Parallel()
+	first, later := storetest.Postgres(t), storetest.Postgres(t)
+	db := first.With("search_path", first.Schema()+","+later.Schema())
+	logOf := func(s *outbox.Store) string { return rig.New(t, bus.Config{Store: s}).Log() }
+	const cure = "postgres.Schema"
+
+	if log := logOf(later.Open()) + logOf(db.Open(postgres.Schema(later.Schema()))); strings.Contains(log, cure) {
+		t.Errorf("an outbox that is first on the path, or named, got a warning: %s", log)
+	}
+	log := logOf(db.Open())
+	for _, want := range []string{"WARN", first.Schema(), later.Schema(), cure} {
+		if !strings.Contains(log, want) {
+			t.Errorf("the log lacks %q: %s", want, log)
+		}
+	}
+}
+
 func TestASchemaThatCannotBeUsedIsRefused(t *testing.T) {
 	t.Parallel()
 	db := storetest.Postgres(t)

@@ -94,6 +94,8 @@ type Backend struct {
 	// Private says that no other process can reach the database and that a
 	// read waits for an open transaction. Polling it would find nothing new.
 	Private bool
+	// Doubt, if set, says why this may not be the outbox that the application meant.
+	Doubt error
 }
 
 // Options are the choices that an application makes when it opens a Store.
@@ -182,6 +184,9 @@ func (s *Store) Queue() *queue.Queue { return s.queue }
 
 // Private reports whether every change to the store comes through this value.
 func (s *Store) Private() bool { return s.backend.Private }
+
+// Doubt returns [Backend.Doubt].
+func (s *Store) Doubt() error { return s.backend.Doubt }
 
 // Close waits for shared commits under way and releases what the store opened.
 func (s *Store) Close() error {

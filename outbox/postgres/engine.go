@@ -26,7 +26,7 @@ type engine struct {
 
 func (e *engine) Prepare(ctx context.Context) error {
 	// A migration may have put a function's new version in another schema than the old.
-	if err := e.locate(ctx); err != nil {
+	if _, err := e.locate(ctx); err != nil {
 		return err
 	}
 	if err := e.settle(ctx); err != nil {

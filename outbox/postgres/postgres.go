@@ -82,10 +82,16 @@ func NewPool(ctx context.Context, pool *pgxpool.Pool, options ...outbox.Option) 
 func open(ctx context.Context, e *engine, options []outbox.Option) (*outbox.Store, error) {
 	chosen := store.Choose(options)
 	e.schema = chosen.Schema
-	if err := e.locate(ctx); err != nil {
+	first, err := e.locate(ctx)
+	if err != nil {
 		return nil, errors.Join(fmt.Errorf("open the outbox: %w", err), e.Close())
 	}
-	s, err := store.Open(ctx, store.Backend{DB: e.db, Engine: e, Dialect: e.dialect(), Migrations: Migrations()}, chosen)
+	backend := store.Backend{DB: e.db, Engine: e, Dialect: e.dialect(), Migrations: Migrations()}
+	if found := e.path[0]; found != first {
+		backend.Doubt = fmt.Errorf("the search_path begins with the schema %q, but %q has an outbox already, which is used "+
+			"(name the one that you mean with the option postgres.Schema)", first, found)
+	}
+	s, err := store.Open(ctx, backend, chosen)
 	if err != nil {
 		return nil, fmt.Errorf("open the outbox: %w", err)
 	}

@@ -34,10 +34,11 @@ const selectObjects = `
 	) o (schema, name) ON o.schema = n.oid ORDER BY place`
 
 // locate finds the outbox, or where it is to be, and has every later statement name its schema.
+// It returns the first schema in which it has looked.
 //
-// That is one schema, unless the search_path has changed between two migrations: each puts
+// An outbox has one schema, unless the search_path has changed between two migrations: each puts
 // its objects in the first schema, wherever the earlier ones are.
-func (e *engine) locate(ctx context.Context) error {
+func (e *engine) locate(ctx context.Context) (first string, err error) {
 	candidates := `current_schemas(false)::text[]`
 	if e.schema != nil {
 		candidates = `ARRAY[` + sqldb.Literal(*e.schema) + `]`
@@ -46,11 +47,11 @@ func (e *engine) locate(ctx context.Context) error {
 		fmt.Sprintf(selectObjects, candidates))
 	switch {
 	case err != nil:
-		return fmt.Errorf("look for the tables: %w", err)
+		return "", fmt.Errorf("look for the tables: %w", err)
 	case len(objects) == 0 && e.schema != nil:
-		return fmt.Errorf("there is no schema %q (create it, and grant this role USAGE and CREATE on it)", *e.schema)
+		return "", fmt.Errorf("there is no schema %q (create it, and grant this role USAGE and CREATE on it)", *e.schema)
 	case len(objects) == 0:
-		return errors.New("there is no schema for the tables (create the schema that search_path names, and grant this role USAGE and CREATE on it)")
+		return "", errors.New("there is no schema for the tables (create the schema that search_path names, and grant this role USAGE and CREATE on it)")
 	}
 
 	var outboxes []string
@@ -70,7 +71,7 @@ func (e *engine) locate(ctx context.Context) error {
 		e.path = []string{objects[0].schema}
 	}
 	e.db.SetSchemas(sqldb.Schemas{Default: e.path[0], ByName: byName})
-	return nil
+	return objects[0].schema, nil
 }
 
 // listPath lists the outbox's schemas, each in quotes.
