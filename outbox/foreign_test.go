@@ -25,8 +25,10 @@ func TestATransactionOnAnotherDatabaseIsRefusedAndUnharmed(t *testing.T) {
 	t.Parallel()
 	storetest.Each(t, func(t *testing.T, db storetest.Database) {
 		a, elsewhere := newApp(t, db.Open()), db.Elsewhere()
-		_, err := a.PublishTx(t.Context(), begin(t, elsewhere.Connect()), rig.Tenant, rig.Note{})
+		bare := begin(t, elsewhere.Connect())
+		_, err := a.PublishTx(t.Context(), bare, rig.Tenant, rig.Note{})
 		wantForeign(t, "a database with no outbox", err)
+		check(t, bare.Rollback())
 
 		// The other outbox has this one's id, as a copy would, and an event that could be cancelled.
 		other := newApp(t, elsewhere.Open())
