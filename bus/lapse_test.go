@@ -3,6 +3,7 @@ package bus_test
 import (
 	"context"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -34,13 +35,13 @@ func runUntilKilled(t *testing.T, w world, killed func(attempt int), done func()
 		kill()
 		return nil
 	}, bus.Policy("brief")))
-	ended := make(chan error)
-	go func() { ended <- b.Run(ctx) }()
+	var running sync.WaitGroup
+	running.Go(func() { _ = b.Run(ctx) }) // It fails if it is killed.
 	for ctx.Err() == nil && !done() {
 		time.Sleep(time.Second)
 	}
 	kill()
-	<-ended
+	running.Wait()
 }
 
 func TestADeliveryThatKeepsKillingItsProcessFailsAlone(t *testing.T) {

@@ -24,8 +24,9 @@ var (
 	ErrDeposed = errors.New("the relay's term is over")
 	// ErrRefused marks the failure of a commit for the sake of some of its rows.
 	ErrRefused = errors.New("the database refuses a row")
-	// ErrLocked and ErrChanged are two reasons for that.
-	ErrLocked  = fmt.Errorf("%w that another transaction has locked", ErrRefused)
+	// ErrLocked is an [ErrRefused] that ends with another transaction.
+	ErrLocked = fmt.Errorf("%w that another transaction has locked", ErrRefused)
+	// ErrChanged is an [ErrRefused] that a new term does not meet again.
 	ErrChanged = fmt.Errorf("%w that has changed since it was read", ErrRefused)
 )
 
