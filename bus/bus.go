@@ -57,6 +57,9 @@ func New(config Config) (*Bus, error) {
 	if b.telemetry, err = telemetry.New(b.store, config.TracerProvider, config.MeterProvider); err != nil {
 		return nil, invalidf("Config.MeterProvider: %w", err)
 	}
+	if lacks := b.store.SQL().Lacks(); lacks != nil {
+		b.config.Logger.Warn("the database's pool may not follow a failover", "cause", lacks)
+	}
 	return b, nil
 }
 

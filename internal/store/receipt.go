@@ -93,7 +93,7 @@ func (s *Store) Handle(ctx context.Context, b *sqldb.Borrower, r Receipt) (*Hand
 		return nil, fmt.Errorf("begin a transaction: %w", err)
 	}
 	h := &Handling{store: s, loan: loan, receipt: r, ended: make(chan struct{})}
-	switch state, openErr := s.backend.Engine.OpenReceipt(ctx, s.db.In(loan.Tx), r); {
+	switch state, openErr := s.backend.Engine.OpenReceipt(loan.Attach(ctx), s.db.In(loan.Tx), r); {
 	case openErr != nil:
 		err = fmt.Errorf("write the event's receipt: %w", openErr)
 	case state == ReceiptOpen:

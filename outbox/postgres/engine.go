@@ -15,6 +15,8 @@ import (
 type engine struct {
 	db     *sqldb.DB
 	ownsDB bool
+	// stopWatch ends the watch for a failover.
+	stopWatch func()
 	// unicode says that the database's encoding has every character.
 	unicode bool
 	// schema is the one that the application has named, if any, and path those that have the outbox.
@@ -45,6 +47,7 @@ func (e *engine) LogDialect() history.Dialect {
 }
 
 func (e *engine) Close() error {
+	e.stopWatch()
 	if e.ownsDB {
 		return e.db.Pool().Close()
 	}
@@ -122,8 +125,5 @@ func (e *engine) Release(ctx context.Context, ids []string) error {
 // Vacuum does not wait for autovacuum, which looks once a minute, while these tables turn
 // over in seconds. For a role that does not own them, PostgreSQL skips them with a warning.
 func (e *engine) Vacuum(ctx context.Context) error {
-	// It goes straight to the pool, since it cannot run in a transaction.
-	_, err := e.db.Pool().ExecContext(ctx, e.db.Qualify(
-		`VACUUM (SKIP_LOCKED, PARALLEL 0) hookbus_intake, hookbus_queue, hookbus_reports, hookbus_commands, hookbus_relay, hookbus_rounds`))
-	return err
+	return e.db.Bare(ctx, `VACUUM (SKIP_LOCKED, PARALLEL 0) hookbus_intake, hookbus_queue, hookbus_reports, hookbus_commands, hookbus_relay, hookbus_rounds`)
 }

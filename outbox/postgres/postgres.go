@@ -28,7 +28,6 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
-	"github.com/jackc/pgx/v5/stdlib"
 
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
@@ -66,7 +65,12 @@ func New(ctx context.Context, db *sql.DB, options ...outbox.Option) (*outbox.Sto
 	if db == nil {
 		return nil, errors.New("open the outbox: the *sql.DB is nil")
 	}
-	return open(ctx, &engine{db: sqldb.New(db, sqldb.Postgres)}, options)
+	driver, err := driverOf(ctx, db)
+	if err != nil {
+		return nil, fmt.Errorf("open the outbox: %w", err)
+	}
+	wrapped := sqldb.New(db, sqldb.Postgres)
+	return open(ctx, &engine{db: wrapped, stopWatch: wrapped.Watch(driver)}, options)
 }
 
 // NewPool is [New] for a pgx pool.
@@ -74,9 +78,13 @@ func NewPool(ctx context.Context, pool *pgxpool.Pool, options ...outbox.Option) 
 	if pool == nil {
 		return nil, errors.New("open the outbox: the pool is nil")
 	}
-	db := sqldb.New(stdlib.OpenDBFromPool(pool), sqldb.Postgres)
-	db.SetSize(int(pool.Config().MaxConns))
-	return open(ctx, &engine{db: db, ownsDB: true}, options)
+	config, connector := pool.Config(), &detour{pool: pool}
+	driver := pgxDriver(config.ConnConfig, config.BeforeConnect, func() bool { return false })
+	driver.Evict = connector.begin
+	db := sqldb.New(sql.OpenDB(connector), sqldb.Postgres)
+	db.Pool().SetMaxIdleConns(0) // Idle connections belong in the application's pool.
+	db.SetSize(int(config.MaxConns))
+	return open(ctx, &engine{db: db, ownsDB: true, stopWatch: db.Watch(driver)}, options)
 }
 
 func open(ctx context.Context, e *engine, options []outbox.Option) (*outbox.Store, error) {

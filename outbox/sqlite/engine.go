@@ -68,7 +68,7 @@ func (e *engine) Contended(error) bool { return false }
 func (e *engine) write(ctx context.Context, fn func(*writer)) error {
 	return e.db.Transact(ctx, func(tx sqldb.Tx) error {
 		w := newWriter(ctx, tx, func(ctx context.Context, s statement) (*sql.Stmt, error) {
-			return tx.SQL().StmtContext(ctx, e.prepared[s]), nil
+			return tx.SQL().(*sql.Tx).StmtContext(ctx, e.prepared[s]), nil
 		})
 		fn(w)
 		return w.close()

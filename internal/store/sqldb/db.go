@@ -32,12 +32,14 @@ type DB struct {
 	strict  atomic.Bool
 	reserve reserve
 	share   share
+	watch   watch
 }
 
 // New wraps a pool.
 func New(pool *sql.DB, kind Kind) *DB {
 	db := &DB{pool: pool, kind: kind, writing: make(Turns, 1)}
 	db.reserve.size = func() int { return pool.Stats().MaxOpenConnections }
+	db.watch.tenure.Store(newTenure())
 	return db
 }
 
@@ -77,7 +79,7 @@ func (db *DB) Query(ctx context.Context, each func(Scanner) error, query string,
 // QueryPrepared is Query for a statement that was prepared on the pool. A reserved
 // connection cannot use that, and runs its text.
 func (db *DB) QueryPrepared(ctx context.Context, each func(Scanner) error, stmt *sql.Stmt, query string, args ...any) error {
-	return db.connect(ctx, func(c connection) error {
+	return db.connect(ctx, func(ctx context.Context, c connection) error {
 		if c != db.pool {
 			return db.In(c).Query(ctx, each, query, args...)
 		}
@@ -96,12 +98,17 @@ func (db *DB) Row(ctx context.Context, query string, args ...any) Scanner {
 	})
 }
 
+// Bare runs a statement that cannot be in a transaction.
+func (db *DB) Bare(ctx context.Context, statement string) error {
+	return db.connect(ctx, func(ctx context.Context, c connection) error { return db.In(c).Script(ctx, statement) })
+}
+
 // alone runs one statement that commits by itself.
 func (db *DB) alone(ctx context.Context, statement func(Tx) error) error {
 	if db.strict.Load() {
 		return db.transact(ctx, &sql.TxOptions{Isolation: sql.LevelReadCommitted}, limitIdling, statement)
 	}
-	return db.connect(ctx, func(c connection) error { return statement(db.In(c)) })
+	return db.connect(ctx, func(life context.Context, c connection) error { return statement(db.within(ctx, life, c)) })
 }
 
 const (
@@ -135,7 +142,7 @@ func (db *DB) Snapshot(ctx context.Context, fn func(Tx) error) error {
 	}
 	// A driver may begin every transaction by taking SQLite's lock for writing, even one
 	// that is read-only. A savepoint takes none.
-	return db.connect(ctx, func(c connection) error {
+	return db.connect(ctx, func(ctx context.Context, c connection) error {
 		if c == db.pool {
 			conn, err := db.pool.Conn(ctx)
 			if err != nil {
@@ -154,18 +161,18 @@ func (db *DB) Snapshot(ctx context.Context, fn func(Tx) error) error {
 }
 
 func (db *DB) transact(ctx context.Context, options *sql.TxOptions, settings string, fn func(Tx) error) error {
-	return db.connect(ctx, func(c connection) error {
-		tx, err := c.BeginTx(ctx, options)
+	return db.connect(ctx, func(life context.Context, c connection) error {
+		tx, err := c.BeginTx(life, options)
 		if err != nil {
 			return err
 		}
 		defer tx.Rollback() //nolint:errcheck // It follows a commit, or a failure that says more.
 		if settings != "" {
-			if _, err := tx.ExecContext(ctx, settings); err != nil {
+			if _, err := tx.ExecContext(life, settings); err != nil {
 				return err
 			}
 		}
-		if err := fn(db.In(tx)); err != nil {
+		if err := fn(db.within(ctx, life, tx)); err != nil {
 			return err
 		}
 		return tx.Commit()

@@ -11,18 +11,21 @@ import (
 type Loan struct {
 	Tx   *sql.Tx
 	Conn *sql.Conn
-	// life outlasts the context that the loan was asked for in, and ends with abort.
+	// life outlasts the context that the loan was asked for in, and ends with abort or a failover.
 	life  context.Context
 	abort context.CancelFunc
 	// release gives back the room in the share, and the turn to write.
 	release func()
+	// spare keeps the end of life from costing the connection.
+	spare func()
 }
 
 // Borrow waits, until ctx ends, for room in the borrower's part of the pool, for a connection,
 // and on SQLite for its turn to write. The caller must call [Loan.Return].
 func (b *Borrower) Borrow(ctx context.Context) (*Loan, error) {
-	l := &Loan{release: func() {}}
-	l.life, l.abort = context.WithCancel(context.WithoutCancel(ctx))
+	l := &Loan{release: func() {}, spare: func() {}}
+	// A handler that takes its time is no reason to ask after the primary.
+	l.life, l.abort = b.db.watch.guard(context.WithoutCancel(ctx), func(context.Context) {})
 	stop := context.AfterFunc(ctx, l.abort)
 	err := l.begin(b)
 	if !stop() {
@@ -51,6 +54,7 @@ func (l *Loan) begin(b *Borrower) (err error) {
 	if l.Conn, err = b.db.pool.Conn(l.life); err != nil {
 		return err
 	}
+	l.spare = b.db.interruptible(l.life, l.Conn)
 	l.Tx, err = l.Conn.BeginTx(l.life, nil)
 	return err
 }
@@ -63,6 +67,7 @@ func (l *Loan) Abort() { l.abort() }
 
 // Return gives the connection back, after it has aborted the transaction if that is open.
 func (l *Loan) Return() {
+	l.spare()
 	l.abort()
 	giveBack(l.Conn)
 	l.release()
@@ -70,9 +75,10 @@ func (l *Loan) Return() {
 
 type loanKey struct{}
 
-// Attach returns a context in which [LoanedConn] finds the loan's connection.
+// Attach returns a context in which [LoanedConn] finds the loan's connection, and which ends
+// no later than the loan.
 func (l *Loan) Attach(ctx context.Context) context.Context {
-	return context.WithValue(ctx, loanKey{}, l.Conn)
+	return context.WithValue(until(ctx, l.life), loanKey{}, l.Conn)
 }
 
 // LoanedConn returns the connection of the loan that is attached to ctx, or nil.

@@ -23,9 +23,31 @@ type reserve struct {
 
 	mu      sync.Mutex
 	holders int
-	// idle exists while there are holders. A nil in it stands for a connection that is
-	// still to be taken from the pool.
-	idle chan *sql.Conn
+	// idle exists while there are holders.
+	idle chan kept
+}
+
+// kept is a place in the reserve.
+type kept struct {
+	// conn is nil if it is still to be taken from the pool.
+	conn *sql.Conn
+	// since is when it was taken.
+	since *tenure
+}
+
+func (db *DB) keep(ctx context.Context) (k kept, err error) {
+	k.since = db.watch.tenure.Load()
+	k.conn, err = db.pool.Conn(ctx)
+	return k, err
+}
+
+// usable returns the connection, unless it leads to a former primary, and then closes it.
+func (k kept) usable() *sql.Conn {
+	if k.conn != nil && k.since.Err() != nil {
+		discard(k.conn)
+		return nil
+	}
+	return k.conn
 }
 
 // connection is a pool, or one of its connections.
@@ -55,17 +77,17 @@ func (db *DB) Reserve(ctx context.Context) (release func()) {
 	}
 	r.filling.Lock()
 	defer r.filling.Unlock()
-	var fresh chan *sql.Conn
+	var fresh chan kept
 	r.mu.Lock()
 	if r.holders++; r.holders == 1 {
-		fresh = make(chan *sql.Conn, size)
+		fresh = make(chan kept, size)
 		r.idle = fresh
 	}
 	r.mu.Unlock()
 
 	for range cap(fresh) {
-		conn, _ := db.pool.Conn(ctx) // Whoever needs it tries again, and gets the error.
-		r.put(fresh, conn)
+		k, _ := db.keep(ctx) // Whoever needs it tries again, and gets the error.
+		r.put(fresh, k)
 	}
 	return r.release
 }
@@ -77,21 +99,21 @@ func (r *reserve) release() {
 		return
 	}
 	close(r.idle)
-	for conn := range r.idle {
-		giveBack(conn)
+	for k := range r.idle {
+		giveBack(k.usable())
 	}
 	r.idle = nil
 }
 
 // put returns a connection to the reserve that it was taken for, or if that has ended
 // to the pool.
-func (r *reserve) put(idle chan *sql.Conn, conn *sql.Conn) {
+func (r *reserve) put(idle chan kept, k kept) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if idle == r.idle {
-		idle <- conn
+		idle <- k
 	} else {
-		giveBack(conn)
+		giveBack(k.usable())
 	}
 }
 
@@ -101,52 +123,57 @@ func giveBack(conn *sql.Conn) {
 	}
 }
 
-// connect runs fn on a reserved connection if it may, and else on the pool.
-func (db *DB) connect(ctx context.Context, fn func(connection) error) (err error) {
+// use runs fn on a reserved connection if it may, and else on the pool.
+func (db *DB) use(ctx context.Context, fn func(context.Context, connection) error) (err error) {
 	r := &db.reserve
-	var idle chan *sql.Conn
+	var idle chan kept
 	if ctx.Value(priorityKey{}) != nil {
 		r.mu.Lock()
 		idle = r.idle
 		r.mu.Unlock()
 	}
 	if idle == nil {
-		return fn(db.pool)
+		return db.onPool(ctx, fn)
 	}
 
-	var conn *sql.Conn
+	var k kept
 	var reserved bool
 	select {
-	case conn, reserved = <-idle:
+	case k, reserved = <-idle:
 	case <-ctx.Done():
 		return ctx.Err()
 	}
 	if !reserved {
-		return fn(db.pool)
+		return db.onPool(ctx, fn)
 	}
 	defer func() {
 		// Whoever replaces it waits behind the handlers, so only one that is of no use goes.
-		if err != nil && !db.canWrite(ctx, conn) {
-			giveBack(conn)
-			conn = nil
+		if (err != nil || ctx.Err() != nil) && !db.canWrite(ctx, k.usable()) {
+			giveBack(k.conn)
+			k.conn = nil
 		}
-		r.put(idle, conn)
+		r.put(idle, k)
 	}()
-	if conn == nil {
-		if conn, err = db.pool.Conn(ctx); err != nil {
+	if k.usable() == nil {
+		if k, err = db.keep(ctx); err != nil {
 			return err
 		}
 	}
-	return fn(conn)
+	defer db.interruptible(ctx, k.conn)()
+	return fn(ctx, k.conn)
 }
 
 // canWrite is false for a connection that is broken, or leads to a server that was demoted.
 func (db *DB) canWrite(ctx context.Context, conn *sql.Conn) (ok bool) {
+	if conn == nil {
+		return false
+	}
 	query := `SELECT true`
 	if db.kind == Postgres {
 		query = `SELECT NOT current_setting('transaction_read_only')::boolean`
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
 	defer cancel()
-	return conn != nil && conn.QueryRowContext(ctx, query).Scan(&ok) == nil && ok
+	defer db.interruptible(ctx, conn)()
+	return conn.QueryRowContext(ctx, query).Scan(&ok) == nil && ok
 }

@@ -3,6 +3,7 @@ package sqldb
 import (
 	"context"
 	"database/sql"
+	"database/sql/driver"
 	"errors"
 	"fmt"
 	"strings"
@@ -25,8 +26,9 @@ type Tx struct {
 // In returns a way to run statements through h.
 func (db *DB) In(h Handle) Tx { return Tx{handle: h, kind: db.kind, schemas: db.schemas} }
 
-// SQL returns the transaction in which [DB.Transact] runs its function.
-func (tx Tx) SQL() *sql.Tx { return tx.handle.(*sql.Tx) }
+// SQL returns the transaction in which [DB.Transact] runs its function, to publish in. It is
+// a [Handle], and on SQLite a [*sql.Tx].
+func (tx Tx) SQL() driver.Tx { return tx.handle.(driver.Tx) }
 
 // spell qualifies the names for PostgreSQL, and numbers the placeholders for SQLite. There $2
 // is a name, which is numbered by where it first appears, and some drivers bind by that number.
