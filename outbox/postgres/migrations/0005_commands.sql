@@ -53,6 +53,16 @@ DO $$ BEGIN
 END $$;
 CREATE INDEX hookbus_intake_scheduled ON hookbus_intake (tenant, ordering_key, seq) WHERE scheduled;
 
+-- Release 1 polls with this, whose last row must have every column of the intake.
+CREATE OR REPLACE FUNCTION hookbus_poll(most bigint) RETURNS SETOF hookbus_intake
+LANGUAGE plpgsql STABLE SET plan_cache_mode = force_generic_plan SET jit = off
+SET enable_seqscan = off SET enable_bitmapscan = off SET enable_sort = off AS $$
+BEGIN
+    RETURN QUERY SELECT * FROM hookbus_intake ORDER BY seq LIMIT most;
+    RETURN QUERY SELECT revision, '', '', '', '', '', 0::bigint, EXISTS (SELECT FROM hookbus_reports), 0::bigint, false
+        FROM hookbus_state;
+END $$;
+
 CREATE OR REPLACE FUNCTION hookbus_release(ids text[], twins text[]) RETURNS void
 LANGUAGE plpgsql SET plan_cache_mode = force_generic_plan SET enable_seqscan = off AS $$
 DECLARE
