@@ -2,7 +2,6 @@ package bus_test
 
 import (
 	"net/http"
-	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -185,7 +184,7 @@ func TestAFailingKeyHoldsBackOnlyItself(t *testing.T) {
 }
 
 func TestAnEditReachesOtherProcessesWithinASecond(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
+	onFakeClockWithProcesses(t, func(t *testing.T, w world) {
 		relayOnly, dispatchOnly := w.process(), w.process()
 		relayOnly.NoDispatch, dispatchOnly.NoRelay = true, true
 		relay := rig.Start(t, relayOnly)
@@ -212,16 +211,12 @@ func TestAnEditReachesOtherProcessesWithinASecond(t *testing.T) {
 		secret, err := editor.RotateSecret(t.Context(), rig.Tenant, ep.ID, bus.Rotation{})
 		editor.Check(err)
 		editor.Edit(ep, func(ep *bus.Endpoint) { ep.URL = w.rx.On("/new", nil) })
-		deadline := time.Now().Add(time.Second)
-		time.AfterFunc(time.Second, func() { close(release) })
+		pass(time.Second)
+		before := len(w.rx.Got("/old"))
+		close(release)
 		editor.Settle()
 
-		moved := w.rx.IDs("/new")
-		for _, d := range editor.List(bus.DeliveryQuery{}) {
-			if d.Attempts[0].At.After(deadline) && !slices.Contains(moved, d.EventID) {
-				t.Errorf("an attempt at %v went to the old URL", d.Attempts[0].At)
-			}
-		}
+		equal(t, "requests at the old URL", len(w.rx.Got("/old")), before)
 		for _, r := range w.rx.Await("/new", 36) {
 			_, err := signer.Standard().Verify(r.Header, r.Body, []string{secret}, time.Now())
 			editor.Check(err)
@@ -233,19 +228,36 @@ func TestAnEditReachesOtherProcessesWithinASecond(t *testing.T) {
 }
 
 func TestAnEditReachesAWaitingRetry(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
+	t.Parallel()
+	// edit returns the log of a delivery that is retried each second, and when its endpoint moved.
+	edit := func(t *testing.T, w world) (bus.Delivery, time.Time) {
 		w.config.Policies = []retry.Policy{{Name: "steady", Timeout: 10 * time.Second, Delays: retry.Exponential(time.Second, time.Second, 60)}}
-		b, editor := rig.Start(t, w.config), rig.New(t, w.process())
+		relayOnly, dispatchOnly := w.process(), w.process()
+		relayOnly.NoDispatch, dispatchOnly.NoRelay = true, true
+		rig.Start(t, relayOnly)
+		rig.Start(t, dispatchOnly)
+		editor := rig.New(t, w.config)
 		ep := editor.Add(bus.Endpoint{URL: w.rx.On("/old", rig.FailFirst(99)), Policy: "steady"})
 		id := editor.Send(rig.Note{})
-		b.AwaitAttempts(id, 1)
+		editor.AwaitAttempts(id, 1)
+		secret, err := editor.RotateSecret(t.Context(), rig.Tenant, ep.ID, bus.Rotation{})
+		editor.Check(err)
 		editor.Edit(ep, func(ep *bus.Endpoint) { ep.URL = w.rx.On("/new", nil) })
-		deadline := time.Now().Add(time.Second)
+		edited := time.Now()
 
-		for _, a := range b.AwaitEvent(id, bus.DeliverySucceeded).Attempts {
-			if a.Error != "" && a.At.After(deadline) {
-				t.Errorf("attempt %d went to the old URL at %v", a.Number, a.At)
+		moved := w.rx.Await("/new", 1)[0]
+		editor.Check(errorOf(signer.Standard().Verify(moved.Header, moved.Body, []string{secret}, time.Now())))
+		return editor.AwaitEvent(id, bus.DeliverySucceeded), edited
+	}
+	t.Run("on each store", func(t *testing.T) { onEachStore(t, func(t *testing.T, w world) { edit(t, w) }) })
+	t.Run("within a second", func(t *testing.T) {
+		onFakeClockWithProcesses(t, func(t *testing.T, w world) {
+			d, edited := edit(t, w)
+			for _, a := range d.Attempts {
+				if late := a.At.Sub(edited); a.Error != "" && late > time.Second {
+					t.Errorf("attempt %d went to the old URL %v after the edit", a.Number, late)
+				}
 			}
-		}
+		})
 	})
 }

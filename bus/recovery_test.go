@@ -66,6 +66,29 @@ func TestALostMessageIsSentAgainWhenItsLeaseRunsOut(t *testing.T) {
 	})
 }
 
+func TestWhatWasInFlightAtACrashIsSentAgainWithin30Seconds(t *testing.T) {
+	onFakeClockWithProcesses(t, func(t *testing.T, w world) {
+		doomed := w.process()
+		doomed.Transport = newBroker(t)
+		b, ended := rig.New(t, doomed), make(chan error)
+		go func() { ended <- b.Run(t.Context()) }()
+		t.Cleanup(func() { wantError(t, "the end of the crashed process", <-ended, "not recorded") })
+		b.Add(bus.Endpoint{URL: w.rx.On("/", rig.Hang)})
+		ids := append(b.SendNotes(rig.Tenant, 7), b.Send(rig.Note{}, bus.OrderingKey("k")))
+		synctest.Wait()
+		equalList(t, "in flight", sorted(w.rx.IDs("/")), ids...)
+
+		// Without its database, it can hand back neither its leases nor the lead.
+		b.Check(doomed.Store.DB().Close())
+		w.rx.On("/", nil)
+		rig.Start(t, w.config)
+		pass(20 * time.Second)
+		equal(t, "requests while the leases last", len(w.rx.Got("/")), len(ids))
+		pass(10 * time.Second)
+		equalList(t, "sent again", sorted(w.rx.IDs("/")[len(ids):]), ids...)
+	})
+}
+
 func TestALateOutcomeCannotOverwriteANewerOne(t *testing.T) {
 	onFakeClock(t, func(t *testing.T, w world) {
 		b := rig.Start(t, w.config)

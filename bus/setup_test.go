@@ -68,6 +68,15 @@ func onFakeClock(t *testing.T, test func(*testing.T, world)) {
 	})
 }
 
+// onFakeClockWithProcesses is onFakeClock on a file, for tests that use [world.process].
+func onFakeClockWithProcesses(t *testing.T, test func(*testing.T, world)) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		w.db = storetest.SQLite(t)
+		w.config = w.process()
+		test(t, w)
+	})
+}
+
 // pass lets fake time pass, and everything that is due in it happen.
 func pass(d time.Duration) {
 	time.Sleep(d)

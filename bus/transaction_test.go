@@ -181,11 +181,12 @@ func TestAHandlerThatOutlastsItsTimeOutCommitsNothing(t *testing.T) {
 	onEachStore(t, func(t *testing.T, w world) {
 		b := openBooks(t, w)
 		wake, late := make(chan struct{}), make(chan error)
+		var slept atomic.Bool
 		b.subscribe(func(ctx context.Context, tx *sql.Tx, m noteMessage) error {
 			err := post(ctx, tx, m)
 			if m.Event.N == 2 {
 				return err
-			} else if m.Attempt == 1 {
+			} else if !slept.Swap(true) {
 				<-wake
 				late <- tx.Commit()
 			}
@@ -275,10 +276,12 @@ func TestMiddlewareCannotApplyAnEventTwiceNorMisreportIt(t *testing.T) {
 			return nil, err
 		}
 	}
+	written := make(chan struct{}, 2)
+	// A time-out on the real clock could come before the handler is called.
 	impatient := func(next message.HandlerFunc) message.HandlerFunc {
 		return func(msg *message.Message) ([]*message.Message, error) {
-			ctx, cancel := context.WithTimeout(msg.Context(), 300*time.Millisecond)
-			defer cancel()
+			ctx, cancel := context.WithCancel(msg.Context())
+			go func() { <-written; cancel() }()
 			msg.SetContext(ctx)
 			return next(msg)
 		}
@@ -298,7 +301,8 @@ func TestMiddlewareCannotApplyAnEventTwiceNorMisreportIt(t *testing.T) {
 			return nil
 		}, 3, 1},
 		"an error after the commit": {[]message.HandlerMiddleware{again, failAfter}, succeed, 1, 1},
-		"a time-out": {[]message.HandlerMiddleware{impatient}, func(ctx context.Context, _ int64) error {
+		"giving up": {[]message.HandlerMiddleware{impatient}, func(ctx context.Context, _ int64) error {
+			written <- struct{}{}
 			<-ctx.Done()
 			return nil
 		}, 1, 0},
@@ -329,6 +333,30 @@ func TestMiddlewareCannotApplyAnEventTwiceNorMisreportIt(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestAMiddlewaresTimeOutRollsBack(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		b := openBooks(t, w)
+		var calls atomic.Int64
+		b.subscribe(postThen(func(ctx context.Context, _ *sql.Tx, _ noteMessage) error {
+			calls.Add(1)
+			<-ctx.Done()
+			return nil
+		}), bus.Middleware(func(next message.HandlerFunc) message.HandlerFunc {
+			return func(msg *message.Message) ([]*message.Message, error) {
+				ctx, cancel := context.WithTimeout(msg.Context(), 300*time.Millisecond)
+				defer cancel()
+				msg.SetContext(ctx)
+				return next(msg)
+			}
+		}))
+		d := b.settled(b.Send(rig.Note{}))
+		equal(t, "the status", d.Status, bus.DeliveryFailed)
+		equal(t, "the attempt's length", d.Attempts[0].Duration, 300*time.Millisecond)
+		equal(t, "calls", calls.Load(), 1)
+		b.wantPostings(0)
+	})
 }
 
 func TestWaitingForAConnectionCostsNeitherAnAttemptNorItsTime(t *testing.T) {

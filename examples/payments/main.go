@@ -6,7 +6,7 @@
 //
 // Usage:
 //
-//	go run ./examples/payments [-postgres URL] [-nats URL]
+//	go run ./examples/payments [-postgres URL] [-nats URL] [-limit TIME]
 //
 // By default it runs on SQLite and an embedded NATS server, in a temporary folder.
 // In PostgreSQL it makes a schema of its own, and on a NATS server a stream of its
@@ -27,9 +27,9 @@ import (
 	"time"
 )
 
-// timeLimit leaves room to spare: the demo spends three seconds on its retries,
+// The default leaves room to spare: the demo spends three seconds on its retries,
 // and next to none on anything else.
-const timeLimit = 10 * time.Second
+var timeLimit = flag.Duration("limit", 10*time.Second, "give up after this `time`")
 
 func main() {
 	postgresURL := flag.String("postgres", "", "use the PostgreSQL database at this `URL`, in place of SQLite")
@@ -50,7 +50,7 @@ func run(postgresURL, natsURL string) (err error) {
 	signal.Ignore(syscall.SIGPIPE)
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	defer stop()
-	ctx, cancel := context.WithTimeoutCause(ctx, timeLimit, fmt.Errorf("gave up after %v", timeLimit))
+	ctx, cancel := context.WithTimeoutCause(ctx, *timeLimit, fmt.Errorf("gave up after %v", *timeLimit))
 	defer cancel()
 
 	var undo cleanup

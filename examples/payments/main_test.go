@@ -19,6 +19,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/hookbus/hookbus/internal/testing/natstest"
+	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
 
@@ -76,7 +77,7 @@ func TestDemo(t *testing.T) {
 	t.Run("fails when a webhook does not arrive", func(t *testing.T) {
 		t.Parallel()
 		server := natstest.NewServer(t, "")
-		r := demo.run(t, func(*os.Process) { server.Kill() }, "-nats", server.URL)
+		r := demo.run(t, func(*os.Process) { server.Kill() }, "-nats", server.URL, "-limit", "10s")
 		checkFailure(t, r, "the agent's receiver got [")
 	})
 }
@@ -104,12 +105,12 @@ func (r result) String() string {
 }
 
 // run runs the demo to its end, calling midway, unless that is nil, at the first
-// refusal. Every run must end within 15 seconds and leave no file.
+// refusal. Every run must end by itself and leave no file.
 func (p program) run(t *testing.T, midway func(*os.Process), args ...string) result {
 	t.Helper()
 	dir := t.TempDir()
 	var stdout, stderr strings.Builder
-	cmd := exec.CommandContext(t.Context(), string(p), args...)
+	cmd := exec.CommandContext(t.Context(), string(p), append([]string{"-limit", rig.Patience.String()}, args...)...)
 	cmd.Dir, cmd.Stderr = dir, &stderr
 	cmd.Env = append(cmd.Environ(), "TMPDIR="+dir, "TMP="+dir, "HOME="+dir)
 	pipe, err := cmd.StdoutPipe()
@@ -119,7 +120,7 @@ func (p program) run(t *testing.T, midway func(*os.Process), args ...string) res
 	if err := cmd.Start(); err != nil {
 		t.Fatal(err)
 	}
-	overdue := time.AfterFunc(15*time.Second, func() { _ = cmd.Process.Kill() })
+	overdue := time.AfterFunc(2*rig.Patience, func() { _ = cmd.Process.Kill() })
 
 	for lines := bufio.NewScanner(pipe); lines.Scan(); {
 		fmt.Fprintln(&stdout, lines.Text())
@@ -135,7 +136,7 @@ func (p program) run(t *testing.T, midway func(*os.Process), args ...string) res
 
 	r := result{stdout: stdout.String(), stderr: stderr.String(), code: cmd.ProcessState.ExitCode()}
 	if !overdue.Stop() {
-		t.Fatalf("the demo did not end within 15 seconds: %v", r)
+		t.Fatalf("the demo did not end: %v", r)
 	}
 	if left, err := os.ReadDir(dir); err != nil || len(left) > 0 {
 		t.Errorf("the demo left %v behind (error: %v)", left, err)

@@ -71,7 +71,7 @@ func freeze(who target) fault {
 			return err
 		}
 		if len(s.processes) > 1 {
-			if _, err := s.receiver.awaitResent(ctx, inFlight); err != nil {
+			if err := s.receiver.awaitResent(ctx, inFlight); err != nil {
 				return err
 			}
 		}

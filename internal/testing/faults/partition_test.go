@@ -25,7 +25,7 @@ func cutFromDatabase(who target) fault {
 			return err
 		}
 		verifyHealth := s.monitor.expect(noDatabase, slot)
-		if _, err := s.receiver.awaitResent(ctx, inFlight); err != nil {
+		if err := s.receiver.awaitResent(ctx, inFlight); err != nil {
 			return err
 		}
 		return s.endPartition(ctx, slot, s.toPostgres[slot], verifyHealth)

@@ -147,27 +147,17 @@ func TestEachArrivesOnceWithoutFaults(t *testing.T) {
 	}
 }
 
-func TestWhatWasInFlightIsSentAgainWithin30Seconds(t *testing.T) {
+// Package bus checks how soon, on a fake clock.
+func TestWhatWasInFlightAtAKillIsSentAgain(t *testing.T) {
 	t.Parallel()
 	onEachStore(t, func(t *testing.T, postgres bool) {
 		ctx, s := start(t, setup{postgres: postgres, processes: 1, rate: 30})
 		must(t, s.awaitPublished(ctx, 200))
 
-		var killed time.Time
-		inFlight, err := s.receiver.midFlight(ctx, 0, 12, func() error {
-			killed = time.Now()
-			return s.processes[0].kill()
-		})
+		inFlight, err := s.receiver.midFlight(ctx, 0, 12, s.processes[0].kill)
 		must(t, err)
 		must(t, s.launch(0))
-		resent, err := s.receiver.awaitResent(ctx, inFlight)
-		must(t, err)
-
-		took := resent.Sub(killed)
-		t.Logf("the %d deliveries held in flight were all sent again %.1f s after kill -9", len(inFlight), took.Seconds())
-		if took > 30*time.Second {
-			t.Error("want at most 30 s")
-		}
+		must(t, s.receiver.awaitResent(ctx, inFlight))
 		s.finish(ctx, t)
 	})
 }

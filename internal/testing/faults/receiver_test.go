@@ -38,7 +38,7 @@ type receiver struct {
 	mu sync.Mutex
 	// An arrival's receipt is its place in arrivals, from 1.
 	arrivals []arrival
-	tallies  map[delivery]tally
+	tallies  map[delivery]int
 	traps    map[netip.Addr]*trap
 	visited  map[visit]bool
 	secrets  map[string]string
@@ -50,15 +50,9 @@ type visit struct {
 	address
 }
 
-// tally is how often a delivery has arrived, and when it last did.
-type tally struct {
-	count int
-	last  time.Time
-}
-
 func newReceiver(t *testing.T, seed uint64, refuses bool) *receiver {
 	r := &receiver{
-		seed: seed, refuses: refuses, tallies: make(map[delivery]tally), traps: make(map[netip.Addr]*trap),
+		seed: seed, refuses: refuses, tallies: make(map[delivery]int), traps: make(map[netip.Addr]*trap),
 		visited: make(map[visit]bool), secrets: make(map[string]string),
 	}
 	server := httptest.NewServer(r)
@@ -123,8 +117,8 @@ func (r *receiver) record(a arrival, sender netip.Addr, refusals int) (receipt i
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	d := a.delivery()
-	earlier := r.tallies[d].count
-	r.tallies[d] = tally{earlier + 1, time.Now()}
+	earlier := r.tallies[d]
+	r.tallies[d]++
 	a.accepted = a.verified && earlier >= refusals
 	r.arrivals = append(r.arrivals, a)
 	r.visited[visit{sender, a.address}] = true
@@ -172,23 +166,13 @@ func (r *receiver) awaitVisits(ctx context.Context, slot int, addresses ...addre
 	})
 }
 
-// awaitResent returns the time by which all of the deliveries had arrived again.
-func (r *receiver) awaitResent(ctx context.Context, deliveries []delivery) (latest time.Time, err error) {
-	err = await(ctx, "what was in flight to be sent again", func() bool {
+// awaitResent returns once all of the deliveries have arrived again.
+func (r *receiver) awaitResent(ctx context.Context, deliveries []delivery) error {
+	return await(ctx, "what was in flight to be sent again", func() bool {
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		for _, d := range deliveries {
-			t := r.tallies[d]
-			if t.count < 2 {
-				return false
-			}
-			if t.last.After(latest) {
-				latest = t.last
-			}
-		}
-		return true
+		return !slices.ContainsFunc(deliveries, func(d delivery) bool { return r.tallies[d] < 2 })
 	})
-	return latest, err
 }
 
 // trap withholds the answers to as many requests as caught has room for.
