@@ -21,9 +21,11 @@ const eraseBatch = 250
 func (c *Commander) Erase(ctx context.Context, tenant string, announced ...string) error {
 	e := erasure{Store: c.store, commander: c, tenant: tenant, announced: announced}
 	// Work flows from the schedule to the intake to the queue to the log, and is deleted in that
-	// order so that none slips past. Until its events have gone, a replay or a late commit can
-	// add more, so the work and the log are gone through once more after that.
-	steps := []func(context.Context) error{e.scheduled, e.findLast, e.endpoints, e.work, e.announcements, e.events, e.work, e.otherTables, e.log}
+	// order so that none slips past.
+	return inTurn(ctx, e.scheduled, e.findLast, e.endpoints, e.workAndEvents, e.otherTables, e.log)
+}
+
+func inTurn(ctx context.Context, steps ...func(context.Context) error) error {
 	for _, step := range steps {
 		if err := step(ctx); err != nil {
 			return err
@@ -89,21 +91,29 @@ func (e *erasure) endpoints(ctx context.Context) error {
 	return nil
 }
 
-// announcements has the erasure cover those that the bus has made of the tenant's failures meanwhile.
-func (e *erasure) announcements(ctx context.Context) error {
-	last := e.last
-	for _, announcement := range e.announced {
-		ids, err := e.Log().EventIDs(ctx, history.EventQuery{Tenant: e.tenant, Type: announcement, Internal: true, Now: e.Now(), Limit: 1})
-		if err != nil {
-			return fmt.Errorf("find the last announcement: %w", err)
+// workAndEvents goes through the work twice, since until its events have gone, a replay or a late
+// commit can add more. If some has failed meanwhile, it starts over for the announcements of that.
+func (e *erasure) workAndEvents(ctx context.Context) error {
+	const maxPasses = 3 // Only a tenant that goes on publishing could need more.
+	for range maxPasses {
+		if err := inTurn(ctx, e.work, e.events, e.work); err != nil {
+			return err
 		}
-		e.last = slices.Max(append(ids, e.last))
+		var left []string
+		for _, announcement := range e.announced {
+			ids, err := e.Log().EventIDs(ctx, history.EventQuery{Tenant: e.tenant, Type: announcement, Internal: true, Now: e.Now(), Limit: 1})
+			if err != nil {
+				return fmt.Errorf("find the last announcement: %w", err)
+			}
+			left = append(left, ids...)
+		}
+		if len(left) == 0 {
+			break
+		}
+		e.last = max(e.last, slices.Max(left))
+		e.top = max(e.top, e.last)
 	}
-	if e.last == last {
-		return nil
-	}
-	e.top = max(e.top, e.last)
-	return e.work(ctx)
+	return nil
 }
 
 // work erases the pending work up to the last event. It takes the newest first, so that no
