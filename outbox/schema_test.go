@@ -2,6 +2,7 @@ package outbox_test
 
 import (
 	"crypto/rand"
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -116,6 +117,55 @@ func TestARenamedSchemaHasNothingToDoWithItsOldName(t *testing.T) {
 	other := newApp(t, old.Open())
 
 	newApp(t, renamed.Open()).deliversFrom(renamed, noPath)
+	wantNoEvents(t, other)
+}
+
+func TestACallLeavesItsTransactionsPathAsItWas(t *testing.T) {
+	t.Parallel()
+	db := storetest.Postgres(t)
+	a, tx := newApp(t, db.Open()), begin(t, db.Connect())
+	for _, want := range []string{`tenant_1, "Odd One"`, ``} {
+		var got string
+		check(t, tx.QueryRowContext(t.Context(), `SELECT set_config('search_path', $1, true)`, want).Scan(&got))
+		for _, err := range a.writeEach(tx) {
+			check(t, err)
+		}
+		if check(t, tx.QueryRowContext(t.Context(), `SHOW search_path`).Scan(&got)); got != want {
+			t.Errorf("the path is %q, want %q", got, want)
+		}
+	}
+}
+
+func TestTheApplicationsTriggersOnOurTablesFindItsOwn(t *testing.T) {
+	t.Parallel()
+	ours, theirs := storetest.Postgres(t), storetest.Postgres(t)
+	db := ours.With("search_path", ours.Schema()+","+theirs.Schema())
+	a := newApp(t, db.Open())
+	execute(t, theirs.Connect(), `CREATE TABLE audit (name text)`,
+		`CREATE FUNCTION note() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN INSERT INTO audit VALUES (TG_TABLE_NAME); RETURN NEW; END'`)
+	tables := []string{"hookbus_events", "hookbus_intake", "hookbus_queue", "hookbus_deliveries", "hookbus_receipts"}
+	for _, table := range tables {
+		execute(t, db.Connect(), `CREATE TRIGGER audit AFTER INSERT ON `+table+` FOR EACH ROW EXECUTE FUNCTION note()`)
+	}
+	a.deliversFrom(db, `SELECT 1`)
+	if n := value[int](t, theirs.Connect(), `SELECT count(DISTINCT name) FROM audit`); n != len(tables) {
+		t.Errorf("%d tables were audited, want %d", n, len(tables))
+	}
+}
+
+// An earlier release calls the functions by its search_path, and settles nothing.
+func TestARenamedSchemasFunctionsWriteToItBeforeItIsOpened(t *testing.T) {
+	t.Parallel()
+	old, renamed := storetest.Postgres(t), storetest.Postgres(t)
+	pool := old.Connect()
+	execute(t, pool, scripts(t, postgres.Migrations())...)
+	execute(t, pool, `DROP SCHEMA `+renamed.Schema(), `ALTER SCHEMA `+old.Schema()+` RENAME TO `+renamed.Schema(), `CREATE SCHEMA `+old.Schema())
+	const publish = `SELECT hookbus_store(ARRAY[json_populate_record(NULL::hookbus_event_row, json_build_object('id', '%s', 'tenant', 't',
+		'agent', '', 'type', 't', 'ordering_key', '', 'idempotency_key', '', 'occurred_at', 0, 'source', '', 'trace', '', 'local', false,
+		'target', 0, 'payload_start', 1, 'payload_size', 2, 'subject', '', 'due_at', 0))], '{}', false, false)`
+	execute(t, renamed.Connect(), fmt.Sprintf(publish, "while the old name is empty"))
+	other := newApp(t, old.Open())
+	execute(t, renamed.Connect(), fmt.Sprintf(publish, "while it has another outbox"))
 	wantNoEvents(t, other)
 }
 

@@ -11,7 +11,7 @@ import (
 )
 
 func (e *engine) Append(ctx context.Context, events []record.Event, mode store.AppendMode) error {
-	return appendEvents(ctx, e.db.Row, events, mode)
+	return e.appendEvents(ctx, e.db.Row, events, mode)
 }
 
 func (e *engine) AppendTx(ctx context.Context, tx store.Tx, events []record.Event) error {
@@ -19,23 +19,23 @@ func (e *engine) AppendTx(ctx context.Context, tx store.Tx, events []record.Even
 	if err != nil {
 		return err
 	}
-	return appendEvents(ctx, row, events, store.Alone)
+	return e.appendEvents(ctx, row, events, store.Alone)
 }
 
 // appendEvents tries again if a key is freed between finding it taken and asking by whom. It
 // then offers all the events, so that a twin is not stored alone, and those it has stored are skipped.
-func appendEvents(ctx context.Context, row sqldb.RowFunc, events []record.Event, mode store.AppendMode) error {
+func (e *engine) appendEvents(ctx context.Context, row sqldb.RowFunc, events []record.Event, mode store.AppendMode) error {
 	const maxTries = 20
 	for try := 1; ; try++ {
-		if err := tryAppend(ctx, row, events, mode); !errors.Is(err, store.ErrKeyFreed) || try == maxTries {
+		if err := e.tryAppend(ctx, row, events, mode); !errors.Is(err, store.ErrKeyFreed) || try == maxTries {
 			return err
 		}
 	}
 }
 
 // tryAppend changes the events only if it succeeds.
-func tryAppend(ctx context.Context, row sqldb.RowFunc, events []record.Event, mode store.AppendMode) error {
-	keyed := slices.ContainsFunc(events, func(e record.Event) bool { return e.IdempotencyKey != "" })
+func (e *engine) tryAppend(ctx context.Context, row sqldb.RowFunc, events []record.Event, mode store.AppendMode) error {
+	keyed := slices.ContainsFunc(events, func(event record.Event) bool { return event.IdempotencyKey != "" })
 	impatient := keyed && mode == store.Shared
 	if len(events) == 1 && !impatient && events[0].DueAt == 0 {
 		return appendOne(ctx, row, &events[0], mode)
@@ -43,7 +43,7 @@ func tryAppend(ctx context.Context, row sqldb.RowFunc, events []record.Event, mo
 
 	rows, payloads := eventArray(events)
 	var appended int
-	err := row(ctx, `SELECT hookbus_store($1::text::hookbus_event_row[], $2, $3, $4) WHERE `+store.AtHome,
+	err := row(ctx, selectCall(`hookbus_store(`+e.within(`$1::text::hookbus_event_row[]`)+`, $2, $3, $4)`, store.AtHome),
 		rows, payloads, keyed || mode == store.Again, impatient).Scan(&appended)
 	if err != nil || appended == len(events) {
 		return err

@@ -56,28 +56,29 @@ func (e *engine) Close() error {
 
 func (e *engine) RequestsByTenant(ctx context.Context, after string, tenants, limit int) ([]record.Request, error) {
 	return sqldb.Select(ctx, e.db, queue.ScanRequest,
-		`SELECT `+queue.RequestColumns+` FROM hookbus_poll_tenants($1, $2, $3)`, after, tenants, limit)
+		`SELECT `+queue.RequestColumns+` FROM hookbus_poll_tenants(`+e.within(`$1::text`)+`, $2, $3)`, after, tenants, limit)
 }
 
 func (e *engine) Due(ctx context.Context, reads []record.DueRead) ([]record.Entry, error) {
-	return e.entries(ctx, `hookbus_read_due($1::text::hookbus_due_read[])`, rowArray(reads, dueReadRow))
+	return e.entries(ctx, `hookbus_read_due`, `hookbus_due_read[]`, rowArray(reads, dueReadRow))
 }
 
 func (e *engine) Heads(ctx context.Context, reads []record.HeadRead) ([]record.Entry, error) {
-	return e.entries(ctx, `hookbus_read_heads($1::text::hookbus_head_read[])`, rowArray(reads, headReadRow))
+	return e.entries(ctx, `hookbus_read_heads`, `hookbus_head_read[]`, rowArray(reads, headReadRow))
 }
 
 func (e *engine) Entries(ctx context.Context, keys []record.Key) ([]record.Entry, error) {
-	return e.entries(ctx, `hookbus_read_entries($1::text::hookbus_key[])`, rowArray(keys, keyRow))
+	return e.entries(ctx, `hookbus_read_entries`, `hookbus_key[]`, rowArray(keys, keyRow))
 }
 
-func (e *engine) entries(ctx context.Context, call, argument string) ([]record.Entry, error) {
-	return sqldb.Select(ctx, e.db, queue.ScanEntry, `SELECT `+queue.EntryColumns+` FROM `+call, argument)
+func (e *engine) entries(ctx context.Context, function, argumentType, argument string) ([]record.Entry, error) {
+	return sqldb.Select(ctx, e.db, queue.ScanEntry, `SELECT `+queue.EntryColumns+` FROM `+function+`(`+e.within(`$1::text::`+argumentType)+`)`, argument)
 }
 
 func (e *engine) Events(ctx context.Context, ids []string) ([]record.Event, error) {
 	all := make([]record.Event, 0, len(ids))
-	err := e.db.Query(ctx, sqldb.Into(&all, store.ScanEvent), `SELECT `+store.EventColumns+` FROM hookbus_load($1::text::text[])`, idArray(ids))
+	err := e.db.Query(ctx, sqldb.Into(&all, store.ScanEvent),
+		`SELECT `+store.EventColumns+` FROM hookbus_load(`+e.within(`$1::text::text[]`)+`)`, idArray(ids))
 	return all, err
 }
 
@@ -98,7 +99,7 @@ func (e *engine) Commit(ctx context.Context, c *queue.Commit) error {
 		answer.Refusal = e.encodable(answer.Refusal)
 	}
 	_, err := e.db.Exec(ctx, `
-		SELECT hookbus_commit_round($1, $2, $3, $4, $5::text::hookbus_renewal[], $6::text::bigint[], $7, $8::text::bigint[],
+		SELECT hookbus_commit_round(`+e.within(`$1::bigint`)+`, $2, $3, $4, $5::text::hookbus_renewal[], $6::text::bigint[], $7, $8::text::bigint[],
 			$9::text::hookbus_key[], $10::text::hookbus_entry_row[], $11::text::hookbus_entry_row[], $12::text::hookbus_log_row[], $13,
 			$14::text::hookbus_streak[], $15::text::hookbus_tally[], $16::text::hookbus_event_row[], $17,
 			$18, $19, $20::text::text[], $21::text::hookbus_key[])`,
@@ -118,7 +119,7 @@ func (e *engine) Release(ctx context.Context, ids []string) error {
 	for i, id := range ids {
 		twins[i] = record.TwinID(id)
 	}
-	_, err := e.db.Exec(ctx, `SELECT hookbus_release($1::text::text[], $2::text::text[])`, idArray(ids), idArray(twins))
+	_, err := e.db.Exec(ctx, `SELECT hookbus_release(`+e.within(`$1::text::text[]`)+`, $2::text::text[])`, idArray(ids), idArray(twins))
 	return markRefusal(err)
 }
 

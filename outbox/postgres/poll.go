@@ -20,12 +20,16 @@ const (
 // poller reads the intake and the reports through a [cursor] each.
 type poller struct {
 	db                *sqldb.DB
+	query             string
 	requests, reports cursor
 	rescanAt          time.Time
 }
 
 func (e *engine) NewPoller() queue.Poller {
-	return &poller{db: e.db, requests: newCursor(), reports: newCursor()}
+	query := `
+		SELECT * FROM hookbus_poll_ranges(` + e.within(`$1::text::bigint[]`) + `, $2::text::bigint[], $3, $4::text::bigint[], $5::text::bigint[], $6)
+		UNION ALL SELECT kind, due, id, '', '', body, '', 0, false, 0, NULL FROM hookbus_poll_more(` + e.within(`$7::text`) + `, $8, $9, $10, $11)`
+	return &poller{db: e.db, query: query, requests: newCursor(), reports: newCursor()}
 }
 
 func (p *poller) Poll(ctx context.Context, limits queue.Limits) (queue.Poll, error) {
@@ -61,9 +65,7 @@ func (p *poller) Poll(ctx context.Context, limits queue.Limits) (queue.Poll, err
 		return err
 	}
 	err := patiently(func() error {
-		return p.db.Query(ctx, scan,
-			`SELECT * FROM hookbus_poll_ranges($1::text::bigint[], $2::text::bigint[], $3, $4::text::bigint[], $5::text::bigint[], $6)
-			UNION ALL SELECT kind, due, id, '', '', body, '', 0, false, 0, NULL FROM hookbus_poll_more($7, $8, $9, $10, $11)`,
+		return p.db.Query(ctx, scan, p.query,
 			intArray(requestFrom), intArray(requestTo), limits.Requests, intArray(reportFrom), intArray(reportTo), limits.Reports,
 			limits.CommandsAfter, limits.Commands, int64(limits.DueAfter.DueAt), limits.DueAfter.Seq, int64(limits.DueUntil))
 	})

@@ -10,12 +10,15 @@ import (
 const serializationFailure = "40001"
 
 func (e *engine) OpenReceipt(ctx context.Context, tx sqldb.Tx, r store.Receipt) (state store.ReceiptState, err error) {
-	err = tx.Row(ctx, `SELECT hookbus_open_receipt($1, $2, $3, $4)`, r.EventID, int64(r.Endpoint), r.Lease, r.IdleLimit.Milliseconds()).Scan(&state)
+	err = tx.Row(ctx, selectCall(`hookbus_open_receipt(`+e.within(`$1::text`)+`, $2, $3, $4)`, `true`),
+		r.EventID, int64(r.Endpoint), r.Lease, r.IdleLimit.Milliseconds()).Scan(&state)
 	return state, err
 }
 
 func (e *engine) SealReceipt(ctx context.Context, tx sqldb.Tx, r store.Receipt) (sealed bool, err error) {
-	err = tx.Row(ctx, `SELECT hookbus_seal_receipt($1, $2, $3)`, r.EventID, int64(r.Endpoint), r.Lease).Scan(&sealed)
+	// The setting tells the trigger that runs at the commit where the queue is.
+	eventID := after(`set_config('hookbus.path', `+e.pathText()+`, true)`, `$1::text`)
+	err = tx.Row(ctx, selectCall(`hookbus_seal_receipt(`+e.within(eventID)+`, $2, $3)`, `true`), r.EventID, int64(r.Endpoint), r.Lease).Scan(&sealed)
 	return sealed, err
 }
 

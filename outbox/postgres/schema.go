@@ -86,7 +86,30 @@ func (e *engine) listPath(quote func(string) string) string {
 // enter is a statement after which the rest of a transaction sees the outbox's schemas alone.
 func (e *engine) enter() string { return `SET LOCAL search_path = ` + e.listPath(sqldb.Identifier) }
 
-// settle ties the functions to the schema's present name, and moves on the sequences if one has
+// The migrations' functions find their tables by the search_path. It is set for each call, and
+// keeps the caller's schemas behind the outbox's. A path stored with a function would go wrong when
+// the schema is renamed, and would hide the application's tables from its triggers on ours.
+
+// within wraps a call's first argument. Evaluating that puts the outbox first on the path for
+// the rest of the transaction, which must be the store's own.
+func (e *engine) within(argument string) string {
+	return after(`set_config('search_path', concat_ws(', ', `+e.pathText()+`, nullif(btrim(current_setting('search_path')), '')), true)`, argument)
+}
+
+// selectCall selects the result of a call that uses [engine.within], and leaves the path as it was.
+func selectCall(call, condition string) string {
+	return `SELECT ` + after(`set_config('search_path', path, true)`, `result`) + ` FROM (
+		SELECT path, ` + call + ` AS result FROM current_setting('search_path') path WHERE ` + condition + ` OFFSET 0) called`
+}
+
+// after is an expression that has a value, and first evaluates another for its effect.
+func after(effect, value string) string {
+	return `CASE WHEN ` + effect + ` IS NOT NULL THEN ` + value + ` END`
+}
+
+func (e *engine) pathText() string { return sqldb.Literal(e.listPath(sqldb.Identifier)) }
+
+// settle ties the functions that run as their owner to the schema's present name, and moves on the sequences if one has
 // been set back behind its rows. As a rule it changes nothing.
 func (e *engine) settle(ctx context.Context) error {
 	script := e.enter() + `; SELECT hookbus_settle()`

@@ -50,9 +50,13 @@ BEGIN
 EXCEPTION WHEN SQLSTATE 'HB100' THEN
 END $$;
 
+-- These two do nothing from a renaming of the schema until hookbus_settle is called, which an
+-- earlier release never does.
 CREATE FUNCTION hookbus_before_drawing() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER AS $$
 BEGIN
-    PERFORM hookbus_catch_up(true);
+    IF to_regclass(TG_TABLE_NAME::text) = TG_RELID THEN
+        PERFORM hookbus_catch_up(true);
+    END IF;
     RETURN NULL;
 END $$;
 
@@ -60,15 +64,34 @@ END $$;
 -- jump again, even if this server has been the primary since it started.
 CREATE FUNCTION hookbus_replicated() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER AS $$
 BEGIN
-    PERFORM setval('hookbus_server_start', 1, false);
+    IF to_regclass(TG_TABLE_NAME::text) = TG_RELID THEN
+        PERFORM setval('hookbus_server_start', 1, false);
+    END IF;
     RETURN NEW;
 END $$;
 
--- Ties each function to the outbox's schema, so that it finds its tables whatever the caller's
--- search_path is, and has the sequences catch up before a row is added to a table with a column
+-- This runs inside COMMIT, when the search_path is the handler's. The setting hookbus.path has
+-- the outbox's schemas, unless an earlier release has sealed the receipt.
+CREATE OR REPLACE FUNCTION hookbus_require_lease() RETURNS trigger
+LANGUAGE plpgsql SET plan_cache_mode = force_generic_plan SET jit = off SET enable_seqscan = off SET enable_bitmapscan = off AS $$
+DECLARE
+    own CONSTANT text := current_setting('search_path');
+    ignored text := set_config('search_path', coalesce(nullif(current_setting('hookbus.path', true), ''), own), true);
+BEGIN
+    PERFORM FROM hookbus_queue WHERE event_id = NEW.event_id AND endpoint = NEW.endpoint
+        AND CASE WHEN fresh THEN position ELSE lease END = NEW.lease AND NOT cancelled FOR SHARE;
+    IF NOT FOUND THEN
+        RAISE 'the delivery was cancelled, or its lease has ended' USING ERRCODE = 'HB003';
+    END IF;
+    ignored := set_config('search_path', own, true);
+    RETURN NULL;
+END $$;
+
+-- Ties each function that runs as its owner to the outbox's schema, so that no caller chooses what
+-- its names mean, and has the sequences catch up before a row is added to a table with a column
 -- seq. It changes only what is amiss, and works on the outbox that the search_path leads to.
 --
--- Every migration that adds a function or such a table ends by calling it. So does opening a
+-- Every migration that adds such a function or table ends by calling it. So does opening a
 -- store, since the schema may have been renamed.
 CREATE FUNCTION hookbus_settle() RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
@@ -86,7 +109,7 @@ BEGIN
 
     FOR statement IN
         SELECT format('ALTER FUNCTION %s SET search_path = %s', oid::regprocedure, path) FROM pg_proc
-        WHERE proname ~ '^hookbus_' AND proname <> 'hookbus_settle' AND pronamespace = ANY (schemas)
+        WHERE proname ~ '^hookbus_' AND prosecdef AND pronamespace = ANY (schemas)
             AND ('search_path=' || path = ANY (proconfig)) IS NOT TRUE
         UNION ALL (
             SELECT format($sql$
