@@ -24,7 +24,7 @@ func runUntilKilled(t *testing.T, w world, killed func(attempt int), done func()
 	b.Check(bus.Subscribe(ctx, b.Bus, "ledger", func(_ context.Context, m bus.Message[rig.Note]) error {
 		if m.Event.N > 0 {
 			select {
-			case <-time.After(200 * time.Millisecond):
+			case <-time.After(900 * time.Millisecond):
 			case <-ctx.Done():
 			}
 			return nil
@@ -74,5 +74,29 @@ func TestADeliveryThatKeepsKillingItsProcessFailsAlone(t *testing.T) {
 		if first, last := d.Attempts[1].At.Sub(d.Attempts[0].At), d.Attempts[3].At.Sub(d.Attempts[2].At); last < first+5*time.Second {
 			t.Errorf("the gaps between the attempts grow only from %v to %v", first, last)
 		}
+	})
+}
+
+func TestNoOtherCallStartsBesideTheLastAttemptsOfASuspect(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		b := rig.Start(t, w.config)
+		var running, beside atomic.Int64
+		b.Check(bus.Subscribe(t.Context(), b.Bus, "ledger", func(_ context.Context, m bus.Message[rig.Note]) error {
+			defer running.Add(-1)
+			before := running.Add(1)
+			if time.Sleep(time.Second); m.Event.Text == "suspect" {
+				beside.Store(max(before, running.Load()))
+			}
+			return nil
+		}))
+		b.Check(b.PauseSubscriber(t.Context(), "ledger"))
+		b.SendNotes(rig.Tenant, 3)
+		suspect := b.Send(rig.Note{Text: "suspect"})
+		b.SendNotes(rig.Tenant, 3)
+		pass(time.Second)
+		w.admin(t).Exec(`UPDATE hookbus_queue SET lapses = 3 WHERE event_id = '` + suspect + `'`)
+		b.Check(b.ResumeSubscriber(t.Context(), "ledger"))
+		b.Await(bus.DeliveryQuery{Subscriber: "ledger", Status: bus.DeliverySucceeded}, 7)
+		equal(t, "calls at once, with the suspect's", beside.Load(), 1)
 	})
 }

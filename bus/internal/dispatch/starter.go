@@ -42,6 +42,8 @@ type queue struct {
 	turns         []record.Flow
 	active, limit int
 	hasTurn       bool
+	// cleared says that no job may start beside the suspect that is active.
+	cleared bool
 }
 
 func (s *starter) add(j job, limit int) {
@@ -63,7 +65,7 @@ func (s *starter) add(j job, limit int) {
 }
 
 func (s *starter) giveTurn(q *queue) {
-	if !q.hasTurn && len(q.turns) > 0 && q.active < q.limit {
+	if !q.hasTurn && len(q.turns) > 0 && q.active < q.limit && !q.cleared {
 		q.hasTurn = true
 		s.turns = append(s.turns, q)
 	}
@@ -84,7 +86,7 @@ func (s *starter) start() (j job, ok bool) {
 	}
 	s.vacancies--
 	q.active++
-	q.hasTurn = false
+	q.hasTurn, q.cleared = false, j.goesAlone()
 	s.giveTurn(q)
 	return j, true
 }
@@ -94,6 +96,7 @@ func (s *starter) finish(j job, young bool) {
 		s.vacancies++
 	}
 	q := s.queues[j.Endpoint]
+	q.cleared = q.cleared && !j.goesAlone()
 	if q.active--; q.active == 0 && len(q.turns) == 0 {
 		delete(s.queues, j.Endpoint)
 	}

@@ -2,6 +2,7 @@ package dispatch
 
 import (
 	"context"
+	"time"
 
 	"github.com/hookbus/hookbus/bus/internal/lease"
 	"github.com/hookbus/hookbus/internal/store/record"
@@ -17,9 +18,11 @@ func (j *job) lapses() int64 {
 	return j.entry.Lapses
 }
 
+func (j *job) goesAlone() bool { return j.lapses() >= lease.AloneAfter }
+
 // run deals with a job, and has its outcome recorded.
 func (d *Dispatcher) run(j job) {
-	if j.lapses() < lease.AloneAfter {
+	if !j.goesAlone() {
 		d.Record(d.attempt(j))
 		return
 	}
@@ -31,10 +34,25 @@ func (d *Dispatcher) run(j job) {
 		return
 	}
 	defer done()
+	d.awaitClearing(ctx, j)
 	// The outcome is stored before the next suspect can end the process.
 	outcome := d.attempt(j)
 	if err := d.report(record.Report{Outcomes: []record.Outcome{outcome}}); err != nil {
 		d.Record(outcome)
+	}
+}
+
+// awaitClearing gives the endpoint's other attempts some time to end. Any that last longer are
+// unlikely to end the process.
+func (d *Dispatcher) awaitClearing(ctx context.Context, j job) {
+	const longest, interval = 2 * time.Second, 20 * time.Millisecond
+	for until := time.Now().Add(longest); ctx.Err() == nil && time.Now().Before(until); time.Sleep(interval) {
+		d.mu.Lock()
+		cleared := d.queues[j.Endpoint].active == 1
+		d.mu.Unlock()
+		if cleared {
+			return
+		}
 	}
 }
 

@@ -27,7 +27,7 @@ const (
 	DefaultConcurrency = 64
 
 	// AloneAfter is the number of lapses after which a process attempts only one such delivery
-	// at a time, so that if it ends again, only that one is blamed.
+	// at a time, and starts no other at its endpoint. So if it ends again, only that one is blamed.
 	AloneAfter = 3
 
 	// MaxBatch is how many leases go in one message.

@@ -17,7 +17,7 @@ import (
 //	the first lapse    It is due again at once. From now on its dispatcher reports each start.
 //	each later one     It counts only after a start. It is logged as an attempt, and the next
 //	                   comes after a delay that parts it from those that lapsed with it.
-//	lease.AloneAfter   It is not attempted beside another that has come as far.
+//	lease.AloneAfter   It is attempted beside none of its endpoint, and none that has come as far.
 //	maxLapses          It fails.
 const (
 	maxLapses  = lease.AloneAfter + 2
