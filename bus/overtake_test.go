@@ -2,6 +2,7 @@ package bus_test
 
 import (
 	"slices"
+	"sync"
 	"testing"
 	"time"
 
@@ -82,5 +83,30 @@ func TestAScheduledEventThatIsBeingCancelledHoldsUpNoOther(t *testing.T) {
 		b.Start().AwaitEvent(b.Send(rig.Note{}, key), bus.DeliverySucceeded)
 		rollBack()
 		b.AwaitEvent(scheduled, bus.DeliverySucceeded)
+	})
+}
+
+func TestAScheduledEventThatIsPublishedDuringAPollKeepsItsPlace(t *testing.T) {
+	onPostgres(t, func(t *testing.T, w world) {
+		b, key := rig.New(t, w.config), bus.OrderingKey("k")
+		scheduled := b.Send(rig.Note{}, key, after(time.Hour))
+		commitLate(t, w, scheduled)
+		// Its request has the lower number, and commits between the poll and the look for it.
+		release, err := w.db.Connect().BeginTx(t.Context(), nil)
+		b.Check(err)
+		b.Check(errorOf(release.ExecContext(t.Context(), `SELECT hookbus_release(ARRAY['`+scheduled+`'], '{}')`)))
+		later, tap := b.Send(rig.Note{}, key), w.db.Tap()
+		tap.Before(rig.Tenant, sync.OnceFunc(func() { b.Check(release.Commit()) }))
+
+		s := (*store.Store)(tap.Store)
+		term, err := s.Queue().Lead(t.Context(), "leader", s.Now())
+		b.Check(err)
+		poll, err := term.Poll(t.Context())
+		b.Check(err)
+		var ids []string
+		for _, r := range poll.Requests {
+			ids = append(ids, r.EventID)
+		}
+		equalList(t, "requests", ids, scheduled, later)
 	})
 }

@@ -16,6 +16,8 @@ const (
 	releaseBatch = 256
 	// rescanRarity holds looking from the start to a twentieth of the time.
 	rescanRarity = 20
+	// lateCommit is how long a transaction that has an event may as a rule outlast the event's time.
+	lateCommit = 2 * time.Second
 )
 
 // A Releaser publishes scheduled events as their time comes. It goes through them in passes,
@@ -35,6 +37,8 @@ type Releaser struct {
 	rescanAt time.Time
 	// passed is how far the queue knows that any pass has come.
 	passed record.Time
+	// first is what the last look from the start found due, if anything.
+	first record.Time
 	// scanTook is how long the last look from the start took.
 	scanTook time.Duration
 	refused  error
@@ -54,6 +58,7 @@ func (r *Releaser) Step(ctx context.Context, horizon time.Duration) (time.Durati
 	if r.until = min(r.until, now); !r.underWay { // The clock may have gone back.
 		r.until, r.whole = now, rescan
 	}
+	refused := r.refused != nil && !errors.Is(r.refused, queue.ErrLocked)
 	if rescan {
 		r.after, r.refused = history.Place{}, nil
 	}
@@ -65,10 +70,11 @@ func (r *Releaser) Step(ctx context.Context, horizon time.Duration) (time.Durati
 		// One slow look may only have waited for a connection.
 		took := time.Since(started)
 		r.rescanAt, r.scanTook = time.Now().Add(rescanRarity*min(took, r.scanTook)), took
+		r.noteFirst(ctx, first, refused)
 	}
 	if r.underWay = first <= r.until; !r.underWay {
 		r.after = history.Place{DueAt: r.until}
-		r.pass()
+		r.pass(history.Place{DueAt: r.until.Add(-lateCommit)})
 		wait := first.Sub(now)
 		if !r.whole {
 			wait = min(wait, r.rescanAt.Sub(started))
@@ -87,20 +93,31 @@ func (r *Releaser) Step(ctx context.Context, horizon time.Duration) (time.Durati
 	if err := r.release(ctx, ids); err != nil {
 		return 0, err
 	}
-	if r.after = due[len(due)-1].Place; r.after.DueAt >= r.passed {
-		r.pass()
-	}
-	if len(due) < releaseBatch {
+	r.after = due[len(due)-1].Place
+	if r.pass(r.after); len(due) < releaseBatch {
 		return 0, nil
 	}
 	defer rest(ctx, time.Now())
 	return 0, r.releaseInTurn(ctx, now)
 }
 
-// pass lets the events that were published after this place go on.
-func (r *Releaser) pass() {
-	r.passed = r.after.DueAt
-	r.store.queue.Pass(r.after)
+// pass has no event wait any longer for a scheduled one up to a place.
+func (r *Releaser) pass(p history.Place) {
+	if p.DueAt >= r.passed || r.passed > r.until { // The clock may have gone back.
+		r.passed = p.DueAt
+		r.store.queue.Pass(p)
+	}
+}
+
+// noteFirst takes the time of the first event that a look from the start has found. One that is
+// long overdue and that the last pass has left behind, with no error, is locked.
+func (r *Releaser) noteFirst(ctx context.Context, first record.Time, refused bool) {
+	if first == r.first && !refused && r.until.Sub(first) > lateCommit {
+		r.refused = r.store.queue.Explain(ctx, fmt.Errorf("a scheduled event is overdue: %w", queue.ErrLocked))
+	}
+	if r.first = 0; first <= r.until {
+		r.first = first
+	}
 }
 
 // releaseInTurn publishes the first events of each tenant, so that none waits behind

@@ -58,6 +58,16 @@ func (q *Queue) putScheduledFirst(ctx context.Context, p *Poll, passed history.P
 		return err
 	}
 
+	// One that is ahead by its number may have committed only after the poll.
+	for _, r := range slices.Backward(p.Requests) {
+		if key := keyOf(&r); keys[key] {
+			ahead, _ := slices.BinarySearchFunc(released[key], r, bySeq)
+			p.Requests, keys[key] = append(p.Requests, released[key][:ahead]...), false
+		}
+	}
+	slices.SortFunc(p.Requests, bySeq)
+	p.Requests = slices.Compact(p.Requests)
+
 	var first []record.Request
 	held := make(map[orderingKey]bool)
 	p.Requests = slices.DeleteFunc(p.Requests, func(r record.Request) bool {
