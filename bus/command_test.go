@@ -222,3 +222,52 @@ func TestAnErasureCoversAFailureThatIsAnnouncedMeanwhile(t *testing.T) {
 		equal(t, "events", b.Count("hookbus_events"), 0)
 	})
 }
+
+func TestACrowdOfCallersGivesOnlyAFewCommandsAtOnce(t *testing.T) {
+	onEachStore(t, func(t *testing.T, w world) {
+		b, id := pausedDelivery(t, w)
+		admin := w.admin(t)
+		admin.Exec(`CREATE TABLE waiting (commands bigint)`)
+		admin.Trigger("INSERT ON hookbus_commands", `true`, `INSERT INTO waiting SELECT count(*) FROM hookbus_commands`)
+		var callers sync.WaitGroup
+		for range 40 {
+			callers.Go(func() { equal(t, "error", b.Replay(t.Context(), rig.Tenant, id), nil) })
+		}
+		callers.Wait()
+		equalList(t, "replays", admin.Numbers(`SELECT replays FROM hookbus_queue`), 40)
+		equalList(t, "commands given beside eight others", admin.Numbers(`SELECT count(*) FROM waiting WHERE commands > 8`), 0)
+	})
+}
+
+func TestACallThatCannotBeTakenBackSaysSo(t *testing.T) {
+	onPostgres(t, func(t *testing.T, w world) {
+		b, id := pausedDelivery(t, w)
+		b.Stop()
+		// No stand-in gets past this.
+		_, freeRelay := forget(t, w, b, `SELECT FROM hookbus_relay FOR UPDATE`)
+		ctx, giveUp := context.WithCancel(t.Context())
+		cancelled := make(chan error)
+		go func() { cancelled <- b.CancelDelivery(ctx, rig.Tenant, id) }()
+		rig.Eventually(t, "the command", func() bool { return b.Count("hookbus_commands") == 1 })
+		_, freeCommand := forget(t, w, b, `SELECT FROM hookbus_commands FOR UPDATE`)
+		giveUp()
+		wantError(t, "cancelling", <-cancelled, "may still take effect", context.Canceled)
+
+		freeCommand()
+		rig.Eventually(t, "the command to be taken back", func() bool { return b.Count("hookbus_commands") == 0 })
+		freeRelay()
+	})
+}
+
+func TestAStandInThatFreezesIsSoonCutOff(t *testing.T) {
+	onPostgres(t, func(t *testing.T, w world) {
+		b, id := pausedDelivery(t, w)
+		b.Stop()
+		admin := w.admin(t)
+		admin.Exec(`CREATE TABLE limits (seconds bigint)`)
+		admin.Trigger("UPDATE ON hookbus_relay", `NEW.term <> OLD.term`,
+			`INSERT INTO limits SELECT extract(epoch FROM current_setting('idle_in_transaction_session_timeout')::interval)`)
+		b.Check(b.SendNow(t.Context(), rig.Tenant, id))
+		equalList(t, "how long it may idle with the relay's row", admin.Numbers(`SELECT DISTINCT seconds FROM limits`), 2)
+	})
+}

@@ -40,7 +40,8 @@ type Health struct {
 	OldestDue time.Duration
 	// Held is why some deliveries are held up while the rest go on: a process lacks what
 	// they need, such as a handler or the master key, or the database refuses their rows.
-	// For a row that is locked, it names the session that holds the lock.
+	// For a row that is locked, it names the session that holds the lock. It also does so while
+	// an edit or an erasure in this process waits for one.
 	Held error
 }
 
@@ -78,6 +79,9 @@ func (b *Bus) Health(ctx context.Context) Health {
 		h.Relay = b.store.Queue().Suspect(sqldb.WithPriority(ctx), h.Relay)
 	}
 	h.Store, h.Broker, h.Held = prefixed("store", h.Store), prefixed("broker", h.Broker), prefixed("some deliveries are held", h.Held)
+	if h.Held == nil {
+		h.Held = b.store.ChangeErr(sqldb.WithPriority(ctx))
+	}
 	return h
 }
 

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/internal/testing/rig"
@@ -125,4 +126,41 @@ func TestHealthNamesWhoHoldsTheRelaysRow(t *testing.T) {
 		by.await(id)
 		awaitHealthy(t, b)
 	})
+}
+
+func TestABulkCallGoesOnWithoutALockedRow(t *testing.T) {
+	onPostgres(t, func(t *testing.T, w world) {
+		b := rig.Start(t, w.config)
+		var locked string
+		for _, tenant := range []string{"a", "b"} {
+			ep := b.Add(bus.Endpoint{Tenant: tenant, URL: w.rx.URL, Status: bus.EndpointDisabled})
+			locked = b.SendNotes(tenant, 5)[1]
+			b.Settle()
+			b.SetStatus(ep, bus.EndpointPaused)
+		}
+		holder, rollBack := forget(t, w, b, `SELECT FROM hookbus_events WHERE id = '`+locked+`' FOR UPDATE`)
+		n, err := b.ReplayByFailureTime(t.Context(), bus.Recovery{AllTenants: true})
+		wantError(t, "replaying", err, holder)
+		equal(t, "replays", n, 9)
+		rollBack()
+		recovers(t, b.ReplayByFailureTime, bus.Recovery{AllTenants: true}, 1)
+	})
+}
+
+func TestHealthNamesWhoHoldsUpAnEditOrAScheduledEvent(t *testing.T) {
+	for _, table := range []string{"hookbus_state", "hookbus_events"} {
+		t.Run(table, func(t *testing.T) {
+			onPostgres(t, func(t *testing.T, w world) {
+				b := rig.New(t, w.config)
+				commitLate(t, w, b.Send(rig.Note{}, after(time.Hour)))
+				holder, rollBack := forget(t, w, b, `SELECT FROM `+table+` FOR UPDATE`)
+				added := make(chan error)
+				go func() { added <- errorOf(b.AddEndpoint(t.Context(), bus.Endpoint{Tenant: "other", URL: w.rx.URL})) }()
+				awaitHeld(t, b.Start(), holder)
+				rollBack()
+				b.Check(<-added)
+				awaitHealthy(t, b)
+			})
+		})
+	}
 }

@@ -3,6 +3,7 @@ package bus
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -24,7 +25,8 @@ import (
 //
 // All three work a batch at a time, and return how many deliveries they have changed, even
 // with an error. Calling one again goes on where it stopped. Flush and ReplayByFailureTime
-// then also take the deliveries that have failed again since.
+// then also take the deliveries that have failed again since. If a delivery's row is locked,
+// they go on without it, or after three without the rest of its endpoint's, and then return an error.
 type Recovery struct {
 	Tenant     string
 	EndpointID string
@@ -94,6 +96,9 @@ func (b *Bus) audienceOf(ep *record.Endpoint) store.Audience {
 
 var always = record.Period{Until: record.Never}
 
+// maxSkips is how many of an endpoint's deliveries may be refused before the rest are left too.
+const maxSkips = 2
+
 // recover runs a job for each endpoint that r names.
 func (b *Bus) recover(ctx context.Context, name string, r Recovery, run func(context.Context, store.Job) error) (total int, err error) {
 	if err := r.check(); err != nil {
@@ -110,12 +115,20 @@ func (b *Bus) recover(ctx context.Context, name string, r Recovery, run func(con
 			r.Progress(total)
 		}
 	}
+	var skipped error
 	for _, job.Endpoint = range endpoints {
-		if err := run(ctx, job); err != nil {
+		skips := 0
+		job.Skip = func(err error) error {
+			if skipped, skips = cmp.Or(skipped, err), skips+1; skips > maxSkips {
+				return err
+			}
+			return nil
+		}
+		if err := run(ctx, job); err != nil && !errors.Is(err, store.ErrUnchanged) {
 			return total, fmt.Errorf("%s: %w", name, err)
 		}
 	}
-	return total, nil
+	return total, prefixed(name, skipped)
 }
 
 func (r Recovery) check() error {

@@ -14,6 +14,9 @@ import (
 // ErrNotPending reports that a delivery cannot be cancelled.
 var ErrNotPending = errors.New("the delivery is not pending")
 
+// ErrUnchanged reports that the leader has refused a command, for the sake of one of its rows.
+var ErrUnchanged = errors.New("the relay has left a delivery as it was")
+
 // refusalPauses are those between the tries of a command that is refused. Most refusals come
 // from a race that the next try does not lose.
 var refusalPauses = []time.Duration{10 * time.Millisecond, 100 * time.Millisecond, time.Second}
@@ -58,32 +61,41 @@ func (c *Commander) one(ctx context.Context, verb record.Verb, tenant string, ke
 	return err
 }
 
-// give returns the count of a command that has been applied.
+// give returns the count of a command that has been applied. It tries again after a refusal.
 func (c *Commander) give(ctx context.Context, command record.Command) (int, error) {
+	n, err := c.try(ctx, command)
+	for _, d := range refusalPauses {
+		if !errors.Is(err, ErrUnchanged) {
+			break
+		}
+		pause(ctx, d)
+		n, err = c.try(ctx, command)
+	}
+	return n, err
+}
+
+func (c *Commander) try(ctx context.Context, command record.Command) (int, error) {
 	s := c.store
 	if s.clock.stale() { // A command's id says how old it is.
 		if err := s.readClock(ctx, s.db.Row); err != nil {
 			return 0, err
 		}
 	}
-	for try := 0; ; try++ {
-		command.ID = s.NewID(queue.CommandPrefix)
-		var answer record.Answer
-		err := s.seeded(ctx, func() (err error) {
-			answer, err = s.queue.Command(ctx, command, c.standIn)
-			return err
-		})
-		switch {
-		case err != nil:
-			return 0, err
-		case answer.Recall:
-			// A dispatcher that finds a new revision checks each lease before it uses it.
-			return answer.Count, s.revise(ctx, func(sqldb.Tx, State) error { return nil })
-		case answer.Refusal == "":
-			return answer.Count, nil
-		case try == len(refusalPauses):
-			return 0, fmt.Errorf("the relay has changed nothing: %s", answer.Refusal)
+	var answer record.Answer
+	err := s.seeded(ctx, func() (err error) {
+		answer, err = s.queue.Command(ctx, command, c.standIn)
+		return err
+	})
+	switch {
+	case err != nil:
+		return 0, err
+	case answer.Refusal != "":
+		return 0, fmt.Errorf("%w: %s", ErrUnchanged, answer.Refusal)
+	case answer.Recall:
+		// A dispatcher that finds a new revision checks each lease before it uses it.
+		if err := s.revise(ctx, func(sqldb.Tx, State) error { return nil }); err != nil {
+			return answer.Count, fmt.Errorf("it has taken effect, but an attempt that was on its way may still begin: %w", err)
 		}
-		pause(ctx, refusalPauses[try])
 	}
+	return answer.Count, nil
 }

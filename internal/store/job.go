@@ -2,6 +2,8 @@ package store
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -12,7 +14,7 @@ const (
 	// commandBatch is how many deliveries a command names. Another tenant's event waits for
 	// its round, so they are far fewer than a poll returns.
 	commandBatch = 50
-	// After a batch, a job rests restFactor times as long as that took, up to maxRest. The
+	// After a full batch, a job rests restFactor times as long as that took, up to maxRest. The
 	// batch's attempts are made meanwhile, and most other events still find the relay free.
 	restFactor = 3
 	maxRest    = time.Second
@@ -28,6 +30,8 @@ type Job struct {
 	DryRun bool
 	// Count is given the number of deliveries that each batch has changed.
 	Count func(int)
+	// Skip is told of each delivery that cannot be changed now. If it returns an error, the job ends.
+	Skip func(error) error
 }
 
 func (j Job) covers(tenant string) bool { return j.Tenant == "" || j.Tenant == tenant }
@@ -45,14 +49,32 @@ func (c *Commander) run(ctx context.Context, job Job, verb record.Verb, eventIDs
 		for i, id := range ids {
 			keys[i] = record.Key{EventID: id, Endpoint: job.Endpoint}
 		}
-		n, err := c.give(ctx, record.Command{Verb: verb, Keys: keys})
-		if n > 0 {
-			job.Count(n)
-		}
-		if err != nil {
+		if err := c.giveInParts(ctx, job, verb, keys); err != nil {
 			return err
 		}
-		pause(ctx, min(restFactor*time.Since(started), maxRest))
+		pause(ctx, min(restFactor*time.Since(started), maxRest)*time.Duration(len(ids))/commandBatch)
 	}
 	return nil
+}
+
+// giveInParts goes on without the deliveries that the leader refuses, which it finds by halves.
+func (c *Commander) giveInParts(ctx context.Context, job Job, verb record.Verb, keys []record.Key) error {
+	give := c.try
+	if len(keys) == 1 {
+		give = c.give
+	}
+	n, err := give(ctx, record.Command{Verb: verb, Keys: keys})
+	if n > 0 {
+		job.Count(n)
+	}
+	switch {
+	case !errors.Is(err, ErrUnchanged):
+		return err
+	case len(keys) == 1:
+		return job.Skip(fmt.Errorf("%s: %w", keys[0].ID(), err))
+	}
+	if err := c.giveInParts(ctx, job, verb, keys[:len(keys)/2]); err != nil {
+		return err
+	}
+	return c.giveInParts(ctx, job, verb, keys[len(keys)/2:])
 }

@@ -17,8 +17,12 @@ import (
 // ErrReadOnly describes a [State] that is read-only.
 var ErrReadOnly = errors.New("this process's connections to the database are read-only")
 
-// contendedPause is how long a change leaves the state row to others after it has met a lock.
-const contendedPause = 250 * time.Millisecond
+const (
+	// contendedPause is how long a change leaves the state row to others after it has met a lock.
+	contendedPause = 250 * time.Millisecond
+	// slowChange is longer than any takes by itself.
+	slowChange = 2 * time.Second
+)
 
 // State describes the outbox as a whole. Any of it can change under a running process,
 // and go back: the database may be restored, emptied, or replaced by a replica.
@@ -65,6 +69,12 @@ func (s *Store) ReadState(ctx context.Context) (State, error) {
 // deletions take turns that way; publishing and rounds never wait for it. If fn has to wait
 // for another row, the others get their turns meanwhile, and it is run again.
 func (s *Store) exclusive(ctx context.Context, fn func(sqldb.Tx, State) error) error {
+	slow := time.AfterFunc(slowChange, func() { s.slowChanges.Add(1) })
+	defer func() {
+		if !slow.Stop() {
+			s.slowChanges.Add(-1)
+		}
+	}()
 	for {
 		err := s.seeded(ctx, func() error {
 			return s.db.Transact(ctx, func(tx sqldb.Tx) error {
@@ -85,6 +95,17 @@ func (s *Store) exclusive(ctx context.Context, fn func(sqldb.Tx, State) error) e
 		}
 		pause(ctx, contendedPause)
 	}
+}
+
+// ChangeErr names the locks that hold up one of this process's changes, if any do.
+func (s *Store) ChangeErr(ctx context.Context) error {
+	if s.slowChanges.Load() <= 0 {
+		return nil
+	}
+	if holders := s.queue.LockHolders(ctx, false); holders != "" {
+		return fmt.Errorf("an edit or an erasure is waiting; %s", holders)
+	}
+	return nil
 }
 
 // seeded runs fn once more if it misses a row that the migrations had made. Test

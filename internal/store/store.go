@@ -133,13 +133,17 @@ type Store struct {
 	state atomic.Pointer[State]
 	// edits counts the changes to endpoints made through this value.
 	edits atomic.Int64
+	// slowChanges counts the calls of exclusive that have lasted for slowChange.
+	slowChanges atomic.Int32
 }
 
 // Open brings the schema up to date and checks the master keys. It closes the
 // engine if it fails.
 func Open(ctx context.Context, backend Backend, options Options) (*Store, error) {
 	s := &Store{backend: backend, db: backend.DB, options: options}
-	s.queue = queue.New(queue.Config{DB: s.db, Engine: backend.Engine, Log: s.Log(), Private: backend.Private, Now: s.Now, Wake: s.watchers.wake})
+	s.queue = queue.New(queue.Config{
+		DB: s.db, Engine: backend.Engine, Log: s.Log(), Private: backend.Private, Now: s.Now, NewID: s.NewID, Wake: s.watchers.wake,
+	})
 	if err := s.open(ctx); err != nil {
 		_ = backend.Engine.Close() // It has written nothing, and err says more.
 		return nil, err

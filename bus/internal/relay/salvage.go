@@ -93,7 +93,11 @@ func (t *term) commitParts(ctx context.Context, plan schedule.Plan, units []sche
 	}
 	if u := units[0]; len(units) == 1 {
 		t.aside.units.Add(u)
-		t.explainAside(ctx, fmt.Sprintf("work of the tenant %q", u.Tenant), err, "tenant", u.Tenant, "event", u.EventID, "orderingKey", u.OrderingKey)
+		what := fmt.Sprintf("work of the tenant %q", u.Tenant)
+		if u.Tenant == "" {
+			what = "the record of which endpoints are failing"
+		}
+		t.explainAside(ctx, what, err, "tenant", u.Tenant, "event", u.EventID, "orderingKey", u.OrderingKey)
 		return false, nil
 	}
 	half := len(units) / 2

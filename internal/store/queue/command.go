@@ -16,18 +16,20 @@ import (
 )
 
 const (
-	// CommandPrefix begins the id of a command, which goes on like an event's.
-	CommandPrefix = "cmd_"
+	// commandPrefix begins the id of a command, which goes on like an event's.
+	commandPrefix = "cmd_"
 
 	// commandPatience is how long a command waits for its answer. After commandLife, whoever
 	// gave it must have died, and no leader looks at it.
 	commandPatience = 30 * time.Second
 	commandLife     = 2 * commandPatience
-	// withdrawTimeout is how long taking a command back may outlast its context.
+	// withdrawTimeout is how long a caller waits, past its context, to have taken a command back.
 	withdrawTimeout = time.Second
 	// maxAnswerPoll is the longest between two looks for an answer from another process.
 	maxAnswerPoll = 100 * time.Millisecond
 )
+
+var errLost = fmt.Errorf("the database has lost the command, as in a failover: %w", sql.ErrNoRows)
 
 // A StandIn applies a command in a term of its own, unless another has begun first.
 type StandIn func(context.Context, record.Command) error
@@ -35,13 +37,19 @@ type StandIn func(context.Context, record.Command) error
 // Command gives the leader a command and waits for its answer. If there is no leader, standIn
 // becomes one. Each statement here commits by itself, so a caller that freezes holds nobody up.
 //
-// After an error the command has not been applied and never will be, provided that the
-// database could still be reached.
+// After an error the command has not been applied and never will be, unless the error says otherwise.
 func (q *Queue) Command(ctx context.Context, c record.Command, standIn StandIn) (record.Answer, error) {
 	body, err := json.Marshal(c)
 	if err != nil {
 		return record.Answer{}, err
 	}
+	// More at once would only keep the leader from the database with their looks for an answer.
+	done, err := q.commanding.Await(ctx)
+	if err != nil {
+		return record.Answer{}, err
+	}
+	defer done()
+	c.ID = q.NewID(commandPrefix)
 	waiting, cancel := context.WithTimeoutCause(ctx, commandPatience,
 		fmt.Errorf("the relay has not answered for %v (see Health): %w", commandPatience, context.DeadlineExceeded))
 	defer cancel()
@@ -52,19 +60,43 @@ func (q *Queue) Command(ctx context.Context, c record.Command, standIn StandIn) 
 		err = context.Cause(waiting)
 	}
 
-	// Deleting the row either finds the answer, or keeps the leader from giving one.
-	ctx, cancel = context.WithCancel(context.WithoutCancel(ctx))
-	defer cancel()
-	defer context.AfterFunc(waiting, func() { time.AfterFunc(withdrawTimeout, cancel) })()
 	var answer record.Answer
-	var text string
-	takeErr := q.DB.Write(ctx, func(tx sqldb.Tx) error {
-		return tx.Row(ctx, `DELETE FROM hookbus_commands WHERE id = $1 RETURNING answer`, c.ID).Scan(&text)
-	})
-	if text == "" {
-		return answer, cmp.Or(err, takeErr)
+	switch text, unsure := q.takeBack(ctx, c.ID); {
+	case unsure != nil:
+		return answer, fmt.Errorf("%w (it may still take effect)", cmp.Or(err, unsure))
+	case text == "":
+		return answer, cmp.Or(err, errLost)
+	default:
+		return answer, json.Unmarshal([]byte(text), &answer)
 	}
-	return answer, json.Unmarshal([]byte(text), &answer)
+}
+
+// takeBack deletes a command, which either finds its answer or keeps the leader from giving one.
+// It goes on trying after the caller has stopped waiting.
+func (q *Queue) takeBack(ctx context.Context, id string) (answer string, _ error) {
+	var found string
+	deleted := make(chan error, 1)
+	go func() {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), commandLife)
+		defer cancel()
+		deleted <- q.DB.Write(ctx, func(tx sqldb.Tx) error {
+			return tx.Row(ctx, `DELETE FROM hookbus_commands WHERE id = $1 RETURNING answer`, id).Scan(&found)
+		})
+	}()
+	var late <-chan time.Time
+	for ended := ctx.Done(); ; {
+		select {
+		case <-ended:
+			ended, late = nil, time.After(withdrawTimeout)
+		case <-late:
+			return "", ctx.Err()
+		case err := <-deleted:
+			if errors.Is(err, sql.ErrNoRows) {
+				return "", nil
+			}
+			return found, err
+		}
+	}
 }
 
 // await returns nil once the command has an answer.
@@ -80,7 +112,7 @@ func (q *Queue) await(ctx context.Context, c record.Command, standIn StandIn) er
 		err := q.DB.Row(ctx, `SELECT answer <> '', `+unattended+` FROM hookbus_commands c, hookbus_relay WHERE c.id = $1`,
 			c.ID, now, impossible).Scan(&done, &alone)
 		if errors.Is(err, sql.ErrNoRows) {
-			return fmt.Errorf("the database has lost the command, as in a failover: %w", err)
+			return errLost
 		}
 		if err == nil && !done && alone {
 			err = standIn(ctx, c)
@@ -111,7 +143,7 @@ func (q *Queue) answered(id string) {
 }
 
 // oldestCommand returns an id below that of any command which somebody may be waiting for.
-func (q *Queue) oldestCommand() string { return record.IDAt(CommandPrefix, q.Now().Add(-commandLife)) }
+func (q *Queue) oldestCommand() string { return record.IDAt(commandPrefix, q.Now().Add(-commandLife)) }
 
 // PruneCommands deletes those that were left behind by a process which died waiting.
 func (q *Queue) PruneCommands(ctx context.Context) error {

@@ -40,7 +40,7 @@ func (q *Queue) Lead(ctx context.Context, holder string, until record.Time) (*Te
 
 // StandIn is [Queue.Lead] for the sake of a command, and so also deposes a leader that obeys none.
 func (q *Queue) StandIn(ctx context.Context, holder string) (*Term, error) {
-	return q.lead(ctx, holder, q.Now().Add(TermLength), unattended)
+	return q.lead(ctx, holder, q.Now().Add(TermLength/2), unattended)
 }
 
 func (q *Queue) lead(ctx context.Context, holder string, until record.Time, free string) (*Term, error) {
@@ -54,6 +54,10 @@ func (q *Queue) lead(ctx context.Context, holder string, until record.Time, free
 	t.Found.Number = 1<<61 + rand.Int64N(1<<61)
 	t.round = t.Found.Number
 	err := q.DB.Transact(ctx, func(tx sqldb.Tx) error {
+		// Every tenant waits for this transaction, so a process that freezes in it is soon cut off.
+		if err := tx.LimitIdling(ctx, TermLength/2); err != nil {
+			return err
+		}
 		// If the read was held up, a term that was renewed meanwhile looks impossible by its bounds.
 		now, impossible := q.termBounds()
 		var clock record.Time

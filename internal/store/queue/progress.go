@@ -76,12 +76,18 @@ func (q *Queue) Suspect(ctx context.Context, err error) error {
 }
 
 func (q *Queue) withLockHolders(ctx context.Context, err error, known bool) error {
-	ctx, cancel := context.WithTimeout(ctx, time.Second)
-	defer cancel()
-	if holders, _ := q.Engine.LockHolders(ctx, known); holders != "" { // Without them, err says enough.
+	if holders := q.LockHolders(ctx, known); holders != "" {
 		return fmt.Errorf("%w; %s", err, holders)
 	}
 	return err
+}
+
+// LockHolders is the engine's, or empty if that fails or is slow.
+func (q *Queue) LockHolders(ctx context.Context, known bool) string {
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	holders, _ := q.Engine.LockHolders(ctx, known) // They only add to another report.
+	return holders
 }
 
 // Size counts the rows of the intake and the queue.

@@ -79,6 +79,8 @@ type Config struct {
 	Private bool
 	// Now reads the database's clock.
 	Now func() record.Time
+	// NewID returns an id that carries that time.
+	NewID func(prefix string) string
 	// Wake tells the relays of this process that there may be work.
 	Wake func()
 }
@@ -89,12 +91,15 @@ type Queue struct {
 	// stalled is what the last commit through this value said.
 	stalled atomic.Value
 	// awaited maps the id of each command that this process waits for to a chan struct{}.
-	awaited sync.Map
-	passed  atomic.Pointer[history.Place]
+	awaited    sync.Map
+	commanding sqldb.Turns
+	passed     atomic.Pointer[history.Place]
 }
 
 // New returns a Queue.
-func New(config Config) *Queue { return &Queue{Config: config} }
+func New(config Config) *Queue {
+	return &Queue{Config: config, commanding: make(sqldb.Turns, maxCommands)}
+}
 
 // Vacuum reclaims what deleted rows left behind.
 func (q *Queue) Vacuum(ctx context.Context) error { return q.Engine.Vacuum(ctx) }

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"time"
 )
 
 // Handle is a [*sql.Tx], a type that embeds one, or a connection.
@@ -57,6 +58,14 @@ func (tx Tx) Script(ctx context.Context, script string) error {
 func (tx Tx) Verbatim(ctx context.Context, script string) error {
 	_, err := tx.handle.ExecContext(ctx, script)
 	return err
+}
+
+// LimitIdling has a server end the transaction if it waits that long for a statement.
+func (tx Tx) LimitIdling(ctx context.Context, d time.Duration) error {
+	if tx.kind == SQLite {
+		return nil
+	}
+	return tx.Verbatim(ctx, fmt.Sprint(`SET LOCAL idle_in_transaction_session_timeout = `, d.Milliseconds()))
 }
 
 // Query implements [Querier].
