@@ -19,6 +19,9 @@ const (
 	// overdue is how long a statement waits before the watch asks who the primary is, and
 	// how often it asks again.
 	overdue = time.Second
+	// grace is how long a statement may go on after a failover. A pooler may have held it back,
+	// and then sent it to the new primary.
+	grace = time.Second
 	// poolTimeout bounds a question through the pool, which may have to pass a silent host.
 	poolTimeout = 3 * time.Second
 	// recheck is how long an answer is trusted. Without it, a change of server that held up
@@ -29,6 +32,11 @@ const (
 	// setting of a session changes an integer's text.
 	selectPrimary = `SELECT CASE WHEN pg_is_in_recovery() THEN ''
 		ELSE (extract(epoch FROM pg_postmaster_start_time()) * 1e6)::bigint::text END`
+	// selectLineage gives what only a clean restart keeps. A promotion changes the timeline.
+	// Statistics begin anew on another server, and after a crash, which may have left
+	// connections silent. Any role may read both, but the latter is dear before PostgreSQL 15.
+	selectLineage = `SELECT coalesce(left(pg_walfile_name(pg_current_wal_lsn()), 8) || ' ' ||
+		(SELECT extract(epoch FROM stats_reset) * 1e6 FROM pg_stat_archiver)::bigint::text, '')`
 )
 
 // Driver is what is known of a pool beyond database/sql. Any field may be zero.
@@ -48,7 +56,8 @@ type Driver struct {
 //
 // No time-out can tell such a server from one that is slow, or from a wait for a lock. So the
 // watch gives up on a statement only on proof: a primary answers that was unknown when
-// the statement began. Until one does, there is nowhere better to go.
+// the statement began. Until one does, there is nowhere better to go. A clean restart is no
+// failover: the server has closed its connections, so whatever still waits is in good hands.
 type watch struct {
 	Driver
 	// life is nil unless the watch has been started.
@@ -63,6 +72,8 @@ type watch struct {
 	mu sync.Mutex
 	// known has every primary so far. Two that answer by turns do not keep replacing each other.
 	known []string
+	// lineage is that of the last of them, or empty if it would not say.
+	lineage string
 }
 
 // A tenure is the time for which one server is known as the primary.
@@ -115,8 +126,8 @@ func (db *DB) watched(ctx context.Context, fn func(context.Context, connection) 
 	return err
 }
 
-// guard returns a context that ends with [ErrReplaced] once it is overdue and the present
-// tenure is over. When it becomes overdue, it calls meanwhile.
+// guard returns a context that ends with [ErrReplaced] once it is overdue, the present
+// tenure is over, and its grace too. When it becomes overdue, it calls meanwhile.
 func (w *watch) guard(ctx context.Context, meanwhile func(context.Context)) (_ context.Context, done func()) {
 	if w.life == nil {
 		return context.WithCancel(ctx)
@@ -124,7 +135,13 @@ func (w *watch) guard(ctx context.Context, meanwhile func(context.Context)) (_ c
 	began := w.tenure.Load()
 	ctx, cancel := context.WithCancelCause(ctx)
 	timer := time.AfterFunc(overdue, func() {
-		stop := context.AfterFunc(began, func() { cancel(ErrReplaced) })
+		stop := context.AfterFunc(began, func() {
+			select {
+			case <-time.After(grace):
+				cancel(ErrReplaced)
+			case <-ctx.Done():
+			}
+		})
 		context.AfterFunc(ctx, func() { stop() })
 		meanwhile(ctx)
 	})
@@ -150,11 +167,9 @@ func (db *DB) inquire(ctx context.Context) {
 func (db *DB) ask() {
 	w := &db.watch
 	if w.Ask != nil {
-		asked := w.tenure.Load()
-		name, err := w.Ask(w.life, selectPrimary)
+		err := db.learn(w.life, w.Ask)
 		// After a refusal the pool may still get through, as with a newer password.
 		if err == nil || errors.Is(err, context.DeadlineExceeded) {
-			db.note(asked, name)
 			return
 		}
 	}
@@ -166,26 +181,50 @@ func (db *DB) ask() {
 }
 
 func (db *DB) identify(ctx context.Context, c connection) error {
-	asked := db.watch.tenure.Load()
-	var name string
-	err := c.QueryRowContext(ctx, selectPrimary).Scan(&name)
-	db.note(asked, name)
-	return err
+	return db.learn(ctx, func(ctx context.Context, query string) (answer string, err error) {
+		err = c.QueryRowContext(ctx, query).Scan(&answer)
+		return answer, err
+	})
 }
 
-// note takes the primary's name, if any, from a question that was put in the given tenure.
-func (db *DB) note(asked *tenure, name string) {
+// learn asks for the primary's name, and for its lineage if the name is new.
+func (db *DB) learn(ctx context.Context, ask func(context.Context, string) (string, error)) error {
+	w := &db.watch
+	asked := w.tenure.Load()
+	name, err := ask(ctx, selectPrimary)
+	if err != nil || name == "" {
+		return err
+	}
+	w.mu.Lock()
+	known := slices.Contains(w.known, name)
+	w.mu.Unlock()
+	var lineage string
+	if !known {
+		lineage, err = ask(ctx, selectLineage)
+		// Where the server refuses to say, every start counts as a failover.
+		if _, refused := errors.AsType[StateError](err); err != nil && (!refused || ctx.Err() != nil) {
+			return err
+		}
+	}
+	db.note(asked, name, lineage)
+	return nil
+}
+
+// note takes the answers to questions that were put in the given tenure.
+func (db *DB) note(asked *tenure, name, lineage string) {
 	w := &db.watch
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if name == "" || asked.Err() != nil {
+	if asked.Err() != nil {
 		return
 	}
 	defer w.heardAt.Store(new(time.Now()))
 	if slices.Contains(w.known, name) {
 		return
 	}
-	if w.known = append(w.known, name); len(w.known) == 1 {
+	restarted := lineage != "" && lineage == w.lineage
+	w.known, w.lineage = append(w.known, name), lineage
+	if restarted || len(w.known) == 1 {
 		return
 	}
 	// The connections go first, for nothing would end a statement of the next tenure on one.
