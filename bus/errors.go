@@ -14,9 +14,9 @@ import (
 // [errors.Is].
 var (
 	// ErrInvalid matches every error that is the input's fault. Nothing was stored,
-	// and a transaction that was passed in is still usable. Most also match a
-	// narrower error: one below, or one of package events or signer, such as
-	// [events.ErrUnknownType].
+	// and a transaction that was passed in is still usable, unless it is on a PostgreSQL
+	// database that has no outbox. Most also match a narrower error: one below, or one
+	// of package events or signer, such as [events.ErrUnknownType].
 	ErrInvalid = errors.New("invalid input")
 	// ErrNoTenant is returned when the tenant is empty.
 	ErrNoTenant = errors.New("no tenant")

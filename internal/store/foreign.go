@@ -20,9 +20,13 @@ const AtHome = `'at home' IS NOT NULL`
 // OfServer separates the two parts of [Dialect.Database].
 const OfServer = " of the server started at "
 
-// poolPatience is how long a transaction waits for the pool to say where it leads. It may
-// hold the pool's last connection itself.
-const poolPatience = time.Second
+const (
+	// poolPatience is how long a transaction waits for the pool to say where it leads. It may
+	// hold the pool's last connection itself.
+	poolPatience = time.Second
+	// lookTimeout lets the question outlast such a transaction, so that the next need not wait.
+	lookTimeout = 10 * time.Second
+)
 
 // Guard makes row, which runs queries in a transaction, return [ErrForeignTx] for one with
 // [AtHome] if the transaction is on another database. A query that returns a row costs no
@@ -77,10 +81,8 @@ func (s *Store) admit(ctx context.Context, row sqldb.RowFunc) (database string, 
 	case ctx.Err() != nil:
 		return "", ctx.Err()
 	case id == own.ID && nameOf(database) == nameOf(own.database) && (!fresh || own.ReadOnly):
-		// The pool does not show which server is the primary. Until it does, one with this
-		// outbox in a database of this name is.
-		own.database = database
-		s.state.Store(&own)
+		// The pool does not show which server is the primary. One with this outbox in a database
+		// of this name may be, but that is a guess, and holds for this statement only.
 		return database, nil
 	default:
 		return "", fmt.Errorf("%w: it is on another database than the store: on %s, and not on %s", ErrForeignTx, database, own.database)
@@ -94,12 +96,19 @@ func nameOf(database string) string {
 
 // lookAgain reads the state, or if it cannot returns the last that was read.
 func (s *Store) lookAgain(ctx context.Context) (_ State, fresh bool) {
-	ctx, cancel := context.WithTimeout(sqldb.WithPriority(ctx), poolPatience)
-	defer cancel()
-	if state, err := s.ReadState(ctx); err == nil {
-		return state, true
+	read := make(chan bool, 1)
+	go func() {
+		ctx, cancel := context.WithTimeout(sqldb.WithPriority(s.life), lookTimeout)
+		defer cancel()
+		_, err := s.ReadState(ctx)
+		read <- err == nil
+	}()
+	select {
+	case fresh = <-read:
+	case <-time.After(poolPatience):
+	case <-ctx.Done():
 	}
-	return s.State(), false
+	return s.State(), fresh
 }
 
 // lacksObject reports whether PostgreSQL has missed a schema, a table, a function or a type.

@@ -135,6 +135,9 @@ type Store struct {
 	edits atomic.Int64
 	// slowChanges counts the calls of exclusive that have lasted for slowChange.
 	slowChanges atomic.Int32
+	// life ends when the store is closed.
+	life context.Context
+	end  context.CancelFunc
 }
 
 // Open brings the schema up to date and checks the master keys. It closes the
@@ -144,6 +147,7 @@ func Open(ctx context.Context, backend Backend, options Options) (*Store, error)
 	s.queue = queue.New(queue.Config{
 		DB: s.db, Engine: backend.Engine, Log: s.Log(), Private: backend.Private, Now: s.Now, NewID: s.NewID, Wake: s.watchers.wake,
 	})
+	s.life, s.end = context.WithCancel(context.Background())
 	if err := s.open(ctx); err != nil {
 		_ = backend.Engine.Close() // It has written nothing, and err says more.
 		return nil, err
@@ -194,6 +198,7 @@ func (s *Store) Doubt() error { return s.backend.Doubt }
 
 // Close waits for shared commits under way and releases what the store opened.
 func (s *Store) Close() error {
+	s.end()
 	s.group.close()
 	return s.backend.Engine.Close()
 }

@@ -199,3 +199,52 @@ func TestAStoreOnAStandbyTakesATransactionOnItsPrimaryAndNoOther(t *testing.T) {
 	_, err = publishIn(t, b, own)
 	must(t, err)
 }
+
+func TestACopyIsTakenForThePrimaryOnlyWhileThePoolCannotAnswer(t *testing.T) {
+	t.Parallel()
+	ctx, own := t.Context(), newPostgres(t)
+	pool := connectPool(t, own.addr(), 1)
+	store, err := postgres.New(ctx, pool)
+	must(t, err)
+	t.Cleanup(func() { store.Close() })
+	b := rig.New(t, bus.Config{Store: store})
+	other, _, err := own.startStandby(ctx)
+	must(t, err)
+	must(t, other.promote(ctx))
+	copied := connectPool(t, other.addr(), 1)
+
+	// Each transaction asks the pool anew.
+	last, err := pool.Conn(ctx)
+	must(t, err)
+	for range 2 {
+		waits := pool.Stats().WaitCount
+		_, err = publishIn(t, b, copied)
+		must(t, err)
+		rig.Eventually(t, "a question to the pool", func() bool { return pool.Stats().WaitCount > waits })
+	}
+	must(t, last.Close())
+	rig.Eventually(t, "a refusal", func() bool {
+		_, err := publishIn(t, b, copied)
+		return errors.Is(err, bus.ErrInvalid)
+	})
+}
+
+func TestAPoolThatEachTransactionFillsStillShowsTheStoreARestart(t *testing.T) {
+	t.Parallel()
+	ctx, server := t.Context(), newPostgres(t)
+	pool := connectPool(t, server.addr(), 1)
+	store, err := postgres.New(ctx, pool)
+	must(t, err)
+	t.Cleanup(func() { store.Close() })
+	b := rig.New(t, bus.Config{Store: store})
+	must(t, server.stop(ctx, fastShutdown))
+	must(t, server.start(ctx))
+	rig.Eventually(t, "a new connection", func() bool { return pool.PingContext(ctx) == nil && pool.Stats().Idle == 1 })
+
+	rig.Eventually(t, "a transaction that does not wait for the pool", func() bool {
+		waits := pool.Stats().WaitCount
+		_, err := publishIn(t, b, pool)
+		must(t, err)
+		return pool.Stats().WaitCount == waits
+	})
+}
