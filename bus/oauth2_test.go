@@ -129,6 +129,32 @@ func TestDeliveriesWaitOutATokenServersRetryAfter(t *testing.T) {
 	})
 }
 
+func TestAFlushCutsShortATokenServersHugeRetryAfter(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		b, k := rig.Start(t, w.config), new(bank)
+		ep := k.endpoint(w.rx)
+		ep.Policy = "standard"
+		w.rx.On("/token", func(w http.ResponseWriter, _ rig.Request) {
+			w.Header().Set("Retry-After", "999999999")
+			w.WriteHeader(http.StatusTooManyRequests)
+		})
+		added := b.Add(ep)
+		for range 10 {
+			b.Send(rig.Note{})
+			pass(time.Second)
+		}
+		w.rx.On("/token", k.issue)
+		pass(10 * time.Minute)
+		equal(t, "requests for a token before the flush", len(w.rx.Got("/token")), 1)
+
+		if _, err := b.Flush(t.Context(), bus.Recovery{Tenant: rig.Tenant, EndpointID: added.ID}); err != nil {
+			t.Fatal(err)
+		}
+		b.Await(bus.DeliveryQuery{Status: bus.DeliverySucceeded}, 10)
+		equal(t, "requests for a token", len(w.rx.Got("/token")), 2)
+	})
+}
+
 func TestAClientSecretIsMaskedEncryptedAndKeptThroughAnEdit(t *testing.T) {
 	onEachStore(t, func(t *testing.T, w world) {
 		w.config.Store = w.db.Open(outbox.MasterKey(bytes.Repeat([]byte{1}, 32)))

@@ -23,13 +23,16 @@ const (
 	// is how long a fault that was mended at the issuer may go unnoticed.
 	minTokenWait = time.Second
 	maxTokenWait = 30 * time.Second
+	// maxTokenHold is how long an issuer's Retry-After keeps every request from it. Retries wait
+	// out the rest, so what asks sooner is a new event or an operator, who needs a way out.
+	maxTokenHold = time.Minute
 
 	sweepInterval = time.Minute
 )
 
 var errJustReplaced = errors.New("the endpoint has had a new token lately, to no avail")
 
-// An issuerError is a failure to get a token, and how long until the issuer is asked again.
+// An issuerError is a failure to get a token, and how long its attempt's retry should wait.
 type issuerError struct {
 	error
 	wait time.Duration
@@ -79,6 +82,8 @@ type grant struct {
 	// failure is that of the latest fetch, and stands in for another until failing is over.
 	failure error
 	failing backoff
+	// retryAt is the end of failing, or of the issuer's Retry-After if that is later.
+	retryAt time.Time
 	// replacing has each endpoint that has had a token replaced, and has taken none since.
 	replacing map[int64]backoff
 }
@@ -141,7 +146,7 @@ func (c *tokenCache) lookUp(key tokenKey, endpoint int64, refused *token) (*toke
 		return nil, g.fetch, nil
 	case wait > 0:
 		err := fmt.Errorf("%w; the next request for one is in %v", g.failure, max(wait.Round(time.Second), time.Second))
-		return nil, nil, issuerError{err, wait}
+		return nil, nil, issuerError{err, g.retryAt.Sub(now)}
 	case g.usable(now):
 		if now.Before(g.replacing[endpoint].until) {
 			return nil, nil, errJustReplaced
@@ -171,8 +176,9 @@ func (c *tokenCache) finish(g *grant, a answer) {
 	defer close(f.done)
 	g.fetch, g.style, g.failure = nil, a.style, a.err
 	if a.err != nil {
-		g.failing = g.failing.extended(now, a.retryAfter)
-		f.err = issuerError{a.err, g.failing.until.Sub(now)}
+		g.failing = g.failing.extended(now, min(a.retryAfter, maxTokenHold))
+		wait := max(g.failing.step, a.retryAfter)
+		g.retryAt, f.err = now.Add(wait), issuerError{a.err, wait}
 		return
 	}
 	life := defaultTokenLife

@@ -85,24 +85,34 @@ func TestIssuersRetryAfterIsObeyedAndPassedOn(t *testing.T) {
 				t.Errorf("got %+v", got)
 			}
 			b.tokenStatus.Store(0)
-			time.Sleep(2*time.Hour - time.Minute)
+			time.Sleep(20 * time.Second)
 
 			// Other credentials do not wait, and the sweep that they cause forgets nothing.
+			c.tokens.sweepAt = time.Time{}
 			corrected := credentialsAt(bankOrigin)
 			corrected.ClientSecret = "corrected"
 			if got := c.PostWithToken(t.Context(), 1, Identity{}, corrected, bankOrigin, nil, nil); got.StatusCode != http.StatusOK {
 				t.Errorf("with another secret, got %+v", got)
 			}
 			got := postWithToken(t.Context(), c, bankOrigin)
-			if got.RetryAfter != "60" || !strings.HasSuffix(fmt.Sprint(got.Err), "429 Too Many Requests; the next request for one is in 1m0s") {
+			if got.RetryAfter != "7180" || !strings.HasSuffix(fmt.Sprint(got.Err), "429 Too Many Requests; the next request for one is in 40s") {
 				t.Errorf("got %+v", got)
 			}
 			b.wantAsked(t, 2)
 
-			time.Sleep(time.Minute)
+			time.Sleep(40 * time.Second)
 			mustPostWithToken(t, c, bankOrigin)
 		})
 	}
+}
+
+func TestIssuerWithAHugeRetryAfterIsAskedOnceAMinuteAtMost(t *testing.T) {
+	withTroubledBank(t, func(t *testing.T, b *troubledBank, c *Client) {
+		b.retryAfter = "999999999"
+		b.tokenStatus.Store(http.StatusTooManyRequests)
+		b.wantAskedAt(t, c, 0, 60)
+		b.wantAskedAt(t, c, 20, 80)
+	})
 }
 
 func TestEndpointThatRefusesEveryTokenGetsFewUntilItTakesOne(t *testing.T) {
