@@ -66,7 +66,7 @@ type openAPIDocument struct {
 			}
 		}
 	}
-	Components struct{ Schemas json.RawMessage }
+	Components struct{ Schemas map[string]*jsonschema.Schema }
 }
 
 // body returns the example of a webhook's body, compact as it is sent.
@@ -85,10 +85,11 @@ func (d openAPIDocument) validate(t *testing.T, eventType, body string) error {
 	schema = bytes.ReplaceAll(schema, []byte("#/components/schemas/"), []byte("#/$defs/"))
 	var s jsonschema.Schema
 	var value any
-	err := errors.Join(json.Unmarshal(schema, &s), json.Unmarshal(d.Components.Schemas, &s.Defs), json.Unmarshal([]byte(body), &value))
+	err := errors.Join(json.Unmarshal(schema, &s), json.Unmarshal([]byte(body), &value))
 	if err != nil {
 		t.Fatal(eventType, err)
 	}
+	s.Defs = d.Components.Schemas
 	resolved, err := s.Resolve(nil)
 	if err != nil {
 		t.Fatal(eventType, err)
@@ -215,7 +216,7 @@ func TestOpenAPIFollowsAStrictFormat(t *testing.T) {
 	}
 	d := readOpenAPI(t, b, bus.OpenAPIOptions{Format: "strict", ExampleSecret: "sk_example"})
 	if len(d.Webhooks) != 1 || d.validate(t, "agent.frozen", d.body("agent.frozen")) != nil || d.validate(t, "agent.frozen", "{}") == nil {
-		t.Errorf("got %s", d.Components.Schemas)
+		t.Errorf("got %s", d.Webhooks["agent.frozen"].Post.RequestBody.Content)
 	}
 }
 

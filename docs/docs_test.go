@@ -132,6 +132,13 @@ func (m module) requireWebhook(t *testing.T, program block) {
 }
 
 func TestEveryRelativeLinkLeadsSomewhere(t *testing.T) {
+	anchors := make(map[string][]string)
+	anchorsOf := func(path string) []string {
+		if anchors[path] == nil {
+			anchors[path] = readPage(t, path).anchors
+		}
+		return anchors[path]
+	}
 	for _, p := range readPages(t) {
 		for _, l := range p.links {
 			target, err := url.Parse(l.target)
@@ -148,7 +155,7 @@ func TestEveryRelativeLinkLeadsSomewhere(t *testing.T) {
 			}
 			if _, err := os.Stat(path); err != nil {
 				t.Errorf("%s:%d: %s: no such file", p.path, l.line, l.target)
-			} else if target.Fragment != "" && filepath.Ext(path) == ".md" && !slices.Contains(readPage(t, path).anchors, target.Fragment) {
+			} else if target.Fragment != "" && filepath.Ext(path) == ".md" && !slices.Contains(anchorsOf(path), target.Fragment) {
 				t.Errorf("%s:%d: %s: no such heading", p.path, l.line, l.target)
 			}
 		}

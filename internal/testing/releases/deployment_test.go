@@ -145,7 +145,13 @@ func (d *deployment) awaitDelivered() {
 	d.t.Helper()
 	accounts := d.accounts()
 	var lost []delivery
+	var judged time.Time
 	if !d.poll(func() bool {
+		// A verdict reads the whole history, which takes the CPU from the replicas.
+		if time.Since(judged) < time.Second {
+			return false
+		}
+		defer func() { judged = time.Now() }()
 		lost = judge(accounts, d.receiver.history()).lost
 		return len(lost) == 0
 	}) {
