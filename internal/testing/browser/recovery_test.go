@@ -28,8 +28,9 @@ func TestCustomerFindsAPaymentByItsIDAndRecoversIt(t *testing.T) {
 	b.follow("Events")
 	b.fill("search", "pay_123")
 	b.load(chromedp.KeyEvent(kb.Enter))
-	if rows := b.text("tbody"); !strings.HasPrefix(rows, "payment.confirmed pay_123 Failed") || strings.Count(rows, "pay_") != 1 {
-		t.Fatalf("the search found %q, want that one payment", rows)
+	rows := b.text("tbody")
+	if !strings.Contains(rows, "payment.confirmed pay_123 Failed") || !strings.Contains(rows, "hookbus.delivery.failed pay_123 ") || strings.Count(rows, "pay_") != 2 {
+		t.Fatalf("the search found %q, want that one payment and the announcement of its failure", rows)
 	}
 	b.follow("payment.confirmed")
 	b.see("#deliveries", "Failed", "409 Conflict", "the account is closed")
