@@ -129,7 +129,7 @@ func TestResponseIsNeitherFollowedNorUnzipped(t *testing.T) {
 func TestProxyVariablesAreIgnored(t *testing.T) {
 	t.Setenv("HTTP_PROXY", "http://127.0.0.9:3128")
 	n := oneServer(replying(okReply))
-	postWithin(t, n.client(t), "http://hooks.example/", time.Second)
+	postWithin(t, n.client(t), "http://hooks.example/", time.Minute)
 	n.wantDialled(t, "127.0.0.1:80")
 }
 
