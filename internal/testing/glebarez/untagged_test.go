@@ -26,7 +26,7 @@ func TestWithTheTag(t *testing.T) {
 	if _, err := os.ReadDir("."); err != nil {
 		t.Fatal(err)
 	}
-	output, err := exec.CommandContext(t.Context(), "go", "test", "-v", "-tags=hookbus_nosqlitedriver", ".").CombinedOutput()
+	output, err := exec.CommandContext(t.Context(), "go", "test", "-count=1", "-v", "-tags=hookbus_nosqlitedriver", ".").CombinedOutput()
 	if err != nil || !strings.Contains(string(output), "--- PASS: TestGORM") {
 		t.Fatalf("%v\n%s", err, output)
 	}
