@@ -127,14 +127,19 @@ func TestACallerThatFreezesHoldsUpNobody(t *testing.T) {
 	})
 }
 
+// underAFrozenLeader is pausedDelivery with a bus that has stopped, and a term that nobody renews.
+func underAFrozenLeader(t *testing.T, w world) (*rig.Rig, string) {
+	b, id := pausedDelivery(t, w)
+	b.Stop()
+	s := (*store.Store)(w.config.Store)
+	_, err := s.Queue().Lead(t.Context(), queue.NewHolder(), s.Now().Add(queue.TermLength))
+	b.Check(err)
+	return b, id
+}
+
 func TestACallThatFailsIsNeverApplied(t *testing.T) {
 	onFakeClockWithFile(t, func(t *testing.T, w world) {
-		b, id := pausedDelivery(t, w)
-		b.Stop()
-		s := (*store.Store)(w.config.Store)
-		_, err := s.Queue().Lead(t.Context(), queue.NewHolder(), s.Now().Add(queue.TermLength))
-		b.Check(err)
-
+		b, id := underAFrozenLeader(t, w)
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
 		wantError(t, "cancelling under a frozen leader", b.CancelDelivery(ctx, rig.Tenant, id), "deadline", context.DeadlineExceeded)
@@ -145,11 +150,7 @@ func TestACallThatFailsIsNeverApplied(t *testing.T) {
 
 func TestACallOutlastsAFrozenLeader(t *testing.T) {
 	onFakeClockWithFile(t, func(t *testing.T, w world) {
-		b, id := pausedDelivery(t, w)
-		b.Stop()
-		s := (*store.Store)(w.config.Store)
-		_, err := s.Queue().Lead(t.Context(), queue.NewHolder(), s.Now().Add(queue.TermLength))
-		b.Check(err)
+		b, id := underAFrozenLeader(t, w)
 		b.Check(b.CancelDelivery(t.Context(), rig.Tenant, id))
 		equal(t, "failed", len(b.List(bus.DeliveryQuery{Status: bus.DeliveryFailed})), 1)
 	})

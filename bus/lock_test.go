@@ -3,6 +3,7 @@ package bus_test
 import (
 	"context"
 	"fmt"
+	"net/http"
 	"slices"
 	"testing"
 	"time"
@@ -163,4 +164,20 @@ func TestHealthNamesWhoHoldsUpAnEditOrAScheduledEvent(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestAnEndpointThatIsGoneGetsNoMoreWhileDisablingItWaits(t *testing.T) {
+	onPostgres(t, func(t *testing.T, w world) {
+		b := rig.New(t, w.config)
+		ep := b.Add(bus.Endpoint{URL: w.rx.On("/", rig.Status(http.StatusGone))})
+		ids := b.SendNotes(rig.Tenant, 2, bus.OrderingKey("k"))
+		_, rollBack := forget(t, w, b, `SELECT FROM hookbus_endpoints FOR UPDATE`)
+		b.Start().AwaitEvent(ids[0], bus.DeliveryFailed)
+		equal(t, "deliveries that wait", b.Count("hookbus_queue WHERE lease = 0"), 1)
+		rollBack()
+		b.AwaitEvent(ids[1], bus.DeliveryFailed)
+		ep, err := b.Endpoint(t.Context(), rig.Tenant, ep.ID)
+		b.Check(err)
+		equal(t, "status", ep.Status, bus.EndpointDisabled)
+	})
 }

@@ -22,7 +22,7 @@ func (r *Relay) disable(ctx context.Context, verdicts []schedule.Verdict) {
 		defer close(done)
 		defer reset(r.disabling)
 		defer r.survive(ctx, "disabling an endpoint", new(error))
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), lastStepTimeout)
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), schedule.VerdictWithin)
 		defer cancel()
 		r.carryOut(ctx, verdicts)
 	})

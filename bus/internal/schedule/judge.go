@@ -19,6 +19,9 @@ const (
 	streakPrecision = time.Hour
 )
 
+// VerdictWithin is how long an endpoint gets no lease after a verdict, unless it changes sooner.
+const VerdictWithin = 5 * time.Second
+
 // Verdict says that an endpoint is to be disabled, unless it has changed since.
 type Verdict struct {
 	Endpoint *record.Endpoint
@@ -79,6 +82,7 @@ func (r *Round) disable(ep *endpoint, reason string) {
 	if !slices.ContainsFunc(r.plan.Verdicts, func(v Verdict) bool { return v.Endpoint == ep.current }) {
 		r.plan.Verdicts = append(r.plan.Verdicts, Verdict{ep.current, reason})
 	}
+	ep.heldUntil = r.s.clock.Elapsed + VerdictWithin
 	r.more = true // Its other entries are to end.
 }
 

@@ -166,7 +166,7 @@ func (r *Round) touch(e *entry) {
 
 // room returns how many more leases a flow may be given in this round.
 func (r *Round) room(f *flow) int {
-	if !r.inbox.CanSend || !f.endpoint.active() {
+	if !r.inbox.CanSend || !f.endpoint.active() || r.s.clock.Elapsed < f.endpoint.heldUntil {
 		return 0
 	}
 	return r.s.room(f)
@@ -255,7 +255,9 @@ func (r *Round) wait() time.Duration {
 		if f.endpoint.closed() || r.room(f) > 0 {
 			return 0
 		}
-		wait = min(wait, s.untilToken(f))
+		if wait = min(wait, s.untilToken(f)); s.clock.Elapsed < f.endpoint.heldUntil {
+			wait = min(wait, f.endpoint.heldUntil-s.clock.Elapsed)
+		}
 	}
 	return max(wait, 0)
 }

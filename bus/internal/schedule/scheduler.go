@@ -95,6 +95,8 @@ type endpoint struct {
 	// failures counts the attempts that have failed, or were declined, in a row.
 	failures int
 	streak   record.Streak
+	// heldUntil is when a verdict should have been carried out.
+	heldUntil time.Duration
 }
 
 // closed reports whether the endpoint's deliveries fail without an attempt.
@@ -255,7 +257,7 @@ func (s *Scheduler) refresh() {
 	var changed []*endpoint
 	for id, ep := range s.endpoints {
 		if current := s.config.Endpoints.Endpoint(id); current != ep.current {
-			ep.current, ep.filter = current, nil
+			ep.current, ep.filter, ep.heldUntil = current, nil, 0
 			changed = append(changed, ep)
 		} else if current == nil && len(ep.flows) == 0 {
 			delete(s.endpoints, id)

@@ -141,6 +141,11 @@ func TestTheHandlersGiveEveryDocumentedAnswerAndNoOther(t *testing.T) {
 				c.call(413, pattern, id, strings.Repeat(" ", 1<<20+1))
 			}
 		}
+		storetest.NewAdmin(t, b.Store()).Exec(`UPDATE hookbus_endpoints SET secrets = 'damaged'`)
+		c.call(200, "GET /api/endpoints/{id}", endpoint, "")
+		c.call(409, "GET /api/endpoints/{id}/secret", endpoint, "")
+		c.call(409, "POST /api/endpoints/{id}/rotate", endpoint, `{"graceSeconds": 60}`)
+		c.call(409, "PATCH /api/endpoints/{id}", endpoint, `{"headers": {"X-Token": "new"}}`)
 		c.call(204, "DELETE /api/endpoints/{id}", endpoint, "")
 
 		for pattern, operation := range operations(c.doc) {
