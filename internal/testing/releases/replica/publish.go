@@ -17,6 +17,10 @@ const (
 	// pause is the time between two calls of one publisher.
 	pause    = 40 * time.Millisecond
 	maxBatch = 3
+	// While backlog deliveries are pending, a publisher waits for longPause as well. Otherwise
+	// a busy machine would get ever more to do.
+	backlog   = 400
+	longPause = 500 * time.Millisecond
 )
 
 // posted is an account's nth event. The account's row counts them, and so says
@@ -41,6 +45,13 @@ func publishUntil(ctx context.Context, quiet <-chan struct{}, b *bus.Bus, db *sq
 				}
 				if err := publish(ctx, b, db); err != nil {
 					return err
+				}
+				var pending int
+				if err := db.QueryRowContext(ctx, `SELECT count(*) FROM hookbus_queue`).Scan(&pending); err != nil {
+					return err
+				}
+				if pending >= backlog {
+					time.Sleep(longPause)
 				}
 			}
 		})
