@@ -272,3 +272,15 @@ func TestAStandInThatFreezesIsSoonCutOff(t *testing.T) {
 		equalList(t, "how long it may idle with the relay's row", admin.Numbers(`SELECT DISTINCT seconds FROM limits`), 2)
 	})
 }
+
+func TestAnErasureTakesAnAttemptThatIsLoggedJustBeforeItsDeliveryGoes(t *testing.T) {
+	onEachStore(t, func(t *testing.T, w world) {
+		b, id := pausedDelivery(t, w)
+		b.Check(b.CancelDelivery(t.Context(), rig.Tenant, id))
+		w.admin(t).Trigger("DELETE ON hookbus_deliveries", `true`, `
+			INSERT INTO hookbus_attempts (event_id, endpoint, serial, number, started_at, duration, status_code, error)
+			VALUES (OLD.event_id, OLD.endpoint, 1, 1, 0, 0, 0, '')`)
+		b.Check(b.EraseTenant(t.Context(), rig.Tenant))
+		equal(t, "attempts", b.Count("hookbus_attempts"), 0)
+	})
+}

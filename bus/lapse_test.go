@@ -14,13 +14,14 @@ import (
 )
 
 // runUntilKilled runs a process whose subscriber ends it for the note numbered 0, and takes longer
-// over any other. From then on the process cannot reach the database.
+// over any other. From then on the process can record nothing.
 func runUntilKilled(t *testing.T, w world, killed func(attempt int), done func() bool) {
 	ctx, kill := context.WithCancel(t.Context())
 	defer kill()
 	config := w.process()
 	config.ShutdownTimeout = time.Millisecond
-	b := rig.New(t, config)
+	b, admin := rig.New(t, config), w.admin(t)
+	var dead atomic.Bool
 	b.Check(bus.Subscribe(ctx, b.Bus, "ledger", func(_ context.Context, m bus.Message[rig.Note]) error {
 		if m.Event.N > 0 {
 			select {
@@ -31,7 +32,8 @@ func runUntilKilled(t *testing.T, w world, killed func(attempt int), done func()
 		}
 		time.Sleep(100 * time.Millisecond)
 		killed(m.Attempt)
-		config.Store.DB().Close()
+		admin.Exec(`ALTER TABLE hookbus_rounds RENAME TO no_rounds`, `ALTER TABLE hookbus_reports RENAME TO no_reports`)
+		dead.Store(true)
 		kill()
 		return nil
 	}, bus.Policy("brief")))
@@ -41,7 +43,9 @@ func runUntilKilled(t *testing.T, w world, killed func(attempt int), done func()
 		time.Sleep(time.Second)
 	}
 	kill()
-	running.Wait()
+	if running.Wait(); dead.Load() {
+		admin.Exec(`ALTER TABLE no_rounds RENAME TO hookbus_rounds`, `ALTER TABLE no_reports RENAME TO hookbus_reports`)
+	}
 }
 
 func TestADeliveryThatKeepsKillingItsProcessFailsAlone(t *testing.T) {

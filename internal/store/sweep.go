@@ -102,9 +102,12 @@ func (w sweep) deleteEvents(ctx context.Context, tx sqldb.Tx, page string, pageA
 			}
 		}
 	}
-	// Receipts go last, with the events: one that went sooner would let a replay apply its event again.
-	if _, err := tx.Exec(ctx, `DELETE FROM hookbus_receipts WHERE event_id IN `+list, args...); err != nil {
-		return false, err
+	// A round may have added an attempt just before its delivery went. Receipts go last, with the
+	// events: one that went sooner would let a replay apply its event again.
+	for _, table := range []string{"hookbus_attempts", "hookbus_receipts"} {
+		if _, err := tx.Exec(ctx, `DELETE FROM `+table+` WHERE event_id IN `+list, args...); err != nil {
+			return false, err
+		}
 	}
 	if _, err := tx.Exec(ctx, `DELETE FROM hookbus_events WHERE id IN `+list, args...); err != nil || !w.spares {
 		return false, err
