@@ -93,7 +93,7 @@ func (m module) requireWebhook(t *testing.T, program block) {
 	m.write(t, "main.go", program.source())
 	// Windows needs the suffix, and no other system minds it.
 	binary := filepath.Join(t.TempDir(), "readme.exe")
-	m.run(t, "go", "build", "-o", binary)
+	m.run(t, "go", "build", "-trimpath", "-o", binary) // So the build cache serves a copy in any folder.
 
 	secret := signer.NewSecret()
 	address, webhooks := newReceiver(t, secret)
