@@ -188,8 +188,9 @@ func holdUp(w world, b *rig.Rig, n int) (release func()) {
 
 func TestCancellingStopsWhatWaitsInAProcessForItsTurn(t *testing.T) {
 	onEachStore(t, func(t *testing.T, w world) {
+		w.config.Policies = []retry.Policy{{Name: patient, Timeout: 5 * time.Minute}} // The attempts outlast all the calls.
 		b := rig.Start(t, w.config)
-		b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
+		b.Add(bus.Endpoint{URL: w.rx.On("/", nil), Policy: patient})
 		release := holdUp(w, b, atOnce+10)
 		defer release()
 		for _, d := range b.Await(bus.DeliveryQuery{Status: bus.DeliveryPending}, atOnce+10) {
