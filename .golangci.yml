@@ -33,8 +33,9 @@ linters:
       rules:
         leaves:
           list-mode: lax
-          files: ["${base-path}/events/**", "${base-path}/signer/**", "${base-path}/retry/**", "${base-path}/internal/store/record/**", "${base-path}/internal/store/sqldb/**", "!$test"]
+          files: ["${base-path}/events/**", "${base-path}/signer/**", "${base-path}/retry/**", "${base-path}/internal/store/record/**", "${base-path}/internal/store/sqldb/**", "${base-path}/internal/cloudevent/**", "!$test"]
           allow:
+            - github.com/hookbus/hookbus/internal/cloudevent$
             - github.com/hookbus/hookbus/signer/internal/
           deny:
             - { pkg: github.com/hookbus/hookbus, desc: this package depends on no other of hookbus }
@@ -80,10 +81,11 @@ linters:
             - { pkg: github.com/hookbus/hookbus, desc: a transport knows nothing of what it carries }
         bus:
           list-mode: lax
-          files: ["${base-path}/bus/*.go", "${base-path}/bus/internal/**", "!${base-path}/bus/internal/web/**", "!$test"]
+          files: ["${base-path}/bus/*.go", "${base-path}/bus/internal/**", "!${base-path}/bus/internal/web/**", "!${base-path}/bus/internal/received/**", "!$test"]
           allow:
             - github.com/hookbus/hookbus/bus/internal/
             - github.com/hookbus/hookbus/events$
+            - github.com/hookbus/hookbus/internal/cloudevent$
             - github.com/hookbus/hookbus/internal/store
             - github.com/hookbus/hookbus/outbox$
             - github.com/hookbus/hookbus/retry$
@@ -93,11 +95,14 @@ linters:
             - { pkg: github.com/hookbus/hookbus, desc: the bus imports no store or transport and nothing that is built on it }
         built-on-the-bus:
           list-mode: lax
-          files: ["${base-path}/bus/alerts/**", "${base-path}/bus/console/**", "${base-path}/bus/portal/**", "${base-path}/bus/receiver/**", "${base-path}/bus/internal/web/**", "!$test"]
+          files: ["${base-path}/bus/alerts/**", "${base-path}/bus/console/**", "${base-path}/bus/consumer/**", "${base-path}/bus/forwarder/**", "${base-path}/bus/portal/**", "${base-path}/bus/receiver/**", "${base-path}/bus/internal/received/**", "${base-path}/bus/internal/web/**", "!$test"]
           allow:
             - github.com/hookbus/hookbus/bus$
+            - github.com/hookbus/hookbus/bus/internal/natsconn$
+            - github.com/hookbus/hookbus/bus/internal/received$
             - github.com/hookbus/hookbus/bus/internal/web$
             - github.com/hookbus/hookbus/events$
+            - github.com/hookbus/hookbus/internal/cloudevent$
             - github.com/hookbus/hookbus/internal/store
             - github.com/hookbus/hookbus/outbox$
             - github.com/hookbus/hookbus/retry$
@@ -109,7 +114,7 @@ linters:
           deny:
             - { pkg: github.com/hookbus/hookbus/internal, desc: an example must compile in a user's module }
         bus-stays-small:
-          files: ["${base-path}/bus/**", "${base-path}/internal/store/**", "!$test"]
+          files: ["${base-path}/bus/**", "!${base-path}/bus/consumer/**", "!${base-path}/bus/forwarder/**", "!${base-path}/bus/internal/natsconn/**", "${base-path}/internal/store/**", "!$test"]
           deny:
             - { pkg: github.com/jackc/pgx, desc: importing bus must link no database driver }
             - { pkg: modernc.org/sqlite, desc: importing bus must link no database driver }

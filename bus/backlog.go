@@ -127,7 +127,9 @@ func (b *Bus) ResumeSubscriber(ctx context.Context, name string) error {
 
 func (b *Bus) setSubscriberStatus(ctx context.Context, name string, status record.EndpointStatus) error {
 	_, err := b.store.UpdateEndpoint(ctx, record.SubscriberID(name), func(stored *record.Endpoint) error {
-		stored.Status = status
+		if stored.Status = status; stored.AfterCatchUp != "" {
+			stored.AfterCatchUp = status
+		}
 		return nil
 	})
 	if err != nil {

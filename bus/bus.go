@@ -2,6 +2,7 @@ package bus
 
 import (
 	"context"
+	"log/slog"
 	"sync"
 
 	"github.com/hookbus/hookbus/bus/internal/egress"
@@ -65,6 +66,12 @@ func New(config Config) (*Bus, error) {
 
 // Store returns the outbox that the bus was given.
 func (b *Bus) Store() *outbox.Store { return b.config.Store }
+
+// Source returns [Config.Source].
+func (b *Bus) Source() string { return b.config.Source }
+
+// Logger returns [Config.Logger], or its default.
+func (b *Bus) Logger() *slog.Logger { return b.config.Logger }
 
 // EraseTenant deletes all that the bus holds of a tenant: endpoints, events,
 // pending deliveries and the log, and its alerts and their preferences, even in a

@@ -15,6 +15,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus/internal/egress"
 	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/internal/cloudevent"
 	"github.com/hookbus/hookbus/outbox"
 	"github.com/hookbus/hookbus/retry"
 	"github.com/hookbus/hookbus/signer"
@@ -39,6 +40,11 @@ type Config struct {
 	TracerProvider trace.TracerProvider
 	// MeterProvider, if set, gets the bus's metrics.
 	MeterProvider metric.MeterProvider
+
+	// Source names this application in CloudEvents, as a URI reference such as "payments" or
+	// "https://pay.example.com". All its processes need the same, and no other service may
+	// have it. A forwarder requires it. Without it, the format "cloudevents" says "hookbus".
+	Source string
 
 	// Events lists the application's own event types, by a value of each. A struct
 	// with the name of a built-in type replaces that type.
@@ -98,6 +104,11 @@ func (c Config) check() error {
 		return invalidf("Config.MaxInFlight is negative")
 	case c.ShutdownTimeout < 0:
 		return invalidf("Config.ShutdownTimeout is negative")
+	}
+	if c.Source != "" {
+		if err := cmp.Or(checkText("it", c.Source, maxNameLength), cloudevent.CheckSource(c.Source)); err != nil {
+			return invalidf("Config.Source: %w", err)
+		}
 	}
 	for i, prefix := range c.AllowedRanges {
 		if !prefix.IsValid() {

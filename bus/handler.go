@@ -22,41 +22,6 @@ import (
 // reserveTimeout is how long a subscriber's call waits for the pool's reserve.
 const reserveTimeout = time.Second
 
-// Permanent marks a subscriber's error as one that no retry will mend: the
-// delivery fails at once. Permanent(nil) is nil.
-func Permanent(err error) error {
-	if err == nil {
-		return nil
-	}
-	return permanentError{err}
-}
-
-// RetryAfter marks a subscriber's error with the least time to wait before the next
-// attempt, up to 24 hours, as an endpoint's Retry-After header would. It counts if the
-// policy has UseRetryAfter, as the standard one does. RetryAfter(nil, d) is nil.
-func RetryAfter(err error, d time.Duration) error {
-	if err == nil {
-		return nil
-	}
-	return retryAfterError{err, d}
-}
-
-type permanentError struct{ error }
-
-func (e permanentError) Unwrap() error { return e.error }
-
-// declineError says that this process cannot take an event, though another version may.
-type declineError struct{ error }
-
-func (e declineError) Unwrap() error { return e.error }
-
-type retryAfterError struct {
-	error
-	wait time.Duration
-}
-
-func (e retryAfterError) Unwrap() error { return e.error }
-
 // handler is a subscriber's function inside its middleware.
 type handler struct {
 	patterns []string
@@ -68,8 +33,10 @@ type handler struct {
 // call is what the innermost function needs beyond the message. It travels
 // through the middleware in the message's context.
 type call struct {
-	event   *record.Event
-	attempt int
+	event      *record.Event
+	subscriber record.EndpointID
+	attempt    int
+	replayed   int64
 	// transactions is nil unless the subscriber is transactional.
 	transactions *transactions
 }
@@ -113,7 +80,8 @@ func (b *Bus) room(id record.EndpointID) int {
 
 // admit is [dispatch.Config.Admit].
 func (b *Bus) admit(ctx context.Context, req dispatch.Request) (dispatch.SendFunc, error) {
-	h, c := b.handler(req.Endpoint.ID), call{event: req.Event, attempt: req.Attempt}
+	h := b.handler(req.Endpoint.ID)
+	c := call{event: req.Event, subscriber: req.Endpoint.ID, attempt: req.Attempt, replayed: req.Replayed}
 	// During a deployment, processes may disagree on what a name subscribes to.
 	if h == nil || !slices.ContainsFunc(h.patterns, func(p string) bool { return events.Match(p, c.event.Type) }) {
 		return nil, fmt.Errorf("this process has no handler for %s under the name %q", c.event.Type, req.Endpoint.Subscriber)
@@ -142,7 +110,7 @@ func (b *Bus) admit(ctx context.Context, req dispatch.Request) (dispatch.SendFun
 
 // skip is the attempt at an event that its subscriber has handled.
 func skip(context.Context, dispatch.Request) dispatch.Response {
-	return dispatch.Response{Body: []byte("skipped: " + store.ErrHandled.Error())}
+	return responseOf(Skip(store.ErrHandled.Error()))
 }
 
 // callSubscriber makes an attempt at a Go subscriber. It calls returned when the handler
@@ -175,16 +143,4 @@ func (b *Bus) callSubscriber(ctx context.Context, name string, h *handler, c cal
 	case <-ctx.Done():
 		return dispatch.Response{Err: ctx.Err(), Unanswered: true}
 	}
-}
-
-// responseOf also takes the error's text, since that too runs the handler's code.
-func responseOf(err error) dispatch.Response {
-	if err == nil {
-		return dispatch.Response{}
-	}
-	_, permanent := errors.AsType[permanentError](err)
-	_, declined := errors.AsType[declineError](err)
-	declined = declined || errors.Is(err, store.ErrWrongDriver)
-	later, _ := errors.AsType[retryAfterError](err)
-	return dispatch.Response{Err: fmt.Errorf("%w", err), Permanent: permanent, Declined: declined, RetryAfter: later.wait}
 }

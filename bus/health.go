@@ -39,7 +39,8 @@ type Health struct {
 	// not yet due do not count, nor do the deliveries of a paused endpoint.
 	OldestDue time.Duration
 	// Held is why some deliveries are held up while the rest go on: a process lacks what
-	// they need, such as a handler or the master key, or the database refuses their rows.
+	// they need, such as a handler or the master key, a subscriber has returned [Unavailable],
+	// or the database refuses their rows.
 	// For a row that is locked, it names the session that holds the lock. It also does so while
 	// an edit or an erasure in this process waits for one.
 	Held error

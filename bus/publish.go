@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/hookbus/hookbus/bus/internal/telemetry"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/record"
@@ -29,6 +30,7 @@ type publishOptions struct {
 	local          bool
 	received       bool
 	source         string
+	trace          string
 }
 
 // OrderingKey makes the tenant's events with this key reach each endpoint one at a
@@ -71,6 +73,12 @@ func SubscribersOnly() PublishOption {
 // twin, and its [IdempotencyKey] counts among that source's alone.
 func ReceivedFrom(source string) PublishOption {
 	return func(o *publishOptions) { o.local, o.received, o.source = true, true, source }
+}
+
+// InTrace puts an event in the trace that two W3C headers describe, and not in that of the
+// call. So the events of one batch can each continue their own. A malformed value is ignored.
+func InTrace(traceparent, tracestate string) PublishOption {
+	return func(o *publishOptions) { o.trace = telemetry.Trace(traceparent, tracestate) }
 }
 
 // Publication is one event of a batch: the arguments of a call to [Bus.Publish].
@@ -208,7 +216,7 @@ func (b *Bus) appendRecords(records []record.Event, p Publication, o *publishOpt
 	e := record.Event{
 		Tenant: p.Tenant, Agent: cmp.Or(o.agent, encoded.Agent), Type: encoded.Type, Payload: encoded.Data,
 		OrderingKey: o.orderingKey, IdempotencyKey: o.idempotencyKey, OccurredAt: record.TimeOf(o.occurredAt),
-		Local: o.local || b.catalog.IsInternal(encoded.Type), Source: o.source, Subject: o.subject,
+		Local: o.local || b.catalog.IsInternal(encoded.Type), Source: o.source, Subject: o.subject, Trace: o.trace,
 	}
 	// A payload is not refused for an id that cannot be a subject.
 	if e.Subject == "" && checkText("subject", encoded.Subject, maxNameLength) == nil {

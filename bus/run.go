@@ -18,6 +18,7 @@ import (
 type run struct {
 	relay      *relay.Relay
 	dispatcher *dispatch.Dispatcher
+	catchUps   *catchUps
 	client     *egress.Client
 	stopGauges func() error
 }
@@ -66,7 +67,9 @@ func (b *Bus) Run(ctx context.Context) error {
 	r.relay.Flush(deadline)
 	r.dispatcher.Stop(deadline)
 	stopRelay()
-	return errors.Join(<-relayed, r.stopGauges())
+	err = <-relayed
+	r.catchUps.running.Wait()
+	return errors.Join(err, r.stopGauges())
 }
 
 // start also returns the subscribers so far. Later ones start listening themselves.
@@ -87,10 +90,15 @@ func (b *Bus) start(ctx context.Context) (*run, []record.EndpointID, error) {
 
 	r := &run{client: egress.New(c.egress()), stopGauges: stopGauges}
 	endpoints := directory.New(b.store)
+	r.catchUps = &catchUps{bus: b, endpoints: endpoints}
 	r.relay = relay.New(relay.Config{
 		Store: b.store, Directory: endpoints, Transport: c.Transport, Catalog: b.catalog, Logger: c.Logger,
 		Lead: !c.NoRelay, Capacity: c.MaxInFlight, Timeout: b.registry.timeout, Retention: c.Retention,
-		Register: b.claims.register(endpoints), Stepped: func() { r.dispatcher.Review() },
+		Register: b.claims.register(endpoints),
+		Stepped: func() {
+			r.dispatcher.Review()
+			r.catchUps.begin(ctx)
+		},
 	})
 	r.dispatcher = dispatch.New(ctx, dispatch.Config{
 		Store: b.store, Directory: endpoints, Subscriber: c.Transport, Logger: c.Logger,

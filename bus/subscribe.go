@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"reflect"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/ThreeDotsLabs/watermill/message"
@@ -29,6 +30,32 @@ type Message[E events.Event] struct {
 	// Attempt counts from 1, and from 1 again after a replay.
 	Attempt int
 	Event   E
+
+	// Subject and OrderingKey are empty if the event has none.
+	Subject     string
+	OrderingKey string
+	// SubscribersOnly says that no endpoint gets the event: it was published so, has an
+	// internal type, or was received.
+	SubscribersOnly bool
+	// DeliveryKey is the same on every attempt, but differs after a replay and for another
+	// subscriber. Give it to a system that drops repeats, if a replay is to get through.
+	DeliveryKey string
+	// TraceParent and TraceState are the W3C trace context that the event was published in, if any.
+	TraceParent, TraceState string
+}
+
+func messageOf[E events.Event](c call, event E) Message[E] {
+	e := c.event
+	m := Message[E]{
+		ID: e.ID, Tenant: e.Tenant, Agent: e.Agent, Source: e.Source, OccurredAt: e.OccurredAt.UTC(), Attempt: c.attempt, Event: event,
+		Subject: e.Subject, OrderingKey: e.OrderingKey, SubscribersOnly: e.Local,
+		DeliveryKey: record.Key{EventID: e.ID, Endpoint: c.subscriber}.ID(),
+	}
+	if c.replayed != 0 {
+		m.DeliveryKey += "-" + strconv.FormatInt(c.replayed, 36)
+	}
+	m.TraceParent, m.TraceState = record.SplitTrace(e.Trace)
+	return m
 }
 
 // A SubscribeOption changes how a subscriber is run.
@@ -38,6 +65,7 @@ type subscribeOptions struct {
 	policy         string
 	maxConcurrency int
 	middleware     []message.HandlerMiddleware
+	fromStart      bool
 }
 
 // Policy names a subscriber's retry policy, whose time-out is the handler's. The
@@ -71,8 +99,8 @@ func Middleware(middleware ...message.HandlerMiddleware) SubscribeOption {
 // During a deployment, the subscriber gets every type that any of its running processes
 // asks for. An event that a process did not ask for, or cannot decode, waits for another.
 //
-// An error or a panic is a failed attempt: see [Permanent] and [RetryAfter]. The
-// context ends at the policy's time-out, after which the attempt has failed even
+// An error or a panic is a failed attempt: see [Permanent], [RetryAfter] and [Unavailable].
+// The context ends at the policy's time-out, after which the attempt has failed even
 // if handle goes on.
 func Subscribe[E events.Event](ctx context.Context, b *Bus, name string, handle func(context.Context, Message[E]) error, options ...SubscribeOption) error {
 	return subscribeTyped(ctx, b, name, callee[E]{plain: handle}, options)
@@ -174,20 +202,21 @@ func subscribe[E events.Event](ctx context.Context, b *Bus, name string, pattern
 
 	h := newHandler(patterns, o.middleware, func(ctx context.Context, c call, payload []byte) error {
 		return f.handle(ctx, c, func() (Message[E], error) {
-			e := c.event
-			event, err := decode(e.Type, payload)
+			event, err := decode(c.event.Type, payload)
 			if err != nil {
 				return Message[E]{}, declineError{fmt.Errorf("the payload does not fit %T: %w", event, err)}
 			}
-			return Message[E]{
-				ID: e.ID, Tenant: e.Tenant, Agent: e.Agent, Source: e.Source, OccurredAt: e.OccurredAt.UTC(), Attempt: c.attempt, Event: event,
-			}, nil
+			return messageOf(c, event), nil
 		})
 	})
 	if f.transactional != nil {
 		h.borrower = b.store.SQL().NewBorrower()
 	}
-	return b.addSubscriber(ctx, h, record.Settings{Subscriber: name, Events: patterns, Policy: o.policy, MaxConcurrency: o.maxConcurrency})
+	settings := record.Settings{Subscriber: name, Events: patterns, Policy: o.policy, MaxConcurrency: o.maxConcurrency}
+	if o.fromStart {
+		settings.AfterCatchUp = record.Active
+	}
+	return b.addSubscriber(ctx, h, settings)
 }
 
 func checkSubscriber(name string) error {

@@ -47,7 +47,7 @@ func NewCatalogFrom(config CatalogConfig) (*Catalog, error) {
 	types := make(map[string]*entry)
 	for name, t := range builtin {
 		if chosen := config.Builtins == nil || matchAny(config.Builtins, name); chosen || Reserved(name) {
-			types[name], t.internal = t, !chosen
+			types[name], t.internal = t, !chosen || name == MessageRejected{}.EventType()
 		}
 	}
 

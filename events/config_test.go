@@ -40,13 +40,14 @@ func catalogFrom(t *testing.T, config events.CatalogConfig) *events.Catalog {
 }
 
 func TestBuiltinsAndInternalDecideWhatIsPublic(t *testing.T) {
-	const own = "hookbus.delivery.failed hookbus.endpoint.disabled"
+	const chosen, never = "hookbus.delivery.failed hookbus.endpoint.disabled", "hookbus.message.rejected"
+	const own = chosen + " " + never
 	for name, c := range map[string]struct {
 		config           events.CatalogConfig
 		public, internal string
 	}{
 		"none":             {events.CatalogConfig{Builtins: []string{}}, "", own},
-		"the bus's own":    {events.CatalogConfig{Builtins: []string{"hookbus.*"}}, own, ""},
+		"the bus's own":    {events.CatalogConfig{Builtins: []string{"hookbus.*"}}, chosen, never},
 		"a family, a type": {events.CatalogConfig{Builtins: []string{"send.*", "agent.frozen"}}, "agent.frozen send.completed send.failed", own},
 		"internal ones": {
 			events.CatalogConfig{Builtins: []string{"send.*"}, Events: []events.Event{InvoicePaid{}, ownFailure{}}, Internal: []string{"invoice.*", "send.failed"}},

@@ -33,3 +33,22 @@ type DeliveryFailed struct {
 
 // EventType returns "hookbus.delivery.failed".
 func (DeliveryFailed) EventType() string { return "hookbus.delivery.failed" }
+
+// MessageRejected says that a consumer has set aside a message from a broker, which was not an
+// event that the bus could store. The type is always internal.
+type MessageRejected struct {
+	Consumer string `json:"consumer"`
+	// Origin says where on the broker the message was.
+	Origin string `json:"origin"`
+	Reason string `json:"reason"`
+	// Headers holds those that belong to CloudEvents.
+	Headers map[string]string `json:"headers,omitempty"`
+	// Body is set if the message is UTF-8, and otherwise BodyBase64. They hold its first 4 MiB.
+	Body       string `json:"body,omitempty"`
+	BodyBase64 []byte `json:"bodyBase64,omitempty"`
+	// Size is the length of the whole body, in bytes.
+	Size int `json:"size"`
+}
+
+// EventType returns "hookbus.message.rejected".
+func (MessageRejected) EventType() string { return "hookbus.message.rejected" }

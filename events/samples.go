@@ -119,6 +119,9 @@ func builtins() []sample {
 			DeliveryID: "dlv_example", EventID: "evt_example", Type: "payment.confirmed", EndpointID: "ep_example", Attempts: 10,
 			Reason: "the endpoint answered 503 Service Unavailable",
 		}},
+		{"A message from a broker was not an event, and has been set aside.", MessageRejected{
+			Consumer: "ledger", Origin: "stream events, sequence 7", Reason: "the body is not a JSON object", Body: "hello", Size: 5,
+		}},
 	}
 }
 

@@ -18,11 +18,12 @@ var ErrForeignTx = errors.New("unsupported transaction")
 var ErrKeyFreed = errors.New("it has been cancelled or deleted meanwhile")
 
 // EventColumns are what an attempt needs of an event.
-const EventColumns = `id, tenant, agent, type, payload, occurred_at, source, trace, target`
+const EventColumns = `id, tenant, agent, type, payload, occurred_at, source, trace, target, subject, ordering_key, local`
 
 // ScanEvent reads [EventColumns].
 func ScanEvent(row sqldb.Scanner, e *record.Event) error {
-	return row.Scan(&e.ID, &e.Tenant, &e.Agent, &e.Type, &e.Payload, (*int64)(&e.OccurredAt), &e.Source, &e.Trace, (*int64)(&e.Target))
+	return row.Scan(&e.ID, &e.Tenant, &e.Agent, &e.Type, &e.Payload, (*int64)(&e.OccurredAt), &e.Source, &e.Trace, (*int64)(&e.Target),
+		&e.Subject, &e.OrderingKey, &e.Local)
 }
 
 // Tx is a transaction of the application's.

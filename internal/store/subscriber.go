@@ -97,7 +97,7 @@ func (s *Store) claim(ctx context.Context, own Claim, subscribing bool, drop fun
 		shared = len(claims) > 1
 
 		settings := merge(claims)
-		settings.TrustedSince, settings.Backfilled = e.TrustedSince, e.Backfilled
+		settings.TrustedSince, settings.Backfilled, settings.AfterCatchUp = e.TrustedSince, e.Backfilled, e.AfterCatchUp
 		for name, use := range e.Needs {
 			if _, claimed := claimedNeeds[name]; !claimed {
 				settings.Needs = settings.Needs.With(name, use) // It came with no claim, and so goes with none.
@@ -120,6 +120,9 @@ func (s *Store) claim(ctx context.Context, own Claim, subscribing bool, drop fun
 		}
 		e.ID, e.Status = id, record.Active
 		if subscribing {
+			if e.AfterCatchUp = own.Settings.AfterCatchUp; e.AfterCatchUp != "" {
+				e.Status = record.Paused
+			}
 			return s.addEndpoint(ctx, tx, st, &e)
 		}
 		// It was subscribed all along, so it also gets the events that are waiting.

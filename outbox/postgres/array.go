@@ -164,6 +164,7 @@ func entryRow(r *row, e record.Entry) {
 	r.int(e.Extra)
 	r.int(e.Lapses)
 	r.int(int64(e.BeganAt))
+	r.int(e.Replayed)
 }
 
 func entryKeyRow(r *row, e record.Entry) { keyRow(r, e.Key) }

@@ -93,11 +93,11 @@ var statements = [statementCount]string{
 	deleteEntry:   `DELETE FROM hookbus_queue WHERE event_id = ? AND endpoint = ?`,
 	insertEntry: `
 		INSERT INTO hookbus_queue (` + queue.EntryColumns + `, fresh)
-		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, false)`,
+		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, false)`,
 	updateEntry: `
 		UPDATE hookbus_queue SET position = ?, due_at = ?, lease = ?, leased_until = ?,
 			attempts = ?, first_attempt_at = ?, replays = ?, logged = ?, declined_since = ?,
-			cancelled = ?, planned_at = ?, extra = ?, lapses = ?, began_at = ?, fresh = false
+			cancelled = ?, planned_at = ?, extra = ?, lapses = ?, began_at = ?, replayed = ?, fresh = false
 		WHERE event_id = ? AND endpoint = ?`,
 
 	archiveAttempt: `

@@ -102,12 +102,12 @@ func (w *writer) commit(c *queue.Commit) {
 	for _, e := range c.Added {
 		w.exec(insertEntry, e.EventID, int64(e.Endpoint), e.Tenant, e.Type, e.OrderingKey, e.Size, e.Position, int64(e.DueAt),
 			e.Lease, int64(e.LeasedUntil), e.Attempts, int64(e.FirstAttemptAt), e.Replays, e.Logged, int64(e.DeclinedSince),
-			e.Cancelled, int64(e.PlannedAt), e.Extra, e.Lapses, int64(e.BeganAt))
+			e.Cancelled, int64(e.PlannedAt), e.Extra, e.Lapses, int64(e.BeganAt), e.Replayed)
 	}
 	for _, e := range c.Changed {
 		w.require(queue.ErrChanged, updateEntry, e.Position, int64(e.DueAt),
 			e.Lease, int64(e.LeasedUntil), e.Attempts, int64(e.FirstAttemptAt), e.Replays, e.Logged, int64(e.DeclinedSince),
-			e.Cancelled, int64(e.PlannedAt), e.Extra, e.Lapses, int64(e.BeganAt), e.EventID, int64(e.Endpoint))
+			e.Cancelled, int64(e.PlannedAt), e.Extra, e.Lapses, int64(e.BeganAt), e.Replayed, e.EventID, int64(e.Endpoint))
 	}
 	for i := range c.Logged {
 		w.log(&c.Logged[i], c.Now)

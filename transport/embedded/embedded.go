@@ -4,8 +4,8 @@
 // [Start] returns a running [Transport]. The server opens no port, handles no
 // signals and prints nothing, so only this process can reach it; use package
 // nats to share work between processes. Messages are kept in memory, 32 MiB at
-// most. The server's folder holds nothing of value, and may be deleted
-// whenever the server is stopped.
+// most. Unless events are forwarded to the server, its folder holds nothing of
+// value, and may be deleted whenever the server is stopped.
 package embedded
 
 import (
@@ -21,6 +21,7 @@ import (
 	"github.com/gofrs/flock"
 	"github.com/nats-io/nats-server/v2/server"
 	natsgo "github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/hookbus/hookbus/transport"
 	"github.com/hookbus/hookbus/transport/nats"
@@ -130,6 +131,9 @@ func (t *Transport) Subscribe(ctx context.Context, topic string) (<-chan *messag
 func (t *Transport) Check(ctx context.Context) error {
 	return t.pubsub.Check(ctx)
 }
+
+// JetStream is [nats.Transport.JetStream]. A stream in files is kept in the server's folder.
+func (t *Transport) JetStream() jetstream.JetStream { return t.pubsub.JetStream() }
 
 // Close ends every subscription, stops the server and unlocks its folder.
 // It may be called more than once.

@@ -11,9 +11,11 @@ import (
 )
 
 const (
-	// maxStorage has room for the stream. Left alone, the server would size
-	// itself by the machine's memory and free disk.
-	maxStorage = 64 << 20
+	// maxMemory has room for the transport's stream. Left alone, the server would size
+	// itself by the machine's memory.
+	maxMemory = 64 << 20
+	// maxFiles is no limit in effect. Left alone, it would be a part of the disk that is free at the start.
+	maxFiles = 1 << 50
 
 	// startTimeout is generous because only a starved machine comes near it.
 	startTimeout = 30 * time.Second
@@ -26,8 +28,8 @@ func startServer(dir string, logger *slog.Logger) (*server.Server, error) {
 		NoSigs:             true,
 		JetStream:          true,
 		StoreDir:           dir,
-		JetStreamMaxMemory: maxStorage,
-		JetStreamMaxStore:  maxStorage,
+		JetStreamMaxMemory: maxMemory,
+		JetStreamMaxStore:  maxFiles,
 	})
 	if err != nil {
 		return nil, err

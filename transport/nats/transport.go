@@ -71,6 +71,10 @@ func newTransport(conn *nats.Conn, cfg config) (*Transport, error) {
 	}, nil
 }
 
+// JetStream returns the client that the Transport uses, for a forwarder or a consumer to
+// share. It works until the Transport is closed.
+func (t *Transport) JetStream() jetstream.JetStream { return t.js }
+
 // Check returns nil if the server is connected, the stream answers and takes the
 // Transport's subjects, and every subscription is receiving. It creates the
 // stream if that is missing.

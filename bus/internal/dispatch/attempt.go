@@ -22,6 +22,8 @@ const (
 	// declinePause keeps a lease from circling at full speed under a leader of release 1,
 	// which grants it again at once.
 	declinePause = 20 * time.Millisecond
+	// noText stands in for an error's text that is empty, which would mean no error.
+	noText = "an error without a text"
 )
 
 // Request is an attempt to be made.
@@ -33,6 +35,8 @@ type Request struct {
 	At      record.Time
 	// Lease is the number of the lease that it is made under.
 	Lease int64
+	// Replayed is [record.Entry.Replayed], for a subscriber.
+	Replayed int64
 	// Timeout is the policy's.
 	Timeout time.Duration
 }
@@ -48,6 +52,8 @@ type Response struct {
 	Permanent bool
 	// Declined says that no attempt was made, for what this process lacks.
 	Declined bool
+	// Outage says that none could be made, since a service is down.
+	Outage bool
 	// Unanswered says that no answer came at all.
 	Unanswered bool
 	StatusCode int
@@ -92,6 +98,9 @@ func (d *Dispatcher) attempt(j job) record.Outcome {
 	}
 
 	req := Request{Endpoint: ep, Event: j.event, Attempt: int(j.Attempt), Lease: j.Number, Timeout: policy.Timeout}
+	if j.entry != nil {
+		req.Replayed = j.entry.Replayed
+	}
 	send := d.Post
 	if ep.ID.IsSubscriber() {
 		ctx, cancel := context.WithDeadline(d.admitting, j.startBy)
@@ -119,6 +128,9 @@ func (d *Dispatcher) send(ctx context.Context, j job, send SendFunc, req Request
 
 	response := send(ctx, req)
 	switch {
+	case response.Outage:
+		d.Logger.DebugContext(d.work, "a delivery waits for an outage to end", "delivery", j.ID(), "error", response.Err)
+		return record.Outcome{Lease: j.Number, Declined: cmp.Or(storable(response.Err.Error()), noText), Outage: true}
 	case response.Declined:
 		return d.decline(j, response.Err)
 	case !response.Unanswered:
@@ -190,7 +202,7 @@ func judge(j job, policy retry.Policy, r Response, start, end record.Time) recor
 		return o
 	}
 	// In the log, only a success has no error.
-	o.Status, o.Attempt.Error = record.Failed, cmp.Or(storable(r.Err.Error()), "an error without a text")
+	o.Status, o.Attempt.Error = record.Failed, cmp.Or(storable(r.Err.Error()), noText)
 	o.Gone = r.StatusCode == http.StatusGone && policy.DisableOnGone
 	if o.Gone || r.Permanent {
 		if o.Reason = o.Attempt.Error; o.Reason == record.CancelReason {

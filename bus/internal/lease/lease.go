@@ -64,8 +64,8 @@ type Lease struct {
 	Until  record.Time
 	// Attempt is the number of the attempt to make.
 	Attempt int64
-	// FirstAttemptAt is zero if this attempt is the first, and no earlier lease has run out.
-	// Otherwise the entry has more to say about the attempt.
+	// FirstAttemptAt is zero if this attempt is the first, no earlier lease has run out, and it is
+	// not a replay to a subscriber. Otherwise the entry has more to say about the attempt.
 	FirstAttemptAt record.Time
 }
 

@@ -155,6 +155,7 @@ func (r *Round) revive(d record.Delivery, early bool) bool {
 	}
 	e := r.newEntry(d)
 	if e.Logged {
+		e.Replayed = r.s.lastLease
 		r.log(e, record.Pending, "", record.Attempt{})
 	}
 	if early {

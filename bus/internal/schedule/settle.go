@@ -17,6 +17,8 @@ const (
 	// One of a type that no process subscribes to any longer fails after unwantedLimit.
 	declineLimit  = 72 * time.Hour
 	unwantedLimit = 5 * time.Minute
+	// An outage never counts as older than outageAge. That bounds the delay, and reaches no limit.
+	outageAge = time.Minute
 	// A wait this long past its due time is a pause or an outage, and does not count.
 	longOverdue = time.Hour
 )
@@ -53,7 +55,7 @@ func (r *Round) settle() {
 			e.Lapses = 0
 			r.conclude(e, o)
 		case o.Declined != "":
-			r.postpone(e, o.Declined)
+			r.postpone(e, o)
 		}
 	}
 }
@@ -86,13 +88,16 @@ func (r *Round) conclude(e *entry, o *record.Outcome) {
 }
 
 // postpone has a declined entry offered again, in the hope of a process that can take it.
-func (r *Round) postpone(e *entry, reason string) {
-	now, ep := r.s.clock.Now, e.flow.endpoint
+func (r *Round) postpone(e *entry, o *record.Outcome) {
+	now, ep, reason := r.s.clock.Now, e.flow.endpoint, o.Declined
 	first := e.DeclinedSince == 0
 	if first {
 		e.DeclinedSince = now
 	} else if now.Sub(e.DueAt) > longOverdue {
 		e.DeclinedSince += now - e.DueAt
+	}
+	if o.Outage {
+		e.DeclinedSince = max(e.DeclinedSince, now.Add(-outageAge))
 	}
 	age := now.Sub(e.DeclinedSince)
 	switch {
@@ -110,7 +115,7 @@ func (r *Round) postpone(e *entry, reason string) {
 
 // restart makes an entry due now, with all of its attempts ahead of it.
 func (r *Round) restart(e *entry) {
-	e.DueAt = r.s.clock.Now
+	e.DueAt, e.Replayed = r.s.clock.Now, r.s.lastLease
 	e.forgetAttempts()
 	r.touch(e)
 }

@@ -5,13 +5,13 @@
 package telemetry
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
 	"go.opentelemetry.io/otel/attribute"
 	"go.opentelemetry.io/otel/codes"
 	"go.opentelemetry.io/otel/metric"
-	"go.opentelemetry.io/otel/propagation"
 	"go.opentelemetry.io/otel/trace"
 
 	"github.com/hookbus/hookbus/bus/internal/dispatch"
@@ -19,10 +19,7 @@ import (
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
-const (
-	scope       = "github.com/hookbus/hookbus"
-	traceHeader = "traceparent"
-)
+const scope = "github.com/hookbus/hookbus"
 
 // Telemetry reports on one bus. Without a provider, each of its halves costs a
 // comparison with nil.
@@ -72,16 +69,15 @@ func New(s *store.Store, traces trace.TracerProvider, meters metric.MeterProvide
 	return t, errors.Join(errs[:]...)
 }
 
-// Publish runs write in a span, whose context it stores with each of the events.
+// Publish runs write in a span, whose context it stores with each event that has no trace.
 func (t *Telemetry) Publish(ctx context.Context, events []record.Event, write func(context.Context, []record.Event) error) error {
 	var span trace.Span
 	if t.tracer != nil {
 		ctx, span = t.tracer.Start(ctx, "hookbus publish", trace.WithSpanKind(trace.SpanKindProducer))
 		defer span.End()
-		carrier := propagation.MapCarrier{}
-		propagation.TraceContext{}.Inject(ctx, carrier)
+		own := traceOf(ctx)
 		for i := range events {
-			events[i].Trace = carrier[traceHeader]
+			events[i].Trace = cmp.Or(events[i].Trace, own)
 		}
 	}
 
@@ -123,7 +119,8 @@ func (t *Telemetry) Attempt(ctx context.Context, req dispatch.Request, attempt f
 	if t.tracer != nil {
 		// The span that Run was called in, if any, is no parent of an attempt.
 		ctx = trace.ContextWithSpanContext(ctx, trace.SpanContext{})
-		ctx = propagation.TraceContext{}.Extract(ctx, propagation.MapCarrier{traceHeader: req.Event.Trace})
+		parent, state := record.SplitTrace(req.Event.Trace)
+		ctx = withTrace(ctx, parent, state)
 		ctx, span = t.tracer.Start(ctx, "hookbus attempt", trace.WithSpanKind(trace.SpanKindConsumer))
 		defer span.End()
 	}

@@ -57,6 +57,9 @@ type Settings struct {
 	// Backfilled covers all that backfills have asked for. An event of that period which is
 	// still to be fanned out is for this endpoint, whatever AfterSeq says.
 	Backfilled Period `json:"backfilled,omitzero"`
+	// AfterCatchUp is set while a new subscriber is paused to be backfilled. It is the status
+	// that the subscriber gets then.
+	AfterCatchUp EndpointStatus `json:"afterCatchUp,omitempty"`
 	// Needs lists the features without which a process would mishandle the endpoint.
 	Needs Needs `json:"needs,omitempty"`
 }

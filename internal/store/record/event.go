@@ -18,7 +18,7 @@ type Event struct {
 	OccurredAt     Time
 	// Source names the sender of an event that was received rather than published.
 	Source string
-	// Trace is the W3C traceparent of the call that published the event.
+	// Trace is the W3C trace context of the call that published the event: see [JoinTrace].
 	Trace string
 	// Local keeps the event from HTTP endpoints: only subscribers get it.
 	Local bool

@@ -53,9 +53,11 @@ type Outcome struct {
 	Status Status `json:"status,omitempty"`
 	// Declined, on a lease that is handed back, says what the process lacks to make the
 	// attempt. Another process, or a later version, may have it.
-	Declined string  `json:"declined,omitempty"`
-	Reason   string  `json:"reason,omitempty"`
-	Attempt  Attempt `json:"attempt,omitzero"`
+	Declined string `json:"declined,omitempty"`
+	// Outage says that what is lacking is a service that is down, which is waited for without a limit.
+	Outage  bool    `json:"outage,omitempty"`
+	Reason  string  `json:"reason,omitempty"`
+	Attempt Attempt `json:"attempt,omitzero"`
 	// RetryAt is when a pending delivery is due again.
 	RetryAt Time `json:"retryAt,omitempty"`
 	// Gone says that the endpoint asked to be sent nothing more.

@@ -50,6 +50,8 @@ type Entry struct {
 	Lapses int64
 	// BeganAt is when the attempt under its lease began, if a dispatcher has reported that.
 	BeganAt Time
+	// Replayed is zero until the delivery is replayed, and then a number that its earlier attempts did not have.
+	Replayed int64
 }
 
 // Flow names the entries of one tenant for one endpoint. Tenant is set only for a

@@ -21,12 +21,14 @@ CREATE TRIGGER hookbus_end_term BEFORE UPDATE OF term ON hookbus_relay FOR EACH 
 WHEN (NEW.term = OLD.term AND OLD.holder LIKE 'v3.%') EXECUTE FUNCTION hookbus_end_term();
 
 ALTER TABLE hookbus_queue ADD COLUMN planned_at bigint NOT NULL DEFAULT 0, ADD COLUMN began_at bigint NOT NULL DEFAULT 0,
-    ADD COLUMN extra integer NOT NULL DEFAULT 0, ADD COLUMN lapses integer NOT NULL DEFAULT 0;
+    ADD COLUMN extra integer NOT NULL DEFAULT 0, ADD COLUMN lapses integer NOT NULL DEFAULT 0,
+    ADD COLUMN replayed bigint NOT NULL DEFAULT 0;
 
 CREATE TYPE hookbus_entry_row AS (
     event_id text, endpoint bigint, tenant text, type text, ordering_key text, size bigint, position bigint,
     due_at bigint, lease bigint, leased_until bigint, attempts bigint, first_attempt_at bigint, replays bigint,
-    logged boolean, declined_since bigint, cancelled boolean, planned_at bigint, extra integer, lapses integer, began_at bigint
+    logged boolean, declined_since bigint, cancelled boolean, planned_at bigint, extra integer, lapses integer, began_at bigint,
+    replayed bigint
 );
 
 -- The unanswered commands, and the time of the first scheduled event after a place. The lower
@@ -140,7 +142,7 @@ BEGIN
     IF cardinality(added) > 0 THEN
         INSERT INTO hookbus_queue (
             event_id, endpoint, tenant, type, ordering_key, size, position, due_at, lease, leased_until, attempts,
-            first_attempt_at, replays, logged, declined_since, cancelled, planned_at, extra, lapses, began_at, fresh
+            first_attempt_at, replays, logged, declined_since, cancelled, planned_at, extra, lapses, began_at, replayed, fresh
         ) SELECT *, false FROM unnest(added);
     END IF;
     IF cardinality(changed) > 0 THEN
@@ -151,7 +153,8 @@ BEGIN
         UPDATE hookbus_queue q SET
             position = c.position, due_at = c.due_at, lease = c.lease, leased_until = c.leased_until, attempts = c.attempts,
             first_attempt_at = c.first_attempt_at, replays = c.replays, logged = c.logged, declined_since = c.declined_since,
-            cancelled = c.cancelled, planned_at = c.planned_at, extra = c.extra, lapses = c.lapses, began_at = c.began_at, fresh = false
+            cancelled = c.cancelled, planned_at = c.planned_at, extra = c.extra, lapses = c.lapses, began_at = c.began_at,
+            replayed = c.replayed, fresh = false
         FROM c WHERE q.ctid = c.place;
         GET DIAGNOSTICS n = ROW_COUNT;
         IF n < cardinality(changed) THEN
