@@ -1,0 +1,56 @@
+package consumer
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/ThreeDotsLabs/watermill/message"
+
+	"github.com/hookbus/hookbus/bus"
+)
+
+// FromSubscriber takes the events of a topic into a bus, until ctx ends. It returns an error
+// only for its arguments, and does not close the subscriber.
+//
+// It stores one message at a time, and holds on to it while the database is down. So events are
+// stored in the order in which the subscriber hands them over. Between replicas, that order is
+// the broker's to keep: on RabbitMQ, give the queue "x-single-active-consumer".
+func FromSubscriber(ctx context.Context, b *bus.Bus, subscriber message.Subscriber, topic string, config Config) error {
+	c, err := newConsumer(b, config)
+	if err != nil {
+		return err
+	}
+	if subscriber == nil {
+		return invalid("the subscriber is nil")
+	}
+	var messages <-chan *message.Message
+	return c.repeat(ctx, func() (err error) {
+		if messages == nil {
+			if messages, err = subscriber.Subscribe(ctx, topic); err != nil {
+				messages = nil
+				return fmt.Errorf("subscribe to %q: %w", topic, err)
+			}
+		}
+		select {
+		case msg, open := <-messages:
+			if !open {
+				messages = nil
+				return errors.New("the subscription has ended")
+			}
+			c.take(ctx, topic, msg)
+		case <-ctx.Done():
+		}
+		return nil
+	})
+}
+
+// take acknowledges a message once it is stored, or hands it back when ctx ends.
+func (c *consumer) take(ctx context.Context, topic string, msg *message.Message) {
+	m := incoming{origin: fmt.Sprintf("topic %s, message %q", topic, clip(msg.UUID)), headers: msg.Metadata, body: msg.Payload}
+	if c.persist(ctx, func() error { return c.store(ctx, []incoming{m}) }) == nil {
+		msg.Ack()
+	} else {
+		msg.Nack()
+	}
+}
