@@ -60,12 +60,14 @@ func TestEachSubscriberGetsItsOwnCopy(t *testing.T) {
 
 		at := time.Date(2026, 4, 7, 12, 0, 0, 0, time.UTC)
 		payment := events.PaymentConfirmed{PaymentID: "pay_1", Amount: "12345678901234567890.10", AgentID: "agent_1"}
-		id := b.Send(payment, bus.OccurredAt(at))
+		id := b.Send(payment, bus.OccurredAt(at), bus.OrderingKey("k"), bus.SubscribersOnly())
 		other := b.SendNotes("org_2", 1)[0]
 		b.Settle()
 
-		equalList(t, "typed", typed.got(),
-			bus.Message[events.PaymentConfirmed]{ID: id, Tenant: rig.Tenant, Agent: "agent_1", OccurredAt: at, Attempt: 1, Event: payment})
+		equalList(t, "typed", typed.got(), bus.Message[events.PaymentConfirmed]{
+			ID: id, Tenant: rig.Tenant, Agent: "agent_1", OccurredAt: at, Attempt: 1, Event: payment,
+			Subject: "pay_1", OrderingKey: "k", SubscribersOnly: true, DeliveryKey: b.Await(bus.DeliveryQuery{Subscriber: "ledger"}, 1)[0].ID,
+		})
 		equalList(t, "raw", sorted(all.ids()), id, other)
 		equal(t, "the tenant's log", len(b.List(bus.DeliveryQuery{}))+len(b.List(bus.DeliveryQuery{EventID: id})), 0)
 		page, err := b.Deliveries(t.Context(), bus.DeliveryQuery{Subscriber: "audit"})

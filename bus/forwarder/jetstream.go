@@ -95,16 +95,10 @@ func (s *stream) publish(ctx context.Context, m *nats.Msg) error {
 		return nil
 	case errors.Is(err, nats.ErrMaxPayload):
 		return tooLarge(len(m.Data), fmt.Sprintf("the server's max_payload is %d, headers included", s.js.Conn().MaxPayload()))
-	case exceedsStream(err):
+	case codeOf(err) == codeMessageTooLarge || codeOf(err) == codeStoreFailed && s.neverFits(ctx, m):
 		return tooLarge(len(m.Data), "the stream's max_msg_size or max_bytes does not allow that")
 	case ctx.Err() != nil:
 		return fmt.Errorf("%w: %w", errNoAnswer, err)
 	}
 	return err
-}
-
-// exceedsStream reports whether a stream would refuse the message even if it were empty.
-func exceedsStream(err error) bool {
-	refusal, ok := errors.AsType[*jetstream.APIError](err)
-	return ok && (refusal.ErrorCode == codeMessageTooLarge || refusal.ErrorCode == codeStoreFailed && strings.HasSuffix(refusal.Description, " large"))
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 )
 
@@ -25,6 +26,14 @@ const (
 	codeNoCluster       jetstream.ErrorCode = 10074
 	codeStoreFailed     jetstream.ErrorCode = 10077
 )
+
+// codeOf returns the code of the JetStream error in err, or 0 if there is none.
+func codeOf(err error) jetstream.ErrorCode {
+	if refusal, ok := errors.AsType[*jetstream.APIError](err); ok {
+		return refusal.ErrorCode
+	}
+	return 0
+}
 
 // A stream is the JetStream stream that takes the subjects under a prefix.
 type stream struct {
@@ -82,9 +91,8 @@ func (s *stream) create(ctx context.Context) error {
 
 // oneServerWillDo reports whether err says that there are not going to be three.
 func (s *stream) oneServerWillDo(ctx context.Context, err error) bool {
-	refusal, ok := errors.AsType[*jetstream.APIError](err)
-	if !ok || refusal.ErrorCode != codeNoPeers {
-		return ok && refusal.ErrorCode == codeNoCluster
+	if code := codeOf(err); code != codeNoPeers {
+		return code == codeNoCluster
 	}
 	if s.noPeersSince.IsZero() {
 		s.noPeersSince = time.Now()
@@ -94,4 +102,20 @@ func (s *stream) oneServerWillDo(ctx context.Context, err error) bool {
 	}
 	s.logger.WarnContext(ctx, "the NATS cluster has no three servers for the events' stream, which gets one", "prefix", s.prefix)
 	return true
+}
+
+// neverFits reports whether a message's stream would have no room for it even if it were empty.
+// The server refuses it in the same words as when the stream is full.
+func (s *stream) neverFits(ctx context.Context, m *nats.Msg) bool {
+	const overhead = 34 // of a message in a file
+	name, err := s.js.StreamNameBySubject(ctx, m.Subject)
+	if err != nil {
+		return false
+	}
+	found, err := s.js.Stream(ctx, name)
+	if err != nil {
+		return false
+	}
+	limit := found.CachedInfo().Config.MaxBytes
+	return limit > 0 && int64(m.Size()+overhead) >= limit
 }

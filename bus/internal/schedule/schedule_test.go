@@ -208,6 +208,24 @@ func TestADeclinedDeliveryFailsAfterThreeDaysWithoutAnAttempt(t *testing.T) {
 	}
 }
 
+func TestADeliveryWaitsOutAWeeksOutage(t *testing.T) {
+	l := lead(schedule.Config{Endpoints: of("a"), Capacity: 8192}, record.Term{})
+	plan := l.round(l.requests("a", 1))
+	for outage := true; outage; {
+		// The last answer is another process's, which must not find the delivery's time used up.
+		outage = l.elapsed < 7*24*time.Hour
+		plan = l.round(nil, record.Outcome{Lease: plan.Grants[0].Number, Declined: "no broker", Outage: outage})
+		if len(plan.Failures) > 0 || outage && plan.Wait > 30*time.Second {
+			t.Fatalf("after %v: %+v", l.elapsed, plan)
+		}
+		l.waiting, l.elapsed = plan.Changed, l.elapsed+plan.Wait
+		plan = l.round(nil)
+	}
+	if plan.Grants[0].Attempt != 1 {
+		t.Errorf("the outage has cost attempts: %+v", plan.Grants[0])
+	}
+}
+
 func TestAPauseIsNotCountedAsTimeDeclined(t *testing.T) {
 	l := lead(schedule.Config{Endpoints: of("a"), Capacity: 8192}, record.Term{})
 	decline := func(plan schedule.Plan) schedule.Plan {
