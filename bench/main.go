@@ -1,9 +1,11 @@
 // Bench measures how fast hookbus delivers webhooks, beside River, Watermill's own
 // outbox, a floor that only inserts and POSTs, and a ceiling that stores nothing.
+// It also measures how fast it forwards events to JetStream, beside Watermill's forwarder.
 //
 //	export HOOKBUS_TEST_POSTGRES=postgres://user@127.0.0.1/test
 //	go run .                 # everything, as Markdown
 //	go run . -quick -json    # the ratios, within four minutes
+//	go run . -forward        # only forwarding; with -quick, in about a minute
 //	go run . -scenarios production -contenders hookbus -cpuprofile /tmp/profiles
 //	go run . -scenarios production -contenders hookbus -scheduled 1000000
 //
@@ -14,8 +16,12 @@
 // receipt. Each round runs every trial once, in a changing order, and the figures are
 // the medians of the rounds.
 //
-// A lost event or a bad signature ends the benchmark with an error. A missed
-// target does not.
+// A trial of forwarding has a stream in files for its receiver, on a NATS server in a
+// process of its own. Yet another process builds its backlog, if it drains one. Watermill
+// runs with both of its schemas in the first round, and then with the faster.
+//
+// A lost event, a bad signature or a key that is forwarded out of order ends the
+// benchmark with an error. A missed target does not.
 //
 // It runs on Linux and macOS. The database should have no other work, since any
 // open transaction holds back Watermill's reader. SQLite's file goes in the
@@ -49,6 +55,8 @@ func run(ctx context.Context) error {
 		return receiverRole.Play(ctx)
 	case brokerRole.Assigned():
 		return brokerRole.Play(ctx)
+	case backlogRole.Assigned():
+		return backlogRole.Play(ctx)
 	case contenderRole.Assigned():
 		return contenderRole.Play(ctx)
 	default:
@@ -85,7 +93,7 @@ func benchmark(ctx context.Context) error {
 }
 
 func printResults(opts options, setup setup, results report.Results) error {
-	tables := setup.markdown(opts.size) + results.Markdown()
+	tables := setup.markdown(opts) + results.Markdown()
 	if !opts.json {
 		_, err := fmt.Print(tables)
 		return err

@@ -16,6 +16,8 @@ import (
 var (
 	fullSize  = trial.Size{Runs: 3, Events: 20_000, Singles: 20_000, Paced: 1000, Backlog: 1_000_000, Snapshot: 2 * time.Minute}
 	quickSize = trial.Size{Runs: 3, Events: 20_000, Singles: 6000, Paced: 600, Backlog: 100_000, Snapshot: 20 * time.Second}
+	// quickForwardSize is for -quick with -forward.
+	quickForwardSize = trial.Size{Runs: 1, Events: 7000, Singles: 6000}
 )
 
 // quickBudget leaves the rest of four minutes for compiling.
@@ -27,6 +29,7 @@ type options struct {
 	scenarios []trial.Scenario
 	// budget, unless zero, is the time past which no round should run.
 	budget   time.Duration
+	forward  bool
 	json     bool
 	chart    string
 	profiles string
@@ -41,6 +44,7 @@ func parseOptions(args []string) (options, error) {
 	)
 	flags := flag.NewFlagSet("bench", flag.ExitOnError)
 	quick := flags.Bool("quick", false, "run only what the ratios need, with fewer events")
+	flags.BoolVar(&opts.forward, "forward", false, "run only the scenarios of forwarding; with -quick, once and with fewer events")
 	flags.BoolVar(&opts.json, "json", false, "print the ratios as JSON, and the tables on standard error")
 	flags.StringVar(&opts.chart, "chart", "", "draw the comparisons in this SVG `file`")
 	flags.StringVar(&opts.profiles, "cpuprofile", "", "write a CPU profile of each hookbus trial to this `folder`")
@@ -63,7 +67,9 @@ func parseOptions(args []string) (options, error) {
 	}
 
 	base := fullSize
-	if *quick {
+	if *quick && opts.forward {
+		base = quickForwardSize
+	} else if *quick {
 		base = quickSize
 		if size.Runs == 0 && scenarios == nil {
 			opts.budget = quickBudget
@@ -80,7 +86,11 @@ func parseOptions(args []string) (options, error) {
 		Backlog:  cmp.Or(size.Backlog, base.Backlog),
 		Snapshot: cmp.Or(size.Snapshot, base.Snapshot),
 	}
-	opts.scenarios = narrow(trial.Scenarios(opts.size), scenarios, contenders)
+	all := trial.Scenarios(opts.size)
+	if opts.forward {
+		all = trial.Forwarding(opts.size)
+	}
+	opts.scenarios = narrow(all, scenarios, contenders)
 	if *quick && contenders == nil {
 		for i, s := range opts.scenarios {
 			// The ceiling does the same work in every scenario, so one is enough.

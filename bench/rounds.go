@@ -18,8 +18,17 @@ import (
 
 // The processes of a trial.
 var (
-	receiverRole  = child.Role[receiver.Config, receiver.Remote]{Name: "receiver", Run: receiver.Serve}
-	brokerRole    = child.Role[string, string]{Name: "broker", Run: broker.Serve}
+	receiverRole = child.Role[receiver.Config, receiver.Remote]{Name: "receiver", Run: receiver.Serve}
+	brokerRole   = child.Role[string, string]{Name: "broker", Run: broker.Serve}
+	backlogRole  = child.Role[trial.Spec, struct{}]{
+		Name: "backlog's publisher",
+		Run: func(ctx context.Context, spec trial.Spec, reply func(struct{}) error) error {
+			if err := trial.BuildBacklog(ctx, spec); err != nil {
+				return err
+			}
+			return reply(struct{}{})
+		},
+	}
 	contenderRole = child.Role[trial.Spec, []trial.Sample]{
 		Name: "contender",
 		Run: func(ctx context.Context, spec trial.Spec, reply func([]trial.Sample) error) error {
@@ -46,12 +55,15 @@ func runRounds(ctx context.Context, db *database, opts options) (report.Results,
 			break
 		}
 		for _, spec := range plan(opts, round) {
+			if results.SlowerSchema(spec.Scenario.Name, spec.Contender) {
+				continue // No ratio needs it, and it would take the longest.
+			}
 			samples, err := runTrial(ctx, db, spec)
 			if err != nil {
 				return nil, fmt.Errorf("%s, %s: %w", spec.Scenario.Name, spec.Contender, err)
 			}
 			for _, s := range samples {
-				fmt.Fprintf(os.Stderr, "%4.0fs  round %d/%d  %-25s  %-14s  %s\n",
+				fmt.Fprintf(os.Stderr, "%4.0fs  round %d/%d  %-25s  %-15s  %s\n",
 					time.Since(start).Seconds(), round+1, opts.size.Runs, s.Series, s.Contender, report.Summary(s))
 			}
 			results = append(results, samples...)
@@ -94,20 +106,29 @@ func runTrial(ctx context.Context, db *database, spec trial.Spec) (_ []trial.Sam
 	}
 	defer func() { err = errors.Join(err, db.dropSchema(context.WithoutCancel(ctx), schema)) }()
 
-	remote, stopReceiver, err := receiverRole.Start(ctx, spec.Scenario.Receiver)
-	if err != nil {
-		return nil, err
+	spec.Config = contender.Config{Postgres: db.url, Schema: schema, Dir: dir}
+	if !spec.Scenario.Forwards {
+		remote, stopReceiver, err := receiverRole.Start(ctx, spec.Scenario.Receiver)
+		if err != nil {
+			return nil, err
+		}
+		defer stopReceiver()
+		spec.Config.Receiver = remote
 	}
-	defer stopReceiver()
-
-	spec.Config = contender.Config{Postgres: db.url, Schema: schema, Dir: dir, Receiver: remote}
-	if spec.Scenario.Name == trial.Remote || spec.Scenario.Replicas > 1 {
+	if spec.Scenario.Name == trial.Remote || spec.Scenario.Replicas > 1 || spec.Scenario.Forwards {
 		url, stopBroker, err := brokerRole.Start(ctx, filepath.Join(dir, "broker"))
 		if err != nil {
 			return nil, err
 		}
 		defer stopBroker()
 		spec.Config.NATS = url
+	}
+	if spec.Scenario.Drains {
+		_, stopPublisher, err := backlogRole.Start(ctx, spec)
+		if err != nil {
+			return nil, err
+		}
+		stopPublisher()
 	}
 	samples, stopContender, err := contenderRole.Start(ctx, spec)
 	if err != nil {

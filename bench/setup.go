@@ -10,7 +10,6 @@ import (
 
 	"github.com/hookbus/hookbus/bench/internal/contender"
 	"github.com/hookbus/hookbus/bench/internal/receiver"
-	"github.com/hookbus/hookbus/bench/internal/trial"
 )
 
 // setup is what the figures were measured on.
@@ -21,13 +20,17 @@ func describeSetup(ctx context.Context, db *database) (setup, error) {
 	return setup{hardware: hardware(), database: database, versions: versions()}, err
 }
 
-func (s setup) markdown(size trial.Size) string {
-	return fmt.Sprintf("- Hardware: %s\n- Database: %s\n- Versions: %s\n"+
-		"- Method: medians; bodies of %d bytes; batches of %d, or %d goroutines; a pool of %d for each replica; %d requests at once to an endpoint\n"+
+func (s setup) markdown(opts options) string {
+	text := fmt.Sprintf("- Hardware: %s\n- Database: %s\n- Versions: %s\n"+
+		"- Forwarding: %d tenants and %d ordering keys; Watermill reads %d rows at once\n",
+		s.hardware, s.database, s.versions, contender.Tenants, contender.OrderingKeys, contender.ForwardBatchSize)
+	if opts.forward {
+		return text
+	}
+	return text + fmt.Sprintf("- Method: medians; bodies of %d bytes; batches of %d, or %d goroutines; a pool of %d for each replica; %d requests at once to an endpoint\n"+
 		"- Behind broken endpoints: %d deliveries in isolation, %d in backlog\n",
-		s.hardware, s.database, s.versions,
 		receiver.BodySize, contender.BatchSize, contender.Publishers, contender.PoolSize, contender.Connections,
-		size.Events, size.Backlog)
+		opts.size.Events, opts.size.Backlog)
 }
 
 func hardware() string {

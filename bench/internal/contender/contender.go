@@ -1,6 +1,6 @@
 // Package contender sets up each of the ways to send a webhook that the benchmark
 // compares. All get the same pool, sign with the same code, and send the same body
-// over as many connections.
+// over as many connections. It also sets up the forwarders, which send to JetStream.
 package contender
 
 import (
@@ -41,10 +41,14 @@ const (
 	Watermill     Name = "watermill"
 	Hookbus       Name = "hookbus"
 	HookbusSQLite Name = "hookbus-sqlite"
+	// WatermillQueue only forwards. It has watermill-sql's other schema, which deletes what is sent.
+	WatermillQueue Name = "watermill-queue"
 )
 
 // Names lists every contender.
-func Names() []Name { return []Name{Ceiling, Floor, River, Watermill, Hookbus, HookbusSQLite} }
+func Names() []Name {
+	return []Name{Ceiling, Floor, River, Watermill, WatermillQueue, Hookbus, HookbusSQLite}
+}
 
 // A Sender is a running contender. Its methods return once their events are
 // durable, and are safe for concurrent use.
@@ -76,6 +80,8 @@ type Config struct {
 	ForLatency bool
 	// joining says that another replica has set up the endpoints.
 	joining bool
+	// workMem, if set, replaces the server's work_mem.
+	workMem string
 }
 
 // Shape is the application that a contender runs in. The zero value is one replica with
@@ -133,6 +139,9 @@ func openPool(ctx context.Context, config Config) (*pgxpool.Pool, error) {
 	// A full pool from the start, so that nobody is timed while connecting.
 	pool.MinConns, pool.MaxConns = PoolSize, PoolSize
 	pool.ConnConfig.RuntimeParams["search_path"] = config.Schema
+	if config.workMem != "" {
+		pool.ConnConfig.RuntimeParams["work_mem"] = config.workMem
+	}
 	return pgxpool.NewWithConfig(ctx, pool)
 }
 

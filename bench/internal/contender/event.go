@@ -48,6 +48,9 @@ func NewEvents(n int) []Event {
 	return events
 }
 
+// Index returns how many events its process had made before it.
+func (e Event) Index() int { return int(e.Number - firstNumber - 1) }
+
 func (e Event) id() string { return strconv.FormatInt(e.Number, 10) }
 
 func (e Event) orderingKey() string { return "payment_" + strconv.FormatInt(e.Number%OrderingKeys, 10) }

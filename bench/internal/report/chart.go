@@ -98,7 +98,7 @@ func (c *canvas) drawBar(name contender.Name, length int, figure string) {
 		label, bar = "Insert and POST", ceilingStyle
 	case contender.River:
 		label = "River"
-	case contender.Watermill:
+	case contender.Watermill, contender.WatermillQueue:
 		label = "Watermill"
 	case contender.Hookbus:
 		label, bar, emphasis = "hookbus", `fill="`+oursColor+`"`, `font-weight="bold" fill="`+oursColor+`"`

@@ -25,7 +25,6 @@ func p50(s trial.Sample) float64         { return milliseconds(s.P50) }
 func p95(s trial.Sample) float64         { return milliseconds(s.P95) }
 func p99(s trial.Sample) float64         { return milliseconds(s.P99) }
 func megabytes(s trial.Sample) float64   { return float64(s.PeakRSS) / 1e6 }
-func connections(s trial.Sample) float64 { return float64(s.Connections) }
 func cpuPercent(s trial.Sample) float64  { return 100 * s.CPU.Seconds() / s.Elapsed.Seconds() }
 func cpuPerEvent(s trial.Sample) float64 { return 1e6 * s.CPU.Seconds() / float64(s.Events) }
 
@@ -33,6 +32,14 @@ func walPerEvent(s trial.Sample) float64    { return perEvent(s, float64(s.Datab
 func diskPerEvent(s trial.Sample) float64   { return perEvent(s, float64(s.Database.Disk)/1e3) }
 func databaseCPU(s trial.Sample) float64    { return perEvent(s, 1e6*s.Database.CPU.Seconds()) }
 func prunedPerEvent(s trial.Sample) float64 { return float64(s.Pruned) / float64(s.Events) }
+
+// connections counts those to the receiver, to which a forwarder makes none.
+func connections(s trial.Sample) float64 {
+	if s.Connections == 0 {
+		return math.NaN()
+	}
+	return float64(s.Connections)
+}
 
 func typicalLateness(s trial.Sample) float64 { return lateness(s, s.Late.P50) }
 func worstLateness(s trial.Sample) float64   { return lateness(s, s.Late.Slowest) }
@@ -69,6 +76,19 @@ func (r Results) values(m metric) []float64 {
 }
 
 func (r Results) median(m metric) float64 { return stats.Median(r.values(m)) }
+
+// SlowerSchema reports whether name is the one of Watermill's two schemas that was slower
+// in the first run of a series.
+func (r Results) SlowerSchema(series trial.Series, name contender.Name) bool {
+	table, queue := r.of(series, contender.Watermill), r.of(series, contender.WatermillQueue)
+	if len(table) == 0 || len(queue) == 0 {
+		return false
+	}
+	if table[0].Rate() < queue[0].Rate() {
+		return name == contender.Watermill
+	}
+	return name == contender.WatermillQueue
+}
 
 // series returns the names of the series, in the order in which they were begun.
 func (r Results) series() []trial.Series {

@@ -54,7 +54,8 @@ func (r Results) Ratios() map[string]float64 {
 
 func (r Results) comparisons() []target {
 	overPeers := func(s trial.Series) float64 {
-		return r.ours(s, rate) / highest(r.of(s, contender.River).median(rate), r.of(s, contender.Watermill).median(rate))
+		of := func(peer contender.Name) float64 { return r.of(s, peer).median(rate) }
+		return r.ours(s, rate) / highest(of(contender.River), of(contender.Watermill), of(contender.WatermillQueue))
 	}
 	peersOver := func(s trial.Series, m metric) float64 {
 		return lowest(r.of(s, contender.River).median(m), r.of(s, contender.Watermill).median(m)) / r.ours(s, m)
@@ -69,6 +70,9 @@ func (r Results) comparisons() []target {
 		{"batch", "rate in batches, over the better peer's", overPeers(trial.Batch), atLeast, 1, "×"},
 		{"publish", "rate of single events, over the better peer's", overPeers(trial.Publish), atLeast, 1, "×"},
 		{"latency", "the better peer's p99 at 200/s, over ours", peersOver(trial.Latency, p99), atLeast, 1, "×"},
+		{"forward", "rate while publishing, over Watermill's better one", overPeers(trial.Forward), atLeast, 2, "×"},
+		{"drain", "rate from a backlog, over Watermill's better one", overPeers(trial.Drain), atLeast, 2, "×"},
+		{"drain-tenfold", "the same with ten times the backlog", overPeers(trial.DrainTenfold), atLeast, 2, "×"},
 	})
 }
 
@@ -91,6 +95,7 @@ func (r Results) ownTargets() []target {
 		{"endpoints", "rate to 1,000 endpoints, over that to one", relative(rate, trial.Endpoints, trial.Batch), atLeast, 0.7, "×"},
 		{"tenfold", "rate with ten times the events", relative(rate, trial.Tenfold, trial.Batch), atLeast, 0.9, "×"},
 		{"tenfold", "memory with ten times the events", relative(megabytes, trial.Tenfold, trial.Batch), atMost, 1.2, "×"},
+		{"drain-tenfold", "memory with ten times the backlog", relative(megabytes, trial.DrainTenfold, trial.Drain), atMost, 1.2, "×"},
 		{"memory", "at full speed, on PostgreSQL", r.atFullSpeed(contender.Hookbus, megabytes), under, 100, " MB"},
 		{"memory", "at full speed, on SQLite", r.atFullSpeed(contender.HookbusSQLite, megabytes), under, 100, " MB"},
 		{"memory", "in production, for three replicas together", r.ours(trial.Production, megabytes), under, 100, " MB"},

@@ -1,6 +1,7 @@
 package trial
 
 import (
+	"slices"
 	"time"
 
 	"github.com/hookbus/hookbus/bench/internal/contender"
@@ -27,6 +28,9 @@ const (
 	Slow            Series = "slow"
 	Tenfold         Series = "tenfold"
 	Idle            Series = "idle"
+	Forward         Series = "forward"
+	Drain           Series = "drain"
+	DrainTenfold    Series = "drain-tenfold"
 )
 
 // The scenarios that make a calm series, and others under some strain.
@@ -77,6 +81,9 @@ type Scenario struct {
 	BrokenEndpoints, Stuck int
 	// Scheduled events wait for their time, days ahead.
 	Scheduled int
+	// Forwards sends the events to a stream, and not to the receiver. With Drains, all are
+	// published before the forwarder starts.
+	Forwards, Drains bool
 
 	// Once marks a scenario that takes too long to set up or run in every round.
 	Once bool
@@ -115,8 +122,18 @@ func Comparisons(size Size) []Scenario {
 	}
 }
 
-// Scenarios returns the comparisons, and then those that hold hookbus to its own
-// figures under harder conditions.
+// Forwarding returns the scenarios in which hookbus's forwarder meets Watermill's.
+func Forwarding(size Size) []Scenario {
+	all := []contender.Name{contender.Watermill, contender.WatermillQueue, contender.Hookbus}
+	return []Scenario{
+		{Name: Forward, Contenders: all, Events: size.Singles, Forwards: true},
+		{Name: Drain, Contenders: all, Events: size.Events, Forwards: true, Drains: true},
+		{Name: DrainTenfold, Contenders: all, Events: 10 * size.Events, Forwards: true, Drains: true},
+	}
+}
+
+// Scenarios returns the comparisons, those of forwarding, and then those that hold hookbus
+// to its own figures under harder conditions.
 func Scenarios(size Size) []Scenario {
 	alone := []contender.Name{contender.Hookbus}
 	withCeiling := []contender.Name{contender.Ceiling, contender.Hookbus}
@@ -127,7 +144,7 @@ func Scenarios(size Size) []Scenario {
 	pruning := production(Pruning, 0, size.Singles, contender.Hookbus)
 	pruning.Retention, pruning.Once = time.Second, true
 
-	return append(Comparisons(size), []Scenario{
+	return slices.Concat(Comparisons(size), Forwarding(size), []Scenario{
 		{Name: Endpoints, Contenders: alone, Load: batched, Events: size.Events, Shape: contender.Shape{Endpoints: 1000}},
 		{Name: Remote, Contenders: []contender.Name{contender.Watermill, contender.Hookbus}, Load: batched, Events: size.Events},
 		{Name: HTTPS, Contenders: withCeiling, Load: batched, Events: size.Events, Receiver: receiver.Config{TLS: true}},
@@ -152,5 +169,5 @@ func Scenarios(size Size) []Scenario {
 			Load: Load{Tx: true, Pace: 1000}, Events: 10 * size.Paced, Snapshot: size.Snapshot, Once: true,
 		},
 		snapshot,
-	}...)
+	})
 }

@@ -77,11 +77,13 @@ func Run(ctx context.Context, spec Spec) ([]Sample, error) {
 		return nil, err
 	}
 	defer db.close(ctx)
-	sender, err := contender.Start(ctx, spec.Contender, spec.Config)
-	if err != nil {
+	t := &trial{Spec: spec, db: db}
+	if spec.Scenario.Forwards {
+		return t.forward(ctx)
+	}
+	if t.sender, err = contender.Start(ctx, spec.Contender, spec.Config); err != nil {
 		return nil, err
 	}
-	t := &trial{Spec: spec, sender: sender, db: db}
 	if spec.Scenario.Scheduled > 0 {
 		if err := t.schedule(ctx); err != nil {
 			return nil, fmt.Errorf("schedule events: %w", err)
@@ -94,7 +96,7 @@ func Run(ctx context.Context, spec Spec) ([]Sample, error) {
 	if err := profile(spec.Profile, func() error { return t.play(ctx) }); err != nil {
 		return nil, err
 	}
-	if err := sender.Close(); err != nil {
+	if err := t.sender.Close(); err != nil {
 		return nil, fmt.Errorf("stop: %w", err)
 	}
 
@@ -147,6 +149,18 @@ func (t *trial) record(ctx context.Context, series Series, n int) error {
 }
 
 func (t *trial) measure(ctx context.Context, load Load, events int) (Sample, error) {
+	sample, err := t.meter(ctx, events, func() (receiver.Tally, error) {
+		if err := load.publish(ctx, t.sender, events); err != nil {
+			return receiver.Tally{}, fmt.Errorf("publish: %w", err)
+		}
+		return t.Config.Receiver.Collect(ctx, events)
+	})
+	sample.Pace = load.Pace
+	return sample, err
+}
+
+// meter takes the time and the cost of work, which returns once its events have arrived.
+func (t *trial) meter(ctx context.Context, events int, work func() (receiver.Tally, error)) (Sample, error) {
 	spent, err := t.db.spent(ctx)
 	if err != nil {
 		return Sample{}, err
@@ -156,10 +170,7 @@ func (t *trial) measure(ctx context.Context, load Load, events int) (Sample, err
 		return Sample{}, err
 	}
 	start := time.Now()
-	if err := load.publish(ctx, t.sender, events); err != nil {
-		return Sample{}, fmt.Errorf("publish: %w", err)
-	}
-	tally, err := t.Config.Receiver.Collect(ctx, events)
+	tally, err := work()
 	if err != nil {
 		return Sample{}, err
 	}
@@ -175,7 +186,6 @@ func (t *trial) measure(ctx context.Context, load Load, events int) (Sample, err
 	return Sample{
 		Contender: t.Contender,
 		Events:    events,
-		Pace:      load.Pace,
 		Database:  spentNow.since(spent),
 		Elapsed:   tally.LastReceipt.Sub(start),
 		Tally:     tally,
