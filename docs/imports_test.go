@@ -64,8 +64,10 @@ var imports = map[string]string{
 
 	"bus":          hookbus + "/bus",
 	"bustest":      hookbus + "/bus/bustest",
+	"consumer":     hookbus + "/bus/consumer",
 	"embedded":     hookbus + "/transport/embedded",
 	"events":       hookbus + "/events",
+	"forwarder":    hookbus + "/bus/forwarder",
 	"inproc":       hookbus + "/transport/inproc",
 	"nats":         hookbus + "/transport/nats",
 	"outbox":       hookbus + "/outbox",

@@ -224,6 +224,39 @@ func TestConsumerOutlastsAMissingServerStreamAndDurable(t *testing.T) {
 	}
 }
 
+func TestDocumentedPermissionsAreEnough(t *testing.T) {
+	t.Parallel()
+	server := natstest.NewServer(t, `authorization { users: [
+		{user: admin, password: p}
+		{user: forwarder, password: p, permissions: {subscribe: "_INBOX.>", publish: [
+			"events.>", "$JS.API.STREAM.NAMES", "$JS.API.STREAM.INFO.events", "$JS.API.STREAM.CREATE.events"]}}
+		{user: consumer, password: p, permissions: {subscribe: "_INBOX.>", publish: [
+			"$JS.ACK.>", "$JS.API.STREAM.INFO.events", "$JS.API.STREAM.MSG.GET.events",
+			"$JS.API.CONSUMER.*.events.ledger", "$JS.API.CONSUMER.MSG.NEXT.events.ledger"]}}
+	]}`)
+	as := func(user string) jetstream.JetStream {
+		return jstest.Connect(t, strings.Replace(server.URL, "//", "//"+user+":p@", 1))
+	}
+	payments, ledger, admin := newService(t, bus.Config{Source: "payments"}), newService(t, bus.Config{}), as("admin")
+	payments.forward(as("forwarder"))
+	stop := ledger.consume(as("consumer"))
+	payments.Send(rig.Note{N: 1}, bus.OrderingKey("k"))
+	ledger.await(1)
+	stop()
+
+	payments.Send(rig.Note{N: 2}, bus.OrderingKey("k"))
+	payments.Send(rig.Note{N: 3}, bus.OrderingKey("k"))
+	payments.Settle()
+	dead := jstest.Must(t, func(ctx context.Context) (jetstream.Consumer, error) {
+		return admin.Consumer(ctx, "events", notes.Name)
+	})
+	jstest.Must(t, func(ctx context.Context) (jetstream.Msg, error) { return dead.Next(jetstream.FetchContext(ctx)) })
+	js := as("consumer")
+	ledger.consume(js)
+	equal(t, "applied", ledger.await(3), upTo(3))
+	equal(t, "the connection's last error", js.Conn().LastError(), nil)
+}
+
 func TestMistakesAreRefused(t *testing.T) {
 	jstest.Each(t, func(t *testing.T, js jetstream.JetStream) {
 		s, stream := newService(t, bus.Config{}), jstest.Create(t, js, eventStream)
