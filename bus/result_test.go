@@ -17,7 +17,7 @@ func TestDeliveryKeyOutlastsAnAttemptButNotAReplay(t *testing.T) {
 		config := w.process()
 		config.NoRelay = true
 		b := rig.Start(t, config)
-		in := inbox[rig.Note]{answer: func(ctx context.Context, m bus.Message[rig.Note]) error {
+		in := inbox[rig.Note]{answer: func(_ context.Context, m bus.Message[rig.Note]) error {
 			if m.Attempt == 1 {
 				return errors.New("not yet")
 			}

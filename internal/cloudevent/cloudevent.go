@@ -82,13 +82,10 @@ func ParseTime(s string) (time.Time, bool) {
 
 // CheckSource reports why s cannot be an event's source.
 func CheckSource(s string) error {
-	const punctuation = "-._~:/?#[]@!$&'()*+,;=%"
-	foreign := func(r rune) bool {
-		return !('a' <= r && r <= 'z' || 'A' <= r && r <= 'Z' || '0' <= r && r <= '9' || strings.ContainsRune(punctuation, r))
-	}
+	const allowed = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-._~:/?#[]@!$&'()*+,;=%"
 	u, err := url.Parse(s)
 	_, badEscape := url.PathUnescape(s)
-	if s == "" || err != nil || badEscape != nil || strings.ContainsFunc(s, foreign) || strings.Count(s, "#") > 1 ||
+	if s == "" || err != nil || badEscape != nil || strings.Trim(s, allowed) != "" || strings.Count(s, "#") > 1 ||
 		strings.ContainsAny(strings.Replace(s, u.Host, "", 1), "[]") {
 		return errors.New(`it must be a URI reference in ASCII, such as "payments" or "https://pay.example.com"`)
 	}
