@@ -31,6 +31,32 @@ func TestASecretWithoutItsPaddingSignsWithTheSameKey(t *testing.T) {
 	})
 }
 
+func TestACloudEventIsSentAndLoggedAsStandardWebhooksSignsIt(t *testing.T) {
+	onEachStore(t, func(t *testing.T, w world) {
+		w.config.Source = "payments"
+		b := rig.Start(t, w.config)
+		ep := b.Add(bus.Endpoint{URL: w.rx.On("/", nil), Format: "cloudevents"})
+		id := b.Send(rig.Note{N: 1}, bus.Subject("note_1"), bus.Agent("agent_1"), bus.OrderingKey("key_1"), bus.OccurredAt(time.Unix(1e9, 0)),
+			bus.InTrace("00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-01", "a=b"))
+
+		got := w.rx.Await("/", 1)[0]
+		equal(t, "Content-Type", got.Header.Get("Content-Type"), "application/cloudevents+json")
+		equal(t, "body", string(got.Body), `{"specversion":"1.0","id":"`+id+`","source":"payments","type":"test.note","time":"2001-09-09T01:46:40Z",`+
+			`"subject":"note_1","agent":"agent_1","partitionkey":"key_1","datacontenttype":"application/json","data":{"n":1}}`)
+		reference, err := standardwebhooks.NewWebhook(ep.Secret)
+		b.Check(err)
+		b.Check(reference.Verify(got.Body, got.Header))
+
+		d, err := b.Delivery(t.Context(), ep.Tenant, b.AwaitEvent(id, bus.DeliverySucceeded).ID)
+		b.Check(err)
+		logged := d.Attempts[0]
+		equal(t, "the logged body", string(logged.Body), string(got.Body))
+		for _, name := range signer.CloudEvents().Headers() {
+			equal(t, "the logged "+name, logged.Header.Get(name), got.Header.Get(name))
+		}
+	})
+}
+
 // goVerifies is a Conomy receiver in Go, which holds the data as a Data.
 func goVerifies[Data any](body []byte, secret string) bool {
 	type signed struct {

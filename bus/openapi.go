@@ -41,7 +41,7 @@ func (b *Bus) OpenAPI(o OpenAPIOptions) ([]byte, error) {
 	if err != nil {
 		return nil, invalid(err)
 	}
-	p := formatProbe{format: format, secret: cmp.Or(o.ExampleSecret, openAPISecret)}
+	p := formatProbe{format: format, secret: cmp.Or(o.ExampleSecret, openAPISecret), source: b.config.Source}
 	if err := format.CheckSecret(p.secret); err != nil {
 		return nil, invalidf("the format %s needs an OpenAPIOptions.ExampleSecret that it accepts: %w", format.Name(), err)
 	}
@@ -139,6 +139,9 @@ const (
 type formatProbe struct {
 	format signer.Format
 	secret string
+	source string
+	// optional is the subject, agent and ordering key of what is signed.
+	optional string
 }
 
 // A signedExample is a signed request, with its payload and body decoded.
@@ -154,6 +157,7 @@ func (p formatProbe) sign(eventType string, payload []byte) (signedExample, erro
 	at := time.Date(2026, time.April, 7, 12, 0, 0, 0, time.UTC)
 	text, header, err := p.format.Sign(signer.Message{
 		ID: openAPIEventID, Type: eventType, OccurredAt: at, Data: payload, Attempt: 1, SentAt: at,
+		Source: p.source, Subject: p.optional, Agent: p.optional, OrderingKey: p.optional,
 	}, []string{p.secret})
 	if err != nil {
 		return signedExample{}, err
@@ -184,6 +188,12 @@ func (p formatProbe) operation(info events.Info) (apiOperation, error) {
 	}
 
 	body, _ := marked.describe(marked.body)
+	// A format may have members for what only some events have.
+	p.optional = "example"
+	if full, err := p.sign(info.Type, withMarker(payload)); err == nil {
+		more, _ := full.describe(full.body)
+		body.allow(more)
+	}
 	var parameters []apiParameter
 	for _, name := range p.format.Headers() {
 		if name != "Content-Type" { // OpenAPI takes that from the request body.
@@ -199,13 +209,27 @@ func (p formatProbe) operation(info events.Info) (apiOperation, error) {
 		Parameters:  parameters,
 		RequestBody: apiRequestBody{
 			Required: true,
-			Content:  map[string]apiMediaType{"application/json": {Schema: body, Example: example.text}},
+			Content:  map[string]apiMediaType{marked.header.Get("Content-Type"): {Schema: body, Example: example.text}},
 		},
 		Responses: map[string]apiResponse{
 			"2XX":     {"The event is accepted. It may still arrive again, with the same Webhook-Id."},
 			"default": {"The attempt has failed, and is repeated as the endpoint's retry policy allows. A redirect is not followed."},
 		},
 	}, nil
+}
+
+// allow adds the members that only other has, as optional ones.
+func (s apiSchema) allow(other apiSchema) {
+	if s.Items != nil && other.Items != nil {
+		s.Items.allow(*other.Items)
+	}
+	for name, member := range other.Properties {
+		if own, ok := s.Properties[name]; ok {
+			own.allow(member)
+		} else if s.Properties != nil {
+			s.Properties[name] = member
+		}
+	}
 }
 
 func withMarker(payload []byte) []byte {

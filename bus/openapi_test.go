@@ -69,10 +69,18 @@ type openAPIDocument struct {
 	Components struct{ Schemas map[string]*jsonschema.Schema }
 }
 
+// content returns a webhook's one media type.
+func (d openAPIDocument) content(eventType string) (schema, example json.RawMessage) {
+	for _, c := range d.Webhooks[eventType].Post.RequestBody.Content {
+		return c.Schema, c.Example
+	}
+	return nil, nil
+}
+
 // body returns the example of a webhook's body, compact as it is sent.
 func (d openAPIDocument) body(eventType string) string {
 	var body bytes.Buffer
-	if json.Compact(&body, d.Webhooks[eventType].Post.RequestBody.Content["application/json"].Example) != nil {
+	if _, example := d.content(eventType); json.Compact(&body, example) != nil {
 		return ""
 	}
 	return body.String()
@@ -81,7 +89,7 @@ func (d openAPIDocument) body(eventType string) string {
 // validate holds a body to a webhook's schema, by a validator that is not ours.
 func (d openAPIDocument) validate(t *testing.T, eventType, body string) error {
 	t.Helper()
-	schema := d.Webhooks[eventType].Post.RequestBody.Content["application/json"].Schema
+	schema, _ := d.content(eventType)
 	schema = bytes.ReplaceAll(schema, []byte("#/components/schemas/"), []byte("#/$defs/"))
 	var s jsonschema.Schema
 	var value any
@@ -145,7 +153,7 @@ func TestOpenAPIShowsWhatAReceiverGets(t *testing.T) {
 	for _, format := range append(signer.Builtin(), custom...) {
 		t.Run(format.Name(), func(t *testing.T) {
 			d := readOpenAPI(t, b, bus.OpenAPIOptions{Format: format.Name()})
-			for _, eventType := range b.Catalog().Types() {
+			for _, eventType := range b.Catalog().Public().Types() {
 				if err := d.validate(t, eventType, d.body(eventType)); err != nil {
 					t.Errorf("%s: %v", eventType, err)
 				}
@@ -158,6 +166,20 @@ func TestOpenAPIShowsWhatAReceiverGets(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestOpenAPIShowsACloudEventWithItsOptionalAttributes(t *testing.T) {
+	d := readOpenAPI(t, openAPIBus(t, bus.Config{Source: "payments"}), bus.OpenAPIOptions{Format: "cloudevents"})
+	content := d.Webhooks["payment.confirmed"].Post.RequestBody.Content["application/cloudevents+json"]
+	var schema jsonschema.Schema
+	if err := json.Unmarshal(content.Schema, &schema); err != nil {
+		t.Fatal(err)
+	}
+	equalList(t, "required", schema.Required, "data", "datacontenttype", "id", "source", "specversion", "time", "type")
+	for _, name := range []string{"subject", "agent", "partitionkey"} {
+		equal(t, name+" is described", schema.Properties[name] != nil, true)
+	}
+	equal(t, "the example has the bus's source", strings.Contains(d.body("payment.confirmed"), `"source":"payments"`), true)
 }
 
 func TestOpenAPIExamplesVerifyUnderRenamedHeaders(t *testing.T) {

@@ -105,6 +105,7 @@ func (b *Bus) sign(req dispatch.Request) (body []byte, header http.Header, failu
 	e := req.Event
 	body, header, err = format.Sign(signer.Message{
 		ID: e.ID, Type: e.Type, OccurredAt: e.OccurredAt.UTC(), Data: e.Payload, Attempt: req.Attempt, SentAt: req.At.UTC(),
+		Source: b.config.Source, Subject: e.Subject, Agent: e.Agent, OrderingKey: e.OrderingKey,
 	}, req.Endpoint.Secrets.Signing(req.At))
 	return body, header, dispatch.Response{Err: err, Permanent: err != nil}
 }

@@ -50,7 +50,7 @@ type Definition struct {
 // wrong with d, if anything.
 func Custom(d Definition) Format {
 	d.Policy = cmp.Or(d.Policy, "standard")
-	f := Format{def: d}
+	f := Format{def: d, contentType: "application/json"}
 	f.headers, f.err = declareHeaders(d.Headers)
 	if d.Sign == nil {
 		f.err = errors.New("its Definition needs a Sign function")

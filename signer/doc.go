@@ -5,7 +5,8 @@
 //
 // A [Format] is one way to lay out and sign a webhook. [Standard], which
 // follows the Standard Webhooks specification, is the one to choose for a new
-// receiver. The other [Builtin] formats match receivers that already exist.
+// receiver, or [CloudEvents] if that reads CloudEvents. The other [Builtin]
+// formats match receivers that already exist.
 //
 //	body, header, err := signer.Standard().Sign(message, []string{secret})
 //	got, err := signer.Standard().Verify(header, body, []string{secret}, time.Now())
@@ -19,8 +20,8 @@
 // [Format.CheckSecret] vets one that comes from elsewhere. Signing and
 // verifying both take a list, newest first, so a secret can be rotated without
 // a moment at which deliveries are refused. Given a key from [NewPrivateKey],
-// the standard format signs with Ed25519, and the receiver needs only the
-// [PublicKey].
+// [Standard] and [CloudEvents] sign with Ed25519, and the receiver needs only
+// the [PublicKey].
 //
 // # What a signature proves
 //

@@ -15,7 +15,7 @@ const (
 )
 
 // NewPrivateKey returns "whsk_" and the base64 of a new Ed25519 private key.
-// Given it as a secret, [Standard] signs with Ed25519 in place of HMAC.
+// Given it as a secret, [Standard] and [CloudEvents] sign with Ed25519 in place of HMAC.
 func NewPrivateKey() string {
 	key := ed25519.NewKeyFromSeed(randomBytes(ed25519.SeedSize))
 	return privateKeyPrefix + base64.StdEncoding.EncodeToString(key)

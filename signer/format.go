@@ -18,6 +18,8 @@ type Format struct {
 	// headers starts with webhook-id, and goes on with those of def.
 	headers []headerName
 
+	contentType string
+
 	// checkVerifySecret is to Verify what def.CheckSecret is to Sign. They differ
 	// where keys come in pairs. It may be nil.
 	checkVerifySecret func(secret string) error
@@ -27,7 +29,7 @@ type Format struct {
 
 // Builtin returns the formats that every bus knows by name, starting with [Standard].
 func Builtin() []Format {
-	return []Format{Standard(), Conto(), ContoAlerts(), AgentaOS(), Conomy(), ConomyPython(), ConomyGo()}
+	return []Format{Standard(), Conto(), ContoAlerts(), AgentaOS(), Conomy(), ConomyPython(), ConomyGo(), CloudEvents()}
 }
 
 // Name returns the name by which an endpoint picks the format.

@@ -22,7 +22,7 @@ func TestBuiltInFormatsNameTheirPolicies(t *testing.T) {
 	want := []string{
 		"standard standard true <nil>", "conto conto false <nil>", "conto-alerts conto false <nil>",
 		"agentaos agentaos true <nil>", "conomy conomy false <nil>", "conomy-python conomy false <nil>",
-		"conomy-go conomy false <nil>",
+		"conomy-go conomy false <nil>", "cloudevents standard true <nil>",
 	}
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Error(diff)
@@ -32,7 +32,7 @@ func TestBuiltInFormatsNameTheirPolicies(t *testing.T) {
 func TestEveryHeaderCanBeRenamed(t *testing.T) {
 	eachFormat(t, func(t *testing.T, f signer.Format) {
 		_, original := sign(t, f, message(), secret)
-		renamed, want := f, http.Header{"Content-Type": {"application/json"}, "Webhook-Id": {"evt_1"}}
+		renamed, want := f, http.Header{"Content-Type": original["Content-Type"], "Webhook-Id": {"evt_1"}}
 		for name, values := range original {
 			if name != "Content-Type" {
 				renamed = renamed.WithHeader(strings.ToLower(name), "acme-"+name)

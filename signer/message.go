@@ -8,6 +8,8 @@ import (
 	"unicode/utf8"
 )
 
+const defaultSource = "hookbus"
+
 // A Message is one attempt to deliver an event.
 type Message struct {
 	// ID identifies the event, and is the same on every attempt. It is printable
@@ -29,13 +31,21 @@ type Message struct {
 
 	// SentAt is when this attempt began.
 	SentAt time.Time
+
+	// Source names the application that the event comes from, as a URI reference. It is
+	// signed as "hookbus" if it is empty. Of the built-in formats, only [CloudEvents]
+	// carries it and the fields below.
+	Source string
+
+	// Subject, Agent and OrderingKey are the event's, and may be empty.
+	Subject, Agent, OrderingKey string
 }
 
 // Verified is a message whose signature has been checked.
 //
-// The signature covers Type and Data, and OccurredAt and SentAt unless they are
-// zero, as they are where a request does not carry them in a form that can be read.
-// No built-in format signs Attempt, which is zero where it was not sent.
+// The signature covers every field of the message but ID and Attempt. A field is
+// zero where a request does not carry it in a form that can be read. No built-in
+// format signs Attempt.
 type Verified struct {
 	Message
 

@@ -87,7 +87,7 @@ func checkOneLine(secret string) error {
 // Were a public key allowed as that text, anyone could sign.
 func checkTextSecret(secret string) error {
 	if strings.HasPrefix(secret, privateKeyPrefix) || strings.HasPrefix(secret, publicKeyPrefix) {
-		return errors.New("it is an Ed25519 key, which only the standard format uses")
+		return errors.New("it is an Ed25519 key, which only the formats standard and cloudevents use")
 	}
 	return checkOneLine(secret)
 }

@@ -5,6 +5,7 @@ import (
 	"crypto/ed25519"
 	"encoding/base64"
 	"errors"
+	"slices"
 	"strings"
 	"testing"
 
@@ -36,7 +37,7 @@ func TestUnusableSecretsAreRefusedWithoutBeingShown(t *testing.T) {
 	}
 	eachFormat(t, func(t *testing.T, f signer.Format) {
 		bad := []string{signer.NewPrivateKey(), "whpk_" + encode(make([]byte, 32))}
-		if f.Name() == "standard" {
+		if f.Name() == "standard" || f.Name() == "cloudevents" {
 			bad = []string{"whsec_c2VjcmV0!", "whsec_c2Vjc", "whsec_c2Vj=cmV0", "whsec_c2Vj+-V0", "c2Vjcm", "c2Vj-mV0", "c2Vj cmV0"}
 		} else if err := f.CheckSecret("any old text, even ñ"); err != nil {
 			t.Error(err)
@@ -96,7 +97,10 @@ func TestAKeyIsTheSameHoweverItsBase64IsSpelled(t *testing.T) {
 }
 
 func TestPaddingCountsWhereTheKeyIsTheSecretsText(t *testing.T) {
-	for _, f := range signer.Builtin()[1:] {
+	for _, f := range signer.Builtin() {
+		if slices.Contains(f.Headers(), "Webhook-Signature") {
+			continue
+		}
 		body, header := sign(t, f, message(), secret)
 		if _, err := f.Verify(header, body, []string{strings.TrimSuffix(secret, "=")}, now); !errors.Is(err, signer.ErrBadSignature) {
 			t.Errorf("%s: %v", f.Name(), err)

@@ -1,6 +1,7 @@
 package signer
 
 import (
+	"cmp"
 	"crypto/hmac"
 	"crypto/sha256"
 	"fmt"
@@ -33,6 +34,7 @@ func (f Format) Sign(m Message, secrets []string) (body []byte, header http.Head
 	if err := m.validate(); err != nil {
 		return nil, nil, err
 	}
+	m.Source = cmp.Or(m.Source, defaultSource)
 
 	header = make(http.Header)
 	if body, err = f.def.Sign(m, secrets, header); err != nil {
@@ -42,7 +44,7 @@ func (f Format) Sign(m Message, secrets []string) (body []byte, header http.Head
 		return nil, nil, err
 	}
 	header = f.toWire(header)
-	values := []string{m.ID, "application/json"} // one allocation for both
+	values := []string{m.ID, f.contentType} // one allocation for both
 	header[idHeader], header[contentTypeHeader] = values[:1:1], values[1:]
 	if id := f.headers[0]; id.renamed() {
 		header[id.sent] = []string{m.ID}

@@ -56,7 +56,11 @@ func TestEveryFormatSetsExactlyTheHeadersItNames(t *testing.T) {
 				t.Errorf("%s = %q, want one value", name, header[name])
 			}
 		}
-		if len(header) != len(f.Headers()) || header.Get("webhook-id") != "evt_1" || header.Get("Content-Type") != "application/json" {
+		contentType := "application/json"
+		if f.Name() == "cloudevents" {
+			contentType = "application/cloudevents+json"
+		}
+		if len(header) != len(f.Headers()) || header.Get("webhook-id") != "evt_1" || header.Get("Content-Type") != contentType {
 			t.Errorf("header = %v, Headers = %v", header, f.Headers())
 		}
 	})

@@ -39,22 +39,43 @@ var standardEnvelope = envelope{typ: "type", time: "timestamp", data: "data", ti
 //
 // After any of these prefixes, the base64 may be URL-safe and may lack its padding.
 func Standard() Format {
+	return standardWebhooks{
+		write: func(m Message) ([]byte, error) { return standardEnvelope.write(m), nil },
+		read: func(header http.Header, body []byte) (Verified, error) {
+			v, err := standardEnvelope.read(body)
+			v.ID = header.Get(idHeader)
+			return v, err
+		},
+	}.format("standard")
+}
+
+// standardWebhooks puts that specification's headers and signatures around a body.
+type standardWebhooks struct {
+	write func(Message) ([]byte, error)
+	// read is called once the signature has matched. Of the headers, that covers only the id and the time.
+	read func(http.Header, []byte) (Verified, error)
+}
+
+func (s standardWebhooks) format(name string) Format {
 	return builtin(Definition{
-		Name:               "standard",
+		Name:               name,
 		Policy:             "standard",
 		Headers:            []string{standardTimeHeader, standardSignatureHeader},
 		MultipleSignatures: true,
 		CheckSecret:        checkStandardSignSecret,
-		Sign:               signStandard,
-		Verify:             verifyStandard,
+		Sign:               s.sign,
+		Verify:             s.verify,
 	}, checkStandardSecret)
 }
 
-func signStandard(m Message, secrets []string, header http.Header) ([]byte, error) {
+func (s standardWebhooks) sign(m Message, secrets []string, header http.Header) ([]byte, error) {
 	if strings.Contains(m.ID, ".") {
 		return nil, fmt.Errorf("%w: its ID must not contain a dot", ErrInvalidMessage)
 	}
-	body := standardEnvelope.write(m)
+	body, err := s.write(m)
+	if err != nil {
+		return nil, err
+	}
 	sentAt := strconv.FormatInt(m.SentAt.Unix(), 10)
 	prefix := standardPrefix(m.ID, sentAt)
 
@@ -75,7 +96,7 @@ func signStandard(m Message, secrets []string, header http.Header) ([]byte, erro
 	return body, nil
 }
 
-func verifyStandard(header http.Header, body []byte, secrets []string) (Verified, error) {
+func (s standardWebhooks) verify(header http.Header, body []byte, secrets []string) (Verified, error) {
 	signatures := strings.Fields(header.Get(standardSignatureHeader))
 	switch {
 	case len(signatures) == 0:
@@ -101,8 +122,8 @@ func verifyStandard(header http.Header, body []byte, secrets []string) (Verified
 		return Verified{}, errNoMatch
 	}
 
-	v, err := standardEnvelope.read(body)
-	v.ID, v.IDSigned, v.SentAt = id, true, sentAt
+	v, err := s.read(header, body)
+	v.IDSigned, v.SentAt = true, sentAt
 	return v, err
 }
 
@@ -140,7 +161,7 @@ func parseStandardKey(secret string) (standardKey, error) {
 	}
 	shared, err := decode(encoded)
 	if err != nil || len(shared) == 0 {
-		return standardKey{}, errors.New("the standard format needs whsec_ followed by base64")
+		return standardKey{}, errors.New("Standard Webhooks needs whsec_ followed by base64")
 	}
 	return standardKey{shared: shared}, nil
 }

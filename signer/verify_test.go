@@ -46,6 +46,7 @@ func TestVerifyReturnsWhatTheFormatCarries(t *testing.T) {
 		"conomy":        {},
 		"conomy-python": {},
 		"conomy-go":     {},
+		"cloudevents":   {Message: signer.Message{OccurredAt: m.OccurredAt, SentAt: now, Source: "hookbus"}, IDSigned: true},
 	}
 	eachFormat(t, func(t *testing.T, f signer.Format) {
 		want := carried[f.Name()]
@@ -100,7 +101,7 @@ func coveredPartsMatch(got signer.Verified, sent signer.Message) bool {
 }
 
 func TestASignedTimeIsGoodForFiveMinutesEitherWay(t *testing.T) {
-	for _, f := range []signer.Format{signer.Standard(), signer.AgentaOS()} {
+	for _, f := range []signer.Format{signer.Standard(), signer.CloudEvents(), signer.AgentaOS()} {
 		body, header := sign(t, f, message(), secret)
 		for skew, want := range map[time.Duration]error{
 			300 * time.Second: nil, 301 * time.Second: signer.ErrStaleSignature,
@@ -218,6 +219,7 @@ func FuzzVerify(f *testing.F) {
 		{signer.Conomy(), secret, "Unused", secret},
 		{signer.ConomyPython(), secret, "Unused", secret},
 		{signer.ConomyGo(), secret, "Unused", secret},
+		{signer.CloudEvents(), secret, "Webhook-Signature", secret},
 	}
 	for i, s := range schemes {
 		body, header := sign(f, s.format, message(), s.signWith)

@@ -59,7 +59,7 @@ paths:
                     keyType:
                       type: string
                       enum: [hmac, ed25519]
-                      description: The kind of secret to make if none is given, `hmac` by default. Only the format `standard` signs with `ed25519`.
+                      description: The kind of secret to make if none is given, `hmac` by default. Of the built-in formats, only `standard` and `cloudevents` sign with `ed25519`.
             example: {url: "https://example.com/webhooks", events: ["payment.*"]}
       responses:
         "201":

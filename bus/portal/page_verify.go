@@ -83,6 +83,8 @@ func snippet(l language, s scheme, publicKey bool) (string, error) {
 	switch {
 	case publicKey:
 		name = "ed25519"
+	case name == "cloudevents":
+		name = "standard"
 	case name == "conto-alerts":
 		name, data.Prefix = "conto", "sha256="
 	case name == "conomy-python":
@@ -129,6 +131,7 @@ func (p portal) exampleRequest(ep bus.Endpoint, publicKey bool) (headers string,
 	now := time.Now().UTC()
 	body, header, err := p.format(ep.Format).Sign(signer.Message{
 		ID: "evt_0199f3a2c4d07b1e8a5c3f6d9e2b4a71", Type: info.Type, Data: info.Example, Attempt: 1, OccurredAt: now, SentAt: now,
+		Source: p.bus.Source(),
 	}, []string{key})
 	if err != nil {
 		return "", nil

@@ -127,6 +127,7 @@ func TestSnippetsAcceptRealDeliveriesAndNothingElse(t *testing.T) {
 		add(f.Name(), f, signer.NewSecret)
 	}
 	add("ed25519", signer.Standard(), signer.NewPrivateKey)
+	add("cloudevents-ed25519", signer.CloudEvents(), signer.NewPrivateKey)
 	add("renamed-ed25519", renamed[0], signer.NewPrivateKey)
 
 	for _, runner := range snippetRunners {

@@ -11,6 +11,7 @@ import (
 	"slices"
 
 	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/internal/received"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/signer"
 )
@@ -95,10 +96,10 @@ func (c Config) checkNames() error {
 	switch {
 	case c.Bus == nil:
 		return nil
-	case c.Lookup == nil && !isName(c.Tenant):
-		return errors.New("with a bus, Config.Tenant must be " + nameRule)
-	case !isName(c.Source):
-		return errors.New("with a bus, Config.Source must be " + nameRule)
+	case c.Lookup == nil && !received.IsName(c.Tenant):
+		return errors.New("with a bus, Config.Tenant must be " + received.NameRule)
+	case !received.IsName(c.Source):
+		return errors.New("with a bus, Config.Source must be " + received.NameRule)
 	}
 	return nil
 }

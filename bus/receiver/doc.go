@@ -18,9 +18,10 @@
 // Two requests are one event if they have the same tenant, type and key. The key
 // is the first of these that exists:
 //
-//  1. what identifies the payload, for the built-in types that [events.DedupeKey] knows;
-//  2. the event's id, if the signature covers it;
-//  3. a hash of the signed type, time of the event and payload.
+//  1. the event's source and id together, in [signer.CloudEvents];
+//  2. what identifies the payload, for the built-in types that [events.DedupeKey] knows;
+//  3. the event's id, if the signature covers it;
+//  4. a hash of the signed type, time of the event and payload.
 //
 // An unsigned header never counts, since whoever replays a request can change it.
 //

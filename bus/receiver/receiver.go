@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/internal/received"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/signer"
 )
@@ -30,6 +31,9 @@ type Message struct {
 	// Tenant is the one whose secret signed the event: [Config.Tenant], or what
 	// [Config.Lookup] returned.
 	Tenant string
+	// Source, Subject, Agent and OrderingKey are as the sender wrote them, in a format that
+	// has them, such as [signer.CloudEvents]. They are otherwise empty.
+	Source, Subject, Agent, OrderingKey string
 }
 
 // Handler receives one sender's webhooks. It answers:
@@ -151,7 +155,10 @@ func (h *Handler) accept(ctx context.Context, w http.ResponseWriter, tenant stri
 		log.InfoContext(ctx, "a webhook has an id or a time that cannot be read", "type", v.Type)
 	}
 
-	m := Message{Key: keyOf(h.catalog, v), Type: v.Type, OccurredAt: v.OccurredAt, Data: v.Data, Tenant: tenant}
+	m := Message{
+		Key: keyOf(h.catalog, v), Type: v.Type, OccurredAt: v.OccurredAt, Data: v.Data, Tenant: tenant,
+		Source: v.Source, Subject: v.Subject, Agent: v.Agent, OrderingKey: v.OrderingKey,
+	}
 	switch err := h.take(ctx, m); {
 	case err == nil:
 	case h.config.Bus != nil && errors.Is(err, bus.ErrInvalid):
@@ -174,12 +181,9 @@ func (h *Handler) take(ctx context.Context, m Message) error {
 		}
 		return err
 	}
-	options := []bus.PublishOption{bus.ReceivedFrom(c.Source), bus.IdempotencyKey(m.Key)}
-	// The bus would refuse the event for any other year, and can do without the time.
-	if year := m.OccurredAt.UTC().Year(); 1970 <= year && year <= 9999 {
-		options = append(options, bus.OccurredAt(m.OccurredAt))
-	}
-	_, err := c.Bus.Publish(ctx, m.Tenant, events.Raw{Type: m.Type, Data: m.Data}, options...)
+	// The application's name for the sender counts, so that one sender cannot pose as another.
+	e := received.Event{Source: c.Source, Key: m.Key, Subject: m.Subject, Agent: m.Agent, OrderingKey: m.OrderingKey, OccurredAt: m.OccurredAt}
+	_, err := c.Bus.Publish(ctx, m.Tenant, events.Raw{Type: m.Type, Data: m.Data}, e.Options()...)
 	return err
 }
 

@@ -33,11 +33,17 @@ func payloadShapes(catalog *events.Catalog) (map[string]*shape, error) {
 	return shapes, nil
 }
 
+// unsentAttributes are usual in a CloudEvent, though no webhook of ours has them.
+var unsentAttributes = []string{"data_base64", "dataschema", "dataversion", "receivedfrom", "tenant", "traceparent", "tracestate"}
+
 // envelopeShape learns the members of a format's body by having it write one. It
 // returns nil for a format that will not.
 func envelopeShape(format signer.Format) *shape {
 	now := time.Now()
-	sample := signer.Message{ID: "evt_1", Type: "sample", OccurredAt: now, Data: []byte(`{}`), Attempt: 1, SentAt: now}
+	sample := signer.Message{
+		ID: "evt_1", Type: "sample", OccurredAt: now, Data: []byte(`{}`), Attempt: 1, SentAt: now,
+		Subject: "sample", Agent: "sample", OrderingKey: "sample",
+	}
 	body, _, err := format.Sign(sample, []string{signer.NewSecret()})
 	var members map[string]json.RawMessage
 	if err != nil || json.Unmarshal(body, &members) != nil {
@@ -46,6 +52,11 @@ func envelopeShape(format signer.Format) *shape {
 	s := &shape{Members: make(map[string]*shape)}
 	for name := range members {
 		s.Members[name] = nil
+	}
+	if members["specversion"] != nil {
+		for _, name := range unsentAttributes {
+			s.Members[name] = nil
+		}
 	}
 	return s
 }

@@ -6,10 +6,9 @@ import (
 	"io"
 	"log/slog"
 	"net/http"
-	"strings"
-)
 
-const nameRule = "1 to 255 bytes of text without control characters"
+	"github.com/hookbus/hookbus/bus/internal/received"
+)
 
 var errUnknownTenant = errors.New("the tenant is unknown, or has no secret")
 
@@ -29,14 +28,11 @@ func (h *Handler) lookUp(r *http.Request, body []byte) (tenant string, secrets [
 		return tenant, nil, err
 	case len(secrets) == 0:
 		return tenant, nil, errUnknownTenant
-	case !isName(tenant):
-		return tenant, nil, errors.New("the tenant from Config.Lookup must be " + nameRule)
+	case !received.IsName(tenant):
+		return tenant, nil, errors.New("the tenant from Config.Lookup must be " + received.NameRule)
 	}
 	return tenant, secrets, c.Format.CheckVerify(secrets)
 }
-
-// isName reports whether the bus takes s for a tenant or a source.
-func isName(s string) bool { return strings.TrimSpace(s) != "" && storable(s) }
 
 // logOf returns the log for a request of a tenant, whose name a stranger may have chosen.
 func (h *Handler) logOf(tenant string) *slog.Logger {

@@ -82,7 +82,9 @@ func Complete(header http.Header) http.Header {
 	if header == nil {
 		header = make(http.Header, 3)
 	}
-	header["Content-Type"] = contentType
+	if !strings.HasSuffix(header.Get("Content-Type"), "+json") { // A format may say which kind of JSON.
+		header["Content-Type"] = contentType
+	}
 	if header.Get("User-Agent") == "" {
 		header["User-Agent"] = userAgent
 	}
