@@ -1,10 +1,11 @@
 // Package interop tests hookbus against other people's code: a broker, verifiers,
-// ORMs, database drivers, migration tools and PgBouncer. It is a module of its own,
-// so that none of them reaches the go.sum of those who use hookbus.
+// CloudEvents' SDKs, ORMs, database drivers, migration tools and PgBouncer. It is a module
+// of its own, so that none of them reaches the go.sum of those who use hookbus.
 //
 // RabbitMQ is found through the URL in HOOKBUS_TEST_AMQP, and PostgreSQL through
-// that in HOOKBUS_TEST_POSTGRES. The programs psql and pgbouncer must be installed.
-// Without one its tests are skipped, unless the variable CI is set: then they fail.
+// that in HOOKBUS_TEST_POSTGRES. The programs psql, pgbouncer, nats-server, node and npm
+// must be installed. Without one its tests are skipped, unless the variable CI is set:
+// then they fail. The first run installs the npm packages in the user's cache.
 //
 // It also runs the suites of the store, the bus and the alerts through PgBouncer.
 // -short leaves those out.
