@@ -31,5 +31,8 @@ func greet(s settings, addr *net.TCPAddr, links []link, console link, madeUpKey 
 		fmt.Fprintf(&text, "Key:       %s\n", madeUpKey)
 	}
 	fmt.Fprintf(&text, "API:       %s/api/\nStore:     %s\nTransport: %s\n", base, store, broker)
+	if s.forward != "" {
+		fmt.Fprintf(&text, "Events:    %s.> on NATS\n", s.forward)
+	}
 	fmt.Print(text.String())
 }

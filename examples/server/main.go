@@ -3,7 +3,7 @@
 //
 // Usage:
 //
-//	go run ./examples/server [-listen ADDR] [-dir DIR] [-postgres URL] [-nats URL] [-allow-local] [-alert-rules]
+//	go run ./examples/server [-listen ADDR] [-dir DIR] [-postgres URL] [-nats URL [-forward PREFIX]] [-allow-local] [-alert-rules]
 //
 // With no arguments it runs on SQLite and an embedded NATS server in a temporary
 // folder, listens on loopback, and prints a bearer key and links that open the

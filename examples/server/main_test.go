@@ -31,6 +31,7 @@ func TestServer(t *testing.T) {
 		"keeps endpoints and pending events in -dir":     testRestart,
 		"finishes an attempt after SIGTERM":              testShutdown,
 		"runs on PostgreSQL and NATS and reports health": testOutsideServers,
+		"puts every event on NATS only with -forward":    testForward,
 		"raises alerts only with -alert-rules":           testAlertRules,
 		"sends alerts by mail and to Slack":              testChannels,
 		"explains bad settings":                          testBadSettings,

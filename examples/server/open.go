@@ -11,6 +11,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/stdlib"
+	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/hookbus/hookbus/outbox"
 	"github.com/hookbus/hookbus/outbox/postgres"
@@ -59,7 +60,13 @@ func openPostgres(ctx context.Context, url string) (*outbox.Store, func() error,
 	return store, func() error { return errors.Join(store.Close(), db.Close()) }, nil
 }
 
-func openTransport(s settings) (transport.Transport, error) {
+// broker is what both NATS transports are.
+type broker interface {
+	transport.Transport
+	JetStream() jetstream.JetStream
+}
+
+func openTransport(s settings) (broker, error) {
 	if s.natsURL != "" {
 		broker, err := nats.Connect(s.natsURL, nats.Logger(slog.Default()))
 		if err != nil {

@@ -49,8 +49,11 @@ func serve(ctx context.Context, s settings) (err error) {
 	if err != nil {
 		return err
 	}
-	b, err := bus.New(bus.Config{Store: store, Transport: broker, AllowLocal: s.allowLocal, MeterProvider: meters})
+	b, err := bus.New(bus.Config{Store: store, Transport: broker, Source: source, AllowLocal: s.allowLocal, MeterProvider: meters})
 	if err != nil {
+		return err
+	}
+	if err := forward(ctx, b, broker, s.forward); err != nil {
 		return err
 	}
 	desk, err := newDesk(ctx, b, s)

@@ -31,6 +31,7 @@ type settings struct {
 	dir                  string
 	temporary            bool
 	postgresURL, natsURL string
+	forward              string
 	allowLocal           bool
 	alertRules           bool
 	keys                 []key
@@ -49,6 +50,7 @@ func readSettings() (s settings, err error) {
 	flag.StringVar(&s.dir, "dir", "", "keep the files of SQLite and the embedded NATS in this `folder` (default: a temporary one)")
 	flag.StringVar(&s.postgresURL, "postgres", "", "use the PostgreSQL database at this `URL`, in place of SQLite")
 	flag.StringVar(&s.natsURL, "nats", "", "use the NATS server at this `URL`, in place of an embedded one")
+	flag.StringVar(&s.forward, "forward", "", "put every event on the server of -nats as a CloudEvent, under subjects with this `prefix`")
 	flag.BoolVar(&s.allowLocal, "allow-local", false, "allow HTTP and loopback endpoints")
 	flag.BoolVar(&s.alertRules, "alert-rules", false, "raise alerts from failed and denied payments, frozen agents and disabled endpoints")
 	flag.StringVar(&s.mail.Addr, "smtp", "", "mail alerts through the server at this `host:port`")
@@ -90,6 +92,8 @@ func (s *settings) check() error {
 	case s.listen == "":
 		// To package net, that means every interface.
 		return errors.New("-listen is empty, and must be an address such as 127.0.0.1:8080")
+	case s.forward != "" && s.natsURL == "":
+		return errors.New("-forward needs -nats, since no other program can reach the embedded NATS")
 	case slices.ContainsFunc(s.keys, func(k key) bool { return k.secret == s.consoleKey }):
 		return errors.New("HOOKBUS_CONSOLE_KEY is also in HOOKBUS_KEYS, and would open the console to that tenant")
 	case s.mail.Addr == "" && s.mail != alerts.Mail{}:

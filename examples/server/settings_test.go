@@ -37,6 +37,7 @@ func testBadSettings(t *testing.T, server program) {
 		"-dir: ":                                          {"-dir", file},
 		"-postgres: cannot parse":                         {"-postgres", "postgres://user:" + hidden + "@127.0.0.1:port/db"},
 		"-nats: nats: malformed URL":                      {"-nats", "nats://user:" + hidden + "@127.0.0.1:port"},
+		"-forward needs -nats":                            {"-forward", "events"},
 		"mail has settings but no server":                 {"HOOKBUS_SMTP_PASSWORD=" + hidden},
 		"-smtp needs a sender":                            {"-smtp", taken},
 		"-smtp must be a host and a port":                 mail("-smtp", "127.0.0.1"),
