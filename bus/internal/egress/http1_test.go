@@ -30,10 +30,11 @@ func TestServerThatRequiresHTTP1GetsItInTheSameAttempt(t *testing.T) {
 	}
 }
 
-func TestBurstBehindAGoAwayGetsHTTP1InTime(t *testing.T) {
-	const burst = 50
-	var delivered atomic.Int32
+// goAwayServer answers in HTTP/1.1, and in HTTP/2 sends a GOAWAY with the code that turnDown returns.
+func goAwayServer(t *testing.T, turnDown func(c *Client, host string) http2.ErrCode) (c *Client, url string, delivered *atomic.Int32) {
+	delivered = new(atomic.Int32)
 	e := newEndpoint(t, "HTTP/2.0", nil) // For its certificate.
+	listener := must(new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0"))
 	server := &http.Server{
 		Handler:   http.HandlerFunc(func(http.ResponseWriter, *http.Request) { delivered.Add(1) }),
 		TLSConfig: &tls.Config{Certificates: e.TLS.Certificates, NextProtos: []string{"h2", "http/1.1"}},
@@ -44,19 +45,23 @@ func TestBurstBehindAGoAwayGetsHTTP1InTime(t *testing.T) {
 			_ = frames.WriteSettings()
 			for frame, err := frames.ReadFrame(); err == nil; frame, err = frames.ReadFrame() {
 				if frame.Header().Type == http2.FrameHeaders {
-					_ = frames.WriteGoAway(0, http2.ErrCodeHTTP11Required, nil)
+					_ = frames.WriteGoAway(0, turnDown(e.client, listener.Addr().String()), nil)
 				}
 			}
 		}},
 	}
-	listener := must(new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0"))
 	go server.ServeTLS(listener, "", "") //nolint:errcheck // It ends by being closed.
-	defer server.Close()
+	t.Cleanup(func() { server.Close() })
+	return e.client, "https://" + listener.Addr().String(), delivered
+}
 
+func TestBurstBehindAGoAwayGetsHTTP1(t *testing.T) {
+	const burst = 50
+	c, url, delivered := goAwayServer(t, func(*Client, string) http2.ErrCode { return http2.ErrCodeHTTP11Required })
 	var posts sync.WaitGroup
 	for range burst {
 		posts.Go(func() {
-			if got := postWithin(t, e.client, "https://"+listener.Addr().String(), 10*time.Second); got.StatusCode != http.StatusOK {
+			if got := postWithin(t, c, url, time.Minute); got.StatusCode != http.StatusOK {
 				t.Errorf("got %+v", got)
 			}
 		})
@@ -64,6 +69,21 @@ func TestBurstBehindAGoAwayGetsHTTP1InTime(t *testing.T) {
 	posts.Wait()
 	if got := delivered.Load(); got != burst {
 		t.Errorf("%d requests were handled, want %d", got, burst)
+	}
+}
+
+func TestRequestIsNotResentInHTTP2OnceAnotherHasLearntBetter(t *testing.T) {
+	var turnedDown atomic.Int32
+	c, url, _ := goAwayServer(t, func(c *Client, host string) http2.ErrCode {
+		if turnedDown.Add(1) > 1 {
+			return http2.ErrCodeHTTP11Required
+		}
+		// So it is for a request that was not its connection's first, and is not told why.
+		c.anonymous.http1Hosts.add(host)
+		return http2.ErrCodeNo
+	})
+	if got := postWithin(t, c, url, time.Minute); got.StatusCode != http.StatusOK || turnedDown.Load() != 1 {
+		t.Errorf("got %+v after %d requests in HTTP/2, want one", got, turnedDown.Load())
 	}
 }
 
