@@ -10,7 +10,7 @@ import (
 // checkReadable says why a subscriber cannot have events as values of zero's struct.
 func (b *Bus) checkReadable(zero events.Event) error {
 	name, kind := zero.EventType(), reflect.TypeOf(zero)
-	known := slices.Contains(b.catalog.Types(), name)
+	known := b.catalog.IsBuiltin(name) || slices.Contains(b.catalog.Types(), name)
 	switch builtin := kind.PkgPath() == reflect.TypeFor[events.Raw]().PkgPath(); {
 	case builtin && !known:
 		return invalidf("%w %q (choose it in Config.Builtins)", events.ErrUnknownType, name)

@@ -153,7 +153,7 @@ func TestOpenAPIShowsWhatAReceiverGets(t *testing.T) {
 	for _, format := range append(signer.Builtin(), custom...) {
 		t.Run(format.Name(), func(t *testing.T) {
 			d := readOpenAPI(t, b, bus.OpenAPIOptions{Format: format.Name()})
-			for _, eventType := range b.Catalog().Public().Types() {
+			for _, eventType := range b.Catalog().Types() {
 				if err := d.validate(t, eventType, d.body(eventType)); err != nil {
 					t.Errorf("%s: %v", eventType, err)
 				}

@@ -201,7 +201,7 @@ func (b *Bus) appendRecords(records []record.Event, p Publication, o *publishOpt
 	if err != nil {
 		return nil, invalid(err)
 	}
-	if o.received && checkText("agent", encoded.Agent, maxNameLength) != nil {
+	if o.received && (o.agent != "" || checkText("agent", encoded.Agent, maxNameLength) != nil) {
 		encoded.Agent = "" // It only chooses among endpoints, and none gets this event.
 	}
 	if err := o.check(encoded); err != nil {

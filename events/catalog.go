@@ -37,8 +37,11 @@ type entry struct {
 	err    error
 }
 
-// Types returns the names of all the types in c, sorted.
-func (c *Catalog) Types() []string { return slices.Clone(c.names) }
+// Types returns the names of the types in c, sorted. It leaves out [MessageRejected], so
+// unless the application has internal types, an endpoint can ask for each of them.
+func (c *Catalog) Types() []string {
+	return slices.DeleteFunc(slices.Clone(c.names), func(name string) bool { return name == MessageRejected{}.EventType() })
+}
 
 // Public returns the part of c that tenants may know of. Not even its errors tell an
 // internal type from one that does not exist.

@@ -40,14 +40,13 @@ func catalogFrom(t *testing.T, config events.CatalogConfig) *events.Catalog {
 }
 
 func TestBuiltinsAndInternalDecideWhatIsPublic(t *testing.T) {
-	const chosen, never = "hookbus.delivery.failed hookbus.endpoint.disabled", "hookbus.message.rejected"
-	const own = chosen + " " + never
+	const own = "hookbus.delivery.failed hookbus.endpoint.disabled"
 	for name, c := range map[string]struct {
 		config           events.CatalogConfig
 		public, internal string
 	}{
 		"none":             {events.CatalogConfig{Builtins: []string{}}, "", own},
-		"the bus's own":    {events.CatalogConfig{Builtins: []string{"hookbus.*"}}, chosen, never},
+		"the bus's own":    {events.CatalogConfig{Builtins: []string{"hookbus.*"}}, own, ""},
 		"a family, a type": {events.CatalogConfig{Builtins: []string{"send.*", "agent.frozen"}}, "agent.frozen send.completed send.failed", own},
 		"internal ones": {
 			events.CatalogConfig{Builtins: []string{"send.*"}, Events: []events.Event{InvoicePaid{}, ownFailure{}}, Internal: []string{"invoice.*", "send.failed"}},
@@ -140,6 +139,16 @@ func TestATwinIsPublishedOnlyWhileItIsBuiltIn(t *testing.T) {
 	for _, config := range []events.CatalogConfig{{Builtins: []string{"Transaction.*"}}, {Events: []events.Event{ownChange{}}}} {
 		if got, err := catalogFrom(t, config).Encode(events.TransactionFailed{}); err != nil || got.Twin != "" {
 			t.Errorf("%+v: got the twin %q and the error %v", config, got.Twin, err)
+		}
+	}
+}
+
+func TestRejectedMessagesAreKnownButNeverOffered(t *testing.T) {
+	name := events.MessageRejected{}.EventType()
+	for _, builtins := range [][]string{nil, {}, {"hookbus.*"}} {
+		c := catalogFrom(t, events.CatalogConfig{Builtins: builtins})
+		if c.CheckPattern(name) != nil || !c.IsInternal(name) || c.Public().CheckPattern(name) == nil || slices.Contains(c.Types(), name) {
+			t.Errorf("with the built-in types %q", builtins)
 		}
 	}
 }

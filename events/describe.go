@@ -49,8 +49,9 @@ func (c *Catalog) Describe(eventType string) (Info, error) {
 // All describes every type in c, in the order of [Catalog.Types]. A type whose
 // example cannot be published has a nil Example, and [Catalog.Describe] says why.
 func (c *Catalog) All() []Info {
-	all := make([]Info, len(c.names))
-	for i, name := range c.names {
+	names := c.Types()
+	all := make([]Info, len(names))
+	for i, name := range names {
 		all[i], _ = c.types[name].describe(name)
 	}
 	return all

@@ -22,7 +22,7 @@ func TestAssertionsFindWhatWasCommitted(t *testing.T) {
 	onBothClocks(t, func(t *testing.T) {
 		b := newBus(t)
 		bustest.RequireNotPublished[events.Raw](t, b)
-		first := publish(t, b, note{1}, bus.Agent("agent_1"))
+		first := publish(t, b, note{1}, bus.Agent("agent_1"), bus.Subject("s"), bus.OrderingKey("k"), bus.SubscribersOnly())
 		publish(t, b, note{2})
 		frozen := publish(t, b, events.Raw{Type: "agent.frozen", Data: []byte(`{"agentId":"a","organizationId":"o","reason":"r"}`)})
 		tx, err := b.Store().DB().BeginTx(t.Context(), nil)
@@ -32,7 +32,8 @@ func TestAssertionsFindWhatWasCommitted(t *testing.T) {
 		check(t, tx.Rollback())
 
 		bustest.RequireNotPublished[events.AgentUnfrozen](t, b)
-		if m := bustest.RequirePublished(t, b, tenant, &note{1}); m.ID != first || m.Agent != "agent_1" || m.Event.N != 1 {
+		if m := bustest.RequirePublished(t, b, tenant, &note{1}); m.ID != first || m.Agent != "agent_1" || m.Event.N != 1 ||
+			m.Subject != "s" || m.OrderingKey != "k" || !m.SubscribersOnly {
 			t.Errorf("RequirePublished returned %+v", m)
 		}
 		if m := bustest.RequirePublished(t, b, tenant, events.AgentFrozen{Reason: "r", OrganizationID: "o", AgentID: "a"}); m.ID != frozen {

@@ -87,7 +87,7 @@ func typeOf[E events.Event](t testing.TB, b *Bus) (string, selector) {
 	}
 	var zero E
 	name := zero.EventType()
-	if !slices.Contains(b.Catalog().Types(), name) {
+	if !b.Catalog().IsBuiltin(name) && !slices.Contains(b.Catalog().Types(), name) {
 		t.Fatalf("bustest: the bus does not know the type %s (list %v in Config.Events)", name, kind)
 	}
 	return name, func(e record.Event) bool { return e.Type == name }
@@ -105,15 +105,18 @@ func (b *Bus) events(t testing.TB) []record.Event {
 	ctx, cancel := b.context()
 	defer cancel()
 	all, err := sqldb.Select(ctx, b.store.SQL(), func(row sqldb.Scanner, e *record.Event) error {
-		return row.Scan(&e.ID, &e.Tenant, &e.Agent, &e.Type, &e.Payload, &e.OccurredAt, &e.Source, &e.DueAt)
-	}, `SELECT id, tenant, agent, type, payload, occurred_at, source, due_at FROM hookbus_events ORDER BY id`)
+		return row.Scan(&e.ID, &e.Tenant, &e.Agent, &e.Type, &e.Payload, &e.OccurredAt, &e.Source, &e.DueAt, &e.Subject, &e.OrderingKey, &e.Local)
+	}, `SELECT id, tenant, agent, type, payload, occurred_at, source, due_at, subject, ordering_key, local FROM hookbus_events ORDER BY id`)
 	check(t, err)
 	return all
 }
 
 func messageOf[E events.Event](t testing.TB, e record.Event) bus.Message[E] {
 	t.Helper()
-	m := bus.Message[E]{ID: e.ID, Tenant: e.Tenant, Agent: e.Agent, Source: e.Source, OccurredAt: e.OccurredAt.UTC()}
+	m := bus.Message[E]{
+		ID: e.ID, Tenant: e.Tenant, Agent: e.Agent, Source: e.Source, OccurredAt: e.OccurredAt.UTC(),
+		Subject: e.Subject, OrderingKey: e.OrderingKey, SubscribersOnly: e.Local,
+	}
 	if raw, ok := events.Event(events.Raw{Type: e.Type, Data: e.Payload}).(E); ok {
 		m.Event = raw
 	} else if err := json.Unmarshal(e.Payload, &m.Event); err != nil {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/internal/web"
+	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
@@ -41,7 +42,8 @@ func (p pages) listEvents(scheduled bool) web.Handler {
 		title = "Scheduled events"
 	}
 	return func(r *web.Request) (web.Response, error) {
-		v := eventsView{Scheduled: scheduled, Query: r.URL.Query(), Types: p.bus.Catalog().Types()}
+		types := append(p.bus.Catalog().Types(), events.MessageRejected{}.EventType())
+		v := eventsView{Scheduled: scheduled, Query: r.URL.Query(), Types: types}
 		err := p.search(r, &v)
 		page := eventsPage.Page(title, v)
 		if err != nil {

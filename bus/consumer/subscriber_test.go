@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -77,6 +78,16 @@ func TestEventKeepsWhatItsSenderSaidOfIt(t *testing.T) {
 	equal(t, "webhooks", len(s.List(bus.DeliveryQuery{Tenant: endpoint.Tenant})), 0)
 }
 
+func TestSendersAgentMayDifferFromThePayloads(t *testing.T) {
+	t.Parallel()
+	s, in := newService(t, bus.Config{}), make(chan *message.Message)
+	s.consumeFeed(consumer.Config{Name: notes.Name, Types: []string{"*"}}, in)
+	give(t, in, note(1, "type", "agent.frozen", "agent", "curl", "data", events.AgentFrozen{AgentID: "agent_1"}))
+	page, err := s.Events(t.Context(), bus.EventQuery{Tenant: rig.Tenant, IncludeInternal: true})
+	s.Check(err)
+	equal(t, "the type and agent", page.Events[0].Type+" "+page.Events[0].Agent, "agent.frozen curl")
+}
+
 func TestRepeatsOtherTypesAndOwnEventsAreDropped(t *testing.T) {
 	t.Parallel()
 	s, in := newService(t, bus.Config{Source: "ledger"}), make(chan *message.Message)
@@ -98,6 +109,11 @@ func TestWhatCannotBeStoredIsSetAsideOnceAndBlocksNothing(t *testing.T) {
 	t.Parallel()
 	storetest.Each(t, func(t *testing.T, db storetest.Database) {
 		s, in := newService(t, bus.Config{Store: db.Open()}), make(chan *message.Message)
+		var paged atomic.Int32
+		s.Check(bus.Subscribe(t.Context(), s.Bus, "pager", func(context.Context, bus.Message[events.MessageRejected]) error {
+			paged.Add(1)
+			return nil
+		}))
 		s.consumeFeed(notes, in)
 		huge := note(-1, "data", rig.Note{Text: strings.Repeat("x", 600<<10)})
 		cases := []struct {
@@ -134,6 +150,7 @@ func TestWhatCannotBeStoredIsSetAsideOnceAndBlocksNothing(t *testing.T) {
 			Consumer: "ledger", Origin: `topic events, message "m1"`, Reason: "the body is not UTF-8",
 			Headers: map[string]string{"ce-id": "1", "content-type": "image/png"}, BodyBase64: []byte{0xff, 0}, Size: 2,
 		})
+		equal(t, "a subscriber's calls", int(paged.Load()), len(got))
 		equal(t, "errors in the log", strings.Count(s.Log(), "set aside a message"), len(got))
 	})
 }

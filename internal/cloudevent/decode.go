@@ -116,7 +116,8 @@ func textOf(value json.RawMessage) (text string, ok bool) {
 	if len(bytes.Trim(value, "-0123456789")) == 0 {
 		return string(value), true
 	}
-	return text, json.Unmarshal(value, &text) == nil
+	err := json.Unmarshal(value, &text)
+	return text, err == nil
 }
 
 // complete checks the attributes, and adds the data in compact form.
