@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"go.uber.org/goleak"
@@ -47,6 +48,22 @@ func TestAssertionsFindWhatWasCommitted(t *testing.T) {
 		}
 		if all := bustest.Published[events.Raw](t, b); len(all) != 3 || string(all[1].Event.Data) != `{"n":2}` {
 			t.Errorf("Published returned %+v", all)
+		}
+	})
+}
+
+func TestSettleWaitsForASubscriberThatStartsFromTheKeptEvents(t *testing.T) {
+	onBothClocks(t, func(t *testing.T) {
+		b := newBus(t)
+		publish(t, b, note{1})
+		b.Settle(t)
+		var handled atomic.Int32
+		check(t, bus.Subscribe(t.Context(), b.Bus, "late", func(context.Context, bus.Message[note]) error {
+			handled.Add(1)
+			return nil
+		}, bus.FromStart()))
+		if b.Settle(t); handled.Load() != 1 {
+			t.Errorf("handled %d events", handled.Load())
 		}
 	})
 }

@@ -36,7 +36,8 @@ func (b *Bus) due(t testing.TB) (n int) {
 	check(t, b.store.SQL().Row(ctx, `
 		SELECT (SELECT count(*) FROM hookbus_intake)
 			+ (SELECT count(*) FROM hookbus_queue q WHERE lease <> 0 OR due_at BETWEEN 1 AND $1 AND `+active+`)
-			+ (SELECT count(*) FROM hookbus_events WHERE due_at > 0 AND due_at <= $1),
+			+ (SELECT count(*) FROM hookbus_events WHERE due_at > 0 AND due_at <= $1)
+			+ (SELECT count(*) FROM hookbus_endpoints WHERE id < 0 AND settings LIKE '%"afterCatchUp":%'),
 			coalesce((SELECT min(due_at) FROM hookbus_queue q WHERE due_at > $1 AND `+active+`), $2)`,
 		b.store.Now(), record.Never).Scan(&n, &next))
 	// Between reading the clock and the tables, the relay may have made a delivery due at once.
