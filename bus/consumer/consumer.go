@@ -160,11 +160,16 @@ func (c *consumer) persist(ctx context.Context, try func() error) error {
 			c.log.ErrorContext(ctx, "a consumer cannot take in events, and keeps trying", "error", err)
 			loggedAt = time.Now()
 		}
-		select {
-		case <-time.After(delays.NextBackOff()):
-		case <-ctx.Done():
+		if sleep(ctx, delays.NextBackOff()); ctx.Err() != nil {
 			return ctx.Err()
 		}
+	}
+}
+
+func sleep(ctx context.Context, d time.Duration) {
+	select {
+	case <-time.After(d):
+	case <-ctx.Done():
 	}
 }
 

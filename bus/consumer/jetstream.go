@@ -23,6 +23,8 @@ const (
 	timeout = 3 * time.Second
 	// gatherWithin is how long the rest of a batch has to follow its first message.
 	gatherWithin = 20 * time.Millisecond
+	// turnWithin is the longest pause while another replica stores its batch.
+	turnWithin = 128 * time.Millisecond
 	// standBy is how long a replica rests when it finds another one waiting for messages.
 	standBy = 500 * time.Millisecond
 )
@@ -62,8 +64,8 @@ func checkNATSName(what, name string) error {
 // A puller is one replica's use of the durable consumer.
 //
 // JetStream gives each message to any replica, and again if that one dies. So a replica stores a
-// message only after all earlier ones: those that are not acknowledged, it reads from the stream
-// and stores too. The bus drops the repeats, and no replica ever waits for another.
+// message only after all earlier ones: those that are not acknowledged in a moment, it reads from
+// the stream and stores too. The bus drops the repeats, so no replica depends on another.
 type puller struct {
 	*consumer
 	js         jetstream.JetStream
@@ -92,10 +94,7 @@ func (p *puller) step(ctx context.Context) error {
 	}
 	batch, err := p.pull(ctx)
 	if anotherPulls(err) {
-		select {
-		case <-time.After(standBy):
-		case <-ctx.Done():
-		}
+		sleep(ctx, standBy)
 		return nil
 	}
 	if len(batch) > 0 {
@@ -153,7 +152,7 @@ func collect(fetched jetstream.MessageBatch, err error) (batch []pulled, _ error
 
 // storeInOrder stores a batch, and before each of its messages those that other replicas hold.
 func (p *puller) storeInOrder(ctx context.Context, batch []pulled) error {
-	last, err := p.acknowledged(ctx)
+	last, err := p.awaitTurn(ctx, batch[0].Sequence.Stream)
 	if err != nil {
 		return err
 	}
@@ -178,6 +177,21 @@ func (p *puller) storeInOrder(ctx context.Context, batch []pulled) error {
 		run, last = append(run, p.incoming(seq, m.Headers(), m.Data())), max(last, seq)
 	}
 	return p.store(ctx, run)
+}
+
+// awaitTurn gives other replicas a moment to acknowledge what lies before a place in the stream,
+// which saves storing that twice. It returns how far the stream is acknowledged by then.
+func (p *puller) awaitTurn(ctx context.Context, seq uint64) (uint64, error) {
+	for delay := time.Millisecond; ; delay *= 2 {
+		last, err := p.acknowledged(ctx)
+		if err != nil || last+1 >= seq || delay > turnWithin {
+			return last, err
+		}
+		if first, err := p.next(ctx, last); err == nil && first.Sequence >= seq {
+			return seq - 1, nil // The consumer's filter skips all that is between.
+		}
+		sleep(ctx, delay)
+	}
 }
 
 // follows reports whether the consumer has nothing between two messages, whatever its filter skips.
