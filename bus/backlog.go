@@ -84,6 +84,8 @@ type Subscriber struct {
 	// Events holds its patterns.
 	Events []string
 	Paused bool
+	// CatchingUp says that its deliveries wait until the kept events are queued: see [FromStart].
+	CatchingUp bool
 	// Processes counts those that run it. One that has crashed counts for up to three minutes.
 	Processes int
 	Backlog   Backlog
@@ -105,7 +107,10 @@ func (b *Bus) Subscribers(ctx context.Context) ([]Subscriber, error) {
 	}
 	all := make([]Subscriber, len(records))
 	for i, r := range records {
-		all[i] = Subscriber{Name: r.Subscriber, Events: r.Events, Paused: r.Status == record.Paused, Processes: processes[r.ID]}
+		all[i] = Subscriber{
+			Name: r.Subscriber, Events: r.Events, Processes: processes[r.ID],
+			Paused: cmp.Or(r.AfterCatchUp, r.Status) == record.Paused, CatchingUp: r.AfterCatchUp != "",
+		}
 		if at := slices.IndexFunc(backlogs, func(b history.Backlog) bool { return b.Endpoint == r.ID }); at >= 0 {
 			all[i].Backlog = backlogOf(backlogs[at])
 		}
@@ -127,8 +132,10 @@ func (b *Bus) ResumeSubscriber(ctx context.Context, name string) error {
 
 func (b *Bus) setSubscriberStatus(ctx context.Context, name string, status record.EndpointStatus) error {
 	_, err := b.store.UpdateEndpoint(ctx, record.SubscriberID(name), func(stored *record.Endpoint) error {
-		if stored.Status = status; stored.AfterCatchUp != "" {
-			stored.AfterCatchUp = status
+		if stored.AfterCatchUp != "" {
+			stored.AfterCatchUp = status // To go on now would let newer events overtake the kept ones.
+		} else {
+			stored.Status = status
 		}
 		return nil
 	})

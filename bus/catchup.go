@@ -16,7 +16,7 @@ const catchUpPause = 2 * time.Second
 // FromStart gives a new subscriber the events that are still kept, and then the later ones,
 // in the order of each key. It does nothing to a subscriber that exists: see [Bus.Backfill].
 //
-// The subscriber is paused until [Bus.Run] has queued the kept events. After a restart, any
+// Its deliveries wait until [Bus.Run] has queued the kept events. After a restart, any
 // process that runs the subscriber goes on with that.
 func FromStart() SubscribeOption {
 	return func(o *subscribeOptions) { o.fromStart = true }

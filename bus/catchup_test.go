@@ -18,6 +18,11 @@ func TestSubscriberFromTheStartGetsEachEventOnceAndInOrder(t *testing.T) {
 		var in inbox[rig.Note]
 		b.Check(bus.Subscribe(t.Context(), rig.New(t, w.process()).Bus, "ledger", in.handle, bus.FromStart()))
 		want = append(want, b.SendNotes(rig.Tenant, 2, key)...)
+		b.Check(b.ResumeSubscriber(t.Context(), "ledger"))
+		all, err := b.Subscribers(t.Context())
+		b.Check(err)
+		equalList(t, "catching up, and paused", []bool{all[0].CatchingUp, all[0].Paused}, true, false)
+		equalList(t, "its status", w.admin(t).Texts(`SELECT status FROM hookbus_endpoints`), "paused")
 		for range 2 {
 			b.Check(bus.Subscribe(t.Context(), rig.Start(t, w.process()).Bus, "ledger", in.handle))
 			want = append(want, b.SendNotes(rig.Tenant, 2, key)...)

@@ -30,7 +30,7 @@ type figures struct {
 	// PerMinute and FailedPercent describe the attempts of this hour and the one before.
 	PerMinute, FailedPercent float64
 	Failing                  []endpoint
-	// Stuck holds the subscribers that are paused, failing, or run by no process.
+	// Stuck holds the subscribers that are paused, catching up, failing, or run by no process.
 	Stuck []bus.Subscriber
 }
 
@@ -77,7 +77,7 @@ func (p pages) figures(ctx context.Context) (_ *figures, err error) {
 		return nil, err
 	}
 	for _, s := range subscribers {
-		if s.Paused || s.Processes == 0 || !s.Backlog.FailingSince.IsZero() {
+		if s.Paused || s.CatchingUp || s.Processes == 0 || !s.Backlog.FailingSince.IsZero() {
 			f.Stuck = append(f.Stuck, s)
 		}
 	}

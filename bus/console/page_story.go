@@ -1,6 +1,7 @@
 package console
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -149,7 +150,7 @@ func (p pages) describe(ctx context.Context, d bus.Delivery) (delivery, error) {
 
 func (p pages) describeForSubscriber(ctx context.Context, d bus.Delivery) (delivery, error) {
 	stored, err := p.store.Endpoint(ctx, record.SubscriberID(d.Subscriber))
-	described := delivery{Delivery: d, Recipient: stored.Status}
+	described := delivery{Delivery: d, Recipient: cmp.Or(stored.AfterCatchUp, stored.Status)}
 	if err != nil || d.Status != bus.DeliveryPending {
 		return described, err
 	}

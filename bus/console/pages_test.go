@@ -87,6 +87,13 @@ func TestSubscribersShowWhetherAnyProcessRunsThem(t *testing.T) {
 	})
 }
 
+func TestSubscriberThatIsCatchingUpIsNotShownAsPaused(t *testing.T) {
+	t.Parallel()
+	r := newReplica(t, storetest.SQLite(t))
+	r.Check(bus.Subscribe(t.Context(), r.Bus, "ledger", ignore, bus.FromStart()))
+	r.see("/subscribers", "Catching up ledger")
+}
+
 func TestADeliverySaysWhatIsWrongWithItsSubscriber(t *testing.T) {
 	t.Parallel()
 	storetest.Each(t, func(t *testing.T, db storetest.Database) {

@@ -1,6 +1,7 @@
 package consumer
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -23,10 +24,13 @@ const (
 
 // setAside stores a message as an [events.MessageRejected], once however often it comes.
 func (c *consumer) setAside(ctx context.Context, tenant string, m *incoming, reason error) error {
-	payload, err := json.Marshal(c.rejection(m, reason))
-	if err != nil {
+	var text bytes.Buffer
+	encoder := json.NewEncoder(&text)
+	encoder.SetEscapeHTML(false)
+	if err := encoder.Encode(c.rejection(m, reason)); err != nil {
 		return err
 	}
+	payload := bytes.TrimSpace(text.Bytes())
 	if !received.IsName(tenant) {
 		tenant = nobody
 	}

@@ -33,7 +33,10 @@ func (p *puller) attach(ctx context.Context) error {
 	if problem := problemOf(durable.CachedInfo().Config); problem != "" {
 		return p.unfit(problem)
 	}
-	p.stream, p.durable = stream, durable
+	// A direct read may be answered by a mirror that lacks some messages, or a replica that lags.
+	// This has the client ask the stream's leader.
+	stream.CachedInfo().Config.AllowDirect = false
+	p.stream, p.durable, p.createdAt, p.stored = stream, durable, durable.CachedInfo().Created, 0
 	return nil
 }
 
@@ -70,15 +73,18 @@ func (p *puller) unfit(problem string) error {
 	return invalid(fmt.Sprintf("the durable consumer %s of the stream %s cannot be used: %s", p.Name, p.streamName, problem))
 }
 
-// acknowledged returns the place in the stream up to which the consumer has nothing left to store.
-func (p *puller) acknowledged(ctx context.Context) (uint64, error) {
+// storedUpTo returns a place in the stream up to which all is stored, by any replica.
+func (p *puller) storedUpTo(ctx context.Context) (uint64, error) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	info, err := p.durable.Info(ctx)
 	if err != nil {
 		return 0, fmt.Errorf("durable consumer %s: %w", p.Name, err)
 	}
-	return max(info.AckFloor.Stream, max(info.Config.OptStartSeq, 1)-1), nil
+	if !info.Created.Equal(p.createdAt) {
+		p.stored = 0 // The stream may be a new one too.
+	}
+	return max(p.stored, info.AckFloor.Stream, max(info.Config.OptStartSeq, 1)-1), nil
 }
 
 // next reads the first message after a place in the stream that passes the consumer's filter.

@@ -74,6 +74,10 @@ type puller struct {
 	// These are nil until they have been looked up.
 	stream  jetstream.Stream
 	durable jetstream.Consumer
+	// stored is how far this replica has stored the messages of the durable consumer that was
+	// created then. One that a dead replica holds can keep the acknowledged part far behind.
+	stored    uint64
+	createdAt time.Time
 }
 
 // pulled is a message from the durable consumer.
@@ -109,7 +113,9 @@ func (p *puller) step(ctx context.Context) error {
 
 // pull waits for a message, and returns it with those that are ready behind it, in the stream's order.
 func (p *puller) pull(ctx context.Context) ([]pulled, error) {
-	ctx, cancel := context.WithTimeout(ctx, timeout)
+	config := p.durable.CachedInfo().Config
+	wait := min(timeout, cmp.Or(config.MaxRequestExpires, timeout))
+	ctx, cancel := context.WithTimeout(ctx, wait)
 	defer cancel()
 	batch, err := collect(p.durable.Fetch(1, jetstream.FetchContext(ctx)))
 	if len(batch) == 0 {
@@ -118,12 +124,12 @@ func (p *puller) pull(ctx context.Context) ([]pulled, error) {
 		}
 		return nil, err
 	}
-	room := min(maxBatch-1, cmp.Or(p.durable.CachedInfo().Config.MaxRequestBatch, maxBatch))
+	room := min(maxBatch-1, cmp.Or(config.MaxRequestBatch, maxBatch))
 	if first := batch[0]; first.NumDelivered == 1 { // NumPending leaves out those that come again.
 		room = int(min(uint64(room), first.NumPending))
 	}
 	if room > 0 {
-		more, _ := collect(p.durable.Fetch(room, jetstream.FetchMaxWait(gatherWithin))) // The next pull meets the same error.
+		more, _ := collect(p.durable.Fetch(room, jetstream.FetchMaxWait(min(gatherWithin, wait)))) // The next pull meets the same error.
 		batch = append(batch, more...)
 	}
 	slices.SortFunc(batch, func(a, b pulled) int { return cmp.Compare(a.Sequence.Stream, b.Sequence.Stream) })
@@ -176,14 +182,18 @@ func (p *puller) storeInOrder(ctx context.Context, batch []pulled) error {
 		}
 		run, last = append(run, p.incoming(seq, m.Headers(), m.Data())), max(last, seq)
 	}
-	return p.store(ctx, run)
+	if err := p.store(ctx, run); err != nil {
+		return err
+	}
+	p.stored = last
+	return nil
 }
 
 // awaitTurn gives other replicas a moment to acknowledge what lies before a place in the stream,
-// which saves storing that twice. It returns how far the stream is acknowledged by then.
+// which saves storing that twice. It returns how far the stream is stored by then.
 func (p *puller) awaitTurn(ctx context.Context, seq uint64) (uint64, error) {
 	for delay := time.Millisecond; ; delay *= 2 {
-		last, err := p.acknowledged(ctx)
+		last, err := p.storedUpTo(ctx)
 		if err != nil || last+1 >= seq || delay > turnWithin {
 			return last, err
 		}
@@ -201,8 +211,8 @@ func (m pulled) follows(before pulled) bool {
 
 func (p *puller) incoming(seq uint64, header nats.Header, body []byte) incoming {
 	m := incoming{origin: fmt.Sprintf("stream %s, sequence %d", p.streamName, seq), headers: make(map[string]string, len(header)), body: body}
-	for name := range header {
-		m.headers[name] = header.Get(name)
+	for name, values := range header {
+		m.headers[name] = strings.Join(slices.Compact(values), "\n") // No tenant, source or type can have a line break.
 	}
 	return m
 }
@@ -221,7 +231,7 @@ func (p *puller) settle(ctx context.Context, batch []pulled, stored bool) (err e
 			err = cmp.Or(err, m.Ack())
 		}
 	}
-	// The next batch must find these acknowledged, or it would store them again.
+	// Whoever pulls next is to find these acknowledged.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), timeout)
 	defer cancel()
 	if err = errors.Join(err, batch[last].DoubleAck(ctx)); err != nil {

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 	sdktrace "go.opentelemetry.io/otel/sdk/trace"
 	"go.opentelemetry.io/otel/trace"
@@ -126,7 +127,7 @@ func TestMessagesThatADeadReplicaHoldsAreStoredFirst(t *testing.T) {
 		durable   jetstream.ConsumerConfig
 	}{
 		"all":        {durable: jetstream.ConsumerConfig{AckPolicy: jetstream.AckAllPolicy, FilterSubject: "events.mine.>"}},
-		"work queue": {jetstream.WorkQueuePolicy, jetstream.ConsumerConfig{FilterSubject: "events.mine.*", MaxRequestBatch: 3}},
+		"work queue": {jetstream.WorkQueuePolicy, jetstream.ConsumerConfig{FilterSubject: "events.mine.*", MaxRequestBatch: 3, MaxRequestExpires: 2 * time.Second}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			jstest.Each(t, func(t *testing.T, js jetstream.JetStream) {
@@ -138,7 +139,7 @@ func TestMessagesThatADeadReplicaHoldsAreStoredFirst(t *testing.T) {
 					put(t, js, "events.mine.note", note(n))
 				}
 				for range 2 {
-					jstest.Must(t, func(ctx context.Context) (jetstream.Msg, error) { return dead.Next(jetstream.FetchContext(ctx)) })
+					jstest.Must(t, func(context.Context) (jetstream.Msg, error) { return dead.Next(jetstream.FetchMaxWait(2 * time.Second)) })
 				}
 				s := newService(t, bus.Config{})
 				s.consume(js)
@@ -146,6 +147,38 @@ func TestMessagesThatADeadReplicaHoldsAreStoredFirst(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestHeldMessagesAreReadFromTheStreamAndOnlyOnce(t *testing.T) {
+	jstest.Each(t, func(t *testing.T, js jetstream.JetStream) {
+		config := eventStream
+		config.AllowDirect = true // A mirror could then answer, with fewer messages.
+		createDurable(t, jstest.Create(t, js, config), jetstream.ConsumerConfig{AckWait: time.Hour, MaxRequestBatch: 1})
+		// To the client, the first looks like an answer of the server's.
+		for _, m := range []*nats.Msg{{Header: nats.Header{"Status": {"404"}}}, {Header: nats.Header{
+			"ce-specversion": {"1.0"}, "ce-id": {"1"}, "ce-source": {"s"}, "ce-type": {"test.note"}, "ce-tenant": {"a", "b"},
+		}, Data: []byte(`{}`)}} {
+			m.Subject, m.Header[jetstream.MsgIDHeader] = "events.odd", []string{fmt.Sprint(len(m.Data))}
+			jstest.Must(t, func(ctx context.Context) (*jetstream.PubAck, error) { return js.PublishMsg(ctx, m) })
+		}
+		const total = 20
+		for n := range total {
+			put(t, js, "events.note", note(n+1))
+		}
+		reads, err := js.Conn().SubscribeSync("$JS.API.STREAM.MSG.GET.events")
+		if err != nil {
+			t.Fatal(err)
+		}
+
+		s := newService(t, bus.Config{})
+		s.consume(js)
+		equal(t, "applied", s.await(total), upTo(total))
+		equal(t, "set aside", len(s.rejections()), 2)
+		// To read from the first message again for each batch would take over 150.
+		if n, _, _ := reads.Pending(); n == 0 || n > 75 {
+			t.Errorf("the stream was read %d times", n)
+		}
+	})
 }
 
 func TestReplicasThatComeAndGoKeepTheOrder(t *testing.T) {
@@ -250,7 +283,7 @@ func TestDocumentedPermissionsAreEnough(t *testing.T) {
 	dead := jstest.Must(t, func(ctx context.Context) (jetstream.Consumer, error) {
 		return admin.Consumer(ctx, "events", notes.Name)
 	})
-	jstest.Must(t, func(ctx context.Context) (jetstream.Msg, error) { return dead.Next(jetstream.FetchContext(ctx)) })
+	jstest.Must(t, func(context.Context) (jetstream.Msg, error) { return dead.Next(jetstream.FetchMaxWait(2 * time.Second)) })
 	js := as("consumer")
 	ledger.consume(js)
 	equal(t, "applied", ledger.await(3), upTo(3))

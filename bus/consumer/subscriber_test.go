@@ -123,6 +123,7 @@ func TestWhatCannotBeStoredIsSetAsideOnceAndBlocksNothing(t *testing.T) {
 			{[]byte("hello\x00"), "hookbus", "not a JSON object"},
 			{nil, "hookbus", "not a JSON object"},
 			{note(-1, "data", 7), rig.Tenant, "data is not a JSON object"},
+			{note(-1, "subject", 1.5), rig.Tenant, `"subject" is not a string`},
 			{note(-1, "type", "test.new"), rig.Tenant, "test.new"},
 			{note(-1, "tenant", nil), "hookbus", "Config.Tenant"},
 			{note(-1, "tenant", "a\x00b"), "hookbus", "control character"},

@@ -2,12 +2,12 @@ package forwarder
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"time"
 
 	"github.com/ThreeDotsLabs/watermill/message"
+	"golang.org/x/time/rate"
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
@@ -58,14 +58,13 @@ func (c Config) passOver(m bus.Message[events.Raw]) string {
 	return ""
 }
 
-// A sendFunc returns nil once the broker has the event's message, and returns when ctx ends.
-// Unless its error is [bus.Permanent], the broker counts as down.
+// A sendFunc returns nil once the broker has the event's message. Unless its error is
+// [bus.Permanent], the broker counts as down.
 type sendFunc func(ctx context.Context, m bus.Message[events.Raw], msg *message.Message) error
-
-var errNoAnswer = errors.New("the broker did not answer in time")
 
 func subscribe(ctx context.Context, b *bus.Bus, c Config, send sendFunc) error {
 	c.Received = slices.Clone(c.Received)
+	calls, seldom := make(calls, maxCalls), &rate.Sometimes{Interval: time.Minute}
 	return bus.SubscribeRaw(ctx, b, c.Name, c.Types, func(ctx context.Context, m bus.Message[events.Raw]) error {
 		if reason := c.passOver(m); reason != "" {
 			return bus.Skip(reason)
@@ -74,23 +73,15 @@ func subscribe(ctx context.Context, b *bus.Bus, c Config, send sendFunc) error {
 		if size := len(msg.Payload); c.MaxMessageBytes > 0 && size > c.MaxMessageBytes {
 			return tooLarge(size, fmt.Sprintf("Config.MaxMessageBytes is %d", c.MaxMessageBytes))
 		}
-		// To run into the policy's time-out would use up an attempt.
-		ctx, cancel := withPartOfTheTime(ctx)
-		defer cancel()
-		if err := send(ctx, m, msg); err != nil {
-			return bus.Unavailable(fmt.Errorf("forwarder %q: %w", c.Name, err))
+		err := calls.inTime(ctx, func(ctx context.Context) error { return send(ctx, m, msg) })
+		if err == nil {
+			return nil
 		}
-		return nil
+		seldom.Do(func() {
+			b.Logger().ErrorContext(ctx, "the broker does not take a forwarder's message", "subscriber", c.Name, "error", err)
+		})
+		return bus.Unavailable(fmt.Errorf("forwarder %q: %w", c.Name, err))
 	}, c.Options...)
-}
-
-// withPartOfTheTime returns a context that ends after half the time that ctx has left.
-func withPartOfTheTime(ctx context.Context) (context.Context, context.CancelFunc) {
-	deadline, ok := ctx.Deadline()
-	if !ok {
-		return context.WithCancel(ctx)
-	}
-	return context.WithTimeout(ctx, time.Until(deadline)/2)
 }
 
 func tooLarge(size int, limit string) error {

@@ -77,7 +77,7 @@ func (s *stream) send(ctx context.Context, subject string, msg *message.Message)
 		m.Header[name] = []string{value}
 	}
 	// Without a stream, the server says so at once only if nobody else listens to the subject.
-	first, cancel := withPartOfTheTime(ctx)
+	first, cancel := withShare(ctx, 0.5)
 	defer cancel()
 	err := s.publish(first, m)
 	if errors.Is(err, jetstream.ErrNoStreamResponse) || errors.Is(err, errNoAnswer) {

@@ -82,6 +82,9 @@ func TestBrokerThatIsDownUsesUpNoAttempt(t *testing.T) {
 				if held := b.Health(t.Context()).Held; held == nil || !strings.Contains(held.Error(), `forwarder "out"`) {
 					t.Errorf("Health says %v", held)
 				}
+				if n := strings.Count(b.Log(), "level=ERROR"); n < 5 || n > 10 {
+					t.Errorf("%d errors were logged, want about one a minute", n)
+				}
 				up.Store(true)
 				close(over)
 				time.Sleep(40 * time.Second)

@@ -65,8 +65,11 @@ func Decode(body []byte) (e Event, err error) {
 		if *a.value, ok = textOf(members[a.name]); !ok && a.name == "time" {
 			e.Time = string(members[a.name]) // An event can do without a time that cannot be read.
 		} else if !ok {
-			return e, fmt.Errorf("the attribute %q is not a string", a.name)
+			err = fmt.Errorf("the attribute %q is not a string", a.name)
 		}
+	}
+	if err != nil {
+		return e, err
 	}
 	data := members["data"]
 	if encoded != "" {
