@@ -139,7 +139,9 @@ func TestMessagesThatADeadReplicaHoldsAreStoredFirst(t *testing.T) {
 					put(t, js, "events.mine.note", note(n))
 				}
 				for range 2 {
-					jstest.Must(t, func(context.Context) (jetstream.Msg, error) { return dead.Next(jetstream.FetchMaxWait(2 * time.Second)) })
+					jstest.Must(t, func(context.Context) (jetstream.Msg, error) {
+						return dead.Next(jetstream.FetchMaxWait(2 * time.Second))
+					})
 				}
 				s := newService(t, bus.Config{})
 				s.consume(js)
@@ -283,7 +285,9 @@ func TestDocumentedPermissionsAreEnough(t *testing.T) {
 	dead := jstest.Must(t, func(ctx context.Context) (jetstream.Consumer, error) {
 		return admin.Consumer(ctx, "events", notes.Name)
 	})
-	jstest.Must(t, func(context.Context) (jetstream.Msg, error) { return dead.Next(jetstream.FetchMaxWait(2 * time.Second)) })
+	jstest.Must(t, func(context.Context) (jetstream.Msg, error) {
+		return dead.Next(jetstream.FetchMaxWait(2 * time.Second))
+	})
 	js := as("consumer")
 	ledger.consume(js)
 	equal(t, "applied", ledger.await(3), upTo(3))
