@@ -33,7 +33,7 @@ linters:
       rules:
         leaves:
           list-mode: lax
-          files: ["${base-path}/events/**", "${base-path}/signer/**", "${base-path}/retry/**", "${base-path}/internal/store/record/**", "${base-path}/internal/store/sqldb/**", "${base-path}/internal/cloudevent/**", "!$test"]
+          files: ["${base-path}/events/**", "${base-path}/signer/**", "${base-path}/retry/**", "${base-path}/internal/store/record/**", "${base-path}/internal/store/sqldb/**", "${base-path}/internal/cloudevent/**", "${base-path}/internal/natsconn/**", "!$test"]
           allow:
             - github.com/hookbus/hookbus/internal/cloudevent$
             - github.com/hookbus/hookbus/signer/internal/
@@ -76,6 +76,7 @@ linters:
           list-mode: lax
           files: ["${base-path}/transport/**", "!$test"]
           allow:
+            - github.com/hookbus/hookbus/internal/natsconn$
             - github.com/hookbus/hookbus/transport
           deny:
             - { pkg: github.com/hookbus/hookbus, desc: a transport knows nothing of what it carries }
@@ -98,7 +99,7 @@ linters:
           files: ["${base-path}/bus/alerts/**", "${base-path}/bus/console/**", "${base-path}/bus/consumer/**", "${base-path}/bus/forwarder/**", "${base-path}/bus/portal/**", "${base-path}/bus/receiver/**", "${base-path}/bus/internal/received/**", "${base-path}/bus/internal/web/**", "!$test"]
           allow:
             - github.com/hookbus/hookbus/bus$
-            - github.com/hookbus/hookbus/bus/internal/natsconn$
+            - github.com/hookbus/hookbus/internal/natsconn$
             - github.com/hookbus/hookbus/bus/internal/received$
             - github.com/hookbus/hookbus/bus/internal/web$
             - github.com/hookbus/hookbus/events$
@@ -114,7 +115,7 @@ linters:
           deny:
             - { pkg: github.com/hookbus/hookbus/internal, desc: an example must compile in a user's module }
         bus-stays-small:
-          files: ["${base-path}/bus/**", "!${base-path}/bus/consumer/**", "!${base-path}/bus/forwarder/**", "!${base-path}/bus/internal/natsconn/**", "${base-path}/internal/store/**", "!$test"]
+          files: ["${base-path}/bus/**", "!${base-path}/bus/consumer/**", "!${base-path}/bus/forwarder/**", "${base-path}/internal/store/**", "!$test"]
           deny:
             - { pkg: github.com/jackc/pgx, desc: importing bus must link no database driver }
             - { pkg: modernc.org/sqlite, desc: importing bus must link no database driver }

@@ -119,7 +119,7 @@ func (c *consumer) publicationOf(ctx context.Context, tenant string, e *cloudeve
 	if at, ok := cloudevent.ParseTime(e.Time); ok {
 		r.OccurredAt = at
 	} else if e.Time != "" {
-		c.log.InfoContext(ctx, "an event's time cannot be read, so it gets that of its arrival", "source", clip(r.Source), "id", clip(e.ID))
+		c.log.InfoContext(ctx, "an event's time cannot be read, so it gets that of its arrival", "source", received.Clip(r.Source), "id", received.Clip(e.ID))
 	}
 	options := append(r.Options(), bus.InTrace(e.TraceParent, e.TraceState))
 	return bus.Publication{Tenant: tenant, Event: events.Raw{Type: e.Type, Data: e.Data}, Options: options}
@@ -182,6 +182,3 @@ func (c *consumer) repeat(ctx context.Context, step func() error) error {
 	}
 	return nil
 }
-
-// clip bounds a name that the sender chose, for the log.
-func clip(name string) string { return fmt.Sprintf("%.128s", name) }

@@ -13,7 +13,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/hookbus/hookbus/bus"
-	"github.com/hookbus/hookbus/bus/internal/natsconn"
+	"github.com/hookbus/hookbus/internal/natsconn"
 )
 
 const (

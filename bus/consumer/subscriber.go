@@ -8,6 +8,7 @@ import (
 	"github.com/ThreeDotsLabs/watermill/message"
 
 	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/internal/received"
 )
 
 // FromSubscriber takes the events of a topic into a bus, until ctx ends. It returns an error
@@ -47,7 +48,7 @@ func FromSubscriber(ctx context.Context, b *bus.Bus, subscriber message.Subscrib
 
 // take acknowledges a message once it is stored, or hands it back when ctx ends.
 func (c *consumer) take(ctx context.Context, topic string, msg *message.Message) {
-	m := incoming{origin: fmt.Sprintf("topic %s, message %q", topic, clip(msg.UUID)), headers: msg.Metadata, body: msg.Payload}
+	m := incoming{origin: fmt.Sprintf("topic %s, message %q", topic, received.Clip(msg.UUID)), headers: msg.Metadata, body: msg.Payload}
 	if c.persist(ctx, func() error { return c.store(ctx, []incoming{m}) }) == nil {
 		msg.Ack()
 	} else {

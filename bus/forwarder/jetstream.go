@@ -13,8 +13,8 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/hookbus/hookbus/bus"
-	"github.com/hookbus/hookbus/bus/internal/natsconn"
 	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/internal/natsconn"
 )
 
 // startTimeout is how long ToJetStream tries to provide the stream.
@@ -95,7 +95,7 @@ func (s *stream) publish(ctx context.Context, m *nats.Msg) error {
 		return nil
 	case errors.Is(err, nats.ErrMaxPayload):
 		return tooLarge(len(m.Data), fmt.Sprintf("the server's max_payload is %d, headers included", s.js.Conn().MaxPayload()))
-	case codeOf(err) == codeMessageTooLarge || codeOf(err) == codeStoreFailed && s.neverFits(ctx, m):
+	case natsconn.Code(err) == natsconn.CodeMessageTooLarge || natsconn.Code(err) == natsconn.CodeStoreFailed && s.neverFits(ctx, m):
 		return tooLarge(len(m.Data), "the stream's max_msg_size or max_bytes does not allow that")
 	case ctx.Err() != nil:
 		return fmt.Errorf("%w: %w", errNoAnswer, err)

@@ -10,6 +10,8 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/hookbus/hookbus/internal/natsconn"
 )
 
 const (
@@ -18,22 +20,6 @@ const (
 	// peerPatience is how long a cluster has to find three servers before one will do.
 	peerPatience = 30 * time.Second
 )
-
-// Codes of JetStream errors for which the client has no names.
-const (
-	codeNoPeers         jetstream.ErrorCode = 10005
-	codeMessageTooLarge jetstream.ErrorCode = 10054
-	codeNoCluster       jetstream.ErrorCode = 10074
-	codeStoreFailed     jetstream.ErrorCode = 10077
-)
-
-// codeOf returns the code of the JetStream error in err, or 0 if there is none.
-func codeOf(err error) jetstream.ErrorCode {
-	if refusal, ok := errors.AsType[*jetstream.APIError](err); ok {
-		return refusal.ErrorCode
-	}
-	return 0
-}
 
 // A stream is the JetStream stream that takes the subjects under a prefix.
 type stream struct {
@@ -91,8 +77,8 @@ func (s *stream) create(ctx context.Context) error {
 
 // oneServerWillDo reports whether err says that there are not going to be three.
 func (s *stream) oneServerWillDo(ctx context.Context, err error) bool {
-	if code := codeOf(err); code != codeNoPeers {
-		return code == codeNoCluster
+	if code := natsconn.Code(err); code != natsconn.CodeNoPeers {
+		return code == natsconn.CodeNoCluster
 	}
 	if s.noPeersSince.IsZero() {
 		s.noPeersSince = time.Now()

@@ -138,7 +138,7 @@ func (h *Handler) accept(ctx context.Context, w http.ResponseWriter, tenant stri
 	payload, known := h.payloads[v.Type]
 	switch {
 	case !known:
-		log.WarnContext(ctx, "dropped a webhook of an unknown type", "type", clip(v.Type))
+		log.WarnContext(ctx, "dropped a webhook of an unknown type", "type", received.Clip(v.Type))
 		return
 	case !h.config.takes(v.Type):
 		log.InfoContext(ctx, "dropped a webhook of a type that is not in Config.Types", "type", v.Type)
@@ -163,10 +163,10 @@ func (h *Handler) accept(ctx context.Context, w http.ResponseWriter, tenant stri
 	case err == nil:
 	case h.config.Bus != nil && errors.Is(err, bus.ErrInvalid):
 		// A 2xx would lose the event. This way the sender keeps it as failed.
-		log.ErrorContext(ctx, "refused a signed webhook that cannot be stored", "type", m.Type, "id", clip(v.ID), "error", err)
+		log.ErrorContext(ctx, "refused a signed webhook that cannot be stored", "type", m.Type, "id", received.Clip(v.ID), "error", err)
 		http.Error(w, err.Error(), http.StatusUnprocessableEntity)
 	default:
-		log.ErrorContext(ctx, "failed to take a webhook, which the sender should retry", "type", m.Type, "id", clip(v.ID), "error", err)
+		log.ErrorContext(ctx, "failed to take a webhook, which the sender should retry", "type", m.Type, "id", received.Clip(v.ID), "error", err)
 		askForRetry(w)
 	}
 }
@@ -186,6 +186,3 @@ func (h *Handler) take(ctx context.Context, m Message) error {
 	_, err := c.Bus.Publish(ctx, m.Tenant, events.Raw{Type: m.Type, Data: m.Data}, e.Options()...)
 	return err
 }
-
-// clip bounds a name that the sender chose, for the log.
-func clip(name string) string { return fmt.Sprintf("%.128s", name) }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hookbus/hookbus/bus/internal/received"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/signer"
 )
@@ -75,7 +76,7 @@ func (s *shape) appendUnknown(paths []string, prefix string, value []byte) []str
 		}
 	case s.Members != nil && json.Unmarshal(value, &members) == nil:
 		for _, name := range slices.Sorted(maps.Keys(members)) {
-			path := prefix + clip(name)
+			path := prefix + received.Clip(name)
 			if inner, known := s.Members[name]; known {
 				paths = inner.appendUnknown(paths, path+".", members[name])
 			} else if len(paths) < maxUnknown && !slices.Contains(paths, path) {

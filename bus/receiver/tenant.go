@@ -39,5 +39,5 @@ func (h *Handler) logOf(tenant string) *slog.Logger {
 	if tenant == "" {
 		return h.log
 	}
-	return h.log.With("tenant", clip(tenant))
+	return h.log.With("tenant", received.Clip(tenant))
 }

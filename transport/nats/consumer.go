@@ -9,6 +9,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/hookbus/hookbus/internal/natsconn"
 	"github.com/hookbus/hookbus/transport/internal/handoff"
 )
 
@@ -70,7 +71,7 @@ func (c *consumer) provision(ctx context.Context) error {
 		s.logger.Warn("deleting a NATS consumer that does not answer", "consumer", c.name)
 		_ = s.js.DeleteConsumer(ctx, s.name, c.name) // as above
 	}
-	if code(err) != jetstream.JSErrCodeStreamNotFound {
+	if natsconn.Code(err) != jetstream.JSErrCodeStreamNotFound {
 		c.denial.end()
 	} else if c.denial.extend() >= denialPatience {
 		c.denial.end()
@@ -131,7 +132,7 @@ func (c *consumer) createWithin(ctx context.Context, limits jetstream.StreamCons
 	// The stream's limit is also the default, even where the server or the account allows less.
 	for ; ; config.MaxAckPending /= 2 {
 		created, err := c.stream.js.CreateOrUpdateConsumer(ctx, c.stream.name, config)
-		if code(err) != codeTooManyPending || config.MaxAckPending <= 1 {
+		if natsconn.Code(err) != natsconn.CodeTooManyPending || config.MaxAckPending <= 1 {
 			return created, err
 		}
 	}

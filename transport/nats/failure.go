@@ -3,23 +3,13 @@ package nats
 import (
 	"context"
 	"errors"
-	"fmt"
 	"sync"
 	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
-)
 
-// Codes of JetStream errors for which the client has no names.
-const (
-	codeNoPeers         jetstream.ErrorCode = 10005
-	codeUnavailable     jetstream.ErrorCode = 10008
-	codeInvalidStream   jetstream.ErrorCode = 10052
-	codeNoCluster       jetstream.ErrorCode = 10074
-	codeStreamOffline   jetstream.ErrorCode = 10118
-	codeConsumerOffline jetstream.ErrorCode = 10119
-	codeTooManyPending  jetstream.ErrorCode = 10121
+	"github.com/hookbus/hookbus/internal/natsconn"
 )
 
 var errNoLeader = errors.New("its replicas have no leader")
@@ -32,19 +22,11 @@ func checkLeader(cluster *jetstream.ClusterInfo) error {
 	return nil
 }
 
-// code returns the code of the JetStream error in err, or 0 if there is none.
-func code(err error) jetstream.ErrorCode {
-	if apiErr, ok := errors.AsType[*jetstream.APIError](err); ok {
-		return apiErr.ErrorCode
-	}
-	return 0
-}
-
 // unanswered reports whether err means that no server could speak for the
 // stream or consumer in question.
 func unanswered(err error) bool {
-	switch code(err) {
-	case codeUnavailable, codeStreamOffline, codeConsumerOffline:
+	switch natsconn.Code(err) {
+	case natsconn.CodeUnavailable, natsconn.CodeStreamOffline, natsconn.CodeConsumerOffline:
 		return true
 	default:
 		return errors.Is(err, errNoLeader) || errors.Is(err, context.DeadlineExceeded)
@@ -53,17 +35,12 @@ func unanswered(err error) bool {
 
 // refused reports whether err is a server's considered answer.
 func refused(err error) bool {
-	return code(err) != 0 && !unanswered(err)
+	return natsconn.Code(err) != 0 && !unanswered(err)
 }
 
-// withDenial adds the likely cause to an error that says only that no answer came. A server
-// drops what a user may not send, and tells the connection, not the caller.
+// withDenial adds the likely cause to an error that says only that no answer came.
 func withDenial(conn *nats.Conn, err error) error {
-	silent := errors.Is(err, context.DeadlineExceeded) || errors.Is(err, errSilent) || errors.Is(err, jetstream.ErrAsyncPublishTimeout)
-	if last := conn.LastError(); silent && errors.Is(last, nats.ErrPermissionViolation) {
-		return fmt.Errorf("%w (the connection's last error: %w)", err, last)
-	}
-	return err
+	return natsconn.Explain(conn, err, errSilent, jetstream.ErrAsyncPublishTimeout)
 }
 
 // A streak times a run of failures. The zero value has seen none.

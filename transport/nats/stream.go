@@ -12,6 +12,8 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/hookbus/hookbus/internal/natsconn"
 )
 
 const (
@@ -137,10 +139,10 @@ func (s *stream) create(ctx context.Context) (err error) {
 			if err = s.createOfSize(ctx, replicas, size); !refused(err) {
 				return err
 			}
-			if code(err) == codeNoPeers && s.noPeers.extend() < peerPatience {
+			if natsconn.Code(err) == natsconn.CodeNoPeers && s.noPeers.extend() < peerPatience {
 				return err
 			}
-			if code(err) == codeNoCluster {
+			if natsconn.Code(err) == natsconn.CodeNoCluster {
 				break
 			}
 		}
@@ -162,7 +164,7 @@ func (s *stream) createOfSize(ctx context.Context, replicas int, size int64) (er
 			Discard:    jetstream.DiscardOld,
 			Duplicates: duplicateWindow,
 		}
-		if err = s.createWith(ctx, config); code(err) == codeInvalidStream {
+		if err = s.createWith(ctx, config); natsconn.Code(err) == natsconn.CodeInvalidStream {
 			// Left to choose, the server takes the longest window that it allows.
 			config.Duplicates = 0
 			err = s.createWith(ctx, config)

@@ -57,6 +57,9 @@ func Hash(s string) string { return fmt.Sprintf("sha256:%x", sha256.Sum256([]byt
 // IsName reports whether a bus takes s for a tenant or a source.
 func IsName(s string) bool { return strings.TrimSpace(s) != "" && storable(s) }
 
+// Clip bounds a name that the sender chose, for the log.
+func Clip(name string) string { return fmt.Sprintf("%.128s", name) }
+
 func storable(s string) bool {
 	return len(s) <= maxNameLength && utf8.ValidString(s) && !strings.ContainsFunc(s, unicode.IsControl)
 }

@@ -1,4 +1,4 @@
-// Package natsconn says what is wrong with the connection that a forwarder or a consumer was given.
+// Package natsconn says what is wrong with a connection to NATS, or with a request on it.
 package natsconn
 
 import (
@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 
 	"github.com/nats-io/nats.go"
 )
@@ -24,9 +25,10 @@ func Check(conn *nats.Conn) error {
 }
 
 // Explain adds the likely cause to a time-out. A server drops what a user may not send, and
-// tells the connection, not the caller.
-func Explain(conn *nats.Conn, err error) error {
-	if errors.Is(err, context.DeadlineExceeded) {
+// tells the connection, not the caller. Silences are the caller's other errors that say only
+// that no answer came.
+func Explain(conn *nats.Conn, err error, silences ...error) error {
+	if errors.Is(err, context.DeadlineExceeded) || slices.ContainsFunc(silences, func(s error) bool { return errors.Is(err, s) }) {
 		if last := conn.LastError(); errors.Is(last, nats.ErrPermissionViolation) {
 			return fmt.Errorf("%w (the connection's last error: %w)", err, last)
 		}
