@@ -110,7 +110,9 @@ func (b *Bus) admit(ctx context.Context, req dispatch.Request) (dispatch.SendFun
 
 // skip is the attempt at an event that its subscriber has handled.
 func skip(context.Context, dispatch.Request) dispatch.Response {
-	return responseOf(Skip(store.ErrHandled.Error()))
+	response := responseOf(Skip(store.ErrHandled.Error()))
+	response.Receipt = true
+	return response
 }
 
 // callSubscriber makes an attempt at a Go subscriber. It calls returned when the handler

@@ -1,16 +1,19 @@
 package bus_test
 
 import (
+	"context"
 	"fmt"
 	"net/http"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/ThreeDotsLabs/watermill/message"
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/retry"
 )
 
 // wantOwnOutcome sends an event to a slow endpoint that refuses it, calls stale while
@@ -166,4 +169,44 @@ func TestAnEventIsNotLostToTheIntakeNumberOfOneThatWasUndone(t *testing.T) {
 		b.Settle()
 		equalList(t, "received", w.rx.IDs("/"), id)
 	})
+}
+
+func TestAHandlersCommitThatARewindUndoesIsNotLoggedAsASuccess(t *testing.T) {
+	t.Parallel()
+	const notes = 3
+	for name, leads := range map[string]bool{"in the leader": true, "in another process": false} {
+		t.Run(name, func(t *testing.T) {
+			onEachStore(t, func(t *testing.T, w world) {
+				if relaying := w.process(); !leads {
+					relaying.NoDispatch, relaying.Policies, w.config.NoRelay = true, []retry.Policy{oneTry}, true
+					rig.Start(t, relaying)
+				}
+				b := openBooks(t, w)
+				var calls atomic.Int32
+				rewound, resume := context.WithCancel(t.Context())
+				b.subscribe(post, bus.Middleware(func(next message.HandlerFunc) message.HandlerFunc {
+					return func(m *message.Message) ([]*message.Message, error) {
+						_, err := next(m)
+						calls.Add(1)
+						<-rewound.Done()
+						return nil, err
+					}
+				}))
+				ids := b.SendNotes(rig.Tenant, notes)
+				rig.Eventually(t, "a commit", func() bool { return calls.Load() > 0 })
+
+				// The database goes back to when the leases were out, and one note was not yet applied.
+				admin := w.admin(t)
+				lost := admin.Numbers(`SELECT n FROM postings`)[0]
+				admin.Exec(fmt.Sprint(`DELETE FROM postings WHERE n = `, lost), `DELETE FROM hookbus_receipts WHERE event_id = '`+ids[lost]+`'`)
+				resume()
+
+				for _, id := range ids {
+					b.wantEnd(b.settled(id), bus.DeliverySucceeded, 1)
+				}
+				equalList(t, "postings", w.admin(t).Numbers(`SELECT n FROM postings ORDER BY n`), 0, 1, 2)
+				equal(t, "calls", calls.Load(), notes+1)
+			})
+		})
+	}
 }

@@ -5,6 +5,7 @@ import (
 	"database/sql"
 	"errors"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/cenkalti/backoff/v4"
@@ -41,6 +42,8 @@ type transactions struct {
 	// running counts the handler's calls that have not returned.
 	running int
 	over    bool
+	// handled says that a later one has found the receipt.
+	handled atomic.Bool
 }
 
 func beginTransactions(ctx context.Context, s *store.Store, borrower *sqldb.Borrower, req dispatch.Request) (*transactions, error) {
@@ -65,6 +68,7 @@ func (t *transactions) run(ctx context.Context, handle func(context.Context, *sq
 		}
 		switch {
 		case errors.Is(err, store.ErrHandled):
+			t.handled.Store(true)
 			return nil
 		case t.store.Conflicted(err):
 			return err
@@ -118,12 +122,13 @@ func (t *transactions) conclude(response dispatch.Response) dispatch.Response {
 	}
 	switch {
 	case fate == store.Committed:
-		return dispatch.Response{}
+		return dispatch.Response{Receipt: true}
 	case fate == store.InDoubt:
 		// This costs no attempt, so there is another, and that finds the receipt or not.
 		return dispatch.Response{Err: errInDoubt, Declined: true}
 	case abandoned && response.Err == nil:
 		return dispatch.Response{Err: errAbandoned}
 	}
+	response.Receipt = t.handled.Load()
 	return response
 }

@@ -54,6 +54,8 @@ type Response struct {
 	Declined bool
 	// Outage says that none could be made, since a service is down.
 	Outage bool
+	// Receipt says that the success is that of a transaction in the outbox's database.
+	Receipt bool
 	// Unanswered says that no answer came at all.
 	Unanswered bool
 	StatusCode int
@@ -199,6 +201,9 @@ func judge(j job, policy retry.Policy, r Response, start, end record.Time) recor
 		},
 	}
 	if r.Err == nil {
+		if r.Receipt {
+			o.Receipt = j.Key
+		}
 		return o
 	}
 	// In the log, only a success has no error.

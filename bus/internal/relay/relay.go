@@ -19,6 +19,7 @@ import (
 	"fmt"
 	"log/slog"
 	"runtime/debug"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -117,14 +118,22 @@ func (r *Relay) Record(outcomes ...record.Outcome) {
 	signal(r.wake)
 }
 
-// takeOutcomes returns those that wait to be stored. Whoever fails to must Record them again.
-func (r *Relay) takeOutcomes() []record.Outcome {
+// takeOutcomes returns the wanted ones of those that wait to be stored. Whoever fails to must Record them again.
+func (r *Relay) takeOutcomes(wanted func(record.Outcome) bool) (taken []record.Outcome) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	outcomes := r.outcomes
-	r.outcomes = make([]record.Outcome, 0, len(outcomes))
-	return outcomes
+	for _, o := range r.outcomes {
+		if wanted(o) {
+			taken = append(taken, o)
+		}
+	}
+	r.outcomes = slices.DeleteFunc(r.outcomes, wanted)
+	return taken
 }
+
+func anyOutcome(record.Outcome) bool { return true }
+
+func withoutReceipt(o record.Outcome) bool { return !o.HasReceipt() }
 
 func (r *Relay) hasOutcomes() bool {
 	r.mu.Lock()
@@ -243,7 +252,7 @@ func (r *Relay) follow(ctx context.Context) (pause, error) {
 	if r.Store.Private() {
 		next.within = schedule.Forever
 	}
-	outcomes := r.takeOutcomes()
+	outcomes := r.takeOutcomes(anyOutcome)
 	if err := r.report(ctx, outcomes); err != nil {
 		r.Record(outcomes...)
 		return pause{}, fmt.Errorf("report outcomes: %w", err)
@@ -263,7 +272,7 @@ func (r *Relay) finish(ctx context.Context) error {
 	}
 	led := r.term != nil
 	r.setTerm(nil)
-	_ = r.report(ctx, r.takeOutcomes()) // Without the deferred outcomes, those deliveries are only sent again.
+	_ = r.report(ctx, r.takeOutcomes(anyOutcome)) // Without the deferred outcomes, those deliveries are only sent again.
 	if !led {
 		return nil
 	}

@@ -41,3 +41,16 @@ func (r *Relay) report(ctx context.Context, outcomes []record.Outcome) error {
 	}
 	return r.queue.Report(ctx, record.Report{Outcomes: outcomes, Tallies: tallies})
 }
+
+// reportReceipts has the leader report, as any other relay would, the successes that the store must confirm.
+func (t *term) reportReceipts(ctx context.Context) error {
+	outcomes := t.takeOutcomes(record.Outcome.HasReceipt)
+	if len(outcomes) == 0 {
+		return nil
+	}
+	if err := t.queue.Report(ctx, record.Report{Outcomes: outcomes}); err != nil {
+		t.Record(outcomes...)
+		return fmt.Errorf("report outcomes: %w", err)
+	}
+	return nil
+}

@@ -42,12 +42,15 @@ func (r *Relay) clock() schedule.Clock {
 // round reads, decides, commits and sends. After an error the term is of no further use.
 func (t *term) round(ctx context.Context) (pause, error) {
 	started := time.Now()
+	if err := t.reportReceipts(ctx); err != nil {
+		return pause{}, err
+	}
 	poll, err := t.poll(ctx)
 	if err != nil {
 		return pause{}, err
 	}
 
-	own, reports := t.takeOutcomes(), t.decodeReports(ctx, poll.Reports)
+	own, reports := t.takeOutcomes(withoutReceipt), t.decodeReports(ctx, poll.Reports)
 	defer func() {
 		// They are for the next term. If a commit did go through, they no longer match a lease.
 		if len(own) > 0 {

@@ -166,21 +166,28 @@ func EncodeAnswer(a record.Answer) string {
 	return string(text)
 }
 
+// withWanted begins a statement with the table "wanted", which lists some deliveries.
+func withWanted(args *sqldb.Args, keys []record.Key) string {
+	rows := make([]string, len(keys))
+	for i, k := range keys {
+		rows[i] = "(" + args.Add(k.EventID) + ", CAST(" + args.Add(k.Endpoint) + " AS bigint))"
+	}
+	return `WITH wanted (event_id, endpoint) AS (VALUES ` + strings.Join(rows, ", ") + `)`
+}
+
+// ofDelivery finds a row of "wanted w" in another table, by its key whatever the statistics say.
+const ofDelivery = ` WHERE event_id = w.event_id AND endpoint = w.endpoint LIMIT 1 OFFSET 0`
+
 func (q *Queue) deliveries(ctx context.Context, keys []record.Key) (map[record.Key]record.Delivery, error) {
 	var args sqldb.Args
-	wanted := make([]string, len(keys))
-	for i, k := range keys {
-		wanted[i] = "(" + args.Add(k.EventID) + ", CAST(" + args.Add(k.Endpoint) + " AS bigint))"
-	}
-	const ofDelivery = ` WHERE event_id = w.event_id AND endpoint = w.endpoint LIMIT 1 OFFSET 0` // A look-up by key, whatever the statistics say.
+	wanted := withWanted(&args, keys)
 	found := make(map[record.Key]record.Delivery, len(keys))
 	return found, q.DB.Query(ctx, func(row sqldb.Scanner) error {
 		var d record.Delivery
 		err := row.Scan(&d.EventID, &d.Endpoint, &d.Tenant, &d.Type, &d.OrderingKey, &d.Size, &d.Status, &d.Reason, &d.Handled)
 		found[d.Key] = d
 		return err
-	}, `
-		WITH wanted (event_id, endpoint) AS (VALUES `+strings.Join(wanted, ", ")+`)
+	}, wanted+`
 		SELECT w.event_id, w.endpoint, tenant, type, ordering_key, length(payload),
 			coalesce((SELECT status FROM hookbus_deliveries`+ofDelivery+`), ''),
 			coalesce((SELECT reason FROM hookbus_deliveries`+ofDelivery+`), ''),

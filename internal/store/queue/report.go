@@ -6,26 +6,68 @@ import (
 	"fmt"
 
 	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
-const reportVersion = 1
+const (
+	reportVersion = 1
+	maxReceipts   = 128
+)
 
 type reportBody struct {
 	Version int `json:"version"`
 	record.Report
 }
 
-// Report leaves word for the leader, which no crash of this process can then lose.
+// Report leaves word for the leader, which no crash of this process can then lose. A success
+// whose transaction the database no longer has is reported as a lease handed back.
 func (q *Queue) Report(ctx context.Context, report record.Report) error {
+	if stored, err := q.storeReport(ctx, report); stored || err != nil {
+		return err
+	}
+	all := report.Outcomes
+	if len(all) == 1 {
+		report.Outcomes = []record.Outcome{{Lease: all[0].Lease}}
+		return q.Report(ctx, report)
+	}
+	report.Outcomes = all[:len(all)/2]
+	if err := q.Report(ctx, report); err != nil {
+		return err
+	}
+	return q.Report(ctx, record.Report{Outcomes: all[len(all)/2:]})
+}
+
+// storeReport stores nothing if one of the report's receipts is gone, or if they are too many to
+// check. The check is part of the write, so whatever undoes a receipt undoes the report too.
+func (q *Queue) storeReport(ctx context.Context, report record.Report) (stored bool, _ error) {
+	var receipts []record.Key
+	for _, o := range report.Outcomes {
+		if o.HasReceipt() {
+			receipts = append(receipts, o.Receipt)
+		}
+	}
+	if len(receipts) > maxReceipts {
+		return false, nil
+	}
 	body, err := json.Marshal(reportBody{reportVersion, report})
 	if err != nil {
-		return err
+		return false, err
 	}
-	if _, err := q.DB.Exec(ctx, `INSERT INTO hookbus_reports (body) VALUES ($1)`, body); err != nil {
-		return err
+	args, insert := sqldb.Args{body}, `INSERT INTO hookbus_reports (body) VALUES ($1)`
+	if len(receipts) > 0 {
+		// A success that left no receipt dates from before the subscriber was transactional.
+		const succeeded = ` WHERE event_id = w.event_id AND endpoint = w.endpoint AND number > 0 AND error = '' LIMIT 1 OFFSET 0`
+		insert = withWanted(&args, receipts) + `
+			INSERT INTO hookbus_reports (body) SELECT $1 WHERE NOT EXISTS (
+				SELECT 1 FROM wanted w WHERE NOT EXISTS (SELECT 1 FROM hookbus_receipts` + ofDelivery + `)
+					AND NOT EXISTS (SELECT 1 FROM hookbus_deliveries` + succeeded + `)
+					AND NOT EXISTS (SELECT 1 FROM hookbus_attempts` + succeeded + `))`
 	}
-	q.Wake()
-	return nil
+	n, err := q.DB.Exec(ctx, insert, args...)
+	if n > 0 {
+		q.Wake()
+	}
+	return n > 0, err
 }
 
 // Report is a [record.Report] as it is stored.

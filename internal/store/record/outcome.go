@@ -66,7 +66,13 @@ type Outcome struct {
 	Unanswered bool `json:"unanswered,omitempty"`
 	// Waited is how long the lease lay in the dispatcher before the attempt.
 	Waited time.Duration `json:"waited,omitempty"`
+	// Receipt names the delivery if its success is that of a transaction in this database. A
+	// restore or a failover can undo that and leave the lease, so only a report may carry it.
+	Receipt Key `json:"receipt,omitzero"`
 }
+
+// HasReceipt reports whether Receipt is set.
+func (o Outcome) HasReceipt() bool { return o.Receipt != Key{} }
 
 // Start is a dispatcher's word that the attempt under a lease is beginning. Only an entry
 // whose lease has run out before gets one.
