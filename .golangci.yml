@@ -33,9 +33,11 @@ linters:
       rules:
         leaves:
           list-mode: lax
-          files: ["${base-path}/events/**", "${base-path}/signer/**", "${base-path}/retry/**", "${base-path}/internal/store/record/**", "${base-path}/internal/store/sqldb/**", "${base-path}/internal/cloudevent/**", "${base-path}/internal/natsconn/**", "!$test"]
+          files: ["${base-path}/events/**", "${base-path}/signer/**", "${base-path}/retry/**", "${base-path}/internal/store/record/**", "${base-path}/internal/store/sqldb/**", "${base-path}/internal/cloudevent/**", "${base-path}/internal/natsconn/**", "${base-path}/internal/rawjson/**", "${base-path}/internal/schema/**", "!$test"]
           allow:
             - github.com/hookbus/hookbus/internal/cloudevent$
+            - github.com/hookbus/hookbus/internal/rawjson$
+            - github.com/hookbus/hookbus/internal/schema$
             - github.com/hookbus/hookbus/signer/internal/
           deny:
             - { pkg: github.com/hookbus/hookbus, desc: this package depends on no other of hookbus }
@@ -61,6 +63,7 @@ linters:
             - golang.org/x/time/rate$
             - github.com/hookbus/hookbus/bus/internal/filter$
             - github.com/hookbus/hookbus/bus/internal/lease$
+            - github.com/hookbus/hookbus/bus/internal/view$
             - github.com/hookbus/hookbus/events$
             - github.com/hookbus/hookbus/internal/store/record$
         outbox:
@@ -87,6 +90,7 @@ linters:
             - github.com/hookbus/hookbus/bus/internal/
             - github.com/hookbus/hookbus/events$
             - github.com/hookbus/hookbus/internal/cloudevent$
+            - github.com/hookbus/hookbus/internal/schema$
             - github.com/hookbus/hookbus/internal/store
             - github.com/hookbus/hookbus/outbox$
             - github.com/hookbus/hookbus/retry$

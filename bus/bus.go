@@ -8,6 +8,7 @@ import (
 	"github.com/hookbus/hookbus/bus/internal/egress"
 	"github.com/hookbus/hookbus/bus/internal/relay"
 	"github.com/hookbus/hookbus/bus/internal/telemetry"
+	"github.com/hookbus/hookbus/bus/internal/view"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/record"
@@ -20,14 +21,15 @@ type Bus struct {
 	config    Config
 	store     *store.Store
 	catalog   *events.Catalog
+	versions  *view.Versions
 	registry  registry
 	telemetry *telemetry.Telemetry
 	// guard checks URLs, and never sends.
 	guard     *egress.Client
 	claims    *claims
 	commander *store.Commander
-	// misfits holds the event types that have been warned of.
-	misfits sync.Map
+	// warned holds each event type, and each gap, that has been warned of.
+	warned sync.Map
 
 	mu       sync.Mutex
 	running  *run
@@ -39,7 +41,9 @@ func New(config Config) (*Bus, error) {
 	if err := config.check(); err != nil {
 		return nil, err
 	}
-	catalog, err := events.NewCatalogFrom(events.CatalogConfig{Events: config.Events, Builtins: config.Builtins, Internal: config.Internal})
+	catalog, err := events.NewCatalogFrom(events.CatalogConfig{
+		Events: config.Events, Builtins: config.Builtins, Internal: config.Internal, Versions: config.Versions,
+	})
 	if err != nil {
 		return nil, invalidf("Config.%w", err)
 	}
@@ -51,6 +55,7 @@ func New(config Config) (*Bus, error) {
 		config: config.withDefaults(), store: (*store.Store)(config.Store), catalog: catalog, registry: registry,
 		guard: egress.New(config.egress()), handlers: make(map[record.EndpointID]*handler),
 	}
+	b.versions = view.NewVersions(catalog, func() string { return b.store.State().FirstVersion })
 	b.claims, b.commander = newClaims(b.store), b.store.NewCommander(relay.NewStandIn(b.store))
 	if doubt := b.store.Doubt(); doubt != nil {
 		b.config.Logger.Warn("the store may have opened another outbox than was meant", "cause", doubt)

@@ -29,21 +29,22 @@ type claims struct {
 	store   *store.Store
 	process string
 
-	mu       sync.Mutex
-	settings map[record.EndpointID]record.Settings
+	mu   sync.Mutex
+	byID map[record.EndpointID]store.Claim
 }
 
 func newClaims(s *store.Store) *claims {
-	return &claims{store: s, process: rand.Text(), settings: make(map[record.EndpointID]record.Settings)}
+	return &claims{store: s, process: rand.Text(), byID: make(map[record.EndpointID]store.Claim)}
 }
 
-func (c *claims) add(ctx context.Context, settings record.Settings) error {
-	err := c.store.Subscribe(ctx, store.Claim{Process: c.process, Settings: settings, Until: c.store.Now().Add(claimLength)})
+func (c *claims) add(ctx context.Context, claim store.Claim) error {
+	claim.Process, claim.Until = c.process, c.store.Now().Add(claimLength)
+	err := c.store.Subscribe(ctx, claim)
 	if err == nil {
 		c.mu.Lock()
 		defer c.mu.Unlock()
-		c.settings = maps.Clone(c.settings)
-		c.settings[record.SubscriberID(settings.Subscriber)] = settings
+		c.byID = maps.Clone(c.byID)
+		c.byID[record.SubscriberID(claim.Settings.Subscriber)] = claim
 	}
 	return err
 }
@@ -51,26 +52,26 @@ func (c *claims) add(ctx context.Context, settings record.Settings) error {
 func (c *claims) remove(id record.EndpointID) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.settings = maps.Clone(c.settings)
-	delete(c.settings, id)
+	c.byID = maps.Clone(c.byID)
+	delete(c.byID, id)
 }
 
 // all returns a map that never changes.
-func (c *claims) all() map[record.EndpointID]record.Settings {
+func (c *claims) all() map[record.EndpointID]store.Claim {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return c.settings
+	return c.byID
 }
 
 // renew extends one claim of a running process, and reports whether others share the name.
-func (c *claims) renew(ctx context.Context, settings record.Settings, expiredBy record.Time) (shared bool, err error) {
-	until := c.store.Now().Add(claimLength)
+func (c *claims) renew(ctx context.Context, claim store.Claim, expiredBy record.Time) (shared bool, err error) {
+	claim.Until = c.store.Now().Add(claimLength)
 	if c.store.Private() {
-		until = record.Never // The store would not outlive a crash.
+		claim.Until = record.Never // The store would not outlive a crash.
 	}
-	shared, err = c.store.Renew(ctx, store.Claim{Process: c.process, Settings: settings, Until: until}, expiredBy)
+	shared, err = c.store.Renew(ctx, claim, expiredBy)
 	if err != nil && !errors.Is(err, ErrNotFound) {
-		return false, fmt.Errorf("renew the subscriber %q: %w", settings.Subscriber, err)
+		return false, fmt.Errorf("renew the subscriber %q: %w", claim.Settings.Subscriber, err)
 	}
 	return shared, nil
 }
@@ -81,12 +82,12 @@ func (c *claims) renew(ctx context.Context, settings record.Settings, expiredBy 
 func (c *claims) register(d *directory.Directory) func(context.Context) error {
 	seen := make(map[record.EndpointID]*record.Endpoint)
 	return func(ctx context.Context) error {
-		for id, settings := range c.all() {
+		for id, claim := range c.all() {
 			current := d.Endpoint(id)
-			if before, ok := seen[id]; ok && before == current || covers(current, settings) {
+			if before, ok := seen[id]; ok && before == current || covers(current, claim.Settings) {
 				continue
 			}
-			if _, err := c.renew(ctx, settings, 0); err != nil {
+			if _, err := c.renew(ctx, claim, 0); err != nil {
 				return err
 			}
 			seen[id] = current
@@ -116,8 +117,8 @@ func (c *claims) keep(ctx context.Context, logger *slog.Logger) {
 		}
 		now := c.store.Now()
 		edits, anyShared = c.store.Edits(), false
-		for _, settings := range c.all() {
-			shared, err := c.renew(ctx, settings, min(renewedAt, now.Add(-claimInterval)))
+		for _, claim := range c.all() {
+			shared, err := c.renew(ctx, claim, min(renewedAt, now.Add(-claimInterval)))
 			if err != nil && ctx.Err() == nil {
 				logger.WarnContext(ctx, "could not renew a subscriber, and will try again", "error", err)
 				now = 0

@@ -23,7 +23,7 @@ import (
 )
 
 // Config configures a Bus. Processes that share a store should agree on Events,
-// Builtins, Internal, Formats, Policies and MaxInFlight.
+// Builtins, Internal, Versions, Formats, Policies and MaxInFlight.
 type Config struct {
 	// Store is the outbox. It is required.
 	Store *outbox.Store
@@ -57,6 +57,14 @@ type Config struct {
 	// Tenants are not offered them, and their events are published as with
 	// [SubscribersOnly].
 	Internal []string
+	// Versions lists the versions of the payloads, oldest first. Each endpoint gets events in the
+	// shapes of its own: see [Endpoint.Version]. Keep a version for as long as [Bus.VersionUse]
+	// counts anything on it, and events that were published in it are kept.
+	Versions []events.Version
+	// StrictPayloads refuses an [events.Raw] that does not fit its type's schema, unless it is
+	// [ReceivedFrom] elsewhere. It also has a typed subscriber decline a payload that lacks a
+	// required member, which it would otherwise read as zero, with a warning in the log.
+	StrictPayloads bool
 	// Formats adds formats, or replaces built-in ones of the same name.
 	Formats []signer.Format
 	// Policies adds retry policies, or replaces built-in ones of the same name.

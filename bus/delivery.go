@@ -38,7 +38,7 @@ type Delivery struct {
 	Type    string
 	Subject string
 	Test    bool
-	// Payload is the event's. [Bus.Delivery] and [Bus.Event] set it, and lists do not.
+	// Payload is the event's, as it was published. [Bus.Delivery] and [Bus.Event] set it, and lists do not.
 	Payload     json.RawMessage
 	PublishedAt time.Time
 
@@ -69,6 +69,8 @@ type Attempt struct {
 	Error string
 	// Response is the first 4 KiB of the answer's body. It need not be text.
 	Response []byte
+	// Version is the one in which the event was sent. It is empty if the application had none.
+	Version string
 
 	// URL, Header and Body are what was sent, with "***" for each header's value that is a
 	// secret. They are empty for a subscriber, and for an attempt by release 1. Only
@@ -245,7 +247,12 @@ func deliveryOf(r history.Delivery, subscriber string, payload []byte) Delivery 
 		d.Attempts[i] = Attempt{
 			Number: int(a.Number), At: a.At.UTC(), Duration: a.Duration,
 			StatusCode: int(a.StatusCode), Error: a.Error, Response: a.Response,
-			URL: request.URL, Header: request.Header, Body: request.Body,
+		}
+		if version := request.Header.Get(versionHeader); version != mask { // An endpoint may have a header of that name.
+			d.Attempts[i].Version = version
+		}
+		if !r.Endpoint.IsSubscriber() {
+			d.Attempts[i].URL, d.Attempts[i].Header, d.Attempts[i].Body = request.URL, request.Header, request.Body
 		}
 	}
 	return d

@@ -46,6 +46,10 @@ type Endpoint struct {
 	Events []string
 	// Filter narrows them by their content.
 	Filter Filter
+	// Version is the one of [Config.Versions] whose shapes it gets, and its Filter reads. A new
+	// endpoint gets the newest, and one from before the application had versions the first. A
+	// move after which the filter could not match is refused, unless that is changed too.
+	Version string
 
 	// Format names how webhooks are laid out and signed. The default is "standard".
 	Format string
@@ -239,7 +243,7 @@ func (b *Bus) endpointOf(r *record.Endpoint, failingSince record.Time) Endpoint 
 	}
 	return Endpoint{
 		ID: r.ID.String(), Tenant: r.Tenant, Agent: r.Agent, URL: r.URL, Description: r.Description,
-		Events: slices.Clone(r.Events), Filter: filterOf(r.Filter), Format: r.Format, Policy: r.Policy,
+		Events: slices.Clone(r.Events), Filter: filterOf(r.Filter), Version: b.versions.Name(r.Version), Format: r.Format, Policy: r.Policy,
 		Secret: signer.Mask, Headers: maskHeaders(r.Secrets.Headers), TLS: tls, OAuth2: maskOAuth2(r.Secrets.OAuth2),
 		RateLimit: r.RateLimit, MaxConcurrency: r.MaxConcurrency,
 		Status: EndpointStatus(r.Status), DisabledReason: r.DisabledReason, Unreadable: unreadable, FailingSince: failingSince.UTC(),

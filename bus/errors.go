@@ -36,6 +36,9 @@ var (
 	// ErrUnreadable is returned on asking for what takes a part of an endpoint that this
 	// process cannot read: see [Endpoint.Unreadable].
 	ErrUnreadable = record.ErrUnreadable
+	// ErrNotConvertible is returned on asking for an event in a version that this process cannot
+	// convert it to: it lacks the event's own version, or a function has failed.
+	ErrNotConvertible = errors.New("the event cannot be converted")
 	// ErrNotPending is returned on asking to cancel a delivery that has ended.
 	ErrNotPending = store.ErrNotPending
 )

@@ -38,6 +38,8 @@ type Event struct {
 	PublishedAt time.Time
 	// Payload is set by [Bus.Event], and not by [Bus.Events].
 	Payload json.RawMessage
+	// Version is the one that it was published in, if the application has any: see [Bus.PayloadIn].
+	Version string
 	// Deliveries holds the first 100, those to subscribers first. [Bus.Deliveries] has them all.
 	Deliveries []Delivery
 }
@@ -123,25 +125,30 @@ func (q EventQuery) check() error {
 // and what each attempt sent. Before showing it to the tenant, leave out an event that is
 // SubscribersOnly, Scheduled or Cancelled, and any delivery to a subscriber.
 func (b *Bus) Event(ctx context.Context, tenant, id string) (Event, error) {
-	if err := checkTenant(tenant); err != nil {
+	stored, err := b.storedEvent(ctx, tenant, id)
+	if err != nil {
 		return Event{}, err
 	}
-	notFound := fmt.Errorf("event %.80q: %w", id, ErrNotFound)
-	if !record.IsEventID(id) {
-		return Event{}, notFound
-	}
-	stored, err := b.store.Events(ctx, []string{id})
-	if err != nil {
-		return Event{}, fmt.Errorf("read an event: %w", err)
-	}
-	if len(stored) == 0 {
-		return Event{}, notFound
-	}
-	found, err := b.events(ctx, history.EventQuery{Tenant: tenant, Internal: true, ID: id, Limit: 1}, stored[0].Payload)
+	found, err := b.events(ctx, history.EventQuery{Tenant: tenant, Internal: true, ID: id, Limit: 1}, stored.Payload)
 	if len(found) == 0 {
-		return Event{}, cmp.Or(err, notFound)
+		return Event{}, cmp.Or(err, fmt.Errorf("event %q: %w", id, ErrNotFound))
 	}
 	return found[0], nil
+}
+
+// storedEvent returns one of a tenant's events, with its payload.
+func (b *Bus) storedEvent(ctx context.Context, tenant, id string) (record.Event, error) {
+	if err := checkTenant(tenant); err != nil {
+		return record.Event{}, err
+	}
+	if record.IsEventID(id) {
+		if found, err := b.store.Events(ctx, []string{id}); err != nil {
+			return record.Event{}, fmt.Errorf("read an event: %w", err)
+		} else if len(found) > 0 && found[0].Tenant == tenant {
+			return found[0], nil
+		}
+	}
+	return record.Event{}, fmt.Errorf("event %.80q: %w", id, ErrNotFound)
 }
 
 // events returns those that q selects. A payload is given only if that is one.
@@ -158,7 +165,7 @@ func (b *Bus) events(ctx context.Context, q history.EventQuery, payload []byte) 
 			IdempotencyKey: r.IdempotencyKey, OrderingKey: r.OrderingKey, SubscribersOnly: r.Local, Source: r.Source, Test: r.Target != 0,
 			Scheduled: r.Scheduled(), Cancelled: r.DueAt == record.Cancelled,
 			OccurredAt: r.OccurredAt.UTC(), PublishedAt: record.PublishedAt(r.ID).UTC(),
-			Payload: payload, Deliveries: make([]Delivery, len(r.Deliveries)),
+			Payload: payload, Version: b.versions.Published(&r.Event), Deliveries: make([]Delivery, len(r.Deliveries)),
 		}
 		for j, stored := range r.Deliveries {
 			if all[i].Deliveries[j], err = b.detail(ctx, stored, payload, names); err != nil {

@@ -2,10 +2,17 @@ package bus
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"fmt"
+	"maps"
+	"slices"
 
 	"github.com/hookbus/hookbus/bus/internal/filter"
+	"github.com/hookbus/hookbus/bus/internal/view"
+	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/internal/schema"
+	"github.com/hookbus/hookbus/internal/store/record"
 )
 
 // Filter narrows an endpoint's events by their content. It maps a dotted path in
@@ -46,4 +53,37 @@ func filterOf(encoded map[string][]json.RawMessage) Filter {
 		}
 	}
 	return f
+}
+
+// checkFilterSurvives refuses a move between versions after which a filter would silently stop matching.
+func checkFilterSurvives(ep *record.Endpoint, from, to *events.Catalog) error {
+	if len(ep.Filter) == 0 {
+		return nil
+	}
+	olds, news := from.All(), to.All()
+	for i, info := range olds {
+		var before, after schema.Schema
+		if err := cmp.Or(json.Unmarshal(info.Schema, &before), json.Unmarshal(news[i].Schema, &after)); err != nil {
+			return fmt.Errorf("read the schema of %s: %w", info.Type, err)
+		}
+		for _, path := range slices.Sorted(maps.Keys(ep.Filter)) {
+			if problem := mismatch(before.At(path), after.At(path)); problem != "" && view.WantsType(ep, info.Type) {
+				return invalidf("filter: it reads %.80q, and in the version %s, %s %s (change the filter together with the version)",
+					path, to.Version(), info.Type, problem)
+			}
+		}
+	}
+	return nil
+}
+
+// mismatch says why no value of one schema can be one of another, or returns "". Nil is a member that is absent.
+func mismatch(was, is *schema.Schema) string {
+	switch {
+	case was == nil:
+	case is == nil:
+		return "has no such member"
+	case was.Kind() != "" && is.Kind() != "" && was.Kind() != is.Kind():
+		return "has a JSON " + is.Kind() + " there"
+	}
+	return ""
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 	"runtime/debug"
 	"slices"
 	"strconv"
@@ -13,6 +14,7 @@ import (
 	"github.com/ThreeDotsLabs/watermill/message"
 
 	"github.com/hookbus/hookbus/bus/internal/dispatch"
+	"github.com/hookbus/hookbus/bus/internal/sent"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/record"
@@ -28,12 +30,18 @@ type handler struct {
 	handle   message.HandlerFunc
 	// borrower is nil unless the subscriber is transactional.
 	borrower *sqldb.Borrower
+	// pinned says that it gets the version that is stored for it, and not its own.
+	pinned  bool
+	version string
 }
 
 // call is what the innermost function needs beyond the message. It travels
 // through the middleware in the message's context.
 type call struct {
-	event      *record.Event
+	event *record.Event
+	// payload is the event's in version.
+	payload    []byte
+	version    string
 	subscriber record.EndpointID
 	attempt    int
 	replayed   int64
@@ -81,7 +89,7 @@ func (b *Bus) room(id record.EndpointID) int {
 // admit is [dispatch.Config.Admit].
 func (b *Bus) admit(ctx context.Context, req dispatch.Request) (dispatch.SendFunc, error) {
 	h := b.handler(req.Endpoint.ID)
-	c := call{event: req.Event, subscriber: req.Endpoint.ID, attempt: req.Attempt, replayed: req.Replayed}
+	c := call{event: req.Event, payload: req.Payload, version: req.Version, subscriber: req.Endpoint.ID, attempt: req.Attempt, replayed: req.Replayed}
 	// During a deployment, processes may disagree on what a name subscribes to.
 	if h == nil || !slices.ContainsFunc(h.patterns, func(p string) bool { return events.Match(p, c.event.Type) }) {
 		return nil, fmt.Errorf("this process has no handler for %s under the name %q", c.event.Type, req.Endpoint.Subscriber)
@@ -91,7 +99,7 @@ func (b *Bus) admit(ctx context.Context, req dispatch.Request) (dispatch.SendFun
 	release := b.store.SQL().Reserve(reserving)
 	if h.borrower == nil {
 		return func(ctx context.Context, req dispatch.Request) dispatch.Response {
-			return b.callSubscriber(ctx, req.Endpoint.Subscriber, h, c, release)
+			return withVersion(req, b.callSubscriber(ctx, req.Endpoint.Subscriber, h, c, release))
 		}, nil
 	}
 
@@ -104,8 +112,16 @@ func (b *Bus) admit(ctx context.Context, req dispatch.Request) (dispatch.SendFun
 		return nil, err
 	}
 	return func(ctx context.Context, req dispatch.Request) dispatch.Response {
-		return c.transactions.conclude(b.callSubscriber(ctx, req.Endpoint.Subscriber, h, c, release))
+		return withVersion(req, c.transactions.conclude(b.callSubscriber(ctx, req.Endpoint.Subscriber, h, c, release)))
 	}, nil
+}
+
+// withVersion has the log keep the version of a subscriber's attempt, where it keeps a webhook's.
+func withVersion(req dispatch.Request, response dispatch.Response) dispatch.Response {
+	if req.Version != "" {
+		response.Sent = sent.Attempt{EventID: req.Event.ID, At: req.At}.Encode(sent.Request{Header: http.Header{versionHeader: {req.Version}}})
+	}
+	return response
 }
 
 // skip is the attempt at an event that its subscriber has handled.
@@ -119,7 +135,7 @@ func skip(context.Context, dispatch.Request) dispatch.Response {
 // has, which may be long after the attempt has ended.
 func (b *Bus) callSubscriber(ctx context.Context, name string, h *handler, c call, returned func()) dispatch.Response {
 	e := c.event
-	msg := message.NewMessageWithContext(context.WithValue(ctx, callKey{}, c), e.ID, bytes.Clone(e.Payload))
+	msg := message.NewMessageWithContext(context.WithValue(ctx, callKey{}, c), e.ID, bytes.Clone(c.payload))
 	msg.Metadata = message.Metadata{"subscriber": name, "tenant": e.Tenant, "type": e.Type, "attempt": strconv.Itoa(c.attempt)}
 
 	// On a goroutine of its own, a handler that ignores its context cannot hold up

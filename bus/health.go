@@ -39,8 +39,8 @@ type Health struct {
 	// not yet due do not count, nor do the deliveries of a paused endpoint.
 	OldestDue time.Duration
 	// Held is why some deliveries are held up while the rest go on: a process lacks what
-	// they need, such as a handler or the master key, a subscriber has returned [Unavailable],
-	// or the database refuses their rows.
+	// they need, such as a handler, a version or the master key, a subscriber has returned
+	// [Unavailable], or the database refuses their rows.
 	// For a row that is locked, it names the session that holds the lock. It also does so while
 	// an edit or an erasure in this process waits for one.
 	Held error
@@ -51,7 +51,7 @@ func (h Health) Err() error { return errors.Join(h.Store, h.Broker, h.Relay, h.H
 
 // Health checks the store, the broker and the relay.
 func (b *Bus) Health(ctx context.Context) Health {
-	progress, err := b.progress(ctx)
+	progress, uses, err := b.progress(ctx)
 	h := Health{Store: err, OldestDue: progress.OldestDue}
 	if err == nil && !progress.Led {
 		h.Relay = errNoRelay
@@ -59,6 +59,7 @@ func (b *Bus) Health(ctx context.Context) Health {
 	if cause := cmp.Or(progress.Refused, progress.Declined); cause != "" {
 		h.Held = errors.New(cause)
 	}
+	h.Held = errors.Join(unknownVersions(uses), h.Held)
 	if checker, ok := b.config.Transport.(transport.Checker); ok {
 		h.Broker = checker.Check(ctx)
 	}
@@ -98,18 +99,22 @@ func (b *Bus) RelayProcess(ctx context.Context) (string, error) {
 	return relay.Process(holder), nil
 }
 
-func (b *Bus) progress(ctx context.Context) (queue.Progress, error) {
+func (b *Bus) progress(ctx context.Context) (queue.Progress, []VersionUse, error) {
 	ctx, cancel := forHealth(ctx)
 	defer cancel()
 	state, err := b.store.ReadState(ctx)
 	if err != nil {
-		return queue.Progress{}, err
+		return queue.Progress{}, nil, err
 	}
 	progress, err := b.store.Queue().Progress(ctx)
+	if err != nil {
+		return queue.Progress{}, nil, err
+	}
+	uses, err := b.VersionUse(ctx)
 	if err == nil && state.ReadOnly {
 		err = store.ErrReadOnly
 	}
-	return progress, err
+	return progress, uses, err
 }
 
 // stallCause says what the leader has found wrong with the broker.

@@ -19,8 +19,10 @@ import (
 type OpenAPIOptions struct {
 	// Title names the document. The default is "Webhooks".
 	Title string
-	// Version is the version of the application's API. The default is "1".
+	// Version is the version of the application's API. The default is PayloadVersion's name, or else "1".
 	Version string
+	// PayloadVersion is the one of [Config.Versions] whose shapes are shown. The default is the newest.
+	PayloadVersion string
 	// Format names the format whose requests are shown. The default is "standard".
 	Format string
 	// ExampleSecret signs the examples, for a custom format that refuses a secret
@@ -41,16 +43,20 @@ func (b *Bus) OpenAPI(o OpenAPIOptions) ([]byte, error) {
 	if err != nil {
 		return nil, invalid(err)
 	}
-	p := formatProbe{format: format, secret: cmp.Or(o.ExampleSecret, openAPISecret), source: b.config.Source}
+	catalog, err := b.catalog.Public().In(o.PayloadVersion)
+	if err != nil {
+		return nil, invalid(err)
+	}
+	p := formatProbe{format: format, secret: cmp.Or(o.ExampleSecret, openAPISecret), source: b.config.Source, version: catalog.Version()}
 	if err := format.CheckSecret(p.secret); err != nil {
 		return nil, invalidf("the format %s needs an OpenAPIOptions.ExampleSecret that it accepts: %w", format.Name(), err)
 	}
 
 	doc := apiDocument{OpenAPI: "3.1.0", Webhooks: make(map[string]apiPathItem)}
-	doc.Info.Title, doc.Info.Version = cmp.Or(o.Title, "Webhooks"), cmp.Or(o.Version, "1")
+	doc.Info.Title, doc.Info.Version = cmp.Or(o.Title, "Webhooks"), cmp.Or(o.Version, p.version, "1")
 	doc.Components.Schemas = make(map[string]json.RawMessage)
 	var refusal error
-	for _, info := range b.catalog.Public().All() {
+	for _, info := range catalog.All() {
 		operation, err := p.operation(info)
 		if err != nil {
 			refusal = err
@@ -137,9 +143,9 @@ const (
 
 // A formatProbe finds out what a format sends by having it sign.
 type formatProbe struct {
-	format signer.Format
-	secret string
-	source string
+	format          signer.Format
+	secret          string
+	source, version string
 	// optional is the subject, agent and ordering key of what is signed.
 	optional string
 }
@@ -157,7 +163,7 @@ func (p formatProbe) sign(eventType string, payload []byte) (signedExample, erro
 	at := time.Date(2026, time.April, 7, 12, 0, 0, 0, time.UTC)
 	text, header, err := p.format.Sign(signer.Message{
 		ID: openAPIEventID, Type: eventType, OccurredAt: at, Data: payload, Attempt: 1, SentAt: at,
-		Source: p.source, Subject: p.optional, Agent: p.optional, OrderingKey: p.optional,
+		Source: p.source, Version: p.version, Subject: p.optional, Agent: p.optional, OrderingKey: p.optional,
 	}, []string{p.secret})
 	if err != nil {
 		return signedExample{}, err
@@ -202,6 +208,9 @@ func (p formatProbe) operation(info events.Info) (apiOperation, error) {
 				Schema: apiSchema{Type: "string"}, Example: example.header.Get(name),
 			})
 		}
+	}
+	if p.version != "" && !slices.Contains(p.format.Headers(), versionHeader) {
+		parameters = append(parameters, apiParameter{Name: versionHeader, In: "header", Required: true, Schema: apiSchema{Type: "string", Const: p.version}})
 	}
 	return apiOperation{
 		OperationID: info.Type,

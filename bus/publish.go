@@ -31,6 +31,7 @@ type publishOptions struct {
 	received       bool
 	source         string
 	trace          string
+	version        string
 }
 
 // OrderingKey makes the tenant's events with this key reach each endpoint one at a
@@ -197,7 +198,7 @@ func (b *Bus) appendRecords(records []record.Event, p Publication, o *publishOpt
 	if err := checkTenant(p.Tenant); err != nil {
 		return nil, err
 	}
-	encoded, err := b.catalog.Encode(p.Event)
+	encoded, stamp, err := b.encode(p.Event, o)
 	if err != nil {
 		return nil, invalid(err)
 	}
@@ -208,13 +209,13 @@ func (b *Bus) appendRecords(records []record.Event, p Publication, o *publishOpt
 		return nil, err
 	}
 	if encoded.Warning != nil {
-		if _, warned := b.misfits.Swap(encoded.Type, true); !warned {
+		if _, warned := b.warned.Swap(encoded.Type, true); !warned {
 			b.config.Logger.Warn("an event breaks the schema that tenants are shown", "type", encoded.Type, "error", encoded.Warning)
 		}
 	}
 
 	e := record.Event{
-		Tenant: p.Tenant, Agent: cmp.Or(o.agent, encoded.Agent), Type: encoded.Type, Payload: encoded.Data,
+		Tenant: p.Tenant, Agent: cmp.Or(o.agent, encoded.Agent), Type: encoded.Type, Payload: encoded.Data, Version: stamp,
 		OrderingKey: o.orderingKey, IdempotencyKey: o.idempotencyKey, OccurredAt: record.TimeOf(o.occurredAt),
 		Local: o.local || b.catalog.IsInternal(encoded.Type), Source: o.source, Subject: o.subject, Trace: o.trace,
 	}
@@ -235,7 +236,7 @@ func (b *Bus) appendRecords(records []record.Event, p Publication, o *publishOpt
 	if encoded.Twin != "" && !o.received {
 		// Several types share a twin, and must not share its keys.
 		e.Type, e.IdempotencyKey = encoded.Twin, scoped(e.Type, o.idempotencyKey)
-		e.Local = e.Local || b.catalog.IsInternal(encoded.Twin)
+		e.Local, e.Version = e.Local || b.catalog.IsInternal(encoded.Twin), b.versions.Stamp(encoded.Twin, b.versions.Published(&e))
 		b.store.StampTwin(&e)
 		records = append(records, e)
 	}

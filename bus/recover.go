@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/bus/internal/filter"
-	"github.com/hookbus/hookbus/bus/internal/schedule"
+	"github.com/hookbus/hookbus/bus/internal/view"
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
@@ -81,15 +81,16 @@ func (b *Bus) Backfill(ctx context.Context, r Recovery) (int, error) {
 }
 
 func (b *Bus) audienceOf(ep *record.Endpoint) store.Audience {
-	audience := store.Audience{Wants: func(e *record.Event) bool {
-		if !ep.ID.IsSubscriber() && b.catalog.IsInternal(e.Type) {
-			return false // The event may be from before its type became internal.
-		}
-		return (ep.Agent == "" || ep.Agent == e.Agent) && schedule.WantsType(ep, e.Type)
+	audience := store.Audience{Wants: func(r *record.Request) bool {
+		r.Local = r.Local || b.catalog.IsInternal(r.Type) // The event may be from before its type became internal.
+		return view.Wants(ep, r)
 	}}
 	if len(ep.Filter) > 0 {
 		matcher := filter.Compile(ep.Filter)
-		audience.Passes = func(payload []byte) bool { return matcher.Match(filter.Parse(payload)) }
+		audience.Passes = func(e record.Event) bool {
+			passes, err := b.versions.See(e).Passes(ep.Version, matcher)
+			return passes || err != nil // Its delivery is then undecided, and waits with the reason.
+		}
 	}
 	return audience
 }

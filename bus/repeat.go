@@ -44,14 +44,24 @@ func OnRepeat(f func(Repeat)) PublishOption {
 }
 
 // hasOtherData reports whether e repeats a key without being a retry.
-func hasOtherData(e *record.Event) bool {
+func (b *Bus) hasOtherData(e *record.Event) bool {
 	first := e.Original
 	if first == nil {
 		return false
 	}
 	// A type may have gained or lost its subject in a deploy between the two.
 	otherSubject := e.Subject != first.Subject && e.Subject != "" && first.Subject != ""
-	return otherSubject || e.Agent != first.Agent || !jsonval.Equal(e.Payload, first.Payload)
+	return otherSubject || e.Agent != first.Agent || b.differsFrom(e, first) && b.differsFrom(first, e)
+}
+
+// differsFrom reports whether an event is known to have another payload than a second, in the
+// second's version. A retry may come from after a deploy, and a conversion may lose something.
+func (b *Bus) differsFrom(e, other *record.Event) bool {
+	payload, err := e.Payload, error(nil)
+	if e.Version != other.Version {
+		payload, err = b.versions.See(*e).In(b.versions.Published(other))
+	}
+	return err == nil && !jsonval.Equal(payload, other.Payload)
 }
 
 // vetoReuse returns what enforces a batch's strict keys, or nil if it has none.
@@ -62,7 +72,7 @@ func (b *Bus) vetoReuse(ctx context.Context, places []placed, records []record.E
 	return func() error {
 		for i, p := range places {
 			e := &records[p.index]
-			if !p.strictKey || !hasOtherData(e) {
+			if !p.strictKey || !b.hasOtherData(e) {
 				continue
 			}
 			b.telemetry.Repeated(ctx, e.Type, true)
@@ -80,7 +90,7 @@ func (b *Bus) vetoReuse(ctx context.Context, places []placed, records []record.E
 }
 
 func (b *Bus) reportRepeat(ctx context.Context, e *record.Event, onRepeat *func(Repeat)) {
-	repeat := Repeat{ID: e.ID, OtherData: hasOtherData(e)}
+	repeat := Repeat{ID: e.ID, OtherData: b.hasOtherData(e)}
 	b.telemetry.Repeated(ctx, e.Type, repeat.OtherData)
 	if repeat.OtherData {
 		logger := b.config.Logger

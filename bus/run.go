@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"sync"
 
 	"github.com/hookbus/hookbus/bus/internal/directory"
 	"github.com/hookbus/hookbus/bus/internal/dispatch"
@@ -57,6 +58,9 @@ func (b *Bus) Run(ctx context.Context) error {
 	relayed := make(chan error, 1)
 	go func() { relayed <- r.relay.Run(relayCtx) }()
 
+	var reviewing sync.WaitGroup
+	reviewing.Go(func() { b.reviewVersions(ctx) })
+	defer reviewing.Wait()
 	b.claims.keep(ctx, b.config.Logger)
 	defer b.claims.release(ctx)
 
@@ -92,7 +96,7 @@ func (b *Bus) start(ctx context.Context) (*run, []record.EndpointID, error) {
 	endpoints := directory.New(b.store)
 	r.catchUps = &catchUps{bus: b, endpoints: endpoints}
 	r.relay = relay.New(relay.Config{
-		Store: b.store, Directory: endpoints, Transport: c.Transport, Catalog: b.catalog, Logger: c.Logger,
+		Store: b.store, Directory: endpoints, Transport: c.Transport, Catalog: b.catalog, Versions: b.versions, Logger: c.Logger,
 		Lead: !c.NoRelay, Capacity: c.MaxInFlight, Timeout: b.registry.timeout, Retention: c.Retention,
 		Register: b.claims.register(endpoints),
 		Stepped: func() {
@@ -104,7 +108,7 @@ func (b *Bus) start(ctx context.Context) (*run, []record.EndpointID, error) {
 		Store: b.store, Directory: endpoints, Subscriber: c.Transport, Logger: c.Logger,
 		Policy: b.registry.policy, Observe: b.telemetry.Attempt, Record: r.relay.Record, Unfit: r.relay.StoreErr,
 		Post:  func(ctx context.Context, req dispatch.Request) dispatch.Response { return b.post(ctx, r.client, req) },
-		Admit: b.admit, Room: b.room,
+		Admit: b.admit, Room: b.room, Versions: b.versions, Version: b.versionFor,
 	})
 	b.running = r
 	return r, slices.Collect(maps.Keys(b.handlers)), nil

@@ -51,6 +51,9 @@ func (b *Bus) apply(stored *record.Endpoint, ep Endpoint) error {
 		b.applySecrets(stored, ep, stored.Format != old.Format),
 		filterErr,
 	)
+	if err == nil {
+		err = b.applyVersion(stored, &old, ep.Version)
+	}
 	if err != nil || stored.Unread.Settings {
 		return err
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/ThreeDotsLabs/watermill/message"
 
 	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
@@ -30,6 +31,8 @@ type Message[E events.Event] struct {
 	// Attempt counts from 1, and from 1 again after a replay.
 	Attempt int
 	Event   E
+	// Version is the one of [Config.Versions] whose shape Event has, or empty if there are none.
+	Version string
 
 	// Subject and OrderingKey are empty if the event has none.
 	Subject     string
@@ -47,7 +50,7 @@ type Message[E events.Event] struct {
 func messageOf[E events.Event](c call, event E) Message[E] {
 	e := c.event
 	m := Message[E]{
-		ID: e.ID, Tenant: e.Tenant, Agent: e.Agent, Source: e.Source, OccurredAt: e.OccurredAt.UTC(), Attempt: c.attempt, Event: event,
+		ID: e.ID, Tenant: e.Tenant, Agent: e.Agent, Source: e.Source, OccurredAt: e.OccurredAt.UTC(), Attempt: c.attempt, Event: event, Version: c.version,
 		Subject: e.Subject, OrderingKey: e.OrderingKey, SubscribersOnly: e.Local,
 		DeliveryKey: record.Key{EventID: e.ID, Endpoint: c.subscriber}.ID(),
 	}
@@ -66,6 +69,7 @@ type subscribeOptions struct {
 	maxConcurrency int
 	middleware     []message.HandlerMiddleware
 	fromStart      bool
+	pinning        store.Pinning
 }
 
 // Policy names a subscriber's retry policy, whose time-out is the handler's. The
@@ -88,8 +92,16 @@ func Middleware(middleware ...message.HandlerMiddleware) SubscribeOption {
 	return func(o *subscribeOptions) { o.middleware = append(o.middleware, middleware...) }
 }
 
+// Pinned keeps a raw subscriber on one of [Config.Versions], like an endpoint. Without it, the
+// subscriber gets the newest that its process has. A name moves it to that version. With an
+// empty one it keeps its pin. A new subscriber then begins on the newest, and one that
+// was never pinned on the first.
+func Pinned(version string) SubscribeOption {
+	return func(o *subscribeOptions) { o.pinning = store.Pinning{Pinned: true, Version: version} }
+}
+
 // Subscribe has handle called for each event of type E, of any tenant, that is
-// published from now on.
+// published from now on. It is converted to the shape of E: see [events.Catalog.VersionOf].
 //
 // The subscriber is stored under its name, and gets a durable copy of each event
 // with the retries, ordering, log and replay of an endpoint. Processes that
@@ -158,8 +170,8 @@ func (f callee[E]) handle(ctx context.Context, c call, decode func() (Message[E]
 	})
 }
 
-func decodeRaw(eventType string, payload []byte) (events.Raw, error) {
-	return events.Raw{Type: eventType, Data: payload}, nil
+func decodeRaw(_ context.Context, e *record.Event, payload []byte) (events.Raw, error) {
+	return events.Raw{Type: e.Type, Data: payload}, nil
 }
 
 func subscribeTyped[E events.Event](ctx context.Context, b *Bus, name string, f callee[E], options []SubscribeOption) error {
@@ -171,20 +183,26 @@ func subscribeTyped[E events.Event](ctx context.Context, b *Bus, name string, f 
 	if err := b.checkReadable(zero); err != nil {
 		return err
 	}
-	return subscribe(ctx, b, name, []string{zero.EventType()}, f, options, func(_ string, payload []byte) (event E, err error) {
-		err = b.catalog.Decode(payload, any(&event).(events.Event))
+	return subscribe(ctx, b, name, []string{zero.EventType()}, f, options, func(ctx context.Context, e *record.Event, payload []byte) (event E, err error) {
+		err = b.decode(ctx, e.ID, payload, any(&event).(events.Event))
 		return event, err
 	})
 }
 
 func subscribe[E events.Event](ctx context.Context, b *Bus, name string, patterns []string,
-	f callee[E], options []SubscribeOption, decode func(string, []byte) (E, error),
+	f callee[E], options []SubscribeOption, decode func(context.Context, *record.Event, []byte) (E, error),
 ) error {
 	var o subscribeOptions
 	for _, apply := range options {
 		apply(&o)
 	}
+	var zero E
+	_, unknown := b.catalog.In(o.pinning.Version)
 	switch {
+	case o.pinning.Pinned && !isRaw(zero):
+		return invalidf("Pinned is for a raw subscriber (a typed one gets the shape of its struct)")
+	case unknown != nil:
+		return invalid(unknown)
 	case f.plain == nil && f.transactional == nil:
 		return invalidf("the handler is nil")
 	case len(patterns) == 0:
@@ -202,13 +220,14 @@ func subscribe[E events.Event](ctx context.Context, b *Bus, name string, pattern
 
 	h := newHandler(patterns, o.middleware, func(ctx context.Context, c call, payload []byte) error {
 		return f.handle(ctx, c, func() (Message[E], error) {
-			event, err := decode(c.event.Type, payload)
+			event, err := decode(ctx, c.event, payload)
 			if err != nil {
 				return Message[E]{}, declineError{fmt.Errorf("the payload does not fit %T: %w", event, err)}
 			}
 			return messageOf(c, event), nil
 		})
 	})
+	h.pinned, h.version, o.pinning.Newest = o.pinning.Pinned, b.catalog.VersionOf(zero), b.catalog.Version()
 	if f.transactional != nil {
 		h.borrower = b.store.SQL().NewBorrower()
 	}
@@ -216,7 +235,7 @@ func subscribe[E events.Event](ctx context.Context, b *Bus, name string, pattern
 	if o.fromStart {
 		settings.AfterCatchUp = record.Active
 	}
-	return b.addSubscriber(ctx, h, settings)
+	return b.addSubscriber(ctx, h, store.Claim{Settings: settings, Pinning: o.pinning})
 }
 
 func checkSubscriber(name string) error {
@@ -227,7 +246,8 @@ func checkSubscriber(name string) error {
 }
 
 // addSubscriber listens before it stores, so that no work goes out unheard.
-func (b *Bus) addSubscriber(ctx context.Context, h *handler, settings record.Settings) error {
+func (b *Bus) addSubscriber(ctx context.Context, h *handler, claim store.Claim) error {
+	settings := claim.Settings
 	id := record.SubscriberID(settings.Subscriber)
 	b.mu.Lock()
 	if b.handlers[id] != nil {
@@ -242,7 +262,7 @@ func (b *Bus) addSubscriber(ctx context.Context, h *handler, settings record.Set
 		r.listen(ctx, id)
 	}
 
-	if err := b.claims.add(ctx, settings); err != nil {
+	if err := b.claims.add(ctx, claim); err != nil {
 		b.dropHandler(id)
 		return fmt.Errorf("store the subscriber %q: %w", settings.Subscriber, err)
 	}

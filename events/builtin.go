@@ -5,6 +5,8 @@ import (
 	"cmp"
 	"encoding/json"
 	"errors"
+
+	"github.com/hookbus/hookbus/internal/schema"
 )
 
 // complete gives the empty members of a built-in event the values that
@@ -50,16 +52,16 @@ func complete(e Event) (Event, error) {
 
 // tighten adds to the schema of a built-in event what complete and Encode
 // guarantee beyond its struct.
-func tighten(s *schema, e Event) {
+func tighten(s *schema.Schema, e Event) {
 	switch e.(type) {
 	case PaymentDenied:
-		s.property("reasons").Type = kinds{"array"}
+		s.Member("reasons").Type = schema.Kinds{"array"}
 	case AlertCreated, AlertAcknowledged, AlertResolved, CheckoutSessionCompleted:
-		s.property("metadata").Type = kinds{"object"}
+		s.Member("metadata").Type = schema.Kinds{"object"}
 	case SendFailed:
-		s.property("txHash").Type = kinds{"null"}
+		s.Member("txHash").Type = schema.Kinds{"null"}
 	case TransactionCaptured, TransactionReceived, TransactionFailed:
-		s.property("transaction").property("status").Enum = oneOf(announcedStatus(e.EventType()))
+		s.Member("transaction").Member("status").Enum = schema.OneOf(announcedStatus(e.EventType()))
 	}
 }
 

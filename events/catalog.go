@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"sync"
+
+	"github.com/hookbus/hookbus/internal/schema"
 )
 
 const maxTypeLen = 128
@@ -17,6 +19,10 @@ type Catalog struct {
 	types  map[string]*entry
 	names  []string // sorted
 	public *Catalog
+
+	// version is zero if there are none. previous is the catalogue of the one before, or nil.
+	version  Version
+	previous *Catalog
 }
 
 // An entry is one type in a catalogue.
@@ -27,6 +33,8 @@ type entry struct {
 	lenient     bool   // toward a struct that does not fit: see [Encoded.Warning]
 	description string // of a built-in type
 	replaces    *entry // the built-in type whose name a custom one has
+	// next is set on a shape that a later version has changed, whose example is then a zero value.
+	next *step
 
 	// shapes maps the reflect.Type of each struct seen under this name to its *schema.
 	shapes sync.Map
@@ -34,6 +42,7 @@ type entry struct {
 	// Few processes ask for a type's Info, so it waits until one does.
 	derive sync.Once
 	info   Info
+	schema *schema.Schema
 	err    error
 }
 

@@ -26,6 +26,9 @@ type CatalogConfig struct {
 
 	// Internal holds the patterns of the types that are for the application alone.
 	Internal []string
+
+	// Versions lists the application's versions, oldest first. Events has the newest shapes.
+	Versions []Version
 }
 
 // NewCatalog returns a catalogue of the built-in types and those of the custom
@@ -62,19 +65,25 @@ func NewCatalogFrom(config CatalogConfig) (*Catalog, error) {
 		types[name] = &entry{example: e, replaces: builtin[name]}
 	}
 
-	c := catalogOf(types)
-	if err := c.checkPatterns("Internal", config.Internal); err != nil {
+	if err := catalogOf(types).checkPatterns("Internal", config.Internal); err != nil {
 		return nil, err
 	}
-	public := make(map[string]*entry)
 	for name, t := range types {
-		if t.internal = t.internal || matchAny(config.Internal, name); !t.internal {
-			public[name] = t
-		}
+		t.internal = t.internal || matchAny(config.Internal, name)
 	}
-	c.public = catalogOf(public)
+	c := withPublicPart(types)
 	c.public.adaptSamples()
+	if err := c.addVersions(config.Versions); err != nil {
+		return nil, err
+	}
 	return c, nil
+}
+
+func withPublicPart(types map[string]*entry) *Catalog {
+	c, public := catalogOf(types), maps.Clone(types)
+	maps.DeleteFunc(public, func(_ string, t *entry) bool { return t.internal })
+	c.public = catalogOf(public)
+	return c
 }
 
 // catalogOf returns a catalogue that is its own public part.

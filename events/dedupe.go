@@ -3,6 +3,8 @@ package events
 import (
 	"cmp"
 	"net/url"
+
+	"github.com/hookbus/hookbus/internal/rawjson"
 )
 
 // DedupeKey returns the key by which a receiver drops duplicates of an event, for
@@ -43,13 +45,13 @@ func identifier(eventType string) func(data []byte) []string {
 	announced := string(announcedStatus(eventType))
 	switch {
 	case eventType == CheckoutSessionCompleted{}.EventType():
-		return func(data []byte) []string { return []string{unquote(member(data, "sessionId"))} }
+		return func(data []byte) []string { return []string{rawjson.Unquote(rawjson.Member(data, "sessionId"))} }
 	case eventType == SendCompleted{}.EventType():
-		return func(data []byte) []string { return []string{unquote(member(data, "txHash"))} }
+		return func(data []byte) []string { return []string{rawjson.Unquote(rawjson.Member(data, "txHash"))} }
 	case eventType == TransactionStatusChanged{}.EventType() || announced != "":
 		return func(data []byte) []string {
-			t := member(data, "transaction")
-			return []string{unquote(member(t, "id")), cmp.Or(unquote(member(t, "status")), announced)}
+			t := rawjson.Member(data, "transaction")
+			return []string{rawjson.Unquote(rawjson.Member(t, "id")), cmp.Or(rawjson.Unquote(rawjson.Member(t, "status")), announced)}
 		}
 	}
 	return nil

@@ -6,6 +6,8 @@ import (
 	"math/big"
 	"reflect"
 	"time"
+
+	"github.com/hookbus/hookbus/internal/schema"
 )
 
 const (
@@ -18,10 +20,10 @@ const (
 
 // payloadSchema returns a schema that fits every object that encoding/json can
 // write for a pointer to t.
-func payloadSchema(t reflect.Type) *schema {
+func payloadSchema(t reflect.Type) *schema.Schema {
 	d := deriver{entered: make(map[reflect.Type]bool)}
 	s := d.schema(t, true)
-	s.Type = kinds{"object"} // Encode refuses anything else.
+	s.Type = schema.Kinds{"object"} // Encode refuses anything else.
 	return s
 }
 
@@ -33,7 +35,7 @@ type deriver struct {
 
 // schema describes a value of type t. Only if it is addressable does
 // encoding/json see the methods that have pointer receivers.
-func (d *deriver) schema(t reflect.Type, addressable bool) *schema {
+func (d *deriver) schema(t reflect.Type, addressable bool) *schema.Schema {
 	if s := knownSchema(t, addressable); s != nil {
 		return s
 	}
@@ -48,30 +50,30 @@ func (d *deriver) schema(t reflect.Type, addressable bool) *schema {
 
 	switch t.Kind() {
 	case reflect.Pointer:
-		return d.schema(t.Elem(), true).orNull()
+		return d.schema(t.Elem(), true).OrNull()
 	case reflect.Struct:
 		return d.object(t, addressable)
 	case reflect.Map:
-		return &schema{Type: kinds{"object", "null"}, Values: d.schema(t.Elem(), false)}
+		return &schema.Schema{Type: schema.Kinds{"object", "null"}, Values: d.schema(t.Elem(), false)}
 	case reflect.Array:
-		return &schema{Type: kinds{"array"}, Items: d.schema(t.Elem(), addressable)}
+		return &schema.Schema{Type: schema.Kinds{"array"}, Items: d.schema(t.Elem(), addressable)}
 	case reflect.Slice:
 		if t.Elem().Kind() == reflect.Uint8 && !marshalsItself(t.Elem(), true) {
-			return &schema{Type: kinds{"string", "null"}, Encoding: "base64"}
+			return &schema.Schema{Type: schema.Kinds{"string", "null"}, Encoding: "base64"}
 		}
-		return &schema{Type: kinds{"array", "null"}, Items: d.schema(t.Elem(), true)}
+		return &schema.Schema{Type: schema.Kinds{"array", "null"}, Items: d.schema(t.Elem(), true)}
 	default:
 		return outline(t)
 	}
 }
 
-func (d *deriver) object(t reflect.Type, addressable bool) *schema {
+func (d *deriver) object(t reflect.Type, addressable bool) *schema.Schema {
 	s := outline(t)
 	if d.structs++; d.structs > maxStructs {
 		return s
 	}
 	for _, f := range jsonFields(t) {
-		s.Members = append(s.Members, property{f.name, d.member(f, addressable || f.indirect)})
+		s.Members = append(s.Members, schema.Property{Name: f.name, Schema: d.member(f, addressable || f.indirect)})
 		if !f.omissible && !f.indirect {
 			s.Required = append(s.Required, f.name)
 		}
@@ -79,55 +81,55 @@ func (d *deriver) object(t reflect.Type, addressable bool) *schema {
 	return s
 }
 
-func (d *deriver) member(f jsonField, addressable bool) *schema {
+func (d *deriver) member(f jsonField, addressable bool) *schema.Schema {
 	s := d.schema(f.typ, addressable)
 	if f.quoted && !marshalsItself(f.typ, addressable) {
-		s = &schema{Type: kinds{"string"}}
+		s = &schema.Schema{Type: schema.Kinds{"string"}}
 		if f.typ.Kind() == reflect.Pointer {
-			s.orNull()
+			s.OrNull()
 		}
 	}
 	return s
 }
 
 // outline describes t without looking inside it.
-func outline(t reflect.Type) *schema {
+func outline(t reflect.Type) *schema.Schema {
 	switch t.Kind() {
 	case reflect.Bool:
-		return &schema{Type: kinds{"boolean"}}
+		return &schema.Schema{Type: schema.Kinds{"boolean"}}
 	case reflect.Int, reflect.Int8, reflect.Int16, reflect.Int32, reflect.Int64:
-		return &schema{Type: kinds{"integer"}}
+		return &schema.Schema{Type: schema.Kinds{"integer"}}
 	case reflect.Uint, reflect.Uint8, reflect.Uint16, reflect.Uint32, reflect.Uint64, reflect.Uintptr:
-		return &schema{Type: kinds{"integer"}, Minimum: new(0)}
+		return &schema.Schema{Type: schema.Kinds{"integer"}, Minimum: new(0)}
 	case reflect.Float32, reflect.Float64:
-		return &schema{Type: kinds{"number"}}
+		return &schema.Schema{Type: schema.Kinds{"number"}}
 	case reflect.String:
-		return &schema{Type: kinds{"string"}}
+		return &schema.Schema{Type: schema.Kinds{"string"}}
 	case reflect.Struct:
-		return &schema{Type: kinds{"object"}}
+		return &schema.Schema{Type: schema.Kinds{"object"}}
 	default:
-		return new(schema)
+		return new(schema.Schema)
 	}
 }
 
 // knownSchema describes the types whose kind does not tell how they are written,
 // and returns nil for the rest.
-func knownSchema(t reflect.Type, addressable bool) *schema {
+func knownSchema(t reflect.Type, addressable bool) *schema.Schema {
 	switch t {
 	case reflect.TypeFor[Amount](), reflect.TypeFor[json.Number]():
-		return &schema{Type: kinds{"number"}}
+		return &schema.Schema{Type: schema.Kinds{"number"}}
 	case reflect.TypeFor[Decimal]():
-		return &schema{Type: kinds{"string"}, Pattern: decimalPattern}
+		return &schema.Schema{Type: schema.Kinds{"string"}, Pattern: decimalPattern}
 	case reflect.TypeFor[time.Time]():
-		return &schema{Type: kinds{"string"}, Format: "date-time"}
+		return &schema.Schema{Type: schema.Kinds{"string"}, Format: "date-time"}
 	case reflect.TypeFor[Severity]():
-		return &schema{Type: kinds{"string"}, Enum: oneOf(SeverityInfo, SeverityWarning, SeverityCritical)}
+		return &schema.Schema{Type: schema.Kinds{"string"}, Enum: schema.OneOf(SeverityInfo, SeverityWarning, SeverityCritical)}
 	case reflect.TypeFor[AlertStatus]():
-		return &schema{Type: kinds{"string"}, Enum: oneOf(StatusActive, StatusAcknowledged, StatusResolved)}
+		return &schema.Schema{Type: schema.Kinds{"string"}, Enum: schema.OneOf(StatusActive, StatusAcknowledged, StatusResolved)}
 	case reflect.TypeFor[TransactionStatus]():
-		return &schema{Type: kinds{"string"}, Enum: oneOf(StatusCaptured, StatusReceived, StatusFailed)}
+		return &schema.Schema{Type: schema.Kinds{"string"}, Enum: schema.OneOf(StatusCaptured, StatusReceived, StatusFailed)}
 	case reflect.TypeFor[AlertType](): // Not an enumeration, since an application may add its own.
-		return &schema{Type: kinds{"string"}, Examples: oneOf(
+		return &schema.Schema{Type: schema.Kinds{"string"}, Examples: schema.OneOf(
 			AlertSpendLimitWarning, AlertSpendLimitExceeded, AlertUnusualActivity, AlertFailedTransaction, AlertPolicyViolation,
 			AlertNewCounterparty, AlertHighValueTransaction, AlertAgentSuspended, AlertWalletLowBalance, AlertBlockedAddress,
 			AlertEndpointDisabled,
@@ -137,11 +139,11 @@ func knownSchema(t reflect.Type, addressable bool) *schema {
 	case t.Kind() == reflect.Pointer || t.Kind() == reflect.Interface: // Either may be nil, whatever its methods.
 		return nil
 	case t == reflect.TypeFor[big.Int]() && addressable:
-		return &schema{Type: kinds{"integer"}}
+		return &schema.Schema{Type: schema.Kinds{"integer"}}
 	case implements[json.Marshaler](t, addressable):
-		return new(schema)
+		return new(schema.Schema)
 	case implements[encoding.TextMarshaler](t, addressable):
-		return &schema{Type: kinds{"string"}}
+		return &schema.Schema{Type: schema.Kinds{"string"}}
 	}
 	return nil
 }

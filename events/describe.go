@@ -2,9 +2,12 @@ package events
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"reflect"
+
+	"github.com/hookbus/hookbus/internal/schema"
 )
 
 // Info describes a type to those who receive it.
@@ -30,7 +33,7 @@ type Info struct {
 // schema is derived from that event's struct. What the struct does not reveal,
 // such as the output of a MarshalJSON method or the inside of a type that
 // contains itself, the schema leaves open. A type declared by a [Raw] allows any
-// object.
+// object. In an earlier version, the example is the newest one, converted.
 //
 // An error wraps [ErrUnknownType], or is the one from [Catalog.Encode] for an
 // example that cannot be published.
@@ -59,31 +62,46 @@ func (c *Catalog) All() []Info {
 
 // describe returns all but the example even when it fails.
 func (t *entry) describe(name string) (Info, error) {
-	t.derive.Do(func() { t.info, t.err = t.deriveInfo(name) })
-	info := t.info
+	t.describeOnce(name)
+	info, err := t.info, t.err
 	info.Schema, info.Example = bytes.Clone(info.Schema), bytes.Clone(info.Example)
-	return info, t.err
+	if t.next == nil {
+		return info, err
+	}
+	// An earlier shape's example is not kept, since a time-out may be the machine's fault.
+	newer, err := t.next.to.describe(name)
+	if info.Description = cmp.Or(info.Description, newer.Description); err == nil {
+		info.Example, err = t.next.down.convert(newer.Example)
+	}
+	info.Schema = t.schemaAdmitting(info.Example).Text()
+	return info, err
 }
 
-func (t *entry) deriveInfo(name string) (Info, error) {
-	info := Info{Type: name, Description: t.description}
-	e := pointerTo(t.example)
-	if described, ok := e.(interface{ EventDescription() string }); ok {
-		info.Description = described.EventDescription()
-	}
+func (t *entry) describeOnce(name string) {
+	t.derive.Do(func() {
+		t.info = Info{Type: name, Description: t.description}
+		e := pointerTo(t.example)
+		if described, ok := e.(interface{ EventDescription() string }); ok {
+			t.info.Description = described.EventDescription()
+		}
+		if raw, ok := e.(*Raw); ok && len(raw.Data) == 0 {
+			e = Raw{Data: []byte("{}")}
+		}
+		if t.next == nil {
+			t.info.Example, t.err = payload(e)
+		}
+		t.schema = t.schemaAdmitting(t.info.Example)
+		t.info.Schema = t.schema.Text()
+	})
+}
 
-	s := &schema{Type: kinds{"object"}}
-	if raw, ok := e.(*Raw); !ok {
-		s = payloadSchema(reflect.TypeOf(e).Elem())
-	} else if len(raw.Data) == 0 {
-		e = Raw{Data: []byte("{}")}
+func (t *entry) schemaAdmitting(example []byte) *schema.Schema {
+	kind := structOf(t.example)
+	if kind == reflect.TypeFor[Raw]() {
+		return &schema.Schema{Type: schema.Kinds{"object"}}
 	}
-	if t.builtin {
-		tighten(s, t.example)
-	}
-
-	example, err := payload(e)
-	s.admit(example)
-	info.Schema, info.Example = s.text(), example
-	return info, err
+	s := payloadSchema(kind)
+	tighten(s, t.example)
+	s.Admit(example)
+	return s
 }

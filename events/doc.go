@@ -25,4 +25,7 @@
 // For those who write receivers, [Catalog.Describe] gives each type's
 // description, JSON Schema and example, and [DedupeKey] tells a repeated event
 // from a new one.
+//
+// A [Version] lets a type change its shape while each receiver keeps the one it knows.
+// Package eventstest finds the changes that need one.
 package events

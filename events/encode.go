@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"reflect"
 	"sync"
+
+	"github.com/hookbus/hookbus/internal/rawjson"
 )
 
 // Encoded is an event that has been checked and serialised.
@@ -46,6 +48,7 @@ type Encoded struct {
 // A struct that has a built-in type's name must be the one that c holds for that name,
 // or fit it: have every member that its schema requires, and none of another JSON type. A
 // catalogue that has neither chosen its built-in types nor replaced this one only sets Warning.
+// The struct of an earlier [Version] is refused.
 //
 // An error wraps [ErrUnknownType], [ErrInvalidPayload] or [ErrTooLarge].
 func (c *Catalog) Encode(e Event) (Encoded, error) {
@@ -56,6 +59,9 @@ func (c *Catalog) Encode(e Event) (Encoded, error) {
 	t, err := c.lookUp(name)
 	if err != nil {
 		return Encoded{}, err
+	}
+	if old := c.VersionOf(e); old != c.Version() {
+		return Encoded{}, fmt.Errorf("%s: %w: %v is its shape in %s (publish %v)", name, ErrInvalidPayload, structOf(e), old, structOf(t.example))
 	}
 	data, err := payload(e)
 	if err != nil {
@@ -71,11 +77,11 @@ func (c *Catalog) Encode(e Event) (Encoded, error) {
 	}
 
 	// These rules read the bytes, so they hold alike for a struct and a Raw.
-	encoded.Agent = unquote(member(data, "agentId"))
+	encoded.Agent = rawjson.Unquote(rawjson.Member(data, "agentId"))
 	encoded.Subject = builtinSubject(name, data, encoded.Agent)
 	if want := announcedStatus(name); want != "" {
-		status := member(member(data, "transaction"), "status")
-		if status != nil && unquote(status) != string(want) {
+		status := rawjson.Member(rawjson.Member(data, "transaction"), "status")
+		if status != nil && rawjson.Unquote(status) != string(want) {
 			return Encoded{}, fmt.Errorf("%s: %w: transaction.status must be %q for this type", name, ErrInvalidPayload, want)
 		}
 		if twin := (TransactionStatusChanged{}).EventType(); c.IsBuiltin(twin) {

@@ -42,6 +42,9 @@ var (
 	// ErrUnknownType means that an event's type is not in the catalogue.
 	ErrUnknownType = errors.New("unknown event type")
 
+	// ErrUnknownVersion means that a version is not in the catalogue.
+	ErrUnknownVersion = errors.New("unknown version")
+
 	// ErrInvalidPayload means that an event is nil, is not a JSON object in
 	// UTF-8, or holds a value that its type does not allow.
 	ErrInvalidPayload = errors.New("invalid event payload")

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
-	"slices"
-	"strings"
+
+	"github.com/hookbus/hookbus/internal/schema"
 )
 
 // Two structs can answer to a built-in name: the built-in one and the application's.
@@ -23,28 +23,16 @@ func (c *Catalog) Decode(data []byte, e Event) error {
 	}
 	t := c.types[e.EventType()]
 	if t != nil && t.replaces != nil {
-		got := schemaOfValue(data)
-		if problem := got.misfit(t.shapeOf(e)); problem != "" && got.misfit(t.shapeOf(t.replaces.example)) == "" {
+		got := schema.OfValue(data)
+		if problem := got.Misfit(t.shapeOf(e)); problem != "" && got.Misfit(t.shapeOf(t.replaces.example)) == "" {
 			return fmt.Errorf("it has the shape of the built-in %s, and %s", e.EventType(), problem)
 		}
 	}
 	if err := json.Unmarshal(data, e); err != nil {
 		return err
 	}
-	if t != nil && t.builtin && reflect.ValueOf(e).Elem().IsZero() && schemaOfValue(data).foreignTo(t.shapeOf(t.example)) {
+	if t != nil && t.builtin && reflect.ValueOf(e).Elem().IsZero() && schema.OfValue(data).ForeignTo(t.shapeOf(t.example)) {
 		return fmt.Errorf("it has no member of the built-in %s (list its own struct in Config.Events)", e.EventType())
-	}
-	return nil
-}
-
-// foreignTo reports whether s has members, and want none of them.
-func (s *schema) foreignTo(want *schema) bool {
-	return len(s.Members) > 0 && !slices.ContainsFunc(s.Members, func(p property) bool { return want.member(p.name) != nil })
-}
-
-func (s *schema) member(name string) *schema {
-	if i := slices.IndexFunc(s.Members, func(p property) bool { return p.name == name }); i >= 0 {
-		return s.Members[i].schema
 	}
 	return nil
 }
@@ -59,9 +47,9 @@ func (t *entry) checkFit(e Event, data []byte) error {
 	}
 	got := t.shapeOf(e)
 	if len(got.Members) == 0 {
-		got = schemaOfValue(data)
+		got = schema.OfValue(data)
 	}
-	switch problem := got.misfit(t.shapeOf(t.example)); {
+	switch problem := got.Misfit(t.shapeOf(t.example)); {
 	case problem == "":
 		return nil
 	case t.builtin:
@@ -73,13 +61,13 @@ func (t *entry) checkFit(e Event, data []byte) error {
 }
 
 // shapeOf returns the schema of a struct that has t's name. It must not be modified.
-func (t *entry) shapeOf(e Event) *schema {
+func (t *entry) shapeOf(e Event) *schema.Schema {
 	kind := structOf(e)
 	s, known := t.shapes.Load(kind)
 	if !known {
 		s, _ = t.shapes.LoadOrStore(kind, payloadSchema(kind))
 	}
-	return s.(*schema)
+	return s.(*schema.Schema)
 }
 
 // structOf returns the Go type of an event, or the one that it points to.
@@ -89,66 +77,4 @@ func structOf(e Event) reflect.Type {
 		return kind.Elem()
 	}
 	return kind
-}
-
-// misfit says how s breaks want, or returns "" if it has each member that want requires,
-// and none of another JSON type. What either leaves open is taken to fit.
-func (s *schema) misfit(want *schema) string { return s.misfitAt("", want) }
-
-func (s *schema) misfitAt(path string, want *schema) string {
-	switch got, wanted := s.kind(), want.kind(); {
-	case got == "" || wanted == "" || s.Values != nil && wanted == "object":
-		return ""
-	case got != wanted:
-		return fmt.Sprintf("%q is a JSON %s where the type has a JSON %s", path, got, wanted)
-	case s.Items != nil && want.Items != nil:
-		return s.Items.misfitAt(path, want.Items)
-	}
-	for _, p := range want.Members {
-		inner := strings.TrimPrefix(path+"."+p.name, ".")
-		if own := s.member(p.name); own != nil {
-			if problem := own.misfitAt(inner, p.schema); problem != "" {
-				return problem
-			}
-		} else if slices.Contains(want.Required, p.name) {
-			return fmt.Sprintf("%q is missing", inner)
-		}
-	}
-	return ""
-}
-
-// kind returns the JSON type that s allows beside null, or "" if it allows any.
-func (s *schema) kind() string {
-	switch {
-	case len(s.Type) == 0:
-		return ""
-	case s.Type[0] == "integer":
-		return "number"
-	}
-	return s.Type[0]
-}
-
-// schemaOfValue describes one JSON value, down to its arrays. Null, and text that is not
-// JSON, it leaves open.
-func schemaOfValue(value json.RawMessage) *schema {
-	var members map[string]json.RawMessage
-	switch {
-	case len(value) == 0 || value[0] == 'n':
-		return new(schema)
-	case value[0] == '"':
-		return &schema{Type: kinds{"string"}}
-	case value[0] == '[':
-		return &schema{Type: kinds{"array"}}
-	case value[0] == 't' || value[0] == 'f':
-		return &schema{Type: kinds{"boolean"}}
-	case value[0] == '-' || '0' <= value[0] && value[0] <= '9':
-		return &schema{Type: kinds{"number"}}
-	case json.Unmarshal(value, &members) != nil:
-		return new(schema)
-	}
-	s := &schema{Type: kinds{"object"}}
-	for name, member := range members {
-		s.Members = append(s.Members, property{name, schemaOfValue(member)})
-	}
-	return s
 }

@@ -8,6 +8,8 @@ import (
 	"reflect"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/hookbus/hookbus/internal/rawjson"
 )
 
 // maxWalk ends a walk that has found a cycle in fields that encoding/json
@@ -51,8 +53,8 @@ func restoreStrings(text []byte, e Event) ([]byte, error) {
 		if start < 0 {
 			return append(restored, text...), nil
 		}
-		end := stringEnd(text, start)
-		if token := text[start:end]; own[unquote(token)] {
+		end := rawjson.StringEnd(text, start)
+		if token := text[start:end]; own[rawjson.Unquote(token)] {
 			restored = append(restored, text[:start]...)
 			restored = append(restored, separators.Replace(string(token))...)
 		} else {

@@ -5,6 +5,8 @@ import (
 	"encoding/json"
 	"reflect"
 	"strings"
+
+	"github.com/hookbus/hookbus/internal/rawjson"
 )
 
 type subjected interface{ EventSubject() string }
@@ -16,22 +18,22 @@ func builtinSubject(eventType string, data []byte, agent string) string {
 	var id []byte
 	switch family, _, _ := strings.Cut(eventType, "."); family {
 	case "payment", "service_payment":
-		id = member(data, "paymentId")
+		id = rawjson.Member(data, "paymentId")
 	case "payment_request":
-		id = member(data, "requestId")
+		id = rawjson.Member(data, "requestId")
 	case "Transaction", "transaction":
-		id = member(member(data, "transaction"), "id")
+		id = rawjson.Member(rawjson.Member(data, "transaction"), "id")
 	case "send":
-		id = member(data, "transactionId")
+		id = rawjson.Member(data, "transactionId")
 	case "checkout":
-		id = member(data, "sessionId")
+		id = rawjson.Member(data, "sessionId")
 	case "alert":
-		id = member(data, "id")
+		id = rawjson.Member(data, "id")
 	}
 	if len(id) > 0 && '0' <= id[0] && id[0] <= '9' {
 		return string(id)
 	}
-	return cmp.Or(unquote(id), agent)
+	return cmp.Or(rawjson.Unquote(id), agent)
 }
 
 // customSubject asks the event, or if that is raw, the struct that is listed for its type.

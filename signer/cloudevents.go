@@ -19,8 +19,8 @@ var errBinaryMode = errors.New("it is a CloudEvent in binary mode, whose type an
 //
 //	{"specversion":"1.0","id":…,"source":…,"type":…,"time":…,"datacontenttype":"application/json","data":…}
 //
-// A message's Subject, Agent and OrderingKey, unless empty, are the attributes "subject",
-// "agent" and "partitionkey".
+// A message's Subject, Agent, OrderingKey and Version, unless empty, are the attributes
+// "subject", "agent", "partitionkey" and "dataversion".
 //
 // Verifying needs no Content-Type, and accepts "data_base64" if it holds a JSON object. It
 // returns the id in the body, which is unique only together with the source. A request in
@@ -39,7 +39,8 @@ func writeCloudEvent(m Message) ([]byte, error) {
 		return nil, fmt.Errorf("%w: its Subject, Agent and OrderingKey must be UTF-8 without control characters", ErrInvalidMessage)
 	}
 	e := cloudevent.Event{
-		ID: m.ID, Source: m.Source, Type: m.Type, Subject: m.Subject, Agent: m.Agent, PartitionKey: m.OrderingKey, Data: m.Data,
+		ID: m.ID, Source: m.Source, Type: m.Type, Subject: m.Subject, Agent: m.Agent, PartitionKey: m.OrderingKey,
+		DataVersion: m.Version, Data: m.Data,
 	}
 	if !m.OccurredAt.IsZero() {
 		e.Time = cloudevent.FormatTime(m.OccurredAt)
@@ -56,7 +57,8 @@ func readCloudEvent(header http.Header, body []byte) (Verified, error) {
 		return Verified{}, fmt.Errorf("%w: %w", ErrMalformedBody, err)
 	}
 	v := Verified{Message: Message{
-		ID: e.ID, Source: e.Source, Type: e.Type, Subject: e.Subject, Agent: e.Agent, OrderingKey: e.PartitionKey, Data: e.Data,
+		ID: e.ID, Source: e.Source, Type: e.Type, Subject: e.Subject, Agent: e.Agent, OrderingKey: e.PartitionKey,
+		Version: e.DataVersion, Data: e.Data,
 	}}
 	if at, ok := cloudevent.ParseTime(e.Time); ok {
 		v.OccurredAt = at

@@ -17,14 +17,14 @@ const (
 // field is the name of the member that holds that part of a message, or is empty
 // if the format leaves the part out. Members are written in this order.
 type envelope struct {
-	id, typ, time, data string
+	id, typ, time, version, data string
 
 	timeLayout string
 }
 
 func (e envelope) write(m Message) []byte {
 	const overhead = 80 // names, punctuation and the time
-	b := make([]byte, 0, overhead+len(m.ID)+len(m.Type)+len(m.Data))
+	b := make([]byte, 0, overhead+len(m.ID)+len(m.Type)+len(m.Version)+len(m.Data))
 	b = append(b, '{')
 	if e.id != "" {
 		b = appendString(appendName(b, e.id), m.ID)
@@ -36,6 +36,9 @@ func (e envelope) write(m Message) []byte {
 		b = append(appendName(b, e.time), '"')
 		b = m.OccurredAt.UTC().AppendFormat(b, e.timeLayout)
 		b = append(b, '"', ',')
+	}
+	if e.version != "" && m.Version != "" {
+		b = append(appendString(appendName(b, e.version), m.Version), ',')
 	}
 	b = append(appendName(b, e.data), m.Data...)
 	return append(b, '}')
@@ -61,7 +64,7 @@ func appendString(b []byte, s string) []byte {
 // data, does without an id or a time that it cannot read, and ignores members that it
 // does not know.
 func (e envelope) read(body []byte) (Verified, error) {
-	members, err := pickMembers(body, []string{e.typ, e.data}, e.id, e.time)
+	members, err := pickMembers(body, []string{e.typ, e.data}, e.id, e.time, e.version)
 	if err != nil {
 		return Verified{}, fmt.Errorf("%w: %w", ErrMalformedBody, err)
 	}
@@ -78,6 +81,8 @@ func (e envelope) read(body []byte) (Verified, error) {
 		return malformed(e.data, "an object")
 	}
 	v.Data = data.Bytes()
+
+	_ = json.Unmarshal(members.value(e.version), &v.Version) // Another sender's may be anything.
 
 	var ok bool
 	if v.ID, ok = readID(members.value(e.id)); !ok {

@@ -34,11 +34,15 @@ type Message struct {
 
 	// Source names the application that the event comes from, as a URI reference. It is
 	// signed as "hookbus" if it is empty. Of the built-in formats, only [CloudEvents]
-	// carries it and the fields below.
+	// carries it and the next three.
 	Source string
 
 	// Subject, Agent and OrderingKey are the event's, and may be empty.
 	Subject, Agent, OrderingKey string
+
+	// Version names the shape of Data, and may be empty. Of the built-in formats, [Standard] and
+	// [CloudEvents] carry it.
+	Version string
 }
 
 // Verified is a message whose signature has been checked.
@@ -67,6 +71,8 @@ func (m Message) validate() error {
 		problem = "its ID must be printable ASCII without spaces, and not empty"
 	case m.Type == "" || !isPlainText(m.Type):
 		problem = "its Type must be UTF-8 without control characters, and not empty"
+	case !isPlainText(m.Version):
+		problem = "its Version must be UTF-8 without control characters"
 	case len(m.Data) < 2 || m.Data[0] != '{' || m.Data[len(m.Data)-1] != '}':
 		problem = "its Data must be a compact JSON object"
 	case year < 0 || year > 9999:

@@ -20,7 +20,7 @@ const (
 	ed25519Version = "v1a,"
 )
 
-var standardEnvelope = envelope{typ: "type", time: "timestamp", data: "data", timeLayout: millisecondLayout}
+var standardEnvelope = envelope{typ: "type", time: "timestamp", version: "version", data: "data", timeLayout: millisecondLayout}
 
 // Standard returns the format "standard", which follows the Standard Webhooks
 // specification:
@@ -30,6 +30,8 @@ var standardEnvelope = envelope{typ: "type", time: "timestamp", data: "data", ti
 //	webhook-signature: v1,<base64>
 //
 //	{"type":…,"timestamp":…,"data":…}
+//
+// A message's Version, unless empty, is the member "version".
 //
 // The signature is over "<id>.<Unix seconds>.<body>", so an id may not contain a
 // dot. A secret is base64, usually after "whsec_", and the bytes that it decodes

@@ -21,7 +21,7 @@ func Published[E events.Event](t testing.TB, b *Bus) []bus.Message[E] {
 	_, ofType := typeOf[E](t, b)
 	var all []bus.Message[E]
 	for _, e := range b.published(t, ofType) {
-		all = append(all, messageOf[E](t, e))
+		all = append(all, messageOf[E](t, b, e))
 	}
 	return all
 }
@@ -31,7 +31,7 @@ func Published[E events.Event](t testing.TB, b *Bus) []bus.Message[E] {
 // count, but the spelling of a number does: 50 is not 50.00.
 func RequirePublished[E events.Event](t testing.TB, b *Bus, tenant string, want E) bus.Message[E] {
 	t.Helper()
-	return messageOf[E](t, b.requireOnce(t, b.published, "", tenant, want))
+	return messageOf[E](t, b, b.requireOnce(t, b.published, "", tenant, want))
 }
 
 // requireOnce returns the one event like want among those that list returns.
@@ -58,7 +58,7 @@ func RequireOne[E events.Event](t testing.TB, b *Bus) bus.Message[E] {
 	if len(found) != 1 {
 		b.fail(t, ofType, "found %d of %s, want one", len(found), name)
 	}
-	return messageOf[E](t, found[0])
+	return messageOf[E](t, b, found[0])
 }
 
 // RequireNotPublished ends the test if there is an event of type E, or, with
@@ -111,11 +111,19 @@ func (b *Bus) events(t testing.TB) []record.Event {
 	return all
 }
 
-func messageOf[E events.Event](t testing.TB, e record.Event) bus.Message[E] {
+// messageOf returns an event as a subscriber to E gets it.
+func messageOf[E events.Event](t testing.TB, b *Bus, e record.Event) bus.Message[E] {
 	t.Helper()
 	m := bus.Message[E]{
 		ID: e.ID, Tenant: e.Tenant, Agent: e.Agent, Source: e.Source, OccurredAt: e.OccurredAt.UTC(),
 		Subject: e.Subject, OrderingKey: e.OrderingKey, SubscribersOnly: e.Local,
+	}
+	if m.Version = b.Catalog().VersionOf(m.Event); m.Version != "" {
+		ctx, cancel := b.context()
+		defer cancel()
+		var err error
+		e.Payload, err = b.PayloadIn(ctx, e.Tenant, e.ID, m.Version)
+		check(t, err)
 	}
 	if raw, ok := events.Event(events.Raw{Type: e.Type, Data: e.Payload}).(E); ok {
 		m.Event = raw

@@ -26,7 +26,7 @@ func Scheduled[E events.Event](t testing.TB, b *Bus) []ScheduledEvent[E] {
 	_, ofType := typeOf[E](t, b)
 	var all []ScheduledEvent[E]
 	for _, e := range b.scheduled(t, ofType) {
-		all = append(all, scheduledEventOf[E](t, e))
+		all = append(all, scheduledEventOf[E](t, b, e))
 	}
 	return all
 }
@@ -34,7 +34,7 @@ func Scheduled[E events.Event](t testing.TB, b *Bus) []ScheduledEvent[E] {
 // RequireScheduled is [RequirePublished] for an event that waits for its time.
 func RequireScheduled[E events.Event](t testing.TB, b *Bus, tenant string, want E) ScheduledEvent[E] {
 	t.Helper()
-	return scheduledEventOf[E](t, b.requireOnce(t, b.scheduled, "scheduled ", tenant, want))
+	return scheduledEventOf[E](t, b, b.requireOnce(t, b.scheduled, "scheduled ", tenant, want))
 }
 
 // RequireNotScheduled ends the test if an event of type E waits for its time.
@@ -67,7 +67,7 @@ func (b *Bus) scheduled(t testing.TB, keep selector) []record.Event {
 	return slices.DeleteFunc(b.events(t), func(e record.Event) bool { return !e.Scheduled() || !keep(e) })
 }
 
-func scheduledEventOf[E events.Event](t testing.TB, e record.Event) ScheduledEvent[E] {
+func scheduledEventOf[E events.Event](t testing.TB, b *Bus, e record.Event) ScheduledEvent[E] {
 	t.Helper()
-	return ScheduledEvent[E]{Message: messageOf[E](t, e), DeliverAt: record.PublishedAt(e.ID).UTC()}
+	return ScheduledEvent[E]{Message: messageOf[E](t, b, e), DeliverAt: record.PublishedAt(e.ID).UTC()}
 }

@@ -115,7 +115,7 @@ func (c *consumer) wants(e *cloudevent.Event) bool {
 }
 
 func (c *consumer) publicationOf(ctx context.Context, tenant string, e *cloudevent.Event) bus.Publication {
-	r := received.Event{Source: sourceOf(e), Key: e.ID, Subject: e.Subject, Agent: e.Agent, OrderingKey: e.PartitionKey}
+	r := received.Event{Source: sourceOf(e), Key: e.ID, Subject: e.Subject, Agent: e.Agent, OrderingKey: e.PartitionKey, Version: e.DataVersion}
 	if at, ok := cloudevent.ParseTime(e.Time); ok {
 		r.OccurredAt = at
 	} else if e.Time != "" {

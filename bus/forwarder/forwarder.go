@@ -24,6 +24,9 @@ type Config struct {
 	SubscribersOnly bool
 	// Received names the sources, as in [bus.Message.Source], whose events are forwarded too.
 	Received []string
+	// Version moves the forwarder to one of the bus's versions. Without it, the forwarder stays on
+	// the one that was the newest when it first ran: see [bus.Pinned].
+	Version string
 	// MaxMessageBytes, unless zero, fails the delivery of a message with a larger body. JetStream
 	// needs none, since it tells its limits.
 	MaxMessageBytes int
@@ -81,7 +84,7 @@ func subscribe(ctx context.Context, b *bus.Bus, c Config, send sendFunc) error {
 			b.Logger().ErrorContext(ctx, "the broker does not take a forwarder's message", "subscriber", c.Name, "error", err)
 		})
 		return bus.Unavailable(fmt.Errorf("forwarder %q: %w", c.Name, err))
-	}, c.Options...)
+	}, slices.Concat([]bus.SubscribeOption{bus.Pinned(c.Version)}, c.Options)...)
 }
 
 func tooLarge(size int, limit string) error {

@@ -21,7 +21,7 @@ func NewMessage(source string, m bus.Message[events.Raw]) *message.Message {
 		ID: m.ID, Source: source, Type: m.Event.Type, Subject: m.Subject, Time: cloudevent.FormatTime(m.OccurredAt),
 		Tenant: m.Tenant, Agent: m.Agent, PartitionKey: m.OrderingKey,
 		TraceParent: m.TraceParent, TraceState: m.TraceState, ReceivedFrom: m.Source,
-		Data: m.Event.Data,
+		DataVersion: m.Version, Data: m.Event.Data,
 	}
 	msg := message.NewMessage(m.DeliveryKey, e.Encode())
 	msg.Metadata["Content-Type"], msg.Metadata[jetstream.MsgIDHeader] = cloudevent.ContentType, m.DeliveryKey

@@ -31,9 +31,9 @@ type Message struct {
 	// Tenant is the one whose secret signed the event: [Config.Tenant], or what
 	// [Config.Lookup] returned.
 	Tenant string
-	// Source, Subject, Agent and OrderingKey are as the sender wrote them, in a format that
-	// has them, such as [signer.CloudEvents]. They are otherwise empty.
-	Source, Subject, Agent, OrderingKey string
+	// Source, Subject, Agent, OrderingKey and Version are as the sender wrote them, in a format
+	// that has them, such as [signer.CloudEvents]. They are otherwise empty.
+	Source, Subject, Agent, OrderingKey, Version string
 }
 
 // Handler receives one sender's webhooks. It answers:
@@ -157,7 +157,7 @@ func (h *Handler) accept(ctx context.Context, w http.ResponseWriter, tenant stri
 
 	m := Message{
 		Key: keyOf(h.catalog, v), Type: v.Type, OccurredAt: v.OccurredAt, Data: v.Data, Tenant: tenant,
-		Source: v.Source, Subject: v.Subject, Agent: v.Agent, OrderingKey: v.OrderingKey,
+		Source: v.Source, Subject: v.Subject, Agent: v.Agent, OrderingKey: v.OrderingKey, Version: v.Version,
 	}
 	switch err := h.take(ctx, m); {
 	case err == nil:
@@ -182,7 +182,9 @@ func (h *Handler) take(ctx context.Context, m Message) error {
 		return err
 	}
 	// The application's name for the sender counts, so that one sender cannot pose as another.
-	e := received.Event{Source: c.Source, Key: m.Key, Subject: m.Subject, Agent: m.Agent, OrderingKey: m.OrderingKey, OccurredAt: m.OccurredAt}
+	e := received.Event{
+		Source: c.Source, Key: m.Key, Subject: m.Subject, Agent: m.Agent, OrderingKey: m.OrderingKey, OccurredAt: m.OccurredAt, Version: m.Version,
+	}
 	_, err := c.Bus.Publish(ctx, m.Tenant, events.Raw{Type: m.Type, Data: m.Data}, e.Options()...)
 	return err
 }

@@ -35,7 +35,7 @@ func payloadShapes(catalog *events.Catalog) (map[string]*shape, error) {
 }
 
 // unsentAttributes are usual in a CloudEvent, though no webhook of ours has them.
-var unsentAttributes = []string{"data_base64", "dataschema", "dataversion", "receivedfrom", "tenant", "traceparent", "tracestate"}
+var unsentAttributes = []string{"data_base64", "dataschema", "receivedfrom", "tenant", "traceparent", "tracestate"}
 
 // envelopeShape learns the members of a format's body by having it write one. It
 // returns nil for a format that will not.
@@ -43,7 +43,7 @@ func envelopeShape(format signer.Format) *shape {
 	now := time.Now()
 	sample := signer.Message{
 		ID: "evt_1", Type: "sample", OccurredAt: now, Data: []byte(`{}`), Attempt: 1, SentAt: now,
-		Subject: "sample", Agent: "sample", OrderingKey: "sample",
+		Subject: "sample", Agent: "sample", OrderingKey: "sample", Version: "sample",
 	}
 	body, _, err := format.Sign(sample, []string{signer.NewSecret()})
 	var members map[string]json.RawMessage

@@ -49,7 +49,11 @@ func serve(ctx context.Context, s settings) (err error) {
 	if err != nil {
 		return err
 	}
-	b, err := bus.New(bus.Config{Store: store, Transport: broker, Source: source, AllowLocal: s.allowLocal, MeterProvider: meters})
+	config := bus.Config{Store: store, Transport: broker, Source: source, AllowLocal: s.allowLocal, StrictPayloads: s.strict, MeterProvider: meters}
+	if s.versions {
+		declareVersions(&config)
+	}
+	b, err := bus.New(config)
 	if err != nil {
 		return err
 	}

@@ -34,6 +34,7 @@ type settings struct {
 	forward              string
 	allowLocal           bool
 	alertRules           bool
+	versions, strict     bool
 	keys                 []key
 	consoleKey           string
 
@@ -53,6 +54,8 @@ func readSettings() (s settings, err error) {
 	flag.StringVar(&s.forward, "forward", "", "put every event on the server of -nats as a CloudEvent, under subjects with this `prefix`")
 	flag.BoolVar(&s.allowLocal, "allow-local", false, "allow HTTP and loopback endpoints")
 	flag.BoolVar(&s.alertRules, "alert-rules", false, "raise alerts from failed and denied payments, frozen agents and disabled endpoints")
+	flag.BoolVar(&s.versions, "versions", false, "declare the type invoice.paid, in the versions 2026-01 and 2026-07")
+	flag.BoolVar(&s.strict, "strict-payloads", false, "refuse an event that does not fit its type's schema")
 	flag.StringVar(&s.mail.Addr, "smtp", "", "mail alerts through the server at this `host:port`")
 	flag.StringVar(&s.mail.From, "smtp-from", "", "mail alerts from this `address`")
 	flag.Func("smtp-security", "encrypt mail in this `way`: starttls, tls or none (default starttls)", s.setSecurity)

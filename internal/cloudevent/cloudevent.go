@@ -23,6 +23,8 @@ type Event struct {
 	TraceParent, TraceState     string
 	// ReceivedFrom names whom Source had the event from, unless it is its own.
 	ReceivedFrom string
+	// DataVersion names the shape of Data.
+	DataVersion string
 
 	Data []byte
 }
@@ -33,10 +35,10 @@ type attribute struct {
 }
 
 // attributes lists them in the order in which they are written.
-func (e *Event) attributes() [11]attribute {
+func (e *Event) attributes() [12]attribute {
 	return [...]attribute{
 		{"id", &e.ID}, {"source", &e.Source}, {"type", &e.Type}, {"time", &e.Time}, {"subject", &e.Subject},
-		{"tenant", &e.Tenant}, {"agent", &e.Agent}, {"partitionkey", &e.PartitionKey},
+		{"tenant", &e.Tenant}, {"agent", &e.Agent}, {"partitionkey", &e.PartitionKey}, {"dataversion", &e.DataVersion},
 		{"traceparent", &e.TraceParent}, {"tracestate", &e.TraceState}, {"receivedfrom", &e.ReceivedFrom},
 	}
 }

@@ -62,8 +62,8 @@ func Decode(body []byte) (e Event, err error) {
 	known := e.attributes()
 	for _, a := range append(known[:], attribute{"specversion", &version}, attribute{"data_base64", &encoded}) {
 		var ok bool
-		if *a.value, ok = textOf(members[a.name]); !ok && a.name == "time" {
-			e.Time = string(members[a.name]) // An event can do without a time that cannot be read.
+		if *a.value, ok = textOf(members[a.name]); !ok && (a.name == "time" || a.name == "dataversion") {
+			*a.value = string(members[a.name]) // An event can do without one that cannot be read.
 		} else if !ok {
 			err = fmt.Errorf("the attribute %q is not a string", a.name)
 		}

@@ -21,10 +21,10 @@ const (
 
 // Audience says which events an endpoint gets.
 type Audience struct {
-	// Wants is given an event without its payload.
-	Wants func(*record.Event) bool
-	// Passes, if set, is given the payloads of the events that are wanted.
-	Passes func(payload []byte) bool
+	// Wants is given what an event's request had, but for its number, key and size.
+	Wants func(*record.Request) bool
+	// Passes, if set, is given the events that are wanted.
+	Passes func(record.Event) bool
 }
 
 // Backfill sends the job's endpoint the stored events that it has no
@@ -164,15 +164,15 @@ func (b *backfill) missed(ctx context.Context, ids []string) (missed []placed, e
 	// OFFSET keeps each subquery a look-up by key, whatever the statistics say.
 	delivery := `WHERE event_id = e.id AND endpoint = ` + args.Add(b.job.Endpoint) + ` LIMIT 1 OFFSET 0`
 	err = b.db.Query(ctx, func(row sqldb.Scanner) error {
-		var e record.Event
+		var r record.Request
 		var place int64
-		err := row.Scan(&e.ID, &e.Agent, &e.Type, &place)
-		if err == nil && b.audience.Wants(&e) {
-			missed = append(missed, placed{e.ID, place})
+		err := row.Scan(&r.EventID, &r.Tenant, &r.Agent, &r.Type, &r.Local, &place)
+		if err == nil && b.audience.Wants(&r) {
+			missed = append(missed, placed{r.EventID, place})
 		}
 		return err
 	}, `
-		SELECT id, agent, type, `+b.Log().Dialect.EventSeq+` FROM hookbus_events e WHERE id IN `+args.List(ids)+` AND target = 0 AND due_at - 0 = 0
+		SELECT id, tenant, agent, type, local, `+b.Log().Dialect.EventSeq+` FROM hookbus_events e WHERE id IN `+args.List(ids)+` AND target = 0 AND due_at - 0 = 0
 			AND NOT EXISTS (SELECT 1 FROM hookbus_queue `+delivery+`) AND NOT EXISTS (SELECT 1 FROM hookbus_deliveries `+delivery+`)
 			AND id NOT IN (SELECT event_id FROM hookbus_intake
 				WHERE target = 0 AND event_id BETWEEN `+args.Add(ids[0])+` AND `+args.Add(ids[len(ids)-1])+`)
@@ -188,7 +188,7 @@ func (b *backfill) missed(ctx context.Context, ids []string) (missed []placed, e
 			return nil, err
 		}
 		for _, e := range events {
-			passes[e.ID] = b.audience.Passes(e.Payload)
+			passes[e.ID] = b.audience.Passes(e)
 		}
 	}
 	return slices.DeleteFunc(missed, func(e placed) bool { return !passes[e.eventID] }), nil

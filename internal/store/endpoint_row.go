@@ -16,14 +16,14 @@ import (
 )
 
 const selectEndpoints = `
-	SELECT id, tenant, status, revision, after_seq, created_at, updated_at, settings, secrets
+	SELECT id, tenant, status, revision, after_seq, created_at, updated_at, version, settings, secrets
 	FROM hookbus_endpoints `
 
 // scanEndpoint does not fail on a row that it cannot make sense of, but says so in the
 // endpoint, so that the others can be used.
 func (s *Store) scanEndpoint(row sqldb.Scanner, e *record.Endpoint) error {
 	var settings, sealed []byte
-	err := row.Scan(&e.ID, &e.Tenant, &e.Status, &e.Revision, &e.AfterSeq, &e.CreatedAt, &e.UpdatedAt, &settings, &sealed)
+	err := row.Scan(&e.ID, &e.Tenant, &e.Status, &e.Revision, &e.AfterSeq, &e.CreatedAt, &e.UpdatedAt, &e.Version, &settings, &sealed)
 	if err != nil {
 		return err
 	}
@@ -129,10 +129,10 @@ func (s *Store) patchEndpoint(ctx context.Context, tx sqldb.Tx, st State, was te
 func (s *Store) writeEndpoint(ctx context.Context, tx sqldb.Tx, st State, e *record.Endpoint, settings, sealed []byte) error {
 	e.Revision, e.UpdatedAt = st.Revision, s.Now()
 	_, err := tx.Exec(ctx, `
-		INSERT INTO hookbus_endpoints (id, tenant, status, revision, after_seq, created_at, updated_at, settings, secrets)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)
+		INSERT INTO hookbus_endpoints (id, tenant, status, revision, after_seq, created_at, updated_at, settings, secrets, version)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)
 		ON CONFLICT (id) DO UPDATE SET
-			status = $3, revision = $4, after_seq = $5, created_at = $6, updated_at = $7, settings = $8, secrets = $9`,
-		e.ID, e.Tenant, e.Status, e.Revision, e.AfterSeq, e.CreatedAt, e.UpdatedAt, string(settings), sealed)
+			status = $3, revision = $4, after_seq = $5, created_at = $6, updated_at = $7, settings = $8, secrets = $9, version = $10`,
+		e.ID, e.Tenant, e.Status, e.Revision, e.AfterSeq, e.CreatedAt, e.UpdatedAt, string(settings), sealed, e.Version)
 	return err
 }

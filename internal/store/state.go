@@ -33,6 +33,8 @@ type State struct {
 	Revision int64
 	// ReadOnly says that this process cannot write to the database.
 	ReadOnly bool
+	// FirstVersion is the oldest version that the application had when it first ran with any.
+	FirstVersion string
 
 	keyID string
 	// database is as [Dialect.Database] gives it.
@@ -50,8 +52,8 @@ func (s *Store) ReadState(ctx context.Context) (State, error) {
 		var server record.Time
 		dialect, asked := s.backend.Dialect, time.Now()
 		err := s.db.Row(ctx, `SELECT s.id, revision, key_id, `+cmp.Or(dialect.Now, "0")+`, `+dialect.Session+`,
-			`+cmp.Or(dialect.Database, "''")+` FROM hookbus_state s, hookbus_relay`).
-			Scan(&st.ID, &st.Revision, &st.keyID, &server, &strict, &st.ReadOnly, &st.database)
+			`+cmp.Or(dialect.Database, "''")+`, coalesce((SELECT name FROM hookbus_first_version), '') FROM hookbus_state s, hookbus_relay`).
+			Scan(&st.ID, &st.Revision, &st.keyID, &server, &strict, &st.ReadOnly, &st.database, &st.FirstVersion)
 		if err == nil && server != 0 {
 			s.clock.observe(asked, server)
 		}

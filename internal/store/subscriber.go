@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -20,12 +21,31 @@ import (
 // release that makes no claims, and nothing shows when its last process has gone.
 const unclaimedFor = 30 * time.Minute
 
+// Pinning says which version a subscriber gets. Only the newest claim's counts, and it is not
+// stored with the claim. The zero value pins it to none.
+type Pinning struct {
+	// Pinned gives it Version. If that is empty, it keeps the one it has, and a new one gets Newest.
+	Pinned          bool
+	Version, Newest string
+}
+
+func (p Pinning) apply(stored string, live bool) string {
+	switch {
+	case !p.Pinned:
+		return ""
+	case live:
+		return cmp.Or(p.Version, stored)
+	}
+	return cmp.Or(p.Version, p.Newest)
+}
+
 // Claim says what one process has subscribed to under a name.
 type Claim struct {
 	Process  string
 	Settings record.Settings
 	// Until is when the claim may be dropped, unless it is renewed.
 	Until record.Time
+	Pinning
 
 	stopped bool
 	// text is how another process stored its settings, of which this release may know only some.
@@ -103,10 +123,14 @@ func (s *Store) claim(ctx context.Context, own Claim, subscribing bool, drop fun
 				settings.Needs = settings.Needs.With(name, use) // It came with no claim, and so goes with none.
 			}
 		}
-		if live && reflect.DeepEqual(settings, e.Settings) {
+		version := e.Version
+		if subscribing || !live {
+			version = own.apply(e.Version, live)
+		}
+		if live && version == e.Version && reflect.DeepEqual(settings, e.Settings) {
 			return nil
 		}
-		changed = true
+		changed, e.Version = true, version
 		if st.Revision, err = nextRevision(ctx, tx, st); err != nil {
 			return err
 		}

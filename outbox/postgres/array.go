@@ -2,6 +2,7 @@ package postgres
 
 import (
 	"encoding/hex"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -73,6 +74,20 @@ func intArray(ns []int64) string {
 
 // idArray takes event ids, which need no quotes.
 func idArray(ids []string) string { return "{" + strings.Join(ids, ",") + "}" }
+
+var elementEscaper = strings.NewReplacer(`\`, `\\`, `"`, `\"`)
+
+// versionArray is empty if none of the events has a version.
+func versionArray(events []record.Event) string {
+	if !slices.ContainsFunc(events, func(e record.Event) bool { return e.Version != "" }) {
+		return "{}"
+	}
+	quoted := make([]string, len(events))
+	for i := range events {
+		quoted[i] = `"` + elementEscaper.Replace(events[i].Version) + `"`
+	}
+	return idArray(quoted)
+}
 
 // eventArray returns the payloads apart, end to end, since they would double in
 // size as text.
@@ -165,6 +180,7 @@ func entryRow(r *row, e record.Entry) {
 	r.int(e.Lapses)
 	r.int(int64(e.BeganAt))
 	r.int(e.Replayed)
+	r.bool(e.Undecided)
 }
 
 func entryKeyRow(r *row, e record.Entry) { keyRow(r, e.Key) }

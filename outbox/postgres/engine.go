@@ -2,6 +2,7 @@ package postgres
 
 import (
 	"context"
+	"slices"
 	"strings"
 
 	"github.com/hookbus/hookbus/internal/store"
@@ -92,7 +93,8 @@ func (e *engine) Commit(ctx context.Context, c *queue.Commit) error {
 		renewals = append(renewals, *c.Renewal)
 	}
 	events, payloads := eventArray(c.Events)
-	results, requests := e.resultArray(c.Logged)
+	logged, undecided, unlogged := sortResults(c.Logged)
+	results, requests := e.resultArray(logged)
 	var answer record.Answer
 	if c.Answer != nil {
 		answer = *c.Answer
@@ -102,16 +104,32 @@ func (e *engine) Commit(ctx context.Context, c *queue.Commit) error {
 		SELECT hookbus_commit_round(`+e.within(`$1::bigint`)+`, $2, $3, $4, $5::text::hookbus_renewal[], $6::text::bigint[], $7, $8::text::bigint[],
 			$9::text::hookbus_key[], $10::text::hookbus_entry_row[], $11::text::hookbus_entry_row[], $12::text::hookbus_log_row[], $13,
 			$14::text::hookbus_streak[], $15::text::hookbus_tally[], $16::text::hookbus_event_row[], $17,
-			$18, $19, $20::text::text[], $21::text::hookbus_key[])`,
+			$18, $19, $20::text::text[], $21::text::hookbus_key[], $22::text::hookbus_key[], $23::text::hookbus_key[])`,
 		c.Term, c.Round, int64(c.Now), c.Patience.Milliseconds(), rowArray(renewals, e.renewalRow),
 		intArray(served), strings.Join(servedIDs, ","), intArray(c.Reports),
 		rowArray(c.Removed, entryKeyRow), rowArray(c.Added, entryRow), rowArray(c.Changed, entryRow), results, requests,
 		rowArray(c.Failing, streakRow), rowArray(c.Tallies, tallyRow), events, payloads,
-		answer.Command, queue.EncodeAnswer(answer), idArray(answer.Kept), rowArray(answer.Unhandled, keyRow))
+		answer.Command, queue.EncodeAnswer(answer), idArray(answer.Kept), rowArray(answer.Unhandled, keyRow),
+		rowArray(undecided, keyRow), rowArray(unlogged, keyRow))
 	if hasState(err, deposed) {
 		return queue.ErrDeposed
 	}
 	return markRefusal(err)
+}
+
+// sortResults sets apart what a row of results has no room for.
+func sortResults(all []record.Result) (logged []record.Result, undecided, unlogged []record.Key) {
+	for i := range all {
+		if r := &all[i]; r.Status == "" {
+			unlogged = append(unlogged, r.Key)
+		} else if r.Undecided {
+			undecided = append(undecided, r.Key)
+		}
+	}
+	if len(unlogged) > 0 {
+		all = slices.DeleteFunc(slices.Clone(all), func(r record.Result) bool { return r.Status == "" })
+	}
+	return all, undecided, unlogged
 }
 
 func (e *engine) Release(ctx context.Context, ids []string) error {

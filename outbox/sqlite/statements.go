@@ -38,6 +38,8 @@ const (
 	archiveAttempt
 	archiveRequest
 	upsertResult
+	deleteResult
+	deleteAttempts
 	upsertFailing
 	addTally
 	answerCommand
@@ -56,8 +58,8 @@ func selectDue(index, condition string) string {
 var statements = [statementCount]string{
 	insertEvent: `
 		INSERT INTO hookbus_events
-			(id, tenant, agent, type, ordering_key, idempotency_key, occurred_at, source, trace, local, target, payload, subject, due_at)
-		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING`,
+			(id, tenant, agent, type, ordering_key, idempotency_key, occurred_at, source, trace, local, target, payload, subject, due_at, version)
+		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING`,
 	insertRequest: `
 		INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target)
 		VALUES (?, ?, ?, ?, ?, ?, ?, ?)`,
@@ -93,11 +95,11 @@ var statements = [statementCount]string{
 	deleteEntry:   `DELETE FROM hookbus_queue WHERE event_id = ? AND endpoint = ?`,
 	insertEntry: `
 		INSERT INTO hookbus_queue (` + queue.EntryColumns + `, fresh)
-		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, false)`,
+		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, false)`,
 	updateEntry: `
 		UPDATE hookbus_queue SET position = ?, due_at = ?, lease = ?, leased_until = ?,
 			attempts = ?, first_attempt_at = ?, replays = ?, logged = ?, declined_since = ?,
-			cancelled = ?, planned_at = ?, extra = ?, lapses = ?, began_at = ?, replayed = ?, fresh = false
+			cancelled = ?, planned_at = ?, extra = ?, lapses = ?, began_at = ?, replayed = ?, undecided = ?, fresh = false
 		WHERE event_id = ? AND endpoint = ?`,
 
 	archiveAttempt: `
@@ -109,14 +111,16 @@ var statements = [statementCount]string{
 		FROM hookbus_deliveries WHERE event_id = ? AND endpoint = ? AND number > 0 AND request IS NOT NULL`,
 	upsertResult: `
 		INSERT INTO hookbus_deliveries (event_id, endpoint, tenant, type, status, reason,
-			number, started_at, duration, status_code, error, response, request, updated_at, position, serial)
-		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 1)
+			number, started_at, duration, status_code, error, response, request, updated_at, position, undecided, serial)
+		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 1)
 		ON CONFLICT (event_id, endpoint) DO UPDATE SET
 			status = excluded.status, reason = excluded.reason, number = excluded.number,
 			started_at = excluded.started_at, duration = excluded.duration, status_code = excluded.status_code,
 			error = excluded.error, response = excluded.response, request = excluded.request,
-			updated_at = excluded.updated_at, serial = serial + 1`,
-	upsertFailing: `INSERT OR REPLACE INTO hookbus_failing (endpoint, since, latest) VALUES (?, ?, ?)`,
+			updated_at = excluded.updated_at, undecided = excluded.undecided, serial = serial + 1`,
+	deleteResult:   `DELETE FROM hookbus_deliveries WHERE event_id = ? AND endpoint = ?`,
+	deleteAttempts: `DELETE FROM hookbus_attempts WHERE event_id = ? AND endpoint = ?`,
+	upsertFailing:  `INSERT OR REPLACE INTO hookbus_failing (endpoint, since, latest) VALUES (?, ?, ?)`,
 	addTally: `
 		INSERT INTO hookbus_tallies (tenant, hour, endpoint, succeeded, failed)
 		SELECT ?1, ?2, ?3, ?4, ?5 WHERE (SELECT tenant FROM hookbus_endpoints WHERE id = ?3) IS NOT ''

@@ -56,7 +56,7 @@ func (w *writer) appendEvents(events []record.Event) {
 	for i := range events {
 		e := &events[i]
 		stored := w.exec(insertEvent, e.ID, e.Tenant, e.Agent, e.Type, e.OrderingKey, e.IdempotencyKey,
-			int64(e.OccurredAt), e.Source, e.Trace, e.Local, int64(e.Target), e.Payload, e.Subject, int64(e.DueAt))
+			int64(e.OccurredAt), e.Source, e.Trace, e.Local, int64(e.Target), e.Payload, e.Subject, int64(e.DueAt), e.Version)
 		if stored && e.DueAt == 0 {
 			w.exec(insertRequest, e.ID, e.Tenant, e.Agent, e.Type, e.OrderingKey, int64(len(e.Payload)), e.Local, int64(e.Target))
 		} else if !stored && w.err == nil {
@@ -102,12 +102,12 @@ func (w *writer) commit(c *queue.Commit) {
 	for _, e := range c.Added {
 		w.exec(insertEntry, e.EventID, int64(e.Endpoint), e.Tenant, e.Type, e.OrderingKey, e.Size, e.Position, int64(e.DueAt),
 			e.Lease, int64(e.LeasedUntil), e.Attempts, int64(e.FirstAttemptAt), e.Replays, e.Logged, int64(e.DeclinedSince),
-			e.Cancelled, int64(e.PlannedAt), e.Extra, e.Lapses, int64(e.BeganAt), e.Replayed)
+			e.Cancelled, int64(e.PlannedAt), e.Extra, e.Lapses, int64(e.BeganAt), e.Replayed, e.Undecided)
 	}
 	for _, e := range c.Changed {
 		w.require(queue.ErrChanged, updateEntry, e.Position, int64(e.DueAt),
 			e.Lease, int64(e.LeasedUntil), e.Attempts, int64(e.FirstAttemptAt), e.Replays, e.Logged, int64(e.DeclinedSince),
-			e.Cancelled, int64(e.PlannedAt), e.Extra, e.Lapses, int64(e.BeganAt), e.Replayed, e.EventID, int64(e.Endpoint))
+			e.Cancelled, int64(e.PlannedAt), e.Extra, e.Lapses, int64(e.BeganAt), e.Replayed, e.Undecided, e.EventID, int64(e.Endpoint))
 	}
 	for i := range c.Logged {
 		w.log(&c.Logged[i], c.Now)
@@ -147,10 +147,15 @@ func (w *writer) expect(condition string, args ...any) {
 }
 
 func (w *writer) log(r *record.Result, now record.Time) {
+	if r.Status == "" {
+		w.exec(deleteAttempts, r.EventID, int64(r.Endpoint))
+		w.exec(deleteResult, r.EventID, int64(r.Endpoint))
+		return
+	}
 	if r.Replaces && w.exec(archiveAttempt, r.EventID, int64(r.Endpoint)) {
 		w.exec(archiveRequest, r.EventID, int64(r.Endpoint))
 	}
 	a := r.Attempt
 	w.exec(upsertResult, r.EventID, int64(r.Endpoint), r.Tenant, r.Type, string(r.Status), r.Reason,
-		a.Number, int64(a.At), a.Duration.Microseconds(), a.StatusCode, a.Error, a.Response, a.Request, int64(now), r.Position)
+		a.Number, int64(a.At), a.Duration.Microseconds(), a.StatusCode, a.Error, a.Response, a.Request, int64(now), r.Position, r.Undecided)
 }

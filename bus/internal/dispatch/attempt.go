@@ -30,6 +30,9 @@ const (
 type Request struct {
 	Endpoint *record.Endpoint
 	Event    *record.Event
+	// Payload is the event's in Version. That is empty if the application has none.
+	Payload []byte
+	Version string
 	// Attempt is its number, from 1.
 	Attempt int
 	At      record.Time
@@ -95,11 +98,16 @@ func (d *Dispatcher) attempt(j job) record.Outcome {
 	if err := d.reportStart(j); err != nil {
 		d.storeFailed(err)
 		return handedBack
-	} else if time.Now().After(j.startBy) {
+	}
+	req := Request{Endpoint: ep, Event: &j.event.Event, Attempt: int(j.Attempt), Lease: j.Number, Timeout: policy.Timeout}
+	switch wanted, err := d.shape(j, &req); {
+	case err != nil:
+		return d.decline(j, err)
+	case !wanted:
+		return record.Outcome{Lease: j.Number, Unwanted: true, Waited: time.Since(j.receivedAt)}
+	case time.Now().After(j.startBy):
 		return handedBack
 	}
-
-	req := Request{Endpoint: ep, Event: j.event, Attempt: int(j.Attempt), Lease: j.Number, Timeout: policy.Timeout}
 	if j.entry != nil {
 		req.Replayed = j.entry.Replayed
 	}

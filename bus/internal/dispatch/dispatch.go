@@ -16,6 +16,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus/internal/directory"
 	"github.com/hookbus/hookbus/bus/internal/lease"
+	"github.com/hookbus/hookbus/bus/internal/view"
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
@@ -34,10 +35,13 @@ const (
 type Config struct {
 	Store      *store.Store
 	Directory  *directory.Directory
+	Versions   *view.Versions
 	Subscriber message.Subscriber
 	Logger     *slog.Logger
 	// Policy returns an endpoint's retry policy, or says that this process lacks it.
 	Policy func(*record.Endpoint) (retry.Policy, error)
+	// Version returns the one in which an endpoint gets an event, or "" if there are none.
+	Version func(*record.Endpoint, *record.Event) string
 	// Post makes the attempts at HTTP endpoints.
 	Post SendFunc
 	// Admit waits for all that an attempt at a subscriber needs, which does not count against
@@ -87,8 +91,8 @@ type Dispatcher struct {
 // job is a lease with all that its attempt needs.
 type job struct {
 	lease.Lease
-	// event is nil if the store does not have it.
-	event *record.Event
+	// event is nil if the store does not have it. The jobs of one message share it, and so its conversions.
+	event *view.Event
 	// entry is nil for a delivery that has no past.
 	entry *record.Entry
 	// revision is the store's when the lease was granted.
@@ -173,10 +177,10 @@ func (d *Dispatcher) load(batch lease.Batch, jobs []job) error {
 	}
 	slices.Sort(ids)
 	found, err := d.Store.Events(ctx, slices.Compact(ids))
-	events := make(map[string]*record.Event, len(found))
+	events := make(map[string]*view.Event, len(found))
 	for _, e := range found {
 		// A copy, so that one hanging attempt keeps only its own payload in memory.
-		events[e.ID] = &e
+		events[e.ID] = d.Versions.See(e)
 	}
 	for i := range jobs {
 		j := &jobs[i]

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/hookbus/hookbus/bus/internal/view"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
@@ -60,7 +61,7 @@ func TestASubscribersTenantsTakeTurns(t *testing.T) {
 	s := newStarter()
 	for _, tenant := range []string{"a", "a", "a", "b", "c", "b"} {
 		j := jobFor(-1)
-		j.event = &record.Event{Tenant: tenant}
+		j.event = new(view.Versions).See(record.Event{Tenant: tenant})
 		s.add(j, 5)
 	}
 	var got []string

@@ -65,7 +65,7 @@ type Lease struct {
 	// Attempt is the number of the attempt to make.
 	Attempt int64
 	// FirstAttemptAt is zero if this attempt is the first, no earlier lease has run out, and it is
-	// not a replay to a subscriber. Otherwise the entry has more to say about the attempt.
+	// neither undecided nor a replay to a subscriber. Otherwise the entry has more to say.
 	FirstAttemptAt record.Time
 }
 

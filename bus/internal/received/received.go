@@ -25,12 +25,17 @@ type Event struct {
 	Key                         string
 	Subject, Agent, OrderingKey string
 	OccurredAt                  time.Time
+	// Version is the sender's name for the payload's shape, if it gives one.
+	Version string
 }
 
 // Options returns those with which to publish the event. They leave out what the bus
 // would refuse it for and can do without.
 func (e Event) Options() []bus.PublishOption {
 	options := []bus.PublishOption{bus.ReceivedFrom(e.Source), bus.IdempotencyKey(Key(e.Key)), bus.OrderingKey(Key(e.OrderingKey))}
+	if e.Version != "" {
+		options = append(options, bus.InVersion(Key(e.Version)))
+	}
 	if storable(e.Subject) {
 		options = append(options, bus.Subject(e.Subject))
 	}

@@ -45,7 +45,7 @@ func (r *Relay) stand(ctx context.Context) error {
 	}
 	config := schedule.Config{
 		Endpoints: r.Directory, Capacity: r.Capacity, Timeout: r.Timeout, Aside: r.aside.units, Previous: r.scheduler,
-		Tallies: &r.tallies,
+		Tallies: &r.tallies, Versions: r.Versions,
 	}
 	r.scheduler = schedule.New(config, led.Found, r.clock())
 	r.setTerm(&term{Relay: r, store: led, renewal: queue.Renewal{LastPosition: led.Found.LastPosition}, stopListening: r.listen()})

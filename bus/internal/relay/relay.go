@@ -26,6 +26,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus/internal/directory"
 	"github.com/hookbus/hookbus/bus/internal/schedule"
+	"github.com/hookbus/hookbus/bus/internal/view"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/queue"
@@ -46,6 +47,7 @@ type Config struct {
 	Directory *directory.Directory
 	Transport transport.Transport
 	Catalog   *events.Catalog
+	Versions  *view.Versions
 	Logger    *slog.Logger
 	// Lead lets this relay take the lead.
 	Lead bool

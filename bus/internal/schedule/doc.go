@@ -28,6 +28,8 @@
 // A blocked entry has no due time, a waiting one has a due time and no lease, and an
 // ended one is only a row of the log. A replay gives an ended delivery a new entry.
 // A cancelled entry ends as soon as it has no lease, and a backfill can block a waiting one.
+// An entry is undecided if its endpoint's filter needs the event in another version. A
+// dispatcher then applies the filter, and an entry that fails it goes without a trace.
 //
 // # A round
 //
@@ -49,7 +51,8 @@
 // # Invariants
 //
 //  1. A request is deleted in the round that makes its entries, and an entry in the
-//     round that logs its end or erases it. So no delivery is ever in none of the three.
+//     round that logs its end, erases it or finds it unwanted.
+//     So no delivery is ever in none of the three.
 //  2. An entry has one lease at most. An outcome counts only while its lease is that one,
 //     and no lease's number is given out again, even if the database goes back.
 //  3. Only the head of a sequence has a due time, and so only it is ever leased.

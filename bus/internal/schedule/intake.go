@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/bus/internal/filter"
-	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/bus/internal/view"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
@@ -82,16 +82,11 @@ func (r *Round) requestsByTenant() (queues [][]*record.Request) {
 
 func (r *Round) candidates(req *record.Request, audience []*record.Endpoint) (all []*endpoint) {
 	for _, e := range audience {
-		if !predates(req, e) && WantsType(e, req.Type) {
+		if !predates(req, e) && view.Wants(e, req) {
 			all = append(all, r.s.endpoint(e.ID))
 		}
 	}
 	return all
-}
-
-// WantsType reports whether one of an endpoint's patterns matches a type.
-func WantsType(e *record.Endpoint, eventType string) bool {
-	return slices.ContainsFunc(e.Events, func(pattern string) bool { return events.Match(pattern, eventType) })
 }
 
 // predates reports whether an event was published before an endpoint was added, and no
@@ -107,16 +102,21 @@ func predates(req *record.Request, e *record.Endpoint) bool {
 
 func (ep *endpoint) filters() bool { return ep.current != nil && len(ep.current.Filter) > 0 }
 
-// passes reports whether the endpoint's filter lets a payload through. That is nil if
-// its event has been erased.
-func (ep *endpoint) passes(payload *filter.Document) bool {
-	if !ep.filters() {
-		return true
-	}
-	if ep.filter == nil {
+// passes reports whether the endpoint's filter may let an event through, which is nil if it has
+// been erased. If that takes the application's code, it is left for a dispatcher to decide.
+func (ep *endpoint) passes(event *view.Event) (passes, undecided bool) {
+	switch {
+	case !ep.filters():
+		return true, false
+	case event == nil:
+		return false, false
+	case !event.AsStored(ep.current.Version):
+		return true, true
+	case ep.filter == nil:
 		ep.filter = filter.Compile(ep.current.Filter)
 	}
-	return payload != nil && ep.filter.Match(payload)
+	passes, _ = event.Passes(ep.current.Version, ep.filter) // As stored, it cannot fail.
+	return passes, false
 }
 
 // serveRequests fans out the chosen events.
@@ -131,15 +131,16 @@ func (r *Round) serveRequests(rows record.Rows) {
 			r.serveTargeted(f.Request)
 			continue
 		}
-		var payload *filter.Document
+		var event *view.Event
 		if stored, ok := rows.Payloads[f.EventID]; ok {
-			payload = filter.Parse(stored)
+			event = r.s.config.Versions.See(stored)
 		}
 		for _, ep := range f.candidates {
-			if !ep.passes(payload) {
+			d, passes := deliveryOf(f.Request, ep.id), false
+			if passes, d.Undecided = ep.passes(event); !passes {
 				continue
 			}
-			if e := r.newEntry(deliveryOf(f.Request, ep.id)); ep.closed() {
+			if e := r.newEntry(d); ep.closed() {
 				r.endClosed(e) // It is logged, so that a replay finds what the endpoint missed.
 			} else {
 				r.enqueue(e)
@@ -157,7 +158,8 @@ func deliveryOf(req *record.Request, to record.EndpointID) record.Delivery {
 func (r *Round) newEntry(d record.Delivery) *entry {
 	r.s.lastPosition++
 	e := &entry{Entry: record.Entry{
-		Key: d.Key, Tenant: d.Tenant, Type: d.Type, OrderingKey: d.OrderingKey, Size: d.Size, Position: r.s.lastPosition, Logged: d.Status != "",
+		Key: d.Key, Tenant: d.Tenant, Type: d.Type, OrderingKey: d.OrderingKey, Size: d.Size, Position: r.s.lastPosition,
+		Logged: d.Status != "", Undecided: d.Undecided,
 	}}
 	e.flow = r.s.flow(e.Flow())
 	return e

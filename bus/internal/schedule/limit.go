@@ -101,6 +101,15 @@ func (s *Scheduler) exempt(f *flow) bool {
 	return f.leased == 0 && !f.failing && free > s.config.Capacity/8 && s.strictShare(f) <= 0
 }
 
+// refund gives back to a flow's rates a lease that has led to no request.
+func (s *Scheduler) refund(f *flow) {
+	for _, limiter := range f.limiters() {
+		if limiter != nil {
+			limiter.ReserveN(s.instant(), -1)
+		}
+	}
+}
+
 // instant is the monotonic time, in the form that a limiter takes.
 func (s *Scheduler) instant() time.Time { return time.Unix(0, int64(s.clock.Elapsed)) }
 
@@ -153,12 +162,12 @@ func (w *window) halve(least int) { w.size = max(w.size/2, least) }
 
 // pace moves a window, which started at initial, by how soon an attempt began.
 func (w *window) pace(o *record.Outcome, initial int) {
-	switch {
-	case o.Status == "" || o.Waited > slowStart:
+	switch done := o.Status == record.Succeeded || o.Unwanted; {
+	case o.Status == "" && !done || o.Waited > slowStart:
 		if w.size > initial {
 			w.size--
 		}
-	case w.size < initial, o.Status == record.Succeeded && o.Waited < promptStart && w.size < min(2*w.used, maxWindow):
+	case w.size < initial, done && o.Waited < promptStart && w.size < min(2*w.used, maxWindow):
 		w.size++
 	}
 }

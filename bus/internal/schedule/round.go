@@ -200,7 +200,7 @@ func (r *Round) grant(e *entry) {
 	s.hold(e)
 	s.spend(e.flow)
 	l := lease.Lease{Key: e.Key, Number: e.Lease, Until: e.LeasedUntil, Attempt: e.Attempts + 1, FirstAttemptAt: e.FirstAttemptAt}
-	if l.FirstAttemptAt == 0 && (e.Lapses > 0 || e.Replayed != 0 && e.Endpoint.IsSubscriber()) {
+	if l.FirstAttemptAt == 0 && (e.Lapses > 0 || e.Undecided || e.Replayed != 0 && e.Endpoint.IsSubscriber()) {
 		l.FirstAttemptAt = s.clock.Now
 	}
 	r.plan.Grants = append(r.plan.Grants, Grant{Lease: l, Exclusive: e.OrderingKey != "" || ep.current.MaxConcurrency > 0, unit: entryUnit(&e.Entry)})

@@ -12,6 +12,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus/internal/filter"
 	"github.com/hookbus/hookbus/bus/internal/lease"
+	"github.com/hookbus/hookbus/bus/internal/view"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
@@ -31,6 +32,8 @@ type Endpoints interface {
 // Config is what a Scheduler needs.
 type Config struct {
 	Endpoints Endpoints
+	// Versions says which filters can be applied to an event as it is stored. Nil has none.
+	Versions *view.Versions
 	// Capacity bounds the load of all leases that are out: see [weight].
 	Capacity int
 	// Timeout returns how long an attempt at an endpoint may take.
@@ -155,6 +158,7 @@ type entry struct {
 
 // New returns the Scheduler for a term that begins at the given instant.
 func New(config Config, term record.Term, clock Clock) *Scheduler {
+	config.Versions = cmp.Or(config.Versions, new(view.Versions))
 	s := &Scheduler{
 		config: config, clock: clock, version: config.Endpoints.Version(),
 		lastLease: term.Number, lastPosition: term.LastPosition, lapseAt: Forever,

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hookbus/hookbus/bus/internal/view"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
@@ -48,12 +49,15 @@ func (r *Round) settle() {
 		r.judge(e, o)
 		s.release(e)
 		r.touch(e)
+		e.Undecided = e.Undecided && o.Status == ""
 		switch {
 		case e.Cancelled:
 			r.endCancelled(e, o)
 		case o.Status != "":
 			e.Lapses = 0
 			r.conclude(e, o)
+		case o.Unwanted:
+			r.retract(e)
 		case o.Declined != "":
 			r.postpone(e, o)
 		}
@@ -103,7 +107,7 @@ func (r *Round) postpone(e *entry, o *record.Outcome) {
 	switch {
 	case age >= declineLimit:
 		r.giveUp(e, "no process could make an attempt for three days: "+reason, record.Attempt{})
-	case age >= unwantedLimit && ep.id.IsSubscriber() && ep.active() && !WantsType(ep.current, e.Type):
+	case age >= unwantedLimit && ep.id.IsSubscriber() && ep.active() && !view.WantsType(ep.current, e.Type):
 		r.giveUp(e, "the subscriber no longer takes "+e.Type, record.Attempt{})
 	default:
 		e.DueAt = now.Add(min(max(age/2, minDeclineDelay), maxDeclineDelay))
@@ -111,6 +115,14 @@ func (r *Round) postpone(e *entry, o *record.Outcome) {
 			r.log(e, record.Pending, reason, record.Attempt{})
 		}
 	}
+}
+
+// retract leaves no trace of an undecided entry whose event has turned out not to be for its endpoint.
+func (r *Round) retract(e *entry) {
+	if r.s.refund(e.flow); e.Logged {
+		r.log(e, "", "", record.Attempt{})
+	}
+	r.remove(e)
 }
 
 // restart makes an entry due now, with all of its attempts ahead of it.
@@ -159,7 +171,7 @@ func (r *Round) endClosed(e *entry) {
 func (r *Round) log(e *entry, status record.Status, reason string, a record.Attempt) {
 	r.plan.Logged = append(r.plan.Logged, record.Result{
 		Key: e.Key, Tenant: e.Tenant, Type: e.Type, OrderingKey: e.OrderingKey, Position: e.Position,
-		Status: status, Reason: reason, Attempt: a, Replaces: e.Logged,
+		Status: status, Undecided: e.Undecided, Reason: reason, Attempt: a, Replaces: e.Logged,
 	})
 	e.Logged = true
 }

@@ -113,14 +113,14 @@ func (db *database) read(reads record.Reads) (rows record.Rows) {
 			rows.Requests = append(rows.Requests, r)
 		}
 	}
-	rows.Payloads, rows.Deliveries = map[string][]byte{}, map[record.Key]record.Delivery{}
+	rows.Payloads, rows.Deliveries = map[string]record.Event{}, map[record.Key]record.Delivery{}
 	for _, key := range reads.Deliveries {
 		if d, kept := db.log[key]; kept {
 			rows.Deliveries[key] = d
 		}
 	}
 	for _, id := range reads.Payloads {
-		rows.Payloads[id] = []byte(`{"currency":"` + currencyOf(id) + `"}`)
+		rows.Payloads[id] = record.Event{Payload: []byte(`{"currency":"` + currencyOf(id) + `"}`)}
 	}
 	return rows
 }

@@ -1,7 +1,7 @@
 // Package telemetry turns what a bus does into OpenTelemetry spans and metrics.
 //
 // No label of a metric holds a tenant, an endpoint or an id, so the number of
-// series is bounded by the number of event types.
+// series is bounded by the catalogue.
 package telemetry
 
 import (
@@ -32,7 +32,7 @@ type Telemetry struct {
 
 type metrics struct {
 	published, attempts metric.Int64Counter
-	repeated            metric.Int64Counter
+	repeated, gaps      metric.Int64Counter
 	duration, latency   metric.Float64Histogram
 	backlog             metric.Int64ObservableGauge
 	backlogAge          metric.Float64ObservableGauge
@@ -51,11 +51,13 @@ func New(s *store.Store, traces trace.TracerProvider, meters metric.MeterProvide
 	m := &t.metrics
 	seconds := metric.WithUnit("s")
 	buckets := metric.WithExplicitBucketBoundaries(.001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 5, 15, 60, 600, 3600, 86400)
-	var errs [7]error
+	var errs [8]error
 	m.published, errs[0] = t.meter.Int64Counter("hookbus.events.published", metric.WithUnit("{event}"),
 		metric.WithDescription("Events written by Publish, or into a transaction that may yet roll back."))
 	m.repeated, errs[6] = t.meter.Int64Counter("hookbus.events.repeated", metric.WithUnit("{event}"),
 		metric.WithDescription("Events that were not stored because their idempotency key was taken, by whether their data was the same."))
+	m.gaps, errs[7] = t.meter.Int64Counter("hookbus.members.missing", metric.WithUnit("{member}"),
+		metric.WithDescription("Required members that a typed subscriber read as zero, since the payload lacked them."))
 	m.attempts, errs[1] = t.meter.Int64Counter("hookbus.attempts", metric.WithUnit("{attempt}"),
 		metric.WithDescription("Attempts, by what became of their deliveries."))
 	m.duration, errs[2] = t.meter.Float64Histogram("hookbus.attempt.duration", seconds, buckets,
@@ -111,6 +113,13 @@ func (t *Telemetry) Repeated(ctx context.Context, eventType string, otherData bo
 		data = "other"
 	}
 	t.metrics.repeated.Add(ctx, 1, metric.WithAttributes(attribute.String("type", eventType), attribute.String("data", data)))
+}
+
+// Incomplete counts a member that a subscriber's struct requires, and that a payload lacks.
+func (t *Telemetry) Incomplete(ctx context.Context, eventType, member string) {
+	if t.meter != nil {
+		t.metrics.gaps.Add(ctx, 1, metric.WithAttributes(attribute.String("type", eventType), attribute.String("member", member)))
+	}
 }
 
 // Attempt runs attempt in a span of the trace that published its event.

@@ -30,9 +30,9 @@ func (l Log) Events(ctx context.Context, q EventQuery) ([]Event, error) {
 	var args sqldb.Args
 	events, err := sqldb.Select(ctx, l.DB, func(row sqldb.Scanner, e *Event) error {
 		return row.Scan(&e.ID, &e.Tenant, &e.Agent, &e.Type, &e.Subject, &e.OrderingKey, &e.IdempotencyKey,
-			&e.OccurredAt, &e.Source, &e.Local, &e.Target, &e.DueAt)
+			&e.OccurredAt, &e.Source, &e.Local, &e.Target, &e.DueAt, &e.Version)
 	}, `
-		SELECT id, tenant, agent, type, subject, ordering_key, `+l.Dialect.GivenKey+`, occurred_at, source, local, target, due_at
+		SELECT id, tenant, agent, type, subject, ordering_key, `+l.Dialect.GivenKey+`, occurred_at, source, local, target, due_at, version
 		FROM hookbus_events WHERE id IN `+args.List(ids), args...)
 	if err != nil {
 		return nil, err

@@ -115,7 +115,7 @@ func ScanRequest(row sqldb.Scanner, r *record.Request) error {
 // EntryColumns are the queue's columns, in the order of the fields of an entry.
 const EntryColumns = `event_id, endpoint, tenant, type, ordering_key, size, position, due_at,
 	lease, leased_until, attempts, first_attempt_at, replays, logged, declined_since,
-	cancelled, planned_at, extra, lapses, began_at, replayed`
+	cancelled, planned_at, extra, lapses, began_at, replayed, undecided`
 
 // ScanEntry reads [EntryColumns].
 func ScanEntry(row sqldb.Scanner, e *record.Entry) error {
@@ -123,7 +123,7 @@ func ScanEntry(row sqldb.Scanner, e *record.Entry) error {
 		&e.EventID, (*int64)(&e.Endpoint), &e.Tenant, &e.Type, &e.OrderingKey, &e.Size, &e.Position,
 		(*int64)(&e.DueAt), &e.Lease, (*int64)(&e.LeasedUntil), &e.Attempts, (*int64)(&e.FirstAttemptAt),
 		&e.Replays, &e.Logged, (*int64)(&e.DeclinedSince),
-		&e.Cancelled, (*int64)(&e.PlannedAt), &e.Extra, &e.Lapses, (*int64)(&e.BeganAt), &e.Replayed)
+		&e.Cancelled, (*int64)(&e.PlannedAt), &e.Extra, &e.Lapses, (*int64)(&e.BeganAt), &e.Replayed, &e.Undecided)
 }
 
 // Holds reports whether an entry is still out under a lease, and has not been cancelled.

@@ -121,9 +121,9 @@ func (t *Term) Read(ctx context.Context, reads record.Reads) (rows record.Rows, 
 		if err != nil {
 			return record.Rows{}, fmt.Errorf("read payloads to filter: %w", err)
 		}
-		rows.Payloads = make(map[string][]byte, len(events))
+		rows.Payloads = make(map[string]record.Event, len(events))
 		for _, e := range events {
-			rows.Payloads[e.ID] = e.Payload
+			rows.Payloads[e.ID] = e
 		}
 	}
 	if len(reads.Deliveries) > 0 {

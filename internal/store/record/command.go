@@ -66,4 +66,6 @@ type Delivery struct {
 	Reason string
 	// Handled says that it has a receipt.
 	Handled bool
+	// Undecided says that a new entry for it must be: see [Entry.Undecided].
+	Undecided bool
 }

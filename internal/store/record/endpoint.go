@@ -27,6 +27,8 @@ type Endpoint struct {
 	AfterSeq  int64
 	CreatedAt Time
 	UpdatedAt Time
+	// Version is the one that it is pinned to. It is empty if it is from before the application had any.
+	Version string
 	Settings
 	Secrets Secrets
 	// Unreadable says why this process cannot send to the endpoint: it cannot read the settings
@@ -104,6 +106,6 @@ func (s Secrets) Signing(now Time) []string {
 
 // Delete empties e, leaving what tells other processes that it is gone.
 func (e *Endpoint) Delete() {
-	e.Status, e.Settings, e.Secrets = Deleted, Settings{Subscriber: e.Subscriber}, Secrets{}
+	e.Status, e.Version, e.Settings, e.Secrets = Deleted, "", Settings{Subscriber: e.Subscriber}, Secrets{}
 	e.Unreadable, e.Unread = nil, Parts{}
 }

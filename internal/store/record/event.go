@@ -16,6 +16,9 @@ type Event struct {
 	OrderingKey    string
 	IdempotencyKey string
 	OccurredAt     Time
+	// Version is empty if its publisher had none. Otherwise it is the publisher's newest and, after
+	// a space, the first in which the type had the same shape. To know either is to know the shape.
+	Version string
 	// Source names the sender of an event that was received rather than published.
 	Source string
 	// Trace is the W3C trace context of the call that published the event: see [JoinTrace].
@@ -28,7 +31,7 @@ type Event struct {
 	// [Cancelled] or [WithTwin].
 	DueAt Time
 	// Original is set on an event that was not stored, since this one holds its idempotency
-	// key. It has its ID, Agent, Subject and Payload.
+	// key. It has its ID, Type, Agent, Subject, Payload and Version.
 	Original *Event
 }
 

@@ -37,7 +37,10 @@ type Result struct {
 	OrderingKey string
 	// Position is the entry's. The log keeps a delivery's first, to order replays by.
 	Position int64
-	Status   Status
+	// Status is empty if the delivery's rows are to be deleted.
+	Status Status
+	// Undecided is the entry's, and is kept for a replay.
+	Undecided bool
 	// Reason says why a failed delivery was given up, or why a pending one was declined.
 	Reason  string
 	Attempt Attempt
@@ -54,6 +57,9 @@ type Outcome struct {
 	// Declined, on a lease that is handed back, says what the process lacks to make the
 	// attempt. Another process, or a later version, may have it.
 	Declined string `json:"declined,omitempty"`
+	// Unwanted, on a lease that is handed back, says that the entry was undecided, and the
+	// endpoint's filter does not let its event through.
+	Unwanted bool `json:"unwanted,omitempty"`
 	// Outage says that what is lacking is a service that is down, which is waited for without a limit.
 	Outage  bool    `json:"outage,omitempty"`
 	Reason  string  `json:"reason,omitempty"`

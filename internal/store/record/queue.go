@@ -52,6 +52,8 @@ type Entry struct {
 	BeganAt Time
 	// Replayed is zero until the delivery is replayed, and then a number that its earlier attempts did not have.
 	Replayed int64
+	// Undecided says that the endpoint's filter is still to be applied, which may take a conversion.
+	Undecided bool
 }
 
 // Flow names the entries of one tenant for one endpoint. Tenant is set only for a

@@ -55,7 +55,7 @@ type HeadRead struct {
 // in which they were asked for.
 type Rows struct {
 	Due, Heads, Entries []Entry
-	Payloads            map[string][]byte
+	Payloads            map[string]Event
 	Deliveries          map[Key]Delivery
 	// Requests are in order.
 	Requests []Request

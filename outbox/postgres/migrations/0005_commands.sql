@@ -22,13 +22,14 @@ WHEN (NEW.term = OLD.term AND OLD.holder LIKE 'v3.%') EXECUTE FUNCTION hookbus_e
 
 ALTER TABLE hookbus_queue ADD COLUMN planned_at bigint NOT NULL DEFAULT 0, ADD COLUMN began_at bigint NOT NULL DEFAULT 0,
     ADD COLUMN extra integer NOT NULL DEFAULT 0, ADD COLUMN lapses integer NOT NULL DEFAULT 0,
-    ADD COLUMN replayed bigint NOT NULL DEFAULT 0;
+    ADD COLUMN replayed bigint NOT NULL DEFAULT 0, ADD COLUMN undecided boolean NOT NULL DEFAULT false;
+ALTER TABLE hookbus_deliveries ADD COLUMN undecided boolean NOT NULL DEFAULT false;
 
 CREATE TYPE hookbus_entry_row AS (
     event_id text, endpoint bigint, tenant text, type text, ordering_key text, size bigint, position bigint,
     due_at bigint, lease bigint, leased_until bigint, attempts bigint, first_attempt_at bigint, replays bigint,
     logged boolean, declined_since bigint, cancelled boolean, planned_at bigint, extra integer, lapses integer, began_at bigint,
-    replayed bigint
+    replayed bigint, undecided boolean
 );
 
 -- The unanswered commands, and the time of the first scheduled event after a place. The lower
@@ -92,7 +93,7 @@ CREATE FUNCTION hookbus_commit_round(
     served bigint[], served_ids text, reports bigint[],
     removed hookbus_key[], added hookbus_entry_row[], changed hookbus_entry_row[], results hookbus_log_row[], requests bytea,
     streaks hookbus_streak[], tallies hookbus_tally[], events hookbus_event_row[], payloads bytea,
-    command text, its_answer text, kept text[], unhandled hookbus_key[]
+    command text, its_answer text, kept text[], unhandled hookbus_key[], undecided_results hookbus_key[], unlogged hookbus_key[]
 ) RETURNS void
 LANGUAGE plpgsql SET plan_cache_mode = force_generic_plan SET jit = off SET lock_timeout = 0
 SET enable_seqscan = off SET enable_bitmapscan = off SET enable_sort = off AS $$
@@ -100,6 +101,7 @@ DECLARE
     deleted_ids text := '';
     n bigint;
     ignored text;
+    one hookbus_key;
 BEGIN
     -- A round that logs and answers nothing is only decided again if a crash loses it.
     IF cardinality(results) + cardinality(tallies) = 0 AND command = '' THEN
@@ -142,7 +144,8 @@ BEGIN
     IF cardinality(added) > 0 THEN
         INSERT INTO hookbus_queue (
             event_id, endpoint, tenant, type, ordering_key, size, position, due_at, lease, leased_until, attempts,
-            first_attempt_at, replays, logged, declined_since, cancelled, planned_at, extra, lapses, began_at, replayed, fresh
+            first_attempt_at, replays, logged, declined_since, cancelled, planned_at, extra, lapses, began_at, replayed,
+            undecided, fresh
         ) SELECT *, false FROM unnest(added);
     END IF;
     IF cardinality(changed) > 0 THEN
@@ -154,7 +157,7 @@ BEGIN
             position = c.position, due_at = c.due_at, lease = c.lease, leased_until = c.leased_until, attempts = c.attempts,
             first_attempt_at = c.first_attempt_at, replays = c.replays, logged = c.logged, declined_since = c.declined_since,
             cancelled = c.cancelled, planned_at = c.planned_at, extra = c.extra, lapses = c.lapses, began_at = c.began_at,
-            replayed = c.replayed, fresh = false
+            replayed = c.replayed, undecided = c.undecided, fresh = false
         FROM c WHERE q.ctid = c.place;
         GET DIAGNOSTICS n = ROW_COUNT;
         IF n < cardinality(changed) THEN
@@ -206,8 +209,15 @@ BEGIN
             status = excluded.status, reason = excluded.reason, number = excluded.number,
             started_at = excluded.started_at, duration = excluded.duration, status_code = excluded.status_code,
             error = excluded.error, response = excluded.response, request = excluded.request,
-            updated_at = at_time, serial = d.serial + 1;
+            updated_at = at_time, serial = d.serial + 1, undecided = false;
     END IF;
+    FOREACH one IN ARRAY undecided_results LOOP
+        UPDATE hookbus_deliveries SET undecided = true WHERE event_id = one.event_id AND endpoint = one.endpoint;
+    END LOOP;
+    FOREACH one IN ARRAY unlogged LOOP
+        DELETE FROM hookbus_attempts WHERE event_id = one.event_id AND endpoint = one.endpoint;
+        DELETE FROM hookbus_deliveries WHERE event_id = one.event_id AND endpoint = one.endpoint;
+    END LOOP;
 
     IF cardinality(streaks) > 0 THEN
         INSERT INTO hookbus_failing SELECT * FROM unnest(streaks)

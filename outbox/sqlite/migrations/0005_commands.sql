@@ -14,6 +14,8 @@ ALTER TABLE hookbus_queue ADD COLUMN began_at integer NOT NULL DEFAULT 0;
 ALTER TABLE hookbus_queue ADD COLUMN extra integer NOT NULL DEFAULT 0;
 ALTER TABLE hookbus_queue ADD COLUMN lapses integer NOT NULL DEFAULT 0;
 ALTER TABLE hookbus_queue ADD COLUMN replayed integer NOT NULL DEFAULT 0;
+ALTER TABLE hookbus_queue ADD COLUMN undecided boolean NOT NULL DEFAULT false;
+ALTER TABLE hookbus_deliveries ADD COLUMN undecided boolean NOT NULL DEFAULT false;
 
 -- Marks the request of a scheduled event that has an ordering key. It may be behind those of
 -- events that were published after its time.

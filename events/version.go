@@ -1,0 +1,161 @@
+package events
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"reflect"
+	"slices"
+	"strings"
+)
+
+const maxVersionLen = 64
+
+// A Version is a name for the shapes that all types had at one time. An application lists its
+// versions oldest first, and publishes only the newest shapes:
+//
+//	[]events.Version{
+//		{Name: "2026-01"},
+//		{Name: "2026-07", Changes: []events.Change{
+//			events.NewChange("total is now amountMinor, in cents.", toTotal, toAmountMinor),
+//		}},
+//	}
+type Version struct {
+	// Name has up to 64 ASCII letters, digits, dots, underscores and hyphens. It is stored with
+	// events and endpoints, so it cannot be changed later.
+	Name string `json:"name"`
+	// Changes are those since the version before, at most one for each type. The oldest has none.
+	Changes []Change `json:"changes"`
+}
+
+// A Change is how one type's shape differs between two versions. Make one with [NewChange].
+type Change struct {
+	// Type is the name of the type.
+	Type string `json:"type"`
+	// Description tells those who receive the type what has changed.
+	Description string `json:"description"`
+
+	older, newer reflect.Type
+	down, up     convertFunc
+}
+
+// NewChange returns the change from the struct Old to the struct New, which have the same
+// EventType. New is the one that the catalogue lists, or else the Old of the type's next change.
+//
+// Down and up must depend on their argument alone, and are called concurrently. An error, a
+// panic or a call that takes over a second fails that one conversion: see [Catalog.Convert].
+func NewChange[Old, New Event](description string, down func(New) (Old, error), up func(Old) (New, error)) Change {
+	c := Change{Description: description, older: reflect.TypeFor[Old](), newer: reflect.TypeFor[New](), down: adapt(down), up: adapt(up)}
+	if isPayloadStruct(c.newer) {
+		c.Type = zeroOf(c.newer).EventType()
+	}
+	return c
+}
+
+func isPayloadStruct(t reflect.Type) bool {
+	return t.Kind() != reflect.Pointer && t.Kind() != reflect.Interface && t != reflect.TypeFor[Raw]()
+}
+
+func zeroOf(t reflect.Type) Event { return reflect.Zero(t).Interface().(Event) }
+
+// Versions returns those that c knows, oldest first. The caller owns the result.
+func (c *Catalog) Versions() []Version {
+	all := []Version{}
+	for ; c != nil && c.version.Name != ""; c = c.previous {
+		all = append(all, Version{Name: c.version.Name, Changes: append([]Change{}, c.version.Changes...)})
+	}
+	slices.Reverse(all)
+	return all
+}
+
+// Version returns the name of the newest version, whose shapes c describes. It is empty if c has none.
+func (c *Catalog) Version() string { return c.version.Name }
+
+// In returns the catalogue as it was in a version, with that version's schemas and examples.
+// An empty name gives c itself. An error wraps [ErrUnknownVersion].
+func (c *Catalog) In(version string) (*Catalog, error) {
+	for at := c; at != nil; at = at.previous {
+		if version == "" || at.version.Name == version {
+			return at, nil
+		}
+	}
+	var names []string
+	for _, v := range c.Versions() {
+		names = append(names, v.Name)
+	}
+	if len(names) == 0 {
+		return nil, fmt.Errorf("%w %s: there are none", ErrUnknownVersion, quote(version))
+	}
+	return nil, fmt.Errorf("%w %s: the known ones are %s", ErrUnknownVersion, quote(version), strings.Join(names, ", "))
+}
+
+// VersionOf returns the newest version in which an event's struct is that of its type. For a
+// struct that none lists, that is [Catalog.Version].
+func (c *Catalog) VersionOf(e Event) string {
+	for at := c; at != nil && !isNil(e); at = at.previous {
+		if t := at.types[e.EventType()]; t != nil && structOf(t.example) == structOf(e) {
+			return at.version.Name
+		}
+	}
+	return c.version.Name
+}
+
+// addVersions gives a catalogue, and its public part, a predecessor for each version but the last.
+func (c *Catalog) addVersions(versions []Version) error {
+	for i, v := range slices.Backward(versions) {
+		if err := checkVersion(v, versions[:i]); err != nil {
+			return faultAt("Versions", i, err)
+		}
+		earlier := maps.Clone(c.types)
+		for j, change := range v.Changes {
+			if err := c.checkChange(change, v.Changes[:j]); err != nil {
+				return fmt.Errorf("Versions[%d].%w", i, faultAt("Changes", j, err))
+			}
+			t := c.types[change.Type]
+			earlier[change.Type] = &entry{example: zeroOf(change.older), internal: t.internal, next: newStep(change, v.Name, t)}
+		}
+		c.public.version = Version{v.Name, slices.DeleteFunc(slices.Clone(v.Changes), func(ch Change) bool { return c.IsInternal(ch.Type) })}
+		c.version = Version{v.Name, slices.Clone(v.Changes)}
+		if i > 0 {
+			c.previous = withPublicPart(earlier)
+			c.public.previous, c = c.previous.public, c.previous
+		}
+	}
+	return nil
+}
+
+func checkVersion(v Version, before []Version) error {
+	switch {
+	case v.Name == "" || len(v.Name) > maxVersionLen || strings.ContainsFunc(v.Name, func(r rune) bool { return r != '.' && notInWord(r) }):
+		return fmt.Errorf(`the name %s must be 1 to %d ASCII letters, digits, ".", "_" and "-"`, quote(v.Name), maxVersionLen)
+	case slices.ContainsFunc(before, func(other Version) bool { return other.Name == v.Name }):
+		return fmt.Errorf("%s is listed twice", v.Name)
+	case len(before) == 0 && len(v.Changes) > 0:
+		return fmt.Errorf("%s is the oldest, and so has no changes (list a version before it for the old shapes, "+
+			"or if you have dropped that, delete the changes too)", v.Name)
+	}
+	return nil
+}
+
+// checkChange says why a change cannot lead to c, beside some others.
+func (c *Catalog) checkChange(change Change, others []Change) error {
+	switch {
+	case change.down == nil || change.up == nil:
+		return errors.New("it must come from NewChange, with both functions")
+	case !isPayloadStruct(change.older) || !isPayloadStruct(change.newer):
+		return fmt.Errorf("it must be between two structs, and not %v and %v", change.older, change.newer)
+	case zeroOf(change.older).EventType() != change.Type || zeroOf(change.newer).EventType() != change.Type:
+		return fmt.Errorf("%v and %v must both have the type %s (a type cannot be renamed)", change.older, change.newer, quote(change.Type))
+	case strings.TrimSpace(change.Description) == "":
+		return fmt.Errorf("the change of %s has no description, which customers read before they upgrade", change.Type)
+	case Reserved(change.Type):
+		return fmt.Errorf("%s is the bus's own, and cannot be changed", change.Type)
+	case slices.ContainsFunc(others, func(other Change) bool { return other.Type == change.Type }):
+		return fmt.Errorf("%s is changed twice in one version (join the two changes)", change.Type)
+	}
+	t, err := c.lookUp(change.Type)
+	if err == nil && structOf(t.example) != change.newer {
+		err = fmt.Errorf("it leads to %v, but in this version %s is %v (its first function must take that)", change.newer, change.Type, structOf(t.example))
+	}
+	return err
+}
