@@ -71,29 +71,7 @@ func TestMetrics(t *testing.T) {
 		b.Send(events.AgentUnfrozen{})
 		pass(time.Minute)
 
-		var collected metricdata.ResourceMetrics
-		b.Check(reader.Collect(t.Context(), &collected))
-		var got []string
-		for _, m := range collected.ScopeMetrics[0].Metrics {
-			add := func(labels attribute.Set, value any) {
-				got = append(got, fmt.Sprintf("%s{%s} %v", m.Name, labels.Encoded(attribute.DefaultEncoder()), value))
-			}
-			switch data := m.Data.(type) {
-			case metricdata.Sum[int64]:
-				for _, p := range data.DataPoints {
-					add(p.Attributes, p.Value)
-				}
-			case metricdata.Gauge[int64]:
-				add(data.DataPoints[0].Attributes, data.DataPoints[0].Value)
-			case metricdata.Gauge[float64]:
-				add(data.DataPoints[0].Attributes, math.Round(data.DataPoints[0].Value))
-			case metricdata.Histogram[float64]:
-				for _, p := range data.DataPoints {
-					add(p.Attributes, fmt.Sprintf("%d in %.0f s", p.Count, p.Sum))
-				}
-			}
-		}
-		equalList(t, "metrics", sorted(got),
+		equalList(t, "metrics", measured(t, b, reader),
 			"hookbus.attempt.duration{kind=endpoint,outcome=failed} 1 in 0 s",
 			"hookbus.attempt.duration{kind=endpoint,outcome=retrying} 3 in 0 s",
 			"hookbus.attempt.duration{kind=endpoint,outcome=succeeded} 1 in 0 s",
@@ -109,4 +87,30 @@ func TestMetrics(t *testing.T) {
 			"hookbus.events.repeated{data=same,type=agent.frozen} 1",
 		)
 	})
+}
+
+// measured returns a line for each series, sorted.
+func measured(t *testing.T, b *rig.Rig, reader sdkmetric.Reader) (got []string) {
+	var collected metricdata.ResourceMetrics
+	b.Check(reader.Collect(t.Context(), &collected))
+	for _, m := range collected.ScopeMetrics[0].Metrics {
+		add := func(labels attribute.Set, value any) {
+			got = append(got, fmt.Sprintf("%s{%s} %v", m.Name, labels.Encoded(attribute.DefaultEncoder()), value))
+		}
+		switch data := m.Data.(type) {
+		case metricdata.Sum[int64]:
+			for _, p := range data.DataPoints {
+				add(p.Attributes, p.Value)
+			}
+		case metricdata.Gauge[int64]:
+			add(data.DataPoints[0].Attributes, data.DataPoints[0].Value)
+		case metricdata.Gauge[float64]:
+			add(data.DataPoints[0].Attributes, math.Round(data.DataPoints[0].Value))
+		case metricdata.Histogram[float64]:
+			for _, p := range data.DataPoints {
+				add(p.Attributes, fmt.Sprintf("%d in %.0f s", p.Count, p.Sum))
+			}
+		}
+	}
+	return sorted(got)
 }

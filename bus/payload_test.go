@@ -1,0 +1,78 @@
+package bus_test
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	sdkmetric "go.opentelemetry.io/otel/sdk/metric"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/internal/testing/rig"
+)
+
+func rawBill(data string) events.Raw { return events.Raw{Type: "bill.paid", Data: []byte(data)} }
+
+func TestStrictPayloadsAreRefusedOrDeclinedByName(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		config := newBuild(w.config)
+		config.StrictPayloads = true
+		b, in, ctx := rig.Start(t, config), new(readings), t.Context()
+		b.Check(bus.Subscribe(ctx, b.Bus, "ledger", collect[bill](in, "ledger")))
+		refused := func(event events.Event, text string, options ...bus.PublishOption) {
+			t.Helper()
+			wantError(t, "Publish", errorOf(b.Publish(ctx, rig.Tenant, event, options...)), text, bus.ErrInvalid)
+		}
+		refused(rawBill(`{"id":"a"}`), `"cents" is missing`)
+		refused(new(rawBill(`{"id":"a","cents":"5"}`)), `"cents" is a JSON string`)
+		refused(rawBill(`{"id":"a","cents":5}`), `"total" is missing`, bus.InVersion(january))
+		refused(rawBill(`{"id":"a","cents":5}`), `unknown version "2027"`, bus.InVersion("2027"))
+		refused(billOf2026{}, "publish bus_test.bill")
+		refused(billOf2026{}, "InVersion is for an events.Raw", bus.InVersion(january))
+		equal(t, "events", b.Count("hookbus_events"), 0)
+
+		b.Send(rawBill(`{"id":"a","cents":5,"more":true}`))
+		id := b.Send(rawBill(`{"id":"b"}`), bus.ReceivedFrom("provider"))
+		pass(time.Minute)
+		equalList(t, "handled", in.take(), `ledger 2026-07 {"id":"a","cents":5}`)
+		d := b.Await(bus.DeliveryQuery{Subscriber: "ledger", EventID: id, Status: bus.DeliveryPending}, 1)[0]
+		holds(t, "the reason", d.Reason, `"cents" is missing`)
+		equal(t, "attempts", len(d.Attempts), 0)
+	})
+}
+
+func TestAMemberThatIsReadAsZeroIsLoggedOnceAndCounted(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		config, in := newBuild(w.config), new(readings)
+		reader := sdkmetric.NewManualReader()
+		config.MeterProvider = sdkmetric.NewMeterProvider(sdkmetric.WithReader(reader))
+		b := rig.Start(t, config)
+		b.Check(bus.Subscribe(t.Context(), b.Bus, "ledger", collect[bill](in, "ledger")))
+		for _, data := range []string{`{"id":"a"}`, `{"id":"b"}`, `{}`, `{"id":"c","cents":0}`} {
+			b.Send(rawBill(data))
+		}
+		b.Settle()
+		equal(t, "handled", len(in.take()), 4)
+		for member, n := range map[string]string{"cents": "3", "id": "1"} {
+			equal(t, "warnings of "+member, strings.Count(b.Log(), "type=bill.paid member="+member), 1)
+			holds(t, "the metrics", strings.Join(measured(t, b, reader), ";")+";", "hookbus.members.missing{member="+member+",type=bill.paid} "+n+";")
+		}
+	})
+}
+
+func TestAReceivedEventOfALaterVersionWaitsIfItsTypeHasVersions(t *testing.T) {
+	onEachStore(t, func(t *testing.T, w world) {
+		b, in := rig.Start(t, newBuild(w.config)), new(readings)
+		b.Check(bus.SubscribeRaw(t.Context(), b.Bus, "all", []string{"*"}, collect[events.Raw](in, "all")))
+		options := []bus.PublishOption{bus.ReceivedFrom("payments"), bus.InVersion(`2027 "\ ` + july)}
+		ids, err := b.PublishBatch(t.Context(), []bus.Publication{
+			{Tenant: rig.Tenant, Event: rawBill(`{"id":"a","micros":5}`), Options: options},
+			{Tenant: rig.Tenant, Event: events.Raw{Type: "test.note", Data: []byte(`{"n":1}`)}, Options: options},
+		})
+		b.Check(err)
+		b.Await(bus.DeliveryQuery{Subscriber: "all", EventID: ids[1], Status: bus.DeliverySucceeded}, 1)
+		awaitHeld(t, b, `it was published in the version "2027_\"\\_2026-07"`)
+		equalList(t, "handled", in.take(), `all 2026-07 {"n":1}`)
+	})
+}
