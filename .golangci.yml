@@ -33,7 +33,7 @@ linters:
       rules:
         leaves:
           list-mode: lax
-          files: ["${base-path}/events/**", "${base-path}/signer/**", "${base-path}/retry/**", "${base-path}/internal/store/record/**", "${base-path}/internal/store/sqldb/**", "${base-path}/internal/cloudevent/**", "${base-path}/internal/natsconn/**", "${base-path}/internal/rawjson/**", "${base-path}/internal/schema/**", "!$test"]
+          files: ["${base-path}/events/**", "${base-path}/signer/**", "${base-path}/retry/**", "${base-path}/internal/store/record/**", "${base-path}/internal/store/sqldb/**", "${base-path}/internal/cloudevent/**", "${base-path}/internal/natsconn/**", "${base-path}/internal/rawjson/**", "${base-path}/internal/schema/**", "!${base-path}/events/eventstest/**", "!$test"]
           allow:
             - github.com/hookbus/hookbus/internal/cloudevent$
             - github.com/hookbus/hookbus/internal/rawjson$
@@ -41,6 +41,15 @@ linters:
             - github.com/hookbus/hookbus/signer/internal/
           deny:
             - { pkg: github.com/hookbus/hookbus, desc: this package depends on no other of hookbus }
+        eventstest:
+          list-mode: lax
+          files: ["${base-path}/events/eventstest/**", "!$test"]
+          allow:
+            - github.com/hookbus/hookbus/events$
+            - github.com/hookbus/hookbus/internal/rawjson$
+            - github.com/hookbus/hookbus/internal/schema$
+          deny:
+            - { pkg: github.com/hookbus/hookbus, desc: the contract test needs no bus and no database }
         store:
           list-mode: lax
           files: ["${base-path}/internal/store/**", "!$test"]

@@ -67,6 +67,7 @@ var imports = map[string]string{
 	"consumer":     hookbus + "/bus/consumer",
 	"embedded":     hookbus + "/transport/embedded",
 	"events":       hookbus + "/events",
+	"eventstest":   hookbus + "/events/eventstest",
 	"forwarder":    hookbus + "/bus/forwarder",
 	"inproc":       hookbus + "/transport/inproc",
 	"nats":         hookbus + "/transport/nats",
