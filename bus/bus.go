@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/hookbus/hookbus/bus/internal/egress"
+	"github.com/hookbus/hookbus/bus/internal/pull"
 	"github.com/hookbus/hookbus/bus/internal/relay"
 	"github.com/hookbus/hookbus/bus/internal/telemetry"
 	"github.com/hookbus/hookbus/bus/internal/view"
@@ -28,6 +29,7 @@ type Bus struct {
 	guard     *egress.Client
 	claims    *claims
 	commander *store.Commander
+	exchange  *pull.Exchange
 	// warned holds each event type, and each gap, that has been warned of.
 	warned sync.Map
 
@@ -55,6 +57,7 @@ func New(config Config) (*Bus, error) {
 		config: config.withDefaults(), store: (*store.Store)(config.Store), catalog: catalog, registry: registry,
 		guard: egress.New(config.egress()), handlers: make(map[record.EndpointID]*handler),
 	}
+	b.exchange = pull.NewExchange(b.store)
 	b.versions = view.NewVersions(catalog, func() string { return b.store.State().FirstVersion })
 	b.claims, b.commander = newClaims(b.store), b.store.NewCommander(relay.NewStandIn(b.store))
 	if doubt := b.store.Doubt(); doubt != nil {

@@ -73,7 +73,7 @@ type Attempt struct {
 	Version string
 
 	// URL, Header and Body are what was sent, with "***" for each header's value that is a
-	// secret. They are empty for a subscriber, and for an attempt by release 1. Only
+	// secret. They are empty for a subscriber, a pull endpoint, and an attempt by release 1. Only
 	// [Bus.Delivery] and [Bus.Event] set Body. It is empty if the format added or rewrote
 	// over 32 KiB.
 	URL    string
@@ -251,7 +251,7 @@ func deliveryOf(r history.Delivery, subscriber string, payload []byte) Delivery 
 		if version := request.Header.Get(versionHeader); version != mask { // An endpoint may have a header of that name.
 			d.Attempts[i].Version = version
 		}
-		if !r.Endpoint.IsSubscriber() {
+		if request.URL != "" {
 			d.Attempts[i].URL, d.Attempts[i].Header, d.Attempts[i].Body = request.URL, request.Header, request.Body
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hookbus/hookbus/bus/internal/pull"
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/signer"
@@ -28,7 +29,7 @@ const (
 	EndpointDisabled EndpointStatus = "disabled"
 )
 
-// Endpoint is a URL that gets a tenant's events. Only Tenant and URL are required.
+// Endpoint is where a tenant's events go. It needs only Tenant, and URL or Pull.
 type Endpoint struct {
 	// ID is set by the bus.
 	ID string
@@ -39,6 +40,9 @@ type Endpoint struct {
 	// URL is where they are POSTed: HTTPS, at a public address. An international
 	// host name is stored in its xn-- form, and a space as %20.
 	URL string
+	// Pull makes it one whose owner asks for its deliveries, with [Bus.Pull]. It then has no URL,
+	// TLS or OAuth2. It cannot be changed.
+	Pull bool
 	// Description is for people.
 	Description string
 	// Events holds the types to send, each an exact type, a prefix such as
@@ -70,7 +74,8 @@ type Endpoint struct {
 	// RateLimit, unless zero, is the most attempts to start in a second.
 	RateLimit int
 	// MaxConcurrency, unless zero, is the most attempts under way at once, in all
-	// processes together. Without it, each process makes up to 64.
+	// processes together. Without it, each process makes up to 64. A pulled delivery is under
+	// way until its lease ends.
 	MaxConcurrency int
 
 	// Status is EndpointActive by default.
@@ -110,7 +115,10 @@ func (b *Bus) AddEndpoint(ctx context.Context, ep Endpoint) (Endpoint, error) {
 	if err := checkTenant(ep.Tenant); err != nil {
 		return Endpoint{}, err
 	}
-	stored := record.Endpoint{ID: record.NewEndpointID(), Tenant: ep.Tenant}
+	stored := record.Endpoint{ID: record.NewEndpointID(), Tenant: ep.Tenant, Pull: ep.Pull}
+	if ep.Pull {
+		stored.ReceiptKey = pull.NewKey()
+	}
 	ep.Secret = cmp.Or(ep.Secret, signer.NewSecret())
 	if err := b.apply(&stored, ep); err != nil {
 		return Endpoint{}, err
@@ -162,6 +170,9 @@ func (b *Bus) UpdateEndpoint(ctx context.Context, tenant, id string, change func
 		change(&ep)
 		if ep.ID != id || ep.Tenant != tenant {
 			return invalidf("an endpoint's ID and Tenant cannot be changed")
+		}
+		if ep.Pull != stored.Pull {
+			return invalidf("pull cannot be changed (add another endpoint, and backfill it)")
 		}
 		return b.apply(stored, ep)
 	})
@@ -242,7 +253,7 @@ func (b *Bus) endpointOf(r *record.Endpoint, failingSince record.Time) Endpoint 
 		unreadable = r.Unreadable.Error()
 	}
 	return Endpoint{
-		ID: r.ID.String(), Tenant: r.Tenant, Agent: r.Agent, URL: r.URL, Description: r.Description,
+		ID: r.ID.String(), Tenant: r.Tenant, Agent: r.Agent, URL: r.URL, Pull: r.Pull, Description: r.Description,
 		Events: slices.Clone(r.Events), Filter: filterOf(r.Filter), Version: b.versions.Name(r.Version), Format: r.Format, Policy: r.Policy,
 		Secret: signer.Mask, Headers: maskHeaders(r.Secrets.Headers), TLS: tls, OAuth2: maskOAuth2(r.Secrets.OAuth2),
 		RateLimit: r.RateLimit, MaxConcurrency: r.MaxConcurrency,

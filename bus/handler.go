@@ -116,7 +116,7 @@ func (b *Bus) admit(ctx context.Context, req dispatch.Request) (dispatch.SendFun
 	}, nil
 }
 
-// withVersion has the log keep the version of a subscriber's attempt, where it keeps a webhook's.
+// withVersion has the log keep the version of an attempt that was no request, where it keeps a webhook's.
 func withVersion(req dispatch.Request, response dispatch.Response) dispatch.Response {
 	if req.Version != "" {
 		response.Sent = sent.Attempt{EventID: req.Event.ID, At: req.At}.Encode(sent.Request{Header: http.Header{versionHeader: {req.Version}}})

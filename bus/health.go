@@ -36,7 +36,7 @@ type Health struct {
 	// Relay says that no process is relaying.
 	Relay error
 	// OldestDue is how long the longest-waiting work has been due. Retries that are
-	// not yet due do not count, nor do the deliveries of a paused endpoint.
+	// not yet due do not count, nor do the deliveries of a paused or a pull endpoint.
 	OldestDue time.Duration
 	// Held is why some deliveries are held up while the rest go on: a process lacks what
 	// they need, such as a handler, a version or the master key, a subscriber has returned

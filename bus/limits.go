@@ -2,6 +2,7 @@ package bus
 
 import (
 	"strings"
+	"time"
 	"unicode"
 	"unicode/utf8"
 )
@@ -20,6 +21,9 @@ const (
 
 	maxBatchEvents = 1000
 	maxBatchBytes  = 16 << 20
+
+	maxPullSize = 1000
+	maxPullWait = 30 * time.Second
 
 	defaultPageSize = 50
 	maxPageSize     = 500

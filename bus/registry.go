@@ -73,7 +73,7 @@ func (r registry) format(ep *record.Endpoint) (signer.Format, error) {
 // policy returns an endpoint's policy, which during a deployment this process may not know.
 func (r registry) policy(ep *record.Endpoint) (retry.Policy, error) {
 	name := ep.Policy
-	if name == "" && ep.ID.IsSubscriber() {
+	if name == "" && ep.Kind() == record.Subscriber {
 		name = standard
 	} else if name == "" {
 		format, err := r.format(ep)

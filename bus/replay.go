@@ -87,7 +87,7 @@ func (b *Bus) replayFailed(ctx context.Context, r Recovery) (int, error) {
 func checkOpen(stored record.Endpoint) error {
 	switch stored.Status {
 	case record.Deleted:
-		if stored.ID.IsSubscriber() {
+		if stored.Kind() == record.Subscriber {
 			return fmt.Errorf("%w: the subscriber was deleted", ErrNotFound)
 		}
 		return fmt.Errorf("%w: the endpoint was deleted", ErrNotFound)

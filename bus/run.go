@@ -11,6 +11,7 @@ import (
 	"github.com/hookbus/hookbus/bus/internal/directory"
 	"github.com/hookbus/hookbus/bus/internal/dispatch"
 	"github.com/hookbus/hookbus/bus/internal/egress"
+	"github.com/hookbus/hookbus/bus/internal/lease"
 	"github.com/hookbus/hookbus/bus/internal/relay"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
@@ -46,7 +47,7 @@ func (b *Bus) Run(ctx context.Context) error {
 
 	// Some transports drop what is published before anyone subscribes.
 	if !b.config.NoDispatch {
-		r.listen(ctx, allEndpoints)
+		r.listen(ctx, lease.Webhooks)
 	}
 	for _, id := range subscribers {
 		r.listen(ctx, id)
@@ -66,6 +67,7 @@ func (b *Bus) Run(ctx context.Context) error {
 
 	deadline, cancel := context.WithTimeout(context.WithoutCancel(ctx), b.config.ShutdownTimeout)
 	defer cancel()
+	b.exchange.Hurry()
 	r.relay.Yield()
 	r.dispatcher.Drain()
 	r.relay.Flush(deadline)
@@ -98,7 +100,7 @@ func (b *Bus) start(ctx context.Context) (*run, []record.EndpointID, error) {
 	r.relay = relay.New(relay.Config{
 		Store: b.store, Directory: endpoints, Transport: c.Transport, Catalog: b.catalog, Versions: b.versions, Logger: c.Logger,
 		Lead: !c.NoRelay, Capacity: c.MaxInFlight, Timeout: b.registry.timeout, Retention: c.Retention,
-		Register: b.claims.register(endpoints),
+		Register: b.claims.register(endpoints), Commander: b.commander,
 		Stepped: func() {
 			r.dispatcher.Review()
 			r.catchUps.begin(ctx)
@@ -113,9 +115,6 @@ func (b *Bus) start(ctx context.Context) (*run, []record.EndpointID, error) {
 	b.running = r
 	return r, slices.Collect(maps.Keys(b.handlers)), nil
 }
-
-// allEndpoints stands for the HTTP endpoints, which share a topic.
-const allEndpoints record.EndpointID = 0
 
 // listen returns once the dispatcher has tried to subscribe to a topic.
 func (r *run) listen(ctx context.Context, id record.EndpointID) {

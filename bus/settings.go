@@ -26,7 +26,11 @@ func (b *Bus) apply(stored *record.Endpoint, ep Endpoint) error {
 		stored.Format = cmp.Or(ep.Format, standard)
 	}
 	var urlErr, eventsErr, filterErr error
-	if isNew || ep.URL != old.URL {
+	if stored.Kind() == record.Pulled {
+		if err := checkPullable(ep); err != nil {
+			return err
+		}
+	} else if isNew || ep.URL != old.URL {
 		stored.URL = tidyURL(ep.URL)
 		urlErr = b.checkURL(stored.URL, old.URL)
 	}
@@ -63,6 +67,18 @@ func (b *Bus) apply(stored *record.Endpoint, ep Endpoint) error {
 	}
 	if stored.URL != old.URL || stored.Status == record.Active && old.Status != record.Active {
 		stored.TrustedSince = b.store.Now()
+	}
+	return nil
+}
+
+func checkPullable(ep Endpoint) error {
+	switch {
+	case strings.TrimSpace(ep.URL) != "":
+		return invalidf("url must be left out for a pull endpoint")
+	case ep.TLS != EndpointTLS{}:
+		return invalidf("tls must be left out for a pull endpoint")
+	case ep.OAuth2.TokenURL+ep.OAuth2.ClientID+ep.OAuth2.ClientSecret != "":
+		return invalidf("oauth2 must be left out for a pull endpoint")
 	}
 	return nil
 }

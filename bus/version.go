@@ -116,9 +116,9 @@ func (b *Bus) tryReview(ctx context.Context) error {
 	return err
 }
 
-// versionFor is [dispatch.Config.Version].
+// versionFor is a [dispatch.VersionFunc].
 func (b *Bus) versionFor(ep *record.Endpoint, e *record.Event) string {
-	if ep.ID.IsSubscriber() {
+	if ep.Kind() == record.Subscriber {
 		if h := b.handler(ep.ID); h != nil && !h.pinned {
 			return h.version
 		}

@@ -27,12 +27,6 @@ func (b *Bus) post(ctx context.Context, client *egress.Client, req dispatch.Requ
 	if failure.Err != nil {
 		return failure
 	}
-	if req.Event.Target != 0 {
-		header.Set(testHeader, "true")
-	}
-	if req.Version != "" {
-		header.Set(versionHeader, req.Version)
-	}
 	logged := loggedRequest(req, header, body)
 
 	answer := postTo(ctx, client, req.Endpoint, withDefaults(header, req.Endpoint.Secrets.Headers), body)
@@ -110,7 +104,16 @@ func (b *Bus) sign(req dispatch.Request) (body []byte, header http.Header, failu
 		ID: e.ID, Type: e.Type, OccurredAt: e.OccurredAt.UTC(), Data: req.Payload, Attempt: req.Attempt, SentAt: req.At.UTC(),
 		Source: b.config.Source, Subject: e.Subject, Agent: e.Agent, OrderingKey: e.OrderingKey, Version: req.Version,
 	}, req.Endpoint.Secrets.Signing(req.At))
-	return body, header, dispatch.Response{Err: err, Permanent: err != nil}
+	if err != nil {
+		return nil, nil, dispatch.Response{Err: err, Permanent: true}
+	}
+	if e.Target != 0 {
+		header.Set(testHeader, "true")
+	}
+	if req.Version != "" {
+		header.Set(versionHeader, req.Version)
+	}
+	return body, header, dispatch.Response{}
 }
 
 func statusError(code int) error {

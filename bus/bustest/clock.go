@@ -10,7 +10,7 @@ import (
 
 // Settle waits until the bus has nothing to do for now: every event is fanned out,
 // and every attempt that is due has ended and is in the log. It does not wait for a
-// retry or an event that is due later, nor for a paused endpoint.
+// retry or an event that is due later, nor for a paused or a pull endpoint.
 func (b *Bus) Settle(t testing.TB) {
 	t.Helper()
 	const pollInterval = 2 * time.Millisecond
@@ -31,11 +31,14 @@ func (b *Bus) due(t testing.TB) (n int) {
 	t.Helper()
 	ctx, cancel := b.context()
 	defer cancel()
-	const active = `NOT EXISTS (SELECT 1 FROM hookbus_endpoints e WHERE e.id = q.endpoint AND e.status = 'paused')`
+	const (
+		pulled = `EXISTS (SELECT 1 FROM hookbus_endpoints e WHERE e.id = q.endpoint AND e.pull)`
+		active = `NOT EXISTS (SELECT 1 FROM hookbus_endpoints e WHERE e.id = q.endpoint AND (e.status = 'paused' OR e.pull AND e.status = 'active'))`
+	)
 	var next record.Time
 	check(t, b.store.SQL().Row(ctx, `
 		SELECT (SELECT count(*) FROM hookbus_intake)
-			+ (SELECT count(*) FROM hookbus_queue q WHERE lease <> 0 OR due_at BETWEEN 1 AND $1 AND `+active+`)
+			+ (SELECT count(*) FROM hookbus_queue q WHERE CASE WHEN lease <> 0 THEN NOT `+pulled+` ELSE due_at BETWEEN 1 AND $1 AND `+active+` END)
 			+ (SELECT count(*) FROM hookbus_events WHERE due_at > 0 AND due_at <= $1)
 			+ (SELECT count(*) FROM hookbus_endpoints WHERE id < 0 AND settings LIKE '%"afterCatchUp":%'),
 			coalesce((SELECT min(due_at) FROM hookbus_queue q WHERE due_at > $1 AND `+active+`), $2)`,

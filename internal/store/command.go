@@ -61,41 +61,46 @@ func (c *Commander) one(ctx context.Context, verb record.Verb, tenant string, ke
 	return err
 }
 
-// give returns the count of a command that has been applied. It tries again after a refusal.
+// give returns the count of a command that has been applied.
 func (c *Commander) give(ctx context.Context, command record.Command) (int, error) {
-	n, err := c.try(ctx, command)
+	answer, err := c.persist(ctx, command)
+	return answer.Count, err
+}
+
+// persist tries a command again after a refusal.
+func (c *Commander) persist(ctx context.Context, command record.Command) (record.Answer, error) {
+	answer, err := c.try(ctx, command)
 	for _, d := range refusalPauses {
 		if !errors.Is(err, ErrUnchanged) {
 			break
 		}
 		pause(ctx, d)
-		n, err = c.try(ctx, command)
+		answer, err = c.try(ctx, command)
 	}
-	return n, err
+	return answer, err
 }
 
-func (c *Commander) try(ctx context.Context, command record.Command) (int, error) {
+func (c *Commander) try(ctx context.Context, command record.Command) (answer record.Answer, err error) {
 	s := c.store
 	if s.clock.stale() { // A command's id says how old it is.
 		if err := s.readClock(ctx, s.db.Row); err != nil {
-			return 0, err
+			return answer, err
 		}
 	}
-	var answer record.Answer
-	err := s.seeded(ctx, func() (err error) {
+	err = s.seeded(ctx, func() (err error) {
 		answer, err = s.queue.Command(ctx, command, c.standIn)
 		return err
 	})
 	switch {
 	case err != nil:
-		return 0, err
+		return record.Answer{}, err
 	case answer.Refusal != "":
-		return 0, fmt.Errorf("%w: %s", ErrUnchanged, answer.Refusal)
+		return record.Answer{}, fmt.Errorf("%w: %s", ErrUnchanged, answer.Refusal)
 	case answer.Recall:
 		// A dispatcher that finds a new revision checks each lease before it uses it.
 		if err := s.revise(ctx, func(sqldb.Tx, State) error { return nil }); err != nil {
-			return answer.Count, fmt.Errorf("it has taken effect, but an attempt that was on its way may still begin: %w", err)
+			return answer, fmt.Errorf("it has taken effect, but an attempt that was on its way may still begin: %w", err)
 		}
 	}
-	return answer.Count, nil
+	return answer, nil
 }

@@ -16,14 +16,14 @@ import (
 )
 
 const selectEndpoints = `
-	SELECT id, tenant, status, revision, after_seq, created_at, updated_at, version, settings, secrets
+	SELECT id, pull, tenant, status, revision, after_seq, created_at, updated_at, version, settings, secrets
 	FROM hookbus_endpoints `
 
 // scanEndpoint does not fail on a row that it cannot make sense of, but says so in the
 // endpoint, so that the others can be used.
 func (s *Store) scanEndpoint(row sqldb.Scanner, e *record.Endpoint) error {
 	var settings, sealed []byte
-	err := row.Scan(&e.ID, &e.Tenant, &e.Status, &e.Revision, &e.AfterSeq, &e.CreatedAt, &e.UpdatedAt, &e.Version, &settings, &sealed)
+	err := row.Scan(&e.ID, &e.Pull, &e.Tenant, &e.Status, &e.Revision, &e.AfterSeq, &e.CreatedAt, &e.UpdatedAt, &e.Version, &settings, &sealed)
 	if err != nil {
 		return err
 	}
@@ -33,7 +33,7 @@ func (s *Store) scanEndpoint(row sqldb.Scanner, e *record.Endpoint) error {
 		e.MarkUnreadable(fmt.Errorf("the stored settings of %v are damaged: %w", e.ID, damage))
 		e.Unread.Settings, e.Unread.Wants = true, e.Unread.Wants || !saysWhatItWants(settings)
 	}
-	if !e.ID.IsSubscriber() {
+	if e.Kind() != record.Subscriber {
 		if e.Secrets, _, err = s.openSecrets(e.ID, sealed); err != nil {
 			e.MarkUnreadable(err)
 			e.Unread.Secrets = true
@@ -79,7 +79,7 @@ func (s *Store) putEndpoint(ctx context.Context, tx sqldb.Tx, st State, e *recor
 		return err
 	}
 	keyID := st.keyID
-	if e.ID.IsSubscriber() || e.Status == record.Deleted {
+	if e.Kind() == record.Subscriber || e.Status == record.Deleted {
 		keyID = "" // It has no secrets.
 	}
 	sealed, err := s.keys.Seal(keyID, e.ID, is.secrets)
@@ -129,10 +129,10 @@ func (s *Store) patchEndpoint(ctx context.Context, tx sqldb.Tx, st State, was te
 func (s *Store) writeEndpoint(ctx context.Context, tx sqldb.Tx, st State, e *record.Endpoint, settings, sealed []byte) error {
 	e.Revision, e.UpdatedAt = st.Revision, s.Now()
 	_, err := tx.Exec(ctx, `
-		INSERT INTO hookbus_endpoints (id, tenant, status, revision, after_seq, created_at, updated_at, settings, secrets, version)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)
+		INSERT INTO hookbus_endpoints (id, tenant, status, revision, after_seq, created_at, updated_at, settings, secrets, version, pull)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)
 		ON CONFLICT (id) DO UPDATE SET
 			status = $3, revision = $4, after_seq = $5, created_at = $6, updated_at = $7, settings = $8, secrets = $9, version = $10`,
-		e.ID, e.Tenant, e.Status, e.Revision, e.AfterSeq, e.CreatedAt, e.UpdatedAt, string(settings), sealed, e.Version)
+		e.ID, e.Tenant, e.Status, e.Revision, e.AfterSeq, e.CreatedAt, e.UpdatedAt, string(settings), sealed, e.Version, e.Pull)
 	return err
 }

@@ -61,11 +61,11 @@ func (c *Commander) run(ctx context.Context, job Job, verb record.Verb, eventIDs
 func (c *Commander) giveInParts(ctx context.Context, job Job, verb record.Verb, keys []record.Key) error {
 	give := c.try
 	if len(keys) == 1 {
-		give = c.give
+		give = c.persist
 	}
-	n, err := give(ctx, record.Command{Verb: verb, Keys: keys})
-	if n > 0 {
-		job.Count(n)
+	answer, err := give(ctx, record.Command{Verb: verb, Keys: keys})
+	if answer.Count > 0 {
+		job.Count(answer.Count)
 	}
 	switch {
 	case !errors.Is(err, ErrUnchanged):

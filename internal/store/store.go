@@ -126,6 +126,7 @@ type Store struct {
 	ids      record.IDSource
 	group    group
 	watchers watchers
+	offered  watchers
 	seeds    seeds
 	kept     kept
 	queue    *queue.Queue

@@ -207,7 +207,7 @@ func union(a, b []string) []string {
 // release that makes no claims may have stored its own in their place.
 func widenSubscribers(ctx context.Context, tx sqldb.Tx, endpoints []record.Endpoint) error {
 	for i := range endpoints {
-		if e := &endpoints[i]; e.ID.IsSubscriber() && e.Status != record.Deleted {
+		if e := &endpoints[i]; e.Kind() == record.Subscriber && e.Status != record.Deleted {
 			claims, err := readClaims(ctx, tx, e.ID)
 			if err != nil {
 				return err

@@ -15,8 +15,9 @@ type watchers struct {
 
 // Watch sends on c, without blocking, after each change made through s, until
 // stop is called.
-func (s *Store) Watch(c chan<- struct{}) (stop func()) {
-	w := &s.watchers
+func (s *Store) Watch(c chan<- struct{}) (stop func()) { return s.watchers.add(c) }
+
+func (w *watchers) add(c chan<- struct{}) (remove func()) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.channels == nil {

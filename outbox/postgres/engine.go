@@ -144,5 +144,5 @@ func (e *engine) Release(ctx context.Context, ids []string) error {
 // Vacuum does not wait for autovacuum, which looks once a minute, while these tables turn
 // over in seconds. For a role that does not own them, PostgreSQL skips them with a warning.
 func (e *engine) Vacuum(ctx context.Context) error {
-	return e.db.Bare(ctx, `VACUUM (SKIP_LOCKED, PARALLEL 0) hookbus_intake, hookbus_queue, hookbus_reports, hookbus_commands, hookbus_relay, hookbus_rounds`)
+	return e.db.Bare(ctx, `VACUUM (SKIP_LOCKED, PARALLEL 0) hookbus_intake, hookbus_queue, hookbus_reports, hookbus_commands, hookbus_offers, hookbus_relay, hookbus_rounds`)
 }

@@ -3,11 +3,7 @@ package dispatch
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"log/slog"
-	"net/http"
-	"strings"
 	"time"
 
 	"github.com/hookbus/hookbus/bus/internal/lease"
@@ -16,15 +12,9 @@ import (
 	"github.com/hookbus/hookbus/retry"
 )
 
-const (
-	// maxErrorLength is how much of an error's text the log keeps.
-	maxErrorLength = 1024
-	// declinePause keeps a lease from circling at full speed under a leader of release 1,
-	// which grants it again at once.
-	declinePause = 20 * time.Millisecond
-	// noText stands in for an error's text that is empty, which would mean no error.
-	noText = "an error without a text"
-)
+// declinePause keeps a lease from circling at full speed under a leader of release 1,
+// which grants it again at once.
+const declinePause = 20 * time.Millisecond
 
 // Request is an attempt to be made.
 type Request struct {
@@ -42,6 +32,10 @@ type Request struct {
 	Replayed int64
 	// Timeout is the policy's.
 	Timeout time.Duration
+}
+
+func (req *Request) key() record.Key {
+	return record.Key{EventID: req.Event.ID, Endpoint: req.Endpoint.ID}
 }
 
 // SendFunc makes an attempt. It returns soon after ctx ends.
@@ -68,8 +62,6 @@ type Response struct {
 	Sent []byte
 }
 
-var errNoEvent = errors.New("the store does not have the event")
-
 // attempt makes a job's attempt if it still should be made, and this process can.
 func (d *Dispatcher) attempt(j job) record.Outcome {
 	handedBack := record.Outcome{Lease: j.Number}
@@ -88,9 +80,6 @@ func (d *Dispatcher) attempt(j job) record.Outcome {
 		return handedBack
 	}
 	policy, err := d.Policy(ep)
-	if j.event == nil {
-		err = errNoEvent
-	}
 	if err = cmp.Or(ep.Unreadable, err); err != nil {
 		return d.decline(j, err)
 	}
@@ -99,8 +88,8 @@ func (d *Dispatcher) attempt(j job) record.Outcome {
 		d.storeFailed(err)
 		return handedBack
 	}
-	req := Request{Endpoint: ep, Event: &j.event.Event, Attempt: int(j.Attempt), Lease: j.Number, Timeout: policy.Timeout}
-	switch wanted, err := d.shape(j, &req); {
+	req := Request{Endpoint: ep, Attempt: int(j.Attempt), Lease: j.Number, Timeout: policy.Timeout}
+	switch wanted, err := req.Shape(j.event, j.entry != nil && j.entry.Undecided, d.Version); {
 	case err != nil:
 		return d.decline(j, err)
 	case !wanted:
@@ -112,7 +101,7 @@ func (d *Dispatcher) attempt(j job) record.Outcome {
 		req.Replayed = j.entry.Replayed
 	}
 	send := d.Post
-	if ep.ID.IsSubscriber() {
+	if ep.Kind() == record.Subscriber {
 		ctx, cancel := context.WithDeadline(d.admitting, j.startBy)
 		defer cancel()
 		if send, err = d.Admit(ctx, req); err != nil && ctx.Err() != nil {
@@ -124,7 +113,7 @@ func (d *Dispatcher) attempt(j job) record.Outcome {
 	req.At = d.Store.Now()
 	outcome := d.Observe(d.work, req, func(ctx context.Context) record.Outcome { return d.send(ctx, j, send, req, policy) })
 	if outcome.Status != "" {
-		d.log(j, ep, outcome)
+		Log(d.work, d.Logger, req, outcome)
 	}
 	return outcome
 }
@@ -140,7 +129,9 @@ func (d *Dispatcher) send(ctx context.Context, j job, send SendFunc, req Request
 	switch {
 	case response.Outage:
 		d.Logger.DebugContext(d.work, "a delivery waits for an outage to end", "delivery", j.ID(), "error", response.Err)
-		return record.Outcome{Lease: j.Number, Declined: cmp.Or(storable(response.Err.Error()), noText), Outage: true}
+		outcome := Declined(j.Number, response.Err)
+		outcome.Outage = true
+		return outcome
 	case response.Declined:
 		return d.decline(j, response.Err)
 	case !response.Unanswered:
@@ -152,7 +143,7 @@ func (d *Dispatcher) send(ctx context.Context, j job, send SendFunc, req Request
 	case ctx.Err() != nil:
 		response.Err = fmt.Errorf("timed out: no answer within %v", timeout.Round(time.Millisecond))
 	}
-	outcome := judge(j, policy, response, req.At, req.At.Add(time.Since(started)))
+	outcome := Judge(req, j.entry, policy, response, req.At.Add(time.Since(started)))
 	outcome.Waited = started.Sub(j.receivedAt)
 	return outcome
 }
@@ -161,7 +152,7 @@ func (d *Dispatcher) send(ctx context.Context, j job, send SendFunc, req Request
 func (d *Dispatcher) decline(j job, lack error) record.Outcome {
 	d.Logger.InfoContext(d.work, "left a delivery to another process", "delivery", j.ID(), "error", lack)
 	sleep(d.work, declinePause)
-	return record.Outcome{Lease: j.Number, Declined: storable(lack.Error())}
+	return Declined(j.Number, lack)
 }
 
 // endpoint returns a job's endpoint as it is now, or nil if it was deleted.
@@ -195,83 +186,4 @@ func (d *Dispatcher) withStore(statement func(context.Context) error) error {
 	ctx, cancel := context.WithTimeout(sqldb.WithPriority(d.work), lease.StartWithin)
 	defer cancel()
 	return d.reads.Do(ctx, func() error { return statement(ctx) })
-}
-
-// judge decides by the policy what follows an attempt.
-func judge(j job, policy retry.Policy, r Response, start, end record.Time) record.Outcome {
-	o := record.Outcome{
-		Lease:      j.Number,
-		Status:     record.Succeeded,
-		Unanswered: r.Unanswered,
-		Attempt: record.Attempt{
-			Number: j.Attempt, At: start, Duration: max(0, end.Sub(start)), StatusCode: int64(r.StatusCode),
-			Response: r.Body, Request: r.Sent,
-		},
-	}
-	if r.Err == nil {
-		if r.Receipt {
-			o.Receipt = j.Key
-		}
-		return o
-	}
-	// In the log, only a success has no error.
-	o.Status, o.Attempt.Error = record.Failed, cmp.Or(storable(r.Err.Error()), noText)
-	o.Gone = r.StatusCode == http.StatusGone && policy.DisableOnGone
-	if o.Gone || r.Permanent {
-		if o.Reason = o.Attempt.Error; o.Reason == record.CancelReason {
-			o.Reason = "the handler said: " + o.Reason // Or it would pass for cancelled, and no replay would find it.
-		}
-		return o
-	}
-
-	entry := cmp.Or(j.entry, new(record.Entry))
-	failure := retry.Failure{Attempt: int(j.Attempt - entry.Extra), Age: end.Sub(cmp.Or(j.FirstAttemptAt, start)), RetryAfter: r.RetryAfter}
-	if start < entry.PlannedAt {
-		// A flush has added this attempt. The planned one is still to come, unless Retry-After puts it off.
-		policy.Delays, policy.Jitter, policy.MaxAge = []time.Duration{max(entry.PlannedAt.Sub(end), 0)}, 0, 0
-		failure.Attempt = 1
-	}
-	if delay, ok := policy.Next(failure); ok {
-		o.Status, o.RetryAt = record.Pending, end.Add(delay)
-	} else {
-		o.Reason = fmt.Sprintf("no attempt is left after %d; the last: %s", j.Attempt, o.Attempt.Error)
-	}
-	return o
-}
-
-// storable returns text that any database takes.
-func storable(s string) string {
-	s = strings.ToValidUTF8(s[:min(len(s), maxErrorLength)], "\uFFFD")
-	return strings.ReplaceAll(s, "\x00", "\uFFFD")
-}
-
-func (d *Dispatcher) log(j job, ep *record.Endpoint, o record.Outcome) {
-	level := slog.LevelDebug
-	switch o.Status {
-	case record.Pending:
-		level = slog.LevelInfo
-	case record.Failed:
-		level = slog.LevelWarn
-	default:
-	}
-	if !d.Logger.Enabled(d.work, level) {
-		return
-	}
-	attrs := []slog.Attr{
-		slog.String("delivery", j.ID()), slog.String("event", j.EventID), slog.String("tenant", j.event.Tenant), slog.String("type", j.event.Type),
-	}
-	if ep.ID.IsSubscriber() {
-		attrs = append(attrs, slog.String("subscriber", ep.Subscriber))
-	} else {
-		attrs = append(attrs, slog.String("endpoint", ep.ID.String()), slog.Int64("statusCode", o.Attempt.StatusCode))
-	}
-	attrs = append(attrs,
-		slog.Int64("attempt", j.Attempt), slog.Duration("duration", o.Attempt.Duration), slog.String("status", string(o.Status)))
-	if o.Attempt.Error != "" {
-		attrs = append(attrs, slog.String("error", o.Attempt.Error))
-	}
-	if o.Status == record.Pending {
-		attrs = append(attrs, slog.Time("nextAttemptAt", o.RetryAt.UTC()))
-	}
-	d.Logger.LogAttrs(d.work, level, "attempt", attrs...)
 }

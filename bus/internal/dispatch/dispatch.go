@@ -36,18 +36,17 @@ type Config struct {
 	Store      *store.Store
 	Directory  *directory.Directory
 	Versions   *view.Versions
+	Version    VersionFunc
 	Subscriber message.Subscriber
 	Logger     *slog.Logger
 	// Policy returns an endpoint's retry policy, or says that this process lacks it.
 	Policy func(*record.Endpoint) (retry.Policy, error)
-	// Version returns the one in which an endpoint gets an event, or "" if there are none.
-	Version func(*record.Endpoint, *record.Event) string
 	// Post makes the attempts at HTTP endpoints.
 	Post SendFunc
 	// Admit waits for all that an attempt at a subscriber needs, which does not count against
 	// its time-out. It returns the attempt, which is then always made. An error costs none.
 	Admit func(context.Context, Request) (SendFunc, error)
-	// Room returns how many attempts at a subscriber can be admitted at once, or zero for any number.
+	// Room returns how many attempts at an endpoint can be admitted at once, or zero for any number.
 	Room func(record.EndpointID) int
 	// Observe calls attempt once, and returns its outcome.
 	Observe func(ctx context.Context, req Request, attempt func(context.Context) record.Outcome) record.Outcome

@@ -1,20 +1,31 @@
 package dispatch
 
 import (
+	"errors"
+
 	"github.com/hookbus/hookbus/bus/internal/filter"
+	"github.com/hookbus/hookbus/bus/internal/view"
+	"github.com/hookbus/hookbus/internal/store/record"
 )
 
-// shape gives a request its payload. If the relay could not apply the endpoint's filter, shape
-// does, and reports whether that lets the event through.
-func (d *Dispatcher) shape(j job, req *Request) (wanted bool, err error) {
-	req.Version = d.Version(req.Endpoint, req.Event)
-	if j.undecided() && len(req.Endpoint.Filter) > 0 {
-		if wanted, err = j.event.Passes(req.Version, filter.Compile(req.Endpoint.Filter)); !wanted {
+var errNoEvent = errors.New("the store does not have the event")
+
+// VersionFunc returns the version in which an endpoint gets an event, or "" if there are none.
+type VersionFunc func(*record.Endpoint, *record.Event) string
+
+// Shape gives a request its event, which may be missing, and the payload to send. If the relay has
+// left the endpoint's filter undecided, Shape reports whether that lets the event through.
+func (req *Request) Shape(event *view.Event, undecided bool, version VersionFunc) (wanted bool, err error) {
+	if event == nil {
+		return false, errNoEvent
+	}
+	req.Event = &event.Event
+	req.Version = version(req.Endpoint, req.Event)
+	if undecided && len(req.Endpoint.Filter) > 0 {
+		if wanted, err = event.Passes(req.Version, filter.Compile(req.Endpoint.Filter)); !wanted {
 			return false, err
 		}
 	}
-	req.Payload, err = j.event.In(req.Version)
+	req.Payload, err = event.In(req.Version)
 	return true, err
 }
-
-func (j *job) undecided() bool { return j.entry != nil && j.entry.Undecided }

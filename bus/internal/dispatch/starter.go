@@ -141,10 +141,8 @@ func (d *Dispatcher) lineUp(jobs []job) {
 // holds it to its own limit; here that can only lift the default.
 func (d *Dispatcher) concurrency(id record.EndpointID) int {
 	// Jobs that must wait do so here, where tenants take turns.
-	if id.IsSubscriber() {
-		if room := d.Room(id); room > 0 {
-			return room
-		}
+	if room := d.Room(id); room > 0 {
+		return room
 	}
 	if ep := d.Directory.Endpoint(id); ep != nil {
 		return max(lease.DefaultConcurrency, ep.MaxConcurrency)

@@ -22,6 +22,8 @@ const (
 
 	// MaxTimeout is the longest that a policy may allow an attempt.
 	MaxTimeout = 5 * time.Minute
+	// MaxPulled is the longest lease that a pull may ask for.
+	MaxPulled = time.Hour
 	// DefaultConcurrency is how many attempts one process makes at once at an
 	// endpoint that sets no limit of its own.
 	DefaultConcurrency = 64
@@ -40,10 +42,21 @@ const (
 // That is also how long a crash delays a delivery.
 func Duration(timeout time.Duration) time.Duration { return StartWithin + timeout + RecordWithin }
 
-// Topic returns the topic for an endpoint's leases. HTTP endpoints share one.
-// Each subscriber has its own, which only processes that can run it listen to.
-func Topic(storeID string, endpoint record.EndpointID) string {
+// Webhooks stands for all endpoints that are POSTed to, which share a topic.
+const Webhooks record.EndpointID = 0
+
+// Listener returns whose topic an endpoint's leases go on. Each subscriber has its own, which
+// only processes that can run it listen to.
+func Listener(endpoint record.EndpointID) record.EndpointID {
 	if endpoint.IsSubscriber() {
+		return endpoint
+	}
+	return Webhooks
+}
+
+// Topic returns the topic for an endpoint's leases.
+func Topic(storeID string, endpoint record.EndpointID) string {
+	if Listener(endpoint) != Webhooks {
 		return fmt.Sprintf("hookbus.%s.subscriber-%016x", storeID, uint64(endpoint))
 	}
 	return "hookbus." + storeID + ".endpoints"

@@ -15,11 +15,21 @@ func (t *term) obey(ctx context.Context, c record.Command) error {
 	clock := t.clock()
 	t.now = max(t.now, clock.Now)
 	plan, err := decide(ctx, t.store, t.scheduler.Obey(c, clock, t.canSend()))
-	if err == nil {
-		err = t.commit(ctx, plan, nil)
+	if err != nil {
+		return err
+	}
+	t.disable(ctx, plan.Verdicts)
+	if err = t.commit(ctx, plan, nil); err == nil {
+		t.followUp(ctx, plan)
 	}
 	if !errors.Is(err, queue.ErrRefused) {
 		return err
+	}
+	// An exchange is for many tenants, and is tried again. So what is at fault must be set aside.
+	if rest := plan.WithoutLoans(); c.Verb == record.Exchange && len(rest.Units()) > 0 {
+		if err := t.salvage(ctx, rest, nil, err); !errors.Is(err, queue.ErrDeposed) {
+			return err
+		}
 	}
 	if errors.Is(err, queue.ErrLocked) {
 		t.noteRefusal()

@@ -44,6 +44,7 @@ const (
 // Config is what a Relay needs. Only Lead and Retention may be zero.
 type Config struct {
 	Store     *store.Store
+	Commander *store.Commander
 	Directory *directory.Directory
 	Transport transport.Transport
 	Catalog   *events.Catalog
@@ -78,6 +79,7 @@ type Relay struct {
 	sender     *sender
 	upkeep     *upkeep
 	releaser   *releaser
+	offerer    *offerer
 	health     health
 	background sync.WaitGroup
 
@@ -109,6 +111,7 @@ func New(cfg Config) *Relay {
 	r.sender = newSender(r)
 	r.upkeep = newUpkeep(r)
 	r.releaser = newReleaser(r)
+	r.offerer = newOfferer(r)
 	return r
 }
 
@@ -169,6 +172,7 @@ func (r *Relay) Run(ctx context.Context) error {
 	defer r.sender.start(ctx)()
 	r.background.Go(func() { r.upkeep.run(ctx) })
 	r.background.Go(func() { r.releaser.run(ctx) })
+	r.background.Go(func() { r.offerer.run(ctx) })
 
 	// A step under way when ctx ends may finish, for a commit in doubt would leave
 	// its leases to run out.

@@ -78,8 +78,7 @@ func (t *term) round(ctx context.Context) (pause, error) {
 		return pause{}, err
 	}
 	own = nil
-	t.deferred = append(t.deferred, plan.Deferred...)
-	t.logTroubles(ctx, plan)
+	t.followUp(ctx, plan)
 
 	for _, c := range poll.Commands {
 		if t.aside.messages[commandName(c)] {
@@ -186,7 +185,10 @@ func (t *term) renewalFor(plan schedule.Plan, canSend bool) *queue.Renewal {
 	return new(renewal)
 }
 
-func (t *term) logTroubles(ctx context.Context, plan schedule.Plan) {
+// followUp does what is left of a plan once it is committed.
+func (t *term) followUp(ctx context.Context, plan schedule.Plan) {
+	t.deferred = append(t.deferred, plan.Deferred...)
+	t.offerer.add(plan.Offers)
 	if plan.Lapsed > 0 {
 		t.Logger.WarnContext(ctx, "leases ran out without an outcome; their deliveries are due again", "count", plan.Lapsed)
 	}

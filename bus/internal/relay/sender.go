@@ -116,8 +116,7 @@ func (s *sender) deliver(p parcel) {
 	}
 	byTopic := make(map[record.EndpointID][]schedule.Grant)
 	for _, g := range p.grants {
-		// All HTTP endpoints share a topic.
-		id := min(g.Endpoint, 0)
+		id := lease.Listener(g.Endpoint)
 		byTopic[id] = append(byTopic[id], g)
 	}
 	for id, grants := range byTopic {
@@ -134,7 +133,7 @@ func (s *sender) deliver(p parcel) {
 			messages = append(messages, newMessage(batch))
 		}
 		err := s.publish(id, messages...)
-		if err != nil && id.IsSubscriber() {
+		if err != nil && id != lease.Webhooks {
 			// The topic of a subscriber that nobody runs can fill while the broker is well.
 			if s.probe(); s.err() == nil {
 				s.relay.Logger.Warn("the broker refused a subscriber's work, which is due again when its leases run out", "error", err)
@@ -166,7 +165,7 @@ func (s *sender) takeBack(grants []schedule.Grant, inDoubt bool) {
 }
 
 // probe tries the broker with a message that has no leases at stake.
-func (s *sender) probe() { s.setFailure(s.publish(0, newMessage(lease.Batch{}))) }
+func (s *sender) probe() { s.setFailure(s.publish(lease.Webhooks, newMessage(lease.Batch{}))) }
 
 func (s *sender) publish(endpoint record.EndpointID, messages ...*message.Message) (err error) {
 	defer s.relay.survive(context.Background(), "the transport", &err)

@@ -83,10 +83,11 @@ func (s *standIn) clock() schedule.Clock {
 // allPaused shows a scheduler every endpoint as paused, so that it ends no delivery unasked.
 type allPaused struct{}
 
-var paused = &record.Endpoint{Status: record.Paused}
+func (allPaused) Version() int64 { return 0 }
 
-func (allPaused) Version() int64                              { return 0 }
-func (allPaused) Endpoint(record.EndpointID) *record.Endpoint { return paused }
+func (allPaused) Endpoint(id record.EndpointID) *record.Endpoint {
+	return &record.Endpoint{ID: id, Status: record.Paused}
+}
 
 func (allPaused) AppendAudience(audience []*record.Endpoint, _ *record.Request) []*record.Endpoint {
 	return audience

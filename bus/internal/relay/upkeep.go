@@ -98,6 +98,7 @@ func (u *upkeep) prune(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	u.check(ctx, "fail what nobody has pulled", u.relay.Commander.ExpireUnpulled(ctx, cutoff))
 	return s.Prune(ctx, cutoff)
 }
 

@@ -12,6 +12,8 @@ type turn struct {
 	flow *flow
 	// quota is how many entries it may take.
 	quota int
+	// pull is nil unless the leases are for one.
+	pull *pull
 }
 
 // chooseTurns shares the free capacity among the flows with work due, and asks for
@@ -26,12 +28,9 @@ func (r *Round) chooseTurns() {
 		if quota == 0 {
 			continue
 		}
-		// One more than the quota tells when the flow is next due.
-		read := record.DueRead{Flow: f.Flow, From: f.dueAt, Until: s.clock.Now, Limit: quota + 1 + s.config.Aside.mostInAFlow()}
-		if f.endpoint.closed() {
-			read.Until = record.Never
-		}
-		r.turns, r.reads.Due = append(r.turns, turn{f, quota}), append(r.reads.Due, read)
+		t := turn{flow: f, quota: quota}
+		r.turns = append(r.turns, t)
+		r.readDue(t)
 		total += quota
 		// The quota is held for the moment, so that the next flow sees less.
 		s.charge(f, quota, quota)
@@ -41,16 +40,28 @@ func (r *Round) chooseTurns() {
 	}
 }
 
+func (r *Round) readDue(t turn) {
+	// One more than the quota tells when the flow is next due.
+	read := record.DueRead{Flow: t.flow.Flow, From: t.flow.dueAt, Until: r.s.clock.Now, Limit: t.quota + 1 + r.s.config.Aside.mostInAFlow()}
+	if t.flow.endpoint.closed() {
+		read.Until = record.Never
+	}
+	r.reads.Due = append(r.reads.Due, read)
+}
+
 func (r *Round) quota(f *flow) int {
 	if f.endpoint.closed() {
 		return drainBatch
 	}
-	room := r.room(f)
-	if f.Endpoint.IsSubscriber() {
+	switch f.endpoint.kind {
+	case record.Pulled:
+		return 0
+	case record.Subscriber:
 		// Its tenants share its room, and most have only a few entries due.
-		room = min(room, max(1, r.s.endpointRoom(f)/f.group.ready.Len()))
+		return min(r.room(f), max(1, r.s.endpointRoom(f)/f.group.ready.Len()))
+	default:
+		return r.room(f)
 	}
-	return room
 }
 
 // serveBacklog leases the entries that were read, and gives up those of closed endpoints.
@@ -87,9 +98,12 @@ func (r *Round) take(t turn, rows []record.Entry) record.Time {
 		case t.quota > 0 && f.endpoint.closed():
 			t.quota--
 			r.endClosed(r.load(row))
-		case t.quota > 0 && row.DueAt <= r.s.clock.Now && r.fits(f, row.Size):
-			t.quota--
-			r.grant(r.load(row))
+		case t.quota > 0 && row.DueAt <= r.s.clock.Now && r.fits(f, row.Size) && t.pull.fits(row.Size):
+			if t.quota--; t.pull != nil {
+				r.lend(r.load(row), t.pull)
+			} else {
+				r.grant(r.load(row))
+			}
 		default:
 			return row.DueAt
 		}

@@ -19,6 +19,7 @@ var verbs = map[record.Verb]verb{
 	record.Flush:        (*Round).flush,
 	record.Cancel:       (*Round).cancel,
 	record.Erase:        (*Round).erase,
+	record.Expire:       (*Round).expire,
 	record.Sync:         func(*Round, *entry, record.Delivery) bool { return false },
 }
 
@@ -27,8 +28,12 @@ var verbs = map[record.Verb]verb{
 func (s *Scheduler) Obey(c record.Command, clock Clock, canSend bool) *Round {
 	r := s.newRound(Inbox{Clock: clock, CanSend: canSend})
 	r.plan.Answer = &record.Answer{Command: c.ID}
+	if c.Verb == record.Exchange {
+		r.exchange(c)
+		return r
+	}
 	r.reads.Entries, r.reads.Requests = c.Keys, c.Requests
-	if c.Verb != record.Flush && c.Verb != record.Erase {
+	if c.Verb != record.Flush && c.Verb != record.Erase && c.Verb != record.Expire {
 		r.reads.Deliveries = c.Keys
 	}
 	r.await(func(rows record.Rows) {
@@ -130,7 +135,7 @@ func (r *Round) cancel(e *entry, d record.Delivery) bool {
 		r.touch(e)
 		r.log(e, record.Failed, record.CancelReason, record.Attempt{})
 	}
-	if answer.Recall = answer.Recall || e.Lease != 0; e.Endpoint.IsSubscriber() && !d.Handled {
+	if answer.Recall = answer.Recall || e.Lease != 0; e.flow.endpoint.kind == record.Subscriber && !d.Handled {
 		answer.Unhandled = append(answer.Unhandled, e.Key)
 	}
 	return true

@@ -42,7 +42,8 @@
 //	intake.go    Which requests are served now, and who gets each event?
 //	sequence.go  Which blocked entries become heads?
 //
-// The round of a command has only command.go, and then sequence.go.
+// The round of a command has only command.go, and then sequence.go. What is special about
+// pull endpoints is in pull.go.
 //
 // Three more files serve them all: limit.go says how many leases a flow may have,
 // turn.go says which flow is next, and aside.go says what must be left alone. A limit

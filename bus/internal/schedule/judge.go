@@ -58,7 +58,7 @@ func (r *Round) judge(e *entry, o *record.Outcome) {
 	}
 	// Disabling is announced, and the failure of an announcement raises no other.
 	switch {
-	case ep.id.IsSubscriber() || ep.closed() || events.Reserved(e.Type):
+	case ep.kind == record.Subscriber || ep.closed() || events.Reserved(e.Type):
 	case o.Gone:
 		r.disable(ep, "it answered 410 Gone")
 	case o.Attempt.At.Sub(ep.streak.Since) >= disableAfter:

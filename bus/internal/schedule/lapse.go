@@ -2,7 +2,6 @@ package schedule
 
 import (
 	"fmt"
-	"maps"
 	"slices"
 	"time"
 
@@ -44,22 +43,30 @@ func (r *Round) lapse() {
 		return
 	}
 	s.lapseAt = Forever
-	for _, number := range slices.Sorted(maps.Keys(s.leases)) {
-		e := s.leases[number]
+	var lapsed []int64
+	for number, e := range s.leases {
 		if s.clock.Elapsed < e.lapseAt {
 			s.lapseAt = min(s.lapseAt, e.lapseAt)
-			continue
+		} else {
+			lapsed = append(lapsed, number)
 		}
+	}
+	slices.Sort(lapsed)
+	for _, number := range lapsed {
+		e := s.leases[number]
 		beganAt := e.BeganAt
 		if s.release(e); s.config.Aside.Has(entryUnit(&e.Entry)) {
 			continue
 		}
-		r.judgeSilence(e, beganAt != 0)
-		r.touch(e)
-		r.plan.Lapsed++
+		pulled := e.flow.endpoint.kind == record.Pulled
+		if r.touch(e); !pulled {
+			r.judgeSilence(e, beganAt != 0)
+			r.plan.Lapsed++
+		}
 		switch {
 		case e.Cancelled:
 			r.endCancelled(e, &record.Outcome{})
+		case pulled:
 		case beganAt != 0:
 			r.blame(e, number, beganAt)
 		case e.Lapses == 0:

@@ -29,10 +29,16 @@ const (
 
 // room returns how many more leases a flow may have, by every limit.
 func (s *Scheduler) room(f *flow) int {
-	room := min(f.window.size-f.leased, s.endpointRoom(f), s.share(f))
-	if ep := f.endpoint; ep.id.IsSubscriber() {
+	room := s.endpointRoom(f)
+	switch ep := f.endpoint; ep.kind {
+	case record.Webhook:
+		room = min(room, f.window.size-f.leased, s.share(f))
+	case record.Subscriber:
 		// A busy tenant leaves a little of the subscriber's window to the others.
-		room = min(room, ep.window.size-ep.leased-f.leased/8)
+		room = min(room, f.window.size-f.leased, s.share(f), ep.window.size-ep.leased-f.leased/8)
+	case record.Pulled:
+		// As in [Scheduler.share], something is always left for the tenant's others.
+		room = min(room, (maxPulled-f.group.leased-f.leased+1)/2)
 	}
 	return max(0, room)
 }
@@ -41,6 +47,9 @@ func (s *Scheduler) room(f *flow) int {
 // other of its group.
 func (s *Scheduler) endpointRoom(f *flow) int {
 	ep, limit := f.endpoint, f.endpoint.window.size
+	if ep.kind == record.Pulled {
+		limit = maxPulled // Its owner sets the pace.
+	}
 	if ep.current != nil && ep.current.MaxConcurrency > 0 {
 		limit = min(limit, ep.current.MaxConcurrency)
 	}

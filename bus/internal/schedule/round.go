@@ -33,6 +33,8 @@ type Plan struct {
 	Grants       []Grant
 	// Failures are to be announced, in the same commit as the changes.
 	Failures []Failure
+	// Offers name the pull endpoints that have come to have something to take.
+	Offers []record.EndpointID
 	// Verdicts name the endpoints to disable.
 	Verdicts []Verdict
 
@@ -117,6 +119,7 @@ func (r *Round) serve(rows record.Rows) {
 func (r *Round) finish(rows record.Rows) {
 	r.advanceSequences(rows.Heads)
 	r.collect()
+	r.offer()
 	r.plan.Wait = min(r.planTallies(), r.wait())
 }
 
@@ -166,7 +169,7 @@ func (r *Round) touch(e *entry) {
 
 // room returns how many more leases a flow may be given in this round.
 func (r *Round) room(f *flow) int {
-	if !r.inbox.CanSend || !f.endpoint.active() || r.s.clock.Elapsed < f.endpoint.heldUntil {
+	if needsBroker := f.endpoint.kind != record.Pulled; needsBroker && !r.inbox.CanSend || !f.endpoint.active() || r.s.clock.Elapsed < f.endpoint.heldUntil {
 		return 0
 	}
 	return r.s.room(f)
@@ -184,23 +187,29 @@ func (r *Round) makeDue(e *entry) {
 	f, now := e.flow, r.s.clock.Now
 	e.DueAt = now
 	r.touch(e)
-	if f.dueAt > now && r.fits(f, e.Size) {
+	if f.dueAt > now && f.endpoint.kind != record.Pulled && r.fits(f, e.Size) {
 		r.grant(e)
 	} else {
 		r.s.expect(f, now)
 	}
 }
 
-// grant leases an entry that its flow has room for.
-func (r *Round) grant(e *entry) {
-	s, ep := r.s, e.flow.endpoint
+// lease leases an entry that its flow has room for.
+func (r *Round) lease(e *entry, d time.Duration) {
+	s := r.s
 	s.lastLease++
-	e.Lease, e.LeasedUntil, e.BeganAt = s.lastLease, s.clock.Now.Add(lease.Duration(s.config.Timeout(ep.current))), 0
+	e.Lease, e.LeasedUntil, e.BeganAt = s.lastLease, s.clock.Now.Add(d), 0
 	r.touch(e)
 	s.hold(e)
 	s.spend(e.flow)
+}
+
+// grant leases an entry to a dispatcher.
+func (r *Round) grant(e *entry) {
+	s, ep := r.s, e.flow.endpoint
+	r.lease(e, lease.Duration(s.config.Timeout(ep.current)))
 	l := lease.Lease{Key: e.Key, Number: e.Lease, Until: e.LeasedUntil, Attempt: e.Attempts + 1, FirstAttemptAt: e.FirstAttemptAt}
-	if l.FirstAttemptAt == 0 && (e.Lapses > 0 || e.Undecided || e.Replayed != 0 && e.Endpoint.IsSubscriber()) {
+	if l.FirstAttemptAt == 0 && (e.Lapses > 0 || e.Undecided || e.Replayed != 0 && ep.kind == record.Subscriber) {
 		l.FirstAttemptAt = s.clock.Now
 	}
 	r.plan.Grants = append(r.plan.Grants, Grant{Lease: l, Exclusive: e.OrderingKey != "" || ep.current.MaxConcurrency > 0, unit: entryUnit(&e.Entry)})
@@ -231,7 +240,7 @@ func (r *Round) collect() {
 	for ep := range s.silent {
 		if !ep.active() {
 			delete(s.silent, ep)
-		} else if topic := min(ep.id, 0); !slices.Contains(plan.Stalled, topic) {
+		} else if topic := lease.Listener(ep.id); !slices.Contains(plan.Stalled, topic) {
 			plan.Stalled = append(plan.Stalled, topic)
 		}
 	}

@@ -11,7 +11,6 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/hookbus/hookbus/bus/internal/filter"
-	"github.com/hookbus/hookbus/bus/internal/lease"
 	"github.com/hookbus/hookbus/bus/internal/view"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
@@ -85,7 +84,8 @@ type Scheduler struct {
 
 // endpoint is the leader's view of an endpoint.
 type endpoint struct {
-	id record.EndpointID
+	id   record.EndpointID
+	kind record.Kind
 	// current is nil if it was deleted.
 	current *record.Endpoint
 	filter  *filter.Matcher
@@ -100,6 +100,12 @@ type endpoint struct {
 	streak   record.Streak
 	// heldUntil is when a verdict should have been carried out.
 	heldUntil time.Duration
+}
+
+func (ep *endpoint) become(current *record.Endpoint) {
+	if ep.current, ep.filter, ep.heldUntil = current, nil, 0; current != nil {
+		ep.kind = current.Kind()
+	}
 }
 
 // closed reports whether the endpoint's deliveries fail without an attempt.
@@ -117,6 +123,8 @@ type flow struct {
 	window       window
 	// failing says that its latest attempt failed, or was declined.
 	failing bool
+	// offered says that it is a pull endpoint's, and has had an offer since its last pull.
+	offered bool
 	// size is that of the entry that was last to be leased, or to be refused a lease.
 	size int64
 	// dueAt is no later than the due time of the first waiting entry.
@@ -133,6 +141,8 @@ type groupKey struct {
 	tenant     string
 	subscriber record.EndpointID
 	failing    bool
+	// pulled sets a tenant's pull endpoints apart from its others.
+	pulled bool
 }
 
 type group struct {
@@ -149,6 +159,8 @@ type entry struct {
 	flow *flow
 	// lapseAt is when its lease runs out, by the monotonic clock.
 	lapseAt time.Duration
+	// load is its lease's part of the capacity.
+	load int
 	// alone says that no other entry is in its sequence.
 	alone bool
 	// stored says that the row is in the store, dirty that this round must write it,
@@ -189,7 +201,9 @@ func New(config Config, term record.Term, clock Clock) *Scheduler {
 func (s *Scheduler) endpoint(id record.EndpointID) *endpoint {
 	ep := s.endpoints[id]
 	if ep == nil {
-		ep = &endpoint{id: id, current: s.config.Endpoints.Endpoint(id), flows: make(map[string]*flow), window: newWindow(endpointWindow)}
+		ep = &endpoint{id: id, flows: make(map[string]*flow), window: newWindow(endpointWindow)}
+		ep.kind = (&record.Endpoint{ID: id}).Kind() // It may have been deleted.
+		ep.become(s.config.Endpoints.Endpoint(id))
 		s.endpoints[id] = ep
 	}
 	return ep
@@ -201,10 +215,10 @@ func (s *Scheduler) flow(name record.Flow) *flow {
 		return f
 	}
 	var key groupKey
-	if ep.id.IsSubscriber() {
+	if ep.kind == record.Subscriber {
 		key.subscriber = ep.id
 	} else if ep.current != nil {
-		key.tenant = ep.current.Tenant
+		key.tenant, key.pulled = ep.current.Tenant, ep.kind == record.Pulled
 	}
 	f := &flow{Flow: name, endpoint: ep, window: newWindow(flowWindow), dueAt: record.Never}
 	s.joinGroup(f, key)
@@ -232,7 +246,7 @@ func (s *Scheduler) leaveGroup(f *flow) {
 
 // setFailing notes how a flow's latest attempt went.
 func (s *Scheduler) setFailing(f *flow, failing bool) {
-	if f.failing != failing && f.Endpoint.IsSubscriber() {
+	if f.failing != failing && f.endpoint.kind == record.Subscriber {
 		s.leaveGroup(f)
 		s.joinGroup(f, groupKey{subscriber: f.Endpoint, failing: failing})
 		s.place(f)
@@ -244,7 +258,7 @@ func (s *Scheduler) setFailing(f *flow, failing bool) {
 // the endpoint, to keep its window, but a subscriber may have any number of tenants.
 func (s *Scheduler) forget(f *flow) {
 	ep := f.endpoint
-	if f.leased > 0 || f.dueAt != record.Never || ep.flows[f.Tenant] != f || ep.current != nil && !ep.id.IsSubscriber() {
+	if f.leased > 0 || f.dueAt != record.Never || ep.flows[f.Tenant] != f || ep.current != nil && ep.kind != record.Subscriber {
 		return
 	}
 	delete(ep.flows, f.Tenant)
@@ -261,7 +275,7 @@ func (s *Scheduler) refresh() {
 	var changed []*endpoint
 	for id, ep := range s.endpoints {
 		if current := s.config.Endpoints.Endpoint(id); current != ep.current {
-			ep.current, ep.filter, ep.heldUntil = current, nil, 0
+			ep.become(current)
 			changed = append(changed, ep)
 		} else if current == nil && len(ep.flows) == 0 {
 			delete(s.endpoints, id)
@@ -278,20 +292,25 @@ func (s *Scheduler) refresh() {
 
 // hold counts a leased entry against every limit, until release.
 func (s *Scheduler) hold(e *entry) {
-	e.lapseAt = s.clock.Elapsed + min(e.LeasedUntil.Sub(s.clock.Now), lease.Duration(lease.MaxTimeout))
+	e.lapseAt = s.clock.Elapsed + min(e.LeasedUntil.Sub(s.clock.Now), e.flow.endpoint.longestLease())
 	s.lapseAt = min(s.lapseAt, e.lapseAt)
 	s.leases[e.Lease] = e
 	if e.OrderingKey != "" {
 		s.heads[e.Sequence()] = e
 	}
-	s.charge(e.flow, 1, weight(e.Size))
+	// No dispatcher holds what has been pulled, as the entries of a deleted endpoint may have been.
+	if ep := e.flow.endpoint; ep.kind != record.Pulled && ep.current != nil {
+		e.load = weight(e.Size)
+	}
+	s.charge(e.flow, 1, e.load)
 }
 
 func (s *Scheduler) release(e *entry) {
 	delete(s.leases, e.Lease)
 	delete(s.heads, e.Sequence())
 	e.Lease, e.LeasedUntil, e.BeganAt = 0, 0, 0
-	s.charge(e.flow, -1, -weight(e.Size))
+	s.charge(e.flow, -1, -e.load)
+	e.load = 0
 	s.place(e.flow)
 }
 

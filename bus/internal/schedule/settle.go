@@ -107,7 +107,7 @@ func (r *Round) postpone(e *entry, o *record.Outcome) {
 	switch {
 	case age >= declineLimit:
 		r.giveUp(e, "no process could make an attempt for three days: "+reason, record.Attempt{})
-	case age >= unwantedLimit && ep.id.IsSubscriber() && ep.active() && !view.WantsType(ep.current, e.Type):
+	case age >= unwantedLimit && ep.kind == record.Subscriber && ep.active() && !view.WantsType(ep.current, e.Type):
 		r.giveUp(e, "the subscriber no longer takes "+e.Type, record.Attempt{})
 	default:
 		e.DueAt = now.Add(min(max(age/2, minDeclineDelay), maxDeclineDelay))
@@ -160,7 +160,7 @@ func (r *Round) remove(e *entry) {
 // endClosed ends an entry of a closed endpoint.
 func (r *Round) endClosed(e *entry) {
 	reason := "the endpoint was disabled"
-	if ep := e.flow.endpoint; ep.id.IsSubscriber() {
+	if ep := e.flow.endpoint; ep.kind == record.Subscriber {
 		reason = "the subscriber was removed"
 	} else if ep.current == nil {
 		reason = "the endpoint was deleted"

@@ -24,7 +24,7 @@ func (s *Scheduler) place(f *flow) {
 	}
 	ep := f.endpoint
 	switch {
-	case f.dueAt == record.Never || !ep.active() && !ep.closed():
+	case f.dueAt == record.Never || !ep.closed() && (!ep.active() || f.offered):
 		s.dropTurn(f)
 	case f.dueAt > s.clock.Now && ep.active():
 		s.dropTurn(f)
@@ -99,7 +99,10 @@ func (s *Scheduler) readyFlows() iter.Seq[*flow] {
 // groupFull reports whether the flows that come after f in its group must wait.
 func (s *Scheduler) groupFull(f *flow) bool {
 	ep := f.endpoint
-	return !ep.closed() && (f.leased == 0 && s.spareLoad(f) <= 0 && !s.exempt(f) || ep.id.IsSubscriber() && s.endpointRoom(f) <= 0)
+	if ep.closed() || ep.kind == record.Pulled {
+		return false
+	}
+	return f.leased == 0 && s.spareLoad(f) <= 0 && !s.exempt(f) || ep.kind == record.Subscriber && s.endpointRoom(f) <= 0
 }
 
 // timers is a heap of flows by due time.

@@ -139,26 +139,29 @@ func (t *Telemetry) Attempt(ctx context.Context, req dispatch.Request, attempt f
 	if span != nil {
 		describeAttempt(span, req, o)
 	}
-	if t.meter != nil && o.Status != "" {
-		kind := attribute.String("kind", "endpoint")
-		if req.Endpoint.ID.IsSubscriber() {
-			kind = attribute.String("kind", "subscriber")
-		}
-		labels := metric.WithAttributes(kind, attribute.String("outcome", outcomeName(o.Status)))
-		t.metrics.attempts.Add(ctx, 1, labels)
-		t.metrics.duration.Record(ctx, o.Attempt.Duration.Seconds(), labels)
-		if o.Status == record.Succeeded {
-			latency := o.Attempt.At.Sub(record.PublishedAt(req.Event.ID)) + o.Attempt.Duration
-			t.metrics.latency.Record(ctx, latency.Seconds(), metric.WithAttributes(kind))
-		}
-	}
+	t.Attempted(ctx, req.Endpoint.Kind(), req.Event.ID, o)
 	return o
+}
+
+// Attempted measures an outcome, if it is that of an attempt.
+func (t *Telemetry) Attempted(ctx context.Context, k record.Kind, eventID string, o record.Outcome) {
+	if t.meter == nil || o.Status == "" {
+		return
+	}
+	kind := attribute.String("kind", k.String())
+	labels := metric.WithAttributes(kind, attribute.String("outcome", outcomeName(o.Status)))
+	t.metrics.attempts.Add(ctx, 1, labels)
+	t.metrics.duration.Record(ctx, o.Attempt.Duration.Seconds(), labels)
+	if o.Status == record.Succeeded {
+		latency := o.Attempt.At.Sub(record.PublishedAt(eventID)) + o.Attempt.Duration
+		t.metrics.latency.Record(ctx, latency.Seconds(), metric.WithAttributes(kind))
+	}
 }
 
 func describeAttempt(span trace.Span, req dispatch.Request, o record.Outcome) {
 	span.SetAttributes(eventAttributes(req.Event)...)
 	span.SetAttributes(attribute.Int("hookbus.attempt", req.Attempt), attribute.String("hookbus.outcome", outcomeName(o.Status)))
-	if ep := req.Endpoint; ep.ID.IsSubscriber() {
+	if ep := req.Endpoint; ep.Kind() == record.Subscriber {
 		span.SetAttributes(attribute.String("hookbus.subscriber", ep.Subscriber))
 	} else {
 		span.SetAttributes(attribute.String("hookbus.endpoint", ep.ID.String()))

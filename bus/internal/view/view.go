@@ -13,7 +13,7 @@ import (
 
 // Wants reports whether an endpoint gets an event, if its filter agrees: see [Event.Passes].
 func Wants(ep *record.Endpoint, r *record.Request) bool {
-	inScope := ep.ID.IsSubscriber() || !r.Local && ep.Tenant == r.Tenant && (ep.Agent == "" || ep.Agent == r.Agent)
+	inScope := ep.Kind() == record.Subscriber || !r.Local && ep.Tenant == r.Tenant && (ep.Agent == "" || ep.Agent == r.Agent)
 	return inScope && WantsType(ep, r.Type)
 }
 

@@ -22,7 +22,7 @@ type Progress struct {
 	// Declined is why a delivery that still waits was declined, if any was.
 	Declined string
 	// OldestDue is how long the longest-waiting work has been due. Work for a
-	// paused endpoint is not due.
+	// paused endpoint is not due, nor what waits to be pulled.
 	OldestDue time.Duration
 }
 
@@ -36,7 +36,7 @@ func (q *Queue) Progress(ctx context.Context) (Progress, error) {
 			coalesce((SELECT min(event_id) FROM (SELECT event_id, target FROM hookbus_intake ORDER BY seq LIMIT 100) i
 				WHERE target = 0), ''),
 			coalesce((SELECT min((SELECT min(due_at) FROM hookbus_queue WHERE endpoint = e.id AND due_at > 0))
-				FROM hookbus_endpoints e WHERE status = 'active'), 0),
+				FROM hookbus_endpoints e WHERE status = 'active' AND NOT pull), 0),
 			coalesce((SELECT due_at FROM hookbus_events WHERE due_at > 0 ORDER BY due_at LIMIT 1), 0),
 			coalesce((SELECT (SELECT reason FROM hookbus_deliveries d WHERE d.event_id = q.event_id AND d.endpoint = q.endpoint)
 				FROM hookbus_queue q WHERE declined_since > 0

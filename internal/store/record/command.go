@@ -19,6 +19,10 @@ const (
 	Cancel Verb = "cancel"
 	// Erase takes a delivery out of the queue, and logs nothing.
 	Erase Verb = "erase"
+	// Expire fails a delivery that has no lease, for not having been pulled.
+	Expire Verb = "expire"
+	// Exchange names no delivery. It brings the outcomes of pulled ones, and asks for more.
+	Exchange Verb = "exchange"
 	// Sync counts no delivery. Its answer shows that every round which began before it was
 	// given has ended.
 	Sync Verb = "sync"
@@ -34,6 +38,9 @@ type Command struct {
 	// Requests are the numbers of those that ask for the same deliveries. Of the ones that
 	// still wait, Cancel and Erase delete each, and the other verbs serve each first.
 	Requests []int64 `json:"requests,omitempty"`
+	// Outcomes and Pulls are an exchange's.
+	Outcomes []Outcome `json:"outcomes,omitempty"`
+	Pulls    []Pull    `json:"pulls,omitempty"`
 }
 
 // Answer is what came of a command.
@@ -44,6 +51,9 @@ type Answer struct {
 	Count int `json:"count"`
 	// Recall says that a dispatcher may hold a lease which it must no longer use.
 	Recall bool `json:"recall,omitempty"`
+	// Stale has, in order, the indexes of the outcomes whose leases had ended, and Loans what each pull gets.
+	Stale []int    `json:"stale,omitempty"`
+	Loans [][]Loan `json:"loans,omitempty"`
 	// Refusal, if set, says why nothing was changed.
 	Refusal string `json:"refusal,omitempty"`
 

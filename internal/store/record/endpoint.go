@@ -14,9 +14,11 @@ const (
 	Deleted  EndpointStatus = "deleted"
 )
 
-// Endpoint is an HTTP endpoint or a Go subscriber.
+// Endpoint is a tenant's endpoint or a Go subscriber: see [Kind].
 type Endpoint struct {
 	ID EndpointID
+	// Pull makes its kind [Pulled].
+	Pull bool
 	// Tenant is empty for a subscriber, which gets every tenant's events.
 	Tenant string
 	Status EndpointStatus
@@ -62,6 +64,8 @@ type Settings struct {
 	// AfterCatchUp is set while a new subscriber is paused to be backfilled. It is the status
 	// that the subscriber gets then.
 	AfterCatchUp EndpointStatus `json:"afterCatchUp,omitempty"`
+	// ReceiptKey encrypts a pull endpoint's receipts.
+	ReceiptKey []byte `json:"receiptKey,omitempty"`
 	// Needs lists the features without which a process would mishandle the endpoint.
 	Needs Needs `json:"needs,omitempty"`
 }

@@ -99,11 +99,11 @@ func hasForm(id, prefix string, digits int) bool {
 	return ok && len(rest) == digits && strings.Trim(rest, "0123456789abcdef") == ""
 }
 
-// EndpointID names where deliveries go: an HTTP endpoint if it is positive, a Go
-// subscriber if it is negative.
+// EndpointID names where deliveries go. Those of subscribers are negative, which keeps their
+// rows in indexes of their own.
 type EndpointID int64
 
-// NewEndpointID returns a random id for an HTTP endpoint.
+// NewEndpointID returns a random id for a tenant's endpoint.
 func NewEndpointID() EndpointID {
 	var b [8]byte
 	rand.Read(b[:])
@@ -116,7 +116,7 @@ func SubscriberID(name string) EndpointID {
 	return EndpointID(binary.BigEndian.Uint64(sum[:]) | 1<<63)
 }
 
-// ParseEndpointID reverses [EndpointID.String] for an HTTP endpoint.
+// ParseEndpointID reverses [EndpointID.String] for a tenant's endpoint.
 func ParseEndpointID(s string) (EndpointID, bool) {
 	if !hasForm(s, endpointPrefix, endpointDigits) {
 		return 0, false
@@ -125,7 +125,8 @@ func ParseEndpointID(s string) (EndpointID, bool) {
 	return EndpointID(n), err == nil && n != 0
 }
 
-// IsSubscriber reports whether id is a Go subscriber's.
+// IsSubscriber reports whether id is a Go subscriber's, and not a tenant's endpoint's. It is for
+// stored rows, which outlive their endpoint. Whoever has the endpoint asks for its [Kind].
 func (id EndpointID) IsSubscriber() bool { return id < 0 }
 
 func (id EndpointID) String() string { return fmt.Sprintf("%s%016x", endpointPrefix, uint64(id)) }

@@ -1,0 +1,477 @@
+package bus_test
+
+import (
+	"context"
+	"database/sql"
+	"database/sql/driver"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/outbox/sqlite"
+	"github.com/hookbus/hookbus/signer"
+)
+
+// puller pulls from one endpoint, through one process.
+type puller struct {
+	t  *testing.T
+	b  *rig.Rig
+	ep bus.Endpoint
+}
+
+func newPuller(t *testing.T, b *rig.Rig, ep bus.Endpoint) puller {
+	ep.Pull = true
+	return puller{t, b, b.Add(ep)}
+}
+
+func (p puller) through(b *rig.Rig) puller { return puller{p.t, b, p.ep} }
+
+func (p puller) pull(o bus.PullOptions) []bus.Pulled {
+	p.t.Helper()
+	got, err := p.b.Pull(p.t.Context(), p.ep.Tenant, p.ep.ID, o)
+	p.b.Check(err)
+	return got
+}
+
+// take pulls until it has n.
+func (p puller) take(n int) (got []bus.Pulled) {
+	p.t.Helper()
+	for len(got) < n {
+		more := p.pull(bus.PullOptions{Max: n - len(got), Wait: 30 * time.Second, Lease: time.Hour})
+		if len(more) == 0 {
+			p.t.Fatalf("pulled %d, want %d", len(got), n)
+		}
+		got = append(got, more...)
+	}
+	return got
+}
+
+func (p puller) ack(acks ...bus.Ack) (stale []string) {
+	p.t.Helper()
+	stale, err := p.b.Ack(p.t.Context(), p.ep.Tenant, p.ep.ID, acks...)
+	p.b.Check(err)
+	return stale
+}
+
+func (p puller) accept(got ...bus.Pulled) (stale []string) {
+	p.t.Helper()
+	acks := make([]bus.Ack, len(got))
+	for i, d := range got {
+		acks[i].Receipt = d.Receipt
+	}
+	return p.ack(acks...)
+}
+
+func eventsOf(got []bus.Pulled) (ids []string) {
+	for _, d := range got {
+		ids = append(ids, d.EventID)
+	}
+	return ids
+}
+
+func TestAPullGivesTheSignedWebhookThroughAnyProcess(t *testing.T) {
+	onEachStore(t, func(t *testing.T, w world) {
+		leader, other, third := rig.Start(t, newBuild(w.config)), rig.New(t, newBuild(w.process())), rig.New(t, newBuild(w.process()))
+		p := newPuller(t, other, bus.Endpoint{Version: january, Filter: bus.Filter{"total": {"12.50"}}, Headers: map[string]string{"X-Own": "1"}})
+		equalList(t, "at first", eventsOf(p.pull(bus.PullOptions{})))
+
+		waiting := make(chan []bus.Pulled)
+		go func() {
+			got, _ := other.Pull(t.Context(), rig.Tenant, p.ep.ID, bus.PullOptions{Wait: 30 * time.Second})
+			waiting <- got
+		}()
+		leader.Send(bill{"unwanted", 1})
+		id := leader.Send(bill{"a", 1250})
+		got := <-waiting
+		equalList(t, "pulled", eventsOf(got), id)
+		v, err := signer.Standard().Verify(got[0].Header, got[0].Body, []string{p.ep.Secret}, time.Now())
+		leader.Check(err)
+		equal(t, "the request", fmt.Sprint(v.ID == id, " ", v.Type, string(v.Data), got[0].Header.Get("X-Own")), `true bill.paid{"id":"a","total":"12.50"}1`)
+		equalList(t, "while it is out", eventsOf(p.through(third).pull(bus.PullOptions{})))
+
+		equalList(t, "stale", p.through(third).accept(got[0], got[0]), got[0].Receipt)
+		d, err := leader.Delivery(t.Context(), rig.Tenant, got[0].DeliveryID)
+		leader.Check(err)
+		equal(t, "the log", fmt.Sprint(d.Status, len(d.Attempts), d.Attempts[0].Version), "succeeded12026-01")
+		equalList(t, "stale the second time", p.ack(bus.Ack{Receipt: got[0].Receipt, Failed: true}), got[0].Receipt)
+		equal(t, "deliveries", len(leader.List(bus.DeliveryQuery{Status: bus.DeliverySucceeded})), len(leader.List(bus.DeliveryQuery{})))
+
+		leader.Check(leader.Replay(t.Context(), rig.Tenant, d.ID))
+		equalList(t, "a replay", eventsOf(p.take(1)), id)
+	})
+}
+
+func TestWorkersShareAnEndpointAndEachKeyStaysInOrder(t *testing.T) {
+	onEachStore(t, func(t *testing.T, w world) {
+		const keys, each = 5, 8
+		processes := []*rig.Rig{rig.Start(t, w.config), rig.Start(t, w.process())}
+		p := newPuller(t, processes[0], bus.Endpoint{})
+		var mu sync.Mutex
+		seen, total := make(map[string][]int), 0
+		ctx, done := context.WithTimeout(t.Context(), rig.Patience)
+		defer done()
+		var workers sync.WaitGroup
+		for i := range 4 {
+			workers.Go(func() {
+				for b := processes[i%2]; ctx.Err() == nil; {
+					got, _ := b.Pull(ctx, rig.Tenant, p.ep.ID, bus.PullOptions{Max: 2, Wait: 30 * time.Second, Lease: time.Hour})
+					for _, d := range got {
+						note := rig.Request{Body: d.Body}.Note()
+						mu.Lock()
+						seen[note.Text] = append(seen[note.Text], note.N)
+						if total++; total == keys*each {
+							done()
+						}
+						mu.Unlock()
+						if stale, err := b.Ack(t.Context(), rig.Tenant, p.ep.ID, bus.Ack{Receipt: d.Receipt}); err != nil || stale != nil {
+							t.Errorf("Ack: %v, %v", stale, err)
+						}
+					}
+				}
+			})
+		}
+		for n := range keys * each {
+			key := fmt.Sprint(n % keys)
+			processes[n%2].Send(rig.Note{N: n / keys, Text: key}, bus.OrderingKey(key))
+		}
+		workers.Wait()
+		for key := range keys {
+			equalList(t, fmt.Sprint("the key ", key), seen[fmt.Sprint(key)], 0, 1, 2, 3, 4, 5, 6, 7)
+		}
+	})
+}
+
+func TestAnUnacknowledgedDeliveryIsOfferedAgainAtNoCost(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		b := rig.Start(t, w.config)
+		p := newPuller(t, b, bus.Endpoint{Policy: rig.Quick})
+		ids := b.SendNotes(rig.Tenant, 2, bus.OrderingKey("k"))
+		var receipts []string
+		for range 8 {
+			started := time.Now()
+			got := p.pull(bus.PullOptions{Wait: 30 * time.Second, Lease: 20 * time.Second})
+			equalList(t, "pulled", eventsOf(got), ids[0])
+			if len(receipts) > 0 {
+				equal(t, "the wait", time.Since(started).Round(time.Second), 20*time.Second)
+			}
+			receipts = append(receipts, got[0].Receipt)
+		}
+		equalList(t, "an earlier receipt", p.ack(bus.Ack{Receipt: receipts[6]}, bus.Ack{Receipt: receipts[7]}), receipts[6])
+		equal(t, "attempts", len(b.AwaitEvent(ids[0], bus.DeliverySucceeded).Attempts), 1)
+
+		// A long lease outlasts the leader.
+		got := p.take(1)
+		b.Stop()
+		p = p.through(rig.Start(t, w.config))
+		pass(59 * time.Minute)
+		equalList(t, "within the lease", eventsOf(p.pull(bus.PullOptions{})))
+		equalList(t, "stale", p.accept(got...))
+		p.b.Check(p.b.Health(t.Context()).Err())
+		equal(t, "warnings", strings.Count(b.Log(), "level=WARN"), 0)
+	})
+}
+
+func TestAFailedResultIsAnAttemptUnderThePolicy(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		b := rig.Start(t, w.config)
+		p := newPuller(t, b, bus.Endpoint{Policy: rig.Quick, Events: []string{"test.*"}})
+		id := b.Send(rig.Note{})
+		for _, a := range []bus.Ack{{StatusCode: 503}, {Error: "disk \x00full"}, {}} {
+			a.Receipt, a.Failed = p.take(1)[0].Receipt, true
+			equalList(t, "stale", p.ack(a))
+		}
+		var texts []string
+		for _, a := range b.AwaitEvent(id, bus.DeliveryFailed).Attempts {
+			texts = append(texts, fmt.Sprint(a.Number, a.StatusCode, " ", a.Error))
+		}
+		equalList(t, "attempts", texts, "1 503 the endpoint answered 503 Service Unavailable", "2 0 disk \uFFFDfull", "3 0 the endpoint's owner reported a failure")
+		equal(t, "announcements", b.Count("hookbus_events WHERE type = 'hookbus.delivery.failed'"), 1)
+
+		b.Edit(p.ep, func(ep *bus.Endpoint) { ep.Policy = "" })
+		b.Send(rig.Note{})
+		p.ack(bus.Ack{Receipt: p.take(1)[0].Receipt, Failed: true, StatusCode: http.StatusGone})
+		pass(time.Second)
+		wantError(t, "a pull", errorOf(b.Pull(t.Context(), rig.Tenant, p.ep.ID, bus.PullOptions{})), "disabled", bus.ErrDisabled)
+	})
+}
+
+func TestOnlyAnEndpointsOwnLiveReceiptsCount(t *testing.T) {
+	onEachStore(t, func(t *testing.T, w world) {
+		b := rig.Start(t, w.config)
+		p, sibling, stranger := newPuller(t, b, bus.Endpoint{}), newPuller(t, b, bus.Endpoint{}), newPuller(t, b, bus.Endpoint{Tenant: "org_2"})
+		id := b.Send(rig.Note{})
+		b.Await(bus.DeliveryQuery{EventID: id}, 2)
+		restore := w.admin(t).Backup()
+		got := p.take(1)[0]
+		equalList(t, "at a sibling", sibling.accept(got), got.Receipt)
+		equalList(t, "at another tenant's", stranger.accept(got), got.Receipt)
+		wantError(t, "as another tenant", errorOf(b.Ack(t.Context(), "org_2", p.ep.ID, bus.Ack{Receipt: got.Receipt})), p.ep.ID, bus.ErrNotFound)
+		forged := []bus.Ack{{}, {Receipt: "rcpt_"}, {Receipt: got.DeliveryID}, {Receipt: got.Receipt[:len(got.Receipt)-4]}, {Receipt: got.Receipt[:9] + "AAAAAAAA" + got.Receipt[17:]}}
+		equal(t, "forged ones that are stale", len(p.ack(forged...)), len(forged))
+
+		restore()
+		again := p.take(1)[0]
+		equalList(t, "from before a restore", p.accept(got), got.Receipt)
+		_, err := b.RotateSecret(t.Context(), rig.Tenant, p.ep.ID, bus.Rotation{})
+		b.Check(err)
+		equalList(t, "after a new secret", p.accept(again))
+	})
+}
+
+func TestWhatNobodyPullsIsNoFaultUntilTheRetentionEnds(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		const day = 24 * time.Hour
+		w.config.Retention = 7 * day
+		b := rig.Start(t, w.config)
+		p := newPuller(t, b, bus.Endpoint{Events: []string{"test.*"}})
+		old := b.SendNotes(rig.Tenant, 3, bus.OrderingKey("k"))
+		pass(6 * day)
+		young := b.Send(rig.Note{}, bus.OrderingKey("k"))
+		if h := b.Health(t.Context()); h.Err() != nil || h.OldestDue != 0 {
+			t.Errorf("Health is %+v", h)
+		}
+		equal(t, "offers", b.Count("hookbus_offers"), 1)
+
+		pass(day + 2*time.Hour)
+		for _, id := range old {
+			d := b.AwaitEvent(id, bus.DeliveryFailed)
+			equal(t, "the end", fmt.Sprint(d.Reason, len(d.Attempts)), "nobody pulled and acknowledged it by the end of the retention period0")
+		}
+		b.Check(b.Replay(t.Context(), rig.Tenant, b.AwaitEvent(old[0], bus.DeliveryFailed).ID))
+		pass(day)
+		got := p.take(1)
+		p.accept(got...)
+		equalList(t, "pulled", eventsOf(append(got, p.take(1)...)), young, old[0])
+	})
+}
+
+func TestAPullEndpointObeysWhatAnyEndpointDoes(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		b, ctx := rig.Start(t, w.config), t.Context()
+		early := b.Send(rig.Note{})
+		pass(time.Minute)
+		p := newPuller(t, b, bus.Endpoint{Status: bus.EndpointPaused, MaxConcurrency: 2})
+		ids := b.SendNotes(rig.Tenant, 3)
+		time.AfterFunc(10*time.Second, func() { b.SetStatus(p.ep, bus.EndpointActive) })
+		started := time.Now()
+		got := p.pull(bus.PullOptions{Wait: 30 * time.Second})
+		equal(t, "the wait for the pause to end", time.Since(started), 10*time.Second)
+		equalList(t, "up to MaxConcurrency", eventsOf(got), ids[:2]...)
+
+		b.Check(b.CancelDelivery(ctx, rig.Tenant, got[0].DeliveryID))
+		time.AfterFunc(time.Second, func() { p.ack(bus.Ack{Receipt: got[0].Receipt, Failed: true}, bus.Ack{Receipt: got[1].Receipt}) })
+		equalList(t, "once there is room", p.accept(p.take(1)...))
+		equal(t, "cancelled", b.AwaitEvent(ids[0], bus.DeliveryFailed).Cancelled, true)
+
+		b.Check(errorOf(b.Backfill(ctx, bus.Recovery{Tenant: rig.Tenant, EndpointID: p.ep.ID})))
+		b.Check(errorOf(b.SendTest(ctx, rig.Tenant, p.ep.ID, "test.note")))
+		got = p.take(2)
+		equal(t, "a backfill and a test", got[0].EventID+got[1].Header.Get("Webhook-Test"), early+"true")
+		p.accept(got...)
+
+		b.Edit(p.ep, func(ep *bus.Endpoint) { ep.MaxConcurrency, ep.RateLimit = 0, 2 })
+		b.SendNotes(rig.Tenant, 6)
+		started = time.Now()
+		got = p.take(5)
+		equal(t, "five at two a second", time.Since(started).Round(100*time.Millisecond), 2*time.Second)
+		b.Check(b.DeleteEndpoint(ctx, rig.Tenant, p.ep.ID))
+		pass(2 * time.Hour)
+		equal(t, "pending after a deletion", b.Count("hookbus_queue"), 0)
+	})
+}
+
+func TestPulledLeasesTakeNothingFromOtherEndpoints(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		w.config.MaxInFlight = 8
+		b := rig.Start(t, w.config)
+		p := newPuller(t, b, bus.Endpoint{})
+		b.SendNotes(rig.Tenant, 100)
+		p.take(100)
+		b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
+		b.Send(rig.Note{})
+		pass(0)
+		equal(t, "webhooks", len(w.rx.Got("/")), 1)
+
+		// The next leader cannot tell what kind a deleted endpoint was.
+		b.Stop()
+		b.Check(b.DeleteEndpoint(t.Context(), rig.Tenant, p.ep.ID))
+		rig.Start(t, w.config).Send(rig.Note{})
+		pass(time.Second)
+		equal(t, "webhooks under the next leader", len(w.rx.Got("/")), 2)
+	})
+}
+
+func TestAPullStaysUnderEightMebibytesAsJSON(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		w.config.Formats = []signer.Format{signer.Custom(signer.Definition{Name: "quotes", Sign: func(signer.Message, []string, http.Header) ([]byte, error) {
+			return []byte(strings.Repeat(`"`, 1<<20)), nil
+		}})}
+		b := rig.Start(t, w.config)
+		p := newPuller(t, b, bus.Endpoint{Format: "quotes"})
+		ids := b.SendNotes(rig.Tenant, 5)
+		pass(0)
+		first := p.pull(bus.PullOptions{})
+		equalList(t, "the first pull", eventsOf(first), ids[:3]...)
+		if body, _ := json.Marshal(string(first[0].Body)); 4*len(body) < 8<<20 {
+			t.Error("a fourth would have fitted")
+		}
+		equalList(t, "the rest, at once", eventsOf(p.pull(bus.PullOptions{})), ids[3:]...)
+	})
+}
+
+func TestAPullEndsWithItsCallerOrItsBus(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		b := rig.Start(t, w.config)
+		p := newPuller(t, b, bus.Endpoint{})
+		long, started := bus.PullOptions{Wait: 30 * time.Second}, time.Now()
+		p.pull(long)
+		equal(t, "a wait in vain", time.Since(started).Round(time.Second), 30*time.Second)
+
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		wantError(t, "a caller that leaves", errorOf(b.Pull(ctx, rig.Tenant, p.ep.ID, long)), "", context.DeadlineExceeded)
+		time.AfterFunc(time.Second, b.Stop)
+		p.pull(long)
+		equal(t, "a wait that Run's end cuts short", time.Since(started) < 35*time.Second, true)
+
+		pass(time.Second)
+		id := b.Send(rig.Note{})
+		wantError(t, "without a relay", errorOf(b.Pull(t.Context(), rig.Tenant, p.ep.ID, bus.PullOptions{})), "no relay has answered")
+
+		// What is lent to a caller that has left is free again at once.
+		runFor(b, time.Second)
+		ctx, cancel = context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		wantError(t, "before the relay answers", errorOf(b.Pull(ctx, rig.Tenant, p.ep.ID, long)), "", context.DeadlineExceeded)
+		b.Start()
+		pass(time.Second)
+		equalList(t, "pulled", eventsOf(p.pull(bus.PullOptions{})), id)
+	})
+}
+
+func TestBadPullsAreRefusedByName(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		b, ctx := rig.New(t, w.config), t.Context()
+		p, pushed := newPuller(t, b, bus.Endpoint{}), b.Add(bus.Endpoint{URL: w.rx.URL})
+		pull := func(o bus.PullOptions) error { return errorOf(b.Pull(ctx, rig.Tenant, p.ep.ID, o)) }
+		edit := func(ep bus.Endpoint, change func(*bus.Endpoint)) error {
+			return errorOf(b.UpdateEndpoint(ctx, rig.Tenant, ep.ID, change))
+		}
+		for text, err := range map[string]error{
+			"max is 1001":        pull(bus.PullOptions{Max: 1001}),
+			"the wait is 31s":    pull(bus.PullOptions{Wait: 31 * time.Second}),
+			"the lease is 60ns":  pull(bus.PullOptions{Lease: 60}),
+			"the lease is 2h":    pull(bus.PullOptions{Lease: 2 * time.Hour}),
+			"gets webhooks":      errorOf(b.Pull(ctx, rig.Tenant, pushed.ID, bus.PullOptions{})),
+			"1001 receipts":      errorOf(b.Ack(ctx, rig.Tenant, p.ep.ID, make([]bus.Ack, 1001)...)),
+			"status is 42":       errorOf(b.Ack(ctx, rig.Tenant, p.ep.ID, bus.Ack{Failed: true, StatusCode: 42})),
+			"url must be left":   errorOf(b.AddEndpoint(ctx, bus.Endpoint{Tenant: rig.Tenant, Pull: true, URL: w.rx.URL})),
+			"tls must be left":   edit(p.ep, func(ep *bus.Endpoint) { ep.TLS.RootCAs = "x" }),
+			"oauth2 must be":     edit(p.ep, func(ep *bus.Endpoint) { ep.OAuth2.TokenURL = w.rx.URL }),
+			"pull cannot be cha": edit(pushed, func(ep *bus.Endpoint) { ep.Pull, ep.URL = true, "" }),
+		} {
+			wantError(t, text, err, text, bus.ErrInvalid)
+		}
+		later := newPuller(t, rig.New(t, newBuild(w.config)), bus.Endpoint{})
+		wantError(t, "a version that this process lacks", errorOf(b.Pull(ctx, rig.Tenant, later.ep.ID, bus.PullOptions{})), july, bus.ErrUnreadable)
+	})
+}
+
+// counter connects to a SQLite file, and counts how often a connection is taken from the pool.
+type counter struct {
+	driver driver.Driver
+	path   string
+	uses   *atomic.Int64
+}
+
+type fullConn interface {
+	driver.Conn
+	driver.ConnBeginTx
+	driver.ExecerContext
+	driver.QueryerContext
+}
+
+type countedConn struct {
+	fullConn
+	uses *atomic.Int64
+}
+
+func (c counter) Driver() driver.Driver { return c.driver }
+
+func (c counter) Connect(context.Context) (driver.Conn, error) {
+	conn, err := c.driver.Open(c.path + "?_pragma=busy_timeout(30000)&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)&_txlock=immediate")
+	if err != nil {
+		return nil, err
+	}
+	return countedConn{conn.(fullConn), c.uses}, nil
+}
+
+func (c countedConn) ResetSession(context.Context) error {
+	c.uses.Add(1)
+	return nil
+}
+
+func TestManyWaitingPullsCostTheStoreAboutAsMuchAsOne(t *testing.T) {
+	onFakeClockWithProcesses(t, func(t *testing.T, w world) {
+		leader, config := rig.Start(t, w.config), w.config
+		var statements atomic.Int64
+		pool := sql.OpenDB(counter{w.config.Store.DB().Driver(), w.db.Source, &statements})
+		defer pool.Close()
+		pool.SetMaxOpenConns(2)
+		var err error
+		config.Store, err = sqlite.New(t.Context(), pool)
+		leader.Check(err)
+		defer config.Store.Close()
+		b := rig.New(t, config)
+		var pullers []puller
+		for i := range 50 {
+			pullers = append(pullers, newPuller(t, b, bus.Endpoint{Tenant: fmt.Sprint("org_", i)}))
+		}
+		// cost has n pulls wait, and counts the statements of one second of that.
+		cost := func(n int) int64 {
+			var pulls sync.WaitGroup
+			defer pulls.Wait()
+			for i := range n {
+				pulls.Go(func() { pullers[i%len(pullers)].pull(bus.PullOptions{Wait: 3 * time.Second}) })
+			}
+			pass(time.Second)
+			statements.Store(0)
+			pass(time.Second)
+			equal(t, "connections in use", config.Store.DB().Stats().InUse, 0)
+			return statements.Load()
+		}
+		if one, many := cost(1), cost(1000); one == 0 || many > one+1 {
+			t.Errorf("one pull costs %d statements a second, and 1,000 cost %d", one, many)
+		}
+
+		publishedAt := time.Now().Add(time.Second)
+		time.AfterFunc(time.Second, func() { leader.SendNotes("org_7", 1) })
+		pullers[7].take(1)
+		if took := time.Since(publishedAt); took > 30*time.Millisecond {
+			t.Errorf("the pull waited for %v after the commit", took)
+		}
+	})
+}
+
+func TestALockedRowHoldsUpOnlyItsOwnPulledDelivery(t *testing.T) {
+	onPostgres(t, func(t *testing.T, w world) {
+		b := rig.Start(t, w.config)
+		p := newPuller(t, b, bus.Endpoint{})
+		ids := b.SendNotes(rig.Tenant, 3)
+		b.Await(bus.DeliveryQuery{}, 3)
+		tx, err := w.db.Connect().BeginTx(t.Context(), nil)
+		b.Check(err)
+		b.Check(errorOf(tx.ExecContext(t.Context(), `SELECT FROM hookbus_queue WHERE event_id = $1 FOR UPDATE`, ids[0])))
+
+		equalList(t, "the others", eventsOf(p.take(2)), ids[1:]...)
+		b.Check(tx.Rollback())
+		equalList(t, "once it is free", eventsOf(p.take(1)), ids[0])
+	})
+}

@@ -1,0 +1,11 @@
+-- This only adds, so code that knows version 1 alone can run on the result.
+INSERT INTO hookbus_schema VALUES ('outbox_additions', 7);
+
+-- The leader's word that some pull endpoints have something to take. Each row has a later time
+-- than any before it, and is kept for about a minute.
+CREATE TABLE hookbus_offers (
+    at        integer PRIMARY KEY,
+    endpoints text NOT NULL
+);
+
+ALTER TABLE hookbus_endpoints ADD COLUMN pull boolean NOT NULL DEFAULT false;
