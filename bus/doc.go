@@ -34,6 +34,9 @@
 //
 //	ep, err := b.AddEndpoint(ctx, bus.Endpoint{Tenant: "org_123", URL: url, Events: []string{"payment.*"}})
 //
+// A customer who cannot be reached has a pull endpoint, and asks with [Bus.Pull]. With
+// [Config.Versions], a type can change its shape while each endpoint keeps the one it knows.
+//
 // # Subscribers
 //
 // [Subscribe] has a Go function get events in the same durable way. With

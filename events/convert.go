@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -26,7 +27,7 @@ var errHangs = fmt.Errorf("the function has not returned within %v", convertTime
 //
 // A value that a change leaves alone, or only gives another name, keeps its spelling. So does a
 // member that neither struct has, within an array by its element's place. A payload is refused
-// if it lacks a required member from which the function may have made another.
+// if it lacks a required member on which the result depends.
 //
 // An error wraps [ErrUnknownVersion] or the function's own, or says what the payload lacks.
 func (c *Catalog) Convert(eventType string, data []byte, from, to string) ([]byte, error) {
@@ -194,12 +195,26 @@ func (f *converter) run(c *call, payload []byte) {
 		return
 	}
 	c.err = errors.New("the function ended its goroutine")
-	before, after, err := f.function(payload)
-	if err == nil {
-		after, err = edit{given: payload, before: before, after: after, from: f.from(), to: f.to()}.apply(nil)
+	c.data, c.err = f.checked(payload)
+}
+
+// checked converts a payload. If that lacks required members, it also tries with them filled
+// in, which shows whether the function has made something of their zero values.
+func (f *converter) checked(payload []byte) ([]byte, error) {
+	converted, err := f.apply(payload, payload)
+	if missing := f.from().Missing(payload); len(missing) > 0 && err == nil {
+		if other, err := f.apply(payload, f.from().Fill(payload)); err != nil || !bytes.Equal(other, converted) {
+			return nil, fmt.Errorf("the payload lacks %q", strings.Join(missing, ", "))
+		}
 	}
-	if err == nil {
-		after, err = compact(after) // for its limits
+	return converted, err
+}
+
+// apply does to a payload what the function does to an input.
+func (f *converter) apply(payload, input []byte) ([]byte, error) {
+	before, after, err := f.function(input)
+	if err != nil {
+		return nil, err
 	}
-	c.data, c.err = after, err
+	return compact(edit{payload, before, after, f.from(), f.to()}.apply(nil)) // That checks the limits.
 }

@@ -70,10 +70,9 @@ func (t *entry) describe(name string) (Info, error) {
 	}
 	// An earlier shape's example is not kept, since a time-out may be the machine's fault.
 	newer, err := t.next.to.describe(name)
-	if info.Description = cmp.Or(info.Description, newer.Description); err == nil {
+	if info.Description, info.Example = cmp.Or(info.Description, newer.Description), nil; err == nil {
 		info.Example, err = t.next.down.convert(newer.Example)
 	}
-	info.Schema = t.schemaAdmitting(info.Example).Text()
 	return info, err
 }
 
@@ -89,6 +88,9 @@ func (t *entry) describeOnce(name string) {
 		}
 		if t.next == nil {
 			t.info.Example, t.err = payload(e)
+		} else {
+			t.next.to.describeOnce(name)
+			t.info.Example = t.next.to.info.Example // Its values are allowed in this shape too.
 		}
 		t.schema = t.schemaAdmitting(t.info.Example)
 		t.info.Schema = t.schema.Text()

@@ -162,6 +162,33 @@ func TestNoAmountIsMadeFromAMissingMember(t *testing.T) {
 	}
 }
 
+type regionalOrder struct {
+	orderV3
+	Region string    `json:"region"`
+	Due    time.Time `json:"due"`
+	Payer  buyer     `json:"payer"`
+}
+
+func TestAMemberThatWasAddedLaterHoldsUpOnlyAFunctionThatReadsIt(t *testing.T) {
+	for reads, want := range map[bool]string{false: `{"id":"o","buyer":{"name":"A"},"lines":[{"sku":"a","price":"0.00"}]} <nil>`, true: `lacks "region, due, payer"`} {
+		c, err := events.NewCatalogFrom(events.CatalogConfig{Events: []events.Event{regionalOrder{}}, Versions: []events.Version{
+			version("a"), version("b", events.NewChange("x", func(e regionalOrder) (orderV2, error) {
+				if reads {
+					e.ID += e.Payer.Name
+				}
+				return toPrices(e.orderV3)
+			}, func(orderV2) (e regionalOrder, _ error) { return e, nil })),
+		}})
+		if err != nil {
+			t.Fatal(err)
+		}
+		got, err := c.Convert("order.placed", []byte(`{"id":"o","buyer":{"name":"A"},"lines":[{"sku":"a","cents":0}]}`), "b", "a")
+		if got := fmt.Sprintf("%s %v", got, err); !strings.Contains(got, want) {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+}
+
 func TestThereAndBackLosesNoMemberOfARawPayload(t *testing.T) {
 	c, random := orders(t, priceInCents), rand.New(rand.NewPCG(25, 1))
 	values := []string{`null`, `1.10`, `"\u00e9\"}"`, `[]`, `{}`, `[{"a":[","]},-0]`, `{"":{"name":1e400}}`, `true`}

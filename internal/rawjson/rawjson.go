@@ -129,3 +129,14 @@ func valueEnd(text []byte, i int) int {
 		}
 	}
 }
+
+// Separate appends a comma, unless an object or an array has just begun.
+func Separate(out []byte) []byte {
+	if last := out[len(out)-1]; last == '{' || last == '[' {
+		return out
+	}
+	return append(out, ',')
+}
+
+// AppendName begins a member of the object that out ends in. The name has its quotes.
+func AppendName(out, name []byte) []byte { return append(append(Separate(out), name...), ':') }

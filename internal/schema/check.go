@@ -114,7 +114,7 @@ func compiled(pattern string) *regexp.Regexp {
 func (s *Schema) Missing(value []byte) (paths []string) {
 	var visit func(s *Schema, path string, value []byte)
 	visit = func(s *Schema, path string, value []byte) {
-		for _, name := range s.Lacking(value) {
+		for _, name := range s.lacking(value) {
 			if path := Join(path, name); !slices.Contains(paths, path) {
 				paths = append(paths, path)
 			}
@@ -132,10 +132,10 @@ func (s *Schema) nests() bool {
 	return s != nil && (len(s.Members) > 0 || s.Items.nests() || s.Values.nests())
 }
 
-// Lacking is [Schema.Missing] for an object's own members. Like encoding/json, it takes a name
+// lacking is [Schema.Missing] for an object's own members. Like encoding/json, it takes a name
 // in any letter case, and a null that cannot be held for no value.
-func (s *Schema) Lacking(object []byte) []string {
-	if s == nil || rawjson.Kind(object) != "object" {
+func (s *Schema) lacking(object []byte) []string {
+	if rawjson.Kind(object) != "object" {
 		return nil
 	}
 	lacking := slices.Clone(s.Required)

@@ -108,6 +108,14 @@ func (s *Schema) Member(name string) *Schema {
 	return nil
 }
 
+// Inner is Member that also knows the values of a map.
+func (s *Schema) Inner(name string) *Schema {
+	if member := s.Member(name); member != nil || s == nil {
+		return member
+	}
+	return s.Values
+}
+
 // At returns the schema of what a filter's dotted path leads to, through any arrays. It is nil
 // if s lists no such member, and open if s does not say.
 func (s *Schema) At(path string) *Schema {
