@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
@@ -24,6 +25,30 @@ func TestAnEndpointThatThisProcessCannotHandleIsShownAndCanBePaused(t *testing.T
 			r.see(r.post(page+"/pause"), "Paused", "Resume")
 		}
 	})
+}
+
+func TestVersionsAreCountedAndShownAndAnUnknownOneIsMarked(t *testing.T) {
+	t.Parallel()
+	db := storetest.SQLite(t)
+	before := newReplica(t, db)
+	early := before.Add(bus.Endpoint{URL: before.receiver.URL, Tenant: otherTenant})
+	for _, path := range []string{"/endpoints", "/endpoints/" + early.ID} {
+		before.miss(path, "version", "Version")
+	}
+
+	versions := []events.Version{{Name: "2026-01"}, {Name: "2026-07"}, {Name: "2027-01"}}
+	ahead := newReplica(t, db, versions...).Add(bus.Endpoint{URL: before.receiver.URL, Tenant: otherTenant})
+	r := newReplica(t, db, versions[:2]...)
+	r.Start()
+	r.Add(bus.Endpoint{URL: r.receiver.On("/", nil), Version: "2026-01"})
+	d := r.AwaitEvent(r.Send(rig.Note{}), bus.DeliverySucceeded)
+
+	r.see("/endpoints", "Endpoints on each version 2026-01 2 2026-07 0 2027-01 Unknown 1")
+	r.see("/endpoints/"+early.ID, "Active", "Version 2026-01")
+	r.see("/endpoints/"+ahead.ID, "Unknown version", "lacks the endpoint's version, 2027-01")
+	r.see("/endpoints/tenant?name="+otherTenant, otherTenant+" · 2026-01", "Unknown version")
+	r.see("/events/"+d.EventID, "Published in the version 2026-07", "· in 2026-01")
+	r.as("reader").see("/deliveries/"+d.ID, "· in 2026-01", "Webhook-Version: 2026-01")
 }
 
 func TestSavingAnActionKeepsWhatALaterReleaseStored(t *testing.T) {

@@ -30,6 +30,9 @@ type endpoint struct {
 	Status                           record.EndpointStatus
 	// Unreadable says why this process cannot send to it.
 	Unreadable error
+	Version    string
+	// UnknownVersion says that this process lacks it.
+	UnknownVersion bool
 }
 
 func (ep endpoint) target() target { return target{Tenant: ep.Tenant, EndpointID: ep.EndpointID} }
@@ -38,7 +41,7 @@ func endpointOf(stored record.Endpoint) endpoint {
 	return endpoint{
 		Backlog: bus.Backlog{Tenant: stored.Tenant, EndpointID: stored.ID.String()},
 		URL:     cmp.Or(stored.URL, stored.ID.String()), Description: stored.Description, DisabledReason: stored.DisabledReason, Events: stored.Events, Status: stored.Status,
-		Unreadable: stored.Unreadable,
+		Unreadable: stored.Unreadable, Version: stored.Version,
 	}
 }
 
@@ -54,7 +57,18 @@ func (p pages) endpoint(ctx context.Context, id string) (endpoint, error) {
 	if err != nil {
 		return endpoint{}, fmt.Errorf("endpoint %.80q: %w", id, err)
 	}
-	return endpointOf(stored), nil
+	ep, catalog := endpointOf(stored), p.bus.Catalog()
+	if ep.Version == "" && catalog.Version() != "" {
+		// It is from before versions, and the bus knows which was the first.
+		pinned, err := p.bus.Endpoint(ctx, ep.Tenant, ep.EndpointID)
+		if err != nil {
+			return endpoint{}, err
+		}
+		ep.Version = pinned.Version
+	}
+	_, unknown := catalog.In(ep.Version)
+	ep.UnknownVersion = unknown != nil
+	return ep, nil
 }
 
 // endpoints describes those that have the backlogs, and are still there.
@@ -72,7 +86,10 @@ func (p pages) endpoints(ctx context.Context, backlogs []bus.Backlog) (all []end
 	return all, nil
 }
 
-type endpointsView struct{ Failing, Lagging []endpoint }
+type endpointsView struct {
+	Failing, Lagging []endpoint
+	Versions         []bus.VersionUse
+}
 
 func (p pages) showEndpoints(r *web.Request) (web.Response, error) {
 	ctx := r.Context()
@@ -85,6 +102,9 @@ func (p pages) showEndpoints(r *web.Request) (web.Response, error) {
 		return nil, err
 	}
 	var v endpointsView
+	if v.Versions, err = p.bus.VersionUse(ctx); err != nil {
+		return nil, err
+	}
 	if v.Failing, err = p.endpoints(ctx, failing); err != nil {
 		return nil, err
 	}

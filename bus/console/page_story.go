@@ -103,13 +103,14 @@ type deliveryView struct {
 	delivery
 	// signed shows the signatures, with which one could send the request again.
 	signed bool
+	body   func(bus.Attempt) string
 }
 
 func (v deliveryView) Headers(a attempt) map[string]string {
 	return web.SentHeaders(v.Delivery, a.Attempt, v.signed)
 }
 
-func (v deliveryView) Body(a attempt) string { return web.SentBody(v.Delivery, a.Attempt, v.signed) }
+func (v deliveryView) Body(a attempt) string { return v.body(a.Attempt) }
 
 func (p pages) showDelivery(r *web.Request) (web.Response, error) {
 	d, err := p.delivery(r.Context(), r.PathValue("id"))
@@ -117,7 +118,9 @@ func (p pages) showDelivery(r *web.Request) (web.Response, error) {
 		return nil, err
 	}
 	described, err := p.describe(r.Context(), d)
-	return deliveryPage.Page(d.Type, deliveryView{described, r.Principal.Can(web.ConsoleAct)}), err
+	signed := r.Principal.Can(web.ConsoleAct)
+	body := func(a bus.Attempt) string { return web.SentBody(r.Context(), p.bus, d, a, signed) }
+	return deliveryPage.Page(d.Type, deliveryView{described, signed, body}), err
 }
 
 func (p pages) onDelivery(k kind, change func(ctx context.Context, tenant, id string) error) web.Handler {

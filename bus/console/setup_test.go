@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 	"github.com/hookbus/hookbus/retry"
@@ -54,11 +55,11 @@ type replica struct {
 }
 
 // newReplica returns one whose bus is not running.
-func newReplica(t *testing.T, db storetest.Database) replica {
+func newReplica(t *testing.T, db storetest.Database, versions ...events.Version) replica {
 	t.Helper()
 	r := replica{t: t, receiver: rig.NewReceiver(t), key: "on-call"}
 	r.Rig = rig.New(t, bus.Config{
-		Store: db.Open(), RootCAs: r.receiver.Roots,
+		Store: db.Open(), RootCAs: r.receiver.Roots, Versions: versions,
 		Policies: []retry.Policy{
 			{Name: once, Timeout: rig.Patience},
 			{Name: patient, Timeout: rig.Patience, Delays: []time.Duration{time.Hour, time.Hour}},

@@ -29,12 +29,13 @@ func (v visit) namesID() bool { return strings.Contains(v.pattern, "{") }
 
 // acceptedBodies has a body for each route that refuses an empty one.
 var acceptedBodies = map[string]string{
-	"POST /api/endpoints":         `{"url": "RECEIVER"}`,
-	"PATCH /api/endpoints/{id}":   `{"description": "changed"}`,
-	"POST /api/events":            `{"type": "test.note", "data": {}}`,
-	"POST /endpoints/new":         "url=RECEIVER&receive=all",
-	"POST /endpoints/{id}/edit":   "url=RECEIVER&receive=all",
-	"POST /endpoints/{id}/status": "status=paused",
+	"POST /api/endpoints":          `{"url": "RECEIVER"}`,
+	"PATCH /api/endpoints/{id}":    `{"description": "changed"}`,
+	"POST /api/events":             `{"type": "test.note", "data": {}}`,
+	"POST /endpoints/new":          "url=RECEIVER&receive=all",
+	"POST /endpoints/{id}/edit":    "url=RECEIVER&receive=all",
+	"POST /endpoints/{id}/status":  "status=paused",
+	"POST /endpoints/{id}/version": "version=2026-01",
 }
 
 // visits returns a request for every route in the portal's table. The event is the delivery's.
@@ -93,7 +94,7 @@ func scopeFor(v visit) portal.Scope {
 }
 
 func TestEveryRouteAcceptsItsOwnScopeAlone(t *testing.T) {
-	onEachStore(t, func(t *testing.T, h host) {
+	onEachStoreWithVersions(t, func(t *testing.T, h host) {
 		for i := range portal.Routes() {
 			v := h.freshVisit(i)
 			same(t, v.pattern+": the scope", v.scope, scopeFor(v))
@@ -105,7 +106,7 @@ func TestEveryRouteAcceptsItsOwnScopeAlone(t *testing.T) {
 }
 
 func TestEveryRouteRefusesWithoutCredentialsOrItsScope(t *testing.T) {
-	onEachStore(t, func(t *testing.T, h host) {
+	onEachStoreWithVersions(t, func(t *testing.T, h host) {
 		ep, d := h.deliver(bus.Endpoint{URL: h.rx.On("/", rig.Status(500))}, bus.DeliveryFailed)
 		defer h.unchanged(ep)()
 		for _, v := range append(h.visits(ep.ID, d.ID), visit{request: "GET /", scope: portal.ScopeRead}) {
@@ -124,7 +125,7 @@ func TestEveryRouteRefusesWithoutCredentialsOrItsScope(t *testing.T) {
 }
 
 func TestEveryRouteTreatsAnotherTenantsIDAsUnknown(t *testing.T) {
-	onEachStore(t, func(t *testing.T, h host) {
+	onEachStoreWithVersions(t, func(t *testing.T, h host) {
 		ep, d := h.deliver(bus.Endpoint{URL: h.rx.On("/private-path", rig.Status(500))}, bus.DeliveryFailed)
 		defer h.unchanged(ep)()
 		other := h.as(otherTenant, everyScope...)
@@ -158,7 +159,7 @@ func TestEveryRouteTreatsAnotherTenantsIDAsUnknown(t *testing.T) {
 }
 
 func TestEveryWriteIsRefusedFromAnotherOrigin(t *testing.T) {
-	onEachStore(t, func(_ *testing.T, h host) {
+	onEachStoreWithVersions(t, func(_ *testing.T, h host) {
 		ep, d := h.deliver(bus.Endpoint{URL: h.rx.On("/", rig.Status(500))}, bus.DeliveryFailed)
 		check := h.unchanged(ep)
 		for _, v := range slices.DeleteFunc(h.visits(ep.ID, d.ID), func(v visit) bool { return !v.writes() }) {
@@ -181,7 +182,7 @@ func TestEveryWriteIsRefusedFromAnotherOrigin(t *testing.T) {
 }
 
 func TestEveryAnswerHasAStrictPolicyAndIsNeverCached(t *testing.T) {
-	onEachStore(t, func(t *testing.T, h host) {
+	onEachStoreWithVersions(t, func(t *testing.T, h host) {
 		ep, d := h.deliver(bus.Endpoint{URL: h.rx.URL}, bus.DeliverySucceeded)
 		visits := append(h.visits(ep.ID, d.ID), visit{request: "GET /"}, visit{request: "GET /nowhere"})
 		// Reads go first, since one of the writes deletes the endpoint.
@@ -204,7 +205,7 @@ func TestEveryAnswerHasAStrictPolicyAndIsNeverCached(t *testing.T) {
 }
 
 func TestOnlyTheSecretsScopeSeesASecretAndNobodyAHeadersValue(t *testing.T) {
-	onEachStore(t, func(t *testing.T, h host) {
+	onEachStoreWithVersions(t, func(t *testing.T, h host) {
 		const token = "a-token-for-the-receiver"
 		ep, d := h.deliver(bus.Endpoint{URL: h.rx.URL, Headers: map[string]string{"X-Token": token}}, bus.DeliverySucceeded)
 		for _, v := range h.visits(ep.ID, d.ID) {
@@ -221,7 +222,7 @@ func TestOnlyTheSecretsScopeSeesASecretAndNobodyAHeadersValue(t *testing.T) {
 }
 
 func TestSubscribersNeverShowToATenant(t *testing.T) {
-	onEachStore(t, func(t *testing.T, h host) {
+	onEachStoreWithVersions(t, func(t *testing.T, h host) {
 		const name = "fraud-screen"
 		h.bus.Check(bus.Subscribe(t.Context(), h.bus.Bus, name, func(context.Context, bus.Message[rig.Note]) error {
 			return bus.Permanent(errors.New("this tenant is under suspicion"))

@@ -24,6 +24,7 @@ type deliveryJSON struct {
 	PublishedAt   time.Time          `json:"publishedAt"`
 	NextAttemptAt *time.Time         `json:"nextAttemptAt"`
 	BlockedBy     string             `json:"blockedBy,omitempty"`
+	Version       string             `json:"version,omitempty"`
 	Payload       json.RawMessage    `json:"payload,omitempty"`
 	Attempts      []attemptJSON      `json:"attempts"`
 }
@@ -35,28 +36,31 @@ type attemptJSON struct {
 	StatusCode *int              `json:"statusCode"`
 	Error      *string           `json:"error"`
 	Response   string            `json:"response"`
+	Version    string            `json:"version,omitempty"`
 	URL        *string           `json:"url"`
 	Headers    map[string]string `json:"headers,omitempty"`
 	Body       string            `json:"body,omitempty"`
 }
 
-// newDeliveryJSON has what each attempt sent where the bus gives the payload, which is
-// not in a list.
-func newDeliveryJSON(d bus.Delivery, who Principal) deliveryJSON {
+// deliveryJSON leaves out the payload. It has what each attempt sent where the bus gives
+// that, which is not in a list.
+func (p portal) deliveryJSON(r *web.Request, d bus.Delivery) deliveryJSON {
+	trusted := r.Principal.Can(ScopeSecrets)
 	attempts := make([]attemptJSON, len(d.Attempts))
 	for i, a := range d.Attempts {
 		attempts[i] = attemptJSON{
 			Number: a.Number, At: a.At, DurationMS: a.Duration.Milliseconds(),
-			StatusCode: orNull(a.StatusCode), Error: orNull(a.Error), Response: string(a.Response), URL: orNull(sentURL(a, who)),
+			StatusCode: orNull(a.StatusCode), Error: orNull(a.Error), Response: string(a.Response),
+			Version: a.Version, URL: orNull(sentURL(a, r.Principal)),
 		}
 		if d.Payload != nil {
-			attempts[i].Headers, attempts[i].Body = web.SentHeaders(d, a, who.Can(ScopeSecrets)), web.SentBody(d, a, who.Can(ScopeSecrets))
+			attempts[i].Headers, attempts[i].Body = web.SentHeaders(d, a, trusted), web.SentBody(r.Context(), p.bus, d, a, trusted)
 		}
 	}
 	return deliveryJSON{
 		ID: d.ID, EventID: d.EventID, EndpointID: d.EndpointID, Type: d.Type, Subject: orNull(d.Subject), Test: d.Test,
 		Status: d.Status, Cancelled: d.Cancelled, Reason: orNull(d.Reason), PublishedAt: d.PublishedAt,
-		NextAttemptAt: orNull(d.NextAttemptAt), BlockedBy: d.BlockedBy, Payload: d.Payload, Attempts: attempts,
+		NextAttemptAt: orNull(d.NextAttemptAt), BlockedBy: d.BlockedBy, Attempts: attempts,
 	}
 }
 
@@ -71,7 +75,7 @@ func (p portal) listDeliveries(r *web.Request) (web.Response, error) {
 	}
 	list := make([]deliveryJSON, len(page.Deliveries))
 	for i, d := range page.Deliveries {
-		list[i] = newDeliveryJSON(d, r.Principal)
+		list[i] = p.deliveryJSON(r, d)
 	}
 	return web.JSON(http.StatusOK, struct {
 		Deliveries []deliveryJSON `json:"deliveries"`
@@ -119,12 +123,26 @@ func (p portal) delivery(r *web.Request) (bus.Delivery, error) {
 	return d, err
 }
 
+// deliveryInFull adds to [portal.delivery] the endpoint, which is zero if it was deleted, and
+// the payload as that gets it.
+func (p portal) deliveryInFull(r *web.Request) (d bus.Delivery, ep bus.Endpoint, sent shape, err error) {
+	if d, err = p.delivery(r); err != nil {
+		return d, ep, sent, err
+	}
+	if ep, err = p.bus.Endpoint(r.Context(), d.Tenant, d.EndpointID); err == nil || errors.Is(err, bus.ErrNotFound) {
+		sent, err = p.deliveryShape(r, d, ep)
+	}
+	return d, ep, sent, err
+}
+
 func (p portal) getDelivery(r *web.Request) (web.Response, error) {
-	d, err := p.delivery(r)
+	d, _, sent, err := p.deliveryInFull(r)
 	if err != nil {
 		return nil, err
 	}
-	return web.JSON(http.StatusOK, newDeliveryJSON(d, r.Principal)), nil
+	answer := p.deliveryJSON(r, d)
+	answer.Version, answer.Payload = sent.Version, sent.Payload
+	return web.JSON(http.StatusOK, answer), nil
 }
 
 func (p portal) retryDelivery(r *web.Request) (web.Response, error) {

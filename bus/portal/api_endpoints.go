@@ -16,6 +16,7 @@ type endpointJSON struct {
 	Description    string             `json:"description"`
 	Events         []string           `json:"events"`
 	Filter         bus.Filter         `json:"filter"`
+	Version        string             `json:"version,omitempty"`
 	AgentID        *string            `json:"agentId"`
 	Format         string             `json:"format"`
 	Retry          *string            `json:"retry"`
@@ -35,7 +36,7 @@ type endpointJSON struct {
 func newEndpointJSON(ep bus.Endpoint) endpointJSON {
 	return endpointJSON{
 		ID: ep.ID, URL: ep.URL, Description: ep.Description, Events: append([]string{}, ep.Events...), Filter: ep.Filter,
-		AgentID: orNull(ep.Agent), Format: ep.Format, Retry: orNull(ep.Policy), Secret: ep.Secret, Headers: ep.Headers,
+		Version: ep.Version, AgentID: orNull(ep.Agent), Format: ep.Format, Retry: orNull(ep.Policy), Secret: ep.Secret, Headers: ep.Headers,
 		OAuth2: newOAuth2JSON(ep.OAuth2), RateLimit: ep.RateLimit, MaxConcurrency: ep.MaxConcurrency, Status: ep.Status,
 		DisabledReason: orNull(ep.DisabledReason), Unreadable: ep.Unreadable != "", FailingSince: orNull(ep.FailingSince),
 		CreatedAt: ep.CreatedAt, UpdatedAt: ep.UpdatedAt,
@@ -170,23 +171,31 @@ func (p portal) rotate(r *web.Request, secret string, graceSeconds int) (string,
 
 func (p portal) sendTest(r *web.Request) (web.Response, error) {
 	var body struct {
-		Type string `json:"type"`
+		Type    string `json:"type"`
+		Version string `json:"version"`
 	}
 	if err := r.ReadJSON(&body); err != nil {
 		return nil, err
 	}
-	id, err := p.test(r, body.Type)
+	id, err := p.test(r, body.Type, body.Version)
 	if err != nil {
 		return nil, err
 	}
 	return web.JSON(http.StatusAccepted, map[string]string{"deliveryId": id}), nil
 }
 
-func (p portal) test(r *web.Request, eventType string) (deliveryID string, err error) {
+func (p portal) test(r *web.Request, eventType, version string) (deliveryID string, err error) {
 	ep, err := p.endpoint(r)
 	if err != nil {
 		return "", err
 	}
-	deliveryID, err = p.bus.SendTest(r.Context(), ep.Tenant, ep.ID, cmp.Or(p.spell(eventType), p.typicalType(ep)))
+	if version, err = p.version(version, ep.Version); err != nil {
+		return "", err
+	}
+	eventType, version = cmp.Or(p.spell(eventType), p.typicalType(ep)), cmp.Or(version, ep.Version)
+	if version != p.types.Version() && p.checkType(eventType) == nil && p.exampleShape(r, eventType, version).Payload == nil {
+		return "", web.Errorf(web.Conflict, "no test was sent, because the example of %s cannot be converted to the version %s at present", eventType, version)
+	}
+	deliveryID, err = p.bus.SendTestIn(r.Context(), ep.Tenant, ep.ID, eventType, version)
 	return deliveryID, blame(err)
 }

@@ -23,12 +23,27 @@ func (p portal) describeWebhooks(r *web.Request) (web.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	document, err := p.bus.OpenAPI(bus.OpenAPIOptions{Format: format})
+	version, err := p.versionParam(r, "")
+	if err != nil {
+		return nil, err
+	}
+	document, err := p.bus.OpenAPI(bus.OpenAPIOptions{Format: format, PayloadVersion: version})
 	return web.Document{ContentType: "application/json", Body: document}, err
 }
 
-func (p portal) listEventTypes(*web.Request) (web.Response, error) {
-	return web.JSON(http.StatusOK, map[string][]events.Info{"eventTypes": p.types.All()}), nil
+func (p portal) listEventTypes(r *web.Request) (web.Response, error) {
+	types, err := p.catalog(r)
+	if err != nil {
+		return nil, err
+	}
+	return web.JSON(http.StatusOK, struct {
+		Version    string        `json:"version,omitempty"`
+		EventTypes []events.Info `json:"eventTypes"`
+	}{types.Version(), types.All()}), nil
+}
+
+func (p portal) listVersions(*web.Request) (web.Response, error) {
+	return web.JSON(http.StatusOK, map[string][]events.Version{"versions": p.types.Versions()}), nil
 }
 
 func (p portal) publish(r *web.Request) (web.Response, error) {

@@ -24,20 +24,20 @@ type eventJSON struct {
 	Cancelled      bool            `json:"cancelled"`
 	OccurredAt     time.Time       `json:"occurredAt"`
 	PublishedAt    time.Time       `json:"publishedAt"`
+	Version        string          `json:"version,omitempty"`
 	Payload        json.RawMessage `json:"payload,omitempty"`
 	Deliveries     []deliveryJSON  `json:"deliveries"`
 }
 
-func newEventJSON(e bus.Event, who Principal) eventJSON {
+func (p portal) eventJSON(r *web.Request, e bus.Event) eventJSON {
 	deliveries := make([]deliveryJSON, len(e.Deliveries))
 	for i, d := range e.Deliveries {
-		deliveries[i] = newDeliveryJSON(d, who)
-		deliveries[i].Payload = nil // The event has it.
+		deliveries[i] = p.deliveryJSON(r, d)
 	}
 	return eventJSON{
 		ID: e.ID, Type: e.Type, Subject: orNull(e.Subject), AgentID: orNull(e.Agent),
 		IdempotencyKey: orNull(e.IdempotencyKey), OrderingKey: orNull(e.OrderingKey), Test: e.Test, Scheduled: e.Scheduled, Cancelled: e.Cancelled,
-		OccurredAt: e.OccurredAt, PublishedAt: e.PublishedAt, Payload: e.Payload, Deliveries: deliveries,
+		OccurredAt: e.OccurredAt, PublishedAt: e.PublishedAt, Version: e.Version, Payload: e.Payload, Deliveries: deliveries,
 	}
 }
 
@@ -59,7 +59,7 @@ func (p portal) listEvents(r *web.Request) (web.Response, error) {
 	}
 	list := make([]eventJSON, len(page.Events))
 	for i, e := range page.Events {
-		list[i] = newEventJSON(e, r.Principal)
+		list[i] = p.eventJSON(r, e)
 	}
 	return web.JSON(http.StatusOK, struct {
 		Events     []eventJSON `json:"events"`
@@ -105,5 +105,16 @@ func (p portal) getEvent(r *web.Request) (web.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	return web.JSON(http.StatusOK, newEventJSON(e, r.Principal)), nil
+	version, err := p.versionParam(r, e.Version)
+	if err != nil {
+		return nil, err
+	}
+	asked, err := p.eventShape(r, e, version)
+	if err != nil {
+		return nil, err
+	} else if asked.Payload == nil {
+		return nil, web.Errorf(web.Conflict, "the event cannot be converted to the version %s at present", version)
+	}
+	e.Version, e.Payload = asked.Version, asked.Payload
+	return web.JSON(http.StatusOK, p.eventJSON(r, e)), nil
 }

@@ -24,7 +24,7 @@ var anyTag = regexp.MustCompile(`<[^>]*>`)
 func readable(page string) string { return html.UnescapeString(anyTag.ReplaceAllString(page, "")) }
 
 func TestMarkupShowsAsText(t *testing.T) {
-	onEachStore(t, func(t *testing.T, h host) {
+	onEachStoreWithVersions(t, func(t *testing.T, h host) {
 		h.rx.On("/hook", func(w http.ResponseWriter, _ rig.Request) {
 			w.Header().Set("Content-Type", "text/html")
 			w.WriteHeader(http.StatusBadGateway)
@@ -39,7 +39,7 @@ func TestMarkupShowsAsText(t *testing.T) {
 
 		echo := url.QueryEscape(`"` + markup("echo"))
 		var fields []string
-		for name := range strings.FieldsSeq("url description agentId events filter headers type status search eventId since done count period cursor") {
+		for name := range strings.FieldsSeq("url description agentId events filter headers type status search eventId since done count period cursor version shownVersion") {
 			fields = append(fields, name+"="+echo)
 		}
 		everywhere := strings.Join(fields, "&")
@@ -53,8 +53,9 @@ func TestMarkupShowsAsText(t *testing.T) {
 			}
 		}
 		for path, places := range map[string][]string{
-			"/endpoints":           {"url", "description"},
-			"/endpoints/" + ep.ID:  {"url", "description", "agent", "subject"},
+			"/endpoints":          {"url", "description"},
+			"/endpoints/" + ep.ID: {"url", "description", "agent", "subject"},
+			"/endpoints/" + ep.ID + "/version?version=2026-01": {"url", "payload", "subject"},
 			"/deliveries":          {"subject"},
 			"/deliveries/" + d.ID:  {"url", "payload", "response", "subject"},
 			"/events":              {"subject"},

@@ -15,6 +15,8 @@ import (
 type offer struct {
 	types             *events.Catalog
 	formats, policies menu
+	// versions are oldest first, and have no standard: a blank leaves the choice to the bus.
+	versions menu
 }
 
 // A menu is the names that one of an endpoint's settings can be given.
@@ -27,7 +29,10 @@ type menu struct {
 var statuses = menu{names: []string{string(bus.EndpointActive), string(bus.EndpointPaused), string(bus.EndpointDisabled)}}
 
 func newOffer(b *bus.Bus, config Config) (offer, error) {
-	formats, policies := menu{standard: defaultFormat}, menu{}
+	formats, policies, versions := menu{standard: defaultFormat}, menu{}, menu{}
+	for _, v := range b.Catalog().Versions() {
+		versions.names = append(versions.names, v.Name)
+	}
 	for _, f := range b.Formats() {
 		formats.names = append(formats.names, f.Name())
 	}
@@ -36,7 +41,7 @@ func newOffer(b *bus.Bus, config Config) (offer, error) {
 	}
 	formats, formatsErr := formats.narrow("Config.Formats", config.Formats)
 	policies, policiesErr := policies.narrow("Config.Policies", config.Policies)
-	return offer{b.Catalog().Public(), formats, policies}, cmp.Or(formatsErr, policiesErr)
+	return offer{b.Catalog().Public(), formats, policies, versions}, cmp.Or(formatsErr, policiesErr)
 }
 
 // narrow returns the part of m that a field of [Config] lists, or all of it for an empty list.
@@ -71,12 +76,13 @@ func (m menu) choose(member, text, current string) (string, error) {
 
 // newEndpoint returns an endpoint that has the defaults.
 func (o offer) newEndpoint(tenant string) bus.Endpoint {
-	return bus.Endpoint{Tenant: tenant, Events: []string{"*"}, Format: o.formats.standard, Policy: o.policies.standard}
+	return bus.Endpoint{Tenant: tenant, Events: []string{"*"}, Version: o.types.Version(), Format: o.formats.standard, Policy: o.policies.standard}
 }
 
-// admit spells out the format, the policy and the status that s asks of ep, or refuses them.
+// admit spells out the format, the policy, the version and the status that s asks of ep, or refuses them.
 func (o offer) admit(s settings, ep bus.Endpoint) (settings, error) {
-	var formatErr, policyErr, statusErr error
+	var formatErr, policyErr, versionErr, statusErr error
+	s.Version.Value, versionErr = o.version(s.Version.Value, ep.Version)
 	s.Status.Value, statusErr = statuses.choose("status", s.Status.Value, string(ep.Status))
 	if s.Format.Value != ep.Format {
 		s.Format.Value, formatErr = o.formats.choose("format", s.Format.Value, ep.Format)
@@ -85,7 +91,7 @@ func (o offer) admit(s settings, ep bus.Endpoint) (settings, error) {
 	if s.Retry.Value = web.Trim(s.Retry.Value); s.Retry.Value != ep.Policy {
 		s.Retry.Value, policyErr = o.policies.choose("retry", s.Retry.Value, ep.Policy)
 	}
-	return s, cmp.Or(statusErr, formatErr, policyErr)
+	return s, cmp.Or(statusErr, formatErr, policyErr, versionErr)
 }
 
 // checkType refuses an internal type in the same words as one that does not exist.
@@ -105,10 +111,15 @@ func (o offer) typicalType(ep bus.Endpoint) string {
 	}
 	for _, patterns := range [][]string{ep.Events, {"*"}, types} {
 		for _, eventType := range types {
-			if slices.ContainsFunc(patterns, func(pattern string) bool { return events.Match(pattern, eventType) }) {
+			if takes(patterns, eventType) {
 				return eventType
 			}
 		}
 	}
 	return ""
+}
+
+// takes reports whether one of an endpoint's patterns matches a type.
+func takes(patterns []string, eventType string) bool {
+	return slices.ContainsFunc(patterns, func(pattern string) bool { return events.Match(pattern, eventType) })
 }

@@ -197,6 +197,7 @@ paths:
               additionalProperties: false
               properties:
                 type: {type: string, description: Any known type. The default is one that the endpoint's patterns match.}
+                version: {type: [string, "null"], description: "The version to send it in, without moving the endpoint. The default is the endpoint's."}
             example: {type: payment.confirmed}
       responses:
         "202":
@@ -405,12 +406,34 @@ paths:
         "413": {$ref: "#/components/responses/TooLarge"}
         "500": {$ref: "#/components/responses/Internal"}
 
+  /api/versions:
+    get:
+      operationId: listVersions
+      tags: [Events]
+      summary: List the versions of the payloads, oldest first
+      security: [{credentials: ["webhooks:read"]}]
+      responses:
+        "200":
+          description: Each version with its changes. If the application has none, the list is empty and no answer has a `version`.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [versions]
+                properties:
+                  versions: {type: array, items: {$ref: "#/components/schemas/Version"}}
+                  ignoredParameters: {$ref: "#/components/schemas/IgnoredParameters"}
+        "401": {$ref: "#/components/responses/AuthFailed"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "500": {$ref: "#/components/responses/Internal"}
+
   /api/event-types:
     get:
       operationId: listEventTypes
       tags: [Events]
       summary: List the event types
       security: [{credentials: ["webhooks:read"]}]
+      parameters: [{$ref: "#/components/parameters/Version"}]
       responses:
         "200":
           description: The catalogue, sorted by type.
@@ -420,8 +443,10 @@ paths:
                 type: object
                 required: [eventTypes]
                 properties:
+                  version: {type: string, description: The version whose schemas and examples these are.}
                   eventTypes: {type: array, items: {$ref: "#/components/schemas/EventType"}}
                   ignoredParameters: {$ref: "#/components/schemas/IgnoredParameters"}
+        "400": {$ref: "#/components/responses/InvalidInput"}
         "401": {$ref: "#/components/responses/AuthFailed"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "500": {$ref: "#/components/responses/Internal"}
@@ -434,6 +459,7 @@ paths:
       security: [{credentials: ["webhooks:read"]}]
       parameters:
         - {name: format, in: query, description: One of the formats on offer. The default is that of a new endpoint., schema: {type: string}}
+        - {$ref: "#/components/parameters/Version"}
       responses:
         "200":
           description: An OpenAPI 3.1 document with a webhook for each type.
@@ -535,13 +561,19 @@ paths:
       summary: Read an event
       description: One that is scheduled or cancelled is a 404, unless the caller has the scope `events:publish` as well.
       security: [{credentials: ["webhooks:read"]}]
+      parameters:
+        - {name: version, in: query, description: The version to give the payload in. The default is the one that it was published in., schema: {type: string}}
       responses:
         "200":
           description: The event, with its payload, its deliveries and what each attempt sent.
           content: {application/json: {schema: {$ref: "#/components/schemas/Event"}}}
+        "400": {$ref: "#/components/responses/InvalidInput"}
         "401": {$ref: "#/components/responses/AuthFailed"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "404": {$ref: "#/components/responses/NotFound"}
+        "409":
+          description: "`CONFLICT`. The event cannot be converted to that version at present."
+          content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
         "500": {$ref: "#/components/responses/Internal"}
 
   /api/events/{id}/cancel:
@@ -600,6 +632,7 @@ components:
     EndpointID: {name: id, in: path, required: true, schema: {$ref: "#/components/schemas/EndpointID"}}
     EventID: {name: id, in: path, required: true, schema: {$ref: "#/components/schemas/EventID"}}
     DeliveryID: {name: id, in: path, required: true, schema: {$ref: "#/components/schemas/DeliveryID"}}
+    Version: {name: version, in: query, description: The version whose shapes are shown. The default is the newest., schema: {type: string}}
 
   responses:
     InvalidInput:
@@ -615,7 +648,7 @@ components:
       description: "`NOT_FOUND`. The tenant has nothing with this id."
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
     Conflict:
-      description: "`CONFLICT`. The endpoint is disabled, or a part of it that this concerns is or was unreadable."
+      description: "`CONFLICT`. The endpoint is disabled, a part of it that this concerns is or was unreadable, or a test cannot be converted to its version."
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
     TooLarge:
       description: "`TOO_LARGE`. The body, or something in the request, is past its limit."
@@ -656,6 +689,11 @@ components:
           maxProperties: 16
           additionalProperties: {$ref: "#/components/schemas/AllowedValues"}
           description: Maps a dotted path in the payload to the values allowed there. An event must satisfy every path.
+        version:
+          type: [string, "null"]
+          description: |
+            The version whose shapes the endpoint gets, and its filter reads. A new endpoint has the newest, and `null`
+            changes nothing. A move after which the filter could not match is refused, unless `filter` changes with it.
         agentId: {type: [string, "null"], maxLength: 255, description: Only the events that concern this agent.}
         format: {type: [string, "null"], description: How webhooks are laid out and signed. The default is `standard` unless the application has chosen another.}
         retry: {type: [string, "null"], description: The retry policy. The default is the format's unless the application has chosen one.}
@@ -698,6 +736,7 @@ components:
         description: {type: string}
         events: {type: array, items: {type: string}}
         filter: {type: object, additionalProperties: {$ref: "#/components/schemas/AllowedValues"}}
+        version: {type: string, description: The version whose shapes it gets.}
         agentId: {type: [string, "null"]}
         format: {type: string}
         retry: {type: [string, "null"], description: It is null if the format's policy applies.}
@@ -765,6 +804,7 @@ components:
         cancelled: {type: boolean, description: It is true if the event was cancelled before its time.}
         occurredAt: {type: string, format: date-time}
         publishedAt: {type: string, format: date-time}
+        version: {type: string, description: "The version of `payload`: the one that was asked for, or else the one that the event was published in."}
         payload: {type: object, description: The event's data. A list leaves it out.}
         deliveries:
           type: array
@@ -794,7 +834,12 @@ components:
           format: date-time
           description: When a pending delivery is due. It is null while an earlier event holds its ordering key.
         blockedBy: {type: string, description: "The id of the delivery that holds the key, if one does. A list leaves it out."}
-        payload: {type: object, description: The event's data. A list leaves it out.}
+        version:
+          type: string
+          description: |
+            The version of `payload`: that of the last attempt if the delivery has ended, and otherwise the one that it
+            will be sent in. A list leaves it out.
+        payload: {type: object, description: "The event's data, as the endpoint gets it. It is left out in a list, and while it cannot be converted."}
         attempts: {type: array, items: {$ref: "#/components/schemas/Attempt"}, description: "Oldest first, replays included."}
         ignoredParameters: {$ref: "#/components/schemas/IgnoredParameters"}
 
@@ -808,6 +853,7 @@ components:
         statusCode: {type: [integer, "null"], description: It is null if no answer came.}
         error: {type: [string, "null"], description: It is null if the attempt succeeded.}
         response: {type: string, description: "The first 4 KiB of the answer's body, with U+FFFD for what is not UTF-8."}
+        version: {type: string, description: The version that it was sent in.}
         url:
           type: [string, "null"]
           description: |
@@ -824,6 +870,21 @@ components:
           description: |
             The request's body, exactly, except that without the scope `webhooks:secrets` a signature in it reads `***`.
             It is left out in a list, and if it was not recorded.
+
+    Version:
+      type: object
+      required: [name, changes]
+      properties:
+        name: {type: string}
+        changes:
+          type: array
+          description: Those since the version before, at most one for each type.
+          items:
+            type: object
+            required: [type, description]
+            properties:
+              type: {type: string}
+              description: {type: string}
 
     EventType:
       type: object

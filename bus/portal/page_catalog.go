@@ -9,7 +9,13 @@ import (
 	"github.com/hookbus/hookbus/events"
 )
 
-var catalogPage = newTemplate[[]typeGroup]("catalog")
+var catalogPage = newTemplate[catalogView]("catalog")
+
+type catalogView struct {
+	Groups   []typeGroup
+	Version  string
+	Versions []link
+}
 
 // typeGroup is the event types whose names start with the same word.
 type typeGroup struct {
@@ -63,6 +69,11 @@ func (g typeGroup) offers(pattern string) bool {
 	return g.Whole && pattern == g.Pattern || slices.ContainsFunc(g.Types, func(info events.Info) bool { return info.Type == pattern })
 }
 
-func (p portal) showCatalog(*web.Request) (web.Response, error) {
-	return catalogPage.Page("Event types", groupTypes(p.types.All())), nil
+func (p portal) showCatalog(r *web.Request) (web.Response, error) {
+	types, err := p.catalog(r)
+	if err != nil {
+		return nil, err
+	}
+	v := catalogView{groupTypes(types.All()), types.Version(), versionLinks(r, p.versions.names, types.Version())}
+	return catalogPage.Page("Event types", v), nil
 }

@@ -2,7 +2,6 @@ package portal
 
 import (
 	"bytes"
-	"errors"
 	"net/url"
 	"slices"
 	"time"
@@ -23,6 +22,8 @@ type deliveryView struct {
 	Endpoint bus.Endpoint
 	// History is the attempts, newest first.
 	History []attemptRow
+	// Shape is the payload as the endpoint gets it. Only the delivery's own page has it.
+	Shape shape
 }
 
 // Due reports whether the next attempt is under way, or about to be.
@@ -71,34 +72,35 @@ func newDeliveryView(d bus.Delivery, ep bus.Endpoint) deliveryView {
 	return v
 }
 
-// withRequests adds what each attempt sent.
-func (v deliveryView) withRequests(who Principal) deliveryView {
+// addRequests adds what each attempt sent.
+func (p portal) addRequests(r *web.Request, v *deliveryView) {
+	trusted := r.Principal.Can(ScopeSecrets)
 	for i, row := range v.History {
-		sent := sentView{URL: sentURL(row.Attempt, who), Headers: web.SentHeaders(v.Delivery, row.Attempt, who.Can(ScopeSecrets))}
+		sent := sentView{URL: sentURL(row.Attempt, r.Principal), Headers: web.SentHeaders(v.Delivery, row.Attempt, trusted)}
 		if sent.SameBody = i > 0 && len(row.Body) > maxRepeatedBody && bytes.Equal(row.Body, v.History[i-1].Body); !sent.SameBody {
-			sent.Body = web.SentBody(v.Delivery, row.Attempt, who.Can(ScopeSecrets))
+			sent.Body = web.SentBody(r.Context(), p.bus, v.Delivery, row.Attempt, trusted)
 		}
 		v.History[i].Sent = sent
 	}
-	return v
 }
 
 func (p portal) showDelivery(r *web.Request) (web.Response, error) { return p.deliveryPage(r) }
 
 func (p portal) deliveryPage(r *web.Request) (*web.Page, error) {
-	d, err := p.delivery(r)
+	d, ep, sent, err := p.deliveryInFull(r)
 	if err != nil {
 		return nil, err
 	}
-	ep, err := p.bus.Endpoint(r.Context(), d.Tenant, d.EndpointID)
-	if err != nil && !errors.Is(err, bus.ErrNotFound) {
-		return nil, err
-	}
-	return deliveryPage.Page(d.Type, newDeliveryView(d, ep).withRequests(r.Principal)), nil
+	v := newDeliveryView(d, ep)
+	v.Shape = sent
+	p.addRequests(r, &v)
+	return deliveryPage.Page(d.Type, v), nil
 }
 
 // onDelivery handles one of the forms on a delivery's page.
-func (p portal) onDelivery(submit submitter) web.Handler { return onForm(submit, p.deliveryPage) }
+func (p portal) onDelivery(submit submitter) web.Handler {
+	return onForm(submit, func(r *web.Request, _ url.Values) (*web.Page, error) { return p.deliveryPage(r) })
+}
 
 func (p portal) submitRetry(r *web.Request, form url.Values) (web.Redirect, error) {
 	d, err := p.delivery(r)

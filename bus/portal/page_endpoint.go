@@ -14,6 +14,7 @@ var endpointPage = newTemplate[endpointView]("endpoint", "recovery")
 
 type endpointView struct {
 	endpointRow
+	Pin        pin
 	Outcome    *outcome
 	Activity   chartCard
 	Deliveries []deliveryRow
@@ -59,7 +60,7 @@ func (p portal) endpointPage(r *web.Request, reveal bool) (*web.Page, error) {
 	format := p.format(ep.Format)
 	signs, _ := schemeOf(format)
 	v := endpointView{
-		endpointRow: newEndpointRow(ep, recent, backlogs[ep.ID]), Outcome: outcomeOf(r),
+		endpointRow: newEndpointRow(ep, recent, backlogs[ep.ID]), Pin: p.pinOf(ep), Outcome: outcomeOf(r),
 		Activity: charted.card(r, ep.ID), Deliveries: deliveryRows(latest.Deliveries, nil),
 		Retries: p.policyLabel(cmp.Or(ep.Policy, format.Policy())), FilterText: filterText(ep.Filter),
 		PublicKey: p.publicKey(ep, secret) != "", Grace: format.MultipleSignatures(), LastOnly: signs.name == signer.AgentaOS().Name(),
@@ -82,7 +83,7 @@ func (p portal) secretIfReadable(r *web.Request, ep bus.Endpoint) (string, error
 
 // onEndpoint handles one of the forms on an endpoint's page.
 func (p portal) onEndpoint(submit submitter) web.Handler {
-	return onForm(submit, func(r *web.Request) (*web.Page, error) { return p.endpointPage(r, false) })
+	return onForm(submit, func(r *web.Request, _ url.Values) (*web.Page, error) { return p.endpointPage(r, false) })
 }
 
 // toEndpoint leads to the endpoint that the path names, or to a page beneath it.
@@ -104,7 +105,7 @@ func (p portal) submitStatus(r *web.Request, form url.Values) (web.Redirect, err
 }
 
 func (p portal) submitTest(r *web.Request, form url.Values) (web.Redirect, error) {
-	id, err := p.test(r, form.Get("type"))
+	id, err := p.test(r, form.Get("type"), form.Get("version"))
 	return web.Redirect("deliveries/" + id), err
 }
 

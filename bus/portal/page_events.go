@@ -1,6 +1,7 @@
 package portal
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -64,7 +65,9 @@ func (p portal) showEvents(r *web.Request) (web.Response, error) {
 type eventView struct {
 	bus.Event
 	// Sent has the deliveries, those that need attention first.
-	Sent []deliveryView
+	Sent     []deliveryView
+	Shape    shape
+	Versions []link
 }
 
 // Pending reports whether an attempt is still to come.
@@ -85,7 +88,15 @@ func (p portal) showEvent(r *web.Request) (web.Response, error) {
 	for _, ep := range endpoints {
 		byID[ep.ID] = ep
 	}
+	version, err := p.versionParam(r, e.Version)
+	if err != nil {
+		return nil, err
+	}
 	v := eventView{Event: e}
+	if v.Shape, err = p.eventShape(r, e, cmp.Or(version, p.familiarVersion(e, endpoints))); err != nil {
+		return nil, err
+	}
+	v.Versions = versionLinks(r, p.versions.beside(e.Version), v.Shape.Version)
 	for _, d := range e.Deliveries {
 		v.Sent = append(v.Sent, newDeliveryView(d, byID[d.EndpointID]))
 	}
@@ -93,4 +104,13 @@ func (p portal) showEvent(r *web.Request) (web.Response, error) {
 		return slices.Index(worstFirst, a.Badge) - slices.Index(worstFirst, b.Badge)
 	})
 	return eventPage.Page(e.Type, v), nil
+}
+
+// familiarVersion returns the one that all of a tenant's endpoints get an event in, or else the event's own.
+func (o offer) familiarVersion(e bus.Event, endpoints []bus.Endpoint) string {
+	if e.Test || len(endpoints) == 0 || !slices.Contains(o.versions.names, endpoints[0].Version) ||
+		slices.ContainsFunc(endpoints, func(ep bus.Endpoint) bool { return ep.Version != endpoints[0].Version }) {
+		return e.Version
+	}
+	return endpoints[0].Version
 }

@@ -21,12 +21,15 @@ var formPage = newTemplate[formView]("form")
 // formView is the form that adds or edits an endpoint.
 type formView struct {
 	// ID is empty for an endpoint that is being added.
-	ID     string
-	Form   url.Values
-	Groups []typeGroup
+	ID string
+	// Version is the endpoint's, for a form that was loaded when there was no choice.
+	Version string
+	Form    url.Values
+	Groups  []typeGroup
 	// Searchable says that Groups has more than one type.
 	Searchable bool
 	// The form has a field for each of these only if it has several choices.
+	Versions []string
 	Formats  []string
 	Policies []policyOption
 	// DefaultFormat is the one to recommend.
@@ -50,7 +53,7 @@ func (v formView) Chosen(pattern string) bool { return slices.Contains(v.Form["e
 func (p portal) formPage(ep bus.Endpoint, form url.Values) *web.Page {
 	types := p.types.All()
 	v := formView{
-		ID: ep.ID, Form: form, Groups: groupTypes(types), Searchable: len(types) > 1,
+		ID: ep.ID, Version: ep.Version, Form: form, Groups: groupTypes(types), Searchable: len(types) > 1, Versions: p.versions.beside(ep.Version),
 		Formats: p.formats.beside(ep.Format), DefaultFormat: p.formats.standard, Policies: p.policyOptions(ep),
 	}
 	key := signer.NewPrivateKey()
@@ -142,6 +145,7 @@ func formOf(ep bus.Endpoint) url.Values {
 	form := url.Values{
 		"url": {ep.URL}, "description": {ep.Description}, "agentId": {ep.Agent},
 		"format": {ep.Format}, "retry": {ep.Policy}, "filter": {filterText(ep.Filter)},
+		"version": {ep.Version}, "shownVersion": {ep.Version},
 	}
 	maps.Copy(form, oauth2FormOf(ep.OAuth2))
 	if slices.Equal(ep.Events, []string{"*"}) {
@@ -182,7 +186,7 @@ func settingsOf(form url.Values) (settings, error) {
 		URL: given(form.Get("url")), Description: given(form.Get("description")), AgentID: given(form.Get("agentId")),
 		Events: given(patterns), Filter: given(filter), Format: ifShown(form, "format"), Retry: ifShown(form, "retry"),
 		Headers: given(headers), OAuth2: oauth2SettingsOf(form), RateLimit: given(rate), MaxConcurrency: given(concurrency),
-		partial: form.Has("unreadable"),
+		Version: ifShown(form, "version"), shownVersion: form.Get("shownVersion"), partial: form.Has("unreadable"),
 	}, cmp.Or(filterErr, headersErr, rateErr, concurrencyErr)
 }
 

@@ -65,7 +65,7 @@ func (p portal) showVerify(r *web.Request) (web.Response, error) {
 		}
 		v.Snippet = highlight(code)
 	}
-	v.ExampleHeaders, v.ExampleBody = p.exampleRequest(ep, v.PublicKey)
+	v.ExampleHeaders, v.ExampleBody = p.exampleRequest(r, ep, v.PublicKey)
 	return verifyPage.Page("Verify signatures", v), nil
 }
 
@@ -119,22 +119,26 @@ func highlight(code string) (spans []span) {
 
 // exampleRequest signs with a key that it then forgets, so that nobody can send the
 // example to the endpoint.
-func (p portal) exampleRequest(ep bus.Endpoint, publicKey bool) (headers string, body []byte) {
+func (p portal) exampleRequest(r *web.Request, ep bus.Endpoint, publicKey bool) (headers string, body []byte) {
 	key := signer.NewSecret()
 	if publicKey {
 		key = signer.NewPrivateKey()
 	}
-	info, err := p.types.Describe(p.typicalType(ep))
-	if err != nil {
+	eventType := p.typicalType(ep)
+	example := p.exampleShape(r, eventType, ep.Version)
+	if example.Payload == nil {
 		return "", nil
 	}
 	now := time.Now().UTC()
 	body, header, err := p.format(ep.Format).Sign(signer.Message{
-		ID: "evt_0199f3a2c4d07b1e8a5c3f6d9e2b4a71", Type: info.Type, Data: info.Example, Attempt: 1, OccurredAt: now, SentAt: now,
-		Source: p.bus.Source(),
+		ID: "evt_0199f3a2c4d07b1e8a5c3f6d9e2b4a71", Type: eventType, Data: example.Payload, Attempt: 1, OccurredAt: now, SentAt: now,
+		Source: p.bus.Source(), Version: ep.Version,
 	}, []string{key})
 	if err != nil {
 		return "", nil
+	}
+	if ep.Version != "" {
+		header.Set("Webhook-Version", ep.Version)
 	}
 	var text strings.Builder
 	for _, name := range slices.Sorted(maps.Keys(header)) {

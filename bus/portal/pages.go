@@ -41,7 +41,7 @@ func noticed(r *web.Request, page *web.Page) *web.Page {
 type submitter func(*web.Request, url.Values) (web.Redirect, error)
 
 // onForm handles one of the forms on a page, and shows that page again if the form is refused.
-func onForm(submit submitter, show func(*web.Request) (*web.Page, error)) web.Handler {
+func onForm(submit submitter, show func(*web.Request, url.Values) (*web.Page, error)) web.Handler {
 	return func(r *web.Request) (web.Response, error) {
 		form, err := r.ReadForm()
 		if err != nil {
@@ -55,7 +55,7 @@ func onForm(submit submitter, show func(*web.Request) (*web.Page, error)) web.Ha
 		if problem == nil || !r.Principal.Can(ScopeRead) {
 			return nil, err
 		}
-		page, err := show(r)
+		page, err := show(r, form)
 		if err != nil {
 			return nil, err
 		}

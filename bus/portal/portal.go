@@ -28,6 +28,7 @@
 package portal
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -99,7 +100,8 @@ type Config struct {
 
 	// Sections adds pages, after the portal's own.
 	Sections []Section
-	// Logger gets the errors behind a 500. The default is [slog.Default].
+	// Logger gets the errors behind a 500, and why an event could not be shown in a version.
+	// The default is [slog.Default].
 	Logger *slog.Logger
 }
 
@@ -112,10 +114,11 @@ func New(b *bus.Bus, config Config) (http.Handler, error) {
 	if err != nil {
 		return nil, fmt.Errorf("portal: %w", err)
 	}
+	p := portal{b, cmp.Or(config.Logger, slog.Default()), offer}
 	h, err := web.NewSite(
-		web.Config{Authenticate: config.Authenticate, TrustedOrigins: config.TrustedOrigins, Logger: config.Logger},
+		web.Config{Authenticate: config.Authenticate, TrustedOrigins: config.TrustedOrigins, Logger: p.logger},
 		web.Brand{Name: config.Name, Color: config.Color, HomeURL: config.HomeURL},
-		append([]Section{web.NewSection(tabs, portal{b, offer}.routes()...)}, config.Sections...)...,
+		append([]Section{web.NewSection(tabs, p.routes()...)}, config.Sections...)...,
 	)
 	if err != nil {
 		return nil, fmt.Errorf("portal: %w", err)
@@ -125,6 +128,7 @@ func New(b *bus.Bus, config Config) (http.Handler, error) {
 
 // portal has a method for each route.
 type portal struct {
-	bus *bus.Bus
+	bus    *bus.Bus
+	logger *slog.Logger
 	offer
 }

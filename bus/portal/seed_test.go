@@ -54,7 +54,7 @@ func (l largeLog) deliveryID(i int) string {
 }
 
 func seedLargeLog(b *testing.B, db storetest.Database) largeLog {
-	l := largeLog{Rig: rig.New(b, bus.Config{Store: db.Open()}), start: time.Now().Truncate(time.Second).Add(-seededEvents * seededGap)}
+	l := largeLog{Rig: rig.New(b, withVersions(db.Open(), toOldNote)), start: time.Now().Truncate(time.Second).Add(-seededEvents * seededGap)}
 	conn, err := l.Config.Store.DB().Conn(b.Context())
 	l.Check(err)
 	defer conn.Close()

@@ -18,13 +18,13 @@ import (
 var signatureMember = regexp.MustCompile(`"signature":"\w+"`)
 
 func TestAnAttemptShowsWhatItSentAndItsSignatureOnlyWithTheSecretsScope(t *testing.T) {
-	onEachStore(t, func(t *testing.T, h host) {
+	onEachStoreWithVersions(t, func(t *testing.T, h host) {
 		const inQuery, inHeader = "a-token-in-the-query", "a-token-in-a-header"
 		reader := h.without(portal.ScopeSecrets)
 		for _, format := range h.bus.Formats() {
 			path := "/" + format.Name()
 			address := h.rx.On(path, nil)
-			ep := h.bus.Add(bus.Endpoint{URL: address + "?token=" + inQuery, Format: format.Name(), Headers: map[string]string{"X-Token": inHeader}})
+			ep := h.bus.Add(bus.Endpoint{URL: address + "?token=" + inQuery, Format: format.Name(), Headers: map[string]string{"X-Token": inHeader}, Version: "2026-01"})
 			d := h.bus.AwaitEvent(h.bus.Send(rig.Note{Text: "<é> & \u2028 0x" + strings.Repeat("ab", 32)}), bus.DeliverySucceeded)
 			h.bus.Edit(ep, func(ep *bus.Endpoint) { ep.URL, ep.Events = h.rx.URL+"/moved", []string{"payment.*"} })
 			got := h.rx.Got(path)[0]

@@ -15,6 +15,7 @@ type settings struct {
 	Description    web.Optional[string]            `json:"description"`
 	Events         web.Optional[[]string]          `json:"events"`
 	Filter         web.Optional[bus.Filter]        `json:"filter"`
+	Version        web.Optional[string]            `json:"version"`
 	AgentID        web.Optional[string]            `json:"agentId"`
 	Format         web.Optional[string]            `json:"format"`
 	Retry          web.Optional[string]            `json:"retry"`
@@ -26,6 +27,8 @@ type settings struct {
 	Status         web.Optional[string]            `json:"status"`
 	// partial says that they come from an unreadable endpoint, of which a part was shown empty.
 	partial bool
+	// shownVersion is the version that the endpoint had when a form was loaded.
+	shownVersion string
 }
 
 // The kinds of key that a new endpoint can ask for.
@@ -81,6 +84,9 @@ func (p portal) update(r *web.Request, s settings) (bus.Endpoint, error) {
 		if err != nil {
 			return err
 		}
+		if err := s.yieldToMove(*ep); err != nil {
+			return err
+		}
 		if s.Format.Set && s.Format.Value != ep.Format && !newSecret {
 			if err := p.checkKeyStaysPrivate(r, *ep, s.Format.Value); err != nil {
 				return err
@@ -90,6 +96,22 @@ func (p portal) update(r *web.Request, s settings) (bus.Endpoint, error) {
 		return nil
 	})
 	return ep, blame(err)
+}
+
+// yieldToMove keeps a form from undoing a move to another version that was made after it was
+// loaded. Nor may it bring back a filter that was written for the earlier shapes.
+func (s *settings) yieldToMove(ep bus.Endpoint) error {
+	if s.shownVersion == "" || s.shownVersion == ep.Version {
+		return nil
+	}
+	if s.Version.Value == s.shownVersion {
+		s.Version.Value = ""
+	}
+	otherFilter := s.Filter.Set && filterText(s.Filter.Value) != filterText(ep.Filter)
+	if otherFilter || cmp.Or(s.Version.Value, ep.Version) != ep.Version {
+		return web.Errorf(web.Conflict, "nothing was saved, because the endpoint was moved to the version %s after you opened this page; open it again", ep.Version)
+	}
+	return nil
 }
 
 // checkKeyStaysPrivate refuses a format that would take an endpoint's Ed25519 key for
@@ -153,6 +175,7 @@ func (s settings) apply(ep *bus.Endpoint) {
 	s.Description.Apply(&ep.Description)
 	s.Events.Apply(&ep.Events)
 	s.Filter.Apply(&ep.Filter)
+	ep.Version = cmp.Or(s.Version.Value, ep.Version) // A null must not upgrade anyone.
 	s.AgentID.Apply(&ep.Agent)
 	s.Format.Apply(&ep.Format)
 	s.Retry.Apply(&ep.Policy)

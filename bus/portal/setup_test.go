@@ -42,9 +42,20 @@ func onEachStore(t *testing.T, test func(*testing.T, host)) {
 	storetest.Each(t, func(t *testing.T, db storetest.Database) { test(t, newHost(t, db)) })
 }
 
+// onEachStoreWithVersions is for the walks of all routes, some of which need versions.
+func onEachStoreWithVersions(t *testing.T, test func(*testing.T, host)) {
+	t.Parallel()
+	storetest.Each(t, func(t *testing.T, db storetest.Database) { test(t, startHost(t, withVersions(db.Open(), toOldNote))) })
+}
+
 func newHost(t *testing.T, db storetest.Database) host {
+	return startHost(t, bus.Config{Store: db.Open()})
+}
+
+func startHost(t *testing.T, config bus.Config) host {
 	rx := rig.NewReceiver(t)
-	b := rig.Start(t, bus.Config{Store: db.Open(), RootCAs: rx.Roots, ShutdownTimeout: time.Second})
+	config.RootCAs, config.ShutdownTimeout = rx.Roots, time.Second
+	b := rig.Start(t, config)
 	return host{newCaller(t, b), b, rx}
 }
 

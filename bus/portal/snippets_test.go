@@ -166,7 +166,9 @@ type snippetSite struct {
 
 func newSnippetSite(t *testing.T, formats ...signer.Format) snippetSite {
 	s := snippetSite{receiver: rig.NewReceiver(t)}
-	s.Rig = rig.Start(t, bus.Config{Store: storetest.SQLite(t).Open(), RootCAs: s.receiver.Roots, Formats: formats})
+	s.Rig = rig.Start(t, bus.Config{
+		Store: storetest.SQLite(t).Open(), RootCAs: s.receiver.Roots, Formats: formats, Versions: []events.Version{{Name: "2026-01"}},
+	})
 	var err error
 	s.handler, err = portal.New(s.Bus, portal.Config{Authenticate: func(*http.Request) (portal.Principal, error) {
 		return portal.Principal{Tenant: rig.Tenant, Scopes: []portal.Scope{portal.ScopeRead, portal.ScopeSecrets}}, nil
@@ -209,6 +211,7 @@ func (s snippetSite) trials(t *testing.T, ep bus.Endpoint, f signer.Format, newS
 	}
 
 	got, key := deliver()
+	same(t, "the version that is sent", got.Header.Get("Webhook-Version"), "2026-01")
 	try("as delivered", true, got.Header, got.Body, key)
 	try("with a tampered body", false, got.Header, bytes.Replace(got.Body, []byte("pay_1"), []byte("pay_2"), 1), key)
 	try("with more after the body", false, got.Header, append(bytes.Clone(got.Body), "{}"...), key)

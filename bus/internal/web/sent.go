@@ -1,6 +1,8 @@
 package web
 
 import (
+	"context"
+	"maps"
 	"regexp"
 	"slices"
 	"strings"
@@ -10,7 +12,7 @@ import (
 )
 
 var (
-	plainHeaders = []string{"Accept", "Content-Type", "User-Agent", "Webhook-Test"}
+	plainHeaders = []string{"Accept", "Content-Type", "User-Agent", "Webhook-Test", "Webhook-Version"}
 	// countOrTime matches an attempt's number, a Unix time and an RFC 3339 time.
 	countOrTime = regexp.MustCompile(`^(\d{1,13}|\d{4}-\d\d-\d\dT[\d:.]+Z)$`)
 )
@@ -37,20 +39,28 @@ const minSignature = 22
 
 // SentBody returns the body of one of a delivery's attempts. Some formats put the signature
 // there, so for the untrusted every long word is masked that is not from the event.
-func SentBody(d bus.Delivery, a bus.Attempt, trusted bool) string {
+func SentBody(ctx context.Context, b *bus.Bus, d bus.Delivery, a bus.Attempt, trusted bool) string {
 	body := strings.ToValidUTF8(string(a.Body), "\ufffd")
 	if trusted {
 		return body
 	}
-	own := longWords(d.EventID + " " + d.Type + " " + string(d.Payload))
-	var masks []string
-	for word := range longWords(body) {
-		if !own[word] {
-			masks = append(masks, word, Mask)
-		}
+	suspects := longWords(body)
+	acquit := func(text string) {
+		own := longWords(text)
+		maps.DeleteFunc(suspects, func(word string, _ bool) bool { return own[word] })
 	}
-	if len(masks) == 0 {
+	acquit(d.EventID + " " + d.Type + " " + a.Version + " " + string(d.Payload))
+	if len(suspects) > 0 && a.Version != "" {
+		// Another shape has other names. If it cannot be had, they are masked too.
+		converted, _ := b.PayloadIn(ctx, d.Tenant, d.EventID, a.Version)
+		acquit(string(converted))
+	}
+	if len(suspects) == 0 {
 		return body
+	}
+	var masks []string
+	for word := range suspects {
+		masks = append(masks, word, Mask)
 	}
 	return strings.NewReplacer(masks...).Replace(body)
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/alerts"
 	"github.com/hookbus/hookbus/bus/portal"
+	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 	"github.com/hookbus/hookbus/retry"
@@ -35,11 +36,11 @@ type site struct {
 	signedOut atomic.Bool
 }
 
-func newSite(t *testing.T) *site {
+func newSite(t *testing.T, versions ...events.Version) *site {
 	t.Helper()
 	s := &site{receiver: rig.NewReceiver(t)}
 	s.Rig = rig.Start(t, bus.Config{
-		Store: storetest.SQLite(t).Open(), RootCAs: s.receiver.Roots,
+		Store: storetest.SQLite(t).Open(), RootCAs: s.receiver.Roots, Versions: versions,
 		Policies: []retry.Policy{
 			{Name: once, Timeout: rig.Patience},
 			{Name: patient, Timeout: rig.Patience, Delays: []time.Duration{time.Hour, time.Hour}},

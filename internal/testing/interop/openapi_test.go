@@ -17,6 +17,7 @@ import (
 	"github.com/getkin/kin-openapi/openapi3"
 
 	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
@@ -63,12 +64,12 @@ func TestTheDocumentHasEveryRouteAndNoOther(t *testing.T) {
 func TestTheHandlersGiveEveryDocumentedAnswerAndNoOther(t *testing.T) {
 	storetest.Each(t, func(t *testing.T, db storetest.Database) {
 		rx := rig.NewReceiver(t)
-		b := rig.Start(t, bus.Config{Store: db.Open(), RootCAs: rx.Roots})
+		b := rig.Start(t, bus.Config{Store: db.Open(), RootCAs: rx.Roots, Versions: []events.Version{{Name: "2026-01"}, {Name: "2026-07"}}})
 		c := newContract(t, b)
 
 		endpoint := c.call(201, "POST /api/endpoints", "", fmt.Sprintf(`{"url": %q, "retry": "quick", "keyType": "ed25519",
 			"description": "Ledger", "events": ["test.*"], "headers": {"X-Token": "abc"}, "rateLimit": 100, "maxConcurrency": 2,
-			"filter": {"n": [1, "1", true, null]}, "agentId": "agent_1", "format": "standard", "status": "active"}`,
+			"filter": {"n": [1, "1", true, null]}, "agentId": "agent_1", "format": "standard", "version": "2026-01", "status": "active"}`,
 			rx.On("/hook", func(w http.ResponseWriter, r rig.Request) {
 				if r.Try == 1 {
 					panic(http.ErrAbortHandler)
@@ -99,7 +100,10 @@ func TestTheHandlersGiveEveryDocumentedAnswerAndNoOther(t *testing.T) {
 		c.call(200, "GET /api/events/{id}", later, "")
 		c.call(200, "POST /api/events/{id}/cancel", later, "")
 		c.call(409, "POST /api/events/{id}/cancel", event, "")
+		c.call(200, "GET /api/versions", "", "")
 		c.call(200, "GET /api/event-types", "", "")
+		c.call(400, "GET /api/event-types?version=1", "", "")
+		c.call(400, "GET /api/events/{id}?version=1", event, "")
 		c.call(200, "GET /api/event-types/openapi.json?format=conto", "", "")
 		c.call(200, "GET /api/openapi.yaml", "", "")
 		c.call(200, "POST /api/endpoints/{id}/rotate", endpoint, `{"graceSeconds": 60, "secret": "whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw"}`)
@@ -107,7 +111,7 @@ func TestTheHandlersGiveEveryDocumentedAnswerAndNoOther(t *testing.T) {
 		c.call(202, "POST /api/endpoints/{id}/replay", endpoint, `{"failedSince": "2020-01-01T00:00:00Z", "failedUntil": null}`)
 		c.call(202, "POST /api/endpoints/{id}/flush", endpoint, "{}")
 		c.call(202, "POST /api/endpoints/{id}/backfill", endpoint, `{"since": "2020-01-01T00:00:00Z", "until": null}`)
-		c.call(202, "POST /api/endpoints/{id}/test", endpoint, `{"type": "payment.confirmed"}`)
+		c.call(202, "POST /api/endpoints/{id}/test", endpoint, `{"type": "payment.confirmed", "version": "2026-07"}`)
 		c.call(202, "POST /api/deliveries/{id}/retry", delivery, "")
 		c.call(200, "PATCH /api/endpoints/{id}", endpoint, `{"status": "disabled", "description": null, "events": null, "filter": null,
 			"agentId": null, "format": null, "retry": null, "headers": null, "rateLimit": null, "maxConcurrency": null}`)
@@ -141,7 +145,8 @@ func TestTheHandlersGiveEveryDocumentedAnswerAndNoOther(t *testing.T) {
 				c.call(413, pattern, id, strings.Repeat(" ", 1<<20+1))
 			}
 		}
-		storetest.NewAdmin(t, b.Store()).Exec(`UPDATE hookbus_endpoints SET secrets = 'damaged'`)
+		storetest.NewAdmin(t, b.Store()).Exec(`UPDATE hookbus_endpoints SET secrets = 'damaged'`, `UPDATE hookbus_events SET version = '2027-01'`)
+		c.call(409, "GET /api/events/{id}?version=2026-01", event, "")
 		c.call(200, "GET /api/endpoints/{id}", endpoint, "")
 		c.call(409, "GET /api/endpoints/{id}/secret", endpoint, "")
 		c.call(409, "POST /api/endpoints/{id}/rotate", endpoint, `{"graceSeconds": 60}`)
