@@ -52,7 +52,7 @@ type Endpoint struct {
 	Filter Filter
 	// Version is the one of [Config.Versions] whose shapes it gets, and its Filter reads. A new
 	// endpoint gets the newest, and one from before the application had versions the first. A
-	// move after which the filter could not match is refused, unless that is changed too.
+	// move after which the filter could not match is refused, so change the two together.
 	Version string
 
 	// Format names how webhooks are laid out and signed. The default is "standard".

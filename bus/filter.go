@@ -67,7 +67,7 @@ func checkFilterSurvives(ep *record.Endpoint, from, to *events.Catalog) error {
 			return fmt.Errorf("read the schema of %s: %w", info.Type, err)
 		}
 		for _, path := range slices.Sorted(maps.Keys(ep.Filter)) {
-			if problem := mismatch(before.At(path), after.At(path)); problem != "" && view.WantsType(ep, info.Type) {
+			if problem := mismatch(ep.Filter[path], before.At(path), after.At(path)); problem != "" && view.WantsType(ep, info.Type) {
 				return invalidf("filter: it reads %.80q, and in the version %s, %s %s (change the filter together with the version)",
 					path, to.Version(), info.Type, problem)
 			}
@@ -76,13 +76,17 @@ func checkFilterSurvives(ep *record.Endpoint, from, to *events.Catalog) error {
 	return nil
 }
 
-// mismatch says why no value of one schema can be one of another, or returns "". Nil is a member that is absent.
-func mismatch(was, is *schema.Schema) string {
+// mismatch says why a member that has changed can no longer have any of the values, or returns "".
+// A member that is absent has no schema.
+func mismatch(values []json.RawMessage, was, is *schema.Schema) string {
+	fits := func(value json.RawMessage) bool {
+		return schema.OfValue(value).Misfit(&schema.Schema{Type: is.Type}) == ""
+	}
 	switch {
 	case was == nil:
 	case is == nil:
 		return "has no such member"
-	case was.Kind() != "" && is.Kind() != "" && was.Kind() != is.Kind():
+	case was.Kind() != is.Kind() && !slices.ContainsFunc(values, fits):
 		return "has a JSON " + is.Kind() + " there"
 	}
 	return ""

@@ -17,7 +17,8 @@ func (b *Bus) SendTest(ctx context.Context, tenant, endpointID, eventType string
 }
 
 // SendTestIn is [Bus.SendTest] in one of [Config.Versions], so that a receiver can try it before
-// its endpoint moves there. An empty name stands for the endpoint's own version.
+// its endpoint moves there. An empty name stands for the endpoint's own version. If the example
+// cannot be converted, that is [ErrNotConvertible].
 func (b *Bus) SendTestIn(ctx context.Context, tenant, endpointID, eventType, version string) (deliveryID string, err error) {
 	stored, err := b.endpoint(ctx, tenant, endpointID)
 	if err != nil {
@@ -27,9 +28,12 @@ func (b *Bus) SendTestIn(ctx context.Context, tenant, endpointID, eventType, ver
 	if err != nil {
 		return "", invalid(err)
 	}
+	if _, err := b.catalog.Public().Describe(eventType); err != nil {
+		return "", invalid(err)
+	}
 	info, err := catalog.Describe(eventType)
 	if err != nil {
-		return "", invalid(err)
+		return "", conversionError{err}
 	}
 	if err := checkOpen(stored); err != nil {
 		return "", err

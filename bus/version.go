@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"reflect"
 	"slices"
 	"time"
 
@@ -139,9 +138,11 @@ func (b *Bus) applyVersion(stored, old *record.Endpoint, version string) error {
 		return invalidf("version: %w", err)
 	}
 	stored.Version = to.Version()
-	if stored.CreatedAt == 0 || !b.versions.Knows(was) || !reflect.DeepEqual(filterOf(stored.Filter), filterOf(old.Filter)) {
-		return nil
+	if stored.Unread.Settings {
+		return stored.Unreadable
 	}
-	from, _ := b.catalog.Public().In(was) // It is known.
-	return checkFilterSurvives(stored, from, to)
+	if from, err := b.catalog.Public().In(was); err == nil && stored.CreatedAt != 0 {
+		return checkFilterSurvives(stored, from, to)
+	}
+	return nil
 }

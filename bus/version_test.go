@@ -178,6 +178,8 @@ func TestAFilterReadsItsEndpointsVersion(t *testing.T) {
 
 		_, err := b.UpdateEndpoint(ctx, rig.Tenant, paused.ID, func(ep *bus.Endpoint) { ep.Version = july })
 		wantError(t, "a move without the filter", err, `it reads "total", and in the version 2026-07, bill.paid has no such member`, bus.ErrInvalid)
+		_, err = b.UpdateEndpoint(ctx, rig.Tenant, paused.ID, func(ep *bus.Endpoint) { ep.Version, ep.Filter = july, bus.Filter{"total": {"1.00"}} })
+		wantError(t, "a move with another value", err, `it reads "total"`, bus.ErrInvalid)
 		// What was left undecided is still decided, though no conversion is needed any longer.
 		for _, ep := range []bus.Endpoint{paused, disabled} {
 			b.Edit(ep, func(ep *bus.Endpoint) {
@@ -201,6 +203,32 @@ func TestAFilterReadsItsEndpointsVersion(t *testing.T) {
 		b.Check(b.Replay(ctx, rig.Tenant, b.Await(bus.DeliveryQuery{EndpointID: active.ID, EventID: wanted}, 1)[0].ID))
 		b.Settle()
 		equalList(t, "after a replay", w.rx.IDs("/active"), wanted, last, wanted)
+	})
+}
+
+type billInWords struct {
+	ID    string `json:"id"`
+	Cents string `json:"cents"`
+}
+
+func (billInWords) EventType() string { return "bill.paid" }
+
+func TestAMoveThatCouldSilenceAFilterIsRefused(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		config := newBuild(w.config)
+		config.Versions[1].Changes[0] = events.NewChange("cents is now a number.",
+			func(bill) (e billInWords, _ error) { return e, errors.New("broken") }, func(billInWords) (e bill, _ error) { return e, nil })
+		b := rig.New(t, config)
+		ep := b.Add(bus.Endpoint{URL: w.rx.URL, Version: january, Filter: bus.Filter{"cents": {"5"}, "notInAnySchema": {1}}})
+		move := func(change func(*bus.Endpoint)) error {
+			return errorOf(b.UpdateEndpoint(t.Context(), rig.Tenant, ep.ID, change))
+		}
+		wantError(t, "a test", errorOf(b.SendTest(t.Context(), rig.Tenant, ep.ID, "bill.paid")), "broken", bus.ErrNotConvertible)
+		wantError(t, "another JSON type", move(func(ep *bus.Endpoint) { ep.Version = july }), "has a JSON number there", bus.ErrInvalid)
+		b.Check(move(func(ep *bus.Endpoint) { ep.Version, ep.Filter["cents"] = july, []any{5} }))
+		b.Check(move(func(ep *bus.Endpoint) { ep.Version, ep.Events = january, []string{"test.*"} }))
+		w.admin(t).Exec(`UPDATE hookbus_endpoints SET settings = 'damaged'`)
+		wantError(t, "an unread filter", move(func(ep *bus.Endpoint) { ep.Version = july }), "damaged", bus.ErrUnreadable)
 	})
 }
 

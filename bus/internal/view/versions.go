@@ -50,9 +50,7 @@ func (v *Versions) Name(stored string) string {
 	return cmp.Or(v.first(), v.names[0])
 }
 
-// Knows reports whether this process can send in a stored version.
-func (v *Versions) Knows(stored string) bool { return v.place(stored) >= 0 }
-
+// place returns the index of a stored version, or -1 if this process lacks it.
 func (v *Versions) place(stored string) int {
 	if len(v.names) == 0 && stored == "" {
 		return 0
