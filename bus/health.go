@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/bus/internal/lease"
-	"github.com/hookbus/hookbus/bus/internal/relay"
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/queue"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
@@ -96,7 +95,7 @@ func (b *Bus) RelayProcess(ctx context.Context) (string, error) {
 	if err != nil || holder == "" {
 		return "", prefixed("find the relay", err)
 	}
-	return relay.Process(holder), nil
+	return queue.Process(holder), nil
 }
 
 func (b *Bus) progress(ctx context.Context) (queue.Progress, []VersionUse, error) {

@@ -1,4 +1,4 @@
-// Package natsconn says what is wrong with a connection to NATS, or with a request on it.
+// Package natsconn says what is wrong with a URL of NATS, a connection, a stream or a request.
 package natsconn
 
 import (

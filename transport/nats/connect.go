@@ -1,16 +1,13 @@
 package nats
 
 import (
-	"errors"
 	"fmt"
 	"log/slog"
-	"net/url"
-	"slices"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go"
+
+	"github.com/hookbus/hookbus/internal/natsconn"
 )
 
 // Connect returns a Transport with a connection of its own to the server at
@@ -26,7 +23,7 @@ func Connect(url string, opts ...Option) (*Transport, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := checkURLs(url); err != nil {
+	if err := natsconn.CheckURLs(url); err != nil {
 		return nil, fmt.Errorf("nats: malformed URL: %w", err)
 	}
 	conn, err := nats.Connect(url, connOptions(cfg.logger)...)
@@ -71,33 +68,4 @@ func connOptions(logger *slog.Logger) []nats.Option {
 			logger.Warn("NATS reported an error", "error", err)
 		}),
 	}
-}
-
-// checkURLs finds a fault in a list of servers without quoting any of it. The
-// client's own errors would: a password with a stray slash or comma is read
-// as a host name or a port.
-func checkURLs(list string) error {
-	errSyntax := errors.New("want nats://[user:password@]host[:port], with any punctuation in the credentials percent-encoded")
-	for i, server := range strings.Split(list, ",") {
-		server = strings.TrimSpace(server)
-		if !strings.Contains(server, "://") {
-			if i > 0 && strings.Contains(server, "@") {
-				return errSyntax
-			}
-			server = "nats://" + server
-		}
-		u, err := url.Parse(server)
-		if err != nil || u.Hostname() == "" || strings.Contains(u.Path+u.RawQuery+u.Fragment, "@") {
-			return errSyntax
-		}
-		if !slices.Contains([]string{"nats", "tls", "ws", "wss"}, u.Scheme) {
-			return errors.New("the scheme must be nats, tls, ws or wss")
-		}
-		if port := u.Port(); port != "" {
-			if n, err := strconv.ParseUint(port, 10, 16); err != nil || n == 0 {
-				return errors.New("the port must be from 1 to 65535")
-			}
-		}
-	}
-	return nil
 }

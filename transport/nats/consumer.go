@@ -101,7 +101,7 @@ func (c *consumer) create(ctx context.Context) error {
 	found, err := s.js.Consumer(ctx, s.name, c.name)
 	switch {
 	case err == nil:
-		err = checkLeader(found.CachedInfo().Cluster)
+		err = natsconn.CheckLeader(found.CachedInfo().Cluster)
 	case errors.Is(err, jetstream.ErrConsumerNotFound):
 		found, err = c.createWithin(ctx, s.found.Load().ConsumerLimits)
 	}

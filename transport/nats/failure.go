@@ -12,16 +12,6 @@ import (
 	"github.com/hookbus/hookbus/internal/natsconn"
 )
 
-var errNoLeader = errors.New("its replicas have no leader")
-
-// checkLeader returns errNoLeader if cluster describes replicas without one.
-func checkLeader(cluster *jetstream.ClusterInfo) error {
-	if cluster != nil && cluster.Leader == "" && len(cluster.Replicas) > 0 {
-		return errNoLeader
-	}
-	return nil
-}
-
 // unanswered reports whether err means that no server could speak for the
 // stream or consumer in question.
 func unanswered(err error) bool {
@@ -29,7 +19,7 @@ func unanswered(err error) bool {
 	case natsconn.CodeUnavailable, natsconn.CodeStreamOffline, natsconn.CodeConsumerOffline:
 		return true
 	default:
-		return errors.Is(err, errNoLeader) || errors.Is(err, context.DeadlineExceeded)
+		return errors.Is(err, natsconn.ErrNoLeader) || errors.Is(err, context.DeadlineExceeded)
 	}
 }
 

@@ -1,12 +1,10 @@
 package nats
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
-	"slices"
 	"sync/atomic"
 	"time"
 
@@ -75,7 +73,7 @@ func (s *stream) provision(ctx context.Context) error {
 		info := existing.CachedInfo()
 		s.found.Store(&info.Config)
 		// An unfit stream may be somebody else's, so it must not be deleted for want of a leader.
-		err = cmp.Or(s.checkFit(&info.Config), checkLeader(info.Cluster))
+		err = natsconn.CheckStream(info)
 	case errors.Is(err, jetstream.ErrStreamNotFound):
 		s.found.Store(new(jetstream.StreamConfig))
 		err = s.create(ctx)
@@ -88,25 +86,6 @@ func (s *stream) provision(ctx context.Context) error {
 		return fmt.Errorf("stream %s: %w", s.name, err)
 	}
 	s.noPeers.end()
-	return nil
-}
-
-// checkFit returns why a stream with these settings cannot carry our messages, or nil if it can.
-func (s *stream) checkFit(config *jetstream.StreamConfig) error {
-	ours := s.subject("*")
-	covers := func(pattern string) bool {
-		return slices.Contains([]string{ours, s.subject(">"), "*.*", "*.>", ">"}, pattern)
-	}
-	switch transform := config.SubjectTransform; {
-	case !slices.ContainsFunc(config.Subjects, covers):
-		return fmt.Errorf("it does not take %s, only %q (add that subject, or choose another Prefix)", ours, config.Subjects)
-	case transform != nil && covers(cmp.Or(transform.Source, ">")) && transform.Destination != cmp.Or(transform.Source, ">"):
-		return fmt.Errorf("its subject_transform renames %s (remove that, or choose another Prefix)", ours)
-	case config.NoAck:
-		return errors.New("it confirms no message (turn no_ack off, or choose another Prefix)")
-	case config.Sealed:
-		return errors.New("it is sealed (choose another Prefix)")
-	}
 	return nil
 }
 

@@ -1,9 +1,7 @@
 package relay
 
 import (
-	"cmp"
 	"context"
-	"strings"
 	"time"
 
 	"github.com/hookbus/hookbus/bus/internal/schedule"
@@ -16,12 +14,6 @@ const (
 	// standbyInterval is how often the others look whether the term has ended.
 	standbyInterval = 500 * time.Millisecond
 )
-
-// Process returns where the holder of a term runs.
-func Process(holder string) string {
-	_, process, _ := strings.Cut(holder, " ")
-	return cmp.Or(process, "a process of release 1")
-}
 
 // stand takes the lead if this relay may and the last term is over.
 func (r *Relay) stand(ctx context.Context) error {

@@ -1,6 +1,7 @@
 package queue
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"errors"
@@ -8,6 +9,7 @@ import (
 	"math/rand/v2"
 	"net/url"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/hookbus/hookbus/internal/store/record"
@@ -27,6 +29,12 @@ const (
 func NewHolder() string {
 	host, _ := os.Hostname() // Without it, the process id has to do.
 	return fmt.Sprintf("%s%016x %s:%d", obeys, rand.Uint64(), url.PathEscape(host), os.Getpid())
+}
+
+// Process returns where the holder of a term runs.
+func Process(holder string) string {
+	_, process, _ := strings.Cut(holder, " ")
+	return cmp.Or(process, "a process of release 1")
 }
 
 // over holds if $1 may begin a term, where $2 and $3 are the [Queue.termBounds].
