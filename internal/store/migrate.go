@@ -72,7 +72,7 @@ func (s *Store) Migrate(ctx context.Context, component string, files fs.FS) erro
 	case s.options.SkipMigrations:
 		err = fmt.Errorf("%w: apply the %s migrations from %s on", ErrSchemaTooOld, component, missing[0].name)
 	default:
-		err = s.applyPatiently(ctx, component, all)
+		err = s.applyPatiently(ctx, component, all, len(all), nil)
 	}
 	if err == nil {
 		s.seeds.add(all)
@@ -80,20 +80,20 @@ func (s *Store) Migrate(ctx context.Context, component string, files fs.FS) erro
 	return err
 }
 
-// applyPatiently tries until it finds the tables free. Publishers would queue behind a
-// migration that waited for its locks, so it gives way to them instead.
-func (s *Store) applyPatiently(ctx context.Context, component string, all []migration) error {
+// applyPatiently brings the tables to a version, and tries until it finds them free. Publishers would
+// queue behind a migration that waited for its locks, so it gives way to them instead.
+func (s *Store) applyPatiently(ctx context.Context, component string, all []migration, version int, gaveWay backoff.Notify) error {
 	delays := backoff.NewExponentialBackOff(backoff.WithMaxInterval(5*time.Second), backoff.WithMaxElapsedTime(5*time.Minute))
-	return backoff.Retry(func() error {
-		err := s.db.Transact(ctx, func(tx sqldb.Tx) error { return s.apply(ctx, tx, component, all) })
+	return backoff.RetryNotify(func() error {
+		err := s.db.Transact(ctx, func(tx sqldb.Tx) error { return s.apply(ctx, tx, component, all, version) })
 		if s.backend.Engine.Contended(err) {
 			return fmt.Errorf("%w (a long transaction or a dump is using hookbus's tables)", err)
 		}
 		return backoff.Permanent(err)
-	}, backoff.WithContext(delays, ctx))
+	}, backoff.WithContext(delays, ctx), gaveWay)
 }
 
-func (s *Store) apply(ctx context.Context, tx sqldb.Tx, component string, all []migration) error {
+func (s *Store) apply(ctx context.Context, tx sqldb.Tx, component string, all []migration, version int) error {
 	if err := tx.Script(ctx, s.backend.Dialect.LockSchema); err != nil {
 		return fmt.Errorf("lock the schema: %w", err)
 	}
@@ -101,7 +101,7 @@ func (s *Store) apply(ctx context.Context, tx sqldb.Tx, component string, all []
 	if err != nil {
 		return err
 	}
-	for _, m := range missing {
+	for _, m := range missing[:max(0, len(missing)-len(all[version:]))] {
 		if err := tx.Verbatim(ctx, m.script); err != nil {
 			return fmt.Errorf("apply %s: %w", m.name, err)
 		}

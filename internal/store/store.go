@@ -31,6 +31,7 @@ import (
 type Engine interface {
 	queue.Engine
 	ReceiptEngine
+	Examiner
 	// Prepare is called once, when the schema is in place.
 	Prepare(ctx context.Context) error
 	// Append stores events in a commit of their own. An event whose idempotency
@@ -106,6 +107,8 @@ type Options struct {
 	MasterKeys [][]byte
 	// Schema, if set, names the PostgreSQL schema of the tables.
 	Schema *string
+	// Purpose is set only by the command hookbus.
+	Purpose Purpose
 }
 
 // Choose applies an application's options.
@@ -149,6 +152,9 @@ func Open(ctx context.Context, backend Backend, options Options) (*Store, error)
 		DB: s.db, Engine: backend.Engine, Log: s.Log(), Private: backend.Private, Now: s.Now, NewID: s.NewID, Wake: s.watchers.wake,
 	})
 	s.life, s.end = context.WithCancel(context.Background())
+	if options.Purpose != ForBus {
+		return s, nil
+	}
 	if err := s.open(ctx); err != nil {
 		_ = backend.Engine.Close() // It has written nothing, and err says more.
 		return nil, err

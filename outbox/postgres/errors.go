@@ -20,6 +20,12 @@ const (
 	deadlock    = "40P01"
 	lockTimeout = "55P03"
 	notAllowed  = "42501"
+
+	readOnlyTransaction = "25006"
+	undefinedColumn     = "42703"
+	undefinedFunction   = "42883"
+	undefinedTable      = "42P01"
+
 	// These are raised by hookbus_commit_round.
 	deposed    = "HB001"
 	rowChanged = "HB004"

@@ -77,7 +77,8 @@ func Open(ctx context.Context, path string, options ...outbox.Option) (*outbox.S
 	if path == Memory {
 		return open(ctx, options, openMemory)
 	}
-	return open(ctx, options, func(context.Context) (*engine, error) { return openFile(path) })
+	inspecting := store.Choose(options).Purpose == store.ForInspecting
+	return open(ctx, options, func(context.Context) (*engine, error) { return openFile(path, inspecting) })
 }
 
 // New opens the outbox in db, creating or upgrading its tables. Closing the
@@ -118,7 +119,7 @@ func open(ctx context.Context, options []outbox.Option, connect func(context.Con
 	return (*outbox.Store)(s), nil
 }
 
-func openFile(path string) (*engine, error) {
+func openFile(path string, inspecting bool) (*engine, error) {
 	if path == "" || strings.HasPrefix(path, "file:") {
 		return nil, errors.New("the path must name a file (for a DSN, use sql.Open and sqlite.New)")
 	}
@@ -126,10 +127,16 @@ func openFile(path string) (*engine, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := createPrivate(path); err != nil {
+	query := settings
+	if inspecting {
+		query, err = settingsToInspect(path)
+	} else {
+		err = createPrivate(path)
+	}
+	if err != nil {
 		return nil, err
 	}
-	dsn := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"), RawQuery: settings}
+	dsn := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"), RawQuery: query}
 	db, err := openPool(dsn.String())
 	if err != nil {
 		return nil, err
