@@ -10,6 +10,7 @@ linters:
     - errname
     - errorlint
     - exhaustive
+    - forbidigo
     - gocritic
     - godot
     - intrange
@@ -123,6 +124,10 @@ linters:
             - github.com/hookbus/hookbus/signer$
           deny:
             - { pkg: github.com/hookbus/hookbus, desc: what is built on the bus stays out of its workings and of its siblings }
+        command:
+          files: ["!${base-path}/cmd/**", "!$test"]
+          deny:
+            - { pkg: github.com/spf13, desc: only the command links its flag library }
         examples:
           files: ["${base-path}/examples/**", "!$test"]
           deny:
@@ -135,12 +140,17 @@ linters:
             - { pkg: github.com/nats-io, desc: importing bus must link nothing of NATS }
     exhaustive:
       default-signifies-exhaustive: true
+    forbidigo:
+      forbid:
+        - { pattern: '^(fmt\.Print.*|log\..*|slog\..*|os\.Std(out|err))$', msg: "print through package term, which keeps users' text from driving a terminal" }
     nolintlint:
       require-explanation: true
       require-specific: true
   exclusions:
     presets:
       - std-error-handling
+    rules:
+      - { linters: [forbidigo], path-except: '^cmd/hookbus/' }
 
 formatters:
   enable:

@@ -28,7 +28,17 @@ func TestREADMEProgramRunsOnAFetchedModule(t *testing.T) {
 		const version = "v1.0.0"
 		fetched := fetch(t, version, "GOPROXY="+repo.proxy(t, version), "GONOPROXY=none")
 		newModule(t, fetched).requireWebhook(t, program)
+		newModule(t, fetched).requireCommand(t)
 	})
+}
+
+// requireCommand runs cmd/hookbus as a tool of the module.
+func (m module) requireCommand(t *testing.T) {
+	t.Helper()
+	m.run(t, "go", "mod", "edit", "-tool", hookbus+"/cmd/hookbus")
+	if out := m.run(t, "go", "tool", "hookbus", "migrate", "up", "--database", "sqlite:app.db"); !strings.Contains(out, "Applied outbox/0001") {
+		t.Errorf("go tool hookbus printed:\n%s", out)
+	}
 }
 
 // fetch has the go command download a version of hookbus, and returns its folder.

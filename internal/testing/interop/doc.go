@@ -3,7 +3,7 @@
 // of its own, so that none of them reaches the go.sum of those who use hookbus.
 //
 // RabbitMQ is found through the URL in HOOKBUS_TEST_AMQP, and PostgreSQL through
-// that in HOOKBUS_TEST_POSTGRES. The programs psql, pgbouncer, nats-server, node and npm
+// that in HOOKBUS_TEST_POSTGRES. The programs pgbouncer, nats-server, node and npm
 // must be installed. Without one its tests are skipped, unless the variable CI is set:
 // then they fail. The first run installs the npm packages in the user's cache.
 //

@@ -15,7 +15,7 @@ func checkout(t *testing.T) string {
 	t.Helper()
 	root, err := filepath.Abs("../../..")
 	check(t, err)
-	for _, dir := range []string{"bus", "internal", "outbox"} {
+	for _, dir := range []string{"bus", "cmd", "internal", "outbox"} {
 		check(t, fs.WalkDir(os.DirFS(root), dir, func(_ string, _ fs.DirEntry, err error) error { return err }))
 	}
 	return root

@@ -23,13 +23,15 @@ import (
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 	"github.com/hookbus/hookbus/outbox"
+	"github.com/hookbus/hookbus/outbox/postgres"
 )
 
 // project is an application's folder of migrations, and its database.
 type project struct {
-	t   *testing.T
-	db  storetest.Database
-	dir string
+	t       *testing.T
+	db      storetest.Database
+	dir     string
+	hookbus command
 }
 
 // A migrationTool is golang-migrate or goose, at work on a project.
@@ -93,13 +95,17 @@ func (p project) write(name, content string) {
 	check(p.t, os.WriteFile(filepath.Join(p.dir, name), []byte(content), 0o600))
 }
 
-// copyWith runs the docs' program, and returns the versions of the files that it printed.
-func (p project) copyWith(program, tool string) (versions []int) {
-	cmd := exec.CommandContext(p.t.Context(), program, tool, p.db.Name, p.dir)
-	cmd.Stderr = p.t.Output()
-	out, err := cmd.Output()
+// export runs "hookbus migrate export", and returns the files that it wrote.
+func (p project) export(tool string, flags ...string) []string {
+	out, err := p.hookbus.run(p.t, append([]string{"migrate", "export", p.dir, "--tool", tool, "--store", p.db.Name, "--json"}, flags...)...)
 	check(p.t, err)
-	for path := range strings.Lines(string(out)) {
+	var written struct{ Files []string }
+	check(p.t, json.Unmarshal(out, &written))
+	return written.Files
+}
+
+func (p project) versions(files []string) (versions []int) {
+	for _, path := range files {
 		prefix, _, _ := strings.Cut(filepath.Base(path), "_")
 		version, err := strconv.Atoi(prefix)
 		check(p.t, err)
@@ -120,84 +126,105 @@ func (p project) wantWorking() {
 	check(p.t, err)
 }
 
-// buildRecipe builds the docs' program, with a hookbus that lacks the files named.
-func buildRecipe(t *testing.T, without ...string) (program string) {
-	scratch := project{t: t, dir: t.TempDir()}
-	removed := make(map[string]string)
-	for _, path := range without {
-		removed[path] = ""
-	}
-	overlay, err := json.Marshal(map[string]map[string]string{"Replace": removed})
-	check(t, err)
-	scratch.write("overlay.json", string(overlay))
-	scratch.write("main.go", documented(t, "package main"))
+// command is the path of the built cmd/hookbus.
+type command string
 
+func buildCommand(t *testing.T) command {
 	// Windows needs the suffix, and no other system minds it.
-	program = filepath.Join(scratch.dir, "copymigrations.exe")
-	cmd := exec.CommandContext(t.Context(), "go", "build", "-o", program,
-		"-overlay", filepath.Join(scratch.dir, "overlay.json"), filepath.Join(scratch.dir, "main.go"))
+	path := filepath.Join(t.TempDir(), "hookbus.exe")
+	cmd := exec.CommandContext(t.Context(), "go", "build", "-o", path, "./cmd/hookbus")
 	cmd.Dir, cmd.Stderr = checkout(t), t.Output()
 	check(t, cmd.Run())
-	return program
+	return command(path)
 }
 
-// laterMigrations returns the outbox's files, but for the first of each database.
-func laterMigrations(t *testing.T) (paths []string) {
-	for _, database := range []string{"postgres", "sqlite"} {
-		all, err := filepath.Glob(filepath.Join(checkout(t), "outbox", database, "migrations", "*.sql"))
-		check(t, err)
-		paths = append(paths, all[1:]...)
+func (c command) run(t *testing.T, args ...string) (stdout []byte, err error) {
+	stdout, err = exec.CommandContext(t.Context(), string(c), args...).Output()
+	if exit, ok := errors.AsType[*exec.ExitError](err); ok {
+		err = fmt.Errorf("%w: %s%s", err, stdout, exit.Stderr)
 	}
-	return paths
+	return stdout, err
 }
 
-func TestTheDocumentedRecipeMigrates(t *testing.T) {
+func TestTheCommandMigrates(t *testing.T) {
 	t.Parallel()
-	const createOrders, addTotal = `CREATE TABLE orders (id integer);`, `ALTER TABLE orders ADD total integer;`
-	current, earlier := buildRecipe(t), buildRecipe(t, laterMigrations(t)...)
-
-	for name, newTool := range map[string]func(project) migrationTool{
-		"migrate": func(p project) migrationTool { return golangMigrate{p} },
-		"goose":   func(p project) migrationTool { return presslyGoose{p} },
-	} {
-		run := func(history string, test func(*testing.T, project, migrationTool)) {
-			t.Run(name+"/"+history, func(t *testing.T) {
-				storetest.Each(t, func(t *testing.T, db storetest.Database) {
-					p := project{t: t, db: db, dir: t.TempDir()}
-					tool := newTool(p)
-					test(t, p, tool)
-					if again := p.copyWith(current, name); len(again) > 0 {
-						t.Errorf("a second run copied the versions %v", again)
-					}
-					tool.up()
-					p.wantWorking()
-				})
-			})
+	hookbus := buildCommand(t)
+	t.Run("golang-migrate", func(t *testing.T) {
+		exportsFor(t, hookbus, "golang-migrate", func(p project) migrationTool { return golangMigrate{p} })
+	})
+	t.Run("goose", func(t *testing.T) {
+		exportsFor(t, hookbus, "goose", func(p project) migrationTool { return presslyGoose{p} })
+	})
+	t.Run("through PgBouncer, but for the indexes", func(t *testing.T) {
+		db := storetest.Postgres(t).With("default_query_exec_mode", "exec").BehindPgBouncer(2)
+		apply(t, db.Direct().Connect(), scripts(t, postgres.Migrations())[:1])
+		up := []string{"migrate", "up", "--database", db.Source, "--schema", db.Schema()}
+		if _, err := hookbus.run(t, up...); err == nil || !strings.Contains(err.Error(), "connect to the server itself") {
+			t.Fatalf("building an index gave %v, want a refusal", err)
 		}
+		apply(t, db.Direct().Connect(), scripts(t, postgres.Migrations())[2:3])
+		_, err := hookbus.run(t, up...)
+		check(t, err)
+		db.Open(outbox.SkipMigrations())
+	})
+}
 
-		run("a new database", func(_ *testing.T, p project, tool migrationTool) {
-			last := slices.Max(p.copyWith(current, name))
-			tool.add(last+1, createOrders+"\n"+addTotal)
-		})
-
-		run("an upgrade of hookbus", func(t *testing.T, p project, tool migrationTool) {
-			tool.add(20260102150405, createOrders)
-			tool.add(slices.Max(p.copyWith(earlier, name))+1, addTotal)
-			tool.up()
-			if _, err := p.db.TryOpen(outbox.SkipMigrations()); !errors.Is(err, outbox.ErrSchemaTooOld) {
-				t.Fatalf("before the upgrade, opening gave %v, want %q", err, outbox.ErrSchemaTooOld)
-			}
-			p.copyWith(current, name)
-		})
-
-		run("a database that hookbus has migrated", func(t *testing.T, p project, tool migrationTool) {
-			tool.add(1, createOrders)
-			tool.up()
-			_, err := alerts.New(t.Context(), rig.New(t, bus.Config{Store: p.db.Open()}).Bus, alerts.Config{})
-			check(t, err)
-			copies := p.copyWith(current, name)
-			tool.skip(copies)
-			tool.add(slices.Max(copies)+1, addTotal)
+func exportsFor(t *testing.T, hookbus command, name string, newTool func(project) migrationTool) {
+	const createOrders, addTotal = `CREATE TABLE orders (id integer);`, `ALTER TABLE orders ADD total integer;`
+	run := func(history string, test func(*testing.T, project, migrationTool)) {
+		t.Run(history, func(t *testing.T) {
+			storetest.Each(t, func(t *testing.T, db storetest.Database) {
+				p := project{t: t, db: db, dir: t.TempDir(), hookbus: hookbus}
+				tool := newTool(p)
+				test(t, p, tool)
+				if again := p.export(name); len(again) > 0 {
+					t.Errorf("a second run wrote %v", again)
+				}
+				tool.up()
+				p.wantWorking()
+			})
 		})
 	}
+
+	run("a new database", func(_ *testing.T, p project, tool migrationTool) {
+		last := slices.Max(p.versions(p.export(name, "--alerts")))
+		tool.add(last+1, createOrders+"\n"+addTotal)
+	})
+
+	run("an upgrade of hookbus", func(t *testing.T, p project, tool migrationTool) {
+		tool.add(20260102150405, createOrders)
+		files := p.export(name)
+		for _, later := range files[1:] {
+			check(t, os.Remove(later))
+		}
+		tool.add(p.versions(files)[0]+1, addTotal)
+		tool.up()
+		if _, err := p.db.TryOpen(outbox.SkipMigrations()); !errors.Is(err, outbox.ErrSchemaTooOld) {
+			t.Fatalf("before the upgrade, opening gave %v, want %q", err, outbox.ErrSchemaTooOld)
+		}
+		p.export(name, "--alerts")
+	})
+
+	run("a database that hookbus has migrated", func(t *testing.T, p project, tool migrationTool) {
+		tool.add(1, createOrders)
+		tool.up()
+		_, err := alerts.New(t.Context(), rig.New(t, bus.Config{Store: p.db.Open()}).Bus, alerts.Config{})
+		check(t, err)
+		copies := p.versions(p.export(name, "--alerts"))
+		tool.skip(copies)
+		tool.add(slices.Max(copies)+1, addTotal)
+	})
+
+	t.Run("a named schema", func(t *testing.T) {
+		p, named := project{t: t, db: storetest.Postgres(t), dir: t.TempDir(), hookbus: hookbus}, storetest.Postgres(t)
+		tool := newTool(p)
+		tool.add(slices.Max(p.versions(p.export(name, "--alerts", "--schema", named.Schema())))+1, createOrders)
+		tool.up()
+		_, err := hookbus.run(t, "migrate", "status", "--alerts", "--database", named.Source)
+		check(t, err)
+		own := column(t, p.db.Connect(), `SELECT tablename FROM pg_tables WHERE schemaname = current_schema AND tablename ~ '^(hookbus|orders)'`)
+		if !slices.Equal(own, []string{"orders"}) {
+			t.Errorf("the tool's own schema has %v, want orders alone", own)
+		}
+	})
 }

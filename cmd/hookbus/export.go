@@ -1,0 +1,84 @@
+package main
+
+import (
+	"context"
+
+	"github.com/spf13/cobra"
+
+	"github.com/hookbus/hookbus/cmd/hookbus/internal/database"
+	"github.com/hookbus/hookbus/cmd/hookbus/internal/export"
+	"github.com/hookbus/hookbus/internal/store"
+)
+
+type exportOptions struct {
+	database *databaseFlags
+	kind     database.Kind
+	tool     export.Tool
+	alerts   bool
+}
+
+func (a *app) exportCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "export FOLDER --tool NAME --store NAME",
+		Short: "Write the migrations as files for golang-migrate or goose",
+		Long: `Copy hookbus's migrations into your own folder of them, in your tool's format and numbered
+after your own. Those that it has copied before are skipped. Run it after each upgrade of
+hookbus, commit the files that it prints, and open the store with outbox.SkipMigrations.
+
+It connects to no database. Without --store, it goes by the kind of the database's URL.
+With --schema, the files put the tables in that schema, which must exist by then.`,
+		Example: `  hookbus migrate export migrations --tool golang-migrate --store postgres --schema webhooks
+  hookbus migrate export migrations --tool goose --store sqlite --alerts`,
+		Args: cobra.ExactArgs(1),
+		ValidArgsFunction: func(*cobra.Command, []string, string) ([]cobra.Completion, cobra.ShellCompDirective) {
+			return nil, cobra.ShellCompDirectiveFilterDirs
+		},
+	}
+	o := exportOptions{database: a.databaseFlags(cmd)}
+	choiceFlag(cmd, &o.tool, "tool", "the tool", export.GolangMigrate, export.Goose)
+	choiceFlag(cmd, &o.kind, "store", "the kind of database", database.Postgres, database.SQLite)
+	cmd.Flags().BoolVar(&o.alerts, "alerts", false, alertsUsage)
+	_ = cmd.MarkFlagRequired("tool") // The flag is there.
+	cmd.MarkFlagsMutuallyExclusive("store", "database")
+	cmd.RunE = a.action(func(_ context.Context, args []string) error { return a.export(args[0], o) })
+	return cmd
+}
+
+func (a *app) export(path string, o exportOptions) error {
+	switch {
+	case o.kind == database.SQLite && o.database.schema != "":
+		return exitUsage.errorf("SQLite has no schemas")
+	case o.kind == "" && o.database.url.value == "":
+		return exitUsage.errorf("the kind of database is missing (give --store)")
+	case o.kind == "":
+		address, err := a.address(o.database)
+		if err != nil {
+			return err
+		}
+		o.kind = address.Kind
+	}
+	folder, err := export.Open(path, o.tool)
+	if err != nil {
+		return exitUsage.errorf("%w", err)
+	}
+	components := []store.Component{o.kind.Outbox()}
+	if o.alerts || folder.Has(database.Alerts()) {
+		components = append(components, database.Alerts())
+	}
+	files := []string{}
+	for _, c := range components {
+		added, err := folder.Add(c, o.database.schema)
+		if err != nil {
+			return err
+		}
+		files = append(files, added...)
+	}
+	return a.print(map[string][]string{"files": files}, func() {
+		for _, file := range files {
+			a.term.Printf("%s", file)
+		}
+		if len(files) == 0 {
+			a.term.Notef("The folder has every migration already.")
+		}
+	})
+}

@@ -1,0 +1,105 @@
+package main
+
+import (
+	"net/http"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/cmd/hookbus/internal/api"
+	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/internal/testing/rig"
+)
+
+func payment(id string) events.Event { return events.PaymentConfirmed{PaymentID: id, Amount: "12.50"} }
+
+type listed struct {
+	Events     []api.Event
+	Deliveries []api.Delivery
+	More       bool
+}
+
+func TestAPaymentIsFoundAndSentAgain(t *testing.T) {
+	t.Parallel()
+	b, sh := newApplication(t)
+	rx := newReceiver(t)
+	b.Add(bus.Endpoint{URL: rx.On("/good", nil)})
+	bad := b.Add(bus.Endpoint{URL: rx.On("/bad", rig.FailFirst(3)), Policy: rig.Quick})
+	first, second, other := b.Send(payment("pay_1")), b.Send(payment("pay_1")), b.Send(payment("pay_2"))
+	b.Settle()
+	failedOf := func(event string) string { return b.AwaitEvent(event, bus.DeliveryFailed).ID }
+	failed := []string{failedOf(first), failedOf(second)}
+
+	sh.want(exitOK, "events").says(first, other, "pay_2", "1 failed, 1 succeeded")
+	sh.want(exitOK, "events", "pay_1").says(first, "failed to "+bad.ID, "POST "+bad.URL, "3. ", "500", "not yet").lacks(other)
+	sh.want(exitOK, "events", first).says(`"amount":12.50`)
+	sh.want(exitOK, "events", first, "--json").says(`"amount":12.50`, `"occurredAt"`)
+	sh.want(exitOK, "events", "--until", "1h").says("There are none.")
+	sh.want(exitOK, "deliveries", "pay_1", "--status", "FAILED").says(failed...).lacks("succeeded", "pay_2")
+	sh.want(exitOK, "deliveries", "pay_1", "--limit", "3").says("These are the newest 3.")
+	sh.want(exitOK, "deliveries", failed[0]).says(first, "not yet")
+
+	sh.want(exitOK, "replay", "pay_1", "--dry-run").says("Would send", failed[0])
+	if b.Settle(); len(rx.Got("/bad")) != 9 {
+		t.Error("a dry run has sent something")
+	}
+	if got := result[replayed](sh.want(exitOK, "replay", second, "pay_1", "--json")); !slices.Equal(got.DeliveryIDs, failed) {
+		t.Errorf("replayed %v, want %v", got.DeliveryIDs, failed)
+	}
+	b.Settle()
+	sh.want(exitNotFound, "replay", "pay_1").says("no delivery has failed: 4 succeeded")
+	sh.want(exitOK, "replay", "--endpoint", bad.ID, "--failed-since", "1h").says("sent again: 1")
+	if b.Settle(); len(rx.Got("/bad")) != 12 || len(rx.Got("/good")) != 3 {
+		t.Errorf("the receivers got %v and %v, want each failed delivery once more, and no other", rx.IDs("/bad"), rx.IDs("/good"))
+	}
+
+	b.SetStatus(bad, bus.EndpointDisabled)
+	sh.want(exitNo, "replay", "pay_1", "--all").says("disabled")
+	if b.Settle(); len(rx.Got("/good")) != 5 {
+		t.Error("a disabled endpoint has kept the replay from another")
+	}
+}
+
+func TestACancelledDeliveryIsReplayedOnlyByItsOwnID(t *testing.T) {
+	t.Parallel()
+	b, sh := newApplication(t)
+	b.SetStatus(b.Add(bus.Endpoint{URL: newReceiver(t).URL}), bus.EndpointPaused)
+	d := b.AwaitEvent(b.Send(payment("pay_1")), bus.DeliveryPending)
+	b.Check(b.CancelDelivery(t.Context(), rig.Tenant, d.ID))
+	sh.want(exitNotFound, "replay", "pay_1", "--all").says("1 cancelled")
+	sh.want(exitOK, "replay", d.ID)
+	b.AwaitEvent(d.EventID, bus.DeliveryPending)
+}
+
+func TestListsGoOnPastAPage(t *testing.T) {
+	t.Parallel()
+	b, sh := newApplication(t)
+	b.SendNotes(rig.Tenant, 502)
+	for limit, want := range map[string]listed{"0": {Events: make([]api.Event, 502)}, "501": {Events: make([]api.Event, 501), More: true}} {
+		if got := result[listed](sh.want(exitOK, "events", "--limit", limit, "--json")); len(got.Events) != len(want.Events) || got.More != want.More {
+			t.Errorf("with the limit %s, got %d events, and more is %t", limit, len(got.Events), got.More)
+		}
+	}
+}
+
+func TestUsersTextCannotDriveATerminal(t *testing.T) {
+	t.Parallel()
+	const hostile = "\x1b]0;title\a\u009b2J\u202egnp\x7f\r\nforged"
+	b, sh := newApplication(t)
+	to := newReceiver(t).On("/", func(w http.ResponseWriter, _ rig.Request) { _, _ = w.Write([]byte(hostile)) })
+	b.Add(bus.Endpoint{URL: to})
+	id := b.Send(rig.Note{Text: hostile}, bus.Subject("pay\u202e1"))
+	d := b.AwaitEvent(id, bus.DeliverySucceeded)
+
+	sh = sh.with("HOOKBUS_SECRET", secret)
+	for _, args := range [][]string{{"events"}, {"events", id}, {"deliveries"}, {"deliveries", d.ID}, {"trigger", "test.note", "--to", to}} {
+		for _, mode := range []string{"--json=false", "--json"} {
+			sh.want(exitOK, append(args, mode)...).says(`\u202e`).lacks("\x1b", "\a", "\u009b", "\u202e", "\x7f", "\r", "\nforged")
+		}
+	}
+	sh.want(exitUsage, "--"+hostile).lacks("\x1b", "\u202e", "\nforged")
+	if got := result[listed](sh.want(exitOK, "deliveries", d.ID, "--json")); !strings.HasPrefix(got.Deliveries[0].Attempts[0].Response, hostile) {
+		t.Errorf("JSON has changed the answer to %q", got.Deliveries[0].Attempts[0].Response)
+	}
+}

@@ -1,0 +1,127 @@
+// Hookbus is the command for everyday work with an application's webhooks: trying a
+// receiver, finding and replaying deliveries, migrating the tables and checking a deployment.
+//
+// Add it to the application's module, so that its version is always the library's:
+//
+//	go get -tool github.com/hookbus/hookbus/cmd/hookbus
+//	go tool hookbus help
+package main
+
+import (
+	"context"
+	"io"
+	"os"
+	"os/signal"
+	"runtime/debug"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/hookbus/hookbus/cmd/hookbus/internal/term"
+)
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop)                                                        // A second signal ends the process at once.
+	a := &app{getenv: os.Getenv, stdin: os.Stdin, term: term.New(os.Stdout, os.Stderr)} //nolint:forbidigo // This is the one place.
+	os.Exit(int(a.run(ctx, os.Args[1:])))
+}
+
+// app is one run of the program. A command reaches the process only through it.
+type app struct {
+	getenv func(string) string
+	stdin  io.Reader
+	term   *term.Terminal
+
+	json bool
+	// began says that the arguments were accepted, so that an error is no longer one of usage.
+	began bool
+}
+
+func (a *app) run(ctx context.Context, args []string) exitCode {
+	root := a.rootCommand()
+	root.SetArgs(append([]string{}, args...)) // Nil would stand for the process's own.
+	root.SetOut(a.term.Stdout())
+	root.SetErr(a.term.Stderr())
+	cmd, err := root.ExecuteContextC(ctx)
+	switch {
+	case err == nil:
+		err = a.term.Err()
+	case ctx.Err() != nil:
+		err = exitInterrupted.errorf("interrupted")
+	case !a.began:
+		err = exitUsage.errorf("%w (see %q)", err, cmd.CommandPath()+" --help")
+	}
+	return a.exit(err)
+}
+
+func (a *app) rootCommand() *cobra.Command {
+	root := &cobra.Command{
+		Use: "hookbus",
+		Long: `Try a receiver of webhooks, find and replay deliveries, and look after hookbus's tables.
+
+Environment:
+  HOOKBUS_API       the URL at which the application has mounted the portal, as --api
+  HOOKBUS_KEY       the bearer key for that API, or use --key-file
+  HOOKBUS_SECRET    an endpoint's signing secret, or use --secret-file
+  HOOKBUS_DATABASE  the database's URL, as --database
+  HOOKBUS_NATS      the NATS server's URL, as --nats
+
+No flag takes a key or a secret, since other users of a machine can read arguments.
+
+` + exitHelp,
+		Example: `  hookbus trigger payment.confirmed --to http://localhost:3000/webhooks
+  hookbus events pay_123
+  hookbus doctor --database sqlite:app.db`,
+		Version:       version(),
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	root.PersistentFlags().BoolVar(&a.json, "json", false, "print the result, or the error, as a line of JSON")
+	root.SetFlagErrorFunc(explainFlagError)
+	addGroup(root, "Developing a receiver:", a.triggerCommand(), a.verifyCommand())
+	addGroup(root, "Finding and replaying:", a.eventsCommand(), a.deliveriesCommand(), a.replayCommand())
+	addGroup(root, "Operating:", a.migrateCommand(), a.doctorCommand())
+	return root
+}
+
+func addGroup(parent *cobra.Command, title string, commands ...*cobra.Command) {
+	parent.AddGroup(&cobra.Group{ID: title, Title: title})
+	for _, cmd := range commands {
+		cmd.GroupID = title
+		parent.AddCommand(cmd)
+	}
+}
+
+// action makes a function a command's RunE.
+func (a *app) action(run func(ctx context.Context, args []string) error) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		a.began = true
+		return run(cmd.Context(), args)
+	}
+}
+
+// print prints a result as JSON, or else has text print it for people.
+func (a *app) print(result any, text func()) error {
+	if a.json {
+		return a.term.JSON(result)
+	}
+	text()
+	return nil
+}
+
+// warn tells of something that does not stop the command.
+func (a *app) warn(message string) {
+	if a.json {
+		_ = a.term.NoteJSON(map[string]string{"warning": message}) // Strings cannot fail.
+	} else {
+		a.term.Notef("warning: %s", message)
+	}
+}
+
+func version() string {
+	if build, ok := debug.ReadBuildInfo(); ok && build.Main.Version != "" {
+		return build.Main.Version
+	}
+	return "(devel)"
+}

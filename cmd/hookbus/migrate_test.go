@@ -1,0 +1,166 @@
+package main
+
+import (
+	"context"
+	"database/sql"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/alerts"
+	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/internal/testing/storetest"
+	"github.com/hookbus/hookbus/outbox"
+	"github.com/hookbus/hookbus/outbox/postgres"
+	"github.com/hookbus/hookbus/outbox/sqlite"
+)
+
+// shellOn returns a shell whose database is db.
+func shellOn(t *testing.T, db storetest.Database) shell {
+	if db.Name == "sqlite" {
+		return newShell(t).with("HOOKBUS_DATABASE", "sqlite:"+db.Source)
+	}
+	return newShell(t).with("HOOKBUS_DATABASE", db.Source)
+}
+
+func execute(t *testing.T, pool *sql.DB, statements string) {
+	t.Helper()
+	_, err := pool.ExecContext(context.WithoutCancel(t.Context()), statements)
+	check(t, err)
+}
+
+// migrateTo applies the outbox's first migrations, as an earlier release would have.
+func migrateTo(t *testing.T, db storetest.Database, version int) {
+	t.Helper()
+	files := map[string]fs.FS{"sqlite": sqlite.Migrations(), "postgres": postgres.Migrations()}[db.Name]
+	names, err := fs.Glob(files, "*.sql")
+	check(t, err)
+	pool := db.Connect()
+	defer pool.Close()
+	for _, name := range names[:version] {
+		script, err := fs.ReadFile(files, name)
+		check(t, err)
+		execute(t, pool, string(script))
+	}
+}
+
+// wantUsable checks that an application which migrates nothing can publish and raise alerts.
+func wantUsable(t *testing.T, db storetest.Database, options ...outbox.Option) {
+	t.Helper()
+	b := rig.New(t, bus.Config{Store: db.Open(append(options, outbox.SkipMigrations())...)})
+	b.Send(rig.Note{})
+	_, err := alerts.New(t.Context(), b.Bus, alerts.Config{})
+	check(t, err)
+}
+
+func TestUpCreatesTheTablesThatStatusMisses(t *testing.T) {
+	t.Parallel()
+	storetest.Each(t, func(t *testing.T, db storetest.Database) {
+		sh := shellOn(t, db)
+		if db.Name == "sqlite" {
+			sh.want(exitFailed, "migrate", "status").says("no such file")
+			migrateTo(t, db, 1)
+		}
+		sh.want(exitNo, "migrate", "status").says("pending: 0003_search.sql").lacks("alerts")
+		sh.want(exitOK, "migrate", "up").says("Applied outbox/0003_search.sql").lacks("alerts", "index")
+		sh.want(exitOK, "migrate", "status", "--json").says(`"upToDate":true`, `"pending":[]`)
+		sh.want(exitNo, "migrate", "status", "--alerts").says("alerts: version 0 of")
+		sh.want(exitOK, "migrate", "up", "--alerts", "--json").says(`{"action":"apply","name":"alerts/0001_alerts.sql"}`)
+		wantUsable(t, db, outbox.MasterKey([]byte(strings.Repeat("k", 32))))
+		sh.want(exitOK, "migrate", "up", "--json").says(`{"steps":[]}`)
+		sh.want(exitOK, "migrate", "status").says("alerts: version")
+
+		execute(t, db.Connect(), `INSERT INTO hookbus_schema VALUES ('outbox', 1000)`)
+		sh.want(exitFailed, "migrate", "up").says("upgrade hookbus")
+		sh.want(exitNo, "doctor").says("Remedy: upgrade hookbus")
+	})
+}
+
+func TestUpMigratesANamedSchema(t *testing.T) {
+	t.Parallel()
+	onPath, named := storetest.Postgres(t), storetest.Postgres(t).Schema()
+	sh := shellOn(t, onPath.With("pool_max_conns", "28"))
+	sh.want(exitFailed, "migrate", "up", "--schema", "absent").says("create it")
+	sh.want(exitOK, "migrate", "up", "--schema", named, "--alerts")
+	sh.want(exitNo, "migrate", "status").says("version 0")
+	wantUsable(t, onPath, postgres.Schema(named))
+}
+
+func TestUpBuildsIndexesBesidePublishersAndRepairsAnInterruptedBuild(t *testing.T) {
+	t.Parallel()
+	// A build waits for the transactions of its whole database.
+	db := storetest.Postgres(t).Elsewhere()
+	migrateTo(t, db, 2)
+	sh, pool := shellOn(t, db.With("lock_timeout", "100ms")), db.Connect()
+	const publish = `INSERT INTO hookbus_events (id, tenant, agent, type, ordering_key, idempotency_key, occurred_at, source, trace, local, target, payload)
+		VALUES (gen_random_uuid()::text, 'org_1', '', 'test.note', '', '', 0, '', '', false, 0, '{}')`
+	slow, err := pool.BeginTx(t.Context(), nil)
+	check(t, err)
+	_, err = slow.ExecContext(t.Context(), publish)
+	check(t, err)
+	const building = `FROM pg_stat_progress_create_index WHERE datname = current_database() AND current_locker_pid <> 0`
+	count := func(from string) (n int) {
+		check(t, pool.QueryRowContext(t.Context(), `SELECT count(*) `+from).Scan(&n))
+		return n
+	}
+	// interrupt ends a build that waits for the slow publisher, as a broken connection would.
+	interrupt := func(up *run) {
+		rig.Eventually(t, "a build to wait", func() bool { return count(building) > 0 })
+		execute(t, pool, publish)
+		execute(t, pool, `SELECT pg_terminate_backend(pid) `+building)
+		up.exits(exitFailed).says("build the index hookbus_events_tenant")
+		rig.Eventually(t, "the build to end", func() bool { return count(building) == 0 })
+	}
+
+	interrupt(sh.start("migrate", "up"))
+	sh.want(exitNo, "migrate", "status").says("unfinished index: hookbus_events_tenant", "version 2")
+	sh.want(exitNo, "doctor").says("has not finished: hookbus_events_tenant")
+	interrupt(sh.start("migrate", "up"))
+	sh.want(exitNo, "migrate", "status").says("hookbus_events_tenant_ccnew")
+
+	sh = shellOn(t, db)
+	first := sh.start("migrate", "up", "--alerts").await("waiting for the transaction of pid")
+	second := sh.start("migrate", "up").await("waiting for another build")
+	check(t, slow.Commit())
+	both := first.exits(exitOK).printed() + second.exits(exitOK).printed()
+	for _, step := range []string{"Repaired the index hookbus_events_tenant\n", "Built the index hookbus_events_key\n"} {
+		if strings.Count(both, step) != 1 {
+			t.Errorf("two runs at once should say %q once:\n%s", step, both)
+		}
+	}
+	if n := count(`FROM pg_index WHERE NOT indisvalid`); n > 0 {
+		t.Errorf("%d indexes are invalid", n)
+	}
+	execute(t, pool, `DELETE FROM hookbus_events`)
+	wantUsable(t, db)
+}
+
+func TestExportAddsWhatAFolderLacks(t *testing.T) {
+	t.Parallel()
+	type exported struct{ Files []string }
+	sh, dir := newShell(t), filepath.Join(t.TempDir(), "migrations")
+	export := func(args ...string) (names []string) {
+		args = append([]string{"migrate", "export", dir, "--tool", "golang-migrate", "--json"}, args...)
+		for _, path := range result[exported](sh.want(exitOK, args...)).Files {
+			names = append(names, filepath.Base(path))
+		}
+		return names
+	}
+	first := export("--store", "sqlite")
+	if first[0] != "000001_hookbus_outbox_0001_outbox.up.sql" || strings.Contains(first[len(first)-1], "alerts") {
+		t.Errorf("the first export wrote %v", first)
+	}
+	check(t, os.Rename(filepath.Join(dir, first[1]), filepath.Join(dir, "0100_own.up.sql")))
+	want := []string{"0101_hookbus_outbox_0002_rounds.up.sql", "0102_hookbus_alerts_0001_alerts.up.sql"}
+	if got := export("--database", "sqlite:app.db", "--alerts"); !slices.Equal(got[:2], want) {
+		t.Errorf("the second export wrote %v, want %v", got, want)
+	}
+	if got := export("--store", "sqlite"); got != nil {
+		t.Errorf("the third export wrote %v", got)
+	}
+	sh.want(exitUsage, "migrate", "export", dir, "--tool", "goose", "--store", "sqlite").says("is not a migration of goose")
+}
