@@ -43,8 +43,7 @@ func TestTheDoctorSeesWhetherWorkMoves(t *testing.T) {
 		storetest.NewAdmin(t, b.Store()).Exec(fmt.Sprint(`UPDATE hookbus_events SET due_at = due_at - `, (3 * time.Hour).Microseconds()))
 		sh.want(exitNo, "doctor").says("no process is relaying", "call Run", "the oldest due work has waited 2h0m")
 		b.Start()
-		rig.Eventually(t, "the bus to catch up", func() bool { h := b.Health(t.Context()); return h.Err() == nil && h.OldestDue == 0 })
-		sh.want(exitOK, "doctor").says(fmt.Sprintf(":%d is the relay", os.Getpid()), "nothing is due")
+		sh.eventually("nothing is due", "doctor").says(fmt.Sprintf(":%d is the relay", os.Getpid()))
 	})
 }
 

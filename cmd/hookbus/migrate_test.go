@@ -102,7 +102,7 @@ func TestUpBuildsIndexesBesidePublishersAndRepairsAnInterruptedBuild(t *testing.
 	check(t, err)
 	_, err = slow.ExecContext(t.Context(), publish)
 	check(t, err)
-	const building = `FROM pg_stat_progress_create_index WHERE datname = current_database() AND current_locker_pid <> 0`
+	const building = `FROM pg_stat_progress_create_index WHERE datname = current_database() AND relid = 'hookbus_events'::regclass AND current_locker_pid <> 0`
 	count := func(from string) (n int) {
 		check(t, pool.QueryRowContext(t.Context(), `SELECT count(*) `+from).Scan(&n))
 		return n

@@ -63,8 +63,8 @@ func TestTheProgramWorksWithTheExampleServer(t *testing.T) {
 		sh.post("endpoints", `{"url":"`+rx.On("/", nil)+`","secret":"`+secret+`"}`)
 		sh.post("events", `{"type":"payment.confirmed","data":{"paymentId":"pay_1","amount":12.50}}`)
 		got := rx.Await("/", 1)[0]
-		sh.want(exitOK, "doctor").says("is the relay")
-		rig.Eventually(t, "the log", func() bool { return strings.Contains(sh.want(exitOK, "events", "pay_1").printed(), "succeeded to") })
+		sh.eventually("is the relay", "doctor")
+		sh.eventually("succeeded to", "events", "pay_1")
 		sh.want(exitOK, "deliveries").says("pay_1")
 		sh.want(exitNotFound, "replay", "pay_1")
 		sh.want(exitOK, "replay", "pay_1", "--all")

@@ -74,28 +74,11 @@ func (s shell) piping(stdin string) shell {
 type run struct {
 	t              *testing.T
 	args           []string
-	stdout, stderr output
+	stdout, stderr rig.Buffer
 	// interrupt is Ctrl-C.
 	interrupt func()
 	ended     chan struct{}
 	code      exitCode
-}
-
-type output struct {
-	mu   sync.Mutex
-	text strings.Builder
-}
-
-func (o *output) Write(p []byte) (int, error) {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	return o.text.Write(p)
-}
-
-func (o *output) String() string {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	return o.text.String()
 }
 
 // start begins a run, which ends with the test at the latest.
@@ -145,6 +128,17 @@ func (s shell) startProgram(name string, args ...string) *run {
 func (s shell) want(code exitCode, args ...string) *run {
 	s.t.Helper()
 	return s.start(args...).exits(code)
+}
+
+// eventually repeats the command until it succeeds and prints a text.
+func (s shell) eventually(text string, args ...string) (r *run) {
+	s.t.Helper()
+	rig.Eventually(s.t, text, func() bool {
+		r = s.start(args...)
+		<-r.ended
+		return r.code == exitOK && strings.Contains(r.printed(), text)
+	})
+	return r.exits(exitOK)
 }
 
 func (r *run) String() string {

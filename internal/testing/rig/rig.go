@@ -39,7 +39,7 @@ type Rig struct {
 	*bus.Bus
 	Config bus.Config
 	t      testing.TB
-	log    *logBuffer
+	log    *Buffer
 	stop   func()
 }
 
@@ -47,7 +47,7 @@ type Rig struct {
 // channels unless the configuration has a transport.
 func New(t testing.TB, config bus.Config) *Rig {
 	t.Helper()
-	r := &Rig{t: t, log: new(logBuffer), stop: func() {}}
+	r := &Rig{t: t, log: new(Buffer), stop: func() {}}
 	if config.Transport == nil {
 		channels := inproc.New()
 		t.Cleanup(func() { channels.Close() })
@@ -211,18 +211,21 @@ func (r *Rig) Settle() {
 }
 
 // Log returns what the bus has logged, at every level.
-func (r *Rig) Log() string {
-	r.log.mu.Lock()
-	defer r.log.mu.Unlock()
-	return r.log.buf.String()
-}
+func (r *Rig) Log() string { return r.log.String() }
 
-type logBuffer struct {
+// Buffer keeps what is written to it. It is safe for concurrent use.
+type Buffer struct {
 	mu  sync.Mutex
 	buf bytes.Buffer
 }
 
-func (b *logBuffer) Write(p []byte) (int, error) {
+func (b *Buffer) String() string {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.buf.String()
+}
+
+func (b *Buffer) Write(p []byte) (int, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	return b.buf.Write(p)
