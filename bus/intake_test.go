@@ -63,7 +63,7 @@ func TestPublishingDoesNotWaitForARelayThatIsStuck(t *testing.T) {
 
 				tx, err := w.db.Connect().BeginTx(t.Context(), nil)
 				b.Check(err)
-				_, err = tx.ExecContext(t.Context(), `LOCK `+table+` IN SHARE MODE`)
+				_, err = tx.ExecContext(t.Context(), `LOCK `+table+` IN EXCLUSIVE MODE`)
 				b.Check(err)
 				_, err = b.PublishBatch(t.Context(), notes(0, 300))
 				b.Check(err)

@@ -66,7 +66,7 @@ func TestAFunctionGetsACloudEventsAttributes(t *testing.T) {
 	in.wantAnswer(cloudEvent(t, "/shop", "1", everyAttribute), http.StatusOK)
 	want := receiver.Message{
 		Key: "/shop 1", Type: "invoice.paid", OccurredAt: time.Date(2026, 4, 7, 12, 0, 0, 0, time.UTC), Data: []byte(`{"id":"1"}`), Tenant: tenant,
-		Source: "/shop", Subject: "inv_1", Agent: "agent_1", OrderingKey: "acct_1",
+		Source: "/shop", Subject: "inv_1", Agent: "agent_1", OrderingKey: "acct_1", Version: "2",
 	}
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Error(diff)

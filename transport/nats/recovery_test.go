@@ -22,7 +22,7 @@ func awaitFlow(t *testing.T, tr *nats.Transport, messages <-chan *message.Messag
 	t.Helper()
 	start := time.Now()
 	transporttest.Eventually(t, func() error {
-		id := rand.Text()
+		id := transporttest.Probe + rand.Text()
 		if err := tr.Publish(topic, message.NewMessage(id, nil)); err != nil {
 			return err
 		}

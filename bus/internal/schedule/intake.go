@@ -136,11 +136,12 @@ func (r *Round) serveRequests(rows record.Rows) {
 			event = r.s.config.Versions.See(stored)
 		}
 		for _, ep := range f.candidates {
-			d, passes := deliveryOf(f.Request, ep.id), false
-			if passes, d.Undecided = ep.passes(event); !passes {
+			passes, undecided := ep.passes(event)
+			if !passes {
 				continue
 			}
-			if e := r.newEntry(d); ep.closed() {
+			e := r.newEntry(deliveryOf(f.Request, ep.id))
+			if e.Undecided = undecided; ep.closed() {
 				r.endClosed(e) // It is logged, so that a replay finds what the endpoint missed.
 			} else {
 				r.enqueue(e)

@@ -3,6 +3,7 @@ package transporttest
 import (
 	"context"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -57,14 +58,18 @@ func Receive(t testing.TB, messages <-chan *message.Message) *message.Message {
 	}
 }
 
-// Expect acknowledges the next messages, which must have the given ids, in any order.
+// Probe begins the id of a message that is sent until one arrives. The others may come at any time.
+const Probe = "probe-"
+
+// Expect acknowledges the next messages, which must have the given ids, in any order. It passes over probes.
 func Expect(t testing.TB, messages <-chan *message.Message, ids ...string) {
 	t.Helper()
 	var got []string
-	for range ids {
+	for len(got) < len(ids) {
 		msg := Receive(t, messages)
-		msg.Ack()
-		got = append(got, msg.UUID)
+		if msg.Ack(); !strings.HasPrefix(msg.UUID, Probe) {
+			got = append(got, msg.UUID)
+		}
 	}
 	slices.Sort(got)
 	if want := slices.Sorted(slices.Values(ids)); !slices.Equal(got, want) {
