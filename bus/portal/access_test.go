@@ -25,6 +25,10 @@ type visit struct {
 
 func (v visit) writes() bool { return !strings.HasPrefix(v.pattern, "GET ") }
 
+func pulls(pattern string) bool {
+	return strings.HasSuffix(pattern, "/pull") || strings.HasSuffix(pattern, "/ack")
+}
+
 func (v visit) namesID() bool { return strings.Contains(v.pattern, "{") }
 
 // acceptedBodies has a body for each route that refuses an empty one.
@@ -59,7 +63,11 @@ func (h host) visits(endpointID, deliveryID string) (all []visit) {
 // freshVisit returns the visit of one route, on things of its own that it can change. The
 // delivery stays pending, and an event to cancel is scheduled.
 func (h host) freshVisit(route int) visit {
-	ep := h.bus.Add(bus.Endpoint{URL: h.rx.URL, Status: bus.EndpointPaused})
+	ep := bus.Endpoint{Pull: pulls(portal.Routes()[route].Pattern), Status: bus.EndpointPaused}
+	if !ep.Pull {
+		ep.URL = h.rx.URL
+	}
+	ep = h.bus.Add(ep)
 	delivery, err := h.bus.SendTest(h.t.Context(), ep.Tenant, ep.ID, "test.note")
 	h.bus.Check(err)
 	v := h.visits(ep.ID, delivery)[route]
@@ -85,6 +93,8 @@ func scopeFor(v visit) portal.Scope {
 	switch ends := func(s string) bool { return strings.HasSuffix(v.pattern, s) }; {
 	case strings.HasPrefix(v.pattern, "POST /api/events"):
 		return portal.ScopePublish
+	case pulls(v.pattern):
+		return portal.ScopePull
 	case ends("/secret"), ends("/rotate"):
 		return portal.ScopeSecrets
 	case v.writes(), ends("/new"), ends("/edit"):

@@ -13,6 +13,7 @@ import (
 type endpointJSON struct {
 	ID             string             `json:"id"`
 	URL            string             `json:"url"`
+	Pull           bool               `json:"pull,omitempty"` // Release 2 would refuse a false that is sent back.
 	Description    string             `json:"description"`
 	Events         []string           `json:"events"`
 	Filter         bus.Filter         `json:"filter"`
@@ -35,7 +36,7 @@ type endpointJSON struct {
 
 func newEndpointJSON(ep bus.Endpoint) endpointJSON {
 	return endpointJSON{
-		ID: ep.ID, URL: ep.URL, Description: ep.Description, Events: append([]string{}, ep.Events...), Filter: ep.Filter,
+		ID: ep.ID, URL: ep.URL, Pull: ep.Pull, Description: ep.Description, Events: append([]string{}, ep.Events...), Filter: ep.Filter,
 		Version: ep.Version, AgentID: orNull(ep.Agent), Format: ep.Format, Retry: orNull(ep.Policy), Secret: ep.Secret, Headers: ep.Headers,
 		OAuth2: newOAuth2JSON(ep.OAuth2), RateLimit: ep.RateLimit, MaxConcurrency: ep.MaxConcurrency, Status: ep.Status,
 		DisabledReason: orNull(ep.DisabledReason), Unreadable: ep.Unreadable != "", FailingSince: orNull(ep.FailingSince),

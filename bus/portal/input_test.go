@@ -115,11 +115,15 @@ func TestAnOversizedBodyIsRefusedBeforeItIsRead(t *testing.T) {
 	onEachStore(t, func(t *testing.T, h host) {
 		for _, v := range append(h.bodyVisits(true), h.bodyVisits(false)...) {
 			var declared, chunked endless
-			h.with("Content-Length", strconv.Itoa(web.MaxBody+1)).stream(v.request, &declared).
-				refuses(http.StatusRequestEntityTooLarge, "TOO_LARGE", "1 MiB")
+			limit, words := web.MaxBody, "1 MiB"
+			if strings.HasSuffix(v.pattern, "/ack") {
+				limit, words = 8<<20, "8 MiB"
+			}
+			h.with("Content-Length", strconv.Itoa(limit+1)).stream(v.request, &declared).
+				refuses(http.StatusRequestEntityTooLarge, "TOO_LARGE", words)
 			same(t, v.pattern+": bytes read of a declared length", declared.read, 0)
-			h.stream(v.request, &chunked).refuses(http.StatusRequestEntityTooLarge, "TOO_LARGE", "1 MiB")
-			same(t, v.pattern+": bytes read of an unknown length", chunked.read, web.MaxBody+1)
+			h.stream(v.request, &chunked).refuses(http.StatusRequestEntityTooLarge, "TOO_LARGE", words)
+			same(t, v.pattern+": bytes read of an unknown length", chunked.read, limit+1)
 		}
 		event := acceptedBodies["POST /api/events"]
 		h.call("POST /api/events", event+strings.Repeat(" ", web.MaxBody-len(event))).is(http.StatusAccepted)

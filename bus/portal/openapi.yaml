@@ -5,9 +5,9 @@ info:
   description: |
     Manages one tenant's webhook endpoints and reads their log. Another tenant's id is a 404.
 
-    A body is JSON in UTF-8 of at most 1 MiB, whatever its Content-Type says, and an empty one stands for `{}`.
-    An unknown or repeated member is refused. Pasted values are trimmed, and enumerations take any letter case.
-    Times are RFC 3339, and come back in UTC.
+    A body is JSON in UTF-8 of at most 1 MiB (8 MiB for `/ack`), whatever its Content-Type says, and an empty one
+    stands for `{}`. An unknown or repeated member is refused. Pasted values are trimmed, and enumerations take any
+    letter case. Times are RFC 3339, and come back in UTC.
 
     A query parameter that a route does not take is ignored, and so is an `Idempotency-Key` on a POST that does not
     list it. A successful answer names them in the header `Ignored-Parameters`, and in the member `ignoredParameters`
@@ -54,7 +54,9 @@ paths:
               allOf:
                 - $ref: "#/components/schemas/Settings"
                 - type: object
-                  required: [url]
+                  anyOf:
+                    - required: [url]
+                    - {required: [pull], properties: {pull: {enum: [true]}}}
                   properties:
                     keyType:
                       type: string
@@ -297,6 +299,99 @@ paths:
         "409": {$ref: "#/components/responses/Conflict"}
         "413": {$ref: "#/components/responses/TooLarge"}
         "500": {$ref: "#/components/responses/Internal"}
+
+  /api/endpoints/{id}/pull:
+    parameters: [{$ref: "#/components/parameters/EndpointID"}]
+    post:
+      operationId: pull
+      tags: [Deliveries]
+      summary: Take the due deliveries of a pull endpoint
+      description: |
+        It answers as soon as it has any, and otherwise after the wait, or sooner if the server must. No other pull gets
+        a delivery while its lease lasts, nor the next with its ordering key. One that is not acknowledged by then is
+        offered again with a new receipt, at no cost in attempts.
+      security: [{credentials: ["webhooks:pull"]}]
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                max: {type: [integer, "null"], minimum: 1, maximum: 1000, description: "The most deliveries, 100 by default."}
+                waitSeconds: {type: [integer, "null"], minimum: 0, maximum: 30, description: "How long to wait for the first, 0 by default."}
+                leaseSeconds: {type: [integer, "null"], minimum: 1, maximum: 3600, description: "How long there is to acknowledge them, 60 by default."}
+            example: {waitSeconds: 30}
+      responses:
+        "200":
+          description: The deliveries, which may be none, in less than 8 MiB.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [deliveries]
+                properties:
+                  deliveries: {type: array, items: {$ref: "#/components/schemas/Pulled"}}
+                  ignoredParameters: {$ref: "#/components/schemas/IgnoredParameters"}
+        "400": {$ref: "#/components/responses/InvalidInput"}
+        "401": {$ref: "#/components/responses/AuthFailed"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "500": {$ref: "#/components/responses/Internal"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /api/endpoints/{id}/ack:
+    parameters: [{$ref: "#/components/parameters/EndpointID"}]
+    post:
+      operationId: ack
+      tags: [Deliveries]
+      summary: Say what has become of up to 1,000 pulled deliveries
+      description: It is safe to repeat. A receipt in both lists counts as failed.
+      security: [{credentials: ["webhooks:pull"]}]
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                succeeded: {type: [array, "null"], maxItems: 1000, items: {type: string, minLength: 1}, description: Their receipts.}
+                failed:
+                  type: [array, "null"]
+                  maxItems: 1000
+                  description: Each is a failed attempt, after which the endpoint's retry policy decides.
+                  items:
+                    type: object
+                    additionalProperties: false
+                    required: [receipt]
+                    properties:
+                      receipt: {type: string, minLength: 1}
+                      status: {type: [integer, "null"], minimum: 0, maximum: 599, description: "An HTTP status, or 0 for none. As from a webhook, 410 may disable the endpoint."}
+                      error: {type: [string, "null"], description: The log keeps its first 1 KiB.}
+            example: {succeeded: [rcpt_1], failed: [{receipt: rcpt_2, status: 500, error: the ledger is locked}]}
+      responses:
+        "200":
+          description: The results are stored.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [stale]
+                properties:
+                  stale:
+                    type: array
+                    items: {type: string}
+                    description: The receipts that no longer counted, as they were acknowledged before, have run out or are not this endpoint's.
+                  ignoredParameters: {$ref: "#/components/schemas/IgnoredParameters"}
+        "400": {$ref: "#/components/responses/InvalidInput"}
+        "401": {$ref: "#/components/responses/AuthFailed"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "500": {$ref: "#/components/responses/Internal"}
+        "503": {$ref: "#/components/responses/Unavailable"}
 
   /api/deliveries:
     get:
@@ -656,6 +751,9 @@ components:
     Internal:
       description: "`INTERNAL`. The cause is in the application's log."
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+    Unavailable:
+      description: "`UNAVAILABLE`. No relay is running, or this server cannot read a part of the endpoint. Try again after `Retry-After`."
+      content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
 
   schemas:
     EndpointID: {type: string, pattern: "^ep_[0-9a-f]{16}$"}
@@ -677,6 +775,7 @@ components:
       type: object
       properties:
         url: {type: string, maxLength: 2048, description: "HTTPS, at a public address."}
+        pull: {type: [boolean, "null"], description: "It makes an endpoint whose owner pulls its deliveries, which has no `url` or `oauth2`. It cannot be changed."}
         description: {type: [string, "null"], maxLength: 1024}
         events:
           type: [array, "null"]
@@ -732,7 +831,8 @@ components:
         status, disabledReason, failingSince, createdAt, updatedAt]
       properties:
         id: {$ref: "#/components/schemas/EndpointID"}
-        url: {type: string}
+        url: {type: string, description: It is empty for a pull endpoint.}
+        pull: {type: boolean, description: "It is true of a pull endpoint, and left out otherwise."}
         description: {type: string}
         events: {type: array, items: {type: string}}
         filter: {type: object, additionalProperties: {$ref: "#/components/schemas/AllowedValues"}}
@@ -850,15 +950,15 @@ components:
         number: {type: integer, minimum: 1, description: It counts from 1 again after a replay.}
         at: {type: string, format: date-time}
         durationMs: {type: integer, minimum: 0}
-        statusCode: {type: [integer, "null"], description: It is null if no answer came.}
+        statusCode: {type: [integer, "null"], description: "It is null if no answer came, or an acknowledgement gave none."}
         error: {type: [string, "null"], description: It is null if the attempt succeeded.}
         response: {type: string, description: "The first 4 KiB of the answer's body, with U+FFFD for what is not UTF-8."}
         version: {type: string, description: The version that it was sent in.}
         url:
           type: [string, "null"]
           description: |
-            Where it was sent, or null if nothing was sent or recorded. Without the scope `webhooks:secrets`, a query
-            reads `***`.
+            Where it was sent, or null if it was pulled, or nothing was sent or recorded. Without the scope
+            `webhooks:secrets`, a query reads `***`.
         headers:
           type: object
           additionalProperties: {type: string}
@@ -870,6 +970,17 @@ components:
           description: |
             The request's body, exactly, except that without the scope `webhooks:secrets` a signature in it reads `***`.
             It is left out in a list, and if it was not recorded.
+
+    Pulled:
+      type: object
+      required: [receipt, deliveryId, eventId, type, headers, body]
+      properties:
+        receipt: {type: string, description: "It names the delivery to `/ack`, while the lease lasts."}
+        deliveryId: {$ref: "#/components/schemas/DeliveryID"}
+        eventId: {$ref: "#/components/schemas/EventID"}
+        type: {type: string}
+        headers: {type: object, additionalProperties: {type: string}, description: "Those that a webhook would have had, signed now. Their names are in lower case."}
+        body: {type: string, description: The body that a webhook would have had. Its bytes in UTF-8 are what is signed.}
 
     Version:
       type: object
@@ -906,5 +1017,5 @@ components:
             code:
               type: string
               enum: [INVALID_INPUT, AUTH_FAILED, INSUFFICIENT_SCOPE, CROSS_ORIGIN, NOT_FOUND, METHOD_NOT_ALLOWED, CONFLICT,
-                TOO_LARGE, INTERNAL]
+                TOO_LARGE, INTERNAL, UNAVAILABLE]
             message: {type: string}

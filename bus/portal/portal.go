@@ -64,6 +64,9 @@ const (
 	// OAuth 2 client secret. Changing the token URL under a stored secret needs it too.
 	// Beside ScopeRead, it shows the signatures and the URL's query in what an attempt sent.
 	ScopeSecrets Scope = web.WebhooksSecrets
+	// ScopePull ("webhooks:pull") pulls and acknowledges the deliveries of the tenant's pull
+	// endpoints. Like any receiver, its holder sees their signatures and their headers' values.
+	ScopePull Scope = web.WebhooksPull
 	// ScopePublish ("events:publish") publishes events, which are then signed as the
 	// application's, and schedules and cancels them. It is for the application's own
 	// programs, not for its customers.

@@ -25,6 +25,8 @@ func (p portal) routes() []web.Route {
 		route("POST /api/endpoints/{id}/replay", ScopeWrite, p.replayFailed),
 		route("POST /api/endpoints/{id}/flush", ScopeWrite, recoverPeriod(p.bus.Flush)),
 		route("POST /api/endpoints/{id}/backfill", ScopeWrite, recoverPeriod(p.bus.Backfill)),
+		route("POST /api/endpoints/{id}/pull", ScopePull, p.pull),
+		{Pattern: "POST /api/endpoints/{id}/ack", Scope: ScopePull, Handle: p.ack, MaxBody: maxAckBody},
 		route("GET /api/deliveries", ScopeRead, p.listDeliveries),
 		route("GET /api/deliveries/{id}", ScopeRead, p.getDelivery),
 		route("POST /api/deliveries/{id}/retry", ScopeWrite, p.retryDelivery),

@@ -12,6 +12,7 @@ import (
 // settings is what a request says of an endpoint, in JSON or through the form.
 type settings struct {
 	URL            web.Optional[string]            `json:"url"`
+	Pull           *bool                           `json:"pull"`
 	Description    web.Optional[string]            `json:"description"`
 	Events         web.Optional[[]string]          `json:"events"`
 	Filter         web.Optional[bus.Filter]        `json:"filter"`
@@ -49,7 +50,7 @@ func (p portal) add(r *web.Request, s settings, keyType string) (bus.Endpoint, e
 	}
 	s.apply(&ep)
 	switch {
-	case ep.URL == "":
+	case ep.URL == "" && !ep.Pull:
 		return bus.Endpoint{}, web.Invalidf("url is required")
 	case keyType == keyEd25519 && ep.Secret != "":
 		return bus.Endpoint{}, web.Invalidf("keyType is for a key that is made for you; leave it out when you give a secret")
@@ -172,6 +173,7 @@ func (p portal) spell(pattern string) string {
 
 func (s settings) apply(ep *bus.Endpoint) {
 	s.URL.Apply(&ep.URL)
+	ep.Pull = *cmp.Or(s.Pull, &ep.Pull)
 	s.Description.Apply(&ep.Description)
 	s.Events.Apply(&ep.Events)
 	s.Filter.Apply(&ep.Filter)

@@ -27,7 +27,7 @@ const (
 	trustedOrigin = "https://app.example.com"
 )
 
-var everyScope = []portal.Scope{portal.ScopeRead, portal.ScopeWrite, portal.ScopeSecrets, portal.ScopePublish}
+var everyScope = []portal.Scope{portal.ScopeRead, portal.ScopeWrite, portal.ScopeSecrets, portal.ScopePull, portal.ScopePublish}
 
 // host is an application that has mounted the portal. As a [caller] it is
 // [rig.Tenant], with every scope.

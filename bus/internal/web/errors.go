@@ -24,6 +24,7 @@ const (
 	Conflict          Code = "CONFLICT"
 	TooLarge          Code = "TOO_LARGE"
 	Internal          Code = "INTERNAL"
+	Unavailable       Code = "UNAVAILABLE"
 )
 
 // Status returns the HTTP status that goes with the code.
@@ -43,6 +44,8 @@ func (c Code) Status() int {
 		return http.StatusConflict
 	case TooLarge:
 		return http.StatusRequestEntityTooLarge
+	case Unavailable:
+		return http.StatusServiceUnavailable
 	default:
 		return http.StatusInternalServerError
 	}

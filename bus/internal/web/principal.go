@@ -13,6 +13,7 @@ const (
 	WebhooksRead    Scope = "webhooks:read"
 	WebhooksWrite   Scope = "webhooks:write"
 	WebhooksSecrets Scope = "webhooks:secrets"
+	WebhooksPull    Scope = "webhooks:pull"
 	EventsPublish   Scope = "events:publish"
 	AlertsRead      Scope = "alerts:read"
 	AlertsWrite     Scope = "alerts:write"

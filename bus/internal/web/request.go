@@ -8,8 +8,8 @@ import (
 	"strings"
 )
 
-// MaxBody is the size of the largest body that is read. It has room for the largest
-// payload with as much again in white space.
+// MaxBody is the size of the largest body that is read, unless a route has its own. It has room for
+// the largest payload with as much again in white space.
 const MaxBody = 1 << 20
 
 // Request is a request that has been let in.
@@ -17,8 +17,9 @@ type Request struct {
 	*http.Request
 	Principal Principal
 
-	asked []string // the parameters that the handler has read
-	key   string   // the idempotency key that it goes by
+	control *http.ResponseController
+	asked   []string // the parameters that the handler has read
+	key     string   // the idempotency key that it goes by
 }
 
 // Require returns an error unless the principal has the scope.
@@ -52,8 +53,8 @@ func (r *Request) ReadForm() (url.Values, error) {
 	return form, nil
 }
 
-func tooLarge() error {
-	return Errorf(TooLarge, "the body is larger than the limit of %d MiB", MaxBody>>20)
+func tooLarge(limit int64) error {
+	return Errorf(TooLarge, "the body is larger than the limit of %d MiB", limit>>20)
 }
 
 func (r *Request) read() ([]byte, error) {
@@ -61,8 +62,8 @@ func (r *Request) read() ([]byte, error) {
 		return nil, Invalidf("the body has the Content-Encoding %.40q; send it uncompressed", coding)
 	}
 	body, err := io.ReadAll(r.Body)
-	if _, over := errors.AsType[*http.MaxBytesError](err); over {
-		return nil, tooLarge()
+	if e, over := errors.AsType[*http.MaxBytesError](err); over {
+		return nil, tooLarge(e.Limit)
 	} else if err != nil {
 		return nil, Invalidf("the body broke off before its end")
 	}

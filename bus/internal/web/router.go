@@ -23,6 +23,8 @@ type Route struct {
 	// Scope is what the principal must have.
 	Scope  Scope
 	Handle Handler
+	// MaxBody, unless zero, replaces [MaxBody].
+	MaxBody int64
 }
 
 // Config says who is let in.
@@ -66,18 +68,19 @@ func newRouter(config Config, s *site, routes []Route) (http.Handler, error) {
 			return nil, fmt.Errorf("the route %s is given twice", route.Pattern)
 		}
 		taken[route.Pattern] = true
-		rt.mux.Handle(route.Pattern, rt.guard(func(r *Request) (Response, error) {
+		limit := cmp.Or(route.MaxBody, MaxBody)
+		rt.mux.Handle(route.Pattern, rt.guard(limit, func(r *Request) (Response, error) {
 			if err := r.Require(route.Scope); err != nil {
 				return nil, err
 			}
-			if r.ContentLength > MaxBody {
-				return nil, tooLarge()
+			if r.ContentLength > limit {
+				return nil, tooLarge(limit)
 			}
 			return route.Handle(r)
 		}))
 	}
 	if s != nil {
-		rt.mux.Handle("GET /{$}", rt.guard(s.home))
+		rt.mux.Handle("GET /{$}", rt.guard(MaxBody, s.home))
 		for name, asset := range s.assets {
 			rt.mux.Handle("GET /assets/"+name, asset)
 		}
@@ -97,7 +100,6 @@ func (rt *router) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if r.Body == nil {
 		r.Body = http.NoBody
 	}
-	r.Body = http.MaxBytesReader(w, r.Body, MaxBody)
 	if asked, _, _ := strings.Cut(r.RequestURI, "?"); r.URL.Path == "" && asked != "" && !strings.HasSuffix(asked, "/") {
 		// Relative links need the slash after the prefix.
 		redirect(w, "./"+path.Base(asked)+"/")
@@ -109,16 +111,17 @@ func (rt *router) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	if p := r.URL.EscapedPath(); p != path.Clean(p) {
 		// The mux would redirect to the clean path, outside the prefix.
-		rt.guard(noRoute).ServeHTTP(w, r)
+		rt.guard(MaxBody, noRoute).ServeHTTP(w, r)
 		return
 	}
 	rt.mux.ServeHTTP(w, r)
 }
 
 // guard runs a handler for those who are let in, and answers for it.
-func (rt *router) guard(handle Handler) http.HandlerFunc {
+func (rt *router) guard(maxBody int64, handle Handler) http.HandlerFunc {
 	return func(w http.ResponseWriter, req *http.Request) {
-		r := &Request{Request: req}
+		req.Body = http.MaxBytesReader(w, req.Body, maxBody)
+		r := &Request{Request: req, control: http.NewResponseController(w)}
 		if err := rt.serve(w, r, handle); err != nil {
 			rt.fail(w, r, err)
 		}
@@ -154,6 +157,9 @@ func (rt *router) fail(w http.ResponseWriter, r *Request, err error) {
 	if e.Code == Internal && r.Context().Err() == nil {
 		rt.config.Logger.ErrorContext(r.Context(), "request failed", "route", r.Pattern, "tenant", r.Principal.Tenant, "error", err)
 	}
+	if e.Code == Unavailable {
+		w.Header().Set("Retry-After", "1")
+	}
 	response := JSON(e.Code.Status(), map[string]*Error{"error": e})
 	if rt.site != nil && !r.isAPI() {
 		response = errorPage(e)
@@ -165,7 +171,7 @@ func (rt *router) fail(w http.ResponseWriter, r *Request, err error) {
 
 // unrouted tells a wrong method from a wrong path.
 func (rt *router) unrouted(w http.ResponseWriter, req *http.Request) {
-	rt.guard(func(r *Request) (Response, error) {
+	rt.guard(MaxBody, func(r *Request) (Response, error) {
 		var allowed []string
 		for _, method := range []string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete} {
 			if _, pattern := rt.mux.Handler(&http.Request{Method: method, URL: r.URL}); pattern != "/" {

@@ -30,7 +30,7 @@ type contract struct {
 
 func newContract(t *testing.T, b *rig.Rig) contract {
 	handler, err := portal.New(b.Bus, portal.Config{Authenticate: func(r *http.Request) (portal.Principal, error) {
-		scopes := []portal.Scope{portal.ScopeRead, portal.ScopeWrite, portal.ScopeSecrets, portal.ScopePublish}
+		scopes := []portal.Scope{portal.ScopeRead, portal.ScopeWrite, portal.ScopeSecrets, portal.ScopePull, portal.ScopePublish}
 		scopes = slices.DeleteFunc(scopes, func(s portal.Scope) bool { return string(s) == r.Header.Get("Missing-Scope") })
 		return portal.Principal{Tenant: r.Header.Get("Tenant"), Scopes: scopes}, nil
 	}})

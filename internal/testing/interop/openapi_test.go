@@ -116,6 +116,14 @@ func TestTheHandlersGiveEveryDocumentedAnswerAndNoOther(t *testing.T) {
 		c.call(200, "PATCH /api/endpoints/{id}", endpoint, `{"status": "disabled", "description": null, "events": null, "filter": null,
 			"agentId": null, "format": null, "retry": null, "headers": null, "rateLimit": null, "maxConcurrency": null}`)
 
+		pulled := c.call(201, "POST /api/endpoints", "", `{"pull": true}`).ID
+		c.call(202, "POST /api/endpoints/{id}/test", pulled, "{}")
+		c.call(200, "POST /api/endpoints/{id}/pull", pulled, `{"max": 1, "waitSeconds": 30, "leaseSeconds": null}`)
+		c.call(200, "POST /api/endpoints/{id}/ack", pulled, `{"succeeded": ["rcpt_1"], "failed": [{"receipt": "rcpt_2", "status": 500, "error": "no"}]}`)
+		c.call(200, "PATCH /api/endpoints/{id}", pulled, `{"pull": true, "status": "disabled"}`)
+		c.call(409, "POST /api/endpoints/{id}/pull", pulled, "")
+		c.call(200, "PATCH /api/endpoints/{id}", pulled, `{"status": "active"}`)
+
 		c.call(409, "POST /api/endpoints/{id}/replay", endpoint, "")
 		c.call(409, "POST /api/endpoints/{id}/flush", endpoint, "")
 		c.call(409, "POST /api/endpoints/{id}/backfill", endpoint, "")
@@ -142,7 +150,7 @@ func TestTheHandlersGiveEveryDocumentedAnswerAndNoOther(t *testing.T) {
 			}
 			if strings.HasPrefix(pattern, "P") {
 				c.call(400, pattern, id, `{"colour": "red"}`)
-				c.call(413, pattern, id, strings.Repeat(" ", 1<<20+1))
+				c.call(413, pattern, id, strings.Repeat(" ", 8<<20+1))
 			}
 		}
 		storetest.NewAdmin(t, b.Store()).Exec(`UPDATE hookbus_endpoints SET secrets = 'damaged'`, `UPDATE hookbus_events SET version = '2027-01'`)
@@ -152,6 +160,9 @@ func TestTheHandlersGiveEveryDocumentedAnswerAndNoOther(t *testing.T) {
 		c.call(409, "POST /api/endpoints/{id}/rotate", endpoint, `{"graceSeconds": 60}`)
 		c.call(409, "PATCH /api/endpoints/{id}", endpoint, `{"headers": {"X-Token": "new"}}`)
 		c.call(204, "DELETE /api/endpoints/{id}", endpoint, "")
+		storetest.NewAdmin(t, b.Store()).Exec(`UPDATE hookbus_endpoints SET settings = 'damaged'`)
+		c.call(503, "POST /api/endpoints/{id}/pull", pulled, "")
+		c.call(503, "POST /api/endpoints/{id}/ack", pulled, "")
 
 		for pattern, operation := range operations(c.doc) {
 			for status := range operation.Responses.Map() {
