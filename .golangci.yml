@@ -128,6 +128,12 @@ linters:
           files: ["!${base-path}/cmd/**", "!$test"]
           deny:
             - { pkg: github.com/spf13, desc: only the command links its flag library }
+        puller:
+          list-mode: strict
+          files: ["${base-path}/bus/puller/*.go", "!$test"]
+          allow:
+            - $gostd
+            - github.com/hookbus/hookbus/retry$
         examples:
           files: ["${base-path}/examples/**", "!$test"]
           deny:

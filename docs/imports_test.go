@@ -75,6 +75,7 @@ var imports = map[string]string{
 	"portal":       hookbus + "/bus/portal",
 	"postgres":     hookbus + "/outbox/postgres",
 	"postgrestest": hookbus + "/outbox/postgres/postgrestest",
+	"puller":       hookbus + "/bus/puller",
 	"receiver":     hookbus + "/bus/receiver",
 	"retry":        hookbus + "/retry",
 	"signer":       hookbus + "/signer",

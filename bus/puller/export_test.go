@@ -1,0 +1,4 @@
+package puller
+
+// RunByClock is [Run] with another wall clock.
+var RunByClock = run
