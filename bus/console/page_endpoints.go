@@ -25,9 +25,11 @@ const worstSize = 25
 // the master key can show it too.
 type endpoint struct {
 	bus.Backlog
-	URL, Description, DisabledReason string
-	Events                           []string
-	Status                           record.EndpointStatus
+	// Name is its URL, if it has one that can be read.
+	Name, Description, DisabledReason string
+	Pull                              bool
+	Events                            []string
+	Status                            record.EndpointStatus
 	// Unreadable says why this process cannot send to it.
 	Unreadable error
 	Version    string
@@ -38,9 +40,13 @@ type endpoint struct {
 func (ep endpoint) target() target { return target{Tenant: ep.Tenant, EndpointID: ep.EndpointID} }
 
 func endpointOf(stored record.Endpoint) endpoint {
+	name := cmp.Or(stored.URL, stored.ID.String())
+	if stored.Pull {
+		name = web.PullName(stored.ID.String())
+	}
 	return endpoint{
 		Backlog: bus.Backlog{Tenant: stored.Tenant, EndpointID: stored.ID.String()},
-		URL:     cmp.Or(stored.URL, stored.ID.String()), Description: stored.Description, DisabledReason: stored.DisabledReason, Events: stored.Events, Status: stored.Status,
+		Name:    name, Pull: stored.Pull, Description: stored.Description, DisabledReason: stored.DisabledReason, Events: stored.Events, Status: stored.Status,
 		Unreadable: stored.Unreadable, Version: stored.Version,
 	}
 }
@@ -163,7 +169,7 @@ func (p pages) showEndpoint(r *web.Request) (web.Response, error) {
 		ep.Backlog = backlogs[i]
 	}
 	log, err := p.deliveryLog(r, bus.DeliveryQuery{Tenant: ep.Tenant, EndpointID: ep.EndpointID})
-	return noticed(r, endpointPage.Page(ep.URL, endpointView{ep, ep.target(), log})), err
+	return noticed(r, endpointPage.Page(ep.Name, endpointView{ep, ep.target(), log})), err
 }
 
 func (p pages) onEndpoint(k kind, status bus.EndpointStatus) web.Handler {

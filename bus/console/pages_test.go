@@ -254,3 +254,15 @@ func TestLongListsArePaged(t *testing.T) {
 		}
 	}
 }
+
+func TestAPullEndpointIsShownAsWaitingForItsOwner(t *testing.T) {
+	t.Parallel()
+	r := newReplica(t, storetest.SQLite(t))
+	r.Start()
+	ep := r.Add(bus.Endpoint{Pull: true})
+	d := r.AwaitEvent(r.Send(rig.Note{}), bus.DeliveryPending)
+	name := "Pull endpoint " + ep.ID
+	r.see("/endpoints", "No endpoint is failing", "Active "+name)
+	r.see("/endpoints/"+ep.ID, name, "wait for its owner to pull them")
+	r.see("/deliveries/"+d.ID, name, "owner to pull and acknowledge it")
+}

@@ -30,7 +30,7 @@ type deliveryView struct {
 func (v deliveryView) Due() bool { return time.Until(v.NextAttemptAt) < time.Second }
 
 // EndpointName is empty if the endpoint was deleted.
-func (v deliveryView) EndpointName() string { return shortURL(v.Endpoint) }
+func (v deliveryView) EndpointName() string { return endpointName(v.Endpoint) }
 
 // Open reports whether anything can be sent to the endpoint, now or after a pause.
 func (v deliveryView) Open() bool {

@@ -10,7 +10,7 @@ import (
 	"github.com/hookbus/hookbus/signer"
 )
 
-var endpointPage = newTemplate[endpointView]("endpoint", "recovery")
+var endpointPage = newTemplate[endpointView]("endpoint", "recovery", "pull")
 
 type endpointView struct {
 	endpointRow

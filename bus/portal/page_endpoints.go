@@ -1,6 +1,7 @@
 package portal
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 	"strings"
@@ -21,6 +22,11 @@ type endpointsView struct {
 	Previous, Next string
 }
 
+// AnyPull reports whether one of the rows is a pull endpoint.
+func (v endpointsView) AnyPull() bool {
+	return slices.ContainsFunc(v.Rows, func(row endpointRow) bool { return row.Pull })
+}
+
 type endpointRow struct {
 	bus.Endpoint
 	Name        string
@@ -32,7 +38,7 @@ type endpointRow struct {
 
 func newEndpointRow(ep bus.Endpoint, recent activity, pending backlog) endpointRow {
 	chart := recent.chart(ep.ID)
-	return endpointRow{ep, shortURL(ep), health(ep, chart), chart, successRate(chart), pending}
+	return endpointRow{ep, endpointName(ep), health(ep, chart), chart, successRate(chart), pending}
 }
 
 // FirstEvents returns as many patterns as a row has room for.
@@ -53,7 +59,7 @@ func (p portal) showEndpoints(r *web.Request) (web.Response, error) {
 	v := endpointsView{Search: r.Param("search")}
 	v.Searchable = len(endpoints) > endpointsPerPage || v.Search != ""
 	endpoints = slices.DeleteFunc(endpoints, func(ep bus.Endpoint) bool {
-		return !strings.Contains(strings.ToLower(ep.URL+"\n"+ep.Description+"\n"+ep.Agent+"\n"+ep.ID), strings.ToLower(v.Search))
+		return !strings.Contains(strings.ToLower(cmp.Or(ep.URL, endpointName(ep))+"\n"+ep.Description+"\n"+ep.Agent+"\n"+ep.ID), strings.ToLower(v.Search))
 	})
 
 	first, _ := web.Int("from", r.Param("from"))

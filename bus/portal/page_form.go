@@ -86,6 +86,7 @@ func (p portal) policyOptions(ep bus.Endpoint) (options []policyOption) {
 
 func (p portal) showNewEndpoint(r *web.Request) (web.Response, error) {
 	ep := p.newEndpoint(r.Principal.Tenant)
+	ep.Pull = r.Param("pull") == "true"
 	return p.formPage(ep, formOf(ep)), nil
 }
 
@@ -153,6 +154,9 @@ func formOf(ep bus.Endpoint) url.Values {
 	} else {
 		form["events"] = ep.Events
 	}
+	if ep.Pull {
+		form.Set("pull", "true")
+	}
 	if ep.Unreadable != "" {
 		form.Set("unreadable", "true")
 	}
@@ -183,7 +187,7 @@ func settingsOf(form url.Values) (settings, error) {
 	rate, rateErr := web.Int("rateLimit", form.Get("rateLimit"))
 	concurrency, concurrencyErr := web.Int("maxConcurrency", form.Get("maxConcurrency"))
 	return settings{
-		URL: given(form.Get("url")), Description: given(form.Get("description")), AgentID: given(form.Get("agentId")),
+		URL: given(form.Get("url")), Pull: new(form.Has("pull")), Description: given(form.Get("description")), AgentID: given(form.Get("agentId")),
 		Events: given(patterns), Filter: given(filter), Format: ifShown(form, "format"), Retry: ifShown(form, "retry"),
 		Headers: given(headers), OAuth2: oauth2SettingsOf(form), RateLimit: given(rate), MaxConcurrency: given(concurrency),
 		Version: ifShown(form, "version"), shownVersion: form.Get("shownVersion"), partial: form.Has("unreadable"),

@@ -65,7 +65,7 @@ func (p portal) showLog(r *web.Request) (web.Response, error) {
 	v.Filtered = problem != nil || query != bus.DeliveryQuery{Tenant: query.Tenant, Cursor: query.Cursor, Limit: query.Limit}
 	names := make(map[string]string, len(endpoints))
 	for _, ep := range endpoints {
-		names[ep.ID] = shortURL(ep)
+		names[ep.ID] = endpointName(ep)
 		v.Endpoints = append(v.Endpoints, endpointOption{ep.ID, names[ep.ID]})
 	}
 	if query.EndpointID != "" && names[query.EndpointID] == "" {
@@ -93,7 +93,7 @@ type deliveryRow struct {
 func deliveryRows(deliveries []bus.Delivery, names map[string]string) []deliveryRow {
 	rows := make([]deliveryRow, len(deliveries))
 	for i, d := range deliveries {
-		rows[i] = deliveryRow{Delivery: d, Badge: deliveryBadge(d), Endpoint: names[d.EndpointID], Answer: "Not sent"}
+		rows[i] = deliveryRow{Delivery: d, Badge: deliveryBadge(d), Endpoint: names[d.EndpointID], Answer: "No attempt"}
 		if names != nil && rows[i].Endpoint == "" {
 			rows[i].Endpoint = deletedEndpoint
 		}
@@ -131,7 +131,13 @@ func deliveryBadge(d bus.Delivery) badge {
 
 func attemptBadge(a bus.Attempt) badge {
 	b := badge{strings.TrimSpace(fmt.Sprintf("%d %s", a.StatusCode, http.StatusText(a.StatusCode))), "good"}
-	if a.StatusCode == 0 {
+	switch {
+	case a.StatusCode != 0:
+	case a.Error == "": // Only a pulled delivery succeeds without a status.
+		b.Label = "Acknowledged"
+	case a.URL == "":
+		b.Label = "Failed"
+	default:
 		b.Label = "No answer"
 	}
 	if a.Error != "" {

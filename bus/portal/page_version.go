@@ -52,7 +52,7 @@ func (p portal) versionPage(r *web.Request, form url.Values) (*web.Page, error) 
 		return nil, web.Errorf(web.NotFound, "there are no versions")
 	}
 	v := versionView{
-		Endpoint: ep, Name: shortURL(ep), Pin: p.pinOf(ep), Search: r.Param("search"),
+		Endpoint: ep, Name: endpointName(ep), Pin: p.pinOf(ep), Search: r.Param("search"),
 		TestType: p.typicalType(ep), FilterText: cmp.Or(form.Get("filter"), filterText(ep.Filter)),
 	}
 	asked, refused := p.version(cmp.Or(form.Get("version"), r.Param("version")), ep.Version)

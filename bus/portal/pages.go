@@ -93,9 +93,12 @@ func problemOf(err error) *web.Error {
 // badge is a word in a colour.
 type badge struct{ Label, Tone string }
 
-// shortURL leaves out what every endpoint's URL starts with, and the middle of a long
+// endpointName leaves out what every endpoint's URL starts with, and the middle of a long
 // one: endpoints on one host often differ only at the end.
-func shortURL(ep bus.Endpoint) string {
+func endpointName(ep bus.Endpoint) string {
+	if ep.Pull {
+		return web.PullName(ep.ID)
+	}
 	const head, tail = 48, 15
 	name := []rune(cmp.Or(strings.TrimPrefix(ep.URL, "https://"), ep.ID))
 	if len(name) <= head+1+tail {

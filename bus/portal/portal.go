@@ -66,6 +66,7 @@ const (
 	ScopeSecrets Scope = web.WebhooksSecrets
 	// ScopePull ("webhooks:pull") pulls and acknowledges the deliveries of the tenant's pull
 	// endpoints. Like any receiver, its holder sees their signatures and their headers' values.
+	// The form that adds an endpoint offers that kind only to those who have it.
 	ScopePull Scope = web.WebhooksPull
 	// ScopePublish ("events:publish") publishes events, which are then signed as the
 	// application's, and schedules and cancels them. It is for the application's own

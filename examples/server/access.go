@@ -15,8 +15,8 @@ import (
 
 var (
 	// pageScopes are all that the pages use.
-	pageScopes = []portal.Scope{portal.ScopeRead, portal.ScopeWrite, portal.ScopeSecrets, alerts.ScopeRead, alerts.ScopeWrite}
-	everyScope = append(slices.Clone(pageScopes), portal.ScopePull, portal.ScopePublish, alerts.ScopeRaise)
+	pageScopes = []portal.Scope{portal.ScopeRead, portal.ScopeWrite, portal.ScopeSecrets, portal.ScopePull, alerts.ScopeRead, alerts.ScopeWrite}
+	everyScope = append(slices.Clone(pageScopes), portal.ScopePublish, alerts.ScopeRaise)
 )
 
 // access says who may come in, as a P: programs by a bearer key, and people by a link. A

@@ -17,6 +17,9 @@ import (
 // keeps what is stored.
 const Mask = "***"
 
+// PullName is what a page shows in place of the URL that a pull endpoint lacks.
+func PullName(id string) string { return "Pull endpoint " + id }
+
 // UpdateEndpoint is [bus.Bus.UpdateEndpoint] for a principal, and with a change that
 // can refuse. Whoever receives an endpoint's requests learns the secrets in them, so
 // an edit that sends those somewhere new takes the scope [WebhooksSecrets].

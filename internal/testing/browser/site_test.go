@@ -69,7 +69,9 @@ func (s *site) authenticate(*http.Request) (portal.Principal, error) {
 	}
 	return portal.Principal{
 		Tenant: rig.Tenant, UserID: "user_1", UserName: "ops@example.com",
-		Scopes: []portal.Scope{portal.ScopeRead, portal.ScopeWrite, portal.ScopeSecrets, portal.ScopePublish, alerts.ScopeRead, alerts.ScopeWrite},
+		Scopes: []portal.Scope{
+			portal.ScopeRead, portal.ScopeWrite, portal.ScopeSecrets, portal.ScopePull, portal.ScopePublish, alerts.ScopeRead, alerts.ScopeWrite,
+		},
 	}, nil
 }
 

@@ -1,6 +1,7 @@
 // Every page works without this script. It adds what these attributes ask for:
 //
 //   data-copy="id"        on a button: copies the text of that element
+//   data-address="link"   on any element: shows that link as a whole URL
 //   data-submit           on a field: sends its form when it changes
 //   data-check-all="name" on a checkbox: sets every checkbox of that name
 //   data-live             on an element with an id: keeps it up to date, for as
@@ -105,5 +106,6 @@ document.addEventListener("focusin", ({ target }) => {
   if (dialog && !dialog.contains(target) && target.popoverTargetElement !== dialog) dialog.hidePopover();
 });
 
+document.querySelectorAll("[data-address]").forEach((e) => (e.textContent = new URL(e.dataset.address, location.origin + location.pathname)));
 document.querySelectorAll("[data-live]").forEach(follow);
 document.querySelectorAll("[data-search]").forEach(offerSearch);
