@@ -8,6 +8,7 @@
 //	go run . -forward        # only forwarding; with -quick, in about a minute
 //	go run . -scenarios production -contenders hookbus -cpuprofile /tmp/profiles
 //	go run . -scenarios production -contenders hookbus -scheduled 1000000
+//	go run . -scenarios batch,pull,pull-leader,pull-follower,pull-trickle,waiting,unread -contenders hookbus
 //
 // A trial is one contender in one scenario. It gets a new schema and new processes:
 // a receiver, and the contender with all of its replicas. A NATS server runs inside

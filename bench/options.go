@@ -53,7 +53,7 @@ func parseOptions(args []string) (options, error) {
 	flags.IntVar(&size.Runs, "runs", 0, defaults("runs to take a median from", fullSize.Runs, quickSize.Runs))
 	flags.IntVar(&size.Events, "events", 0, fmt.Sprintf("events in a run at full speed (default %d; with -quick, %d single ones)", fullSize.Events, quickSize.Singles))
 	flags.IntVar(&size.Paced, "paced", 0, defaults("events in a run that measures latency", fullSize.Paced, quickSize.Paced))
-	flags.IntVar(&size.Backlog, "backlog", 0, defaults("deliveries pending in the backlog scenario", fullSize.Backlog, quickSize.Backlog))
+	flags.IntVar(&size.Backlog, "backlog", 0, defaults("deliveries pending in the scenarios backlog and unread", fullSize.Backlog, quickSize.Backlog))
 	flags.DurationVar(&size.Snapshot, "snapshot", 0, fmt.Sprintf("how long a snapshot is held open (default %v; with -quick, %v)", fullSize.Snapshot, quickSize.Snapshot))
 	scheduled := flags.Int("scheduled", 0, "run production once more for hookbus, with this many `events` scheduled days ahead and others falling due")
 	if err := flags.Parse(args); err != nil {

@@ -19,11 +19,12 @@ type Clog struct {
 }
 
 // Clog adds endpoints at url, each of its own tenant, and shares deliveries out
-// between them. It returns once the relay has fanned those out.
+// between them. It returns once the relay has fanned those out. Without a url, they are
+// pull endpoints.
 func (b *Bus) Clog(ctx context.Context, url string, endpoints, deliveries int) (*Clog, error) {
 	c := &Clog{bus: b.bus}
 	for i := range endpoints {
-		ep, err := b.bus.AddEndpoint(ctx, bus.Endpoint{Tenant: "broken_" + strconv.Itoa(i), URL: url})
+		ep, err := b.bus.AddEndpoint(ctx, bus.Endpoint{Tenant: "broken_" + strconv.Itoa(i), URL: url, Pull: url == ""})
 		if err != nil {
 			return nil, err
 		}

@@ -95,6 +95,8 @@ type Shape struct {
 	Keyed bool
 	// Retention, if set, replaces hookbus's default.
 	Retention time.Duration
+	// Pull, if set, has the receiver pull from hookbus's one endpoint.
+	Pull Through
 }
 
 func (c Config) endpoints() int { return max(c.Endpoints, 1) }

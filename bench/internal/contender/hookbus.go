@@ -6,6 +6,8 @@ import (
 	"path/filepath"
 	"strconv"
 
+	"github.com/jackc/pgx/v5/pgxpool"
+
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/outbox"
@@ -21,9 +23,11 @@ type Bus struct {
 	bus     *bus.Bus
 	backend backend
 	tenants []string
-	keyed   bool
-	stop    context.CancelFunc
-	ended   chan error
+	// endpoint is the last that this replica has added.
+	endpoint bus.Endpoint
+	keyed    bool
+	stop     context.CancelFunc
+	ended    chan error
 }
 
 // backend is what differs between hookbus on PostgreSQL and on SQLite.
@@ -31,8 +35,8 @@ type backend struct {
 	store     *outbox.Store
 	transport transport.Transport
 	begin     func(context.Context) (outbox.Tx, error)
-	// closePool is nil where the store owns its pool.
-	closePool func()
+	// pool is nil where the store has its own.
+	pool *pgxpool.Pool
 }
 
 func startOnPostgres(ctx context.Context, config Config) (Sender, error) {
@@ -52,7 +56,7 @@ func startOnPostgres(ctx context.Context, config Config) (Sender, error) {
 		tx, err := pool.Begin(ctx)
 		return postgres.Tx(tx), err
 	}
-	return startBus(ctx, config, backend{store: store, transport: broker, begin: begin, closePool: pool.Close})
+	return startBus(ctx, config, backend{store: store, transport: broker, begin: begin, pool: pool})
 }
 
 func startOnSQLite(ctx context.Context, config Config) (Sender, error) {
@@ -98,13 +102,16 @@ func startBus(ctx context.Context, config Config, on backend) (Sender, error) {
 		if b.tenants = append(b.tenants, ep.Tenant); config.joining {
 			continue
 		}
-		if _, err := b.bus.AddEndpoint(ctx, ep); err != nil {
+		if config.Pull != "" {
+			ep.URL, ep.Pull = "", true
+		}
+		if b.endpoint, err = b.bus.AddEndpoint(ctx, ep); err != nil {
 			return nil, err
 		}
 	}
 	ctx, b.stop = context.WithCancel(ctx)
 	go func() { b.ended <- b.bus.Run(ctx) }()
-	return b, nil
+	return b, b.awaitLead(ctx)
 }
 
 func (b *Bus) publications(events ...Event) []bus.Publication {
@@ -152,8 +159,8 @@ func (b *Bus) PublishBatch(ctx context.Context, events []Event) error {
 func (b *Bus) Close() error {
 	b.stop()
 	err := errors.Join(<-b.ended, b.backend.transport.Close(), b.backend.store.Close())
-	if b.backend.closePool != nil {
-		b.backend.closePool()
+	if b.backend.pool != nil {
+		b.backend.pool.Close()
 	}
 	return err
 }

@@ -1,6 +1,6 @@
 // Package receiver is the far end of the benchmark. It verifies each webhook,
 // counts distinct ids and times their arrival, and it offers two broken endpoints
-// beside the healthy one. Everything listens on loopback.
+// beside the healthy one. It can also pull. Everything listens on loopback.
 package receiver
 
 import (
@@ -14,6 +14,8 @@ import (
 	"net/http/httptest"
 	"strconv"
 	"time"
+
+	"github.com/hookbus/hookbus/bus/puller"
 )
 
 // Config says how the healthy endpoint behaves.
@@ -53,7 +55,7 @@ func Serve(ctx context.Context, config Config, ready func(Remote) error) error {
 	defer hanging.Close()
 	defer tarpit.release()
 
-	control := httptest.NewServer(controlHandler(ledger, tarpit))
+	control := httptest.NewServer(controlHandler(ledger, tarpit, healthy.Config.Handler))
 	defer control.Close()
 
 	deadEnd, err := reservePort(ctx, control.Listener.Addr())
@@ -98,7 +100,7 @@ func webhookHandler(l *ledger, key []byte, delay time.Duration) http.HandlerFunc
 }
 
 // controlHandler answers the calls of [Remote].
-func controlHandler(l *ledger, t *tarpit) http.Handler {
+func controlHandler(l *ledger, t *tarpit, healthy http.Handler) http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("POST /collect/{events}", func(w http.ResponseWriter, r *http.Request) {
 		want, err := strconv.Atoi(r.PathValue("events"))
@@ -118,6 +120,13 @@ func controlHandler(l *ledger, t *tarpit) http.Handler {
 		if !t.caught.Load() {
 			http.Error(w, "nothing was sent to the hanging endpoint", http.StatusConflict)
 		}
+	})
+	mux.HandleFunc("POST /pull/{concurrency}", func(_ http.ResponseWriter, r *http.Request) {
+		concurrency, err := strconv.Atoi(r.PathValue("concurrency"))
+		if err == nil {
+			err = puller.Run(r.Context(), puller.Config{URL: r.FormValue("url"), Handler: healthy, Concurrency: concurrency})
+		}
+		l.refuse(err)
 	})
 	return mux
 }

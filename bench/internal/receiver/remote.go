@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/url"
 	"strconv"
 )
 
@@ -56,6 +57,12 @@ func (r Remote) Collect(ctx context.Context, events int) (Tally, error) {
 func (r Remote) Release(ctx context.Context) error {
 	_, err := r.call(ctx, "/release")
 	return err
+}
+
+// Pull has the receiver pull from an endpoint until ctx ends, for the healthy endpoint's handler.
+// If that stops early, the next collection fails.
+func (r Remote) Pull(ctx context.Context, endpointURL string, concurrency int) {
+	_, _ = r.call(ctx, "/pull/"+strconv.Itoa(concurrency)+"?url="+url.QueryEscape(endpointURL))
 }
 
 func (r Remote) call(ctx context.Context, path string) ([]byte, error) {

@@ -14,11 +14,15 @@ func (r Results) Markdown() string {
 	throughput := newTable("Throughput", "Contender", "Runs × events", "Events/s", "Range", "CPU µs/event",
 		"Database µs", "WAL KB", "Disk KB", "Peak MB", "Connections", "Duplicates")
 	latency := newTable("Latency", "Contender", "Runs × events", "Events/s", "p50 ms", "p95 ms", "p99 ms", "Range of p99", "Peak MB", "Duplicates")
+	waiting := newTable("Waiting", "Contender", "Transactions/s", "Connections in use", "At most", "Database % of a core")
 	for _, series := range r.series() {
 		for _, name := range contender.Names() {
 			runs := r.of(series, name)
 			switch {
 			case len(runs) == 0 || series == trial.Idle:
+			case runs[0].Pools.Transactions > 0:
+				waiting.add(string(series), string(name), whole(runs.median(transactions)),
+					decimal(runs.median(meanHeld)), whole(runs.median(mostHeld)), decimal(runs.median(databasePercent)))
 			case runs[0].Pace > 0:
 				latency.add(string(series), string(name), runs.size(), whole(float64(runs[0].Pace)),
 					decimal(runs.median(p50)), decimal(runs.median(p95)), decimal(runs.median(p99)),
@@ -40,7 +44,7 @@ func (r Results) Markdown() string {
 		}
 		targets.add(t.name, t.what, decimal(t.value)+t.unit, fmt.Sprintf("%s %g%s", t.bound, t.limit, t.unit), verdict)
 	}
-	return throughput.String() + latency.String() + targets.String()
+	return throughput.String() + latency.String() + waiting.String() + targets.String()
 }
 
 // Summary describes one sample in a few words.
@@ -49,6 +53,8 @@ func Summary(s trial.Sample) string {
 	switch {
 	case s.Series == trial.Idle:
 		figure = decimal(cpuPercent(s)) + "% of a core"
+	case s.Pools.Transactions > 0:
+		figure = whole(transactions(s)) + " transactions/s"
 	case s.Pace > 0:
 		figure = fmt.Sprintf("p50 %s ms, p99 %s ms", decimal(p50(s)), decimal(p99(s)))
 	default:

@@ -13,7 +13,7 @@ const editDelay = time.Second
 
 // isolation measures a healthy endpoint before and while others hang.
 func (t *trial) isolation(ctx context.Context) error {
-	if _, err := t.calmThenHanging(ctx, Isolation.Calm(), IsolationHanging); err != nil {
+	if _, err := t.calmThenClogged(ctx, t.Config.Receiver.HangingURL, Isolation.Calm(), IsolationHanging); err != nil {
 		return err
 	}
 	return t.Config.Receiver.Release(ctx)
@@ -22,7 +22,7 @@ func (t *trial) isolation(ctx context.Context) error {
 // backlog is isolation, after which the broken endpoint refuses connections. The
 // two faults share one backlog, since building it takes most of the time.
 func (t *trial) backlog(ctx context.Context) error {
-	clog, err := t.calmThenHanging(ctx, Backlog.Calm(), BacklogHanging)
+	clog, err := t.calmThenClogged(ctx, t.Config.Receiver.HangingURL, Backlog.Calm(), BacklogHanging)
 	if err != nil {
 		return err
 	}
@@ -39,7 +39,7 @@ func (t *trial) backlog(ctx context.Context) error {
 	return t.record(ctx, BacklogRefusing, t.Scenario.Runs)
 }
 
-func (t *trial) calmThenHanging(ctx context.Context, calm, hanging Series) (*contender.Clog, error) {
+func (t *trial) calmThenClogged(ctx context.Context, url string, calm, clogged Series) (*contender.Clog, error) {
 	bus, ok := contender.BusOf(t.sender)
 	if !ok {
 		return nil, fmt.Errorf("%s has no endpoints to break", t.Contender)
@@ -47,9 +47,9 @@ func (t *trial) calmThenHanging(ctx context.Context, calm, hanging Series) (*con
 	if err := t.record(ctx, calm, t.Scenario.Runs); err != nil {
 		return nil, err
 	}
-	clog, err := bus.Clog(ctx, t.Config.Receiver.HangingURL, t.Scenario.BrokenEndpoints, t.Scenario.Stuck)
+	clog, err := bus.Clog(ctx, url, t.Scenario.BrokenEndpoints, t.Scenario.Stuck)
 	if err != nil {
 		return nil, err
 	}
-	return clog, t.record(ctx, hanging, t.Scenario.Runs)
+	return clog, t.record(ctx, clogged, t.Scenario.Runs)
 }

@@ -54,6 +54,8 @@ type Sample struct {
 	Pruned int
 	// Late is of the scheduled events that fell due meanwhile, if any did.
 	Late Lateness
+	// Pools is set only in the scenario Waiting.
+	Pools PoolUse
 }
 
 // Rate returns the events delivered in a second.
@@ -90,12 +92,19 @@ func Run(ctx context.Context, spec Spec) ([]Sample, error) {
 		}
 		defer t.timetable.Close()
 	}
+	stopPulls := func() {}
+	if spec.Scenario.Pull != "" {
+		if stopPulls, err = contender.ServePulls(ctx, t.sender, spec.Config); err != nil {
+			return nil, err
+		}
+	}
 	if err := t.warmUp(ctx); err != nil {
 		return nil, fmt.Errorf("warm up: %w", err)
 	}
 	if err := profile(spec.Profile, func() error { return t.play(ctx) }); err != nil {
 		return nil, err
 	}
+	stopPulls()
 	if err := t.sender.Close(); err != nil {
 		return nil, fmt.Errorf("stop: %w", err)
 	}
@@ -128,6 +137,10 @@ func (t *trial) play(ctx context.Context) error {
 		return t.snapshot(ctx)
 	case Production.Scheduled():
 		return t.fallingDue(ctx)
+	case Waiting:
+		return t.waiting(ctx)
+	case Unread:
+		return t.unread(ctx)
 	case Pruning:
 		return t.pruning(ctx)
 	default:
