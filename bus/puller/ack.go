@@ -30,6 +30,13 @@ func (a *acker) add(r result) {
 	}
 }
 
+// behind reports whether more is waiting than the next request can take.
+func (a *acker) behind() bool {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return len(a.waiting) > maxBatch
+}
+
 // close says that nothing more will be added.
 func (a *acker) close() { close(a.wake) }
 

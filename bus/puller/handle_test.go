@@ -111,6 +111,23 @@ func TestAFastHandlerIsFedInBatchesWithinItsConcurrency(t *testing.T) {
 	})
 }
 
+func TestALargeBacklogIsPulledTwoBatchesAtATime(t *testing.T) {
+	inWorld(t, func(t *testing.T, w *world) {
+		const batches = 5
+		var pulls atomic.Int64
+		w.intercept("", func(rw http.ResponseWriter, r *http.Request) {
+			body := `{"deliveries": [], "stale": []}`
+			if strings.HasSuffix(r.URL.Path, "pull") && pulls.Add(1) <= batches {
+				time.Sleep(300 * time.Millisecond)
+				body = `{"deliveries": [` + strings.Repeat(`{"receipt": "r"},`, 999) + `{"receipt": "r"}]}`
+			}
+			answer(http.StatusOK, body)(rw, r)
+		})
+		w.start(nil)
+		same(t, "handled in the time of three pulls", len(w.handled.all()), batches*1000)
+	})
+}
+
 func TestASlowHandlerLeavesTheRestToOthers(t *testing.T) {
 	inWorld(t, func(t *testing.T, w *world) {
 		w.config.Concurrency = 2

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -31,7 +32,9 @@ type puller struct {
 	acker    *acker
 	slots    *slots
 	handlers sync.WaitGroup
-	wall     func() time.Time
+	// helping says that [puller.help] is running.
+	helping atomic.Bool
+	wall    func() time.Time
 }
 
 func run(ctx context.Context, config Config, wall func() time.Time) error {
@@ -89,10 +92,27 @@ func (p *puller) pullAll(ctx context.Context) error {
 			continue
 		}
 		p.link.answered(ctx)
+		if len(deliveries) == maxBatch && p.helping.CompareAndSwap(false, true) {
+			p.handlers.Go(func() { p.help(ctx) })
+		}
 		if len(deliveries) == 0 && !probing {
 			sleep(ctx, minPoll-l.age())
 		}
 		probing, failures = !p.start(ctx, deliveries, l), 0
+	}
+}
+
+// help pulls beside [puller.pullAll] for as long as the API's largest answer is too little, so that
+// the server prepares one batch while another is handled. It leaves waiting and errors to pullAll,
+// and gives way to acknowledgements, since a crash repeats all that lack one.
+func (p *puller) help(ctx context.Context) {
+	defer p.helping.Store(false)
+	for p.slots.appetite(ctx) == maxBatch && !p.acker.behind() {
+		l := newLease(p.Lease, p.wall)
+		deliveries, err := p.api.pull(ctx, maxBatch, 0, p.Lease)
+		if err != nil || !p.start(ctx, deliveries, l) || len(deliveries) < maxBatch {
+			return
+		}
 	}
 }
 

@@ -55,7 +55,7 @@ func (s *slots) appetite(ctx context.Context) int {
 	s.free()
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	n := cap(s.taken) - len(s.taken)
+	n := max(cap(s.taken)-len(s.taken), 1) // The other pull may have taken it.
 	if s.typical > 0 {
 		n += int(time.Duration(cap(s.taken)) * lookAhead / s.typical)
 	}
