@@ -2,6 +2,7 @@ package contender
 
 import (
 	"context"
+	"errors"
 	"net/http"
 	"net/http/httptest"
 	"strconv"
@@ -88,7 +89,7 @@ func KeepWaiting(ctx context.Context, sender Sender, n int) (stop func() error, 
 			for wait := longestWait * time.Duration(i+1) / time.Duration(n); err == nil; wait = longestWait {
 				_, err = b.Pull(ctx, ep.Tenant, ep.ID, bus.PullOptions{Wait: wait})
 			}
-			if ctx.Err() != nil {
+			if errors.Is(err, context.Canceled) {
 				return nil
 			}
 			return err
