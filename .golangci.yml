@@ -34,11 +34,12 @@ linters:
       rules:
         leaves:
           list-mode: lax
-          files: ["${base-path}/events/**", "${base-path}/signer/**", "${base-path}/retry/**", "${base-path}/internal/store/record/**", "${base-path}/internal/store/sqldb/**", "${base-path}/internal/cloudevent/**", "${base-path}/internal/natsconn/**", "${base-path}/internal/rawjson/**", "${base-path}/internal/schema/**", "!${base-path}/events/eventstest/**", "!$test"]
+          files: ["${base-path}/events/**", "${base-path}/signer/**", "${base-path}/retry/**", "${base-path}/internal/store/record/**", "${base-path}/internal/store/sqldb/**", "${base-path}/internal/cloudevent/**", "${base-path}/internal/natsconn/**", "${base-path}/internal/rawjson/**", "${base-path}/internal/schema/**", "${base-path}/internal/spelling/**", "!${base-path}/events/eventstest/**", "!$test"]
           allow:
             - github.com/hookbus/hookbus/internal/cloudevent$
             - github.com/hookbus/hookbus/internal/rawjson$
             - github.com/hookbus/hookbus/internal/schema$
+            - github.com/hookbus/hookbus/internal/spelling$
             - github.com/hookbus/hookbus/signer/internal/
           deny:
             - { pkg: github.com/hookbus/hookbus, desc: this package depends on no other of hookbus }
@@ -101,6 +102,7 @@ linters:
             - github.com/hookbus/hookbus/events$
             - github.com/hookbus/hookbus/internal/cloudevent$
             - github.com/hookbus/hookbus/internal/schema$
+            - github.com/hookbus/hookbus/internal/spelling$
             - github.com/hookbus/hookbus/internal/store
             - github.com/hookbus/hookbus/outbox$
             - github.com/hookbus/hookbus/retry$

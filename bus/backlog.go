@@ -22,6 +22,9 @@ type Backlog struct {
 	Pending int
 	// Oldest is when the oldest of their events was published.
 	Oldest time.Time
+	// Lost counts, up to 1,000, its failed deliveries of the events of the last seven days. It
+	// leaves out tests and what was cancelled, and a replay brings it down.
+	Lost int
 	// FailingSince is when it began to fail, or zero if its last attempt succeeded.
 	FailingSince time.Time
 }
@@ -48,12 +51,46 @@ func (b *Bus) FailingEndpoints(ctx context.Context, limit int) ([]Backlog, error
 	return backlogsOf(b.store.Log().Failing(ctx, cmp.Or(limit, defaultPageSize)))
 }
 
-// LaggingEndpoints is [Bus.FailingEndpoints] for those with the oldest pending events.
+// LaggingEndpoints is [Bus.FailingEndpoints] for those with the oldest pending events. It leaves
+// out pull endpoints, whose deliveries wait for their owners.
 func (b *Bus) LaggingEndpoints(ctx context.Context, limit int) ([]Backlog, error) {
 	if err := checkRange("limit", limit, maxPageSize); err != nil {
 		return nil, err
 	}
 	return backlogsOf(b.store.Log().Behind(ctx, cmp.Or(limit, defaultPageSize)))
+}
+
+// TroubleQuery selects endpoints for [Bus.Trouble]. Tenant or AllTenants is required.
+type TroubleQuery struct {
+	_ [0]func() // Not comparable, so that it can gain fields of any type.
+
+	Tenant     string
+	AllTenants bool
+	// Limit is the most to list: 50 by default, and at most 500.
+	Limit int
+}
+
+// Trouble sums up the endpoints that are failing, or have [Backlog.Lost] deliveries.
+type Trouble struct {
+	// Worst begins with those that have the most deliveries waiting or lost. Disabled ones come last.
+	Worst []Backlog
+	// Endpoints counts them all, and Lost their lost deliveries.
+	Endpoints, Lost int
+	// Waiting counts the pending deliveries of those that are active and failing, and do not pull.
+	Waiting int
+	// More says that Lost and Waiting may be too low. The more endpoints are in trouble, the
+	// sooner the count stops for each that is not listed.
+	More bool
+}
+
+// Trouble finds the endpoints that most need a look.
+func (b *Bus) Trouble(ctx context.Context, query TroubleQuery) (Trouble, error) {
+	if err := cmp.Or(checkTenants(query.Tenant, query.AllTenants), checkRange("limit", query.Limit, maxPageSize)); err != nil {
+		return Trouble{}, err
+	}
+	t, err := b.store.Log().Trouble(ctx, query.Tenant, cmp.Or(query.Limit, defaultPageSize))
+	worst, err := backlogsOf(t.Worst, err)
+	return Trouble{Worst: worst, Endpoints: t.Endpoints, Lost: t.Lost, Waiting: t.Waiting, More: t.More}, err
 }
 
 func backlogsOf(records []history.Backlog, err error) ([]Backlog, error) {
@@ -68,7 +105,7 @@ func backlogsOf(records []history.Backlog, err error) ([]Backlog, error) {
 }
 
 func backlogOf(r history.Backlog) Backlog {
-	backlog := Backlog{Tenant: r.Tenant, Pending: r.Pending, FailingSince: r.FailingSince.UTC()}
+	backlog := Backlog{Tenant: r.Tenant, Pending: r.Pending, Lost: r.Lost, FailingSince: r.FailingSince.UTC()}
 	if !r.Endpoint.IsSubscriber() {
 		backlog.EndpointID = r.Endpoint.String()
 	}

@@ -89,8 +89,12 @@ type DeliveryQuery struct {
 	// Subscriber selects a subscriber's deliveries, which are otherwise left out.
 	Subscriber string
 	EventID    string
-	Type       string
-	Status     DeliveryStatus
+	// Type is one type, or a pattern such as "payment.*".
+	Type   string
+	Status DeliveryStatus
+	// Search is the id of a delivery or an endpoint, or else as in an [EventQuery]. A page looks
+	// through 2,000 of the events that it finds, so even an empty one may have a NextCursor.
+	Search string
 	// Since and Until bound when the event was published. Until is excluded.
 	Since, Until time.Time
 
@@ -115,13 +119,15 @@ func (b *Bus) Deliveries(ctx context.Context, query DeliveryQuery) (DeliveryPage
 	}
 	size := q.Limit
 	q.Limit++ // to learn whether there is another page
-	records, err := b.store.Log().Deliveries(ctx, q)
+	records, stopped, err := b.store.Log().Find(ctx, q, b.search(query.Search))
 	if err != nil {
 		return DeliveryPage{}, fmt.Errorf("read the log: %w", err)
 	}
 	var page DeliveryPage
 	if len(records) > size {
 		records, page.NextCursor = records[:size], records[size-1].ID()
+	} else if stopped != (record.Key{}) {
+		page.NextCursor = stopped.ID()
 	}
 	page.Deliveries = make([]Delivery, len(records))
 	for i, stored := range records {
@@ -132,7 +138,7 @@ func (b *Bus) Deliveries(ctx context.Context, query DeliveryQuery) (DeliveryPage
 
 func (q DeliveryQuery) parse() (history.Query, error) {
 	parsed := history.Query{
-		Tenant: q.Tenant, EventID: q.EventID, Type: q.Type, Status: record.Status(q.Status),
+		Tenant: q.Tenant, EventID: q.EventID, Type: history.Types(q.Type), Status: record.Status(q.Status),
 		Since: record.TimeOf(q.Since), Until: record.TimeOf(q.Until), Limit: cmp.Or(q.Limit, defaultPageSize),
 	}
 	var ok bool
@@ -163,6 +169,7 @@ func (q DeliveryQuery) parse() (history.Query, error) {
 	}
 	return parsed, cmp.Or(
 		checkText("type", q.Type, maxNameLength),
+		checkText("search", q.Search, maxNameLength),
 		checkRange("limit", q.Limit, maxPageSize),
 		checkPeriod(q.Since, q.Until),
 	)

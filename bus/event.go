@@ -59,11 +59,15 @@ type EventQuery struct {
 	// goes with one is left out: see [events.Encoded.Twin].
 	Scheduled bool
 
-	// Search is an event's id, its subject or its idempotency key.
+	// Search is an event's id, subject or idempotency key, the id of one of its deliveries, or a
+	// known Type. An endpoint's id finds only the events about it: for those that were sent to it,
+	// search the deliveries.
 	Search         string
 	Subject        string
 	IdempotencyKey string
-	Type           string
+	// Type is one type, or a pattern such as "payment.*". No index has the events of all tenants
+	// by type, so with AllTenants, bound the search for a rare one by Since.
+	Type string
 	// Since and Until bound when the event was published. Until is excluded.
 	Since, Until time.Time
 
@@ -89,8 +93,8 @@ func (b *Bus) Events(ctx context.Context, query EventQuery) (EventPage, error) {
 	}
 	size := cmp.Or(query.Limit, defaultPageSize)
 	found, err := b.events(ctx, history.EventQuery{
-		Tenant: query.Tenant, Internal: query.IncludeInternal, Scheduled: query.Scheduled, Now: b.store.Now(),
-		Search: query.Search, Subject: query.Subject, Key: query.IdempotencyKey, Type: query.Type,
+		Tenant: query.Tenant, Internal: query.IncludeInternal, Scheduled: query.Scheduled,
+		Search: b.search(query.Search), Subject: query.Subject, Key: query.IdempotencyKey, Type: history.Types(query.Type),
 		Since: record.TimeOf(query.Since), Until: record.TimeOf(query.Until),
 		Past: query.Cursor, Limit: size + 1, // to learn whether there is another page
 	}, nil)
@@ -101,17 +105,11 @@ func (b *Bus) Events(ctx context.Context, query EventQuery) (EventPage, error) {
 }
 
 func (q EventQuery) check() error {
-	switch {
-	case q.AllTenants && q.Tenant != "":
-		return invalidf("AllTenants is set, and so is a tenant")
-	case q.Cursor != "" && !record.IsEventID(q.Cursor):
+	if q.Cursor != "" && !record.IsEventID(q.Cursor) {
 		return invalidf("cursor %.80q is not from a page of events", q.Cursor)
-	case !q.AllTenants:
-		if err := checkTenant(q.Tenant); err != nil {
-			return err
-		}
 	}
 	return cmp.Or(
+		checkTenants(q.Tenant, q.AllTenants),
 		checkText("search", q.Search, maxNameLength),
 		checkText("subject", q.Subject, maxNameLength),
 		checkText("idempotency key", q.IdempotencyKey, maxNameLength),
@@ -119,6 +117,19 @@ func (q EventQuery) check() error {
 		checkRange("limit", q.Limit, maxPageSize),
 		checkPeriod(q.Since, q.Until),
 	)
+}
+
+func checkTenants(tenant string, all bool) error {
+	if !all {
+		return checkTenant(tenant)
+	} else if tenant != "" {
+		return invalidf("AllTenants is set, and so is a tenant")
+	}
+	return nil
+}
+
+func (b *Bus) search(text string) history.Search {
+	return history.Search{Text: text, OrTypes: text != "" && b.catalog.CheckPattern(text) == nil}
 }
 
 // Event returns the whole story of one of a tenant's events: its payload, its deliveries,

@@ -55,6 +55,32 @@ func filterOf(encoded map[string][]json.RawMessage) Filter {
 	return f
 }
 
+// FilterWarnings says what looks like a mistake in an endpoint's filter, going by the schemas that
+// its types have in its version: a path that none lists, or a value that cannot occur there. Each
+// is for people, and names the likely fix if there is one. The endpoint need not be stored.
+//
+// Such a filter is not refused, since a payload may have more than its schema lists.
+func (b *Bus) FilterWarnings(ep Endpoint) []string {
+	encoded, invalid := ep.Filter.encode()
+	catalog, unknown := b.catalog.Public().In(ep.Version)
+	if len(encoded) == 0 || invalid != nil || unknown != nil {
+		return nil
+	}
+	wants := record.Endpoint{Settings: record.Settings{Events: ep.Events}}
+	if len(ep.Events) == 0 {
+		wants.Events = []string{"*"}
+	}
+	var schemas []*schema.Schema
+	for _, info := range catalog.All() {
+		if view.WantsType(&wants, info.Type) {
+			s := new(schema.Schema)
+			_ = json.Unmarshal(info.Schema, s) // One that could not be derived says nothing.
+			schemas = append(schemas, s)
+		}
+	}
+	return filter.Doubts(encoded, schemas)
+}
+
 // checkFilterSurvives refuses a move between versions after which a filter would silently stop matching.
 func checkFilterSurvives(ep *record.Endpoint, from, to *events.Catalog) error {
 	if len(ep.Filter) == 0 {

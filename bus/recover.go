@@ -7,8 +7,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/hookbus/hookbus/bus/internal/filter"
-	"github.com/hookbus/hookbus/bus/internal/view"
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
@@ -39,6 +37,9 @@ type Recovery struct {
 	DryRun bool
 	// Progress, if set, is called after each batch with the count so far.
 	Progress func(count int)
+	// NothingFound, if set, is told why a backfill has found nothing to send. The reason is like
+	// that of an [Absence].
+	NothingFound func(reason string)
 }
 
 // Flush makes the deliveries that wait for a retry due now. Each gets an extra attempt,
@@ -56,43 +57,6 @@ func (b *Bus) ReplayByFailureTime(ctx context.Context, r Recovery) (int, error) 
 		job.Period = always
 		return b.commander.ReplayFailed(ctx, job, failedIn)
 	})
-}
-
-// Backfill sends one endpoint or subscriber the stored events of the period that it would
-// get if they were published now, and has no delivery of. They keep their ids. So adding
-// an endpoint and then backfilling it leaves no gap and no repeat.
-//
-// Events that share an ordering key go in order, and before any newer ones that are still
-// waiting. To keep all newer ones waiting, pause the endpoint until Backfill returns.
-func (b *Bus) Backfill(ctx context.Context, r Recovery) (int, error) {
-	switch {
-	case r.EndpointID == "" && r.Subscriber == "":
-		return 0, invalidf("a backfill needs an endpoint or a subscriber")
-	case r.Subscriber != "" && r.Tenant != "":
-		return 0, invalidf("a subscriber is backfilled for all tenants, so name none")
-	}
-	return b.recover(ctx, "backfill", r, func(ctx context.Context, job store.Job) error {
-		stored, err := b.store.Endpoint(ctx, job.Endpoint)
-		if err = cmp.Or(err, stored.Unreadable); err != nil {
-			return err
-		}
-		return b.commander.Backfill(ctx, job, b.audienceOf(&stored))
-	})
-}
-
-func (b *Bus) audienceOf(ep *record.Endpoint) store.Audience {
-	audience := store.Audience{Wants: func(r *record.Request) bool {
-		r.Local = r.Local || b.catalog.IsInternal(r.Type) // The event may be from before its type became internal.
-		return view.Wants(ep, r)
-	}}
-	if len(ep.Filter) > 0 {
-		matcher := filter.Compile(ep.Filter)
-		audience.Passes = func(e record.Event) bool {
-			passes, err := b.versions.See(e).Passes(ep.Version, matcher)
-			return passes || err != nil // Its delivery is then undecided, and waits with the reason.
-		}
-	}
-	return audience
 }
 
 var always = record.Period{Until: record.Never}

@@ -3,9 +3,10 @@ package events
 import (
 	"cmp"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
+
+	"github.com/hookbus/hookbus/internal/spelling"
 )
 
 // Match reports whether a pattern selects an event type. A pattern is one of:
@@ -56,33 +57,6 @@ func (c *Catalog) patterns() []string {
 // nearest returns the candidate that is the fewest edits from s, whatever its
 // letter case.
 func nearest(s string, candidates []string) string {
-	s = strings.ToLower(s[:min(len(s), maxTypeLen)])
-	best, least := "", math.MaxInt
-	for _, candidate := range candidates {
-		if d := editDistance(s, strings.ToLower(candidate)); d < least {
-			best, least = candidate, d
-		}
-	}
+	best, _ := spelling.Nearest(s[:min(len(s), maxTypeLen)], candidates)
 	return best
-}
-
-// editDistance returns the Levenshtein distance between the bytes of a and b.
-func editDistance(a, b string) int {
-	row := make([]int, len(b)+1)
-	for j := range row {
-		row[j] = j
-	}
-	for i := range len(a) {
-		diagonal := row[0]
-		row[0] = i + 1
-		for j := range len(b) {
-			replace := diagonal
-			if a[i] != b[j] {
-				replace++
-			}
-			diagonal = row[j+1]
-			row[j+1] = min(replace, row[j]+1, row[j+1]+1)
-		}
-	}
-	return row[len(b)]
 }

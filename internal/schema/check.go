@@ -73,8 +73,8 @@ func (s *Schema) fault(value []byte) string {
 		return ""
 	}
 	switch text := rawjson.Unquote(value); {
-	case s.Enum != nil && !slices.ContainsFunc(s.Enum, func(v *string) bool { return v != nil && *v == text }):
-		return fmt.Sprintf("is not one of %s", s.enumText())
+	case !s.lists(text):
+		return "is not one of " + strings.Join(s.Choices(), ", ")
 	case s.Pattern != "" && !compiled(s.Pattern).MatchString(text):
 		return "does not match the pattern " + s.Pattern
 	case s.Format == "date-time" && fails(time.Parse(time.RFC3339, text)):
@@ -87,14 +87,25 @@ func (s *Schema) fault(value []byte) string {
 
 func (s *Schema) allows(kind string) bool { return len(s.Type) == 0 || slices.Contains(s.Type, kind) }
 
-func (s *Schema) enumText() string {
-	var values []string
+// lists reports whether s has a string in its enumeration, or has none.
+func (s *Schema) lists(text string) bool {
+	return s.Enum == nil || slices.ContainsFunc(s.Enum, func(v *string) bool { return v != nil && *v == text })
+}
+
+// MayEqual reports whether the type and the enumeration of s allow a value, however a number is spelled.
+func (s *Schema) MayEqual(value []byte) bool {
+	kind := rawjson.Kind(value)
+	return (s.allows(kind) || kind == s.Kind()) && (kind != "string" || s.lists(rawjson.Unquote(value)))
+}
+
+// Choices returns the strings of the enumeration, quoted.
+func (s *Schema) Choices() (values []string) {
 	for _, v := range s.Enum {
 		if v != nil {
 			values = append(values, strconv.Quote(*v))
 		}
 	}
-	return strings.Join(values, ", ")
+	return values
 }
 
 func fails[T any](_ T, err error) bool { return err != nil }

@@ -134,6 +134,19 @@ func (s *Schema) At(path string) *Schema {
 	return s.element()
 }
 
+// Paths returns each path for which [Schema.At] finds a listed member that is no object.
+func (s *Schema) Paths() (paths []string) {
+	for _, p := range s.element().Members {
+		if p.Schema.element().Kind() != "object" {
+			paths = append(paths, p.Name)
+		}
+		for _, inner := range p.Schema.Paths() {
+			paths = append(paths, Join(p.Name, inner))
+		}
+	}
+	return paths
+}
+
 func (s *Schema) element() *Schema {
 	for s.Items != nil {
 		s = s.Items

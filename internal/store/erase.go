@@ -66,7 +66,7 @@ func (e *erasure) scheduled(ctx context.Context) error {
 func (e *erasure) findLast(ctx context.Context) error {
 	// The last of all covers the work that a failed erasure has left without its events.
 	for _, tenant := range []string{"", e.tenant} {
-		ids, err := e.Log().EventIDs(ctx, history.EventQuery{Tenant: tenant, Internal: true, Now: e.Now(), Limit: 1})
+		ids, err := e.Log().EventIDs(ctx, history.EventQuery{Tenant: tenant, Internal: true, Limit: 1})
 		if err != nil {
 			return fmt.Errorf("find the last event: %w", err)
 		}
@@ -101,7 +101,7 @@ func (e *erasure) workAndEvents(ctx context.Context) error {
 		}
 		var left []string
 		for _, announcement := range e.announced {
-			ids, err := e.Log().EventIDs(ctx, history.EventQuery{Tenant: e.tenant, Type: announcement, Internal: true, Now: e.Now(), Limit: 1})
+			ids, err := e.Log().EventIDs(ctx, history.EventQuery{Tenant: e.tenant, Type: history.Types(announcement), Internal: true, Limit: 1})
 			if err != nil {
 				return fmt.Errorf("find the last announcement: %w", err)
 			}

@@ -191,7 +191,7 @@ func (s *Store) SQL() *sqldb.DB { return s.db }
 
 // Log returns the log of deliveries.
 func (s *Store) Log() history.Log {
-	return history.Log{DB: s.db, Dialect: s.backend.Engine.LogDialect()}
+	return history.Log{DB: s.db, Dialect: s.backend.Engine.LogDialect(), Now: s.Now}
 }
 
 // Queue returns the pending work.

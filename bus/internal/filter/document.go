@@ -21,8 +21,8 @@ func Parse(payload []byte) *Document {
 	return &Document{root: node{unread: []value{{text: payload}}}}
 }
 
-// scalarsAt returns the set of scalars that path leads to.
-func (d *Document) scalarsAt(path []string) map[scalar]bool {
+// at returns the indexed node that path leads to, or nil.
+func (d *Document) at(path []string) *node {
 	n := &d.root
 	for _, name := range path {
 		n.index()
@@ -31,7 +31,7 @@ func (d *Document) scalarsAt(path []string) map[scalar]bool {
 		}
 	}
 	n.index()
-	return n.scalars
+	return n
 }
 
 // A node is all that one path leads to. Through an array, that is many values.
@@ -40,6 +40,7 @@ type node struct {
 
 	scalars map[scalar]bool
 	members map[string]*node
+	first   []byte // of the scalars, as it is spelled
 }
 
 // A value is a piece of the payload.
@@ -70,10 +71,11 @@ func (n *node) add(s *scanner, depth int) {
 		n.addMembers(s, depth+1)
 		s.take('}')
 	default:
+		token := s.value()
 		if n.scalars == nil {
-			n.scalars = make(map[scalar]bool)
+			n.scalars, n.first = make(map[scalar]bool), token
 		}
-		n.scalars[scalarOf(s.value())] = true
+		n.scalars[scalarOf(token)] = true
 	}
 }
 

@@ -2,6 +2,7 @@ package filter
 
 import (
 	"bytes"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -16,6 +17,7 @@ type Matcher struct {
 type condition struct {
 	path    []string
 	allowed []scalar
+	spelled []string // allowed, as the filter has them
 }
 
 // Compile returns the Matcher for f, which keeps no reference to f. An empty
@@ -28,7 +30,8 @@ func Compile(f Filter) *Matcher {
 	for _, path := range slices.Sorted(maps.Keys(f)) {
 		c := condition{path: strings.Split(path, ".")}
 		for _, value := range f[path] {
-			c.allowed = append(c.allowed, scalarOf(bytes.TrimSpace(value)))
+			value = bytes.TrimSpace(value)
+			c.allowed, c.spelled = append(c.allowed, scalarOf(value)), append(c.spelled, string(value))
 		}
 		m.conditions = append(m.conditions, c)
 	}
@@ -42,12 +45,62 @@ func Compile(f Filter) *Matcher {
 // two members with one name the last counts, as it does for a receiver.
 //
 // The answer for a payload that is not JSON is arbitrary.
-func (m *Matcher) Match(doc *Document) bool {
-	for _, c := range m.conditions {
-		found := doc.scalarsAt(c.path)
-		if !slices.ContainsFunc(c.allowed, func(s scalar) bool { return found[s] }) {
-			return false
+func (m *Matcher) Match(doc *Document) bool { return m.unmet(doc) == nil }
+
+// unmet returns the first condition that doc fails, or nil.
+func (m *Matcher) unmet(doc *Document) *condition {
+	for i, c := range m.conditions {
+		if found := doc.at(c.path); found == nil || !slices.ContainsFunc(c.allowed, func(s scalar) bool { return found.scalars[s] }) {
+			return &m.conditions[i]
 		}
 	}
-	return true
+	return nil
+}
+
+// Miss tells an endpoint's owner why doc does not match. It is empty if doc does.
+func (m *Matcher) Miss(doc *Document) string {
+	c := m.unmet(doc)
+	if c == nil {
+		return ""
+	} else if c.path == nil {
+		return "its filter is not valid, and so matches nothing"
+	}
+	var has string
+	switch found := doc.at(c.path); {
+	case found == nil:
+		has = "no such member"
+	case len(found.scalars) > 1:
+		has = fmt.Sprintf("%d other values there, such as %s", len(found.scalars), clip(found.first))
+	case len(found.scalars) == 1:
+		has = clip(found.first) + " there"
+	case found.members != nil:
+		has = "an object there"
+	default:
+		has = "an empty array there"
+	}
+	return fmt.Sprintf("its filter wants %q to be %s, and the payload has %s", strings.Join(c.path, "."), List(c.spelled, "or"), has)
+}
+
+// List joins the first few items for a sentence, and counts the rest.
+func List(items []string, conjunction string) string {
+	const most = 4
+	var shown []string
+	for _, item := range items[:min(len(items), most)] {
+		shown = append(shown, clip(item))
+	}
+	if len(items) > most {
+		shown = append(shown, fmt.Sprint(len(items)-most, " more"))
+	}
+	if last := len(shown) - 1; last > 0 {
+		return strings.Join(shown[:last], ", ") + " " + conjunction + " " + shown[last]
+	}
+	return strings.Join(shown, "")
+}
+
+func clip[T string | []byte](text T) string {
+	short := fmt.Sprintf("%.80s", text)
+	if len(short) < len(text) {
+		short += "…"
+	}
+	return short
 }

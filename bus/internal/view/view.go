@@ -11,11 +11,34 @@ import (
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
-// Wants reports whether an endpoint gets an event, if its filter agrees: see [Event.Passes].
-func Wants(ep *record.Endpoint, r *record.Request) bool {
-	inScope := ep.Kind() == record.Subscriber || !r.Local && ep.Tenant == r.Tenant && (ep.Agent == "" || ep.Agent == r.Agent)
-	return inScope && WantsType(ep, r.Type)
+// Refusal is what keeps an event from an endpoint, or zero. The lower it is, the nearer the event came.
+type Refusal int
+
+// The refusals.
+const (
+	// ByFilter is that of an event for which [Event.Passes] is false.
+	ByFilter Refusal = iota + 1
+	ByType
+	ByAgent
+	// ByScope is that of an event which is internal, or another tenant's.
+	ByScope
+)
+
+// Refuses returns what keeps an event from an endpoint, but for its filter.
+func Refuses(ep *record.Endpoint, r *record.Request) Refusal {
+	switch scoped := ep.Kind() != record.Subscriber; {
+	case scoped && (r.Local || ep.Tenant != r.Tenant):
+		return ByScope
+	case scoped && ep.Agent != "" && ep.Agent != r.Agent:
+		return ByAgent
+	case !WantsType(ep, r.Type):
+		return ByType
+	}
+	return 0
 }
+
+// Wants reports whether an endpoint gets an event, if its filter agrees: see [Event.Passes].
+func Wants(ep *record.Endpoint, r *record.Request) bool { return Refuses(ep, r) == 0 }
 
 // WantsType reports whether one of an endpoint's patterns matches a type.
 func WantsType(ep *record.Endpoint, eventType string) bool {
@@ -66,20 +89,30 @@ func (e *Event) In(version string) ([]byte, error) {
 
 // Passes reports whether a filter lets the event through, in a version.
 func (e *Event) Passes(version string, matcher *filter.Matcher) (bool, error) {
+	return read(e, version, matcher.Match)
+}
+
+// Miss says why [Event.Passes] is false, and is otherwise empty.
+func (e *Event) Miss(version string, matcher *filter.Matcher) (string, error) {
+	return read(e, version, matcher.Miss)
+}
+
+// read asks a question of the payload in a version.
+func read[T any](e *Event, version string, ask func(*filter.Document) T) (answer T, _ error) {
 	from, to, err := e.versions.route(&e.Event, version)
 	if err != nil {
-		return false, err
+		return answer, err
 	}
 	s := e.shape(from, to)
 	if s.err != nil {
-		return false, s.err
+		return answer, s.err
 	}
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if s.document == nil {
 		s.document = filter.Parse(s.payload)
 	}
-	return matcher.Match(s.document), nil
+	return ask(s.document), nil
 }
 
 // shape makes one from its neighbour on the way to the stored one.

@@ -16,6 +16,8 @@ import (
 type Log struct {
 	DB      *sqldb.DB
 	Dialect Dialect
+	// Now reads the database's clock.
+	Now func() record.Time
 }
 
 // Dialect holds the expressions that differ between databases.
@@ -55,7 +57,7 @@ type Query struct {
 	Tenant   string
 	Endpoint record.EndpointID
 	EventID  string
-	Type     string
+	Type     Types
 	Status   record.Status
 	// Since and Until bound when the event was published; Until is excluded.
 	Since, Until record.Time
@@ -65,7 +67,12 @@ type Query struct {
 
 	// oldest is the id of the oldest event that can still make the page.
 	oldest string
+	// among, if set, holds the only events to select from.
+	among []string
 }
+
+// ofEvents reports whether q names its events, by which the deliveries are then found.
+func (q Query) ofEvents() bool { return q.EventID != "" || q.among != nil }
 
 // span returns the least and the greatest id that a selected event can have.
 func (q Query) span() (from, to string) {
@@ -78,22 +85,26 @@ func (q Query) span() (from, to string) {
 
 // where returns the conditions that hold for both the log and the queue, as d.
 func (q Query) where(args *sqldb.Args) string {
-	conditions := []string{"d.endpoint > 0"}
+	// No index serves an expression. That keeps a planner from reading all of an endpoint's
+	// deliveries to find those of some events, or all of a tenant's to find either.
+	endpoint := "d.endpoint"
+	if q.among != nil {
+		endpoint = "d.event_id IN " + args.List(q.among) + " AND d.endpoint + 0"
+	}
+	conditions := []string{endpoint + " > 0"}
 	add := func(set bool, test string, value string) {
 		if set {
 			conditions = append(conditions, test+args.Add(value))
 		}
 	}
 	if q.Endpoint != 0 {
-		conditions[0] = "d.endpoint = " + args.Add(q.Endpoint)
+		conditions[0] = endpoint + " = " + args.Add(q.Endpoint)
 	}
-	// No index serves an expression. That keeps a planner from reading all of a
-	// tenant's deliveries to find those of one endpoint or event.
-	narrower := q.Endpoint != 0 || q.EventID != ""
+	narrower := q.Endpoint != 0 || q.ofEvents()
 	add(q.Tenant != "" && narrower, "d.tenant || '' = ", q.Tenant)
 	add(q.Tenant != "" && !narrower, "d.tenant = ", q.Tenant)
 	add(q.EventID != "", "d.event_id = ", q.EventID)
-	add(q.Type != "", "d.type = ", q.Type)
+	conditions = append(conditions, q.Type.test(args, "d.type"))
 	from, to := q.span()
 	add(true, "d.event_id >= ", from)
 	add(true, "d.event_id <= ", to)
@@ -117,6 +128,23 @@ func (q Query) order(args *sqldb.Args) string {
 // A delivery gets its row in the log with its first outcome, so that a success
 // at the first try is written once. Until then only the queue knows of it.
 func (l Log) Deliveries(ctx context.Context, q Query) ([]Delivery, error) {
+	page, err := l.page(ctx, q)
+	if err != nil {
+		return nil, err
+	}
+	return page, l.complete(ctx, page)
+}
+
+// complete gives deliveries what [Log.page] leaves out.
+func (l Log) complete(ctx context.Context, page []Delivery) error {
+	if err := l.describe(ctx, page); err != nil {
+		return err
+	}
+	return l.addEarlierAttempts(ctx, page)
+}
+
+// page is [Log.Deliveries] with only what their own rows hold.
+func (l Log) page(ctx context.Context, q Query) ([]Delivery, error) {
 	// Deliveries move from the queue to the log, so in this order none is missed.
 	queued, err := l.queued(ctx, q)
 	if err != nil {
@@ -126,11 +154,7 @@ func (l Log) Deliveries(ctx context.Context, q Query) ([]Delivery, error) {
 	if err != nil {
 		return nil, err
 	}
-	all := newest(slices.Concat(logged, queued), q.Limit)
-	if err := l.describe(ctx, all); err != nil {
-		return nil, err
-	}
-	return all, l.addEarlierAttempts(ctx, all)
+	return newest(slices.Concat(logged, queued), q.Limit), nil
 }
 
 func newerFirst(a, b record.Key) int {
@@ -183,67 +207,11 @@ func (l Log) Delivery(ctx context.Context, tenant string, key record.Key) (Deliv
 	return found[0], nil
 }
 
-// queued returns a page from the queue, endpoint by endpoint. The queue has no index
-// by tenant, which every delivery would have to pay for.
-func (l Log) queued(ctx context.Context, q Query) ([]Delivery, error) {
-	if q.Status != "" && q.Status != record.Pending {
-		return nil, nil
-	}
-	read := func(q Query) ([]Delivery, error) {
-		var args sqldb.Args
-		return selectQueued(ctx, l.DB, `hookbus_queue d`+q.where(&args)+` AND NOT cancelled`+q.order(&args), args)
-	}
-	if q.Endpoint != 0 || q.EventID != "" {
-		return read(q)
-	}
-
-	var args sqldb.Args
-	from, to := q.span()
-	// As a range of pairs, this suits the index by endpoint and no other.
-	where := `(d.endpoint, d.event_id) >= (e.id, ` + args.Add(from) + `) AND (d.endpoint, d.event_id) <= (e.id, ` + args.Add(to) + `)`
-	if q.Type != "" {
-		where += ` AND d.type = ` + args.Add(q.Type)
-	}
-	parts, err := sqldb.Select(ctx, l.DB, func(row sqldb.Scanner, p *part) error {
-		p.Query = q
-		return row.Scan(&p.Endpoint, &p.head)
-	}, `
-		WITH heads AS MATERIALIZED (
-			SELECT id, (SELECT event_id FROM hookbus_queue d WHERE `+where+q.pastCursor(&args)+`
-				ORDER BY d.endpoint DESC, d.event_id DESC LIMIT 1) AS head
-			FROM hookbus_endpoints e WHERE tenant = `+args.Add(q.Tenant)+`)
-		SELECT id, head FROM heads WHERE head IS NOT NULL ORDER BY head DESC, id DESC`, args...)
-	if err != nil {
-		return nil, err
-	}
-	return merge(parts, read)
-}
-
-func selectQueued(ctx context.Context, db sqldb.Querier, from string, args sqldb.Args) ([]Delivery, error) {
-	return sqldb.Select(ctx, db, func(row sqldb.Scanner, d *Delivery) error {
-		d.Status = record.Pending
-		return row.Scan(&d.EventID, &d.Endpoint, &d.Tenant, &d.Type, &d.NextAttemptAt)
-	}, `SELECT event_id, endpoint, tenant, type, due_at FROM `+from, args...)
-}
-
-// Blocker returns the delivery that holds the ordering key for which another waits, or zero.
-func (l Log) Blocker(ctx context.Context, key record.Key) (record.Key, error) {
-	heads, err := sqldb.Select(ctx, l.DB, sqldb.ScanValue[string], `
-		SELECT (SELECT event_id FROM hookbus_queue
-			WHERE endpoint = d.endpoint AND tenant = d.tenant AND ordering_key = d.ordering_key AND ordering_key <> ''
-			ORDER BY position LIMIT 1)
-		FROM hookbus_queue d WHERE event_id = $1 AND endpoint = $2 AND due_at = 0 AND ordering_key <> ''`, key.EventID, key.Endpoint)
-	if err != nil || len(heads) == 0 || heads[0] == key.EventID {
-		return record.Key{}, err
-	}
-	return record.Key{EventID: heads[0], Endpoint: key.Endpoint}, nil
-}
-
 // logged returns a page from the log.
 func (l Log) logged(ctx context.Context, q Query) ([]Delivery, error) {
 	var args sqldb.Args
 	switch {
-	case q.EventID != "", q.Type == "" && (q.Status == record.Failed || q.Status == record.Pending), q.Type == "" && q.Status == "" && q.Endpoint == 0:
+	case q.ofEvents(), q.Type == "" && (q.Status == record.Failed || q.Status == record.Pending), q.Type == "" && q.Status == "" && q.Endpoint == 0:
 		where := q.where(&args)
 		if q.Status != "" {
 			where += " AND d.status = " + args.Add(q.Status)

@@ -143,14 +143,14 @@ func (l Log) scheduledIDs(ctx context.Context, q EventQuery) ([]string, error) {
 	return l.selectIDs(ctx, query, args)
 }
 
-// publishedUntil returns q's Until, brought down to the first event after Now that is
+// publishedUntil returns q's Until, brought down to the first event after now that is
 // scheduled or cancelled. Those lie above the published ones, and there may be millions.
 func (l Log) publishedUntil(ctx context.Context, q EventQuery) (record.Time, error) {
-	if q.Now == 0 {
+	if q.OldestFirst {
 		return q.Until, nil
 	}
 	ids, err := sqldb.Select(ctx, l.DB, sqldb.ScanValue[string],
-		`SELECT id FROM hookbus_events WHERE id > $1 AND due_at - 0 <> 0 ORDER BY id LIMIT 1`, record.EventIDAt(q.Now.Add(time.Second)))
+		`SELECT id FROM hookbus_events WHERE id > $1 AND due_at - 0 <> 0 ORDER BY id LIMIT 1`, record.EventIDAt(l.Now().Add(time.Second)))
 	if len(ids) == 0 {
 		return q.Until, err
 	}

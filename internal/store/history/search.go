@@ -17,19 +17,16 @@ type EventQuery struct {
 	// Internal also selects the events that only subscribers get, and their deliveries.
 	Internal bool
 	ID       string
-	Type     string
+	Type     Types
 	Subject  string
 	Key      string
-	// Search is an id, a subject or a key.
-	Search string
+	Search   Search
 	// Since and Until bound when the event was published; Until is excluded.
 	Since, Until record.Time
 
 	// Scheduled selects only the events that wait to be published, soonest first. Without it,
 	// only an Internal query that looks an event up finds those, and the cancelled ones.
 	Scheduled bool
-	// Now lets a list of all tenants' events begin below the scheduled ones.
-	Now record.Time
 
 	// OldestFirst reverses the order, which is by id. So that each page is bounded, an Internal
 	// query of all tenants then also returns the events that are scheduled or cancelled.
@@ -39,7 +36,7 @@ type EventQuery struct {
 	Limit int
 }
 
-func (q EventQuery) looksUp() bool { return q.ID+q.Key+q.Subject+q.Search != "" }
+func (q EventQuery) looksUp() bool { return q.ID+q.Key+q.Subject+q.Search.Text != "" }
 
 func (q EventQuery) direction() string {
 	if q.OldestFirst {
@@ -69,16 +66,12 @@ func (l Log) EventIDs(ctx context.Context, q EventQuery) ([]string, error) {
 		parts = []eventPart{q.keyed(l.Dialect, q.Key)}
 	case q.Subject != "":
 		parts, err = l.about(ctx, q, q.Subject)
-	case q.Search != "":
-		parts, err = l.about(ctx, q, q.Search)
-		parts = append(parts, q.having("id", q.Search), q.keyed(l.Dialect, q.Search))
+	case q.Search.Text != "":
+		parts, err = l.lookUp(ctx, q)
 	case q.Scheduled:
 		return l.scheduledIDs(ctx, q)
-	case q.Tenant == "":
-		q.Until, err = l.publishedUntil(ctx, q)
-		parts = []eventPart{q.all}
 	default:
-		parts, err = l.eventRuns(ctx, q)
+		parts, err = l.list(ctx, q)
 	}
 	if err != nil {
 		return nil, err
@@ -123,13 +116,14 @@ func (l Log) selectIDs(ctx context.Context, query string, args sqldb.Args) (ids 
 // filter returns the query's conditions as expressions, which no index serves. So it is
 // the part alone that decides how events are found, whatever the statistics say.
 func (q EventQuery) filter(dialect Dialect, args *sqldb.Args) (conditions string) {
-	for _, c := range [][2]string{{"tenant", q.Tenant}, {"type", q.Type}, {"subject", q.Subject}, {dialect.GivenKey, q.Key}} {
+	for _, c := range [][2]string{{"tenant", q.Tenant}, {"subject", q.Subject}, {dialect.GivenKey, q.Key}} {
 		if c[1] != "" {
 			conditions += ` AND ` + c[0] + ` || '' = ` + args.Add(c[1])
 		}
 	}
-	if q.Search != "" {
-		conditions += ` AND ` + args.Add(q.Search) + ` IN (id || '', subject || '', ` + dialect.GivenKey + ` || '')`
+	conditions += ` AND ` + q.Type.test(args, `type || ''`)
+	if q.Search.Text != "" {
+		conditions += ` AND ` + q.Search.test(dialect, args)
 	}
 	if !q.Internal {
 		conditions += ` AND CAST(local AS integer) + 0 = 0`
@@ -179,6 +173,15 @@ func (q EventQuery) within(args *sqldb.Args, fixed, column, value string) (condi
 		fixed, column, args.Add(value), args.Add(after), args.Add(before)), column + q.direction() + `, id`
 }
 
+// list returns the parts that hold all published events of q's tenant and types.
+func (l Log) list(ctx context.Context, q EventQuery) (_ []eventPart, err error) {
+	if q.Tenant != "" {
+		return l.eventRuns(ctx, q)
+	}
+	q.Until, err = l.publishedUntil(ctx, q)
+	return []eventPart{q.all}, err
+}
+
 // eventRuns returns a part for each type of a tenant's events, which lie together in the
 // index by tenant. So a rare type costs no more to find than a common one.
 func (l Log) eventRuns(ctx context.Context, q EventQuery) (parts []eventPart, err error) {
@@ -187,8 +190,10 @@ func (l Log) eventRuns(ctx context.Context, q EventQuery) (parts []eventPart, er
 		locals = append(locals, "true")
 	}
 	for _, local := range locals {
-		types := []string{q.Type}
-		if q.Type == "" {
+		types := []string{q.Type.exact()}
+		if types[0] == "" {
+			args := sqldb.Args{q.Tenant}
+			wanted := q.Type.test(&args, "name")
 			// Each type is found by a seek past the one before.
 			types, err = sqldb.Select(ctx, l.DB, sqldb.ScanValue[string], `
 				WITH RECURSIVE types (name) AS (
@@ -196,7 +201,7 @@ func (l Log) eventRuns(ctx context.Context, q EventQuery) (parts []eventPart, er
 					UNION ALL
 					SELECT (SELECT min(type) FROM hookbus_events WHERE tenant = $1 AND due_at = 0 AND local = `+local+` AND type > name)
 					FROM types WHERE name IS NOT NULL)
-				SELECT name FROM types WHERE name IS NOT NULL`, q.Tenant)
+				SELECT name FROM types WHERE name IS NOT NULL AND `+wanted, args...)
 			if err != nil {
 				return nil, err
 			}

@@ -19,7 +19,7 @@ func (l Log) sift(ctx context.Context, q Query) (page []Delivery, err error) {
 		}
 		page, err = merge(parts, func(q Query) ([]Delivery, error) {
 			var args sqldb.Args
-			return selectLogged(ctx, tx, q.inRun(&args, args.Add(q.Endpoint), args.Add(q.Status), args.Add(q.Type))+
+			return selectLogged(ctx, tx, q.inRun(&args, args.Add(q.Endpoint), args.Add(q.Status), args.Add(q.Type.exact()))+
 				` LIMIT `+args.Add(q.Limit), args)
 		})
 		return err
@@ -61,8 +61,8 @@ func (q Query) runs(ctx context.Context, tx sqldb.Tx) ([]part, error) {
 		WHERE d.endpoint = r.endpoint AND d.status = r.status AND d.type > %s ORDER BY d.type LIMIT 1)`
 	runs := `SELECT endpoint, status, ` + fmt.Sprintf(nextType, `''`) + ` FROM pairs r
 		UNION ALL SELECT endpoint, status, ` + fmt.Sprintf(nextType, `r.type`) + ` FROM runs r WHERE type IS NOT NULL`
-	if q.Type != "" {
-		runs = `SELECT endpoint, status, CAST(` + args.Add(q.Type) + ` AS text) FROM pairs`
+	if q.Type.exact() != "" {
+		runs = `SELECT endpoint, status, CAST(` + args.Add(q.Type.exact()) + ` AS text) FROM pairs`
 	}
 	return sqldb.Select(ctx, tx, func(row sqldb.Scanner, p *part) error {
 		p.Query = q
@@ -73,6 +73,6 @@ func (q Query) runs(ctx context.Context, tx sqldb.Tx) ([]part, error) {
 		runs (endpoint, status, type) AS (`+runs+`),
 		heads AS MATERIALIZED (
 			SELECT r.*, (SELECT event_id FROM `+q.inRun(&args, "r.endpoint", "r.status", "r.type")+` LIMIT 1) AS head
-			FROM runs r WHERE type IS NOT NULL)
+			FROM runs r WHERE type IS NOT NULL AND `+q.Type.test(&args, "r.type")+`)
 		SELECT endpoint, status, type, head FROM heads WHERE head IS NOT NULL ORDER BY head DESC, endpoint DESC`, args...)
 }

@@ -54,9 +54,7 @@ func (l Log) about(ctx context.Context, q EventQuery, subject string) ([]eventPa
 	for i, tenant := range tenants {
 		parts[i] = func(args *sqldb.Args) (string, string) {
 			fixed := condition + args.Add(subject)
-			if q.Type != "" {
-				fixed += ` AND type = ` + args.Add(q.Type) // The index has it, which saves reading the rows.
-			}
+			fixed += ` AND ` + q.Type.test(args, "type") // The index has it, which saves reading the rows.
 			return q.within(args, fixed, "tenant", tenant)
 		}
 	}

@@ -1,0 +1,62 @@
+package history
+
+import (
+	"context"
+
+	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
+)
+
+// queued returns a page from the queue, endpoint by endpoint. The queue has no index
+// by tenant, which every delivery would have to pay for.
+func (l Log) queued(ctx context.Context, q Query) ([]Delivery, error) {
+	if q.Status != "" && q.Status != record.Pending {
+		return nil, nil
+	}
+	read := func(q Query) ([]Delivery, error) {
+		var args sqldb.Args
+		return selectQueued(ctx, l.DB, `hookbus_queue d`+q.where(&args)+` AND NOT cancelled`+q.order(&args), args)
+	}
+	if q.Endpoint != 0 || q.ofEvents() {
+		return read(q)
+	}
+
+	var args sqldb.Args
+	from, to := q.span()
+	// As a range of pairs, this suits the index by endpoint and no other.
+	where := `(d.endpoint, d.event_id) >= (e.id, ` + args.Add(from) + `) AND (d.endpoint, d.event_id) <= (e.id, ` + args.Add(to) + `)`
+	where += ` AND ` + q.Type.test(&args, "d.type")
+	parts, err := sqldb.Select(ctx, l.DB, func(row sqldb.Scanner, p *part) error {
+		p.Query = q
+		return row.Scan(&p.Endpoint, &p.head)
+	}, `
+		WITH heads AS MATERIALIZED (
+			SELECT id, (SELECT event_id FROM hookbus_queue d WHERE `+where+q.pastCursor(&args)+`
+				ORDER BY d.endpoint DESC, d.event_id DESC LIMIT 1) AS head
+			FROM hookbus_endpoints e WHERE tenant = `+args.Add(q.Tenant)+`)
+		SELECT id, head FROM heads WHERE head IS NOT NULL ORDER BY head DESC, id DESC`, args...)
+	if err != nil {
+		return nil, err
+	}
+	return merge(parts, read)
+}
+
+func selectQueued(ctx context.Context, db sqldb.Querier, from string, args sqldb.Args) ([]Delivery, error) {
+	return sqldb.Select(ctx, db, func(row sqldb.Scanner, d *Delivery) error {
+		d.Status = record.Pending
+		return row.Scan(&d.EventID, &d.Endpoint, &d.Tenant, &d.Type, &d.NextAttemptAt)
+	}, `SELECT event_id, endpoint, tenant, type, due_at FROM `+from, args...)
+}
+
+// Blocker returns the delivery that holds the ordering key for which another waits, or zero.
+func (l Log) Blocker(ctx context.Context, key record.Key) (record.Key, error) {
+	heads, err := sqldb.Select(ctx, l.DB, sqldb.ScanValue[string], `
+		SELECT (SELECT event_id FROM hookbus_queue
+			WHERE endpoint = d.endpoint AND tenant = d.tenant AND ordering_key = d.ordering_key AND ordering_key <> ''
+			ORDER BY position LIMIT 1)
+		FROM hookbus_queue d WHERE event_id = $1 AND endpoint = $2 AND due_at = 0 AND ordering_key <> ''`, key.EventID, key.Endpoint)
+	if err != nil || len(heads) == 0 || heads[0] == key.EventID {
+		return record.Key{}, err
+	}
+	return record.Key{EventID: heads[0], Endpoint: key.Endpoint}, nil
+}
