@@ -262,7 +262,8 @@ func TestAPullEndpointIsShownAsWaitingForItsOwner(t *testing.T) {
 	ep := r.Add(bus.Endpoint{Pull: true})
 	d := r.AwaitEvent(r.Send(rig.Note{}), bus.DeliveryPending)
 	name := "Pull endpoint " + ep.ID
-	r.see("/endpoints", "No endpoint is failing", "Active "+name)
+	r.miss("/endpoints", name)
+	r.see("/endpoints/tenant?name="+rig.Tenant, "Active "+name)
 	r.see("/endpoints/"+ep.ID, name, "wait for its owner to pull them")
 	r.see("/deliveries/"+d.ID, name, "owner to pull and acknowledge it")
 }
