@@ -12,6 +12,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus/alerts"
 	"github.com/hookbus/hookbus/bus/internal/web"
+	"github.com/hookbus/hookbus/internal/store"
 )
 
 var allScopes = []alerts.Scope{alerts.ScopeRead, alerts.ScopeWrite, alerts.ScopeRaise}
@@ -46,7 +47,7 @@ func (a app) api() client {
 
 // site serves the pages too, as the portal does.
 func (a app) site() client {
-	h, err := web.NewSite(web.Config{Authenticate: authenticate}, web.Brand{}, a.Section())
+	h, err := web.NewSite(web.Config{Authenticate: authenticate, Store: (*store.Store)(a.bus.Store())}, web.Brand{}, a.Section())
 	a.bus.Check(err)
 	return serve(a.t, h)
 }

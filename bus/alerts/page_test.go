@@ -38,7 +38,7 @@ func (a answer) filledIn() url.Values {
 	form := make(url.Values)
 	for _, input := range a.find(`<input ([^>]*)>`) {
 		tag := answer{body: input}
-		if strings.Contains(input, "type=") && !strings.HasSuffix(input, " checked") {
+		if strings.Contains(input, "type=") && !strings.Contains(input, " checked") {
 			continue
 		}
 		form.Add(tag.find(`name="([^"]*)"`)[0], html.UnescapeString(append(tag.find(`value="([^"]*)"`), "on")[0]))

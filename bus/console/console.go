@@ -74,7 +74,7 @@ func New(b *bus.Bus, config Config) (*Console, error) {
 	s, logger := (*store.Store)(b.Store()), cmp.Or(config.Logger, slog.Default())
 	p := pages{bus: b, store: s, runner: newRunner(journal{s}, logger)}
 	site, err := web.NewSite(
-		web.Config{Authenticate: authenticator(config.Authenticate), Staff: true, Logger: logger},
+		web.Config{Authenticate: authenticator(config.Authenticate), Staff: true, Store: s, Logger: logger},
 		web.Brand{Name: cmp.Or(config.Name, "Console"), Color: config.Color, HomeURL: config.HomeURL},
 		web.NewSection(tabs, p.routes()...),
 	)

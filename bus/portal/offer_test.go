@@ -30,7 +30,7 @@ func (r reply) choices() map[string]string {
 	menus := make(map[string]string)
 	for _, menu := range regexp.MustCompile(`(?s)<select name="(\w+)".*?</select>`).FindAllStringSubmatch(r.body, -1) {
 		var options []string
-		for _, o := range regexp.MustCompile(`<option(?: value="(\S*)")?( selected)?>(\S*?)[< ]`).FindAllStringSubmatch(menu[0], -1) {
+		for _, o := range regexp.MustCompile(`<option(?: value="(\S*)")?( selected(?:="")?)?>(\S*?)[< ]`).FindAllStringSubmatch(menu[0], -1) {
 			name := o[1]
 			if !strings.Contains(o[0], "value=") {
 				name = o[3]

@@ -186,7 +186,7 @@ func (e *erasure) otherTables(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	for _, t := range append(tables, table{"hookbus_tallies", "tenant, hour, endpoint"}, table{"hookbus_actions", "id"}) {
+	for _, t := range append(tables, table{"hookbus_tallies", "tenant, hour, endpoint"}, table{"hookbus_actions", "id"}, table{"hookbus_answers", "tenant, id"}) {
 		if err := e.deleteAll(ctx, t); err != nil {
 			return fmt.Errorf("delete from %s: %w", t.name, err)
 		}

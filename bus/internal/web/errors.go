@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/url"
 	"strings"
 
 	"github.com/hookbus/hookbus/bus"
@@ -55,6 +56,11 @@ func (c Code) Status() int {
 type Error struct {
 	Code    Code   `json:"code"`
 	Message string `json:"message"`
+	// Field, if set, names the field of a form that is at fault.
+	Field string `json:"-"`
+
+	warning string     // the value of the box that accepts it
+	form    url.Values // what to show in the place of the form that was sent
 }
 
 func (e *Error) Error() string { return e.Message }

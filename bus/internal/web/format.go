@@ -14,16 +14,18 @@ import (
 
 // functions are those that every template can call.
 var functions = template.FuncMap{
-	"count":    count,
+	"count":    Count,
+	"digest":   digest,
 	"duration": Duration,
+	"fields":   pairs,
 	"indent":   indent,
 	"relative": func(t time.Time) string { return relative(time.Until(t)) },
 	"sentence": sentence,
 	"tokens":   tokens,
 }
 
-// count writes a number that is not negative with its thousands apart.
-func count(n int) string {
+// Count writes a number that is not negative with its thousands apart.
+func Count(n int) string {
 	text := strconv.Itoa(n)
 	for i := len(text) - 3; i > 0; i -= 3 {
 		text = text[:i] + "," + text[i:]

@@ -10,10 +10,10 @@ import (
 
 func TestNumbersTimesAndErrorsAreWrittenForPeople(t *testing.T) {
 	for _, c := range [][2]string{
-		{count(0), "0"},
-		{count(999), "999"},
-		{count(1000), "1,000"},
-		{count(123456789), "123,456,789"},
+		{Count(0), "0"},
+		{Count(999), "999"},
+		{Count(1000), "1,000"},
+		{Count(123456789), "123,456,789"},
 		{Duration(400 * time.Microsecond), "<1 ms"},
 		{Duration(999 * time.Millisecond), "999 ms"},
 		{Duration(1270 * time.Millisecond), "1.2 s"},

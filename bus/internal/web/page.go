@@ -38,7 +38,7 @@ func (t Template[T]) Page(title string, data T) *Page {
 
 // Page is a [Response] in the site's layout.
 type Page struct {
-	// Notice, if set, is shown above the content to say what was just done.
+	// Notice, if set, is shown above the content. A page that follows a [Done] needs none.
 	Notice string
 	// Problem, if set, is shown there to say what was refused. It sets the status too.
 	Problem *Error
@@ -52,15 +52,21 @@ type Page struct {
 // view is the dot of a page's templates.
 type view struct {
 	*Page
-	Title     string
-	Data      any
-	Root      string
+	Title string
+	Data  any
+	Root  string
+	// Here is the page's own URL. The browser has another if the page answers a form.
+	Here string
+	Done Done
+	// Posted says that the page answers a form, and is not that form's page.
+	Posted    bool
 	Principal Principal
 	Brand     Brand
 	Tabs      []Tab
 	// Current is the Path of the current tab.
 	Current string
 	assets  map[string]asset
+	refused *refusal
 }
 
 // With returns the view with other data, for a template that shows a part of the page
@@ -70,30 +76,44 @@ func (v view) With(data any) view {
 	return v
 }
 
+// Refused reports whether the page is being shown again, because one of its forms was refused.
+func (v view) Refused() bool { return v.refused != nil }
+
+// Typed returns a field of the form that was refused, for a page that no longer has that form.
+func (v view) Typed(name string) string {
+	if v.refused == nil {
+		return ""
+	}
+	return v.refused.form.Get(name)
+}
+
 // Asset returns the URL of an asset, which changes with its content.
 func (v view) Asset(name string) string {
 	return v.Root + "assets/" + name + "?v=" + v.assets[name].version
 }
 
-func (p *Page) respond(w http.ResponseWriter, r *Request, s *site) error {
+func (p *Page) respond(w http.ResponseWriter, r *Request, rt *router) error {
 	t, err := p.parse()
 	if err != nil {
 		return err
 	}
 	v := view{
-		Page: p, Title: p.title, Data: p.data, Root: r.root(), Principal: r.Principal,
-		Brand: s.brand, Tabs: s.tabsOf(r.Principal), assets: s.assets,
+		Page: p, Title: p.title, Data: p.data, Root: r.root, Here: r.root + r.here(), Done: r.Done, Posted: r.Method == http.MethodPost,
+		Principal: r.Principal, Brand: rt.site.brand, Tabs: rt.site.tabsOf(r.Principal), assets: rt.site.assets, refused: r.refused,
 	}
 	v.Current, _, _ = strings.Cut(r.URL.Path[1:], "/")
 	var body bytes.Buffer
 	if err := t.Execute(&body, v); err != nil {
 		return err
 	}
-	status := cmp.Or(p.status, http.StatusOK)
+	status, text := cmp.Or(p.status, http.StatusOK), stampForms(body.Bytes(), r.here())
 	if p.Problem != nil {
 		status = p.Problem.Code.Status()
+		if text, err = showProblem(text, p.Problem, r.refused, v.Here); err != nil {
+			return err
+		}
 	}
-	send(w, status, "text/html; charset=utf-8", body.Bytes())
+	send(w, status, "text/html; charset=utf-8", text)
 	return nil
 }
 

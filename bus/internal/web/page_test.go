@@ -61,7 +61,7 @@ func TestLayoutShowsTheBrandAndOnlyTheVisitorsTabs(t *testing.T) {
 
 func TestProblemSetsThePagesStatus(t *testing.T) {
 	h := newPageSite(t, Brand{}, "the form", func(p *Page) { p.Problem = &Error{Code: Conflict, Message: "it is disabled"} })
-	fetchPage(t, h, "/a/prefix/notes/1", http.StatusConflict, `role="alert">It is disabled.<`, "the form")
+	fetchPage(t, h, "/a/prefix/notes/1", http.StatusConflict, `role="alert" autofocus="">It is disabled.<`, "the form")
 }
 
 func TestPageThatFailsMidwayIsNotSentInPart(t *testing.T) {

@@ -16,7 +16,12 @@ const MaxBody = 1 << 20
 type Request struct {
 	*http.Request
 	Principal Principal
+	// Done is the answer that has led to this page. It is zero when the page is loaded again.
+	Done Done
 
+	root    string   // the relative URL of the mount point, ending in a slash
+	fields  Fields   // those of the form that is being handled
+	refused *refusal // the form that this page answers
 	control *http.ResponseController
 	asked   []string // the parameters that the handler has read
 	key     string   // the idempotency key that it goes by
@@ -40,8 +45,10 @@ func (r *Request) ReadJSON(v any) error {
 	return Unmarshal("the body", body, v)
 }
 
-// ReadForm reads the body as a form that a page has sent.
-func (r *Request) ReadForm() (url.Values, error) {
+// ReadForm returns the form that a page has sent, which is r.PostForm.
+func (r *Request) ReadForm() (url.Values, error) { return r.PostForm, nil }
+
+func (r *Request) readForm() (url.Values, error) {
 	body, err := r.read()
 	if err != nil {
 		return nil, err
@@ -72,9 +79,11 @@ func (r *Request) read() ([]byte, error) {
 
 func (r *Request) isAPI() bool { return strings.HasPrefix(r.URL.Path, "/api/") }
 
-// root returns the relative URL of the mount point, ending in a slash.
-func (r *Request) root() string {
-	if depth := strings.Count(r.URL.EscapedPath(), "/") - 1; depth > 0 {
+// here returns the path and the query, from the mount point.
+func (r *Request) here() string { return strings.TrimPrefix(r.URL.RequestURI(), "/") }
+
+func rootOf(u *url.URL) string {
+	if depth := strings.Count(u.EscapedPath(), "/") - 1; depth > 0 {
 		return strings.Repeat("../", depth)
 	}
 	return "./"

@@ -8,10 +8,10 @@ import (
 	"strconv"
 )
 
-// Response is an answer: [JSON], a [Document], [NoContent], a [Redirect] or a [*Page].
+// Response is an answer: [JSON], a [Document], [NoContent], a [Redirect], a [Done] or a [*Page].
 type Response interface {
 	// respond writes nothing if it fails.
-	respond(w http.ResponseWriter, r *Request, s *site) error
+	respond(w http.ResponseWriter, r *Request, rt *router) error
 }
 
 // JSON answers with an object that has at least one member. A [json.RawMessage] in it
@@ -31,7 +31,7 @@ type jsonResponse struct {
 	ignored  []string
 }
 
-func (j jsonResponse) respond(w http.ResponseWriter, _ *Request, _ *site) error {
+func (j jsonResponse) respond(w http.ResponseWriter, _ *Request, _ *router) error {
 	var body bytes.Buffer
 	encoder := json.NewEncoder(&body)
 	encoder.SetEscapeHTML(false)
@@ -55,7 +55,7 @@ type Document struct {
 }
 
 //nolint:unparam // It implements Response.
-func (d Document) respond(w http.ResponseWriter, _ *Request, _ *site) error {
+func (d Document) respond(w http.ResponseWriter, _ *Request, _ *router) error {
 	send(w, http.StatusOK, d.ContentType, d.Body)
 	return nil
 }
@@ -64,16 +64,16 @@ func (d Document) respond(w http.ResponseWriter, _ *Request, _ *site) error {
 type NoContent struct{}
 
 //nolint:unparam // It implements Response.
-func (NoContent) respond(w http.ResponseWriter, _ *Request, _ *site) error {
+func (NoContent) respond(w http.ResponseWriter, _ *Request, _ *router) error {
 	w.WriteHeader(http.StatusNoContent)
 	return nil
 }
 
-// Redirect sends the browser to a path from the mount point, such as "alerts?done=saved".
+// Redirect sends the browser to a path from the mount point, such as "alerts?status=ACTIVE".
 type Redirect string
 
-func (to Redirect) respond(w http.ResponseWriter, r *Request, _ *site) error {
-	redirect(w, r.root()+string(to))
+func (to Redirect) respond(w http.ResponseWriter, r *Request, _ *router) error {
+	redirect(w, r.root+string(to))
 	return nil
 }
 

@@ -8,6 +8,8 @@ import (
 	"net/http"
 	"path"
 	"strings"
+
+	"github.com/hookbus/hookbus/internal/store"
 )
 
 const contentSecurityPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; " +
@@ -25,6 +27,8 @@ type Route struct {
 	Handle Handler
 	// MaxBody, unless zero, replaces [MaxBody].
 	MaxBody int64
+	// Fields describes the form that the route takes.
+	Fields Fields
 }
 
 // Config says who is let in.
@@ -35,6 +39,8 @@ type Config struct {
 	Staff bool
 	// TrustedOrigins lists the other origins whose pages may write.
 	TrustedOrigins []string
+	// Store keeps the answers to forms. A site that has any needs it.
+	Store *store.Store
 	// Logger gets the errors behind a 500. The default is [slog.Default].
 	Logger *slog.Logger
 }
@@ -44,6 +50,8 @@ type router struct {
 	origins *http.CrossOriginProtection
 	mux     *http.ServeMux
 	site    *site // nil if there are no pages
+	// pages has the routes that show one, by pattern.
+	pages map[string]Route
 }
 
 // NewAPI returns a handler for routes that answer in JSON.
@@ -56,7 +64,7 @@ func newRouter(config Config, s *site, routes []Route) (http.Handler, error) {
 		return nil, errors.New("no Authenticate function is set, and there is no default that lets anyone in")
 	}
 	config.Logger = cmp.Or(config.Logger, slog.Default())
-	rt := &router{config: config, origins: http.NewCrossOriginProtection(), mux: http.NewServeMux(), site: s}
+	rt := &router{config: config, origins: http.NewCrossOriginProtection(), mux: http.NewServeMux(), site: s, pages: make(map[string]Route)}
 	for _, origin := range config.TrustedOrigins {
 		if err := rt.origins.AddTrustedOrigin(origin); err != nil {
 			return nil, fmt.Errorf("TrustedOrigins: %w", err)
@@ -68,6 +76,13 @@ func newRouter(config Config, s *site, routes []Route) (http.Handler, error) {
 			return nil, fmt.Errorf("the route %s is given twice", route.Pattern)
 		}
 		taken[route.Pattern] = true
+		switch method, address, _ := strings.Cut(route.Pattern, " "); {
+		case strings.HasPrefix(address, "/api/"):
+		case method == http.MethodGet:
+			rt.pages[route.Pattern] = route
+		default:
+			route.Handle = rt.submit(route)
+		}
 		limit := cmp.Or(route.MaxBody, MaxBody)
 		rt.mux.Handle(route.Pattern, rt.guard(limit, func(r *Request) (Response, error) {
 			if err := r.Require(route.Scope); err != nil {
@@ -121,7 +136,7 @@ func (rt *router) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 func (rt *router) guard(maxBody int64, handle Handler) http.HandlerFunc {
 	return func(w http.ResponseWriter, req *http.Request) {
 		req.Body = http.MaxBytesReader(w, req.Body, maxBody)
-		r := &Request{Request: req, control: http.NewResponseController(w)}
+		r := &Request{Request: req, control: http.NewResponseController(w), root: rootOf(req.URL)}
 		if err := rt.serve(w, r, handle); err != nil {
 			rt.fail(w, r, err)
 		}
@@ -142,6 +157,9 @@ func (rt *router) serve(w http.ResponseWriter, r *Request, handle Handler) error
 		return Errorf(AuthFailed, "the credentials are missing or not valid")
 	}
 	r.Principal = principal
+	if _, isPage := rt.pages[r.Pattern]; isPage {
+		rt.log(r, "could not read a notice", rt.takeNotice(r))
+	}
 	response, err := handle(r)
 	if err != nil {
 		return err
@@ -149,13 +167,20 @@ func (rt *router) serve(w http.ResponseWriter, r *Request, handle Handler) error
 	if r.isAPI() {
 		response = noteIgnored(w.Header(), response, r.ignored())
 	}
-	return response.respond(w, r, rt.site)
+	return response.respond(w, r, rt)
+}
+
+// log reports an error that is not the caller's doing, if there is one.
+func (rt *router) log(r *Request, message string, err error) {
+	if err != nil && r.Context().Err() == nil {
+		rt.config.Logger.ErrorContext(r.Context(), message, "route", r.Pattern, "tenant", r.Principal.Tenant, "error", err)
+	}
 }
 
 func (rt *router) fail(w http.ResponseWriter, r *Request, err error) {
 	e := Explain(err)
-	if e.Code == Internal && r.Context().Err() == nil {
-		rt.config.Logger.ErrorContext(r.Context(), "request failed", "route", r.Pattern, "tenant", r.Principal.Tenant, "error", err)
+	if e.Code == Internal {
+		rt.log(r, "request failed", err)
 	}
 	if e.Code == Unavailable {
 		w.Header().Set("Retry-After", "1")
@@ -164,7 +189,7 @@ func (rt *router) fail(w http.ResponseWriter, r *Request, err error) {
 	if rt.site != nil && !r.isAPI() {
 		response = errorPage(e)
 	}
-	if response.respond(w, r, rt.site) != nil {
+	if response.respond(w, r, rt) != nil {
 		http.Error(w, e.Message, e.Code.Status())
 	}
 }

@@ -104,24 +104,6 @@ func TestKeyboardAloneAddsTestsAndRetries(t *testing.T) {
 	b.see("h1", "Succeeded")
 }
 
-func TestDoubleClickSendsAFormOnce(t *testing.T) {
-	t.Parallel()
-	s, b := newSite(t), newTab(t)
-	b.open(s.url + "/endpoints/new")
-	b.fill("url", s.receiver.URL)
-	// The last listener sees whether the page let each through, and keeps it from leaving.
-	const submitTwice = `{
-		const sent = [];
-		addEventListener("submit", (event) => { sent.push(!event.defaultPrevented); event.preventDefault(); });
-		document.forms[0].requestSubmit();
-		document.forms[0].requestSubmit();
-		sent;
-	}`
-	if sent := run(b, chromedp.Evaluate[[]bool](submitTwice)); !slices.Equal(sent, []bool{true, false}) {
-		t.Errorf("of two submissions %v were sent, want only the first", sent)
-	}
-}
-
 func TestSecretIsRevealedCopiedAndRotated(t *testing.T) {
 	t.Parallel()
 	s, b := newSite(t), newTab(t)

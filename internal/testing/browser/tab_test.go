@@ -139,10 +139,11 @@ func (b *tab) open(url string) int {
 	return b.load(chromedp.Navigate(url))
 }
 
-// control selects a link, a button or a summary by its words.
+// control selects a link, a button or a summary by its words, once it takes clicks.
 func control(words string) chromedp.JSPath {
 	return chromedp.JSPath(fmt.Sprintf(
-		`[...document.querySelectorAll("a, button, summary")].find((e) => e.checkVisibility() && e.textContent.trim() === %q)`, words))
+		`[...document.querySelectorAll("a, button, summary")].find((e) =>
+			e.checkVisibility() && e.textContent.trim() === %q && getComputedStyle(e).pointerEvents !== "none")`, words))
 }
 
 // click clicks a control that stays on the page.

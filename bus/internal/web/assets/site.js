@@ -4,8 +4,10 @@
 //   data-address="link"   on any element: shows that link as a whole URL
 //   data-submit           on a field: sends its form when it changes
 //   data-check-all="name" on a checkbox: sets every checkbox of that name
-//   data-live             on an element with an id: keeps it up to date, for as
-//                         long as the server goes on marking it so
+//   data-live             on an element with an id: keeps it up to date, closely for
+//                         as long as the server goes on marking it so
+//   data-live="slowly"    the same, for what is not about to change
+//   data-once             on an element: Back does not show it again
 //   data-search           on a hidden part of a .picker: shows it, and lets its field
 //                         narrow the picker's choices
 "use strict";
@@ -28,29 +30,97 @@ async function copy(button, source) {
   setTimeout(() => (button.textContent = button.dataset.label), 2000);
 }
 
+/** @param {ParentNode} part */
+function showAddresses(part) {
+  for (const e of part.querySelectorAll("[data-address]")) e.textContent = new URL(e.dataset.address, location.origin + location.pathname);
+}
+
 /**
- * Brings an element up to date from a fresh copy of the page, ever less often.
- * @param {HTMLElement} element
+ * Fetches the page again.
+ * @returns {Promise<Document | string>} the page, or why it cannot be had
  */
-async function follow(element) {
-  let shown = element.textContent;
-  for (let wait = 250; element.hasAttribute("data-live"); wait = Math.min(wait * 1.5, 15000)) {
-    await new Promise((resolve) => setTimeout(resolve, wait));
+async function fetchPage() {
+  try {
+    // An application may answer an expired sign-in with a redirect to its own form.
+    const response = await fetch(location.href, { redirect: "manual", signal: AbortSignal.timeout(30000) });
+    if (response.ok) return new DOMParser().parseFromString(await response.text(), "text/html");
+    if (response.status === 404) return "What it shows has been deleted.";
+    if (response.type === "opaqueredirect" || response.status === 401) return "Your sign-in has expired: sign in again.";
+    if (response.status === 403) return "You no longer have access to it.";
+  } catch {}
+  return "The server cannot be reached. We keep trying.";
+}
+
+/**
+ * Reports whether replacing a part of the page would undo what the user is doing in it.
+ * @param {HTMLElement} part
+ */
+function inUse(part) {
+  const edited = (field) =>
+    field.options ? field.selectedIndex !== Math.max(0, [...field.options].findIndex((option) => option.defaultSelected))
+    : field.matches("[type=checkbox], [type=radio]") ? field.checked !== field.defaultChecked
+    : field.value !== field.defaultValue;
+  const selection = getSelection();
+  return (
+    part.querySelector(":popover-open, [data-typed], :is(input:not([type=checkbox]), select, textarea):focus") !== null ||
+    [...part.querySelectorAll("input, select, textarea")].some(edited) ||
+    (!selection.isCollapsed && part.contains(selection.anchorNode))
+  );
+}
+
+/**
+ * Gives a part of the page the content of a fresh copy. What has an id stays open or focused.
+ * @param {HTMLElement} part
+ * @param {HTMLElement} fresh
+ */
+function replace(part, fresh) {
+  for (const { id } of part.querySelectorAll("details[id][open]")) fresh.ownerDocument.getElementById(id)?.toggleAttribute("open", true);
+  const stops = () => [...part.querySelectorAll("a, button, input, summary, [tabindex]")];
+  const name = (stop) => stop.id || stop.getAttribute("href") || stop.ariaLabel || stop.textContent;
+  const focused = stops().find((stop) => stop === document.activeElement);
+  const scrolled = new Map([...part.querySelectorAll("pre")].map((pre) => [pre.textContent, [pre.scrollLeft, pre.scrollTop]]));
+  part.replaceChildren(...fresh.childNodes);
+  for (const pre of part.querySelectorAll("pre")) pre.scrollTo(...(scrolled.get(pre.textContent) ?? [0, 0]));
+  if (focused) stops().find((stop) => name(stop) === name(focused))?.focus({ preventScroll: true });
+}
+
+/** Keeps the live parts of the page up to date, ever less often, and says when it cannot. */
+async function keepCurrent() {
+  const longestWait = 15000;
+  const parts = () => [...document.querySelectorAll("[data-live]")];
+  const shown = new Map(parts().map((part) => [part, part.textContent]));
+  let current = new Date();
+  let wake;
+  document.addEventListener("visibilitychange", () => wake?.());
+
+  for (let soon = 250; parts().length > 0; soon = Math.min(soon * 1.5, longestWait)) {
+    const closely = document.querySelector('[data-live=""], #notice');
+    await new Promise((resolve) => setTimeout((wake = resolve), closely ? soon : longestWait));
     if (document.hidden) continue;
 
-    const response = await fetch(location.href).catch(() => null);
-    if (!response || response.status >= 500) continue;
-    const page = new DOMParser().parseFromString(await response.text(), "text/html");
-    const fresh = page.getElementById(element.id);
-    if (!fresh) return;
-
-    element.toggleAttribute("data-live", fresh.hasAttribute("data-live"));
-    if (fresh.textContent === shown) continue;
-    shown = fresh.textContent;
-    for (const { id } of element.querySelectorAll("details[id][open]")) page.getElementById(id)?.toggleAttribute("open", true);
-    const focused = element.contains(document.activeElement) && document.activeElement.id;
-    element.replaceChildren(...fresh.childNodes);
-    if (focused) document.getElementById(focused)?.focus({ preventScroll: true });
+    const page = await fetchPage();
+    let trouble = typeof page === "string" ? page : "";
+    let held = false;
+    for (const part of trouble ? [] : parts()) {
+      const fresh = page.getElementById(part.id);
+      if (fresh) showAddresses(fresh);
+      if (!fresh) {
+        trouble = "Reload it to see what has changed.";
+      } else if (fresh.textContent !== shown.get(part) && inUse(part)) {
+        held = true;
+      } else {
+        if (fresh.hasAttribute("data-live")) part.dataset.live = fresh.dataset.live;
+        else delete part.dataset.live;
+        const text = fresh.textContent;
+        if (text !== shown.get(part)) replace(part, fresh);
+        shown.set(part, text);
+      }
+    }
+    if (!trouble && !held) current = new Date();
+    if (held && Date.now() - current > 4 * longestWait) trouble ||= "It waits while you edit or select something.";
+    const words = trouble && `This page has not been updated since ${current.toISOString().slice(11, 19)} UTC. ${trouble}`;
+    const stale = document.getElementById("stale");
+    if (stale.textContent !== words) stale.textContent = words;
   }
 }
 
@@ -92,12 +162,17 @@ document.addEventListener("change", ({ target }) => {
   for (const box of document.getElementsByName(target.dataset.checkAll)) box.checked = target.checked;
 });
 
-// A double click would add two endpoints, or send an event twice.
-document.addEventListener("submit", (event) => {
-  const form = event.target;
-  if (form.getAttribute("method") !== "post") return;
-  if (event.timeStamp - form.dataset.sentAt < 1000) event.preventDefault();
-  else form.dataset.sentAt = event.timeStamp;
+// The second half of a double click may fall on another button: that of the next page, or of
+// a dialog that the first has opened. The server cannot tell that from a second wish.
+document.addEventListener("click", (event) => {
+  if (event.detail > 1 && event.target.closest("button")) event.preventDefault();
+});
+
+addEventListener("pagehide", () => document.querySelectorAll("[data-once]").forEach((element) => element.remove()));
+
+// Whoever comes Back to a page that the browser has kept means what they do there anew.
+addEventListener("pageshow", ({ persisted }) => {
+  if (persisted) for (const intent of document.getElementsByName("_intent")) intent.value += "+";
 });
 
 // Tab can leave a popover, which must not then hide what has the focus.
@@ -106,6 +181,23 @@ document.addEventListener("focusin", ({ target }) => {
   if (dialog && !dialog.contains(target) && target.popoverTargetElement !== dialog) dialog.hidePopover();
 });
 
-document.querySelectorAll("[data-address]").forEach((e) => (e.textContent = new URL(e.dataset.address, location.origin + location.pathname)));
-document.querySelectorAll("[data-live]").forEach(follow);
+showAddresses(document);
+
+// A page that answers a refused form takes its own address back, so that a reload does not send the form again.
+const home = document.querySelector("main").dataset.href;
+if (home) {
+  for (const element of document.querySelectorAll("a:not([href^='#']), link[rel=icon], form")) {
+    const name = element.matches("form") ? "action" : "href";
+    element.setAttribute(name, new URL(element.getAttribute(name), location.href));
+  }
+  history.replaceState(null, "", home);
+} else if (location.search.includes("_notice=")) {
+  history.replaceState(null, "", location.href.replace(/[?&]_notice=\w*/, ""));
+}
+
+for (const dialog of document.querySelectorAll("[popover][data-open]")) {
+  dialog.removeAttribute("data-open");
+  dialog.showPopover();
+}
+keepCurrent();
 document.querySelectorAll("[data-search]").forEach(offerSearch);

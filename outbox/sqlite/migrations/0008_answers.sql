@@ -1,0 +1,13 @@
+-- This only adds, so code that knows version 1 alone can run on the result.
+INSERT INTO hookbus_schema VALUES ('outbox_additions', 8);
+
+-- What requests were answered, so that a repeat of one does not act again. Each row is kept
+-- for about a day, and its answer is empty while the request is being handled.
+CREATE TABLE hookbus_answers (
+    tenant text NOT NULL,
+    id     text NOT NULL,
+    at     integer NOT NULL,
+    answer text NOT NULL,
+    PRIMARY KEY (tenant, id)
+) WITHOUT ROWID;
+CREATE INDEX hookbus_answers_at ON hookbus_answers (at);
