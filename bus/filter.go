@@ -2,7 +2,6 @@ package bus
 
 import (
 	"bytes"
-	"cmp"
 	"encoding/json"
 	"fmt"
 	"maps"
@@ -82,24 +81,43 @@ func (b *Bus) FilterWarnings(ep Endpoint) []string {
 }
 
 // checkFilterSurvives refuses a move between versions after which a filter would silently stop matching.
+// If the first is unknown, it asks that each path could match in some type.
 func checkFilterSurvives(ep *record.Endpoint, from, to *events.Catalog) error {
 	if len(ep.Filter) == 0 {
 		return nil
 	}
-	olds, news := from.All(), to.All()
-	for i, info := range olds {
-		var before, after schema.Schema
-		if err := cmp.Or(json.Unmarshal(info.Schema, &before), json.Unmarshal(news[i].Schema, &after)); err != nil {
-			return fmt.Errorf("read the schema of %s: %w", info.Type, err)
-		}
-		for _, path := range slices.Sorted(maps.Keys(ep.Filter)) {
-			if problem := mismatch(ep.Filter[path], before.At(path), after.At(path)); problem != "" && view.WantsType(ep, info.Type) {
-				return invalidf("filter: it reads %.80q, and in the version %s, %s %s (change the filter together with the version)",
-					path, to.Version(), info.Type, problem)
+	before, after := wantedSchemas(ep, from), wantedSchemas(ep, to)
+	for _, path := range slices.Sorted(maps.Keys(ep.Filter)) {
+		var problems []string
+		for _, eventType := range slices.Sorted(maps.Keys(after)) {
+			was := new(schema.Schema)
+			if from != nil {
+				was = before[eventType].At(path)
 			}
+			if problem := mismatch(ep.Filter[path], was, after[eventType].At(path)); problem != "" {
+				problems = append(problems, eventType+" "+problem)
+			}
+		}
+		if len(problems) > 0 && (from != nil || len(problems) == len(after)) {
+			return invalidf("filter: it reads %.80q, and in the version %s, %s (change the filter together with the version)", path, to.Version(), problems[0])
 		}
 	}
 	return nil
+}
+
+// wantedSchemas returns those of the types that an endpoint asks for. A nil catalogue has none.
+func wantedSchemas(ep *record.Endpoint, catalog *events.Catalog) map[string]*schema.Schema {
+	all := make(map[string]*schema.Schema)
+	if catalog == nil {
+		return all
+	}
+	for _, info := range catalog.All() {
+		if view.WantsType(ep, info.Type) {
+			all[info.Type] = new(schema.Schema)
+			_ = json.Unmarshal(info.Schema, all[info.Type]) // It was written from a Schema.
+		}
+	}
+	return all
 }
 
 // mismatch says why a member that has changed can no longer have any of the values, or returns "".

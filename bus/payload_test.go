@@ -76,3 +76,21 @@ func TestAReceivedEventOfALaterVersionWaitsIfItsTypeHasVersions(t *testing.T) {
 		equalList(t, "handled", in.take(), `all 2026-07 {"n":1}`)
 	})
 }
+
+func TestAReceivedEventOfALaterVersionIsNotReadAsZero(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		old, in := rig.Start(t, oldBuild(w.config, january)), new(readings)
+		old.Check(bus.Subscribe(t.Context(), old.Bus, "ledger", collect[billOf2026](in, "ledger")))
+		old.Send(rawBill(`{"id":"a","cents":1250}`), bus.ReceivedFrom("payments"), bus.InVersion(july))
+		old.Send(rawBill(`{"id":"b","total":"1"}`), bus.ReceivedFrom("provider"), bus.InVersion("its own"))
+		pass(time.Minute)
+		equalList(t, "before the deploy", in.take(), `ledger 2026-01 {"id":"b","total":"1"}`)
+		awaitHeld(t, old, `"total" is missing, and its sender names an unknown version "2026-07"`)
+		old.Stop()
+
+		b := rig.Start(t, newBuild(w.config))
+		b.Check(bus.Subscribe(t.Context(), b.Bus, "ledger", collect[bill](in, "ledger")))
+		pass(time.Minute)
+		equalList(t, "after it", in.take(), `ledger 2026-07 {"id":"a","cents":1250}`)
+	})
+}

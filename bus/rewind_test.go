@@ -2,6 +2,7 @@ package bus_test
 
 import (
 	"context"
+	"database/sql"
 	"fmt"
 	"net/http"
 	"slices"
@@ -209,4 +210,23 @@ func TestAHandlersCommitThatARewindUndoesIsNotLoggedAsASuccess(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestASuccessThatARewindUndoesAfterTheRelayHasReadItIsNotLogged(t *testing.T) {
+	onPostgres(t, func(t *testing.T, w world) {
+		tap, admin := w.db.Tap(), w.admin(t)
+		w.config.Store = tap.Store
+		b := openBooks(t, w)
+		var calls atomic.Int32
+		b.subscribe(postThen(func(context.Context, *sql.Tx, noteMessage) error { calls.Add(1); return nil }))
+		// Only the commit that logs the success has this word after a comma.
+		tap.Before(`,\"succeeded\"`, sync.OnceFunc(func() {
+			admin.Exec(`DELETE FROM postings`, `DELETE FROM hookbus_receipts`, `DELETE FROM hookbus_reports`)
+			// The lease would otherwise take its time to run out.
+			admin.Exec(`UPDATE hookbus_queue SET leased_until = 1`)
+		}))
+		b.wantEnd(b.settled(b.Send(rig.Note{})), bus.DeliverySucceeded, 1)
+		b.wantPostings(1)
+		equal(t, "calls", calls.Load(), 2)
+	})
 }

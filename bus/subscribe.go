@@ -184,7 +184,7 @@ func subscribeTyped[E events.Event](ctx context.Context, b *Bus, name string, f 
 		return err
 	}
 	return subscribe(ctx, b, name, []string{zero.EventType()}, f, options, func(ctx context.Context, e *record.Event, payload []byte) (event E, err error) {
-		err = b.decode(ctx, e.ID, payload, any(&event).(events.Event))
+		err = b.decode(ctx, e, payload, any(&event).(events.Event))
 		return event, err
 	})
 }

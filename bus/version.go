@@ -141,8 +141,9 @@ func (b *Bus) applyVersion(stored, old *record.Endpoint, version string) error {
 	if stored.Unread.Settings {
 		return stored.Unreadable
 	}
-	if from, err := b.catalog.Public().In(was); err == nil && stored.CreatedAt != 0 {
-		return checkFilterSurvives(stored, from, to)
+	if stored.CreatedAt == 0 {
+		return nil
 	}
-	return nil
+	from, _ := b.catalog.Public().In(was) // It is nil for a version that has been dropped.
+	return checkFilterSurvives(stored, from, to)
 }

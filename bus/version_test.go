@@ -232,7 +232,7 @@ func TestAMoveThatCouldSilenceAFilterIsRefused(t *testing.T) {
 	})
 }
 
-func TestWhatAFilterRejectsUsesNoneOfTheRateLimit(t *testing.T) {
+func TestWhatIsNotSentUsesNoneOfTheRateLimit(t *testing.T) {
 	onFakeClock(t, func(t *testing.T, w world) {
 		b := rig.Start(t, newBuild(w.config))
 		b.Add(bus.Endpoint{URL: w.rx.On("/", nil), Version: january, Filter: bus.Filter{"id": {"wanted"}}, RateLimit: 1})
@@ -240,11 +240,12 @@ func TestWhatAFilterRejectsUsesNoneOfTheRateLimit(t *testing.T) {
 			for range 20 {
 				b.Send(bill{ID: "other"})
 			}
+			b.Send(rawBill(`{"id":"cannot be converted"}`))
 			b.Send(bill{ID: "wanted"})
 		}
 		pass(time.Minute)
 		got := offsets(w.rx.Got("/"))
-		if len(got) != 3 || got[1] < time.Second || got[2]-got[1] < time.Second || got[2] > 3*time.Second {
+		if len(got) != 3 || got[1] < time.Second || got[2]-got[1] < time.Second || got[2] > 2500*time.Millisecond {
 			t.Errorf("the requests came after %v, want one a second", got)
 		}
 	})
@@ -344,7 +345,10 @@ func TestAFaultyFunctionHoldsUpOnlyWhatNeedsIt(t *testing.T) {
 
 func TestADroppedVersionIsReportedAndNeverReplacedByAnother(t *testing.T) {
 	onFakeClock(t, func(t *testing.T, w world) {
-		before := rig.New(t, oldBuild(w.config)).Add(bus.Endpoint{URL: w.rx.On("/", nil)})
+		early := rig.New(t, oldBuild(w.config))
+		early.Send(billOf2026{"unwanted", "1"})
+		runFor(early, time.Minute)
+		before := early.Add(bus.Endpoint{URL: w.rx.On("/", nil), Filter: bus.Filter{"total": {"0.05"}}})
 		both := rig.New(t, newBuild(w.config))
 		pinned := both.Add(bus.Endpoint{URL: w.rx.URL + "/", Version: january})
 		both.Add(bus.Endpoint{URL: w.rx.On("/july", nil)})
@@ -365,10 +369,17 @@ func TestADroppedVersionIsReportedAndNeverReplacedByAnother(t *testing.T) {
 		pass(time.Hour)
 		equal(t, "requests on the dropped version", len(w.rx.Got("/")), 0)
 		equal(t, "requests on the other", len(w.rx.Got("/july")), 1)
+		_, err = b.UpdateEndpoint(t.Context(), rig.Tenant, before.ID, func(ep *bus.Endpoint) { ep.Version = july })
+		wantError(t, "a move without the filter", err, `it reads "total"`, bus.ErrInvalid)
+		b.Check(errorOf(b.Backfill(t.Context(), bus.Recovery{Tenant: rig.Tenant, EndpointID: before.ID})))
 		for _, ep := range []bus.Endpoint{before, pinned} {
 			awaitReason(t, b, ep, id, `"2026-01"`)
-			b.Edit(ep, func(ep *bus.Endpoint) { ep.Version = july })
+			b.Edit(ep, func(ep *bus.Endpoint) { ep.Version, ep.Filter = july, bus.Filter{"cents": {5}} })
 		}
+		pass(10 * time.Minute)
+		b.Stop()
+		// The backfilled event is of the dropped version, and is filtered once that is back.
+		b = rig.Start(t, newBuild(w.config))
 		pass(10 * time.Minute)
 		equalList(t, "after the move", w.seen(t, "/"), `2026-07 {"id":"a","cents":5}`, `2026-07 {"id":"a","cents":5}`)
 		awaitHealthy(t, b)

@@ -33,6 +33,8 @@ type entry struct {
 	lenient     bool   // toward a struct that does not fit: see [Encoded.Warning]
 	description string // of a built-in type
 	replaces    *entry // the built-in type whose name a custom one has
+	// inherits says that the type has the built-in shape in another version, and so keeps its agent and subject.
+	inherits bool
 	// next is set on a shape that a later version has changed, whose example is then a zero value.
 	next *step
 

@@ -3,10 +3,11 @@ package events
 import (
 	"encoding/json"
 	"fmt"
+	"reflect"
 )
 
-// Check holds a payload to its type's schema: see [Info.Schema]. The error names the first
-// member at fault, and is as for [Catalog.Encode].
+// Check holds a payload to its type's schema (see [Info.Schema]) and struct. The error names the
+// first member at fault, and is as for [Catalog.Encode].
 func (c *Catalog) Check(eventType string, data []byte) error {
 	t, err := c.lookUp(eventType)
 	if err != nil {
@@ -16,7 +17,10 @@ func (c *Catalog) Check(eventType string, data []byte) error {
 		return fmt.Errorf("%s: %w", eventType, err)
 	}
 	t.describeOnce(eventType)
-	if err := t.schema.Check(data); err != nil {
+	if err = t.schema.Check(data); err == nil && structOf(t.example) != reflect.TypeFor[Raw]() {
+		err = json.Unmarshal(data, emptyLike(t.example)) // No schema says how large a number may be.
+	}
+	if err != nil {
 		return fmt.Errorf("%s: %w: %w", eventType, ErrInvalidPayload, err)
 	}
 	return nil

@@ -54,8 +54,11 @@ func TestCheckNamesTheMemberThatBreaksTheSchema(t *testing.T) {
 			t.Errorf("%s: got %v, but another validator says %v", payload, err, other)
 		}
 	}
-	// To JSON Schema these are only remarks, but the struct could not read them.
-	for member, want := range map[string]string{`"at":"today"`: `"at" is not a time`, `"blob":"?"`: `"blob" is not base64`} {
+	// JSON Schema lets these through, but the struct would not read them right.
+	for member, want := range map[string]string{
+		`"at":"today"`: `"at" is not a time`, `"blob":"?"`: `"blob" is not base64`,
+		`"TOTAL":"1"`: `"total" is also there in another letter case`, `"count":123456789012345678901234567890`: `checked.count`,
+	} {
 		if err := c.Check("order.placed", []byte(`{`+whole+`,`+member+`}`)); !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("%s: got %v", member, err)
 		}

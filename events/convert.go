@@ -201,13 +201,21 @@ func (f *converter) run(c *call, payload []byte) {
 // checked converts a payload. If that lacks required members, it also tries with them filled
 // in, which shows whether the function has made something of their zero values.
 func (f *converter) checked(payload []byte) ([]byte, error) {
-	converted, err := f.apply(payload, payload)
-	if missing := f.from().Missing(payload); len(missing) > 0 && err == nil {
-		if other, err := f.apply(payload, f.from().Fill(payload)); err != nil || !bytes.Equal(other, converted) {
+	// One fits any integer, and the other outlasts any division.
+	const small, large = 7, 1_000_000_000_007
+	input := f.from().Exact(payload)
+	converted, err := f.apply(payload, input)
+	missing := f.from().Missing(input)
+	if len(missing) == 0 || err != nil {
+		return converted, err
+	}
+	for _, unit := range []int64{small, large} {
+		other, err := f.apply(payload, f.from().Fill(input, unit))
+		if err == nil && !bytes.Equal(other, converted) || err != nil && unit == small {
 			return nil, fmt.Errorf("the payload lacks %q", strings.Join(missing, ", "))
 		}
 	}
-	return converted, err
+	return converted, nil
 }
 
 // apply does to a payload what the function does to an input.

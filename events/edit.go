@@ -21,7 +21,7 @@ type edit struct {
 // apply appends the converted value.
 func (e edit) apply(out []byte) []byte {
 	switch kind := rawjson.Kind(e.after); {
-	case e.given != nil && bytes.Equal(e.before, e.after):
+	case e.given != nil && bytes.Equal(e.before, e.after) && !outgrows(e.given, e.from, e.to):
 		return append(out, e.given...)
 	case kind != rawjson.Kind(e.before) || kind != rawjson.Kind(e.given):
 	case kind == "object":
@@ -47,33 +47,65 @@ func (e edit) applyToArray(out []byte) []byte {
 
 func (e edit) applyToObject(out []byte) []byte {
 	given, before, after := indexOf(e.given), indexOf(e.before), indexOf(e.after)
-	// gone holds the members that only the first struct has, by value. One may have been renamed.
-	gone := make(map[string][]string)
-	for name, value := range before {
-		if after[name] == nil {
-			gone[string(value)] = append(gone[string(value)], name)
-		}
-	}
+	renamed := e.renamed(before, after)
 	out = append(out, '{')
 	for token, value := range rawjson.Members(e.after) {
 		name := rawjson.Unquote(token)
 		if given[name] == nil && bytes.Equal(before[name], value) {
 			continue // The payload never had it.
 		}
-		origin := name
-		if former := gone[string(value)]; before[name] == nil && len(former) == 1 {
-			origin = former[0]
+		origin, moved := renamed[name]
+		if !moved {
+			origin = name
 		}
 		out = edit{given[origin], before[origin], value, e.from.Inner(origin), e.to.Inner(name)}.apply(rawjson.AppendName(out, token))
 	}
 	for token, value := range rawjson.Members(e.given) {
 		// Neither struct has it, or both have left it out as empty.
 		name := rawjson.Unquote(token)
-		if before[name] == nil && after[name] == nil && (e.from.Member(name) == nil) == (e.to.Member(name) == nil) {
+		from, to := e.from.Member(name), e.to.Member(name)
+		shadow := e.to.Shadow(name) // Go would read this one in place of what the function has made.
+		shadows := shadow != "" && !bytes.Equal(before[shadow], after[shadow])
+		if before[name] == nil && after[name] == nil && (from == nil) == (to == nil) && !shadows && !outgrows(value, from, to) {
 			out = append(rawjson.AppendName(out, token), value...)
 		}
 	}
 	return append(out, '}')
+}
+
+// outgrows reports whether a value's spelling suits the first schema and not the second, as 3.0 does an integer's.
+func outgrows(value []byte, from, to *schema.Schema) bool {
+	return from != nil && to != nil && to.Check(value) != nil && from.Check(value) == nil
+}
+
+// renamed maps each member that only the second struct has to one that only the first has, if that
+// has the same value, or else is an object or an array that begins with the same member.
+func (e edit) renamed(before, after map[string][]byte) map[string]string {
+	origins, taken := make(map[string]string), make(map[string]bool)
+	for _, signature := range []func([]byte) string{func(value []byte) string { return string(value) }, firstName} {
+		gone := make(map[string][]string)
+		for token, value := range rawjson.Members(e.before) {
+			if name, key := rawjson.Unquote(token), signature(value); after[name] == nil && !taken[name] && key != "" {
+				gone[key] = append(gone[key], name)
+			}
+		}
+		for token, value := range rawjson.Members(e.after) {
+			name, key := rawjson.Unquote(token), signature(value)
+			if _, found := origins[name]; !found && before[name] == nil && len(gone[key]) > 0 {
+				origins[name], taken[gone[key][0]], gone[key] = gone[key][0], true, gone[key][1:]
+			}
+		}
+	}
+	return origins
+}
+
+// firstName returns how an object, or an array of them, begins, up to its first member's name.
+func firstName(value []byte) string {
+	inner := bytes.TrimLeft(value, "[")
+	if !bytes.HasPrefix(inner, []byte(`{"`)) {
+		return ""
+	}
+	return string(value[:rawjson.StringEnd(value, len(value)-len(inner)+1)])
 }
 
 func indexOf(object []byte) map[string][]byte {

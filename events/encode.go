@@ -2,6 +2,7 @@ package events
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"reflect"
@@ -19,7 +20,7 @@ type Encoded struct {
 	// tokens. It shares no memory with the event.
 	Data []byte
 
-	// Agent is the payload's "agentId", if the type is built in and that member
+	// Agent is the payload's "agentId", if the type is built in, in any version, and that member
 	// is a string.
 	Agent string
 
@@ -72,13 +73,14 @@ func (c *Catalog) Encode(e Event) (Encoded, error) {
 		return Encoded{}, fmt.Errorf("%s: %w", name, encoded.Warning)
 	}
 	if !t.builtin {
-		encoded.Subject = customSubject(e, t.example, data)
-		return encoded, nil
+		if encoded.Subject = customSubject(e, t.example, data); !t.inherits {
+			return encoded, nil
+		}
 	}
 
 	// These rules read the bytes, so they hold alike for a struct and a Raw.
 	encoded.Agent = rawjson.Unquote(rawjson.Member(data, "agentId"))
-	encoded.Subject = builtinSubject(name, data, encoded.Agent)
+	encoded.Subject = cmp.Or(encoded.Subject, builtinSubject(name, data, encoded.Agent))
 	if want := announcedStatus(name); want != "" {
 		status := rawjson.Member(rawjson.Member(data, "transaction"), "status")
 		if status != nil && rawjson.Unquote(status) != string(want) {

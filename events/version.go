@@ -1,6 +1,9 @@
 package events
 
 import (
+	"cmp"
+	"encoding"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
@@ -102,6 +105,13 @@ func (c *Catalog) VersionOf(e Event) string {
 
 // addVersions gives a catalogue, and its public part, a predecessor for each version but the last.
 func (c *Catalog) addVersions(versions []Version) error {
+	for _, v := range versions {
+		for _, change := range v.Changes {
+			if t := c.types[change.Type]; t != nil && (t.builtin || t.replaces != nil && structOf(t.replaces.example) == change.older) {
+				t.inherits = true
+			}
+		}
+	}
 	for i, v := range slices.Backward(versions) {
 		if err := checkVersion(v, versions[:i]); err != nil {
 			return faultAt("Versions", i, err)
@@ -112,7 +122,7 @@ func (c *Catalog) addVersions(versions []Version) error {
 				return fmt.Errorf("Versions[%d].%w", i, faultAt("Changes", j, err))
 			}
 			t := c.types[change.Type]
-			earlier[change.Type] = &entry{example: zeroOf(change.older), internal: t.internal, next: newStep(change, v.Name, t)}
+			earlier[change.Type] = &entry{example: zeroOf(change.older), internal: t.internal, inherits: t.inherits, next: newStep(change, v.Name, t)}
 		}
 		c.public.version = Version{v.Name, slices.DeleteFunc(slices.Clone(v.Changes), func(ch Change) bool { return c.IsInternal(ch.Type) })}
 		c.version = Version{v.Name, slices.Clone(v.Changes)}
@@ -153,9 +163,38 @@ func (c *Catalog) checkChange(change Change, others []Change) error {
 	case slices.ContainsFunc(others, func(other Change) bool { return other.Type == change.Type }):
 		return fmt.Errorf("%s is changed twice in one version (join the two changes)", change.Type)
 	}
-	t, err := c.lookUp(change.Type)
-	if err == nil && structOf(t.example) != change.newer {
-		err = fmt.Errorf("it leads to %v, but in this version %s is %v (its first function must take that)", change.newer, change.Type, structOf(t.example))
+	switch t, err := c.lookUp(change.Type); {
+	case err != nil:
+		return err
+	case structOf(t.example) != change.newer:
+		return fmt.Errorf("it leads to %v, but in this version %s is %v (its first function must take that)", change.newer, change.Type, structOf(t.example))
+	case t.inherits && (announcedStatus(change.Type) != "" || change.Type == TransactionStatusChanged{}.EventType()):
+		return fmt.Errorf("the built-in %s shares its payload with a twin, and cannot be changed", change.Type)
+	case t.inherits && (payloadSchema(change.older).Member("agentId") == nil) != (payloadSchema(change.newer).Member("agentId") == nil):
+		return fmt.Errorf(`both shapes of the built-in %s must have "agentId", by which its agent's endpoints get it`, change.Type)
 	}
-	return err
+	seen := make(map[reflect.Type]bool)
+	return cmp.Or(checkReadsBack(change.older, seen), checkReadsBack(change.newer, seen))
+}
+
+// checkReadsBack finds a type within t that encoding/json would not read as it writes it, and leave zero.
+func checkReadsBack(t reflect.Type, seen map[reflect.Type]bool) error {
+	if seen[t] {
+		return nil
+	}
+	seen[t] = true
+	switch kind := t.Kind(); {
+	case kind == reflect.Interface || implements[json.Unmarshaler](t, true) || implements[encoding.TextUnmarshaler](t, true):
+	case kind != reflect.Pointer && marshalsItself(t, true):
+		return fmt.Errorf("%v writes its own JSON, and so needs an UnmarshalJSON or UnmarshalText method to be converted", t)
+	case kind == reflect.Pointer || kind == reflect.Slice || kind == reflect.Array || kind == reflect.Map:
+		return checkReadsBack(t.Elem(), seen)
+	case kind == reflect.Struct:
+		for _, f := range jsonFields(t) {
+			if err := checkReadsBack(f.typ, seen); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }

@@ -131,6 +131,9 @@ func TestAPayloadIsConvertedStepByStepAndKeepsWhatNoStructHolds(t *testing.T) {
 			`{"id":"o","customer":{"name":"A"},"lines":[],"legacy":""}`, `{"id":"o","buyer":{"name":"A"},"lines":[]}`},
 		"an unknown member that the second struct has": {"v2", "v1",
 			`{"id":"o","buyer":{"name":"A"},"lines":[],"customer":7,"legacy":7}`, `{"id":"o","customer":{"name":"A"},"lines":[]}`},
+		"a name in another letter case": {"v3", "v2",
+			`{"ID":"x","buyer":{"name":"A"},"lines":[{"sku":"a","cents":5,"CENTS":1,"Price":"9"}]}`,
+			`{"buyer":{"name":"A"},"lines":[{"sku":"a","price":"0.05","CENTS":1}],"ID":"x"}`},
 		"a missing member that the change leaves alone": {"v3", "v2",
 			`{"buyer":{},"lines":[{"cents":5}]}`, `{"buyer":{},"lines":[{"price":"0.05"}]}`},
 	} {
@@ -146,9 +149,11 @@ func TestNoAmountIsMadeFromAMissingMember(t *testing.T) {
 	for given, want := range map[string]string{
 		`{"id":"o","buyer":{"name":"A"},"lines":[{"sku":"a"}]}`:              `convert order.placed down from v3: the payload lacks "lines.cents"`,
 		`{"id":"o","buyer":{"name":"A"},"lines":[{"sku":"a","cents":null}]}`: `lacks "lines.cents"`,
-		`{"id":"o","lines":[]}`: `down from v2: the payload lacks "buyer"`,
-		`{"id":7}`:              `does not fit events_test.orderV3`,
-		`[]`:                    `must be a JSON object`,
+		`{"id":"o","lines":[]}`:                                           `down from v2: the payload lacks "buyer"`,
+		`{"id":"o","buyer":{"name":"A"},"lines":[null]}`:                  `lacks "lines"`,
+		`{"id":"o","buyer":{"name":"A"},"lines":[{"sku":"a","Cents":5}]}`: `lacks "lines.cents"`,
+		`{"id":7}`: `does not fit events_test.orderV3`,
+		`[]`:       `must be a JSON object`,
 	} {
 		if got, err := c.Convert("order.placed", []byte(given), "v3", "v1"); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %s (%v), want an error that says %s", given, got, err, want)
@@ -279,11 +284,95 @@ func TestVersionsThatCannotWorkAreRefusedByName(t *testing.T) {
 		`a type cannot be renamed`:                            {version("a"), version("b", between[events.AgentFrozen, orderV3]())},
 		`between two structs`:                                 {version("a"), version("b", between[events.Raw, *orderV3]())},
 		`is the bus's own`:                                    {version("a"), version("b", between[events.DeliveryFailed, events.DeliveryFailed]())},
+		`events_test.writeOnly writes its own JSON`:           {version("a"), version("b", between[withWriteOnly, orderV3]())},
+		`must have "agentId"`:                                 {version("a"), version("b", between[frozenWithoutAgent, events.AgentFrozen]())},
+		`shares its payload with a twin`:                      {version("a"), version("b", between[events.TransactionFailed, events.TransactionFailed]())},
 		`unknown event type`:                                  {version("a"), version("b", between[events.SendFailed, events.SendFailed]())},
 	} {
-		_, err := events.NewCatalogFrom(events.CatalogConfig{Events: []events.Event{anOrder}, Builtins: []string{"agent.*"}, Versions: versions})
+		_, err := events.NewCatalogFrom(events.CatalogConfig{Events: []events.Event{anOrder}, Builtins: []string{"agent.*", "Transaction.*"}, Versions: versions})
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want an error that says %s", err, want)
+		}
+	}
+}
+
+type (
+	writeOnly     struct{ cents int }
+	withWriteOnly struct {
+		orderType
+		Amounts []*writeOnly
+	}
+	frozenWithoutAgent struct{}
+	frozenWithCause    struct {
+		AgentID string `json:"agentId"`
+		Cause   string `json:"cause"`
+	}
+)
+
+func (w writeOnly) MarshalJSON() ([]byte, error) { return json.Marshal(w.cents) }
+func (frozenWithoutAgent) EventType() string     { return "agent.frozen" }
+func (frozenWithCause) EventType() string        { return "agent.frozen" }
+
+func TestABuiltinTypeKeepsItsAgentInEveryVersion(t *testing.T) {
+	for name, config := range map[string]events.CatalogConfig{
+		"from it": {Events: []events.Event{frozenWithCause{}}, Versions: []events.Version{version("a"), version("b", between[events.AgentFrozen, frozenWithCause]())}},
+		"to it":   {Versions: []events.Version{version("a"), version("b", between[frozenWithCause, events.AgentFrozen]())}},
+	} {
+		c, err := events.NewCatalogFrom(config)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, v := range []string{"a", "b"} {
+			in, _ := c.In(v)
+			if got, err := in.Encode(events.Raw{Type: "agent.frozen", Data: []byte(`{"agentId":"x"}`)}); got.Agent+got.Subject != "xx" {
+				t.Errorf("%s, in %s: got %+v (%v)", name, v, got, err)
+			}
+		}
+	}
+}
+
+type (
+	oldCharge struct {
+		orderType
+		Net      int64     `json:"net"`
+		Quantity int       `json:"quantity"`
+		Discount string    `json:"discount,omitempty"`
+		Billing  buyer     `json:"billing"`
+		Shipping buyer     `json:"shipping"`
+		Items    []oldLine `json:"items"`
+	}
+	newCharge struct {
+		orderType
+		Gross    int64     `json:"grossMicros"`
+		Fee      int64     `json:"feeMicros"`
+		Quantity float64   `json:"quantity"`
+		Discount int       `json:"discount,omitempty"`
+		Payer    buyer     `json:"payer"`
+		ShipTo   buyer     `json:"shipTo"`
+		Lines    []newLine `json:"lines"`
+	}
+)
+
+func TestAConversionFollowsRenamesAndMakesNothingUp(t *testing.T) {
+	down := func(e newCharge) (oldCharge, error) {
+		lines, err := toPrices(orderV3{Lines: e.Lines})
+		return oldCharge{Net: (e.Gross - e.Fee) / 10_000, Quantity: int(e.Quantity), Billing: e.Payer, Shipping: e.ShipTo, Items: lines.Lines}, err
+	}
+	c, err := events.NewCatalogFrom(events.CatalogConfig{Events: []events.Event{newCharge{}}, Versions: []events.Version{
+		version("a"), version("b", events.NewChange("x", down, func(oldCharge) (e newCharge, _ error) { return e, nil })),
+	}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	const rest = `"quantity":3.0,"discount":0,"payer":{"name":"A","p":1},"shipTo":{"name":"A","s":2},"lines":[{"sku":"a","cents":5,"x":3}]}`
+	for given, want := range map[string]string{
+		`{"grossMicros":20000,"feeMicros":0,` + rest: `{"net":2,"quantity":3,"billing":{"name":"A","p":1},"shipping":{"name":"A","s":2},"items":[{"sku":"a","price":"0.05","x":3}]} <nil>`,
+		`{"feeMicros":0,` + rest:                     `lacks "grossMicros"`,
+		`{` + rest:                                   `lacks "grossMicros, feeMicros"`,
+	} {
+		got, err := c.Convert("order.placed", []byte(given), "b", "a")
+		if got := fmt.Sprintf("%s %v", got, err); !strings.Contains(got, want) {
+			t.Errorf("%s: got %s, want %s", given, got, want)
 		}
 	}
 }

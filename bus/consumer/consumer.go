@@ -28,6 +28,9 @@ type Config struct {
 	Types []string
 	// Tenant is for the events that have no attribute "tenant". Without it, those are set aside.
 	Tenant string
+	// Version is the one of the bus's versions that an event is taken to have, if it names none
+	// that the bus lists. By default, one that names none has the newest: see also [bus.InVersion].
+	Version string
 }
 
 // consumer stores messages, wherever they come from.
@@ -55,6 +58,9 @@ func newConsumer(b *bus.Bus, config Config) (*consumer, error) {
 		return nil, invalid("Config.Tenant must be " + received.NameRule)
 	case len(config.Types) == 0:
 		return nil, invalid(`Config.Types has no pattern (for every event, use "*")`)
+	}
+	if _, err := b.Catalog().In(config.Version); err != nil {
+		return nil, fmt.Errorf("%w: Config.Version: %w", bus.ErrInvalid, err)
 	}
 	for i, pattern := range config.Types {
 		if events.Reserved(pattern) {
@@ -115,7 +121,8 @@ func (c *consumer) wants(e *cloudevent.Event) bool {
 }
 
 func (c *consumer) publicationOf(ctx context.Context, tenant string, e *cloudevent.Event) bus.Publication {
-	r := received.Event{Source: sourceOf(e), Key: e.ID, Subject: e.Subject, Agent: e.Agent, OrderingKey: e.PartitionKey, Version: e.DataVersion}
+	r := received.Event{Source: sourceOf(e), Key: e.ID, Subject: e.Subject, Agent: e.Agent, OrderingKey: e.PartitionKey}
+	r.Version = received.Version(c.bus, e.DataVersion, c.Version)
 	if at, ok := cloudevent.ParseTime(e.Time); ok {
 		r.OccurredAt = at
 	} else if e.Time != "" {

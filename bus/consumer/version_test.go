@@ -9,6 +9,7 @@ import (
 	"github.com/ThreeDotsLabs/watermill/message"
 
 	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/consumer"
 	"github.com/hookbus/hookbus/bus/forwarder"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/testing/rig"
@@ -69,5 +70,11 @@ func TestAForwarderStaysOnItsVersionAndAConsumerConvertsFromIt(t *testing.T) {
 			}
 			equal(t, "what the ledger reads", ledger.messages()[i].Event, rig.Note{N: i + 1})
 		}
+
+		unversioned := make(chan *message.Message)
+		ledger.consumeFeed(consumer.Config{Name: "old", Types: notes.Types, Version: "v1"}, unversioned)
+		give(t, unversioned, note(4, "data", oldNote{4}))
+		ledger.await(4)
+		equal(t, "what it reads of a sender without versions", ledger.messages()[3].Event, rig.Note{N: 4})
 	})
 }

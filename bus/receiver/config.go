@@ -49,6 +49,9 @@ type Config struct {
 	// Source names the sender in the log and in [bus.Message]. Bus needs it, and
 	// drops duplicates among the events of one tenant and source.
 	Source string
+	// Version is the one of the bus's versions that an event is taken to have, if it names none
+	// that the bus lists. By default, one that names none has the newest: see also [bus.InVersion].
+	Version string
 
 	// Handle is called with each new event, while the sender waits. After an error
 	// the sender is told to retry, and the event is still new. Calls for different
@@ -85,6 +88,8 @@ func (c Config) check() error {
 		return errors.New("Config.Remember is negative")
 	case c.Bus != nil && (len(c.Events) > 0 || c.Remember > 0):
 		return errors.New("Config.Events and Config.Remember are for Handle (a bus has its own types and its own record)")
+	case c.Bus == nil && c.Version != "":
+		return errors.New("Config.Version is for a bus (Handle gets the sender's in Message.Version)")
 	case c.Lookup != nil && (len(c.Secrets) > 0 || c.Tenant != ""):
 		return errors.New("Config.Lookup takes the place of Config.Tenant and Config.Secrets (leave them empty)")
 	}
@@ -100,6 +105,9 @@ func (c Config) checkNames() error {
 		return errors.New("with a bus, Config.Tenant must be " + received.NameRule)
 	case !received.IsName(c.Source):
 		return errors.New("with a bus, Config.Source must be " + received.NameRule)
+	}
+	if _, err := c.Bus.Catalog().In(c.Version); err != nil {
+		return fmt.Errorf("Config.Version: %w", err)
 	}
 	return nil
 }

@@ -183,7 +183,8 @@ func (h *Handler) take(ctx context.Context, m Message) error {
 	}
 	// The application's name for the sender counts, so that one sender cannot pose as another.
 	e := received.Event{
-		Source: c.Source, Key: m.Key, Subject: m.Subject, Agent: m.Agent, OrderingKey: m.OrderingKey, OccurredAt: m.OccurredAt, Version: m.Version,
+		Source: c.Source, Key: m.Key, Subject: m.Subject, Agent: m.Agent, OrderingKey: m.OrderingKey, OccurredAt: m.OccurredAt,
+		Version: received.Version(c.Bus, m.Version, c.Version),
 	}
 	_, err := c.Bus.Publish(ctx, m.Tenant, events.Raw{Type: m.Type, Data: m.Data}, e.Options()...)
 	return err

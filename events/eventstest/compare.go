@@ -105,18 +105,24 @@ func (c *comparison) recordedType(name string) {
 	case was.Internal && !is.Internal:
 		inAll(finding{level: safe, text: "the type is no longer internal, so tenants see it"})
 	}
-	for _, p := range c.pairs() {
-		c.shapes(name, p)
-		// When a version is retired, the changes of the next one go with it or take in its own.
-		if p.recorded == p.current && c.recorded.before(p.recorded) == c.current.before(p.current) {
-			c.changes(name, p.current)
+	pairs := c.pairs()
+	for i, p := range pairs {
+		if c.shapes(name, p); i > 0 {
+			c.changes(name, pairs[i-1].current, p.current)
 		}
 	}
 }
 
-// changes guards what no schema shows: a change may turn dollars into cents.
-func (c *comparison) changes(name, version string) {
-	switch had, has := c.recorded.Types[name].changedIn(version), c.current.Types[name].changedIn(version); {
+// changedBetween reports whether a type has a change after one version, up to another.
+func (c contract) changedBetween(name, after, until string) bool {
+	from, to := slices.Index(c.Versions, after), slices.Index(c.Versions, until)
+	return slices.ContainsFunc(c.Versions[min(from, to)+1:max(from, to)+1], c.Types[name].changedIn)
+}
+
+// changes guards what no schema shows: a change may turn dollars into cents. When a version between
+// the two is retired, its changes must move to the next.
+func (c *comparison) changes(name, before, version string) {
+	switch had, has := c.recorded.changedBetween(name, before, version), c.current.changedBetween(name, before, version); {
 	case had && !has:
 		c.add(version, finding{level: breaking, subject: name, text: "the recorded version has lost its change",
 			remedy: "Put the events.NewChange back, or the versions before it get payloads that are not converted."})
@@ -132,7 +138,8 @@ func (c *comparison) shapes(name string, p pair) {
 	case was.Builtin && is.Builtin:
 		return
 	case was.Builtin:
-		c.add(p.current, finding{level: safe, subject: name, text: "the type is no longer the built-in one"})
+		c.add(p.current, finding{level: risky, subject: name, text: "the type is no longer the built-in one",
+			remedy: "It has no twin any longer, and its agent's endpoints get it only if you publish it with bus.Agent."})
 	case is.Builtin:
 		c.add(p.current, finding{level: safe, subject: name, text: "the type is now the built-in one"})
 	}

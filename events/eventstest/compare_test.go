@@ -88,6 +88,13 @@ func TestAChangeOfMeaningAloneIsRecorded(t *testing.T) {
 	p.breaks("note", without, "breaking: note in v2: the recorded version has lost its change")
 }
 
+func TestARetiredVersionsChangeMustMoveToTheNext(t *testing.T) {
+	unit := change[number, number]()
+	all := app(number{}, v1, version("v2", unit), version("v3"))
+	released(t, all).fails("accept:v2", app(number{}, v1, version("v3")), "breaking: note in v3: the recorded version has lost its change")
+	released(t, all).breaks("v2", app(number{}, v1, version("v3", unit)))
+}
+
 func TestATypeThatIsAddedLaterIsInEveryVersion(t *testing.T) {
 	before, after := app(number{}, v1, v2), app(number{}, v1, v2)
 	after.Events = append(after.Events, events.Raw{Type: "memo"})
@@ -151,7 +158,7 @@ func TestAnApplicationMayNotBreakABuiltinType(t *testing.T) {
 	p.grows(agents(widerFrozen{}), "the type is no longer the built-in one", `safe: agent.frozen: "note" is new`)
 	p.grows(agents(), "the type is now the built-in one", `warning: agent.frozen: "note" is removed`)
 
-	versioned := agents(ownFrozen{})
-	versioned.Versions = []events.Version{v1, version("v2", change[events.AgentFrozen, ownFrozen]())}
+	versioned := agents(widerFrozen{})
+	versioned.Versions = []events.Version{v1, version("v2", change[events.AgentFrozen, widerFrozen]())}
 	p.grows(versioned, "safe: v2: the version is new")
 }

@@ -31,14 +31,15 @@
 // # Versions
 //
 // A new version goes last, and its changes may do anything. It is breaking to drop, rename or move
-// a recorded version, or to add or remove one of its changes. If the file has no versions, its
+// a recorded version, or to add or remove a change between two that stay. If the file has no versions, its
 // shapes are those of the oldest.
 //
 // # Conversions
 //
 // Each change takes its type's example down, up and down again. It is a failure if a function
 // returns an error, panics or hangs, if a result does not fit its schema, if a member that both
-// shapes have comes back empty, or if the two ways down end differently. Any other value that does
-// not come back is a warning, since the old shape may have no room for it. A zero value
+// shapes have comes back empty, if a required one does while one of the old shape's was left empty,
+// or if the two ways down end differently. Any other value that does not come back is a
+// warning, since the old shape may have no room for it. A zero value
 // tests little, so give each member of an example a real one.
 package eventstest

@@ -77,10 +77,14 @@ func (t *trip) run() error {
 		return err
 	}
 	for _, a := range alterations("", start.Example, back, oldSchema) {
-		if a.hasRoom && isEmpty(a.after) {
-			t.add(faulty, fmt.Sprintf("%s after going down to %s and up, although both shapes have it", a, t.older))
-		} else {
-			t.add(lossy, fmt.Sprintf("%s after going down to %s and up", a, t.older))
+		text := fmt.Sprintf("%s after going down to %s and up", a, t.older)
+		switch left := unfilled("", start.Example, down); {
+		case a.hasRoom && isEmpty(a.after):
+			t.add(faulty, text+", although both shapes have it")
+		case a.after != nil && isEmpty(a.after) && left != "":
+			t.add(faulty, fmt.Sprintf("%s, and %q is left empty on the way", text, left))
+		default:
+			t.add(lossy, text)
 		}
 	}
 	if t.faulty {
@@ -159,6 +163,23 @@ func alterations(path string, before, after []byte, via *schema.Schema) (all []a
 	return all
 }
 
+// unfilled returns the path of a member that a conversion has added and left empty, or "".
+func unfilled(path string, before, after []byte) string {
+	if before == nil && isEmpty(after) {
+		return path
+	}
+	for token, value := range rawjson.Members(after) {
+		name := rawjson.Unquote(token)
+		if found := unfilled(schema.Join(path, name), rawjson.Member(before, name), value); found != "" {
+			return found
+		}
+	}
+	if are := slices.Collect(rawjson.Elements(after)); len(are) > 0 {
+		return unfilled(path, append(slices.Collect(rawjson.Elements(before)), nil)[0], are[0])
+	}
+	return ""
+}
+
 func memberNames(objects ...[]byte) (names []string) {
 	for _, object := range objects {
 		for token := range rawjson.Members(object) {
@@ -169,10 +190,12 @@ func memberNames(objects ...[]byte) (names []string) {
 	return slices.Compact(names)
 }
 
-// zeros are the ways in which a zero value is written. "0" is that of an [events.Decimal].
-var zeros = []string{``, `null`, `false`, `0`, `""`, `"0"`, `"0001-01-01T00:00:00Z"`, `[]`, `{}`}
+// zeros are the ways in which a zero value is written, apart from numbers.
+var zeros = []string{``, `null`, `false`, `""`, `"0001-01-01T00:00:00Z"`, `[]`, `{}`}
 
-func isEmpty(value []byte) bool { return slices.Contains(zeros, string(value)) }
+func isEmpty(value []byte) bool {
+	return slices.Contains(zeros, string(value)) || sameNumber(bytes.Trim(value, `"`), []byte("0"))
+}
 
 // sameNumber reports whether two values are numbers, and equal however they are spelled.
 func sameNumber(a, b []byte) bool {

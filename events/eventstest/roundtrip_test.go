@@ -40,6 +40,8 @@ func TestAFaultyConversionFailsAndCannotBeAccepted(t *testing.T) {
 			func(oldOrder) (newOrder, error) { panic("no rate") }),
 		`"id" was "o_1", and is "" after going down to v1 and up, although both shapes have it`: changed(order,
 			func(e newOrder) (oldOrder, error) { return oldOrder{Dollars: e.Cents / 100}, nil }, toCents),
+		`"cents" was 1200, and is 0 after going down to v1 and up, and "dollars" is left empty`: changed(order,
+			func(e newOrder) (oldOrder, error) { return oldOrder{ID: e.ID}, nil }, toCents),
 		`"dollars" was 12, and is 1 after going up from v1 and down`: changed(order, toDollars,
 			func(e oldOrder) (newOrder, error) { return newOrder{ID: e.ID, Cents: e.Dollars * 10}, nil }),
 		`"dollars" was 12, and is 0 after going up from v1 and down`: changed(order, toDollars,

@@ -30,6 +30,11 @@ func (s *Schema) check(path string, value []byte) error {
 				return fmt.Errorf("%q is missing", Join(path, name))
 			}
 		}
+		for token := range rawjson.Members(value) {
+			if name := s.Shadow(rawjson.Unquote(token)); name != "" {
+				return fmt.Errorf("%q is also there in another letter case", Join(path, name))
+			}
+		}
 	}
 	var err error
 	s.descend(path, value, func(inner *Schema, path string, value []byte) {
@@ -46,6 +51,9 @@ func (s *Schema) descend(path string, value []byte, visit func(inner *Schema, pa
 		for element := range rawjson.Elements(value) {
 			visit(s.Items, path, element)
 		}
+	}
+	if len(s.Members) == 0 && s.Values == nil {
+		return
 	}
 	for token, member := range rawjson.Members(value) {
 		name := rawjson.Unquote(token)
@@ -121,32 +129,35 @@ func compiled(pattern string) *regexp.Regexp {
 	return re.(*regexp.Regexp)
 }
 
-// Missing returns the paths of the required members that encoding/json would leave zero.
+// Missing returns the paths of the places that encoding/json would leave zero for want of a value:
+// required members that are absent, and those or elements that are a null which it cannot hold.
+// Like that package, it takes a name in any letter case.
 func (s *Schema) Missing(value []byte) (paths []string) {
+	note := func(path string) {
+		if !slices.Contains(paths, path) {
+			paths = append(paths, path)
+		}
+	}
 	var visit func(s *Schema, path string, value []byte)
 	visit = func(s *Schema, path string, value []byte) {
 		for _, name := range s.lacking(value) {
-			if path := Join(path, name); !slices.Contains(paths, path) {
-				paths = append(paths, path)
+			note(Join(path, name))
+		}
+		s.descend(path, value, func(inner *Schema, path string, value []byte) {
+			if rawjson.Kind(value) != "null" {
+				visit(inner, path, value)
+			} else if len(s.Members) == 0 && !inner.allows("null") {
+				note(path)
 			}
-		}
-		if slices.ContainsFunc(s.Members, func(p Property) bool { return p.Schema.nests() }) || s.Items.nests() || s.Values.nests() {
-			s.descend(path, value, visit)
-		}
+		})
 	}
 	visit(s, "", value)
 	return paths
 }
 
-// nests reports whether there may be a required member somewhere in s.
-func (s *Schema) nests() bool {
-	return s != nil && (len(s.Members) > 0 || s.Items.nests() || s.Values.nests())
-}
-
-// lacking is [Schema.Missing] for an object's own members. Like encoding/json, it takes a name
-// in any letter case, and a null that cannot be held for no value.
+// lacking is [Schema.Missing] for an object's own members.
 func (s *Schema) lacking(object []byte) []string {
-	if rawjson.Kind(object) != "object" {
+	if len(s.Required) == 0 || rawjson.Kind(object) != "object" {
 		return nil
 	}
 	lacking := slices.Clone(s.Required)

@@ -93,7 +93,7 @@ func (w *writer) commit(c *queue.Commit) {
 		w.require(queue.ErrDeposed, deleteRequest, r.Seq, r.EventID)
 	}
 	for _, seq := range c.Reports {
-		w.exec(deleteReport, seq)
+		w.require(queue.ErrDeposed, deleteReport, seq)
 	}
 
 	for _, e := range c.Removed {

@@ -2,6 +2,7 @@
 package received
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"fmt"
 	"strings"
@@ -46,6 +47,14 @@ func (e Event) Options() []bus.PublishOption {
 		options = append(options, bus.OccurredAt(e.OccurredAt))
 	}
 	return options
+}
+
+// Version returns an event's, which its sender may have named. Assumed is for one that the bus does not list.
+func Version(b *bus.Bus, named, assumed string) string {
+	if _, unknown := b.Catalog().In(named); named == "" || unknown != nil {
+		return cmp.Or(assumed, named)
+	}
+	return named
 }
 
 // Key returns s if a bus can store it as a key, and otherwise its [Hash].

@@ -110,12 +110,10 @@ func (s *Scheduler) exempt(f *flow) bool {
 	return f.leased == 0 && !f.failing && free > s.config.Capacity/8 && s.strictShare(f) <= 0
 }
 
-// refund gives back to a flow's rates a lease that has led to no request.
+// refund gives back to an endpoint's own rate a lease that has led to no request.
 func (s *Scheduler) refund(f *flow) {
-	for _, limiter := range f.limiters() {
-		if limiter != nil {
-			limiter.ReserveN(s.instant(), -1)
-		}
+	if own := f.limiters()[0]; own != nil {
+		own.ReserveN(s.instant(), -1)
 	}
 }
 

@@ -94,6 +94,7 @@ func (r *Round) conclude(e *entry, o *record.Outcome) {
 // postpone has a declined entry offered again, in the hope of a process that can take it.
 func (r *Round) postpone(e *entry, o *record.Outcome) {
 	now, ep, reason := r.s.clock.Now, e.flow.endpoint, o.Declined
+	r.s.refund(e.flow)
 	first := e.DeclinedSince == 0
 	if first {
 		e.DeclinedSince = now

@@ -58,9 +58,6 @@ func (v *Versions) place(stored string) int {
 	return slices.Index(v.names, v.Name(stored))
 }
 
-// Changes reports whether any version changes a type.
-func (v *Versions) Changes(eventType string) bool { return len(v.changes[eventType]) > 0 }
-
 // Stamp returns the [record.Event.Version] for a payload that has a type's shape in a version.
 func (v *Versions) Stamp(eventType, version string) string {
 	at := slices.Index(v.names, version)
@@ -71,6 +68,16 @@ func (v *Versions) Stamp(eventType, version string) string {
 		return version + " " + since
 	}
 	return version
+}
+
+// StampUnknown is Stamp for a received event whose version this process lacks. One that has it goes
+// by it. The others take the payload for their newest shape, unless they know the type to change.
+func (v *Versions) StampUnknown(eventType, version string) string {
+	version = strings.ReplaceAll(version, " ", "_")
+	if len(v.changes[eventType]) > 0 {
+		return version
+	}
+	return version + " " + v.Stamp(eventType, v.catalog.Version())
 }
 
 // Published returns the version that an event was published in.

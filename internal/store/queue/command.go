@@ -195,7 +195,8 @@ func (q *Queue) deliveries(ctx context.Context, keys []record.Key) (map[record.K
 			coalesce((SELECT reason FROM hookbus_deliveries`+ofDelivery+`), ''),
 			EXISTS (SELECT 1 FROM hookbus_receipts`+ofDelivery+`),
 			coalesce((SELECT undecided FROM hookbus_deliveries`+ofDelivery+`),
-				w.endpoint > 0 AND (e.version <> '' OR (SELECT version FROM hookbus_endpoints WHERE id = w.endpoint) <> ''), false)
+				w.endpoint > 0 AND (e.version <> '' OR EXISTS (SELECT 1 FROM hookbus_first_version)
+					OR (SELECT version FROM hookbus_endpoints WHERE id = w.endpoint) <> ''), false)
 		FROM wanted w CROSS JOIN hookbus_events e WHERE e.id = w.event_id`, args...)
 }
 

@@ -155,7 +155,7 @@ type Commit struct {
 
 	// Term and Round are set by [Term.Commit]. The commit fails with [ErrDeposed] unless
 	// the term is the latest, hookbus_rounds has the round before this one, and the
-	// intake has the served requests. So it never lands on a database that has gone back.
+	// served requests and the reports are there. So it never lands on a database that has gone back.
 	// For any other row that is not as the changes expect, it fails with [ErrChanged].
 	Term, Round int64
 }

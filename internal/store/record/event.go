@@ -18,6 +18,7 @@ type Event struct {
 	OccurredAt     Time
 	// Version is empty if its publisher had none. Otherwise it is the publisher's newest and, after
 	// a space, the first in which the type had the same shape. To know either is to know the shape.
+	// A received event may have its sender's before those.
 	Version string
 	// Source names the sender of an event that was received rather than published.
 	Source string

@@ -129,6 +129,10 @@ BEGIN
     END IF;
     IF cardinality(reports) > 0 THEN
         DELETE FROM hookbus_reports WHERE seq = ANY (reports);
+        GET DIAGNOSTICS n = ROW_COUNT;
+        IF n < cardinality(reports) THEN
+            RAISE 'the database has gone back' USING ERRCODE = 'HB001';
+        END IF;
     END IF;
 
     -- A row that is found by its ctid is skipped if another transaction has just updated it.
