@@ -64,9 +64,9 @@
 // # Built on a bus
 //
 // Beneath this package, portal lets customers manage their own endpoints, console is
-// for the application's staff, receiver takes in webhooks, forwarder and consumer carry
-// events between services, alerts tells people what needs their attention, and bustest
-// runs a bus in an application's tests.
+// for the application's staff, receiver takes in webhooks, puller reads a pull endpoint,
+// forwarder and consumer carry events between services, alerts tells people what needs
+// their attention, and bustest runs a bus in an application's tests.
 //
 // # Promises
 //

@@ -27,7 +27,6 @@ func withPullEndpoint(t *testing.T, test func(t *testing.T, h host, path string)
 			t.Fatal(err)
 		}
 		t.Cleanup(func() { store.Close() })
-		t.Cleanup(func() { time.Sleep(time.Second) }) // The bus rests for a moment after a pull.
 		b := rig.Start(t, bus.Config{Store: store})
 		h := host{caller: newCaller(t, b), bus: b}
 		added := h.call("POST /api/endpoints", `{"pull": true, "events": ["test.*"]}`).is(http.StatusCreated).has(`{"pull": true, "url": ""}`)

@@ -49,7 +49,6 @@ func inWorld(t *testing.T, test func(*testing.T, *world)) {
 	synctest.Test(t, func(t *testing.T) {
 		store := must(sqlite.Open(t.Context(), sqlite.Memory))
 		t.Cleanup(func() { store.Close() })
-		t.Cleanup(func() { time.Sleep(time.Second) }) // The bus rests for a moment after a pull.
 		w := &world{t: t, bus: rig.Start(t, bus.Config{Store: store})}
 		w.ep = w.bus.Add(bus.Endpoint{Pull: true, Events: []string{"test.*"}})
 		w.api = must(portal.New(w.bus.Bus, portal.Config{Authenticate: authenticate}))

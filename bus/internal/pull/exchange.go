@@ -49,6 +49,7 @@ type Exchange struct {
 	// lastOffer is the time of the latest that was read, at polledAt.
 	lastOffer           record.Time
 	polledAt, trustedAt time.Time
+	restUntil           time.Time
 }
 
 // line is the pulls of one endpoint, oldest first.

@@ -27,8 +27,9 @@ func (x *Exchange) run() {
 			return
 		}
 		if len(b.takers)+len(b.acks) > 0 {
+			time.Sleep(time.Until(x.restUntil))
 			if wait = 0; !x.give(b) {
-				time.Sleep(idleRest)
+				x.restUntil = time.Now().Add(idleRest)
 			}
 		}
 		select {
