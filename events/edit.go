@@ -78,11 +78,11 @@ func outgrows(value []byte, from, to *schema.Schema) bool {
 	return from != nil && to != nil && to.Check(value) != nil && from.Check(value) == nil
 }
 
-// renamed maps each member that only the second struct has to one that only the first has, if that
-// has the same value, or else is an object or an array that begins with the same member.
+// renamed maps each member that only the second struct has to one that only the first has: one with
+// the same value, or else an object or array that begins with the same member, or else the next.
 func (e edit) renamed(before, after map[string][]byte) map[string]string {
 	origins, taken := make(map[string]string), make(map[string]bool)
-	for _, signature := range []func([]byte) string{func(value []byte) string { return string(value) }, firstName} {
+	for _, signature := range []func([]byte) string{whole, firstName, brackets} {
 		gone := make(map[string][]string)
 		for token, value := range rawjson.Members(e.before) {
 			if name, key := rawjson.Unquote(token), signature(value); after[name] == nil && !taken[name] && key != "" {
@@ -99,13 +99,22 @@ func (e edit) renamed(before, after map[string][]byte) map[string]string {
 	return origins
 }
 
+func whole(value []byte) string { return string(value) }
+
 // firstName returns how an object, or an array of them, begins, up to its first member's name.
 func firstName(value []byte) string {
-	inner := bytes.TrimLeft(value, "[")
-	if !bytes.HasPrefix(inner, []byte(`{"`)) {
-		return ""
+	if n := len(brackets(value)); n > 0 && value[n] == '"' {
+		return string(value[:rawjson.StringEnd(value, n)])
 	}
-	return string(value[:rawjson.StringEnd(value, len(value)-len(inner)+1)])
+	return ""
+}
+
+// brackets returns those with which an object, or an array of them, begins.
+func brackets(value []byte) string {
+	if inner := bytes.TrimLeft(value, "["); inner[0] == '{' {
+		return string(value[:len(value)-len(inner)+1])
+	}
+	return ""
 }
 
 func indexOf(object []byte) map[string][]byte {

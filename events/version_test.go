@@ -377,6 +377,31 @@ func TestAConversionFollowsRenamesAndMakesNothingUp(t *testing.T) {
 	}
 }
 
+type (
+	oldBasket struct {
+		orderType
+		Items []struct{ Dollars int }
+	}
+	newBasket struct {
+		orderType
+		Lines []struct{ Cents int }
+	}
+)
+
+func TestAnArrayThatChangesWhollyStillKeepsUnknownMembers(t *testing.T) {
+	c, err := events.NewCatalogFrom(events.CatalogConfig{Events: []events.Event{newBasket{}}, Versions: []events.Version{
+		version("a"), version("b", events.NewChange("x", func(e newBasket) (oldBasket, error) {
+			return oldBasket{Items: []struct{ Dollars int }{{e.Lines[0].Cents / 100}}}, nil
+		}, func(oldBasket) (e newBasket, _ error) { return e, nil })),
+	}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got, err := c.Convert("order.placed", []byte(`{"Lines":[{"Cents":100,"sku":"a"}]}`), "b", "a"); string(got) != `{"Items":[{"Dollars":1,"sku":"a"}]}` {
+		t.Errorf("got %s (%v)", got, err)
+	}
+}
+
 func between[Old, New events.Event]() events.Change {
 	return events.NewChange("x", func(New) (old Old, _ error) { return }, func(Old) (e New, _ error) { return })
 }
