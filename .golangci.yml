@@ -34,7 +34,7 @@ linters:
       rules:
         leaves:
           list-mode: lax
-          files: ["${base-path}/events/**", "${base-path}/signer/**", "${base-path}/retry/**", "${base-path}/internal/store/record/**", "${base-path}/internal/store/sqldb/**", "${base-path}/internal/cloudevent/**", "${base-path}/internal/natsconn/**", "${base-path}/internal/rawjson/**", "${base-path}/internal/schema/**", "${base-path}/internal/spelling/**", "!${base-path}/events/eventstest/**", "!$test"]
+          files: ["${base-path}/events/**", "${base-path}/signer/**", "${base-path}/retry/**", "${base-path}/internal/store/record/**", "${base-path}/internal/store/sqldb/**", "${base-path}/internal/cloudevent/**", "${base-path}/internal/jsonhint/**", "${base-path}/internal/natsconn/**", "${base-path}/internal/rawjson/**", "${base-path}/internal/schema/**", "${base-path}/internal/spelling/**", "!${base-path}/events/eventstest/**", "!$test"]
           allow:
             - github.com/hookbus/hookbus/internal/cloudevent$
             - github.com/hookbus/hookbus/internal/rawjson$
@@ -115,6 +115,7 @@ linters:
           files: ["${base-path}/bus/alerts/**", "${base-path}/bus/console/**", "${base-path}/bus/consumer/**", "${base-path}/bus/forwarder/**", "${base-path}/bus/portal/**", "${base-path}/bus/receiver/**", "${base-path}/bus/internal/received/**", "${base-path}/bus/internal/web/**", "!$test"]
           allow:
             - github.com/hookbus/hookbus/bus$
+            - github.com/hookbus/hookbus/internal/jsonhint$
             - github.com/hookbus/hookbus/internal/natsconn$
             - github.com/hookbus/hookbus/bus/internal/received$
             - github.com/hookbus/hookbus/bus/internal/web$

@@ -47,7 +47,7 @@ func TestTriggerTakesAnApplicationsOwnTypes(t *testing.T) {
 	for _, source := range []string{data, "-", writeFile(t, "\ufeff"+strings.ReplaceAll(data, ",", ",\r\n  ")+"\r\n")} {
 		sh.piping(data).want(exitOK, trigger("invoice.paid", "--api=", "--data", source, "--id", "evt_again")...).says(data, "evt_again")
 	}
-	sh.want(exitUsage, trigger("invoice.paid", "--data", "{\n\"total\": 1,\n}")...).says("line 3, column 1")
+	sh.want(exitUsage, trigger("invoice.paid", "--data", "{\n\"total\": 1,\n}")...).says("line 3, column 1 (remove the comma before it)")
 }
 
 func TestTriggerSaysWhatTheReceiverAnswered(t *testing.T) {

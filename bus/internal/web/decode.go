@@ -9,8 +9,8 @@ import (
 	"reflect"
 	"regexp"
 	"strings"
-	"unicode"
-	"unicode/utf8"
+
+	"github.com/hookbus/hookbus/internal/jsonhint"
 )
 
 // Unmarshal reads a JSON object into v. Its errors call the text by name, and say
@@ -22,7 +22,7 @@ import (
 // endpoint to everything.
 func Unmarshal(name string, text []byte, v any) error {
 	text = bytes.TrimPrefix(text, []byte("\ufeff"))
-	if problem := encodingProblem(text); problem != "" {
+	if problem := jsonhint.Encoding(text); problem != "" {
 		return Invalidf("%s %s; send JSON in UTF-8", name, problem)
 	}
 	text = bytes.TrimRightFunc(text, invisible)
@@ -32,8 +32,8 @@ func Unmarshal(name string, text []byte, v any) error {
 	if len(text) == 0 {
 		text = []byte("{}")
 	}
-	if err := json.Unmarshal(text, new(json.RawMessage)); err != nil {
-		return Invalidf("%s is not JSON: %s", name, syntaxProblem(text, err))
+	if problem := jsonhint.Syntax(text); problem != "" {
+		return Invalidf("%s is not JSON: %s", name, problem)
 	}
 	if bytes.TrimSpace(text)[0] != '{' {
 		return Invalidf("%s must be a JSON object, in braces", name)
@@ -93,75 +93,6 @@ func decodeStrictly(text []byte, v any) error {
 	decoder.DisallowUnknownFields()
 	decoder.UseNumber()
 	return decoder.Decode(v)
-}
-
-// encodingProblem says how a text is not UTF-8, or returns "".
-func encodingProblem(text []byte) string {
-	starts := func(mark string) bool { return bytes.HasPrefix(text, []byte(mark)) }
-	// JSON starts with ASCII, which a wider encoding pads with zeros.
-	zeros := bytes.Count(text[:min(len(text), 4)], []byte{0})
-	switch {
-	case starts("\xff\xfe\x00\x00"), starts("\x00\x00\xfe\xff"), zeros == 3:
-		return "is in UTF-32"
-	case starts("\xff\xfe"), starts("\xfe\xff"), zeros == 2:
-		return "is in UTF-16"
-	case starts("\x1f\x8b"):
-		return "is compressed with gzip"
-	}
-	for at := 0; at < len(text); {
-		r, size := utf8.DecodeRune(text[at:])
-		if r == utf8.RuneError && size == 1 {
-			return fmt.Sprintf("is not UTF-8: the byte 0x%02X at %s may be from a code page such as Windows-1252", text[at], position(text, at))
-		}
-		at += size
-	}
-	return ""
-}
-
-// formStart matches how curl -d name=value and a browser's form begin.
-var formStart = regexp.MustCompile(`^\s*[\w.%-]+=`)
-
-// syntaxProblem says where a text stops being JSON, and why if the cause is a common one.
-func syntaxProblem(text []byte, err error) string {
-	syntax, ok := errors.AsType[*json.SyntaxError](err)
-	if !ok || strings.HasPrefix(err.Error(), "unexpected end") {
-		return "it ends too soon"
-	}
-	if strings.Contains(err.Error(), "exceeded max depth") {
-		return "it is nested too deeply"
-	}
-	at := max(0, int(syntax.Offset)-1)
-	r, _ := utf8.DecodeRune(text[at:])
-	problem := fmt.Sprintf("unexpected %q at %s", r, position(text, at))
-	switch before := bytes.TrimSpace(text[:at]); {
-	case formStart.Match(text):
-		problem += ` (send {"name": "value"}, not a form)`
-	case strings.ContainsRune("'‘’“”", r):
-		problem += ` (use straight double quotes)`
-	case r == '`':
-		problem += " (remove the Markdown fence)"
-	case bytes.HasPrefix(text[at:], []byte("NaN")), bytes.HasPrefix(text[at:], []byte("Infinity")):
-		problem += " (JSON has no NaN or Infinity)"
-	case r == '/' || r == '#':
-		problem += " (JSON has no comments)"
-	case (r == '}' || r == ']') && bytes.HasSuffix(before, []byte(",")):
-		problem += " (remove the comma before it)"
-	case r < ' ':
-		problem += ` (inside a string, write a line break as \n and a tab as \t)`
-	case invisible(r) && r != ' ':
-		problem += " (replace it with a plain space)"
-	case unicode.IsLetter(r) && strings.HasSuffix(err.Error(), "object key string"):
-		problem += " (put names in double quotes; a shell may have taken them)"
-	case json.Valid(before):
-		problem += " (send one object, with nothing after it)"
-	}
-	return problem
-}
-
-func position(text []byte, at int) string {
-	before := text[:at]
-	line := before[bytes.LastIndexByte(before, '\n')+1:]
-	return fmt.Sprintf("line %d, column %d", bytes.Count(before, []byte("\n"))+1, utf8.RuneCount(line)+1)
 }
 
 // repeatedMember finds a member that would overwrite another in a struct or a map.

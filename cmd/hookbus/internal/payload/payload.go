@@ -11,8 +11,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"unicode/utf8"
 
+	"github.com/hookbus/hookbus/internal/jsonhint"
 	"github.com/hookbus/hookbus/internal/rawjson"
 	"github.com/hookbus/hookbus/internal/schema"
 )
@@ -40,19 +40,11 @@ func New(text, typeSchema []byte) (*Payload, error) {
 }
 
 func compact(text []byte) ([]byte, error) {
-	if !utf8.Valid(text) || bytes.IndexByte(text, 0) >= 0 {
-		return nil, errors.New("it is not UTF-8 (save it in that encoding)")
+	if problem := jsonhint.Encoding(text); problem != "" {
+		return nil, fmt.Errorf("it %s (save it as UTF-8)", problem)
 	}
-	// Unlike Compact, Unmarshal says where the fault is.
-	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, new(json.RawMessage))); ok {
-		at := max(0, int(syntax.Offset)-1)
-		before := text[:at]
-		line, column := bytes.Count(before, []byte("\n"))+1, utf8.RuneCount(before[bytes.LastIndexByte(before, '\n')+1:])+1
-		problem := syntax.Error()
-		if r, size := utf8.DecodeRune(text[at:]); size > 1 { // The error names only its first byte.
-			problem = fmt.Sprintf("invalid character %q", r)
-		}
-		return nil, fmt.Errorf("it is not JSON: line %d, column %d: %s", line, column, problem)
+	if problem := jsonhint.Syntax(text); problem != "" {
+		return nil, errors.New("it is not JSON: " + problem)
 	}
 	var b bytes.Buffer
 	err := json.Compact(&b, text)
