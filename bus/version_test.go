@@ -482,10 +482,10 @@ func TestATestEventAndOpenAPIHaveTheVersionAskedFor(t *testing.T) {
 		b, ctx := rig.Start(t, newBuild(w.config)), t.Context()
 		ep := b.Add(bus.Endpoint{URL: w.rx.On("/", nil), Version: january, Filter: bus.Filter{"total": {"0"}}})
 		b.Check(errorOf(b.SendTest(ctx, rig.Tenant, ep.ID, "bill.paid")))
-		b.Check(errorOf(b.SendTestIn(ctx, rig.Tenant, ep.ID, "bill.paid", july)))
+		b.Check(errorOf(b.SendTestWith(ctx, rig.Tenant, ep.ID, "bill.paid", bus.TestOptions{Version: july})))
 		b.Settle()
 		equalList(t, "the tests", w.seen(t, "/"), `2026-01 {"id":"example","total":"1.00"}`, `2026-07 {"id":"example","cents":100}`)
-		wantError(t, "an unknown version", errorOf(b.SendTestIn(ctx, rig.Tenant, ep.ID, "bill.paid", "2025")), "2025", bus.ErrInvalid)
+		wantError(t, "an unknown version", errorOf(b.SendTestWith(ctx, rig.Tenant, ep.ID, "bill.paid", bus.TestOptions{Version: "2025"})), "2025", bus.ErrInvalid)
 
 		for version, member := range map[string]string{january: `"total"`, july: `"cents"`} {
 			document, err := b.OpenAPI(bus.OpenAPIOptions{PayloadVersion: version})

@@ -2,6 +2,7 @@ package portal
 
 import (
 	"cmp"
+	"crypto/subtle"
 	"encoding/json"
 	"net/http"
 	"time"
@@ -171,32 +172,60 @@ func (p portal) rotate(r *web.Request, secret string, graceSeconds int) (string,
 }
 
 func (p portal) sendTest(r *web.Request) (web.Response, error) {
-	var body struct {
-		Type    string `json:"type"`
-		Version string `json:"version"`
-	}
+	var body testRequest
 	if err := r.ReadJSON(&body); err != nil {
 		return nil, err
 	}
-	id, err := p.test(r, body.Type, body.Version)
+	id, err := p.test(r, body)
 	if err != nil {
 		return nil, err
 	}
 	return web.JSON(http.StatusAccepted, map[string]string{"deliveryId": id}), nil
 }
 
-func (p portal) test(r *web.Request, eventType, version string) (deliveryID string, err error) {
+type testRequest struct {
+	Type    string           `json:"type"`
+	Version string           `json:"version"`
+	Data    *json.RawMessage `json:"data"`
+	Secret  string           `json:"secret"`
+}
+
+func (p portal) test(r *web.Request, t testRequest) (deliveryID string, err error) {
 	ep, err := p.endpoint(r)
 	if err != nil {
 		return "", err
 	}
-	if version, err = p.version(version, ep.Version); err != nil {
+	version, err := p.version(t.Version, ep.Version)
+	if err != nil {
 		return "", err
 	}
-	eventType, version = cmp.Or(p.spell(eventType), p.typicalType(ep)), cmp.Or(version, ep.Version)
-	if version != p.types.Version() && p.checkType(eventType) == nil && p.exampleShape(r, eventType, version).Payload == nil {
-		return "", web.Errorf(web.Conflict, "no test was sent, because the example of %s cannot be converted to the version %s at present", eventType, version)
+	eventType, o := cmp.Or(p.spell(t.Type), p.typicalType(ep)), bus.TestOptions{Version: cmp.Or(version, ep.Version)}
+	if t.Data != nil {
+		if err := p.admitTestData(r, ep, t); err != nil {
+			return "", err
+		}
+		o.Data = *t.Data
+	} else if o.Version != p.types.Version() && p.checkType(eventType) == nil && p.exampleShape(r, eventType, o.Version).Payload == nil {
+		return "", web.Errorf(web.Conflict, "no test was sent, because the example of %s cannot be converted to the version %s at present", eventType, o.Version)
 	}
-	deliveryID, err = p.bus.SendTestIn(r.Context(), ep.Tenant, ep.ID, eventType, version)
+	deliveryID, err = p.bus.SendTestWith(r.Context(), ep.Tenant, ep.ID, eventType, o)
 	return deliveryID, blame(err)
+}
+
+// admitTestData lets nobody have data signed who could not get such a signature anyway: by
+// publishing it, or by signing it with the secret. A pull endpoint may be in production too.
+func (p portal) admitTestData(r *web.Request, ep bus.Endpoint, t testRequest) error {
+	switch {
+	case web.Trim(t.Type) == "":
+		return web.Invalidf("type is required with data")
+	case r.Principal.Can(ScopePublish):
+		return nil
+	case !ep.Pull || !r.Principal.Can(ScopePull):
+		return web.Errorf(web.InsufficientScope, "data needs the scope %s, or else a pull endpoint, its secret and the scope %s", ScopePublish, ScopePull)
+	}
+	secret, err := p.bus.RevealSecret(r.Context(), ep.Tenant, ep.ID)
+	if err == nil && subtle.ConstantTimeCompare([]byte(web.Trim(t.Secret)), []byte(secret)) != 1 {
+		return web.Errorf(web.InsufficientScope, "data needs the scope %s, or the secret that the endpoint now signs with", ScopePublish)
+	}
+	return err
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/portal"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/signer"
 )
@@ -190,6 +191,32 @@ func TestATestEventGoesToItsEndpointAlone(t *testing.T) {
 		h.bus.Settle()
 		same(t, "requests here and elsewhere", []int{len(h.rx.Got("/hook")), len(h.rx.Got("/other"))}, []int{2, 0})
 		h.call("POST "+path+"/test", `{"type": "payment.faild"}`).invalid("type: ", `the nearest is "payment.failed"`)
+	})
+}
+
+func TestOnlyThoseWhoCouldSignItGiveATestItsData(t *testing.T) {
+	withPullEndpoint(t, func(_ *testing.T, h host, path string) {
+		test := func(c caller, path, secret string) reply {
+			return c.call("POST "+path+"/test", fmt.Sprintf(`{"type": "test.note", "data": {"n": 7.0}, "secret": %q}`, secret))
+		}
+		secret, developer := h.get(path+"/secret").text("secret"), h.as(rig.Tenant, portal.ScopeWrite, portal.ScopePull)
+		for _, accepted := range []reply{test(developer, path, secret), test(h.as(rig.Tenant, portal.ScopeWrite, portal.ScopePublish), path, "")} {
+			h.get("/api/deliveries/" + accepted.is(http.StatusAccepted).text("deliveryId")).has(`{"test": true, "payload": {"n":7.0}}`)
+		}
+
+		pushed := h.bus.Add(bus.Endpoint{URL: "https://127.0.0.1/", Secret: secret, Status: bus.EndpointPaused})
+		keyed := h.call("POST /api/endpoints", `{"pull": true, "keyType": "ed25519"}`).is(http.StatusCreated)
+		for _, refused := range []reply{
+			test(developer, path, ""),
+			test(developer, path, signer.NewSecret()),
+			test(h.as(rig.Tenant, portal.ScopeWrite), path, secret),
+			test(developer, "/api/endpoints/"+pushed.ID, secret),
+			test(developer, "/api/endpoints/"+keyed.text("id"), keyed.text("secret")),
+		} {
+			refused.refuses(http.StatusForbidden, "INSUFFICIENT_SCOPE", "events:publish")
+		}
+		h.call("POST "+path+"/test", `{"data": {}}`).invalid("type is required")
+		h.call("POST "+path+"/test", `{"type": "test.note", "data": "text"}`).invalid("data: ")
 	})
 }
 

@@ -200,6 +200,12 @@ paths:
               properties:
                 type: {type: string, description: Any known type. The default is one that the endpoint's patterns match.}
                 version: {type: [string, "null"], description: "The version to send it in, without moving the endpoint. The default is the endpoint's."}
+                data:
+                  type: [object, "null"]
+                  description: |
+                    Replaces the example of `type`, in the shape of `version`. It needs the scope `events:publish`, or else a pull
+                    endpoint, its `secret` and the scope `webhooks:pull`.
+                secret: {type: [string, "null"], description: The secret that the endpoint signs with. Only `data` needs it.}
             example: {type: payment.confirmed}
       responses:
         "202":

@@ -105,7 +105,7 @@ func (p portal) submitStatus(r *web.Request, form url.Values) (web.Redirect, err
 }
 
 func (p portal) submitTest(r *web.Request, form url.Values) (web.Redirect, error) {
-	id, err := p.test(r, form.Get("type"), form.Get("version"))
+	id, err := p.test(r, testRequest{Type: form.Get("type"), Version: form.Get("version")})
 	return web.Redirect("deliveries/" + id), err
 }
 
