@@ -25,7 +25,7 @@ const (
 const exitHelp = `Exit codes:
   0    success
   1    the answer is no: a request does not verify, a receiver or the API has refused,
-       a migration is pending, or the doctor has found a problem
+       a listener is running already, a migration is pending, or the doctor has found a problem
   2    a mistake in the arguments, the environment or an input file
   3    nothing was found
   4    the API's key is wrong, or lacks a scope

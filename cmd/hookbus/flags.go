@@ -54,14 +54,17 @@ func (c choice[T]) Set(text string) error {
 type formatName string
 
 func (n *formatName) addTo(cmd *cobra.Command, usage string) {
-	var names []formatName
-	for _, f := range signer.Builtin() {
-		names = append(names, formatName(f.Name()))
-	}
-	choiceFlag(cmd, n, "format", usage, names...)
+	choiceFlag(cmd, (*string)(n), "format", usage, builtinFormats()...)
 }
 
-// format is zero for the empty name.
+func builtinFormats() (names []string) {
+	for _, f := range signer.Builtin() {
+		names = append(names, f.Name())
+	}
+	return names
+}
+
+// format is zero for any name but a built-in one.
 func (n formatName) format() signer.Format {
 	for _, f := range signer.Builtin() {
 		if f.Name() == string(n) {

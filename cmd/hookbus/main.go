@@ -22,16 +22,18 @@ import (
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop)                                                        // A second signal ends the process at once.
-	a := &app{getenv: os.Getenv, stdin: os.Stdin, term: term.New(os.Stdout, os.Stderr)} //nolint:forbidigo // This is the one place.
+	// A second signal ends the process at once.
+	context.AfterFunc(ctx, stop)
+	a := &app{getenv: os.Getenv, configDir: os.UserConfigDir, stdin: os.Stdin, term: term.New(os.Stdout, os.Stderr)} //nolint:forbidigo // This is the one place.
 	os.Exit(int(a.run(ctx, os.Args[1:])))
 }
 
 // app is one run of the program. A command reaches the process only through it.
 type app struct {
-	getenv func(string) string
-	stdin  io.Reader
-	term   *term.Terminal
+	getenv    func(string) string
+	configDir func() (string, error)
+	stdin     io.Reader
+	term      *term.Terminal
 
 	json bool
 	// began says that the arguments were accepted, so that an error is no longer one of usage.
@@ -66,11 +68,13 @@ Environment:
   HOOKBUS_SECRET    an endpoint's signing secret, or use --secret-file
   HOOKBUS_DATABASE  the database's URL, as --database
   HOOKBUS_NATS      the NATS server's URL, as --nats
+  HOOKBUS_CONFIG    the folder of listen's files, in place of hookbus in the user's config folder
 
 No flag takes a key or a secret, since other users of a machine can read arguments.
 
 ` + exitHelp,
-		Example: `  hookbus trigger payment.confirmed --to http://localhost:3000/webhooks
+		Example: `  hookbus listen --forward-to http://localhost:3000/webhooks
+  hookbus trigger payment.confirmed --set amount=12.50
   hookbus events pay_123
   hookbus doctor --database sqlite:app.db`,
 		Version:       version(),
@@ -79,7 +83,7 @@ No flag takes a key or a secret, since other users of a machine can read argumen
 	}
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print the result, or the error, as a line of JSON")
 	root.SetFlagErrorFunc(explainFlagError)
-	addGroup(root, "Developing a receiver:", a.triggerCommand(), a.verifyCommand())
+	addGroup(root, "Developing a receiver:", a.listenCommand(), a.triggerCommand(), a.verifyCommand())
 	addGroup(root, "Finding and replaying:", a.eventsCommand(), a.deliveriesCommand(), a.replayCommand())
 	addGroup(root, "Operating:", a.migrateCommand(), a.doctorCommand())
 	return root

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"net/http"
 	"path/filepath"
 	"regexp"
@@ -40,15 +41,24 @@ func (s shell) startServer(db storetest.Database, args ...string) (*run, shell) 
 // post calls a route of the API, such as "events".
 func (s shell) post(route, body string) {
 	s.t.Helper()
+	check(s.t, s.tryPost(route, body))
+}
+
+func (s shell) tryPost(route, body string) error {
 	request, err := http.NewRequestWithContext(s.t.Context(), http.MethodPost, s.env["HOOKBUS_API"]+route, strings.NewReader(body))
-	check(s.t, err)
+	if err != nil {
+		return err
+	}
 	request.Header.Set("Authorization", "Bearer "+key)
 	response, err := http.DefaultClient.Do(request)
-	check(s.t, err)
+	if err != nil {
+		return err
+	}
 	defer response.Body.Close()
 	if response.StatusCode/100 != 2 {
-		s.t.Fatalf("POST %s answered %s", route, response.Status)
+		return fmt.Errorf("POST %s answered %s", route, response.Status)
 	}
+	return nil
 }
 
 func TestTheProgramWorksWithTheExampleServer(t *testing.T) {
@@ -80,6 +90,16 @@ func TestTheProgramWorksWithTheExampleServer(t *testing.T) {
 		}
 		sh.want(exitUsage, "trigger", "invoice.paid", "--to", rx.URL, "--version", "2025").says("2026-01, 2026-07")
 		sh.with("HOOKBUS_KEY", "wrong").want(exitDenied, "events")
+
+		sh = sh.with("HOOKBUS_CONFIG", t.TempDir())
+		listener := sh.listen(rx.On("/local", nil), "--version", "2026-01")
+		sh.want(exitOK, "trigger", "invoice.paid", "--set", "total=7.25")
+		sh.want(exitOK, "trigger", "invoice.paid", "--set", "amountMinor=725", "--version", "2026-07")
+		if got := rx.Got("/local"); !strings.Contains(string(got[0].Body), `"total":"7.25"`) || !strings.Contains(string(got[1].Body), `"amountMinor":725`) {
+			t.Errorf("the listener got %s and %s", got[0].Body, got[1].Body)
+		}
+		listener.stop()
+		sh.listen(rx.URL).says("version 2026-07").stop()
 
 		waiting := sh.start("trigger", "invoice.paid", "--to", rx.On("/hang", rig.Hang))
 		rx.Await("/hang", 1)

@@ -22,11 +22,13 @@ type sampleFlags struct {
 }
 
 func (f *sampleFlags) addTo(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&f.version, "version", "", "the payload's version, by its `name` (default: the application's newest, or none)")
+	cmd.Flags().StringVar(&f.version, "version", "", "the payload's version, by its `name` (default: the listener's, or with --to the newest)")
 	cmd.Flags().StringVar(&f.data, "data", "", "start from this `JSON` in place of the example: an object, a file, or - for standard input")
 	cmd.Flags().StringArrayVar(&f.set, "set", nil, "override a member, as `path=value` or path:=JSON; may be repeated")
 	cmd.Flags().StringArrayVar(&f.unset, "unset", nil, "remove the member at this `path`; may be repeated")
 }
+
+func (f *sampleFlags) isExample() bool { return f.data == "" && len(f.set)+len(f.unset) == 0 }
 
 // A sample is an event that was made up.
 type sample struct {
@@ -118,7 +120,7 @@ func unknownType(types []events.Info, name string, fromAPI bool) error {
 		kin = slices.Compact(families)
 	}
 	if fromAPI {
-		return exitUsage.errorf("the application has no type %q, but has %s (for any other, give --data)", name, strings.Join(kin, ", "))
+		return exitUsage.errorf("the application has no type %q, but has %s (for any other, give --data and --to)", name, strings.Join(kin, ", "))
 	}
 	return exitUsage.errorf("%q is not built in, but these are: %s (for a type of your own, give --api or --data)", name, strings.Join(kin, ", "))
 }

@@ -26,12 +26,18 @@ const (
 	secret      = "whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw"
 	key         = "key-with-every-scope"
 	readOnlyKey = "key-that-only-reads"
+	// These have what a listener needs, and the second is another tenant's.
+	developerKey = "key-of-a-developer"
+	strangerKey  = "key-of-a-stranger"
 )
 
 // binaries is the folder of the programs that [build] makes.
 var binaries string
 
 func TestMain(m *testing.M) {
+	if address := os.Getenv(receiverVariable); address != "" {
+		panic(receive(address))
+	}
 	var err error
 	if binaries, err = os.MkdirTemp("", "hookbus-command"); err != nil {
 		panic(err)
@@ -77,8 +83,10 @@ type run struct {
 	stdout, stderr rig.Buffer
 	// interrupt is Ctrl-C.
 	interrupt func()
-	ended     chan struct{}
-	code      exitCode
+	// kill is kill -9, for a process. It waits for the end.
+	kill  func()
+	ended chan struct{}
+	code  exitCode
 }
 
 // start begins a run, which ends with the test at the latest.
@@ -90,6 +98,7 @@ func (s shell) start(args ...string) *run {
 	ctx, cancel := context.WithCancel(s.t.Context())
 	r := &run{t: s.t, args: args, interrupt: cancel, ended: make(chan struct{})}
 	a := &app{getenv: func(name string) string { return s.env[name] }, stdin: strings.NewReader(s.stdin), term: term.New(&r.stdout, &r.stderr)}
+	a.configDir = func() (string, error) { return "", os.ErrNotExist }
 	go func() {
 		defer close(r.ended)
 		r.code = a.run(ctx, args)
@@ -98,12 +107,16 @@ func (s shell) start(args ...string) *run {
 	return r
 }
 
-// startProgram begins "hookbus" or "server" as a process.
+// startProgram begins "hookbus", "server" or "receiver" as a process.
 func (s shell) startProgram(name string, args ...string) *run {
 	s.t.Helper()
 	check(s.t, build())
 	r := &run{t: s.t, args: args, ended: make(chan struct{})}
-	cmd := exec.CommandContext(s.t.Context(), filepath.Join(binaries, name), args...)
+	path, err := os.Executable()
+	if check(s.t, err); name != "receiver" {
+		path = filepath.Join(binaries, name)
+	}
+	cmd := exec.CommandContext(s.t.Context(), path, args...)
 	cmd.Dir, cmd.Stdin, cmd.Stdout, cmd.Stderr = s.t.TempDir(), strings.NewReader(s.stdin), &r.stdout, &r.stderr
 	cmd.Env = slices.DeleteFunc(os.Environ(), func(variable string) bool { return strings.HasPrefix(variable, "HOOKBUS_") })
 	for name, value := range s.env {
@@ -114,6 +127,10 @@ func (s shell) startProgram(name string, args ...string) *run {
 		if err := cmd.Process.Signal(os.Interrupt); err != nil {
 			s.t.Skipf("this system cannot interrupt a process: %v", err)
 		}
+	}
+	r.kill = func() {
+		check(s.t, cmd.Process.Kill())
+		<-r.ended
 	}
 	go func() {
 		defer close(r.ended)
@@ -160,7 +177,7 @@ func (r *run) exits(code exitCode) *run {
 	if rig.Eventually(r.t, "the command to end", r.hasEnded); r.code != code {
 		r.t.Fatalf("the exit code is %d, want %d: %s", r.code, code, r)
 	}
-	return r.lacks(key, secret)
+	return r.lacks(key, developerKey, secret)
 }
 
 // await waits until a run prints a text.
@@ -235,16 +252,15 @@ func newApplication(t *testing.T) (*rig.Rig, shell) {
 	check(t, err)
 	t.Cleanup(func() { store.Close() })
 	b := rig.Start(t, bus.Config{Store: store})
-	scopes := map[string][]portal.Scope{
-		"Bearer " + key:         {portal.ScopeRead, portal.ScopeWrite, portal.ScopeSecrets, portal.ScopePublish},
-		"Bearer " + readOnlyKey: {portal.ScopeRead},
+	listening := []portal.Scope{portal.ScopeRead, portal.ScopeWrite, portal.ScopePull}
+	principals := map[string]portal.Principal{
+		key:          {Tenant: rig.Tenant, Scopes: append([]portal.Scope{portal.ScopeSecrets, portal.ScopePublish}, listening...)},
+		readOnlyKey:  {Tenant: rig.Tenant, Scopes: []portal.Scope{portal.ScopeRead}},
+		developerKey: {Tenant: rig.Tenant, Scopes: listening},
+		strangerKey:  {Tenant: "org_2", Scopes: listening},
 	}
 	site, err := portal.New(b.Bus, portal.Config{Authenticate: func(r *http.Request) (portal.Principal, error) {
-		granted, ok := scopes[r.Header.Get("Authorization")]
-		if !ok {
-			return portal.Principal{}, http.ErrNoCookie
-		}
-		return portal.Principal{Tenant: rig.Tenant, Scopes: granted}, nil
+		return principals[strings.TrimPrefix(r.Header.Get("Authorization"), "Bearer ")], nil // One without a tenant is refused.
 	}})
 	check(t, err)
 	return b, newShell(t).with("HOOKBUS_API", serve(t, site)).with("HOOKBUS_KEY", key)

@@ -1,62 +1,71 @@
 package main
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
-	"io"
 	"net/http"
-	"net/url"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/hookbus/hookbus/cmd/hookbus/internal/api"
+	"github.com/hookbus/hookbus/cmd/hookbus/internal/forward"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/signer"
 )
 
 type triggerOptions struct {
-	server  *apiFlags
-	secret  *secretSource
-	sample  sampleFlags
-	format  formatName
-	to, id  string
-	timeout time.Duration
+	server       *apiFlags
+	secret       *secretSource
+	sample       sampleFlags
+	format       formatName
+	to, id, name string
+	timeout      time.Duration
 }
 
 func (a *app) triggerCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "trigger TYPE --to URL",
-		Short: "Send a signed example of an event to a receiver",
-		Long: `Sign an example of an event type with HOOKBUS_SECRET, and POST it to a receiver once.
-It has the header Webhook-Test. The exit code is 1 unless the receiver answers with 2xx.
+		Use:   "trigger TYPE [--to URL]",
+		Short: "Send an example of an event to your listener, or to a receiver",
+		Long: `Have the application send an example of an event type to your "hookbus listen" alone. It has
+the header Webhook-Test. The exit code is 1 if your server answers with anything but 2xx.
 
-The built-in types need no server. With --api or HOOKBUS_API, the types and versions are
-the application's, and --api= goes back to the built-in ones. With --data, any type will do.
+With --to, the command signs it with HOOKBUS_SECRET, and POSTs it once. The built-in types
+then need no server. With --api or HOOKBUS_API, the types and versions are the application's,
+and --api= goes back to the built-in ones. With --data, any type will do.
 
 A path has dots, as in transaction.id or items.0.price. With "=", the value gets the JSON
 type that its member has. With ":=", it is JSON, and the member may be new.`,
-		Example: `  export HOOKBUS_SECRET=whsec_$(openssl rand -base64 32)
-  hookbus trigger payment.confirmed --to http://localhost:3000/webhooks
+		Example: `  hookbus trigger payment.confirmed --set amount=12.50
+  export HOOKBUS_SECRET=whsec_$(openssl rand -base64 32)
   hookbus trigger payment.confirmed --to http://localhost:3000/webhooks \
       --format conto --set paymentId=pay_123 --set amount=12.50
   hookbus trigger invoice.paid --to http://localhost:3000/webhooks --data invoice.json`,
-		Args:              cobra.ExactArgs(1),
 		ValidArgsFunction: completeType,
 	}
 	o := triggerOptions{server: a.apiFlags(cmd), secret: secretFlag(cmd), format: "standard"}
 	o.sample.addTo(cmd)
-	o.format.addTo(cmd, "the format")
+	nameFlag(cmd, &o.name)
+	o.format.addTo(cmd, "with --to, the format")
 	cmd.Flags().StringVar(&o.to, "to", "", "the receiver's `URL`")
-	cmd.Flags().StringVar(&o.id, "id", "", "the event's `id`, to send a duplicate (default: a new one)")
+	cmd.Flags().StringVar(&o.id, "id", "", "with --to, the event's `id`, to send a duplicate (default: a new one)")
 	cmd.Flags().DurationVar(&o.timeout, "timeout", 30*time.Second, "how long to wait for the answer")
-	_ = cmd.MarkFlagRequired("to") // The flag is there.
-	cmd.RunE = a.action(func(ctx context.Context, args []string) error { return a.triggerTo(ctx, args[0], o) })
+	cmd.MarkFlagsMutuallyExclusive("to", "name")
+	given := cmd.Flags().Changed
+	cmd.Args = cobra.MatchAll(cobra.ExactArgs(1), func(*cobra.Command, []string) error {
+		if !given("to") && (given("format") || given("id") || given("secret-file")) {
+			return errors.New("--format, --id and --secret-file need --to, since the application signs for a listener")
+		}
+		return nil
+	})
+	cmd.RunE = a.action(func(ctx context.Context, args []string) error {
+		if given("to") {
+			return a.triggerTo(ctx, args[0], o)
+		}
+		return a.triggerListener(ctx, args[0], o)
+	})
 	return cmd
 }
 
@@ -67,7 +76,7 @@ type triggered struct {
 	Format  formatName      `json:"format"`
 	Version string          `json:"version,omitempty"`
 	Data    json.RawMessage `json:"data"`
-	answer
+	forward.Answer
 }
 
 func (a *app) triggerTo(ctx context.Context, typeName string, o triggerOptions) error {
@@ -96,14 +105,13 @@ func (a *app) triggerTo(ctx context.Context, typeName string, o triggerOptions) 
 	}
 
 	working := a.term.Progress("waiting for the receiver")
-	got, err := post(ctx, to, header, body, o.timeout)
+	got, err := forward.Target{URL: to}.Post(ctx, header, body, o.timeout)
 	working.End()
 	if err != nil {
 		return err
 	}
 	err = a.print(triggered{id, event.Type, o.format, event.version, event.Data, got}, func() {
-		status := strings.TrimSpace(fmt.Sprint(got.StatusCode, " ", http.StatusText(got.StatusCode)))
-		a.term.Printf("%s %s: %s, in %d ms", event.Type, id, status, got.DurationMS)
+		a.term.Printf("%s %s: %s, in %d ms", event.Type, id, statusLine(got.StatusCode), got.DurationMS)
 		if text := excerpt(got.Response); text != "" {
 			a.term.Printf("  %s", text)
 		}
@@ -135,31 +143,4 @@ func sign(event sample, id string, format signer.Format, secrets []string) ([]by
 		header.Set("Webhook-Version", event.version)
 	}
 	return body, header, nil
-}
-
-// An answer is what a receiver has said.
-type answer struct {
-	StatusCode int    `json:"statusCode"`
-	DurationMS int64  `json:"durationMs"`
-	Response   string `json:"response"`
-}
-
-// post sends a webhook. Like a bus, it follows no redirect.
-func post(ctx context.Context, to *url.URL, header http.Header, body []byte, timeout time.Duration) (answer, error) {
-	const maxResponse = 64 << 10
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, to.String(), bytes.NewReader(body))
-	if err != nil {
-		return answer{}, err
-	}
-	request.Header = header
-	client := http.Client{Timeout: timeout, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
-	began := time.Now()
-	response, err := client.Do(request)
-	if err != nil {
-		// The outer error quotes the URL, which may hold a token.
-		return answer{}, fmt.Errorf("the receiver at %s did not answer: %w", to.Host, errors.Unwrap(err))
-	}
-	defer response.Body.Close()
-	text, _ := io.ReadAll(io.LimitReader(response.Body, maxResponse)) // The status alone decides.
-	return answer{response.StatusCode, time.Since(began).Milliseconds(), string(text)}, nil
 }

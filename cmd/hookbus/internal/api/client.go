@@ -4,6 +4,7 @@ package api
 import (
 	"bytes"
 	"context"
+	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -15,8 +16,9 @@ import (
 )
 
 const (
-	// readTimeout bounds a GET. A POST may be a replay, which takes as long as its period has deliveries.
-	readTimeout = 30 * time.Second
+	// timeout bounds all but a replay, which takes as long as its period has deliveries.
+	timeout   = 30 * time.Second
+	pingAfter = 10 * time.Second
 	// maxAnswer is far above any real answer.
 	maxAnswer = 256 << 20
 )
@@ -31,11 +33,21 @@ type Client struct {
 // New returns a client of the portal that is mounted at base, which may also end in "/api".
 func New(base *url.URL, key string) *Client {
 	root := *base
+	root.Host = strings.ToLower(root.Host)
 	root.Path, root.RawPath = strings.TrimSuffix(strings.TrimRight(root.Path, "/"), "/api")+"/api", ""
 	// A redirect would turn a POST into a GET, and usually leads to a page for signing in.
 	stay := func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
-	return &Client{base: &root, key: key, http: &http.Client{CheckRedirect: stay}}
+	// Without pings, HTTP/2 would go on using a connection that has died while the machine slept.
+	transport := http.DefaultTransport.(*http.Transport).Clone()
+	transport.HTTP2 = &http.HTTP2Config{SendPingTimeout: pingAfter, PingTimeout: pingAfter}
+	return &Client{base: &root, key: key, http: &http.Client{Transport: transport, CheckRedirect: stay}}
 }
+
+// URL returns the API's, in one spelling.
+func (c *Client) URL() string { return c.base.String() }
+
+// KeyHash tells one key from another, and may be stored.
+func (c *Client) KeyHash() string { return fmt.Sprintf("%x", sha256.Sum256([]byte(c.key))) }
 
 // An Error is a refusal of the request.
 type Error struct {
@@ -48,14 +60,31 @@ type Error struct {
 func (e *Error) Error() string { return e.Message }
 
 // IsNotFound reports whether the API itself has said that there is no such thing.
-func IsNotFound(err error) bool {
-	refusal, ok := errors.AsType[*Error](err)
-	return ok && refusal.Status == http.StatusNotFound
+func IsNotFound(err error) bool { return statusOf(err) == http.StatusNotFound }
+
+// IsForbidden reports whether the key lacks a scope.
+func IsForbidden(err error) bool { return statusOf(err) == http.StatusForbidden }
+
+// IsOutage reports whether the API has failed, or has not been the one to answer.
+func IsOutage(err error) bool {
+	_, unreached := errors.AsType[unreachedError](err)
+	return unreached || statusOf(err) >= http.StatusInternalServerError || statusOf(err) == http.StatusTooManyRequests
+}
+
+type unreachedError struct{ error }
+
+func unreached(format string, args ...any) error { return unreachedError{fmt.Errorf(format, args...)} }
+
+func statusOf(err error) int {
+	if refusal, ok := errors.AsType[*Error](err); ok {
+		return refusal.Status
+	}
+	return 0
 }
 
 // get decodes the answer to a GET. Parameters that are empty are left out.
 func (c *Client) get(ctx context.Context, answer any, params map[string]string, path ...string) error {
-	ctx, cancel := context.WithTimeout(ctx, readTimeout)
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	target := c.url(path)
 	query := target.Query()
@@ -74,13 +103,23 @@ func (c *Client) get(ctx context.Context, answer any, params map[string]string, 
 	return err
 }
 
-// post sends a value as JSON, and decodes the answer.
-func (c *Client) post(ctx context.Context, answer, request any, path ...string) error {
-	body, err := json.Marshal(request)
+// send sends a value as JSON, and decodes the answer. That is nil for a route that has none.
+func (c *Client) send(ctx context.Context, method string, answer, request any, path ...string) error {
+	var body bytes.Buffer
+	encoder := json.NewEncoder(&body)
+	encoder.SetEscapeHTML(false) // A payload keeps its spelling.
+	err := encoder.Encode(request)
 	if err == nil {
-		_, err = c.call(ctx, http.MethodPost, c.url(path), body, answer)
+		_, err = c.call(ctx, method, c.url(path), body.Bytes(), answer)
 	}
 	return err
+}
+
+// edit is [Client.send] for what takes no time.
+func (c *Client) edit(ctx context.Context, method string, answer, request any, path ...string) error {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	return c.send(ctx, method, answer, request, path...)
 }
 
 func (c *Client) url(segments []string) *url.URL {
@@ -103,14 +142,14 @@ func (c *Client) call(ctx context.Context, method string, target *url.URL, body 
 	}
 	response, err := c.http.Do(request)
 	if err != nil {
-		return nil, fmt.Errorf("the API at %s did not answer: %w", c.base.Host, errors.Unwrap(err))
+		return nil, unreached("the API at %s did not answer: %w", c.base.Host, errors.Unwrap(err))
 	}
 	defer response.Body.Close()
 	text, err := io.ReadAll(io.LimitReader(response.Body, maxAnswer))
 	if err != nil {
-		return nil, fmt.Errorf("read the API's answer: %w", err)
+		return nil, unreached("read the API's answer: %w", err)
 	}
-	if response.StatusCode/100 == 2 && json.Unmarshal(text, answer) == nil {
+	if response.StatusCode == http.StatusNoContent && answer == nil || response.StatusCode/100 == 2 && json.Unmarshal(text, answer) == nil {
 		return response.Header, nil
 	}
 	return nil, refusal(response, text)
@@ -129,9 +168,9 @@ func refusal(response *http.Response, text []byte) error {
 	case status == http.StatusUnauthorized || status == http.StatusForbidden:
 		return &Error{Status: status, Message: message}
 	case status/100 == 3:
-		return fmt.Errorf("%s, and redirects are not followed (give the URL at which the portal is mounted)", message)
+		return unreached("%s, and redirects are not followed (give the URL at which the portal is mounted)", message)
 	case status/100 == 5 || status == http.StatusTooManyRequests:
-		return fmt.Errorf("%s (try again in a moment)", message)
+		return unreached("%s (try again in a moment)", message)
 	}
-	return fmt.Errorf("%s, but not as hookbus's API does (give the URL at which the portal is mounted)", message)
+	return unreached("%s, but not as hookbus's API does (give the URL at which the portal is mounted)", message)
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"net/http"
 	"slices"
 	"strconv"
 	"time"
@@ -139,7 +140,7 @@ func (c *Client) Delivery(ctx context.Context, id string) (d Delivery, err error
 
 // Retry sends a delivery again, whatever its status.
 func (c *Client) Retry(ctx context.Context, id string) error {
-	return c.post(ctx, &struct{}{}, struct{}{}, "deliveries", id, "retry")
+	return c.send(ctx, http.MethodPost, &struct{}{}, struct{}{}, "deliveries", id, "retry")
 }
 
 // Replay sends again those of an endpoint's deliveries that failed in a period, and counts them.
@@ -149,6 +150,6 @@ func (c *Client) Replay(ctx context.Context, endpointID string, failed Period) (
 		Until string `json:"failedUntil,omitempty"`
 	}{format(failed.Since), format(failed.Until)}
 	var answer struct{ Count int }
-	err := c.post(ctx, &answer, request, "endpoints", endpointID, "replay")
+	err := c.send(ctx, http.MethodPost, &answer, request, "endpoints", endpointID, "replay")
 	return answer.Count, err
 }

@@ -1,0 +1,97 @@
+package api
+
+import (
+	"context"
+	"encoding/json"
+	"net/http"
+)
+
+// An Endpoint has the members that the command reads.
+type Endpoint struct {
+	ID, Description, Format, Version string
+	Status                           string
+	Events                           []string
+	Pull                             bool
+}
+
+// The statuses of an [Endpoint].
+const (
+	Active   = "active"
+	Paused   = "paused"
+	Disabled = "disabled"
+)
+
+// Settings say what an endpoint gets. An empty format is the application's usual one, and an empty
+// version its newest.
+type Settings struct {
+	Events  []string `json:"events"`
+	Format  string   `json:"format"`
+	Version string   `json:"version,omitempty"`
+}
+
+// Endpoints returns the tenant's, oldest first.
+func (c *Client) Endpoints(ctx context.Context) ([]Endpoint, error) {
+	var answer struct{ Endpoints []Endpoint }
+	err := c.get(ctx, &answer, nil, "endpoints")
+	return answer.Endpoints, err
+}
+
+// Endpoint returns one.
+func (c *Client) Endpoint(ctx context.Context, id string) (ep Endpoint, err error) {
+	err = c.get(ctx, &ep, nil, "endpoints", id)
+	return ep, err
+}
+
+// AddPullEndpoint adds one with a secret of the caller's.
+func (c *Client) AddPullEndpoint(ctx context.Context, description, secret string, s Settings) (ep Endpoint, err error) {
+	request := struct {
+		Settings
+		Pull        bool   `json:"pull"`
+		Description string `json:"description"`
+		Secret      string `json:"secret"`
+	}{s, true, description, secret}
+	err = c.edit(ctx, http.MethodPost, &ep, request, "endpoints")
+	return ep, err
+}
+
+// Activate gives an endpoint its settings, and makes it active.
+func (c *Client) Activate(ctx context.Context, id string, s Settings) (ep Endpoint, err error) {
+	if s.Version == "" { // To the API, that would leave the version as it is.
+		if s.Version, err = c.NewestVersion(ctx); err != nil {
+			return ep, err
+		}
+	}
+	request := struct {
+		Settings
+		Status string `json:"status"`
+	}{s, Active}
+	err = c.edit(ctx, http.MethodPatch, &ep, request, "endpoints", id)
+	return ep, err
+}
+
+// DeleteEndpoint deletes one.
+func (c *Client) DeleteEndpoint(ctx context.Context, id string) error {
+	return c.edit(ctx, http.MethodDelete, nil, struct{}{}, "endpoints", id)
+}
+
+// Secret returns what an endpoint's receiver verifies with.
+func (c *Client) Secret(ctx context.Context, id string) (string, error) {
+	var answer struct{ Secret string }
+	err := c.get(ctx, &answer, nil, "endpoints", id, "secret")
+	return answer.Secret, err
+}
+
+// A Test is an event for one endpoint alone. Without Data it is the type's example, and needs no Secret.
+type Test struct {
+	Type    string          `json:"type"`
+	Version string          `json:"version,omitempty"`
+	Data    json.RawMessage `json:"data,omitempty"`
+	Secret  string          `json:"secret,omitempty"`
+}
+
+// SendTest returns the id of the test's delivery.
+func (c *Client) SendTest(ctx context.Context, endpointID string, t Test) (string, error) {
+	var answer struct{ DeliveryID string }
+	err := c.edit(ctx, http.MethodPost, &answer, t, "endpoints", endpointID, "test")
+	return answer.DeliveryID, err
+}

@@ -1,0 +1,158 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/hookbus/hookbus/cmd/hookbus/internal/api"
+	"github.com/hookbus/hookbus/cmd/hookbus/internal/listener"
+)
+
+type listenOptions struct {
+	server              *apiFlags
+	name, forwardTo     string
+	settings            api.Settings
+	lease, timeout      time.Duration
+	concurrency         int
+	printSecret, remove bool
+}
+
+func (a *app) listenCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "listen {--forward-to URL | --print-secret | --remove}",
+		Short: "Forward the application's webhooks to a server on this machine",
+		Long: `Pull the application's webhooks, POST each to a local server, and acknowledge it once that
+has answered. Any status but 2xx is a failed attempt. A server that is down, or paused in
+a debugger, is waited for.
+
+The first run adds a pull endpoint of your own. It and its secret are kept, and events wait
+for you between runs, so give --remove when you have finished with it. Each run sets its
+--events, --format and --version, and resumes it if it was paused or disabled.
+
+The key needs the scopes webhooks:read, webhooks:write and webhooks:pull.`,
+		Example: `  hookbus listen --print-secret
+  hookbus listen --forward-to http://localhost:3000/webhooks
+  hookbus listen --forward-to http://localhost:4000/hooks --name billing --events 'payment.*'
+  hookbus listen --remove --name billing`,
+		ValidArgsFunction: cobra.NoFileCompletions,
+	}
+	o, flags := listenOptions{server: a.apiFlags(cmd)}, cmd.Flags()
+	nameFlag(cmd, &o.name)
+	flags.StringVar(&o.forwardTo, "forward-to", "", "the local server's `URL`")
+	flags.StringSliceVar(&o.settings.Events, "events", []string{"*"}, "the `types` to get, or prefixes such as payment.*, with commas between them")
+	flags.StringVar(&o.settings.Format, "format", "", "the format, by its `name` (default: the application's usual one)")
+	flags.StringVar(&o.settings.Version, "version", "", "the payloads' version, by its `name` (default: the newest)")
+	flags.IntVar(&o.concurrency, "concurrency", 8, "the most requests to have under way at once")
+	flags.DurationVar(&o.timeout, "timeout", 15*time.Minute, "how long the local server may take to answer")
+	flags.DurationVar(&o.lease, "lease", 10*time.Second, "how long a kill of this command delays what it was forwarding")
+	flags.BoolVar(&o.printSecret, "print-secret", false, "print the secret that the local server should verify with, and end")
+	flags.BoolVar(&o.remove, "remove", false, "delete the endpoint with what is waiting for it, and end")
+	cmd.MarkFlagsOneRequired("forward-to", "print-secret", "remove")
+	cmd.MarkFlagsMutuallyExclusive("remove", "forward-to")
+	cmd.MarkFlagsMutuallyExclusive("remove", "print-secret")
+	_ = cmd.RegisterFlagCompletionFunc("format", cobra.FixedCompletions(builtinFormats(), cobra.ShellCompDirectiveNoFileComp)) // The flag is there, and new.
+	cmd.Args = cobra.MatchAll(cobra.NoArgs, func(*cobra.Command, []string) error { return o.check() })
+	cmd.RunE = a.action(func(ctx context.Context, _ []string) error { return explainListener(o.name, a.listen(ctx, o)) })
+	return cmd
+}
+
+func (o listenOptions) check() error {
+	switch {
+	case o.lease < 5*time.Second || o.lease > time.Hour:
+		return errors.New("--lease must be from 5s to 1h")
+	case o.concurrency < 1 || o.concurrency > 1000:
+		return errors.New("--concurrency must be from 1 to 1000")
+	case o.timeout <= 0:
+		return errors.New("--timeout must be more than 0")
+	}
+	return nil
+}
+
+func (a *app) listen(ctx context.Context, o listenOptions) error {
+	l, err := a.listener(ctx, o.server, o.name)
+	if err != nil {
+		return err
+	}
+	switch {
+	case o.remove:
+		id, err := l.Remove(ctx)
+		if err != nil {
+			return err
+		}
+		return a.print(map[string]string{"endpointId": id}, func() { a.term.Printf("The endpoint %s is deleted.", id) })
+	case o.printSecret:
+		state, err := l.Prepare(ctx, o.settings)
+		if err != nil {
+			return err
+		}
+		return a.print(map[string]string{"endpointId": state.Endpoint.ID, "secret": state.Secret}, func() { a.term.Printf("%s", state.Secret) })
+	}
+	to, err := parseLocalURL(o.forwardTo)
+	if err != nil {
+		return err
+	}
+	return (&session{app: a, listenOptions: o, listener: l, to: to}).run(ctx)
+}
+
+// parseLocalURL also takes localhost:3000/path.
+func parseLocalURL(text string) (*url.URL, error) {
+	if u, err := url.Parse("http://" + text); err == nil && isLoopback(u.Hostname()) {
+		return u, nil
+	}
+	return parseHTTPURL("--forward-to", text)
+}
+
+const defaultListener = "default"
+
+func nameFlag(cmd *cobra.Command, name *string) {
+	cmd.Flags().StringVar(name, "name", defaultListener, "the listener's `name`; each has an endpoint and a secret of its own")
+}
+
+func (a *app) listener(ctx context.Context, server *apiFlags, name string) (l listener.Listener, err error) {
+	if name = strings.TrimSpace(name); name == "" {
+		return l, exitUsage.errorf("--name is empty")
+	}
+	client, err := a.client(ctx, server)
+	if err != nil {
+		return l, err
+	}
+	home := a.getenv("HOOKBUS_CONFIG")
+	if home == "" {
+		dir, err := a.configDir()
+		if err != nil {
+			return l, exitUsage.errorf("there is no folder for the listener's files: %w (set HOOKBUS_CONFIG)", err)
+		}
+		home = filepath.Join(dir, "hookbus")
+	}
+	host, _ := os.Hostname() // It is only for people.
+	owner := cmp.Or(a.getenv("USER"), a.getenv("USERNAME"), "someone") + "@" + host
+	return listener.Listener{Client: client, Home: home, Name: name, Owner: owner, Warn: a.warn}, nil
+}
+
+// explainListener gives the errors of package listener their subject, remedy and code.
+func explainListener(name string, err error) error {
+	switch {
+	case errors.Is(err, listener.ErrRunning):
+		return exitNo.errorf("the listener %q %w (stop it first, or give another --name)", name, err)
+	case errors.Is(err, listener.ErrNone):
+		return exitNotFound.errorf("the listener %q %w at this API (%s --forward-to URL makes one)", name, err, listenLine(name))
+	}
+	return err
+}
+
+// listenLine is how a command for the same listener begins.
+func listenLine(name string) string {
+	if name == defaultListener {
+		return "hookbus listen"
+	}
+	return fmt.Sprintf("hookbus listen --name %q", name)
+}
