@@ -134,6 +134,10 @@ func (a *api) post(ctx context.Context, route string, wait time.Duration, reques
 	}
 
 	resp, err := a.client.Do(req)
+	if errors.Is(ctx.Err(), context.DeadlineExceeded) {
+		// HTTP/2 would go on using a connection that has died, as while the machine slept.
+		a.client.CloseIdleConnections()
+	}
 	if err != nil {
 		return err
 	}
