@@ -83,8 +83,9 @@ func (b *Bus) Ack(ctx context.Context, tenant, endpointID string, acks ...Ack) (
 		if _, late := slices.BinarySearch(ended, i); late {
 			stale = append(stale, a.ack.Receipt)
 		} else {
-			b.telemetry.Attempted(ctx, ep.Kind(), a.EventID, outcomes[i])
-			dispatch.Log(ctx, b.config.Logger, a.request(&ep), outcomes[i])
+			req := a.request(&ep)
+			b.telemetry.Attempted(ctx, req, outcomes[i])
+			dispatch.Log(ctx, b.config.Logger, req, outcomes[i])
 		}
 	}
 	return stale, nil
@@ -98,7 +99,7 @@ type pulledAttempt struct {
 
 func (a pulledAttempt) request(ep *record.Endpoint) dispatch.Request {
 	event := &record.Event{ID: a.EventID, Tenant: ep.Tenant, Type: a.Type}
-	return dispatch.Request{Endpoint: ep, Event: event, Version: a.Version, Attempt: int(a.Attempt), At: a.At, Lease: a.Lease}
+	return dispatch.Request{Endpoint: ep, Event: event, Version: a.Version, Attempt: int(a.Attempt), At: a.At, Lease: a.Lease, Untimed: a.Untimed}
 }
 
 // judgePulled returns each attempt's outcome. Only a failure needs the policy, and the entry's past.

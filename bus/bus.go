@@ -59,13 +59,13 @@ func New(config Config) (*Bus, error) {
 	}
 	b.exchange = pull.NewExchange(b.store)
 	b.versions = view.NewVersions(catalog, func() string { return b.store.State().FirstVersion })
-	b.claims, b.commander = newClaims(b.store), b.store.NewCommander(relay.NewStandIn(b.store))
 	if doubt := b.store.Doubt(); doubt != nil {
 		b.config.Logger.Warn("the store may have opened another outbox than was meant", "cause", doubt)
 	}
 	if b.telemetry, err = telemetry.New(b.store, config.TracerProvider, config.MeterProvider); err != nil {
 		return nil, invalidf("Config.MeterProvider: %w", err)
 	}
+	b.claims, b.commander = newClaims(b.store), b.store.NewCommander(relay.NewStandIn(b.store, b.telemetry.Lost))
 	if lacks := b.store.SQL().Lacks(); lacks != nil {
 		b.config.Logger.Warn("the database's pool may not follow a failover", "cause", lacks)
 	}
@@ -91,5 +91,6 @@ func (b *Bus) EraseTenant(ctx context.Context, tenant string) error {
 	if err := checkTenant(tenant); err != nil {
 		return err
 	}
-	return b.commander.Erase(ctx, tenant, events.DeliveryFailed{}.EventType(), events.EndpointDisabled{}.EventType())
+	return b.commander.Erase(ctx, tenant, events.DeliveryFailed{}.EventType(), events.EndpointDisabled{}.EventType(),
+		events.EndpointFailing{}.EventType(), events.EndpointRecovered{}.EventType())
 }

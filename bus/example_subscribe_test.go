@@ -261,8 +261,8 @@ func ExampleConfig_telemetry() {
 		fmt.Println("span", span.Name(), span.SpanContext().TraceID() == request.SpanContext().TraceID())
 	}
 	var collected metricdata.ResourceMetrics
-	// A collection leaves out the two gauges if the database is slow to answer.
-	for len(collected.ScopeMetrics) == 0 || len(collected.ScopeMetrics[0].Metrics) < 6 {
+	// A collection leaves out the backlog's gauges if the database is slow to answer.
+	for len(collected.ScopeMetrics) == 0 || len(collected.ScopeMetrics[0].Metrics) < 8 {
 		if err := metrics.Collect(ctx, &collected); err != nil {
 			log.Panic(err)
 		}
@@ -278,6 +278,8 @@ func ExampleConfig_telemetry() {
 	// metric hookbus.attempts
 	// metric hookbus.attempt.duration
 	// metric hookbus.delivery.latency
+	// metric hookbus.deliveries.failed
+	// metric hookbus.health
 	// metric hookbus.backlog
 	// metric hookbus.backlog.age
 }

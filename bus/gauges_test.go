@@ -23,19 +23,20 @@ type gauged struct {
 
 // startGauged returns a bus with a backlog of three.
 func startGauged(t *testing.T, w world) gauged {
-	reader := sdkmetric.NewManualReader()
-	w.config.MeterProvider = sdkmetric.NewMeterProvider(sdkmetric.WithReader(reader))
-	b := rig.Start(t, w.config)
-	_, err := w.config.MeterProvider.Meter("shop").Int64ObservableGauge("carts",
+	b := newGauged(t, w.config)
+	b.Start()
+	_, err := b.Config.MeterProvider.Meter("shop").Int64ObservableGauge("carts",
 		metric.WithInt64Callback(func(_ context.Context, o metric.Int64Observer) error { o.Observe(7); return nil }))
 	b.Check(err)
 	b.Add(bus.Endpoint{URL: w.rx.On("/", nil), Status: bus.EndpointPaused})
 	b.SendNotes(rig.Tenant, 3)
 	pass(time.Second)
-	return gauged{b, t, reader}
+	return b
 }
 
 const noBacklog = -1
+
+var allWell = []string{"{part=broker} 1", "{part=held} 1", "{part=relay} 1", "{part=store} 1"}
 
 // collects checks one collection, which has no deadline, like those of Prometheus.
 func (g gauged) collects(when string, backlog int64, wait time.Duration) {
@@ -71,11 +72,13 @@ func TestADatabaseThatFailsCostsACollectionOnlyTheGauges(t *testing.T) {
 		_, err := b.Store().DB().ExecContext(t.Context(), `ALTER TABLE hookbus_queue RENAME TO away`)
 		b.Check(err)
 		b.collects("in the outage", noBacklog, 0)
+		b.shows("hookbus.health", "{part=broker} 1", "{part=held} 1", "{part=relay} 1")
 		equal(t, "the cause is logged", strings.Contains(b.Log(), "its gauges are left out"), true)
 
 		_, err = b.Store().DB().ExecContext(t.Context(), `ALTER TABLE away RENAME TO hookbus_queue`)
 		b.Check(err)
 		b.collects("afterwards", 3, 0)
+		b.shows("hookbus.health", allWell...)
 	})
 }
 
@@ -89,12 +92,14 @@ func TestADatabaseThatHangsHoldsUpOneCollectionBriefly(t *testing.T) {
 		for range 10 {
 			pass(time.Minute)
 			b.collects("while it hangs", noBacklog, 0)
+			b.shows("hookbus.health", "{part=broker} 1", "{part=held} 1", "{part=relay} 1")
 		}
 
 		release()
 		pass(10 * time.Second)
 		b.Send(rig.Note{})
 		b.collects("afterwards", 4, 0)
+		b.shows("hookbus.health", allWell...)
 	})
 }
 

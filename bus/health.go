@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/bus/internal/lease"
+	"github.com/hookbus/hookbus/bus/internal/telemetry"
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/queue"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
@@ -21,8 +22,12 @@ var (
 		"(give all processes the same consumer group, or on NATS the same Domain)")
 )
 
-// healthTimeout is how long Health waits for the database.
-const healthTimeout = 5 * time.Second
+const (
+	// healthTimeout is how long Health waits for the database.
+	healthTimeout = 5 * time.Second
+	// subscriberPatience outlasts the first two retries of the standard policy.
+	subscriberPatience = 15 * time.Minute
+)
 
 // Health says whether a bus is delivering. A nil error means that the part works.
 type Health struct {
@@ -34,8 +39,9 @@ type Health struct {
 	Broker error
 	// Relay says that no process is relaying.
 	Relay error
-	// OldestDue is how long the longest-waiting work has been due. Retries that are
-	// not yet due do not count, nor do the deliveries of a paused or a pull endpoint.
+	// OldestDue is how long the longest-waiting work has waited for the bus or for a subscriber.
+	// Retries that are not yet due do not count, nor do the deliveries of a paused or a pull
+	// endpoint, nor webhooks that wait only because their own endpoint is limited, slow or failing.
 	OldestDue time.Duration
 	// Held is why some deliveries are held up while the rest go on: a process lacks what
 	// they need, such as a handler, a version or the master key, a subscriber has returned
@@ -66,9 +72,8 @@ func (b *Bus) Health(ctx context.Context) Health {
 	r := b.running
 	b.mu.Unlock()
 	if r != nil {
-		h.Store = cmp.Or(h.Store, r.relay.StoreErr(), r.dispatcher.StoreErr())
-		h.Broker = cmp.Or(h.Broker, r.relay.BrokerErr(), r.dispatcher.BrokerErr())
-		h.Held = cmp.Or(h.Held, r.relay.ScheduleErr())
+		own := r.health()
+		h.Store, h.Broker, h.Held = cmp.Or(h.Store, own.Store), cmp.Or(h.Broker, own.Broker), cmp.Or(h.Held, own.Held)
 	}
 	if h.Broker == nil && progress.Stalled {
 		h.Broker = b.stallCause(ctx)
@@ -84,6 +89,51 @@ func (b *Bus) Health(ctx context.Context) Health {
 		h.Held = b.store.ChangeErr(sqldb.WithPriority(ctx))
 	}
 	return h
+}
+
+// health returns what the parts of a run have found themselves.
+func (r *run) health() telemetry.Health {
+	return telemetry.Health{
+		Store:  cmp.Or(r.relay.StoreErr(), r.dispatcher.StoreErr()),
+		Broker: cmp.Or(r.relay.BrokerErr(), r.dispatcher.BrokerErr()),
+		Held:   r.relay.ScheduleErr(),
+	}
+}
+
+// Err says why the subscriber is not keeping up: no process runs it while it has work, its
+// latest attempt has failed, or an event has waited for a quarter of an hour. It is nil for
+// one that is paused or is catching up. [Health.Err] leaves this out.
+func (s Subscriber) Err() error {
+	switch b := s.Backlog; {
+	case s.Paused || s.CatchingUp:
+		return nil
+	case s.Processes == 0 && b.Pending > 0:
+		return fmt.Errorf("no process runs the subscriber %q (start one, or call DeleteSubscriber)", s.Name)
+	case !b.FailingSince.IsZero():
+		return fmt.Errorf("every attempt of the subscriber %q has failed since %s", s.Name, b.FailingSince.Format(time.RFC3339))
+	case b.Pending > 0 && time.Since(b.Oldest) >= subscriberPatience:
+		return fmt.Errorf("the subscriber %q has yet to handle an event of %s", s.Name, b.Oldest.Format(time.RFC3339))
+	}
+	return nil
+}
+
+func (b *Bus) gaugeSources(r *run) telemetry.Sources {
+	return telemetry.Sources{
+		Logger: b.config.Logger, Known: r.health,
+		Health: func(ctx context.Context) telemetry.Health {
+			h := b.Health(ctx)
+			return telemetry.Health{Store: h.Store, Broker: h.Broker, Relay: h.Relay, Held: h.Held}
+		},
+		Subscribers: func(ctx context.Context) (all []telemetry.Subscriber, _ error) {
+			subscribers, err := b.Subscribers(ctx)
+			for _, s := range subscribers {
+				all = append(all, telemetry.Subscriber{
+					Name: s.Name, Oldest: s.Backlog.Oldest, FailingSince: s.Backlog.FailingSince, Paused: s.Paused || s.CatchingUp, Processes: s.Processes,
+				})
+			}
+			return all, err
+		},
+	}
 }
 
 // RelayProcess names the process that is acting as the relay, by its host and process id.

@@ -143,7 +143,7 @@ func (b *Bus) handOut(ctx context.Context, tenant, endpointID string, loans []re
 
 	room, now := maxPullBytes, b.store.Now()
 	for _, loan := range loans {
-		req := dispatch.Request{Endpoint: &ep, Attempt: int(loan.Attempt), At: now, Lease: loan.Lease}
+		req := dispatch.Request{Endpoint: &ep, Attempt: int(loan.Attempt), At: now, Lease: loan.Lease, Untimed: loan.Belated}
 		p, outcome, ok := b.render(req, events[loan.EventID], loan.Undecided, receipts)
 		if size := p.jsonSize(); ok && (size <= room || len(pulled) == 0) {
 			pulled, room = append(pulled, p), room-size
@@ -169,7 +169,9 @@ func (b *Bus) render(req dispatch.Request, event *view.Event, undecided bool, re
 		// A policy without delays gives up, as a format that has failed would do so again.
 		return Pulled{}, dispatch.Judge(req, nil, retry.Policy{}, failure, req.At), false
 	}
-	receipt := pull.Receipt{EventID: event.ID, Type: event.Type, Lease: req.Lease, Attempt: int64(req.Attempt), At: req.At, Version: req.Version}
+	receipt := pull.Receipt{
+		EventID: event.ID, Type: event.Type, Lease: req.Lease, Attempt: int64(req.Attempt), At: req.At, Version: req.Version, Untimed: req.Untimed,
+	}
 	return Pulled{
 		Receipt: receipts.Write(receipt), DeliveryID: record.Key{EventID: event.ID, Endpoint: req.Endpoint.ID}.ID(), EventID: event.ID, Type: event.Type,
 		Header: egress.Complete(withDefaults(header, req.Endpoint.Secrets.Headers)), Body: body,

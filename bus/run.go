@@ -89,18 +89,14 @@ func (b *Bus) start(ctx context.Context) (*run, []record.EndpointID, error) {
 	case c.Transport == nil:
 		return nil, nil, invalidf("Config.Transport is nil (without one a bus only publishes, and needs no Run)")
 	}
-	stopGauges, err := b.telemetry.WatchBacklog(c.Logger)
-	if err != nil {
-		return nil, nil, fmt.Errorf("Config.MeterProvider: %w", err)
-	}
 
-	r := &run{client: egress.New(c.egress()), stopGauges: stopGauges}
+	r := &run{client: egress.New(c.egress())}
 	endpoints := directory.New(b.store)
 	r.catchUps = &catchUps{bus: b, endpoints: endpoints}
 	r.relay = relay.New(relay.Config{
 		Store: b.store, Directory: endpoints, Transport: c.Transport, Catalog: b.catalog, Versions: b.versions, Logger: c.Logger,
 		Lead: !c.NoRelay, Capacity: c.MaxInFlight, Timeout: b.registry.timeout, Retention: c.Retention,
-		Register: b.claims.register(endpoints), Commander: b.commander,
+		Register: b.claims.register(endpoints), Commander: b.commander, Lost: b.telemetry.Lost,
 		Stepped: func() {
 			r.dispatcher.Review()
 			r.catchUps.begin(ctx)
@@ -112,6 +108,11 @@ func (b *Bus) start(ctx context.Context) (*run, []record.EndpointID, error) {
 		Post:  func(ctx context.Context, req dispatch.Request) dispatch.Response { return b.post(ctx, r.client, req) },
 		Admit: b.admit, Room: b.room, Versions: b.versions, Version: b.versionFor,
 	})
+	var err error
+	if r.stopGauges, err = b.telemetry.Watch(ctx, b.gaugeSources(r)); err != nil {
+		r.client.Close()
+		return nil, nil, fmt.Errorf("Config.MeterProvider: %w", err)
+	}
 	b.running = r
 	return r, slices.Collect(maps.Keys(b.handlers)), nil
 }

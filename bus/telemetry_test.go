@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -71,7 +73,7 @@ func TestMetrics(t *testing.T) {
 		b.Send(events.AgentUnfrozen{})
 		pass(time.Minute)
 
-		equalList(t, "metrics", measured(t, b, reader),
+		equalList(t, "metrics", slices.DeleteFunc(measured(t, b, reader), func(line string) bool { return strings.HasSuffix(line, "} 0") }),
 			"hookbus.attempt.duration{kind=endpoint,outcome=failed} 1 in 0 s",
 			"hookbus.attempt.duration{kind=endpoint,outcome=retrying} 3 in 0 s",
 			"hookbus.attempt.duration{kind=endpoint,outcome=succeeded} 1 in 0 s",
@@ -80,11 +82,14 @@ func TestMetrics(t *testing.T) {
 			"hookbus.attempts{kind=endpoint,outcome=succeeded} 1",
 			"hookbus.backlog.age{} 60",
 			"hookbus.backlog{} 2",
+			"hookbus.deliveries.failed{cause=attempts,kind=endpoint,subscriber=} 1",
 			"hookbus.delivery.latency{kind=endpoint} 1 in 1 s",
 			"hookbus.events.published{type=agent.frozen} 1",
 			"hookbus.events.published{type=agent.unfrozen} 1",
 			"hookbus.events.repeated{data=other,type=agent.frozen} 2",
 			"hookbus.events.repeated{data=same,type=agent.frozen} 1",
+			"hookbus.health{part=held} 1",
+			"hookbus.health{part=store} 1",
 		)
 	})
 }
@@ -93,7 +98,8 @@ func TestMetrics(t *testing.T) {
 func measured(t *testing.T, b *rig.Rig, reader sdkmetric.Reader) (got []string) {
 	var collected metricdata.ResourceMetrics
 	b.Check(reader.Collect(t.Context(), &collected))
-	for _, m := range collected.ScopeMetrics[0].Metrics {
+	ours := slices.IndexFunc(collected.ScopeMetrics, func(s metricdata.ScopeMetrics) bool { return strings.HasSuffix(s.Scope.Name, "/hookbus") })
+	for _, m := range collected.ScopeMetrics[ours].Metrics {
 		add := func(labels attribute.Set, value any) {
 			got = append(got, fmt.Sprintf("%s{%s} %v", m.Name, labels.Encoded(attribute.DefaultEncoder()), value))
 		}
@@ -103,9 +109,13 @@ func measured(t *testing.T, b *rig.Rig, reader sdkmetric.Reader) (got []string) 
 				add(p.Attributes, p.Value)
 			}
 		case metricdata.Gauge[int64]:
-			add(data.DataPoints[0].Attributes, data.DataPoints[0].Value)
+			for _, p := range data.DataPoints {
+				add(p.Attributes, p.Value)
+			}
 		case metricdata.Gauge[float64]:
-			add(data.DataPoints[0].Attributes, math.Round(data.DataPoints[0].Value))
+			for _, p := range data.DataPoints {
+				add(p.Attributes, math.Round(p.Value))
+			}
 		case metricdata.Histogram[float64]:
 			for _, p := range data.DataPoints {
 				add(p.Attributes, fmt.Sprintf("%d in %.0f s", p.Count, p.Sum))

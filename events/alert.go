@@ -66,6 +66,8 @@ const (
 	AlertWalletLowBalance     AlertType = "WALLET_LOW_BALANCE"     // a wallet needs funds
 	AlertBlockedAddress       AlertType = "BLOCKED_ADDRESS"        // an agent tried to pay a blocked address
 	AlertEndpointDisabled     AlertType = "ENDPOINT_DISABLED"      // the bus stopped sending to an endpoint
+	AlertEndpointFailing      AlertType = "ENDPOINT_FAILING"       // every attempt at an endpoint fails
+	AlertEndpointRecovered    AlertType = "ENDPOINT_RECOVERED"     // such an endpoint works again
 )
 
 // A Severity says how urgent an [Alert] is.

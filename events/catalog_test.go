@@ -22,7 +22,8 @@ func TestCatalogListsBuiltinAndCustomTypes(t *testing.T) {
 	want := strings.Fields(`
 		Transaction.Captured Transaction.Failed Transaction.Received
 		agent.frozen agent.unfrozen alert.acknowledged alert.created alert.resolved
-		checkout.session.completed hookbus.delivery.failed hookbus.endpoint.disabled invoice.paid
+		checkout.session.completed hookbus.delivery.failed hookbus.endpoint.disabled hookbus.endpoint.failing
+		hookbus.endpoint.recovered invoice.paid
 		payment.approved payment.confirmed payment.denied payment.executed payment.failed payment.requested
 		payment_request.created send.completed send.failed service_payment.failed service_payment.recorded
 		test.event transaction.status_changed`)

@@ -24,7 +24,8 @@ type CatalogConfig struct {
 	// types, so those that are not chosen stay, as internal ones.
 	Builtins []string
 
-	// Internal holds the patterns of the types that are for the application alone.
+	// Internal holds the patterns of the types that are for the application alone. One that
+	// matches [EndpointDisabled] also stands for [EndpointFailing] and [EndpointRecovered].
 	Internal []string
 
 	// Versions lists the application's versions, oldest first. Events has the newest shapes.
@@ -70,6 +71,10 @@ func NewCatalogFrom(config CatalogConfig) (*Catalog, error) {
 	}
 	for name, t := range types {
 		t.internal = t.internal || matchAny(config.Internal, name)
+	}
+	// An application may have hidden the bus's word on endpoints by name, before there were these.
+	if matchAny(config.Internal, EndpointDisabled{}.EventType()) {
+		types[EndpointFailing{}.EventType()].internal, types[EndpointRecovered{}.EventType()].internal = true, true
 	}
 	c := withPublicPart(types)
 	c.public.adaptSamples()

@@ -40,7 +40,7 @@ func catalogFrom(t *testing.T, config events.CatalogConfig) *events.Catalog {
 }
 
 func TestBuiltinsAndInternalDecideWhatIsPublic(t *testing.T) {
-	const own = "hookbus.delivery.failed hookbus.endpoint.disabled"
+	const own = "hookbus.delivery.failed hookbus.endpoint.disabled hookbus.endpoint.failing hookbus.endpoint.recovered"
 	for name, c := range map[string]struct {
 		config           events.CatalogConfig
 		public, internal string
@@ -51,6 +51,13 @@ func TestBuiltinsAndInternalDecideWhatIsPublic(t *testing.T) {
 		"internal ones": {
 			events.CatalogConfig{Builtins: []string{"send.*"}, Events: []events.Event{InvoicePaid{}, ownFailure{}}, Internal: []string{"invoice.*", "send.failed"}},
 			"payment.failed send.completed", own + " invoice.paid send.failed",
+		},
+		"one of its own, by name": {
+			events.CatalogConfig{Builtins: []string{"hookbus.endpoint.disabled"}},
+			"hookbus.endpoint.disabled", "hookbus.delivery.failed hookbus.endpoint.failing hookbus.endpoint.recovered",
+		},
+		"its own, hidden by name": {
+			events.CatalogConfig{Builtins: []string{"hookbus.*"}, Internal: []string{"hookbus.delivery.failed", "hookbus.endpoint.disabled"}}, "", own,
 		},
 		"a Raw in a free name": {events.CatalogConfig{Builtins: []string{}, Events: []events.Event{events.Raw{Type: "send.failed"}}}, "send.failed", own},
 	} {
@@ -63,7 +70,7 @@ func TestBuiltinsAndInternalDecideWhatIsPublic(t *testing.T) {
 			t.Errorf("%s: the internal types are %q", name, internal)
 		}
 	}
-	if all := catalogFrom(t, events.CatalogConfig{}); len(all.Public().Types()) != 23 {
+	if all := catalogFrom(t, events.CatalogConfig{}); len(all.Public().Types()) != 25 {
 		t.Errorf("with no choice made, the public types are %q", all.Public().Types())
 	}
 }

@@ -132,7 +132,7 @@ func knownSchema(t reflect.Type, addressable bool) *schema.Schema {
 		return &schema.Schema{Type: schema.Kinds{"string"}, Examples: schema.OneOf(
 			AlertSpendLimitWarning, AlertSpendLimitExceeded, AlertUnusualActivity, AlertFailedTransaction, AlertPolicyViolation,
 			AlertNewCounterparty, AlertHighValueTransaction, AlertAgentSuspended, AlertWalletLowBalance, AlertBlockedAddress,
-			AlertEndpointDisabled,
+			AlertEndpointDisabled, AlertEndpointFailing, AlertEndpointRecovered,
 		)}
 	}
 	switch {

@@ -1,6 +1,9 @@
 package events
 
-import "strings"
+import (
+	"strings"
+	"time"
+)
 
 const reservedPrefix = "hookbus."
 
@@ -18,6 +21,26 @@ type EndpointDisabled struct {
 
 // EventType returns "hookbus.endpoint.disabled".
 func (EndpointDisabled) EventType() string { return "hookbus.endpoint.disabled" }
+
+// EndpointFailing says that every attempt at an endpoint has failed for ten minutes or more. The
+// next for that endpoint comes only after an [EndpointRecovered], and six hours later at the soonest.
+type EndpointFailing struct {
+	EndpointID   string    `json:"endpointId"`
+	FailingSince time.Time `json:"failingSince"`
+	Reason       string    `json:"reason"` // of the latest failure
+}
+
+// EventType returns "hookbus.endpoint.failing".
+func (EndpointFailing) EventType() string { return "hookbus.endpoint.failing" }
+
+// EndpointRecovered says that an attempt has succeeded since an [EndpointFailing], and has the same FailingSince.
+type EndpointRecovered struct {
+	EndpointID   string    `json:"endpointId"`
+	FailingSince time.Time `json:"failingSince"`
+}
+
+// EventType returns "hookbus.endpoint.recovered".
+func (EndpointRecovered) EventType() string { return "hookbus.endpoint.recovered" }
 
 // DeliveryFailed says that the bus has given up on a delivery. One of EndpointID
 // and Subscriber is set.

@@ -115,6 +115,10 @@ func builtins() []sample {
 		{"Webhooks are no longer sent to an endpoint.", EndpointDisabled{
 			EndpointID: "ep_example", Reason: "the endpoint answered 410 Gone",
 		}},
+		{"Every attempt at an endpoint has failed for ten minutes or more.", EndpointFailing{
+			EndpointID: "ep_example", FailingSince: created.CreatedAt, Reason: "it answered 503 Service Unavailable",
+		}},
+		{"An endpoint that was reported as failing has taken a webhook again.", EndpointRecovered{EndpointID: "ep_example", FailingSince: created.CreatedAt}},
 		{"A delivery has failed for good. It can still be replayed.", DeliveryFailed{
 			DeliveryID: "dlv_example", EventID: "evt_example", Type: "payment.confirmed", EndpointID: "ep_example", Attempts: 10,
 			Reason: "the endpoint answered 503 Service Unavailable",

@@ -18,6 +18,8 @@ const file = `{
   "types": {
     "hookbus.delivery.failed": {"internal":true,"builtin":true},
     "hookbus.endpoint.disabled": {"internal":true,"builtin":true},
+    "hookbus.endpoint.failing": {"internal":true,"builtin":true},
+    "hookbus.endpoint.recovered": {"internal":true,"builtin":true},
     "note": {
       "schema": {
         "type": "object",
@@ -79,11 +81,11 @@ func TestADamagedFileIsNeverOverwritten(t *testing.T) {
 	for damaged, want := range map[string]string{
 		"":                                   "line 1: unexpected end",
 		file[:40]:                            "line 3: unexpected end",
-		file + file:                          "line 28: invalid character",
+		file + file:                          "line 30: invalid character",
 		"\xff\xfe{\x00}\x00":                 "it is not text in UTF-8",
 		"null":                               `it has no "types"`,
 		"[]":                                 "cannot unmarshal array",
-		edited(`    "note"`, "<<<<<<< HEAD"): "line 6: invalid character '<'",
+		edited(`    "note"`, "<<<<<<< HEAD"): "line 8: invalid character '<'",
 		edited(`"versions"`, `"version"`):    `unknown field "version"`,
 		edited(`"v3"`, `"v2"`):               `the version "v2" is empty, or listed twice`,
 		edited(`"v1",`, ""):                  `note has a change in "v2"`,

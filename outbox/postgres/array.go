@@ -151,6 +151,12 @@ func streakRow(r *row, s record.Streak) {
 	r.int(int64(s.Latest))
 }
 
+func episodeRow(r *row, e record.Episode) {
+	r.int(int64(e.Endpoint))
+	r.int(int64(e.Since))
+	r.int(int64(e.AnnouncedAt))
+}
+
 func tallyRow(r *row, t record.Tally) {
 	r.text(t.Tenant)
 	r.int(int64(t.Hour))

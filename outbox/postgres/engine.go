@@ -89,8 +89,9 @@ func (e *engine) Commit(ctx context.Context, c *queue.Commit) error {
 		served[i], servedIDs[i] = r.Seq, r.EventID
 	}
 	var renewals []queue.Renewal
+	var review record.Review
 	if c.Renewal != nil {
-		renewals = append(renewals, *c.Renewal)
+		renewals, review = append(renewals, *c.Renewal), c.Renewal.Review
 	}
 	events, payloads := eventArray(c.Events)
 	logged, undecided, unlogged := sortResults(c.Logged)
@@ -104,13 +105,14 @@ func (e *engine) Commit(ctx context.Context, c *queue.Commit) error {
 		SELECT hookbus_commit_round(`+e.within(`$1::bigint`)+`, $2, $3, $4, $5::text::hookbus_renewal[], $6::text::bigint[], $7, $8::text::bigint[],
 			$9::text::hookbus_key[], $10::text::hookbus_entry_row[], $11::text::hookbus_entry_row[], $12::text::hookbus_log_row[], $13,
 			$14::text::hookbus_streak[], $15::text::hookbus_tally[], $16::text::hookbus_event_row[], $17,
-			$18, $19, $20::text::text[], $21::text::hookbus_key[], $22::text::hookbus_key[], $23::text::hookbus_key[])`,
+			$18, $19, $20::text::text[], $21::text::hookbus_key[], $22::text::hookbus_key[], $23::text::hookbus_key[],
+			$24::text::hookbus_episode[], $25, $26)`,
 		c.Term, c.Round, int64(c.Now), c.Patience.Milliseconds(), rowArray(renewals, e.renewalRow),
 		intArray(served), strings.Join(servedIDs, ","), intArray(c.Reports),
 		rowArray(c.Removed, entryKeyRow), rowArray(c.Added, entryRow), rowArray(c.Changed, entryRow), results, requests,
 		rowArray(c.Failing, streakRow), rowArray(c.Tallies, tallyRow), events, payloads,
 		answer.Command, queue.EncodeAnswer(answer), idArray(answer.Kept), rowArray(answer.Unhandled, keyRow),
-		rowArray(undecided, keyRow), rowArray(unlogged, keyRow))
+		rowArray(undecided, keyRow), rowArray(unlogged, keyRow), rowArray(c.Episodes, episodeRow), int64(review.At), int64(review.BehindSince))
 	if hasState(err, deposed) {
 		return queue.ErrDeposed
 	}

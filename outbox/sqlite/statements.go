@@ -30,6 +30,7 @@ const (
 	selectEntry
 	countRound
 	renewTerm
+	noteReview
 	deleteRequest
 	deleteReport
 	deleteEntry
@@ -41,6 +42,7 @@ const (
 	deleteResult
 	deleteAttempts
 	upsertFailing
+	upsertEpisode
 	addTally
 	answerCommand
 	statementCount
@@ -90,6 +92,7 @@ var statements = [statementCount]string{
 
 	countRound:    `UPDATE hookbus_rounds SET number = ?1 WHERE number = ?1 - 1 AND (SELECT term FROM hookbus_relay) = ?2`,
 	renewTerm:     `UPDATE hookbus_relay SET clock = ?, expires_at = ?, counter = ?, stalled = ?, refused = ?`,
+	noteReview:    `UPDATE hookbus_relay SET reviewed_at = ?, behind_since = ?`,
 	deleteRequest: `DELETE FROM hookbus_intake WHERE seq = ? AND event_id = ?`,
 	deleteReport:  `DELETE FROM hookbus_reports WHERE seq = ?`,
 	deleteEntry:   `DELETE FROM hookbus_queue WHERE event_id = ? AND endpoint = ?`,
@@ -121,6 +124,7 @@ var statements = [statementCount]string{
 	deleteResult:   `DELETE FROM hookbus_deliveries WHERE event_id = ? AND endpoint = ?`,
 	deleteAttempts: `DELETE FROM hookbus_attempts WHERE event_id = ? AND endpoint = ?`,
 	upsertFailing:  `INSERT OR REPLACE INTO hookbus_failing (endpoint, since, latest) VALUES (?, ?, ?)`,
+	upsertEpisode:  `INSERT OR REPLACE INTO hookbus_episodes (endpoint, since, announced_at) VALUES (?, ?, ?)`,
 	addTally: `
 		INSERT INTO hookbus_tallies (tenant, hour, endpoint, succeeded, failed)
 		SELECT ?1, ?2, ?3, ?4, ?5 WHERE (SELECT tenant FROM hookbus_endpoints WHERE id = ?3) IS NOT ''

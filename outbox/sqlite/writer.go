@@ -88,6 +88,9 @@ func (w *writer) commit(c *queue.Commit) {
 	w.require(queue.ErrDeposed, countRound, c.Round, c.Term)
 	if r := c.Renewal; r != nil {
 		w.exec(renewTerm, int64(c.Now), int64(r.ExpiresAt), r.LastPosition, r.Stalled, r.Refused)
+		if r.Review.At != 0 {
+			w.exec(noteReview, int64(r.Review.At), int64(r.Review.BehindSince))
+		}
 	}
 	for _, r := range c.Served {
 		w.require(queue.ErrDeposed, deleteRequest, r.Seq, r.EventID)
@@ -118,6 +121,9 @@ func (w *writer) commit(c *queue.Commit) {
 
 	for _, f := range c.Failing {
 		w.exec(upsertFailing, int64(f.Endpoint), int64(f.Since), int64(f.Latest))
+	}
+	for _, e := range c.Episodes {
+		w.exec(upsertEpisode, int64(e.Endpoint), int64(e.Since), int64(e.AnnouncedAt))
 	}
 	for _, t := range c.Tallies {
 		w.exec(addTally, t.Tenant, int64(t.Hour), int64(t.Endpoint), t.Succeeded, t.Failed)

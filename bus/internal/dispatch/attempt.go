@@ -28,8 +28,10 @@ type Request struct {
 	At      record.Time
 	// Lease is the number of the lease that it is made under.
 	Lease int64
-	// Replayed is [record.Entry.Replayed], for a subscriber.
+	// Replayed is [record.Entry.Replayed].
 	Replayed int64
+	// Untimed says that the delivery is a replay, a backfill or a test, and so has no latency.
+	Untimed bool
 	// Timeout is the policy's.
 	Timeout time.Duration
 }
@@ -89,6 +91,9 @@ func (d *Dispatcher) attempt(j job) record.Outcome {
 		return handedBack
 	}
 	req := Request{Endpoint: ep, Attempt: int(j.Attempt), Lease: j.Number, Timeout: policy.Timeout}
+	if j.entry != nil {
+		req.Replayed, req.Untimed = j.entry.Replayed, j.entry.Belated()
+	}
 	switch wanted, err := req.Shape(j.event, j.entry != nil && j.entry.Undecided, d.Version); {
 	case err != nil:
 		return d.decline(j, err)
@@ -96,9 +101,6 @@ func (d *Dispatcher) attempt(j job) record.Outcome {
 		return record.Outcome{Lease: j.Number, Unwanted: true, Waited: time.Since(j.receivedAt)}
 	case time.Now().After(j.startBy):
 		return handedBack
-	}
-	if j.entry != nil {
-		req.Replayed = j.entry.Replayed
 	}
 	send := d.Post
 	if ep.Kind() == record.Subscriber {

@@ -19,7 +19,7 @@ func (req *Request) Shape(event *view.Event, undecided bool, version VersionFunc
 	if event == nil {
 		return false, errNoEvent
 	}
-	req.Event = &event.Event
+	req.Event, req.Untimed = &event.Event, req.Untimed || event.Target != 0
 	req.Version = version(req.Endpoint, req.Event)
 	if undecided && len(req.Endpoint.Filter) > 0 {
 		if wanted, err = event.Passes(req.Version, filter.Compile(req.Endpoint.Filter)); !wanted {

@@ -78,7 +78,7 @@ type Lease struct {
 	// Attempt is the number of the attempt to make.
 	Attempt int64
 	// FirstAttemptAt is zero if this attempt is the first, no earlier lease has run out, and it is
-	// neither undecided nor a replay to a subscriber. Otherwise the entry has more to say.
+	// neither undecided nor belated. Otherwise the entry has more to say.
 	FirstAttemptAt record.Time
 }
 

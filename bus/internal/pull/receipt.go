@@ -15,8 +15,8 @@ import (
 const (
 	receiptPrefix = "rcpt_"
 	keySize       = 16
-	// numbersSize is that of the three numbers with which a receipt begins.
-	numbersSize = 3 * 8
+	// numbersSize is that of the four numbers with which a receipt begins.
+	numbersSize = 4 * 8
 )
 
 // Receipt is what an acknowledgement needs to know of a pull. Its text is encrypted with a key of
@@ -28,6 +28,7 @@ type Receipt struct {
 	Attempt int64
 	At      record.Time
 	Version string
+	Untimed bool
 }
 
 // NewKey returns a [record.Settings.ReceiptKey].
@@ -53,7 +54,11 @@ func ReceiptsOf(ep *record.Endpoint) (Receipts, error) {
 // Write returns a receipt's text, which is different each time.
 func (rs Receipts) Write(r Receipt) string {
 	var plain []byte
-	for _, n := range []int64{r.Lease, r.Attempt, int64(r.At)} {
+	var untimed int64
+	if r.Untimed {
+		untimed = 1
+	}
+	for _, n := range []int64{r.Lease, r.Attempt, int64(r.At), untimed} {
 		plain = binary.BigEndian.AppendUint64(plain, uint64(n))
 	}
 	plain = append(plain, r.EventID+" "+r.Type+" "+r.Version...)
@@ -71,7 +76,7 @@ func (rs Receipts) Read(text string) (Receipt, bool) {
 		return Receipt{}, false
 	}
 	number := func(i int) int64 { return int64(binary.BigEndian.Uint64(plain[8*i:])) }
-	r := Receipt{Lease: number(0), Attempt: number(1), At: record.Time(number(2))}
+	r := Receipt{Lease: number(0), Attempt: number(1), At: record.Time(number(2)), Untimed: number(3) != 0}
 	r.EventID, r.Type, _ = strings.Cut(string(plain[numbersSize:]), " ")
 	r.Type, r.Version, _ = strings.Cut(r.Type, " ")
 	return r, true

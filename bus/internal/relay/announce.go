@@ -3,6 +3,9 @@ package relay
 import (
 	"cmp"
 	"context"
+	"fmt"
+	"net/http"
+	"strings"
 
 	"github.com/hookbus/hookbus/bus/internal/schedule"
 	"github.com/hookbus/hookbus/events"
@@ -43,6 +46,44 @@ func (r *Relay) carryOut(ctx context.Context, verdicts []schedule.Verdict) {
 			r.Logger.WarnContext(ctx, "disabled an endpoint", "tenant", ep.Tenant, "endpoint", ep.ID.String(), "reason", v.Reason)
 		}
 	}
+}
+
+// announcements returns the events that are to be committed with a plan.
+func (r *Relay) announcements(ctx context.Context, plan schedule.Plan) ([]record.Event, error) {
+	all, err := r.failureEvents(ctx, plan.Failures)
+	if err != nil {
+		return nil, err
+	}
+	for _, n := range plan.Notices {
+		event, err := r.noticeEvent(n)
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, event)
+	}
+	return all, nil
+}
+
+func (r *Relay) noticeEvent(n schedule.Notice) (record.Event, error) {
+	id, since := n.Endpoint.String(), n.Since.UTC()
+	var e events.Event = events.EndpointRecovered{EndpointID: id, FailingSince: since}
+	if n.Outcome.Status != record.Succeeded {
+		e = events.EndpointFailing{EndpointID: id, FailingSince: since, Reason: failingReason(n.Outcome)}
+	}
+	event, err := r.ownEvent(n.Tenant, id, e)
+	event.OrderingKey = "hookbus." + id
+	return event, err
+}
+
+// failingReason leaves out the attempt's error, whose text may come from anywhere and would go on by mail.
+func failingReason(o record.Outcome) string {
+	switch code := int(o.Attempt.StatusCode); {
+	case code != 0:
+		return strings.TrimSpace(fmt.Sprintf("it answered %d %s", code, http.StatusText(code)))
+	case o.Unanswered:
+		return "it could not be reached, or did not answer in time"
+	}
+	return "its log has the error"
 }
 
 // failureEvents returns the announcements of deliveries that were given up. Each has the

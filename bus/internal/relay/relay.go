@@ -62,9 +62,14 @@ type Config struct {
 	// Register stores again any of this process's subscribers that the directory lacks.
 	// It is called in every step, before any event is fanned out.
 	Register func(context.Context) error
+	// Lost is told of failed deliveries, once their end is committed.
+	Lost LossFunc
 	// Stepped is called after every step.
 	Stepped func()
 }
+
+// A LossFunc takes any number of deliveries that have failed.
+type LossFunc func(context.Context, []schedule.Loss)
 
 // Relay is one process's relay.
 type Relay struct {

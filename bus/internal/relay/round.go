@@ -93,7 +93,7 @@ func (t *term) round(ctx context.Context) (pause, error) {
 		signal(t.releaser.wake)
 		plan.Wait = min(plan.Wait, releasePoll)
 	}
-	if poll.MoreReports && len(reports) > 0 || poll.MoreTenants || poll.MoreRequests && len(plan.Served) > 0 || len(plan.Failures) > 0 {
+	if poll.MoreReports && len(reports) > 0 || poll.MoreTenants || poll.MoreRequests && len(plan.Served) > 0 || len(plan.Failures)+len(plan.Notices) > 0 {
 		plan.Wait = 0
 	}
 	return t.pauseAfter(started, plan, len(inbox.Outcomes), len(reports)), nil
@@ -133,7 +133,7 @@ func (t *term) commit(ctx context.Context, plan schedule.Plan, reports []report)
 		c.Reports = append(c.Reports, r.seq)
 	}
 	var err error
-	if c.Events, err = t.failureEvents(ctx, plan.Failures); err != nil {
+	if c.Events, err = t.announcements(ctx, plan); err != nil {
 		return err
 	}
 	canSend := t.canSend()
@@ -150,6 +150,7 @@ func (t *term) commit(ctx context.Context, plan schedule.Plan, reports []report)
 		return fmt.Errorf("commit a round: %w", err)
 	}
 	t.tallies.Committed(&c.Changes)
+	t.Lost(ctx, plan.Losses)
 	for _, r := range reports {
 		if len(r.Tallies) > 0 {
 			t.tallies.Add(r.Tallies...)
@@ -174,14 +175,14 @@ func (t *term) renewalFor(plan schedule.Plan, canSend bool) *queue.Renewal {
 		topics = append(topics, lease.Broadcast)
 	}
 	renewal := t.renewal
-	renewal.Stalled, renewal.Refused = strings.Join(topics, " "), t.aside.cause
+	renewal.Stalled, renewal.Refused, renewal.Review.BehindSince = strings.Join(topics, " "), t.aside.cause, plan.BehindSince
 	if plan.LastPosition > renewal.LastPosition {
 		renewal.LastPosition = plan.LastPosition + positionsAhead
 	}
 	if renewal == t.renewal && canSend == t.couldSend && t.untilRenewal() > 0 {
 		return nil
 	}
-	renewal.ExpiresAt = t.termEnd(canSend)
+	renewal.ExpiresAt, renewal.Review.At = t.termEnd(canSend), t.now
 	return new(renewal)
 }
 

@@ -15,8 +15,8 @@ import (
 
 // NewStandIn returns what applies a process's commands while no relay would. It leads for the
 // round of one command at a time, and neither fans out nor leases.
-func NewStandIn(s *store.Store) queue.StandIn {
-	si := &standIn{store: s, holder: queue.NewHolder(), started: time.Now()}
+func NewStandIn(s *store.Store, lost LossFunc) queue.StandIn {
+	si := &standIn{store: s, lost: lost, holder: queue.NewHolder(), started: time.Now()}
 	turns := make(sqldb.Turns, 1)
 	return func(ctx context.Context, c record.Command) error {
 		return turns.Do(ctx, func() error { return si.apply(ctx, c) })
@@ -25,6 +25,7 @@ func NewStandIn(s *store.Store) queue.StandIn {
 
 type standIn struct {
 	store   *store.Store
+	lost    LossFunc
 	holder  string
 	started time.Time
 
@@ -68,12 +69,23 @@ func (s *standIn) obey(ctx context.Context, c record.Command) error {
 	switch err = term.Commit(ctx, &queue.Commit{Changes: plan.Changes, Now: clock.Now, Renewal: renewal, Patience: lockPatience}); {
 	case err == nil:
 		s.term = term
+		s.lost(ctx, s.identify(ctx, plan.Losses))
 	case errors.Is(err, queue.ErrRefused):
 		if err = term.Refuse(ctx, c, err); errors.Is(err, queue.ErrChanged) {
 			return nil // Another has answered it.
 		}
 	}
 	return err
+}
+
+// identify adds to losses what [allPaused] does not know of their endpoints, if the store tells.
+func (s *standIn) identify(ctx context.Context, losses []schedule.Loss) []schedule.Loss {
+	for i := range losses {
+		if ep, err := s.store.Endpoint(ctx, losses[i].Endpoint); err == nil {
+			losses[i].Kind, losses[i].Subscriber = ep.Kind(), ep.Subscriber
+		}
+	}
+	return losses
 }
 
 func (s *standIn) clock() schedule.Clock {

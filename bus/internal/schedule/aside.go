@@ -17,7 +17,7 @@ type Unit struct {
 	Tenant      string
 	OrderingKey string
 	EventID     string
-	// Statistics names the tenant's tallies, or without a tenant all times of failing.
+	// Statistics names the tenant's tallies and episodes, or without a tenant all times of failing.
 	Statistics bool
 }
 
@@ -30,7 +30,7 @@ func unitOf(tenant, orderingKey, eventID string) Unit {
 
 func entryUnit(e *record.Entry) Unit     { return unitOf(e.Tenant, e.OrderingKey, e.EventID) }
 func requestUnit(r *record.Request) Unit { return unitOf(r.Tenant, r.OrderingKey, r.EventID) }
-func tallyUnit(tenant string) Unit       { return Unit{Tenant: tenant, Statistics: true} }
+func statisticsUnit(tenant string) Unit  { return Unit{Tenant: tenant, Statistics: true} }
 
 var failingUnit = Unit{Statistics: true}
 
@@ -70,22 +70,26 @@ func (p *Plan) Units() (all []Unit) {
 	return all
 }
 
-// Only returns a plan with the changes, grants and failures of the units that keep selects.
+// Only returns a plan with only what is of the units that keep selects.
 func (p *Plan) Only(keep func(Unit) bool) Plan {
 	return Plan{
 		Changes: record.Changes{
-			Served:  only(p.Served, keep, requestUnit),
-			Removed: only(p.Removed, keep, entryUnit),
-			Logged:  only(p.Logged, keep, func(r *record.Result) Unit { return unitOf(r.Tenant, r.OrderingKey, r.EventID) }),
-			Added:   only(p.Added, keep, entryUnit),
-			Changed: only(p.Changed, keep, entryUnit),
-			Failing: only(p.Failing, keep, func(*record.Streak) Unit { return failingUnit }),
-			Tallies: only(p.Tallies, keep, func(t *record.Tally) Unit { return tallyUnit(t.Tenant) }),
+			Served:   only(p.Served, keep, requestUnit),
+			Removed:  only(p.Removed, keep, entryUnit),
+			Logged:   only(p.Logged, keep, func(r *record.Result) Unit { return unitOf(r.Tenant, r.OrderingKey, r.EventID) }),
+			Added:    only(p.Added, keep, entryUnit),
+			Changed:  only(p.Changed, keep, entryUnit),
+			Failing:  only(p.Failing, keep, func(*record.Streak) Unit { return failingUnit }),
+			Tallies:  only(p.Tallies, keep, func(t *record.Tally) Unit { return statisticsUnit(t.Tenant) }),
+			Episodes: only(p.Episodes, keep, func(e *record.Episode) Unit { return statisticsUnit(e.Tenant) }),
 		},
 		LastPosition: p.LastPosition,
 		Grants:       only(p.Grants, keep, func(g *Grant) Unit { return g.unit }),
 		Failures:     only(p.Failures, keep, func(f *Failure) Unit { return entryUnit(&f.Entry) }),
+		Notices:      only(p.Notices, keep, func(n *Notice) Unit { return statisticsUnit(n.Tenant) }),
+		Losses:       only(p.Losses, keep, func(l *Loss) Unit { return l.unit }),
 		Stalled:      p.Stalled,
+		BehindSince:  p.BehindSince,
 	}
 }
 

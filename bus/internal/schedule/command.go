@@ -191,8 +191,8 @@ func (e *entry) waitsForRetry() bool { return e.Lease == 0 && (e.Attempts > 0 ||
 // endCancelled ends a cancelled entry, after the outcome of its lease if it had one.
 func (r *Round) endCancelled(e *entry, o *record.Outcome) {
 	if o.Status == record.Succeeded {
-		r.end(e, record.Succeeded, "", o.Attempt)
+		r.succeed(e, o.Attempt)
 	} else {
-		r.end(e, record.Failed, record.CancelReason, o.Attempt)
+		r.fail(e, Cancelled, record.CancelReason, o.Attempt)
 	}
 }

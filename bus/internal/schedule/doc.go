@@ -13,6 +13,8 @@
 //   - A group is the flows that share a part of the capacity: those of one tenant's HTTP
 //     endpoints, those in which one subscriber is failing, or that subscriber's others.
 //   - A sequence is the entries of a flow that share an ordering key. Its first is its head.
+//   - A streak is an endpoint's failures since its last success. An episode lasts from when its
+//     tenant is told of a streak until the tenant is told of a success.
 //   - A term is one relay's time as the leader. It has one [Scheduler].
 //   - A round is one batch of decisions, committed whole or not at all.
 //
@@ -37,17 +39,19 @@
 //
 //	settle.go    What does an outcome do to its entry?
 //	judge.go     What does it say about the endpoint?
+//	episode.go   Is the endpoint's tenant to be told?
 //	lapse.go     What does the lack of one do?
 //	backlog.go   Which waiting entries go now?
 //	intake.go    Which requests are served now, and who gets each event?
 //	sequence.go  Which blocked entries become heads?
+//	behind.go    Does any due work wait for the bus, and not for its own endpoint?
 //
 // The round of a command has only command.go, and then sequence.go. What is special about
 // pull endpoints is in pull.go.
 //
-// Three more files serve them all: limit.go says how many leases a flow may have,
-// turn.go says which flow is next, and aside.go says what must be left alone. A limit
-// that lifts by itself must also tell [Round.wait] when.
+// Four more files serve them all: limit.go says how many leases a flow may have, turn.go
+// says which flow is next, end.go ends entries, and aside.go says what must be left alone. A
+// limit that lifts by itself must also tell [Round.wait] when.
 //
 // # Invariants
 //

@@ -33,6 +33,7 @@ func (r *Round) judge(e *entry, o *record.Outcome) {
 	ep := e.flow.endpoint
 	delete(r.s.silent, ep)
 	adaptWindows(e.flow, o)
+	r.s.judgeDispatch(e, o)
 	if o.Status == "" {
 		if o.Declined != "" {
 			ep.failures++
@@ -43,6 +44,7 @@ func (r *Round) judge(e *entry, o *record.Outcome) {
 	if r.s.setFailing(e.flow, o.Status != record.Succeeded); o.Status == record.Succeeded {
 		ep.failures = 0
 		r.setStreak(ep, 0, 0)
+		r.judgeEpisode(e, o)
 		return
 	}
 
@@ -63,6 +65,8 @@ func (r *Round) judge(e *entry, o *record.Outcome) {
 		r.disable(ep, "it answered 410 Gone")
 	case o.Attempt.At.Sub(ep.streak.Since) >= disableAfter:
 		r.disable(ep, "every attempt has failed for five days")
+	default:
+		r.judgeEpisode(e, o)
 	}
 }
 
@@ -75,6 +79,7 @@ func (r *Round) judgeSilence(e *entry, received bool) {
 		delete(r.s.silent, e.flow.endpoint)
 	} else {
 		r.s.silent[e.flow.endpoint] = true
+		r.s.neglect(e.flow, e.grantedAt)
 	}
 }
 

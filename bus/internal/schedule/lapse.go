@@ -30,7 +30,7 @@ const (
 func (r *Round) noteStarts() {
 	for _, start := range r.inbox.Starts {
 		if e := r.s.leases[start.Lease]; e != nil && !r.s.config.Aside.Has(entryUnit(&e.Entry)) {
-			e.BeganAt = start.At
+			e.BeganAt, e.flow.neglected = start.At, false
 			r.touch(e)
 		}
 	}

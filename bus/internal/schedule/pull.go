@@ -89,7 +89,7 @@ func (p *pull) fits(size int64) bool { return p == nil || len(*p.loans) == 0 || 
 func (r *Round) lend(e *entry, p *pull) {
 	r.lease(e, min(p.Lease, lease.MaxPulled))
 	p.MaxBytes -= e.Size
-	*p.loans = append(*p.loans, record.Loan{EventID: e.EventID, Lease: e.Lease, Attempt: e.Attempts + 1, Undecided: e.Undecided})
+	*p.loans = append(*p.loans, record.Loan{EventID: e.EventID, Lease: e.Lease, Attempt: e.Attempts + 1, Undecided: e.Undecided, Belated: e.Belated()})
 }
 
 // longestLease returns the most that a lease of the endpoint's can last.
@@ -104,7 +104,7 @@ func (r *Round) expire(e *entry, _ record.Delivery) bool {
 	if e == nil || e.Lease != 0 {
 		return false
 	}
-	r.giveUp(e, unpulledReason, record.Attempt{})
+	r.giveUp(e, Unpulled, unpulledReason, record.Attempt{})
 	return true
 }
 

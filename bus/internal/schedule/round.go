@@ -31,8 +31,11 @@ type Plan struct {
 	// LastPosition is the highest that has been given out.
 	LastPosition int64
 	Grants       []Grant
-	// Failures are to be announced, in the same commit as the changes.
+	// Failures and Notices are to be announced, in the same commit as the changes.
 	Failures []Failure
+	Notices  []Notice
+	// Losses are all deliveries that have ended as failed.
+	Losses []Loss
 	// Offers name the pull endpoints that have come to have something to take.
 	Offers []record.EndpointID
 	// Verdicts name the endpoints to disable.
@@ -48,6 +51,8 @@ type Plan struct {
 	// Stalled names the subscribers whose leases run out unanswered, and has a zero if
 	// those of any HTTP endpoint do.
 	Stalled []record.EndpointID
+	// BehindSince is the [record.Review]'s.
+	BehindSince record.Time
 	// Wait is how long it is until the next round has work, if nothing comes in.
 	Wait time.Duration
 }
@@ -120,7 +125,7 @@ func (r *Round) finish(rows record.Rows) {
 	r.advanceSequences(rows.Heads)
 	r.collect()
 	r.offer()
-	r.plan.Wait = min(r.planTallies(), r.wait())
+	r.plan.Wait = min(r.planTallies(), r.planReview(), r.wait())
 }
 
 // await has the round go on with next, once its reads are answered.
@@ -209,7 +214,7 @@ func (r *Round) grant(e *entry) {
 	s, ep := r.s, e.flow.endpoint
 	r.lease(e, lease.Duration(s.config.Timeout(ep.current)))
 	l := lease.Lease{Key: e.Key, Number: e.Lease, Until: e.LeasedUntil, Attempt: e.Attempts + 1, FirstAttemptAt: e.FirstAttemptAt}
-	if l.FirstAttemptAt == 0 && (e.Lapses > 0 || e.Undecided || e.Replayed != 0 && ep.kind == record.Subscriber) {
+	if l.FirstAttemptAt == 0 && (e.Lapses > 0 || e.Undecided || e.Belated()) {
 		l.FirstAttemptAt = s.clock.Now
 	}
 	r.plan.Grants = append(r.plan.Grants, Grant{Lease: l, Exclusive: e.OrderingKey != "" || ep.current.MaxConcurrency > 0, unit: entryUnit(&e.Entry)})

@@ -206,6 +206,9 @@ func TestADeclinedDeliveryFailsAfterThreeDaysWithoutAnAttempt(t *testing.T) {
 	if reason := plan.Failures[0].Reason; l.elapsed.Truncate(time.Hour) != 72*time.Hour || !strings.Contains(reason, "no such policy") {
 		t.Errorf("it failed after %v: %s", l.elapsed, reason)
 	}
+	if len(plan.Losses) != 1 || plan.Losses[0].Cause != schedule.Declined {
+		t.Errorf("it is counted as %+v", plan.Losses)
+	}
 }
 
 func TestADeliveryWaitsOutAWeeksOutage(t *testing.T) {

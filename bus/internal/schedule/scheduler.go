@@ -11,6 +11,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/hookbus/hookbus/bus/internal/filter"
+	"github.com/hookbus/hookbus/bus/internal/lease"
 	"github.com/hookbus/hookbus/bus/internal/view"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
@@ -79,13 +80,16 @@ type Scheduler struct {
 	// lapseAt is no later than the end of the first lease to run out.
 	lapseAt time.Duration
 	// silent holds the endpoints with a lease that ran out, and no outcome since.
-	silent map[*endpoint]bool
+	silent  map[*endpoint]bool
+	arrears arrears
 }
 
 // endpoint is the leader's view of an endpoint.
 type endpoint struct {
 	id   record.EndpointID
 	kind record.Kind
+	// subscriber is a subscriber's name, which like the kind outlasts its deletion.
+	subscriber string
 	// current is nil if it was deleted.
 	current *record.Endpoint
 	filter  *filter.Matcher
@@ -98,13 +102,14 @@ type endpoint struct {
 	// failures counts the attempts that have failed, or were declined, in a row.
 	failures int
 	streak   record.Streak
+	episode  record.Episode
 	// heldUntil is when a verdict should have been carried out.
 	heldUntil time.Duration
 }
 
 func (ep *endpoint) become(current *record.Endpoint) {
 	if ep.current, ep.filter, ep.heldUntil = current, nil, 0; current != nil {
-		ep.kind = current.Kind()
+		ep.kind, ep.subscriber = current.Kind(), current.Subscriber
 	}
 }
 
@@ -123,6 +128,8 @@ type flow struct {
 	window       window
 	// failing says that its latest attempt failed, or was declined.
 	failing bool
+	// neglected says that its latest lease to end was not started in time, by the bus's fault.
+	neglected bool
 	// offered says that it is a pull endpoint's, and has had an offer since its last pull.
 	offered bool
 	// size is that of the entry that was last to be leased, or to be refused a lease.
@@ -159,6 +166,10 @@ type entry struct {
 	flow *flow
 	// lapseAt is when its lease runs out, by the monotonic clock.
 	lapseAt time.Duration
+	// grantedAt is when its lease was granted, or else when the term began.
+	grantedAt record.Time
+	// surplus says that its lease may have to wait in a dispatcher for its endpoint's others.
+	surplus bool
 	// load is its lease's part of the capacity.
 	load int
 	// alone says that no other entry is in its sequence.
@@ -189,12 +200,16 @@ func New(config Config, term record.Term, clock Clock) *Scheduler {
 	for _, f := range term.Failing {
 		s.endpoint(f.Endpoint).streak = f
 	}
+	for _, e := range term.Episodes {
+		s.endpoint(e.Endpoint).episode = e
+	}
 	for _, e := range term.Leased {
 		s.hold(&entry{Entry: e, flow: s.flow(e.Flow()), stored: true})
 	}
 	for _, b := range term.Backlog {
 		s.expect(s.flow(b.Flow), b.DueAt)
 	}
+	s.inheritArrears(term.Review)
 	return s
 }
 
@@ -295,6 +310,7 @@ func (s *Scheduler) hold(e *entry) {
 	e.lapseAt = s.clock.Elapsed + min(e.LeasedUntil.Sub(s.clock.Now), e.flow.endpoint.longestLease())
 	s.lapseAt = min(s.lapseAt, e.lapseAt)
 	s.leases[e.Lease] = e
+	e.grantedAt, e.surplus = s.clock.Now, e.flow.endpoint.leased >= lease.DefaultConcurrency
 	if e.OrderingKey != "" {
 		s.heads[e.Sequence()] = e
 	}

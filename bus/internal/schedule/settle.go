@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/bus/internal/view"
-	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
@@ -23,12 +22,6 @@ const (
 	// A wait this long past its due time is a pause or an outage, and does not count.
 	longOverdue = time.Hour
 )
-
-// Failure is a delivery that was given up.
-type Failure struct {
-	record.Entry
-	Reason string
-}
 
 // settle applies the outcomes to the entries that are still out under their leases.
 func (r *Round) settle() {
@@ -84,10 +77,12 @@ func (r *Round) conclude(e *entry, o *record.Outcome) {
 		// The clock may have gone back since the attempt, which must not lengthen the delay.
 		e.DueAt = min(o.RetryAt, now+o.RetryAt-a.At)
 		r.log(e, record.Pending, "", a)
-	case o.Status == record.Failed && !o.Gone: // An endpoint that is gone is announced once, not for each delivery.
-		r.giveUp(e, o.Reason, a)
+	case o.Status == record.Succeeded:
+		r.succeed(e, a)
+	case o.Gone: // An endpoint that is gone is announced once, not for each delivery.
+		r.fail(e, Attempts, o.Reason, a)
 	default:
-		r.end(e, o.Status, o.Reason, a)
+		r.giveUp(e, Attempts, o.Reason, a)
 	}
 }
 
@@ -107,9 +102,9 @@ func (r *Round) postpone(e *entry, o *record.Outcome) {
 	age := now.Sub(e.DeclinedSince)
 	switch {
 	case age >= declineLimit:
-		r.giveUp(e, "no process could make an attempt for three days: "+reason, record.Attempt{})
+		r.giveUp(e, Declined, "no process could make an attempt for three days: "+reason, record.Attempt{})
 	case age >= unwantedLimit && ep.kind == record.Subscriber && ep.active() && !view.WantsType(ep.current, e.Type):
-		r.giveUp(e, "the subscriber no longer takes "+e.Type, record.Attempt{})
+		r.giveUp(e, Declined, "the subscriber no longer takes "+e.Type, record.Attempt{})
 	default:
 		e.DueAt = now.Add(min(max(age/2, minDeclineDelay), maxDeclineDelay))
 		if first {
@@ -134,40 +129,6 @@ func (r *Round) restart(e *entry) {
 }
 
 func (e *entry) forgetAttempts() { e.Attempts, e.Extra, e.FirstAttemptAt, e.PlannedAt = 0, 0, 0, 0 }
-
-// giveUp ends an entry as failed, and announces that unless it is itself an announcement.
-func (r *Round) giveUp(e *entry, reason string, a record.Attempt) {
-	r.end(e, record.Failed, reason, a)
-	if !events.Reserved(e.Type) {
-		r.plan.Failures = append(r.plan.Failures, Failure{e.Entry, reason})
-	}
-}
-
-// end logs how a delivery has ended, and removes its entry.
-func (r *Round) end(e *entry, status record.Status, reason string, a record.Attempt) {
-	r.log(e, status, reason, a)
-	r.remove(e)
-}
-
-// remove takes an entry out of the queue, and frees its ordering key.
-func (r *Round) remove(e *entry) {
-	e.ended = true
-	r.touch(e)
-	if e.OrderingKey != "" && e.stored {
-		r.sequences.leave(e)
-	}
-}
-
-// endClosed ends an entry of a closed endpoint.
-func (r *Round) endClosed(e *entry) {
-	reason := "the endpoint was disabled"
-	if ep := e.flow.endpoint; ep.kind == record.Subscriber {
-		reason = "the subscriber was removed"
-	} else if ep.current == nil {
-		reason = "the endpoint was deleted"
-	}
-	r.end(e, record.Failed, reason, record.Attempt{})
-}
 
 func (r *Round) log(e *entry, status record.Status, reason string, a record.Attempt) {
 	r.plan.Logged = append(r.plan.Logged, record.Result{

@@ -84,7 +84,7 @@ func (r *Round) planTallies() (wait time.Duration) {
 	}
 	due := Tallies{counts: maps.Clone(t.counts)}
 	due.count(r.plan.Logged)
-	r.plan.Tallies = slices.DeleteFunc(due.Take(), func(tally record.Tally) bool { return s.config.Aside.Has(tallyUnit(tally.Tenant)) })
+	r.plan.Tallies = slices.DeleteFunc(due.Take(), func(tally record.Tally) bool { return s.config.Aside.Has(statisticsUnit(tally.Tenant)) })
 	t.writtenAt = s.clock.Elapsed
 	return Forever
 }

@@ -1,7 +1,7 @@
 // Package telemetry turns what a bus does into OpenTelemetry spans and metrics.
 //
 // No label of a metric holds a tenant, an endpoint or an id, so the number of
-// series is bounded by the catalogue.
+// series is bounded by the catalogue and the subscribers.
 package telemetry
 
 import (
@@ -15,11 +15,17 @@ import (
 	"go.opentelemetry.io/otel/trace"
 
 	"github.com/hookbus/hookbus/bus/internal/dispatch"
+	"github.com/hookbus/hookbus/bus/internal/schedule"
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
 const scope = "github.com/hookbus/hookbus"
+
+const (
+	kindLabel       = attribute.Key("kind")
+	subscriberLabel = attribute.Key("subscriber")
+)
 
 // Telemetry reports on one bus. Without a provider, each of its halves costs a
 // comparison with nil.
@@ -31,11 +37,10 @@ type Telemetry struct {
 }
 
 type metrics struct {
-	published, attempts metric.Int64Counter
-	repeated, gaps      metric.Int64Counter
-	duration, latency   metric.Float64Histogram
-	backlog             metric.Int64ObservableGauge
-	backlogAge          metric.Float64ObservableGauge
+	published, attempts      metric.Int64Counter
+	repeated, gaps           metric.Int64Counter
+	duration, latency        metric.Float64Histogram
+	subscriberAttempts, lost metric.Int64Counter
 }
 
 // New returns a Telemetry. Either provider may be nil.
@@ -64,10 +69,10 @@ func New(s *store.Store, traces trace.TracerProvider, meters metric.MeterProvide
 		metric.WithDescription("How long attempts took."))
 	m.latency, errs[3] = t.meter.Float64Histogram("hookbus.delivery.latency", seconds, buckets,
 		metric.WithDescription("The time from publishing to the end of the attempt that succeeded."))
-	m.backlog, errs[4] = t.meter.Int64ObservableGauge("hookbus.backlog", metric.WithUnit("{delivery}"),
-		metric.WithDescription("Pending deliveries, and events that are not yet fanned out."))
-	m.backlogAge, errs[5] = t.meter.Float64ObservableGauge("hookbus.backlog.age", seconds,
-		metric.WithDescription("How long the longest-waiting work has been due."))
+	m.subscriberAttempts, errs[4] = t.meter.Int64Counter("hookbus.subscriber.attempts", metric.WithUnit("{attempt}"),
+		metric.WithDescription("A subscriber's attempts, by what became of their deliveries."))
+	m.lost, errs[5] = t.meter.Int64Counter("hookbus.deliveries.failed", metric.WithUnit("{delivery}"),
+		metric.WithDescription("Deliveries that have ended as failed, with or without an attempt."))
 	return t, errors.Join(errs[:]...)
 }
 
@@ -139,23 +144,47 @@ func (t *Telemetry) Attempt(ctx context.Context, req dispatch.Request, attempt f
 	if span != nil {
 		describeAttempt(span, req, o)
 	}
-	t.Attempted(ctx, req.Endpoint.Kind(), req.Event.ID, o)
+	t.Attempted(ctx, req, o)
 	return o
 }
 
 // Attempted measures an outcome, if it is that of an attempt.
-func (t *Telemetry) Attempted(ctx context.Context, k record.Kind, eventID string, o record.Outcome) {
+func (t *Telemetry) Attempted(ctx context.Context, req dispatch.Request, o record.Outcome) {
 	if t.meter == nil || o.Status == "" {
 		return
 	}
-	kind := attribute.String("kind", k.String())
-	labels := metric.WithAttributes(kind, attribute.String("outcome", outcomeName(o.Status)))
+	kind, outcome := kindLabel.String(req.Endpoint.Kind().String()), attribute.String("outcome", outcomeName(o.Status))
+	labels := metric.WithAttributes(kind, outcome)
 	t.metrics.attempts.Add(ctx, 1, labels)
 	t.metrics.duration.Record(ctx, o.Attempt.Duration.Seconds(), labels)
-	if o.Status == record.Succeeded {
-		latency := o.Attempt.At.Sub(record.PublishedAt(eventID)) + o.Attempt.Duration
+	if name := req.Endpoint.Subscriber; name != "" {
+		t.metrics.subscriberAttempts.Add(ctx, 1, metric.WithAttributes(subscriberLabel.String(name), outcome))
+	}
+	if o.Status == record.Succeeded && !req.Untimed {
+		latency := o.Attempt.At.Sub(record.PublishedAt(req.Event.ID)) + o.Attempt.Duration
 		t.metrics.latency.Record(ctx, latency.Seconds(), metric.WithAttributes(kind))
 	}
+}
+
+// Lost counts deliveries that have ended as failed.
+func (t *Telemetry) Lost(ctx context.Context, losses []schedule.Loss) {
+	if t.meter == nil {
+		return
+	}
+	for _, l := range losses {
+		t.metrics.lost.Add(ctx, 1, lossLabels(l.Kind, l.Subscriber, l.Cause))
+	}
+}
+
+// expectLosses starts their series at zero. Prometheus sees no increase in one that begins at 1.
+func (t *Telemetry) expectLosses(ctx context.Context, kind record.Kind, subscriber string) {
+	for _, cause := range schedule.Causes(kind) {
+		t.metrics.lost.Add(ctx, 0, lossLabels(kind, subscriber, cause))
+	}
+}
+
+func lossLabels(kind record.Kind, subscriber string, cause schedule.Cause) metric.AddOption {
+	return metric.WithAttributes(kindLabel.String(kind.String()), subscriberLabel.String(subscriber), attribute.String("cause", string(cause)))
 }
 
 func describeAttempt(span trace.Span, req dispatch.Request, o record.Outcome) {

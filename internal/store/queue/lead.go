@@ -69,8 +69,10 @@ func (q *Queue) lead(ctx context.Context, holder string, until record.Time, free
 		// If the read was held up, a term that was renewed meanwhile looks impossible by its bounds.
 		now, impossible := q.termBounds()
 		var clock record.Time
-		err := tx.Row(ctx, `UPDATE hookbus_relay SET term = $4, holder = $1, expires_at = $5 WHERE `+free+` RETURNING counter, clock`,
-			holder, now, impossible, t.Found.Number, until).Scan(&t.Found.LastPosition, &clock)
+		review := &t.Found.Review
+		err := tx.Row(ctx, `UPDATE hookbus_relay SET term = $4, holder = $1, expires_at = $5 WHERE `+free+`
+			RETURNING counter, clock, reviewed_at, behind_since`,
+			holder, now, impossible, t.Found.Number, until).Scan(&t.Found.LastPosition, &clock, &review.At, &review.BehindSince)
 		if err != nil {
 			return err
 		}
@@ -80,7 +82,7 @@ func (q *Queue) lead(ctx context.Context, holder string, until record.Time, free
 		return nil, nil
 	}
 	if err == nil {
-		err = q.DB.Snapshot(ctx, func(tx sqldb.Tx) error { return survey(ctx, tx, &t.Found) })
+		err = q.DB.Snapshot(ctx, func(tx sqldb.Tx) error { return survey(ctx, tx, q.Now(), &t.Found) })
 	}
 	if err != nil {
 		return nil, err
@@ -127,13 +129,20 @@ func (q *Queue) takeOver(ctx context.Context, tx sqldb.Tx, round int64, clock re
 }
 
 // survey reads what a term must know from its start.
-func survey(ctx context.Context, tx sqldb.Tx, t *record.Term) (err error) {
+func survey(ctx context.Context, tx sqldb.Tx, now record.Time, t *record.Term) (err error) {
 	t.Leased, err = sqldb.Select(ctx, tx, ScanEntry, `SELECT `+EntryColumns+` FROM hookbus_queue WHERE lease <> 0 ORDER BY lease`)
 	if err != nil {
 		return err
 	}
 	t.Failing, err = sqldb.Select(ctx, tx, func(row sqldb.Scanner, s *record.Streak) error { return row.Scan(&s.Endpoint, &s.Since, &s.Latest) },
 		`SELECT endpoint, since, CASE WHEN latest > since THEN latest ELSE since END FROM hookbus_failing WHERE since > 0`)
+	if err != nil {
+		return err
+	}
+	t.Episodes, err = sqldb.Select(ctx, tx, func(row sqldb.Scanner, e *record.Episode) error {
+		return row.Scan(&e.Endpoint, &e.Since, &e.AnnouncedAt)
+	},
+		`SELECT endpoint, since, announced_at FROM hookbus_episodes WHERE since > 0 OR announced_at > $1`, now.Add(-record.EpisodeGap))
 	if err != nil {
 		return err
 	}

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
 // Progress says whether work is moving.
@@ -21,39 +22,59 @@ type Progress struct {
 	Refused string
 	// Declined is why a delivery that still waits was declined, if any was.
 	Declined string
-	// OldestDue is how long the longest-waiting work has been due. Work for a
-	// paused endpoint is not due, nor what waits to be pulled.
+	// OldestDue is how long the longest-waiting work has waited for the bus or a subscriber. Work
+	// that is paused or is to be pulled does not count, nor a webhook's wait for its own endpoint.
 	OldestDue time.Duration
+}
+
+// firstDue selects the earliest due time of the active endpoints that meet a condition, or zero.
+func firstDue(condition string) string {
+	return `SELECT coalesce(min((SELECT min(due_at) FROM hookbus_queue WHERE endpoint = e.id AND due_at > 0)), 0)
+		FROM hookbus_endpoints e WHERE status = 'active' AND ` + condition
 }
 
 // Progress reads how far behind the relay is.
 func (q *Queue) Progress(ctx context.Context) (Progress, error) {
 	var p Progress
-	var expiresAt, due, scheduled record.Time
+	var expiresAt, subscribers, scheduled record.Time
+	var review record.Review
 	var unserved string
 	err := q.DB.Row(ctx, `
-		SELECT expires_at, stalled <> '', refused,
+		SELECT expires_at, stalled <> '', refused, reviewed_at, behind_since,
 			coalesce((SELECT min(event_id) FROM (SELECT event_id, target FROM hookbus_intake ORDER BY seq LIMIT 100) i
 				WHERE target = 0), ''),
-			coalesce((SELECT min((SELECT min(due_at) FROM hookbus_queue WHERE endpoint = e.id AND due_at > 0))
-				FROM hookbus_endpoints e WHERE status = 'active' AND NOT pull), 0),
+			(`+firstDue(`id < 0`)+`),
 			coalesce((SELECT due_at FROM hookbus_events WHERE due_at > 0 ORDER BY due_at LIMIT 1), 0),
 			coalesce((SELECT (SELECT reason FROM hookbus_deliveries d WHERE d.event_id = q.event_id AND d.endpoint = q.endpoint)
 				FROM hookbus_queue q WHERE declined_since > 0
 					AND (SELECT status FROM hookbus_endpoints WHERE id = q.endpoint) = 'active'
 				ORDER BY declined_since LIMIT 1), '')
-		FROM hookbus_relay`).Scan(&expiresAt, &p.Stalled, &p.Refused, &unserved, &due, &scheduled, &p.Declined)
+		FROM hookbus_relay`).Scan(&expiresAt, &p.Stalled, &p.Refused, &review.At, &review.BehindSince, &unserved, &subscribers, &scheduled, &p.Declined)
 	if err != nil {
 		return Progress{}, err
 	}
-	now := q.Now()
-	due = min(now, cmp.Or(due, now), cmp.Or(scheduled, now))
+	now, webhooks := q.Now(), review.BehindSince
+	// In a private store, the leader writes only when it has news.
+	if p.Led = expiresAt > now; !p.Led || !q.Private && now.Sub(review.At) > TermLength {
+		if webhooks, err = q.unreviewed(ctx, review); err != nil {
+			return Progress{}, err
+		}
+	}
+	due := min(now, cmp.Or(webhooks, now), cmp.Or(subscribers, now), cmp.Or(scheduled, now))
 	if unserved != "" {
 		due = min(due, record.PublishedAt(unserved))
 	}
 	p.OldestDue = now.Sub(due)
-	p.Led = expiresAt > now
 	return p, nil
+}
+
+// unreviewed returns since when webhooks have waited for the bus, or zero, when no leader says so.
+// Then all that are due do, for as far back as the last review allows.
+func (q *Queue) unreviewed(ctx context.Context, last record.Review) (since record.Time, _ error) {
+	if err := q.DB.Row(ctx, firstDue(`id > 0 AND NOT pull`)).Scan(&since); err != nil || since == 0 {
+		return 0, err
+	}
+	return max(since, last.Horizon()), nil
 }
 
 // Holder names the relay whose term is running, if any is.
@@ -94,6 +115,18 @@ func (q *Queue) LockHolders(ctx context.Context, known bool) string {
 func (q *Queue) Size(ctx context.Context) (n int64, err error) {
 	err = q.DB.Row(ctx, `SELECT (SELECT count(*) FROM hookbus_intake) + (SELECT count(*) FROM hookbus_queue)`).Scan(&n)
 	return n, err
+}
+
+// SubscriberSizes counts the rows of the queue for each subscriber that has any.
+func (q *Queue) SubscriberSizes(ctx context.Context) (map[record.EndpointID]int64, error) {
+	sizes := make(map[record.EndpointID]int64)
+	return sizes, q.DB.Query(ctx, func(row sqldb.Scanner) error {
+		var id record.EndpointID
+		var n int64
+		err := row.Scan(&id, &n)
+		sizes[id] = n
+		return err
+	}, `SELECT endpoint, count(*) FROM hookbus_queue WHERE endpoint < 0 GROUP BY endpoint`)
 }
 
 // Stalled reports whether the leader has found the topic stalled.

@@ -170,6 +170,8 @@ type Renewal struct {
 	Stalled string
 	// Refused says why some work is set aside, if any is.
 	Refused string
+	// Review replaces the last one, unless it is zero.
+	Review record.Review
 }
 
 // Commit applies c whole, or not at all.

@@ -110,3 +110,17 @@ type Streak struct {
 	// Since is the time of the first, and Latest about that of the last.
 	Since, Latest Time
 }
+
+// EpisodeGap is the least time between two announcements that an endpoint is failing, however it flaps.
+const EpisodeGap = 6 * time.Hour
+
+// Episode is what a tenant was last told of an endpoint.
+type Episode struct {
+	Endpoint EndpointID
+	// Tenant is not stored.
+	Tenant string
+	// Since is that of the streak which was announced, and zero once the recovery has been too.
+	Since Time
+	// AnnouncedAt is when the streak was.
+	AnnouncedAt Time
+}

@@ -16,6 +16,8 @@ type Loan struct {
 	EventID string `json:"eventId"`
 	Lease   int64  `json:"lease"`
 	// Attempt is the number of the attempt that it allows.
-	Attempt   int64 `json:"attempt"`
-	Undecided bool  `json:"undecided,omitempty"`
+	Attempt int64 `json:"attempt"`
+	// Undecided and Belated are the entry's.
+	Undecided bool `json:"undecided,omitempty"`
+	Belated   bool `json:"belated,omitempty"`
 }

@@ -23,7 +23,7 @@ type Entry struct {
 	OrderingKey string
 	// Size is the payload's length.
 	Size int64
-	// Position orders the entries that share an ordering key or a due time.
+	// Position orders the entries that share an ordering key or a due time. A backfill's is negative.
 	Position int64
 	// DueAt is zero while an earlier entry holds the ordering key.
 	DueAt Time
@@ -55,6 +55,9 @@ type Entry struct {
 	// Undecided says that the endpoint's filter is still to be applied, which may take a conversion.
 	Undecided bool
 }
+
+// Belated reports whether e is a replay or a backfill, and so was asked for long after its event.
+func (e *Entry) Belated() bool { return e.Replayed != 0 || e.Position < 0 }
 
 // Flow names the entries of one tenant for one endpoint. Tenant is set only for a
 // subscriber, since an HTTP endpoint has no other than its own.

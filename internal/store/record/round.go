@@ -1,5 +1,7 @@
 package record
 
+import "cmp"
+
 // Term is the queue as a relay finds it when it takes the lead.
 type Term struct {
 	// Number is random, and so far from any other term's that each can number its leases
@@ -11,7 +13,21 @@ type Term struct {
 	// Backlog has each flow that has entries.
 	Backlog []Backlog
 	Failing []Streak
+	// Episodes may leave out those that have ended, and were announced before the last [EpisodeGap].
+	Episodes []Episode
+	// Review is the last leader's.
+	Review Review
 }
+
+// Review is a leader's word on the webhooks that were due at some time. It is zero if none has given one.
+type Review struct {
+	At Time
+	// BehindSince is since when any had waited for the bus, or zero if all waited only for their own endpoints.
+	BehindSince Time
+}
+
+// Horizon returns a time before which no webhook's wait was the bus's fault.
+func (r Review) Horizon() Time { return cmp.Or(r.BehindSince, r.At) }
 
 // Backlog says that none of a flow's entries is due before DueAt.
 type Backlog struct {
@@ -70,8 +86,9 @@ type Changes struct {
 	Added   []Entry
 	Changed []Entry
 	// Logged replaces rows of the log.
-	Logged  []Result
-	Failing []Streak
+	Logged   []Result
+	Failing  []Streak
+	Episodes []Episode
 	// Tallies are added to the stored ones, but for those of a tenant that was erased.
 	Tallies []Tally
 	// Answer is set in the round of a command.
@@ -80,5 +97,5 @@ type Changes struct {
 
 // Len returns the number of rows in all lists.
 func (c *Changes) Len() int {
-	return len(c.Served) + len(c.Removed) + len(c.Added) + len(c.Changed) + len(c.Logged) + len(c.Failing) + len(c.Tallies)
+	return len(c.Served) + len(c.Removed) + len(c.Added) + len(c.Changed) + len(c.Logged) + len(c.Failing) + len(c.Episodes) + len(c.Tallies)
 }

@@ -9,6 +9,14 @@ CREATE TABLE hookbus_commands (
     answer text NOT NULL DEFAULT ''
 ) WITH (vacuum_truncate = false);
 
+-- What each endpoint's tenant was last told of it: that it has been failing since then, or if
+-- that is zero that it has recovered.
+CREATE TABLE hookbus_episodes (
+    endpoint     bigint PRIMARY KEY,
+    since        bigint NOT NULL,
+    announced_at bigint NOT NULL
+);
+
 -- Code that knows no commands sets the term to itself before it changes the queue. That ends
 -- the term of a leader that expects to be the only one who does.
 CREATE FUNCTION hookbus_end_term() RETURNS trigger LANGUAGE plpgsql AS $$
@@ -17,6 +25,7 @@ BEGIN
     RETURN NEW;
 END $$;
 -- The relay's table is locked first, which lets a round under way finish.
+ALTER TABLE hookbus_relay ADD COLUMN reviewed_at bigint NOT NULL DEFAULT 0, ADD COLUMN behind_since bigint NOT NULL DEFAULT 0;
 CREATE TRIGGER hookbus_end_term BEFORE UPDATE OF term ON hookbus_relay FOR EACH ROW
 WHEN (NEW.term = OLD.term AND OLD.holder LIKE 'v3.%') EXECUTE FUNCTION hookbus_end_term();
 
@@ -25,6 +34,7 @@ ALTER TABLE hookbus_queue ADD COLUMN planned_at bigint NOT NULL DEFAULT 0, ADD C
     ADD COLUMN replayed bigint NOT NULL DEFAULT 0, ADD COLUMN undecided boolean NOT NULL DEFAULT false;
 ALTER TABLE hookbus_deliveries ADD COLUMN undecided boolean NOT NULL DEFAULT false;
 
+CREATE TYPE hookbus_episode AS (endpoint bigint, since bigint, announced_at bigint);
 CREATE TYPE hookbus_entry_row AS (
     event_id text, endpoint bigint, tenant text, type text, ordering_key text, size bigint, position bigint,
     due_at bigint, lease bigint, leased_until bigint, attempts bigint, first_attempt_at bigint, replays bigint,
@@ -93,7 +103,8 @@ CREATE FUNCTION hookbus_commit_round(
     served bigint[], served_ids text, reports bigint[],
     removed hookbus_key[], added hookbus_entry_row[], changed hookbus_entry_row[], results hookbus_log_row[], requests bytea,
     streaks hookbus_streak[], tallies hookbus_tally[], events hookbus_event_row[], payloads bytea,
-    command text, its_answer text, kept text[], unhandled hookbus_key[], undecided_results hookbus_key[], unlogged hookbus_key[]
+    command text, its_answer text, kept text[], unhandled hookbus_key[], undecided_results hookbus_key[], unlogged hookbus_key[],
+    episodes hookbus_episode[], review_at bigint, review_behind bigint
 ) RETURNS void
 LANGUAGE plpgsql SET plan_cache_mode = force_generic_plan SET jit = off SET lock_timeout = 0
 SET enable_seqscan = off SET enable_bitmapscan = off SET enable_sort = off AS $$
@@ -111,7 +122,9 @@ BEGIN
     -- it, so most rounds only lock the row.
     IF cardinality(renewals) > 0 THEN
         UPDATE hookbus_relay SET clock = at_time, expires_at = (renewals[1]).expires_at, counter = (renewals[1]).counter,
-            stalled = (renewals[1]).stalled, refused = (renewals[1]).refused
+            stalled = (renewals[1]).stalled, refused = (renewals[1]).refused,
+            reviewed_at = CASE WHEN review_at > 0 THEN review_at ELSE reviewed_at END,
+            behind_since = CASE WHEN review_at > 0 THEN review_behind ELSE behind_since END
         WHERE id = 1 AND term = in_term;
     ELSE
         PERFORM FROM hookbus_relay WHERE id = 1 AND term = in_term FOR SHARE;
@@ -226,6 +239,10 @@ BEGIN
     IF cardinality(streaks) > 0 THEN
         INSERT INTO hookbus_failing SELECT * FROM unnest(streaks)
         ON CONFLICT (endpoint) DO UPDATE SET since = excluded.since, latest = excluded.latest;
+    END IF;
+    IF cardinality(episodes) > 0 THEN
+        INSERT INTO hookbus_episodes SELECT * FROM unnest(episodes)
+        ON CONFLICT (endpoint) DO UPDATE SET since = excluded.since, announced_at = excluded.announced_at;
     END IF;
     IF cardinality(tallies) > 0 THEN
         INSERT INTO hookbus_tallies AS t SELECT * FROM unnest(tallies) u

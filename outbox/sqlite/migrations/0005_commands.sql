@@ -9,6 +9,16 @@ CREATE TABLE hookbus_commands (
     answer text NOT NULL DEFAULT ''
 );
 
+-- What each endpoint's tenant was last told of it: that it has been failing since then, or if
+-- that is zero that it has recovered.
+CREATE TABLE hookbus_episodes (
+    endpoint     integer PRIMARY KEY,
+    since        integer NOT NULL,
+    announced_at integer NOT NULL
+);
+
+ALTER TABLE hookbus_relay ADD COLUMN reviewed_at integer NOT NULL DEFAULT 0;
+ALTER TABLE hookbus_relay ADD COLUMN behind_since integer NOT NULL DEFAULT 0;
 ALTER TABLE hookbus_queue ADD COLUMN planned_at integer NOT NULL DEFAULT 0;
 ALTER TABLE hookbus_queue ADD COLUMN began_at integer NOT NULL DEFAULT 0;
 ALTER TABLE hookbus_queue ADD COLUMN extra integer NOT NULL DEFAULT 0;
