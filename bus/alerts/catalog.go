@@ -16,6 +16,7 @@ var ruleEvents = map[Rule]events.Event{
 	RulePaymentDenied:    events.PaymentDenied{},
 	RuleAgentFrozen:      events.AgentFrozen{},
 	RuleEndpointDisabled: events.EndpointDisabled{},
+	RuleEndpointFailing:  events.EndpointFailing{},
 }
 
 // checkCatalog finds at the start what would keep an alert from being raised.

@@ -29,11 +29,14 @@ const (
 	RuleAgentFrozen Rule = "alerts.agent-frozen"
 	// RuleEndpointDisabled raises ENDPOINT_DISABLED when the bus disables an endpoint.
 	RuleEndpointDisabled Rule = "alerts.endpoint-disabled"
+	// RuleEndpointFailing raises ENDPOINT_FAILING when an endpoint keeps failing. When that works
+	// again, it resolves the alert, and tells of it with an ENDPOINT_RECOVERED that is resolved at once.
+	RuleEndpointFailing Rule = "alerts.endpoint-failing"
 )
 
 // AllRules returns every rule, for [Config.Rules].
 func AllRules() []Rule {
-	return []Rule{RulePaymentFailed, RulePaymentDenied, RuleAgentFrozen, RuleEndpointDisabled}
+	return []Rule{RulePaymentFailed, RulePaymentDenied, RuleAgentFrozen, RuleEndpointDisabled, RuleEndpointFailing}
 }
 
 func checkRules(rules []Rule) error {
@@ -56,6 +59,8 @@ func (d *Desk) subscribeRules(ctx context.Context, rules []Rule) (err error) {
 			err = subscribeRule(ctx, d, rule, agentFrozen)
 		case RuleEndpointDisabled:
 			err = subscribeRule(ctx, d, rule, endpointDisabled)
+		case RuleEndpointFailing:
+			err = d.subscribeFailing(ctx)
 		}
 		if err != nil {
 			return fmt.Errorf("switch on the rule %s: %w", rule, err)
@@ -72,6 +77,8 @@ type finding struct {
 	subject string
 	// facts become the alert's metadata.
 	facts facts
+	// ends is set on good news, to the finding that it puts an end to.
+	ends *finding
 }
 
 type facts struct {
@@ -129,14 +136,18 @@ func endpointDisabled(e events.EndpointDisabled) (finding, bool) {
 	}, true
 }
 
+func (f finding) key(agent string) string {
+	if f.subject == "" {
+		return ""
+	}
+	return keyOf(f.kind, agent, f.subject)
+}
+
 // draft cuts the event's text to fit, since an alert that is refused warns nobody.
 func (f finding) draft(eventID, agent string) (Draft, error) {
 	draft := Draft{
 		Type: f.kind, Title: fitProse(f.title, maxTitleLength), Message: fitProse(f.message, maxProseLength),
-		Agent: events.Ref{ID: agent},
-	}
-	if f.subject != "" {
-		draft.Key = keyOf(f.kind, agent, f.subject)
+		Agent: events.Ref{ID: agent}, Key: f.key(agent),
 	}
 	var err error
 	f.facts.EventID = eventID
@@ -152,25 +163,28 @@ func subscribeRule[E events.Event](ctx context.Context, d *Desk, rule Rule, find
 		if !found || m.Source != "" {
 			return nil
 		}
-		draft, err := f.draft(m.ID, m.Agent)
-		if err != nil {
-			return bus.Permanent(err)
-		}
-		r := receipt{tenant: m.Tenant, subscriber: string(rule), eventID: m.ID}
-		return d.turns.Do(ctx, func() error { return d.raiseOnce(ctx, r, draft) })
+		return d.raiseOnce(ctx, receipt{tenant: m.Tenant, subscriber: string(rule), eventID: m.ID}, m.Agent, f)
 	})
 }
 
 // raiseOnce rolls its alert back if the event turns out to have a receipt.
-func (d *Desk) raiseOnce(ctx context.Context, r receipt, draft Draft) error {
-	err := d.store.Transact(ctx, func(tx sqldb.Tx) error {
+func (d *Desk) raiseOnce(ctx context.Context, r receipt, agent string, f finding) error {
+	draft, err := f.draft(r.eventID, agent)
+	if err != nil {
+		return bus.Permanent(err)
+	}
+	raise := func(tx sqldb.Tx) error {
 		alert, _, err := d.RaiseTx(ctx, tx.SQL(), r.tenant, draft)
+		if err == nil && f.ends != nil {
+			err = d.resolveEnded(ctx, tx, r.tenant, f.ends.key(agent), alert.ID)
+		}
 		if err != nil {
 			return err
 		}
 		r.alertID = alert.ID
 		return r.write(ctx, tx)
-	})
+	}
+	err = d.turns.Do(ctx, func() error { return d.store.Transact(ctx, raise) })
 	switch {
 	case errors.Is(err, errHandled):
 		return nil

@@ -34,6 +34,8 @@ func newTypeTable(custom map[events.AlertType]events.Severity) (typeTable, error
 		events.AlertAgentSuspended:       events.SeverityCritical,
 		events.AlertWalletLowBalance:     events.SeverityWarning,
 		events.AlertBlockedAddress:       events.SeverityCritical,
+		events.AlertEndpointFailing:      events.SeverityWarning,
+		events.AlertEndpointRecovered:    events.SeverityInfo,
 		events.AlertEndpointDisabled:     events.SeverityWarning,
 	}
 	for name, severity := range custom {

@@ -58,12 +58,16 @@ func (d *Desk) ResolveBatch(ctx context.Context, tenant string, ids []string, re
 	if err := d.prune(ctx); err != nil {
 		return nil, fmt.Errorf("delete old alerts: %w", err)
 	}
-	return d.advanceAll(ctx, tenant, ids, func(tx sqldb.Tx, id string) sqldb.Scanner {
+	return d.advanceAll(ctx, tenant, ids, d.resolving(ctx, tenant, resolution))
+}
+
+func (d *Desk) resolving(ctx context.Context, tenant, resolution string) step {
+	return func(tx sqldb.Tx, id string) sqldb.Scanner {
 		return tx.Row(ctx, `
 			UPDATE hookbus_alerts SET status = 'RESOLVED', resolved_at = $3, resolution = $4
 			WHERE id = $1 AND tenant = $2 AND resolved_at = 0
 			RETURNING `+columns, id, tenant, d.store.Now(), resolution)
-	})
+	}
 }
 
 func checkBatch(tenant string, ids []string) error {
