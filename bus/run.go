@@ -96,7 +96,7 @@ func (b *Bus) start(ctx context.Context) (*run, []record.EndpointID, error) {
 	r.relay = relay.New(relay.Config{
 		Store: b.store, Directory: endpoints, Transport: c.Transport, Catalog: b.catalog, Versions: b.versions, Logger: c.Logger,
 		Lead: !c.NoRelay, Capacity: c.MaxInFlight, Timeout: b.registry.timeout, Retention: c.Retention,
-		Register: b.claims.register(endpoints), Commander: b.commander, Lost: b.telemetry.Lost,
+		Register: b.claims.register(endpoints), Lost: b.telemetry.Lost,
 		Stepped: func() {
 			r.dispatcher.Review()
 			r.catchUps.begin(ctx)

@@ -44,7 +44,6 @@ const (
 // Config is what a Relay needs. Only Lead and Retention may be zero.
 type Config struct {
 	Store     *store.Store
-	Commander *store.Commander
 	Directory *directory.Directory
 	Transport transport.Transport
 	Catalog   *events.Catalog

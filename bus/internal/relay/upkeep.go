@@ -99,7 +99,7 @@ func (u *upkeep) prune(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	u.check(ctx, "fail what nobody has pulled", u.relay.Commander.ExpireUnpulled(ctx, cutoff))
+	u.check(ctx, "fail what nobody has pulled", s.ExpireUnpulled(ctx, cutoff))
 	return s.Prune(ctx, cutoff)
 }
 
