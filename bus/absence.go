@@ -110,7 +110,7 @@ func (b *Bus) explain(ep *record.Endpoint, e *view.Event, reach history.Reach) v
 	case ep.UpdatedAt > published && v.Reason == "":
 		v.Reason = "it would get the event now, and has been changed since that was published"
 	case ep.UpdatedAt > published:
-		v.Reason += " (it has been changed since the event was published, and may have had other settings then)"
+		v.Reason += " (its settings were last saved after the event was published, and may have differed then)"
 	case v.Reason == "":
 		v.Reason = "it would get the event now, and nothing that is stored shows why it did not"
 	}

@@ -62,7 +62,7 @@ func TestEachEndpointWithoutADeliveryHasItsReason(t *testing.T) {
 			`late and narrow [edit] it was added after the event was published, and it takes test.*, and not bill.paid`,
 			`agent [edit] it takes only the events of the agent "agt_2", and this one is of "agt_1"`,
 			`changed [edit] it takes only the events of the agent "agt_3", and this one is of "agt_1"`+
-				` (it has been changed since the event was published, and may have had other settings then)`,
+				` (its settings were last saved after the event was published, and may have differed then)`,
 			`notes [edit] it takes test.note, and not bill.paid`)
 
 		// A remedy is a promise about a backfill.

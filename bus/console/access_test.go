@@ -44,9 +44,11 @@ func (r replica) scene() (calls []call) {
 	r.Check(bus.Subscribe(r.t.Context(), r.Bus, markup, func(context.Context, bus.Message[rig.Note]) error {
 		return errors.New(markup)
 	}, bus.Policy(patient)))
-	ep := r.Add(bus.Endpoint{Tenant: markup, Description: markup, Policy: patient, URL: r.receiver.On("/", func(w http.ResponseWriter, _ rig.Request) {
+	ep := r.Add(bus.Endpoint{Tenant: markup, Description: markup, Filter: bus.Filter{"text": {markup}}, Policy: patient, URL: r.receiver.On("/", func(w http.ResponseWriter, _ rig.Request) {
 		http.Error(w, markup, http.StatusBadGateway)
 	})})
+	r.Add(bus.Endpoint{Tenant: markup, URL: r.receiver.URL, Agent: markup})
+	r.Add(bus.Endpoint{Tenant: markup, URL: r.receiver.URL, Filter: bus.Filter{markup[:11]: {markup}}})
 	event, err := r.Publish(r.t.Context(), markup, rig.Note{Text: markup}, bus.Subject(markup), bus.IdempotencyKey(markup), bus.OrderingKey(markup))
 	r.Check(err)
 	_, err = r.Publish(r.t.Context(), markup, rig.Note{}, bus.Subject(markup), bus.DeliverAt(time.Now().Add(time.Hour)))
@@ -135,10 +137,11 @@ func TestBadInputIsRefusedWithItsCause(t *testing.T) {
 	each(t, func(t *testing.T, r replica) {
 		ep := r.failing(rig.Tenant, "/", once)
 		for path, want := range map[string]string{
-			"/events?q=%00":           "Search contains a control character",
-			"/events?tenant=%ff":      "Tenant is not valid UTF-8",
+			"/events?q=%00":           "The search contains a control character",
+			"/events?tenant=%ff":      "The tenant is not valid UTF-8",
 			"/events?since=yesterday": `The start of the period is "yesterday"`,
 			"/events?since=2026-02-01T00:00&until=2026-01-01T00:00": "The period ends before it starts",
+			"/scheduled?q=test.*":                  "cannot be searched by type",
 			"/events?cursor=1":                     "is not from a page of events",
 			"/actions?cursor=%00":                  "is not from a page of actions",
 			"/endpoints/tenant":                    "Name a tenant",

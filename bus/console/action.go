@@ -1,6 +1,7 @@
 package console
 
 import (
+	"cmp"
 	"log/slog"
 	"time"
 )
@@ -22,17 +23,19 @@ const (
 	cancelEvent    kind = "unschedule"
 	pause          kind = "pause"
 	resume         kind = "resume"
+	enable         kind = "enable"
 )
 
-var wordings = map[kind]struct{ title, notice string }{
-	flush:          {title: "Flush"},
-	replay:         {title: "Replay failed"},
-	backfill:       {title: "Backfill"},
-	sendNow:        {"Send now", "The delivery is due now."},
-	cancelDelivery: {"Cancel a delivery", "The delivery is cancelled."},
-	cancelEvent:    {"Cancel an event", "The event is cancelled."},
-	pause:          {"Pause", "Deliveries now wait until you resume."},
-	resume:         {"Resume", "Deliveries are being sent again."},
+var titles = map[kind]string{
+	flush:          "Flush",
+	replay:         "Replay",
+	backfill:       "Backfill",
+	sendNow:        "Send now",
+	cancelDelivery: "Cancel a delivery",
+	cancelEvent:    "Cancel an event",
+	pause:          "Pause",
+	resume:         "Resume",
+	enable:         "Enable",
 }
 
 // state is how an action stands. One that is done at once begins as running.
@@ -95,15 +98,12 @@ type action struct {
 	Counted int    `json:"counted,omitempty"`
 	Changed int    `json:"changed,omitempty"`
 	Error   string `json:"error,omitempty"`
+	// Reason says why a backfill has found nothing. It may quote a payload, and so is never logged.
+	Reason string `json:"reason,omitempty"`
 }
 
 // Title names the kind. One from a later version keeps its stored name.
-func (a action) Title() string {
-	if w, ok := wordings[a.Kind]; ok {
-		return w.title
-	}
-	return string(a.Kind)
-}
+func (a action) Title() string { return cmp.Or(titles[a.Kind], string(a.Kind)) }
 
 // Bulk reports whether the action is one that is counted first.
 func (a action) Bulk() bool { return a.Kind == flush || a.Kind == replay || a.Kind == backfill }

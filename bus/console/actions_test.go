@@ -91,7 +91,7 @@ func TestSingleActionsAreDoneAtOnceAndLogged(t *testing.T) {
 		ep := r.failing(rig.Tenant, "/", patient)
 		event := r.Send(rig.Note{})
 		delivery := "/deliveries/" + r.AwaitAttempts(event, 1).ID
-		r.see(r.post(delivery+"/cancel"), "The delivery is cancelled", "It was cancelled")
+		r.see(r.post(delivery+"/cancel"), "You stopped further attempts", "It was cancelled")
 		r.see(r.post("/endpoints/"+ep.ID+"/pause"), ep.URL+" Paused")
 		r.post(delivery + "/send")
 		r.see(r.post(delivery+"/send"), "It waits for the endpoint to be resumed")
@@ -109,7 +109,7 @@ func TestSingleActionsAreDoneAtOnceAndLogged(t *testing.T) {
 		r.see(page, "ledger Paused", "Pending 1")
 		r.see(r.post("/subscribers/resume", "name=ledger"), "Succeeded test.note")
 
-		of := " org_1 · " + ep.ID + " by on-call"
+		of := " org_1 · " + ep.URL + " by on-call"
 		r.see("/actions", "Done Cancel a delivery"+of, "Done Send now"+of, "Done Pause"+of, "Done Resume"+of, "Failed Cancel a delivery"+of,
 			"Done Pause Subscriber ledger by lead")
 		r.logged("kind=cancel", "state=done", "tenant=org_1", "event="+event, "operator=on-call")

@@ -3,6 +3,7 @@ package console
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"net/url"
 	"strings"
@@ -24,6 +25,8 @@ type eventsView struct {
 	Query     url.Values
 	Types     []string
 	Events    []eventRow
+	// Named is the endpoint whose id was searched for, if there is one.
+	Named []endpoint
 	// Horizon, if set, is where a search stopped before it had filled the page.
 	Horizon time.Time
 	Paging  paging
@@ -45,14 +48,7 @@ func (p pages) listEvents(scheduled bool) web.Handler {
 		types := append(p.bus.Catalog().Types(), events.MessageRejected{}.EventType())
 		v := eventsView{Scheduled: scheduled, Query: r.URL.Query(), Types: types}
 		err := p.search(r, &v)
-		page := eventsPage.Page(title, v)
-		if err != nil {
-			// A slip in the form is shown above it.
-			if page.Problem = web.Explain(err); page.Problem.Code == web.Internal {
-				return nil, err
-			}
-		}
-		return page, nil
+		return withProblem(eventsPage.Page(title, v), err)
 	}
 }
 
@@ -68,6 +64,11 @@ func (p pages) search(r *web.Request, v *eventsView) error {
 	}
 	if query.AllTenants = query.Tenant == ""; !v.Scheduled {
 		query.Type = r.Param("type")
+	} else if p.namesTypes(query.Search) {
+		return web.Refusef("q", "scheduled events cannot be searched by type, so give a subject, an id or a key")
+	}
+	if v.Named, err = p.named(r.Context(), query.Search); err != nil {
+		return err
 	}
 	horizon, err := p.horizon(r.Context(), query)
 	if err != nil {
@@ -96,10 +97,29 @@ func (p pages) search(r *web.Request, v *eventsView) error {
 	return nil
 }
 
+func (p pages) namesTypes(text string) bool {
+	return text != "" && p.bus.Catalog().CheckPattern(text) == nil
+}
+
+// named returns the endpoint whose id a text is, if there is one.
+func (p pages) named(ctx context.Context, text string) ([]endpoint, error) {
+	ep, err := p.endpoint(ctx, text)
+	if errors.Is(err, bus.ErrNotFound) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	backlogs, err := p.bus.Backlogs(ctx, ep.Tenant, ep.EndpointID)
+	if err != nil {
+		return nil, err
+	}
+	return p.endpoints(ctx, backlogs)
+}
+
 // horizon returns how far back one page of a query looks, or zero for all the way. No index
 // has the events of all tenants by type, so a rare type would have the store read them all.
 func (p pages) horizon(ctx context.Context, q bus.EventQuery) (record.Time, error) {
-	if !q.AllTenants || q.Type == "" || q.Search != "" {
+	if byType := q.Type != "" && q.Search == "" || p.namesTypes(q.Search); !q.AllTenants || !byType {
 		return 0, nil
 	}
 	until := min(p.store.Now(), cmp.Or(record.TimeOf(q.Until), record.Never))

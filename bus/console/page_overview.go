@@ -3,6 +3,7 @@ package console
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/hookbus/hookbus/bus"
@@ -13,13 +14,18 @@ import (
 
 var overviewPage = newTemplate[overviewView]("overview")
 
-// glanceSize is how many failing endpoints the overview shows.
+// glanceSize is how many of the endpoints in trouble the overview shows.
 const glanceSize = 5
 
 type overviewView struct {
 	Health bus.Health
 	// Figures is nil if the store cannot be read.
 	Figures *figures
+}
+
+// Healthy reports whether all works that is the application's own. Its tenants' endpoints are not.
+func (v overviewView) Healthy() bool {
+	return v.Health.Err() == nil && !slices.ContainsFunc(v.Figures.Stuck, func(s bus.Subscriber) bool { return s.Err() != nil })
 }
 
 // figures is what the overview reads from the store.
@@ -29,8 +35,8 @@ type figures struct {
 	Chart   web.Chart
 	// PerMinute and FailedPercent describe the attempts of this hour and the one before.
 	PerMinute, FailedPercent float64
-	Failing                  []endpoint
-	// Stuck holds the subscribers that are paused, catching up, failing, or run by no process.
+	Trouble                  trouble
+	// Stuck holds the subscribers that need a look, the worst first.
 	Stuck []bus.Subscriber
 }
 
@@ -65,22 +71,13 @@ func (p pages) figures(ctx context.Context) (_ *figures, err error) {
 	}
 	f.chart(hours, now)
 
-	failing, err := p.bus.FailingEndpoints(ctx, glanceSize)
-	if err != nil {
+	if f.Trouble, err = p.trouble(ctx, glanceSize); err != nil {
 		return nil, err
 	}
-	if f.Failing, err = p.endpoints(ctx, failing); err != nil {
+	if f.Stuck, err = p.subscribers(ctx); err != nil {
 		return nil, err
 	}
-	subscribers, err := p.bus.Subscribers(ctx)
-	if err != nil {
-		return nil, err
-	}
-	for _, s := range subscribers {
-		if s.Paused || s.CatchingUp || s.Processes == 0 || !s.Backlog.FailingSince.IsZero() {
-			f.Stuck = append(f.Stuck, s)
-		}
-	}
+	f.Stuck = slices.DeleteFunc(f.Stuck, func(s bus.Subscriber) bool { return gravity(s) == 0 })
 	return &f, nil
 }
 

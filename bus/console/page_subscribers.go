@@ -1,6 +1,7 @@
 package console
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net/url"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/internal/web"
+	"github.com/hookbus/hookbus/internal/store/history"
 )
 
 var (
@@ -16,8 +18,28 @@ var (
 )
 
 func (p pages) showSubscribers(r *web.Request) (web.Response, error) {
-	all, err := p.bus.Subscribers(r.Context())
+	all, err := p.subscribers(r.Context())
 	return subscribersPage.Page("Subscribers", all), err
+}
+
+// subscribers returns them all, the worst first.
+func (p pages) subscribers(ctx context.Context) ([]bus.Subscriber, error) {
+	all, err := p.bus.Subscribers(ctx)
+	slices.SortStableFunc(all, func(a, b bus.Subscriber) int { return cmp.Compare(gravity(b), gravity(a)) })
+	return all, err
+}
+
+// gravity is zero for a subscriber that needs no look. It is higher the more is held up or lost, and
+// highest for those that are not keeping up.
+func gravity(s bus.Subscriber) int {
+	size := 1 + s.Backlog.Pending + s.Backlog.Lost
+	switch {
+	case s.Err() != nil:
+		return size + history.MaxCount + history.MaxLost + 1
+	case s.Paused || s.CatchingUp || s.Processes == 0 || s.Backlog.Lost > 0:
+		return size
+	}
+	return 0
 }
 
 type subscriberView struct {
@@ -32,7 +54,7 @@ func (p pages) showSubscriber(r *web.Request) (web.Response, error) {
 		return nil, err
 	}
 	log, err := p.deliveryLog(r, bus.DeliveryQuery{Subscriber: s.Name})
-	return noticed(r, subscriberPage.Page(s.Name, subscriberView{s, target{Subscriber: s.Name}, log})), err
+	return withProblem(subscriberPage.Page(s.Name, subscriberView{s, target{Subscriber: s.Name}, log}), err)
 }
 
 func (p pages) subscriber(ctx context.Context, name string) (bus.Subscriber, error) {
@@ -49,15 +71,18 @@ func (p pages) subscriber(ctx context.Context, name string) (bus.Subscriber, err
 
 func (p pages) onSubscriber(k kind, change func(ctx context.Context, name string) error) web.Handler {
 	return func(r *web.Request) (web.Response, error) {
-		form, err := r.ReadForm()
+		s, err := p.subscriber(r.Context(), r.PostForm.Get("name"))
 		if err != nil {
 			return nil, err
 		}
-		s, err := p.subscriber(r.Context(), form.Get("name"))
-		if err != nil {
-			return nil, err
+		to, did := web.Redirect("subscribers/named?name="+url.QueryEscape(s.Name)), "resumed"
+		if k == pause {
+			did = "paused"
+		}
+		if s.Paused == (k == pause) {
+			return needless(to, "The subscriber had already been "+did), nil
 		}
 		err = p.do(r, k, target{Subscriber: s.Name}, func(ctx context.Context) error { return change(ctx, s.Name) })
-		return web.Redirect("subscribers/named?" + url.Values{"name": {s.Name}, "done": {string(k)}}.Encode()), err
+		return web.Done{To: to, Notice: "You " + did + " the subscriber."}, err
 	}
 }

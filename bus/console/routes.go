@@ -25,13 +25,24 @@ var tabs = []web.Tab{
 	{Label: "Actions", Path: "actions", Scope: web.ConsoleRead},
 }
 
+// fields are those of all forms, in which a name always means the same.
+var fields = web.Fields{
+	{Name: "q", Member: "search", Label: "the search"},
+	{Name: "tenant", Label: "the tenant"},
+	{Name: "type", Label: "the event type"},
+	{Name: "last", Label: "the period"},
+	{Name: "since", Label: "the start of the period"},
+	{Name: "until", Label: "the end of the period"},
+	{Name: "status", Label: "the status"},
+}
+
 // Tenants and subscribers can be named anything, even "..", so their names are never in a path.
 func (p pages) routes() []web.Route {
 	read := func(path string, handle web.Handler) web.Route {
 		return web.Route{Pattern: "GET " + path, Scope: web.ConsoleRead, Handle: handle}
 	}
 	act := func(path string, handle web.Handler) web.Route {
-		return web.Route{Pattern: "POST " + path, Scope: web.ConsoleAct, Handle: handle}
+		return web.Route{Pattern: "POST " + path, Scope: web.ConsoleAct, Handle: handle, Fields: fields}
 	}
 	return []web.Route{
 		read("/overview", p.showOverview),
@@ -48,10 +59,10 @@ func (p pages) routes() []web.Route {
 		read("/actions/{id}", p.showAction),
 
 		act("/events/{id}/cancel", p.submitCancelEvent),
-		act("/deliveries/{id}/send", p.onDelivery(sendNow, p.bus.SendNow)),
-		act("/deliveries/{id}/cancel", p.onDelivery(cancelDelivery, p.bus.CancelDelivery)),
-		act("/endpoints/{id}/pause", p.onEndpoint(pause, bus.EndpointPaused)),
-		act("/endpoints/{id}/resume", p.onEndpoint(resume, bus.EndpointActive)),
+		act("/deliveries/{id}/send", p.submitSend),
+		act("/deliveries/{id}/cancel", p.submitCancel),
+		act("/endpoints/{id}/pause", p.submitStatus(bus.EndpointPaused)),
+		act("/endpoints/{id}/resume", p.submitStatus(bus.EndpointActive)),
 		act("/subscribers/pause", p.onSubscriber(pause, p.bus.PauseSubscriber)),
 		act("/subscribers/resume", p.onSubscriber(resume, p.bus.ResumeSubscriber)),
 		act("/actions", p.submitCount),
@@ -65,13 +76,17 @@ func (p pages) routes() []web.Route {
 var templateFiles embed.FS
 
 func newTemplate[T any](name string) web.Template[T] {
-	return web.NewTemplate[T](templateFiles, "templates/shared.html", "templates/"+name+".html")
+	return web.NewTemplate[T](templateFiles, "templates/shared.html", "templates/log.html", "templates/"+name+".html")
 }
 
-// noticed has a page say what was just done. The query picks the words, and never supplies them.
-func noticed(r *web.Request, page *web.Page) *web.Page {
-	page.Notice = wordings[kind(r.Param("done"))].notice
-	return page
+// withProblem has a page show a slip in its own form, beside that form.
+func withProblem(page *web.Page, err error) (web.Response, error) {
+	if err != nil {
+		if page.Problem = fields.Explain(err); page.Problem.Code == web.Internal {
+			return nil, err
+		}
+	}
+	return page, nil
 }
 
 // paging leads to the other pages of a list, if it has any.
@@ -79,7 +94,6 @@ type paging struct{ First, Next string }
 
 func pagingOf(r *web.Request, nextCursor string) (p paging) {
 	query := r.URL.Query()
-	query.Del("done")
 	if query.Get("cursor") != "" {
 		query.Del("cursor")
 		p.First = "?" + query.Encode()
@@ -91,15 +105,15 @@ func pagingOf(r *web.Request, nextCursor string) (p paging) {
 	return p
 }
 
-func readPeriod(fields url.Values) (p period, err error) {
-	if p.Since, err = web.FieldTime("the start of the period", fields.Get("since")); err != nil {
+func readPeriod(form url.Values) (p period, err error) {
+	if p.Since, err = web.FieldTime("since", form.Get("since")); err != nil {
 		return p, err
 	}
-	if p.Until, err = web.FieldTime("the end of the period", fields.Get("until")); err != nil {
+	if p.Until, err = web.FieldTime("until", form.Get("until")); err != nil {
 		return p, err
 	}
 	if !p.Until.IsZero() && p.Until.Before(p.Since) {
-		return p, web.Invalidf("the period ends before it starts")
+		return p, web.Refusef("until", "the period ends before it starts")
 	}
 	return p, nil
 }

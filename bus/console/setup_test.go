@@ -15,6 +15,7 @@ import (
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
+	"github.com/hookbus/hookbus/internal/testing/webtest"
 	"github.com/hookbus/hookbus/retry"
 )
 
@@ -112,7 +113,19 @@ func (r replica) want(status int, method, path string, form url.Values) *httptes
 // post sends a form, and returns the path that it leads to.
 func (r replica) post(path string, fields ...string) string {
 	r.t.Helper()
-	return "/" + strings.TrimLeft(r.want(http.StatusSeeOther, http.MethodPost, path, formOf(fields...)).Header().Get("Location"), "./")
+	return r.send(path, formOf(fields...))
+}
+
+// form returns what a browser would send on pressing a button of a page.
+func (r replica) form(path, button string) url.Values {
+	r.t.Helper()
+	return webtest.Form(r.t, r.want(http.StatusOK, http.MethodGet, path, nil).Body.String(), button)
+}
+
+// send is post for a whole form.
+func (r replica) send(path string, form url.Values) string {
+	r.t.Helper()
+	return "/" + strings.TrimLeft(r.want(http.StatusSeeOther, http.MethodPost, path, form).Header().Get("Location"), "./")
 }
 
 func formOf(fields ...string) url.Values {
@@ -147,6 +160,16 @@ func (r replica) see(path string, texts ...string) {
 	}()
 	for _, text := range texts {
 		rig.Eventually(r.t, text+" at "+path, func() bool { page = r.read(path); return strings.Contains(page, text) })
+	}
+}
+
+// says checks that a text has each of the others.
+func (r replica) says(page string, texts ...string) {
+	r.t.Helper()
+	for _, text := range texts {
+		if !strings.Contains(page, text) {
+			r.t.Errorf("the page lacks %q: %s", text, page)
+		}
 	}
 }
 

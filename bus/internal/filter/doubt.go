@@ -60,12 +60,6 @@ func meantBy(path string, schemas []*schema.Schema) string {
 	}
 	slices.Sort(listed)
 	listed = slices.Compact(listed)
-	near := func(text string, candidates []string) string {
-		if best, edits := spelling.Nearest(text, candidates); edits <= min(2, len(text)/3) {
-			return best
-		}
-		return ""
-	}
 	// The path may begin in the envelope, as "data.currency" does.
 	for rest, more := path, true; more; _, rest, more = strings.Cut(rest, ".") {
 		if meant := near(rest, listed); meant != "" {
@@ -79,6 +73,17 @@ func meantBy(path string, schemas []*schema.Schema) string {
 	}
 	if i := slices.Index(names, near(lastName(path), names)); i >= 0 {
 		return listed[i]
+	}
+	return ""
+}
+
+// near returns the candidate that a text is a small slip from, or "". Those of another length are
+// not compared, so that a long text costs little.
+func near(text string, candidates []string) string {
+	most := min(2, len(text)/3)
+	alike := slices.DeleteFunc(slices.Clone(candidates), func(c string) bool { return max(len(c)-len(text), len(text)-len(c)) > most })
+	if best, edits := spelling.Nearest(text, alike); edits <= most {
+		return best
 	}
 	return ""
 }
@@ -114,8 +119,8 @@ func allowed(value []byte, places []*schema.Schema) bool {
 
 // respelled returns a value as the choice that it is near to, or else with its quotes added or removed.
 func respelled(value json.RawMessage, choices []string) string {
-	switch choice, edits := spelling.Nearest(string(value), choices); {
-	case edits <= 1:
+	switch choice := near(string(value), choices); {
+	case choice != "":
 		return choice
 	case value[0] == '"':
 		return string(unquote(value))

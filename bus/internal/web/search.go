@@ -18,3 +18,13 @@ func FindEvents(ctx context.Context, b *bus.Bus, typed, trimmed bus.EventQuery) 
 	}
 	return b.Events(ctx, trimmed)
 }
+
+// FindDeliveries is [FindEvents] for deliveries.
+func FindDeliveries(ctx context.Context, b *bus.Bus, typed, trimmed bus.DeliveryQuery) (bus.DeliveryPage, error) {
+	if typed != trimmed {
+		if page, err := b.Deliveries(ctx, typed); err == nil && len(page.Deliveries) > 0 {
+			return page, nil
+		}
+	}
+	return b.Deliveries(ctx, trimmed)
+}

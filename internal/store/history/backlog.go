@@ -11,9 +11,10 @@ import (
 )
 
 const (
-	// MaxCount is where the counting of an endpoint's pending deliveries stops, and MaxLost that of its lost ones.
+	// MaxCount is where the counting of an endpoint's pending deliveries stops.
 	MaxCount = 10_000
-	MaxLost  = 1_000
+	// MaxLost is where that of its lost ones does.
+	MaxLost = 1_000
 	// LossWindow is how long after its event was published a failed delivery counts as lost.
 	// The standard policy gives up well within it.
 	LossWindow = 7 * 24 * time.Hour

@@ -25,8 +25,9 @@ func (s *site) mountConsole(t *testing.T) string {
 	t.Helper()
 	c, err := console.New(s.Bus, console.Config{
 		Name: "Acme Pay operations", Logger: s.Config.Logger,
-		Authenticate: func(*http.Request) (console.Operator, error) {
-			return console.Operator{Name: "on-call@example.com", CanRead: true, CanAct: true}, nil
+		Authenticate: func(r *http.Request) (console.Operator, error) {
+			_, err := s.authenticate(r)
+			return console.Operator{Name: "on-call@example.com", CanRead: true, CanAct: true}, err
 		},
 	})
 	s.Check(err)
@@ -75,7 +76,7 @@ func TestAnOperatorFindsAPaymentAndRecoversIt(t *testing.T) {
 			b.follow(ep.URL)
 			b.see("tbody", markup)
 			b.choose("last", "1h")
-			b.follow("Replay failed")
+			b.follow("Replay")
 			await("#action", "2 deliveries would be sent again")
 			if got := len(s.receiver.Got("/")); got != 4 {
 				t.Errorf("before the replay was confirmed, the endpoint got %d requests, want 4", got)
@@ -85,7 +86,7 @@ func TestAnOperatorFindsAPaymentAndRecoversIt(t *testing.T) {
 			s.Await(bus.DeliveryQuery{Status: bus.DeliverySucceeded}, 3)
 
 			b.follow("Actions")
-			b.see("tbody", "Replay failed · 2 changed", "Send now", "on-call@example.com")
+			b.see("tbody", "Replay · 2 changed", "Send now", "on-call@example.com")
 		})
 	}
 }
@@ -127,13 +128,15 @@ func TestEveryPageOfTheConsoleFitsItsScreenAndNamesItsControls(t *testing.T) {
 		page{name: "events-refused", path: "/events?since=2026-02-01T00:00&until=2026-01-01T00:00", text: "ends before it starts", status: http.StatusBadRequest},
 		page{name: "event", path: eventOf(h.retrying), text: "locked for maintenance"},
 		page{name: "event-unwieldy", path: eventOf(h.wordy), text: "It was given up"},
+		page{name: "event-unwanted", path: "/events/" + h.unwanted, click: "1 subscriber", text: "Its filter wants"},
 		page{name: "delivery", path: "/deliveries/" + h.succeeded, text: "Webhook-Signature"},
 		page{name: "scheduled", path: "/scheduled", text: "inv_2041"},
-		page{name: "event-scheduled", path: "/events/" + expiry, text: "It is due in 3 days"},
+		page{name: "event-scheduled", path: "/events/" + expiry, click: "Cancel event", text: "It is due in 3 days"},
 		page{name: "endpoints", path: "/endpoints", text: "billing.example.com"},
 		page{name: "tenant", path: "/endpoints/tenant?name=" + rig.Tenant, click: "Exact times", text: "staging.example.com"},
 		page{name: "tenant-unwieldy", path: "/endpoints/tenant?name=" + unbroken, text: "1 pending"},
 		page{name: "endpoint", path: "/endpoints/" + h.failing, text: "Failing since"},
+		page{name: "endpoint-unwieldy", path: "/endpoints/" + h.unwieldy, text: "It has lost 1 delivery"},
 		page{name: "endpoint-disabled", path: "/endpoints/" + h.disabled, text: "This endpoint is disabled"},
 		page{name: "subscribers", path: "/subscribers", text: "No process runs it"},
 		page{name: "subscriber", path: "/subscribers/named?name=ledger", text: "Backfill"},

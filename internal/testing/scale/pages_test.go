@@ -37,7 +37,7 @@ func (e estate) landmarks() landmarks {
 func (l landmarks) console(action string) []visit {
 	const large, row = "tenant=" + largeTenant, `class="stretch"`
 	return []visit{
-		{"overview", "/overview", "Endpoints failing for longest"},
+		{"overview", "/overview", "Endpoints in trouble"},
 		{"events", "/events", row},
 		{"events, deep page", "/events?cursor=" + l.old, "pay_504"},
 		{"events, old hour", "/events?" + l.hour, row},
@@ -53,6 +53,8 @@ func (l landmarks) console(action string) []visit {
 		{"search, busy subject and absent type", "/events?q=" + busySubject + "&type=" + rareType, "Events"},
 		{"search, delivery", "/events?q=" + l.oldDelivery, "pay_505"},
 		{"search, pattern of the large tenant", "/events?q=send.*&" + large, row},
+		{"search, endpoint", "/events?q=" + busyEndpoint.String(), row},
+		{"search, rare pattern", "/events?q=test.*", "Events"},
 		{"search, no match", "/events?q=pay_none", "No event matches"},
 		{"scheduled", "/scheduled", row},
 		{"scheduled, large tenant", "/scheduled?" + large, row},
@@ -63,6 +65,8 @@ func (l landmarks) console(action string) []visit {
 		{"small tenant", "/endpoints/tenant?name=" + smallTenant, smallEndpoint.String()},
 		{"busy endpoint", "/endpoints/" + busyEndpoint.String(), row},
 		{"busy endpoint, failed", "/endpoints/" + busyEndpoint.String() + "?status=failed", row},
+		{"busy endpoint, subject", "/endpoints/" + busyEndpoint.String() + "?q=pay_505", l.old},
+		{"busy endpoint, busy subject and no match", "/endpoints/" + busyEndpoint.String() + "?status=pending&q=" + busySubject, "Deliveries"},
 		{"broken endpoint, pending", "/endpoints/" + brokenEndpoint.String() + "?status=pending", "Retrying"},
 		{"paused endpoint", "/endpoints/" + pausedEndpoint.String(), row},
 		{"subscribers", "/subscribers", subscriber},
