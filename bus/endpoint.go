@@ -93,7 +93,7 @@ type Endpoint struct {
 	// FailingSince is when the endpoint began to fail, or zero if it is not failing.
 	FailingSince time.Time
 	// OldSecretExpiresAt is when the secret before the last [Rotation] stops signing. It
-	// is zero if that has happened.
+	// is zero if that has happened, or if Format has room for only one signature.
 	OldSecretExpiresAt time.Time
 	CreatedAt          time.Time
 	UpdatedAt          time.Time
@@ -159,9 +159,9 @@ func (b *Bus) Endpoints(ctx context.Context, tenant string) ([]Endpoint, error) 
 // waiting too. If the endpoint is changed by someone else meanwhile, change is
 // called again.
 //
-// A secret, a key or a header's value that is left masked stays as it is. Setting Secret
-// replaces the old one at once, as [Bus.RotateSecret] does. Settings that only a later release
-// knows are kept.
+// A secret, a key or a header's value that is left masked stays as it is, and one that has the
+// mask as a part is refused. Setting Secret replaces the old one at once, as [Bus.RotateSecret]
+// does. Settings that only a later release knows are kept.
 //
 //	b.UpdateEndpoint(ctx, tenant, id, func(ep *bus.Endpoint) { ep.Status = bus.EndpointPaused })
 func (b *Bus) UpdateEndpoint(ctx context.Context, tenant, id string, change func(*Endpoint)) (Endpoint, error) {
@@ -240,10 +240,6 @@ func (b *Bus) endpointOf(r *record.Endpoint, failingSince record.Time) Endpoint 
 	if failingSince < r.TrustedSince {
 		failingSince = 0
 	}
-	var oldSecretUntil record.Time
-	if b.store.Now() < r.Secrets.PreviousUntil {
-		oldSecretUntil = r.Secrets.PreviousUntil
-	}
 	tls := EndpointTLS(r.Secrets.TLS)
 	if tls.Key != "" {
 		tls.Key = mask
@@ -258,6 +254,6 @@ func (b *Bus) endpointOf(r *record.Endpoint, failingSince record.Time) Endpoint 
 		Secret: signer.Mask, Headers: maskHeaders(r.Secrets.Headers), TLS: tls, OAuth2: maskOAuth2(r.Secrets.OAuth2),
 		RateLimit: r.RateLimit, MaxConcurrency: r.MaxConcurrency,
 		Status: EndpointStatus(r.Status), DisabledReason: r.DisabledReason, Unreadable: unreadable, FailingSince: failingSince.UTC(),
-		OldSecretExpiresAt: oldSecretUntil.UTC(), CreatedAt: r.CreatedAt.UTC(), UpdatedAt: r.UpdatedAt.UTC(),
+		OldSecretExpiresAt: b.oldSecretUntil(r).UTC(), CreatedAt: r.CreatedAt.UTC(), UpdatedAt: r.UpdatedAt.UTC(),
 	}
 }

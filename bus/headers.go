@@ -11,6 +11,16 @@ import (
 // mask is what a header's value, a private key or a client secret reads once it is stored.
 const mask = "***"
 
+// checkNotInMask refuses to replace a stored value with one that was typed into its mask.
+func checkNotInMask(name, value, old string) error {
+	value = strings.TrimSpace(value)
+	stars := len(value) - len(strings.Trim(value, "*"))
+	if old == "" || value == old || !strings.Contains(value, mask) && stars < len(mask) && value != mask[1:] {
+		return nil
+	}
+	return invalidf("%s has the mask %s in it (leave the mask as it is to keep the stored value, or replace all of it)", name, mask)
+}
+
 // protocolHeaders frame or route a request, and are not an endpoint's to set.
 var protocolHeaders = []string{
 	"Accept-Encoding", "Connection", "Content-Encoding", "Content-Length", "Content-Type", "Expect", "Host", "Keep-Alive",
@@ -50,6 +60,8 @@ func mergeHeaders(format signer.Format, old, wanted map[string]string) (map[stri
 			if value, kept = old[name]; !kept {
 				return nil, invalidf("headers: %.80s has the mask in place of a value", name)
 			}
+		} else if err := checkNotInMask("headers: the value of "+name, value, old[name]); err != nil {
+			return nil, err
 		}
 		if size += len(name) + len(value); size > maxHeaderBytes {
 			return nil, invalidf("%w: headers pass the limit of %d bytes", ErrTooLarge, maxHeaderBytes)

@@ -65,6 +65,9 @@ func (b *Bus) mergeOAuth2(old record.OAuth2, wanted EndpointOAuth2) (record.OAut
 	case merged.ClientSecret == mask:
 		merged.ClientSecret = old.ClientSecret
 	}
+	if err := checkNotInMask("oauth2.clientSecret", merged.ClientSecret, old.ClientSecret); err != nil {
+		return old, err
+	}
 	if err := b.checkURL(merged.TokenURL, old.TokenURL); err != nil {
 		return old, invalidf("oauth2.tokenUrl: %w", err)
 	}

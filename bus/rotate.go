@@ -1,6 +1,7 @@
 package bus
 
 import (
+	"cmp"
 	"context"
 	"strings"
 	"time"
@@ -65,7 +66,7 @@ func (b *Bus) RotateSecret(ctx context.Context, tenant, endpointID string, r Rot
 					"(give the receiver the new secret beside the old, then rotate to it with none)", format.Name())
 			}
 		}
-		return b.checkSecrets(format, *s)
+		return cmp.Or(checkNewSecret(s.Current), b.checkSecrets(format, *s))
 	})
 	if err != nil {
 		return "", err
@@ -78,6 +79,23 @@ func secretLike(old string) string {
 		return signer.NewPrivateKey()
 	}
 	return signer.NewSecret()
+}
+
+// checkNewSecret refuses one that was typed onto the mask, which some formats would sign with.
+func checkNewSecret(secret string) error {
+	if secret != signer.Mask && strings.Contains(secret, signer.Mask) {
+		return invalidf("%w: it has the mask %s in it (replace all of the mask)", signer.ErrInvalidSecret, signer.Mask)
+	}
+	return nil
+}
+
+// oldSecretUntil returns when the secret before the last rotation stops signing, or zero if it
+// has. That includes a move to a format with room for one signature.
+func (b *Bus) oldSecretUntil(r *record.Endpoint) record.Time {
+	if format, err := b.registry.format(r); b.store.Now() >= r.Secrets.PreviousUntil || err == nil && !format.MultipleSignatures() {
+		return 0
+	}
+	return r.Secrets.PreviousUntil
 }
 
 // checkSecrets reports why a format could not sign with the secrets now in use.

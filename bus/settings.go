@@ -105,6 +105,9 @@ func (b *Bus) applySecrets(stored *record.Endpoint, ep Endpoint, newFormat bool)
 
 	s := &stored.Secrets
 	if s.TLS, s.OAuth2 = tls, oauth2; newSecret {
+		if err := checkNewSecret(ep.Secret); err != nil {
+			return err
+		}
 		stored.DiscardLostSecrets()
 		s.Current, s.Previous, s.PreviousUntil = ep.Secret, "", 0
 	}
