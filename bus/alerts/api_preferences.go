@@ -105,17 +105,13 @@ func (d *Desk) serveUpdatePreferences(r *web.Request) (web.Response, error) {
 	if err := r.ReadJSON(&body); err != nil {
 		return nil, err
 	}
-	p, err := d.putPreferences(r, body)
+	change, err := body.change()
+	if err != nil {
+		return nil, err
+	}
+	p, err := d.updatePreferences(r.Context(), r.Principal, always(change))
 	if err != nil {
 		return nil, err
 	}
 	return web.Editable(http.StatusOK, jsonOfPreferences(p)), nil
-}
-
-func (d *Desk) putPreferences(r *web.Request, body preferencesJSON) (Preferences, error) {
-	change, err := body.change()
-	if err != nil {
-		return Preferences{}, err
-	}
-	return d.updatePreferences(r.Context(), r.Principal, change)
 }

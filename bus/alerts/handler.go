@@ -86,11 +86,11 @@ func (d *Desk) apiRoutes() []web.Route {
 func (d *Desk) pageRoutes() []web.Route {
 	return []web.Route{
 		{Pattern: "GET /alerts", Scope: ScopeRead, Handle: d.showList},
-		{Pattern: "POST /alerts", Scope: ScopeWrite, Handle: d.submitList},
+		{Pattern: "POST /alerts", Scope: ScopeWrite, Handle: d.submitList, Fields: statusFields},
 		{Pattern: "GET /alerts/{id}", Scope: ScopeRead, Handle: d.showAlert},
-		{Pattern: "POST /alerts/{id}", Scope: ScopeWrite, Handle: d.submitAlert},
+		{Pattern: "POST /alerts/{id}", Scope: ScopeWrite, Handle: d.submitAlert, Fields: statusFields},
 		{Pattern: "GET /alerts/preferences", Scope: ScopeRead, Handle: d.showPreferences},
-		{Pattern: "POST /alerts/preferences", Scope: ScopeWrite, Handle: d.submitPreferences},
+		{Pattern: "POST /alerts/preferences", Scope: ScopeWrite, Handle: d.submitPreferences, Fields: preferencesFields},
 	}
 }
 

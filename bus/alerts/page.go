@@ -1,14 +1,13 @@
 package alerts
 
 import (
-	"cmp"
 	"embed"
-	"fmt"
-	"net/url"
+	"encoding/json"
 	"slices"
-	"strconv"
 	"strings"
+	"sync"
 
+	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/internal/web"
 	"github.com/hookbus/hookbus/events"
 )
@@ -47,6 +46,8 @@ type alertView struct {
 	SeverityBadge, StatusBadge badge
 	TypeLabel, AgentLabel      string
 	Open                       bool
+	// EndpointID and EndpointName are set if it is about one that the principal can look at.
+	EndpointID, EndpointName string
 }
 
 var (
@@ -70,69 +71,25 @@ func (alertView) Lines(text string) []string {
 // HasMetadata reports whether the metadata has any member.
 func (v alertView) HasMetadata() bool { return string(v.Metadata) != "{}" }
 
-// What a form's buttons can ask for.
-const (
-	actionAcknowledge = "acknowledge"
-	actionResolve     = "resolve"
-)
-
-// act does to some alerts what a form asks. It returns the parameters from which
-// [noticeOf] says how that went.
-func (d *Desk) act(r *web.Request, form url.Values, ids []string) (done url.Values, err error) {
-	var outcomes []Outcome
-	action := form.Get("action")
-	switch {
-	case len(ids) == 0:
-		err = web.Invalidf("choose at least one alert first")
-	case action == actionAcknowledge:
-		outcomes, err = d.AcknowledgeBatch(r.Context(), r.Principal.Tenant, ids, userOf(r), strings.TrimSpace(form.Get("notes")))
-	case action == actionResolve:
-		outcomes, err = d.ResolveBatch(r.Context(), r.Principal.Tenant, ids, strings.TrimSpace(form.Get("resolution")))
-	default:
-		err = web.Invalidf("action must be %s or %s", actionAcknowledge, actionResolve)
-	}
-	if err != nil {
-		return nil, err
-	}
-	changed, refusal := 0, error(nil)
-	for _, o := range outcomes {
-		if refusal = cmp.Or(refusal, o.Err); o.Err == nil {
-			changed++
+// viewsOf calls an endpoint that an alert is about by its name, for a principal who may know
+// that. The alert itself has only the id, since a URL may hold a token.
+func (d *Desk) viewsOf(r *web.Request, all ...events.Alert) ([]alertView, error) {
+	endpoints := sync.OnceValues(func() ([]bus.Endpoint, error) { return d.bus.Endpoints(r.Context(), r.Principal.Tenant) })
+	views := make([]alertView, len(all))
+	for i, a := range all {
+		views[i] = viewOfAlert(a)
+		var about struct{ EndpointID string }
+		if json.Unmarshal(a.Metadata, &about) != nil || about.EndpointID == "" || !r.Principal.Can(web.WebhooksRead) {
+			continue
+		}
+		known, err := endpoints()
+		if err != nil {
+			return nil, err
+		}
+		if at := slices.IndexFunc(known, func(ep bus.Endpoint) bool { return ep.ID == about.EndpointID }); at >= 0 {
+			views[i].EndpointID, views[i].EndpointName = about.EndpointID, web.EndpointName(known[at])
+			views[i].Title = strings.ReplaceAll(a.Title, about.EndpointID, views[i].EndpointName)
 		}
 	}
-	if changed == 0 {
-		return nil, coded(refusal)
-	}
-	return url.Values{"done": {action}, "changed": {strconv.Itoa(changed)}, "of": {strconv.Itoa(len(ids))}}, nil
-}
-
-// noticeOf takes only numbers from the query, so that no link can put words on a page.
-func noticeOf(r *web.Request) string {
-	verb := map[string]string{actionAcknowledge: "Acknowledged", actionResolve: "Resolved"}[r.Param("done")]
-	changed, _ := strconv.Atoi(r.Param("changed"))
-	asked, _ := strconv.Atoi(r.Param("of"))
-	switch {
-	case verb == "" || changed < 1:
-		return ""
-	case changed < asked:
-		return fmt.Sprintf("%s %d of %d alerts. The rest were resolved already.", verb, changed, asked)
-	case changed == 1:
-		return verb + " the alert."
-	}
-	return fmt.Sprintf("%s %d alerts.", verb, changed)
-}
-
-// refuse answers a form with its page and the reason, if the fault is the user's and
-// the user may read that page.
-func refuse(r *web.Request, cause error, show func(*web.Request) (*web.Page, error)) (web.Response, error) {
-	problem := web.Explain(cause)
-	if problem.Code == web.Internal || !r.Principal.Can(ScopeRead) {
-		return nil, cause
-	}
-	page, err := show(r)
-	if err != nil {
-		return nil, err
-	}
-	page.Notice, page.Problem = "", problem
-	return page, nil
+	return views, nil
 }

@@ -4,14 +4,18 @@ import (
 	"fmt"
 	"maps"
 	"net/url"
+	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/hookbus/hookbus/bus/internal/web"
+	"github.com/hookbus/hookbus/events"
 )
 
 var listTemplate = web.NewTemplate[listView](templates, "templates/list.html", "templates/controls.html")
 
 type listView struct {
+	Active  []severityTotal
 	Summary summary
 	Chart   web.Chart
 	Period  string
@@ -26,6 +30,12 @@ type listView struct {
 	First, Last, Total int
 	// The links are paths from the mount point. Newer and Older may be empty.
 	Self, Newer, Older string
+}
+
+type severityTotal struct {
+	Severity events.Severity
+	Badge    badge
+	Count    int
 }
 
 type periodLink struct {
@@ -46,9 +56,7 @@ func listLink(r *web.Request, changes url.Values) string {
 	return "alerts?" + params.Encode()
 }
 
-func (d *Desk) showList(r *web.Request) (web.Response, error) { return d.listPage(r) }
-
-func (d *Desk) listPage(r *web.Request) (*web.Page, error) {
+func (d *Desk) showList(r *web.Request) (web.Response, error) {
 	q, err := d.parseQuery(r)
 	if err != nil {
 		return nil, err
@@ -76,9 +84,12 @@ func (d *Desk) listPage(r *web.Request) (*web.Page, error) {
 	for _, days := range []int{7, 30, 90} {
 		v.Periods = append(v.Periods, periodLink{days, listLink(r, url.Values{"period": {formatPeriod(days)}}), days == len(stats.Trend)})
 	}
-	for _, a := range found.Alerts {
-		view := viewOfAlert(a)
-		v.Alerts, v.AnyOpen = append(v.Alerts, view), v.AnyOpen || view.Open
+	if v.Alerts, err = d.viewsOf(r, found.Alerts...); err != nil {
+		return nil, err
+	}
+	v.AnyOpen = slices.ContainsFunc(v.Alerts, func(a alertView) bool { return a.Open })
+	if v.Active, err = d.activeTotals(r); err != nil {
+		return nil, err
 	}
 	from := func(offset int) string { return listLink(r, url.Values{"offset": {strconv.Itoa(offset)}}) }
 	if q.Offset > 0 {
@@ -87,10 +98,21 @@ func (d *Desk) listPage(r *web.Request) (*web.Page, error) {
 	if found.HasMore {
 		v.Older = from(q.Offset + q.Limit)
 	}
+	return listTemplate.Page("Alerts", v), nil
+}
 
-	page := listTemplate.Page("Alerts", v)
-	page.Notice = noticeOf(r)
-	return page, nil
+// activeTotals counts the alerts that nobody has acknowledged, however old, with the worst first.
+func (d *Desk) activeTotals(r *web.Request) (totals []severityTotal, _ error) {
+	for _, severity := range slices.Backward(severities) {
+		found, err := d.Alerts(r.Context(), Query{Tenant: r.Principal.Tenant, Status: events.StatusActive, Severity: severity, Limit: 1})
+		if err != nil {
+			return nil, err
+		}
+		if found.Total > 0 {
+			totals = append(totals, severityTotal{severity, badge{strings.ToLower(string(severity)), severityTones[severity]}, found.Total})
+		}
+	}
+	return totals, nil
 }
 
 func chartOf(s Stats) web.Chart {
@@ -102,16 +124,4 @@ func chartOf(s Stats) web.Chart {
 		chart.Bars = append(chart.Bars, web.Bar{Label: c.Date.Format("2 Jan"), Counts: []int{c.Count}})
 	}
 	return chart
-}
-
-func (d *Desk) submitList(r *web.Request) (web.Response, error) {
-	form, err := r.ReadForm()
-	if err != nil {
-		return nil, err
-	}
-	done, err := d.act(r, form, form["id"])
-	if err != nil {
-		return refuse(r, err, d.listPage)
-	}
-	return web.Redirect(listLink(r, done)), nil
 }

@@ -2,26 +2,37 @@ package alerts
 
 import (
 	"net/url"
-	"regexp"
 	"slices"
-	"strings"
 
 	"github.com/hookbus/hookbus/bus/internal/web"
-	"github.com/hookbus/hookbus/signer"
 )
 
 var preferencesTemplate = web.NewTemplate[preferencesView](templates, "templates/preferences.html", "templates/controls.html")
 
-const savedNotice = "Your preferences are saved."
+var preferencesFields = web.Fields{
+	{Name: "email.enabled", Label: "the switch for email", Boxes: true},
+	{Name: "email.address", Label: "the email address"},
+	{Name: "email.severities", Label: "the list of severities to mail", Boxes: true},
+	{Name: "email.scope", Label: "the choice of types to mail", Group: "email.types"},
+	{Name: "email.types", Label: "the list of types to mail", Boxes: true},
+	{Name: "webhook.enabled", Label: "the switch for the webhook", Boxes: true},
+	{Name: "webhook.url", Label: "the webhook's URL"},
+	{Name: "webhook.severities", Label: "the webhook's list of severities", Boxes: true},
+	{Name: "webhook.scope", Label: "the webhook's choice of types", Group: "webhook.types"},
+	{Name: "webhook.types", Label: "the webhook's list of types", Boxes: true},
+	{Name: "slack.enabled", Label: "the switch for Slack", Boxes: true},
+	{Name: "slack.channel", Label: "the Slack channel"},
+}
+
+const deletionWarning = "Clearing the URL deletes the webhook and its signing secret for good. To keep them, leave the URL and only switch the webhook off."
 
 type preferencesView struct {
-	EmailEnabled, WebhookEnabled, SlackEnabled bool
-	Address, URL, Channel                      string
-	EmailSelection, WebhookSelection           selectionView
+	Preferences
+	Form                             url.Values
+	EmailSelection, WebhookSelection selectionView
 	// Secret is set only on the page that follows the endpoint's creation.
 	Secret                        string
 	HasMail, HasWebhook, HasSlack bool
-	WebhookUnreadable             bool
 }
 
 type selectionView struct {
@@ -31,40 +42,15 @@ type selectionView struct {
 	AllTypes          bool
 }
 
-func (d *Desk) viewOfSelection(channel string, severityNames, typeNames []string) selectionView {
-	// A chosen type that only another process knows needs its box, or saving would drop it.
-	offered := distinct(slices.Concat(namesOf(d.types.names()), typeNames))
-	offered = slices.DeleteFunc(offered, func(name string) bool { return name == everything })
+func (d *Desk) viewOfSelection(channel string, form url.Values) selectionView {
+	chosen := form[channel+".types"]
 	return selectionView{
 		Channel:    channel,
-		Severities: optionsOf(namesOf(severities), severityNames...),
-		Types:      optionsOf(offered, typeNames...),
-		AllTypes:   slices.Contains(typeNames, everything),
+		Severities: optionsOf(namesOf(severities), form[channel+".severities"]...),
+		// A chosen type that only another process knows needs its box, or saving would drop it.
+		Types:    optionsOf(distinct(slices.Concat(namesOf(d.types.names()), chosen)), chosen...),
+		AllTypes: form.Get(channel+".scope") == everything,
 	}
-}
-
-// preferencesPage shows what is stored, or a form that was refused, as it was filled in.
-func (d *Desk) preferencesPage(r *web.Request, j preferencesJSON) *web.Page {
-	v := preferencesView{
-		EmailSelection:    d.viewOfSelection("email", j.Email.Severities, j.Email.Types),
-		WebhookSelection:  d.viewOfSelection("webhook", j.Webhook.Severities, j.Webhook.Types),
-		HasMail:           d.mail != nil,
-		HasWebhook:        d.hasWebhook(),
-		WebhookUnreadable: j.Webhook.Unreadable,
-	}
-	assign(&v.EmailEnabled, j.Email.Enabled)
-	assign(&v.Address, j.Email.Address)
-	assign(&v.WebhookEnabled, j.Webhook.Enabled)
-	assign(&v.URL, j.Webhook.URL)
-	assign(&v.SlackEnabled, j.Slack.Enabled)
-	assign(&v.Channel, j.Slack.Channel)
-	if assign(&v.Secret, j.Webhook.Secret); v.Secret == signer.Mask {
-		v.Secret = ""
-	}
-	// If the token cannot be had just now, the fields stay, and saving reports it.
-	hasSlack, err := d.hasSlack(r.Context(), r.Principal.Tenant)
-	v.HasSlack = hasSlack || err != nil
-	return preferencesTemplate.Page("Alert preferences", v)
 }
 
 func (d *Desk) showPreferences(r *web.Request) (web.Response, error) {
@@ -72,74 +58,98 @@ func (d *Desk) showPreferences(r *web.Request) (web.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	page := d.preferencesPage(r, jsonOfPreferences(p))
-	if r.Param("done") == "save" {
-		page.Notice = savedNotice
+	form := formOfPreferences(p)
+	v := preferencesView{
+		Preferences: p, Form: form, EmailSelection: d.viewOfSelection("email", form), WebhookSelection: d.viewOfSelection("webhook", form),
+		HasMail: d.mail != nil, HasWebhook: d.hasWebhook(),
 	}
-	return page, nil
+	if id := p.Webhook.EndpointID; id != "" && id == r.Done.Reveals {
+		if v.Secret, err = d.bus.RevealSecret(r.Context(), r.Principal.Tenant, id); err != nil {
+			return nil, err
+		}
+	}
+	// If the token cannot be had just now, the fields stay, and saving reports it.
+	hasSlack, err := d.hasSlack(r.Context(), r.Principal.Tenant)
+	v.HasSlack = hasSlack || err != nil
+	return preferencesTemplate.Page("Alert preferences", v), nil
 }
 
 func (d *Desk) submitPreferences(r *web.Request) (web.Response, error) {
-	form, err := r.ReadForm()
+	change, err := jsonOfForm(r.PostForm, r.Edit()).change()
 	if err != nil {
 		return nil, err
 	}
-	asked := jsonOfForm(form)
-	p, err := d.putPreferences(r, asked)
-	switch {
-	case err != nil:
-		return refuse(r, inLabels(err), func(r *web.Request) (*web.Page, error) { return d.preferencesPage(r, asked), nil })
-	case p.Webhook.newSecret() == "":
-		return web.Redirect("alerts/preferences?done=save"), nil
+	p, err := d.updatePreferences(r.Context(), r.Principal, func(p *Preferences) error {
+		if err := r.Edit().Check(formOfPreferences(*p)); err != nil {
+			return err
+		}
+		had := p.Webhook.URL != ""
+		if change(p); had && p.tidy().Webhook.URL == "" && !p.Webhook.Enabled {
+			return r.Warn("webhook.url", deletionWarning)
+		}
+		return nil
+	})
+	done := web.Done{To: "alerts/preferences", Notice: "Your preferences are saved."}
+	if p.Webhook.newSecret() != "" {
+		done.Reveals = p.Webhook.EndpointID
 	}
-	// A redirect would lose the secret, which is shown only now.
-	page := d.preferencesPage(r, jsonOfPreferences(p))
-	page.Notice = savedNotice
-	return page, nil
+	return done, err
 }
 
-// inLabels rewords a refusal for someone who sees a form, and not the API.
-func inLabels(err error) error {
-	e := *web.Explain(err)
-	if e.Code != web.InvalidInput && e.Code != web.InsufficientScope {
-		return err
+// formOfPreferences fills the form in. [jsonOfForm] reads it back.
+func formOfPreferences(p Preferences) url.Values {
+	form := url.Values{"email.address": {p.Email.Address}, "webhook.url": {p.Webhook.URL}, "slack.channel": {p.Slack.Channel}}
+	for channel, enabled := range map[string]bool{"email": p.Email.Enabled, "webhook": p.Webhook.Enabled, "slack": p.Slack.Enabled} {
+		if enabled {
+			form.Set(channel+".enabled", "on")
+		}
 	}
-	e.Message = labels.Replace(forProgrammers.ReplaceAllString(e.Message, ""))
-	return &e
+	for channel, s := range map[string]Selection{"email": p.Email.Selection, "webhook": p.Webhook.Selection} {
+		form[channel+".severities"], _ = spellSelection(s)
+		form[channel+".types"] = namesOf(s.Types)
+		if form.Set(channel+".scope", "some"); len(s.Types) == 0 {
+			form.Set(channel+".scope", everything)
+		}
+	}
+	return form
 }
 
-var (
-	forProgrammers = regexp.MustCompile(`^(\w+\.enabled|webhook\.url): | \((set AllowLocal|list it in AllowedRanges)[^)]*\)|, or "all"$`)
-
-	labels = strings.NewReplacer(
-		"email.address", "the email address", "email.severities", "the list of severities to mail", "email.types", "the list of types to mail",
-		"webhook.url", "the webhook's URL", "webhook.severities", "the webhook's list of severities", "webhook.types", "the webhook's list of types",
-		"slack.channel", "the Slack channel",
-	)
-)
-
-// jsonOfForm leaves a channel out if the page had no fields for it.
-func jsonOfForm(form url.Values) (j preferencesJSON) {
+// jsonOfForm has only what the user has changed. It leaves a channel out if the page had no fields for it.
+func jsonOfForm(form url.Values, edit web.Edit) (j preferencesJSON) {
+	channel := func(name, field string) (enabled *bool, text *string) {
+		if edit.Changed(name + ".enabled") {
+			enabled = new(form.Has(name + ".enabled"))
+		}
+		if edit.Changed(field) {
+			text = new(form.Get(field))
+		}
+		return enabled, text
+	}
 	if form.Has("email.address") {
-		j.Email.Enabled, j.Email.Address = new(form.Has("email.enabled")), new(form.Get("email.address"))
-		j.Email.Severities, j.Email.Types = selectionOfForm(form, "email")
+		j.Email.Enabled, j.Email.Address = channel("email", "email.address")
+		j.Email.Severities, j.Email.Types = selectionOfForm(form, edit, "email")
 	}
 	if form.Has("webhook.url") {
-		j.Webhook.Enabled, j.Webhook.URL = new(form.Has("webhook.enabled")), new(form.Get("webhook.url"))
-		j.Webhook.Severities, j.Webhook.Types = selectionOfForm(form, "webhook")
+		j.Webhook.Enabled, j.Webhook.URL = channel("webhook", "webhook.url")
+		j.Webhook.Severities, j.Webhook.Types = selectionOfForm(form, edit, "webhook")
 	}
 	if form.Has("slack.channel") {
-		j.Slack.Enabled, j.Slack.Channel = new(form.Has("slack.enabled")), new(form.Get("slack.channel"))
+		j.Slack.Enabled, j.Slack.Channel = channel("slack", "slack.channel")
 	}
 	return j
 }
 
-// selectionOfForm returns lists that are not nil, since a browser says nothing of
-// the boxes that were cleared.
-func selectionOfForm(form url.Values, channel string) (severityNames, typeNames []string) {
-	severityNames, typeNames = append([]string{}, form[channel+".severities"]...), append([]string{}, form[channel+".types"]...)
-	if form.Get(channel+".scope") == everything {
+// selectionOfForm returns nil for a list that stays, and an empty one if all its boxes were cleared.
+func selectionOfForm(form url.Values, edit web.Edit, channel string) (severityNames, typeNames []string) {
+	if edit.Changed(channel + ".severities") {
+		severityNames = append([]string{}, form[channel+".severities"]...)
+	}
+	switch {
+	case !edit.Changed(channel+".scope", channel+".types"):
+	case form.Get(channel+".scope") == everything:
 		typeNames = []string{everything}
+	default:
+		typeNames = append([]string{}, form[channel+".types"]...)
 	}
 	return severityNames, typeNames
 }

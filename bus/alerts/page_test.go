@@ -2,16 +2,20 @@ package alerts_test
 
 import (
 	"html"
+	"maps"
 	"net/http"
 	"net/url"
 	"slices"
 	"strings"
 	"testing"
 
+	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/alerts"
+	"github.com/hookbus/hookbus/bus/internal/web"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
+	"github.com/hookbus/hookbus/internal/testing/webtest"
 )
 
 // submit sends a form, and follows the redirect that must answer it.
@@ -33,16 +37,13 @@ func (a answer) link(text string) string {
 	return html.UnescapeString(found[0])
 }
 
-// filledIn returns what a browser would send of a page's inputs.
-func (a answer) filledIn() url.Values {
-	form := make(url.Values)
-	for _, input := range a.find(`<input ([^>]*)>`) {
-		tag := answer{body: input}
-		if strings.Contains(input, "type=") && !strings.Contains(input, " checked") {
-			continue
-		}
-		form.Add(tag.find(`name="([^"]*)"`)[0], html.UnescapeString(append(tag.find(`value="([^"]*)"`), "on")[0]))
-	}
+// filledIn returns what a browser would send of the preferences.
+func (a answer) filledIn() url.Values { return webtest.Form(a.t, a.body, "Save preferences") }
+
+// visible leaves out a form's hidden fields.
+func visible(form url.Values) url.Values {
+	form = maps.Clone(form)
+	maps.DeleteFunc(form, func(name string, _ []string) bool { return strings.HasPrefix(name, "_") })
 	return form
 }
 
@@ -55,6 +56,7 @@ func TestTheListPageFiltersPagesAndCharts(t *testing.T) {
 		first, second, third := a.raise(tenant, warning), a.acknowledge(a.raise(tenant, warning).ID), a.resolve(a.raise(tenant, warning).ID)
 		other := a.raise(tenant, alerts.Draft{Type: critical.Type, Title: "Blocked", Agent: scout})
 		page := c.get("/alerts").holds("2 active", "1 acknowledged", "1 resolved", "1–4 of 4", "Scout")
+		same(t, "the totals", page.find(`severity=\w+">([^<]*)<`), []string{"1 critical", "1 warning"})
 		same(t, "the list", page.listed(), ids(other, third, second, first))
 		same(t, "the boxes", page.find(`name="id" value="(\w+)"`), ids(other, second, first))
 		same(t, "bars", len(page.find(`· Raised: (\d+)`)), 7)
@@ -87,7 +89,7 @@ func TestTheListPageActsInBulk(t *testing.T) {
 		c.submit("/alerts", "action=resolve&resolution=Paid"+both).holds("Resolved 1 of 2 alerts.")
 		same(t, "resolutions", []string{a.get(one.ID).Resolution, a.get(two.ID).Resolution}, []string{"Done", "Paid"})
 
-		c.call("POST /alerts", "action=resolve"+both).is(http.StatusConflict).holds("already resolved", left.Title)
+		c.call("POST /alerts", "action=resolve"+both).is(http.StatusConflict).holds("resolved already", left.Title)
 		c.call("POST /alerts", "action=resolve").is(http.StatusBadRequest).holds("Choose at least one alert", left.Title)
 		c.call("POST /alerts", "action=delete&id="+left.ID).is(http.StatusBadRequest)
 		same(t, "the alert left alone", a.get(left.ID), left)
@@ -175,23 +177,28 @@ func TestThePreferencesPageSavesWhatItShows(t *testing.T) {
 			form.Set(name, value)
 		}
 		refusal := c.call("POST "+path, form.Encode()).is(http.StatusBadRequest).holds("The email address is &#34;ops&#34;, and must be one mail address")
-		same(t, "the form after a refusal", refusal.filledIn(), form)
+		same(t, "the form after a refusal", visible(refusal.filledIn()), visible(form))
 
 		form.Set("email.address", "ops@example.com")
-		saved := c.call("POST "+path, form.Encode()).is(http.StatusOK)
+		first := c.call("POST "+path, form.Encode()).is(http.StatusSeeOther)
+		saved := c.submit(path, form.Encode()) // a second click
 		endpointID := a.endpoints()[0].ID
 		secret, err := a.bus.RevealSecret(t.Context(), tenant, endpointID)
 		a.bus.Check(err)
 		same(t, "the secret", each(saved.find(`>(whsec_[^<]*)<`), html.UnescapeString), []string{secret})
-		same(t, "the form afterwards", c.get(path).lacks("whsec_").filledIn(), form)
+		c.get(first.location).holds("whsec_")
+		afterwards := c.get(first.location).lacks("whsec_").filledIn()
+		same(t, "the form afterwards", visible(afterwards), visible(form))
+		same(t, "what is stored of the answers", storetest.NewAdmin(t, a.bus.Store()).Texts(`SELECT answer FROM hookbus_answers WHERE answer LIKE '%whsec_%'`), nil)
 		same(t, "the preferences", a.preferences(tenant), alerts.Preferences{
 			Email: alerts.EmailPreferences{Enabled: true, Address: "ops@example.com", Selection: alerts.Selection{Severities: []events.Severity{"CRITICAL"}}},
 			Webhook: alerts.WebhookPreferences{Enabled: true, URL: hook, Secret: "whsec_***", EndpointID: endpointID, Selection: alerts.Selection{
-				Severities: []events.Severity{"INFO", "WARNING", "CRITICAL"}, Types: []events.AlertType{"BLOCKED_ADDRESS"},
+				Types: []events.AlertType{"BLOCKED_ADDRESS"},
 			}},
 			Slack: alerts.SlackPreferences{Enabled: true, Channel: "#alerts"},
 		})
 
+		form = afterwards
 		form.Del("slack.enabled")
 		c.submit(path, form.Encode()).lacks("whsec_")
 		same(t, "Slack", a.preferences(tenant).Slack, alerts.SlackPreferences{Channel: "#alerts"})
@@ -206,4 +213,58 @@ func TestThePreferencesPageOffersOnlyTheChannelsThatAreSetUp(t *testing.T) {
 		c.get("/alerts/preferences").holds("not set up to send mail", `name="slack.channel"`).lacks(`name="email.`)
 		c.as("org_without", allScopes...).get("/alerts/preferences").holds("No Slack workspace").lacks(`name="slack.`)
 	})
+}
+
+func TestAnOlderPreferencesPageKeepsTheWebhookAndClearingItTakesAWarning(t *testing.T) {
+	t.Parallel()
+	a := open(t, storetest.SQLite(t), everyChannel(t))
+	c, hook := a.site(), "https://alerts.localhost/"
+	const path = "/alerts/preferences"
+	older := c.get(path).filledIn()
+	c.call("PUT /api"+path, `{"webhook": {"url": "`+hook+`", "types": ["BLOCKED_ADDRESS"]}}`).is(http.StatusOK)
+	want := a.preferences(tenant).Webhook
+
+	older.Set("email.address", "ops@example.com")
+	form := c.submit(path, older.Encode()).filledIn()
+	older.Set("webhook.url", hook+"mine")
+	c.call("POST "+path, older.Encode()).is(http.StatusConflict).holds("was changed to “"+hook+"”", `value="`+hook+`mine"`)
+	form.Set("webhook.url", "")
+	warned := c.call("POST "+path, form.Encode()).is(http.StatusConflict).holds("deletes the webhook and its signing secret")
+	same(t, "the webhook", a.preferences(tenant).Webhook, want)
+	same(t, "the address", a.preferences(tenant).Email.Address, "ops@example.com")
+
+	c.submit(path, webtest.Accept(t, warned.body, warned.filledIn()).Encode())
+	same(t, "the endpoints", len(a.endpoints()), 0)
+}
+
+func TestANoteThatIsNotSavedIsSaidAndKept(t *testing.T) {
+	t.Parallel()
+	a := open(t, storetest.SQLite(t), alerts.Config{})
+	c, id, other := a.site(), a.raise(tenant, warning).ID, a.raise(tenant, warning).ID
+	path := "/alerts/" + id
+	form := webtest.Form(t, c.get(path).body, "Acknowledge")
+
+	long := strings.Repeat("a", 20_000)
+	form.Set("notes", long)
+	refusal := c.call("POST "+path, form.Encode()).holds("The note ", long)
+	same(t, "the marked field", webtest.Marked(t, refusal.body), "notes")
+
+	_, err := a.Acknowledge(t.Context(), tenant, id, events.Ref{Name: "Kim"}, "")
+	a.bus.Check(err)
+	form.Set("notes", "Mine")
+	c.call("POST "+path, form.Encode()).is(http.StatusConflict).holds("Kim had already acknowledged", ">Mine</pre>")
+	c.submit("/alerts", "action=acknowledge&notes=Mine&id="+id+"&id="+other).holds("Acknowledged 1 of 2 alerts.")
+}
+
+func TestAnAlertNamesItsEndpointToWhoeverMayReadThat(t *testing.T) {
+	t.Parallel()
+	a := open(t, storetest.SQLite(t), alerts.Config{})
+	ep := a.bus.Add(bus.Endpoint{Tenant: tenant, URL: "https://shop.localhost/hook", Events: []string{"payment.*"}})
+	id := a.raise(tenant, alerts.Draft{Type: warning.Type, Title: ep.ID + " is down", Metadata: []byte(`{"endpointId":"` + ep.ID + `"}`)}).ID
+	reader := a.site().as(tenant, alerts.ScopeRead, web.WebhooksRead)
+	reader.get("/alerts/" + id).holds(`href="../endpoints/` + ep.ID + `"`)
+	for _, path := range []string{"/alerts", "/alerts/" + id} {
+		reader.get(path).holds("shop.localhost/hook is down")
+		a.site().get(path).lacks("shop.localhost")
+	}
 }

@@ -75,10 +75,18 @@ func (d *Desk) Preferences(ctx context.Context, tenant string) (Preferences, err
 //	desk.UpdatePreferences(ctx, tenant, func(p *alerts.Preferences) { p.Slack.Enabled = false })
 func (d *Desk) UpdatePreferences(ctx context.Context, tenant string, change func(*Preferences)) (Preferences, error) {
 	application := Principal{Tenant: tenant, Scopes: []Scope{web.WebhooksSecrets}}
-	return d.updatePreferences(ctx, application, change)
+	return d.updatePreferences(ctx, application, always(change))
 }
 
-func (d *Desk) updatePreferences(ctx context.Context, who Principal, change func(*Preferences)) (Preferences, error) {
+// always makes a change into one that could refuse.
+func always(change func(*Preferences)) func(*Preferences) error {
+	return func(p *Preferences) error {
+		change(p)
+		return nil
+	}
+}
+
+func (d *Desk) updatePreferences(ctx context.Context, who Principal, change func(*Preferences) error) (Preferences, error) {
 	if err := checkTenant(who.Tenant); err != nil {
 		return Preferences{}, err
 	}
@@ -89,14 +97,16 @@ func (d *Desk) updatePreferences(ctx context.Context, who Principal, change func
 	}
 }
 
-func (d *Desk) tryUpdate(ctx context.Context, who Principal, change func(*Preferences)) (Preferences, error) {
+func (d *Desk) tryUpdate(ctx context.Context, who Principal, change func(*Preferences) error) (Preferences, error) {
 	tenant := who.Tenant
 	old, stored, err := d.readPreferences(ctx, tenant)
 	if err != nil {
 		return Preferences{}, err
 	}
 	p := old.tidy()
-	change(&p)
+	if err := change(&p); err != nil {
+		return Preferences{}, err
+	}
 	p = p.tidy()
 	err = cmp.Or(d.checkEmail(p.Email, old.Email), d.checkWebhook(p.Webhook, old.Webhook), d.checkSlack(ctx, tenant, p.Slack, old.Slack))
 	if err != nil {

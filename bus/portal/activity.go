@@ -84,6 +84,16 @@ func (a activity) chart(endpointID string) web.Chart {
 	return c
 }
 
+// totals adds up the attempts at each endpoint.
+func (a activity) totals() map[string]bus.Tally {
+	totals := make(map[string]bus.Tally)
+	for _, t := range a.tallies {
+		sum := totals[t.EndpointID]
+		totals[t.EndpointID] = bus.Tally{Succeeded: sum.Succeeded + t.Succeeded, Failed: sum.Failed + t.Failed}
+	}
+	return totals
+}
+
 // chartCard is a chart with links to its other periods.
 type chartCard struct {
 	Chart   web.Chart
@@ -105,21 +115,21 @@ func (a activity) card(r *web.Request, endpointID string) chartCard {
 }
 
 // withParam returns the request's query with one parameter changed, or dropped if
-// value is empty. A notice is not carried along.
+// value is empty.
 func withParam(r *web.Request, name, value string) string {
 	query := r.URL.Query()
 	query.Set(name, value)
 	for name := range query {
-		if query.Get(name) == "" || name == "done" || name == "count" {
+		if query.Get(name) == "" {
 			query.Del(name)
 		}
 	}
 	return "?" + query.Encode()
 }
 
-// health sums an endpoint up, given its recent attempts.
-func health(ep bus.Endpoint, recent web.Chart) badge {
-	good, bad := recent.Total(succeeded), recent.Total(failed)
+// health sums an endpoint up, given its recent attempts and how many deliveries it has lost.
+func health(ep bus.Endpoint, recent bus.Tally, lost int) badge {
+	good, bad := recent.Succeeded, recent.Failed
 	switch {
 	case ep.Unreadable != "":
 		return badge{"Unreadable", "bad"}
@@ -131,6 +141,8 @@ func health(ep bus.Endpoint, recent web.Chart) badge {
 		return badge{string(ep.Status), "idle"}
 	case !ep.FailingSince.IsZero(), good == 0 && bad > 0: // Resuming or a new URL resets FailingSince.
 		return badge{"Failing", "bad"}
+	case lost > 0:
+		return badge{"Lost deliveries", "warn"}
 	case good+bad == 0:
 		return badge{"Idle", "idle"}
 	case bad*20 > good+bad:

@@ -66,7 +66,7 @@ func (p portal) deliveryJSON(r *web.Request, d bus.Delivery) deliveryJSON {
 
 func (p portal) listDeliveries(r *web.Request) (web.Response, error) {
 	query, err := logQuery(r, web.Time)
-	if err := cmp.Or(r.CheckParams("endpointId", "eventId", "type", "status", "since", "until", "limit", "cursor"), err); err != nil {
+	if err := cmp.Or(r.CheckParams("search", "endpointId", "eventId", "type", "status", "since", "until", "limit", "cursor"), err); err != nil {
 		return nil, err
 	}
 	page, err := p.deliveries(r, query)
@@ -87,7 +87,7 @@ func (p portal) listDeliveries(r *web.Request) (web.Response, error) {
 func logQuery(r *web.Request, parseTime func(name, text string) (time.Time, error)) (bus.DeliveryQuery, error) {
 	q := bus.DeliveryQuery{
 		Tenant: r.Principal.Tenant, EndpointID: r.Param("endpointId"), EventID: r.Param("eventId"),
-		Type: r.Param("type"), Cursor: r.Param("cursor"),
+		Search: r.Param("search"), Type: r.Param("type"), Cursor: r.Param("cursor"),
 	}
 	var errs [4]error
 	q.Status, errs[0] = web.Enum("status", r.Param("status"), bus.DeliveryPending, bus.DeliverySucceeded, bus.DeliveryFailed)
@@ -101,7 +101,11 @@ func logQuery(r *web.Request, parseTime func(name, text string) (time.Time, erro
 // not found, unless it was deleted and has left deliveries behind.
 func (p portal) deliveries(r *web.Request, q bus.DeliveryQuery) (bus.DeliveryPage, error) {
 	q.Type = p.spell(q.Type)
-	page, err := p.bus.Deliveries(r.Context(), q)
+	typed := q
+	if q.Search != "" {
+		typed.Search = r.URL.Query().Get("search")
+	}
+	page, err := web.FindDeliveries(r.Context(), p.bus, typed, q)
 	if err != nil || len(page.Deliveries) > 0 || q.EndpointID == "" {
 		return page, err
 	}

@@ -112,10 +112,15 @@ func (p portal) updateEndpoint(r *web.Request) (web.Response, error) {
 	if err := r.ReadJSON(&body); err != nil {
 		return nil, err
 	}
-	if body.partial = body.Unreadable; body.partial && len(body.Events.Value) == 0 {
+	if body.Unreadable && len(body.Events.Value) == 0 {
 		body.Events = web.Optional[[]string]{} // They were unread.
 	}
-	ep, err := p.update(r, body.settings)
+	ep, err := p.update(r, body.settings, func(ep bus.Endpoint, _ settings) error {
+		if body.Unreadable && ep.Unreadable == "" {
+			return web.Errorf(web.Conflict, "a part of the endpoint could not be read when you loaded it, and saving would erase that part; load it again")
+		}
+		return nil
+	})
 	if err != nil {
 		return nil, err
 	}

@@ -10,7 +10,6 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/internal/testing/rig"
-	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
 
 func (c caller) publish(body string) string {
@@ -110,7 +109,7 @@ func TestThePageOfEventsIsTurnedWithItsSearch(t *testing.T) {
 
 func TestATypeThatIsMadeInternalShowsOnlyWhereAnEndpointGotIt(t *testing.T) {
 	t.Parallel()
-	db := storetest.SQLite(t)
+	db := database(t)
 	h := newHost(t, db)
 	before := h.bus.Send(rig.Note{})
 	_, d := h.deliver(bus.Endpoint{URL: h.rx.URL}, bus.DeliverySucceeded)

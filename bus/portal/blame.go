@@ -2,7 +2,6 @@ package portal
 
 import (
 	"errors"
-	"regexp"
 	"strings"
 
 	"github.com/hookbus/hookbus/bus"
@@ -42,18 +41,4 @@ func blame(err error) error {
 		e.Message = memberNames.Replace(e.Message)
 	}
 	return &e
-}
-
-// forProgrammers matches what a customer at a form can do nothing with.
-var forProgrammers = regexp.MustCompile(`^url: | \((set AllowLocal|list it in AllowedRanges)[^)]*\)`)
-
-// refusal returns an error as a page should show it beside the form that caused it,
-// or nil if changing the form would not help.
-func refusal(err error) *web.Error {
-	switch e := web.Explain(err); e.Code {
-	case web.InvalidInput, web.TooLarge, web.Conflict, web.InsufficientScope:
-		return &web.Error{Code: e.Code, Message: forProgrammers.ReplaceAllString(e.Message, "")}
-	default:
-		return nil
-	}
 }

@@ -59,7 +59,7 @@ func (p portal) search(r *web.Request, text string, types []string) (bus.Event, 
 	if err != nil {
 		return bus.Event{}, err
 	} else if len(page.Events) == 0 {
-		return bus.Event{}, web.Invalidf("no event has the ID, subject or idempotency key %.80q", text)
+		return bus.Event{}, web.Refusef("search", "no event has the ID, subject or idempotency key %.80q", text)
 	}
 	return page.Events[max(0, slices.IndexFunc(page.Events, func(e bus.Event) bool { return slices.Contains(types, e.Type) }))], nil
 }

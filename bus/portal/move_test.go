@@ -16,13 +16,12 @@ import (
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/portal"
 	"github.com/hookbus/hookbus/internal/testing/rig"
-	"github.com/hookbus/hookbus/internal/testing/storetest"
 	"github.com/hookbus/hookbus/signer"
 )
 
 // newIdleHost returns a host whose bus is not running, and so sends nothing.
 func newIdleHost(t *testing.T, formats ...signer.Format) host {
-	b := rig.New(t, bus.Config{Store: storetest.SQLite(t).Open(), Formats: formats})
+	b := rig.New(t, bus.Config{Store: database(t).Open(), Formats: formats})
 	return host{caller: newCaller(t, b), bus: b}
 }
 

@@ -1,9 +1,6 @@
 package portal
 
 import (
-	"net/url"
-	"strings"
-
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/internal/web"
 )
@@ -53,27 +50,4 @@ func (s *oauth2Settings) apply(o *bus.EndpointOAuth2) {
 	for _, text := range []*string{&o.TokenURL, &o.ClientID, &o.ClientSecret, &o.Audience, &o.Resource} {
 		*text = web.Trim(*text)
 	}
-}
-
-// oauth2FormOf fills in the form's fields for client credentials. [oauth2SettingsOf]
-// reads them back.
-func oauth2FormOf(o bus.EndpointOAuth2) url.Values {
-	return url.Values{
-		"tokenUrl": {o.TokenURL}, "clientId": {o.ClientID}, "clientSecret": {o.ClientSecret},
-		"scopes": {strings.Join(o.Scopes, " ")}, "audience": {o.Audience}, "resource": {o.Resource},
-	}
-}
-
-func oauth2SettingsOf(form url.Values) web.Optional[*oauth2Settings] {
-	switch {
-	case !form.Has("tokenUrl"):
-		return web.Optional[*oauth2Settings]{}
-	case web.Trim(form.Get("tokenUrl")) == "" && web.Trim(form.Get("clientSecret")) == web.Mask:
-		// Clearing the URL is enough. Beside a secret that was just typed, it is a mistake.
-		return given[*oauth2Settings](nil)
-	}
-	return given(&oauth2Settings{
-		TokenURL: given(form.Get("tokenUrl")), ClientID: given(form.Get("clientId")), ClientSecret: given(form.Get("clientSecret")),
-		Scopes: given(strings.Fields(web.Trim(form.Get("scopes")))), Audience: given(form.Get("audience")), Resource: given(form.Get("resource")),
-	})
 }

@@ -92,7 +92,7 @@ func TestTheFormKeepsAMaskedClientSecretAndDropsItWithTheTokenURL(t *testing.T) 
 	h.call("POST /endpoints/new", form.Encode()).is(http.StatusSeeOther)
 	id := h.get("/api/endpoints").text("endpoints", "0", "id")
 	h.get("/endpoints/"+id).shows(true, h.issuer()).shows(false, "s3cret")
-	h.get("/endpoints/"+id+"/edit").shows(true, `name="clientSecret" value="***"`, `name="scopes" value="a b"`).shows(false, "s3cret")
+	h.get("/endpoints/"+id+"/edit").shows(true, "Saved. Leave empty to keep it", `name="scopes" value="a b"`).shows(false, "s3cret")
 
 	for _, step := range []struct {
 		edit func()

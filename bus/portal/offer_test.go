@@ -10,15 +10,11 @@ import (
 	"github.com/hookbus/hookbus/bus/portal"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/testing/rig"
-	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
 
 // offering returns a caller of a portal that has the formats and policies of config.
 func offering(t *testing.T, b *rig.Rig, config portal.Config) caller {
-	config.Authenticate = believe
-	h, err := portal.New(b.Bus, config)
-	b.Check(err)
-	return caller{t, http.StripPrefix(mountPoint, h), http.Header{}}.as(rig.Tenant, everyScope...)
+	return callerOf(t, config, replicasOf(t, b))
 }
 
 func (c caller) postForm(path, form string) reply {
@@ -47,7 +43,7 @@ func (r reply) choices() map[string]string {
 
 func TestAPortalRefusesToOfferWhatItsBusLacks(t *testing.T) {
 	t.Parallel()
-	b := rig.New(t, bus.Config{Store: storetest.SQLite(t).Open()})
+	b := rig.New(t, bus.Config{Store: database(t).Open()})
 	for want, config := range map[string]portal.Config{
 		`Config.Formats[1] is "acme", and the bus has only agentaos, `: {Formats: []string{"standard", "acme"}},
 		`Config.Policies[0] is ""`:                                     {Policies: []string{""}},
@@ -103,78 +99,76 @@ func TestTheFormHasNoFieldWithOneChoice(t *testing.T) {
 
 func TestAnEndpointKeepsWhatIsNoLongerOffered(t *testing.T) {
 	t.Parallel()
-	storetest.Each(t, func(t *testing.T, db storetest.Database) {
-		rx, before := rig.NewReceiver(t), rig.New(t, bus.Config{Store: db.Open()})
-		b := rig.Start(t, bus.Config{Store: db.Open(), RootCAs: rx.Roots, Builtins: []string{}})
-		c := offering(t, b, portal.Config{Formats: []string{"standard"}, Policies: []string{"quick"}})
-		for policy, menu := range map[string]string{"": "*,quick", "conto": "quick,*conto"} {
-			url := rx.On("/hook"+policy, rig.Status(http.StatusOK))
-			ep := before.Add(bus.Endpoint{URL: url, Events: []string{"send.*", "test.note"}, Format: "agentaos", Policy: policy})
-			path := "/endpoints/" + ep.ID
+	db := database(t)
+	rx, before := rig.NewReceiver(t), rig.New(t, bus.Config{Store: db.Open()})
+	b := rig.Start(t, bus.Config{Store: db.Open(), RootCAs: rx.Roots, Builtins: []string{}})
+	c := offering(t, b, portal.Config{Formats: []string{"standard"}, Policies: []string{"quick"}})
+	for policy, menu := range map[string]string{"": "*,quick", "conto": "quick,*conto"} {
+		url := rx.On("/hook"+policy, rig.Status(http.StatusOK))
+		ep := before.Add(bus.Endpoint{URL: url, Events: []string{"send.*", "test.note"}, Format: "agentaos", Policy: policy})
+		path := "/endpoints/" + ep.ID
 
-			form := c.get(path + "/edit")
-			same(t, "the form", form.choices(), map[string]string{"format": "standard,*agentaos", "retry": menu})
-			same(t, "the old pattern is ticked", strings.Contains(form.body, `value="send.*" checked`), true)
-			fields := "&events=send.*&events=test.note&format=agentaos&retry=" + policy
-			same(t, "the refused form", c.postForm(path+"/edit", "url=nonsense"+fields).choices(), form.choices())
-			c.postForm(path+"/edit", "url="+url+fields).is(http.StatusSeeOther)
-			c.call("PATCH /api"+path, c.get("/api"+path).body).is(http.StatusOK)
-			got, err := b.Endpoint(t.Context(), rig.Tenant, ep.ID)
-			b.Check(err)
-			same(t, "the settings", append(got.Events, got.Format, got.Policy), []string{"send.*", "test.note", "agentaos", policy})
+		form := c.get(path + "/edit")
+		same(t, "the form", form.choices(), map[string]string{"format": "standard,*agentaos", "retry": menu})
+		same(t, "the old pattern is ticked", strings.Contains(form.body, `value="send.*" checked`), true)
+		fields := "&events=send.*&events=test.note&format=agentaos&retry=" + policy
+		same(t, "the refused form", c.postForm(path+"/edit", "url=nonsense"+fields).choices(), form.choices())
+		c.postForm(path+"/edit", "url="+url+fields).is(http.StatusSeeOther)
+		c.call("PATCH /api"+path, c.get("/api"+path).body).is(http.StatusOK)
+		got, err := b.Endpoint(t.Context(), rig.Tenant, ep.ID)
+		b.Check(err)
+		same(t, "the settings", append(got.Events, got.Format, got.Policy), []string{"send.*", "test.note", "agentaos", policy})
 
-			b.SendNotes(rig.Tenant, 1)
-			rx.Await("/hook"+policy, 1)
-			c.call("PATCH /api"+path, `{"format": "standard"}`).is(http.StatusOK)
-			c.call("PATCH /api"+path, `{"format": "agentaos"}`).invalid("must be one of standard")
-		}
-	})
+		b.SendNotes(rig.Tenant, 1)
+		rx.Await("/hook"+policy, 1)
+		c.call("PATCH /api"+path, `{"format": "standard"}`).is(http.StatusOK)
+		c.call("PATCH /api"+path, `{"format": "agentaos"}`).invalid("must be one of standard")
+	}
 }
 
 func TestNoAnswerNamesAnInternalType(t *testing.T) {
 	t.Parallel()
-	storetest.Each(t, func(t *testing.T, db storetest.Database) {
-		rx := rig.NewReceiver(t)
-		b := rig.Start(t, bus.Config{
-			Store: db.Open(), RootCAs: rx.Roots, Builtins: []string{},
-			Events: []events.Event{events.Raw{Type: "fraud.Flagged"}}, Internal: []string{"fraud.*"},
-		})
-		c := newCaller(t, b)
-		ep := b.Add(bus.Endpoint{URL: rx.On("/hook", rig.Status(http.StatusOK))})
-		eventID := b.Send(events.Raw{Type: "fraud.Flagged", Data: []byte(`{}`)})
-		test := "POST /api/endpoints/" + ep.ID + "/test"
-		deliveryID := c.call(test, `{}`).is(http.StatusAccepted).text("deliveryId")
-		b.Settle()
-
-		var replies []reply
-		for _, route := range portal.Routes() {
-			for _, id := range []string{ep.ID, eventID, deliveryID} {
-				if strings.HasPrefix(route.Pattern, "GET ") {
-					replies = append(replies, c.call(strings.ReplaceAll(route.Pattern, "{id}", id), ""))
-				}
-			}
-		}
-		for _, near := range []string{"fraud.flagged", "fraud.Flaged"} {
-			replies = append(replies,
-				c.call(test, `{"type": "`+near+`"}`).is(http.StatusBadRequest),
-				c.call("POST /api/events", `{"type": "`+near+`", "data": {}}`).is(http.StatusBadRequest),
-				c.call("PATCH /api/endpoints/"+ep.ID, `{"events": ["`+near+`"]}`).is(http.StatusBadRequest),
-				c.call("GET /deliveries?type="+near, ""))
-		}
-		for _, r := range replies {
-			if strings.Contains(r.body, "Flagged") || strings.Contains(r.body, "fraud.*") {
-				t.Errorf("%s names the internal type", r.request)
-			}
-		}
-		c.call("POST /api/events", `{"type": "fraud.Flagged", "data": {}}`).invalid("unknown event type")
-		same(t, "the types", c.get("/api/event-types").column("eventTypes", "type"), []string{"test.note"})
-		same(t, "a menu of one type to test", c.get("/endpoints/" + ep.ID).choices()["type"], "")
+	db := database(t)
+	rx := rig.NewReceiver(t)
+	b := rig.Start(t, bus.Config{
+		Store: db.Open(), RootCAs: rx.Roots, Builtins: []string{},
+		Events: []events.Event{events.Raw{Type: "fraud.Flagged"}}, Internal: []string{"fraud.*"},
 	})
+	c := newCaller(t, b)
+	ep := b.Add(bus.Endpoint{URL: rx.On("/hook", rig.Status(http.StatusOK))})
+	eventID := b.Send(events.Raw{Type: "fraud.Flagged", Data: []byte(`{}`)})
+	test := "POST /api/endpoints/" + ep.ID + "/test"
+	deliveryID := c.call(test, `{}`).is(http.StatusAccepted).text("deliveryId")
+	b.Settle()
+
+	var replies []reply
+	for _, route := range portal.Routes() {
+		for _, id := range []string{ep.ID, eventID, deliveryID} {
+			if strings.HasPrefix(route.Pattern, "GET ") {
+				replies = append(replies, c.call(strings.ReplaceAll(route.Pattern, "{id}", id), ""))
+			}
+		}
+	}
+	for _, near := range []string{"fraud.flagged", "fraud.Flaged"} {
+		replies = append(replies,
+			c.call(test, `{"type": "`+near+`"}`).is(http.StatusBadRequest),
+			c.call("POST /api/events", `{"type": "`+near+`", "data": {}}`).is(http.StatusBadRequest),
+			c.call("PATCH /api/endpoints/"+ep.ID, `{"events": ["`+near+`"]}`).is(http.StatusBadRequest),
+			c.call("GET /deliveries?type="+near, ""))
+	}
+	for _, r := range replies {
+		if strings.Contains(r.body, "Flagged") || strings.Contains(r.body, "fraud.*") {
+			t.Errorf("%s names the internal type", r.request)
+		}
+	}
+	c.call("POST /api/events", `{"type": "fraud.Flagged", "data": {}}`).invalid("unknown event type")
+	same(t, "the types", c.get("/api/event-types").column("eventTypes", "type"), []string{"test.note"})
+	same(t, "a menu of one type to test", c.get("/endpoints/" + ep.ID).choices()["type"], "")
 }
 
 func TestAPortalWithNoTypesStillWorks(t *testing.T) {
 	t.Parallel()
-	b := rig.New(t, bus.Config{Store: storetest.SQLite(t).Open(), Builtins: []string{}, Internal: []string{"*"}})
+	b := rig.New(t, bus.Config{Store: database(t).Open(), Builtins: []string{}, Internal: []string{"*"}})
 	c := newCaller(t, b)
 	same(t, "the form has a picker", strings.Contains(c.get("/endpoints/new").body, "Events to send"), false)
 	c.postForm("/endpoints/new", "url=https://example.com/hook&receive=all").is(http.StatusSeeOther)
@@ -189,7 +183,7 @@ func TestAPortalWithNoTypesStillWorks(t *testing.T) {
 func TestNoTwoGroupsInThePickerDifferOnlyInLetterCase(t *testing.T) {
 	t.Parallel()
 	b := rig.New(t, bus.Config{
-		Store: storetest.SQLite(t).Open(), Builtins: []string{"Transaction.*", "transaction.*"}, Events: []events.Event{events.Raw{Type: "Test.one"}},
+		Store: database(t).Open(), Builtins: []string{"Transaction.*", "transaction.*"}, Events: []events.Event{events.Raw{Type: "Test.one"}},
 	})
 	ep := b.Add(bus.Endpoint{URL: "https://example.com/hook", Events: []string{"transaction.*"}})
 	form := newCaller(t, b).get("/endpoints/" + ep.ID + "/edit").body

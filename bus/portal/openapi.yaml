@@ -408,7 +408,8 @@ paths:
       parameters:
         - {name: endpointId, in: query, schema: {$ref: "#/components/schemas/EndpointID"}}
         - {name: eventId, in: query, schema: {$ref: "#/components/schemas/EventID"}}
-        - {name: type, in: query, description: "One type, not a pattern.", schema: {type: string}}
+        - {name: search, in: query, description: "The id of a delivery, an endpoint or an event, an event's subject or idempotency key, or a type. A page may be empty and still have a `nextCursor`.", schema: {type: string}}
+        - {name: type, in: query, description: "One type, or a pattern such as `payment.*`.", schema: {type: string}}
         - {name: status, in: query, schema: {$ref: "#/components/schemas/DeliveryStatus"}}
         - {name: since, in: query, description: Only events published at or after this., schema: {type: string, format: date-time}}
         - {name: until, in: query, description: Only events published before this., schema: {type: string, format: date-time}}
@@ -580,10 +581,10 @@ paths:
       description: Those that are scheduled or cancelled are left out.
       security: [{credentials: ["webhooks:read"]}]
       parameters:
-        - {name: search, in: query, description: "An event's whole id, subject or idempotency key.", schema: {type: string}}
+        - {name: search, in: query, description: "An event's whole id, subject or idempotency key, the id of one of its deliveries, or a type.", schema: {type: string}}
         - {name: subject, in: query, schema: {type: string}}
         - {name: idempotencyKey, in: query, schema: {type: string}}
-        - {name: type, in: query, description: "One type, not a pattern.", schema: {type: string}}
+        - {name: type, in: query, description: "One type, or a pattern such as `payment.*`.", schema: {type: string}}
         - {name: since, in: query, description: Only events published at or after this., schema: {type: string, format: date-time}}
         - {name: until, in: query, description: Only events published before this., schema: {type: string, format: date-time}}
         - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 500, default: 50}}

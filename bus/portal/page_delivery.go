@@ -2,8 +2,8 @@ package portal
 
 import (
 	"bytes"
-	"net/url"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/hookbus/hookbus/bus"
@@ -30,7 +30,7 @@ type deliveryView struct {
 func (v deliveryView) Due() bool { return time.Until(v.NextAttemptAt) < time.Second }
 
 // EndpointName is empty if the endpoint was deleted.
-func (v deliveryView) EndpointName() string { return endpointName(v.Endpoint) }
+func (v deliveryView) EndpointName() string { return web.EndpointName(v.Endpoint) }
 
 // Open reports whether anything can be sent to the endpoint, now or after a pause.
 func (v deliveryView) Open() bool {
@@ -64,6 +64,11 @@ func (row attemptRow) Trouble() string {
 	return row.Error
 }
 
+// NoToken reports whether the attempt ended for want of an OAuth 2 token. The log has its request all the same.
+func (row attemptRow) NoToken() bool { return noToken(row.Attempt) }
+
+func noToken(a bus.Attempt) bool { return strings.HasPrefix(a.Error, "cannot get an OAuth 2 token") }
+
 func newDeliveryView(d bus.Delivery, ep bus.Endpoint) deliveryView {
 	v := deliveryView{Delivery: d, Badge: deliveryBadge(d), Endpoint: ep}
 	for i, a := range slices.Backward(d.Attempts) {
@@ -84,9 +89,7 @@ func (p portal) addRequests(r *web.Request, v *deliveryView) {
 	}
 }
 
-func (p portal) showDelivery(r *web.Request) (web.Response, error) { return p.deliveryPage(r) }
-
-func (p portal) deliveryPage(r *web.Request) (*web.Page, error) {
+func (p portal) showDelivery(r *web.Request) (web.Response, error) {
 	d, ep, sent, err := p.deliveryInFull(r)
 	if err != nil {
 		return nil, err
@@ -97,20 +100,20 @@ func (p portal) deliveryPage(r *web.Request) (*web.Page, error) {
 	return deliveryPage.Page(d.Type, v), nil
 }
 
-// onDelivery handles one of the forms on a delivery's page.
-func (p portal) onDelivery(submit submitter) web.Handler {
-	return onForm(submit, func(r *web.Request, _ url.Values) (*web.Page, error) { return p.deliveryPage(r) })
-}
-
-func (p portal) submitRetry(r *web.Request, form url.Values) (web.Redirect, error) {
+func (p portal) submitRetry(r *web.Request) (web.Response, error) {
 	d, err := p.delivery(r)
-	// "Retry now" may be on a page from before the delivery succeeded.
-	if err == nil && form.Get("unless") != string(d.Status) {
-		err = p.bus.SendNow(r.Context(), d.Tenant, d.ID)
+	if err != nil {
+		return nil, err
 	}
-	return web.Redirect("deliveries/" + d.ID), err
+	to := web.Redirect("deliveries/" + d.ID)
+	// "Send now" may be on a page from before the delivery succeeded.
+	if r.PostForm.Get("unless") == string(d.Status) {
+		return web.Done{To: to, Tone: "idle", Notice: "This delivery had " + string(d.Status) + " meanwhile, so it was not sent again."}, nil
+	}
+	return web.Done{To: to, Tone: "idle", Notice: "You asked for this delivery to be sent now."}, p.bus.SendNow(r.Context(), d.Tenant, d.ID)
 }
 
-func (p portal) submitCancel(r *web.Request, _ url.Values) (web.Redirect, error) {
-	return web.Redirect("deliveries/" + r.PathValue("id")), p.cancel(r)
+func (p portal) submitCancel(r *web.Request) (web.Response, error) {
+	const notice = "You asked to cancel this delivery. If an attempt had begun, that may still succeed."
+	return web.Done{To: web.Redirect("deliveries/" + r.PathValue("id")), Tone: "idle", Notice: notice}, p.cancel(r)
 }

@@ -2,24 +2,28 @@ package portal
 
 import (
 	"cmp"
-	"errors"
+	"fmt"
 	"net/url"
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/internal/web"
-	"github.com/hookbus/hookbus/signer"
 )
 
 var endpointPage = newTemplate[endpointView]("endpoint", "recovery", "pull")
 
+var (
+	statusFields = web.Fields{{Name: "status", Label: "the endpoint's status"}}
+	testFields   = web.Fields{{Name: "type", Label: "the event type"}, {Name: "version", Label: "the version"}}
+)
+
 type endpointView struct {
 	endpointRow
-	Pin        pin
-	Outcome    *outcome
-	Activity   chartCard
-	Deliveries []deliveryRow
-	Retries    string
-	FilterText string
+	Pin            pin
+	Activity       chartCard
+	Deliveries     []deliveryRow
+	Retries        string
+	FilterText     string
+	FilterWarnings []string
 	// Key is the secret once it is revealed, or else the public key if there is one.
 	Key       string
 	PublicKey bool
@@ -27,11 +31,11 @@ type endpointView struct {
 	NoSecret bool
 	// Grace says that the old secret can go on signing after a rotation.
 	Grace bool
-	// LastOnly says that the format's documented verifier reads only the new secret's
-	// signature, and so gets nothing from a grace period.
-	LastOnly bool
-	Types    []string
-	TestType string
+	// LastOnly is [lastOnly].
+	LastOnly        bool
+	RotationWarning string
+	Types           []string
+	TestType        string
 }
 
 func (p portal) showEndpoint(r *web.Request) (web.Response, error) { return p.endpointPage(r, false) }
@@ -58,32 +62,17 @@ func (p portal) endpointPage(r *web.Request, reveal bool) (*web.Page, error) {
 	}
 
 	format := p.format(ep.Format)
-	signs, _ := schemeOf(format)
 	v := endpointView{
-		endpointRow: newEndpointRow(ep, recent, backlogs[ep.ID]), Pin: p.pinOf(ep), Outcome: outcomeOf(r),
+		endpointRow: newEndpointRow(ep, recent, backlogs[ep.ID]), Pin: p.pinOf(ep), FilterWarnings: p.bus.FilterWarnings(ep), RotationWarning: rotationWarning(ep),
 		Activity: charted.card(r, ep.ID), Deliveries: deliveryRows(latest.Deliveries, nil),
 		Retries: p.policyLabel(cmp.Or(ep.Policy, format.Policy())), FilterText: filterText(ep.Filter),
-		PublicKey: p.publicKey(ep, secret) != "", Grace: format.MultipleSignatures(), LastOnly: signs.name == signer.AgentaOS().Name(),
+		PublicKey: p.publicKey(ep, secret) != "", Grace: format.MultipleSignatures(), LastOnly: lastOnly(format),
 		Types: p.types.Types(), TestType: p.typicalType(ep),
 	}
 	if v.NoSecret = secret == "" && ep.Unreadable != ""; reveal || v.PublicKey {
 		v.Key = p.verifyingKey(ep, secret)
 	}
-	return noticed(r, endpointPage.Page(v.Name, v)), nil
-}
-
-// secretIfReadable returns "" for a secret that cannot be read, so that a page can do without.
-func (p portal) secretIfReadable(r *web.Request, ep bus.Endpoint) (string, error) {
-	secret, err := p.bus.RevealSecret(r.Context(), ep.Tenant, ep.ID)
-	if errors.Is(err, bus.ErrUnreadable) {
-		return "", nil
-	}
-	return secret, err
-}
-
-// onEndpoint handles one of the forms on an endpoint's page.
-func (p portal) onEndpoint(submit submitter) web.Handler {
-	return onForm(submit, func(r *web.Request, _ url.Values) (*web.Page, error) { return p.endpointPage(r, false) })
+	return endpointPage.Page(v.Name, v), nil
 }
 
 // toEndpoint leads to the endpoint that the path names, or to a page beneath it.
@@ -91,24 +80,32 @@ func toEndpoint(r *web.Request, rest string) web.Redirect {
 	return web.Redirect("endpoints/" + r.PathValue("id") + rest)
 }
 
-func (p portal) submitRotate(r *web.Request, form url.Values) (web.Redirect, error) {
-	grace, err := web.Int("graceSeconds", form.Get("graceSeconds"))
-	if err == nil {
-		_, err = p.rotate(r, form.Get("secret"), grace)
+func (p portal) submitStatus(r *web.Request) (web.Response, error) {
+	var was bus.EndpointStatus
+	ep, err := p.update(r, settings{Status: given(r.PostForm.Get("status"))}, func(ep bus.Endpoint, _ settings) error {
+		was = ep.Status
+		return r.Edit().Check(url.Values{"status": {string(was)}})
+	})
+	done := web.Done{To: toEndpoint(r, "")}
+	switch {
+	case ep.Status == was:
+		done.Tone, done.Notice = "idle", fmt.Sprintf("The endpoint was %s already.", was)
+	case ep.Status != bus.EndpointActive:
+		done.Notice = fmt.Sprintf("You %s the endpoint.", ep.Status)
+	case was == bus.EndpointDisabled:
+		done.Notice = "You enabled the endpoint. What it missed while it was disabled is sent only if you replay it."
+	default:
+		done.Notice = "You resumed the endpoint."
 	}
-	return toEndpoint(r, "/secret?done=rotated"), err
+	return done, err
 }
 
-func (p portal) submitStatus(r *web.Request, form url.Values) (web.Redirect, error) {
-	ep, err := p.update(r, settings{Status: given(form.Get("status"))})
-	return toEndpoint(r, "?done="+string(ep.Status)), err
-}
-
-func (p portal) submitTest(r *web.Request, form url.Values) (web.Redirect, error) {
-	id, err := p.test(r, testRequest{Type: form.Get("type"), Version: form.Get("version")})
+func (p portal) submitTest(r *web.Request) (web.Response, error) {
+	id, err := p.test(r, testRequest{Type: r.PostForm.Get("type"), Version: r.PostForm.Get("version")})
 	return web.Redirect("deliveries/" + id), err
 }
 
-func (p portal) submitDelete(r *web.Request, _ url.Values) (web.Redirect, error) {
-	return "endpoints?done=deleted", p.bus.DeleteEndpoint(r.Context(), r.Principal.Tenant, r.PathValue("id"))
+func (p portal) submitDelete(r *web.Request) (web.Response, error) {
+	err := p.bus.DeleteEndpoint(r.Context(), r.Principal.Tenant, r.PathValue("id"))
+	return web.Done{To: "endpoints", Notice: "The endpoint is deleted. Its deliveries stay in the log."}, err
 }

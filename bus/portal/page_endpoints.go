@@ -10,12 +10,17 @@ import (
 	"github.com/hookbus/hookbus/bus/internal/web"
 )
 
-const endpointsPerPage = 25
+const (
+	endpointsPerPage = 25
+	// maxTroubled is how many endpoints are put in order by their backlogs.
+	maxTroubled = 4 * endpointsPerPage
+)
 
 var endpointsPage = newTemplate[endpointsView]("endpoints")
 
 type endpointsView struct {
-	Rows []endpointRow
+	Rows    []endpointRow
+	Trouble bus.Trouble
 	// Searchable says that the tenant has more endpoints than a page shows.
 	Searchable     bool
 	Search         string
@@ -38,7 +43,7 @@ type endpointRow struct {
 
 func newEndpointRow(ep bus.Endpoint, recent activity, pending backlog) endpointRow {
 	chart := recent.chart(ep.ID)
-	return endpointRow{ep, endpointName(ep), health(ep, chart), chart, successRate(chart), pending}
+	return endpointRow{ep, web.EndpointName(ep), health(ep, bus.Tally{Succeeded: chart.Total(succeeded), Failed: chart.Total(failed)}, pending.Lost), chart, successRate(chart), pending}
 }
 
 // FirstEvents returns as many patterns as a row has room for.
@@ -57,9 +62,14 @@ func (p portal) showEndpoints(r *web.Request) (web.Response, error) {
 		return nil, err
 	}
 	v := endpointsView{Search: r.Param("search")}
+	if v.Trouble, err = p.bus.Trouble(r.Context(), bus.TroubleQuery{Tenant: r.Principal.Tenant, Limit: maxTroubled}); err != nil {
+		return nil, err
+	}
+	sortWorstFirst(endpoints, recent, v.Trouble)
 	v.Searchable = len(endpoints) > endpointsPerPage || v.Search != ""
 	endpoints = slices.DeleteFunc(endpoints, func(ep bus.Endpoint) bool {
-		return !strings.Contains(strings.ToLower(cmp.Or(ep.URL, endpointName(ep))+"\n"+ep.Description+"\n"+ep.Agent+"\n"+ep.ID), strings.ToLower(v.Search))
+		texts := append([]string{cmp.Or(ep.URL, web.EndpointName(ep)), ep.Description, ep.Agent, ep.ID}, ep.Events...)
+		return !strings.Contains(strings.ToLower(strings.Join(texts, "\n")), strings.ToLower(v.Search))
 	})
 
 	first, _ := web.Int("from", r.Param("from"))
@@ -80,5 +90,19 @@ func (p portal) showEndpoints(r *web.Request) (web.Response, error) {
 	if last < len(endpoints) {
 		v.Next = withParam(r, "from", strconv.Itoa(last))
 	}
-	return noticed(r, endpointsPage.Page("Endpoints", v)), nil
+	return endpointsPage.Page("Endpoints", v), nil
+}
+
+// sortWorstFirst puts the endpoints in the order of their health's colour, and then of how
+// many deliveries wait or were lost. The rest stay oldest first.
+func sortWorstFirst(endpoints []bus.Endpoint, recent activity, trouble bus.Trouble) {
+	troubled, totals := make(map[string]bus.Backlog), recent.totals()
+	for _, b := range trouble.Worst {
+		troubled[b.EndpointID] = b
+	}
+	urgency := func(ep bus.Endpoint) int {
+		return slices.Index([]string{"warn", "bad"}, health(ep, totals[ep.ID], troubled[ep.ID].Lost).Tone)
+	}
+	harm := func(ep bus.Endpoint) int { return troubled[ep.ID].Pending + troubled[ep.ID].Lost }
+	slices.SortStableFunc(endpoints, func(a, b bus.Endpoint) int { return cmp.Or(urgency(b)-urgency(a), harm(b)-harm(a)) })
 }

@@ -13,6 +13,11 @@ import (
 
 var logPage = newTemplate[logView]("log")
 
+var logFields = append(web.Fields{
+	{Name: "search", Label: "the search"}, {Name: "search", Label: "the event ID", Member: "eventId"}, {Name: "endpointId", Label: "the endpoint"},
+	{Name: "type", Label: "the event type"}, {Name: "status", Label: "the status"},
+}, web.PeriodFields...)
+
 type logView struct {
 	pager
 	Query      url.Values
@@ -52,11 +57,13 @@ func (p portal) showLog(r *web.Request) (web.Response, error) {
 	var found bus.DeliveryPage
 	var problem *web.Error
 	query, err := logQuery(r, web.FieldTime)
-	if err == nil {
+	if _, _, refused := web.Period(r.URL.Query()); refused != nil {
+		err = refused
+	} else if err == nil {
 		found, err = p.deliveries(r, query)
 	}
 	if err != nil {
-		if problem = problemOf(err); problem == nil {
+		if problem = problemOf(logFields, err); problem == nil {
 			return nil, err
 		}
 	}
@@ -65,7 +72,7 @@ func (p portal) showLog(r *web.Request) (web.Response, error) {
 	v.Filtered = problem != nil || query != bus.DeliveryQuery{Tenant: query.Tenant, Cursor: query.Cursor, Limit: query.Limit}
 	names := make(map[string]string, len(endpoints))
 	for _, ep := range endpoints {
-		names[ep.ID] = endpointName(ep)
+		names[ep.ID] = web.EndpointName(ep)
 		v.Endpoints = append(v.Endpoints, endpointOption{ep.ID, names[ep.ID]})
 	}
 	if query.EndpointID != "" && names[query.EndpointID] == "" {
@@ -135,6 +142,8 @@ func attemptBadge(a bus.Attempt) badge {
 	case a.StatusCode != 0:
 	case a.Error == "": // Only a pulled delivery succeeds without a status.
 		b.Label = "Acknowledged"
+	case noToken(a):
+		b.Label = "No token"
 	case a.URL == "":
 		b.Label = "Failed"
 	default:

@@ -16,7 +16,8 @@ func TestTheFormOffersPullingOnlyWithItsScopeAndAsksForNoURL(t *testing.T) {
 		h.get("/endpoints/new").shows(true, "You pull", `name="url"`, "OAuth 2")
 		h.without(portal.ScopePull).get("/endpoints/new").shows(false, "pull")
 		edit := strings.TrimPrefix(api, "/api") + "/edit"
-		for _, form := range []reply{h.get("/endpoints/new?pull=true"), h.call("POST /endpoints/new", "pull=true").is(http.StatusBadRequest), h.get(edit)} {
+		add := h.get("/endpoints/new?pull=true")
+		for _, form := range []reply{add, h.postForm("/endpoints/new", add.form("Add endpoint", "receive=chosen")).is(http.StatusBadRequest), h.get(edit)} {
 			form.shows(true, `name="pull"`).shows(false, `name="url"`, "OAuth 2", "Most requests", "the URL")
 		}
 		h.call("POST "+edit, "pull=true&receive=all&description=changed").is(http.StatusSeeOther)
@@ -40,7 +41,6 @@ func TestNoPageSpeaksOfARequestToAPullEndpoint(t *testing.T) {
 		for path, texts := range map[string][]string{
 			"/endpoints?search=pull":              {name},
 			path:                                  {name, "2 deliveries are pending", "Acknowledged", "500 Internal", "No attempt"},
-			path + "?done=replayed&count=2":       {"2 deliveries can now be pulled"},
 			path + "/verify":                      {"acknowledge"},
 			"/deliveries/" + pulled[0].DeliveryID: {name, "Acknowledged"},
 			"/deliveries/" + pulled[1].DeliveryID: {"can be pulled again"},
@@ -50,5 +50,6 @@ func TestNoPageSpeaksOfARequestToAPullEndpoint(t *testing.T) {
 			h.get(path).shows(true, texts...).
 				shows(false, "our server", "your URL", "<dt>URL", "What we sent", "No answer", "no body", "being sent", "Not sent", "2xx", "Requests a")
 		}
+		h.follow(path+"/flush", "").shows(true, "for your program to pull")
 	})
 }

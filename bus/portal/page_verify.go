@@ -53,7 +53,7 @@ func (p portal) showVerify(r *web.Request) (web.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	v := verifyView{Endpoint: ep, Name: endpointName(ep), PublicKey: p.publicKey(ep, secret) != ""}
+	v := verifyView{Endpoint: ep, Name: web.EndpointName(ep), PublicKey: p.publicKey(ep, secret) != ""}
 	chosen := languages[max(0, slices.IndexFunc(languages, func(l language) bool { return l.name == r.Param("language") }))]
 	for _, l := range languages {
 		v.Languages = append(v.Languages, link{l.label, "?language=" + l.name, l == chosen})

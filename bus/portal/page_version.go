@@ -28,7 +28,7 @@ type versionView struct {
 	Comparison *comparison
 	Search     string
 	TestType   string
-	FilterText string
+	Form       url.Values
 }
 
 // Unread reports whether the endpoint's patterns and filter cannot be read.
@@ -41,10 +41,7 @@ type change struct {
 	URL string
 }
 
-func (p portal) showVersion(r *web.Request) (web.Response, error) { return p.versionPage(r, nil) }
-
-// versionPage keeps what was typed in a form that has been refused.
-func (p portal) versionPage(r *web.Request, form url.Values) (*web.Page, error) {
+func (p portal) showVersion(r *web.Request) (web.Response, error) {
 	ep, err := p.endpoint(r)
 	if err != nil {
 		return nil, err
@@ -52,10 +49,10 @@ func (p portal) versionPage(r *web.Request, form url.Values) (*web.Page, error) 
 		return nil, web.Errorf(web.NotFound, "there are no versions")
 	}
 	v := versionView{
-		Endpoint: ep, Name: endpointName(ep), Pin: p.pinOf(ep), Search: r.Param("search"),
-		TestType: p.typicalType(ep), FilterText: cmp.Or(form.Get("filter"), filterText(ep.Filter)),
+		Endpoint: ep, Name: web.EndpointName(ep), Pin: p.pinOf(ep), Search: r.Param("search"),
+		TestType: p.typicalType(ep), Form: versionFormOf(ep),
 	}
-	asked, refused := p.version(cmp.Or(form.Get("version"), r.Param("version")), ep.Version)
+	asked, refused := p.version(r.Param("version"), ep.Version)
 	others := slices.DeleteFunc(slices.Clone(p.versions.names), func(name string) bool { return name == ep.Version })
 	if slices.Contains(others, asked) {
 		v.Target = asked
@@ -67,7 +64,7 @@ func (p portal) versionPage(r *web.Request, form url.Values) (*web.Page, error) 
 
 	if types := v.typesToCompare(r.Param("type")); len(types) > 0 {
 		found, err := p.search(r, v.Search, types)
-		if err != nil && problemOf(err) == nil {
+		if err != nil && problemOf(nil, err) == nil {
 			return nil, err
 		}
 		refused = cmp.Or(refused, err)
@@ -83,9 +80,7 @@ func (p portal) versionPage(r *web.Request, form url.Values) (*web.Page, error) 
 
 	page := versionPage.Page("Version", v)
 	if refused != nil {
-		page.Problem = problemOf(refused)
-	} else if r.Param("done") == "moved" {
-		page.Notice = "The endpoint is now on " + ep.Version + "."
+		page.Problem = problemOf(versionFields, refused)
 	}
 	return page, nil
 }
@@ -135,19 +130,25 @@ func (v *versionView) typesToCompare(asked string) (types []string) {
 }
 
 // submitVersion moves an endpoint, and leads to the page that would move it back.
-func (p portal) submitVersion(r *web.Request, form url.Values) (web.Redirect, error) {
-	s := settings{Version: given(form.Get("version")), shownVersion: form.Get("shownVersion")}
-	if web.Trim(s.Version.Value) == "" {
-		return "", web.Invalidf("choose a version")
+func (p portal) submitVersion(r *web.Request) (web.Response, error) {
+	target := r.PostForm.Get("version")
+	if web.Trim(target) == "" {
+		return nil, web.Invalidf("choose a version")
 	}
-	s.Filter.Set = form.Has("filter")
-	if err := web.Unmarshal("filter", []byte(form.Get("filter")), &s.Filter.Value); err != nil {
-		return "", err
+	filter, err := parsed(r, "filter", parseFilter)
+	if err != nil {
+		return nil, err
 	}
-	next := "/version?done=moved"
-	if slices.Contains(p.versions.names, s.shownVersion) {
-		next += "&version=" + s.shownVersion
+	var was string
+	ep, err := p.update(r, settings{Version: given(target), Filter: filter}, func(ep bus.Endpoint, _ settings) error {
+		was = ep.Version
+		return r.Edit().Check(versionFormOf(ep))
+	})
+	done := web.Done{To: toEndpoint(r, "/version"), Notice: "You moved the endpoint to " + ep.Version + "."}
+	if was == ep.Version {
+		done.Tone, done.Notice = "idle", "The endpoint was on "+was+" already."
+	} else if slices.Contains(p.versions.names, was) {
+		done.To += web.Redirect("?version=" + url.QueryEscape(was))
 	}
-	_, err := p.update(r, s)
-	return toEndpoint(r, next), err
+	return done, err
 }

@@ -25,7 +25,7 @@ func TestTheVersionPageListsWhatTheEndpointTakesFirst(t *testing.T) {
 	h.call("GET "+page+"?version=2025", "").is(http.StatusBadRequest).reads("must be one of 2026-01", "Upgrade to 2026-07")
 	h.as(rig.Tenant, portal.ScopeRead).get(page).shows(false, `method="post"`)
 
-	h.follow(page, "version=2026-07&shownVersion=2026-01").reads("now on 2026-07", "Newest", "going back to 2026-01 undoes", "The number", "Go back to 2026-01")
+	h.follow(page, "version=2026-07").reads("You moved the endpoint to 2026-07", "Newest", "going back to 2026-01 undoes", "The number", "Go back to 2026-01")
 	h.get(page).reads("None of the types", "Go back to 2026-04").shows(false, "in both versions")
 	h.postForm(page, "version=").is(http.StatusBadRequest).reads("Choose a version")
 
@@ -74,19 +74,20 @@ func TestAFormFromBeforeAMoveDoesNotUndoIt(t *testing.T) {
 	fields := "receive=all&url=" + h.rx.URL
 	h.follow("/endpoints/new", fields+"&version=2026-01")
 	page := "/endpoints/" + h.get("/api/endpoints").text("endpoints", "0", "id")
-	h.get(page+"/edit").shows(true, `name="shownVersion" value="2026-01"`, "<option selected>2026-01")
-	stale := fields + "&shownVersion=2026-01"
+	edit, move := h.get(page+"/edit").shows(true, "<option selected>2026-01"), h.get(page+"/version?version=2026-04")
 
-	h.follow(page+"/edit", stale+"&version=2026-07")
-	for _, form := range []string{stale + "&version=2026-01", stale + "&version=2026-07", stale, fields} {
-		h.follow(page+"/edit", form+"&description=edited")
+	h.follow(page+"/edit", edit.form("Save changes", "version=2026-07"))
+	for _, form := range []string{edit.form("Save changes"), edit.form("Save changes", "version=2026-07"), fields} {
+		h.follow(page+"/edit", "description=edited&"+form)
 		h.get("/api" + page).has(`{"version": "2026-07", "description": "edited"}`)
 	}
-	oldFilter := "&filter=" + url.QueryEscape(`{"numberOfTheNoteAsAString": ["7"]}`)
-	for _, form := range []string{stale + "&version=2026-04", stale + "&version=2026-01" + oldFilter} {
-		for _, path := range []string{page + "/edit", page + "/version"} {
-			h.postForm(path, form).is(http.StatusConflict).reads("Nothing was saved", "moved to the version 2026-07")
-		}
+	oldFilter := "filter=" + url.QueryEscape(`{"numberOfTheNoteAsAString": ["7"]}`)
+	for _, got := range []reply{
+		h.postForm(page+"/edit", edit.form("Save changes", "version=2026-04")),
+		h.postForm(page+"/edit", edit.form("Save changes", oldFilter)),
+		h.postForm(page+"/version", move.form("Upgrade to 2026-04")),
+	} {
+		got.is(http.StatusConflict).reads("Nothing was saved", "the version was changed to “2026-07”")
 	}
 	h.get("/api" + page).has(`{"version": "2026-07", "filter": {}}`)
 }

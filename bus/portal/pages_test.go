@@ -3,7 +3,6 @@ package portal_test
 import (
 	"fmt"
 	"net/http"
-	"net/url"
 	"strings"
 	"testing"
 	"time"
@@ -12,13 +11,13 @@ import (
 	"github.com/hookbus/hookbus/bus/portal"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/testing/rig"
-	"github.com/hookbus/hookbus/internal/testing/storetest"
+	"github.com/hookbus/hookbus/internal/testing/webtest"
 	"github.com/hookbus/hookbus/signer"
 )
 
 func newPageHost(t *testing.T) host {
 	t.Parallel()
-	return newHost(t, storetest.SQLite(t))
+	return newHost(t, database(t))
 }
 
 // shows checks whether a page's markup has each of the texts.
@@ -85,11 +84,11 @@ func TestPagesOfferOnlyWhatTheScopesAllow(t *testing.T) {
 	paused, waiting := h.deliver(bus.Endpoint{URL: h.rx.URL, Status: bus.EndpointPaused}, bus.DeliveryPending)
 	for path, controls := range map[string][]string{
 		"/endpoints":                 {"Add endpoint"},
-		"/endpoints/" + ep.ID:        {">Edit<", ">Pause<", "Send test event", "Replay failed", "Delete endpoint", ">Reveal<", ">Rotate<"},
+		"/endpoints/" + ep.ID:        {">Edit<", ">Pause<", "Send test event", ">Replay<", "Delete endpoint", ">Reveal<", ">Rotate<"},
 		"/deliveries/" + d.ID:        {"Send again"},
-		"/endpoints/" + paused.ID:    {"Retry all now", "Backfill"},
-		"/deliveries/" + waiting.ID:  {"Retry now", "Cancel"},
-		"/events/" + waiting.EventID: {"Retry now"},
+		"/endpoints/" + paused.ID:    {"Send all now", "Backfill"},
+		"/deliveries/" + waiting.ID:  {"Send now", "Cancel"},
+		"/events/" + waiting.EventID: {"Send now"},
 	} {
 		h.get(path).shows(true, controls...)
 		h.as(rig.Tenant, portal.ScopeRead).get(path).shows(false, controls...)
@@ -102,31 +101,40 @@ func TestPageOfADeliveryOutlivesItsEndpointAndSaysWhyNoAnswerCame(t *testing.T) 
 	ep, d := h.deliver(bus.Endpoint{URL: h.rx.On("/", hangUp)}, bus.DeliveryFailed)
 	h.call("POST /endpoints/"+ep.ID+"/delete", "").is(http.StatusSeeOther)
 	h.get("/deliveries").shows(true, "A deleted endpoint", "No answer · 3 attempts")
-	page := h.get("/deliveries/"+d.ID).shows(true, "<dd>Deleted</dd>").shows(false, "Retry now")
+	page := h.get("/deliveries/"+d.ID).shows(true, "<dd>Deleted</dd>").shows(false, "Send now")
 	_, attempts, _ := strings.Cut(page.body, `id="attempts"`)
 	same(t, "the attempts give the error", strings.Contains(readable(attempts), d.Attempts[0].Error[1:]), true)
 }
 
 func TestPagesRefuseAFormInItsOwnWordsAndKeepWhatWasTyped(t *testing.T) {
 	h := newPageHost(t)
-	for want, change := range map[string]url.Values{
-		"Choose at least one of the events": {"receive": {"chosen"}},
-		"The limit on requests a second":    {"rateLimit": {"-1"}},
-		"The limit on requests at once":     {"maxConcurrency": {"many"}},
-		"Headers: line 2 must be like":      {"headers": {"A: 1\r\nno colon"}},
-		"You chose a key pair, which":       {"keyType": {"ed25519"}, "format": {"conto"}},
-		"A key pair is made for you":        {"keyType": {"ed25519"}, "secret": {"whsec_AAAA"}},
+	for _, c := range []struct{ change, field, want string }{
+		{"url=", "url", "The URL is required."},
+		{"url=ftp://example.com", "url", "The URL was not accepted: it must start with https://."},
+		{"receive=chosen", "events", "Choose at least one of the events"},
+		{"rateLimit=-1", "rateLimit", "The limit on requests a second"},
+		{"maxConcurrency=many", "maxConcurrency", "The limit on requests at once"},
+		{"headers=A:+1%0D%0Ano+colon", "headers", "The list of headers was not accepted: line 2 must be like"},
+		{"filter={", "filter", "The filter is not JSON"},
+		{"secret=whsec_!", "secret", "The secret was not accepted: "},
+		{"clientId=id", "tokenUrl", "The token URL is required."},
+		{"keyType=ed25519&format=conto", "keyType", "which the format conto does not sign with"},
+		{"keyType=ed25519&secret=whsec_AAAA", "keyType", "cannot go with a secret of your own"},
 	} {
-		form := change.Encode() + "&" + url.Values{"url": {h.rx.URL}, "description": {"Typed with care"}, "receive": {"all"}}.Encode()
-		h.call("POST /endpoints/new", form).is(http.StatusBadRequest).shows(true, want, `value="Typed with care"`)
+		form := h.get("/endpoints/new").form("Add endpoint", "url="+h.rx.URL, "description=Typed with care", c.change)
+		page := h.call("POST /endpoints/new", form).is(http.StatusBadRequest).shows(true, c.want, `value="Typed with care"`).shows(false, "invalid secret")
+		same(t, c.change+": the marked field", webtest.Marked(t, page.body), c.field)
 	}
-	h.call("GET /deliveries?since=2026-01-02T00:00&until=2026-01-01T00:00", "").is(http.StatusBadRequest).shows(true, "The period ends before it starts")
+	const backwards = "since=2026-01-02T00:00&until=2026-01-01T00:00"
+	page := h.call("GET /deliveries?"+backwards, "").is(http.StatusBadRequest).shows(true, "The period ends before it starts")
+	same(t, "the marked field", webtest.Marked(t, page.body), "until")
 }
 
 func TestPagesTakeNoWordsFromTheQuery(t *testing.T) {
 	h := newPageHost(t)
-	for _, query := range []string{"done=Call+this+number", "count=5"} {
-		h.get("/endpoints?"+query).shows(false, `role="status"`)
+	here := "/endpoints/" + h.bus.Add(bus.Endpoint{URL: h.rx.URL}).ID
+	for _, query := range []string{"done=saved", "done=replayed&count=5", "_notice=Call+this+number"} {
+		h.get(here+"?"+query).shows(false, `role="status"`)
 	}
 }
 

@@ -36,6 +36,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/internal/web"
+	"github.com/hookbus/hookbus/internal/store"
 )
 
 // Principal is who a request comes from. Package alerts has the same type, so one
@@ -120,7 +121,7 @@ func New(b *bus.Bus, config Config) (http.Handler, error) {
 	}
 	p := portal{b, cmp.Or(config.Logger, slog.Default()), offer}
 	h, err := web.NewSite(
-		web.Config{Authenticate: config.Authenticate, TrustedOrigins: config.TrustedOrigins, Logger: p.logger},
+		web.Config{Authenticate: config.Authenticate, TrustedOrigins: config.TrustedOrigins, Store: (*store.Store)(b.Store()), Logger: p.logger},
 		web.Brand{Name: config.Name, Color: config.Color, HomeURL: config.HomeURL},
 		append([]Section{web.NewSection(tabs, p.routes()...)}, config.Sections...)...,
 	)

@@ -11,7 +11,6 @@ import (
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/testing/rig"
-	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
 
 // laterOnce asks for each event's second attempt to come in an hour, and accepts that.
@@ -40,7 +39,15 @@ func (c caller) count(job string, ep bus.Endpoint, body string) string {
 // follow sends a form, and returns the page that it leads to.
 func (c caller) follow(path, form string) reply {
 	c.t.Helper()
-	next, err := url.Parse(c.call("POST "+path, form).is(http.StatusSeeOther).header.Get("Location"))
+	return c.goOn(c.call("POST "+path, form))
+}
+
+// goOn returns the page that a redirect leads to.
+func (c caller) goOn(redirect reply) reply {
+	c.t.Helper()
+	_, target, _ := strings.Cut(redirect.request, " ")
+	path, _, _ := strings.Cut(target, "?")
+	next, err := url.Parse(redirect.is(http.StatusSeeOther).header.Get("Location"))
 	if err != nil {
 		c.t.Fatal(err)
 	}
@@ -127,7 +134,7 @@ func TestThePagesShortcutsGoByWhenADeliveryFailed(t *testing.T) {
 	_, err := h.bus.Config.Store.DB().ExecContext(t.Context(), `UPDATE hookbus_deliveries SET updated_at = $1`, record.TimeOf(time.Now().Add(-2*time.Hour)))
 	h.bus.Check(err)
 	h.follow("/endpoints/"+ep.ID+"/replay", "since=1h").shows(true, "No failed deliveries").shows(false, "banner good", "still pending")
-	h.follow("/endpoints/"+ep.ID+"/replay", "since=24h").shows(true, "One delivery will be sent when you resume the endpoint.")
+	h.follow("/endpoints/"+ep.ID+"/replay", "since=24h").shows(true, "You replayed one delivery. The endpoint was paused, and gets nothing until it is resumed.")
 }
 
 func TestThePageSaysWhatAJobDidAndWhatStillWaits(t *testing.T) {
@@ -138,16 +145,16 @@ func TestThePageSaysWhatAJobDidAndWhatStillWaits(t *testing.T) {
 	here := "/endpoints/" + ep.ID
 	same(t, "the list has the count", strings.Contains(readable(h.get("/endpoints").body), "71 pending"), true)
 	h.get(here).shows(true, "71 deliveries are pending")
-	h.follow(here+"/replay", "").shows(true, "No failed deliveries", "71 deliveries are still pending").shows(false, "banner good")
-	h.follow(here+"/flush", "").shows(true, "71 deliveries are due now.")
+	h.follow(here+"/replay", "").shows(true, "No failed deliveries", "leaves alone what is still pending").shows(false, "banner good")
+	h.follow(here+"/flush", "").shows(true, "You made 71 deliveries due at once.")
 	h.bus.Settle()
 	h.follow(here+"/flush", "").shows(true, "No delivery was waiting").shows(false, "banner good", " pending")
-	h.follow(here+"/backfill", "since=7d").shows(true, "One past event is being sent.")
+	h.follow(here+"/backfill", "since=7d").shows(true, "You backfilled one past event.")
 	h.follow(here+"/backfill", "").shows(true, "Nothing was sent").shows(false, "banner good")
 
 	h.call("POST "+here+"/backfill", "since=2026-01-02T00:00&until=2026-01-01T00:00").is(http.StatusBadRequest).shows(true, "The period ends before it starts")
 	h.bus.SetStatus(ep, bus.EndpointDisabled)
-	h.call("POST "+here+"/flush", "").is(http.StatusConflict).shows(true, "The endpoint is disabled", ">Enable<")
+	h.call("POST "+here+"/flush", "").is(http.StatusConflict).shows(true, "because the endpoint is disabled", ">Enable<")
 }
 
 func TestThreeClicksOnRetrySendOnce(t *testing.T) {
@@ -162,7 +169,7 @@ func TestThreeClicksOnRetrySendOnce(t *testing.T) {
 			}
 			h.bus.SetStatus(ep, bus.EndpointActive)
 			h.bus.Settle()
-			h.follow(retry, retryNow).shows(true, ">Succeeded<") // from a page that was left open
+			h.follow(retry, retryNow).shows(true, ">Succeeded<", "so it was not sent again") // from a page that was left open
 			h.bus.Settle()
 			same(t, "the requests", len(h.rx.Got("/hook")), 2+i)
 		}
@@ -188,11 +195,10 @@ func TestAnOldSecretsExpiryShowsWhileItSigns(t *testing.T) {
 
 func TestADeliveryThatTheRelayHasYetToQueueIsNotShownAsBlocked(t *testing.T) {
 	t.Parallel()
-	storetest.Each(t, func(t *testing.T, db storetest.Database) {
-		b := rig.New(t, bus.Config{Store: db.Open()})
-		ep := b.Add(bus.Endpoint{URL: "https://a.localhost/"})
-		id, err := b.SendTest(t.Context(), rig.Tenant, ep.ID, "payment.confirmed")
-		b.Check(err)
-		newCaller(t, b).get("/deliveries/"+id).is(http.StatusOK).shows(false, "must arrive first")
-	})
+	db := database(t)
+	b := rig.New(t, bus.Config{Store: db.Open()})
+	ep := b.Add(bus.Endpoint{URL: "https://a.localhost/"})
+	id, err := b.SendTest(t.Context(), rig.Tenant, ep.ID, "payment.confirmed")
+	b.Check(err)
+	newCaller(t, b).get("/deliveries/"+id).is(http.StatusOK).shows(false, "must arrive first")
 }

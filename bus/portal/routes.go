@@ -13,6 +13,9 @@ func (p portal) routes() []web.Route {
 	route := func(pattern string, scope Scope, handle web.Handler) web.Route {
 		return web.Route{Pattern: pattern, Scope: scope, Handle: handle}
 	}
+	form := func(path string, scope Scope, fields web.Fields, handle web.Handler) web.Route {
+		return web.Route{Pattern: "POST " + path, Scope: scope, Fields: fields, Handle: handle}
+	}
 	return []web.Route{
 		route("GET /api/endpoints", ScopeRead, p.listEndpoints),
 		route("POST /api/endpoints", ScopeWrite, p.addEndpoint),
@@ -42,27 +45,27 @@ func (p portal) routes() []web.Route {
 
 		route("GET /endpoints", ScopeRead, p.showEndpoints),
 		route("GET /endpoints/new", ScopeWrite, p.showNewEndpoint),
-		route("POST /endpoints/new", ScopeWrite, p.submitNewEndpoint),
+		form("/endpoints/new", ScopeWrite, endpointFields, p.submitNewEndpoint),
 		route("GET /endpoints/{id}", ScopeRead, p.showEndpoint),
 		route("GET /endpoints/{id}/edit", ScopeWrite, p.showEdit),
-		route("POST /endpoints/{id}/edit", ScopeWrite, p.submitEdit),
+		form("/endpoints/{id}/edit", ScopeWrite, endpointFields, p.submitEdit),
 		route("GET /endpoints/{id}/secret", ScopeSecrets, p.showSecret),
 		route("GET /endpoints/{id}/verify", ScopeRead, p.showVerify),
 		route("GET /endpoints/{id}/version", ScopeRead, p.showVersion),
-		route("POST /endpoints/{id}/version", ScopeWrite, onForm(p.submitVersion, p.versionPage)),
-		route("POST /endpoints/{id}/rotate", ScopeSecrets, p.onEndpoint(p.submitRotate)),
-		route("POST /endpoints/{id}/status", ScopeWrite, p.onEndpoint(p.submitStatus)),
-		route("POST /endpoints/{id}/test", ScopeWrite, p.onEndpoint(p.submitTest)),
-		route("POST /endpoints/{id}/replay", ScopeWrite, p.submitRecovery(p.bus.ReplayByFailureTime, "replayed")),
-		route("POST /endpoints/{id}/flush", ScopeWrite, p.submitRecovery(p.bus.Flush, "flushed")),
-		route("POST /endpoints/{id}/backfill", ScopeWrite, p.submitRecovery(p.bus.Backfill, "backfilled")),
-		route("POST /endpoints/{id}/delete", ScopeWrite, p.onEndpoint(p.submitDelete)),
+		form("/endpoints/{id}/version", ScopeWrite, versionFields, p.submitVersion),
+		form("/endpoints/{id}/rotate", ScopeSecrets, rotationFields, p.submitRotate),
+		form("/endpoints/{id}/status", ScopeWrite, statusFields, p.submitStatus),
+		form("/endpoints/{id}/test", ScopeWrite, testFields, p.submitTest),
+		form("/endpoints/{id}/replay", ScopeWrite, web.PeriodFields, p.submitReplay),
+		form("/endpoints/{id}/flush", ScopeWrite, web.PeriodFields, p.submitFlush),
+		form("/endpoints/{id}/backfill", ScopeWrite, web.PeriodFields, p.submitBackfill),
+		form("/endpoints/{id}/delete", ScopeWrite, nil, p.submitDelete),
 		route("GET /events", ScopeRead, p.showEvents),
 		route("GET /events/{id}", ScopeRead, p.showEvent),
 		route("GET /deliveries", ScopeRead, p.showLog),
 		route("GET /deliveries/{id}", ScopeRead, p.showDelivery),
-		route("POST /deliveries/{id}/retry", ScopeWrite, p.onDelivery(p.submitRetry)),
-		route("POST /deliveries/{id}/cancel", ScopeWrite, p.onDelivery(p.submitCancel)),
+		form("/deliveries/{id}/retry", ScopeWrite, nil, p.submitRetry),
+		form("/deliveries/{id}/cancel", ScopeWrite, nil, p.submitCancel),
 		route("GET /event-types", ScopeRead, p.showCatalog),
 	}
 }

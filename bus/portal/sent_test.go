@@ -11,7 +11,6 @@ import (
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/portal"
 	"github.com/hookbus/hookbus/internal/testing/rig"
-	"github.com/hookbus/hookbus/internal/testing/storetest"
 	"github.com/hookbus/hookbus/signer"
 )
 
@@ -81,7 +80,7 @@ func TestACustomFormatsHeadersAreMaskedAndALargeBodyShowsOnce(t *testing.T) {
 			return m.Data, nil
 		},
 	})
-	b := rig.Start(t, bus.Config{Store: storetest.SQLite(t).Open(), RootCAs: rx.Roots, Formats: []signer.Format{basic}})
+	b := rig.Start(t, bus.Config{Store: database(t).Open(), RootCAs: rx.Roots, Formats: []signer.Format{basic}})
 	b.Add(bus.Endpoint{URL: rx.On("/", rig.FailFirst(1)), Format: "basic", Policy: rig.Quick})
 	d := b.AwaitEvent(b.Send(rig.Note{Text: strings.Repeat("long ", 1000)}), bus.DeliverySucceeded)
 

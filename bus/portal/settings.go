@@ -26,10 +26,6 @@ type settings struct {
 	RateLimit      web.Optional[int]               `json:"rateLimit"`
 	MaxConcurrency web.Optional[int]               `json:"maxConcurrency"`
 	Status         web.Optional[string]            `json:"status"`
-	// partial says that they come from an unreadable endpoint, of which a part was shown empty.
-	partial bool
-	// shownVersion is the version that the endpoint had when a form was loaded.
-	shownVersion string
 }
 
 // The kinds of key that a new endpoint can ask for.
@@ -53,7 +49,7 @@ func (p portal) add(r *web.Request, s settings, keyType string) (bus.Endpoint, e
 	case ep.URL == "" && !ep.Pull:
 		return bus.Endpoint{}, web.Invalidf("url is required")
 	case keyType == keyEd25519 && ep.Secret != "":
-		return bus.Endpoint{}, web.Invalidf("keyType is for a key that is made for you; leave it out when you give a secret")
+		return bus.Endpoint{}, web.Invalidf("keyType is ed25519, which makes a key for you, and so cannot go with a secret of your own")
 	case keyType == keyEd25519:
 		if ep.Secret = signer.NewPrivateKey(); p.publicKey(ep, ep.Secret) == "" {
 			return bus.Endpoint{}, web.Invalidf("keyType is ed25519, which the format %s does not sign with", ep.Format)
@@ -66,8 +62,9 @@ func (p portal) add(r *web.Request, s settings, keyType string) (bus.Endpoint, e
 	return ep, nil
 }
 
-// update changes the endpoint that the path names.
-func (p portal) update(r *web.Request, s settings) (bus.Endpoint, error) {
+// update changes the endpoint that the path names, unless check refuses. That is given the
+// revision that would be replaced, and the settings as they are spelled out.
+func (p portal) update(r *web.Request, s settings, check func(bus.Endpoint, settings) error) (bus.Endpoint, error) {
 	if err := p.tidy(&s); err != nil {
 		return bus.Endpoint{}, err
 	}
@@ -78,14 +75,11 @@ func (p portal) update(r *web.Request, s settings) (bus.Endpoint, error) {
 		}
 	}
 	ep, err := web.UpdateEndpoint(r.Context(), p.bus, r.Principal, r.PathValue("id"), func(ep *bus.Endpoint) error {
-		if s.partial && ep.Unreadable == "" {
-			return web.Errorf(web.Conflict, "a part of the endpoint could not be read when you loaded it, and saving would erase that part; load it again")
-		}
 		s, err := p.admit(s, *ep)
 		if err != nil {
 			return err
 		}
-		if err := s.yieldToMove(*ep); err != nil {
+		if err := check(*ep, s); err != nil {
 			return err
 		}
 		if s.Format.Set && s.Format.Value != ep.Format && !newSecret {
@@ -97,22 +91,6 @@ func (p portal) update(r *web.Request, s settings) (bus.Endpoint, error) {
 		return nil
 	})
 	return ep, blame(err)
-}
-
-// yieldToMove keeps a form from undoing a move to another version that was made after it was
-// loaded. Nor may it bring back a filter that was written for the earlier shapes.
-func (s *settings) yieldToMove(ep bus.Endpoint) error {
-	if s.shownVersion == "" || s.shownVersion == ep.Version {
-		return nil
-	}
-	if s.Version.Value == s.shownVersion {
-		s.Version.Value = ""
-	}
-	otherFilter := s.Filter.Set && filterText(s.Filter.Value) != filterText(ep.Filter)
-	if otherFilter || cmp.Or(s.Version.Value, ep.Version) != ep.Version {
-		return web.Errorf(web.Conflict, "nothing was saved, because the endpoint was moved to the version %s after you opened this page; open it again", ep.Version)
-	}
-	return nil
 }
 
 // checkKeyStaysPrivate refuses a format that would take an endpoint's Ed25519 key for

@@ -27,6 +27,8 @@ const (
 	trustedOrigin = "https://app.example.com"
 )
 
+var usualConfig = portal.Config{TrustedOrigins: []string{trustedOrigin}}
+
 var everyScope = []portal.Scope{portal.ScopeRead, portal.ScopeWrite, portal.ScopeSecrets, portal.ScopePull, portal.ScopePublish}
 
 // host is an application that has mounted the portal. As a [caller] it is
@@ -37,15 +39,16 @@ type host struct {
 	rx  *rig.Receiver
 }
 
+// onEachStore runs a test in each of the passes: see [onReplicas].
 func onEachStore(t *testing.T, test func(*testing.T, host)) {
 	t.Parallel()
-	storetest.Each(t, func(t *testing.T, db storetest.Database) { test(t, newHost(t, db)) })
+	test(t, newHost(t, database(t)))
 }
 
 // onEachStoreWithVersions is for the walks of all routes, some of which need versions.
 func onEachStoreWithVersions(t *testing.T, test func(*testing.T, host)) {
 	t.Parallel()
-	storetest.Each(t, func(t *testing.T, db storetest.Database) { test(t, startHost(t, withVersions(db.Open(), toOldNote))) })
+	test(t, startHost(t, withVersions(database(t).Open(), toOldNote)))
 }
 
 func newHost(t *testing.T, db storetest.Database) host {
@@ -56,7 +59,11 @@ func startHost(t *testing.T, config bus.Config) host {
 	rx := rig.NewReceiver(t)
 	config.RootCAs, config.ShutdownTimeout = rx.Roots, time.Second
 	b := rig.Start(t, config)
-	return host{newCaller(t, b), b, rx}
+	buses := replicasOf(t, b)
+	for _, other := range buses[1:] {
+		other.Start()
+	}
+	return host{callerOf(t, usualConfig, buses), b, rx}
 }
 
 // deliver adds an endpoint, and waits until its one delivery has the status.
@@ -75,11 +82,7 @@ type caller struct {
 	header  http.Header
 }
 
-func newCaller(t testing.TB, b *rig.Rig) caller {
-	h, err := portal.New(b.Bus, portal.Config{Authenticate: believe, TrustedOrigins: []string{trustedOrigin}, Logger: b.Config.Logger})
-	b.Check(err)
-	return caller{t, http.StripPrefix(mountPoint, h), http.Header{}}.as(rig.Tenant, everyScope...)
-}
+func newCaller(t testing.TB, b *rig.Rig) caller { return callerOf(t, usualConfig, replicasOf(t, b)) }
 
 // believe takes a request's word for its tenant and scopes.
 func believe(r *http.Request) (portal.Principal, error) {

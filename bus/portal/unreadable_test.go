@@ -59,15 +59,15 @@ func TestWhatOneProcessShowedEmptyIsNotErasedByAnother(t *testing.T) {
 		h.bus.Check(h.bus.Store().DB().QueryRowContext(t.Context(), `SELECT secrets FROM hookbus_endpoints`).Scan(&sealed))
 		h.admin(t).Exec(`UPDATE hookbus_endpoints SET secrets = 'damaged'`)
 		body := h.get("/api" + page).body
-		h.get(page+"/edit").shows(true, `name="unreadable"`)
-		form := url.Values{"url": {h.rx.URL}, "receive": {"all"}, "headers": {""}, "unreadable": {"true"}}
-		h.call("POST "+page+"/edit", form.Encode()).is(http.StatusSeeOther)
+		form := h.get(page+"/edit").shows(true, "We could not read all")
+		h.follow(page+"/edit", form.form("Save changes", "description=first"))
 
 		_, err := h.bus.Store().DB().ExecContext(t.Context(), `UPDATE hookbus_endpoints SET secrets = $1`, sealed)
 		h.bus.Check(err)
 		h.call("PATCH /api"+page, body).refuses(http.StatusConflict, "CONFLICT", "load it again")
-		h.call("POST "+page+"/edit", form.Encode()).is(http.StatusConflict).shows(true, "load it again", `name="unreadable"`)
-		h.get(page+"/edit").shows(true, "X-Token").shows(false, `name="unreadable"`)
+		h.postForm(page+"/edit", form.form("Save changes", "headers=A: b")).is(http.StatusConflict).shows(true, "X-Token")
+		h.follow(page+"/edit", form.form("Save changes", "agentId=a"))
+		h.get("/api" + page).has(`{"description": "first", "agentId": "a", "headers": {"X-Token":"***"}}`)
 	})
 }
 

@@ -59,7 +59,7 @@ func withVersions(store *outbox.Store, down func(rig.Note) (oldNote, error)) bus
 
 func newVersionedHost(t *testing.T) host {
 	t.Parallel()
-	return startHost(t, withVersions(storetest.SQLite(t).Open(), toOldNote))
+	return startHost(t, withVersions(database(t).Open(), toOldNote))
 }
 
 // reads checks that a person can read the texts on a page, in this order.
@@ -141,7 +141,7 @@ func TestADeliveryShowsWhatItsEndpointGets(t *testing.T) {
 
 func TestStrictPayloadsRefuseAPublicationByItsMember(t *testing.T) {
 	t.Parallel()
-	c := newCaller(t, rig.New(t, bus.Config{Store: storetest.SQLite(t).Open(), StrictPayloads: true}))
+	c := newCaller(t, rig.New(t, bus.Config{Store: database(t).Open(), StrictPayloads: true}))
 	for _, data := range []string{`{}`, `{"n": "7"}`} {
 		c.call("POST /api/events", `{"type": "test.note", "data": `+data+`}`).invalid("data: ", `"n"`)
 	}
@@ -206,7 +206,7 @@ func TestAConversionThatFailsIsSaidAndItsCauseOnlyLogged(t *testing.T) {
 
 func TestAVersionThatThisProcessLacksIsSaidAndOutlastsAnEdit(t *testing.T) {
 	t.Parallel()
-	db := storetest.SQLite(t)
+	db := database(t)
 	ahead := startHost(t, withVersions(db.Open(), toOldNote))
 	ep, d := ahead.deliver(bus.Endpoint{URL: ahead.rx.URL}, bus.DeliverySucceeded)
 	ahead.bus.Stop()
@@ -231,5 +231,5 @@ func TestAVersionThatThisProcessLacksIsSaidAndOutlastsAnEdit(t *testing.T) {
 	}
 	same(t, "the choices", h.get(page + "/edit").choices()["version"], "2026-01,2026-04,*2026-07")
 	h.get(page + "/version").reads("Move to 2026-04")
-	h.follow(page+"/version", "version=2026-04&shownVersion=2026-07").reads("The endpoint is now on 2026-04")
+	h.follow(page+"/version", "version=2026-04").reads("You moved the endpoint to 2026-04")
 }

@@ -20,6 +20,20 @@ const Mask = "***"
 // PullName is what a page shows in place of the URL that a pull endpoint lacks.
 func PullName(id string) string { return "Pull endpoint " + id }
 
+// EndpointName leaves out what every endpoint's URL starts with, and the middle of a long
+// one: endpoints on one host often differ only at the end.
+func EndpointName(ep bus.Endpoint) string {
+	if ep.Pull {
+		return PullName(ep.ID)
+	}
+	const head, tail = 48, 15
+	name := []rune(cmp.Or(strings.TrimPrefix(ep.URL, "https://"), ep.ID))
+	if len(name) <= head+1+tail {
+		return string(name)
+	}
+	return string(name[:head]) + "…" + string(name[len(name)-tail:])
+}
+
 // UpdateEndpoint is [bus.Bus.UpdateEndpoint] for a principal, and with a change that
 // can refuse. Whoever receives an endpoint's requests learns the secrets in them, so
 // an edit that sends those somewhere new takes the scope [WebhooksSecrets].

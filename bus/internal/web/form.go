@@ -5,11 +5,14 @@ import (
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/base64"
+	"errors"
 	"fmt"
 	"html"
 	"net/url"
 	"regexp"
 	"strings"
+
+	"github.com/hookbus/hookbus/bus"
 )
 
 // The fields that this package adds to a form. A form from an earlier release has none of them.
@@ -80,12 +83,15 @@ var (
 	// namesMember matches how errors name what is at fault: "url is required", "headers: …".
 	namesMember = regexp.MustCompile(`(?s)^(one of )?([\w.]+)(:?) (.*)`)
 	// forProgrammers matches what someone at a form can do nothing with.
-	forProgrammers = regexp.MustCompile(`^(endpoint URL refused|invalid secret): | \((set AllowLocal|list it in AllowedRanges)[^)]*\)|, or "all"$`)
+	forProgrammers = regexp.MustCompile(`^(endpoint URL refused|invalid secret( \(\d of \d\))?): | \((set AllowLocal|list it in AllowedRanges)[^)]*\)|, or "all"$`)
 )
 
 // Explain is [Explain] for someone who sees the form, and not the API. If the error starts
 // with the name of a field, it gets that field's label in its place, and says which it is.
 func (fields Fields) Explain(err error) *Error {
+	if errors.Is(err, bus.ErrDisabled) {
+		return &Error{Code: Conflict, Message: "nothing was sent, because the endpoint is disabled. Enable it first"}
+	}
 	e := *Explain(err)
 	parts := namesMember.FindStringSubmatch(e.Message)
 	for _, f := range fields {

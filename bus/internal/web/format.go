@@ -67,7 +67,7 @@ func sentence(text string) string {
 	if size == 0 {
 		return ""
 	}
-	if !strings.ContainsAny(text[len(text)-1:], ".!?") {
+	if !strings.ContainsAny(text[len(text)-1:], ".!?") && !strings.HasSuffix(text, "?)") {
 		text += "."
 	}
 	return string(unicode.ToUpper(first)) + text[size:]

@@ -59,7 +59,7 @@ func (d Done) respond(w http.ResponseWriter, r *Request, rt *router) error {
 // takeNotice sets [Request.Done], and takes the ticket out of the query so that no link passes it on.
 func (rt *router) takeNotice(r *Request) error {
 	ticket := r.URL.Query().Get(noticeParam)
-	if ticket == "" || rt.config.Store == nil {
+	if ticket == "" {
 		return nil
 	}
 	r.URL.RawQuery = strings.Join(slices.DeleteFunc(strings.Split(r.URL.RawQuery, "&"), func(pair string) bool {

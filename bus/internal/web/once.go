@@ -28,7 +28,7 @@ func keyOf(r *Request, texts ...string) store.AnswerKey {
 // once handles a form, unless the same copy of its page has sent just the same before, to any
 // process. Then it gives the answer that the first got. A form that was refused may come again.
 func (rt *router) once(r *Request, handle Handler) (Response, error) {
-	if !r.PostForm.Has(intentField) || rt.config.Store == nil {
+	if !r.PostForm.Has(intentField) {
 		return handle(r)
 	}
 	key := keyOf(r, r.URL.Path, r.PostForm.Encode())

@@ -1,6 +1,8 @@
 package web
 
 import (
+	"cmp"
+	"net/url"
 	"strconv"
 	"strings"
 	"time"
@@ -79,4 +81,17 @@ func FieldTime(name, text string) (time.Time, error) {
 		}
 	}
 	return Time(name, text)
+}
+
+// PeriodFields are those that [Period] reads.
+var PeriodFields = Fields{{Name: "since", Label: "the start of the period"}, {Name: "until", Label: "the end of the period"}}
+
+// Period reads a form's two times, either of which may be blank.
+func Period(form url.Values) (since, until time.Time, err error) {
+	since, sinceErr := FieldTime("since", form.Get("since"))
+	until, untilErr := FieldTime("until", form.Get("until"))
+	if !until.IsZero() && until.Before(since) {
+		untilErr = Refusef("until", "the period ends before it starts")
+	}
+	return since, until, cmp.Or(sinceErr, untilErr)
 }

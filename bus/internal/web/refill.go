@@ -141,6 +141,8 @@ func (e element) explain(problem *Error) {
 		label.AppendChild(note.Node)
 	case label.exists():
 		label.Parent.InsertBefore(note.Node, label.NextSibling)
+	default:
+		e.Parent.Parent.InsertBefore(note.Node, e.Parent.NextSibling)
 	}
 	e.focus()
 }

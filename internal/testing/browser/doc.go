@@ -4,5 +4,5 @@
 // The tests find Chromium on PATH. Without it they are skipped, unless the variable
 // CI is set: then they fail. To look at every page, wide and narrow, light and dark:
 //
-//	go test -run TestEveryPage -screenshots DIR
+//	go test -run 'TestEveryPage|TestPagesTell' -screenshots DIR
 package browser

@@ -49,7 +49,7 @@ func TestCustomerFindsOutWhyAWebhookFailedAndRetriesIt(t *testing.T) {
 		case <-r.Done:
 		}
 	})
-	b.follow("Retry now")
+	b.follow("Send now")
 	b.see("h1", "Retrying")
 	close(loaded)
 	b.see("h1", "payment.denied Succeeded")
@@ -100,7 +100,7 @@ func TestKeyboardAloneAddsTestsAndRetries(t *testing.T) {
 	b.press(kb.Enter)
 	enter("Send")
 	b.see("main", "500 Internal Server Error", "not yet", "The next attempt is due")
-	enter("Retry now")
+	enter("Send now")
 	b.see("h1", "Succeeded")
 }
 
@@ -171,6 +171,14 @@ func TestEndpointIsEditedPausedAndDeletedWithoutJavaScript(t *testing.T) {
 		t.Errorf("after an edit the header is %q", got)
 	}
 
+	b.click("Replay")
+	b.choose("since", "2026-01-02T00:00")
+	b.choose("until", "2026-01-01T00:00")
+	b.follow("Replay the period")
+	b.excuse("status of 400")
+	b.see("main", "Replay what has failed")
+	b.see(".field:has([aria-invalid]:focus)", "The period ends before it starts")
+
 	b.click("Delete endpoint")
 	b.follow("Delete")
 	b.see("main", "The endpoint is deleted", "No endpoints yet")
@@ -207,13 +215,13 @@ func TestLogIsFilteredAndAPeriodReplayed(t *testing.T) {
 	wantRows(6)
 
 	b.open(s.url + "/endpoints/" + ep.ID)
-	b.click("Replay failed")
+	b.click("Replay")
 	b.choose("since", tomorrow)
-	b.follow("Replay")
+	b.follow("Replay the period")
 	b.see("[role=status]", "No failed deliveries")
-	b.click("Replay failed")
+	b.click("Replay")
 	b.choose("until", tomorrow)
-	b.follow("Replay")
-	b.see("[role=status]", "3 deliveries are being sent again")
+	b.follow("Replay the period")
+	b.see("[role=status]", "You replayed 3 deliveries")
 	s.Await(bus.DeliveryQuery{EndpointID: ep.ID, Status: bus.DeliverySucceeded}, 3)
 }

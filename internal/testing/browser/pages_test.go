@@ -53,8 +53,7 @@ func TestEveryPageFitsItsScreenAndNamesItsControls(t *testing.T) {
 		page{name: "endpoint-failing", path: "/endpoints/" + h.failing + "/secret?period=7d", text: "Every attempt has failed"},
 		page{name: "endpoint-paused", path: "/endpoints/" + h.paused, text: "whpk_"},
 		page{name: "endpoint-disabled", path: "/endpoints/" + h.disabled, text: "This endpoint is disabled"},
-		page{name: "endpoint-unwieldy", path: "/endpoints/" + h.unwieldy, click: "Replay failed", text: "oldest first"},
-		page{name: "endpoint-none-failed", path: "/endpoints/" + h.failing + "?done=replayed&count=0", text: "4 deliveries are still pending"},
+		page{name: "endpoint-unwieldy", path: "/endpoints/" + h.unwieldy, click: "Replay", text: "oldest first"},
 		page{name: "backfill", path: "/endpoints/" + h.healthy, click: "Backfill", text: "never had a delivery"},
 		page{name: "events", path: "/events", text: "pay_8Hq2LmV4"},
 		page{name: "events-none", path: "/events?search=pay_0", text: "No event matches"},
@@ -103,13 +102,19 @@ func (b *tab) inspect(base string, p page) {
 		b.click(p.click)
 	}
 	b.see("main", p.text)
+	b.look(p.name)
+}
+
+// look checks the page as it stands on each screen.
+func (b *tab) look(name string) {
+	b.t.Helper()
 	for _, screen := range screens {
 		run(b, chromedp.EmulateViewport(screen.width, screen.height))
 		for _, fault := range run(b, chromedp.Evaluate[[]string](findFaults)) {
-			b.t.Errorf("%s, %s: %s", p.name, screen.name, fault)
+			b.t.Errorf("%s, %s: %s", name, screen.name, fault)
 		}
 		if *screenshots != "" && (screen.name == "wide" || screen.name == "narrow") {
-			b.photograph(p.name + "-" + screen.name)
+			b.photograph(name + "-" + screen.name)
 		}
 	}
 }

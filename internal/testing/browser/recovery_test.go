@@ -36,7 +36,7 @@ func TestCustomerFindsAPaymentByItsIDAndRecoversIt(t *testing.T) {
 	b.see("#deliveries", "Failed", "409 Conflict", "the account is closed")
 
 	s.receiver.On("/ledger", nil)
-	b.follow("Retry now")
+	b.follow("Send now")
 	b.see("h1", "Succeeded")
 	got := s.receiver.Got("/ledger")
 	if len(got) != 4 || got[3].ID() != ids[1] {
@@ -66,16 +66,16 @@ func TestCustomerCancelsABlockerFlushesAndBackfills(t *testing.T) {
 	s.AwaitAttempts(held.EventID, 1)
 
 	b.open(s.url + "/endpoints/" + ep.ID)
-	b.click("Replay failed")
+	b.click("Replay")
 	b.follow("Last hour")
-	b.see(".warn[role=status]", "No failed deliveries", "One delivery is still pending")
-	b.follow("Retry all now")
-	b.see("[role=status]", "One delivery is due now")
+	b.see(".warn[role=status]", "No failed deliveries", "still pending")
+	b.follow("Send all now")
+	b.see("[role=status]", "one delivery due at once")
 	s.AwaitEvent(held.EventID, bus.DeliverySucceeded)
 
 	b.click("Backfill")
 	b.follow("Last 24 hours")
-	b.see("[role=status]", "One past event is being sent")
+	b.see("[role=status]", "You backfilled one past event")
 	s.receiver.Await("/", 4)
 	if got, want := s.receiver.IDs("/"), []string{blocker.EventID, held.EventID, held.EventID, past}; !slices.Equal(got, want) {
 		t.Errorf("the receiver got %v, want %v", got, want)

@@ -93,17 +93,15 @@ func (b *tab) hear(event any) {
 	}
 }
 
-// excuse waits for a message in the console that the test has provoked, and drops it.
+// excuse waits for a message in the console that the test has provoked, and drops it and its repeats.
 func (b *tab) excuse(text string) {
 	b.t.Helper()
 	rig.Eventually(b.t, text+" in the console", func() bool {
 		b.mu.Lock()
 		defer b.mu.Unlock()
-		i := slices.IndexFunc(b.console, func(message string) bool { return strings.Contains(message, text) })
-		if i >= 0 {
-			b.console = slices.Delete(b.console, i, i+1)
-		}
-		return i >= 0
+		heard := len(b.console)
+		b.console = slices.DeleteFunc(b.console, func(message string) bool { return strings.Contains(message, text) })
+		return len(b.console) < heard
 	})
 }
 

@@ -63,12 +63,12 @@ func TestCustomerComparesTestsUpgradesAndGoesBack(t *testing.T) {
 	b.see("[role=alert]", `it reads "number"`)
 	b.choose("filter", `{"n": [7]}`)
 	b.follow("Upgrade to 2026-07")
-	b.see("[role=status]", "now on 2026-07")
+	b.see("[role=status]", "moved the endpoint to 2026-07")
 	send("note_3")
 
 	b.choose("filter", `{"number": ["7"]}`)
 	b.follow("Go back to 2026-01")
-	b.see("[role=status]", "now on 2026-01")
+	b.see("[role=status]", "moved the endpoint to 2026-01")
 	send("note_4")
 
 	var got []string

@@ -11,6 +11,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/outbox"
 	"github.com/hookbus/hookbus/retry"
 	"github.com/hookbus/hookbus/transport/inproc"
 )
@@ -69,6 +70,17 @@ func New(t testing.TB, config bus.Config) *Rig {
 		}
 	})
 	return r
+}
+
+// Replica returns another bus like r, with the same transport and log, on a store of its own. It is not yet running.
+func (r *Rig) Replica(s *outbox.Store) *Rig {
+	r.t.Helper()
+	replica := &Rig{Config: r.Config, t: r.t, log: r.log, stop: func() {}}
+	replica.Config.Store = s
+	var err error
+	replica.Bus, err = bus.New(replica.Config)
+	r.Check(err)
+	return replica
 }
 
 // Start returns a running bus.

@@ -69,19 +69,51 @@ function inUse(part) {
 }
 
 /**
- * Gives a part of the page the content of a fresh copy. What has an id stays open or focused.
+ * Gives an element the content of a fresh copy. What both have stays in place, and so keeps its
+ * scrolling and takes a click that has begun.
+ * @param {Element} element
+ * @param {Element} fresh
+ */
+function patch(element, fresh) {
+  let next = element.firstChild;
+  const dropUntil = (end) => {
+    while (next !== end) {
+      const dropped = next;
+      next = next.nextSibling;
+      dropped.remove();
+    }
+  };
+  for (const wanted of [...fresh.childNodes]) {
+    const tag = wanted.cloneNode();
+    let kept = next;
+    while (kept && wanted instanceof Element && !kept.cloneNode().isEqualNode(tag)) kept = kept.nextSibling;
+    if (!kept?.cloneNode().isEqualNode(tag)) {
+      element.insertBefore(wanted, next);
+      continue;
+    }
+    dropUntil(kept);
+    patch(kept, wanted);
+    next = kept.nextSibling;
+  }
+  dropUntil(null);
+}
+
+/**
+ * Brings a part of the page up to date. What is open or focused stays so.
  * @param {HTMLElement} part
  * @param {HTMLElement} fresh
  */
-function replace(part, fresh) {
+function update(part, fresh) {
   for (const { id } of part.querySelectorAll("details[id][open]")) fresh.ownerDocument.getElementById(id)?.toggleAttribute("open", true);
-  const stops = () => [...part.querySelectorAll("a, button, input, summary, [tabindex]")];
+  // To the server it must still be the same copy of the page, or a second click would act.
+  const intent = document.querySelector("[name=_intent]")?.value;
+  if (intent) for (const field of fresh.querySelectorAll("[name=_intent]")) field.value = intent;
+
+  const stops = () => [...part.querySelectorAll("a, button, input, summary")];
   const name = (stop) => stop.id || stop.getAttribute("href") || stop.ariaLabel || stop.textContent;
   const focused = stops().find((stop) => stop === document.activeElement);
-  const scrolled = new Map([...part.querySelectorAll("pre")].map((pre) => [pre.textContent, [pre.scrollLeft, pre.scrollTop]]));
-  part.replaceChildren(...fresh.childNodes);
-  for (const pre of part.querySelectorAll("pre")) pre.scrollTo(...(scrolled.get(pre.textContent) ?? [0, 0]));
-  if (focused) stops().find((stop) => name(stop) === name(focused))?.focus({ preventScroll: true });
+  patch(part, fresh);
+  if (focused?.isConnected === false) stops().find((stop) => name(stop) === name(focused))?.focus({ preventScroll: true });
 }
 
 /** Keeps the live parts of the page up to date, ever less often, and says when it cannot. */
@@ -91,6 +123,10 @@ async function keepCurrent() {
   const shown = new Map(parts().map((part) => [part, part.textContent]));
   let current = new Date();
   let wake;
+  // While a form is on its way, its button must not turn into the opposite one.
+  let sentAt = 0;
+  document.addEventListener("submit", () => (sentAt = Date.now()));
+  addEventListener("pagehide", () => (sentAt = 0));
   document.addEventListener("visibilitychange", () => wake?.());
 
   for (let soon = 250; parts().length > 0; soon = Math.min(soon * 1.5, longestWait)) {
@@ -99,6 +135,7 @@ async function keepCurrent() {
     if (document.hidden) continue;
 
     const page = await fetchPage();
+    if (Date.now() - sentAt < 4 * longestWait) continue;
     let trouble = typeof page === "string" ? page : "";
     let held = false;
     for (const part of trouble ? [] : parts()) {
@@ -112,7 +149,7 @@ async function keepCurrent() {
         if (fresh.hasAttribute("data-live")) part.dataset.live = fresh.dataset.live;
         else delete part.dataset.live;
         const text = fresh.textContent;
-        if (text !== shown.get(part)) replace(part, fresh);
+        if (text !== shown.get(part)) update(part, fresh);
         shown.set(part, text);
       }
     }
