@@ -24,8 +24,11 @@ type Ack struct {
 }
 
 func (a Ack) check() error {
-	if a.StatusCode != 0 && (a.StatusCode < 100 || a.StatusCode > 599) {
+	switch {
+	case a.StatusCode != 0 && (a.StatusCode < 100 || a.StatusCode > 599):
 		return invalidf("status is %d, and must be from 100 to 599", a.StatusCode)
+	case !a.Failed && (a.Error != "" || a.StatusCode != 0 && a.StatusCode/100 != 2):
+		return invalidf("an Ack has an Error or a status other than 2xx, but Failed is not set")
 	}
 	return nil
 }
@@ -39,8 +42,10 @@ func (a Ack) response() dispatch.Response {
 	case a.StatusCode != 0:
 		return dispatch.Response{StatusCode: a.StatusCode, Err: statusError(a.StatusCode)}
 	}
-	return dispatch.Response{Err: errors.New("the endpoint's owner reported a failure")}
+	return dispatch.Response{Err: errReported}
 }
+
+var errReported = errors.New("the endpoint's owner reported a failure")
 
 // Ack ends the leases of up to 1,000 deliveries that were pulled from one of a tenant's endpoints.
 // It returns the receipts that no longer counted: those that were acknowledged before, whose lease
@@ -75,7 +80,7 @@ func (b *Bus) Ack(ctx context.Context, tenant, endpointID string, acks ...Ack) (
 	if err != nil {
 		return nil, fmt.Errorf("acknowledge: %w", err)
 	}
-	ended, err := b.exchange.Settle(ctx, outcomes)
+	ended, err := b.exchange.Settle(ctx, tenant, outcomes)
 	if err != nil {
 		return nil, fmt.Errorf("acknowledge: %w", err)
 	}
@@ -83,9 +88,11 @@ func (b *Bus) Ack(ctx context.Context, tenant, endpointID string, acks ...Ack) (
 		if _, late := slices.BinarySearch(ended, i); late {
 			stale = append(stale, a.ack.Receipt)
 		} else {
-			req := a.request(&ep)
-			b.telemetry.Attempted(ctx, req, outcomes[i])
-			dispatch.Log(ctx, b.config.Logger, req, outcomes[i])
+			req, o := a.request(&ep), outcomes[i]
+			if b.telemetry.Attempted(ctx, req, o); a.ack.Error != "" {
+				o.Attempt.Error = errReported.Error() // Like an endpoint's answer, the text may hold a secret.
+			}
+			dispatch.Log(ctx, b.config.Logger, req, o)
 		}
 	}
 	return stale, nil
@@ -123,6 +130,10 @@ func (b *Bus) judgePulled(ctx context.Context, ep *record.Endpoint, attempts []p
 	}
 	outcomes, now := make([]record.Outcome, len(attempts)), b.store.Now()
 	for i, a := range attempts {
+		if a.ack.Failed && byLease[a.Lease] == nil {
+			outcomes[i].Lease = a.Lease // It is stale, so the leader need not read its text.
+			continue
+		}
 		req := a.request(ep)
 		outcomes[i] = dispatch.Judge(req, byLease[a.Lease], policy, withVersion(req, a.ack.response()), now)
 	}

@@ -61,7 +61,7 @@ type Pulled struct {
 }
 
 // Pull returns due deliveries of one of a tenant's pull endpoints: see [Endpoint.Pull]. It returns
-// as soon as it has any, and with none once it has waited, or [Bus.Run] ends. Together they have
+// as soon as it has any, and with none once it has waited, or [Bus.Run] has ended. Together they have
 // less than 8 MiB. A paused endpoint has none, and a disabled one is [ErrDisabled].
 //
 // No other pull gets a delivery while its lease lasts, nor the next with its ordering key. One
@@ -87,7 +87,7 @@ func (b *Bus) Pull(ctx context.Context, tenant, endpointID string, o PullOptions
 			b.exchange.HandBack(loans)
 			return nil, err
 		}
-		if _, err := b.exchange.Settle(ctx, others); len(pulled) > 0 {
+		if _, err := b.exchange.Settle(ctx, tenant, others); len(pulled) > 0 {
 			return pulled, nil // After an error, the others' leases run out.
 		} else if err != nil || time.Since(until) > pullOvertime {
 			return nil, prefixed("pull", err)

@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -193,6 +194,17 @@ func TestAFailedResultIsAnAttemptUnderThePolicy(t *testing.T) {
 		}
 		equalList(t, "attempts", texts, "1 503 the endpoint answered 503 Service Unavailable", "2 0 disk \uFFFDfull", "3 0 the endpoint's owner reported a failure")
 		equal(t, "announcements", b.Count("hookbus_events WHERE type = 'hookbus.delivery.failed'"), 1)
+		equal(t, "the owner's text in the application's log", strings.Contains(b.Log(), "disk"), false)
+
+		// The wait for a pull is no part of a policy's age.
+		b.Edit(p.ep, func(ep *bus.Endpoint) { ep.Policy = "conomy" })
+		id = b.Send(rig.Note{})
+		for range 2 {
+			p.ack(bus.Ack{Receipt: p.take(1)[0].Receipt, Failed: true})
+			pass(25 * time.Hour)
+		}
+		p.accept(p.take(1)...)
+		b.AwaitEvent(id, bus.DeliverySucceeded)
 
 		b.Edit(p.ep, func(ep *bus.Endpoint) { ep.Policy = "" })
 		b.Send(rig.Note{})
@@ -265,9 +277,11 @@ func TestAPullEndpointObeysWhatAnyEndpointDoes(t *testing.T) {
 		equal(t, "the wait for the pause to end", time.Since(started), 10*time.Second)
 		equalList(t, "up to MaxConcurrency", eventsOf(got), ids[:2]...)
 
-		b.Check(b.CancelDelivery(ctx, rig.Tenant, got[0].DeliveryID))
-		time.AfterFunc(time.Second, func() { p.ack(bus.Ack{Receipt: got[0].Receipt, Failed: true}, bus.Ack{Receipt: got[1].Receipt}) })
-		equalList(t, "once there is room", p.accept(p.take(1)...))
+		b.Check(b.SendNow(ctx, rig.Tenant, got[1].DeliveryID))
+		again := p.pull(bus.PullOptions{})
+		equalList(t, "what SendNow takes back", eventsOf(again), ids[1])
+		time.AfterFunc(time.Second, func() { b.Check(b.CancelDelivery(ctx, rig.Tenant, got[0].DeliveryID)) })
+		equalList(t, "once a cancellation has made room", p.accept(slices.Concat(got, again, p.take(1))...), got[0].Receipt, got[1].Receipt)
 		equal(t, "cancelled", b.AwaitEvent(ids[0], bus.DeliveryFailed).Cancelled, true)
 
 		b.Check(errorOf(b.Backfill(ctx, bus.Recovery{Tenant: rig.Tenant, EndpointID: p.ep.ID})))
@@ -280,9 +294,9 @@ func TestAPullEndpointObeysWhatAnyEndpointDoes(t *testing.T) {
 		b.SendNotes(rig.Tenant, 6)
 		started = time.Now()
 		got = p.take(5)
-		equal(t, "five at two a second", time.Since(started).Round(100*time.Millisecond), 2*time.Second)
+		equal(t, "five at two a second", time.Since(started).Round(100*time.Millisecond), 1500*time.Millisecond)
 		b.Check(b.DeleteEndpoint(ctx, rig.Tenant, p.ep.ID))
-		pass(2 * time.Hour)
+		pass(time.Second)
 		equal(t, "pending after a deletion", b.Count("hookbus_queue"), 0)
 	})
 }
@@ -339,7 +353,8 @@ func TestAPullEndsWithItsCallerOrItsBus(t *testing.T) {
 		wantError(t, "a caller that leaves", errorOf(b.Pull(ctx, rig.Tenant, p.ep.ID, long)), "", context.DeadlineExceeded)
 		time.AfterFunc(time.Second, b.Stop)
 		p.pull(long)
-		equal(t, "a wait that Run's end cuts short", time.Since(started) < 35*time.Second, true)
+		p.pull(long)
+		equal(t, "waits that Run's end cuts short", time.Since(started) < 35*time.Second, true)
 
 		pass(time.Second)
 		id := b.Send(rig.Note{})
@@ -372,6 +387,7 @@ func TestBadPullsAreRefusedByName(t *testing.T) {
 			"gets webhooks":      errorOf(b.Pull(ctx, rig.Tenant, pushed.ID, bus.PullOptions{})),
 			"1001 receipts":      errorOf(b.Ack(ctx, rig.Tenant, p.ep.ID, make([]bus.Ack, 1001)...)),
 			"status is 42":       errorOf(b.Ack(ctx, rig.Tenant, p.ep.ID, bus.Ack{Failed: true, StatusCode: 42})),
+			"Failed is not set":  errorOf(b.Ack(ctx, rig.Tenant, p.ep.ID, bus.Ack{StatusCode: 500})),
 			"url must be left":   errorOf(b.AddEndpoint(ctx, bus.Endpoint{Tenant: rig.Tenant, Pull: true, URL: w.rx.URL})),
 			"tls must be left":   edit(p.ep, func(ep *bus.Endpoint) { ep.TLS.RootCAs = "x" }),
 			"oauth2 must be":     edit(p.ep, func(ep *bus.Endpoint) { ep.OAuth2.TokenURL = w.rx.URL }),
@@ -466,12 +482,21 @@ func TestALockedRowHoldsUpOnlyItsOwnPulledDelivery(t *testing.T) {
 		p := newPuller(t, b, bus.Endpoint{})
 		ids := b.SendNotes(rig.Tenant, 3)
 		b.Await(bus.DeliveryQuery{}, 3)
-		tx, err := w.db.Connect().BeginTx(t.Context(), nil)
-		b.Check(err)
-		b.Check(errorOf(tx.ExecContext(t.Context(), `SELECT FROM hookbus_queue WHERE event_id = $1 FOR UPDATE`, ids[0])))
-
-		equalList(t, "the others", eventsOf(p.take(2)), ids[1:]...)
-		b.Check(tx.Rollback())
+		lock := func(eventID string) (unlock func() error) {
+			tx, err := w.db.Connect().BeginTx(t.Context(), nil)
+			b.Check(err)
+			b.Check(errorOf(tx.ExecContext(t.Context(), `SELECT FROM hookbus_queue WHERE event_id = $1 FOR UPDATE`, eventID)))
+			return tx.Rollback
+		}
+		unlock := lock(ids[0])
+		got := p.take(2)
+		equalList(t, "the others", eventsOf(got), ids[1:]...)
+		b.Check(unlock())
 		equalList(t, "once it is free", eventsOf(p.take(1)), ids[0])
+
+		unlock = lock(ids[1])
+		equalList(t, "stale", p.accept(got...))
+		b.Check(unlock())
+		b.Await(bus.DeliveryQuery{Status: bus.DeliverySucceeded}, 2)
 	})
 }

@@ -47,7 +47,7 @@ func (b *Bus) resend(ctx context.Context, tenant, deliveryID string, ask func(co
 // ordering key. Only [Bus.Replay] or [Bus.SendNow] sends it again.
 //
 // An attempt that has begun, or that another process begins within half a second, may still
-// arrive. If it succeeds, so has the delivery.
+// arrive. If it succeeds, so has the delivery. The lease of a pulled one ends at once.
 // Cancelling twice is no error. For a delivery that has ended otherwise, it is [ErrNotPending].
 func (b *Bus) CancelDelivery(ctx context.Context, tenant, deliveryID string) error {
 	d, err := b.delivery(ctx, tenant, deliveryID)

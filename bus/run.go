@@ -67,7 +67,7 @@ func (b *Bus) Run(ctx context.Context) error {
 
 	deadline, cancel := context.WithTimeout(context.WithoutCancel(ctx), b.config.ShutdownTimeout)
 	defer cancel()
-	b.exchange.Hurry()
+	b.exchange.Hurry(true)
 	r.relay.Yield()
 	r.dispatcher.Drain()
 	r.relay.Flush(deadline)
@@ -114,6 +114,7 @@ func (b *Bus) start(ctx context.Context) (*run, []record.EndpointID, error) {
 		return nil, nil, fmt.Errorf("Config.MeterProvider: %w", err)
 	}
 	b.running = r
+	b.exchange.Hurry(false)
 	return r, slices.Collect(maps.Keys(b.handlers)), nil
 }
 

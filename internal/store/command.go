@@ -75,7 +75,9 @@ func (c *Commander) persist(ctx context.Context, command record.Command) (record
 			break
 		}
 		pause(ctx, d)
+		stale := answer.Stale // A refused exchange has applied what outcomes it could.
 		answer, err = c.try(ctx, command)
+		answer.Stale = stale
 	}
 	return answer, err
 }
@@ -95,7 +97,7 @@ func (c *Commander) try(ctx context.Context, command record.Command) (answer rec
 	case err != nil:
 		return record.Answer{}, err
 	case answer.Refusal != "":
-		return record.Answer{}, fmt.Errorf("%w: %s", ErrUnchanged, answer.Refusal)
+		return answer, fmt.Errorf("%w: %s", ErrUnchanged, answer.Refusal)
 	case answer.Recall:
 		// A dispatcher that finds a new revision checks each lease before it uses it.
 		if err := s.revise(ctx, func(sqldb.Tx, State) error { return nil }); err != nil {

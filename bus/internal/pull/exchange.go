@@ -27,7 +27,7 @@ const (
 	// patience outlasts a change of leader.
 	patience = 10 * time.Second
 
-	// These bound one command. Its first acknowledgement may have more outcomes.
+	// These bound one command, in which a tenant has half of the outcomes at most.
 	maxPulls    = 256
 	maxOutcomes = 2048
 )
@@ -43,6 +43,7 @@ type Exchange struct {
 	running bool
 	lines   map[record.EndpointID]*line
 	acks    []*ack
+	hurried bool
 
 	// The rest belongs to the goroutine.
 
@@ -69,6 +70,8 @@ type taker struct {
 }
 
 type ack struct {
+	// tenant is empty for leases that are handed back.
+	tenant   string
 	outcomes []record.Outcome
 	// done is closed when stale and err are set.
 	done  chan struct{}
@@ -107,12 +110,12 @@ func (x *Exchange) Take(ctx context.Context, p record.Pull, until time.Time) ([]
 	return nil, ctx.Err()
 }
 
-// Settle has outcomes applied, and returns the indexes of those whose leases had ended.
-func (x *Exchange) Settle(ctx context.Context, outcomes []record.Outcome) (stale []int, _ error) {
+// Settle has up to 1,000 of a tenant's outcomes applied, and returns the indexes of those whose leases had ended.
+func (x *Exchange) Settle(ctx context.Context, tenant string, outcomes []record.Outcome) (stale []int, _ error) {
 	if len(outcomes) == 0 {
 		return nil, nil
 	}
-	a := &ack{outcomes: outcomes, done: make(chan struct{})}
+	a := &ack{tenant: tenant, outcomes: outcomes, done: make(chan struct{})}
 	x.change(func() { x.acks = append(x.acks, a) })
 	select {
 	case <-a.done:
@@ -136,15 +139,11 @@ func (x *Exchange) handBack(loans []record.Loan) {
 	x.acks = append(x.acks, a)
 }
 
-// Hurry ends the wait of every pull that is under way.
-func (x *Exchange) Hurry() {
+// Hurry says whether pulls are to end without waiting, those under way too.
+func (x *Exchange) Hurry(hurried bool) {
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	for _, l := range x.lines {
-		for _, t := range l.takers {
-			t.until = time.Time{}
-		}
-	}
+	x.hurried = hurried
 	x.signal()
 }
 

@@ -87,7 +87,7 @@ func (x *Exchange) gather() (b batch, wait time.Duration, more bool) {
 	for _, l := range x.lines {
 		if l.empty {
 			l.takers = slices.DeleteFunc(l.takers, func(t *taker) bool {
-				if !t.until.After(now) {
+				if x.hurried || !t.until.After(now) {
 					close(t.done)
 					return true
 				}
@@ -100,11 +100,23 @@ func (x *Exchange) gather() (b batch, wait time.Duration, more bool) {
 		}
 		more = more || len(l.takers) > 0
 	}
-	for n := 0; len(x.acks) > 0 && (n == 0 || n+len(x.acks[0].outcomes) <= maxOutcomes); x.acks = x.acks[1:] {
-		n, b.acks = n+len(x.acks[0].outcomes), append(b.acks, x.acks[0])
-	}
+	b.acks = x.nextAcks()
 	x.running = more || len(b.acks) > 0
 	return b, wait, x.running
+}
+
+// nextAcks takes the oldest that fit in a command, so that a small one need not wait behind a tenant's many.
+func (x *Exchange) nextAcks() (next []*ack) {
+	total, byTenant := 0, make(map[string]int)
+	x.acks = slices.DeleteFunc(x.acks, func(a *ack) bool {
+		n := len(a.outcomes)
+		if total+n > maxOutcomes || byTenant[a.tenant]+n > maxOutcomes/2 {
+			return false
+		}
+		total, byTenant[a.tenant], next = total+n, byTenant[a.tenant]+n, append(next, a)
+		return true
+	})
+	return next
 }
 
 // give gives a batch to the leader and hands out the answer. It reports whether that had anything in it.

@@ -34,7 +34,7 @@ func (t *term) obey(ctx context.Context, c record.Command) error {
 	if errors.Is(err, queue.ErrLocked) {
 		t.noteRefusal()
 	}
-	if err = t.store.Refuse(ctx, c, err); errors.Is(err, queue.ErrLocked) {
+	if err = t.store.Refuse(ctx, plan.Answer, err); errors.Is(err, queue.ErrLocked) {
 		t.setMessageAside(ctx, commandName(c), err)
 	} else if err != nil && !errors.Is(err, queue.ErrChanged) { // Else it has been taken back.
 		return fmt.Errorf("refuse a command: %w", err)

@@ -71,7 +71,7 @@ func (s *standIn) obey(ctx context.Context, c record.Command) error {
 		s.term = term
 		s.lost(ctx, s.identify(ctx, plan.Losses))
 	case errors.Is(err, queue.ErrRefused):
-		if err = term.Refuse(ctx, c, err); errors.Is(err, queue.ErrChanged) {
+		if err = term.Refuse(ctx, plan.Answer, err); errors.Is(err, queue.ErrChanged) {
 			return nil // Another has answered it.
 		}
 	}

@@ -89,6 +89,7 @@ func (r *Round) replay(e *entry, d record.Delivery) bool {
 
 func (r *Round) sendNow(e *entry, d record.Delivery) bool {
 	if e != nil && !e.Cancelled {
+		r.reclaim(e)
 		r.flush(e, d)
 		return true
 	}
@@ -119,6 +120,9 @@ func (r *Round) flush(e *entry, _ record.Delivery) bool {
 
 func (r *Round) cancel(e *entry, d record.Delivery) bool {
 	answer := r.plan.Answer
+	if e != nil && !e.Cancelled {
+		r.reclaim(e)
+	}
 	switch {
 	case e == nil && d.Status != record.Pending:
 		return d.Reason == record.CancelReason

@@ -124,19 +124,22 @@ func (s *Scheduler) instant() time.Time { return time.Unix(0, int64(s.clock.Elap
 func (f *flow) limiters() (all [2]*rate.Limiter) {
 	ep := f.endpoint
 	if ep.current != nil && ep.current.RateLimit > 0 {
-		all[0] = atRate(&ep.limiter, ep.current.RateLimit)
+		all[0] = ep.atRate(&ep.limiter, ep.current.RateLimit)
 	}
 	if f.failing && ep.failures >= manyFailures {
-		all[1] = atRate(&ep.throttle, failingRate)
+		all[1] = ep.atRate(&ep.throttle, failingRate)
 	}
 	return all
 }
 
 // atRate returns a limiter, which it first replaces if that has another rate.
-func atRate(limiter **rate.Limiter, perSecond int) *rate.Limiter {
+func (ep *endpoint) atRate(limiter **rate.Limiter, perSecond int) *rate.Limiter {
 	if *limiter == nil || (*limiter).Limit() != rate.Limit(perSecond) {
-		// A burst of 20 ms is what it takes to reach the rate in rounds.
-		*limiter = rate.NewLimiter(rate.Limit(perSecond), max(1, perSecond/50))
+		burst := max(1, perSecond/50) // It takes 20 ms' worth to reach the rate in rounds.
+		if ep.kind == record.Pulled {
+			burst = perSecond
+		}
+		*limiter = rate.NewLimiter(rate.Limit(perSecond), burst)
 	}
 	return *limiter
 }

@@ -87,9 +87,34 @@ func (p *pull) fits(size int64) bool { return p == nil || len(*p.loans) == 0 || 
 
 // lend is [Round.grant] for a pull.
 func (r *Round) lend(e *entry, p *pull) {
+	if e.FirstAttemptAt != 0 {
+		// The wait for a pull does not count against the retry policy's age.
+		e.FirstAttemptAt, e.DueAt = e.FirstAttemptAt+r.s.clock.Now-e.DueAt, r.s.clock.Now
+	}
 	r.lease(e, min(p.Lease, lease.MaxPulled))
 	p.MaxBytes -= e.Size
 	*p.loans = append(*p.loans, record.Loan{EventID: e.EventID, Lease: e.Lease, Attempt: e.Attempts + 1, Undecided: e.Undecided, Belated: e.Belated()})
+}
+
+// reclaim ends an entry's lease if that is a pull's, which may last long after its worker has gone.
+func (r *Round) reclaim(e *entry) {
+	if e != nil && r.s.leases[e.Lease] == e && e.flow.endpoint.kind == record.Pulled {
+		r.s.release(e)
+		r.s.expect(e.flow, e.DueAt)
+		r.touch(e)
+	}
+}
+
+// forfeit has the leases of a deleted pull endpoint run out now, since nobody can acknowledge them.
+func (s *Scheduler) forfeit(ep *endpoint) {
+	if ep.kind != record.Pulled || ep.current != nil || ep.leased == 0 {
+		return
+	}
+	for _, e := range s.leases {
+		if e.flow.endpoint == ep {
+			e.lapseAt, s.lapseAt = 0, 0
+		}
+	}
 }
 
 // longestLease returns the most that a lease of the endpoint's can last.

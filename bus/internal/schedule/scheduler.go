@@ -298,6 +298,7 @@ func (s *Scheduler) refresh() {
 	}
 	slices.SortFunc(changed, func(a, b *endpoint) int { return cmp.Compare(a.id, b.id) })
 	for _, ep := range changed {
+		s.forfeit(ep)
 		for _, tenant := range slices.Sorted(maps.Keys(ep.flows)) {
 			s.place(ep.flows[tenant])
 			s.forget(ep.flows[tenant])

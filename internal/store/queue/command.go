@@ -131,8 +131,8 @@ func (q *Queue) await(ctx context.Context, c record.Command, standIn StandIn) er
 }
 
 // Refuse answers a command whose own round the database has refused.
-func (t *Term) Refuse(ctx context.Context, c record.Command, refusal error) error {
-	answer := &record.Answer{Command: c.ID, Refusal: t.queue.Explain(ctx, refusal).Error()}
+func (t *Term) Refuse(ctx context.Context, planned *record.Answer, refusal error) error {
+	answer := &record.Answer{Command: planned.Command, Stale: planned.Stale, Refusal: t.queue.Explain(ctx, refusal).Error()}
 	return t.Commit(ctx, &Commit{Changes: record.Changes{Answer: answer}, Patience: time.Millisecond})
 }
 

@@ -54,7 +54,7 @@ type Answer struct {
 	// Stale has, in order, the indexes of the outcomes whose leases had ended, and Loans what each pull gets.
 	Stale []int    `json:"stale,omitempty"`
 	Loans [][]Loan `json:"loans,omitempty"`
-	// Refusal, if set, says why nothing was changed.
+	// Refusal, if set, says why nothing was changed, but for some outcomes of an exchange.
 	Refusal string `json:"refusal,omitempty"`
 
 	// The answer is true only if, as it commits, the events in Kept still exist and the
