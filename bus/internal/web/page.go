@@ -38,9 +38,7 @@ func (t Template[T]) Page(title string, data T) *Page {
 
 // Page is a [Response] in the site's layout.
 type Page struct {
-	// Notice, if set, is shown above the content. A page that follows a [Done] needs none.
-	Notice string
-	// Problem, if set, is shown there to say what was refused. It sets the status too.
+	// Problem, if set, is shown above the content to say what was refused. It sets the status too.
 	Problem *Error
 
 	parse  func() (*template.Template, error)

@@ -45,9 +45,6 @@ func (r *Request) ReadJSON(v any) error {
 	return Unmarshal("the body", body, v)
 }
 
-// ReadForm returns the form that a page has sent, which is r.PostForm.
-func (r *Request) ReadForm() (url.Values, error) { return r.PostForm, nil }
-
 func (r *Request) readForm() (url.Values, error) {
 	body, err := r.read()
 	if err != nil {
