@@ -29,7 +29,10 @@ func TestAnEndpointThatThisProcessCannotHandleIsShownAndCanBePaused(t *testing.T
 
 func TestVersionsAreCountedAndShownAndAnUnknownOneIsMarked(t *testing.T) {
 	t.Parallel()
-	db := storetest.SQLite(t)
+	storetest.Each(t, versionsAreShown)
+}
+
+func versionsAreShown(t *testing.T, db storetest.Database) {
 	before := newReplica(t, db)
 	early := before.Add(bus.Endpoint{URL: before.receiver.URL, Tenant: otherTenant})
 	for _, path := range []string{"/endpoints", "/endpoints/" + early.ID} {
@@ -38,7 +41,7 @@ func TestVersionsAreCountedAndShownAndAnUnknownOneIsMarked(t *testing.T) {
 
 	versions := []events.Version{{Name: "2026-01"}, {Name: "2026-07"}, {Name: "2027-01"}}
 	ahead := newReplica(t, db, versions...).Add(bus.Endpoint{URL: before.receiver.URL, Tenant: otherTenant})
-	r := newReplica(t, db, versions[:2]...)
+	r := deploy(t, db, versions[:2]...)
 	r.Start()
 	r.Add(bus.Endpoint{URL: r.receiver.On("/", nil), Version: "2026-01"})
 	d := r.AwaitEvent(r.Send(rig.Note{}), bus.DeliverySucceeded)

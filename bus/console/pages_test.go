@@ -22,9 +22,7 @@ import (
 func ignore(context.Context, bus.Message[rig.Note]) error { return nil }
 
 func TestOverviewSaysWhatIsWrongAndWhoLeads(t *testing.T) {
-	t.Parallel()
-	storetest.Each(t, func(t *testing.T, db storetest.Database) {
-		r := newReplica(t, db)
+	eachStopped(t, func(_ *testing.T, r replica) {
 		broken := r.failing(otherTenant, "/broken", patient)
 		r.Add(bus.Endpoint{URL: r.receiver.On("/", nil)})
 		r.SendNotes(otherTenant, 3)
@@ -88,16 +86,14 @@ func TestSubscribersShowWhetherAnyProcessRunsThem(t *testing.T) {
 }
 
 func TestSubscriberThatIsCatchingUpIsNotShownAsPaused(t *testing.T) {
-	t.Parallel()
-	r := newReplica(t, storetest.SQLite(t))
-	r.Check(bus.Subscribe(t.Context(), r.Bus, "ledger", ignore, bus.FromStart()))
-	r.see("/subscribers", "Catching up ledger")
+	eachStopped(t, func(t *testing.T, r replica) {
+		r.Check(bus.Subscribe(t.Context(), r.Bus, "ledger", ignore, bus.FromStart()))
+		r.see("/subscribers", "Catching up ledger")
+	})
 }
 
 func TestADeliverySaysWhatIsWrongWithItsSubscriber(t *testing.T) {
-	t.Parallel()
-	storetest.Each(t, func(t *testing.T, db storetest.Database) {
-		r := newReplica(t, db)
+	eachStopped(t, func(t *testing.T, r replica) {
 		r.Check(bus.Subscribe(t.Context(), r.Bus, "ledger", ignore))
 		r.Check(r.PauseSubscriber(t.Context(), "ledger"))
 		r.Start()
@@ -159,9 +155,7 @@ func TestSearchLeadsToAnEventsWholeStory(t *testing.T) {
 }
 
 func TestASearchForARareTypeGoesOnPageByPage(t *testing.T) {
-	t.Parallel()
-	storetest.Each(t, func(t *testing.T, db storetest.Database) {
-		r := newReplica(t, db)
+	eachStopped(t, func(_ *testing.T, r replica) {
 		r.Send(events.AgentFrozen{AgentID: "agt_older", OrganizationID: rig.Tenant})
 		r.SendNotes(otherTenant, maxSifted)
 		r.Send(events.AgentFrozen{AgentID: "agt_newer", OrganizationID: rig.Tenant})
@@ -177,9 +171,7 @@ func TestASearchForARareTypeGoesOnPageByPage(t *testing.T) {
 }
 
 func TestSearchFindsASubjectInAnyNumberOfTenants(t *testing.T) {
-	t.Parallel()
-	storetest.Each(t, func(t *testing.T, db storetest.Database) {
-		r := newReplica(t, db)
+	eachStopped(t, func(t *testing.T, r replica) {
 		for _, tenants := range []int{3, 63, 64, 70} {
 			subject := fmt.Sprint("order_", tenants)
 			batch := make([]bus.Publication, 2*tenants)
@@ -239,31 +231,32 @@ func (r replica) rows(first string) (n int) {
 }
 
 func TestLongListsArePaged(t *testing.T) {
-	r := newReplica(t, storetest.SQLite(t))
-	const rows = pageSize + 1
-	r.Check(bus.Subscribe(t.Context(), r.Bus, "a&b", ignore))
-	r.Start()
-	r.SendNotes(otherTenant, rows)
-	for range rows {
-		r.post("/endpoints/" + r.failing(rig.Tenant, "/", once).ID + "/pause")
-	}
-	r.Settle()
-	for _, first := range []string{"/events?tenant=org_2", "/endpoints/tenant?name=org_1", "/actions", "/subscribers/named?name=a%26b"} {
-		if seen := r.rows(first); seen != rows {
-			t.Errorf("the pages of %s have %d rows, want %d", first, seen, rows)
+	eachStopped(t, func(t *testing.T, r replica) {
+		const rows = pageSize + 1
+		r.Check(bus.Subscribe(t.Context(), r.Bus, "a&b", ignore))
+		r.Start()
+		r.SendNotes(otherTenant, rows)
+		for range rows {
+			r.post("/endpoints/" + r.failing(rig.Tenant, "/", once).ID + "/pause")
 		}
-	}
+		r.Settle()
+		for _, first := range []string{"/events?tenant=org_2", "/endpoints/tenant?name=org_1", "/actions", "/subscribers/named?name=a%26b"} {
+			if seen := r.rows(first); seen != rows {
+				t.Errorf("the pages of %s have %d rows, want %d", first, seen, rows)
+			}
+		}
+	})
 }
 
 func TestAPullEndpointIsShownAsWaitingForItsOwner(t *testing.T) {
-	t.Parallel()
-	r := newReplica(t, storetest.SQLite(t))
-	r.Start()
-	ep := r.Add(bus.Endpoint{Pull: true})
-	d := r.AwaitEvent(r.Send(rig.Note{}), bus.DeliveryPending)
-	name := "Pull endpoint " + ep.ID
-	r.miss("/endpoints", name)
-	r.see("/endpoints/tenant?name="+rig.Tenant, "Active "+name)
-	r.see("/endpoints/"+ep.ID, name, "wait for its owner to pull them")
-	r.see("/deliveries/"+d.ID, name, "owner to pull and acknowledge it")
+	eachStopped(t, func(_ *testing.T, r replica) {
+		r.Start()
+		ep := r.Add(bus.Endpoint{Pull: true})
+		d := r.AwaitEvent(r.Send(rig.Note{}), bus.DeliveryPending)
+		name := "Pull endpoint " + ep.ID
+		r.miss("/endpoints", name)
+		r.see("/endpoints/tenant?name="+rig.Tenant, "Active "+name)
+		r.see("/endpoints/"+ep.ID, name, "wait for its owner to pull them")
+		r.see("/deliveries/"+d.ID, name, "owner to pull and acknowledge it")
+	})
 }

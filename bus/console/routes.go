@@ -26,15 +26,13 @@ var tabs = []web.Tab{
 }
 
 // fields are those of all forms, in which a name always means the same.
-var fields = web.Fields{
+var fields = append(web.Fields{
 	{Name: "q", Member: "search", Label: "the search"},
 	{Name: "tenant", Label: "the tenant"},
 	{Name: "type", Label: "the event type"},
 	{Name: "last", Label: "the period"},
-	{Name: "since", Label: "the start of the period"},
-	{Name: "until", Label: "the end of the period"},
 	{Name: "status", Label: "the status"},
-}
+}, web.PeriodFields...)
 
 // Tenants and subscribers can be named anything, even "..", so their names are never in a path.
 func (p pages) routes() []web.Route {
@@ -106,14 +104,6 @@ func pagingOf(r *web.Request, nextCursor string) (p paging) {
 }
 
 func readPeriod(form url.Values) (p period, err error) {
-	if p.Since, err = web.FieldTime("since", form.Get("since")); err != nil {
-		return p, err
-	}
-	if p.Until, err = web.FieldTime("until", form.Get("until")); err != nil {
-		return p, err
-	}
-	if !p.Until.IsZero() && p.Until.Before(p.Since) {
-		return p, web.Refusef("until", "the period ends before it starts")
-	}
-	return p, nil
+	p.Since, p.Until, err = web.Period(form)
+	return p, err
 }

@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"regexp"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -16,6 +17,7 @@ import (
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 	"github.com/hookbus/hookbus/internal/testing/webtest"
+	"github.com/hookbus/hookbus/outbox/postgres"
 	"github.com/hookbus/hookbus/retry"
 )
 
@@ -53,6 +55,9 @@ type replica struct {
 	console  *Console
 	receiver *rig.Receiver
 	key      string
+	// twin, if set, is another process on the same database. It gets every second request.
+	twin     *replica
+	requests *atomic.Int64
 }
 
 // newReplica returns one whose bus is not running.
@@ -66,18 +71,51 @@ func newReplica(t *testing.T, db storetest.Database, versions ...events.Version)
 			{Name: patient, Timeout: rig.Patience, Delays: []time.Duration{time.Hour, time.Hour}},
 		},
 	})
+	return r.mounted()
+}
+
+func (r replica) mounted() replica {
 	var err error
 	r.console, err = New(r.Bus, Config{Authenticate: authenticate, Logger: r.Config.Logger})
 	r.Check(err)
-	t.Cleanup(r.console.Close)
+	r.t.Cleanup(r.console.Close)
 	return r
 }
 
-// each runs a test with a running replica on each kind of database.
-func each(t *testing.T, test func(*testing.T, replica)) {
+// deploy is newReplica that on PostgreSQL adds a twin. To share the pool makes that cost next to nothing.
+func deploy(t *testing.T, db storetest.Database, versions ...events.Version) replica {
+	t.Helper()
+	r := newReplica(t, db, versions...)
+	if db.Name == "postgres" {
+		s, err := postgres.New(t.Context(), r.Store().DB())
+		r.Check(err)
+		t.Cleanup(func() { s.Close() })
+		r.twin, r.requests = new(replica{Rig: r.Replica(s), t: t}.mounted()), new(atomic.Int64)
+	}
+	return r
+}
+
+func (r replica) Start() {
+	if r.Rig.Start(); r.twin != nil {
+		r.twin.Start()
+	}
+}
+
+func (r replica) Stop() {
+	if r.Rig.Stop(); r.twin != nil {
+		r.twin.Stop()
+	}
+}
+
+// eachStopped runs a test with a deployment on each kind of database, whose buses are not running.
+func eachStopped(t *testing.T, test func(*testing.T, replica)) {
 	t.Parallel()
-	storetest.Each(t, func(t *testing.T, db storetest.Database) {
-		r := newReplica(t, db)
+	storetest.Each(t, func(t *testing.T, db storetest.Database) { test(t, deploy(t, db)) })
+}
+
+// each is eachStopped with running buses.
+func each(t *testing.T, test func(*testing.T, replica)) {
+	eachStopped(t, func(t *testing.T, r replica) {
 		r.Start()
 		test(t, r)
 	})
@@ -95,6 +133,9 @@ func (r replica) request(method, path string, form url.Values) *http.Request {
 }
 
 func (r replica) serve(req *http.Request) *httptest.ResponseRecorder {
+	if r.twin != nil && r.requests.Add(1)%2 == 0 {
+		return r.twin.serve(req)
+	}
 	w := httptest.NewRecorder()
 	r.console.ServeHTTP(w, req)
 	return w

@@ -22,7 +22,7 @@ type scene struct {
 }
 
 func (s scene) stored() bus.Endpoint {
-	ep, err := s.site.Bus.Endpoint(s.t.Context(), s.ep.Tenant, s.ep.ID)
+	ep, err := s.site.Endpoint(s.t.Context(), s.ep.Tenant, s.ep.ID)
 	s.site.Check(err)
 	return ep
 }
