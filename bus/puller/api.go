@@ -23,7 +23,10 @@ const (
 	maxAnswer = 64 << 20
 )
 
-var errNotTheAPI = errors.New("the answer is not the API's (check the URL, and any proxy or sign-in page before it)")
+var (
+	errNotTheAPI = errors.New("the answer is not the API's (check the URL, and any proxy or sign-in page before it)")
+	errCutShort  = errors.New("the answer was cut short")
+)
 
 // Error is an answer of the API, or of a proxy before it, that is not a success.
 type Error struct {
@@ -146,7 +149,7 @@ func (a *api) post(ctx context.Context, route string, wait time.Duration, reques
 	case resp.StatusCode != http.StatusOK:
 		return refusal(resp, text)
 	case err != nil:
-		return fmt.Errorf("read the answer: %w", err)
+		return fmt.Errorf("%w: %w", errCutShort, err)
 	case json.Unmarshal(text, answer) != nil:
 		return errNotTheAPI
 	}

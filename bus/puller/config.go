@@ -52,6 +52,9 @@ type Config struct {
 	// OnOutage is called when an outage begins, and again if the API's answer changes its status.
 	// The two are called one at a time, and hold up [Run] meanwhile.
 	OnOutage func(error)
+	// OnLate is called when deliveries arrive with too little of their lease left, as on a slow network.
+	// They come again, and [Run] asks for fewer at a time. If even one is too many, raise Lease.
+	OnLate func()
 	// Logger gets the outages, the handler's panics and time-outs, and leases that ran out.
 	// The default is [slog.Default].
 	Logger *slog.Logger

@@ -30,7 +30,9 @@ func (l lease) age() time.Duration { return max(time.Since(l.sent), l.wall().Sub
 
 func (l lease) longestWait() time.Duration { return min(l.length/4, maxWait) }
 
-func (l lease) mayStart() bool { return l.age() <= min(l.length/2, freshFor) }
+func (l lease) timeToStart() time.Duration { return min(l.length/2, freshFor) }
+
+func (l lease) mayStart() bool { return l.age() <= l.timeToStart() }
 
 func (l lease) timeToHandle() time.Duration { return l.length*9/10 - l.age() }
 

@@ -3,6 +3,7 @@ package puller
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
@@ -69,10 +70,11 @@ func run(ctx context.Context, config Config, wall func() time.Time) error {
 
 // pullAll returns nil when ctx ends.
 func (p *puller) pullAll(ctx context.Context) error {
+	limit := ceiling(maxBatch)
 	// The first pull, and any after a failure, does not wait, so that the caller soon knows that the
 	// API answers. It takes no more than can start, in case the last answer was too large for the network.
 	for probing, failures := true, 0; ; {
-		most := p.slots.appetite(ctx)
+		most := min(p.slots.appetite(ctx), int(limit))
 		l := newLease(p.Lease, p.wall)
 		wait := l.longestWait()
 		if probing {
@@ -83,6 +85,9 @@ func (p *puller) pullAll(ctx context.Context) error {
 			return nil //nolint:nilerr // The end of ctx is no fault.
 		}
 		if err != nil {
+			if errors.Is(err, errCutShort) {
+				limit.lower(most)
+			}
 			probing, failures = true, failures+1
 			delay, ok := p.link.failed(ctx, err, failures)
 			if !ok {
@@ -92,6 +97,13 @@ func (p *puller) pullAll(ctx context.Context) error {
 			continue
 		}
 		p.link.answered(ctx)
+		if len(deliveries) > 0 && !l.mayStart() {
+			limit.lower(len(deliveries))
+			p.late(ctx, len(deliveries))
+			probing, failures = true, 0
+			continue
+		}
+		limit.raise(len(deliveries), l)
 		if len(deliveries) == maxBatch && p.helping.CompareAndSwap(false, true) {
 			p.handlers.Go(func() { p.help(ctx) })
 		}
@@ -99,6 +111,13 @@ func (p *puller) pullAll(ctx context.Context) error {
 			sleep(ctx, minPoll-l.age())
 		}
 		probing, failures = !p.start(ctx, deliveries, l), 0
+	}
+}
+
+func (p *puller) late(ctx context.Context, count int) {
+	p.Logger.WarnContext(ctx, "left deliveries to be offered again, as they arrived too late in their lease (on a slow network, raise Config.Lease)", "count", count)
+	if p.OnLate != nil {
+		p.OnLate()
 	}
 }
 

@@ -171,3 +171,45 @@ func TestAnIdlePullerWaitsAsLongAsItCan(t *testing.T) {
 		atMost(t, "pulls of a server that never waits", w.routes.count("pull"), 14+4*60)
 	})
 }
+
+func TestPullsShrinkToFitASlowNetworkAndGrowBack(t *testing.T) {
+	for name, lease := range map[string]time.Duration{"late": 10 * time.Second, "timed out": 2 * time.Minute} {
+		t.Run(name, func(t *testing.T) {
+			inWorld(t, func(t *testing.T, w *world) {
+				const n = 40
+				w.config.Lease, w.config.OnLate = lease, func() { w.news.add("late") }
+				w.intercept("pull", func(rw http.ResponseWriter, r *http.Request) {
+					whole := httptest.NewRecorder()
+					w.api.ServeHTTP(whole, r)
+					for part := range strings.SplitAfterSeq(whole.Body.String(), `"receipt"`) {
+						fmt.Fprint(rw, part)
+						if http.NewResponseController(rw).Flush() != nil || !strings.HasSuffix(part, `"receipt"`) {
+							return
+						}
+						select {
+						case <-time.After(2 * time.Second):
+						case <-r.Context().Done():
+						}
+					}
+				})
+				w.bus.SendNotes(rig.Tenant, n)
+				pass(time.Second)
+				w.start(nil)
+				pass(6 * time.Minute)
+				same(t, "acknowledged", w.succeeded(), n)
+				same(t, "told of lateness", w.news.count("late") > 0, name == "late")
+
+				w.proxy.Store(nil)
+				pass(time.Minute)
+				w.bus.SetStatus(w.ep, bus.EndpointPaused)
+				w.bus.SendNotes(rig.Tenant, 100)
+				pass(time.Second)
+				before := w.routes.count("pull")
+				w.bus.SetStatus(w.ep, bus.EndpointActive)
+				pass(5 * time.Second)
+				same(t, "acknowledged", w.succeeded(), n+100)
+				atMost(t, "pulls on a fast network", w.routes.count("pull")-before, 15)
+			})
+		})
+	}
+}

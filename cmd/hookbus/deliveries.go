@@ -3,8 +3,10 @@ package main
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -50,6 +52,9 @@ and with --json the headers and body that each sent. The key needs the scope web
 func (a *app) deliveries(ctx context.Context, client *api.Client, search string, q api.Query) error {
 	working := a.term.Progress("reading the deliveries")
 	found, more, err := findDeliveries(ctx, client, search, q)
+	if err == nil {
+		err = client.MarkPulls(ctx, found)
+	}
 	working.End()
 	if err != nil {
 		return err
@@ -115,22 +120,30 @@ func (a *app) printDeliveries(deliveries []api.Delivery) {
 	}
 	rows := [][]string{{"PUBLISHED", "ID", "TYPE", "SUBJECT", "ENDPOINT", "STATUS", "ATTEMPTS", "LATEST"}}
 	for _, d := range deliveries {
-		var latest api.Attempt
+		latest := d.Reason
 		if len(d.Attempts) > 0 {
-			latest = d.Attempts[len(d.Attempts)-1]
+			latest = a.excerpt(outcomeOf(d.Attempts[len(d.Attempts)-1]))
+		} else if d.AwaitsPull {
+			latest = cmp.Or(latest, "waits to be pulled")
 		}
 		rows = append(rows, []string{
-			formatTime(d.PublishedAt), d.ID, d.Type, d.Subject, d.EndpointID, statusOf(d), strconv.Itoa(len(d.Attempts)), cmp.Or(outcomeOf(latest), d.Reason),
+			formatTime(d.PublishedAt), d.ID, d.Type, d.Subject, d.EndpointID, statusOf(d), strconv.Itoa(len(d.Attempts)), latest,
 		})
 	}
 	a.term.Table(rows)
 }
 
 func outcomeOf(attempt api.Attempt) string {
-	if attempt.StatusCode == 0 {
-		return attempt.Error
+	status := strconv.Itoa(attempt.StatusCode)
+	switch rest, repeats := strings.CutPrefix(attempt.Error, "the endpoint answered "+status); {
+	case attempt.StatusCode == 0: // Only a pulled delivery succeeds without a status.
+		return cmp.Or(attempt.Error, "acknowledged")
+	case attempt.Error == "" || repeats && attempt.URL != "":
+		return status
+	case repeats: // A puller's error goes on with the answer.
+		return status + rest
 	}
-	return strconv.Itoa(attempt.StatusCode)
+	return fmt.Sprintf("failed (%s): %s", status, attempt.Error)
 }
 
 // printDelivery prints a delivery beneath its event.
@@ -143,24 +156,29 @@ func (a *app) printDelivery(d api.Delivery) {
 			a.term.Printf("    POST %s", url)
 		}
 		a.term.Printf("    %d. %s  %s, in %d ms", attempt.Number, formatTime(attempt.At), outcomeOf(attempt), attempt.DurationMS)
-		if answer := excerpt(attempt.Response); answer != "" {
+		if answer := a.excerpt(attempt.Response); answer != "" {
 			a.term.Printf("       %s", answer)
 		}
 	}
 	if d.Reason != "" {
 		a.term.Printf("    Reason: %s", d.Reason)
 	}
-	if d.BlockedBy != "" {
+	switch {
+	case d.BlockedBy != "":
 		a.term.Printf("    It waits for %s, which has the same ordering key.", d.BlockedBy)
-	} else if !d.NextAttemptAt.IsZero() {
+	case d.AwaitsPull && time.Until(d.NextAttemptAt) > 0:
+		a.term.Printf("    It can be pulled again at %s.", formatTime(d.NextAttemptAt))
+	case d.AwaitsPull:
+		a.term.Printf("    It waits to be pulled and acknowledged.")
+	case !d.NextAttemptAt.IsZero():
 		a.term.Printf("    The next attempt is due at %s.", formatTime(d.NextAttemptAt))
 	}
 }
 
 // excerpt shortens a receiver's answer, which may be a whole page, to a line.
-func excerpt(answer string) string {
+func (a *app) excerpt(answer string) string {
 	const most = 200
-	words := []rune(strings.Join(strings.Fields(answer), " "))
+	words := []rune(strings.Join(strings.Fields(a.term.Mask(answer)), " "))
 	if len(words) > most {
 		return string(words[:most]) + "…"
 	}

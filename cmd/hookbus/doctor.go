@@ -27,7 +27,8 @@ version, missing grants, settings that put events at risk, a missing relay, the 
 work, and a stream that cannot carry it. It changes nothing, and needs no master key.
 
 Use the application's own URLs, since grants and settings depend on who connects. The exit
-code is 1 for a problem, which stops events now. A warning is of what may stop or lose them.
+code is 1 for a problem, which stops events now, and 5 for a server that is out of reach.
+A warning is of what may stop or lose events.
 
 ` + databaseHelp,
 		Example: `  hookbus doctor --database sqlite:app.db
@@ -63,10 +64,13 @@ func (a *app) doctor(ctx context.Context, o doctorOptions) error {
 			}
 		}
 	})
-	if err == nil && !healthy {
-		return errNo
+	switch {
+	case err != nil || healthy:
+		return err
+	case slices.ContainsFunc(findings, func(f doctor.Finding) bool { return f.OutOfReach }):
+		return exitFailed.errorf("a server is out of reach, and was not examined")
 	}
-	return err
+	return errNo
 }
 
 func (a *app) examine(ctx context.Context, o doctorOptions) (findings []doctor.Finding, err error) {

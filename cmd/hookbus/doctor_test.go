@@ -4,6 +4,9 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"net"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"slices"
@@ -90,6 +93,17 @@ func TestTheDoctorFindsSettingsThatPutEventsAtRisk(t *testing.T) {
 	shellOn(t, db.With("synchronous_commit", "off").With("default_transaction_read_only", "on")).want(exitNo, "doctor").
 		says("synchronous_commit is off", "turn it on, in the database's URL", "unlogged hookbus_intake", "are read-only", "no process is relaying")
 	shellOn(t, db.With("search_path", storetest.Postgres(t).Schema()+","+db.Schema())).want(exitNo, "doctor").says("has an outbox already")
+}
+
+func TestTheDoctorTellsAServerOutOfReachFromAProblem(t *testing.T) {
+	t.Parallel()
+	server := httptest.NewUnstartedServer(nil)
+	server.Config.ConnState = func(conn net.Conn, _ http.ConnState) { conn.Close() }
+	server.Start()
+	defer server.Close()
+	for flag, scheme := range map[string]string{"--database": "postgres://", "--nats": "nats://"} {
+		newShell(t).want(exitFailed, "doctor", flag, scheme+server.Listener.Addr().String()).says("Remedy: check the", "out of reach")
+	}
 }
 
 // contents returns all that a database holds. For SQLite, those are the bytes of its folder.

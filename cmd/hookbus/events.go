@@ -66,6 +66,13 @@ func nonBlank(argument string) (string, error) {
 func (a *app) events(ctx context.Context, client *api.Client, q api.Query) error {
 	working := a.term.Progress("reading the events")
 	found, more, err := findEvents(ctx, client, q)
+	if err == nil && q.Search != "" {
+		lists := make([][]api.Delivery, len(found))
+		for i, e := range found {
+			lists[i] = e.Deliveries
+		}
+		err = client.MarkPulls(ctx, lists...)
+	}
 	working.End()
 	if err != nil {
 		return err

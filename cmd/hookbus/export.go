@@ -58,6 +58,9 @@ func (a *app) export(path string, o exportOptions) error {
 		o.kind = address.Kind
 	}
 	folder, err := export.Open(path, o.tool)
+	if err == nil {
+		err = folder.CheckStore(o.kind.Outbox())
+	}
 	if err != nil {
 		return exitUsage.errorf("%w", err)
 	}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -22,6 +23,32 @@ func explainFlagError(_ *cobra.Command, err error) error {
 		}
 	}
 	return err
+}
+
+// asksForJSON finds the flag in arguments whose parsing has stopped at a mistake.
+func asksForJSON(args []string) bool {
+	if end := slices.Index(args, "--"); end >= 0 {
+		args = args[:end]
+	}
+	return slices.Contains(args, "--json") || slices.Contains(args, "--json=true")
+}
+
+// refuseUnknownTopics mends cobra's own commands, which would print help and succeed. The root
+// must have its output by now.
+func refuseUnknownTopics(root *cobra.Command) {
+	root.InitDefaultHelpCmd()
+	root.InitDefaultCompletionCmd()
+	for _, cmd := range root.Commands() {
+		switch cmd.Name() {
+		case "help":
+			cmd.Args = func(_ *cobra.Command, args []string) error {
+				topic, rest, err := root.Find(args)
+				return cmp.Or(err, cobra.NoArgs(topic, rest))
+			}
+		case "completion": // Only a command that can run has its arguments checked.
+			cmd.RunE = func(*cobra.Command, []string) error { return cmd.Help() }
+		}
+	}
 }
 
 // choiceFlag adds a flag that takes one of some words, in any letter case, and completes them.

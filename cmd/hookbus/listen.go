@@ -36,7 +36,8 @@ a debugger, is waited for.
 
 The first run adds a pull endpoint of your own. It and its secret are kept, and events wait
 for you between runs, so give --remove when you have finished with it. Each run sets its
---events, --format and --version, and resumes it if it was paused or disabled.
+--events, --format and --version, and resumes it if it was paused or disabled. An endpoint
+that --print-secret adds collects nothing before the first run, unless you give --events.
 
 The key needs the scopes webhooks:read, webhooks:write and webhooks:pull.`,
 		Example: `  hookbus listen --print-secret
@@ -61,7 +62,12 @@ The key needs the scopes webhooks:read, webhooks:write and webhooks:pull.`,
 	cmd.MarkFlagsMutuallyExclusive("remove", "print-secret")
 	_ = cmd.RegisterFlagCompletionFunc("format", cobra.FixedCompletions(builtinFormats(), cobra.ShellCompDirectiveNoFileComp)) // The flag is there, and new.
 	cmd.Args = cobra.MatchAll(cobra.NoArgs, func(*cobra.Command, []string) error { return o.check() })
-	cmd.RunE = a.action(func(ctx context.Context, _ []string) error { return explainListener(o.name, a.listen(ctx, o)) })
+	cmd.RunE = a.action(func(ctx context.Context, _ []string) error {
+		if o.printSecret && !flags.Changed("events") {
+			o.settings.Events = nil
+		}
+		return explainListener(o.name, a.listen(ctx, o))
+	})
 	return cmd
 }
 

@@ -56,8 +56,11 @@ func TestAListenerKeepsItsEndpointAndSecret(t *testing.T) {
 	sh, rx := sh.newDeveloper(), newReceiver(t)
 	own := sh.printSecret()
 	rx.On("/", func(w http.ResponseWriter, _ rig.Request) { _, _ = w.Write([]byte(own.Secret)) })
+	unasked := b.Send(rig.Note{})
+	b.Settle()
+	sh.listen(rx.URL).stop().lacks(unasked)
 	waited := b.Send(rig.Note{})
-	first := sh.listen(strings.TrimPrefix(rx.URL, "http://") + "/?token=hunter2").await(waited + ": 200 OK")
+	first := sh.listen(strings.TrimPrefix(rx.URL, "http://") + "/?token=hunter2").await(waited + ": 200 OK").lacks(unasked)
 	sh.want(exitNo, "listen", "--forward-to", rx.URL).says("is running already")
 	sh.want(exitNo, "listen", "--remove").says("stop it first")
 	sh.want(exitOK, "listen", "--print-secret").says(own.Secret + "\n")
@@ -143,6 +146,23 @@ func TestTriggerSaysWhatBecameOfItsEvent(t *testing.T) {
 	sh.want(exitFailed, "trigger", "test.note", "--timeout", "1ms").says("still waits")
 }
 
+func TestNoCutLeavesAPartOfAnEchoedSecret(t *testing.T) {
+	t.Parallel()
+	b, sh := newApplication(t)
+	sh, rx := sh.newDeveloper(), newReceiver(t)
+	own := result[printedSecret](sh.want(exitOK, "listen", "--print-secret", "--events", "test.*", "--json"))
+	// Wherever this is cut, it is almost surely inside a secret.
+	to := rx.On("/", func(w http.ResponseWriter, _ rig.Request) {
+		http.Error(w, "no"+strings.Repeat(own.Secret, 2000), http.StatusBadRequest)
+	})
+	id := b.Send(rig.Note{})
+	b.AwaitEvent(id, bus.DeliveryPending)
+	sh.listen(to).await(id + ": 400").stop().says("no***").lacks("whsec")
+	b.AwaitAttempts(id, 1)
+	sh.want(exitOK, "events", id, "--json").says("no***").lacks("whsec")
+	sh.with("HOOKBUS_SECRET", own.Secret).want(exitNo, "trigger", "test.note", "--to", to, "--json").lacks("whsec")
+}
+
 func TestAListenerMendsOrNamesWhatChangesOnTheServer(t *testing.T) {
 	t.Parallel()
 	b, sh := newApplication(t)
@@ -193,7 +213,9 @@ func TestAListenerStartsThroughAnOutageAndLeavesNoStrayEndpoint(t *testing.T) {
 	sh.want(exitFailed, "listen", "--forward-to", to).says("502")
 	down.Store(false)
 	loseAnswer.Store(true)
-	sh.listen(to).says("CUT OFF", "BACK")
+	sh.listen(to).says("CUT OFF", "BACK").stop()
+	down.Store(true)
+	sh.start("listen", "--forward-to", to).await("CUT OFF").stop()
 	if all, err := b.Endpoints(t.Context(), rig.Tenant); err != nil || len(all) != 1 {
 		t.Errorf("the endpoints are %v, %v, want one", all, err)
 	}

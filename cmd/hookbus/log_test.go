@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/cmd/hookbus/internal/api"
@@ -70,6 +71,42 @@ func TestACancelledDeliveryIsReplayedOnlyByItsOwnID(t *testing.T) {
 	sh.want(exitNotFound, "replay", "pay_1", "--all").says("1 cancelled")
 	sh.want(exitOK, "replay", d.ID)
 	b.AwaitEvent(d.EventID, bus.DeliveryPending)
+}
+
+func TestAPulledDeliveryShowsWhatItsOwnerHasSaid(t *testing.T) {
+	t.Parallel()
+	b, sh := newApplication(t)
+	ep := b.Add(bus.Endpoint{Pull: true})
+	for subject, c := range map[string]struct {
+		ack  bus.Ack
+		want string
+	}{
+		"pay_1": {bus.Ack{}, "acknowledged"},
+		"pay_2": {bus.Ack{Failed: true, StatusCode: 200, Error: "the ledger is locked"}, "failed (200): the ledger is locked"},
+		"pay_3": {bus.Ack{Failed: true, StatusCode: 500, Error: "the endpoint answered 500 Oops: no room"}, "  500 Oops: no room"},
+	} {
+		id := b.Send(payment(subject))
+		b.AwaitEvent(id, bus.DeliveryPending)
+		sh.want(exitOK, "events", subject).says("waits to be pulled").lacks("is due")
+		sh.want(exitOK, "deliveries", subject).says("waits to be pulled")
+		sh.want(exitNotFound, "replay", subject, "--all").says("1 pending")
+
+		rig.Eventually(t, "the delivery", func() bool {
+			pulled, err := b.Pull(t.Context(), rig.Tenant, ep.ID, bus.PullOptions{Wait: time.Second})
+			check(t, err)
+			i := slices.IndexFunc(pulled, func(p bus.Pulled) bool { return p.EventID == id })
+			if i >= 0 {
+				c.ack.Receipt = pulled[i].Receipt
+			}
+			return i >= 0
+		})
+		_, err := b.Ack(t.Context(), rig.Tenant, ep.ID, c.ack)
+		check(t, err)
+		b.AwaitAttempts(id, 1)
+		sh.want(exitOK, "events", subject).says(c.want).lacks("is due")
+		sh.want(exitOK, "deliveries", subject).says(c.want)
+		sh.want(exitOK, "replay", subject, "--all", "--dry-run").says("Would send")
+	}
 }
 
 func TestListsGoOnPastAPage(t *testing.T) {

@@ -45,6 +45,7 @@ func (a *app) run(ctx context.Context, args []string) exitCode {
 	root.SetArgs(append([]string{}, args...)) // Nil would stand for the process's own.
 	root.SetOut(a.term.Stdout())
 	root.SetErr(a.term.Stderr())
+	refuseUnknownTopics(root)
 	cmd, err := root.ExecuteContextC(ctx)
 	switch {
 	case err == nil:
@@ -52,6 +53,7 @@ func (a *app) run(ctx context.Context, args []string) exitCode {
 	case ctx.Err() != nil:
 		err = exitInterrupted.errorf("interrupted")
 	case !a.began:
+		a.json = a.json || asksForJSON(args)
 		err = exitUsage.errorf("%w (see %q)", err, cmd.CommandPath()+" --help")
 	}
 	return a.exit(err)

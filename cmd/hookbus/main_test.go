@@ -42,6 +42,7 @@ func TestEveryCommandHasHelpWithExamplesThatParse(t *testing.T) {
 func TestTheShellCompletes(t *testing.T) {
 	t.Parallel()
 	sh := newShell(t)
+	sh.want(exitOK, "help", "completion", "bash").says("bash-completion")
 	sh.want(exitOK, "completion", "bash").says("__start_hookbus").lacks(`\u00`)
 	sh.want(exitOK, "__complete", "trigger", "pay").says("payment.confirmed")
 	sh.want(exitOK, "__complete", "verify", "--format", "").says("cloudevents")
@@ -54,6 +55,11 @@ func TestMistakesInTheArgumentsAreExplained(t *testing.T) {
 	host := strings.TrimPrefix(serve(t, http.NotFoundHandler()), "http://")
 	for args, want := range map[string]string{
 		"evnets":                                   "Did you mean this?",
+		"help bogus":                               `unknown command "bogus"`,
+		"help migrate bogus":                       `unknown command "bogus"`,
+		"completion bogus":                         `unknown command "bogus"`,
+		"bogus --json":                             `{"error":{"exitCode":2,`,
+		"listen --bogus --json":                    `{"error":{"exitCode":2,`,
 		"migrate":                                  "choose status, up or export",
 		"migrate down":                             `unknown command "down"`,
 		"events":                                   "set HOOKBUS_API",

@@ -54,7 +54,7 @@ func (a *app) statusCommand() *cobra.Command {
 	return a.onDatabase(&cobra.Command{
 		Use:   "status",
 		Short: "List the migrations that a database lacks",
-		Long: `List the migrations that a database lacks, and the indexes whose build was interrupted.
+		Long: `List the migrations that a database lacks, and the indexes that are unfinished or missing.
 It changes nothing. The exit code is 1 if "hookbus migrate up" has work to do.
 
 ` + databaseHelp,
@@ -82,6 +82,9 @@ func (a *app) status(ctx context.Context, db *database.DB, alerts bool, _ *term.
 		for _, name := range survey.BrokenIndexes {
 			a.term.Printf("unfinished index: %s", name)
 		}
+		for _, name := range survey.MissingIndexes {
+			a.term.Printf(`missing index: %s ("hookbus migrate up" builds it)`, name)
+		}
 	})
 	if err == nil && !result.UpToDate {
 		return errNo
@@ -94,7 +97,7 @@ func (a *app) upCommand() *cobra.Command {
 		Use:   "up",
 		Short: "Apply the migrations that a database lacks, while it is in use",
 		Long: `Create or upgrade hookbus's tables. Run it as their owner, before you deploy. If it is
-interrupted, run it again. It needs no master key.
+interrupted, run it again. It also builds any index that was dropped. It needs no master key.
 
 On PostgreSQL the application can go on publishing. Large indexes are built concurrently,
 and one whose build was interrupted is repaired: for that, connect to the server itself and

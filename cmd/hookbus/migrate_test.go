@@ -123,6 +123,12 @@ func TestUpBuildsIndexesBesidePublishersAndRepairsAnInterruptedBuild(t *testing.
 	sh.want(exitNo, "migrate", "status").says("hookbus_events_tenant_ccnew")
 
 	sh = shellOn(t, db)
+	stopped := sh.start("migrate", "up").await("waiting for the transaction of pid")
+	stopped.interrupt()
+	if stopped.exits(exitInterrupted); count(building) > 0 {
+		t.Error("Ctrl-C has left a build running")
+	}
+
 	first := sh.start("migrate", "up", "--alerts").await("waiting for the transaction of pid")
 	second := sh.start("migrate", "up").await("waiting for another build")
 	check(t, slow.Commit())
@@ -137,6 +143,26 @@ func TestUpBuildsIndexesBesidePublishersAndRepairsAnInterruptedBuild(t *testing.
 	}
 	execute(t, pool, `DELETE FROM hookbus_events`)
 	wantUsable(t, db)
+}
+
+func TestADroppedIndexIsReportedAndBuiltAgain(t *testing.T) {
+	t.Parallel()
+	storetest.Each(t, func(t *testing.T, db storetest.Database) {
+		definition := `SELECT sql FROM sqlite_master WHERE name = 'hookbus_events_idempotency'`
+		if db.Name == "postgres" { // A build waits for the transactions of its whole database.
+			db, definition = db.Elsewhere(), `SELECT pg_get_indexdef('hookbus_events_idempotency'::regclass)`
+		}
+		sh, pool := shellOn(t, db), db.Connect()
+		sh.want(exitOK, "migrate", "up")
+		execute(t, pool, `DROP INDEX hookbus_events_idempotency; DROP INDEX hookbus_events_key`)
+		sh.want(exitNo, "migrate", "status").says("missing index: hookbus_events_idempotency", "migrate up")
+		sh.want(exitNo, "doctor").says("are missing: hookbus_events_idempotency, hookbus_events_key\n", "migrate up")
+		sh.want(exitOK, "migrate", "up").says("Built the index hookbus_events_key")
+		sh.want(exitOK, "migrate", "status", "--json").says(`"missingIndexes":[]`)
+		if check(t, pool.QueryRowContext(t.Context(), definition).Scan(&definition)); !strings.Contains(definition, "UNIQUE") {
+			t.Errorf("the index is now %s", definition)
+		}
+	})
 }
 
 func TestExportAddsWhatAFolderLacks(t *testing.T) {
@@ -163,4 +189,8 @@ func TestExportAddsWhatAFolderLacks(t *testing.T) {
 		t.Errorf("the third export wrote %v", got)
 	}
 	sh.want(exitUsage, "migrate", "export", dir, "--tool", "goose", "--store", "sqlite").says("is not a migration of goose")
+	sh.want(exitUsage, "migrate", "export", dir, "--tool", "golang-migrate", "--store", "postgres").says("check --store")
+	dir = t.TempDir()
+	export("--store", "postgres", "--schema", "webhooks")
+	sh.want(exitUsage, "migrate", "export", dir, "--tool", "golang-migrate", "--store", "sqlite").says("check --store")
 }

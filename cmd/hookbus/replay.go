@@ -134,7 +134,7 @@ func chooseToReplay(ctx context.Context, client *api.Client, searches []string, 
 		for _, d := range found {
 			switch {
 			case o.endpoint != "" && d.EndpointID != o.endpoint:
-			case d.ID == search || !d.Cancelled && (o.all || d.Status == api.Failed):
+			case d.ID == search || !d.Cancelled && (d.Status == api.Failed || o.all && !isOnItsWay(d)):
 				chosen = append(chosen, d)
 			default:
 				passed = append(passed, d)
@@ -144,9 +144,16 @@ func chooseToReplay(ctx context.Context, client *api.Client, searches []string, 
 	switch {
 	case len(chosen) == 0 && len(passed) == 0:
 		return nil, exitNotFound.errorf("there are no such deliveries")
+	case len(chosen) == 0 && o.all:
+		return nil, exitNotFound.errorf("no delivery has ended, or waits for a retry: %s (for a cancelled one, give its own id)", tally(passed))
 	case len(chosen) == 0:
 		return nil, exitNotFound.errorf("no delivery has failed: %s (give --all, or for a cancelled one its own id)", tally(passed))
 	}
 	slices.SortFunc(chosen, func(a, b api.Delivery) int { return cmp.Compare(a.ID, b.ID) })
 	return slices.CompactFunc(chosen, func(a, b api.Delivery) bool { return a.ID == b.ID }), nil
+}
+
+// isOnItsWay reports whether a delivery is pending, and not because an attempt has failed. A replay could make it arrive twice.
+func isOnItsWay(d api.Delivery) bool {
+	return d.Status == api.Pending && (len(d.Attempts) == 0 || d.Attempts[len(d.Attempts)-1].Error == "")
 }

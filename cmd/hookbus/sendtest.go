@@ -67,7 +67,7 @@ func (a *app) triggerListener(ctx context.Context, typeName string, o triggerOpt
 	}
 	err = a.print(sent, func() {
 		if a.term.Printf("%s %s: %s", sent.Type, sent.ID, sent.Status); sent.Error != "" {
-			a.term.Printf("  %s", excerpt(sent.Error))
+			a.term.Printf("  %s", a.excerpt(sent.Error))
 		}
 	})
 	switch {

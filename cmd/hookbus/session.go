@@ -35,7 +35,10 @@ type session struct {
 
 func (s *session) run(ctx context.Context) error {
 	stop, err := s.start(ctx)
-	if err != nil {
+	if err != nil && ctx.Err() != nil {
+		s.notify("stopped", "Stopped before forwarding anything.")
+		return nil // Ctrl-C is how a listener ends.
+	} else if err != nil {
 		return err
 	}
 	defer stop()
@@ -45,9 +48,10 @@ func (s *session) run(ctx context.Context) error {
 	var watcher sync.WaitGroup
 	watcher.Go(func() { s.watchPauses(watching) })
 	pull := s.listener.Client.PullConfig(s.state.Endpoint.ID)
-	pull.Lease, pull.Concurrency, pull.OnConnect, pull.OnOutage = s.lease, s.concurrency, s.connected, s.cutOff
+	pull.Lease, pull.Concurrency = s.lease, s.concurrency
+	pull.OnConnect, pull.OnOutage, pull.OnLate = s.connected, s.cutOff, s.late
 	pull.Logger = slog.New(slog.DiscardHandler) //nolint:forbidigo // It prints nothing.
-	err = forward.Run(ctx, forward.Config{Pull: pull, Target: forward.Local(s.to), Timeout: s.timeout, Observer: s})
+	err = forward.Run(ctx, forward.Config{Pull: pull, Target: forward.Local(s.to, s.term.Mask), Timeout: s.timeout, Observer: s})
 	stopWatching()
 	watcher.Wait()
 
@@ -124,6 +128,10 @@ func (s *session) cutOff(err error) {
 	}
 }
 
+func (s *session) late() {
+	s.notify("late", "*** LATE: events took too long to arrive, and will come again, fewer at a time. If this goes on, raise --lease from %v.", s.lease)
+}
+
 // Down implements [forward.Observer].
 func (s *session) Down(err error) {
 	s.notify("localDown", "*** LOCAL SERVER DOWN: %v. Events wait for it, and use no attempts.", err)
@@ -157,7 +165,7 @@ func (s *session) Attempted(a forward.Attempt) {
 	failed := line.StatusCode/100 != 2
 	_ = s.print(line, func() { // Strings and numbers cannot fail.
 		text := fmt.Sprintf("%s  %s: %s, in %d ms", line.At, nameEvent(line.Type, line.ID, line.Test), statusLine(line.StatusCode), line.DurationMS)
-		if why := excerpt(line.Error + line.Response); failed && why != "" {
+		if why := s.excerpt(line.Error + line.Response); failed && why != "" {
 			text += ": " + why
 		}
 		if failed {

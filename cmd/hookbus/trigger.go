@@ -105,14 +105,14 @@ func (a *app) triggerTo(ctx context.Context, typeName string, o triggerOptions) 
 	}
 
 	working := a.term.Progress("waiting for the receiver")
-	got, err := forward.Target{URL: to}.Post(ctx, header, body, o.timeout)
+	got, err := forward.Target{URL: to, Mask: a.term.Mask}.Post(ctx, header, body, o.timeout)
 	working.End()
 	if err != nil {
 		return err
 	}
 	err = a.print(triggered{id, event.Type, o.format, event.version, event.Data, got}, func() {
 		a.term.Printf("%s %s: %s, in %d ms", event.Type, id, statusLine(got.StatusCode), got.DurationMS)
-		if text := excerpt(got.Response); text != "" {
+		if text := a.excerpt(got.Response); text != "" {
 			a.term.Printf("  %s", text)
 		}
 		if got.StatusCode/100 == 3 {

@@ -6,6 +6,8 @@ import (
 	"io/fs"
 	"regexp"
 	"time"
+
+	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
 // A Component is a set of tables with migrations of its own.
@@ -20,6 +22,8 @@ type Status struct {
 	Version int
 	// Pending names the rest.
 	Pending []string
+	// MissingIndexes are those that the applied migrations have created, and that are gone.
+	MissingIndexes []Index
 }
 
 // Status fails with [ErrSchemaTooNew] for tables that this code cannot use.
@@ -36,7 +40,8 @@ func (s *Store) Status(ctx context.Context, c Component) (Status, error) {
 	for i, m := range missing {
 		status.Pending[i] = m.name
 	}
-	return status, nil
+	status.MissingIndexes, err = s.missingIndexes(ctx, all[:status.Version])
+	return status, err
 }
 
 // An IndexBuilder is an [Engine] that can build an index while its table is written to.
@@ -53,10 +58,44 @@ type Index struct {
 	Name string
 	// Definition is what follows the name in its statement.
 	Definition string
+	Unique     bool
+	// ahead says that its migration allows it to be built beforehand.
+	ahead bool
 }
 
-// createsIndex finds the indexes that a migration allows to be built beforehand.
-var createsIndex = regexp.MustCompile(`(?m)^CREATE INDEX IF NOT EXISTS (\w+)\s+([^;]+);`)
+// Statement creates the index if it is missing. The manner is empty, or a keyword such as CONCURRENTLY.
+func (i Index) Statement(manner string) string {
+	kind := "INDEX"
+	if i.Unique {
+		kind = "UNIQUE INDEX"
+	}
+	return fmt.Sprintf("CREATE %s %s IF NOT EXISTS %s %s", kind, manner, sqldb.Identifier(i.Name), i.Definition)
+}
+
+var createsIndex = regexp.MustCompile(`(?m)^CREATE (UNIQUE )?INDEX (IF NOT EXISTS )?(\w+)\s+([^;]+);`)
+
+func (m migration) indexes() (all []Index) {
+	for _, found := range createsIndex.FindAllStringSubmatch(m.script, -1) {
+		all = append(all, Index{Name: found[3], Definition: found[4], Unique: found[1] != "", ahead: found[2] != ""})
+	}
+	return all
+}
+
+// missingIndexes relies on no migration dropping an index.
+func (s *Store) missingIndexes(ctx context.Context, applied []migration) (missing []Index, _ error) {
+	for _, m := range applied {
+		for _, index := range m.indexes() {
+			var exists bool // The catalogues list indexes with the tables.
+			if err := s.db.Row(ctx, s.backend.Dialect.HasTable, index.Name).Scan(&exists); err != nil {
+				return nil, fmt.Errorf("look for the index %s: %w", index.Name, err)
+			}
+			if !exists {
+				missing = append(missing, index)
+			}
+		}
+	}
+	return missing, nil
+}
 
 // BrokenIndexes is that of an [IndexBuilder]. Other engines leave none.
 func (s *Store) BrokenIndexes(ctx context.Context) ([]string, error) {
@@ -117,11 +156,14 @@ func (s *Store) upgrade(ctx context.Context, c Component, report func(Step)) err
 		return err
 	}
 	applied := len(all) - len(missing)
+	if err := s.restoreIndexes(ctx, all[:applied], report); err != nil {
+		return err
+	}
 	for i, m := range missing {
-		// New tables are empty, and building beforehand waits for every long transaction in the database.
-		if applied > 0 {
-			for _, found := range createsIndex.FindAllStringSubmatch(m.script, -1) {
-				if err := s.buildIndex(ctx, Index{found[1], found[2]}, report); err != nil {
+		for _, index := range m.indexes() {
+			// New tables are empty, and building beforehand waits for every long transaction in the database.
+			if index.ahead && applied > 0 {
+				if err := s.buildIndex(ctx, index, report); err != nil {
 					return err
 				}
 			}
@@ -135,6 +177,29 @@ func (s *Store) upgrade(ctx context.Context, c Component, report func(Step)) err
 			return err
 		}
 		report(Step{Action: Apply, Name: name, Done: true})
+	}
+	return nil
+}
+
+// restoreIndexes builds those of the applied migrations that are gone.
+func (s *Store) restoreIndexes(ctx context.Context, applied []migration, report func(Step)) error {
+	missing, err := s.missingIndexes(ctx, applied)
+	if err != nil {
+		return err
+	}
+	_, concurrently := s.backend.Engine.(IndexBuilder)
+	for _, index := range missing {
+		if concurrently {
+			if err := s.buildIndex(ctx, index, report); err != nil {
+				return err
+			}
+			continue
+		}
+		report(Step{Action: Build, Name: index.Name})
+		if err := s.db.Transact(ctx, func(tx sqldb.Tx) error { return tx.Verbatim(ctx, index.Statement("")) }); err != nil {
+			return fmt.Errorf("build the index %s: %w", index.Name, err)
+		}
+		report(Step{Action: Build, Name: index.Name, Done: true})
 	}
 	return nil
 }

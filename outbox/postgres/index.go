@@ -68,7 +68,7 @@ func (e *engine) BuildIndex(ctx context.Context, index store.Index, report func(
 	case slices.Contains(valid, index.Name) || index.Definition == "":
 		return nil
 	default:
-		statement = `CREATE INDEX CONCURRENTLY IF NOT EXISTS ` + name + ` ` + index.Definition
+		statement = index.Statement(`CONCURRENTLY`)
 	}
 	report(step)
 	err = e.runBuild(ctx, session, pid, statement, show)

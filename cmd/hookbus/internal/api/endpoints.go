@@ -11,8 +11,12 @@ type Endpoint struct {
 	ID, Description, Format, Version string
 	Status                           string
 	Events                           []string
+	Filter                           Filter
 	Pull                             bool
 }
+
+// A Filter maps a path in the payload to a list of the values allowed there.
+type Filter map[string]json.RawMessage
 
 // The statuses of an [Endpoint].
 const (
@@ -22,11 +26,12 @@ const (
 )
 
 // Settings say what an endpoint gets. An empty format is the application's usual one, and an empty
-// version its newest.
+// version its newest. A nil filter leaves the endpoint's as it is.
 type Settings struct {
 	Events  []string `json:"events"`
 	Format  string   `json:"format"`
 	Version string   `json:"version,omitempty"`
+	Filter  Filter   `json:"filter,omitzero"`
 }
 
 // Endpoints returns the tenant's, oldest first.

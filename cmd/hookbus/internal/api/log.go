@@ -33,11 +33,13 @@ type Delivery struct {
 	Cancelled                              bool
 	PublishedAt, NextAttemptAt             time.Time
 	Attempts                               []Attempt
+	// AwaitsPull is set by [Client.MarkPulls].
+	AwaitsPull bool `json:"-"`
 
 	verbatim
 }
 
-// An Attempt is one request of a [Delivery].
+// An Attempt is one request of a [Delivery], or one acknowledgement, which has no URL.
 type Attempt struct {
 	Number, StatusCode   int
 	At                   time.Time
@@ -136,6 +138,20 @@ func (c *Client) Event(ctx context.Context, id string) (e Event, err error) {
 func (c *Client) Delivery(ctx context.Context, id string) (d Delivery, err error) {
 	err = c.get(ctx, &d, nil, "deliveries", id)
 	return d, err
+}
+
+// MarkPulls marks the pending deliveries to pull endpoints. A delivery does not say its endpoint's kind.
+func (c *Client) MarkPulls(ctx context.Context, lists ...[]Delivery) error {
+	if !slices.ContainsFunc(slices.Concat(lists...), func(d Delivery) bool { return d.Status == Pending }) {
+		return nil
+	}
+	endpoints, err := c.Endpoints(ctx)
+	for _, list := range lists {
+		for i, d := range list {
+			list[i].AwaitsPull = d.Status == Pending && slices.ContainsFunc(endpoints, func(ep Endpoint) bool { return ep.Pull && ep.ID == d.EndpointID })
+		}
+	}
+	return err
 }
 
 // Retry sends a delivery again, whatever its status.

@@ -14,6 +14,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgconn/ctxwatch"
 	"github.com/jackc/pgx/v5/pgxpool"
 	"github.com/jackc/pgx/v5/stdlib"
 	_ "modernc.org/sqlite" // An application's tag hookbus_nosqlitedriver also applies to its tools.
@@ -24,7 +25,11 @@ import (
 	"github.com/hookbus/hookbus/outbox/sqlite"
 )
 
-const openTimeout = 15 * time.Second
+const (
+	openTimeout = 15 * time.Second
+	// cancelTimeout is how long a server may take to end a statement that was interrupted.
+	cancelTimeout = 5 * time.Second
+)
 
 // Kind is a kind of database.
 type Kind string
@@ -126,7 +131,11 @@ func (a Address) Open(ctx context.Context, purpose store.Purpose) (*DB, error) {
 	if a.schema != "" {
 		options = append(options, postgres.Schema(a.schema))
 	}
-	pool := stdlib.OpenDB(*a.config)
+	config := *a.config
+	if purpose == store.ForUpgrading {
+		config.BuildContextWatcherHandler = awaitCancel
+	}
+	pool := stdlib.OpenDB(config)
 	opened, err := postgres.New(ctx, pool, options...)
 	if errors.Is(err, context.DeadlineExceeded) {
 		err = fmt.Errorf("the database did not answer in time: %w", err)
@@ -135,6 +144,12 @@ func (a Address) Open(ctx context.Context, purpose store.Purpose) (*DB, error) {
 		return nil, errors.Join(err, pool.Close())
 	}
 	return &DB{(*store.Store)(opened), a.Kind, pool}, nil
+}
+
+// awaitCancel has an interrupted statement return once the server has ended it. By default pgx asks
+// for that in the background, so the process could exit first and leave an index being built.
+func awaitCancel(conn *pgconn.PgConn) ctxwatch.Handler {
+	return &pgconn.CancelRequestContextWatcherHandler{Conn: conn, DeadlineDelay: cancelTimeout}
 }
 
 // Close closes the store and its pool.

@@ -43,6 +43,8 @@ type Survey struct {
 	Components []Migrated `json:"components"`
 	// BrokenIndexes names those whose build was interrupted, or is still under way.
 	BrokenIndexes []string `json:"brokenIndexes"`
+	// MissingIndexes names those that an applied migration has created, and that are gone.
+	MissingIndexes []string `json:"missingIndexes"`
 }
 
 // Migrated is how far one component's tables have been.
@@ -59,12 +61,16 @@ func (db *DB) Survey(ctx context.Context, wantAlerts bool) (s Survey, err error)
 	if err != nil {
 		return s, err
 	}
+	s.MissingIndexes = []string{}
 	for _, c := range components {
 		status, err := db.Status(ctx, c)
 		if err != nil {
 			return s, err
 		}
 		s.Components = append(s.Components, Migrated{c.Name, status.Version, status.Version + len(status.Pending), status.Pending})
+		for _, index := range status.MissingIndexes {
+			s.MissingIndexes = append(s.MissingIndexes, index.Name)
+		}
 	}
 	broken, err := db.BrokenIndexes(ctx)
 	s.BrokenIndexes = append([]string{}, broken...)
@@ -73,5 +79,5 @@ func (db *DB) Survey(ctx context.Context, wantAlerts bool) (s Survey, err error)
 
 // UpToDate reports whether an upgrade would have nothing to do.
 func (s Survey) UpToDate() bool {
-	return len(s.BrokenIndexes) == 0 && !slices.ContainsFunc(s.Components, func(m Migrated) bool { return len(m.Pending) > 0 })
+	return len(s.BrokenIndexes)+len(s.MissingIndexes) == 0 && !slices.ContainsFunc(s.Components, func(m Migrated) bool { return len(m.Pending) > 0 })
 }

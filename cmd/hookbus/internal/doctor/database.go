@@ -33,7 +33,9 @@ const migrateUp = `run "hookbus migrate up" as the tables' owner`
 func Database(ctx context.Context, address database.Address) []Finding {
 	db, err := address.Open(ctx, store.ForInspecting)
 	if err != nil {
-		return []Finding{checkDatabase.failed(Problem, err, "check the database's URL, and that its server is up")}
+		f := checkDatabase.failed(Problem, err, "check the database's URL, and that its server is up")
+		f.OutOfReach = isOutOfReach(err)
+		return []Finding{f}
 	}
 	defer db.Close()
 	d := examination{db: db, kind: address.Kind}
@@ -105,6 +107,9 @@ func (d *examination) schema(ctx context.Context) bool {
 	}
 	if broken := survey.BrokenIndexes; len(broken) > 0 {
 		d.add(checkSchema.found(Warning, "the build of these indexes has not finished: "+strings.Join(broken, ", "), migrateUp))
+	}
+	if missing := survey.MissingIndexes; len(missing) > 0 {
+		d.add(checkSchema.found(Warning, "these indexes are missing: "+strings.Join(missing, ", "), migrateUp))
 	}
 	d.behind = len(survey.Components[0].Pending) > 0
 	return true

@@ -2,6 +2,10 @@
 package doctor
 
 import (
+	"context"
+	"errors"
+	"io"
+	"net"
 	"strings"
 	"time"
 )
@@ -16,6 +20,8 @@ type Finding struct {
 	Text  string `json:"text"`
 	// Remedy is empty only if all is well.
 	Remedy string `json:"remedy,omitempty"`
+	// OutOfReach says that a server did not answer, so nothing is known of it.
+	OutOfReach bool `json:"-"`
 }
 
 // Level is how bad a [Finding] is.
@@ -33,10 +39,10 @@ const (
 // A check names its findings.
 type check string
 
-func (c check) ok(text string) Finding { return Finding{string(c), OK, text, ""} }
+func (c check) ok(text string) Finding { return c.found(OK, text, "") }
 
 func (c check) found(level Level, text, remedy string) Finding {
-	return Finding{string(c), level, text, remedy}
+	return Finding{Check: string(c), Level: level, Text: text, Remedy: remedy}
 }
 
 // failed makes a finding of an error. hookbus's own end with their remedy, in parentheses. The others get
@@ -49,6 +55,13 @@ func (c check) failed(level Level, err error, remedy string) Finding {
 		}
 	}
 	return c.found(level, text, remedy)
+}
+
+// isOutOfReach tells a server's silence from its refusal.
+func isOutOfReach(err error) bool {
+	_, network := errors.AsType[*net.OpError](err)
+	_, lookup := errors.AsType[*net.DNSError](err)
+	return network || lookup || errors.Is(err, context.DeadlineExceeded) || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
 }
 
 // isAdvice tells a phrase in lower case from a code or an address.

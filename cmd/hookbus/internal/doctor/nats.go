@@ -38,7 +38,9 @@ func NATS(ctx context.Context, b Broker) []Finding {
 	}
 	conn, err := natsgo.Connect(b.URL, options...)
 	if err != nil {
-		return []Finding{checkNATS.found(Problem, err.Error(), "check the URL and the credentials, and that the server is up")}
+		f := checkNATS.found(Problem, err.Error(), "check the URL and the credentials, and that the server is up")
+		f.OutOfReach = errors.Is(err, natsgo.ErrNoServers) || isOutOfReach(err)
+		return []Finding{f}
 	}
 	defer conn.Close()
 	return []Finding{examineServer(conn), examineStream(ctx, conn, b)}

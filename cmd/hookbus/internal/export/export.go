@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -29,8 +30,8 @@ const (
 type Folder struct {
 	path string
 	tool Tool
-	// names are those of its migrations, without their numbers.
-	names []string
+	// files are its migrations, by their names without the numbers.
+	files map[string]string
 	// last is the highest number, and digits the width in which that is written.
 	last   uint64
 	digits int
@@ -45,7 +46,7 @@ func Open(path string, tool Tool) (*Folder, error) {
 	if err != nil {
 		return nil, err
 	}
-	f := &Folder{path: path, tool: tool, digits: 6}
+	f := &Folder{path: path, tool: tool, files: make(map[string]string), digits: 6}
 	for _, entry := range entries {
 		prefix, name, _ := strings.Cut(entry.Name(), "_")
 		number, err := strconv.ParseUint(prefix, 10, 63)
@@ -55,7 +56,7 @@ func Open(path string, tool Tool) (*Folder, error) {
 		if tool == Goose && strings.HasSuffix(name, ".up.sql") || tool == GolangMigrate && strings.Count(name, ".") == 1 && strings.HasSuffix(name, ".sql") {
 			return nil, fmt.Errorf("%s is not a migration of %s (check --tool)", entry.Name(), tool)
 		}
-		if f.names = append(f.names, name); number >= f.last {
+		if f.files[name] = entry.Name(); number >= f.last {
 			f.last, f.digits = number, len(prefix)
 		}
 	}
@@ -64,9 +65,36 @@ func Open(path string, tool Tool) (*Folder, error) {
 
 func namePrefix(c store.Component) string { return "hookbus_" + c.Name + "_" }
 
+// nameOf returns that of a migration's copy, without its number.
+func (f *Folder) nameOf(c store.Component, file string) string {
+	if f.tool == GolangMigrate {
+		file = strings.TrimSuffix(file, ".sql") + ".up.sql"
+	}
+	return namePrefix(c) + file
+}
+
+// CheckStore fails if the folder has the outbox of another kind of database. The names of the kinds'
+// migrations overlap and a copy may have been reformatted, so it goes by the dialect of the first.
+func (f *Folder) CheckStore(outbox store.Component) error {
+	const first, onlyPostgres = "0001_outbox.sql", `COLLATE "C"`
+	file := f.files[f.nameOf(outbox, first)]
+	if file == "" {
+		return nil
+	}
+	script, scriptErr := fs.ReadFile(outbox.Migrations, first)
+	copied, err := os.ReadFile(filepath.Join(f.path, file))
+	if err := errors.Join(scriptErr, err); err != nil {
+		return err
+	}
+	if strings.Contains(string(script), onlyPostgres) != strings.Contains(string(copied), onlyPostgres) {
+		return fmt.Errorf("%s is a migration for another kind of database (check --store, or give another folder)", file)
+	}
+	return nil
+}
+
 // Has reports whether the folder has a copy of any of a component's migrations.
 func (f *Folder) Has(c store.Component) bool {
-	return slices.ContainsFunc(f.names, func(name string) bool { return strings.HasPrefix(name, namePrefix(c)) })
+	return slices.ContainsFunc(slices.Collect(maps.Keys(f.files)), func(name string) bool { return strings.HasPrefix(name, namePrefix(c)) })
 }
 
 // Add copies those of a component's migrations that the folder lacks, numbered after all that it
@@ -77,11 +105,8 @@ func (f *Folder) Add(c store.Component, schema string) (paths []string, err erro
 		return nil, err
 	}
 	for _, file := range files {
-		name := namePrefix(c) + file
-		if f.tool == GolangMigrate {
-			name = strings.TrimSuffix(name, ".sql") + ".up.sql"
-		}
-		if slices.Contains(f.names, name) {
+		name := f.nameOf(c, file)
+		if f.files[name] != "" {
 			continue
 		}
 		script, err := fs.ReadFile(c.Migrations, file)
@@ -93,7 +118,7 @@ func (f *Folder) Add(c store.Component, schema string) (paths []string, err erro
 		if err := os.WriteFile(path, []byte(f.wrap(string(script), schema)), 0o666); err != nil {
 			return paths, errors.Join(err, os.RemoveAll(path))
 		}
-		f.last, f.names, paths = f.last+1, append(f.names, name), append(paths, path)
+		f.last, f.files[name], paths = f.last+1, filepath.Base(path), append(paths, path)
 	}
 	return paths, nil
 }

@@ -109,7 +109,7 @@ func (f *forwarder) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if c := f.obtain(ctx, deadline, Attempt{Delivery: delivery, Header: r.Header, Body: body}); c == nil {
 		puller.Postpone(r)
 	} else if c.Err != nil {
-		http.Error(w, c.Err.Error(), http.StatusBadGateway)
+		http.Error(w, f.Target.Mask(c.Err.Error()), http.StatusBadGateway) // It may quote a malformed answer.
 	} else {
 		w.WriteHeader(c.Answer.StatusCode)
 		_, _ = io.WriteString(w, c.Answer.Response) // It goes to memory.

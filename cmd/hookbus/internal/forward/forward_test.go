@@ -68,7 +68,7 @@ func inWorld(t *testing.T, test func(*world)) {
 		go server.Serve(api) //nolint:errcheck // It ends by being closed.
 		t.Cleanup(func() { server.Close() })
 
-		target := forward.Local(&url.URL{Scheme: "http", Host: "127.0.0.1", Path: "/"})
+		target := forward.Local(&url.URL{Scheme: "http", Host: "127.0.0.1", Path: "/"}, strings.Clone)
 		target.Transport.(*http.Transport).DialContext = func(ctx context.Context, network, addr string) (net.Conn, error) {
 			return (*w.dial.Load())(ctx, network, addr)
 		}

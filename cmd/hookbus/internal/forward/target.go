@@ -14,6 +14,8 @@ import (
 
 const (
 	maxResponse = 64 << 10
+	// maxSecret is far longer than any secret or key.
+	maxSecret = 4 << 10
 	// reachTimeout is how long a server that is up may take to show it.
 	reachTimeout = 5 * time.Second
 )
@@ -21,15 +23,17 @@ const (
 // A Target is a receiver of webhooks.
 type Target struct {
 	URL *url.URL
+	// Mask hides the secrets that an answer echoes.
+	Mask func(string) string
 	// Transport is [http.DefaultTransport] if it is nil.
 	Transport http.RoundTripper
 }
 
 // Local returns a target that is reached through no proxy. Each request has a new connection, so
 // that one which breaks says something of the server as it is now.
-func Local(to *url.URL) Target {
+func Local(to *url.URL, mask func(string) string) Target {
 	dialer := &net.Dialer{Timeout: reachTimeout}
-	return Target{to, &http.Transport{DialContext: dialer.DialContext, DisableKeepAlives: true}}
+	return Target{to, mask, &http.Transport{DialContext: dialer.DialContext, DisableKeepAlives: true}}
 }
 
 // An Answer is what a receiver has said.
@@ -79,6 +83,15 @@ func (t Target) do(request *http.Request) (Answer, error) {
 	if response.StatusCode < http.StatusOK {
 		return Answer{}, fmt.Errorf("the receiver at %s gave the status %d, which is no answer", t.URL.Host, response.StatusCode)
 	}
-	text, _ := io.ReadAll(io.LimitReader(response.Body, maxResponse)) // The status alone decides.
-	return Answer{StatusCode: response.StatusCode, Response: string(text)}, nil
+	return Answer{StatusCode: response.StatusCode, Response: t.read(response.Body)}, nil
+}
+
+// read returns the start of a body, masked.
+func (t Target) read(body io.Reader) string {
+	start, _ := io.ReadAll(io.LimitReader(body, maxResponse+maxSecret)) // The status alone decides.
+	text := t.Mask(string(start))
+	if len(start) == maxResponse+maxSecret { // It may end inside a secret.
+		return text[:max(len(text)-maxSecret, 0)]
+	}
+	return text
 }

@@ -23,6 +23,10 @@ var (
 	ErrRunning = errors.New("is running already")
 )
 
+// dormant is a member that no payload has. An endpoint cannot be without patterns, so one that is to
+// collect nothing filters by this. Tests pass any filter.
+const dormant = "untilHookbusListenRuns"
+
 // A Listener is one name at one API. Any number of processes may call its methods at once.
 type Listener struct {
 	Client *api.Client
@@ -60,8 +64,12 @@ func (l Listener) Start(ctx context.Context, settings api.Settings) (_ State, st
 	return state, stop, err
 }
 
-// Prepare makes the endpoint if there is none, and otherwise leaves it as it is.
+// Prepare makes the endpoint if there is none, and otherwise leaves it as it is. If the settings name
+// no events, a new one collects none before [Listener.Start].
 func (l Listener) Prepare(ctx context.Context, settings api.Settings) (State, error) {
+	if len(settings.Events) == 0 {
+		settings.Events, settings.Filter = []string{"*"}, api.Filter{dormant: []byte("[true]")}
+	}
 	return l.visit(ctx, func(v *visit) error {
 		if v.endpoint.ID == "" {
 			return v.create(ctx, settings)
@@ -175,6 +183,9 @@ func (v *visit) create(ctx context.Context, settings api.Settings) (err error) {
 
 func (v *visit) update(ctx context.Context, settings api.Settings) (err error) {
 	was := v.endpoint
+	if was.Filter[dormant] != nil {
+		settings.Filter = api.Filter{}
+	}
 	if v.endpoint, err = v.Client.Activate(ctx, was.ID, settings); err != nil {
 		return err
 	}

@@ -50,6 +50,14 @@ func (t *Terminal) Conceal(secret string) {
 	}
 }
 
+// Mask hides the known secrets in a text that is to be shortened, or sent elsewhere. What is left of
+// a secret after a cut would not be recognised.
+func (t *Terminal) Mask(text string) string {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.mask(text)
+}
+
 // Printf prints a line of the result. Only the format can break a line, and no argument can.
 func (t *Terminal) Printf(format string, args ...any) { t.write(t.stdout, line(format, args...)) }
 
