@@ -1,7 +1,7 @@
 # Prometheus alert rules for hookbus. List this file under rule_files.
 #
-# None fires for a customer's own limit or outage. Each has an entry of its name in
-# docs/runbook.md. The buses of one job are taken to share a database.
+# None that is critical fires for a customer's own limit, outage or settings. Each has an entry
+# of its name in docs/runbook.md. The buses of one job are taken to share a database.
 groups:
   - name: hookbus
     rules:
@@ -56,7 +56,7 @@ groups:
       - alert: HookbusDeliveriesLost
         expr: |
           sum by (job, subscriber) (
-            increase(hookbus_deliveries_failed_total{kind="subscriber", cause="attempts"}[15m])
+            increase(hookbus_deliveries_failed_total{kind="subscriber", cause="attempts", subscriber!~"alerts.(mail|slack)"}[15m])
             or increase(hookbus_deliveries_failed_total{cause="declined"}[15m])
           ) > 0
         labels: {severity: critical}
@@ -67,7 +67,8 @@ groups:
       - alert: HookbusSubscriberFailing
         expr: |
           max by (job, subscriber) (
-            hookbus_subscriber_failing_seconds > 300 and hookbus_subscriber_backlog > 0 and hookbus_subscriber_paused == 0
+            hookbus_subscriber_failing_seconds{subscriber!~"alerts.(mail|slack)"} > 300
+            and hookbus_subscriber_backlog > 0 and hookbus_subscriber_paused == 0
           )
         for: 3m
         labels: {severity: critical}
@@ -87,12 +88,27 @@ groups:
           runbook: docs/runbook.md#hookbussubscribernotrunning
 
       - alert: HookbusSubscriberBehind
-        expr: max by (job, subscriber) (hookbus_subscriber_backlog_age_seconds > 900 and hookbus_subscriber_paused == 0)
+        expr: |
+          max by (job, subscriber) (
+            hookbus_subscriber_backlog_age_seconds{subscriber!~"alerts.(mail|slack)"} > 900 and hookbus_subscriber_paused == 0
+          )
         for: 3m
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.subscriber }} has yet to handle an event of {{ $value | humanizeDuration }} ago."
           runbook: docs/runbook.md#hookbussubscriberbehind
+
+      # One tenant's wrong address or channel is enough to fail these two subscribers, so they page nobody.
+      - alert: HookbusAlertsNotSent
+        expr: |
+          sum by (job, subscriber) (increase(hookbus_deliveries_failed_total{cause="attempts", subscriber=~"alerts.(mail|slack)"}[15m])) > 0
+          or max by (job, subscriber) (
+            hookbus_subscriber_backlog_age_seconds{subscriber=~"alerts.(mail|slack)"} > 900 and hookbus_subscriber_paused == 0
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.subscriber }} has not got some alerts to their tenants."
+          runbook: docs/runbook.md#hookbusalertsnotsent
 
       - alert: HookbusSubscriberPaused
         expr: max by (job, subscriber) (hookbus_subscriber_backlog > 0 and hookbus_subscriber_paused == 1)

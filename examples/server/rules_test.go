@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/bus/alerts"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/outbox/sqlite"
 	"github.com/hookbus/hookbus/retry"
@@ -66,6 +67,14 @@ var scenarios = map[string]scenario{
 		minutes: 20, alerts: []string{"HookbusDeliveriesLost ledger"},
 		begin: handleWith(bus.Permanent(errors.New("no such account"))),
 	},
+	"a tenant's mailbox is gone, and another has left Slack": {
+		minutes: 20, alerts: []string{"HookbusAlertsNotSent alerts.mail", "HookbusAlertsNotSent alerts.slack"},
+		begin: func(t *testing.T, b *rig.Rig, _ *rig.Receiver) {
+			subscribe(t, b, alerts.MailSubscriber, bus.Permanent(errors.New("no such mailbox")))
+			subscribe(t, b, alerts.SlackSubscriber, alerts.ErrNoChannel)
+			time.AfterFunc(90*time.Second, func() { b.Send(rig.Note{}) })
+		},
+	},
 	"a forwarder's broker is down": {
 		minutes: 20, alerts: []string{"HookbusDeliveriesHeld", "HookbusSubscriberBehind ledger"},
 		begin: handleWith(bus.Unavailable(errors.New("no broker"))),
@@ -74,7 +83,7 @@ var scenarios = map[string]scenario{
 		minutes: 10, alerts: []string{"HookbusSubscriberNotRunning ledger", "HookbusBrokerDown", "HookbusDeliveriesLate"},
 		begin: func(t *testing.T, b *rig.Rig, _ *rig.Receiver) {
 			other := rig.New(t, bus.Config{Store: b.Store(), NoRelay: true})
-			subscribeLedger(t, other, nil)
+			subscribe(t, other, "ledger", nil)
 			other.Start().Stop()
 			b.Send(rig.Note{})
 		},
@@ -82,7 +91,7 @@ var scenarios = map[string]scenario{
 	"a pause is forgotten": {
 		minutes: 62, alerts: []string{"HookbusSubscriberPaused ledger"},
 		begin: func(t *testing.T, b *rig.Rig, _ *rig.Receiver) {
-			subscribeLedger(t, b, nil)
+			subscribe(t, b, "ledger", nil)
 			b.Check(b.PauseSubscriber(t.Context(), "ledger"))
 			b.Send(rig.Note{})
 		},
@@ -98,13 +107,13 @@ func sendWebhooks(n int) func(*testing.T, *rig.Rig, *rig.Receiver) {
 	}
 }
 
-func subscribeLedger(t *testing.T, b *rig.Rig, result error) {
-	b.Check(bus.Subscribe(t.Context(), b.Bus, "ledger", func(context.Context, bus.Message[rig.Note]) error { return result }))
+func subscribe(t *testing.T, b *rig.Rig, name string, result error) {
+	b.Check(bus.Subscribe(t.Context(), b.Bus, name, func(context.Context, bus.Message[rig.Note]) error { return result }))
 }
 
 func handleWith(result error) func(*testing.T, *rig.Rig, *rig.Receiver) {
 	return func(t *testing.T, b *rig.Rig, _ *rig.Receiver) {
-		subscribeLedger(t, b, result)
+		subscribe(t, b, "ledger", result)
 		time.AfterFunc(90*time.Second, func() { b.Send(rig.Note{}) }) // A scrape has seen the subscriber by then.
 	}
 }
