@@ -1,6 +1,7 @@
 package alerts
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"net/url"
@@ -56,29 +57,37 @@ func listLink(r *web.Request, changes url.Values) string {
 	return "alerts?" + params.Encode()
 }
 
+// filterFields are those of the list's URL.
+var filterFields = web.Fields{
+	{Name: "status", Label: "the status"}, {Name: "severity", Label: "the severity"}, {Name: "type", Label: "the type"},
+	{Name: "agentId", Label: "the agent"}, {Name: "period", Label: "the period"},
+}
+
 func (d *Desk) showList(r *web.Request) (web.Response, error) {
-	q, err := d.parseQuery(r)
-	if err != nil {
-		return nil, err
+	q, found, listErr := d.requestedAlerts(r)
+	stats, statsErr := d.requestedStats(r)
+	var problem *web.Error
+	for _, err := range []error{listErr, statsErr} {
+		if err == nil {
+			continue
+		}
+		e := filterFields.Explain(err)
+		if e.Code != web.InvalidInput && e.Code != web.TooLarge {
+			return nil, err
+		}
+		problem = cmp.Or(problem, e)
 	}
-	found, err := d.Alerts(r.Context(), q)
-	if err == nil && len(found.Alerts) == 0 && q.Offset > 0 {
-		// Acting on a filtered list can empty its last page.
-		q.Offset = max(0, found.Total-1) / q.Limit * q.Limit
-		found, err = d.Alerts(r.Context(), q)
-	}
-	if err != nil {
-		return nil, err
-	}
-	stats, err := d.requestedStats(r)
-	if err != nil {
-		return nil, err
+	var err error
+	if statsErr != nil {
+		if stats, err = d.Stats(r.Context(), q.Tenant, defaultDays); err != nil {
+			return nil, err
+		}
 	}
 
 	v := listView{
 		Summary: summaryOf(stats), Chart: chartOf(stats), Period: formatPeriod(len(stats.Trend)),
 		Statuses: optionsOf(statuses, q.Status), Severities: optionsOf(severities, q.Severity), Types: optionsOf(d.types.names(), q.Type),
-		Agent: q.Agent, Filtered: q != Query{Tenant: q.Tenant, Limit: q.Limit, Offset: q.Offset},
+		Agent: q.Agent, Filtered: problem != nil || q != Query{Tenant: q.Tenant, Limit: q.Limit, Offset: q.Offset},
 		First: q.Offset + 1, Last: q.Offset + len(found.Alerts), Total: found.Total, Self: listLink(r, nil),
 	}
 	for _, days := range []int{7, 30, 90} {
@@ -98,7 +107,23 @@ func (d *Desk) showList(r *web.Request) (web.Response, error) {
 	if found.HasMore {
 		v.Older = from(q.Offset + q.Limit)
 	}
-	return listTemplate.Page("Alerts", v), nil
+	page := listTemplate.Page("Alerts", v)
+	page.Problem = problem
+	return page, nil
+}
+
+// requestedAlerts returns as much of the query as could be read, even with an error.
+func (d *Desk) requestedAlerts(r *web.Request) (q Query, found Page, err error) {
+	if q, err = d.parseQuery(r); err != nil {
+		return q, found, err
+	}
+	found, err = d.Alerts(r.Context(), q)
+	if err == nil && len(found.Alerts) == 0 && q.Offset > 0 {
+		// Acting on a filtered list can empty its last page.
+		q.Offset = max(0, found.Total-1) / q.Limit * q.Limit
+		found, err = d.Alerts(r.Context(), q)
+	}
+	return q, found, err
 }
 
 // activeTotals counts the alerts that nobody has acknowledged, however old, with the worst first.

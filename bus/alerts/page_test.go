@@ -69,7 +69,10 @@ func TestTheListPageFiltersPagesAndCharts(t *testing.T) {
 		same(t, "the first page again", c.get(page.link("Newer")).listed(), ids(third, second))
 		same(t, "by agent", c.get("/alerts?agentId=agent_1").listed(), ids(other))
 		c.get("/alerts?severity=INFO").holds("No alerts match")
-		c.call("GET /alerts?status=open", "").is(http.StatusBadRequest).holds("must be one of")
+		page = c.call("GET /alerts?status=open&severity=warning", "").is(http.StatusBadRequest).
+			holds("The status is &#34;open&#34;, and must be one of", `<option value="WARNING" selected`, ">Clear<").lacks("No alerts")
+		same(t, "the marked field", page.find(`name="(\w+)"[^>]* aria-invalid`), []string{"status"})
+		c.call("GET /alerts?period=1y", "").is(http.StatusBadRequest).holds("The period is", "1–4 of 4")
 	})
 }
 

@@ -39,6 +39,7 @@ func TestTheConsoleTellsTheTruth(t *testing.T) {
 	s.aDoubleClickConfirmsOnce()
 	s.aNoticeIsShownOnceAndAnOlderPageUndoesNothing()
 	s.cancellingAnEventAsksFirst()
+	s.aRefusedSearchKeepsCurrent()
 	s.aPageSaysThatItsSignInHasExpired()
 }
 
@@ -114,6 +115,14 @@ func (s shift) cancellingAnEventAsksFirst() {
 	s.see("#cancelling", "about inv_1", "cannot be undone")
 	s.follow("Cancel it for good")
 	s.see("#story", "It was cancelled in time")
+}
+
+func (s shift) aRefusedSearchKeepsCurrent() {
+	s.open(s.base + "/endpoints/" + s.ep.ID + "?status=lost")
+	s.site.SetStatus(s.ep, bus.EndpointPaused)
+	s.refresh("h1", "Paused")
+	s.open(s.base)
+	s.excuse("status of 400")
 }
 
 func (s shift) aPageSaysThatItsSignInHasExpired() {

@@ -43,7 +43,8 @@ async function fetchPage() {
   try {
     // An application may answer an expired sign-in with a redirect to its own form.
     const response = await fetch(location.href, { redirect: "manual", signal: AbortSignal.timeout(30000) });
-    if (response.ok) return new DOMParser().parseFromString(await response.text(), "text/html");
+    // A page whose search was refused is still that page.
+    if (response.ok || response.status === 400) return new DOMParser().parseFromString(await response.text(), "text/html");
     if (response.status === 404) return "What it shows has been deleted.";
     if (response.type === "opaqueredirect" || response.status === 401) return "Your sign-in has expired: sign in again.";
     if (response.status === 403) return "You no longer have access to it.";
