@@ -105,10 +105,13 @@ func (p portal) submitRetry(r *web.Request) (web.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	to := web.Redirect("deliveries/" + d.ID)
-	// "Send now" may be on a page from before the delivery succeeded.
-	if r.PostForm.Get("unless") == string(d.Status) {
+	// "Send now" may be on a page from before the delivery ended.
+	to, unless := web.Redirect("deliveries/"+d.ID), r.PostForm["unless"]
+	switch {
+	case slices.Contains(unless, string(d.Status)):
 		return web.Done{To: to, Tone: "idle", Notice: "This delivery had " + string(d.Status) + " meanwhile, so it was not sent again."}, nil
+	case slices.Contains(unless, "cancelled") && d.Cancelled:
+		return nil, web.Errorf(web.Conflict, "nothing was sent, because the delivery was cancelled after you opened this page. If you still want it sent, ask again")
 	}
 	return web.Done{To: to, Tone: "idle", Notice: "You asked for this delivery to be sent now."}, p.bus.SendNow(r.Context(), d.Tenant, d.ID)
 }

@@ -157,6 +157,30 @@ func TestThePageSaysWhatAJobDidAndWhatStillWaits(t *testing.T) {
 	h.call("POST "+here+"/flush", "").is(http.StatusConflict).shows(true, "because the endpoint is disabled", ">Enable<")
 }
 
+func TestAnOlderPageDoesNotSendWhatWasCancelled(t *testing.T) {
+	onEachStore(t, func(_ *testing.T, h host) {
+		_, waiting := h.retrying(1)
+		page := "/deliveries/" + waiting[0].ID
+		older := []string{h.get(page).form("Send now"), h.get("/events/" + waiting[0].EventID).form("Send now")}
+		h.follow(page+"/cancel", "")
+		for _, form := range older {
+			h.call("POST "+page+"/retry", form).is(http.StatusConflict).shows(true, "cancelled after you opened this page", ">Cancelled<")
+		}
+		h.follow(page+"/retry", h.get(page).form("Send now")).shows(true, "You asked for this delivery to be sent now")
+	})
+}
+
+func TestCancellingAFirstAttemptDoesNotDenyIt(t *testing.T) {
+	onEachStore(t, func(t *testing.T, h host) {
+		answer := make(chan struct{})
+		defer close(answer)
+		h.bus.Add(bus.Endpoint{URL: h.rx.On("/hook", func(http.ResponseWriter, rig.Request) { <-answer })})
+		d := h.bus.AwaitEvent(h.bus.Send(rig.Note{}), bus.DeliveryPending)
+		rig.Eventually(t, "the request", func() bool { return len(h.rx.Got("/hook")) == 1 })
+		h.follow("/deliveries/"+d.ID+"/cancel", "").shows(true, "No attempt has been recorded").shows(false, "never sent")
+	})
+}
+
 func TestThreeClicksOnRetrySendOnce(t *testing.T) {
 	onEachStore(t, func(t *testing.T, h host) {
 		ep, waiting := h.retrying(1)

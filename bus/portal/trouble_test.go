@@ -49,6 +49,7 @@ func TestThePagesSayWhyAnEndpointNeverGotAnEvent(t *testing.T) {
 	const reason, warning = `filter wants "data.n" to be 7, and the payload has no such member`, `did you mean "n"?`
 	h.get("/events/"+event).shows(false, "ledger").
 		reads("/late", "added after the event", "backfill the endpoint", "/slip", reason, warning, "/payments", "It takes payment.*, and not test.note")
+	h.get("/endpoints").shows(true, ">Filtered<")
 	h.get("/endpoints/" + ep.ID + "/edit").reads(warning)
 	h.follow("/endpoints/"+ep.ID+"/backfill", "").reads("Nothing was sent", reason, warning)
 }
