@@ -27,7 +27,7 @@ const (
 )
 
 var titles = map[kind]string{
-	flush:          "Flush",
+	flush:          "Send all now",
 	replay:         "Replay",
 	backfill:       "Backfill",
 	sendNow:        "Send now",

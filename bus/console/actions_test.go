@@ -270,7 +270,7 @@ func TestCloseInterruptsARunAndWaitsForIt(t *testing.T) {
 		default:
 			t.Error("the run has outlived Close")
 		}
-		other.miss(path, "Flush Running")
+		other.miss(path, "Send all now Running")
 		other.see(path, "Interrupted", "8 of the 10")
 		one.want(http.StatusConflict, http.MethodPost, path+"/again", nil)
 	})
@@ -289,7 +289,7 @@ func TestARunThatDiedWithItsProcessCanBeRunAgain(t *testing.T) {
 		r.see(again, "Not confirmed 1 delivery", "Tenant org_1", "Asked by lead")
 		r.post(again + "/confirm")
 		r.AwaitEvent(event, bus.DeliverySucceeded)
-		r.see("/actions", "Done Flush · 1 changed", "Interrupted Flush · 4 changed")
+		r.see("/actions", "Done Send all now · 1 changed", "Interrupted Send all now · 4 changed")
 	})
 }
 

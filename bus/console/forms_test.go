@@ -35,7 +35,7 @@ func TestAFormThatIsSentTwiceActsOnce(t *testing.T) {
 	each(t, func(t *testing.T, r replica) {
 		ep := r.Add(bus.Endpoint{URL: r.receiver.On("/", nil)})
 		d := r.AwaitEvent(r.Send(rig.Note{}), bus.DeliverySucceeded)
-		again, count := r.form("/deliveries/"+d.ID, "Send again"), r.form("/endpoints/"+ep.ID, "Flush")
+		again, count := r.form("/deliveries/"+d.ID, "Send again"), r.form("/endpoints/"+ep.ID, "Send all now")
 		for range 2 {
 			r.send("/deliveries/"+d.ID+"/send", again)
 			r.Settle()
@@ -83,11 +83,11 @@ func TestARefusedFormIsKeptAndItsFieldMarked(t *testing.T) {
 		ep := r.failing(rig.Tenant, "/", once)
 		r.Check(bus.Subscribe(t.Context(), r.Bus, "ledger", ignore))
 		for _, path := range []string{"/endpoints/" + ep.ID, "/endpoints/tenant?name=org_1", "/subscribers/named?name=ledger", "/actions"} {
-			form := r.form(path, "Flush")
+			form := r.form(path, "Send all now")
 			form.Set("since", "2026-02-01T00:00")
 			form.Set("until", "2026-01-01T00:00")
 			page := r.want(http.StatusBadRequest, http.MethodPost, "/actions", form).Body.String()
-			kept := webtest.Form(t, page, "Flush")
+			kept := webtest.Form(t, page, "Send all now")
 			if marked := webtest.Marked(t, page); marked != "until" || kept.Get("since") != form.Get("since") || kept.Get("_page") != path[1:] {
 				t.Errorf("%s marks %q, and keeps %v", path, marked, kept)
 			}

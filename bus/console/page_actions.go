@@ -116,7 +116,7 @@ func (p pages) submitAgain(r *web.Request) (web.Response, error) {
 		return nil, err
 	}
 	if !earlier.Bulk() || earlier.Busy() {
-		return nil, web.Errorf(web.Conflict, "only a flush, a replay or a backfill that has ended can be run again")
+		return nil, web.Errorf(web.Conflict, "only “Send all now”, a replay or a backfill can be run again, and only once it has ended")
 	}
 	return p.count(r, earlier)
 }

@@ -148,7 +148,7 @@ func TestEveryPageOfTheConsoleFitsItsScreenAndNamesItsControls(t *testing.T) {
 	b.follow("Pause")
 	b.open(base + "/endpoints/" + h.failing)
 	b.choose("last", "24h")
-	b.follow("Flush")
+	b.follow("Send all now")
 	inspect(page{name: "action-counted", path: here(), text: "would be made due now"})
 	b.follow("Confirm")
 	inspect(page{name: "action-done", path: here(), text: "Run again"})
