@@ -78,6 +78,9 @@ func newTab(t *testing.T) *tab {
 }
 
 func (b *tab) hear(event any) {
+	if b.t.Context().Err() != nil {
+		return // The test is closing its servers, and a live page may still ask them.
+	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	switch e := event.(type) {
