@@ -24,7 +24,7 @@ func TestConsoleShowsItsActions(t *testing.T) {
 		o := newOperator(t, s.bus, "reader")
 		for tenant, phrases := range map[string][]string{
 			declined:   {"Pause Done", "Subscriber " + auditor},
-			flushed:    {"Flush Done", "1 of the 1 counted", "Tenant " + flushed, "Confirmed by " + confirmer},
+			flushed:    {"Send all now Done", "1 of the 1 counted", "Tenant " + flushed, "Confirmed by " + confirmer},
 			cancelled:  {"Cancel a delivery Done", "Event " + s.Cases[cancelled][0]},
 			backfilled: {"Backfill Not confirmed", "1 delivery would be added", "From 4 Mar 2026, 05:06:07", endpointIn(t, s.bus, backfilled).ID},
 		} {

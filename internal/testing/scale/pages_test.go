@@ -73,7 +73,7 @@ func (l landmarks) console(action string) []visit {
 		{"subscriber", "/subscribers/named?name=" + subscriber, row},
 		{"subscriber, failed", "/subscribers/named?status=failed&name=" + subscriber, row},
 		{"actions", "/actions", row},
-		{"action", action, "Flush"},
+		{"action", action, "Send all now"},
 	}
 }
 
