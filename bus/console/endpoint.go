@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"sync"
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/internal/web"
@@ -131,9 +132,14 @@ type trouble struct {
 	Listed []endpoint
 }
 
-func (p pages) trouble(ctx context.Context, limit int) (t trouble, err error) {
-	if t.Trouble, err = p.bus.Trouble(ctx, bus.TroubleQuery{AllTenants: true, Limit: limit}); err == nil {
-		t.Listed, err = p.endpoints(ctx, t.Worst)
-	}
-	return t, err
+// beginTrouble reads it in the background, since that takes longer than all the rest of a page.
+func (p pages) beginTrouble(ctx context.Context, limit int) (wait func() (trouble, error)) {
+	read := sync.OnceValues(func() (t trouble, err error) {
+		if t.Trouble, err = p.bus.Trouble(ctx, bus.TroubleQuery{AllTenants: true, Limit: limit}); err == nil {
+			t.Listed, err = p.endpoints(ctx, t.Worst)
+		}
+		return t, err
+	})
+	go read() //nolint:errcheck // Its caller gets the error.
+	return read
 }

@@ -35,11 +35,8 @@ func (p pages) showEndpoints(r *web.Request) (_ web.Response, err error) {
 	if r.Param("more") != "" {
 		size = maxWorst
 	}
+	trouble := p.beginTrouble(ctx, size)
 	var v endpointsView
-	if v.Trouble, err = p.trouble(ctx, size); err != nil {
-		return nil, err
-	}
-	v.More = size < min(v.Trouble.Endpoints, maxWorst)
 	if v.Versions, err = p.bus.VersionUse(ctx); err != nil {
 		return nil, err
 	}
@@ -47,7 +44,11 @@ func (p pages) showEndpoints(r *web.Request) (_ web.Response, err error) {
 	if err != nil {
 		return nil, err
 	}
-	v.Lagging, err = p.endpoints(ctx, lagging)
+	if v.Lagging, err = p.endpoints(ctx, lagging); err != nil {
+		return nil, err
+	}
+	v.Trouble, err = trouble()
+	v.More = size < min(v.Trouble.Endpoints, maxWorst)
 	return endpointsPage.Page("Endpoints", v), err
 }
 

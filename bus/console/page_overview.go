@@ -57,6 +57,7 @@ func (p pages) showOverview(r *web.Request) (web.Response, error) {
 }
 
 func (p pages) figures(ctx context.Context) (_ *figures, err error) {
+	trouble := p.beginTrouble(ctx, glanceSize)
 	var f figures
 	if f.Relay, err = p.bus.RelayProcess(ctx); err != nil {
 		return nil, err
@@ -71,13 +72,13 @@ func (p pages) figures(ctx context.Context) (_ *figures, err error) {
 	}
 	f.chart(hours, now)
 
-	if f.Trouble, err = p.trouble(ctx, glanceSize); err != nil {
-		return nil, err
-	}
 	if f.Stuck, err = p.subscribers(ctx); err != nil {
 		return nil, err
 	}
 	f.Stuck = slices.DeleteFunc(f.Stuck, func(s bus.Subscriber) bool { return gravity(s) == 0 })
+	if f.Trouble, err = trouble(); err != nil {
+		return nil, err
+	}
 	return &f, nil
 }
 
