@@ -56,7 +56,11 @@ func newTab(t *testing.T) *tab {
 	b := &tab{t: t}
 	ctx, closeAllocator := chromedp.NewExecAllocator(context.WithoutCancel(t.Context()), options...)
 	t.Cleanup(closeAllocator)
-	ctx, closeBrowser := chromedp.NewContext(ctx, chromedp.WithListener(b.hear))
+	ctx, closeBrowser := chromedp.NewContext(ctx, chromedp.WithListener(func(event any) {
+		if t.Context().Err() == nil { // After that the test closes its servers, which a live page may still ask.
+			b.hear(event)
+		}
+	}))
 	t.Cleanup(closeBrowser)
 	// Otherwise a new window gets the focus some time after its first page.
 	if _, err := chromedp.Call(ctx, emulation.SetFocusEmulationEnabled, emulation.SetFocusEmulationEnabledParams{Enabled: true}); err != nil {
@@ -78,9 +82,6 @@ func newTab(t *testing.T) *tab {
 }
 
 func (b *tab) hear(event any) {
-	if b.t.Context().Err() != nil {
-		return // The test is closing its servers, and a live page may still ask them.
-	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	switch e := event.(type) {
