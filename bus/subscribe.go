@@ -266,6 +266,12 @@ func (b *Bus) addSubscriber(ctx context.Context, h *handler, claim store.Claim) 
 		b.dropHandler(id)
 		return fmt.Errorf("store the subscriber %q: %w", settings.Subscriber, err)
 	}
+	// The step that the store's change has caused may have come before the claim, and so have begun no catch-up.
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.running != nil {
+		b.running.relay.Wake()
+	}
 	return nil
 }
 

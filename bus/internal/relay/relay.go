@@ -150,6 +150,9 @@ func (r *Relay) hasOutcomes() bool {
 	return len(r.outcomes) > 0
 }
 
+// Wake asks for a step.
+func (r *Relay) Wake() { signal(r.wake) }
+
 // Yield stops the granting of leases. Outcomes are still recorded.
 func (r *Relay) Yield() {
 	r.yielding.Store(true)
