@@ -103,11 +103,12 @@ type (
 		Responses   map[string]apiResponse `json:"responses"`
 	}
 	apiParameter struct {
-		Name     string    `json:"name"`
-		In       string    `json:"in"`
-		Required bool      `json:"required"`
-		Schema   apiSchema `json:"schema"`
-		Example  string    `json:"example,omitempty"`
+		Name        string    `json:"name"`
+		In          string    `json:"in"`
+		Description string    `json:"description,omitempty"`
+		Required    bool      `json:"required"`
+		Schema      apiSchema `json:"schema"`
+		Example     string    `json:"example,omitempty"`
 	}
 	apiRequestBody struct {
 		Required bool                    `json:"required"`
@@ -141,12 +142,17 @@ const (
 	payloadMarker = "hookbusMarker"
 )
 
+var markDescriptions = map[string]string{
+	signer.TestHeader:    `It is "true" on a test event, which must not be acted on as a real one.`,
+	signer.AccountHeader: "Whose event this is, percent-encoded, if it is not the endpoint's owner's. It is not signed.",
+}
+
 // A formatProbe finds out what a format sends by having it sign.
 type formatProbe struct {
 	format          signer.Format
 	secret          string
 	source, version string
-	// optional is the subject, agent and ordering key of what is signed.
+	// optional is the subject, agent, ordering key and account of what is signed, and makes it a test.
 	optional string
 }
 
@@ -164,6 +170,7 @@ func (p formatProbe) sign(eventType string, payload []byte) (signedExample, erro
 	text, header, err := p.format.Sign(signer.Message{
 		ID: openAPIEventID, Type: eventType, OccurredAt: at, Data: payload, Attempt: 1, SentAt: at,
 		Source: p.source, Version: p.version, Subject: p.optional, Agent: p.optional, OrderingKey: p.optional,
+		Test: p.optional != "", Account: p.optional,
 	}, []string{p.secret})
 	if err != nil {
 		return signedExample{}, err
@@ -211,6 +218,11 @@ func (p formatProbe) operation(info events.Info) (apiOperation, error) {
 	}
 	if p.version != "" && !slices.Contains(p.format.Headers(), versionHeader) {
 		parameters = append(parameters, apiParameter{Name: versionHeader, In: "header", Required: true, Schema: apiSchema{Type: "string", Const: p.version}})
+	}
+	for _, name := range []string{signer.TestHeader, signer.AccountHeader} {
+		if !slices.Contains(p.format.Headers(), name) && (name == signer.TestHeader || !p.format.SignsMarks()) {
+			parameters = append(parameters, apiParameter{Name: name, In: "header", Description: markDescriptions[name], Schema: apiSchema{Type: "string"}})
+		}
 	}
 	return apiOperation{
 		OperationID: info.Type,

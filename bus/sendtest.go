@@ -12,7 +12,7 @@ import (
 
 // SendTest sends the catalogue's example of an event type to one of a tenant's
 // endpoints alone, whatever its patterns and filter, and returns the delivery's
-// id. It is marked as a test in the log, and by the header "Webhook-Test: true". In all
+// id. It is marked as a test in the log and in the request: see [signer.Message]. In all
 // else it is an ordinary delivery. An internal type is refused as an unknown one is.
 func (b *Bus) SendTest(ctx context.Context, tenant, endpointID, eventType string) (deliveryID string, err error) {
 	return b.SendTestWith(ctx, tenant, endpointID, eventType, TestOptions{})
@@ -24,7 +24,7 @@ type TestOptions struct {
 	// there. The default is the endpoint's. An example that cannot be converted is [ErrNotConvertible].
 	Version string
 	// Data replaces the example. It has the shape of Version, and is checked as an [events.Raw] is.
-	// No signature covers the mark of a test, so take it only from those who may publish.
+	// A receiver may overlook the mark of a test, so take it only from those who may publish.
 	Data json.RawMessage
 }
 

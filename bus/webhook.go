@@ -18,9 +18,6 @@ import (
 	"github.com/hookbus/hookbus/signer"
 )
 
-// testHeader marks an event from [Bus.SendTest].
-const testHeader = "Webhook-Test"
-
 // post signs an event and sends it to an HTTP endpoint.
 func (b *Bus) post(ctx context.Context, client *egress.Client, req dispatch.Request) dispatch.Response {
 	body, header, failure := b.sign(req)
@@ -103,12 +100,10 @@ func (b *Bus) sign(req dispatch.Request) (body []byte, header http.Header, failu
 	body, header, err = format.Sign(signer.Message{
 		ID: e.ID, Type: e.Type, OccurredAt: e.OccurredAt.UTC(), Data: req.Payload, Attempt: req.Attempt, SentAt: req.At.UTC(),
 		Source: b.config.Source, Subject: e.Subject, Agent: e.Agent, OrderingKey: e.OrderingKey, Version: req.Version,
+		Test: e.Target != 0,
 	}, req.Endpoint.Secrets.Signing(req.At))
 	if err != nil {
 		return nil, nil, dispatch.Response{Err: err, Permanent: true}
-	}
-	if e.Target != 0 {
-		header.Set(testHeader, "true")
 	}
 	if req.Version != "" {
 		header.Set(versionHeader, req.Version)

@@ -28,6 +28,7 @@ func AgentaOS() Format {
 		Policy:             "agentaos",
 		Headers:            []string{agentaOSSignatureHeader},
 		MultipleSignatures: true,
+		SignsMarks:         true,
 		CheckSecret:        checkTextSecret,
 		Sign:               signAgentaOS,
 		Verify:             verifyAgentaOS,

@@ -20,7 +20,7 @@ var errBinaryMode = errors.New("it is a CloudEvent in binary mode, whose type an
 //	{"specversion":"1.0","id":…,"source":…,"type":…,"time":…,"datacontenttype":"application/json","data":…}
 //
 // A message's Subject, Agent, OrderingKey and Version, unless empty, are the attributes
-// "subject", "agent", "partitionkey" and "dataversion".
+// "subject", "agent", "partitionkey" and "dataversion". Its Test and Account are "test" and "account".
 //
 // Verifying needs no Content-Type, and accepts "data_base64" if it holds a JSON object. It
 // returns the id in the body, which is unique only together with the source. A request in
@@ -40,7 +40,7 @@ func writeCloudEvent(m Message) ([]byte, error) {
 	}
 	e := cloudevent.Event{
 		ID: m.ID, Source: m.Source, Type: m.Type, Subject: m.Subject, Agent: m.Agent, PartitionKey: m.OrderingKey,
-		DataVersion: m.Version, Data: m.Data,
+		DataVersion: m.Version, Test: m.Test, Account: m.Account, Data: m.Data,
 	}
 	if !m.OccurredAt.IsZero() {
 		e.Time = cloudevent.FormatTime(m.OccurredAt)
@@ -58,7 +58,7 @@ func readCloudEvent(header http.Header, body []byte) (Verified, error) {
 	}
 	v := Verified{Message: Message{
 		ID: e.ID, Source: e.Source, Type: e.Type, Subject: e.Subject, Agent: e.Agent, OrderingKey: e.PartitionKey,
-		Version: e.DataVersion, Data: e.Data,
+		Version: e.DataVersion, Test: e.Test, Account: e.Account, Data: e.Data,
 	}}
 	if at, ok := cloudevent.ParseTime(e.Time); ok {
 		v.OccurredAt = at

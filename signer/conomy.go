@@ -11,7 +11,7 @@ import (
 	"github.com/hookbus/hookbus/signer/internal/respell"
 )
 
-var conomyEnvelope = envelope{typ: "event", data: "data"}
+var conomyEnvelope = envelope{typ: "event", data: "data", unmarked: true}
 
 // Conomy returns the format "conomy", whose signature is in the body:
 //
@@ -20,7 +20,8 @@ var conomyEnvelope = envelope{typ: "event", data: "data"}
 // Its receivers parse the body, write {event, data} out again with JavaScript's
 // JSON.stringify, and take the HMAC-SHA256 of that, keyed with the secret's text.
 // So the payload is sent as JSON.stringify would spell it, and not as given. The
-// signature covers neither the id nor any time, so it never goes stale.
+// signature covers neither the id nor any time, so it never goes stale. Nor does it
+// cover a message's Test and Account: see [Format.SignsMarks].
 //
 // Nothing is lost to that spelling. Signing fails with [ErrInexactNumber] if it
 // would change a number's value, and with [ErrInvalidMessage] if an object

@@ -51,6 +51,7 @@ func (c conto) format(name string) Format {
 		Name:        name,
 		Policy:      "conto",
 		Headers:     []string{contoSignatureHeader, contoEventHeader, contoTimeHeader, contoAttemptHeader},
+		SignsMarks:  true,
 		CheckSecret: checkTextSecret,
 		Sign:        c.sign,
 		Verify:      c.verify,

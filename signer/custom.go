@@ -27,6 +27,10 @@ type Definition struct {
 	// Without it, Sign is given only the newest.
 	MultipleSignatures bool
 
+	// SignsMarks says that Sign puts a message's Test and Account in what it signs, and that
+	// Verify returns them. Without it, the Format carries them in unsigned headers.
+	SignsMarks bool
+
 	// CheckSecret reports why Sign cannot use a secret. It is not asked about the
 	// secrets given to Verify, which may be public keys. If it is nil, any secret
 	// will do that is not empty, [Mask] or longer than 4,096 bytes.

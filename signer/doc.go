@@ -27,5 +27,6 @@
 //
 // Every built-in format signs the event's type and data. Only some sign its id
 // and the time of the attempt; [Verified] says which, and a receiver needs to
-// know that before it drops duplicates.
+// know that before it drops duplicates. All but the conomy formats sign
+// that an event is a test, or is another account's: see [Message].
 package signer

@@ -13,6 +13,11 @@ const (
 	secondLayout      = time.RFC3339
 )
 
+const (
+	testMember    = "test"
+	accountMember = "account"
+)
+
 // An envelope is the JSON object that a format wraps around a payload. Each
 // field is the name of the member that holds that part of a message, or is empty
 // if the format leaves the part out. Members are written in this order.
@@ -20,11 +25,13 @@ type envelope struct {
 	id, typ, time, version, data string
 
 	timeLayout string
+	// unmarked leaves out the members "test" and "account", which come before the data.
+	unmarked bool
 }
 
 func (e envelope) write(m Message) []byte {
-	const overhead = 80 // names, punctuation and the time
-	b := make([]byte, 0, overhead+len(m.ID)+len(m.Type)+len(m.Version)+len(m.Data))
+	const overhead = 104 // names, punctuation and the time
+	b := make([]byte, 0, overhead+len(m.ID)+len(m.Type)+len(m.Version)+len(m.Account)+len(m.Data))
 	b = append(b, '{')
 	if e.id != "" {
 		b = appendString(appendName(b, e.id), m.ID)
@@ -39,6 +46,12 @@ func (e envelope) write(m Message) []byte {
 	}
 	if e.version != "" && m.Version != "" {
 		b = append(appendString(appendName(b, e.version), m.Version), ',')
+	}
+	if !e.unmarked && m.Test {
+		b = append(appendName(b, testMember), "true,"...)
+	}
+	if !e.unmarked && m.Account != "" {
+		b = append(appendString(appendName(b, accountMember), m.Account), ',')
 	}
 	b = append(appendName(b, e.data), m.Data...)
 	return append(b, '}')
@@ -64,7 +77,7 @@ func appendString(b []byte, s string) []byte {
 // data, does without an id or a time that it cannot read, and ignores members that it
 // does not know.
 func (e envelope) read(body []byte) (Verified, error) {
-	members, err := pickMembers(body, []string{e.typ, e.data}, e.id, e.time, e.version)
+	members, err := pickMembers(body, []string{e.typ, e.data}, e.id, e.time, e.version, testMember, accountMember)
 	if err != nil {
 		return Verified{}, fmt.Errorf("%w: %w", ErrMalformedBody, err)
 	}
@@ -82,7 +95,10 @@ func (e envelope) read(body []byte) (Verified, error) {
 	}
 	v.Data = data.Bytes()
 
-	_ = json.Unmarshal(members.value(e.version), &v.Version) // Another sender's may be anything.
+	// Another sender's may be anything.
+	_ = json.Unmarshal(members.value(e.version), &v.Version)
+	_ = json.Unmarshal(members.value(testMember), &v.Test)
+	_ = json.Unmarshal(members.value(accountMember), &v.Account)
 
 	var ok bool
 	if v.ID, ok = readID(members.value(e.id)); !ok {

@@ -24,7 +24,8 @@ type headerName struct {
 func (h headerName) renamed() bool { return h.defined != h.sent }
 
 // Headers returns the name of every header that [Format.Sign] may set, in the
-// form of [http.CanonicalHeaderKey]. Content-Type and Webhook-Id are among them.
+// form of [http.CanonicalHeaderKey], apart from [TestHeader] and [AccountHeader].
+// Content-Type and Webhook-Id are among them.
 func (f Format) Headers() []string {
 	names := []string{contentTypeHeader, idHeader}
 	for _, h := range f.headers {

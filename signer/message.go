@@ -43,13 +43,21 @@ type Message struct {
 	// Version names the shape of Data, and may be empty. Of the built-in formats, [Standard] and
 	// [CloudEvents] carry it.
 	Version string
+
+	// Test marks an event that is not real, such as a type's example. Account names whose event it is,
+	// if that is not the endpoint's own tenant, as when a platform gets its merchants' events.
+	//
+	// Unless false or empty, these two marks are the body's members "test" and "account". The conomy
+	// formats have no room for them there: see [Format.SignsMarks].
+	Test    bool
+	Account string
 }
 
 // Verified is a message whose signature has been checked.
 //
-// The signature covers every field of the message but ID and Attempt. A field is
-// zero where a request does not carry it in a form that can be read. No built-in
-// format signs Attempt.
+// The signature covers every field of the message but ID and Attempt, and but Test and
+// Account unless the format [Format.SignsMarks]. A field is zero where a request does not
+// carry it in a form that can be read. No built-in format signs Attempt.
 type Verified struct {
 	Message
 
@@ -71,8 +79,8 @@ func (m Message) validate() error {
 		problem = "its ID must be printable ASCII without spaces, and not empty"
 	case m.Type == "" || !isPlainText(m.Type):
 		problem = "its Type must be UTF-8 without control characters, and not empty"
-	case !isPlainText(m.Version):
-		problem = "its Version must be UTF-8 without control characters"
+	case !isPlainText(m.Version) || !isPlainText(m.Account):
+		problem = "its Version and Account must be UTF-8 without control characters"
 	case len(m.Data) < 2 || m.Data[0] != '{' || m.Data[len(m.Data)-1] != '}':
 		problem = "its Data must be a compact JSON object"
 	case year < 0 || year > 9999:

@@ -49,6 +49,7 @@ func (f Format) Sign(m Message, secrets []string) (body []byte, header http.Head
 	if id := f.headers[0]; id.renamed() {
 		header[id.sent] = []string{m.ID}
 	}
+	f.writeMarks(m, header)
 	return body, header, nil
 }
 

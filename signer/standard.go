@@ -64,6 +64,7 @@ func (s standardWebhooks) format(name string) Format {
 		Policy:             "standard",
 		Headers:            []string{standardTimeHeader, standardSignatureHeader},
 		MultipleSignatures: true,
+		SignsMarks:         true,
 		CheckSecret:        checkStandardSignSecret,
 		Sign:               s.sign,
 		Verify:             s.verify,

@@ -45,6 +45,7 @@ func (f Format) Verify(header http.Header, body []byte, secrets []string, now ti
 	if v.ID == "" {
 		v.ID, v.IDSigned = header.Get(idHeader), false
 	}
+	f.readMarks(&v.Message, header)
 	return v, nil
 }
 

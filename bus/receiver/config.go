@@ -52,6 +52,12 @@ type Config struct {
 	// Version is the one of the bus's versions that an event is taken to have, if it names none
 	// that the bus lists. By default, one that names none has the newest: see also [bus.InVersion].
 	Version string
+	// StoreTests has the bus store the events that are marked as tests, as on a staging system.
+	// Its subscribers cannot tell them from real ones, so by default they are acknowledged and dropped.
+	StoreTests bool
+	// TenantOf returns the tenant under which to store an event that has a [Message.Account]. By default
+	// it is stored as any other, and subscribers are not told of the account. Calls may run at once.
+	TenantOf func(Message) string
 
 	// Handle is called with each new event, while the sender waits. After an error
 	// the sender is told to retry, and the event is still new. Calls for different
@@ -93,7 +99,7 @@ func (c Config) check() error {
 	case c.Lookup != nil && (len(c.Secrets) > 0 || c.Tenant != ""):
 		return errors.New("Config.Lookup takes the place of Config.Tenant and Config.Secrets (leave them empty)")
 	}
-	return cmp.Or(c.checkNames(), c.checkFormat())
+	return cmp.Or(c.checkNames(), c.checkFormat(), c.checkMarks())
 }
 
 // checkNames finds at the start what would make the bus refuse every event.

@@ -25,6 +25,11 @@
 //
 // An unsigned header never counts, since whoever replays a request can change it.
 //
+// # Tests
+//
+// An event that its sender has marked as a test reaches [Config.Handle] with [Message.Test]
+// set. A live bus does not store it, unless [Config.StoreTests] is set.
+//
 // # What is not known
 //
 // An event of an unknown type is acknowledged, logged and dropped. An unknown

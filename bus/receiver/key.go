@@ -1,6 +1,7 @@
 package receiver
 
 import (
+	"fmt"
 	"strings"
 	"time"
 
@@ -11,19 +12,23 @@ import (
 
 // keyOf returns what tells an event from others of its type. Keys are stored, so a
 // change to how they are made would let old events in again.
-func keyOf(catalog *events.Catalog, v signer.Verified) string {
+func keyOf(catalog *events.Catalog, format signer.Format, v signer.Verified) string {
 	key, ok := events.DedupeKey(v.Type, v.Data)
 	signedID := v.IDSigned && v.ID != ""
 	switch {
 	case signedID && v.Source != "":
 		// With a space spelled as in a URI, the first one ends the source.
-		key = strings.ReplaceAll(v.Source, " ", "%20") + " " + v.ID
+		return received.Key(strings.ReplaceAll(v.Source, " ", "%20") + " " + v.ID)
 	case ok && catalog.IsBuiltin(v.Type): // The members of a replaced type may mean anything.
 	case signedID:
-		key = v.ID
+		return received.Key(v.ID)
 	default:
 		// The time of the attempt may be signed too, but differs between copies.
-		return received.Hash(v.Type + "\n" + v.OccurredAt.UTC().Format(time.RFC3339Nano) + v.Unread + "\n" + string(v.Data))
+		key = received.Hash(v.Type + "\n" + v.OccurredAt.UTC().Format(time.RFC3339Nano) + v.Unread + "\n" + string(v.Data))
+	}
+	// A real event is no duplicate of a test with its payload, or of another account's event.
+	if format.SignsMarks() && (v.Test || v.Account != "") {
+		return received.Hash(fmt.Sprintf("%t %q %s", v.Test, v.Account, key))
 	}
 	return received.Key(key)
 }

@@ -17,7 +17,7 @@ import (
 )
 
 // Message is an event as [Config.Handle] gets it. The signature vouches for all of
-// it.
+// it, except as Test and Account say.
 type Message struct {
 	// Key is the same in every copy of the event. Store it with the work, under a
 	// unique index with Tenant and Type, to drop duplicates across restarts and
@@ -34,6 +34,11 @@ type Message struct {
 	// Source, Subject, Agent, OrderingKey and Version are as the sender wrote them, in a format
 	// that has them, such as [signer.CloudEvents]. They are otherwise empty.
 	Source, Subject, Agent, OrderingKey, Version string
+	// Test says that the event is not real, so Handle must move no money for it. Account names whose
+	// event it is, if the sender has shared another's. Only a format that [signer.Format.SignsMarks]
+	// vouches for the account, or that an event is real.
+	Test    bool
+	Account string
 }
 
 // Handler receives one sender's webhooks. It answers:
@@ -113,7 +118,7 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case err != nil:
 		h.refuse(w, r, tenant, http.StatusUnauthorized, err)
 	default:
-		h.accept(r.Context(), w, tenant, verified, body)
+		h.accept(r.Context(), w, tenant, verified, isTest(verified, r.Header), body)
 	}
 }
 
@@ -133,7 +138,7 @@ func askForRetry(w http.ResponseWriter) {
 }
 
 // accept answers a request whose signature is right.
-func (h *Handler) accept(ctx context.Context, w http.ResponseWriter, tenant string, v signer.Verified, body []byte) {
+func (h *Handler) accept(ctx context.Context, w http.ResponseWriter, tenant string, v signer.Verified, test bool, body []byte) {
 	log := h.logOf(tenant)
 	payload, known := h.payloads[v.Type]
 	switch {
@@ -147,6 +152,12 @@ func (h *Handler) accept(ctx context.Context, w http.ResponseWriter, tenant stri
 		// Subscribers would take it for news of their own bus.
 		log.WarnContext(ctx, "dropped a webhook about the sender's own bus", "type", v.Type)
 		return
+	case test && h.config.dropsTests():
+		log.WarnContext(ctx, "dropped a test webhook, which subscribers would take for real (see Config.StoreTests)", "type", v.Type)
+		http.Error(w, droppedTest, http.StatusOK)
+		return
+	case test:
+		log.InfoContext(ctx, "a webhook is a test", "type", v.Type, "id", received.Clip(v.ID))
 	}
 	if inBody, inPayload := h.envelope.unknown(body), payload.unknown(v.Data); len(inBody)+len(inPayload) > 0 {
 		log.InfoContext(ctx, "a webhook has unknown members", "type", v.Type, "body", inBody, "payload", inPayload)
@@ -156,8 +167,8 @@ func (h *Handler) accept(ctx context.Context, w http.ResponseWriter, tenant stri
 	}
 
 	m := Message{
-		Key: keyOf(h.catalog, v), Type: v.Type, OccurredAt: v.OccurredAt, Data: v.Data, Tenant: tenant,
-		Source: v.Source, Subject: v.Subject, Agent: v.Agent, OrderingKey: v.OrderingKey, Version: v.Version,
+		Key: keyOf(h.catalog, h.config.Format, v), Type: v.Type, OccurredAt: v.OccurredAt, Data: v.Data, Tenant: tenant,
+		Source: v.Source, Subject: v.Subject, Agent: v.Agent, OrderingKey: v.OrderingKey, Version: v.Version, Test: test, Account: v.Account,
 	}
 	switch err := h.take(ctx, m); {
 	case err == nil:
@@ -186,6 +197,6 @@ func (h *Handler) take(ctx context.Context, m Message) error {
 		Source: c.Source, Key: m.Key, Subject: m.Subject, Agent: m.Agent, OrderingKey: m.OrderingKey, OccurredAt: m.OccurredAt,
 		Version: received.Version(c.Bus, m.Version, c.Version),
 	}
-	_, err := c.Bus.Publish(ctx, m.Tenant, events.Raw{Type: m.Type, Data: m.Data}, e.Options()...)
+	_, err := c.Bus.Publish(ctx, c.tenantOf(m), events.Raw{Type: m.Type, Data: m.Data}, e.Options()...)
 	return err
 }

@@ -43,7 +43,7 @@ func envelopeShape(format signer.Format) *shape {
 	now := time.Now()
 	sample := signer.Message{
 		ID: "evt_1", Type: "sample", OccurredAt: now, Data: []byte(`{}`), Attempt: 1, SentAt: now,
-		Subject: "sample", Agent: "sample", OrderingKey: "sample", Version: "sample",
+		Subject: "sample", Agent: "sample", OrderingKey: "sample", Version: "sample", Test: true, Account: "sample",
 	}
 	body, _, err := format.Sign(sample, []string{signer.NewSecret()})
 	var members map[string]json.RawMessage

@@ -158,7 +158,7 @@ type forwarded struct {
 
 // Attempted implements [forward.Observer].
 func (s *session) Attempted(a forward.Attempt) {
-	line := forwarded{formatTime(time.Now()), a.Delivery.EventID, a.Delivery.ID, a.Delivery.Type, a.Header.Get("Webhook-Test") != "", a.Answer, ""}
+	line := forwarded{formatTime(time.Now()), a.Delivery.EventID, a.Delivery.ID, a.Delivery.Type, a.Header.Get(signer.TestHeader) != "", a.Answer, ""}
 	if a.Err != nil {
 		line.Error = a.Err.Error()
 	}

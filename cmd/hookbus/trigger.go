@@ -29,8 +29,8 @@ func (a *app) triggerCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "trigger TYPE [--to URL]",
 		Short: "Send an example of an event to your listener, or to a receiver",
-		Long: `Have the application send an example of an event type to your "hookbus listen" alone. It has
-the header Webhook-Test. The exit code is 1 if your server answers with anything but 2xx.
+		Long: `Have the application send an example of an event type to your "hookbus listen" alone. It is
+marked as a test. The exit code is 1 if your server answers with anything but 2xx.
 
 With --to, the command signs it with HOOKBUS_SECRET, and POSTs it once. The built-in types
 then need no server. With --api or HOOKBUS_API, the types and versions are the application's,
@@ -128,7 +128,7 @@ func (a *app) triggerTo(ctx context.Context, typeName string, o triggerOptions) 
 // sign returns the request that a bus would make of a test event.
 func sign(event sample, id string, format signer.Format, secrets []string) ([]byte, http.Header, error) {
 	now := time.Now()
-	message := signer.Message{ID: id, Type: event.Type, Data: event.Data, Version: event.version, OccurredAt: now, SentAt: now, Attempt: 1}
+	message := signer.Message{ID: id, Type: event.Type, Data: event.Data, Version: event.version, OccurredAt: now, SentAt: now, Attempt: 1, Test: true}
 	if builtin, err := builtinCatalog().Encode(event.Raw); err == nil {
 		message.Subject, message.Agent = builtin.Subject, builtin.Agent
 	}
@@ -138,7 +138,6 @@ func sign(event sample, id string, format signer.Format, secrets []string) ([]by
 	}
 	header.Set("Accept", "*/*")
 	header.Set("User-Agent", "hookbus")
-	header.Set("Webhook-Test", "true")
 	if event.version != "" {
 		header.Set("Webhook-Version", event.version)
 	}

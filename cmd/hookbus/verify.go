@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
 	"maps"
 	"net/http"
 	"strings"
@@ -111,7 +110,11 @@ func parseFile[T any](ctx context.Context, a *app, path string, parse func([]byt
 }
 
 func (a *app) printVerdict(v verdict.Verdict) {
-	message := fmt.Sprintf("%s, in the format %s", strings.TrimSpace(v.Type+" "+v.ID), v.Format)
+	message := strings.TrimSpace(nameEvent(v.Type, v.ID, v.Test))
+	if v.Account != "" {
+		message += " of the account " + v.Account
+	}
+	message += ", in the format " + v.Format
 	if v.Verified {
 		a.term.Printf("The request verifies: %s.", message)
 		return

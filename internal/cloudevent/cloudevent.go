@@ -25,6 +25,10 @@ type Event struct {
 	ReceivedFrom string
 	// DataVersion names the shape of Data.
 	DataVersion string
+	// Account names whose event it is, in a webhook to another tenant.
+	Account string
+	// Test marks an event that is not real. It is the Boolean attribute "test".
+	Test bool
 
 	Data []byte
 }
@@ -35,11 +39,11 @@ type attribute struct {
 }
 
 // attributes lists them in the order in which they are written.
-func (e *Event) attributes() [12]attribute {
+func (e *Event) attributes() [13]attribute {
 	return [...]attribute{
 		{"id", &e.ID}, {"source", &e.Source}, {"type", &e.Type}, {"time", &e.Time}, {"subject", &e.Subject},
 		{"tenant", &e.Tenant}, {"agent", &e.Agent}, {"partitionkey", &e.PartitionKey}, {"dataversion", &e.DataVersion},
-		{"traceparent", &e.TraceParent}, {"tracestate", &e.TraceState}, {"receivedfrom", &e.ReceivedFrom},
+		{"traceparent", &e.TraceParent}, {"tracestate", &e.TraceState}, {"receivedfrom", &e.ReceivedFrom}, {"account", &e.Account},
 	}
 }
 
@@ -52,6 +56,9 @@ func (e *Event) Encode() []byte {
 			b = append(append(append(b, `,"`...), a.name...), `":`...)
 			b = appendString(b, *a.value)
 		}
+	}
+	if e.Test {
+		b = append(b, `,"test":true`...)
 	}
 	b = append(b, `,"datacontenttype":"application/json","data":`...)
 	return append(append(b, e.Data...), '}')

@@ -36,7 +36,7 @@ func DecodeMessage(headers map[string]string, body []byte) (Event, error) {
 	if conflict != nil {
 		return Event{}, conflict
 	}
-	var e Event
+	e := Event{Test: attributes["test"] == "true"}
 	for _, a := range e.attributes() {
 		*a.value = attributes[a.name]
 	}
@@ -64,10 +64,11 @@ func Decode(body []byte) (e Event, err error) {
 		var ok bool
 		if *a.value, ok = textOf(members[a.name]); !ok && (a.name == "time" || a.name == "dataversion") {
 			*a.value = string(members[a.name]) // An event can do without one that cannot be read.
-		} else if !ok {
+		} else if !ok && a.name != "account" { // Another sender's may be anything.
 			err = fmt.Errorf("the attribute %q is not a string", a.name)
 		}
 	}
+	e.Test = strings.Trim(string(members["test"]), `"`) == "true" // An SDK may write a Boolean as text.
 	if err != nil {
 		return e, err
 	}

@@ -9,10 +9,11 @@ import (
 	"unicode"
 
 	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/signer"
 )
 
 var (
-	plainHeaders = []string{"Accept", "Content-Type", "User-Agent", "Webhook-Test", "Webhook-Version"}
+	plainHeaders = []string{"Accept", "Content-Type", "User-Agent", signer.TestHeader, signer.AccountHeader, "Webhook-Version"}
 	// countOrTime matches an attempt's number, a Unix time and an RFC 3339 time.
 	countOrTime = regexp.MustCompile(`^(\d{1,13}|\d{4}-\d\d-\d\dT[\d:.]+Z)$`)
 )

@@ -26,11 +26,13 @@ type Question struct {
 // A Verdict answers a [Question].
 type Verdict struct {
 	Verified bool `json:"verified"`
-	// Format and the next four are set once a signature has matched, even if only after some undoing.
+	// Format and the next six are set once a signature has matched, even if only after some undoing.
 	Format   string    `json:"format,omitempty"`
 	ID       string    `json:"id,omitempty"`
 	Type     string    `json:"type,omitempty"`
 	Version  string    `json:"version,omitempty"`
+	Test     bool      `json:"test,omitempty"`
+	Account  string    `json:"account,omitempty"`
 	SignedAt time.Time `json:"signedAt,omitzero"`
 	Faults   []Fault   `json:"faults"`
 }
@@ -89,6 +91,7 @@ func Judge(q Question) Verdict {
 // matched lists what had to be undone for a signature to match.
 func (q Question) matched(s signature, message signer.Verified, key key, damage []string) Verdict {
 	v := Verdict{Format: s.format.Name(), ID: message.ID, Type: message.Type, Version: message.Version, SignedAt: message.SentAt, Faults: []Fault{}}
+	v.Test, v.Account = message.Test, message.Account
 	if asked := q.Format.Name(); asked != "" && asked != v.Format {
 		v.Faults = append(v.Faults, Fault{Format,
 			fmt.Sprintf("the request is in the format %s, not %s", v.Format, asked), "verify it as " + v.Format + ", or change the endpoint's format"})

@@ -1,0 +1,37 @@
+package receiver
+
+import (
+	"errors"
+	"net/http"
+
+	"github.com/hookbus/hookbus/signer"
+)
+
+// droppedTest is the answer to a test that is not stored. The sender's log shows it.
+const droppedTest = "verified, and dropped because it is a test"
+
+func (c Config) checkMarks() error {
+	switch {
+	case c.Bus == nil && (c.StoreTests || c.TenantOf != nil):
+		return errors.New("Config.StoreTests and Config.TenantOf are for a bus (Handle gets Message.Test and Message.Account)")
+	case c.TenantOf != nil && !c.Format.SignsMarks():
+		return errors.New("Config.TenantOf needs a format that signs the account, or a replay could choose the tenant")
+	}
+	return nil
+}
+
+// dropsTests reports whether a test would reach subscribers that cannot tell it from a real event.
+func (c Config) dropsTests() bool { return c.Bus != nil && !c.StoreTests }
+
+// tenantOf returns the tenant under which a bus stores an event.
+func (c Config) tenantOf(m Message) string {
+	if m.Account == "" || c.TenantOf == nil {
+		return m.Tenant
+	}
+	return c.TenantOf(m)
+}
+
+// isTest also believes the unsigned header, which is all that a sender on release 2 marks a test with.
+func isTest(v signer.Verified, header http.Header) bool {
+	return v.Test || header.Get(signer.TestHeader) == "true"
+}
