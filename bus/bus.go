@@ -91,6 +91,6 @@ func (b *Bus) EraseTenant(ctx context.Context, tenant string) error {
 	if err := checkTenant(tenant); err != nil {
 		return err
 	}
-	return b.commander.Erase(ctx, tenant, events.DeliveryFailed{}.EventType(), events.EndpointDisabled{}.EventType(),
+	return b.commander.EraseTenant(ctx, tenant, events.DeliveryFailed{}.EventType(), events.EndpointDisabled{}.EventType(),
 		events.EndpointFailing{}.EventType(), events.EndpointRecovered{}.EventType())
 }

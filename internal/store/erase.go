@@ -2,8 +2,8 @@ package store
 
 import (
 	"context"
+	"errors"
 	"fmt"
-	"math"
 	"slices"
 	"time"
 
@@ -12,17 +12,19 @@ import (
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
-// eraseBatch is how many requests or entries one command erases.
+// Every erasure finds its events by an index, a batch at a time, and then reaches their work and
+// their log by the events' ids alone. So it costs what it erases, whichever tenant a delivery has.
+
+// eraseBatch is how many events are erased together, and how many requests or entries one command names.
 const eraseBatch = 250
 
-// Erase deletes a tenant's endpoints, pending work, events and log, and its rows in
-// the components' tables. If it fails, calling it again finishes the job. The bus
-// itself may go on publishing events of the announced types meanwhile.
-func (c *Commander) Erase(ctx context.Context, tenant string, announced ...string) error {
-	e := erasure{Store: c.store, commander: c, tenant: tenant, announced: announced}
-	// Work flows from the schedule to the intake to the queue to the log, and is deleted in that
-	// order so that none slips past.
-	return inTurn(ctx, e.scheduled, e.findLast, e.endpoints, e.workAndEvents, e.otherTables, e.log)
+// erasure is one call that erases some of a tenant's events, or all.
+type erasure struct {
+	*Store
+	commander *Commander
+	tenant    string
+	// verb ends the pending deliveries.
+	verb record.Verb
 }
 
 func inTurn(ctx context.Context, steps ...func(context.Context) error) error {
@@ -34,188 +36,124 @@ func inTurn(ctx context.Context, steps ...func(context.Context) error) error {
 	return nil
 }
 
-type erasure struct {
-	*Store
-	commander *Commander
-	tenant    string
-	announced []string
-	// last is the highest id of the published events to erase, and top that of the cancelled
-	// ones. They come from the table, since the clocks in ids cannot be trusted.
-	last, top string
+// eachBatch calls change with what find returns, for as long as that is anything.
+func eachBatch(ctx context.Context, find func() ([]string, error), change func(context.Context, []string) error) error {
+	for {
+		ids, err := find()
+		if err != nil {
+			return fmt.Errorf("find the events to erase: %w", err)
+		} else if len(ids) == 0 {
+			return nil
+		}
+		if err := change(ctx, ids); err != nil {
+			return err
+		}
+	}
 }
 
-// scheduled cancels the events that wait for their time, which leaves them to [erasure.events].
-func (e *erasure) scheduled(ctx context.Context) error {
-	for {
+// eachEvent is [eachBatch] for the tenant's events that a query selects, newest first.
+func (e *erasure) eachEvent(ctx context.Context, q history.EventQuery, change func(context.Context, []string) error) error {
+	q.Tenant, q.Internal, q.Limit = e.tenant, true, eraseBatch
+	return eachBatch(ctx, func() ([]string, error) {
+		ids, err := e.Log().EventIDs(ctx, q)
+		if len(ids) > 0 {
+			q.Past = ids[len(ids)-1]
+		}
+		return ids, err
+	}, change)
+}
+
+// whenIdle ends the events' pending work, and then runs change until that reports no more to do.
+// Change begins with none of them pending, and returns [errRevived] if it finds that one has become so.
+func (e *erasure) whenIdle(ctx context.Context, ids []string, change func(sqldb.Tx) (more bool, err error)) error {
+	for more := true; more; {
+		if err := e.endWork(ctx, ids); err != nil {
+			return err
+		}
 		started := time.Now()
-		ids, err := e.Log().EventIDs(ctx, history.EventQuery{Tenant: e.tenant, Internal: true, Scheduled: true, Limit: batchRows})
-		if err == nil && len(ids) > 0 {
-			args := sqldb.Args{record.Cancelled}
-			_, err = e.db.Exec(ctx, `UPDATE hookbus_events SET due_at = $1 WHERE id IN `+args.List(ids)+` AND `+history.Waits, args...)
-		}
-		if err != nil {
-			return fmt.Errorf("cancel the scheduled events: %w", err)
-		}
-		if len(ids) < batchRows {
-			return nil
+		err := e.exclusive(ctx, func(tx sqldb.Tx, _ State) (err error) {
+			if err = requireIdle(ctx, tx, ids); err == nil {
+				more, err = change(tx)
+			}
+			return err
+		})
+		if errors.Is(err, errRevived) {
+			more = true
+		} else if err != nil {
+			return err
 		}
 		rest(ctx, started)
 	}
-}
-
-func (e *erasure) findLast(ctx context.Context) error {
-	// The last of all covers the work that a failed erasure has left without its events.
-	for _, tenant := range []string{"", e.tenant} {
-		ids, err := e.Log().EventIDs(ctx, history.EventQuery{Tenant: tenant, Internal: true, Limit: 1})
-		if err != nil {
-			return fmt.Errorf("find the last event: %w", err)
-		}
-		e.last = slices.Max(append(ids, e.last))
-	}
-	if err := e.db.Row(ctx, `SELECT coalesce(max(id), '') FROM hookbus_events`).Scan(&e.top); err != nil {
-		return fmt.Errorf("find the last event: %w", err)
-	}
 	return nil
 }
 
-func (e *erasure) endpoints(ctx context.Context) error {
-	err := e.revise(ctx, func(tx sqldb.Tx, st State) error {
-		_, err := tx.Exec(ctx, `
-			UPDATE hookbus_endpoints SET tenant = '', status = 'deleted', revision = $2, settings = '{}', secrets = NULL
-			WHERE tenant = $1`, e.tenant, st.Revision)
-		return err
-	})
-	if err != nil {
-		return fmt.Errorf("delete the endpoints: %w", err)
-	}
-	return nil
-}
+// These find the pending work of the events in a list. PostgreSQL's index of the intake by tenant
+// asks for the condition on size.
+const (
+	requestsOf = `hookbus_intake WHERE tenant IN (SELECT tenant FROM hookbus_events WHERE id IN %[1]s) AND size >= 0 AND event_id IN %[1]s`
+	entriesOf  = `hookbus_queue WHERE event_id IN %[1]s`
+)
 
-// workAndEvents goes through the work twice, since until its events have gone, a replay or a late
-// commit can add more. If some has failed meanwhile, it starts over for the announcements of that.
-func (e *erasure) workAndEvents(ctx context.Context) error {
-	const maxPasses = 3 // Only a tenant that goes on publishing could need more.
-	for range maxPasses {
-		if err := inTurn(ctx, e.work, e.events, e.work); err != nil {
-			return err
-		}
-		var left []string
-		for _, announcement := range e.announced {
-			ids, err := e.Log().EventIDs(ctx, history.EventQuery{Tenant: e.tenant, Type: history.Types(announcement), Internal: true, Limit: 1})
-			if err != nil {
-				return fmt.Errorf("find the last announcement: %w", err)
-			}
-			left = append(left, ids...)
-		}
-		if len(left) == 0 {
-			break
-		}
-		e.last = max(e.last, slices.Max(left))
-		e.top = max(e.top, e.last)
+// requireIdle returns [errRevived] if one of the events has pending work. One statement looks at
+// both tables, so none slips past.
+func requireIdle(ctx context.Context, tx sqldb.Tx, ids []string) error {
+	var args sqldb.Args
+	var n int
+	err := tx.Row(ctx, fmt.Sprintf(`SELECT (SELECT count(*) FROM `+requestsOf+`) + (SELECT count(*) FROM `+entriesOf+`)`, args.List(ids)), args...).Scan(&n)
+	if n > 0 {
+		return errRevived
 	}
-	return nil
-}
-
-// work erases the pending work up to the last event. It takes the newest first, so that no
-// event is sent in the place of an erased one that held its ordering key.
-func (e *erasure) work(ctx context.Context) error {
-	if err := e.requests(ctx); err != nil {
-		return fmt.Errorf("erase from hookbus_intake: %w", err)
-	}
-	// A round under way may be adding entries, or tallies.
-	if _, err := e.commander.give(ctx, record.Command{Verb: record.Sync}); err != nil {
-		return fmt.Errorf("wait for the relay: %w", err)
-	}
-	if err := e.entries(ctx); err != nil {
-		return fmt.Errorf("erase from hookbus_queue: %w", err)
-	}
-	return nil
-}
-
-func (e *erasure) requests(ctx context.Context) error {
-	for before := int64(math.MaxInt64); ; {
-		// PostgreSQL's index by tenant asks for the condition on size.
-		numbers, err := sqldb.Select(ctx, e.db, sqldb.ScanValue[int64], `
-			SELECT seq FROM hookbus_intake WHERE tenant = $1 AND size >= 0 AND seq < $2 AND event_id <= $3 ORDER BY seq DESC LIMIT $4`,
-			e.tenant, before, e.last, eraseBatch)
-		if err != nil || len(numbers) == 0 {
-			return err
-		}
-		if err := e.erase(ctx, record.Command{Requests: numbers}); err != nil {
-			return err
-		}
-		before = numbers[len(numbers)-1]
-	}
-}
-
-// entries goes through the queue, which has no index by tenant, a page at a time.
-func (e *erasure) entries(ctx context.Context) error {
-	for before, rows := (record.Key{EventID: e.last, Endpoint: math.MaxInt64}), batchRows; rows == batchRows; {
-		var keys []record.Key
-		rows = 0
-		err := e.db.Query(ctx, func(row sqldb.Scanner) error {
-			var tenant string
-			err := row.Scan(&before.EventID, &before.Endpoint, &tenant)
-			if rows++; tenant == e.tenant {
-				keys = append(keys, before)
-			}
-			return err
-		}, `SELECT event_id, endpoint, tenant FROM hookbus_queue WHERE (event_id, endpoint) < ($1, $2)
-			ORDER BY event_id DESC, endpoint DESC LIMIT $3`, before.EventID, before.Endpoint, batchRows)
-		for some := range slices.Chunk(keys, eraseBatch) {
-			if err == nil {
-				err = e.erase(ctx, record.Command{Keys: some})
-			}
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (e *erasure) erase(ctx context.Context, c record.Command) error {
-	defer rest(ctx, time.Now())
-	c.Verb = record.Erase
-	_, err := e.commander.give(ctx, c)
 	return err
 }
 
-func (e *erasure) otherTables(ctx context.Context) error {
-	tables, err := e.tenantTables(ctx)
+// endWork follows the events' work from the intake to the queue. It takes the newest first, so
+// that none is sent in the place of another that held its ordering key. If nothing is pending, as
+// is usual, the leader does not hear of it.
+func (e *erasure) endWork(ctx context.Context, ids []string) error {
+	var args sqldb.Args
+	list := args.List(ids)
+	numbers, err := sqldb.Select(ctx, e.db, sqldb.ScanValue[int64], fmt.Sprintf(`SELECT seq FROM `+requestsOf+` ORDER BY seq + 0 DESC`, list), args...)
 	if err != nil {
-		return err
+		return fmt.Errorf("find the events that are yet to be fanned out: %w", err)
 	}
-	for _, t := range append(tables, table{"hookbus_tallies", "tenant, hour, endpoint"}, table{"hookbus_actions", "id"}, table{"hookbus_answers", "tenant, id"}) {
-		if err := e.deleteAll(ctx, t); err != nil {
-			return fmt.Errorf("delete from %s: %w", t.name, err)
+	for some := range slices.Chunk(numbers, eraseBatch) {
+		if err := e.give(ctx, record.Command{Requests: some}); err != nil {
+			return err
 		}
+	}
+
+	const most = 20 * eraseBatch
+	query := fmt.Sprintf(`SELECT event_id, endpoint FROM `+entriesOf+` ORDER BY 1 DESC, 2 DESC LIMIT %[2]d`, list, most)
+	for found := most; found == most; {
+		keys, err := sqldb.Select(ctx, e.db, func(row sqldb.Scanner, k *record.Key) error { return row.Scan(&k.EventID, &k.Endpoint) }, query, args...)
+		if err != nil {
+			return fmt.Errorf("find the pending deliveries: %w", err)
+		}
+		for some := range slices.Chunk(keys, eraseBatch) {
+			if err := e.give(ctx, record.Command{Keys: some}); err != nil {
+				return err
+			}
+		}
+		found = len(keys)
 	}
 	return nil
 }
 
-// deleteAll deletes the tenant's rows from a table that has an index by tenant.
-func (e *erasure) deleteAll(ctx context.Context, t table) error {
-	for {
-		started := time.Now()
-		n, err := e.db.Exec(ctx, `DELETE FROM `+t.name+` WHERE (`+t.key+`) IN
-			(SELECT `+t.key+` FROM `+t.name+` WHERE tenant = $1 LIMIT $2)`, e.tenant, batchRows)
-		if err != nil || n < batchRows {
-			return err
-		}
-		rest(ctx, started)
+func (e *erasure) give(ctx context.Context, c record.Command) error {
+	defer rest(ctx, time.Now())
+	c.Verb = e.verb
+	if _, err := e.commander.persist(ctx, c); err != nil {
+		return fmt.Errorf("end the pending deliveries: %w", err)
 	}
+	return nil
 }
 
-func (e *erasure) events(ctx context.Context) error {
-	return e.sweep(ctx, sweep{from: storedIDs, last: e.top, condition: func(args *sqldb.Args) string {
-		return `tenant = ` + args.Add(e.tenant) + ` AND (id <= ` + args.Add(e.last) + ` OR due_at <> 0)`
-	}})
-}
-
-// log deletes the rows that were written after their events had gone.
-func (e *erasure) log(ctx context.Context) error {
-	return e.sweep(ctx, sweep{from: loggedIDs, last: e.last, condition: func(args *sqldb.Args) string {
-		return `tenant || '' = ` + args.Add(e.tenant)
-	}})
+// unschedule cancels those of the events that wait for their time, and leaves their idempotency
+// keys taken. A twin is then never published either.
+func (e *erasure) unschedule(ctx context.Context, ids []string) error {
+	args := sqldb.Args{record.Cancelled}
+	if _, err := e.db.Exec(ctx, `UPDATE hookbus_events SET due_at = $1 WHERE id IN `+args.List(ids)+` AND `+history.Waits, args...); err != nil {
+		return fmt.Errorf("cancel the scheduled events: %w", err)
+	}
+	return nil
 }

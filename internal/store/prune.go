@@ -39,7 +39,7 @@ func (s *Store) Prune(ctx context.Context, cutoff record.Time) error {
 	if err := s.pruneOrphans(ctx, last); err != nil {
 		return fmt.Errorf("delete from hookbus_receipts: %w", err)
 	}
-	return s.sweep(ctx, sweep{from: storedIDs, last: last, spares: true, condition: func(args *sqldb.Args) string {
+	return s.sweep(ctx, sweep{last: last, condition: func(args *sqldb.Args) string {
 		// OFFSET keeps each subquery a look-up by key, whatever the statistics say.
 		return `NOT EXISTS (SELECT 1 FROM hookbus_queue WHERE event_id = hookbus_events.id LIMIT 1 OFFSET 0)
 			AND NOT EXISTS (SELECT 1 FROM hookbus_deliveries WHERE event_id = hookbus_events.id

@@ -12,20 +12,13 @@ import (
 // column is a column of event ids, with which its table's key begins.
 type column struct{ table, name string }
 
-var (
-	storedIDs  = column{"hookbus_events", "id"}
-	loggedIDs  = column{"hookbus_deliveries", "event_id"}
-	logColumns = []column{storedIDs, loggedIDs, {"hookbus_attempts", "event_id"}}
-)
+var logColumns = []column{{"hookbus_events", "id"}, {"hookbus_deliveries", "event_id"}, {"hookbus_attempts", "event_id"}}
 
-// sweep names events to delete: those up to last that are in a column, in a row that meets a condition.
+// sweep names events to delete: those up to last that meet a condition. That must no longer hold
+// for one that a command has meanwhile given a delivery.
 type sweep struct {
-	from      column
 	last      string
 	condition func(*sqldb.Args) string
-	// spares says that an event must stay if a command has meanwhile given it a delivery, for
-	// which the condition must then no longer hold.
-	spares bool
 }
 
 var errRevived = errors.New("an event has got a delivery while it was being deleted")
@@ -53,7 +46,7 @@ func (s *Store) sweep(ctx context.Context, w sweep) error {
 			return fmt.Errorf("find events to delete: %w", err)
 		}
 		var args sqldb.Args
-		page := fmt.Sprintf(`%s WHERE %s > %s AND %[2]s <= %[4]s AND %s`, w.from.table, w.from.name, args.Add(after), args.Add(until), w.condition(&args))
+		page := `hookbus_events WHERE id > ` + args.Add(after) + ` AND id <= ` + args.Add(until) + ` AND ` + w.condition(&args)
 		// Most pages may have nothing to delete, and looking takes no lock.
 		var more bool
 		if err := s.db.Row(ctx, `SELECT count(*) > 0 FROM `+page, args...).Scan(&more); err != nil {
@@ -61,8 +54,11 @@ func (s *Store) sweep(ctx context.Context, w sweep) error {
 		}
 		for more {
 			started := time.Now()
-			err := s.exclusive(ctx, func(tx sqldb.Tx, _ State) (err error) {
-				more, err = w.deleteEvents(ctx, tx, page, args)
+			err := s.exclusive(ctx, func(tx sqldb.Tx, _ State) error {
+				ids, err := sqldb.Select(ctx, tx, sqldb.ScanValue[string], `SELECT id FROM `+page, args...)
+				if more = false; err == nil && len(ids) > 0 {
+					more, err = deleteEvents(ctx, tx, ids)
+				}
 				return err
 			})
 			if errors.Is(err, errRevived) {
@@ -77,13 +73,9 @@ func (s *Store) sweep(ctx context.Context, w sweep) error {
 	return nil
 }
 
-// deleteEvents deletes a page of events with their part of the log. If that part is too
-// large, it deletes only some of it, and reports that there is more.
-func (w sweep) deleteEvents(ctx context.Context, tx sqldb.Tx, page string, pageArgs sqldb.Args) (more bool, err error) {
-	ids, err := sqldb.Select(ctx, tx, sqldb.ScanValue[string], `SELECT DISTINCT `+w.from.name+` FROM `+page, pageArgs...)
-	if err != nil || len(ids) == 0 {
-		return false, err
-	}
+// deleteEvents deletes events that have nothing pending, with their part of the log. If that part
+// is too large, it deletes only some of it, and reports that there is more.
+func deleteEvents(ctx context.Context, tx sqldb.Tx, ids []string) (more bool, err error) {
 	var args sqldb.Args
 	list := args.List(ids)
 	const limit = 2 * batchRows
@@ -109,7 +101,7 @@ func (w sweep) deleteEvents(ctx context.Context, tx sqldb.Tx, page string, pageA
 			return false, err
 		}
 	}
-	if _, err := tx.Exec(ctx, `DELETE FROM hookbus_events WHERE id IN `+list, args...); err != nil || !w.spares {
+	if _, err := tx.Exec(ctx, `DELETE FROM hookbus_events WHERE id IN `+list, args...); err != nil {
 		return false, err
 	}
 	// A round locks the events that it revives, so it has either committed by now or will find them gone.

@@ -1,0 +1,18 @@
+-- This only adds, so code that knows version 1 alone can run on the result.
+INSERT INTO hookbus_schema VALUES ('outbox_additions', 10);
+
+-- Who has erased events, and how many. It names no subject, since that may be personal data.
+-- The event's id is empty for an erasure by subject, and ended_at is zero until it is complete.
+CREATE TABLE hookbus_erasures (
+    id        text COLLATE "C" PRIMARY KEY,
+    tenant    text COLLATE "C" NOT NULL,
+    event_id  text   NOT NULL,
+    actor     text   NOT NULL,
+    reference text   NOT NULL,
+    events    bigint NOT NULL,
+    ended_at  bigint NOT NULL
+);
+CREATE INDEX hookbus_erasures_tenant ON hookbus_erasures (tenant, id);
+
+-- The events that are cancelled, and the twins of scheduled ones. No other index has those by tenant.
+CREATE INDEX IF NOT EXISTS hookbus_events_unpublished ON hookbus_events (tenant, due_at) WHERE due_at < 0;
