@@ -54,7 +54,19 @@ func answer(a events.Alert, err error) (web.Response, error) {
 	if err != nil {
 		return nil, coded(err)
 	}
-	return web.JSON(http.StatusOK, jsonOfAlert(a)), nil
+	return web.Noted(web.JSON(http.StatusOK, jsonOfAlert(a)), a.Status), nil
+}
+
+// recallAlert reads the alert again, as it was at the noted status. A copy would escape an erasure.
+func (d *Desk) recallAlert(r *web.Request, note json.RawMessage) (web.Response, error) {
+	a, err := d.Alert(r.Context(), r.Principal.Tenant, r.PathValue("id"))
+	if err == nil {
+		err = json.Unmarshal(note, &a.Status)
+	}
+	if a.Status != events.StatusResolved {
+		a.ResolvedAt, a.Resolution = time.Time{}, ""
+	}
+	return answer(a, err)
 }
 
 func (d *Desk) serveAlert(r *web.Request) (web.Response, error) {
@@ -112,6 +124,7 @@ func (d *Desk) serveRaise(r *web.Request) (web.Response, error) {
 		Agent: trimRef(body.Agent), Wallet: trimRef(body.Wallet), Key: key,
 	})
 	if !raised {
+		r.Repeated()
 		return answer(a, err)
 	}
 	return web.JSON(http.StatusCreated, jsonOfAlert(a)), nil

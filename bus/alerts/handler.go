@@ -53,7 +53,7 @@ type HandlerConfig struct {
 // under a prefix, use [http.StripPrefix].
 func (d *Desk) Handler(config HandlerConfig) (http.Handler, error) {
 	h, err := web.NewAPI(web.Config{
-		Authenticate: config.Authenticate, TrustedOrigins: config.TrustedOrigins, Logger: config.Logger,
+		Authenticate: config.Authenticate, TrustedOrigins: config.TrustedOrigins, Store: d.store, Logger: config.Logger,
 	}, d.apiRoutes()...)
 	if err != nil {
 		return nil, invalidf("HandlerConfig: %w", err)
@@ -71,10 +71,10 @@ func (d *Desk) Section() Section {
 func (d *Desk) apiRoutes() []web.Route {
 	return []web.Route{
 		{Pattern: "GET /api/alerts", Scope: ScopeRead, Handle: d.serveList},
-		{Pattern: "POST /api/alerts", Scope: ScopeRaise, Handle: d.serveRaise},
+		{Pattern: "POST /api/alerts", Scope: ScopeRaise, Handle: d.serveRaise, Unkept: true},
 		{Pattern: "GET /api/alerts/{id}", Scope: ScopeRead, Handle: d.serveAlert},
-		{Pattern: "POST /api/alerts/{id}/acknowledge", Scope: ScopeWrite, Handle: d.serveAcknowledge},
-		{Pattern: "POST /api/alerts/{id}/resolve", Scope: ScopeWrite, Handle: d.serveResolve},
+		{Pattern: "POST /api/alerts/{id}/acknowledge", Scope: ScopeWrite, Handle: d.serveAcknowledge, Recall: d.recallAlert},
+		{Pattern: "POST /api/alerts/{id}/resolve", Scope: ScopeWrite, Handle: d.serveResolve, Recall: d.recallAlert},
 		{Pattern: "POST /api/alerts/bulk/acknowledge", Scope: ScopeWrite, Handle: d.serveBulkAcknowledge},
 		{Pattern: "POST /api/alerts/bulk/resolve", Scope: ScopeWrite, Handle: d.serveBulkResolve},
 		{Pattern: "GET /api/alerts/stats", Scope: ScopeRead, Handle: d.serveStats},

@@ -44,3 +44,21 @@ func TestAlertsWithOneIdempotencyKeyHeaderAreOne(t *testing.T) {
 		same(t, "the alerts", len(a.all(tenant)), 1)
 	})
 }
+
+func TestARepeatedChangeGetsItsFirstAnswerOfWhichNoCopyIsStored(t *testing.T) {
+	t.Parallel()
+	a := open(t, storetest.SQLite(t), alerts.Config{})
+	c, draft := a.api(), warning
+	draft.Message = "of Jane Doe"
+	path := "POST /api/alerts/" + a.raise(tenant, draft).ID
+	requests := [][2]string{
+		{path + "/acknowledge", `{"notes": "called Jane Doe"}`}, {path + "/resolve", `{"resolution": "paid"}`},
+		{"POST /api/alerts/bulk/resolve", `{"alertIds": ["` + a.raise(tenant, warning).ID + `"]}`},
+	}
+	send := func(r [2]string) string {
+		return c.with("Idempotency-Key", r[0]).call(r[0], r[1]).is(http.StatusOK).body
+	}
+	first := each(requests, send)
+	same(t, "the repeats", each(requests, send), first)
+	same(t, "the copies", a.column(`SELECT answer FROM hookbus_answers WHERE answer LIKE '%Jane%'`), nil)
+}

@@ -87,7 +87,7 @@ func (p portal) addEndpoint(r *web.Request) (web.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	return web.Editable(http.StatusCreated, newEndpointJSON(ep)), nil
+	return answerAdded(r, newEndpointJSON(ep)), nil
 }
 
 // endpoint returns the endpoint that the path names.
@@ -136,18 +136,18 @@ func (p portal) revealSecret(r *web.Request) (web.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	return p.secretJSON(r, secret)
+	answer, err := p.secretJSON(r, secret)
+	return web.JSON(http.StatusOK, answer), err
 }
 
-func (p portal) secretJSON(r *web.Request, secret string) (web.Response, error) {
+type secretJSON struct {
+	Secret             string     `json:"secret"`
+	OldSecretExpiresAt *time.Time `json:"oldSecretExpiresAt"`
+}
+
+func (p portal) secretJSON(r *web.Request, secret string) (secretJSON, error) {
 	ep, err := p.endpoint(r)
-	if err != nil {
-		return nil, err
-	}
-	return web.JSON(http.StatusOK, struct {
-		Secret             string     `json:"secret"`
-		OldSecretExpiresAt *time.Time `json:"oldSecretExpiresAt"`
-	}{p.verifyingKey(ep, secret), orNull(ep.OldSecretExpiresAt)}), nil
+	return secretJSON{p.verifyingKey(ep, secret), orNull(ep.OldSecretExpiresAt)}, err
 }
 
 func (p portal) rotateSecret(r *web.Request) (web.Response, error) {
@@ -162,7 +162,8 @@ func (p portal) rotateSecret(r *web.Request) (web.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	return p.secretJSON(r, secret)
+	answer, err := p.secretJSON(r, secret)
+	return answerRotated(r, answer), err
 }
 
 func (p portal) rotate(r *web.Request, secret string, graceSeconds int) (string, error) {

@@ -94,6 +94,9 @@ func (p portal) publish(r *web.Request) (web.Response, error) {
 	if answer.ID, err = p.bus.Publish(r.Context(), r.Principal.Tenant, event, options...); err != nil {
 		return nil, blame(err)
 	}
+	if answer.Repeat {
+		r.Repeated()
+	}
 	return web.JSON(http.StatusAccepted, answer), nil
 }
 

@@ -46,6 +46,7 @@ paths:
       tags: [Endpoints]
       summary: Add an endpoint
       security: [{credentials: ["webhooks:write"]}]
+      parameters: [{$ref: "#/components/parameters/IdempotencyKey"}]
       requestBody:
         required: true
         content:
@@ -70,6 +71,7 @@ paths:
         "400": {$ref: "#/components/responses/InvalidInput"}
         "401": {$ref: "#/components/responses/AuthFailed"}
         "403": {$ref: "#/components/responses/Forbidden"}
+        "409": {$ref: "#/components/responses/Conflict"}
         "413": {$ref: "#/components/responses/TooLarge"}
         "500": {$ref: "#/components/responses/Internal"}
 
@@ -155,6 +157,7 @@ paths:
       tags: [Endpoints]
       summary: Replace an endpoint's secret
       security: [{credentials: ["webhooks:secrets"]}]
+      parameters: [{$ref: "#/components/parameters/IdempotencyKey"}]
       requestBody:
         content:
           application/json:
@@ -191,6 +194,7 @@ paths:
       tags: [Endpoints]
       summary: Send a type's example to this endpoint alone
       security: [{credentials: ["webhooks:write"]}]
+      parameters: [{$ref: "#/components/parameters/IdempotencyKey"}]
       requestBody:
         content:
           application/json:
@@ -236,6 +240,7 @@ paths:
         The period is either that of publishing or that of failing, and a body with both is refused. What was cancelled
         is left out.
       security: [{credentials: ["webhooks:write"]}]
+      parameters: [{$ref: "#/components/parameters/IdempotencyKey"}]
       requestBody:
         content:
           application/json:
@@ -268,6 +273,7 @@ paths:
       summary: Make the deliveries that wait for a retry due now
       description: Asking twice adds nothing. A paused endpoint's deliveries go when it is active again.
       security: [{credentials: ["webhooks:write"]}]
+      parameters: [{$ref: "#/components/parameters/IdempotencyKey"}]
       requestBody:
         content: {application/json: {schema: {$ref: "#/components/schemas/Period"}}}
       responses:
@@ -292,6 +298,7 @@ paths:
         They keep their ids, and those with one ordering key go in order. The answer comes when all are pending. If the
         request is cut off, repeating it goes on where it stopped.
       security: [{credentials: ["webhooks:write"]}]
+      parameters: [{$ref: "#/components/parameters/IdempotencyKey"}]
       requestBody:
         content: {application/json: {schema: {$ref: "#/components/schemas/Period"}}}
       responses:
@@ -356,6 +363,7 @@ paths:
       summary: Say what has become of up to 1,000 pulled deliveries
       description: It is safe to repeat. A receipt in both lists counts as failed.
       security: [{credentials: ["webhooks:pull"]}]
+      parameters: [{$ref: "#/components/parameters/IdempotencyKey"}]
       requestBody:
         content:
           application/json:
@@ -395,6 +403,7 @@ paths:
         "401": {$ref: "#/components/responses/AuthFailed"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
         "413": {$ref: "#/components/responses/TooLarge"}
         "500": {$ref: "#/components/responses/Internal"}
         "503": {$ref: "#/components/responses/Unavailable"}
@@ -458,6 +467,7 @@ paths:
       summary: Send a delivery again, whatever its status
       description: Each call sends it once more.
       security: [{credentials: ["webhooks:write"]}]
+      parameters: [{$ref: "#/components/parameters/IdempotencyKey"}]
       responses:
         "202":
           description: The delivery is pending again.
@@ -487,6 +497,7 @@ paths:
         That frees its ordering key. An attempt that has begun may still arrive, and if it succeeds, so has the delivery.
         Cancelling twice is no error.
       security: [{credentials: ["webhooks:write"]}]
+      parameters: [{$ref: "#/components/parameters/IdempotencyKey"}]
       responses:
         "200":
           description: The delivery is cancelled. Only a retry sends it again.
@@ -686,6 +697,7 @@ paths:
       summary: Cancel a scheduled event
       description: Cancelling again gives the same answer.
       security: [{credentials: ["events:publish"]}]
+      parameters: [{$ref: "#/components/parameters/IdempotencyKey"}]
       responses:
         "200":
           description: That was in time. Nobody gets the event, and its idempotency key is free for another.
@@ -732,6 +744,16 @@ components:
 
   parameters:
     EndpointID: {name: id, in: path, required: true, schema: {$ref: "#/components/schemas/EndpointID"}}
+    IdempotencyKey:
+      name: Idempotency-Key
+      in: header
+      schema: {type: string, maxLength: 255}
+      description: |
+        For a day, a repeat with this key does nothing, and gets the first answer with the header
+        `Idempotent-Replayed: true`. A secret in that is masked if it has since been replaced, or if another user asks.
+        The key with another path or body is a 409 `KEY_REUSED`. A repeat waits up to 30 seconds for the first
+        request. If that has not ended by then, or has failed and may have taken effect, it is a 409 `KEY_IN_USE`. After any
+        other error the key is free. It may be in quotes, or be named `X-Idempotency-Key`.
     EventID: {name: id, in: path, required: true, schema: {$ref: "#/components/schemas/EventID"}}
     DeliveryID: {name: id, in: path, required: true, schema: {$ref: "#/components/schemas/DeliveryID"}}
     Version: {name: version, in: query, description: The version whose shapes are shown. The default is the newest., schema: {type: string}}
@@ -750,7 +772,7 @@ components:
       description: "`NOT_FOUND`. The tenant has nothing with this id."
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
     Conflict:
-      description: "`CONFLICT`. The endpoint is disabled, a part of it that this concerns is or was unreadable, or a test cannot be converted to its version."
+      description: "`CONFLICT`. The endpoint is disabled, a part of it that this concerns is or was unreadable, or a test cannot be converted to its version. For `KEY_REUSED` and `KEY_IN_USE`, see the header `Idempotency-Key`."
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
     TooLarge:
       description: "`TOO_LARGE`. The body, or something in the request, is past its limit."
@@ -1024,5 +1046,5 @@ components:
             code:
               type: string
               enum: [INVALID_INPUT, AUTH_FAILED, INSUFFICIENT_SCOPE, CROSS_ORIGIN, NOT_FOUND, METHOD_NOT_ALLOWED, CONFLICT,
-                TOO_LARGE, INTERNAL, UNAVAILABLE]
+                KEY_REUSED, KEY_IN_USE, TOO_LARGE, INTERNAL, UNAVAILABLE]
             message: {type: string}

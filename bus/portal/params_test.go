@@ -20,10 +20,10 @@ func TestEveryRouteSaysWhatItIgnored(t *testing.T) {
 		}
 		v := h.freshVisit(i)
 		want := "paymentId"
-		if strings.HasPrefix(v.pattern, "POST ") && v.pattern != "POST /api/events" {
+		if strings.HasSuffix(v.pattern, "/pull") {
 			want = "Idempotency-Key, paymentId"
 		}
-		got := h.with("Idempotency-Key", "k").call(v.request+"?paymentId=pay_1", v.body)
+		got := h.with("Idempotency-Key", v.pattern).call(v.request+"?paymentId=pay_1", v.body)
 		same(t, v.pattern+" succeeds", got.status/100, 2)
 		same(t, v.pattern+": the header", got.ignored(), want)
 	}
@@ -69,7 +69,7 @@ func TestEventsWithOneIdempotencyKeyHeaderAreOne(t *testing.T) {
 			publish(h.with("Idempotency-Key", "k"), keyed),
 			publish(h.caller, keyed),
 		} {
-			same(t, "a repeat", []string{repeat.text("id"), repeat.ignored()}, []string{id, ""})
+			same(t, "a repeat", []string{repeat.text("id"), repeat.ignored(), repeat.repeated()}, []string{id, "", "true"})
 		}
 		overruled := publish(h.with("Idempotency-Key", "made up for this call"), keyed)
 		same(t, "with another key in the header", []string{overruled.text("id"), overruled.ignored()}, []string{id, "Idempotency-Key"})

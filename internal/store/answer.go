@@ -21,31 +21,37 @@ type AnswerKey struct {
 
 // Answer is what a request was answered. It is stored in the clear.
 type Answer struct {
-	// Text is empty while the request is being handled, and stays so if its process has died.
+	// Request tells it from the answers to other requests that have its key.
+	Request string
+	// Ended is false while the request is being handled, and stays so if its process has died.
+	Ended bool
+	// Text is empty unless the request is known to have succeeded.
 	Text string
 	Age  time.Duration
 }
 
-// ClaimAnswer stores an empty answer, and reports whether there was none. Of callers that
+// ClaimAnswer stores an answer that has not ended, and reports whether there was none. Of callers that
 // race, in any process, one wins.
-func (s *Store) ClaimAnswer(ctx context.Context, key AnswerKey) (bool, error) {
-	n, err := s.db.Exec(ctx, `INSERT INTO hookbus_answers (tenant, id, at, answer) VALUES ($1, $2, $3, '') ON CONFLICT DO NOTHING`,
-		key.Tenant, key.ID, s.Now())
+func (s *Store) ClaimAnswer(ctx context.Context, key AnswerKey, request string) (bool, error) {
+	n, err := s.db.Exec(ctx, `
+		INSERT INTO hookbus_answers (tenant, id, at, request, ended, answer) VALUES ($1, $2, $3, $4, false, '') ON CONFLICT DO NOTHING`,
+		key.Tenant, key.ID, s.Now(), request)
 	return n > 0, err
 }
 
-// PutAnswer stores an answer, in the place of any other.
-func (s *Store) PutAnswer(ctx context.Context, key AnswerKey, text string) error {
+// PutAnswer stores an answer that has ended, in the place of any other.
+func (s *Store) PutAnswer(ctx context.Context, key AnswerKey, request, text string) error {
 	_, err := s.db.Exec(ctx, `
-		INSERT INTO hookbus_answers (tenant, id, at, answer) VALUES ($1, $2, $3, $4)
-		ON CONFLICT (tenant, id) DO UPDATE SET at = excluded.at, answer = excluded.answer`, key.Tenant, key.ID, s.Now(), text)
+		INSERT INTO hookbus_answers (tenant, id, at, request, ended, answer) VALUES ($1, $2, $3, $4, true, $5)
+		ON CONFLICT (tenant, id) DO UPDATE SET at = $3, request = $4, ended = true, answer = $5`, key.Tenant, key.ID, s.Now(), request, text)
 	return err
 }
 
 // Answer returns an answer, or [record.ErrNotFound].
 func (s *Store) Answer(ctx context.Context, key AnswerKey) (a Answer, err error) {
 	var at record.Time
-	err = s.db.Row(ctx, `SELECT answer, at FROM hookbus_answers WHERE tenant = $1 AND id = $2`, key.Tenant, key.ID).Scan(&a.Text, &at)
+	err = s.db.Row(ctx, `SELECT request, ended, answer, at FROM hookbus_answers WHERE tenant = $1 AND id = $2`, key.Tenant, key.ID).
+		Scan(&a.Request, &a.Ended, &a.Text, &at)
 	if errors.Is(err, sql.ErrNoRows) {
 		return a, record.ErrNotFound
 	}

@@ -65,6 +65,7 @@ func (s *Store) Append(ctx context.Context, events []record.Event) error {
 			return err
 		}
 	}
+	sqldb.WillCommit(ctx)
 	mode := Alone
 	if len(events) <= maxSharedCall {
 		if s.appendShared(ctx, events) {

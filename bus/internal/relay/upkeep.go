@@ -89,7 +89,7 @@ func (u *upkeep) retain(ctx context.Context) {
 func (u *upkeep) prune(ctx context.Context) error {
 	s := u.relay.Store
 	u.check(ctx, "delete abandoned commands", s.Queue().PruneCommands(ctx))
-	u.check(ctx, "delete old answers to forms", s.PruneAnswers(ctx))
+	u.check(ctx, "delete old answers to requests", s.PruneAnswers(ctx))
 	retention, err := s.Retention(ctx, "outbox", defaultRetention)
 	if err != nil || retention < 0 {
 		return err

@@ -12,6 +12,9 @@
 // A handler reads the query through [Request.Param]. Whatever it does not read, an
 // answer under /api/ names as ignored.
 //
+// A POST under /api/ acts once for each Idempotency-Key, and its answer is stored for the repeats. An
+// answer that has a secret, or anything of a payload, must therefore be [Noted].
+//
 // [NewAPI] serves routes alone. [NewSite] serves them with pages.
 //
 // A handler edits an endpoint through [UpdateEndpoint], which keeps its secrets from a

@@ -23,6 +23,8 @@ const (
 	MethodNotAllowed  Code = "METHOD_NOT_ALLOWED"
 	AlreadyResolved   Code = "ALREADY_RESOLVED"
 	Conflict          Code = "CONFLICT"
+	KeyReused         Code = "KEY_REUSED"
+	KeyInUse          Code = "KEY_IN_USE"
 	TooLarge          Code = "TOO_LARGE"
 	Internal          Code = "INTERNAL"
 	Unavailable       Code = "UNAVAILABLE"
@@ -41,7 +43,7 @@ func (c Code) Status() int {
 		return http.StatusNotFound
 	case MethodNotAllowed:
 		return http.StatusMethodNotAllowed
-	case AlreadyResolved, Conflict:
+	case AlreadyResolved, Conflict, KeyReused, KeyInUse:
 		return http.StatusConflict
 	case TooLarge:
 		return http.StatusRequestEntityTooLarge

@@ -46,7 +46,7 @@ func (d Done) respond(w http.ResponseWriter, r *Request, rt *router) error {
 	}
 	// Each repeat gets a ticket of its own, since the first may have gone to a page that was never shown.
 	ticket := rand.Text()
-	rt.log(r, "could not store a notice", rt.config.Store.PutAnswer(r.Context(), keyOf(r, ticket), d.encode()))
+	rt.log(r, "could not store a notice", rt.config.Store.PutAnswer(r.Context(), keyOf(r, ticket), "", d.encode()))
 	address, fragment, hasFragment := strings.Cut(string(d.To), "#")
 	path, query, _ := strings.Cut(address, "?")
 	to := path + "?" + strings.TrimPrefix(query+"&", "&") + noticeParam + "=" + ticket

@@ -23,7 +23,7 @@ func (rt *router) submit(route Route) Handler {
 			return nil, err
 		}
 		r.PostForm, r.fields = form, route.Fields
-		response, err := rt.once(r, route.Handle)
+		response, err := rt.formOnce(r, route.Handle)
 		if err == nil {
 			return response, nil
 		}

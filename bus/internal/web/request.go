@@ -19,12 +19,13 @@ type Request struct {
 	// Done is the answer that has led to this page. It is zero when the page is loaded again.
 	Done Done
 
-	root    string   // the relative URL of the mount point, ending in a slash
-	fields  Fields   // those of the form that is being handled
-	refused *refusal // the form that this page answers
-	control *http.ResponseController
-	asked   []string // the parameters that the handler has read
-	key     string   // the idempotency key that it goes by
+	root     string   // the relative URL of the mount point, ending in a slash
+	fields   Fields   // those of the form that is being handled
+	refused  *refusal // the form that this page answers
+	control  *http.ResponseController
+	asked    []string // the parameters that the handler has read
+	key      string   // the idempotency key that it goes by
+	repeated bool     // whether its answer is that to an earlier request
 }
 
 // Require returns an error unless the principal has the scope.

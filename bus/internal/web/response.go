@@ -31,14 +31,19 @@ type jsonResponse struct {
 	ignored  []string
 }
 
-func (j jsonResponse) respond(w http.ResponseWriter, _ *Request, _ *router) error {
-	var body bytes.Buffer
-	encoder := json.NewEncoder(&body)
+func encodeJSON(v any) ([]byte, error) {
+	var text bytes.Buffer
+	encoder := json.NewEncoder(&text)
 	encoder.SetEscapeHTML(false)
-	if err := encoder.Encode(j.value); err != nil {
+	err := encoder.Encode(v)
+	return text.Bytes(), err
+}
+
+func (j jsonResponse) respond(w http.ResponseWriter, _ *Request, _ *router) error {
+	text, err := encodeJSON(j.value)
+	if err != nil {
 		return err
 	}
-	text := body.Bytes()
 	if len(j.ignored) > 0 {
 		names, _ := json.Marshal(j.ignored) // Strings always encode.
 		// It comes first, where someone who wonders at a long list will see it.

@@ -29,6 +29,10 @@ type Route struct {
 	MaxBody int64
 	// Fields describes the form that the route takes.
 	Fields Fields
+	// Recall is for a POST under /api/ that answers with [Noted].
+	Recall Recall
+	// Unkept leaves the Idempotency-Key of such a POST to its handler, and stores no answer.
+	Unkept bool
 }
 
 // Config says who is let in.
@@ -39,7 +43,7 @@ type Config struct {
 	Staff bool
 	// TrustedOrigins lists the other origins whose pages may write.
 	TrustedOrigins []string
-	// Store keeps the answers to forms. A site that has any needs it.
+	// Store keeps the answers to POSTs. Routes that have any need it.
 	Store *store.Store
 	// Logger gets the errors behind a 500. The default is [slog.Default].
 	Logger *slog.Logger
@@ -78,6 +82,9 @@ func newRouter(config Config, s *site, routes []Route) (http.Handler, error) {
 		taken[route.Pattern] = true
 		switch method, address, _ := strings.Cut(route.Pattern, " "); {
 		case strings.HasPrefix(address, "/api/"):
+			if method == http.MethodPost && !route.Unkept {
+				route.Handle = rt.idempotent(route)
+			}
 		case method == http.MethodGet:
 			rt.pages[route.Pattern] = route
 		default:
@@ -163,6 +170,12 @@ func (rt *router) serve(w http.ResponseWriter, r *Request, handle Handler) error
 	response, err := handle(r)
 	if err != nil {
 		return err
+	}
+	if n, ok := response.(noted); ok {
+		response = n.Response
+	}
+	if r.repeated {
+		w.Header().Set(repeatHeader, "true")
 	}
 	if r.isAPI() {
 		response = noteIgnored(w.Header(), response, r.ignored())

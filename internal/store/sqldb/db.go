@@ -68,6 +68,7 @@ func (db *DB) Write(ctx context.Context, statement func(Tx) error) error {
 	if db.kind == SQLite {
 		return db.Transact(ctx, statement)
 	}
+	WillCommit(ctx)
 	return db.alone(ctx, statement)
 }
 
@@ -124,7 +125,7 @@ const (
 
 // Transact runs fn in a write transaction, and commits unless fn fails.
 func (db *DB) Transact(ctx context.Context, fn func(Tx) error) error {
-	if db.kind == Postgres {
+	if fn = noting(ctx, fn); db.kind == Postgres {
 		return db.transact(ctx, &sql.TxOptions{Isolation: sql.LevelReadCommitted}, limitIdling+"; "+liftTimeout+"; "+noJIT, fn)
 	}
 	done, err := db.writing.Await(ctx)

@@ -25,7 +25,7 @@ type contract struct {
 	// seen has each pattern with each status that it has answered.
 	seen map[string]bool
 
-	tenant, missingScope string
+	tenant, missingScope, key string
 }
 
 func newContract(t *testing.T, b *rig.Rig) contract {
@@ -73,6 +73,7 @@ func (c contract) request(method, target, body string) *http.Request {
 	r.Header.Set("Content-Type", "application/json")
 	r.Header.Set("Tenant", c.tenant)
 	r.Header.Set("Missing-Scope", c.missingScope)
+	r.Header.Set("Idempotency-Key", c.key)
 	return r
 }
 

@@ -135,6 +135,11 @@ func TestTheHandlersGiveEveryDocumentedAnswerAndNoOther(t *testing.T) {
 		c.call(404, "GET /api/deliveries?endpointId=ep_0000000000000001", "", "")
 		c.call(413, "GET /api/deliveries?type="+strings.Repeat("a", 256), "", "")
 		c.call(400, "GET /api/event-types/openapi.json?format=xml", "", "")
+		keyed := c
+		keyed.key = "k"
+		for range 2 {
+			keyed.call(201, "POST /api/endpoints", "", `{"pull": true}`)
+		}
 		for pattern, operation := range operations(c.doc) {
 			id := endpoint
 			if strings.Contains(pattern, "/deliveries/") {
@@ -147,6 +152,9 @@ func TestTheHandlersGiveEveryDocumentedAnswerAndNoOther(t *testing.T) {
 			c.as(rig.Tenant, scope).call(403, pattern, id, "")
 			if strings.Contains(pattern, "{id}") {
 				c.as("org_2", "").call(404, pattern, id, "")
+			}
+			if len(operation.Parameters) > 0 && strings.HasSuffix(operation.Parameters[0].Ref, "/IdempotencyKey") {
+				keyed.call(409, pattern, id, "")
 			}
 			if strings.HasPrefix(pattern, "P") {
 				c.call(400, pattern, id, `{"colour": "red"}`)
