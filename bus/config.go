@@ -70,6 +70,16 @@ type Config struct {
 	// Policies adds retry policies, or replaces built-in ones of the same name.
 	Policies []retry.Policy
 
+	// CheckChange, if set, is asked before each change to an endpoint and before its secret is
+	// revealed, by any route. It refuses by returning [Refuse]. Any other error, or a panic, also
+	// stops the change, and is not shown to the tenant. Give every process the same.
+	//
+	// It runs with no lock held, and may read from the bus and the database. If any of the tenant's
+	// endpoints changes before the commit, it is asked again, so a limit holds across processes.
+	// It should therefore have no effects. It is not asked when the bus disables an endpoint, nor
+	// by [Bus.EraseTenant].
+	CheckChange func(context.Context, Proposal) error
+
 	// AllowLocal allows plain HTTP and loopback endpoints, for development.
 	AllowLocal bool
 	// AllowedRanges lists addresses that may be sent to although not public.

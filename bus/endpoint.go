@@ -3,7 +3,6 @@ package bus
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -20,13 +19,16 @@ type EndpointStatus string
 const (
 	// EndpointActive is the status of an endpoint that gets its deliveries.
 	EndpointActive EndpointStatus = "active"
-	// EndpointPaused holds an endpoint's deliveries until it is active again.
+	// EndpointPaused has an endpoint's deliveries wait until it is active again.
 	EndpointPaused EndpointStatus = "paused"
 	// EndpointDisabled fails an endpoint's deliveries without an attempt, so that
 	// [Bus.ReplayFailed] can send them later. The bus disables an endpoint that
 	// answers 410 Gone, or that fails every attempt for five days with no gap of over
 	// 36 hours between them.
 	EndpointDisabled EndpointStatus = "disabled"
+	// EndpointHeld is the status of an endpoint that would be active but for [Bus.HoldEndpoint].
+	// To set it undoes a pause that would outlast the hold.
+	EndpointHeld EndpointStatus = "held"
 )
 
 // Endpoint is where a tenant's events go. It needs only Tenant, and URL or Pull.
@@ -85,6 +87,8 @@ type Endpoint struct {
 
 	// DisabledReason says why the bus disabled the endpoint.
 	DisabledReason string
+	// HoldReason is set during a hold, whatever the status: see [Bus.HoldEndpoint].
+	HoldReason string
 	// Unreadable, if set, says why this process cannot send to the endpoint: its secrets do not
 	// decrypt, its settings are damaged, or it needs a feature of a later release. What could not
 	// be read is empty here and stays as it is stored, and to change it is [ErrUnreadable]. The
@@ -123,10 +127,9 @@ func (b *Bus) AddEndpoint(ctx context.Context, ep Endpoint) (Endpoint, error) {
 	if err := b.apply(&stored, ep); err != nil {
 		return Endpoint{}, err
 	}
-	if err := b.store.AddEndpoint(ctx, &stored); errors.Is(err, store.ErrTooManyEndpoints) {
-		return Endpoint{}, invalidf("%w: %w", ErrTooLarge, err)
-	} else if err != nil {
-		return Endpoint{}, fmt.Errorf("add an endpoint: %w", err)
+	stored, err := b.save(ctx, func() (store.Edit, error) { return store.Edit{New: stored}, nil })
+	if err != nil {
+		return Endpoint{}, err
 	}
 	added := b.endpointOf(&stored, 0)
 	added.Secret = stored.Secrets.Current
@@ -157,7 +160,7 @@ func (b *Bus) Endpoints(ctx context.Context, tenant string) ([]Endpoint, error) 
 // UpdateEndpoint lets change edit one of a tenant's endpoints, and stores the
 // result. That holds in every process within a second, for deliveries that are
 // waiting too. If the endpoint is changed by someone else meanwhile, change is
-// called again.
+// called again. An edit that changes nothing is not stored.
 //
 // A secret, a key or a header's value that is left masked stays as it is, and one that has the
 // mask as a part is refused. Setting Secret replaces the old one at once, as [Bus.RotateSecret]
@@ -183,9 +186,13 @@ func (b *Bus) UpdateEndpoint(ctx context.Context, tenant, id string, change func
 }
 
 // DeleteEndpoint deletes one of a tenant's endpoints, with its secrets. Its pending
-// deliveries fail, and its part of the log stays until that is pruned.
+// deliveries fail, and its part of the log stays until that is pruned. Its history stays too.
+// For one that is on hold, it is [ErrHeld].
 func (b *Bus) DeleteEndpoint(ctx context.Context, tenant, id string) error {
 	_, err := b.update(ctx, tenant, id, func(stored *record.Endpoint) error {
+		if stored.OnHold() {
+			return stored.Hold.Forbids("it cannot be deleted")
+		}
 		stored.Delete()
 		return nil
 	})
@@ -194,6 +201,14 @@ func (b *Bus) DeleteEndpoint(ctx context.Context, tenant, id string) error {
 
 // endpoint returns the record of one of a tenant's endpoints.
 func (b *Bus) endpoint(ctx context.Context, tenant, id string) (record.Endpoint, error) {
+	stored, err := b.endpointEvenDeleted(ctx, tenant, id)
+	if stored.Status == record.Deleted {
+		return record.Endpoint{}, fmt.Errorf("endpoint %.80q: %w", id, ErrNotFound)
+	}
+	return stored, err
+}
+
+func (b *Bus) endpointEvenDeleted(ctx context.Context, tenant, id string) (record.Endpoint, error) {
 	if err := checkTenant(tenant); err != nil {
 		return record.Endpoint{}, err
 	}
@@ -201,26 +216,13 @@ func (b *Bus) endpoint(ctx context.Context, tenant, id string) (record.Endpoint,
 	if n, ok := record.ParseEndpointID(id); ok {
 		stored, err = b.store.Endpoint(ctx, n)
 	}
-	if err == nil && (stored.Tenant != tenant || stored.Status == record.Deleted) {
+	if err == nil && stored.Tenant != tenant {
 		err = ErrNotFound
 	}
 	if err != nil {
 		return record.Endpoint{}, fmt.Errorf("endpoint %.80q: %w", id, err)
 	}
 	return stored, nil
-}
-
-func (b *Bus) update(ctx context.Context, tenant, id string, change func(*record.Endpoint) error) (record.Endpoint, error) {
-	stored, err := b.endpoint(ctx, tenant, id)
-	if err != nil {
-		return record.Endpoint{}, err
-	}
-	updated, err := b.store.UpdateEndpoint(ctx, stored.ID, change)
-	if err == nil && stored.Unread.Secrets && !updated.Unread.Secrets && updated.Status != record.Deleted {
-		b.config.Logger.WarnContext(ctx, "replaced secrets that could not be read; set the endpoint's headers and credentials again",
-			"tenant", tenant, "endpoint", id)
-	}
-	return updated, err
 }
 
 func (b *Bus) describe(ctx context.Context, tenant string, records ...record.Endpoint) ([]Endpoint, error) {
@@ -253,7 +255,8 @@ func (b *Bus) endpointOf(r *record.Endpoint, failingSince record.Time) Endpoint 
 		Events: slices.Clone(r.Events), Filter: filterOf(r.Filter), Version: b.versions.Name(r.Version), Format: r.Format, Policy: r.Policy,
 		Secret: signer.Mask, Headers: maskHeaders(r.Secrets.Headers), TLS: tls, OAuth2: maskOAuth2(r.Secrets.OAuth2),
 		RateLimit: r.RateLimit, MaxConcurrency: r.MaxConcurrency,
-		Status: EndpointStatus(r.Status), DisabledReason: r.DisabledReason, Unreadable: unreadable, FailingSince: failingSince.UTC(),
+		Status: EndpointStatus(r.ShownStatus()), DisabledReason: r.DisabledReason, HoldReason: r.Hold.Reason,
+		Unreadable: unreadable, FailingSince: failingSince.UTC(),
 		OldSecretExpiresAt: b.oldSecretUntil(r).UTC(), CreatedAt: r.CreatedAt.UTC(), UpdatedAt: r.UpdatedAt.UTC(),
 	}
 }

@@ -33,6 +33,8 @@ var (
 	ErrNotFound = record.ErrNotFound
 	// ErrDisabled is returned on asking to send to an endpoint that is disabled.
 	ErrDisabled = errors.New("the endpoint is disabled")
+	// ErrHeld is returned on asking for what a hold forbids: see [Bus.HoldEndpoint]. The error has its reason.
+	ErrHeld = record.ErrHeld
 	// ErrUnreadable is returned on asking for what takes a part of an endpoint that this
 	// process cannot read: see [Endpoint.Unreadable].
 	ErrUnreadable = record.ErrUnreadable

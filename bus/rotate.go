@@ -7,6 +7,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/signer"
 )
@@ -29,12 +30,20 @@ type Rotation struct {
 
 // RevealSecret returns the secret of one of a tenant's endpoints. If that is an
 // Ed25519 key, what the receiver needs is its [signer.PublicKey].
+//
+// It returns only once a [ChangeRevealed] is in the history, so it writes to the database.
 func (b *Bus) RevealSecret(ctx context.Context, tenant, endpointID string) (string, error) {
-	stored, err := b.endpoint(ctx, tenant, endpointID)
-	if stored.Unread.Secrets {
-		return "", stored.Unreadable
+	stored, err := b.save(ctx, func() (store.Edit, error) {
+		stored, err := b.endpoint(ctx, tenant, endpointID)
+		if stored.Unread.Secrets {
+			err = stored.Unreadable
+		}
+		return store.Edit{Old: stored, New: stored, Change: record.Change{Kind: record.ChangeRevealed}}, err
+	})
+	if err != nil {
+		return "", err
 	}
-	return stored.Secrets.Current, err
+	return stored.Secrets.Current, nil
 }
 
 // RotateSecret gives one of a tenant's endpoints a new secret, and returns it.

@@ -19,7 +19,6 @@ import (
 // release or another configuration, and that must not stop a pause or any other edit.
 func (b *Bus) apply(stored *record.Endpoint, ep Endpoint) error {
 	old, isNew := *stored, stored.CreatedAt == 0
-	stored.Status = record.EndpointStatus(cmp.Or(ep.Status, EndpointActive))
 	stored.Agent, stored.Description, stored.Policy = ep.Agent, ep.Description, ep.Policy
 	stored.RateLimit, stored.MaxConcurrency = ep.RateLimit, ep.MaxConcurrency
 	if isNew || ep.Format != old.Format {
@@ -44,7 +43,7 @@ func (b *Bus) apply(stored *record.Endpoint, ep Endpoint) error {
 		stored.Filter, filterErr = ep.Filter.encode()
 	}
 	err := cmp.Or(
-		ifChanged(stored.Status, old.Status, checkStatus(ep.Status)),
+		applyStatus(stored, cmp.Or(ep.Status, EndpointActive)),
 		urlErr,
 		ifChanged(ep.Agent, old.Agent, checkText("agent", ep.Agent, maxNameLength)),
 		ifChanged(ep.Description, old.Description, checkText("description", ep.Description, maxDescriptionLength)),
@@ -145,14 +144,6 @@ func mergeTLS(old record.TLS, wanted EndpointTLS) (record.TLS, error) {
 		return old, invalidf("tls: %w", err)
 	}
 	return record.TLS(wanted), nil
-}
-
-func checkStatus(status EndpointStatus) error {
-	switch status {
-	case "", EndpointActive, EndpointPaused, EndpointDisabled:
-		return nil
-	}
-	return invalidf("status is %.80q, and must be active, paused or disabled", status)
 }
 
 func tidyURL(pasted string) string { return egress.Tidy(strings.TrimSpace(pasted)) }

@@ -229,7 +229,7 @@ func (p portal) admitTestData(r *web.Request, ep bus.Endpoint, t testRequest) er
 	case !ep.Pull || !r.Principal.Can(ScopePull):
 		return web.Errorf(web.InsufficientScope, "data needs the scope %s, or else a pull endpoint, its secret and the scope %s", ScopePublish, ScopePull)
 	}
-	secret, err := p.bus.RevealSecret(r.Context(), ep.Tenant, ep.ID)
+	secret, err := web.PeekSecret(r.Context(), p.bus, ep)
 	if err == nil && subtle.ConstantTimeCompare([]byte(web.Trim(t.Secret)), []byte(secret)) != 1 {
 		return web.Errorf(web.InsufficientScope, "data needs the scope %s, or the secret that the endpoint now signs with", ScopePublish)
 	}

@@ -69,10 +69,18 @@ func (p portal) endpointPage(r *web.Request, reveal bool) (*web.Page, error) {
 		PublicKey: p.publicKey(ep, secret) != "", Grace: format.MultipleSignatures(), LastOnly: lastOnly(format),
 		Types: p.types.Types(), TestType: p.typicalType(ep),
 	}
-	if v.NoSecret = secret == "" && ep.Unreadable != ""; reveal || v.PublicKey {
-		v.Key = p.verifyingKey(ep, secret)
+	v.NoSecret, v.Key = secret == "" && ep.Unreadable != "", p.publicKey(ep, secret)
+	var problem *web.Error
+	if reveal && !v.NoSecret && !v.PublicKey {
+		if secret, err = p.bus.RevealSecret(r.Context(), ep.Tenant, ep.ID); err == nil {
+			v.Key = p.verifyingKey(ep, secret)
+		} else if problem = web.Explain(err); problem.Code != web.Refused {
+			return nil, err
+		}
 	}
-	return endpointPage.Page(v.Name, v), nil
+	page := endpointPage.Page(v.Name, v)
+	page.Problem = problem
+	return page, nil
 }
 
 // toEndpoint leads to the endpoint that the path names, or to a page beneath it.

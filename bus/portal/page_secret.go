@@ -12,8 +12,9 @@ import (
 var rotationFields = web.Fields{{Name: "graceSeconds", Label: "the grace period"}, {Name: "secret", Label: "the new secret"}}
 
 // secretIfReadable returns "" for a secret that cannot be read, so that a page can do without.
+// It is not for showing.
 func (p portal) secretIfReadable(r *web.Request, ep bus.Endpoint) (string, error) {
-	secret, err := p.bus.RevealSecret(r.Context(), ep.Tenant, ep.ID)
+	secret, err := web.PeekSecret(r.Context(), p.bus, ep)
 	if errors.Is(err, bus.ErrUnreadable) {
 		return "", nil
 	}

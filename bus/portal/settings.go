@@ -96,7 +96,7 @@ func (p portal) update(r *web.Request, s settings, check func(bus.Endpoint, sett
 // checkKeyStaysPrivate refuses a format that would take an endpoint's Ed25519 key for
 // a shared secret, which can be revealed.
 func (p portal) checkKeyStaysPrivate(r *web.Request, ep bus.Endpoint, format string) error {
-	secret, err := p.bus.RevealSecret(r.Context(), ep.Tenant, ep.ID)
+	secret, err := web.PeekSecret(r.Context(), p.bus, ep)
 	if err == nil && p.publicKey(ep, secret) != "" && p.publicKey(bus.Endpoint{Format: format}, secret) == "" {
 		return web.Invalidf("format is %s, which does not sign with this endpoint's Ed25519 key; rotate to a shared secret of your own first", format)
 	}

@@ -4,19 +4,9 @@ import (
 	"context"
 	"database/sql"
 	"errors"
-	"fmt"
 
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
-)
-
-// MaxEndpoints is how many endpoints one tenant may have.
-const MaxEndpoints = 10_000
-
-// Errors from saving an endpoint.
-var (
-	ErrTooManyEndpoints = fmt.Errorf("a tenant may have at most %d endpoints", MaxEndpoints)
-	errStale            = errors.New("the endpoint changed after it was read")
 )
 
 // Endpoint returns an endpoint, even one that is deleted or unreadable.
@@ -37,32 +27,35 @@ func (s *Store) Endpoints(ctx context.Context, tenant string) ([]record.Endpoint
 		selectEndpoints+`WHERE tenant = $1 AND status <> 'deleted' ORDER BY created_at, id`, tenant)
 }
 
-// AddEndpoint stores a new endpoint.
-func (s *Store) AddEndpoint(ctx context.Context, e *record.Endpoint) error {
-	return s.revise(ctx, func(tx sqldb.Tx, st State) error { return s.addEndpoint(ctx, tx, st, e) })
+// HeldEndpoints returns those on hold, of all tenants, the last changed first.
+func (s *Store) HeldEndpoints(ctx context.Context, limit int) ([]record.Endpoint, error) {
+	return sqldb.Select(ctx, s.db, s.scanEndpoint, selectEndpoints+`WHERE hold <> '' AND status <> 'deleted' ORDER BY updated_at DESC, id LIMIT $1`, limit)
 }
 
-// addEndpoint stores e as an endpoint that gets the events published from now on.
+// addEndpoint stores a new subscriber.
 func (s *Store) addEndpoint(ctx context.Context, tx sqldb.Tx, st State, e *record.Endpoint) error {
-	var count int
-	err := tx.Row(ctx, `SELECT count(*) FROM hookbus_endpoints WHERE tenant = $1 AND status <> 'deleted'`, e.Tenant).Scan(&count)
-	if err != nil {
+	if all, err := standings(ctx, tx, []string{e.Tenant}); err != nil {
 		return err
-	}
-	if count >= MaxEndpoints {
+	} else if all[e.Tenant].Count >= MaxEndpoints {
 		return ErrTooManyEndpoints
 	}
-	if err := tx.Row(ctx, s.backend.Dialect.LastSeq).Scan(&e.AfterSeq); err != nil {
+	var lastSeq int64
+	if err := tx.Row(ctx, s.backend.Dialect.LastSeq).Scan(&lastSeq); err != nil {
 		return err
 	}
-	e.CreatedAt = s.Now()
-	e.TrustedSince = e.CreatedAt
+	s.begin(e, lastSeq)
 	return s.putEndpoint(ctx, tx, st, e)
 }
 
+// begin makes e an endpoint that gets the events published from now on.
+func (s *Store) begin(e *record.Endpoint, lastSeq int64) {
+	e.AfterSeq, e.CreatedAt = lastSeq, s.Now()
+	e.TrustedSince = e.CreatedAt
+}
+
 // UpdateEndpoint reads an endpoint, lets change edit it, and stores the result. No lock
-// is held while change runs; it runs again if the endpoint changed meanwhile. A change
-// to a part that is unread is refused with the endpoint's Unreadable.
+// is held while change runs; it runs again if the endpoint changed meanwhile. It adds nothing
+// to the history, and so is only for subscribers and for the bus's bookkeeping.
 func (s *Store) UpdateEndpoint(ctx context.Context, id record.EndpointID, change func(*record.Endpoint) error) (record.Endpoint, error) {
 	for {
 		e, err := s.Endpoint(ctx, id)
@@ -72,26 +65,29 @@ func (s *Store) UpdateEndpoint(ctx context.Context, id record.EndpointID, change
 		if err != nil {
 			return record.Endpoint{}, err
 		}
-		was, err := textsOf(&e)
-		if err != nil {
+		edit := Edit{Old: e, New: e}
+		if err := change(&edit.New); err != nil {
 			return record.Endpoint{}, err
 		}
-		if err := change(&e); err != nil {
+		if err := s.Save(ctx, &edit); err != nil {
 			return record.Endpoint{}, err
 		}
-		err = s.revise(ctx, func(tx sqldb.Tx, st State) error { return s.patchEndpoint(ctx, tx, st, was, &e) })
-		if !errors.Is(err, errStale) {
-			return e, err
+		if !errors.Is(edit.Err, ErrStale) {
+			return edit.New, edit.Err
 		}
 	}
 }
 
 // Disable disables an endpoint and appends the stamped event that says so. It reports
-// false, and does neither, if the endpoint has changed since e was read. It leaves the
-// secrets as they are, and so needs no master key.
+// false, and does neither, if the endpoint is on hold or has changed since e was read. It leaves
+// the secrets as they are, and so needs no master key.
 func (s *Store) Disable(ctx context.Context, e record.Endpoint, reason string, announcement record.Event) (bool, error) {
+	if e.OnHold() {
+		return false, nil
+	}
 	e.Settings = record.Settings{DisabledReason: e.DisabledReason} // The rest of this copy may have been widened.
-	was, err := textsOf(&e)
+	old := e
+	was, err := textsOf(&old)
 	if err != nil {
 		return false, err
 	}
@@ -102,9 +98,12 @@ func (s *Store) Disable(ctx context.Context, e record.Endpoint, reason string, a
 		if err := s.patchEndpoint(ctx, tx, st, was, &e); err != nil {
 			return err
 		}
+		if err := s.recordChanges(ctx, tx, record.ChangeOf(&old, &e, record.Actor{Kind: record.ActorBus})); err != nil {
+			return err
+		}
 		return s.backend.Engine.AppendTx(ctx, tx.SQL(), []record.Event{announcement})
 	})
-	if errors.Is(err, errStale) {
+	if errors.Is(err, ErrStale) {
 		return false, nil
 	}
 	return err == nil, err

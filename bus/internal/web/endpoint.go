@@ -41,9 +41,6 @@ func EndpointName(ep bus.Endpoint) string {
 // The edit is judged against the very revision that it replaces, and again if
 // someone else got in first.
 func UpdateEndpoint(ctx context.Context, b *bus.Bus, who Principal, id string, change func(*bus.Endpoint) error) (bus.Endpoint, error) {
-	ctx, abandon := context.WithCancel(ctx)
-	defer abandon()
-
 	var refusal error
 	updated, err := b.UpdateEndpoint(ctx, who.Tenant, id, func(ep *bus.Endpoint) {
 		edited := *ep
@@ -52,11 +49,9 @@ func UpdateEndpoint(ctx context.Context, b *bus.Bus, who Principal, id string, c
 		if refusal = change(&edited); refusal == nil && !who.Can(WebhooksSecrets) {
 			refusal = checkSecretsStay(ctx, b, *ep, edited)
 		}
-		if refusal != nil {
-			abandon() // Or the endpoint would be stored as it was, with a new UpdatedAt.
-			return
+		if refusal == nil {
+			*ep = edited
 		}
-		*ep = edited
 	})
 	if refusal != nil {
 		return bus.Endpoint{}, refusal

@@ -18,6 +18,7 @@ const (
 	InvalidInput      Code = "INVALID_INPUT"
 	AuthFailed        Code = "AUTH_FAILED"
 	InsufficientScope Code = "INSUFFICIENT_SCOPE"
+	Refused           Code = "REFUSED"
 	CrossOrigin       Code = "CROSS_ORIGIN"
 	NotFound          Code = "NOT_FOUND"
 	MethodNotAllowed  Code = "METHOD_NOT_ALLOWED"
@@ -37,7 +38,7 @@ func (c Code) Status() int {
 		return http.StatusBadRequest
 	case AuthFailed:
 		return http.StatusUnauthorized
-	case InsufficientScope, CrossOrigin:
+	case InsufficientScope, Refused, CrossOrigin:
 		return http.StatusForbidden
 	case NotFound:
 		return http.StatusNotFound
@@ -81,6 +82,9 @@ func Explain(err error) *Error {
 	if e, ok := errors.AsType[*Error](err); ok {
 		return e
 	}
+	if refusal, ok := errors.AsType[*bus.RefusedError](err); ok {
+		return &Error{Code: Refused, Message: refusal.Message}
+	}
 	var code Code
 	switch {
 	case errors.Is(err, bus.ErrNoTenant):
@@ -91,7 +95,7 @@ func Explain(err error) *Error {
 		code = InvalidInput
 	case errors.Is(err, bus.ErrNotFound):
 		code = NotFound
-	case errors.Is(err, bus.ErrDisabled), errors.Is(err, bus.ErrNotPending):
+	case errors.Is(err, bus.ErrDisabled), errors.Is(err, bus.ErrHeld), errors.Is(err, bus.ErrNotPending):
 		code = Conflict
 	case errors.Is(err, bus.ErrUnreadable): // Its cause is for the application's staff.
 		return &Error{Code: Conflict, Message: "this needs a part of the endpoint that cannot be read at present"}

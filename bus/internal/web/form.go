@@ -95,7 +95,7 @@ func (fields Fields) Explain(err error) *Error {
 	e := *Explain(err)
 	parts := namesMember.FindStringSubmatch(e.Message)
 	for _, f := range fields {
-		if parts == nil || parts[2] != cmp.Or(f.Member, f.Name) {
+		if parts == nil || e.Code == Refused || parts[2] != cmp.Or(f.Member, f.Name) {
 			continue
 		}
 		e.Field, e.Message = cmp.Or(e.Field, f.Name), parts[1]+f.Label

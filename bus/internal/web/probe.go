@@ -31,7 +31,7 @@ func sendsSecret(ctx context.Context, b *bus.Bus, ep bus.Endpoint) (bool, error)
 	secret := signer.NewSecret()
 	if format.CheckSecret(secret) != nil {
 		var err error
-		if secret, err = b.RevealSecret(ctx, ep.Tenant, ep.ID); err != nil {
+		if secret, err = PeekSecret(ctx, b, ep); err != nil {
 			return false, err
 		}
 	}

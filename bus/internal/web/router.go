@@ -9,6 +9,7 @@ import (
 	"path"
 	"strings"
 
+	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/internal/store"
 )
 
@@ -155,15 +156,15 @@ func (rt *router) serve(w http.ResponseWriter, r *Request, handle Handler) error
 		return Errorf(CrossOrigin, "a page from another origin may not make changes here")
 	}
 	principal, err := rt.config.Authenticate(r.Request)
-	identity := principal.Tenant
+	identity, actor := principal.Tenant, bus.Actor{Kind: bus.ActorUser, ID: principal.UserID, Name: principal.UserName}
 	if rt.config.Staff {
-		identity = principal.UserName
+		identity, actor.Kind = principal.UserName, bus.ActorStaff
 	}
 	if err != nil || strings.TrimSpace(identity) == "" {
 		w.Header().Set("WWW-Authenticate", "Bearer")
 		return Errorf(AuthFailed, "the credentials are missing or not valid")
 	}
-	r.Principal = principal
+	r.Principal, r.Request = principal, r.WithContext(bus.WithActor(r.Context(), actor))
 	if _, isPage := rt.pages[r.Pattern]; isPage {
 		rt.log(r, "could not read a notice", rt.takeNotice(r))
 	}

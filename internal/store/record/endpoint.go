@@ -31,6 +31,7 @@ type Endpoint struct {
 	UpdatedAt Time
 	// Version is the one that it is pinned to. It is empty if it is from before the application had any.
 	Version string
+	Hold    Hold
 	Settings
 	Secrets Secrets
 	// Unreadable says why this process cannot send to the endpoint: it cannot read the settings

@@ -29,6 +29,13 @@ type IDSource struct {
 	last uint64 // milliseconds, then twelve bits of their fraction
 }
 
+// IDsAfter returns a source whose ids sort after one that has the same prefix, if that is not empty.
+func IDsAfter(id string) *IDSource {
+	_, digits, _ := strings.Cut(id, "_")
+	head, _ := strconv.ParseUint(digits[:min(len(digits), 16)], 16, 64)
+	return &IDSource{last: head>>16<<12 | head&0xfff}
+}
+
 // Next returns a new id for an event.
 func (src *IDSource) Next(now Time) string {
 	src.mu.Lock()

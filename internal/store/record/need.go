@@ -12,9 +12,6 @@ var features []string
 
 // Needs maps each feature that an endpoint needs to what it is needed for. A setting that an
 // earlier release may safely ignore needs none.
-//
-// Any process can pause and resume an endpoint. So a state that must outlast that is a setting
-// with a need, and not a status.
 type Needs map[string]Use
 
 // Use is what a feature is needed for. One that is unknown counts as [ToMatch].

@@ -1,0 +1,93 @@
+package bus_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"testing"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/internal/testing/rig"
+)
+
+func TestALimitHoldsAgainstEightRequestsOnTwoReplicas(t *testing.T) {
+	onEachStore(t, func(t *testing.T, w world) {
+		const requests = 8
+		var asked, refused atomic.Int32
+		allHaveCounted := make(chan struct{})
+		w.config.CheckChange = func(_ context.Context, p bus.Proposal) error {
+			// Each request first finds no endpoints, which takes that none of them holds a lock.
+			if asked.Add(1) == requests {
+				close(allHaveCounted)
+			}
+			<-allHaveCounted
+			if p.Count >= 2 {
+				return fmt.Errorf("the plan: %w", bus.Refuse("Your plan allows two."))
+			}
+			return nil
+		}
+		replicas := []*rig.Rig{rig.New(t, w.config), rig.New(t, w.process())}
+
+		var all sync.WaitGroup
+		for i := range requests {
+			all.Go(func() {
+				_, err := replicas[i%2].AddEndpoint(t.Context(), bus.Endpoint{Tenant: rig.Tenant, Pull: true})
+				if refusal, ok := errors.AsType[*bus.RefusedError](err); ok && refusal.Message == "Your plan allows two." {
+					refused.Add(1)
+				} else if err != nil {
+					t.Error(err)
+				}
+			})
+		}
+		all.Wait()
+		equal(t, "refusals", refused.Load(), 6)
+		equal(t, "endpoints", replicas[0].Count("hookbus_endpoints"), 2)
+		equal(t, "changes", replicas[0].Count("hookbus_changes"), 2)
+	})
+}
+
+func TestTheCheckIsRepeatedOnlyAfterAChangeToItsTenantsEndpoints(t *testing.T) {
+	onEachStore(t, func(t *testing.T, w world) {
+		other := rig.New(t, w.process())
+		ep, sibling := other.Add(bus.Endpoint{Pull: true}), other.Add(bus.Endpoint{Pull: true})
+		meanwhile := []func(){
+			func() { other.SetStatus(sibling, bus.EndpointPaused) },
+			func() { other.Check(other.DeleteEndpoint(t.Context(), sibling.Tenant, sibling.ID)) },
+			func() { other.Add(bus.Endpoint{Tenant: "other", Pull: true}) },
+			func() {},
+		}
+		var counts []int
+		w.config.CheckChange = func(_ context.Context, p bus.Proposal) error {
+			meanwhile[len(counts)]()
+			counts = append(counts, p.Count)
+			return nil
+		}
+		rig.New(t, w.config).SetStatus(ep, bus.EndpointPaused)
+		equalList(t, "the counts that it saw", counts, 2, 2, 1)
+		equal(t, "changes", len(changesOf(t, other, ep)), 2)
+	})
+}
+
+func TestACheckThatFailsStopsTheChange(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		ep := rig.New(t, w.config).Add(bus.Endpoint{Pull: true})
+		var b *rig.Rig
+		for cause, check := range map[string]func(context.Context, bus.Proposal) error{
+			"no such plan":          func(context.Context, bus.Proposal) error { return fmt.Errorf("no such plan: %w", bus.ErrNotFound) },
+			"a panic":               func(context.Context, bus.Proposal) error { panic("oops") },
+			"change is not allowed": func(context.Context, bus.Proposal) error { return bus.Refuse(" ") },
+			"from within":           func(ctx context.Context, p bus.Proposal) error { return b.DeleteEndpoint(ctx, p.Tenant, p.EndpointID) },
+		} {
+			w.config.CheckChange = check
+			b = rig.New(t, w.config)
+			secret, err := b.RevealSecret(t.Context(), ep.Tenant, ep.ID)
+			wantError(t, "revealing", err, cause)
+			equal(t, "the secret", secret, "")
+			equal(t, "whether it passes for the caller's fault", errors.Is(err, bus.ErrNotFound), false)
+			wantError(t, "deleting", b.DeleteEndpoint(t.Context(), ep.Tenant, ep.ID), cause)
+		}
+		equal(t, "changes", len(changesOf(t, b, ep)), 1)
+	})
+}

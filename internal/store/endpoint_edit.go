@@ -1,0 +1,217 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
+)
+
+// MaxEndpoints is how many endpoints one tenant may have.
+const MaxEndpoints = 10_000
+
+// Reasons for which [Store.Save] leaves an edit out.
+var (
+	ErrTooManyEndpoints = fmt.Errorf("a tenant may have at most %d endpoints", MaxEndpoints)
+	// ErrStale asks for the edit to be made anew, from what is stored now.
+	ErrStale = errors.New("the endpoint changed after it was read")
+)
+
+// Edit adds, changes or deletes an endpoint.
+type Edit struct {
+	// Old is the endpoint as it was read, or zero for a new one. New is what it is to be, and
+	// once the edit is saved what it is. They may share maps and slices, so replace those.
+	Old, New record.Endpoint
+	// Change goes into the history, if it has a kind. A [record.ChangeRevealed] is all that its
+	// edit writes.
+	Change record.Change
+	// Basis, if set, makes the edit stale once any of the tenant's endpoints has changed since
+	// it was read. That includes an earlier edit in the same commit.
+	Basis *Standing
+	// Err says why the edit was left out of its commit.
+	Err error
+}
+
+func (e *Edit) adds() bool { return e.Old.ID == 0 }
+
+// moves reports whether the edit sends to a URL that the endpoint did not have.
+func (e *Edit) moves() bool { return e.New.URL != e.Old.URL && e.New.URL != "" }
+
+// Standing sums up a tenant's endpoints.
+type Standing struct {
+	// Count leaves out the deleted ones.
+	Count int
+	// revision differs after any change to them.
+	revision int64
+	holds    int
+}
+
+// Standing returns a tenant's.
+func (s *Store) Standing(ctx context.Context, tenant string) (Standing, error) {
+	all, err := standings(ctx, s.db, []string{tenant})
+	return all[tenant], err
+}
+
+func standings(ctx context.Context, q sqldb.Querier, tenants []string) (map[string]Standing, error) {
+	all := make(map[string]Standing)
+	scan := func(row sqldb.Scanner) error {
+		var tenant string
+		var s Standing
+		err := row.Scan(&tenant, &s.revision, &s.Count, &s.holds)
+		all[tenant] = s
+		return err
+	}
+	for some := range slices.Chunk(tenants, listLength) {
+		var args sqldb.Args
+		err := q.Query(ctx, scan, `
+			SELECT tenant, max(revision), count(CASE WHEN status <> 'deleted' THEN 1 END), count(CASE WHEN hold <> '' THEN 1 END)
+			FROM hookbus_endpoints WHERE tenant IN `+args.List(some)+` GROUP BY tenant`, args...)
+		if err != nil {
+			return nil, err
+		}
+	}
+	return all, nil
+}
+
+// Save makes edits, of any tenants, in one commit with their history. It leaves out those that
+// cannot be made and sets their Err: [ErrStale], [ErrTooManyEndpoints], [record.ErrHeld],
+// [record.ErrUnreadable] or the lack of a master key. If it returns an error, none was made.
+//
+// Every other edit waits for the commit, so keep it to a few hundred.
+func (s *Store) Save(ctx context.Context, edits ...*Edit) error {
+	var c commit
+	err := s.exclusive(ctx, func(tx sqldb.Tx, st State) error {
+		c = commit{Store: s, tx: tx, state: st}
+		if err := c.read(ctx, edits); err != nil {
+			return err
+		}
+		for _, e := range edits {
+			e.Err = c.take(e)
+		}
+		return c.write(ctx)
+	})
+	if err != nil || len(c.rows) == 0 {
+		return err
+	}
+	for i, e := range c.taken {
+		e.New = *c.rows[i].Endpoint
+	}
+	s.edited()
+	return nil
+}
+
+// commit is one try of [Store.Save]. It may be rolled back, and so changes no edit's endpoints.
+type commit struct {
+	*Store
+	tx    sqldb.Tx
+	state State
+
+	stored    map[record.EndpointID]storedRow
+	standings map[string]Standing
+	held      []record.Endpoint
+	lastSeq   int64
+
+	// taken has the edit that each of rows is from.
+	taken   []*Edit
+	rows    []endpointRow
+	changes []record.Change
+}
+
+// read fetches what the edits are judged by.
+func (c *commit) read(ctx context.Context, edits []*Edit) (err error) {
+	var ids []record.EndpointID
+	var tenants []string
+	for _, e := range edits {
+		if !e.adds() {
+			ids = append(ids, e.Old.ID)
+		}
+		if e.adds() || e.moves() || e.Basis != nil {
+			tenants = append(tenants, e.New.Tenant)
+		}
+	}
+	if c.stored, err = readRows(ctx, c.tx, ids...); err != nil {
+		return err
+	}
+	if c.standings, err = standings(ctx, c.tx, slices.Compact(slices.Sorted(slices.Values(tenants)))); err != nil {
+		return err
+	}
+	for tenant, standing := range c.standings {
+		if standing.holds > 0 {
+			if err := c.tx.Query(ctx, sqldb.Into(&c.held, c.scanEndpoint), selectEndpoints+`WHERE tenant = $1 AND hold <> ''`, tenant); err != nil {
+				return err
+			}
+		}
+	}
+	if len(ids) == len(edits) {
+		return nil
+	}
+	return c.tx.Row(ctx, c.backend.Dialect.LastSeq).Scan(&c.lastSeq)
+}
+
+// take adds an edit to what will be written, or says why not.
+func (c *commit) take(edit *Edit) error {
+	if err := c.check(edit); err != nil {
+		return err
+	}
+	if edit.Change.Kind != record.ChangeRevealed {
+		row, err := c.rowOf(edit)
+		if err != nil {
+			return err
+		}
+		c.taken, c.rows = append(c.taken, edit), append(c.rows, row)
+		standing := c.standings[row.Tenant]
+		if standing.revision++; edit.adds() {
+			standing.Count++
+		}
+		c.standings[row.Tenant] = standing
+		delete(c.stored, row.ID) // A second edit of it is stale.
+	}
+	if edit.Change.Kind != "" {
+		c.changes = append(c.changes, edit.Change)
+	}
+	return nil
+}
+
+func (c *commit) check(e *Edit) error {
+	stored, found := c.stored[e.Old.ID]
+	switch standing := c.standings[e.New.Tenant]; {
+	case !e.adds() && (!found || stored.revision != e.Old.Revision), e.Basis != nil && *e.Basis != standing:
+		return ErrStale
+	case e.adds() && standing.Count >= MaxEndpoints:
+		return ErrTooManyEndpoints
+	}
+	for _, other := range c.held {
+		if other.Tenant == e.New.Tenant && other.ID != e.New.ID && e.moves() && other.HoldsURL(e.New.URL) {
+			return other.Hold.Forbids(fmt.Sprintf("url belongs to %v, and no other can have it", other.ID))
+		}
+	}
+	return nil
+}
+
+func (c *commit) rowOf(edit *Edit) (endpointRow, error) {
+	e := edit.New
+	if edit.adds() {
+		c.begin(&e, c.lastSeq)
+		return c.wholeRow(c.state, &e)
+	}
+	was, err := textsOf(&edit.Old)
+	if err != nil {
+		return endpointRow{}, err
+	}
+	return c.patchedRow(c.state, c.stored[e.ID], was, &e)
+}
+
+func (c *commit) write(ctx context.Context) (err error) {
+	if len(c.rows) > 0 {
+		if c.state.Revision, err = nextRevision(ctx, c.tx, c.state); err != nil {
+			return err
+		}
+	}
+	if err := c.writeRows(ctx, c.tx, c.state, c.rows...); err != nil {
+		return err
+	}
+	return c.recordChanges(ctx, c.tx, c.changes...)
+}

@@ -1,0 +1,18 @@
+-- This only adds, so code that knows version 1 alone can run on the result.
+INSERT INTO hookbus_schema VALUES ('outbox_additions', 11);
+
+-- The endpoints' history. Ids rise in the order of the commits.
+CREATE TABLE hookbus_changes (
+    id       text COLLATE "C" PRIMARY KEY,
+    tenant   text COLLATE "C" NOT NULL,
+    endpoint bigint NOT NULL,
+    at       bigint NOT NULL,
+    details  text NOT NULL
+);
+CREATE INDEX hookbus_changes_tenant ON hookbus_changes (tenant, id);
+CREATE INDEX hookbus_changes_endpoint ON hookbus_changes (endpoint, id);
+
+-- Code that knows no holds takes one for a pause. The check lets it erase the tenant, but
+-- not resume or delete the endpoint.
+ALTER TABLE hookbus_endpoints ADD COLUMN hold text NOT NULL DEFAULT ''
+    CONSTRAINT hookbus_endpoints_hold CHECK (hold = '' OR status NOT IN ('active', 'deleted') OR tenant = '');
