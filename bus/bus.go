@@ -57,6 +57,9 @@ func New(config Config) (*Bus, error) {
 		config: config.withDefaults(), store: (*store.Store)(config.Store), catalog: catalog, registry: registry,
 		guard: egress.New(config.egress()), handlers: make(map[record.EndpointID]*handler),
 	}
+	if b.TestMode() {
+		b.config.Logger = b.config.Logger.With("mode", store.Test)
+	}
 	b.exchange = pull.NewExchange(b.store)
 	b.versions = view.NewVersions(catalog, func() string { return b.store.State().FirstVersion })
 	if doubt := b.store.Doubt(); doubt != nil {
@@ -78,7 +81,7 @@ func (b *Bus) Store() *outbox.Store { return b.config.Store }
 // Source returns [Config.Source].
 func (b *Bus) Source() string { return b.config.Source }
 
-// Logger returns [Config.Logger], or its default.
+// Logger returns [Config.Logger], or its default. In test mode, its records say so.
 func (b *Bus) Logger() *slog.Logger { return b.config.Logger }
 
 // EraseTenant deletes all that the bus holds of a tenant: endpoints, events,

@@ -25,7 +25,7 @@ import (
 // Config configures a Bus. Processes that share a store should agree on Events,
 // Builtins, Internal, Versions, Formats, Policies and MaxInFlight.
 type Config struct {
-	// Store is the outbox. It is required.
+	// Store is the outbox. It is required, and says which mode the bus is in: see [Bus.TestMode].
 	Store *outbox.Store
 	// Transport carries work from the relay to the dispatchers. A bus that only
 	// publishes needs none.
@@ -65,6 +65,9 @@ type Config struct {
 	// [ReceivedFrom] elsewhere. It also has a typed subscriber decline a payload that lacks a
 	// required member, which it would otherwise read as zero, with a warning in the log.
 	StrictPayloads bool
+	// NoTestEvents has [Bus.SendTest] fail with [ErrNoTestEvents], and so the portal and the command
+	// that call it. Set it on a live bus whose receivers may overlook that an event is a test.
+	NoTestEvents bool
 	// Formats adds formats, or replaces built-in ones of the same name.
 	Formats []signer.Format
 	// Policies adds retry policies, or replaces built-in ones of the same name.

@@ -41,6 +41,8 @@ var (
 	// ErrNotConvertible is returned on asking for an event in a version that this process cannot
 	// convert it to: it lacks the event's own version, or a function has failed.
 	ErrNotConvertible = errors.New("the event cannot be converted")
+	// ErrNoTestEvents is returned on asking for a test event from a bus with [Config.NoTestEvents].
+	ErrNoTestEvents = errors.New("test events are turned off here, so none was sent")
 	// ErrNotPending is returned on asking to cancel a delivery that has ended.
 	ErrNotPending = store.ErrNotPending
 )

@@ -45,6 +45,7 @@ type call struct {
 	subscriber record.EndpointID
 	attempt    int
 	replayed   int64
+	test       bool
 	// transactions is nil unless the subscriber is transactional.
 	transactions *transactions
 }
@@ -90,6 +91,7 @@ func (b *Bus) room(id record.EndpointID) int {
 func (b *Bus) admit(ctx context.Context, req dispatch.Request) (dispatch.SendFunc, error) {
 	h := b.handler(req.Endpoint.ID)
 	c := call{event: req.Event, payload: req.Payload, version: req.Version, subscriber: req.Endpoint.ID, attempt: req.Attempt, replayed: req.Replayed}
+	c.test = b.TestMode()
 	// During a deployment, processes may disagree on what a name subscribes to.
 	if h == nil || !slices.ContainsFunc(h.patterns, func(p string) bool { return events.Match(p, c.event.Type) }) {
 		return nil, fmt.Errorf("this process has no handler for %s under the name %q", c.event.Type, req.Endpoint.Subscriber)

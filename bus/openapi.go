@@ -48,6 +48,7 @@ func (b *Bus) OpenAPI(o OpenAPIOptions) ([]byte, error) {
 		return nil, invalid(err)
 	}
 	p := formatProbe{format: format, secret: cmp.Or(o.ExampleSecret, openAPISecret), source: b.config.Source, version: catalog.Version()}
+	p.test = b.TestMode()
 	if err := format.CheckSecret(p.secret); err != nil {
 		return nil, invalidf("the format %s needs an OpenAPIOptions.ExampleSecret that it accepts: %w", format.Name(), err)
 	}
@@ -152,6 +153,7 @@ type formatProbe struct {
 	format          signer.Format
 	secret          string
 	source, version string
+	test            bool
 	// optional is the subject, agent, ordering key and account of what is signed, and makes it a test.
 	optional string
 }
@@ -170,7 +172,7 @@ func (p formatProbe) sign(eventType string, payload []byte) (signedExample, erro
 	text, header, err := p.format.Sign(signer.Message{
 		ID: openAPIEventID, Type: eventType, OccurredAt: at, Data: payload, Attempt: 1, SentAt: at,
 		Source: p.source, Version: p.version, Subject: p.optional, Agent: p.optional, OrderingKey: p.optional,
-		Test: p.optional != "", Account: p.optional,
+		Test: p.test || p.optional != "", Account: p.optional,
 	}, []string{p.secret})
 	if err != nil {
 		return signedExample{}, err

@@ -18,6 +18,9 @@ func (b *Bus) SendTest(ctx context.Context, tenant, endpointID, eventType string
 	return b.SendTestWith(ctx, tenant, endpointID, eventType, TestOptions{})
 }
 
+// SendsTestEvents reports whether [Config.NoTestEvents] is off.
+func (b *Bus) SendsTestEvents() bool { return !b.config.NoTestEvents }
+
 // TestOptions configures [Bus.SendTestWith]. Every field is optional.
 type TestOptions struct {
 	// Version is one of [Config.Versions], so that a receiver can try it before its endpoint moves
@@ -33,6 +36,9 @@ func (b *Bus) SendTestWith(ctx context.Context, tenant, endpointID, eventType st
 	stored, err := b.endpoint(ctx, tenant, endpointID)
 	if err != nil {
 		return "", err
+	}
+	if !b.SendsTestEvents() {
+		return "", ErrNoTestEvents
 	}
 	catalog, err := b.catalog.Public().In(cmp.Or(o.Version, b.versions.Name(stored.Version)))
 	if err != nil {

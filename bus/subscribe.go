@@ -40,6 +40,8 @@ type Message[E events.Event] struct {
 	// SubscribersOnly says that no endpoint gets the event: it was published so, has an
 	// internal type, or was received.
 	SubscribersOnly bool
+	// Test says that the bus is in test mode, so the event is not real: see [Bus.TestMode].
+	Test bool
 	// DeliveryKey is the same on every attempt, but differs after a replay and for another
 	// subscriber. Give it to a system that drops repeats, if a replay is to get through.
 	DeliveryKey string
@@ -51,7 +53,7 @@ func messageOf[E events.Event](c call, event E) Message[E] {
 	e := c.event
 	m := Message[E]{
 		ID: e.ID, Tenant: e.Tenant, Agent: e.Agent, Source: e.Source, OccurredAt: e.OccurredAt.UTC(), Attempt: c.attempt, Event: event, Version: c.version,
-		Subject: e.Subject, OrderingKey: e.OrderingKey, SubscribersOnly: e.Local,
+		Subject: e.Subject, OrderingKey: e.OrderingKey, SubscribersOnly: e.Local, Test: c.test,
 		DeliveryKey: record.Key{EventID: e.ID, Endpoint: c.subscriber}.ID(),
 	}
 	if c.replayed != 0 {

@@ -33,6 +33,8 @@ var (
 	// ErrMasterKey is returned for a master key that is too short, and when the
 	// key that the secrets are encrypted with was not given.
 	ErrMasterKey = seal.ErrMasterKey
+	// ErrWrongMode is returned on opening a test outbox without [TestMode], or a live one with it.
+	ErrWrongMode = store.ErrWrongMode
 )
 
 // Store is an open outbox, to be handed to a bus. It is safe for concurrent use.
@@ -72,6 +74,15 @@ type Option func(*store.Options)
 // only checks their version.
 func SkipMigrations() Option {
 	return func(o *store.Options) { o.SkipMigrations = true }
+}
+
+// TestMode opens an outbox whose events are not real, in a schema or a file of its own. A bus on
+// it marks all that it sends as a test.
+//
+// An outbox keeps the mode in which it is first opened, and opening it in the other fails with
+// [ErrWrongMode]. One that an earlier release has used is live.
+func TestMode() Option {
+	return func(o *store.Options) { o.TestMode = true }
 }
 
 // MasterKey encrypts the endpoints' secrets, header values, TLS keys and OAuth 2

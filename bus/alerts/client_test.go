@@ -47,7 +47,7 @@ func (a app) api() client {
 
 // site serves the pages too, as the portal does.
 func (a app) site() client {
-	h, err := web.NewSite(web.Config{Authenticate: authenticate, Store: (*store.Store)(a.bus.Store())}, web.Brand{}, a.Section())
+	h, err := web.NewSite(web.Config{Authenticate: authenticate, Features: web.FeaturesOf(a.bus.Bus), Store: (*store.Store)(a.bus.Store())}, web.Brand{}, a.Section())
 	a.bus.Check(err)
 	return serve(a.t, h)
 }

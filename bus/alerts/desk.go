@@ -5,6 +5,7 @@ import (
 	"embed"
 	"fmt"
 	"io/fs"
+	"slices"
 	"time"
 
 	"github.com/hookbus/hookbus/bus"
@@ -34,6 +35,8 @@ type Config struct {
 	// Types adds the application's own types, or gives built-in ones another
 	// severity. A name is up to 64 capital letters, digits and underscores.
 	Types map[events.AlertType]events.Severity
+	// Offered lists the types that the pages let tenants choose from. The default is all of them.
+	Offered []events.AlertType
 	// Rules lists the rules to switch on.
 	Rules []Rule
 
@@ -56,6 +59,8 @@ type Desk struct {
 	bus   *bus.Bus
 	store *store.Store
 	types typeTable
+	// offered is [Config.Offered].
+	offered []events.AlertType
 	// retention is zero unless this process has set it.
 	retention time.Duration
 	// Each is nil unless the application has set its channel up.
@@ -82,6 +87,12 @@ func New(ctx context.Context, b *bus.Bus, config Config) (*Desk, error) {
 	var err error
 	if d.types, err = newTypeTable(config.Types); err != nil {
 		return nil, err
+	}
+	d.offered = slices.Clone(config.Offered)
+	for _, name := range d.offered {
+		if err := d.types.check("one of Config.Offered", name); err != nil {
+			return nil, err
+		}
 	}
 	if d.mail, err = newMailer(config.Mail); err != nil {
 		return nil, err

@@ -53,7 +53,7 @@ type HandlerConfig struct {
 // under a prefix, use [http.StripPrefix].
 func (d *Desk) Handler(config HandlerConfig) (http.Handler, error) {
 	h, err := web.NewAPI(web.Config{
-		Authenticate: config.Authenticate, TrustedOrigins: config.TrustedOrigins, Store: d.store, Logger: config.Logger,
+		Authenticate: config.Authenticate, TrustedOrigins: config.TrustedOrigins, Features: web.FeaturesOf(d.bus), Store: d.store, Logger: config.Logger,
 	}, d.apiRoutes()...)
 	if err != nil {
 		return nil, invalidf("HandlerConfig: %w", err)

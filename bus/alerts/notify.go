@@ -85,6 +85,9 @@ func (d *Desk) notifyOnce(ctx context.Context, r receipt, notify channel) error 
 	if n == nil {
 		return err
 	}
+	if d.bus.TestMode() {
+		n.alert.Title = "[Test mode] " + n.alert.Title
+	}
 	if sent, err := notify(ctx, r.tenant, n.settings, n.alert); !sent {
 		return err
 	}

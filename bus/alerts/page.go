@@ -93,3 +93,13 @@ func (d *Desk) viewsOf(r *web.Request, all ...events.Alert) ([]alertView, error)
 	}
 	return views, nil
 }
+
+// offeredTypes returns the types for a page to list, with the one that is chosen, if any.
+func (d *Desk) offeredTypes(r *web.Request, chosen events.AlertType) []events.AlertType {
+	return slices.DeleteFunc(d.types.names(), func(name events.AlertType) bool {
+		if len(d.offered) > 0 {
+			return name != chosen && !slices.Contains(d.offered, name)
+		}
+		return name != chosen && name == events.AlertAgentSuspended && !r.Has.Agents
+	})
+}

@@ -86,7 +86,7 @@ func (d *Desk) showList(r *web.Request) (web.Response, error) {
 
 	v := listView{
 		Summary: summaryOf(stats), Chart: chartOf(stats), Period: formatPeriod(len(stats.Trend)),
-		Statuses: optionsOf(statuses, q.Status), Severities: optionsOf(severities, q.Severity), Types: optionsOf(d.types.names(), q.Type),
+		Statuses: optionsOf(statuses, q.Status), Severities: optionsOf(severities, q.Severity), Types: optionsOf(d.offeredTypes(r, q.Type), q.Type),
 		Agent: q.Agent, Filtered: problem != nil || q != Query{Tenant: q.Tenant, Limit: q.Limit, Offset: q.Offset},
 		First: q.Offset + 1, Last: q.Offset + len(found.Alerts), Total: found.Total, Self: listLink(r, nil),
 	}

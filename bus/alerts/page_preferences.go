@@ -42,13 +42,13 @@ type selectionView struct {
 	AllTypes          bool
 }
 
-func (d *Desk) viewOfSelection(channel string, form url.Values) selectionView {
+func (d *Desk) viewOfSelection(r *web.Request, channel string, form url.Values) selectionView {
 	chosen := form[channel+".types"]
 	return selectionView{
 		Channel:    channel,
 		Severities: optionsOf(namesOf(severities), form[channel+".severities"]...),
 		// A chosen type that only another process knows needs its box, or saving would drop it.
-		Types:    optionsOf(distinct(slices.Concat(namesOf(d.types.names()), chosen)), chosen...),
+		Types:    optionsOf(distinct(slices.Concat(namesOf(d.offeredTypes(r, "")), chosen)), chosen...),
 		AllTypes: form.Get(channel+".scope") == everything,
 	}
 }
@@ -60,7 +60,7 @@ func (d *Desk) showPreferences(r *web.Request) (web.Response, error) {
 	}
 	form := formOfPreferences(p)
 	v := preferencesView{
-		Preferences: p, Form: form, EmailSelection: d.viewOfSelection("email", form), WebhookSelection: d.viewOfSelection("webhook", form),
+		Preferences: p, Form: form, EmailSelection: d.viewOfSelection(r, "email", form), WebhookSelection: d.viewOfSelection(r, "webhook", form),
 		HasMail: d.mail != nil, HasWebhook: d.hasWebhook(),
 	}
 	if id := p.Webhook.EndpointID; id != "" && id == r.Done.Reveals {

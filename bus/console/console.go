@@ -52,6 +52,8 @@ type Config struct {
 	Color string
 	// HomeURL, if set, is where the name leads, and where a visitor is sent to sign in.
 	HomeURL string
+	// OtherModeURL, if set, leads from the console of a live bus to that of the test one, or the reverse.
+	OtherModeURL string
 
 	// Logger gets each action, and the errors behind a 500. The default is [slog.Default].
 	Logger *slog.Logger
@@ -74,8 +76,8 @@ func New(b *bus.Bus, config Config) (*Console, error) {
 	s, logger := (*store.Store)(b.Store()), cmp.Or(config.Logger, slog.Default())
 	p := pages{bus: b, store: s, runner: newRunner(journal{s}, logger)}
 	site, err := web.NewSite(
-		web.Config{Authenticate: authenticator(config.Authenticate), Staff: true, Store: s, Logger: logger},
-		web.Brand{Name: cmp.Or(config.Name, "Console"), Color: config.Color, HomeURL: config.HomeURL},
+		web.Config{Authenticate: authenticator(config.Authenticate), Staff: true, Features: web.FeaturesOf(b), Store: s, Logger: logger},
+		web.Brand{Name: cmp.Or(config.Name, "Console"), Color: config.Color, HomeURL: config.HomeURL, OtherModeURL: config.OtherModeURL},
 		web.NewSection(tabs, p.routes()...),
 	)
 	if err != nil {

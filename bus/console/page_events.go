@@ -32,6 +32,16 @@ type eventsView struct {
 	Paging  paging
 }
 
+// Pattern returns one that matches some of the types, as an example, or "".
+func (v eventsView) Pattern() string {
+	for _, name := range v.Types {
+		if family, _, dotted := strings.Cut(name, "."); dotted && !events.Reserved(name) {
+			return family + ".*"
+		}
+	}
+	return ""
+}
+
 // eventRow is an event with the number of its deliveries that stand each way.
 type eventRow struct {
 	bus.Event

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/cenkalti/backoff/v4"
+	"golang.org/x/time/rate"
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/internal/received"
@@ -19,9 +20,12 @@ import (
 )
 
 // Config configures a consumer. It needs Name and Types.
+//
+// A live bus takes no event whose attribute "test" is true, and one in test mode takes no other.
 type Config struct {
 	// Name is the same in all replicas of a service. On JetStream it is that of the durable
-	// consumer, which remembers how far they have got.
+	// consumer, which remembers how far they have got. In test mode that gets "-test" added, so that
+	// neither mode acknowledges what the other has yet to store.
 	Name string
 	// Types are the patterns, as in [events.Match], of the types to take. Any other event is
 	// acknowledged and dropped. One that matches, but is not in the bus's catalogue, is set aside.
@@ -38,6 +42,8 @@ type consumer struct {
 	Config
 	bus *bus.Bus
 	log *slog.Logger
+	// seldom paces the news of events in the other mode.
+	seldom rate.Sometimes
 }
 
 // incoming is a message from a broker.
@@ -70,7 +76,7 @@ func newConsumer(b *bus.Bus, config Config) (*consumer, error) {
 		}
 	}
 	config.Types = slices.Clone(config.Types)
-	return &consumer{Config: config, bus: b, log: b.Logger().With("consumer", config.Name)}, nil
+	return &consumer{Config: config, bus: b, log: b.Logger().With("consumer", config.Name), seldom: rate.Sometimes{Interval: time.Minute}}, nil
 }
 
 func invalid(problem string) error { return fmt.Errorf("%w: %s", bus.ErrInvalid, problem) }
@@ -90,6 +96,11 @@ func (c *consumer) store(ctx context.Context, messages []incoming) error {
 		tenant := cmp.Or(e.Tenant, c.Tenant)
 		switch {
 		case e.Source != "" && e.Type != "" && !c.wants(&e):
+			continue
+		case e.Source != "" && e.Test != c.bus.TestMode():
+			c.seldom.Do(func() {
+				c.log.InfoContext(ctx, "a consumer passes over the events of the other mode", "test", e.Test, "source", received.Clip(e.Source))
+			})
 			continue
 		case err == nil && tenant == "":
 			err = errors.New(`it has no attribute "tenant", and Config.Tenant is not set`)

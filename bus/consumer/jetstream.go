@@ -46,7 +46,10 @@ func FromJetStream(ctx context.Context, b *bus.Bus, js jetstream.JetStream, stre
 	if js == nil {
 		return invalid("the JetStream client is nil")
 	}
-	if err := cmp.Or(checkNATSName("the stream's name", stream), checkNATSName("Config.Name", config.Name)); err != nil {
+	if b.TestMode() {
+		c.Name += "-test"
+	}
+	if err := cmp.Or(checkNATSName("the stream's name", stream), checkNATSName("Config.Name", c.Name)); err != nil {
 		return err
 	}
 	natsconn.Warn(ctx, js.Conn(), c.log)

@@ -17,6 +17,8 @@ import (
 // It stores one message at a time, and holds on to it while the database is down. So events are
 // stored in the order in which the subscriber hands them over. Between replicas, that order is
 // the broker's to keep: on RabbitMQ, give the queue "x-single-active-consumer".
+//
+// It acknowledges the events of the other mode, so a live and a test bus must not share a queue.
 func FromSubscriber(ctx context.Context, b *bus.Bus, subscriber message.Subscriber, topic string, config Config) error {
 	c, err := newConsumer(b, config)
 	if err != nil {

@@ -12,7 +12,8 @@ import (
 )
 
 // NewMessage returns the message that a forwarder sends for an event: a CloudEvent in
-// structured mode, with the given source, such as [bus.Bus.Source].
+// structured mode, with the given source, such as [bus.Bus.Source]. In test mode it has the
+// attribute "test", which is true.
 //
 // Its UUID is the [bus.Message.DeliveryKey], and so is its metadata "Nats-Msg-Id". The
 // metadata also has "Content-Type", and "partitionkey" if the event has an ordering key.
@@ -21,7 +22,7 @@ func NewMessage(source string, m bus.Message[events.Raw]) *message.Message {
 		ID: m.ID, Source: source, Type: m.Event.Type, Subject: m.Subject, Time: cloudevent.FormatTime(m.OccurredAt),
 		Tenant: m.Tenant, Agent: m.Agent, PartitionKey: m.OrderingKey,
 		TraceParent: m.TraceParent, TraceState: m.TraceState, ReceivedFrom: m.Source,
-		DataVersion: m.Version, Data: m.Event.Data,
+		DataVersion: m.Version, Test: m.Test, Data: m.Event.Data,
 	}
 	msg := message.NewMessage(m.DeliveryKey, e.Encode())
 	msg.Metadata["Content-Type"], msg.Metadata[jetstream.MsgIDHeader] = cloudevent.ContentType, m.DeliveryKey

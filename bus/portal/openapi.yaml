@@ -12,6 +12,9 @@ info:
     A query parameter that a route does not take is ignored, and so is an `Idempotency-Key` on a POST that does not
     list it. A successful answer names them in the header `Ignored-Parameters`, and in the member `ignoredParameters`
     where its schema has that.
+
+    Every answer has the header `Webhook-Mode`, which is `live` or `test`. Each mode has its own address, endpoints,
+    secrets and events, and all that test mode sends is marked as a test.
 servers:
   - url: ..
     description: Where the application has mounted the portal, from this document at /api/openapi.yaml.
@@ -193,6 +196,7 @@ paths:
       operationId: sendTest
       tags: [Endpoints]
       summary: Send a type's example to this endpoint alone
+      description: The request is marked as a test. The answer is a 409 if the application has turned test events off.
       security: [{credentials: ["webhooks:write"]}]
       parameters: [{$ref: "#/components/parameters/IdempotencyKey"}]
       requestBody:

@@ -35,6 +35,7 @@ type formView struct {
 	// Advanced says that a field which is folded away has a value.
 	Advanced       bool
 	FilterWarnings []string
+	ExampleFilter  string
 }
 
 type policyOption struct{ Name, Label string }
@@ -48,6 +49,7 @@ func (p portal) formView(ep bus.Endpoint) formView {
 	v := formView{
 		Endpoint: ep, Form: form, Groups: groupTypes(types), Searchable: len(types) > 1, Versions: p.versions.beside(ep.Version),
 		Formats: p.formats.beside(ep.Format), DefaultFormat: p.formats.standard, Policies: p.policyOptions(ep), FilterWarnings: p.bus.FilterWarnings(ep),
+		ExampleFilter: p.exampleFilter(ep.Version),
 	}
 	key := signer.NewPrivateKey()
 	v.KeyPair = slices.ContainsFunc(v.Formats, func(name string) bool { return p.publicKey(bus.Endpoint{Format: name}, key) != "" })
@@ -93,7 +95,10 @@ func (p portal) submitNewEndpoint(r *web.Request) (web.Response, error) {
 	}
 	s.Pull, s.Secret = new(r.PostForm.Has("pull")), changed(r, "secret")
 	ep, err := p.add(r, s, r.PostForm.Get("keyType"))
-	done := web.Done{To: web.Redirect("endpoints/" + ep.ID), Notice: "The endpoint is ready. Give its secret to your receiver, then send a test event."}
+	done := web.Done{To: web.Redirect("endpoints/" + ep.ID), Notice: "The endpoint is ready. Give its secret to your receiver."}
+	if r.Has.TestEvents {
+		done.Notice = "The endpoint is ready. Give its secret to your receiver, then send a test event."
+	}
 	if r.Principal.Can(ScopeSecrets) {
 		done.To += "/secret"
 	}

@@ -34,9 +34,10 @@ var languages = []language{{"node", "Node"}, {"python", "Python"}, {"go", "Go"}}
 
 type verifyView struct {
 	bus.Endpoint
-	Name      string
-	PublicKey bool
-	Languages []link
+	Name       string
+	PublicKey  bool
+	SignsMarks bool
+	Languages  []link
 	// Snippet is empty for a format of the application's own.
 	Snippet []span
 	// The example is empty if the format would not sign it.
@@ -53,7 +54,7 @@ func (p portal) showVerify(r *web.Request) (web.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	v := verifyView{Endpoint: ep, Name: web.EndpointName(ep), PublicKey: p.publicKey(ep, secret) != ""}
+	v := verifyView{Endpoint: ep, Name: web.EndpointName(ep), PublicKey: p.publicKey(ep, secret) != "", SignsMarks: p.format(ep.Format).SignsMarks()}
 	chosen := languages[max(0, slices.IndexFunc(languages, func(l language) bool { return l.name == r.Param("language") }))]
 	for _, l := range languages {
 		v.Languages = append(v.Languages, link{l.label, "?language=" + l.name, l == chosen})
@@ -132,7 +133,7 @@ func (p portal) exampleRequest(r *web.Request, ep bus.Endpoint, publicKey bool) 
 	now := time.Now().UTC()
 	body, header, err := p.format(ep.Format).Sign(signer.Message{
 		ID: "evt_0199f3a2c4d07b1e8a5c3f6d9e2b4a71", Type: eventType, Data: example.Payload, Attempt: 1, OccurredAt: now, SentAt: now,
-		Source: p.bus.Source(), Version: ep.Version,
+		Source: p.bus.Source(), Version: ep.Version, Test: p.bus.TestMode(),
 	}, []string{key})
 	if err != nil {
 		return "", nil

@@ -22,7 +22,7 @@
 //	}
 //
 // A browser's writes from another origin are refused, so a session cookie is a safe
-// credential. Nothing but styles, a script and an icon may be cached.
+// credential. Nothing but styles, a script and images may be cached.
 //
 // The API is described by the OpenAPI document at /api/openapi.yaml.
 package portal
@@ -95,6 +95,32 @@ type Config struct {
 	Color string
 	// HomeURL, if set, is where the name leads, and where a visitor is sent to sign in.
 	HomeURL string
+	// Logo is the contents of a PNG, JPEG, GIF, WebP or SVG file of up to 1 MiB. It stands before
+	// the name, and is the pages' icon. The portal serves it and Stylesheet to anyone.
+	Logo []byte
+	// Stylesheet is up to 1 MiB of CSS, which follows the portal's own. It can load images and
+	// imports only from the same origin, and no fonts. These variables on :root will keep their
+	// meaning, while classes and markup may change in any release:
+	//
+	//	--page, --card, --sunken        backgrounds
+	//	--text, --muted, --link         text
+	//	--line, --edge                  the borders of cards, and of controls
+	//	--accent, --on-accent           the main button, and its text
+	//	--font, --mono                  font families
+	//	--radius                        of a control's corners
+	//	--logo-height, --logo-filter    such as 32px, and invert(1)
+	//	--name-display                  none, for a logo that spells the name
+	//
+	// Set each colour for "@media (prefers-color-scheme: dark)" too.
+	Stylesheet []byte
+	// BackURL, if set, is a link at the top of every page: a path from the root, or an http or https
+	// URL. BackLabel is its text, by default "Back to" and the name.
+	BackURL, BackLabel string
+	// OtherModeURL, if set, leads from the portal of a live bus to that of the test one, or the reverse.
+	OtherModeURL string
+	// Agents says whether the pages offer to choose events by agent. By default they do if one of the
+	// event types has the member "agentId", as built-in ones have. The API takes an agent either way.
+	Agents *bool
 
 	// Formats names those of the bus's formats that tenants can choose. The first is the
 	// default. Without it they can choose any, and the default is "standard". An endpoint
@@ -120,9 +146,19 @@ func New(b *bus.Bus, config Config) (http.Handler, error) {
 		return nil, fmt.Errorf("portal: %w", err)
 	}
 	p := portal{b, cmp.Or(config.Logger, slog.Default()), offer}
+	features := web.FeaturesOf(b)
+	if config.Agents != nil {
+		features.Agents = *config.Agents
+	}
 	h, err := web.NewSite(
-		web.Config{Authenticate: config.Authenticate, TrustedOrigins: config.TrustedOrigins, Store: (*store.Store)(b.Store()), Logger: p.logger},
-		web.Brand{Name: config.Name, Color: config.Color, HomeURL: config.HomeURL},
+		web.Config{
+			Authenticate: config.Authenticate, TrustedOrigins: config.TrustedOrigins, Features: features,
+			Store: (*store.Store)(b.Store()), Logger: p.logger,
+		},
+		web.Brand{
+			Name: config.Name, Color: config.Color, HomeURL: config.HomeURL, Logo: config.Logo, Stylesheet: config.Stylesheet,
+			BackURL: config.BackURL, BackLabel: config.BackLabel, OtherModeURL: config.OtherModeURL,
+		},
 		append([]Section{web.NewSection(tabs, p.routes()...)}, config.Sections...)...,
 	)
 	if err != nil {

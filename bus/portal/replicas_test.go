@@ -12,6 +12,7 @@ import (
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
+	"github.com/hookbus/hookbus/outbox"
 	"github.com/hookbus/hookbus/outbox/postgres"
 )
 
@@ -46,7 +47,11 @@ func replicasOf(t testing.TB, b *rig.Rig) []*rig.Rig {
 	if !onReplicas || (*store.Store)(b.Store()).SQL().Kind() != sqldb.Postgres {
 		return []*rig.Rig{b}
 	}
-	s, err := postgres.New(t.Context(), b.Store().DB())
+	var mode []outbox.Option
+	if b.TestMode() {
+		mode = append(mode, outbox.TestMode())
+	}
+	s, err := postgres.New(t.Context(), b.Store().DB(), mode...)
 	b.Check(err)
 	t.Cleanup(func() { s.Close() })
 	return []*rig.Rig{b, b.Replica(s)}

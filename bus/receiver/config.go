@@ -52,7 +52,7 @@ type Config struct {
 	// Version is the one of the bus's versions that an event is taken to have, if it names none
 	// that the bus lists. By default, one that names none has the newest: see also [bus.InVersion].
 	Version string
-	// StoreTests has the bus store the events that are marked as tests, as on a staging system.
+	// StoreTests has a live bus store the events that are marked as tests, as on a staging system.
 	// Its subscribers cannot tell them from real ones, so by default they are acknowledged and dropped.
 	StoreTests bool
 	// TenantOf returns the tenant under which to store an event that has a [Message.Account]. By default

@@ -21,7 +21,7 @@ func (c Config) checkMarks() error {
 }
 
 // dropsTests reports whether a test would reach subscribers that cannot tell it from a real event.
-func (c Config) dropsTests() bool { return c.Bus != nil && !c.StoreTests }
+func (c Config) dropsTests() bool { return c.Bus != nil && !c.StoreTests && !c.Bus.TestMode() }
 
 // tenantOf returns the tenant under which a bus stores an event.
 func (c Config) tenantOf(m Message) string {

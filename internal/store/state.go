@@ -37,6 +37,7 @@ type State struct {
 	FirstVersion string
 
 	keyID string
+	mode  Mode
 	// database is as [Dialect.Database] gives it.
 	database string
 }
@@ -44,7 +45,8 @@ type State struct {
 // State returns what [Store.ReadState] last read.
 func (s *Store) State() State { return *s.state.Load() }
 
-// ReadState also sets the store's clock by the server's.
+// ReadState also sets the store's clock by the server's. It refuses an outbox in the other mode,
+// such as a restore may bring.
 func (s *Store) ReadState(ctx context.Context) (State, error) {
 	var st State
 	var strict bool
@@ -52,8 +54,9 @@ func (s *Store) ReadState(ctx context.Context) (State, error) {
 		var server record.Time
 		dialect, asked := s.backend.Dialect, time.Now()
 		err := s.db.Row(ctx, `SELECT s.id, revision, key_id, `+cmp.Or(dialect.Now, "0")+`, `+dialect.Session+`,
-			`+cmp.Or(dialect.Database, "''")+`, coalesce((SELECT name FROM hookbus_first_version), '') FROM hookbus_state s, hookbus_relay`).
-			Scan(&st.ID, &st.Revision, &st.keyID, &server, &strict, &st.ReadOnly, &st.database, &st.FirstVersion)
+			`+cmp.Or(dialect.Database, "''")+`, coalesce((SELECT name FROM hookbus_first_version), ''),
+			coalesce((SELECT name FROM hookbus_mode), '') FROM hookbus_state s, hookbus_relay`).
+			Scan(&st.ID, &st.Revision, &st.keyID, &server, &strict, &st.ReadOnly, &st.database, &st.FirstVersion, &st.mode)
 		if err == nil && server != 0 {
 			s.clock.observe(asked, server)
 		}
@@ -61,6 +64,9 @@ func (s *Store) ReadState(ctx context.Context) (State, error) {
 	})
 	if err != nil {
 		return State{}, fmt.Errorf("read the outbox's state: %w", err)
+	}
+	if err := s.checkMode(st.mode); err != nil {
+		return State{}, err
 	}
 	s.db.SetStrict(strict)
 	s.state.Store(&st)
@@ -139,6 +145,9 @@ func (s *Store) reseed(ctx context.Context) error {
 		_, err := tx.Exec(ctx, `
 			INSERT INTO hookbus_state (id, revision, key_id) SELECT $1, coalesce((SELECT max(revision) FROM hookbus_endpoints), 0), $2
 			WHERE NOT EXISTS (SELECT 1 FROM hookbus_state)`, id, s.keys.Preferred())
+		if err == nil && s.options.Purpose == ForBus {
+			err = s.recordMode(ctx, tx)
+		}
 		if err != nil {
 			return err
 		}

@@ -107,6 +107,8 @@ type Options struct {
 	MasterKeys [][]byte
 	// Schema, if set, names the PostgreSQL schema of the tables.
 	Schema *string
+	// TestMode opens an outbox whose events are not real.
+	TestMode bool
 	// Purpose is set only by the command hookbus.
 	Purpose Purpose
 }
@@ -173,6 +175,9 @@ func (s *Store) open(ctx context.Context) (err error) {
 		return fmt.Errorf("prepare the database: %w", err)
 	}
 	state, err := s.ReadState(ctx)
+	if err == nil && state.mode == "" {
+		err = s.claimMode(ctx, state.ReadOnly)
+	}
 	if err != nil {
 		return err
 	}

@@ -46,13 +46,18 @@ type metrics struct {
 // New returns a Telemetry. Either provider may be nil.
 func New(s *store.Store, traces trace.TracerProvider, meters metric.MeterProvider) (*Telemetry, error) {
 	t := &Telemetry{store: s}
+	// A test bus may report to the providers of a live one.
+	var mode []attribute.KeyValue
+	if s.Mode() == store.Test {
+		mode = append(mode, attribute.String("mode", string(store.Test)))
+	}
 	if traces != nil {
-		t.tracer = traces.Tracer(scope)
+		t.tracer = traces.Tracer(scope, trace.WithInstrumentationAttributes(mode...))
 	}
 	if meters == nil {
 		return t, nil
 	}
-	t.meter = meters.Meter(scope)
+	t.meter = meters.Meter(scope, metric.WithInstrumentationAttributes(mode...))
 	m := &t.metrics
 	seconds := metric.WithUnit("s")
 	buckets := metric.WithExplicitBucketBoundaries(.001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 5, 15, 60, 600, 3600, 86400)

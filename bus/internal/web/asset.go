@@ -31,11 +31,22 @@ func newAssets(brand Brand) (map[string]asset, error) {
 	if err != nil {
 		return nil, err
 	}
-	return map[string]asset{
+	assets := map[string]asset{
 		"site.css": newAsset("text/css; charset=utf-8", styles+accent.theme()),
 		"site.js":  newAsset("text/javascript; charset=utf-8", script),
-		"icon.svg": newAsset("image/svg+xml", fmt.Sprintf(icon, accent, accent.ink())),
-	}, nil
+		"icon.svg": newAsset(svgType, fmt.Sprintf(icon, accent, accent.ink())),
+	}
+	if len(brand.Stylesheet) > 0 {
+		assets["brand.css"] = newAsset("text/css; charset=utf-8", string(brand.Stylesheet))
+	}
+	if len(brand.Logo) > 0 {
+		contentType, err := imageType(brand.Logo)
+		if err != nil {
+			return nil, err
+		}
+		assets["logo"] = newAsset(contentType, string(brand.Logo))
+	}
+	return assets, nil
 }
 
 func newAsset(contentType, body string) asset {
@@ -47,6 +58,10 @@ func (a asset) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	// During a deployment, another version's page may be the one that asks.
 	if r.URL.Query().Get("v") == a.version {
 		w.Header().Set("Cache-Control", "max-age=31536000, immutable")
+	}
+	if a.contentType == svgType {
+		// Opened by itself, an SVG is a document of our origin. A second policy can only forbid more.
+		w.Header().Add("Content-Security-Policy", "sandbox")
 	}
 	send(w, http.StatusOK, a.contentType, a.body)
 }

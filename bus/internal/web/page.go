@@ -60,6 +60,7 @@ type view struct {
 	Posted    bool
 	Principal Principal
 	Brand     Brand
+	Has       Features
 	Tabs      []Tab
 	// Current is the Path of the current tab.
 	Current string
@@ -97,7 +98,7 @@ func (p *Page) respond(w http.ResponseWriter, r *Request, rt *router) error {
 	}
 	v := view{
 		Page: p, Title: p.title, Data: p.data, Root: r.root, Here: r.root + r.here(), Done: r.Done, Posted: r.Method == http.MethodPost,
-		Principal: r.Principal, Brand: rt.site.brand, Tabs: rt.site.tabsOf(r.Principal), assets: rt.site.assets, refused: r.refused,
+		Principal: r.Principal, Brand: rt.site.brand, Has: rt.config.Features, Tabs: rt.site.tabsOf(r.Principal), assets: rt.site.assets, refused: r.refused,
 	}
 	v.Current, _, _ = strings.Cut(r.URL.Path[1:], "/")
 	var body bytes.Buffer

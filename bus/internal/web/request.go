@@ -16,6 +16,7 @@ const MaxBody = 1 << 20
 type Request struct {
 	*http.Request
 	Principal Principal
+	Has       Features
 	// Done is the answer that has led to this page. It is zero when the page is loaded again.
 	Done Done
 

@@ -40,6 +40,8 @@ type Route struct {
 type Config struct {
 	// Authenticate is required.
 	Authenticate Authenticator
+	// Features is what the pages may speak of.
+	Features Features
 	// Staff says that the principals belong to no tenant, and need a UserName in its place.
 	Staff bool
 	// TrustedOrigins lists the other origins whose pages may write.
@@ -118,6 +120,7 @@ func (rt *router) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	h.Set("Content-Security-Policy", contentSecurityPolicy)
 	h.Set("Referrer-Policy", "same-origin")
 	h.Set("X-Content-Type-Options", "nosniff")
+	h.Set(modeHeader, string(rt.config.Features.mode()))
 
 	r = r.Clone(r.Context())
 	if r.Body == nil {
@@ -144,7 +147,7 @@ func (rt *router) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 func (rt *router) guard(maxBody int64, handle Handler) http.HandlerFunc {
 	return func(w http.ResponseWriter, req *http.Request) {
 		req.Body = http.MaxBytesReader(w, req.Body, maxBody)
-		r := &Request{Request: req, control: http.NewResponseController(w), root: rootOf(req.URL)}
+		r := &Request{Request: req, Has: rt.config.Features, control: http.NewResponseController(w), root: rootOf(req.URL)}
 		if err := rt.serve(w, r, handle); err != nil {
 			rt.fail(w, r, err)
 		}

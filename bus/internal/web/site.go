@@ -1,7 +1,6 @@
 package web
 
 import (
-	"cmp"
 	"net/http"
 	"slices"
 )
@@ -24,16 +23,6 @@ type Tab struct {
 	Scope Scope
 }
 
-// Brand is how the application shows in its pages.
-type Brand struct {
-	// Name heads every page. The default is "Webhooks".
-	Name string
-	// Color is the accent, as #rgb or #rrggbb.
-	Color string
-	// HomeURL, if set, is where the name leads.
-	HomeURL string
-}
-
 // site is what every page has around it.
 type site struct {
 	brand  Brand
@@ -44,7 +33,10 @@ type site struct {
 // NewSite returns a handler for the sections' pages and JSON routes. Its root leads
 // to the first tab that the principal can see.
 func NewSite(config Config, brand Brand, sections ...Section) (http.Handler, error) {
-	brand.Name, brand.Color = cmp.Or(brand.Name, "Webhooks"), cmp.Or(brand.Color, defaultColor)
+	if err := brand.check(); err != nil {
+		return nil, err
+	}
+	brand = brand.withDefaults()
 	assets, err := newAssets(brand)
 	if err != nil {
 		return nil, err
