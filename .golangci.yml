@@ -34,12 +34,13 @@ linters:
       rules:
         leaves:
           list-mode: lax
-          files: ["${base-path}/events/**", "${base-path}/signer/**", "${base-path}/retry/**", "${base-path}/internal/store/record/**", "${base-path}/internal/store/sqldb/**", "${base-path}/internal/cloudevent/**", "${base-path}/internal/jsonhint/**", "${base-path}/internal/natsconn/**", "${base-path}/internal/rawjson/**", "${base-path}/internal/schema/**", "${base-path}/internal/spelling/**", "!${base-path}/events/eventstest/**", "!$test"]
+          files: ["${base-path}/events/**", "${base-path}/signer/**", "${base-path}/retry/**", "${base-path}/internal/store/record/**", "${base-path}/internal/store/sqldb/**", "${base-path}/internal/cloudevent/**", "${base-path}/internal/jsonhint/**", "${base-path}/internal/natsconn/**", "${base-path}/internal/rawjson/**", "${base-path}/internal/schema/**", "${base-path}/internal/spelling/**", "${base-path}/internal/unpack/**", "!${base-path}/events/eventstest/**", "!$test"]
           allow:
             - github.com/hookbus/hookbus/internal/cloudevent$
             - github.com/hookbus/hookbus/internal/rawjson$
             - github.com/hookbus/hookbus/internal/schema$
             - github.com/hookbus/hookbus/internal/spelling$
+            - github.com/hookbus/hookbus/internal/unpack$
             - github.com/hookbus/hookbus/signer/internal/
           deny:
             - { pkg: github.com/hookbus/hookbus, desc: this package depends on no other of hookbus }
@@ -117,6 +118,8 @@ linters:
             - github.com/hookbus/hookbus/bus$
             - github.com/hookbus/hookbus/internal/jsonhint$
             - github.com/hookbus/hookbus/internal/natsconn$
+            - github.com/hookbus/hookbus/internal/unpack$
+            - github.com/hookbus/hookbus/internal/rawjson$
             - github.com/hookbus/hookbus/bus/internal/received$
             - github.com/hookbus/hookbus/bus/internal/web$
             - github.com/hookbus/hookbus/events$

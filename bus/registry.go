@@ -31,6 +31,9 @@ func newRegistry(formats []signer.Format, policies []retry.Policy) (r registry, 
 		return registry{}, err
 	}
 	for _, f := range formats {
+		if f.ReceiveOnly() {
+			return registry{}, invalidf("Config.Formats: %w", receiveOnly(f))
+		}
 		if _, err := lookUp("policy", r.policies, f.Policy()); err != nil {
 			return registry{}, invalidf("Config.Formats: %s: %w", f.Name(), err)
 		}
@@ -67,7 +70,19 @@ func lookUp[T any](kind string, byName map[string]T, name string) (T, error) {
 }
 
 func (r registry) format(ep *record.Endpoint) (signer.Format, error) {
-	return lookUp("format", r.formats, ep.Format)
+	format, err := lookUp("format", r.formats, ep.Format)
+	if err != nil {
+		for _, f := range signer.Providers() {
+			if f.Name() == ep.Format {
+				return format, fmt.Errorf("%w: %w", err, receiveOnly(f))
+			}
+		}
+	}
+	return format, err
+}
+
+func receiveOnly(f signer.Format) error {
+	return fmt.Errorf("the format %q is for receiving that provider's webhooks, and no endpoint can have it", f.Name())
 }
 
 // policy returns an endpoint's policy, which during a deployment this process may not know.

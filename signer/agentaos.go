@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 )
 
 const agentaOSSignatureHeader = "X-Agentaos-Signature"
@@ -22,6 +23,9 @@ var agentaOSEnvelope = envelope{id: "id", typ: "type", data: "data"}
 // The signature is the HMAC-SHA256 of "<Unix seconds>.<body>", keyed with the
 // secret's text, "whsec_" included. Each secret adds a "v1" part. Under the
 // header name Stripe-Signature, it signs as Stripe does.
+//
+// To receive from Stripe, use [Stripe]. Under that header name, this format returns only the
+// "data" of Stripe's event, with the event's "livemode", "account" and "created" added to it.
 func AgentaOS() Format {
 	return builtin(Definition{
 		Name:               "agentaos",
@@ -31,38 +35,52 @@ func AgentaOS() Format {
 		SignsMarks:         true,
 		CheckSecret:        checkTextSecret,
 		Sign:               signAgentaOS,
-		Verify:             verifyAgentaOS,
-	}, checkTextSecret)
+	}, verifyAgentaOS, checkTextSecret)
 }
 
 func signAgentaOS(m Message, secrets []string, header http.Header) ([]byte, error) {
 	body := agentaOSEnvelope.write(m)
-	unix := strconv.FormatInt(m.SentAt.Unix(), 10)
+	header.Set(agentaOSSignatureHeader, signWithTime(body, m.SentAt, secrets))
+	return body, nil
+}
+
+func verifyAgentaOS(header http.Header, signed, body []byte, secrets []string) (Verified, error) {
+	sentAt, err := matchWithTime(header.Get(agentaOSSignatureHeader), signed, secrets)
+	if err != nil {
+		return Verified{}, err
+	}
+	read := agentaOSEnvelope.read
+	if header.Get(stripeSignatureHeader) != "" {
+		read = readStripeAsAgentaOS
+	}
+	v, err := read(body)
+	v.SentAt = sentAt
+	return v, err
+}
+
+// signWithTime returns a header's value like "t=<Unix seconds>,v1=<hex>".
+func signWithTime(body []byte, sentAt time.Time, secrets []string) string {
+	unix := strconv.FormatInt(sentAt.Unix(), 10)
 	value := []byte("t=" + unix)
-	// The newest goes last, as the provider's own verifier reads only that one.
+	// The newest goes last, as the verifier that AgentaOS documents reads only that one.
 	for _, secret := range slices.Backward(secrets) {
 		value = append(value, ",v1="...)
 		value = hex.AppendEncode(value, mac([]byte(secret), []byte(unix+"."), body))
 	}
-	header.Set(agentaOSSignatureHeader, string(value))
-	return body, nil
+	return string(value)
 }
 
-func verifyAgentaOS(header http.Header, body []byte, secrets []string) (Verified, error) {
-	unix, signatures, err := parseAgentaOSHeader(header.Get(agentaOSSignatureHeader))
+// matchWithTime checks what signWithTime has made, and returns its time.
+func matchWithTime(value string, body []byte, secrets []string) (time.Time, error) {
+	unix, signatures, err := parseAgentaOSHeader(value)
 	if err != nil {
-		return Verified{}, err
+		return time.Time{}, err
 	}
 	sentAt, err := parseUnix(unix)
 	if err != nil {
-		return Verified{}, err
+		return time.Time{}, err
 	}
-	if err := matchHex(signatures, secrets, []byte(unix+"."), body); err != nil {
-		return Verified{}, err
-	}
-	v, err := agentaOSEnvelope.read(body)
-	v.SentAt = sentAt
-	return v, err
+	return sentAt, matchHex(signatures, secrets, []byte(unix+"."), body)
 }
 
 // parseAgentaOSHeader takes the parts in any order, and passes over those of

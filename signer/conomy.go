@@ -54,8 +54,7 @@ func (c conomy) format(name string) Format {
 		Policy:      "conomy",
 		CheckSecret: checkTextSecret,
 		Sign:        c.sign,
-		Verify:      c.verify,
-	}, checkTextSecret)
+	}, c.verify, checkTextSecret)
 }
 
 func (c conomy) sign(m Message, secrets []string, _ http.Header) ([]byte, error) {
@@ -71,7 +70,7 @@ func (c conomy) sign(m Message, secrets []string, _ http.Header) ([]byte, error)
 	return slices.Concat(unclosed, []byte(`,"signature":"`), signature, []byte(`"}`)), nil
 }
 
-func (c conomy) verify(_ http.Header, body []byte, secrets []string) (Verified, error) {
+func (c conomy) verify(_ http.Header, _, body []byte, secrets []string) (Verified, error) {
 	members, err := pickMembers(body, []string{"event", "data", "signature"})
 	if err != nil {
 		return Verified{}, fmt.Errorf("%w: %w", ErrBadSignature, err)

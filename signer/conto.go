@@ -33,7 +33,8 @@ func Conto() Format {
 
 // ContoAlerts returns the format "conto-alerts". It is [Conto] with the payload
 // in the member "alert", the timestamp in whole seconds, and "sha256=" before the
-// signature. Under the header name X-Hub-Signature-256, it signs as GitHub does.
+// signature. Under the header name X-Hub-Signature-256, it signs as GitHub does. To
+// receive from GitHub, use [GitHub].
 func ContoAlerts() Format {
 	return conto{
 		envelope:        envelope{typ: "event", time: "timestamp", data: "alert", timeLayout: secondLayout},
@@ -54,8 +55,7 @@ func (c conto) format(name string) Format {
 		SignsMarks:  true,
 		CheckSecret: checkTextSecret,
 		Sign:        c.sign,
-		Verify:      c.verify,
-	}, checkTextSecret)
+	}, c.verify, checkTextSecret)
 }
 
 func (c conto) sign(m Message, secrets []string, header http.Header) ([]byte, error) {
@@ -67,12 +67,12 @@ func (c conto) sign(m Message, secrets []string, header http.Header) ([]byte, er
 	return body, nil
 }
 
-func (c conto) verify(header http.Header, body []byte, secrets []string) (Verified, error) {
+func (c conto) verify(header http.Header, signed, body []byte, secrets []string) (Verified, error) {
 	signature, ok := strings.CutPrefix(header.Get(contoSignatureHeader), c.signaturePrefix)
 	if !ok || signature == "" {
 		return Verified{}, errNoSignature
 	}
-	if err := matchHex([]string{signature}, secrets, body); err != nil {
+	if err := matchHex([]string{signature}, secrets, signed); err != nil {
 		return Verified{}, err
 	}
 	v, err := c.envelope.read(body)

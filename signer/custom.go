@@ -46,6 +46,8 @@ type Definition struct {
 	// one from webhook-id. Any error but [ErrMalformedBody] and
 	// [ErrStaleSignature] counts as [ErrBadSignature].
 	//
+	// A body in gzip is given as it arrived, and if that fails, unpacked.
+	//
 	// If Verify is nil, the format can only sign.
 	Verify func(header http.Header, body []byte, secrets []string) (Verified, error)
 }
@@ -56,6 +58,11 @@ func Custom(d Definition) Format {
 	d.Policy = cmp.Or(d.Policy, "standard")
 	f := Format{def: d, contentType: "application/json"}
 	f.headers, f.err = declareHeaders(d.Headers)
+	if d.Verify != nil {
+		f.verify = func(header http.Header, signed, _ []byte, secrets []string) (Verified, error) {
+			return d.Verify(header, signed, secrets)
+		}
+	}
 	if d.Sign == nil {
 		f.err = errors.New("its Definition needs a Sign function")
 	}
@@ -64,8 +71,8 @@ func Custom(d Definition) Format {
 }
 
 // builtin is Custom for a format that also knows which secrets can verify.
-func builtin(d Definition, checkVerifySecret func(string) error) Format {
+func builtin(d Definition, verify verifyFunc, checkVerifySecret func(string) error) Format {
 	f := Custom(d)
-	f.checkVerifySecret = checkVerifySecret
+	f.verify, f.checkVerifySecret = verify, checkVerifySecret
 	return f
 }

@@ -6,7 +6,8 @@
 // A [Format] is one way to lay out and sign a webhook. [Standard], which
 // follows the Standard Webhooks specification, is the one to choose for a new
 // receiver, or [CloudEvents] if that reads CloudEvents. The other [Builtin]
-// formats match receivers that already exist.
+// formats match receivers that already exist. [Stripe], [GitHub] and [Shopify] are
+// for receiving those providers' webhooks.
 //
 //	body, header, err := signer.Standard().Sign(message, []string{secret})
 //	got, err := signer.Standard().Verify(header, body, []string{secret}, time.Now())
@@ -25,7 +26,7 @@
 //
 // # What a signature proves
 //
-// Every built-in format signs the event's type and data. Only some sign its id
+// Every [Builtin] format signs the event's type and data. Only some sign its id
 // and the time of the attempt; [Verified] says which, and a receiver needs to
 // know that before it drops duplicates. All but the conomy formats sign
 // that an event is a test, or is another account's: see [Message].

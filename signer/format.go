@@ -20,6 +20,13 @@ type Format struct {
 
 	contentType string
 
+	// verify takes the place of def.Verify. It is nil if the format can only sign.
+	verify verifyFunc
+	// maxUnpacked is zero for the default.
+	maxUnpacked int64
+
+	receiveOnly, typeInHeader bool
+
 	// checkVerifySecret is to Verify what def.CheckSecret is to Sign. They differ
 	// where keys come in pairs. It may be nil.
 	checkVerifySecret func(secret string) error
@@ -78,7 +85,7 @@ func (f Format) CheckVerify(secrets []string) error {
 	if err := f.Validate(); err != nil {
 		return err
 	}
-	if f.def.Verify == nil {
+	if f.verify == nil {
 		return fmt.Errorf("format %q can only sign (give its Definition a Verify function)", f.def.Name)
 	}
 	return checkSecrets(secrets, f.checkVerifySecret)

@@ -128,3 +128,18 @@ func (f Format) fromWire(wire http.Header) http.Header {
 	}
 	return header
 }
+
+// fromSvix gives a request that is signed under Svix's header names those of Standard Webhooks,
+// without changing wire.
+func fromSvix(wire http.Header) http.Header {
+	if wire.Get(standardSignatureHeader) != "" || wire.Get("Svix-Signature") == "" {
+		return wire
+	}
+	header := maps.Clone(wire)
+	for _, name := range []string{idHeader, standardTimeHeader, standardSignatureHeader} {
+		if values := wire[strings.Replace(name, "Webhook", "Svix", 1)]; values != nil {
+			header[name] = values
+		}
+	}
+	return header
+}

@@ -57,13 +57,15 @@ type Message struct {
 //
 // The signature covers every field of the message but ID and Attempt, and but Test and
 // Account unless the format [Format.SignsMarks]. A field is zero where a request does not
-// carry it in a form that can be read. No built-in format signs Attempt.
+// carry it in a form that can be read. No built-in format signs Attempt. Unless the format
+// [Format.SignsType], only Data is sure to be signed.
 type Verified struct {
 	Message
 
 	// IDSigned reports whether the signature covers ID. If not, ID is whatever
 	// the webhook-id header said, and whoever replays the request can change it.
-	// Drop duplicates by Type, OccurredAt, Unread and Data instead.
+	// Drop duplicates by Type, OccurredAt, Unread and Data instead, leaving out
+	// OccurredAt unless the format [Format.SignsType].
 	IDSigned bool
 
 	// Unread is the signed text of an id or a time that the body has in a spelling

@@ -40,6 +40,8 @@ var standardEnvelope = envelope{typ: "type", time: "timestamp", version: "versio
 // are separated by spaces.
 //
 // After any of these prefixes, the base64 may be URL-safe and may lack its padding.
+//
+// Verifying also takes Svix's names for the headers: svix-id, svix-timestamp and svix-signature.
 func Standard() Format {
 	return standardWebhooks{
 		write: func(m Message) ([]byte, error) { return standardEnvelope.write(m), nil },
@@ -67,8 +69,7 @@ func (s standardWebhooks) format(name string) Format {
 		SignsMarks:         true,
 		CheckSecret:        checkStandardSignSecret,
 		Sign:               s.sign,
-		Verify:             s.verify,
-	}, checkStandardSecret)
+	}, s.verify, checkStandardSecret)
 }
 
 func (s standardWebhooks) sign(m Message, secrets []string, header http.Header) ([]byte, error) {
@@ -99,7 +100,8 @@ func (s standardWebhooks) sign(m Message, secrets []string, header http.Header) 
 	return body, nil
 }
 
-func (s standardWebhooks) verify(header http.Header, body []byte, secrets []string) (Verified, error) {
+func (s standardWebhooks) verify(header http.Header, signed, body []byte, secrets []string) (Verified, error) {
+	header = fromSvix(header)
 	signatures := strings.Fields(header.Get(standardSignatureHeader))
 	switch {
 	case len(signatures) == 0:
@@ -120,7 +122,7 @@ func (s standardWebhooks) verify(header http.Header, body []byte, secrets []stri
 	prefix := standardPrefix(id, unix)
 	if !slices.ContainsFunc(secrets, func(secret string) bool {
 		key, err := parseStandardKey(secret)
-		return err == nil && key.matches(signatures, prefix, body)
+		return err == nil && key.matches(signatures, prefix, signed)
 	}) {
 		return Verified{}, errNoMatch
 	}

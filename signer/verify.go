@@ -1,6 +1,7 @@
 package signer
 
 import (
+	"cmp"
 	"crypto/hmac"
 	"encoding/hex"
 	"errors"
@@ -8,6 +9,8 @@ import (
 	"net/http"
 	"strconv"
 	"time"
+
+	"github.com/hookbus/hookbus/internal/unpack"
 )
 
 // Tolerance is how far the time in a signature may lie from the receiver's own,
@@ -20,9 +23,16 @@ var (
 	errManySignatures = fmt.Errorf("%w: the request carries more than %d", ErrBadSignature, maxSignatures)
 )
 
+// A verifyFunc is a [Definition.Verify] that checks the signature against signed, and then reads body.
+// They differ if the body was signed after it was compressed.
+type verifyFunc func(header http.Header, signed, body []byte, secrets []string) (Verified, error)
+
 // Verify checks that a request was signed with any one of secrets, and returns
 // its message. Body must be the bytes that arrived, and the caller bounds their
 // size. Signatures are compared in constant time.
+//
+// A body with the Content-Encoding gzip may have been signed before or after it was compressed. One
+// that cannot be unpacked, or is then past [Format.WithMaxUnpacked], is an [ErrBadSignature].
 //
 // A request is refused with [ErrBadSignature], [ErrStaleSignature] or
 // [ErrMalformedBody]. Any other error is the receiver's own fault, and is the
@@ -35,7 +45,7 @@ func (f Format) Verify(header http.Header, body []byte, secrets []string, now ti
 		return Verified{}, err
 	}
 	header = f.fromWire(header)
-	v, err := f.def.Verify(header, body, secrets)
+	v, err := f.verifyPacked(header, body, secrets)
 	if err != nil {
 		return Verified{}, asRefusal(err)
 	}
@@ -47,6 +57,33 @@ func (f Format) Verify(header http.Header, body []byte, secrets []string, now ti
 	}
 	f.readMarks(&v.Message, header)
 	return v, nil
+}
+
+// WithMaxUnpacked returns a copy of the format that unpacks a compressed body to at most
+// so many bytes, in place of 2 MiB.
+func (f Format) WithMaxUnpacked(bytes int64) Format {
+	if f.Validate() == nil && bytes <= 0 {
+		f.err = errors.New("the size of an unpacked body must be limited to a positive number of bytes")
+	}
+	f.maxUnpacked = bytes
+	return f
+}
+
+// verifyPacked begins with the bytes that arrived, whatever their encoding, which a custom format may undo itself.
+func (f Format) verifyPacked(header http.Header, arrived []byte, secrets []string) (Verified, error) {
+	body, packed, unpackErr := unpack.Body(header, arrived, cmp.Or(f.maxUnpacked, unpack.DefaultLimit))
+	v, err := f.verify(header, arrived, body, secrets)
+	switch {
+	case err == nil:
+	case unpackErr != nil:
+		return Verified{}, unpackErr
+	case packed:
+		// If neither passes, the error of one whose signature has matched says more.
+		if before, errBefore := f.verify(header, body, body, secrets); errBefore == nil || errors.Is(asRefusal(err), ErrBadSignature) {
+			return before, errBefore
+		}
+	}
+	return v, err
 }
 
 func asRefusal(err error) error {

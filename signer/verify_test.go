@@ -220,16 +220,31 @@ func FuzzVerify(f *testing.F) {
 		{signer.ConomyPython(), secret, "Unused", secret},
 		{signer.ConomyGo(), secret, "Unused", secret},
 		{signer.CloudEvents(), secret, "Webhook-Signature", secret},
+		{signer.Standard(), secret, "Svix-Signature", secret},
+		{signer.Stripe(), secret, "Stripe-Signature", secret},
+		{signer.GitHub(), secret, "X-Hub-Signature-256", secret},
+		{signer.Shopify(), secret, "X-Shopify-Hmac-Sha256", secret},
 	}
-	for i, s := range schemes {
-		body, header := sign(f, s.format, message(), s.signWith)
-		f.Add(uint8(i), "evt_1", "1775563205", header.Get(s.header), body)
+	genuine := message()
+	genuine.Data = []byte(`{"action":"confirmed","amount":50,"type":"payment.confirmed"}`)
+	for i := range schemes {
+		s := &schemes[i]
+		if s.key == secret { // Some formats sign alike, so under one secret a request would be genuine in several.
+			s.key = "whsec_" + base64.StdEncoding.EncodeToString(bytes.Repeat([]byte{byte(i + 1)}, 32))
+			s.signWith = s.key
+		}
+		body, header := sign(f, s.format, genuine, s.signWith)
+		signature := header.Get(strings.Replace(s.header, "Svix", "Webhook", 1))
+		f.Add(uint8(i), "evt_1", "1775563205", signature, body)
+		f.Add(uint8(i), "evt_1", "1775563205", signature, gzipped(body))
 	}
 	f.Fuzz(func(t *testing.T, i uint8, id, unix, signature string, body []byte) {
 		s := schemes[int(i)%len(schemes)]
 		header := http.Header{"Webhook-Id": {id}, "Webhook-Timestamp": {unix}, s.header: {signature}}
+		header["Svix-Id"], header["Svix-Timestamp"], header["Content-Encoding"] = []string{id}, []string{unix}, []string{"gzip"}
+		header["X-Github-Event"], header["X-Shopify-Topic"] = []string{"payment"}, []string{"payment/confirmed"}
 		got, err := s.format.Verify(header, body, []string{s.key}, now)
-		if err == nil && !coveredPartsMatch(got, message()) {
+		if err == nil && !coveredPartsMatch(got, genuine) {
 			t.Errorf("accepted %+v", got)
 		}
 		if err != nil && (!errors.Is(err, signer.ErrBadSignature) || got.Data != nil) {

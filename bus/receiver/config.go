@@ -13,6 +13,7 @@ import (
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/internal/received"
 	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/internal/unpack"
 	"github.com/hookbus/hookbus/signer"
 )
 
@@ -29,14 +30,22 @@ type Config struct {
 	// secrets, or no secrets if there is no such tenant. After an error, which is
 	// logged, the sender is told to retry.
 	//
-	// Nothing in the request has been verified yet. Lookup may read the body. Calls
-	// may run at once.
+	// Nothing in the request has been verified yet. Lookup may read the body, which is no
+	// longer in gzip. Calls may run at once.
 	Lookup func(*http.Request) (tenant string, secrets []string, err error)
 	// Types are the patterns, as in [events.Match], of the types that the sender is
 	// trusted with. Any other event is acknowledged and dropped. The default is every
-	// known type, including those that the application publishes itself.
+	// known type, including those that the application publishes itself. So with a bus, a
+	// format that does not sign the type needs Types or TypePrefix.
 	Types []string
-	// MaxBodyBytes bounds a request's body. The default is 2 MiB.
+	// TypePrefix, such as "stripe.", is put before each of the sender's types, which keeps them apart from
+	// the application's own and the built-in ones. The catalogue, Types and Recurring name them with it.
+	TypePrefix string
+	// Recurring are the patterns of the types in which two events can have the very same body, from a
+	// sender that does not sign its ids. For these the unsigned id counts toward the key. So the second
+	// event is not dropped as a duplicate, and neither is a replay under another id.
+	Recurring []string
+	// MaxBodyBytes bounds a request's body, once it is unpacked. The default is 2 MiB.
 	MaxBodyBytes int64
 	// Logger gets what was refused or not known, and never a secret or a value from
 	// a payload. The default is [slog.Default].
@@ -75,8 +84,9 @@ func (c Config) withDefaults() Config {
 	if reflect.ValueOf(c.Format).IsZero() {
 		c.Format = signer.Standard()
 	}
-	c.Secrets, c.Types = slices.Clone(c.Secrets), slices.Clone(c.Types)
-	c.MaxBodyBytes = cmp.Or(c.MaxBodyBytes, 2<<20)
+	c.Secrets, c.Types, c.Recurring = slices.Clone(c.Secrets), slices.Clone(c.Types), slices.Clone(c.Recurring)
+	c.MaxBodyBytes = cmp.Or(c.MaxBodyBytes, unpack.DefaultLimit)
+	c.Format = c.Format.WithMaxUnpacked(c.MaxBodyBytes)
 	c.Logger = cmp.Or(c.Logger, slog.Default())
 	if c.Bus == nil {
 		c.Remember = cmp.Or(c.Remember, 100_000)
@@ -135,18 +145,4 @@ func (c Config) catalog() (*events.Catalog, error) {
 		return nil, fmt.Errorf("Config.%w", err)
 	}
 	return catalog, nil
-}
-
-func (c Config) checkTypes(catalog *events.Catalog) error {
-	for i, pattern := range c.Types {
-		if err := catalog.CheckPattern(pattern); err != nil {
-			return fmt.Errorf("Config.Types[%d]: %w", i, err)
-		}
-	}
-	return nil
-}
-
-// takes reports whether the sender is trusted with a type.
-func (c Config) takes(eventType string) bool {
-	return len(c.Types) == 0 || slices.ContainsFunc(c.Types, func(pattern string) bool { return events.Match(pattern, eventType) })
 }

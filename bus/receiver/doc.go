@@ -23,7 +23,8 @@
 //  3. the event's id, if the signature covers it;
 //  4. a hash of the signed type, time of the event and payload.
 //
-// An unsigned header never counts, since whoever replays a request can change it.
+// An unsigned header never counts, since whoever replays a request can change it. The exceptions
+// are the type, in a format that has it nowhere else, and the id in [Config.Recurring] types.
 //
 // # Tests
 //

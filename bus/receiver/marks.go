@@ -1,8 +1,10 @@
 package receiver
 
 import (
+	"encoding/json"
 	"errors"
 	"net/http"
+	"slices"
 
 	"github.com/hookbus/hookbus/signer"
 )
@@ -34,4 +36,11 @@ func (c Config) tenantOf(m Message) string {
 // isTest also believes the unsigned header, which is all that a sender on release 2 marks a test with.
 func isTest(v signer.Verified, header http.Header) bool {
 	return v.Test || header.Get(signer.TestHeader) == "true"
+}
+
+// isStripesAsAgentaOS reports whether a body is Stripe's, and is read by a format that has only taken on Stripe's header.
+func (h *Handler) isStripesAsAgentaOS(body []byte) bool {
+	var event struct{ Livemode *bool }
+	return !h.config.Format.ReceiveOnly() && slices.Contains(h.config.Format.Headers(), "Stripe-Signature") &&
+		json.Unmarshal(body, &event) == nil && event.Livemode != nil
 }

@@ -4,8 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
-	"io"
 	"log/slog"
 	"net/http"
 	"time"
@@ -17,7 +15,7 @@ import (
 )
 
 // Message is an event as [Config.Handle] gets it. The signature vouches for all of
-// it, except as Test and Account say.
+// it, except as Test and Account say, and for Type and OccurredAt unless the format [signer.Format.SignsType].
 type Message struct {
 	// Key is the same in every copy of the event. Store it with the work, under a
 	// unique index with Tenant and Type, to drop duplicates across restarts and
@@ -44,10 +42,11 @@ type Message struct {
 // Handler receives one sender's webhooks. It answers:
 //
 //   - 200 to an event that it has taken, has had before, or does not know or want;
-//   - 400 to a body that breaks off, or is signed but not laid out as the format says;
+//   - 400 to a body that breaks off, is damaged gzip, or is signed but not laid out as the format says;
 //   - 401 to a signature that is missing, wrong or stale, or is for an unknown tenant;
 //   - 405 to a method other than POST;
-//   - 413 to a body past the limit;
+//   - 413 to a body past the limit, once it is unpacked;
+//   - 415 to a body in another Content-Encoding than gzip;
 //   - 422 to an event that the bus can never store;
 //   - 500 if Lookup, Handle or the database fails.
 //
@@ -91,34 +90,31 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "webhooks are sent with POST", http.StatusMethodNotAllowed)
 		return
 	}
-	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, h.config.MaxBodyBytes))
-	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		h.refuse(w, r, "", http.StatusRequestEntityTooLarge, fmt.Errorf("the body is past the limit of %d bytes", h.config.MaxBodyBytes))
-		return
-	} else if err != nil {
-		h.refuse(w, r, "", http.StatusBadRequest, errors.New("the body broke off"))
+	b, err := h.read(w, r)
+	if err != nil {
+		h.refuseBody(w, r, err)
 		return
 	}
 
-	tenant, secrets, err := h.lookUp(r, body)
-	if errors.Is(err, errUnknownTenant) {
-		// Any other answer would tell a stranger which tenants exist.
-		h.refuse(w, r, tenant, http.StatusUnauthorized, err)
-		return
-	} else if err != nil {
-		h.logOf(tenant).ErrorContext(r.Context(), "failed to look up a webhook's secrets, so the sender should retry", "error", err)
+	var verified signer.Verified
+	tenant, secrets, err := h.lookUp(r, b)
+	if err == nil {
+		verified, err = h.config.Format.Verify(r.Header, b.arrived, secrets, time.Now())
+	} else if !errors.Is(err, errUnknownTenant) {
+		h.logOf(tenant).ErrorContext(r.Context(), "failed to look up a webhook's secrets, so the sender should retry", "error", errors.Join(err, b.unreadable))
 		askForRetry(w)
 		return
 	}
-
-	verified, err := h.config.Format.Verify(r.Header, body, secrets, time.Now())
+	// An unknown tenant is answered as a wrong signature is, or a stranger could tell which ones exist.
 	switch {
+	case err != nil && b.unreadable != nil:
+		h.refuseBody(w, r, b.unreadable)
 	case errors.Is(err, signer.ErrMalformedBody):
 		h.refuse(w, r, tenant, http.StatusBadRequest, err)
 	case err != nil:
 		h.refuse(w, r, tenant, http.StatusUnauthorized, err)
 	default:
-		h.accept(r.Context(), w, tenant, verified, isTest(verified, r.Header), body)
+		h.accept(r.Context(), w, tenant, verified, isTest(verified, r.Header), b.plain)
 	}
 }
 
@@ -140,9 +136,9 @@ func askForRetry(w http.ResponseWriter) {
 // accept answers a request whose signature is right.
 func (h *Handler) accept(ctx context.Context, w http.ResponseWriter, tenant string, v signer.Verified, test bool, body []byte) {
 	log := h.logOf(tenant)
-	payload, known := h.payloads[v.Type]
+	v.Type = h.typeOf(v)
 	switch {
-	case !known:
+	case !h.knows(v.Type):
 		log.WarnContext(ctx, "dropped a webhook of an unknown type", "type", received.Clip(v.Type))
 		return
 	case !h.config.takes(v.Type):
@@ -152,6 +148,10 @@ func (h *Handler) accept(ctx context.Context, w http.ResponseWriter, tenant stri
 		// Subscribers would take it for news of their own bus.
 		log.WarnContext(ctx, "dropped a webhook about the sender's own bus", "type", v.Type)
 		return
+	case test && h.isStripesAsAgentaOS(body):
+		// Such a program may be relying on its tests, so they are not dropped.
+		log.WarnContext(ctx, "passed on a test of Stripe's, which is taken for real unless its livemode is read (use signer.Stripe as Config.Format)",
+			"type", v.Type, "id", received.Clip(v.ID))
 	case test && h.config.dropsTests():
 		log.WarnContext(ctx, "dropped a test webhook, which subscribers would take for real (see Config.StoreTests)", "type", v.Type)
 		http.Error(w, droppedTest, http.StatusOK)
@@ -159,18 +159,19 @@ func (h *Handler) accept(ctx context.Context, w http.ResponseWriter, tenant stri
 	case test:
 		log.InfoContext(ctx, "a webhook is a test", "type", v.Type, "id", received.Clip(v.ID))
 	}
-	if inBody, inPayload := h.envelope.unknown(body), payload.unknown(v.Data); len(inBody)+len(inPayload) > 0 {
-		log.InfoContext(ctx, "a webhook has unknown members", "type", v.Type, "body", inBody, "payload", inPayload)
-	}
+	h.logMisfit(ctx, log, v, body)
 	if v.Unread != "" {
 		log.InfoContext(ctx, "a webhook has an id or a time that cannot be read", "type", v.Type)
 	}
 
 	m := Message{
-		Key: keyOf(h.catalog, h.config.Format, v), Type: v.Type, OccurredAt: v.OccurredAt, Data: v.Data, Tenant: tenant,
+		Key: h.keyOf(v), Type: v.Type, OccurredAt: v.OccurredAt, Data: v.Data, Tenant: tenant,
 		Source: v.Source, Subject: v.Subject, Agent: v.Agent, OrderingKey: v.OrderingKey, Version: v.Version, Test: test, Account: v.Account,
 	}
-	switch err := h.take(ctx, m); {
+	switch duplicate, err := h.take(ctx, m); {
+	case err == nil && duplicate && !h.config.Format.SignsType() && !matchesAny(h.config.Recurring, m.Type):
+		log.WarnContext(ctx, "dropped a webhook that repeats another's body (if two events can, list the type in Config.Recurring)",
+			"type", m.Type, "id", received.Clip(v.ID))
 	case err == nil:
 	case h.config.Bus != nil && errors.Is(err, bus.ErrInvalid):
 		// A 2xx would lose the event. This way the sender keeps it as failed.
@@ -183,20 +184,25 @@ func (h *Handler) accept(ctx context.Context, w http.ResponseWriter, tenant stri
 }
 
 // take stores or handles an event, unless it is a duplicate.
-func (h *Handler) take(ctx context.Context, m Message) error {
+func (h *Handler) take(ctx context.Context, m Message) (duplicate bool, err error) {
 	c := &h.config
 	if c.Bus == nil {
-		otherData, err := h.memory.once(ctx, m.Tenant+"\n"+m.Type+"\n"+m.Key, m.Data, func() error { return c.Handle(ctx, m) })
+		handled := false
+		otherData, err := h.memory.once(ctx, m.Tenant+"\n"+m.Type+"\n"+m.Key, m.Data, func() error {
+			handled = true
+			return c.Handle(ctx, m)
+		})
 		if otherData {
 			h.logOf(m.Tenant).WarnContext(ctx, "dropped a webhook whose key was used for other data", "type", m.Type, "key", m.Key)
 		}
-		return err
+		return !handled, err
 	}
 	// The application's name for the sender counts, so that one sender cannot pose as another.
 	e := received.Event{
 		Source: c.Source, Key: m.Key, Subject: m.Subject, Agent: m.Agent, OrderingKey: m.OrderingKey, OccurredAt: m.OccurredAt,
 		Version: received.Version(c.Bus, m.Version, c.Version),
 	}
-	_, err := c.Bus.Publish(ctx, c.tenantOf(m), events.Raw{Type: m.Type, Data: m.Data}, e.Options()...)
-	return err
+	options := append(e.Options(), bus.OnRepeat(func(bus.Repeat) { duplicate = true }))
+	_, err = c.Bus.Publish(ctx, c.tenantOf(m), events.Raw{Type: m.Type, Data: m.Data}, options...)
+	return duplicate, err
 }

@@ -1,8 +1,10 @@
 package receiver
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
+	"log/slog"
 	"maps"
 	"slices"
 	"time"
@@ -38,8 +40,11 @@ func payloadShapes(catalog *events.Catalog) (map[string]*shape, error) {
 var unsentAttributes = []string{"data_base64", "dataschema", "receivedfrom", "tenant", "traceparent", "tracestate"}
 
 // envelopeShape learns the members of a format's body by having it write one. It
-// returns nil for a format that will not.
+// returns nil for a format that will not, or whose body is all payload.
 func envelopeShape(format signer.Format) *shape {
+	if format.ReceiveOnly() {
+		return nil
+	}
 	now := time.Now()
 	sample := signer.Message{
 		ID: "evt_1", Type: "sample", OccurredAt: now, Data: []byte(`{}`), Attempt: 1, SentAt: now,
@@ -60,6 +65,20 @@ func envelopeShape(format signer.Format) *shape {
 		}
 	}
 	return s
+}
+
+// logMisfit reports what of an event its format or its type's struct does not describe.
+func (h *Handler) logMisfit(ctx context.Context, log *slog.Logger, v signer.Verified, body []byte) {
+	if h.config.Format.ReceiveOnly() {
+		// A struct names the few members that it needs of a provider's hundreds, so the rest is no news.
+		if h.catalog.IsBuiltin(v.Type) {
+			log.WarnContext(ctx, "a provider's webhook has the name of a built-in type, whose struct cannot read it (set Config.TypePrefix)", "type", v.Type)
+		}
+		return
+	}
+	if inBody, inPayload := h.envelope.unknown(body), h.payloads[v.Type].unknown(v.Data); len(inBody)+len(inPayload) > 0 {
+		log.InfoContext(ctx, "a webhook has unknown members", "type", v.Type, "body", inBody, "payload", inPayload)
+	}
 }
 
 // unknown returns the dotted paths of the first members of value that s lacks.

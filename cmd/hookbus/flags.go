@@ -77,23 +77,23 @@ func (c choice[T]) Set(text string) error {
 	return nil
 }
 
-// formatName is that of a built-in format, or empty.
+// formatName is that of a built-in format or a provider's, or empty.
 type formatName string
 
-func (n *formatName) addTo(cmd *cobra.Command, usage string) {
-	choiceFlag(cmd, (*string)(n), "format", usage, builtinFormats()...)
+func (n *formatName) addTo(cmd *cobra.Command, usage string, formats []signer.Format) {
+	choiceFlag(cmd, (*string)(n), "format", usage, namesOf(formats)...)
 }
 
-func builtinFormats() (names []string) {
-	for _, f := range signer.Builtin() {
+func namesOf(formats []signer.Format) (names []string) {
+	for _, f := range formats {
 		names = append(names, f.Name())
 	}
 	return names
 }
 
-// format is zero for any name but a built-in one.
-func (n formatName) format() signer.Format {
-	for _, f := range signer.Builtin() {
+// among is zero if none of formats has the name.
+func (n formatName) among(formats []signer.Format) signer.Format {
+	for _, f := range formats {
 		if f.Name() == string(n) {
 			return f
 		}

@@ -15,6 +15,7 @@ import (
 
 	"github.com/hookbus/hookbus/cmd/hookbus/internal/api"
 	"github.com/hookbus/hookbus/cmd/hookbus/internal/listener"
+	"github.com/hookbus/hookbus/signer"
 )
 
 type listenOptions struct {
@@ -60,7 +61,7 @@ The key needs the scopes webhooks:read, webhooks:write and webhooks:pull.`,
 	cmd.MarkFlagsOneRequired("forward-to", "print-secret", "remove")
 	cmd.MarkFlagsMutuallyExclusive("remove", "forward-to")
 	cmd.MarkFlagsMutuallyExclusive("remove", "print-secret")
-	_ = cmd.RegisterFlagCompletionFunc("format", cobra.FixedCompletions(builtinFormats(), cobra.ShellCompDirectiveNoFileComp)) // The flag is there, and new.
+	_ = cmd.RegisterFlagCompletionFunc("format", cobra.FixedCompletions(namesOf(signer.Builtin()), cobra.ShellCompDirectiveNoFileComp)) // The flag is there, and new.
 	cmd.Args = cobra.MatchAll(cobra.NoArgs, func(*cobra.Command, []string) error { return o.check() })
 	cmd.RunE = a.action(func(ctx context.Context, _ []string) error {
 		if o.printSecret && !flags.Changed("events") {

@@ -187,7 +187,7 @@ func nameEvent(eventType, id string, test bool) string {
 
 // checkSecret is how a key without webhooks:secrets finds out that the secret was replaced.
 func (s *session) checkSecret(a forward.Attempt) {
-	format := formatName(s.state.Endpoint.Format).format()
+	format := formatName(s.state.Endpoint.Format).among(signer.Builtin())
 	if format.Name() == "" {
 		return
 	}

@@ -48,7 +48,7 @@ type that its member has. With ":=", it is JSON, and the member may be new.`,
 	o := triggerOptions{server: a.apiFlags(cmd), secret: secretFlag(cmd), format: "standard"}
 	o.sample.addTo(cmd)
 	nameFlag(cmd, &o.name)
-	o.format.addTo(cmd, "with --to, the format")
+	o.format.addTo(cmd, "with --to, the format", signer.Builtin())
 	cmd.Flags().StringVar(&o.to, "to", "", "the receiver's `URL`")
 	cmd.Flags().StringVar(&o.id, "id", "", "with --to, the event's `id`, to send a duplicate (default: a new one)")
 	cmd.Flags().DurationVar(&o.timeout, "timeout", 30*time.Second, "how long to wait for the answer")
@@ -99,7 +99,7 @@ func (a *app) triggerTo(ctx context.Context, typeName string, o triggerOptions) 
 		return err
 	}
 	id := cmp.Or(o.id, new(record.IDSource).Next(record.TimeOf(time.Now())))
-	body, header, err := sign(event, id, o.format.format(), secrets)
+	body, header, err := sign(event, id, o.format.among(signer.Builtin()), secrets)
 	if err != nil {
 		return exitUsage.errorf("sign in the format %s: %w", o.format, err)
 	}

@@ -39,7 +39,7 @@ as a JSON object, and the body's exact bytes. Any one file may be -, for standar
   hookbus verify --format conto -H 'X-Conto-Signature: 5d41…' --body body.json`,
 	}
 	o := verifyOptions{secret: secretFlag(cmd)}
-	o.format.addTo(cmd, "the format that the receiver expects, if not any of them")
+	o.format.addTo(cmd, "the format that the receiver expects, if not any of them", verdict.Formats())
 	timeFlag(cmd, &o.at, "at", "when the request arrived (default: now)")
 	cmd.Flags().StringVar(&o.headers, "headers", "", "read the headers from this `file`")
 	cmd.Flags().StringArrayVarP(&o.headerLines, "header", "H", nil, "a header, as `'Name: value'`; may be repeated")
@@ -72,7 +72,7 @@ func (a *app) verify(ctx context.Context, o verifyOptions) error {
 		o.at = time.Now()
 	}
 	working := a.term.Progress("trying what the request may have been")
-	v := verdict.Judge(verdict.Question{Request: request, Secrets: secrets, Format: o.format.format(), At: o.at})
+	v := verdict.Judge(verdict.Question{Request: request, Secrets: secrets, Format: o.format.among(verdict.Formats()), At: o.at})
 	working.End()
 	if err := a.print(v, func() { a.printVerdict(v) }); err != nil || v.Verified {
 		return err
@@ -117,6 +117,9 @@ func (a *app) printVerdict(v verdict.Verdict) {
 	message += ", in the format " + v.Format
 	if v.Verified {
 		a.term.Printf("The request verifies: %s.", message)
+		if !formatName(v.Format).among(verdict.Formats()).SignsType() {
+			a.term.Printf("That format signs only the body. The type and the id are from headers, which a replay can change.")
+		}
 		return
 	}
 	a.term.Printf("The request does not verify.")

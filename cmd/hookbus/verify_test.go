@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/internal/testing/rig"
@@ -38,6 +39,17 @@ func TestVerifyJudgesARealWebhook(t *testing.T) {
 		says("format standard, not conto", "white space was added", "after the time of verifying", "All else is right")
 	sh.with("HOOKBUS_SECRET", signer.NewSecret()).piping(head+body).want(exitNo, "verify", "-", "--json").says(`"verified":false`, `"part":"secret"`)
 	sh.piping("hello").want(exitUsage, "verify", "-").says("line 1 is not a header")
+
+	// GitHub's documentation has this signature, of a body that is not JSON.
+	sh.with("HOOKBUS_SECRET", "It's a Secret to Everybody").piping("Hello, World!").want(exitNo, "verify", "--format", "github", "--body", "-",
+		"-H", "X-GitHub-Event: push", "-H", "X-Hub-Signature-256: sha256=757107ea0eb2509fc211221cce984b8a37570b6d7586c22c46f4379c8b043e17").
+		says("the signature is right", "not a JSON object")
+	order, header, err := signer.Shopify().Sign(signer.Message{ID: "e1", Type: "orders.paid", Data: []byte(`{}`), SentAt: time.Now()}, []string{secret})
+	if err != nil {
+		t.Fatal(err)
+	}
+	head, body = rawRequest(rig.Request{Path: "/", Header: header, Body: order})
+	sh.piping(head+body).want(exitOK, "verify", "-").says("orders.paid e1, in the format shopify", "signs only the body")
 
 	attemptAs := func(key string) string {
 		type attempts struct{ Attempts []json.RawMessage }

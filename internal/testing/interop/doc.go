@@ -1,4 +1,4 @@
-// Package interop tests hookbus against other people's code: a broker, verifiers,
+// Package interop tests hookbus against other people's code: a broker, providers' verifiers,
 // CloudEvents' SDKs, ORMs, database drivers, migration tools and PgBouncer. It is a module
 // of its own, so that none of them reaches the go.sum of those who use hookbus.
 //

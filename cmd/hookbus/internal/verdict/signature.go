@@ -25,10 +25,20 @@ type signature struct {
 
 var unixTime = regexp.MustCompile(`(?:^|\bt=)(\d{1,12})(?:,|$)`)
 
+// otherNames are those under which a format also looks for its signature, if only to say that it is too weak.
+var otherNames = map[string]string{"Webhook-Signature": "Svix-Signature", "X-Hub-Signature-256": "X-Hub-Signature"}
+
+// Formats returns those that a request is tried in.
+func Formats() []signer.Format { return slices.Concat(signer.Builtin(), signer.Providers()) }
+
 // signedAt returns the time that the headers claim, so that a signature can be judged apart from its age.
 func (s signature) signedAt(otherwise time.Time) time.Time {
-	for _, name := range []string{s.name(), "Webhook-Timestamp"} {
-		if match := unixTime.FindStringSubmatch(s.header.Get(name)); match != nil && slices.Contains(s.format.Headers(), name) {
+	names := []string{s.name()}
+	if slices.Contains(s.format.Headers(), "Webhook-Timestamp") {
+		names = []string{strings.Replace(s.name(), "Signature", "Timestamp", 1), "Webhook-Timestamp"}
+	}
+	for _, name := range names {
+		if match := unixTime.FindStringSubmatch(s.header.Get(name)); match != nil {
 			seconds, _ := strconv.ParseInt(match[1], 10, 64) // Twelve digits fit.
 			return time.Unix(seconds, 0)
 		}
@@ -36,12 +46,16 @@ func (s signature) signedAt(otherwise time.Time) time.Time {
 	return otherwise
 }
 
-// name returns that of the format's header for its signature. It is empty if the body holds that.
+// name returns that of the header in which the format finds its signature. It is empty if the body holds that.
 func (s signature) name() string {
 	for _, name := range s.format.Headers() {
-		if strings.HasSuffix(name, "Signature") {
-			return name
+		if !strings.Contains(name, "Signature") && !strings.Contains(name, "Hmac") {
+			continue
 		}
+		if other := otherNames[name]; s.header.Get(name) == "" && s.header.Get(other) != "" {
+			return other
+		}
+		return name
 	}
 	return ""
 }
@@ -53,12 +67,12 @@ func findSignatures(q Question) []signature {
 		s := signature{format: format, header: q.Header}
 		switch name := s.name(); {
 		case name == "":
-			if bytes.Contains(capture.Decode(q.Body), []byte("signature")) {
+			if bytes.Contains(capture.Decode(q.plain()), []byte("signature")) {
 				own = append(own, s)
 			}
 		case q.Header.Get(name) != "":
 			own = append(own, s)
-		default:
+		case !format.ReceiveOnly():
 			for _, other := range slices.Sorted(maps.Keys(q.Header)) {
 				if strings.Contains(other, "Signature") {
 					renamed = append(renamed, s.under(other))
@@ -76,17 +90,17 @@ func findSignatures(q Question) []signature {
 func formatsByPreference(q Question) []signer.Format {
 	preferred := q.Format.Name()
 	// The format standard can read a CloudEvent too.
-	if preferred == "" && bytes.Contains(q.Body, []byte("specversion")) {
+	if preferred == "" && bytes.Contains(q.plain(), []byte("specversion")) {
 		preferred = signer.CloudEvents().Name()
 	}
-	formats := signer.Builtin()
+	formats := Formats()
 	if i := slices.IndexFunc(formats, func(f signer.Format) bool { return f.Name() == preferred }); i > 0 {
 		formats = slices.Concat(formats[i:i+1], formats[:i], formats[i+1:])
 	}
 	return formats
 }
 
-// under finds the signature in another header, such as Svix-Signature, and an id and a time beside it.
+// under finds the signature in another header, such as Acme-Signature, and an id and a time beside it.
 func (s signature) under(other string) signature {
 	header := s.header.Clone()
 	header.Set(s.name(), header.Get(other))

@@ -10,6 +10,7 @@ import (
 
 	"github.com/hookbus/hookbus/cmd/hookbus/internal/capture"
 	"github.com/hookbus/hookbus/internal/rawjson"
+	"github.com/hookbus/hookbus/internal/unpack"
 	"github.com/hookbus/hookbus/signer"
 )
 
@@ -17,7 +18,14 @@ const revealTheSecret = "reveal the secret of the endpoint that got this request
 
 // suspect says what may be wrong with a request for which nothing has matched.
 func (q Question) suspect(signatures []signature) []Fault {
-	if len(signatures) == 0 {
+	switch _, packed, err := unpack.Body(q.Header, q.Body, unpack.DefaultLimit); {
+	case errors.Is(err, unpack.ErrDamaged) && len(q.Body) > 0:
+		return []Fault{{Body, err.Error(), "save the body as bytes, not as text"}}
+	case errors.Is(err, unpack.ErrEncoding), errors.Is(err, unpack.ErrTooLarge):
+		return []Fault{{Body, err.Error(), "change what the sender sends, or give the body unpacked"}}
+	case !packed && bytes.HasPrefix(q.Body, []byte("\x1f\x8b")):
+		return []Fault{{Headers, "the body is in gzip, and no Content-Encoding says so", "capture that header too, and see that no proxy drops it"}}
+	case len(signatures) == 0:
 		return []Fault{{Headers, "the request carries no signature", "capture all of its headers, and see that no proxy drops them"}}
 	}
 	s := signatures[0]
@@ -52,7 +60,7 @@ func (q Question) suspectSignature(s signature) []Fault {
 	case !isMismatch(err):
 		return []Fault{{Headers, err.Error(), "capture the headers " + strings.Join(s.format.Headers()[1:], ", ") + " as they arrived"}}
 	}
-	if cause := q.suspectBody(); cause != "" && s.name() != "" {
+	if cause := q.suspectBody(s.format); cause != "" && s.name() != "" {
 		return []Fault{{Body, cause, keepTheBytes}, {Secret, "the secret may be wrong too, since no repair of the body made it match", revealTheSecret}}
 	}
 	return []Fault{{Secret, "the signature was made with another secret, unless the request was changed in a way that cannot be undone", revealTheSecret}}
@@ -66,18 +74,21 @@ func isEd25519(secret string) bool {
 func isMismatch(err error) bool { return strings.HasSuffix(err.Error(), "matches none of the secrets") }
 
 // suspectBody returns a sign that the body is not the one that was sent, if it has any.
-func (q Question) suspectBody() string {
-	body := bytes.TrimSpace(capture.Decode(q.Body))
+func (q Question) suspectBody(format signer.Format) string {
+	body := bytes.TrimSpace(capture.Decode(q.plain()))
 	sent, known := capture.ContentLength(q.Header)
 	var names []string
 	for name := range rawjson.Members(compact(body)) {
 		names = append(names, string(name))
 	}
 	switch {
+	case len(unpack.Encodings(q.Header)) > 0 && json.Valid(q.Body):
+		return "the body is not compressed as Content-Encoding says, so it may have been unpacked after it was signed"
 	case known && sent != len(q.Body) && sent != len(body):
 		return fmt.Sprintf("the body has %d bytes, and Content-Length says that it had %d", len(q.Body), sent)
-	case !json.Valid(body):
+	case !json.Valid(body) && !bytes.HasPrefix(body, []byte("payload=")):
 		return "the body is not JSON, so it may have been cut short"
+	case format.ReceiveOnly(): // A provider has its own layout.
 	case len(names) > 1 && slices.IsSorted(names):
 		return "the body's members are in alphabetical order, so it may have been parsed and written again"
 	case !known && !bytes.Equal(body, compact(body)):

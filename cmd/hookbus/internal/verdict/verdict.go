@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/cmd/hookbus/internal/capture"
+	"github.com/hookbus/hookbus/internal/unpack"
 	"github.com/hookbus/hookbus/signer"
 )
 
@@ -18,9 +19,15 @@ import (
 type Question struct {
 	capture.Request
 	Secrets []string
-	// Format is zero if any built-in one will do.
+	// Format is zero if any of [Formats] will do.
 	Format signer.Format
 	At     time.Time
+}
+
+// plain returns the body unpacked, if it can be.
+func (q Question) plain() []byte {
+	body, _, _ := unpack.Body(q.Header, q.Body, unpack.DefaultLimit)
+	return body
 }
 
 // A Verdict answers a [Question].
@@ -75,8 +82,7 @@ func Judge(q Question) Verdict {
 					return v
 				}
 				if unread == nil {
-					v.Verified, v.Faults = false, append(v.Faults, Fault{Format,
-						fmt.Sprintf("the signature is right, but the body is not one of %s: %v", v.Format, err), "read it with a format from signer.Custom"})
+					v.Verified, v.Faults = false, append(v.Faults, unreadable(s.format, err))
 					unread = &v
 				}
 			}
@@ -86,6 +92,14 @@ func Judge(q Question) Verdict {
 		}
 	}
 	return Verdict{Faults: q.suspect(signatures)}
+}
+
+func unreadable(format signer.Format, err error) Fault {
+	remedy := "read it with a format from signer.Custom"
+	if format.ReceiveOnly() {
+		remedy = "capture all of its headers, and have the provider send JSON"
+	}
+	return Fault{Format, fmt.Sprintf("the signature is right, but the body is not one of %s: %v", format.Name(), err), remedy}
 }
 
 // matched lists what had to be undone for a signature to match.

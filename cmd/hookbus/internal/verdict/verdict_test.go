@@ -2,6 +2,7 @@ package verdict_test
 
 import (
 	"bytes"
+	"compress/gzip"
 	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/base64"
@@ -28,8 +29,12 @@ var sentAt = time.Date(2026, 4, 7, 12, 0, 0, 0, time.UTC)
 
 func signed(t testing.TB, format signer.Format, with string) verdict.Question {
 	t.Helper()
+	data := `{"to":"Zoë & Co/\"x\"","total":12.50}`
+	if format.ReceiveOnly() {
+		data = `{"action":"paid","type":"invoice.paid"}`
+	}
 	body, header, err := format.Sign(signer.Message{
-		ID: "evt_1", Type: "invoice.paid", OccurredAt: sentAt, SentAt: sentAt, Data: []byte(`{"to":"Zoë & Co/\"x\"","total":12.50}`),
+		ID: "evt_1", Type: "invoice.paid", OccurredAt: sentAt, SentAt: sentAt, Data: []byte(data),
 	}, []string{with})
 	if err != nil {
 		t.Fatal(err)
@@ -53,7 +58,7 @@ func want(t *testing.T, q verdict.Question, faults ...string) verdict.Verdict {
 }
 
 func TestEachFormatIsToldFromTheOthers(t *testing.T) {
-	for _, format := range signer.Builtin() {
+	for _, format := range verdict.Formats() {
 		q := signed(t, format, secret)
 		if v := want(t, q); !strings.HasPrefix(format.Name(), v.Format) || v.Type != "invoice.paid" {
 			t.Errorf("%s is taken for %+v", format.Name(), v)
@@ -68,13 +73,57 @@ func TestEachFormatIsToldFromTheOthers(t *testing.T) {
 	q := signed(t, signer.Standard(), secret)
 	q.Format = signer.CloudEvents()
 	want(t, q, "format: standard, not cloudevents")
-	want(t, signed(t, signer.AgentaOS().WithHeader("X-AgentaOS-Signature", "Stripe-Signature"), secret), "headers: Stripe-Signature")
-	want(t, signed(t, signer.Standard().WithHeader("Webhook-Signature", "Svix-Signature").WithHeader("Webhook-Timestamp", "Svix-Timestamp"), secret),
-		"headers: Svix-Signature")
+	want(t, signed(t, signer.AgentaOS().WithHeader("X-AgentaOS-Signature", "Acme-Signature"), secret), "headers: Acme-Signature")
+	want(t, signed(t, standardUnder("Acme"), secret), "headers: Acme-Signature")
+	want(t, signed(t, standardUnder("Svix"), secret))
+}
+
+func standardUnder(vendor string) signer.Format {
+	return signer.Standard().WithHeader("Webhook-Signature", vendor+"-Signature").WithHeader("Webhook-Timestamp", vendor+"-Timestamp")
+}
+
+func gzipped(q verdict.Question) verdict.Question {
+	var b bytes.Buffer
+	w := gzip.NewWriter(&b)
+	_, _ = w.Write(q.Body) // A Buffer takes everything.
+	_ = w.Close()
+	q.Body = b.Bytes()
+	q.Header.Set("Content-Encoding", "gzip")
+	return q
+}
+
+func TestAnEncodingIsJudgedAsTheReceiverDoes(t *testing.T) {
+	for _, format := range verdict.Formats() {
+		if v := want(t, gzipped(signed(t, format, secret))); !strings.HasPrefix(format.Name(), v.Format) {
+			t.Errorf("%s is taken for %+v", format.Name(), v)
+		}
+	}
+	want(t, gzipped(signed(t, signer.Standard(), signer.NewSecret())), "secret: another secret")
+	q := gzipped(signed(t, signer.Standard(), secret))
+	q.Header.Set("Content-Encoding", "br")
+	want(t, q, `body: unsupported Content-Encoding "br"`)
+	q.Header.Del("Content-Encoding")
+	want(t, q, "headers: no Content-Encoding")
+	q.Header.Set("Content-Encoding", "gzip")
+	q.Body = bytes.ToValidUTF8(q.Body, []byte("?"))
+	want(t, q, "body: not the gzip")
+	q.Body = []byte(`{}`)
+	want(t, q, "body: unpacked after it was signed", "secret: may be wrong too")
+}
+
+func TestWhatAProvidersRequestLacksIsNamed(t *testing.T) {
+	q := signed(t, signer.GitHub(), secret)
+	q.Header.Del("X-GitHub-Event")
+	want(t, q, "format: X-Github-Event")
+	q.Header = http.Header{"X-Hub-Signature": {"sha1=00"}}
+	want(t, q, "headers: SHA-1")
+	q = signed(t, signer.GitHub(), secret)
+	q.Body = []byte("payload=%7B%7D")
+	want(t, q, "secret: another secret")
 }
 
 func TestAnOldSignatureIsOtherwiseJudged(t *testing.T) {
-	for _, format := range []signer.Format{signer.Standard(), signer.AgentaOS()} {
+	for _, format := range []signer.Format{signer.Standard(), signer.AgentaOS(), signer.Stripe(), standardUnder("Svix")} {
 		q := signed(t, format, secret)
 		q.At = sentAt.Add(signer.Tolerance)
 		want(t, q)
@@ -166,11 +215,12 @@ func TestAMissingHeaderIsNamed(t *testing.T) {
 }
 
 func FuzzOnlyWhatVerifiesIsSaidTo(f *testing.F) {
-	for _, format := range signer.Builtin() {
-		q := signed(f, format, secret)
-		var raw bytes.Buffer
-		_ = q.Header.Write(&raw) // A Buffer takes everything.
-		f.Add(fmt.Appendf(nil, "%s\r\n%s", &raw, q.Body))
+	for _, format := range verdict.Formats() {
+		for _, q := range []verdict.Question{signed(f, format, secret), gzipped(signed(f, format, secret))} {
+			var raw bytes.Buffer
+			_ = q.Header.Write(&raw) // A Buffer takes everything.
+			f.Add(fmt.Appendf(nil, "%s\r\n%s", &raw, q.Body))
+		}
 	}
 	f.Fuzz(func(t *testing.T, file []byte) {
 		r, err := capture.Parse(file)
@@ -178,7 +228,7 @@ func FuzzOnlyWhatVerifiesIsSaidTo(f *testing.F) {
 			return
 		}
 		verifies := false
-		for _, format := range signer.Builtin() {
+		for _, format := range verdict.Formats() {
 			_, err := format.Verify(r.Header, r.Body, []string{secret}, sentAt)
 			verifies = verifies || err == nil
 		}
