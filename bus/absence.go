@@ -50,13 +50,17 @@ func (b *Bus) Absences(ctx context.Context, tenant, eventID string) ([]Absence, 
 	if err != nil {
 		return nil, err
 	}
-	reach, err := b.store.Log().Reach(ctx, tenant, eventID)
+	reach, err := b.store.Log().Reach(ctx, cmp.Or(stored.Account, tenant), eventID)
 	if err != nil {
 		return nil, fmt.Errorf("read who has event %s: %w", eventID, err)
 	}
 	var all []Absence
 	event := b.versions.See(stored)
-	for _, owner := range []string{tenant, ""} {
+	owners := []string{tenant}
+	if stored.Account == "" {
+		owners = append(owners, "") // That of the subscribers, which get a shared event as its account's.
+	}
+	for _, owner := range owners {
 		endpoints, err := b.store.Endpoints(ctx, owner)
 		if err != nil {
 			return nil, fmt.Errorf("read the endpoints: %w", err)
@@ -117,7 +121,8 @@ func (b *Bus) explain(ep *record.Endpoint, e *view.Event, reach history.Reach) v
 	return v
 }
 
-// judge says why a backfill would not give an endpoint an event. If it would, there is no reason.
+// judge says why a backfill would not give an endpoint an event, which is as the endpoint's tenant
+// sees it. If it would, there is no reason.
 func (b *Bus) judge(ep *record.Endpoint, e *view.Event) verdict {
 	refusal := b.refusal(ep, &record.Request{Tenant: e.Tenant, Agent: e.Agent, Type: e.Type, Local: e.Local})
 	switch {
@@ -125,6 +130,8 @@ func (b *Bus) judge(ep *record.Endpoint, e *view.Event) verdict {
 		return because(refusal, "", "the event is internal, which only subscribers get")
 	case ep.Unread.Wants:
 		return because(0, "", "the settings that choose its events cannot be read at present")
+	case refusal == view.ByAgent && e.Account != "":
+		return because(refusal, RemedyEdit, "it takes only the events of the agent %q, and this one is another account's", ep.Agent)
 	case refusal == view.ByAgent && e.Agent == "":
 		return because(refusal, RemedyEdit, "it takes only the events of the agent %q, and this one names no agent", ep.Agent)
 	case refusal == view.ByAgent:

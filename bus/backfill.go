@@ -61,7 +61,7 @@ type sieve struct {
 func (s *sieve) audience() store.Audience {
 	audience := store.Audience{Wants: func(r *record.Request) bool {
 		refusal := s.bus.refusal(&s.endpoint, r)
-		s.note(refusal, record.Event{ID: r.EventID, Tenant: r.Tenant, Agent: r.Agent, Type: r.Type})
+		s.note(refusal, record.Event{ID: r.EventID, Tenant: r.Tenant, Platform: r.Platform, Agent: r.Agent, Type: r.Type})
 		return refusal == 0
 	}}
 	if len(s.endpoint.Filter) > 0 {
@@ -80,7 +80,8 @@ func (s *sieve) audience() store.Audience {
 // note leaves out the internal events, of which a tenant must not learn.
 func (s *sieve) note(refusal view.Refusal, e record.Event) {
 	if refusal != 0 && refusal != view.ByScope && (s.refusal == 0 || refusal < s.refusal || refusal == s.refusal && e.ID > s.nearest.ID) {
-		s.nearest, s.refusal = e, refusal
+		s.nearest, _ = e.SeenBy(cmp.Or(s.endpoint.Tenant, e.Tenant))
+		s.refusal = refusal
 	}
 }
 
@@ -90,7 +91,7 @@ func (s *sieve) whyNothing(ctx context.Context, r Recovery) (string, error) {
 			s.nearest.ID, s.bus.judge(&s.endpoint, s.bus.versions.See(s.nearest)).Reason), nil
 	}
 	ids, err := s.bus.store.Log().EventIDs(ctx, history.EventQuery{
-		Tenant: r.Tenant, Internal: r.Subscriber != "", Since: record.TimeOf(r.Since), Until: record.TimeOf(r.Until), Limit: 1,
+		Tenant: r.Tenant, Shared: true, Internal: r.Subscriber != "", Since: record.TimeOf(r.Since), Until: record.TimeOf(r.Until), Limit: 1,
 	})
 	if len(ids) == 0 {
 		return "no event that was published in the period is stored", err

@@ -28,13 +28,15 @@ const (
 // Delivery is one event on its way to one endpoint or subscriber. It appears in the
 // log when the relay has fanned the event out, a moment after that was committed.
 type Delivery struct {
-	ID      string
+	ID string
+	// Tenant is the endpoint's, or for a subscriber the event's.
 	Tenant  string
 	EventID string
 	// One of EndpointID and Subscriber is set.
 	EndpointID string
 	Subscriber string
-	// Type, Subject and Test are the event's: see [Event].
+	// Account, Type, Subject and Test are the event's: see [Event].
+	Account string
 	Type    string
 	Subject string
 	Test    bool
@@ -242,7 +244,7 @@ func (b *Bus) delivery(ctx context.Context, tenant, id string) (history.Delivery
 func deliveryOf(r history.Delivery, subscriber string, payload []byte) Delivery {
 	d := Delivery{
 		ID: r.ID(), Tenant: r.Tenant, EventID: r.EventID, Subscriber: subscriber, Type: r.Type,
-		Subject: r.Subject, Test: r.Test, Payload: payload, PublishedAt: record.PublishedAt(r.EventID).UTC(),
+		Account: r.Account, Subject: r.Subject, Test: r.Test, Payload: payload, PublishedAt: record.PublishedAt(r.EventID).UTC(),
 		Status: DeliveryStatus(r.Status), Cancelled: r.Reason == record.CancelReason, Reason: r.Reason, NextAttemptAt: r.NextAttemptAt.UTC(),
 		Attempts: make([]Attempt, len(r.Attempts)),
 	}

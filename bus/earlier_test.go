@@ -66,3 +66,53 @@ func TestACommandDeposesALeaderThatWouldNotObeyIt(t *testing.T) {
 		equal(t, "entries", b.Count("hookbus_queue"), 0)
 	})
 }
+
+// Package releases has the real thing do this on PostgreSQL.
+func TestOnSQLiteRelease2CannotMoveASharedEventOn(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		b := rig.Start(t, w.config)
+		b.Add(bus.Endpoint{Tenant: platform, URL: w.rx.On("/", nil), Status: bus.EndpointPaused})
+		b.Send(rig.Note{}, shared)
+		b.SendNotes(platform, 1)
+		pass(time.Second)
+		b.Stop()
+		for _, tenant := range []string{merchant, platform} {
+			b.SendNotes(tenant, 1, shared)
+			b.SendNotes(tenant, 1, shared, bus.DeliverAt(time.Now().Add(time.Hour)))
+		}
+		s := (*store.Store)(w.config.Store)
+		_, err := s.Queue().Lead(t.Context(), "release 2", s.Now().Add(queue.TermLength))
+		b.Check(err)
+
+		for _, statement := range []string{
+			`DELETE FROM hookbus_intake WHERE tenant = ?`,
+			`UPDATE hookbus_events SET due_at = 0 WHERE due_at > 0 AND tenant = ?`,
+			`UPDATE hookbus_queue SET lease = 7, flushed = false WHERE event_id IN (SELECT id FROM hookbus_events WHERE tenant = ?)`,
+		} {
+			_, err := b.Store().DB().ExecContext(t.Context(), statement, merchant)
+			wantError(t, statement, err, "needs a relay of hookbus release 3")
+			_, err = b.Store().DB().ExecContext(t.Context(), statement, platform)
+			b.Check(err)
+		}
+	})
+}
+
+func TestAReplayThatRelease2AsksForStaysThePlatforms(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		b := rig.Start(t, w.config)
+		ep := b.Add(bus.Endpoint{Tenant: platform, URL: w.rx.On("/", nil)})
+		b.Send(rig.Note{}, shared, bus.OrderingKey("k"))
+		b.Settle()
+		b.Stop()
+		b.SetStatus(ep, bus.EndpointPaused)
+		_, err := b.Store().DB().ExecContext(t.Context(), `
+			INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target)
+			SELECT id, e.tenant, '', e.type, ordering_key, 2, local, endpoint FROM hookbus_events e, hookbus_deliveries`)
+		b.Check(err)
+
+		// With no relay running, a backfill has a stand-in serve the request.
+		_, err = b.Backfill(t.Context(), bus.Recovery{Tenant: platform, EndpointID: ep.ID})
+		b.Check(err)
+		equal(t, "the platform's entries", b.Count("hookbus_queue WHERE ordering_key <> 'k' AND tenant = '"+platform+"'"), 1)
+	})
+}

@@ -13,9 +13,15 @@ import (
 
 // Event is an event that was published and is still kept, whether or not anyone wanted it.
 type Event struct {
-	ID     string
+	ID string
+	// Tenant is the one that the event was read for, or with AllTenants the one that it was published for.
 	Tenant string
-	Type   string
+	// Account is empty unless the event is another tenant's, which it then names: see [ShareWith]. Such an
+	// event has no Agent, IdempotencyKey or OrderingKey, and is not found while it is Scheduled.
+	Account string
+	// SharedWith names the platform, if any, of an event that is Tenant's own.
+	SharedWith string
+	Type       string
 	// Subject is the business id that the event is about: see [Subject].
 	Subject        string
 	Agent          string
@@ -41,6 +47,7 @@ type Event struct {
 	// Version is the one that it was published in, if the application has any: see [Bus.PayloadIn].
 	Version string
 	// Deliveries holds the first 100, those to subscribers first. [Bus.Deliveries] has them all.
+	// Those of the other side of a shared event are there only with AllTenants.
 	Deliveries []Delivery
 }
 
@@ -49,6 +56,7 @@ type Event struct {
 type EventQuery struct {
 	_ [0]func() // Not comparable, so that it can gain fields of any type.
 
+	// Tenant selects its own events, and those that are shared with it. Search also finds those by their Account.
 	Tenant     string
 	AllTenants bool
 	// IncludeInternal adds what a tenant must not see: the events that only subscribers get,
@@ -93,7 +101,7 @@ func (b *Bus) Events(ctx context.Context, query EventQuery) (EventPage, error) {
 	}
 	size := cmp.Or(query.Limit, defaultPageSize)
 	found, err := b.events(ctx, history.EventQuery{
-		Tenant: query.Tenant, Internal: query.IncludeInternal, Scheduled: query.Scheduled,
+		Tenant: query.Tenant, Shared: true, Internal: query.IncludeInternal, Scheduled: query.Scheduled,
 		Search: b.search(query.Search), Subject: query.Subject, Key: query.IdempotencyKey, Type: history.Types(query.Type),
 		Since: record.TimeOf(query.Since), Until: record.TimeOf(query.Until),
 		Past: query.Cursor, Limit: size + 1, // to learn whether there is another page
@@ -140,14 +148,15 @@ func (b *Bus) Event(ctx context.Context, tenant, id string) (Event, error) {
 	if err != nil {
 		return Event{}, err
 	}
-	found, err := b.events(ctx, history.EventQuery{Tenant: tenant, Internal: true, ID: id, Limit: 1}, stored.Payload)
+	found, err := b.events(ctx, history.EventQuery{Tenant: tenant, Shared: true, Internal: true, ID: id, Limit: 1}, stored.Payload)
 	if len(found) == 0 {
 		return Event{}, cmp.Or(err, fmt.Errorf("event %q: %w", id, ErrNotFound))
 	}
 	return found[0], nil
 }
 
-// storedEvent returns one of a tenant's events, with its payload.
+// storedEvent returns an event as a tenant sees it, with its payload. If it has an Account, it is
+// only shared with that tenant, which may not change it.
 func (b *Bus) storedEvent(ctx context.Context, tenant, id string) (record.Event, error) {
 	if err := checkTenant(tenant); err != nil {
 		return record.Event{}, err
@@ -155,8 +164,10 @@ func (b *Bus) storedEvent(ctx context.Context, tenant, id string) (record.Event,
 	if record.IsEventID(id) {
 		if found, err := b.store.Events(ctx, []string{id}); err != nil {
 			return record.Event{}, fmt.Errorf("read an event: %w", err)
-		} else if len(found) > 0 && found[0].Tenant == tenant {
-			return found[0], nil
+		} else if len(found) > 0 {
+			if e, visible := found[0].SeenBy(tenant); visible {
+				return e, nil
+			}
 		}
 	}
 	return record.Event{}, fmt.Errorf("event %.80q: %w", id, ErrNotFound)
@@ -172,11 +183,14 @@ func (b *Bus) events(ctx context.Context, q history.EventQuery, payload []byte) 
 	all := make([]Event, len(records))
 	for i, r := range records {
 		all[i] = Event{
-			ID: r.ID, Tenant: r.Tenant, Type: r.Type, Subject: r.Subject, Agent: r.Agent,
+			ID: r.ID, Tenant: r.Tenant, Account: r.Account, SharedWith: r.Platform, Type: r.Type, Subject: r.Subject, Agent: r.Agent,
 			IdempotencyKey: r.IdempotencyKey, OrderingKey: r.OrderingKey, SubscribersOnly: r.Local, Source: r.Source, Test: r.Target != 0,
 			Scheduled: r.Scheduled(), Cancelled: r.DueAt == record.Cancelled,
 			OccurredAt: r.OccurredAt.UTC(), PublishedAt: record.PublishedAt(r.ID).UTC(),
 			Payload: payload, Version: b.versions.Published(&r.Event), Deliveries: make([]Delivery, len(r.Deliveries)),
+		}
+		if r.Account != "" {
+			all[i].OrderingKey = "" // It stands for the account's own, which only a receiver has a use for.
 		}
 		for j, stored := range r.Deliveries {
 			if all[i].Deliveries[j], err = b.detail(ctx, stored, payload, names); err != nil {

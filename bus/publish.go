@@ -32,6 +32,7 @@ type publishOptions struct {
 	source         string
 	trace          string
 	version        string
+	sharing        sharing
 }
 
 // OrderingKey makes the tenant's events with this key reach each endpoint one at a
@@ -219,6 +220,7 @@ func (b *Bus) appendRecords(records []record.Event, p Publication, o *publishOpt
 		OrderingKey: o.orderingKey, IdempotencyKey: o.idempotencyKey, OccurredAt: record.TimeOf(o.occurredAt),
 		Local: o.local || b.catalog.IsInternal(encoded.Type), Source: o.source, Subject: o.subject, Trace: o.trace,
 	}
+	e.Platform = o.sharing.platformOf(&e)
 	// A payload is not refused for an id that cannot be a subject.
 	if e.Subject == "" && checkText("subject", encoded.Subject, maxNameLength) == nil {
 		e.Subject = encoded.Subject
@@ -237,6 +239,7 @@ func (b *Bus) appendRecords(records []record.Event, p Publication, o *publishOpt
 		// Several types share a twin, and must not share its keys.
 		e.Type, e.IdempotencyKey = encoded.Twin, scoped(e.Type, o.idempotencyKey)
 		e.Local, e.Version = e.Local || b.catalog.IsInternal(encoded.Twin), b.versions.Stamp(encoded.Twin, b.versions.Published(&e))
+		e.Platform = o.sharing.platformOf(&e)
 		b.store.StampTwin(&e)
 		records = append(records, e)
 	}
@@ -268,5 +271,6 @@ func (o *publishOptions) check(e events.Encoded) error {
 		checkText("source", o.source, maxNameLength),
 		checkText("idempotency key", o.idempotencyKey, maxNameLength),
 		checkText("ordering key", o.orderingKey, maxNameLength),
+		o.sharing.err,
 	)
 }

@@ -42,6 +42,8 @@ type Message[E events.Event] struct {
 	SubscribersOnly bool
 	// Test says that the bus is in test mode, so the event is not real: see [Bus.TestMode].
 	Test bool
+	// SharedWith names the platform, if any, whose endpoints get the event too: see [ShareWith].
+	SharedWith string
 	// DeliveryKey is the same on every attempt, but differs after a replay and for another
 	// subscriber. Give it to a system that drops repeats, if a replay is to get through.
 	DeliveryKey string
@@ -53,7 +55,7 @@ func messageOf[E events.Event](c call, event E) Message[E] {
 	e := c.event
 	m := Message[E]{
 		ID: e.ID, Tenant: e.Tenant, Agent: e.Agent, Source: e.Source, OccurredAt: e.OccurredAt.UTC(), Attempt: c.attempt, Event: event, Version: c.version,
-		Subject: e.Subject, OrderingKey: e.OrderingKey, SubscribersOnly: e.Local, Test: c.test,
+		Subject: e.Subject, OrderingKey: e.OrderingKey, SubscribersOnly: e.Local, Test: c.test, SharedWith: e.Platform,
 		DeliveryKey: record.Key{EventID: e.ID, Endpoint: c.subscriber}.ID(),
 	}
 	if c.replayed != 0 {

@@ -100,7 +100,7 @@ func (b *Bus) sign(req dispatch.Request) (body []byte, header http.Header, failu
 	body, header, err = format.Sign(signer.Message{
 		ID: e.ID, Type: e.Type, OccurredAt: e.OccurredAt.UTC(), Data: req.Payload, Attempt: req.Attempt, SentAt: req.At.UTC(),
 		Source: b.config.Source, Subject: e.Subject, Agent: e.Agent, OrderingKey: e.OrderingKey, Version: req.Version,
-		Test: e.Target != 0 || b.TestMode(),
+		Test: e.Target != 0 || b.TestMode(), Account: e.Account,
 	}, req.Endpoint.Secrets.Signing(req.At))
 	if err != nil {
 		return nil, nil, dispatch.Response{Err: err, Permanent: true}

@@ -143,3 +143,18 @@ func TestABurstOfAlertsTakesFewConnectionsOfAPoolWithoutALimit(t *testing.T) {
 		t.Errorf("the bus, the alerts and the test took %d connections, want at most 20", n)
 	}
 }
+
+func TestASharedEventAlertsItsOwnTenantAlone(t *testing.T) {
+	t.Parallel()
+	a := open(t, storetest.SQLite(t), alerts.Config{Rules: alerts.AllRules()}).start()
+	a.bus.Send(failed, bus.ShareWith(stranger))
+	rig.Eventually(t, "the alert", func() bool { return len(a.all(tenant)) > 0 })
+	a.bus.Settle()
+	same(t, "the merchant's alerts", len(a.all(tenant)), 1)
+	same(t, "events that are shared", a.bus.Count("hookbus_events WHERE platform <> ''"), 1)
+
+	id, platform := a.all(tenant)[0].ID, a.site().as(stranger, allScopes...)
+	for _, route := range routes {
+		platform.call(strings.ReplaceAll(route.request, "{id}", id), strings.ReplaceAll(route.body, "{id}", id)).lacks(failed.Error, failed.PaymentID)
+	}
+}

@@ -105,8 +105,8 @@ func (b *Bus) events(t testing.TB) []record.Event {
 	ctx, cancel := b.context()
 	defer cancel()
 	all, err := sqldb.Select(ctx, b.store.SQL(), func(row sqldb.Scanner, e *record.Event) error {
-		return row.Scan(&e.ID, &e.Tenant, &e.Agent, &e.Type, &e.Payload, &e.OccurredAt, &e.Source, &e.DueAt, &e.Subject, &e.OrderingKey, &e.Local)
-	}, `SELECT id, tenant, agent, type, payload, occurred_at, source, due_at, subject, ordering_key, local FROM hookbus_events ORDER BY id`)
+		return row.Scan(&e.ID, &e.Tenant, &e.Agent, &e.Type, &e.Payload, &e.OccurredAt, &e.Source, &e.DueAt, &e.Subject, &e.OrderingKey, &e.Local, &e.Platform)
+	}, `SELECT id, tenant, agent, type, payload, occurred_at, source, due_at, subject, ordering_key, local, platform FROM hookbus_events ORDER BY id`)
 	check(t, err)
 	return all
 }
@@ -116,7 +116,7 @@ func messageOf[E events.Event](t testing.TB, b *Bus, e record.Event) bus.Message
 	t.Helper()
 	m := bus.Message[E]{
 		ID: e.ID, Tenant: e.Tenant, Agent: e.Agent, Source: e.Source, OccurredAt: e.OccurredAt.UTC(),
-		Subject: e.Subject, OrderingKey: e.OrderingKey, SubscribersOnly: e.Local,
+		Subject: e.Subject, OrderingKey: e.OrderingKey, SubscribersOnly: e.Local, SharedWith: e.Platform,
 	}
 	if m.Version = b.Catalog().VersionOf(m.Event); m.Version != "" {
 		ctx, cancel := b.context()

@@ -2,6 +2,7 @@ package console
 
 import (
 	"context"
+	"errors"
 	"slices"
 
 	"github.com/hookbus/hookbus/bus"
@@ -104,11 +105,13 @@ func (p pages) submitCancel(r *web.Request) (web.Response, error) {
 // delivery finds one of any tenant's.
 func (p pages) delivery(ctx context.Context, id string) (delivery, error) {
 	key, _ := record.ParseKey(id) // A malformed id has no event.
-	tenant, err := p.tenantOf(ctx, key.EventID)
-	if err != nil {
-		return delivery{}, err
+	tenants, err := p.tenantsOf(ctx, key.EventID)
+	var d bus.Delivery
+	for _, tenant := range tenants {
+		if d, err = p.bus.Delivery(ctx, tenant, id); !errors.Is(err, bus.ErrNotFound) {
+			break
+		}
 	}
-	d, err := p.bus.Delivery(ctx, tenant, id)
 	if err != nil {
 		return delivery{}, err
 	}

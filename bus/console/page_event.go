@@ -33,7 +33,7 @@ type eventView struct {
 }
 
 // Partial reports whether the event may have more deliveries than are shown.
-func (v eventView) Partial() bool { return len(v.Deliveries) == history.MaxDeliveries }
+func (v eventView) Partial() bool { return len(v.Deliveries) >= history.MaxDeliveries }
 
 // Live reports whether something is about to happen.
 func (v eventView) Live() bool {
@@ -51,21 +51,16 @@ type absence struct {
 	bus.Absence
 	Recipient recipient
 	Warnings  []string
+	// Platform is the endpoint's tenant, if that is not the event's.
+	Platform string
 }
 
 func (p pages) showEvent(r *web.Request) (web.Response, error) {
 	ctx, id := r.Context(), r.PathValue("id")
-	tenant, err := p.tenantOf(ctx, id)
-	if err != nil {
-		return nil, err
-	}
-	// In this order, a delivery that is made meanwhile is not missing from both.
-	absent, err := p.bus.Absences(ctx, tenant, id)
-	if err != nil {
-		return nil, err
-	}
 	v := eventView{Asked: r.Param("endpoint")}
-	if v.Event, err = p.bus.Event(ctx, tenant, id); err != nil {
+	var absent []bus.Absence
+	var err error
+	if v.Event, absent, err = p.wholeEvent(ctx, id); err != nil {
 		return nil, err
 	}
 	for _, d := range v.Event.Deliveries {
@@ -81,6 +76,28 @@ func (p pages) showEvent(r *web.Request) (web.Response, error) {
 		err = p.addAbsences(ctx, &v, absent)
 	}
 	return eventPage.Page(v.Event.Type, v), err
+}
+
+// wholeEvent returns an event as its own tenant's, with the deliveries and absences of its platform too.
+func (p pages) wholeEvent(ctx context.Context, id string) (whole bus.Event, absent []bus.Absence, _ error) {
+	tenants, err := p.tenantsOf(ctx, id)
+	for i, tenant := range tenants {
+		// In this order, a delivery that is made meanwhile is not missing from both.
+		some, err := p.bus.Absences(ctx, tenant, id)
+		if err != nil {
+			return whole, nil, err
+		}
+		side, err := p.bus.Event(ctx, tenant, id)
+		if err != nil {
+			return whole, nil, err
+		}
+		if absent = append(absent, some...); i == 0 {
+			whole = side
+		} else {
+			whole.Deliveries = append(whole.Deliveries, side.Deliveries...)
+		}
+	}
+	return whole, absent, err
 }
 
 func (p pages) addAbsences(ctx context.Context, v *eventView, absent []bus.Absence) error {
@@ -104,6 +121,9 @@ func (p pages) addAbsences(ctx context.Context, v *eventView, absent []bus.Absen
 			return err
 		}
 		shown := absence{Absence: a, Recipient: to}
+		if to.Endpoint.Tenant == v.Event.SharedWith {
+			shown.Platform = v.Event.SharedWith
+		}
 		if a.Remedy == bus.RemedyEdit {
 			shown.Warnings = p.filterWarnings(to.Endpoint)
 		}
@@ -114,10 +134,11 @@ func (p pages) addAbsences(ctx context.Context, v *eventView, absent []bus.Absen
 
 func (p pages) submitCancelEvent(r *web.Request) (web.Response, error) {
 	id := r.PathValue("id")
-	tenant, err := p.tenantOf(r.Context(), id)
+	tenants, err := p.tenantsOf(r.Context(), id)
 	if err != nil {
 		return nil, err
 	}
+	tenant := tenants[0]
 	err = p.do(r, cancelEvent, target{Tenant: tenant, EventID: id}, func(ctx context.Context) error {
 		inTime, err := p.bus.CancelEvent(ctx, tenant, bus.EventRef{ID: id})
 		if err == nil && !inTime {
@@ -128,12 +149,13 @@ func (p pages) submitCancelEvent(r *web.Request) (web.Response, error) {
 	return web.Done{To: web.Redirect("events/" + id), Notice: "The event was cancelled in time."}, err
 }
 
-func (p pages) tenantOf(ctx context.Context, eventID string) (tenant string, err error) {
+// tenantsOf returns whose event it is, and then any platform that has it too.
+func (p pages) tenantsOf(ctx context.Context, eventID string) (tenants []string, err error) {
 	if err = bus.ErrNotFound; record.IsEventID(eventID) {
-		tenant, err = p.store.Log().Tenant(ctx, eventID)
+		tenants, err = p.store.Log().Tenants(ctx, eventID)
 	}
 	if err != nil {
-		return "", fmt.Errorf("event %.80q: %w", eventID, err)
+		return nil, fmt.Errorf("event %.80q: %w", eventID, err)
 	}
-	return tenant, nil
+	return tenants, nil
 }

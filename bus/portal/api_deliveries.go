@@ -16,6 +16,7 @@ type deliveryJSON struct {
 	EventID       string             `json:"eventId"`
 	EndpointID    string             `json:"endpointId"`
 	Type          string             `json:"type"`
+	Account       *string            `json:"account"`
 	Subject       *string            `json:"subject"`
 	Test          bool               `json:"test"`
 	Status        bus.DeliveryStatus `json:"status"`
@@ -58,7 +59,7 @@ func (p portal) deliveryJSON(r *web.Request, d bus.Delivery) deliveryJSON {
 		}
 	}
 	return deliveryJSON{
-		ID: d.ID, EventID: d.EventID, EndpointID: d.EndpointID, Type: d.Type, Subject: orNull(d.Subject), Test: d.Test,
+		ID: d.ID, EventID: d.EventID, EndpointID: d.EndpointID, Type: d.Type, Account: orNull(d.Account), Subject: orNull(d.Subject), Test: d.Test,
 		Status: d.Status, Cancelled: d.Cancelled, Reason: orNull(d.Reason), PublishedAt: d.PublishedAt,
 		NextAttemptAt: orNull(d.NextAttemptAt), BlockedBy: d.BlockedBy, Attempts: attempts,
 	}

@@ -55,6 +55,7 @@ func (p portal) publish(r *web.Request) (web.Response, error) {
 		IdempotencyKey string          `json:"idempotencyKey"`
 		OrderingKey    string          `json:"orderingKey"`
 		DeliverAt      *string         `json:"deliverAt"`
+		ShareWith      *string         `json:"shareWith"`
 	}
 	if err := r.ReadJSON(&body); err != nil {
 		return nil, err
@@ -90,6 +91,12 @@ func (p portal) publish(r *web.Request) (web.Response, error) {
 			return nil, err
 		}
 		options = append(options, bus.DeliverAt(at))
+	}
+	if platform := body.ShareWith; platform != nil {
+		if *platform == "" || *platform != r.Principal.Platform {
+			return nil, web.Errorf(web.InsufficientScope, "shareWith is %.80q, which is not the platform of these credentials", *platform)
+		}
+		options = append(options, bus.ShareWith(*platform))
 	}
 	if answer.ID, err = p.bus.Publish(r.Context(), r.Principal.Tenant, event, options...); err != nil {
 		return nil, blame(err)

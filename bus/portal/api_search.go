@@ -15,6 +15,7 @@ import (
 type eventJSON struct {
 	ID             string          `json:"id"`
 	Type           string          `json:"type"`
+	Account        *string         `json:"account"`
 	Subject        *string         `json:"subject"`
 	AgentID        *string         `json:"agentId"`
 	IdempotencyKey *string         `json:"idempotencyKey"`
@@ -35,7 +36,7 @@ func (p portal) eventJSON(r *web.Request, e bus.Event) eventJSON {
 		deliveries[i] = p.deliveryJSON(r, d)
 	}
 	return eventJSON{
-		ID: e.ID, Type: e.Type, Subject: orNull(e.Subject), AgentID: orNull(e.Agent),
+		ID: e.ID, Type: e.Type, Account: orNull(e.Account), Subject: orNull(e.Subject), AgentID: orNull(e.Agent),
 		IdempotencyKey: orNull(e.IdempotencyKey), OrderingKey: orNull(e.OrderingKey), Test: e.Test, Scheduled: e.Scheduled, Cancelled: e.Cancelled,
 		OccurredAt: e.OccurredAt, PublishedAt: e.PublishedAt, Version: e.Version, Payload: e.Payload, Deliveries: deliveries,
 	}

@@ -421,7 +421,7 @@ paths:
       parameters:
         - {name: endpointId, in: query, schema: {$ref: "#/components/schemas/EndpointID"}}
         - {name: eventId, in: query, schema: {$ref: "#/components/schemas/EventID"}}
-        - {name: search, in: query, description: "The id of a delivery, an endpoint or an event, an event's subject or idempotency key, or a type. A page may be empty and still have a `nextCursor`.", schema: {type: string}}
+        - {name: search, in: query, description: "The id of a delivery, an endpoint or an event, an event's subject, account or idempotency key, or a type. A page may be empty and still have a `nextCursor`.", schema: {type: string}}
         - {name: type, in: query, description: "One type, or a pattern such as `payment.*`.", schema: {type: string}}
         - {name: status, in: query, schema: {$ref: "#/components/schemas/DeliveryStatus"}}
         - {name: since, in: query, description: Only events published at or after this., schema: {type: string, format: date-time}}
@@ -596,7 +596,7 @@ paths:
       description: Those that are scheduled or cancelled are left out.
       security: [{credentials: ["webhooks:read"]}]
       parameters:
-        - {name: search, in: query, description: "An event's whole id, subject or idempotency key, the id of one of its deliveries, or a type.", schema: {type: string}}
+        - {name: search, in: query, description: "An event's whole id, subject, account or idempotency key, the id of one of its deliveries, or a type.", schema: {type: string}}
         - {name: subject, in: query, schema: {type: string}}
         - {name: idempotencyKey, in: query, schema: {type: string}}
         - {name: type, in: query, description: "One type, or a pattern such as `payment.*`.", schema: {type: string}}
@@ -646,6 +646,7 @@ paths:
                 agentId: {type: [string, "null"], maxLength: 255, description: That agent's endpoints get the event as well as the tenant's.}
                 idempotencyKey: {type: [string, "null"], maxLength: 255, description: "A repeat with this key and type stores nothing, and gets the first id."}
                 orderingKey: {type: [string, "null"], maxLength: 255, description: "Events with one key reach each endpoint one at a time, in order."}
+                shareWith: {type: [string, "null"], maxLength: 255, description: "The platform whose endpoints get the event too. It must be the one that the application has given these credentials, or the answer is 403."}
                 deliverAt:
                   type: [string, "null"]
                   format: date-time
@@ -662,7 +663,7 @@ paths:
                 properties:
                   id: {$ref: "#/components/schemas/EventID"}
                   repeat: {type: boolean, description: "It is true if the idempotency key was taken. Nothing was stored, and `id` is the first event's."}
-                  otherData: {type: boolean, description: "It is true of a repeat whose `data`, agent or subject differs from the first event's, and so was no retry."}
+                  otherData: {type: boolean, description: "It is true of a repeat whose `data`, agent, subject or platform differs from the first event's, and so was no retry."}
                   ignoredParameters: {$ref: "#/components/schemas/IgnoredParameters"}
         "400": {$ref: "#/components/responses/InvalidInput"}
         "401": {$ref: "#/components/responses/AuthFailed"}
@@ -924,10 +925,11 @@ components:
 
     Event:
       type: object
-      required: [id, type, subject, agentId, idempotencyKey, orderingKey, test, scheduled, cancelled, occurredAt, publishedAt, deliveries]
+      required: [id, type, account, subject, agentId, idempotencyKey, orderingKey, test, scheduled, cancelled, occurredAt, publishedAt, deliveries]
       properties:
         id: {$ref: "#/components/schemas/EventID"}
         type: {type: string}
+        account: {type: [string, "null"], description: "Whose event it is, if it is another account's that is shared with you. It then has no agent and no keys."}
         subject: {type: [string, "null"], description: "The business id that the event is about, such as a payment's."}
         agentId: {type: [string, "null"]}
         idempotencyKey: {type: [string, "null"]}
@@ -950,12 +952,13 @@ components:
 
     Delivery:
       type: object
-      required: [id, eventId, endpointId, type, subject, test, status, cancelled, reason, publishedAt, nextAttemptAt, attempts]
+      required: [id, eventId, endpointId, type, account, subject, test, status, cancelled, reason, publishedAt, nextAttemptAt, attempts]
       properties:
         id: {$ref: "#/components/schemas/DeliveryID"}
         eventId: {$ref: "#/components/schemas/EventID"}
         endpointId: {$ref: "#/components/schemas/EndpointID"}
         type: {type: string}
+        account: {type: [string, "null"], description: The event's account.}
         subject: {type: [string, "null"], description: The event's subject.}
         test: {type: boolean, description: It is true of a test event.}
         status: {$ref: "#/components/schemas/DeliveryStatus"}

@@ -46,6 +46,7 @@ import (
 //		Tenant           string  // whose data the request sees; required
 //		UserID, UserName string  // the person or the key, where that is shown or recorded
 //		Scopes           []Scope // what the request may do
+//		Platform         string  // the one tenant, if any, with which it may share an event that it publishes
 //	}
 //
 //	func (p Principal) Can(scope Scope) bool // whether scope is among p.Scopes

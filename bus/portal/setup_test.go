@@ -84,13 +84,13 @@ type caller struct {
 
 func newCaller(t testing.TB, b *rig.Rig) caller { return callerOf(t, usualConfig, replicasOf(t, b)) }
 
-// believe takes a request's word for its tenant and scopes.
+// believe takes a request's word for its tenant, scopes and platform.
 func believe(r *http.Request) (portal.Principal, error) {
 	words := strings.Split(r.Header.Get("Authorization"), ",")
 	if len(words) < 2 {
 		return portal.Principal{Tenant: rig.Tenant, Scopes: everyScope}, errors.New("the session table has no such row")
 	}
-	p := portal.Principal{Tenant: words[1]}
+	p := portal.Principal{Tenant: words[1], Platform: r.Header.Get("Platform")}
 	for _, scope := range words[2:] {
 		p.Scopes = append(p.Scopes, portal.Scope(scope))
 	}

@@ -147,6 +147,9 @@ func (a *app) printEvent(e api.Event) {
 	if e.Subject != "" {
 		heading = append(heading, "about "+e.Subject)
 	}
+	if e.Account != "" {
+		heading = append(heading, "of the account "+e.Account)
+	}
 	if e.Test {
 		heading = append(heading, "(a test)")
 	}

@@ -132,7 +132,7 @@ func (b *backfill) floors(ctx context.Context) ([]placed, error) {
 // scan calls each for every page of events, with its last id and those that the endpoint has missed.
 func (b *backfill) scan(ctx context.Context, each func(until string, missed []placed) error) error {
 	query := history.EventQuery{
-		Tenant: b.job.Tenant, Internal: b.job.Endpoint.IsSubscriber(), Since: b.job.Since, Until: b.job.Until,
+		Tenant: b.job.Tenant, Shared: true, Internal: b.job.Endpoint.IsSubscriber(), Since: b.job.Since, Until: b.job.Until,
 		OldestFirst: true, Limit: scanBatch,
 	}
 	for place := int64(0); query.Past < b.last; {
@@ -166,13 +166,13 @@ func (b *backfill) missed(ctx context.Context, ids []string) (missed []placed, e
 	err = b.db.Query(ctx, func(row sqldb.Scanner) error {
 		var r record.Request
 		var place int64
-		err := row.Scan(&r.EventID, &r.Tenant, &r.Agent, &r.Type, &r.Local, &place)
+		err := row.Scan(&r.EventID, &r.Tenant, &r.Platform, &r.Agent, &r.Type, &r.Local, &place)
 		if err == nil && b.audience.Wants(&r) {
 			missed = append(missed, placed{r.EventID, place})
 		}
 		return err
 	}, `
-		SELECT id, tenant, agent, type, local, `+b.Log().Dialect.EventSeq+` FROM hookbus_events e WHERE id IN `+args.List(ids)+` AND target = 0 AND due_at - 0 = 0
+		SELECT id, tenant, platform, agent, type, local, `+b.Log().Dialect.EventSeq+` FROM hookbus_events e WHERE id IN `+args.List(ids)+` AND target = 0 AND due_at - 0 = 0
 			AND NOT EXISTS (SELECT 1 FROM hookbus_queue `+delivery+`) AND NOT EXISTS (SELECT 1 FROM hookbus_deliveries `+delivery+`)
 			AND id NOT IN (SELECT event_id FROM hookbus_intake
 				WHERE target = 0 AND event_id BETWEEN `+args.Add(ids[0])+` AND `+args.Add(ids[len(ids)-1])+`)

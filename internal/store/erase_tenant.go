@@ -20,7 +20,7 @@ func (c *Commander) EraseTenant(ctx context.Context, tenant string, announced ..
 	// Work flows from the schedule to the intake to the queue to the log, and is deleted in that
 	// order so that none slips past.
 	return inTurn(ctx, e.scheduled, e.findLast, e.closeEndpoints, e.requests, e.unpublished, e.published,
-		e.deliveries, e.announcements, e.disownEndpoints, e.otherTables)
+		e.deliveries, e.unshare, e.announcements, e.disownEndpoints, e.otherTables)
 }
 
 type tenantErasure struct {
@@ -145,6 +145,21 @@ func deleteDeliveries(ctx context.Context, tx sqldb.Tx, keys []record.Key) error
 		}
 	}
 	return nil
+}
+
+// unshare takes the tenant's name off the events whose platform it is, which stay their own tenants'.
+func (e *tenantErasure) unshare(ctx context.Context) error {
+	return eachBatch(ctx, func() ([]string, error) {
+		return sqldb.Select(ctx, e.db, sqldb.ScanValue[string],
+			`SELECT id FROM hookbus_events WHERE platform <> '' AND platform = $1 ORDER BY due_at, type, id LIMIT $2`, e.tenant, eraseBatch)
+	}, func(ctx context.Context, ids []string) error {
+		defer rest(ctx, time.Now())
+		var args sqldb.Args
+		if _, err := e.db.Exec(ctx, `UPDATE hookbus_events SET platform = '' WHERE id IN `+args.List(ids), args...); err != nil {
+			return fmt.Errorf("stop sharing events: %w", err)
+		}
+		return nil
+	})
 }
 
 // disownEndpoints also keeps the leader from writing any more of their tallies.

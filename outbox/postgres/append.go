@@ -42,9 +42,11 @@ func (e *engine) tryAppend(ctx context.Context, row sqldb.RowFunc, events []reco
 	}
 
 	rows, payloads := eventArray(events)
+	versions := textArray(events, func(e *record.Event) string { return e.Version })
+	platforms := textArray(events, func(e *record.Event) string { return e.Platform })
 	var appended int
-	err := row(ctx, selectCall(`hookbus_store_versioned(`+e.within(`$1::text::hookbus_event_row[]`)+`, $2::text::text[], $3, $4, $5)`, store.AtHome),
-		rows, versionArray(events), payloads, keyed || mode == store.Again, impatient).Scan(&appended)
+	err := row(ctx, selectCall(`hookbus_store_versioned(`+e.within(`$1::text::hookbus_event_row[]`)+`, $2::text::text[], $3::text::text[], $4, $5, $6)`, store.AtHome),
+		rows, versions, platforms, payloads, keyed || mode == store.Again, impatient).Scan(&appended)
 	if err != nil || appended == len(events) {
 		return err
 	}
@@ -62,10 +64,10 @@ func (e *engine) tryAppend(ctx context.Context, row sqldb.RowFunc, events []reco
 const (
 	insertEvent = `
 		WITH stored AS (INSERT INTO hookbus_events
-		SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, nextval('hookbus_events_seq'), 0, $14 WHERE ` + store.AtHome
+		SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, nextval('hookbus_events_seq'), 0, $14, $15 WHERE ` + store.AtHome
 	insertRequest = `
-		RETURNING id, tenant, agent, type, ordering_key, length(payload), local, target),
-		requested AS (INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target) SELECT * FROM stored)
+		RETURNING id, tenant, agent, type, ordering_key, length(payload), local, target, platform),
+		requested AS (INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target, platform) SELECT * FROM stored)
 		SELECT EXISTS (SELECT FROM stored) WHERE ` + store.AtHome
 )
 
@@ -80,7 +82,7 @@ func appendOne(ctx context.Context, row sqldb.RowFunc, e *record.Event, mode sto
 	var appended bool
 	err := row(ctx, query,
 		e.ID, e.Tenant, e.Agent, e.Type, e.OrderingKey, e.IdempotencyKey,
-		int64(e.OccurredAt), e.Source, e.Trace, e.Local, int64(e.Target), e.Payload, e.Subject, e.Version).Scan(&appended)
+		int64(e.OccurredAt), e.Source, e.Trace, e.Local, int64(e.Target), e.Payload, e.Subject, e.Platform, e.Version).Scan(&appended)
 	if err == nil && !appended {
 		return store.AdoptOwner(ctx, row, e)
 	}

@@ -77,14 +77,16 @@ func idArray(ids []string) string { return "{" + strings.Join(ids, ",") + "}" }
 
 var elementEscaper = strings.NewReplacer(`\`, `\\`, `"`, `\"`)
 
-// versionArray is empty if none of the events has a version.
-func versionArray(events []record.Event) string {
-	if !slices.ContainsFunc(events, func(e record.Event) bool { return e.Version != "" }) {
-		return "{}"
-	}
-	quoted := make([]string, len(events))
+// textArray lists one field of the events. It is empty if none of them has it.
+func textArray(events []record.Event, field func(*record.Event) string) string {
+	var quoted []string
 	for i := range events {
-		quoted[i] = `"` + elementEscaper.Replace(events[i].Version) + `"`
+		if text := field(&events[i]); text != "" {
+			if quoted == nil {
+				quoted = slices.Repeat([]string{`""`}, len(events))
+			}
+			quoted[i] = `"` + elementEscaper.Replace(text) + `"`
+		}
 	}
 	return idArray(quoted)
 }

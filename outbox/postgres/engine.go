@@ -79,7 +79,7 @@ func (e *engine) entries(ctx context.Context, function, argumentType, argument s
 func (e *engine) Events(ctx context.Context, ids []string) ([]record.Event, error) {
 	all := make([]record.Event, 0, len(ids))
 	err := e.db.Query(ctx, sqldb.Into(&all, store.ScanEvent),
-		`SELECT `+store.EventColumns+` FROM hookbus_load(`+e.within(`$1::text::text[]`)+`)`, idArray(ids))
+		`SELECT `+store.EventColumns+` FROM hookbus_read_events(`+e.within(`$1::text::text[]`)+`)`, idArray(ids))
 	return all, err
 }
 

@@ -26,9 +26,8 @@ type poller struct {
 }
 
 func (e *engine) NewPoller() queue.Poller {
-	query := `
-		SELECT * FROM hookbus_poll_ranges(` + e.within(`$1::text::bigint[]`) + `, $2::text::bigint[], $3, $4::text::bigint[], $5::text::bigint[], $6)
-		UNION ALL SELECT kind, due, id, '', '', body, '', 0, false, 0, NULL FROM hookbus_poll_more(` + e.within(`$7::text`) + `, $8, $9, $10, $11)`
+	query := `SELECT * FROM hookbus_poll_work(` + e.within(`$1::text::bigint[]`) + `, $2::text::bigint[], $3,
+		$4::text::bigint[], $5::text::bigint[], $6, $7, $8, $9, $10, $11)`
 	return &poller{db: e.db, query: query, requests: newCursor(), reports: newCursor()}
 }
 
@@ -49,7 +48,7 @@ func (p *poller) Poll(ctx context.Context, limits queue.Limits) (queue.Poll, err
 		var kind string
 		var r record.Request
 		var body []byte
-		err := row.Scan(&kind, &r.Seq, &r.EventID, &r.Tenant, &r.Agent, &r.Type, &r.OrderingKey, &r.Size, &r.Local, (*int64)(&r.Target), &body)
+		err := row.Scan(&kind, &r.Seq, &r.EventID, &r.Tenant, &r.Agent, &r.Type, &r.OrderingKey, &r.Size, &r.Local, (*int64)(&r.Target), &r.Platform, &body)
 		switch kind {
 		case "request":
 			poll.Requests, requests = append(poll.Requests, r), append(requests, r.Seq)

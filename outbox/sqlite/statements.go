@@ -60,17 +60,17 @@ func selectDue(index, condition string) string {
 var statements = [statementCount]string{
 	insertEvent: `
 		INSERT INTO hookbus_events
-			(id, tenant, agent, type, ordering_key, idempotency_key, occurred_at, source, trace, local, target, payload, subject, due_at, version)
-		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING`,
+			(id, tenant, agent, type, ordering_key, idempotency_key, occurred_at, source, trace, local, target, payload, subject, due_at, version, platform)
+		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING`,
 	insertRequest: `
-		INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target)
-		VALUES (?, ?, ?, ?, ?, ?, ?, ?)`,
+		INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target, platform)
+		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)`,
 	releaseEvent: `
 		UPDATE hookbus_events SET due_at = 0, rowid = (SELECT max(rowid) + 1 FROM hookbus_events)
 		WHERE id = ? AND due_at NOT IN (0, ` + strconv.Itoa(int(record.Cancelled)) + `)`,
 	requestReleased: `
-		INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target, scheduled)
-		SELECT id, tenant, agent, type, ordering_key, length(payload), local, target, ordering_key <> '' FROM hookbus_events WHERE id = ?`,
+		INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target, platform, scheduled)
+		SELECT id, tenant, agent, type, ordering_key, length(payload), local, target, platform, ordering_key <> '' FROM hookbus_events WHERE id = ?`,
 
 	selectEvents:   `SELECT ` + store.EventColumns + ` FROM hookbus_events WHERE id IN (SELECT value FROM json_each(?))`,
 	selectRequests: `SELECT ` + queue.RequestColumns + ` FROM hookbus_intake ORDER BY seq LIMIT ?`,

@@ -56,9 +56,9 @@ func (w *writer) appendEvents(events []record.Event) {
 	for i := range events {
 		e := &events[i]
 		stored := w.exec(insertEvent, e.ID, e.Tenant, e.Agent, e.Type, e.OrderingKey, e.IdempotencyKey,
-			int64(e.OccurredAt), e.Source, e.Trace, e.Local, int64(e.Target), e.Payload, e.Subject, int64(e.DueAt), e.Version)
+			int64(e.OccurredAt), e.Source, e.Trace, e.Local, int64(e.Target), e.Payload, e.Subject, int64(e.DueAt), e.Version, e.Platform)
 		if stored && e.DueAt == 0 {
-			w.exec(insertRequest, e.ID, e.Tenant, e.Agent, e.Type, e.OrderingKey, int64(len(e.Payload)), e.Local, int64(e.Target))
+			w.exec(insertRequest, e.ID, e.Tenant, e.Agent, e.Type, e.OrderingKey, int64(len(e.Payload)), e.Local, int64(e.Target), e.Platform)
 		} else if !stored && w.err == nil {
 			w.err = store.AdoptOwner(w.ctx, w.tx.Row, e)
 		}

@@ -159,7 +159,7 @@ func (d *Directory) Endpoint(id record.EndpointID) *record.Endpoint {
 }
 
 // AppendAudience appends the endpoints in whose scope an event falls: the
-// subscribers, and unless it is local those of its tenant and of its agent.
+// subscribers, and unless it is local those of its tenant, of its agent and of its platform.
 func (d *Directory) AppendAudience(all []*record.Endpoint, r *record.Request) []*record.Endpoint {
 	d.mu.RLock()
 	defer d.mu.RUnlock()
@@ -170,6 +170,9 @@ func (d *Directory) AppendAudience(all []*record.Endpoint, r *record.Request) []
 	all = append(all, d.byScope[scope{tenant: r.Tenant}]...)
 	if r.Agent != "" {
 		all = append(all, d.byScope[scope{r.Tenant, r.Agent}]...)
+	}
+	if r.Platform != "" {
+		all = append(all, d.byScope[scope{tenant: r.Platform}]...)
 	}
 	return all
 }

@@ -87,19 +87,24 @@ func failingReason(o record.Outcome) string {
 }
 
 // failureEvents returns the announcements of deliveries that were given up. Each has the
-// subject of the event that failed, or else its id, so that one search finds both.
+// subject of the event that failed, or else its id, so that one search finds both. A platform's
+// has the id, since it outlasts the erasure of the tenant whose subject that is.
 func (r *Relay) failureEvents(ctx context.Context, failures []schedule.Failure) ([]record.Event, error) {
 	ids := make([]string, len(failures))
 	for i, f := range failures {
 		ids[i] = f.EventID
 	}
-	subjects, err := r.Store.Log().Subjects(ctx, ids)
+	described, err := r.Store.Log().Outlines(ctx, ids)
 	if err != nil && ctx.Err() == nil {
 		r.Logger.WarnContext(ctx, "could not read the subjects of failed deliveries; they are announced under their events' ids", "error", err)
 	}
 	all := make([]record.Event, len(failures))
 	for i, f := range failures {
-		if all[i], err = r.failureEvent(f, cmp.Or(subjects[f.EventID], f.EventID)); err != nil {
+		subject := f.EventID
+		if e := described[f.EventID]; e.Tenant == f.Tenant {
+			subject = cmp.Or(e.Subject, subject)
+		}
+		if all[i], err = r.failureEvent(f, subject); err != nil {
 			return nil, err
 		}
 	}

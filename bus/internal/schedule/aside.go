@@ -13,6 +13,9 @@ const maxUnitsAside = 8
 // Unit names rows that must be committed together, and that no others depend on: those
 // of one ordering key, those of one event without a key, or a tenant's statistics.
 // With only a tenant, it stands for all of that tenant's units.
+//
+// A platform's rows are in the unit of their event's own tenant for as long as they depend on
+// its requests: always if they have a key, and else in the round that serves one.
 type Unit struct {
 	Tenant      string
 	OrderingKey string
@@ -23,7 +26,8 @@ type Unit struct {
 
 func unitOf(tenant, orderingKey, eventID string) Unit {
 	if orderingKey != "" {
-		return Unit{Tenant: tenant, OrderingKey: orderingKey}
+		owner, key := record.OwnKey(tenant, orderingKey)
+		return Unit{Tenant: owner, OrderingKey: key}
 	}
 	return Unit{Tenant: tenant, EventID: eventID}
 }
@@ -54,8 +58,8 @@ func (a Aside) Has(u Unit) bool {
 	return slices.Contains(units, u) || slices.Contains(units, Unit{Tenant: u.Tenant})
 }
 
-// mostInAFlow returns how many waiting entries a flow can have set aside, unless all are.
-func (a Aside) mostInAFlow() int { return min(len(a.units), 1) * maxUnitsAside }
+// usualInAFlow returns how many waiting entries a flow can have set aside, unless all are, or it is a platform's.
+func (a Aside) usualInAFlow() int { return min(len(a.units), 1) * maxUnitsAside }
 
 // Units returns the units that a plan changes, sorted by tenant.
 func (p *Plan) Units() (all []Unit) {
@@ -70,8 +74,16 @@ func (p *Plan) Units() (all []Unit) {
 	return all
 }
 
-// Only returns a plan with only what is of the units that keep selects.
-func (p *Plan) Only(keep func(Unit) bool) Plan {
+// Only returns a plan with only what is of the units that wanted selects.
+func (p *Plan) Only(wanted func(Unit) bool) Plan {
+	owners := make(map[string]string, len(p.Served))
+	for _, r := range p.Served {
+		owners[r.EventID] = r.Tenant
+	}
+	keep := func(u Unit) bool {
+		u.Tenant = cmp.Or(owners[u.EventID], u.Tenant)
+		return wanted(u)
+	}
 	return Plan{
 		Changes: record.Changes{
 			Served:   only(p.Served, keep, requestUnit),

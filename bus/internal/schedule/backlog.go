@@ -41,12 +41,16 @@ func (r *Round) chooseTurns() {
 }
 
 func (r *Round) readDue(t turn) {
-	// One more than the quota tells when the flow is next due.
-	read := record.DueRead{Flow: t.flow.Flow, From: t.flow.dueAt, Until: r.s.clock.Now, Limit: t.quota + 1 + r.s.config.Aside.mostInAFlow()}
+	read := record.DueRead{Flow: t.flow.Flow, From: t.flow.dueAt, Until: r.s.clock.Now, Limit: r.readLimit(t)}
 	if t.flow.endpoint.closed() {
 		read.Until = record.Never
 	}
 	r.reads.Due = append(r.reads.Due, read)
+}
+
+// readLimit has one more than the quota, which tells when the flow is next due.
+func (r *Round) readLimit(t turn) int {
+	return t.quota + 1 + r.s.config.Aside.usualInAFlow() + t.flow.tiedAside
 }
 
 func (r *Round) quota(f *flow) int {
@@ -90,7 +94,7 @@ func (r *Round) serveBacklog(rows []record.Entry) {
 
 // take serves a flow's first waiting entries, and returns when the next is due.
 func (r *Round) take(t turn, rows []record.Entry) record.Time {
-	f, aside := t.flow, r.s.config.Aside
+	f, aside, full := t.flow, r.s.config.Aside, len(rows) >= r.readLimit(t)
 	for _, row := range rows {
 		switch {
 		case aside.Has(entryUnit(&row)) && (row.DueAt <= r.s.clock.Now || f.endpoint.closed()):
@@ -108,5 +112,13 @@ func (r *Round) take(t turn, rows []record.Entry) record.Time {
 			return row.DueAt
 		}
 	}
-	return record.Never
+	if !full || aside.Has(Unit{Tenant: rows[0].Tenant}) {
+		return record.Never
+	}
+	// A platform's flow may have any number set aside, of one account, with the others' behind them.
+	last := rows[len(rows)-1].DueAt
+	if last == rows[0].DueAt {
+		f.tiedAside = len(rows)
+	}
+	return last
 }

@@ -69,7 +69,7 @@ func (r *Round) obey(c record.Command, rows record.Rows) {
 	}
 	if r.plan.Served = rows.Requests; c.Verb != record.Cancel && c.Verb != record.Erase {
 		for i := range rows.Requests {
-			r.serveTargeted(&rows.Requests[i])
+			r.serveTargeted(&rows.Requests[i], rows)
 		}
 	}
 	for _, key := range c.Keys {

@@ -9,11 +9,15 @@ import "github.com/hookbus/hookbus/internal/store/record"
 const backfillAgent = "\nbackfill"
 
 // serveTargeted serves a request that has a target. Whoever added it has written to the log.
-func (r *Round) serveTargeted(req *record.Request) {
+func (r *Round) serveTargeted(req *record.Request, rows record.Rows) {
 	backfills := req.Agent == backfillAgent
 	switch e := r.entries[record.Key{EventID: req.EventID, Endpoint: req.Target}]; {
 	case e == nil || e.ended:
-		e = r.newEntry(deliveryOf(req, req.Target))
+		d := deliveryOf(req, req.Target)
+		if to := r.recipient(d.Key, rows); to != "" && to != d.Tenant {
+			d.Share(to) // The request has the event's tenant, and does not name its platform.
+		}
+		e = r.newEntry(d)
 		if e.Logged = true; backfills {
 			e.advance()
 		}
@@ -21,4 +25,13 @@ func (r *Round) serveTargeted(req *record.Request) {
 	case !backfills || e.Cancelled || e.waitsForRetry():
 		r.again(e)
 	}
+}
+
+// recipient returns the tenant of a delivery, or "" if that is not known. A stand-in knows no
+// endpoint's tenant, but its command has read the delivery.
+func (r *Round) recipient(key record.Key, rows record.Rows) string {
+	if ep := r.s.config.Endpoints.Endpoint(key.Endpoint); ep != nil && ep.Tenant != "" {
+		return ep.Tenant
+	}
+	return rows.Deliveries[key].Tenant
 }

@@ -24,7 +24,13 @@ const (
 type fanOut struct {
 	*record.Request
 	// candidates get the event, if their filters agree.
-	candidates []*endpoint
+	candidates []candidate
+}
+
+// candidate is an endpoint that wants an event. Shared says that it is one of the event's platform.
+type candidate struct {
+	*endpoint
+	shared bool
 }
 
 // chooseRequests takes one request of each tenant in turn until the round is full, and
@@ -52,7 +58,7 @@ func (r *Round) chooseRequests() {
 			f.candidates = r.candidates(req, audience)
 			rows += len(f.candidates) + len(audience)/patternChecksPerRow
 		}
-		if slices.ContainsFunc(f.candidates, (*endpoint).filters) {
+		if slices.ContainsFunc(f.candidates, candidate.filters) {
 			r.reads.Payloads = append(r.reads.Payloads, req.EventID)
 			bytes += req.Size
 		}
@@ -80,10 +86,10 @@ func (r *Round) requestsByTenant() (queues [][]*record.Request) {
 	return queues
 }
 
-func (r *Round) candidates(req *record.Request, audience []*record.Endpoint) (all []*endpoint) {
+func (r *Round) candidates(req *record.Request, audience []*record.Endpoint) (all []candidate) {
 	for _, e := range audience {
 		if !predates(req, e) && view.Wants(e, req) {
-			all = append(all, r.s.endpoint(e.ID))
+			all = append(all, candidate{r.s.endpoint(e.ID), view.Shares(e, req)})
 		}
 	}
 	return all
@@ -128,7 +134,7 @@ func (r *Round) serveRequests(rows record.Rows) {
 	for i, f := range r.fanOuts {
 		r.plan.Served[i] = *f.Request
 		if f.Target != 0 {
-			r.serveTargeted(f.Request)
+			r.serveTargeted(f.Request, rows)
 			continue
 		}
 		var event *view.Event
@@ -140,7 +146,11 @@ func (r *Round) serveRequests(rows record.Rows) {
 			if !passes {
 				continue
 			}
-			e := r.newEntry(deliveryOf(f.Request, ep.id))
+			d := deliveryOf(f.Request, ep.id)
+			if ep.shared {
+				d.Share(f.Platform)
+			}
+			e := r.newEntry(d)
 			if e.Undecided = undecided; ep.closed() {
 				r.endClosed(e) // It is logged, so that a replay finds what the endpoint missed.
 			} else {

@@ -72,9 +72,10 @@ func (l *leader) round(requests []record.Request, outcomes ...record.Outcome) sc
 		var rows record.Rows
 		for _, read := range r.Reads().Due {
 			l.reads++
+			before := len(rows.Due)
 			for _, e := range l.waiting {
 				if e.Flow() == read.Flow && e.DueAt >= read.From {
-					if rows.Due = append(rows.Due, e); e.DueAt > read.Until {
+					if rows.Due = append(rows.Due, e); e.DueAt > read.Until || len(rows.Due)-before == read.Limit {
 						break
 					}
 				}
@@ -143,6 +144,30 @@ func TestAnEntryThatIsSetAsideHidesNoneThatIsDueAfterIt(t *testing.T) {
 	}
 	if grants := l.round(nil).Grants; len(grants) != 1 || grants[0].EventID != "sound" {
 		t.Errorf("leased %+v, want the sound entry", grants)
+	}
+}
+
+func TestAnAccountThatIsSetAsideHidesNoOtherFromItsPlatform(t *testing.T) {
+	for _, gap := range []time.Duration{0, time.Microsecond} {
+		config := schedule.Config{Endpoints: of("platform"), Capacity: 8192}
+		config.Aside.Add(schedule.Unit{Tenant: "refused"})
+		l := lead(config, record.Term{Backlog: []record.Backlog{{Flow: record.Flow{Endpoint: 1}, DueAt: start}}})
+		for i, account := range append(slices.Repeat([]string{"refused"}, 100), "sound") {
+			d := record.Delivery{Tenant: account, OrderingKey: fmt.Sprint(i)}
+			d.Share("platform")
+			l.waiting = append(l.waiting, record.Entry{
+				Key: record.Key{EventID: account, Endpoint: 1}, Tenant: d.Tenant, OrderingKey: d.OrderingKey, DueAt: start.Add(time.Duration(i) * gap),
+			})
+		}
+
+		l.elapsed = time.Second
+		plan := l.round(nil)
+		for len(plan.Grants) == 0 && plan.Wait == 0 && l.reads < 20 {
+			plan = l.round(nil)
+		}
+		if len(plan.Grants) != 1 || plan.Grants[0].EventID != "sound" {
+			t.Errorf("%v apart, %d reads leased %+v, want the sound account's entry", gap, l.reads, plan.Grants)
+		}
 	}
 }
 

@@ -136,6 +136,8 @@ type flow struct {
 	size int64
 	// dueAt is no later than the due time of the first waiting entry.
 	dueAt record.Time
+	// tiedAside lengthens its reads, to get past entries that are set aside and due at one time.
+	tiedAside int
 	// A flow has a turn in its group if it has work due, or else a place in the timers
 	// if it has any work. timer is one more than that place.
 	turn  *list.Element

@@ -117,6 +117,9 @@ func (w *world) publish(tenant string, commitAfter time.Duration) {
 	if w.oneIn(200) {
 		r.Size = 100_000
 	}
+	if platform := pick(w, busyTenants[1:3]...); tenant != quietTenant && tenant != platform && w.oneIn(4) {
+		r.Platform = platform
+	}
 	lock := [2]string{tenant, fmt.Sprint("key-", w.IntN(w.app.keys))}
 	if tenant != quietTenant && w.oneIn(2) && !w.app.locked[lock] {
 		r.OrderingKey = lock[1]

@@ -30,8 +30,9 @@ func (w *world) ask(key record.Key, agent string) {
 		d.Status, d.Reason = record.Pending, ""
 		w.db.log[key] = d
 	}
+	tenant, orderingKey := record.OwnKey(d.Tenant, d.OrderingKey)
 	w.db.request(record.Request{
-		Seq: w.db.nextSeq(), EventID: d.EventID, Tenant: d.Tenant, Agent: agent, Type: d.Type, OrderingKey: d.OrderingKey, Size: d.Size, Target: d.Endpoint,
+		Seq: w.db.nextSeq(), EventID: d.EventID, Tenant: tenant, Agent: agent, Type: d.Type, OrderingKey: orderingKey, Size: d.Size, Target: d.Endpoint,
 	})
 	w.wakeLeaders()
 }

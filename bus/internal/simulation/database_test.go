@@ -295,7 +295,7 @@ func (s *endpoints) Endpoint(id record.EndpointID) *record.Endpoint {
 
 func (s *endpoints) AppendAudience(audience []*record.Endpoint, r *record.Request) []*record.Endpoint {
 	for _, e := range s.all {
-		if e.ID.IsSubscriber() || e.Tenant == r.Tenant && !r.Local {
+		if e.ID.IsSubscriber() || (e.Tenant == r.Tenant || e.Tenant == r.Platform) && !r.Local {
 			audience = append(audience, e)
 		}
 	}

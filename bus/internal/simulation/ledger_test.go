@@ -114,8 +114,8 @@ func (w *world) applyChecked(t *term, plan schedule.Plan) []job {
 		case r.Target == 0:
 			w.checkFanOut(t, r, made)
 		default:
-			if w.checkReplay(r, made); command.Verb == record.Replay {
-				w.checkReplay(record.Request{EventID: r.EventID, Target: r.Target}, made)
+			if w.checkReplay(t, r, made); command.Verb == record.Replay {
+				w.checkReplay(t, record.Request{EventID: r.EventID, Target: r.Target}, made)
 			}
 		}
 	}
@@ -177,20 +177,23 @@ func (w *world) checkFanOut(t *term, r record.Request, made map[record.Key]bool)
 		case older && record.PublishedAt(r.EventID) <= e.CreatedAt:
 		case made[key]:
 			delete(made, key)
-			w.open(r, key, delivery{})
+			w.open(asTakenBy(e, r), key, delivery{})
 		case !older:
 			w.broken("%s was lost in its fan-out", key.ID())
 		}
 	}
 }
 
-func (w *world) checkReplay(r record.Request, made map[record.Key]bool) {
+func (w *world) checkReplay(t *term, r record.Request, made map[record.Key]bool) {
 	l, key := &w.db.ledger, record.Key{EventID: r.EventID, Endpoint: r.Target}
 	if _, ok := l.pending[key]; ok {
 		l.noteReplay(key, r)
 	} else if made[key] {
 		delete(made, key)
-		w.open(r, key, delivery{logged: true, early: r.Agent == backfillAgent})
+		if row := w.db.queue[key]; row != nil && t.Endpoint(r.Target) == nil {
+			r.Tenant, r.OrderingKey = row.Tenant, row.OrderingKey // It is only there to be given up.
+		}
+		w.open(asTakenBy(t.Endpoint(r.Target), r), key, delivery{logged: true, early: r.Agent == backfillAgent})
 	} else {
 		w.broken("the replay of %s was lost", key.ID())
 	}
@@ -209,6 +212,17 @@ func (l *ledger) noteReplay(key record.Key, r record.Request) {
 	l.pending[key] = d
 }
 
+// asTakenBy makes a platform's delivery its own, which keeps the order of one account's key.
+func asTakenBy(e *record.Endpoint, r record.Request) record.Request {
+	if e != nil && !e.ID.IsSubscriber() && e.Tenant != r.Tenant {
+		if r.OrderingKey != "" {
+			r.OrderingKey = r.Tenant + "\n" + r.OrderingKey
+		}
+		r.Tenant = e.Tenant
+	}
+	return r
+}
+
 // open enters a new delivery, unless it has ended at once.
 func (w *world) open(r record.Request, key record.Key, d delivery) {
 	l := &w.db.ledger
@@ -216,6 +230,9 @@ func (w *world) open(r record.Request, key record.Key, d delivery) {
 		return
 	}
 	d.sequence = record.Sequence{Endpoint: key.Endpoint, Tenant: r.Tenant, OrderingKey: r.OrderingKey}
+	if row := w.db.queue[key]; row.Sequence() != d.sequence {
+		w.broken("%s is in %+v, and belongs in %+v", key.ID(), row.Sequence(), d.sequence)
+	}
 	if l.pending[key] = d; r.OrderingKey == "" {
 		return
 	}

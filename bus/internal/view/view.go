@@ -20,21 +20,26 @@ const (
 	ByFilter Refusal = iota + 1
 	ByType
 	ByAgent
-	// ByScope is that of an event which is internal, or another tenant's.
+	// ByScope is that of an event which is internal, or another tenant's and not shared with the endpoint's.
 	ByScope
 )
 
 // Refuses returns what keeps an event from an endpoint, but for its filter.
 func Refuses(ep *record.Endpoint, r *record.Request) Refusal {
-	switch scoped := ep.Kind() != record.Subscriber; {
-	case scoped && (r.Local || ep.Tenant != r.Tenant):
+	switch scoped, shared := ep.Kind() != record.Subscriber, Shares(ep, r); {
+	case scoped && (r.Local || ep.Tenant != r.Tenant && !shared):
 		return ByScope
-	case scoped && ep.Agent != "" && ep.Agent != r.Agent:
+	case scoped && ep.Agent != "" && (ep.Agent != r.Agent || shared): // Two tenants' agents may have one id.
 		return ByAgent
 	case !WantsType(ep, r.Type):
 		return ByType
 	}
 	return 0
+}
+
+// Shares reports whether an endpoint is one of an event's platform.
+func Shares(ep *record.Endpoint, r *record.Request) bool {
+	return r.Platform != "" && ep.Tenant == r.Platform
 }
 
 // Wants reports whether an endpoint gets an event, if its filter agrees: see [Event.Passes].

@@ -31,6 +31,8 @@ type Principal struct {
 	UserName string
 	// Scopes is what the request may do.
 	Scopes []Scope
+	// Platform is the one tenant, if any, with which the request may share an event that it publishes.
+	Platform string
 }
 
 // Can reports whether the principal has a scope.

@@ -1,7 +1,6 @@
 package history
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -21,7 +20,7 @@ type Event struct {
 	Deliveries []Delivery
 }
 
-// Events returns the events that q selects.
+// Events returns the events that q selects. If it names a tenant, they and their deliveries are as that may see them.
 func (l Log) Events(ctx context.Context, q EventQuery) ([]Event, error) {
 	ids, err := l.EventIDs(ctx, q)
 	if err != nil || len(ids) == 0 {
@@ -30,9 +29,9 @@ func (l Log) Events(ctx context.Context, q EventQuery) ([]Event, error) {
 	var args sqldb.Args
 	events, err := sqldb.Select(ctx, l.DB, func(row sqldb.Scanner, e *Event) error {
 		return row.Scan(&e.ID, &e.Tenant, &e.Agent, &e.Type, &e.Subject, &e.OrderingKey, &e.IdempotencyKey,
-			&e.OccurredAt, &e.Source, &e.Local, &e.Target, &e.DueAt, &e.Version)
+			&e.OccurredAt, &e.Source, &e.Local, &e.Target, &e.DueAt, &e.Version, &e.Platform)
 	}, `
-		SELECT id, tenant, agent, type, subject, ordering_key, `+l.Dialect.GivenKey+`, occurred_at, source, local, target, due_at, version
+		SELECT id, tenant, agent, type, subject, ordering_key, `+l.Dialect.GivenKey+`, occurred_at, source, local, target, due_at, version, platform
 		FROM hookbus_events WHERE id IN `+args.List(ids), args...)
 	if err != nil {
 		return nil, err
@@ -43,22 +42,29 @@ func (l Log) Events(ctx context.Context, q EventQuery) ([]Event, error) {
 	}
 	slices.SortFunc(events, func(a, b Event) int { return places[a.ID] - places[b.ID] })
 	for some := range slices.Chunk(events, sqldb.MaxUnion) {
-		if err := l.addDeliveries(ctx, some, q.Internal); err != nil {
+		if err := l.addDeliveries(ctx, some, q); err != nil {
 			return nil, err
 		}
 	}
-	return events, nil
+	if q.Tenant == "" {
+		return events, nil
+	}
+	seen := events[:0]
+	for _, e := range events {
+		var visible bool // A platform may have been erased meanwhile.
+		if e.Event, visible = e.SeenBy(q.Tenant); visible {
+			seen = append(seen, e)
+		}
+	}
+	return seen, nil
 }
 
-func (l Log) addDeliveries(ctx context.Context, events []Event, subscribers bool) error {
+func (l Log) addDeliveries(ctx context.Context, events []Event, q EventQuery) error {
 	byID := make(map[string]*Event, len(events))
 	for i := range events {
 		byID[events[i].ID] = &events[i]
 	}
-	of := deliveriesOf{Log: l, eventIDs: slices.Sorted(maps.Keys(byID))}
-	if !subscribers {
-		of.condition = ` AND endpoint + 0 > 0` // No index by endpoint serves an expression.
-	}
+	of := deliveriesOf{Log: l, eventIDs: slices.Sorted(maps.Keys(byID)), tenant: q.Tenant, subscribers: q.Internal}
 
 	// Deliveries move from the queue to the log, so in this order none is missed.
 	queued, err := of.read(ctx, "hookbus_queue", selectQueued)
@@ -74,7 +80,7 @@ func (l Log) addDeliveries(ctx context.Context, events []Event, subscribers bool
 	}
 	for _, d := range slices.Backward(newest(append(logged, queued...), len(logged)+len(queued))) {
 		if e := byID[d.EventID]; len(e.Deliveries) < MaxDeliveries {
-			d.Subject, d.Test = e.Subject, e.Target != 0
+			d.describe(&e.Event)
 			e.Deliveries = append(e.Deliveries, d)
 		}
 	}
@@ -84,8 +90,21 @@ func (l Log) addDeliveries(ctx context.Context, events []Event, subscribers bool
 // deliveriesOf names the deliveries of some events.
 type deliveriesOf struct {
 	Log
-	eventIDs  []string
-	condition string
+	eventIDs []string
+	// tenant, if set, leaves out those of the other side of a shared event.
+	tenant      string
+	subscribers bool
+}
+
+// condition has only expressions, which no index by endpoint or tenant serves.
+func (of deliveriesOf) condition(args *sqldb.Args) (condition string) {
+	if !of.subscribers {
+		condition = ` AND endpoint + 0 > 0`
+	}
+	if of.tenant != "" {
+		condition += ` AND tenant || '' = ` + args.Add(of.tenant)
+	}
+	return condition
 }
 
 type selectFunc func(ctx context.Context, db sqldb.Querier, from string, args sqldb.Args) ([]Delivery, error)
@@ -95,34 +114,56 @@ type selectFunc func(ctx context.Context, db sqldb.Querier, from string, args sq
 func (of deliveriesOf) read(ctx context.Context, table string, run selectFunc) ([]Delivery, error) {
 	const plenty = 16 * sqldb.MaxUnion
 	var args sqldb.Args
-	from := table + ` d WHERE event_id IN ` + args.List(of.eventIDs) + of.condition + ` LIMIT ` + strconv.Itoa(plenty)
+	list := args.List(of.eventIDs)
+	condition := of.condition(&args)
+	from := table + ` d WHERE event_id IN ` + list + condition + ` LIMIT ` + strconv.Itoa(plenty)
 	if all, err := run(ctx, of.DB, from, args); len(all) < plenty {
 		return all, err
 	}
 	selects := make([]string, len(of.eventIDs))
 	for i := range selects {
-		selects[i] = fmt.Sprintf(`SELECT * FROM %s WHERE event_id = $%d%s ORDER BY event_id, endpoint LIMIT %d`, table, i+1, of.condition, MaxDeliveries)
+		selects[i] = fmt.Sprintf(`SELECT * FROM %s WHERE event_id = $%d%s ORDER BY event_id, endpoint LIMIT %d`, table, i+1, condition, MaxDeliveries)
 	}
 	return run(ctx, of.DB, `(`+sqldb.Union(selects)+`) d`, args)
 }
 
 // describe gives deliveries what they show of their events.
 func (l Log) describe(ctx context.Context, deliveries []Delivery) error {
-	if len(deliveries) == 0 {
-		return nil
-	}
 	ids := make([]string, len(deliveries))
 	for i, d := range deliveries {
 		ids[i] = d.EventID
 	}
-	var args sqldb.Args
-	events, err := sqldb.Select(ctx, l.DB, func(row sqldb.Scanner, e *record.Event) error { return row.Scan(&e.ID, &e.Subject, &e.Target) },
-		`SELECT id, subject, target FROM hookbus_events WHERE id IN `+args.List(slices.Compact(ids))+` ORDER BY id`, args...)
+	events, err := l.Outlines(ctx, slices.Compact(ids))
 	for i := range deliveries {
-		d := &deliveries[i]
-		if at, ok := slices.BinarySearchFunc(events, d.EventID, func(e record.Event, id string) int { return cmp.Compare(e.ID, id) }); ok {
-			d.Subject, d.Test = events[at].Subject, events[at].Target != 0
+		if e, ok := events[deliveries[i].EventID]; ok {
+			deliveries[i].describe(&e)
 		}
 	}
 	return err
+}
+
+func (d *Delivery) describe(e *record.Event) {
+	if d.Subject, d.Test = e.Subject, e.Target != 0; d.Tenant != e.Tenant {
+		d.Account = e.Tenant
+	}
+}
+
+// Outlines returns events by their ids, with only their tenant, subject and target. For no ids it reads nothing.
+func (l Log) Outlines(ctx context.Context, ids []string) (map[string]record.Event, error) {
+	const perQuery = 512
+	events := make(map[string]record.Event, len(ids))
+	for some := range slices.Chunk(ids, perQuery) {
+		var args sqldb.Args
+		query := `SELECT id, tenant, subject, target FROM hookbus_events WHERE id IN ` + args.List(some)
+		err := l.DB.Query(ctx, func(row sqldb.Scanner) error {
+			var e record.Event
+			err := row.Scan(&e.ID, &e.Tenant, &e.Subject, &e.Target)
+			events[e.ID] = e
+			return err
+		}, query, args...)
+		if err != nil {
+			return nil, err
+		}
+	}
+	return events, nil
 }

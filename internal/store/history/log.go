@@ -43,7 +43,8 @@ type Delivery struct {
 	NextAttemptAt record.Time
 	// Attempts are in the order in which they were made.
 	Attempts []record.Attempt
-	// Subject and Test describe the event.
+	// Account, Subject and Test describe the event, as [record.Event.SeenBy] the tenant.
+	Account string
 	Subject string
 	Test    bool
 

@@ -53,7 +53,7 @@ func (t Types) test(args *sqldb.Args, expression string) string {
 }
 
 // Search is what someone has typed to find events. It may be an event's id, subject or key, or
-// the id of a delivery of it.
+// the id of a delivery of it. A platform may also name the event's account.
 type Search struct {
 	Text string
 	// OrTypes says that it may also be [Types]. No index has those for all tenants together, so
@@ -61,9 +61,10 @@ type Search struct {
 	OrTypes bool
 }
 
-// test returns the condition that a row of hookbus_events is found. No index serves it.
-func (s Search) test(dialect Dialect, args *sqldb.Args) string {
-	test := args.Add(s.Text) + ` IN (id || '', subject || '', ` + dialect.GivenKey + ` || '')`
+// test returns the condition that a row of hookbus_events is found, given the expression of
+// its key or account. No index serves it.
+func (s Search) test(name string, args *sqldb.Args) string {
+	test := args.Add(s.Text) + ` IN (id || '', subject || '', ` + name + ` || '')`
 	if key, ok := record.ParseKey(s.Text); ok {
 		test += ` OR id || '' = ` + args.Add(key.EventID)
 	}
@@ -81,6 +82,11 @@ func (l Log) lookUp(ctx context.Context, q EventQuery) ([]eventPart, error) {
 		return nil, err
 	}
 	parts = append(parts, q.having("id", text), q.keyed(l.Dialect, text))
+	if q.withShared() {
+		parts = append(parts, func(args *sqldb.Args) (string, string) {
+			return q.within(args, isShared+` AND platform = `+args.Add(q.Tenant), "tenant", text)
+		})
+	}
 	if key, ok := record.ParseKey(text); ok {
 		parts = append(parts, q.having("id", key.EventID))
 	}
@@ -132,7 +138,8 @@ func (q Query) admits(key record.Key) bool {
 // sieve fills a page with the deliveries of the events that a search finds.
 func (l Log) sieve(ctx context.Context, q Query, s Search) (page []Delivery, stopped record.Key, _ error) {
 	events := EventQuery{
-		Tenant: q.Tenant, Internal: q.Endpoint.IsSubscriber(), ID: q.EventID, Type: q.Type, Search: s, Since: q.Since, Until: q.Until, Limit: sieveBatch,
+		Tenant: q.Tenant, Shared: true, Internal: q.Endpoint.IsSubscriber(),
+		ID: q.EventID, Type: q.Type, Search: s, Since: q.Since, Until: q.Until, Limit: sieveBatch,
 	}
 	if q.Before != (record.Key{}) {
 		events.Past = q.Before.EventID + "0" // That event may have more deliveries, and this sorts just after it.

@@ -68,10 +68,15 @@ func (l Log) Horizon(ctx context.Context, until record.Time, n int) (record.Time
 	return record.PublishedAt(ids[0]), nil
 }
 
-// Tenant returns whose event has the id.
-func (l Log) Tenant(ctx context.Context, eventID string) (tenant string, err error) {
-	if err = l.DB.Row(ctx, `SELECT tenant FROM hookbus_events WHERE id = $1`, eventID).Scan(&tenant); errors.Is(err, sql.ErrNoRows) {
+// Tenants returns whose event has the id, and then its platform if that can see it.
+func (l Log) Tenants(ctx context.Context, eventID string) ([]string, error) {
+	var e record.Event
+	err := l.DB.Row(ctx, `SELECT tenant, platform, due_at FROM hookbus_events WHERE id = $1`, eventID).Scan(&e.Tenant, &e.Platform, &e.DueAt)
+	if errors.Is(err, sql.ErrNoRows) {
 		err = record.ErrNotFound
 	}
-	return tenant, err
+	if _, visible := e.SeenBy(e.Platform); visible {
+		return []string{e.Tenant, e.Platform}, err
+	}
+	return []string{e.Tenant}, err
 }

@@ -19,7 +19,7 @@ type Reach struct {
 	Has map[record.EndpointID]bool
 }
 
-// Reach returns that of one of a tenant's events, as of one moment.
+// Reach returns that of one of a tenant's own events, as of one moment.
 func (l Log) Reach(ctx context.Context, tenant, eventID string) (r Reach, err error) {
 	err = l.DB.Snapshot(ctx, func(tx sqldb.Tx) error {
 		if err := tx.Row(ctx, `SELECT due_at FROM hookbus_events WHERE id = $1`, eventID).Scan(&r.DueAt); errors.Is(err, sql.ErrNoRows) {

@@ -11,9 +11,11 @@ import (
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
-// EventQuery selects events. A zero field selects all, but for Internal.
+// EventQuery selects events. A zero field selects all, but for Shared and Internal.
 type EventQuery struct {
 	Tenant string
+	// Shared also selects the published events whose platform the tenant is. It cannot find them by their keys.
+	Shared bool
 	// Internal also selects the events that only subscribers get, and their deliveries.
 	Internal bool
 	ID       string
@@ -37,6 +39,11 @@ type EventQuery struct {
 }
 
 func (q EventQuery) looksUp() bool { return q.ID+q.Key+q.Subject+q.Search.Text != "" }
+
+// isShared is the condition of the indexes by platform. A query has to spell it out to use them.
+const isShared = `platform <> ''`
+
+func (q EventQuery) withShared() bool { return q.Shared && q.Tenant != "" && !q.Scheduled }
 
 func (q EventQuery) direction() string {
 	if q.OldestFirst {
@@ -116,14 +123,21 @@ func (l Log) selectIDs(ctx context.Context, query string, args sqldb.Args) (ids 
 // filter returns the query's conditions as expressions, which no index serves. So it is
 // the part alone that decides how events are found, whatever the statistics say.
 func (q EventQuery) filter(dialect Dialect, args *sqldb.Args) (conditions string) {
-	for _, c := range [][2]string{{"tenant", q.Tenant}, {"subject", q.Subject}, {dialect.GivenKey, q.Key}} {
+	tenant, key, searched := "tenant", dialect.GivenKey, dialect.GivenKey
+	if q.withShared() {
+		viewer := args.Add(q.Tenant)
+		tenant = `CASE WHEN platform = ` + viewer + ` AND due_at = 0 THEN platform ELSE tenant END`
+		ownKeyOr := `CASE WHEN tenant = ` + viewer + ` THEN ` + key + ` ELSE `
+		key, searched = ownKeyOr+`'' END`, ownKeyOr+`tenant END`
+	}
+	for _, c := range [][2]string{{tenant, q.Tenant}, {"subject", q.Subject}, {key, q.Key}} {
 		if c[1] != "" {
 			conditions += ` AND ` + c[0] + ` || '' = ` + args.Add(c[1])
 		}
 	}
 	conditions += ` AND ` + q.Type.test(args, `type || ''`)
 	if q.Search.Text != "" {
-		conditions += ` AND ` + q.Search.test(dialect, args)
+		conditions += ` AND ` + q.Search.test(searched, args)
 	}
 	if !q.Internal {
 		conditions += ` AND CAST(local AS integer) + 0 = 0`
@@ -183,13 +197,17 @@ func (l Log) list(ctx context.Context, q EventQuery) (_ []eventPart, err error) 
 }
 
 // eventRuns returns a part for each type of a tenant's events, which lie together in the
-// index by tenant. So a rare type costs no more to find than a common one.
+// index by tenant or by platform. So a rare type costs no more to find than a common one.
 func (l Log) eventRuns(ctx context.Context, q EventQuery) (parts []eventPart, err error) {
-	locals := []string{"false"}
+	// Each of these is completed by the tenant.
+	shelves := []string{`due_at = 0 AND local = false AND tenant = `}
 	if q.Internal {
-		locals = append(locals, "true")
+		shelves = append(shelves, `due_at = 0 AND local = true AND tenant = `)
 	}
-	for _, local := range locals {
+	if q.withShared() {
+		shelves = append(shelves, `due_at = 0 AND `+isShared+` AND platform = `)
+	}
+	for _, shelf := range shelves {
 		types := []string{q.Type.exact()}
 		if types[0] == "" {
 			args := sqldb.Args{q.Tenant}
@@ -197,9 +215,9 @@ func (l Log) eventRuns(ctx context.Context, q EventQuery) (parts []eventPart, er
 			// Each type is found by a seek past the one before.
 			types, err = sqldb.Select(ctx, l.DB, sqldb.ScanValue[string], `
 				WITH RECURSIVE types (name) AS (
-					SELECT min(type) FROM hookbus_events WHERE tenant = $1 AND due_at = 0 AND local = `+local+`
+					SELECT min(type) FROM hookbus_events WHERE `+shelf+`$1
 					UNION ALL
-					SELECT (SELECT min(type) FROM hookbus_events WHERE tenant = $1 AND due_at = 0 AND local = `+local+` AND type > name)
+					SELECT (SELECT min(type) FROM hookbus_events WHERE `+shelf+`$1 AND type > name)
 					FROM types WHERE name IS NOT NULL)
 				SELECT name FROM types WHERE name IS NOT NULL AND `+wanted, args...)
 			if err != nil {
@@ -208,7 +226,7 @@ func (l Log) eventRuns(ctx context.Context, q EventQuery) (parts []eventPart, er
 		}
 		for _, eventType := range types {
 			parts = append(parts, func(args *sqldb.Args) (string, string) {
-				return q.within(args, `tenant = `+args.Add(q.Tenant)+` AND due_at = 0 AND local = `+local, "type", eventType)
+				return q.within(args, shelf+args.Add(q.Tenant), "type", eventType)
 			})
 		}
 	}

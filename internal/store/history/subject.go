@@ -2,30 +2,9 @@ package history
 
 import (
 	"context"
-	"slices"
 
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
-
-// Subjects returns the subjects of events by their ids. For no ids it reads nothing.
-func (l Log) Subjects(ctx context.Context, ids []string) (map[string]string, error) {
-	const perQuery = 500
-	subjects := make(map[string]string)
-	for some := range slices.Chunk(ids, perQuery) {
-		var args sqldb.Args
-		query := `SELECT id, subject FROM hookbus_events WHERE id IN ` + args.List(some)
-		err := l.DB.Query(ctx, func(row sqldb.Scanner) error {
-			var id, subject string
-			err := row.Scan(&id, &subject)
-			subjects[id] = subject
-			return err
-		}, query, args...)
-		if err != nil {
-			return nil, err
-		}
-	}
-	return subjects, nil
-}
 
 // about returns the parts that hold the events with a subject. An agent may be the subject of
 // any number, and the index has only each tenant's in order. So there is a part for each
@@ -50,13 +29,19 @@ func (l Log) about(ctx context.Context, q EventQuery, subject string) ([]eventPa
 	if len(tenants) == sqldb.MaxUnion {
 		return []eventPart{func(args *sqldb.Args) (string, string) { return condition + args.Add(subject), sortedAfterwards }}, nil
 	}
-	parts := make([]eventPart, len(tenants))
-	for i, tenant := range tenants {
-		parts[i] = func(args *sqldb.Args) (string, string) {
+	var parts []eventPart
+	add := func(condition, column, tenant string) {
+		parts = append(parts, func(args *sqldb.Args) (string, string) {
 			fixed := condition + args.Add(subject)
 			fixed += ` AND ` + q.Type.test(args, "type") // The index has it, which saves reading the rows.
-			return q.within(args, fixed, "tenant", tenant)
-		}
+			return q.within(args, fixed, column, tenant)
+		})
+	}
+	for _, tenant := range tenants {
+		add(condition, "tenant", tenant)
+	}
+	if q.withShared() {
+		add(isShared+` AND `+condition, "platform", q.Tenant)
 	}
 	return parts, nil
 }

@@ -179,18 +179,27 @@ func withWanted(args *sqldb.Args, keys []record.Key) string {
 const ofDelivery = ` WHERE event_id = w.event_id AND endpoint = w.endpoint LIMIT 1 OFFSET 0`
 
 // deliveries takes one that the log lacks for undecided wherever there are versions, since a
-// backfill also asks for the events that it could not convert.
+// backfill also asks for the events that it could not convert. It leaves out one whose endpoint's
+// tenant may not see the event, as after an erasure.
 func (q *Queue) deliveries(ctx context.Context, keys []record.Key) (map[record.Key]record.Delivery, error) {
 	var args sqldb.Args
 	wanted := withWanted(&args, keys)
 	found := make(map[record.Key]record.Delivery, len(keys))
 	return found, q.DB.Query(ctx, func(row sqldb.Scanner) error {
 		var d record.Delivery
-		err := row.Scan(&d.EventID, &d.Endpoint, &d.Tenant, &d.Type, &d.OrderingKey, &d.Size, &d.Status, &d.Reason, &d.Handled, &d.Undecided)
-		found[d.Key] = d
+		var platform, recipient string
+		err := row.Scan(&d.EventID, &d.Endpoint, &d.Tenant, &platform, &recipient, &d.Type, &d.OrderingKey, &d.Size,
+			&d.Status, &d.Reason, &d.Handled, &d.Undecided)
+		if platform != "" && recipient == platform {
+			d.Share(platform)
+		}
+		if d.Tenant == recipient {
+			found[d.Key] = d
+		}
 		return err
 	}, wanted+`
-		SELECT w.event_id, w.endpoint, tenant, type, ordering_key, length(payload),
+		SELECT w.event_id, w.endpoint, e.tenant, platform,
+			coalesce((SELECT tenant FROM hookbus_endpoints WHERE id = w.endpoint AND w.endpoint > 0), e.tenant), type, ordering_key, length(payload),
 			coalesce((SELECT status FROM hookbus_deliveries`+ofDelivery+`), ''),
 			coalesce((SELECT reason FROM hookbus_deliveries`+ofDelivery+`), ''),
 			EXISTS (SELECT 1 FROM hookbus_receipts`+ofDelivery+`),

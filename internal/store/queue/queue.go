@@ -105,11 +105,11 @@ func New(config Config) *Queue {
 func (q *Queue) Vacuum(ctx context.Context) error { return q.Engine.Vacuum(ctx) }
 
 // RequestColumns are the intake's columns, in the order of the fields of a request.
-const RequestColumns = `seq, event_id, tenant, agent, type, ordering_key, size, local, target`
+const RequestColumns = `seq, event_id, tenant, agent, type, ordering_key, size, local, target, platform`
 
 // ScanRequest reads [RequestColumns].
 func ScanRequest(row sqldb.Scanner, r *record.Request) error {
-	return row.Scan(&r.Seq, &r.EventID, &r.Tenant, &r.Agent, &r.Type, &r.OrderingKey, &r.Size, &r.Local, (*int64)(&r.Target))
+	return row.Scan(&r.Seq, &r.EventID, &r.Tenant, &r.Agent, &r.Type, &r.OrderingKey, &r.Size, &r.Local, (*int64)(&r.Target), &r.Platform)
 }
 
 // EntryColumns are the queue's columns, in the order of the fields of an entry.

@@ -26,13 +26,17 @@ type Event struct {
 	Trace string
 	// Local keeps the event from HTTP endpoints: only subscribers get it.
 	Local bool
+	// Platform, if set, is another tenant whose endpoints get the event too. A local one has none.
+	Platform string
+	// Account is not stored. It is set in the platform's view of the event: see [Event.SeenBy].
+	Account string
 	// Target, if set, makes the event a test, which only that endpoint gets.
 	Target EndpointID
 	// DueAt is when a scheduled event is to be published, and zero once it is. Else it is
 	// [Cancelled] or [WithTwin].
 	DueAt Time
 	// Original is set on an event that was not stored, since this one holds its idempotency
-	// key. It has its ID, Type, Agent, Subject, Payload and Version.
+	// key. It has its ID, Type, Agent, Subject, Platform, Payload and Version.
 	Original *Event
 }
 

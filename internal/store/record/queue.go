@@ -13,9 +13,12 @@ type Request struct {
 	Size   int64
 	Local  bool
 	Target EndpointID
+	// Platform is the event's.
+	Platform string
 }
 
-// Entry is a row of the queue: a delivery that has not ended.
+// Entry is a row of the queue: a delivery that has not ended. Its tenant is its endpoint's, or for a
+// subscriber its event's: see [Delivery.Share].
 type Entry struct {
 	Key
 	Tenant      string

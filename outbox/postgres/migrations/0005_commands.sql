@@ -42,29 +42,75 @@ CREATE TYPE hookbus_entry_row AS (
     replayed bigint, undecided boolean
 );
 
--- The unanswered commands, and the time of the first scheduled event after a place. The lower
--- bounds also bound the deleted rows that an old snapshot keeps in the way.
-CREATE FUNCTION hookbus_poll_more(commands_after text, most bigint, after_due bigint, after_seq bigint, until bigint)
-RETURNS TABLE (kind text, id text, body text, due bigint)
+-- Platform is the other tenant, if any, whose endpoints get an event too. Scheduled marks the request
+-- of a scheduled event that has an ordering key, which may be behind those of events that were
+-- published after its time. The events are locked before the intake, as a publisher locks them.
+ALTER TABLE hookbus_events ADD COLUMN platform text COLLATE "C" NOT NULL DEFAULT '';
+ALTER TABLE hookbus_intake ADD COLUMN scheduled boolean NOT NULL DEFAULT false, ADD COLUMN platform text NOT NULL DEFAULT '';
+CREATE INDEX hookbus_intake_scheduled ON hookbus_intake (tenant, ordering_key, seq) WHERE scheduled;
+
+-- The oldest requests and reports within ranges of their numbers, the state, the unanswered commands,
+-- and the time of the first scheduled event after a place. The kind of each row says which it is. The
+-- lower bounds also bound the deleted rows that an old snapshot keeps in the way.
+CREATE FUNCTION hookbus_poll_work(
+    request_from bigint[], request_to bigint[], most_requests bigint, report_from bigint[], report_to bigint[], most_reports bigint,
+    commands_after text, most_commands bigint, after_due bigint, after_seq bigint, until bigint
+) RETURNS TABLE (
+    kind text, seq bigint, event_id text, tenant text, agent text, type text, ordering_key text, size bigint,
+    local boolean, target bigint, platform text, body bytea
+)
 LANGUAGE plpgsql STABLE SET plan_cache_mode = force_generic_plan SET jit = off SET lock_timeout = '800ms'
 SET enable_seqscan = off SET enable_bitmapscan = off SET enable_sort = off AS $$
 BEGIN
+    RETURN QUERY SELECT 'request', i.*, NULL::bytea FROM unnest(request_from, request_to) r (low, high), LATERAL (
+        SELECT i.seq, i.event_id, i.tenant, i.agent, i.type, i.ordering_key, i.size, i.local, i.target, i.platform
+        FROM hookbus_intake i WHERE i.seq BETWEEN r.low AND r.high ORDER BY i.seq LIMIT most_requests
+    ) i LIMIT most_requests;
+    RETURN QUERY SELECT 'report', o.seq, '', '', '', '', '', 0::bigint, false, 0::bigint, '', o.body
+    FROM unnest(report_from, report_to) r (low, high), LATERAL (
+        SELECT o.seq, o.body FROM hookbus_reports o WHERE o.seq BETWEEN r.low AND r.high ORDER BY o.seq LIMIT most_reports
+    ) o LIMIT most_reports;
+    RETURN QUERY SELECT 'state', s.revision, '', '', '', '', '', pg_snapshot_xmin(snapshot)::text::bigint, false,
+        pg_snapshot_xmax(snapshot)::text::bigint, '', NULL::bytea
+    FROM hookbus_state s, pg_current_snapshot() snapshot;
     RETURN QUERY (
-        SELECT 'command', c.id::text COLLATE "default", c.body, 0::bigint FROM hookbus_commands c
-        WHERE c.id > commands_after AND answer = '' ORDER BY c.id LIMIT most
-    ) UNION ALL SELECT 'due', '', '', coalesce((
-        SELECT due_at FROM hookbus_events
-        WHERE due_at > 0 AND due_at < until AND (due_at, seq) > (after_due, after_seq) ORDER BY due_at, seq LIMIT 1
-    ), until);
+        SELECT 'command', 0::bigint, c.id::text COLLATE "default", '', '', c.body, '', 0::bigint, false, 0::bigint, '', NULL::bytea
+        FROM hookbus_commands c WHERE c.id > commands_after AND c.answer = '' ORDER BY c.id LIMIT most_commands
+    ) UNION ALL SELECT 'due', coalesce((
+        SELECT e.due_at FROM hookbus_events e
+        WHERE e.due_at > 0 AND e.due_at < until AND (e.due_at, e.seq) > (after_due, after_seq) ORDER BY e.due_at, e.seq LIMIT 1
+    ), until), '', '', '', '', '', 0, false, 0, '', NULL;
 END $$;
 
--- Marks the request of a scheduled event that has an ordering key. It may be behind those of
--- events that were published after its time.
-DO $$ BEGIN
-    LOCK hookbus_events IN SHARE ROW EXCLUSIVE MODE; -- Before the intake, as a publisher locks them.
-    ALTER TABLE hookbus_intake ADD COLUMN scheduled boolean NOT NULL DEFAULT false;
+-- This is hookbus_load as it was.
+CREATE FUNCTION hookbus_read_events(ids text[]) RETURNS SETOF hookbus_events
+LANGUAGE plpgsql STABLE SET plan_cache_mode = force_generic_plan SET jit = off
+SET enable_seqscan = off SET enable_bitmapscan = off AS $$
+BEGIN
+    RETURN QUERY SELECT * FROM hookbus_events WHERE id = ANY (ids);
 END $$;
-CREATE INDEX hookbus_intake_scheduled ON hookbus_intake (tenant, ordering_key, seq) WHERE scheduled;
+
+-- An earlier release would leave a shared event's platform out, or send to it without saying whose
+-- event it is. So its dispatchers, which read events with this, find none and decline,
+CREATE OR REPLACE FUNCTION hookbus_load(ids text[]) RETURNS SETOF hookbus_events
+LANGUAGE plpgsql STABLE SET plan_cache_mode = force_generic_plan SET jit = off
+SET enable_seqscan = off SET enable_bitmapscan = off AS $$
+BEGIN
+    RETURN QUERY SELECT * FROM hookbus_events WHERE id = ANY (ids) AND platform = '';
+END $$;
+
+-- and its relay has to set the event's requests aside.
+CREATE FUNCTION hookbus_keep_shared() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    IF (SELECT holder <> '' AND holder NOT LIKE 'v3.%' FROM hookbus_relay) THEN
+        IF (SELECT platform FROM hookbus_events WHERE id = OLD.event_id) <> '' THEN
+            RAISE 'a shared event needs a relay of hookbus release 3' USING ERRCODE = 'check_violation';
+        END IF;
+    END IF;
+    RETURN NULL;
+END $$;
+CREATE TRIGGER hookbus_keep_shared AFTER DELETE ON hookbus_intake FOR EACH ROW
+WHEN (OLD.platform <> '' OR OLD.target > 0) EXECUTE FUNCTION hookbus_keep_shared();
 
 -- Release 1 polls with this, whose last row must have every column of the intake.
 CREATE OR REPLACE FUNCTION hookbus_poll(most bigint) RETURNS SETOF hookbus_intake
@@ -72,7 +118,7 @@ LANGUAGE plpgsql STABLE SET plan_cache_mode = force_generic_plan SET jit = off
 SET enable_seqscan = off SET enable_bitmapscan = off SET enable_sort = off AS $$
 BEGIN
     RETURN QUERY SELECT * FROM hookbus_intake ORDER BY seq LIMIT most;
-    RETURN QUERY SELECT revision, '', '', '', '', '', 0::bigint, EXISTS (SELECT FROM hookbus_reports), 0::bigint, false
+    RETURN QUERY SELECT revision, '', '', '', '', '', 0::bigint, EXISTS (SELECT FROM hookbus_reports), 0::bigint, false, ''
         FROM hookbus_state;
 END $$;
 
@@ -88,9 +134,9 @@ BEGIN
         FOREACH one IN ARRAY ARRAY[ids[i], twins[i]] LOOP
             WITH released AS (
                 UPDATE hookbus_events SET due_at = 0, seq = nextval('hookbus_events_seq') WHERE id = one
-                RETURNING id, tenant, agent, type, ordering_key, length(payload), local, target, ordering_key <> ''
+                RETURNING id, tenant, agent, type, ordering_key, length(payload), local, target, platform, ordering_key <> ''
             )
-            INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target, scheduled) SELECT * FROM released;
+            INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target, platform, scheduled) SELECT * FROM released;
         END LOOP;
     END LOOP;
 END $$;

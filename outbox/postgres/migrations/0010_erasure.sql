@@ -16,3 +16,9 @@ CREATE INDEX hookbus_erasures_tenant ON hookbus_erasures (tenant, id);
 
 -- The events that are cancelled, and the twins of scheduled ones. No other index has those by tenant.
 CREATE INDEX IF NOT EXISTS hookbus_events_unpublished ON hookbus_events (tenant, due_at) WHERE due_at < 0;
+
+-- A platform's events by type, subject and account. One that is not shared is in none of these.
+CREATE INDEX IF NOT EXISTS hookbus_events_platform ON hookbus_events (platform, due_at, type, id) WHERE platform <> '';
+CREATE INDEX IF NOT EXISTS hookbus_events_platform_subject ON hookbus_events (subject, platform, id, type)
+    WHERE subject <> '' AND platform <> '';
+CREATE INDEX IF NOT EXISTS hookbus_events_platform_account ON hookbus_events (platform, tenant, id) WHERE platform <> '';

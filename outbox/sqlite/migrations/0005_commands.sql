@@ -37,3 +37,23 @@ CREATE INDEX hookbus_intake_scheduled ON hookbus_intake (tenant, ordering_key, s
 CREATE TRIGGER hookbus_end_term AFTER UPDATE OF term ON hookbus_relay WHEN new.term = old.term AND old.holder LIKE 'v3.%' BEGIN
     UPDATE hookbus_relay SET term = term + 1;
 END;
+
+-- The other tenant, if any, whose endpoints get an event too.
+ALTER TABLE hookbus_events ADD COLUMN platform text NOT NULL DEFAULT '';
+ALTER TABLE hookbus_intake ADD COLUMN platform text NOT NULL DEFAULT '';
+
+-- Release 2 would leave the platform out, or send to it without saying whose event it is. These have
+-- its relay set such work aside. Only that release sets the column flushed as it grants a lease.
+CREATE TRIGGER hookbus_keep_shared BEFORE DELETE ON hookbus_intake
+WHEN (old.platform <> '' OR old.target > 0) AND (SELECT holder <> '' AND holder NOT LIKE 'v3.%' FROM hookbus_relay)
+    AND (SELECT platform FROM hookbus_events WHERE id = old.event_id) <> '' BEGIN
+    SELECT RAISE(ABORT, 'a shared event needs a relay of hookbus release 3');
+END;
+CREATE TRIGGER hookbus_keep_scheduled BEFORE UPDATE OF due_at ON hookbus_events
+WHEN new.platform <> '' AND new.due_at = 0 AND (SELECT holder <> '' AND holder NOT LIKE 'v3.%' FROM hookbus_relay) BEGIN
+    SELECT RAISE(ABORT, 'a shared event needs a relay of hookbus release 3');
+END;
+CREATE TRIGGER hookbus_keep_unleased BEFORE UPDATE OF flushed ON hookbus_queue
+WHEN new.lease NOT IN (0, old.lease) AND (SELECT platform FROM hookbus_events WHERE id = new.event_id) = new.tenant BEGIN
+    SELECT RAISE(ABORT, 'a shared event needs a relay of hookbus release 3');
+END;

@@ -16,9 +16,9 @@ const maxPage = 500
 // An Event has the members that the command reads. It encodes as the whole of what the API
 // sent, as a [Delivery] does, so that --json leaves out no member of a later server.
 type Event struct {
-	ID, Type, Subject, OrderingKey string
-	Test, Scheduled, Cancelled     bool
-	PublishedAt                    time.Time
+	ID, Type, Account, Subject, OrderingKey string
+	Test, Scheduled, Cancelled              bool
+	PublishedAt                             time.Time
 	// Payload is nil in a list.
 	Payload    json.RawMessage
 	Deliveries []Delivery
