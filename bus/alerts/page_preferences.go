@@ -63,15 +63,19 @@ func (d *Desk) showPreferences(r *web.Request) (web.Response, error) {
 		Preferences: p, Form: form, EmailSelection: d.viewOfSelection(r, "email", form), WebhookSelection: d.viewOfSelection(r, "webhook", form),
 		HasMail: d.mail != nil, HasWebhook: d.hasWebhook(),
 	}
+	var problem *web.Error
 	if id := p.Webhook.EndpointID; id != "" && id == r.Done.Reveals {
-		if v.Secret, err = d.bus.RevealSecret(r.Context(), r.Principal.Tenant, id); err != nil {
+		v.Secret, err = d.bus.RevealSecret(r.Context(), r.Principal.Tenant, id)
+		if problem, err = web.SplitRefusal(err); err != nil {
 			return nil, err
 		}
 	}
 	// If the token cannot be had just now, the fields stay, and saving reports it.
 	hasSlack, err := d.hasSlack(r.Context(), r.Principal.Tenant)
 	v.HasSlack = hasSlack || err != nil
-	return preferencesTemplate.Page("Alert preferences", v), nil
+	page := preferencesTemplate.Page("Alert preferences", v)
+	page.Problem = problem
+	return page, nil
 }
 
 func (d *Desk) submitPreferences(r *web.Request) (web.Response, error) {

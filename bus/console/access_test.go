@@ -62,7 +62,7 @@ func (r replica) scene() (calls []call) {
 	name := "?name=" + url.QueryEscape(markup)
 	paths := strings.NewReplacer(
 		"/events/{id}", "/events/"+event, "/deliveries/{id}", "/deliveries/"+delivery, "/endpoints/{id}", "/endpoints/"+ep.ID,
-		"/actions/{id}", action, "/tenant", "/tenant"+name, "/named", "/named"+name,
+		"/actions/{id}", action, "/tenant", "/tenant"+name, "/endpoints/history", "/endpoints/history"+name, "/named", "/named"+name,
 	)
 	for _, route := range (pages{}).routes() {
 		method, path, _ := strings.Cut(paths.Replace(route.Pattern), " ")

@@ -24,6 +24,8 @@ const (
 	pause          kind = "pause"
 	resume         kind = "resume"
 	enable         kind = "enable"
+	hold           kind = "hold"
+	lift           kind = "lift"
 )
 
 var titles = map[kind]string{
@@ -36,6 +38,8 @@ var titles = map[kind]string{
 	pause:          "Pause",
 	resume:         "Resume",
 	enable:         "Enable",
+	hold:           "Hold",
+	lift:           "Lift a hold",
 }
 
 // state is how an action stands. One that is done at once begins as running.

@@ -24,6 +24,7 @@ type endpoint struct {
 	Events                            []string
 	Filter                            map[string][]json.RawMessage
 	Status                            record.EndpointStatus
+	Hold                              record.Hold
 	// Unreadable says why this process cannot send to it.
 	Unreadable error
 	Version    string
@@ -42,21 +43,32 @@ func endpointOf(stored record.Endpoint) endpoint {
 		Backlog: bus.Backlog{Tenant: stored.Tenant, EndpointID: stored.ID.String()},
 		Name:    name, Pull: stored.Pull, Description: stored.Description, DisabledReason: stored.DisabledReason,
 		Agent: stored.Agent, Events: stored.Events, Filter: stored.Filter,
-		Status: stored.Status, Unreadable: stored.Unreadable, Version: stored.Version,
+		Status: stored.Status, Hold: stored.Hold, Unreadable: stored.Unreadable, Version: stored.Version,
 	}
 }
 
-// endpoint finds one of any tenant's, without its backlog.
-func (p pages) endpoint(ctx context.Context, id string) (endpoint, error) {
+// endpointEvenDeleted finds one of any tenant that has not been erased.
+func (p pages) endpointEvenDeleted(ctx context.Context, id string) (record.Endpoint, error) {
 	stored, err := record.Endpoint{}, bus.ErrNotFound
 	if parsed, ok := record.ParseEndpointID(id); ok {
 		stored, err = p.store.Endpoint(ctx, parsed)
 	}
-	if err == nil && stored.Status == record.Deleted {
+	if err == nil && stored.Tenant == "" {
 		err = bus.ErrNotFound
 	}
 	if err != nil {
-		return endpoint{}, fmt.Errorf("endpoint %.80q: %w", id, err)
+		return record.Endpoint{}, fmt.Errorf("endpoint %.80q: %w", id, err)
+	}
+	return stored, nil
+}
+
+// endpoint finds one of any tenant's, without its backlog.
+func (p pages) endpoint(ctx context.Context, id string) (endpoint, error) {
+	stored, err := p.endpointEvenDeleted(ctx, id)
+	if err != nil {
+		return endpoint{}, err
+	} else if stored.Status == record.Deleted {
+		return endpoint{}, fmt.Errorf("endpoint %.80q: %w", id, bus.ErrNotFound)
 	}
 	ep, catalog := endpointOf(stored), p.bus.Catalog()
 	if ep.Version == "" && catalog.Version() != "" {

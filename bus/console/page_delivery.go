@@ -79,6 +79,8 @@ func (p pages) submitSend(r *web.Request) (web.Response, error) {
 		return needless(to, "The delivery had already "+string(d.Status)), nil
 	case slices.Contains(unless, "cancelled") && d.Cancelled:
 		return nil, web.Errorf(web.Conflict, "nothing was sent, because the delivery was cancelled after you opened this page. If you still want it sent, ask again")
+	case d.Recipient.Endpoint.Hold.Reason != "":
+		done.Tone, done.Notice = "warn", "You made the delivery due, but nothing is sent during a hold."
 	case d.Recipient.Status == record.Paused:
 		done.Tone, done.Notice = "warn", "You made the delivery due, but nothing is sent during a pause."
 	case d.Unattended:

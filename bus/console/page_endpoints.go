@@ -25,6 +25,7 @@ const (
 type endpointsView struct {
 	Trouble  trouble
 	Lagging  []endpoint
+	Held     []endpoint
 	Versions []bus.VersionUse
 	// More says that more of those in trouble can be listed.
 	More bool
@@ -46,6 +47,13 @@ func (p pages) showEndpoints(r *web.Request) (_ web.Response, err error) {
 	}
 	if v.Lagging, err = p.endpoints(ctx, lagging); err != nil {
 		return nil, err
+	}
+	held, err := p.store.HeldEndpoints(ctx, maxWorst)
+	if err != nil {
+		return nil, err
+	}
+	for _, stored := range held {
+		v.Held = append(v.Held, endpointOf(stored))
 	}
 	v.Trouble, err = trouble()
 	v.More = size < min(v.Trouble.Endpoints, maxWorst)
@@ -93,10 +101,12 @@ func (p pages) showTenant(r *web.Request) (web.Response, error) {
 	return tenantPage.Page(tenant, v), err
 }
 
+// errNoTenant replaces the bus's own error, which would read as a failure to sign in.
+var errNoTenant = web.Invalidf("name a tenant")
+
 func (p pages) tenantBacklogs(ctx context.Context, tenant string) ([]bus.Backlog, error) {
 	if web.Trim(tenant) == "" {
-		// The bus's own error would read as a failure to sign in.
-		return nil, web.Invalidf("name a tenant")
+		return nil, errNoTenant
 	}
 	return p.bus.Backlogs(ctx, tenant)
 }

@@ -32,6 +32,7 @@ var fields = append(web.Fields{
 	{Name: "type", Label: "the event type"},
 	{Name: "last", Label: "the period"},
 	{Name: "status", Label: "the status"},
+	{Name: "reason", Label: "the hold's reason"},
 }, web.PeriodFields...)
 
 // Tenants and subscribers can be named anything, even "..", so their names are never in a path.
@@ -50,7 +51,9 @@ func (p pages) routes() []web.Route {
 		read("/deliveries/{id}", p.showDelivery),
 		read("/endpoints", p.showEndpoints),
 		read("/endpoints/tenant", p.showTenant),
+		read("/endpoints/history", p.showTenantHistory),
 		read("/endpoints/{id}", p.showEndpoint),
+		read("/endpoints/{id}/history", p.showEndpointHistory),
 		read("/subscribers", p.showSubscribers),
 		read("/subscribers/named", p.showSubscriber),
 		read("/actions", p.showActions),
@@ -61,6 +64,8 @@ func (p pages) routes() []web.Route {
 		act("/deliveries/{id}/cancel", p.submitCancel),
 		act("/endpoints/{id}/pause", p.submitStatus(bus.EndpointPaused)),
 		act("/endpoints/{id}/resume", p.submitStatus(bus.EndpointActive)),
+		act("/endpoints/{id}/hold", p.submitHold),
+		act("/endpoints/{id}/lift", p.submitLift),
 		act("/subscribers/pause", p.onSubscriber(pause, p.bus.PauseSubscriber)),
 		act("/subscribers/resume", p.onSubscriber(resume, p.bus.ResumeSubscriber)),
 		act("/actions", p.submitCount),

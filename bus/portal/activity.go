@@ -131,6 +131,8 @@ func withParam(r *web.Request, name, value string) string {
 func health(ep bus.Endpoint, recent bus.Tally, lost int) badge {
 	good, bad := recent.Succeeded, recent.Failed
 	switch {
+	case ep.HoldReason != "":
+		return badge{"On hold", "warn"}
 	case ep.Unreadable != "":
 		return badge{"Unreadable", "bad"}
 	case ep.Status == bus.EndpointDisabled:

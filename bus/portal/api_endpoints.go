@@ -29,6 +29,7 @@ type endpointJSON struct {
 	MaxConcurrency int                `json:"maxConcurrency"`
 	Status         bus.EndpointStatus `json:"status"`
 	DisabledReason *string            `json:"disabledReason"`
+	HoldReason     string             `json:"holdReason,omitempty"`
 	Unreadable     bool               `json:"unreadable,omitempty"` // Release 2 would refuse a false that is sent back.
 	FailingSince   *time.Time         `json:"failingSince"`
 	CreatedAt      time.Time          `json:"createdAt"`
@@ -40,7 +41,7 @@ func newEndpointJSON(ep bus.Endpoint) endpointJSON {
 		ID: ep.ID, URL: ep.URL, Pull: ep.Pull, Description: ep.Description, Events: append([]string{}, ep.Events...), Filter: ep.Filter,
 		Version: ep.Version, AgentID: orNull(ep.Agent), Format: ep.Format, Retry: orNull(ep.Policy), Secret: ep.Secret, Headers: ep.Headers,
 		OAuth2: newOAuth2JSON(ep.OAuth2), RateLimit: ep.RateLimit, MaxConcurrency: ep.MaxConcurrency, Status: ep.Status,
-		DisabledReason: orNull(ep.DisabledReason), Unreadable: ep.Unreadable != "", FailingSince: orNull(ep.FailingSince),
+		DisabledReason: orNull(ep.DisabledReason), HoldReason: ep.HoldReason, Unreadable: ep.Unreadable != "", FailingSince: orNull(ep.FailingSince),
 		CreatedAt: ep.CreatedAt, UpdatedAt: ep.UpdatedAt,
 	}
 }
@@ -58,6 +59,7 @@ func orNull[T comparable](v T) *T {
 type readOnly struct {
 	ID             json.RawMessage `json:"id"`
 	DisabledReason json.RawMessage `json:"disabledReason"`
+	HoldReason     json.RawMessage `json:"holdReason"`
 	FailingSince   json.RawMessage `json:"failingSince"`
 	CreatedAt      json.RawMessage `json:"createdAt"`
 	UpdatedAt      json.RawMessage `json:"updatedAt"`
@@ -132,12 +134,12 @@ func (p portal) deleteEndpoint(r *web.Request) (web.Response, error) {
 }
 
 func (p portal) revealSecret(r *web.Request) (web.Response, error) {
-	secret, err := p.bus.RevealSecret(r.Context(), r.Principal.Tenant, r.PathValue("id"))
+	ep, err := p.endpoint(r)
 	if err != nil {
 		return nil, err
 	}
-	answer, err := p.secretJSON(r, secret)
-	return web.JSON(http.StatusOK, answer), err
+	key, err := p.reveal(r, ep)
+	return web.JSON(http.StatusOK, secretJSON{key, orNull(ep.OldSecretExpiresAt)}), err
 }
 
 type secretJSON struct {

@@ -125,12 +125,12 @@ func TestARefusalNamesTheMemberAtFault(t *testing.T) {
 	})
 }
 
-func TestADeletedEndpointLeavesOnlyItsLog(t *testing.T) {
+func TestADeletedEndpointLeavesOnlyItsLogAndHistory(t *testing.T) {
 	onEachStore(t, func(t *testing.T, h host) {
 		ep, d := h.deliver(bus.Endpoint{URL: h.rx.URL}, bus.DeliverySucceeded)
 		same(t, "the body", h.call("DELETE /api/endpoints/"+ep.ID, "").is(http.StatusNoContent).body, "")
 		for _, v := range h.visits(ep.ID, d.ID) {
-			if strings.Contains(v.pattern, "endpoints/{id}") || strings.HasSuffix(v.pattern, "/retry") {
+			if strings.Contains(v.pattern, "endpoints/{id}") && !strings.HasSuffix(v.pattern, "/history") || strings.HasSuffix(v.pattern, "/retry") {
 				h.call(v.request, v.body).notFound()
 			} else if !v.writes() {
 				h.call(v.request, "").is(http.StatusOK)

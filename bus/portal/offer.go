@@ -83,7 +83,11 @@ func (o offer) newEndpoint(tenant string) bus.Endpoint {
 func (o offer) admit(s settings, ep bus.Endpoint) (settings, error) {
 	var formatErr, policyErr, versionErr, statusErr error
 	s.Version.Value, versionErr = o.version(s.Version.Value, ep.Version)
-	s.Status.Value, statusErr = statuses.choose("status", s.Status.Value, string(ep.Status))
+	kept := ep.Status
+	if ep.HoldReason != "" {
+		kept = bus.EndpointHeld // It undoes the tenant's own pause.
+	}
+	s.Status.Value, statusErr = statuses.choose("status", s.Status.Value, string(kept))
 	if s.Format.Value != ep.Format {
 		s.Format.Value, formatErr = o.formats.choose("format", s.Format.Value, ep.Format)
 	}

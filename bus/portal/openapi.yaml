@@ -130,10 +130,49 @@ paths:
       security: [{credentials: ["webhooks:write"]}]
       responses:
         "204":
-          description: It is deleted. Its pending deliveries fail, and its log stays.
+          description: It is deleted. Its pending deliveries fail, and its log and history stay.
         "401": {$ref: "#/components/responses/AuthFailed"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "500": {$ref: "#/components/responses/Internal"}
+
+  /api/endpoints/{id}/history:
+    parameters: [{$ref: "#/components/parameters/EndpointID"}]
+    get:
+      operationId: listEndpointChanges
+      tags: [Endpoints]
+      summary: Read who has changed an endpoint, even a deleted one
+      security: [{credentials: ["webhooks:read"]}]
+      parameters:
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 500, default: 50}}
+        - {name: cursor, in: query, description: The `nextCursor` of the page before., schema: {type: string}}
+      responses:
+        "200":
+          description: A page of changes, newest first.
+          content: {application/json: {schema: {$ref: "#/components/schemas/History"}}}
+        "400": {$ref: "#/components/responses/InvalidInput"}
+        "401": {$ref: "#/components/responses/AuthFailed"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "500": {$ref: "#/components/responses/Internal"}
+
+  /api/history:
+    get:
+      operationId: listChanges
+      tags: [Endpoints]
+      summary: Read who has changed any endpoint
+      security: [{credentials: ["webhooks:read"]}]
+      parameters:
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 500, default: 50}}
+        - {name: cursor, in: query, description: The `nextCursor` of the page before., schema: {type: string}}
+      responses:
+        "200":
+          description: A page of changes, newest first.
+          content: {application/json: {schema: {$ref: "#/components/schemas/History"}}}
+        "400": {$ref: "#/components/responses/InvalidInput"}
+        "401": {$ref: "#/components/responses/AuthFailed"}
+        "403": {$ref: "#/components/responses/Forbidden"}
         "500": {$ref: "#/components/responses/Internal"}
 
   /api/endpoints/{id}/secret:
@@ -142,6 +181,7 @@ paths:
       operationId: revealSecret
       tags: [Endpoints]
       summary: Reveal an endpoint's secret
+      description: Each call is recorded in the history, unless the answer is a public key.
       security: [{credentials: ["webhooks:secrets"]}]
       responses:
         "200":
@@ -771,13 +811,13 @@ components:
       description: "`AUTH_FAILED`. The credentials are missing or not valid."
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
     Forbidden:
-      description: "`INSUFFICIENT_SCOPE`, or `CROSS_ORIGIN` for a browser's write from another origin."
+      description: "`INSUFFICIENT_SCOPE`, `REFUSED` with the application's reason for not allowing a change, or `CROSS_ORIGIN` for a browser's write from another origin."
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
     NotFound:
       description: "`NOT_FOUND`. The tenant has nothing with this id."
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
     Conflict:
-      description: "`CONFLICT`. The endpoint is disabled, a part of it that this concerns is or was unreadable, or a test cannot be converted to its version. For `KEY_REUSED` and `KEY_IN_USE`, see the header `Idempotency-Key`."
+      description: "`CONFLICT`. The endpoint is disabled, a hold forbids this, a part of it that this concerns is or was unreadable, or a test cannot be converted to its version. For `KEY_REUSED` and `KEY_IN_USE`, see the header `Idempotency-Key`."
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
     TooLarge:
       description: "`TOO_LARGE`. The body, or something in the request, is past its limit."
@@ -802,8 +842,10 @@ components:
 
     EndpointStatus:
       type: string
-      enum: [active, paused, disabled]
-      description: A paused endpoint's deliveries wait. A disabled one's fail without an attempt, and can be replayed.
+      enum: [active, paused, disabled, held]
+      description: |
+        A paused endpoint's deliveries wait. A disabled one's fail without an attempt, and can be replayed.
+        During a hold by the application's staff, `held` takes the place of `active`, and the deliveries wait.
 
     Settings:
       type: object
@@ -891,6 +933,11 @@ components:
         maxConcurrency: {type: integer}
         status: {$ref: "#/components/schemas/EndpointStatus"}
         disabledReason: {type: [string, "null"], description: Why the bus disabled the endpoint.}
+        holdReason:
+          type: string
+          description: |
+            Why the application's staff have put it on hold, or left out. Until they lift that, it cannot be made
+            active or deleted, and no other endpoint can be given its URL.
         unreadable:
           type: boolean
           description: |
@@ -900,6 +947,42 @@ components:
         failingSince: {type: [string, "null"], format: date-time, description: When its current run of failures began.}
         createdAt: {type: string, format: date-time}
         updatedAt: {type: string, format: date-time}
+
+    History:
+      type: object
+      required: [changes, nextCursor]
+      properties:
+        changes: {type: array, items: {$ref: "#/components/schemas/Change"}}
+        nextCursor: {type: [string, "null"]}
+        ignoredParameters: {$ref: "#/components/schemas/IgnoredParameters"}
+
+    Change:
+      type: object
+      required: [id, endpointId, at, kind, actor, fields]
+      properties:
+        id: {type: string}
+        endpointId: {$ref: "#/components/schemas/EndpointID"}
+        at: {type: string, format: date-time}
+        kind: {type: string, description: "`added`, `edited`, `rotated`, `revealed`, `held`, `lifted` or `deleted`. More may be added."}
+        actor:
+          type: object
+          description: Only a `user`, who is the tenant's own, has an id or a name.
+          required: [kind, id, name]
+          properties:
+            kind: {type: string, description: "`user`, `staff`, `application`, or `bus` when a failing endpoint is disabled."}
+            id: {type: [string, "null"]}
+            name: {type: [string, "null"]}
+        fields:
+          type: object
+          description: |
+            Those that differ, such as `url`, `secret` or `headers.X-Token`, with null for no value. Secrets read `***`,
+            and so does what may be a token in a URL.
+          additionalProperties:
+            type: object
+            required: [old, new]
+            properties:
+              old: {type: [string, number, boolean, array, object, "null"], items: {}, additionalProperties: true}
+              new: {type: [string, number, boolean, array, object, "null"], items: {}, additionalProperties: true}
 
     Secret:
       type: object
@@ -1052,6 +1135,6 @@ components:
           properties:
             code:
               type: string
-              enum: [INVALID_INPUT, AUTH_FAILED, INSUFFICIENT_SCOPE, CROSS_ORIGIN, NOT_FOUND, METHOD_NOT_ALLOWED, CONFLICT,
+              enum: [INVALID_INPUT, AUTH_FAILED, INSUFFICIENT_SCOPE, REFUSED, CROSS_ORIGIN, NOT_FOUND, METHOD_NOT_ALLOWED, CONFLICT,
                 KEY_REUSED, KEY_IN_USE, TOO_LARGE, INTERNAL, UNAVAILABLE]
             message: {type: string}

@@ -71,10 +71,9 @@ func (p portal) endpointPage(r *web.Request, reveal bool) (*web.Page, error) {
 	}
 	v.NoSecret, v.Key = secret == "" && ep.Unreadable != "", p.publicKey(ep, secret)
 	var problem *web.Error
-	if reveal && !v.NoSecret && !v.PublicKey {
-		if secret, err = p.bus.RevealSecret(r.Context(), ep.Tenant, ep.ID); err == nil {
-			v.Key = p.verifyingKey(ep, secret)
-		} else if problem = web.Explain(err); problem.Code != web.Refused {
+	if reveal && !v.NoSecret {
+		v.Key, err = p.reveal(r, ep)
+		if problem, err = web.SplitRefusal(err); err != nil {
 			return nil, err
 		}
 	}
@@ -98,6 +97,8 @@ func (p portal) submitStatus(r *web.Request) (web.Response, error) {
 	switch {
 	case ep.Status == was:
 		done.Tone, done.Notice = "idle", fmt.Sprintf("The endpoint was %s already.", was)
+	case ep.Status == bus.EndpointHeld:
+		done.Notice = "The endpoint will be active once the hold is lifted."
 	case ep.Status != bus.EndpointActive:
 		done.Notice = fmt.Sprintf("You %s the endpoint.", ep.Status)
 	case was == bus.EndpointDisabled:

@@ -50,6 +50,8 @@ func (got recovered) report(r *web.Request, what, whyNot string) web.Done {
 		done.Tone, done.Notice = "warn", whyNot
 	case got.count == 0:
 		done.Tone, done.Notice = "idle", whyNot
+	case got.endpoint.HoldReason != "":
+		done.Notice += " The endpoint was on hold, and gets nothing until that is lifted."
 	case got.endpoint.Status == bus.EndpointPaused:
 		done.Notice += " The endpoint was paused, and gets nothing until it is resumed."
 	case got.endpoint.Pull:

@@ -21,6 +21,19 @@ func (p portal) secretIfReadable(r *web.Request, ep bus.Endpoint) (string, error
 	return secret, err
 }
 
+// reveal returns what an endpoint's receiver verifies with. A public key is no secret, and
+// leaves nothing in the history.
+func (p portal) reveal(r *web.Request, ep bus.Endpoint) (string, error) {
+	secret, err := web.PeekSecret(r.Context(), p.bus, ep)
+	if err == nil && p.publicKey(ep, secret) == "" {
+		secret, err = p.bus.RevealSecret(r.Context(), ep.Tenant, ep.ID)
+	}
+	if err != nil {
+		return "", err
+	}
+	return p.verifyingKey(ep, secret), nil
+}
+
 // lastOnly reports whether a format's documented verifier reads only the new secret's
 // signature, and so gets nothing from a grace period.
 func lastOnly(f signer.Format) bool {

@@ -50,6 +50,9 @@ func (a *app) triggerListener(ctx context.Context, typeName string, o triggerOpt
 	}
 
 	switch {
+	case state.Endpoint.HoldReason != "":
+		a.warn("the endpoint is on hold, so the event waits until that is lifted")
+		o.timeout = 0
 	case state.Endpoint.Status == api.Paused:
 		a.warn("the endpoint is paused, so the event waits until it is resumed")
 		o.timeout = 0

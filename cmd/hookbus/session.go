@@ -89,6 +89,9 @@ func (s *session) watchPauses(ctx context.Context) {
 		ep, err := s.listener.Client.Endpoint(ctx, s.state.Endpoint.ID)
 		switch {
 		case err != nil: // The pulls report it.
+		case !paused && ep.HoldReason != "":
+			paused = true
+			s.notify("paused", "*** ON HOLD on the server, and events wait until its staff lift that: %s", ep.HoldReason)
 		case !paused && ep.Status == api.Paused:
 			paused = true
 			s.notify("paused", "*** PAUSED on the server. Events wait until you resume the endpoint in the portal, or run this again.")

@@ -29,7 +29,7 @@ func (s *Store) Endpoints(ctx context.Context, tenant string) ([]record.Endpoint
 
 // HeldEndpoints returns those on hold, of all tenants, the last changed first.
 func (s *Store) HeldEndpoints(ctx context.Context, limit int) ([]record.Endpoint, error) {
-	return sqldb.Select(ctx, s.db, s.scanEndpoint, selectEndpoints+`WHERE hold <> '' AND status <> 'deleted' ORDER BY updated_at DESC, id LIMIT $1`, limit)
+	return sqldb.Select(ctx, s.db, s.scanEndpoint, selectEndpoints+`WHERE hold <> '' AND tenant <> '' ORDER BY updated_at DESC, id LIMIT $1`, limit)
 }
 
 // addEndpoint stores a new subscriber.

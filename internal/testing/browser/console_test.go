@@ -122,6 +122,7 @@ func TestEveryPageOfTheConsoleFitsItsScreenAndNamesItsControls(t *testing.T) {
 		return "/events/" + key.EventID
 	}
 
+	s.Check(s.HoldEndpoint(t.Context(), rig.Tenant, h.paused, "Invoice 2041 is unpaid"))
 	inspect(
 		page{name: "overview", path: "/overview", text: "No process is relaying"},
 		page{name: "events", path: "/events", text: "1 failed"},
@@ -138,6 +139,7 @@ func TestEveryPageOfTheConsoleFitsItsScreenAndNamesItsControls(t *testing.T) {
 		page{name: "endpoint", path: "/endpoints/" + h.failing, text: "Failing since"},
 		page{name: "endpoint-unwieldy", path: "/endpoints/" + h.unwieldy, text: "It has lost 1 delivery"},
 		page{name: "endpoint-disabled", path: "/endpoints/" + h.disabled, text: "This endpoint is disabled"},
+		page{name: "endpoint-held", path: "/endpoints/" + h.paused, click: "Change the reason", text: "cannot end a hold"},
 		page{name: "subscribers", path: "/subscribers", text: "No process runs it"},
 		page{name: "subscriber", path: "/subscribers/named?name=ledger", text: "Backfill"},
 	)

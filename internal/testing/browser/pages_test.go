@@ -12,6 +12,8 @@ import (
 
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/chromedp"
+
+	"github.com/hookbus/hookbus/internal/testing/rig"
 )
 
 var screenshots = flag.String("screenshots", "", "save a picture of every page in this `folder`")
@@ -77,6 +79,12 @@ func TestEveryPageFitsItsScreenAndNamesItsControls(t *testing.T) {
 		page{name: "alerts", path: "/alerts", text: "running low"},
 		page{name: "alert", path: "/alerts/" + h.alert, text: "running low"},
 		page{name: "alert-preferences", path: "/alerts/preferences", text: "Webhook"},
+	)
+
+	s.Check(s.HoldEndpoint(t.Context(), rig.Tenant, h.unwieldy, "Invoice 2041 is unpaid"))
+	inspect(
+		page{name: "endpoint-held", path: "/endpoints/" + h.unwieldy, text: "Invoice 2041 is unpaid"},
+		page{name: "history", path: "/endpoints/history", text: "Secret revealed"},
 	)
 
 	s.signedOut.Store(true)

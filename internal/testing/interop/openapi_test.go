@@ -124,6 +124,15 @@ func TestTheHandlersGiveEveryDocumentedAnswerAndNoOther(t *testing.T) {
 		c.call(409, "POST /api/endpoints/{id}/pull", pulled, "")
 		c.call(200, "PATCH /api/endpoints/{id}", pulled, `{"status": "active"}`)
 
+		b.Check(b.HoldEndpoint(t.Context(), rig.Tenant, pulled, "unpaid"))
+		c.call(200, "GET /api/endpoints/{id}", pulled, "")
+		c.call(409, "DELETE /api/endpoints/{id}", pulled, "")
+		b.Check(b.LiftHold(t.Context(), rig.Tenant, pulled))
+		c.call(200, "GET /api/endpoints/{id}/history", endpoint, "")
+		c.call(200, "GET /api/history?cursor="+c.call(200, "GET /api/history?limit=1", "", "").NextCursor, "", "")
+		c.call(400, "GET /api/endpoints/{id}/history?cursor=2", endpoint, "")
+		c.call(400, "GET /api/history?cursor=2", "", "")
+
 		c.call(409, "POST /api/endpoints/{id}/replay", endpoint, "")
 		c.call(409, "POST /api/endpoints/{id}/flush", endpoint, "")
 		c.call(409, "POST /api/endpoints/{id}/backfill", endpoint, "")

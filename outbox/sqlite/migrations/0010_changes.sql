@@ -16,3 +16,4 @@ CREATE INDEX hookbus_changes_endpoint ON hookbus_changes (endpoint, id);
 -- not resume or delete the endpoint.
 ALTER TABLE hookbus_endpoints ADD COLUMN hold text NOT NULL DEFAULT ''
     CONSTRAINT hookbus_endpoints_hold CHECK (hold = '' OR status NOT IN ('active', 'deleted') OR tenant = '');
+CREATE INDEX hookbus_endpoints_held ON hookbus_endpoints (updated_at) WHERE hold <> '';

@@ -9,7 +9,7 @@ import (
 // An Endpoint has the members that the command reads.
 type Endpoint struct {
 	ID, Description, Format, Version string
-	Status                           string
+	Status, HoldReason               string
 	Events                           []string
 	Filter                           Filter
 	Pull                             bool
