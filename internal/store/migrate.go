@@ -33,9 +33,11 @@ func MigrationsIn(files embed.FS, dir string) fs.FS {
 
 type migration struct{ name, script string }
 
+// These find statements at the start of a line. A literal newline lets the search skip ahead, which makes it
+// many times faster than with ^.
 var (
-	createsTable = regexp.MustCompile(`(?m)^CREATE (?:TABLE|SEQUENCE) (\w+)(?: \(|;)`)
-	insertsSeed  = regexp.MustCompile(`(?m)^(INSERT INTO hookbus_(?:schema|tenant_tables) VALUES[^;]*\))`)
+	createsTable = regexp.MustCompile(`\nCREATE (?:TABLE|SEQUENCE) (\w+)(?: \(|;)`)
+	insertsSeed  = regexp.MustCompile(`\nINSERT INTO hookbus_(?:schema|tenant_tables) VALUES[^;]*\)`)
 )
 
 func readMigrations(files fs.FS) ([]migration, error) {
@@ -121,7 +123,7 @@ func (s *Store) missing(ctx context.Context, q sqldb.Querier, component string, 
 	}
 	// If hookbus_schema has been emptied, a migration's first table or sequence still shows that it ran.
 	for err == nil && exists && applied < len(all) {
-		table := createsTable.FindStringSubmatch(all[applied].script)
+		table := createsTable.FindStringSubmatch("\n" + all[applied].script)
 		if table == nil {
 			break
 		}
@@ -150,7 +152,7 @@ func (s *seeds) add(all []migration) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, m := range all {
-		for _, statement := range insertsSeed.FindAllString(m.script, -1) {
+		for _, statement := range insertsSeed.FindAllString("\n"+m.script, -1) {
 			if !slices.Contains(s.statements, statement) {
 				s.statements = append(s.statements, statement)
 			}
