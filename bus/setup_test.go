@@ -19,6 +19,8 @@ import (
 	"github.com/hookbus/hookbus/transport/inproc"
 )
 
+func TestMain(m *testing.M) { storetest.Recycle(m) }
+
 // world is what a test starts buses from. Buses made from one config share its
 // store and transport.
 type world struct {

@@ -34,6 +34,8 @@ type Database struct {
 	t      testing.TB
 	// pooler is nil unless Source leads to one.
 	pooler *pgBouncer
+	// recyclable is nil outside [Recycle].
+	recyclable *recyclable
 }
 
 // Each runs a subtest for each kind of database.
@@ -64,12 +66,19 @@ func Postgres(t testing.TB) Database {
 	query.Set("search_path", schema)
 	u.RawQuery = query.Encode()
 
-	execute(t, server, "CREATE SCHEMA "+schema)
-	t.Cleanup(func() { execute(t, server, "DROP SCHEMA "+schema+" CASCADE") })
 	d := Database{Name: "postgres", Source: u.String(), t: t}
+	if recycling != nil {
+		d.recyclable = recycling.newSchema(t, schema)
+	} else {
+		execute(t, server, "CREATE SCHEMA "+schema)
+		t.Cleanup(func() { execute(t, server, "DROP SCHEMA "+schema+" CASCADE") })
+	}
 	if OnPgBouncer() {
 		const pgBouncersDefault = 20
-		return d.With(execMode, "exec").BehindPgBouncer(pgBouncersDefault)
+		d = d.With(execMode, "exec").BehindPgBouncer(pgBouncersDefault)
+	}
+	if d.recyclable != nil {
+		d.recyclable.source = d.Source
 	}
 	return d
 }
@@ -108,11 +117,15 @@ func execute(t testing.TB, source, statement string) {
 // Open opens a store on a pool of its own, as another process would.
 func (d Database) Open(options ...outbox.Option) *outbox.Store {
 	d.t.Helper()
-	s, err := d.TryOpen(options...)
-	if err != nil {
-		d.t.Fatal(err)
+	open := func() *outbox.Store {
+		s, err := d.TryOpen(options...)
+		must(d.t, err)
+		return s
 	}
-	return s
+	if r := d.recyclable; r != nil && r.source == d.Source && len(options) == 0 {
+		return r.open(open)
+	}
+	return open()
 }
 
 // TryOpen is Open for tests that expect an error.
