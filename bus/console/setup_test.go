@@ -21,6 +21,8 @@ import (
 	"github.com/hookbus/hookbus/retry"
 )
 
+func TestMain(m *testing.M) { storetest.Recycle(m) }
+
 const (
 	otherTenant = "org_2"
 

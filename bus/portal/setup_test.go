@@ -27,6 +27,8 @@ const (
 	trustedOrigin = "https://app.example.com"
 )
 
+func TestMain(m *testing.M) { storetest.Recycle(m) }
+
 var usualConfig = portal.Config{TrustedOrigins: []string{trustedOrigin}}
 
 var everyScope = []portal.Scope{portal.ScopeRead, portal.ScopeWrite, portal.ScopeSecrets, portal.ScopePull, portal.ScopePublish}
