@@ -95,7 +95,10 @@ func because(refusal view.Refusal, remedy Remedy, format string, args ...any) ve
 
 // explain says why an endpoint has no delivery of an event.
 func (b *Bus) explain(ep *record.Endpoint, e *view.Event, reach history.Reach) verdict {
-	v := b.judge(ep, e)
+	if e.Erased() {
+		return because(0, "", "the event's payload was erased, so it can no longer be sent")
+	}
+	v := b.judge(ep, e, filter.Compile(ep.Filter))
 	published := record.PublishedAt(e.ID)
 	switch {
 	case reach.DueAt == record.Cancelled:
@@ -123,7 +126,7 @@ func (b *Bus) explain(ep *record.Endpoint, e *view.Event, reach history.Reach) v
 
 // judge says why a backfill would not give an endpoint an event, which is as the endpoint's tenant
 // sees it. If it would, there is no reason.
-func (b *Bus) judge(ep *record.Endpoint, e *view.Event) verdict {
+func (b *Bus) judge(ep *record.Endpoint, e *view.Event, matcher *filter.Matcher) verdict {
 	refusal := b.refusal(ep, &record.Request{Tenant: e.Tenant, Agent: e.Agent, Type: e.Type, Local: e.Local})
 	switch {
 	case refusal == view.ByScope:
@@ -145,7 +148,7 @@ func (b *Bus) judge(ep *record.Endpoint, e *view.Event) verdict {
 	}
 
 	version := b.versions.Name(ep.Version)
-	switch miss, err := e.Miss(ep.Version, filter.Compile(ep.Filter)); {
+	switch miss, err := e.Miss(ep.Version, matcher); {
 	case err != nil: // The application's error is not for a tenant's eyes.
 		return because(view.ByFilter, "", "its filter cannot be tried, since the event cannot be converted to its version at present")
 	case miss == "":

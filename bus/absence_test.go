@@ -120,9 +120,9 @@ func TestABackfillThatFindsNothingSaysWhy(t *testing.T) {
 		note, frozen := b.SendNotes(rig.Tenant, 3)[2], b.Send(events.AgentFrozen{AgentID: "agt_1", OrganizationID: rig.Tenant})
 		b.Settle()
 		const leftOut = "it does not take the period's events that it has no delivery of, such as "
-		equal(t, "none missed", why(all), "it has missed none of the period's events (a delivery that has failed takes a replay)")
+		equal(t, "none missed", why(all), "it has missed none of the period's events (a delivery that has failed takes a replay, and an erased event cannot be sent)")
 		equal(t, "a filter", why(b.Add(bus.Endpoint{URL: w.rx.URL, Events: []string{"test.*"}, Filter: bus.Filter{"n": {7}}})),
-			leftOut+note+`: its filter wants "n" to be 7, and the payload has 2 there`)
+			leftOut+note+`: its filter wants "n" to be 7, and the payload has something else there`)
 		equal(t, "patterns", why(b.Add(bus.Endpoint{URL: w.rx.URL, Events: []string{"send.*"}})), leftOut+frozen+": it takes send.*, and not agent.frozen")
 		equal(t, "something found", why(b.Add(bus.Endpoint{URL: w.rx.URL})), "")
 	})

@@ -134,6 +134,9 @@ func (b *Bus) judgePulled(ctx context.Context, ep *record.Endpoint, attempts []p
 			outcomes[i].Lease = a.Lease // It is stale, so the leader need not read its text.
 			continue
 		}
+		if a.ack.Failed && byLease[a.Lease].Cancelled {
+			a.ack.Error = "" // It may quote a payload that has been erased.
+		}
 		req := a.request(ep)
 		outcomes[i] = dispatch.Judge(req, byLease[a.Lease], policy, withVersion(req, a.ack.response()), now)
 	}

@@ -87,8 +87,10 @@ func (s *sieve) note(refusal view.Refusal, e record.Event) {
 
 func (s *sieve) whyNothing(ctx context.Context, r Recovery) (string, error) {
 	if s.refusal != 0 {
+		matcher := filter.Compile(s.endpoint.Filter)
+		matcher.Discreet = true // The pages store the reason, where no erasure would find a quotation.
 		return fmt.Sprintf("it does not take the period's events that it has no delivery of, such as %s: %s",
-			s.nearest.ID, s.bus.judge(&s.endpoint, s.bus.versions.See(s.nearest)).Reason), nil
+			s.nearest.ID, s.bus.judge(&s.endpoint, s.bus.versions.See(s.nearest), matcher).Reason), nil
 	}
 	ids, err := s.bus.store.Log().EventIDs(ctx, history.EventQuery{
 		Tenant: r.Tenant, Shared: true, Internal: r.Subscriber != "", Since: record.TimeOf(r.Since), Until: record.TimeOf(r.Until), Limit: 1,
@@ -96,5 +98,5 @@ func (s *sieve) whyNothing(ctx context.Context, r Recovery) (string, error) {
 	if len(ids) == 0 {
 		return "no event that was published in the period is stored", err
 	}
-	return "it has missed none of the period's events (a delivery that has failed takes a replay)", nil
+	return "it has missed none of the period's events (a delivery that has failed takes a replay, and an erased event cannot be sent)", nil
 }

@@ -1,7 +1,6 @@
 package bus
 
 import (
-	"context"
 	"log/slog"
 	"sync"
 
@@ -83,18 +82,3 @@ func (b *Bus) Source() string { return b.config.Source }
 
 // Logger returns [Config.Logger], or its default. In test mode, its records say so.
 func (b *Bus) Logger() *slog.Logger { return b.config.Logger }
-
-// EraseTenant deletes all that the bus holds of a tenant: endpoints, events,
-// pending deliveries and the log, and its alerts and their preferences, even in a
-// process that does not import package alerts. Its events go with every delivery of them, even
-// a platform's. Those that were only shared with it stay, and are shared no more: see [ShareWith].
-//
-// Stop publishing for the tenant first. An attempt that is already under way may
-// still arrive. If EraseTenant fails, calling it again finishes the job.
-func (b *Bus) EraseTenant(ctx context.Context, tenant string) error {
-	if err := checkTenant(tenant); err != nil {
-		return err
-	}
-	return b.commander.EraseTenant(ctx, tenant, events.DeliveryFailed{}.EventType(), events.EndpointDisabled{}.EventType(),
-		events.EndpointFailing{}.EventType(), events.EndpointRecovered{}.EventType())
-}

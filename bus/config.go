@@ -112,6 +112,10 @@ type Config struct {
 	// has set counts for all, and for a day after that process has stopped. If none has
 	// ever set it, it is 30 days.
 	Retention time.Duration
+	// PayloadRetention has payloads kept for less time than the log. It counts as Retention does,
+	// and then an event is left as [Bus.Erase] leaves it. A negative value keeps a payload for as long
+	// as its event, and so it is if no process has ever set this. As with Retention, the longest counts.
+	PayloadRetention time.Duration
 	// ShutdownTimeout is how long [Bus.Run] lets attempts finish once its context
 	// has ended. The default is 15 seconds.
 	ShutdownTimeout time.Duration

@@ -35,11 +35,12 @@ type Delivery struct {
 	// One of EndpointID and Subscriber is set.
 	EndpointID string
 	Subscriber string
-	// Account, Type, Subject and Test are the event's: see [Event].
+	// Account, Type, Subject, Test and Erased are the event's: see [Event].
 	Account string
 	Type    string
 	Subject string
 	Test    bool
+	Erased  bool
 	// Payload is the event's, as it was published. [Bus.Delivery] and [Bus.Event] set it, and lists do not.
 	Payload     json.RawMessage
 	PublishedAt time.Time
@@ -242,9 +243,12 @@ func (b *Bus) delivery(ctx context.Context, tenant, id string) (history.Delivery
 }
 
 func deliveryOf(r history.Delivery, subscriber string, payload []byte) Delivery {
+	if r.Erased {
+		payload = nil
+	}
 	d := Delivery{
 		ID: r.ID(), Tenant: r.Tenant, EventID: r.EventID, Subscriber: subscriber, Type: r.Type,
-		Account: r.Account, Subject: r.Subject, Test: r.Test, Payload: payload, PublishedAt: record.PublishedAt(r.EventID).UTC(),
+		Account: r.Account, Subject: r.Subject, Test: r.Test, Erased: r.Erased, Payload: payload, PublishedAt: record.PublishedAt(r.EventID).UTC(),
 		Status: DeliveryStatus(r.Status), Cancelled: r.Reason == record.CancelReason, Reason: r.Reason, NextAttemptAt: r.NextAttemptAt.UTC(),
 		Attempts: make([]Attempt, len(r.Attempts)),
 	}

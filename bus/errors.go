@@ -43,6 +43,9 @@ var (
 	ErrNotConvertible = errors.New("the event cannot be converted")
 	// ErrNoTestEvents is returned on asking for a test event from a bus with [Config.NoTestEvents].
 	ErrNoTestEvents = errors.New("test events are turned off here, so none was sent")
+	// ErrErased is returned on asking to send or convert an event that no longer has its payload:
+	// see [Event.Erased].
+	ErrErased = record.ErrErased
 	// ErrNotPending is returned on asking to cancel a delivery that has ended.
 	ErrNotPending = store.ErrNotPending
 )

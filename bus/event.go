@@ -39,6 +39,10 @@ type Event struct {
 	// Cancelled says that it was scheduled, and then stopped by [Bus.CancelEvent]. The tenant
 	// must not see that either.
 	Cancelled bool
+	// Erased says that its payload is gone, with the details of its attempts: by [Bus.Erase], or
+	// else after [Config.PayloadRetention]. ErasureID is that of the [Erasure] in the first case.
+	Erased    bool
+	ErasureID string
 
 	OccurredAt  time.Time
 	PublishedAt time.Time
@@ -185,12 +189,18 @@ func (b *Bus) events(ctx context.Context, q history.EventQuery, payload []byte) 
 		all[i] = Event{
 			ID: r.ID, Tenant: r.Tenant, Account: r.Account, SharedWith: r.Platform, Type: r.Type, Subject: r.Subject, Agent: r.Agent,
 			IdempotencyKey: r.IdempotencyKey, OrderingKey: r.OrderingKey, SubscribersOnly: r.Local, Source: r.Source, Test: r.Target != 0,
-			Scheduled: r.Scheduled(), Cancelled: r.DueAt == record.Cancelled,
+			Scheduled: r.Scheduled(), Cancelled: r.DueAt == record.Cancelled, Erased: r.Erased(),
 			OccurredAt: r.OccurredAt.UTC(), PublishedAt: record.PublishedAt(r.ID).UTC(),
 			Payload: payload, Version: b.versions.Published(&r.Event), Deliveries: make([]Delivery, len(r.Deliveries)),
 		}
 		if r.Account != "" {
 			all[i].OrderingKey = "" // It stands for the account's own, which only a receiver has a use for.
+		}
+		if r.Erasure != record.Expired {
+			all[i].ErasureID = r.Erasure
+		}
+		if r.Erased() {
+			all[i].Payload = nil
 		}
 		for j, stored := range r.Deliveries {
 			if all[i].Deliveries[j], err = b.detail(ctx, stored, payload, names); err != nil {

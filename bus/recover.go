@@ -38,7 +38,7 @@ type Recovery struct {
 	// Progress, if set, is called after each batch with the count so far.
 	Progress func(count int)
 	// NothingFound, if set, is told why a backfill has found nothing to send. The reason is like
-	// that of an [Absence].
+	// that of an [Absence], but quotes no payload.
 	NothingFound func(reason string)
 }
 
@@ -50,7 +50,7 @@ func (b *Bus) Flush(ctx context.Context, r Recovery) (int, error) {
 }
 
 // ReplayByFailureTime sends again, oldest first, the deliveries that failed for good in the
-// period, whenever their events were published. It leaves out those that were cancelled.
+// period, whenever their events were published. It leaves out those that were cancelled or erased.
 func (b *Bus) ReplayByFailureTime(ctx context.Context, r Recovery) (int, error) {
 	return b.recover(ctx, "replay", r, func(ctx context.Context, job store.Job) error {
 		failedIn := job.Period

@@ -33,7 +33,8 @@ type Repeat struct {
 	ID string
 	// OtherData says that this was no retry of that event: it had another payload, agent,
 	// subject or platform. Payloads compare as JSON values, so the order of members and the spelling of
-	// numbers do not count. Nor do [OccurredAt], [DeliverAt] and the trace.
+	// numbers do not count. Nor do [OccurredAt], [DeliverAt] and the trace, or the payload once
+	// that event's is erased.
 	OtherData bool
 }
 
@@ -51,7 +52,7 @@ func (b *Bus) hasOtherData(e *record.Event) bool {
 	}
 	// A type may have gained or lost its subject in a deploy between the two.
 	otherSubject := e.Subject != first.Subject && e.Subject != "" && first.Subject != ""
-	return otherSubject || e.Agent != first.Agent || e.Platform != first.Platform || b.differsFrom(e, first) && b.differsFrom(first, e)
+	return otherSubject || e.Agent != first.Agent || e.Platform != first.Platform || !first.Erased() && b.differsFrom(e, first) && b.differsFrom(first, e)
 }
 
 // differsFrom reports whether an event is known to have another payload than a second, in the

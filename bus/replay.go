@@ -3,6 +3,7 @@ package bus
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -14,7 +15,8 @@ import (
 // each call. The event keeps its id, and the retry policy starts over. A delivery
 // that is waiting for a retry is simply due now.
 //
-// A finished delivery with an ordering key goes after the pending ones with that key.
+// A finished delivery with an ordering key goes after the pending ones with that key. One whose
+// event was erased is [ErrErased].
 func (b *Bus) Replay(ctx context.Context, tenant, deliveryID string) error {
 	return b.resend(ctx, tenant, deliveryID, b.commander.Replay)
 }
@@ -30,12 +32,20 @@ func (b *Bus) resend(ctx context.Context, tenant, deliveryID string, ask func(co
 	if err != nil {
 		return err
 	}
+	if delivery.Erased {
+		return fmt.Errorf("replay %s: %w", deliveryID, ErrErased)
+	}
 	stored, err := b.store.Endpoint(ctx, delivery.Endpoint)
 	if err == nil {
 		err = checkOpen(stored)
 	}
 	if err == nil {
 		err = ask(ctx, tenant, delivery.Key)
+	}
+	if errors.Is(err, ErrNotFound) {
+		if now, _ := b.delivery(ctx, tenant, deliveryID); now.Erased { // That has happened meanwhile.
+			err = ErrErased
+		}
 	}
 	if err != nil {
 		return fmt.Errorf("replay %s: %w", deliveryID, err)
@@ -62,7 +72,7 @@ func (b *Bus) CancelDelivery(ctx context.Context, tenant, deliveryID string) err
 
 // ReplayFailed sends again, oldest first, all that one of a tenant's endpoints
 // failed, or missed while it was disabled, of the events published from since up
-// to until. A zero time is no bound. It leaves out what was cancelled, and returns how
+// to until. A zero time is no bound. It leaves out what was cancelled or erased, and returns how
 // many deliveries are pending again, even with an error. See also [Bus.ReplayByFailureTime].
 func (b *Bus) ReplayFailed(ctx context.Context, tenant, endpointID string, since, until time.Time) (int, error) {
 	if endpointID == "" {

@@ -95,7 +95,7 @@ func (b *Bus) start(ctx context.Context) (*run, []record.EndpointID, error) {
 	r.catchUps = &catchUps{bus: b, endpoints: endpoints}
 	r.relay = relay.New(relay.Config{
 		Store: b.store, Directory: endpoints, Transport: c.Transport, Catalog: b.catalog, Versions: b.versions, Logger: c.Logger,
-		Lead: !c.NoRelay, Capacity: c.MaxInFlight, Timeout: b.registry.timeout, Retention: c.Retention,
+		Lead: !c.NoRelay, Capacity: c.MaxInFlight, Timeout: b.registry.timeout, Retention: c.Retention, PayloadRetention: c.PayloadRetention,
 		Register: b.claims.register(endpoints), Lost: b.telemetry.Lost,
 		Stepped: func() {
 			r.dispatcher.Review()

@@ -25,6 +25,9 @@ func (b *Bus) PayloadIn(ctx context.Context, tenant, eventID, version string) (j
 	if err != nil {
 		return nil, err
 	}
+	if stored.Erased() {
+		return nil, fmt.Errorf("event %s: %w", eventID, ErrErased)
+	}
 	payload, err := b.versions.See(stored).In(catalog.Version())
 	if err != nil {
 		return nil, fmt.Errorf("event %s: %w", eventID, conversionError{err})

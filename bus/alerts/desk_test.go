@@ -63,7 +63,7 @@ func TestAnApplicationWithoutAlertsGetsNoneOfItsTables(t *testing.T) {
 		same(t, "tables without alerts", a.column(query), nil)
 		open(t, db, alerts.Config{})
 		same(t, "tables with alerts", sorted(a.column(query)),
-			[]string{"hookbus_alert_preferences", "hookbus_alert_receipts", "hookbus_alerts", "hookbus_tenant_tables"})
+			[]string{"hookbus_alert_preferences", "hookbus_alert_receipts", "hookbus_alert_subjects", "hookbus_alerts", "hookbus_tenant_tables"})
 	})
 }
 

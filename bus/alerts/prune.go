@@ -64,5 +64,11 @@ func deleteAlerts(ctx context.Context, tx sqldb.Tx, ids []string) error {
 	_, err = tx.Exec(ctx, `
 		DELETE FROM hookbus_alerts WHERE id IN `+list+`
 			AND NOT EXISTS (SELECT 1 FROM hookbus_alert_receipts WHERE alert_id = hookbus_alerts.id)`, args...)
+	if err != nil {
+		return err
+	}
+	_, err = tx.Exec(ctx, `
+		DELETE FROM hookbus_alert_subjects WHERE alert_id IN `+list+`
+			AND NOT EXISTS (SELECT 1 FROM hookbus_alerts WHERE id = hookbus_alert_subjects.alert_id)`, args...)
 	return err
 }

@@ -32,6 +32,8 @@ type Draft struct {
 	// Key, if set, names the condition that the alert is about. While the tenant has
 	// an alert with this key that is not resolved, no other is raised.
 	Key string
+	// Subject, if set, is the one by which [bus.Bus.Erase] finds the alert. A rule gives it its event's.
+	Subject string
 }
 
 // Raise stores an alert and publishes alert.created, in one commit. If the draft's
@@ -65,7 +67,10 @@ func (d *Desk) RaiseTx(ctx context.Context, tx outbox.Tx, tenant string, draft D
 	alert, err = insertAlert(ctx, row, tenant, draft.Key, fresh)
 	if raised = alert.ID == fresh.ID; err == nil && raised {
 		// The row is written, and must not be left without its event.
-		err = d.announce(context.WithoutCancel(ctx), tx, tenant, alert)
+		ctx := context.WithoutCancel(ctx)
+		if err = insertSubject(ctx, row, tenant, alert.ID, draft.Subject); err == nil {
+			err = d.announce(ctx, tx, tenant, alert)
+		}
 	}
 	if err != nil {
 		return events.Alert{}, false, raiseError(err)
@@ -98,6 +103,7 @@ func (d *Desk) compose(tenant string, draft Draft) (events.Alert, error) {
 		checkRef("agent", draft.Agent),
 		checkRef("wallet", draft.Wallet),
 		checkName("key", draft.Key),
+		checkName("subject", draft.Subject),
 		metadataErr,
 	)
 	if err != nil {
@@ -152,6 +158,13 @@ func insertAlert(ctx context.Context, row sqldb.RowFunc, tenant, key string, a e
 		}
 	}
 	return events.Alert{}, ctx.Err()
+}
+
+func insertSubject(ctx context.Context, row sqldb.RowFunc, tenant, alertID, subject string) error {
+	if subject == "" {
+		return nil
+	}
+	return row(ctx, `INSERT INTO hookbus_alert_subjects VALUES ($1, $2, $3) RETURNING alert_id`, alertID, tenant, subject).Scan(&alertID)
 }
 
 // announce publishes the event for the status that an alert has just reached. Its

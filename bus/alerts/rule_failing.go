@@ -27,9 +27,9 @@ func (d *Desk) subscribeFailing(ctx context.Context) error {
 		}
 		r := receipt{tenant: m.Tenant, subscriber: string(RuleEndpointFailing), eventID: m.ID}
 		if m.Event.Type == failing {
-			return d.raiseOnce(ctx, r, m.Agent, endpointFailing(e))
+			return d.raiseOnce(ctx, r, m.Agent, m.Subject, endpointFailing(e))
 		}
-		return d.raiseOnce(ctx, r, m.Agent, endpointRecovered(e))
+		return d.raiseOnce(ctx, r, m.Agent, m.Subject, endpointRecovered(e))
 	})
 }
 

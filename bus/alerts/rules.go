@@ -163,17 +163,22 @@ func subscribeRule[E events.Event](ctx context.Context, d *Desk, rule Rule, find
 		if !found || m.Source != "" {
 			return nil
 		}
-		return d.raiseOnce(ctx, receipt{tenant: m.Tenant, subscriber: string(rule), eventID: m.ID}, m.Agent, f)
+		return d.raiseOnce(ctx, receipt{tenant: m.Tenant, subscriber: string(rule), eventID: m.ID}, m.Agent, m.Subject, f)
 	})
 }
 
-// raiseOnce rolls its alert back if the event turns out to have a receipt.
-func (d *Desk) raiseOnce(ctx context.Context, r receipt, agent string, f finding) error {
+// raiseOnce rolls its alert back if the event turns out to have a receipt, and raises none for
+// one that has been erased meanwhile.
+func (d *Desk) raiseOnce(ctx context.Context, r receipt, agent, subject string, f finding) error {
 	draft, err := f.draft(r.eventID, agent)
 	if err != nil {
 		return bus.Permanent(err)
 	}
+	draft.Subject = subject
 	raise := func(tx sqldb.Tx) error {
+		if err := d.store.HoldPayload(ctx, tx, r.eventID); err != nil {
+			return err
+		}
 		alert, _, err := d.RaiseTx(ctx, tx.SQL(), r.tenant, draft)
 		if err == nil && f.ends != nil {
 			err = d.resolveEnded(ctx, tx, r.tenant, f.ends.key(agent), alert.ID)
@@ -186,7 +191,7 @@ func (d *Desk) raiseOnce(ctx context.Context, r receipt, agent string, f finding
 	}
 	err = d.turns.Do(ctx, func() error { return d.store.Transact(ctx, raise) })
 	switch {
-	case errors.Is(err, errHandled):
+	case errors.Is(err, errHandled), errors.Is(err, bus.ErrErased):
 		return nil
 	case errors.Is(err, bus.ErrInvalid):
 		return bus.Permanent(err)

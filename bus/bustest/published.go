@@ -106,7 +106,8 @@ func (b *Bus) events(t testing.TB) []record.Event {
 	defer cancel()
 	all, err := sqldb.Select(ctx, b.store.SQL(), func(row sqldb.Scanner, e *record.Event) error {
 		return row.Scan(&e.ID, &e.Tenant, &e.Agent, &e.Type, &e.Payload, &e.OccurredAt, &e.Source, &e.DueAt, &e.Subject, &e.OrderingKey, &e.Local, &e.Platform)
-	}, `SELECT id, tenant, agent, type, payload, occurred_at, source, due_at, subject, ordering_key, local, platform FROM hookbus_events ORDER BY id`)
+	}, `SELECT id, tenant, agent, type, payload, occurred_at, source, due_at, subject, ordering_key, local, platform FROM hookbus_events
+		WHERE erasure = '' ORDER BY id`)
 	check(t, err)
 	return all
 }

@@ -58,6 +58,8 @@ func (r replica) scene() (calls []call) {
 	delivery := r.List(bus.DeliveryQuery{Tenant: markup})[0].ID
 	action := r.post("/actions", "kind=flush", "tenant="+markup)
 	r.see(action, "Not confirmed")
+	_, err = r.Erase(bus.WithActor(r.t.Context(), bus.Actor{Name: markup}), bus.ErasureRequest{Tenant: markup, Subject: "nothing", Reference: markup})
+	r.Check(err)
 
 	name := "?name=" + url.QueryEscape(markup)
 	paths := strings.NewReplacer(
@@ -107,7 +109,7 @@ func TestEveryRouteNeedsAnOperatorWithItsPermission(t *testing.T) {
 		// Only the permission stood in the way.
 		for _, c := range calls {
 			if c.method == http.MethodPost {
-				if got := r.as("actor").serve(r.request(c.method, c.path, c.form)).Code; got == 401 || got == 403 || got == 404 || got >= 500 {
+				if got := r.serve(r.as("actor").request(c.method, c.path, c.form)).Code; got == 401 || got == 403 || got == 404 || got >= 500 {
 					t.Errorf("%s is a %d for one who may act", c.path, got)
 				}
 			}

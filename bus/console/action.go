@@ -26,6 +26,7 @@ const (
 	enable         kind = "enable"
 	hold           kind = "hold"
 	lift           kind = "lift"
+	erase          kind = "erase"
 )
 
 var titles = map[kind]string{
@@ -40,6 +41,7 @@ var titles = map[kind]string{
 	enable:         "Enable",
 	hold:           "Hold",
 	lift:           "Lift a hold",
+	erase:          "Erase",
 }
 
 // state is how an action stands. One that is done at once begins as running.
@@ -102,7 +104,7 @@ type action struct {
 	Counted int    `json:"counted,omitempty"`
 	Changed int    `json:"changed,omitempty"`
 	Error   string `json:"error,omitempty"`
-	// Reason says why a backfill has found nothing. It may quote a payload, and so is never logged.
+	// Reason says why a backfill has found nothing.
 	Reason string `json:"reason,omitempty"`
 }
 

@@ -38,6 +38,8 @@ type Operator struct {
 	// CanAct allows the actions, and unmasks the signatures that were sent. It does not
 	// imply CanRead.
 	CanAct bool
+	// CanErase allows erasing a subject or an event, which cannot be undone. It implies neither of the others.
+	CanErase bool
 }
 
 // Config configures a [Console]. Only Authenticate is required.
@@ -105,6 +107,9 @@ func authenticator(authenticate func(*http.Request) (Operator, error)) web.Authe
 		}
 		if operator.CanAct {
 			p.Scopes = append(p.Scopes, web.ConsoleAct)
+		}
+		if operator.CanErase {
+			p.Scopes = append(p.Scopes, web.ConsoleErase)
 		}
 		return p, err
 	}

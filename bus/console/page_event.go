@@ -2,6 +2,7 @@ package console
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -30,6 +31,8 @@ type eventView struct {
 	Asked string
 	// Waiting says that the event is published, and yet to be fanned out.
 	Waiting bool
+	// Erasure is zero unless one has erased the event.
+	Erasure record.Erasure
 }
 
 // Partial reports whether the event may have more deliveries than are shown.
@@ -63,6 +66,11 @@ func (p pages) showEvent(r *web.Request) (web.Response, error) {
 	if v.Event, absent, err = p.wholeEvent(ctx, id); err != nil {
 		return nil, err
 	}
+	if id := v.Event.ErasureID; id != "" {
+		if v.Erasure, err = p.store.Erasure(ctx, id); err != nil && !errors.Is(err, bus.ErrNotFound) {
+			return nil, fmt.Errorf("read the event's erasure: %w", err)
+		}
+	}
 	for _, d := range v.Event.Deliveries {
 		described, err := p.describe(ctx, d)
 		if err != nil {
@@ -72,10 +80,12 @@ func (p pages) showEvent(r *web.Request) (web.Response, error) {
 		absent = slices.DeleteFunc(absent, func(a bus.Absence) bool { return a.EndpointID == d.EndpointID && a.Subscriber == d.Subscriber })
 	}
 	slices.SortStableFunc(v.Deliveries, func(a, b delivery) int { return a.rank() - b.rank() })
-	if !v.Event.Scheduled && !v.Event.Cancelled {
-		err = p.addAbsences(ctx, &v, absent)
+	if !v.Event.Scheduled && !v.Event.Cancelled && !v.Event.Erased {
+		if err := p.addAbsences(ctx, &v, absent); err != nil {
+			return nil, err
+		}
 	}
-	return eventPage.Page(v.Event.Type, v), err
+	return eventPage.Page(v.Event.Type, v), nil
 }
 
 // wholeEvent returns an event as its own tenant's, with the deliveries and absences of its platform too.

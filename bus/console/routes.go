@@ -23,12 +23,15 @@ var tabs = []web.Tab{
 	{Label: "Endpoints", Path: "endpoints", Scope: web.ConsoleRead},
 	{Label: "Subscribers", Path: "subscribers", Scope: web.ConsoleRead},
 	{Label: "Actions", Path: "actions", Scope: web.ConsoleRead},
+	{Label: "Erasures", Path: "erasures", Scope: web.ConsoleRead},
 }
 
 // fields are those of all forms, in which a name always means the same.
 var fields = append(web.Fields{
 	{Name: "q", Member: "search", Label: "the search"},
 	{Name: "tenant", Label: "the tenant"},
+	{Name: "subject", Label: "the subject"},
+	{Name: "reference", Label: "the reference"},
 	{Name: "type", Label: "the event type"},
 	{Name: "last", Label: "the period"},
 	{Name: "status", Label: "the status"},
@@ -58,6 +61,7 @@ func (p pages) routes() []web.Route {
 		read("/subscribers/named", p.showSubscriber),
 		read("/actions", p.showActions),
 		read("/actions/{id}", p.showAction),
+		read("/erasures", p.showErasures),
 
 		act("/events/{id}/cancel", p.submitCancelEvent),
 		act("/deliveries/{id}/send", p.submitSend),
@@ -72,6 +76,9 @@ func (p pages) routes() []web.Route {
 		act("/actions/{id}/confirm", p.submitConfirm),
 		act("/actions/{id}/stop", p.submitStop),
 		act("/actions/{id}/again", p.submitAgain),
+
+		{Pattern: "POST /events/{id}/erase", Scope: web.ConsoleErase, Handle: p.submitEraseEvent, Fields: fields},
+		{Pattern: "POST /erasures", Scope: web.ConsoleErase, Handle: p.submitEraseSubject, Fields: fields},
 	}
 }
 

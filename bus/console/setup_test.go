@@ -36,7 +36,8 @@ var operators = map[string]Operator{
 	"on-call":  {Name: "on-call", CanRead: true, CanAct: true},
 	"lead":     {Name: "lead", CanRead: true, CanAct: true},
 	"reader":   {Name: "reader", CanRead: true},
-	"actor":    {Name: "actor", CanAct: true},
+	"actor":    {Name: "actor", CanAct: true, CanErase: true},
+	"officer":  {Name: "officer", CanRead: true, CanErase: true},
 	"nobody":   {Name: "nobody"},
 	"nameless": {Name: " ", CanRead: true, CanAct: true},
 }

@@ -21,6 +21,7 @@ type deliveryJSON struct {
 	Test          bool               `json:"test"`
 	Status        bus.DeliveryStatus `json:"status"`
 	Cancelled     bool               `json:"cancelled"`
+	Erased        bool               `json:"erased"`
 	Reason        *string            `json:"reason"`
 	PublishedAt   time.Time          `json:"publishedAt"`
 	NextAttemptAt *time.Time         `json:"nextAttemptAt"`
@@ -60,7 +61,7 @@ func (p portal) deliveryJSON(r *web.Request, d bus.Delivery) deliveryJSON {
 	}
 	return deliveryJSON{
 		ID: d.ID, EventID: d.EventID, EndpointID: d.EndpointID, Type: d.Type, Account: orNull(d.Account), Subject: orNull(d.Subject), Test: d.Test,
-		Status: d.Status, Cancelled: d.Cancelled, Reason: orNull(d.Reason), PublishedAt: d.PublishedAt,
+		Status: d.Status, Cancelled: d.Cancelled, Erased: d.Erased, Reason: orNull(d.Reason), PublishedAt: d.PublishedAt,
 		NextAttemptAt: orNull(d.NextAttemptAt), BlockedBy: d.BlockedBy, Attempts: attempts,
 	}
 }

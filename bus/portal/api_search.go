@@ -23,6 +23,7 @@ type eventJSON struct {
 	Test           bool            `json:"test"`
 	Scheduled      bool            `json:"scheduled"`
 	Cancelled      bool            `json:"cancelled"`
+	Erased         bool            `json:"erased"`
 	OccurredAt     time.Time       `json:"occurredAt"`
 	PublishedAt    time.Time       `json:"publishedAt"`
 	Version        string          `json:"version,omitempty"`
@@ -38,7 +39,7 @@ func (p portal) eventJSON(r *web.Request, e bus.Event) eventJSON {
 	return eventJSON{
 		ID: e.ID, Type: e.Type, Account: orNull(e.Account), Subject: orNull(e.Subject), AgentID: orNull(e.Agent),
 		IdempotencyKey: orNull(e.IdempotencyKey), OrderingKey: orNull(e.OrderingKey), Test: e.Test, Scheduled: e.Scheduled, Cancelled: e.Cancelled,
-		OccurredAt: e.OccurredAt, PublishedAt: e.PublishedAt, Version: e.Version, Payload: e.Payload, Deliveries: deliveries,
+		Erased: e.Erased, OccurredAt: e.OccurredAt, PublishedAt: e.PublishedAt, Version: e.Version, Payload: e.Payload, Deliveries: deliveries,
 	}
 }
 
@@ -113,7 +114,7 @@ func (p portal) getEvent(r *web.Request) (web.Response, error) {
 	asked, err := p.eventShape(r, e, version)
 	if err != nil {
 		return nil, err
-	} else if asked.Payload == nil {
+	} else if asked.Payload == nil && !asked.Erased {
 		return nil, web.Errorf(web.Conflict, "the event cannot be converted to the version %s at present", version)
 	}
 	e.Version, e.Payload = asked.Version, asked.Payload

@@ -509,7 +509,7 @@ paths:
       operationId: retryDelivery
       tags: [Deliveries]
       summary: Send a delivery again, whatever its status
-      description: Each call sends it once more.
+      description: Each call sends it once more. One that is `erased` is a 409.
       security: [{credentials: ["webhooks:write"]}]
       parameters: [{$ref: "#/components/parameters/IdempotencyKey"}]
       responses:
@@ -1008,7 +1008,7 @@ components:
 
     Event:
       type: object
-      required: [id, type, account, subject, agentId, idempotencyKey, orderingKey, test, scheduled, cancelled, occurredAt, publishedAt, deliveries]
+      required: [id, type, account, subject, agentId, idempotencyKey, orderingKey, test, scheduled, cancelled, erased, occurredAt, publishedAt, deliveries]
       properties:
         id: {$ref: "#/components/schemas/EventID"}
         type: {type: string}
@@ -1020,10 +1020,11 @@ components:
         test: {type: boolean, description: It is true of a test event.}
         scheduled: {type: boolean, description: It is true while the event waits for its `publishedAt`.}
         cancelled: {type: boolean, description: It is true if the event was cancelled before its time.}
+        erased: {type: boolean, description: "It is true if the payload was erased, on request or for its age."}
         occurredAt: {type: string, format: date-time}
         publishedAt: {type: string, format: date-time}
         version: {type: string, description: "The version of `payload`: the one that was asked for, or else the one that the event was published in."}
-        payload: {type: object, description: The event's data. A list leaves it out.}
+        payload: {type: object, description: "The event's data. It is left out in a list, and once it is erased."}
         deliveries:
           type: array
           maxItems: 100
@@ -1035,7 +1036,7 @@ components:
 
     Delivery:
       type: object
-      required: [id, eventId, endpointId, type, account, subject, test, status, cancelled, reason, publishedAt, nextAttemptAt, attempts]
+      required: [id, eventId, endpointId, type, account, subject, test, status, cancelled, erased, reason, publishedAt, nextAttemptAt, attempts]
       properties:
         id: {$ref: "#/components/schemas/DeliveryID"}
         eventId: {$ref: "#/components/schemas/EventID"}
@@ -1046,6 +1047,7 @@ components:
         test: {type: boolean, description: It is true of a test event.}
         status: {$ref: "#/components/schemas/DeliveryStatus"}
         cancelled: {type: boolean, description: It is true if the delivery failed by being cancelled.}
+        erased: {type: boolean, description: "It is true if the event's payload was erased, and with it each attempt's request, response and error text."}
         reason: {type: [string, "null"], description: Why a failed delivery was given up.}
         publishedAt: {type: string, format: date-time}
         nextAttemptAt:
@@ -1058,7 +1060,7 @@ components:
           description: |
             The version of `payload`: that of the last attempt if the delivery has ended, and otherwise the one that it
             will be sent in. A list leaves it out.
-        payload: {type: object, description: "The event's data, as the endpoint gets it. It is left out in a list, and while it cannot be converted."}
+        payload: {type: object, description: "The event's data, as the endpoint gets it. It is left out in a list, while it cannot be converted, and once it is erased."}
         attempts: {type: array, items: {$ref: "#/components/schemas/Attempt"}, description: "Oldest first, replays included."}
         ignoredParameters: {$ref: "#/components/schemas/IgnoredParameters"}
 

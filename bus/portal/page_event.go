@@ -57,14 +57,16 @@ func (p portal) showEvent(r *web.Request) (web.Response, error) {
 	if v.Shape, err = p.eventShape(r, e, cmp.Or(version, p.familiarVersion(e, endpoints))); err != nil {
 		return nil, err
 	}
-	v.Versions = versionLinks(r, p.versions.beside(e.Version), v.Shape.Version)
+	if !e.Erased {
+		v.Versions = versionLinks(r, p.versions.beside(e.Version), v.Shape.Version)
+	}
 	for _, d := range e.Deliveries {
 		v.Sent = append(v.Sent, newDeliveryView(d, byID[d.EndpointID]))
 	}
 	slices.SortStableFunc(v.Sent, func(a, b deliveryView) int {
 		return slices.Index(worstFirst, a.Badge) - slices.Index(worstFirst, b.Badge)
 	})
-	if !e.Test && !e.Scheduled && !e.Cancelled {
+	if !e.Test && !e.Scheduled && !e.Cancelled && !e.Erased {
 		err = p.addAbsences(r, &v, byID)
 	}
 	return eventPage.Page(e.Type, v), err

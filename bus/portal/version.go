@@ -73,18 +73,20 @@ type shape struct {
 	Version string
 	// Payload is nil if it cannot be had in that version at present.
 	Payload json.RawMessage
+	// Erased says that it cannot be had in any.
+	Erased bool
 }
 
 // eventShape returns an event's payload in a version, or for "" as it was published.
 func (p portal) eventShape(r *web.Request, e bus.Event, version string) (shape, error) {
-	if version == "" || version == e.Version && e.Payload != nil {
-		return shape{e.Version, e.Payload}, nil
+	if version == "" || version == e.Version && e.Payload != nil || e.Erased {
+		return shape{e.Version, e.Payload, e.Erased}, nil
 	}
 	payload, err := p.bus.PayloadIn(r.Context(), e.Tenant, e.ID, version)
 	if errors.Is(err, bus.ErrNotConvertible) || errors.Is(err, events.ErrUnknownVersion) {
 		return p.missingShape(r, version, err), nil
 	}
-	return shape{version, payload}, err
+	return shape{Version: version, Payload: payload}, err
 }
 
 // deliveryShape returns what a delivery last sent if it has ended, and else what it will send.
@@ -94,8 +96,8 @@ func (p portal) deliveryShape(r *web.Request, d bus.Delivery, ep bus.Endpoint) (
 	if n := len(d.Attempts); n > 0 && d.Status != bus.DeliveryPending {
 		version = d.Attempts[n-1].Version
 	}
-	if version == "" && p.types.Version() == "" {
-		return shape{Payload: d.Payload}, nil
+	if version == "" && p.types.Version() == "" || d.Erased {
+		return shape{Payload: d.Payload, Erased: d.Erased}, nil
 	}
 	e, err := p.bus.Event(r.Context(), d.Tenant, d.EventID)
 	if err != nil {
@@ -117,7 +119,7 @@ func (p portal) exampleShape(r *web.Request, eventType, version string) shape {
 	if err != nil {
 		return p.missingShape(r, version, err)
 	}
-	return shape{version, info.Example}
+	return shape{Version: version, Payload: info.Example}
 }
 
 // missingShape logs a cause, which comes from the application's code and is not for a tenant's eyes.

@@ -156,6 +156,8 @@ func (a *app) printEvent(e api.Event) {
 	a.term.Printf("%s", strings.Join(heading, "  "))
 	if e.Payload != nil {
 		a.term.Printf("  %s", e.Payload)
+	} else if e.Erased {
+		a.term.Printf("  Its payload was erased.")
 	}
 	switch {
 	case e.Cancelled:

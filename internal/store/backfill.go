@@ -172,7 +172,7 @@ func (b *backfill) missed(ctx context.Context, ids []string) (missed []placed, e
 		}
 		return err
 	}, `
-		SELECT id, tenant, platform, agent, type, local, `+b.Log().Dialect.EventSeq+` FROM hookbus_events e WHERE id IN `+args.List(ids)+` AND target = 0 AND due_at - 0 = 0
+		SELECT id, tenant, platform, agent, type, local, `+b.Log().Dialect.EventSeq+` FROM hookbus_events e WHERE id IN `+args.List(ids)+` AND target = 0 AND due_at - 0 = 0 AND erasure = ''
 			AND NOT EXISTS (SELECT 1 FROM hookbus_queue `+delivery+`) AND NOT EXISTS (SELECT 1 FROM hookbus_deliveries `+delivery+`)
 			AND id NOT IN (SELECT event_id FROM hookbus_intake
 				WHERE target = 0 AND event_id BETWEEN `+args.Add(ids[0])+` AND `+args.Add(ids[len(ids)-1])+`)
@@ -188,7 +188,7 @@ func (b *backfill) missed(ctx context.Context, ids []string) (missed []placed, e
 			return nil, err
 		}
 		for _, e := range events {
-			passes[e.ID] = b.audience.Passes(e)
+			passes[e.ID] = !e.Erased() && b.audience.Passes(e)
 		}
 	}
 	return slices.DeleteFunc(missed, func(e placed) bool { return !passes[e.eventID] }), nil

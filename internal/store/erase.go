@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/internal/store/history"
+	"github.com/hookbus/hookbus/internal/store/queue"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -23,8 +25,9 @@ type erasure struct {
 	*Store
 	commander *Commander
 	tenant    string
-	// verb ends the pending deliveries.
-	verb record.Verb
+	// verb ends the pending deliveries, and pending selects those that it has yet to.
+	verb    record.Verb
+	pending string
 }
 
 func inTurn(ctx context.Context, steps ...func(context.Context) error) error {
@@ -51,9 +54,10 @@ func eachBatch(ctx context.Context, find func() ([]string, error), change func(c
 	}
 }
 
-// eachEvent is [eachBatch] for the tenant's events that a query selects, newest first.
+// eachEvent is [eachBatch] for the events that a query selects, newest first. They are the tenant's
+// unless it names another.
 func (e *erasure) eachEvent(ctx context.Context, q history.EventQuery, change func(context.Context, []string) error) error {
-	q.Tenant, q.Internal, q.Limit = e.tenant, true, eraseBatch
+	q.Tenant, q.Internal, q.Limit = cmp.Or(q.Tenant, e.tenant), true, eraseBatch
 	return eachBatch(ctx, func() ([]string, error) {
 		ids, err := e.Log().EventIDs(ctx, q)
 		if len(ids) > 0 {
@@ -72,7 +76,7 @@ func (e *erasure) whenIdle(ctx context.Context, ids []string, change func(sqldb.
 		}
 		started := time.Now()
 		err := e.exclusive(ctx, func(tx sqldb.Tx, _ State) (err error) {
-			if err = requireIdle(ctx, tx, ids); err == nil {
+			if err = requireIdle(ctx, tx, ids, e.pending); err == nil {
 				more, err = change(tx)
 			}
 			return err
@@ -91,15 +95,18 @@ func (e *erasure) whenIdle(ctx context.Context, ids []string, change func(sqldb.
 // asks for the condition on size.
 const (
 	requestsOf = `hookbus_intake WHERE tenant IN (SELECT tenant FROM hookbus_events WHERE id IN %[1]s) AND size >= 0 AND event_id IN %[1]s`
-	entriesOf  = `hookbus_queue WHERE event_id IN %[1]s`
+	allEntries = `hookbus_queue q WHERE event_id IN %[1]s`
+	// An entry that was withdrawn during an attempt stays until that is over.
+	unwithdrawnEntries = allEntries + ` AND (NOT cancelled OR coalesce(
+		(SELECT reason FROM hookbus_deliveries WHERE event_id = q.event_id AND endpoint = q.endpoint), '') <> '` + record.ErasedReason + `')`
 )
 
 // requireIdle returns [errRevived] if one of the events has pending work. One statement looks at
 // both tables, so none slips past.
-func requireIdle(ctx context.Context, tx sqldb.Tx, ids []string) error {
+func requireIdle(ctx context.Context, tx sqldb.Tx, ids []string, entries string) error {
 	var args sqldb.Args
 	var n int
-	err := tx.Row(ctx, fmt.Sprintf(`SELECT (SELECT count(*) FROM `+requestsOf+`) + (SELECT count(*) FROM `+entriesOf+`)`, args.List(ids)), args...).Scan(&n)
+	err := tx.Row(ctx, fmt.Sprintf(`SELECT (SELECT count(*) FROM `+requestsOf+`) + (SELECT count(*) FROM `+entries+`)`, args.List(ids)), args...).Scan(&n)
 	if n > 0 {
 		return errRevived
 	}
@@ -112,18 +119,27 @@ func requireIdle(ctx context.Context, tx sqldb.Tx, ids []string) error {
 func (e *erasure) endWork(ctx context.Context, ids []string) error {
 	var args sqldb.Args
 	list := args.List(ids)
-	numbers, err := sqldb.Select(ctx, e.db, sqldb.ScanValue[int64], fmt.Sprintf(`SELECT seq FROM `+requestsOf+` ORDER BY seq + 0 DESC`, list), args...)
+	requests, err := sqldb.Select(ctx, e.db, queue.ScanRequest,
+		fmt.Sprintf(`SELECT `+queue.RequestColumns+` FROM `+requestsOf+` ORDER BY seq + 0 DESC`, list), args...)
 	if err != nil {
 		return fmt.Errorf("find the events that are yet to be fanned out: %w", err)
 	}
-	for some := range slices.Chunk(numbers, eraseBatch) {
-		if err := e.give(ctx, record.Command{Requests: some}); err != nil {
+	for some := range slices.Chunk(requests, eraseBatch) {
+		var c record.Command
+		for _, r := range some {
+			// One with a target is in the log as pending already.
+			if key := (record.Key{EventID: r.EventID, Endpoint: r.Target}); r.Target != 0 && !slices.Contains(c.Keys, key) {
+				c.Keys = append(c.Keys, key)
+			}
+			c.Requests = append(c.Requests, r.Seq)
+		}
+		if err := e.give(ctx, c); err != nil {
 			return err
 		}
 	}
 
 	const most = 20 * eraseBatch
-	query := fmt.Sprintf(`SELECT event_id, endpoint FROM `+entriesOf+` ORDER BY 1 DESC, 2 DESC LIMIT %[2]d`, list, most)
+	query := fmt.Sprintf(`SELECT event_id, endpoint FROM `+e.pending+` ORDER BY 1 DESC, 2 DESC LIMIT %[2]d`, list, most)
 	for found := most; found == most; {
 		keys, err := sqldb.Select(ctx, e.db, func(row sqldb.Scanner, k *record.Key) error { return row.Scan(&k.EventID, &k.Endpoint) }, query, args...)
 		if err != nil {

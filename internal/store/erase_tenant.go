@@ -16,7 +16,7 @@ import (
 // the components' tables. If it fails, calling it again finishes the job. The bus
 // itself may go on publishing events of the announced types meanwhile.
 func (c *Commander) EraseTenant(ctx context.Context, tenant string, announced ...string) error {
-	e := tenantErasure{erasure: erasure{Store: c.store, commander: c, tenant: tenant, verb: record.Erase}, announced: announced}
+	e := tenantErasure{erasure: erasure{Store: c.store, commander: c, tenant: tenant, verb: record.Erase, pending: allEntries}, announced: announced}
 	// Work flows from the schedule to the intake to the queue to the log, and is deleted in that
 	// order so that none slips past.
 	return inTurn(ctx, e.scheduled, e.findLast, e.closeEndpoints, e.requests, e.unpublished, e.published,

@@ -18,11 +18,11 @@ var ErrForeignTx = errors.New("unsupported transaction")
 var ErrKeyFreed = errors.New("it has been cancelled or deleted meanwhile")
 
 // EventColumns are what an attempt needs of an event.
-const EventColumns = `id, tenant, agent, type, payload, occurred_at, source, trace, target, subject, ordering_key, local, version, platform, due_at`
+const EventColumns = `id, tenant, agent, type, payload, erasure, occurred_at, source, trace, target, subject, ordering_key, local, version, platform, due_at`
 
 // ScanEvent reads [EventColumns].
 func ScanEvent(row sqldb.Scanner, e *record.Event) error {
-	return row.Scan(&e.ID, &e.Tenant, &e.Agent, &e.Type, &e.Payload, (*int64)(&e.OccurredAt), &e.Source, &e.Trace, (*int64)(&e.Target),
+	return row.Scan(&e.ID, &e.Tenant, &e.Agent, &e.Type, &e.Payload, &e.Erasure, (*int64)(&e.OccurredAt), &e.Source, &e.Trace, (*int64)(&e.Target),
 		&e.Subject, &e.OrderingKey, &e.Local, &e.Version, &e.Platform, (*int64)(&e.DueAt))
 }
 
@@ -126,10 +126,10 @@ func AdoptOwner(ctx context.Context, row sqldb.RowFunc, e *record.Event) error {
 	}
 	var owner record.Event
 	err := row(ctx, `
-		SELECT id, type, version, agent, subject, platform, CASE WHEN id <> $1 THEN payload END FROM hookbus_events WHERE id = coalesce(
+		SELECT id, type, version, erasure, agent, subject, platform, CASE WHEN id <> $1 THEN payload END FROM hookbus_events WHERE id = coalesce(
 			(SELECT id FROM hookbus_events WHERE id = $1),
 			(SELECT id FROM hookbus_events WHERE tenant = $2 AND type = $3 AND idempotency_key = $4 AND idempotency_key <> ''))`,
-		e.ID, e.Tenant, e.Type, e.IdempotencyKey).Scan(&owner.ID, &owner.Type, &owner.Version, &owner.Agent, &owner.Subject, &owner.Platform, &owner.Payload)
+		e.ID, e.Tenant, e.Type, e.IdempotencyKey).Scan(&owner.ID, &owner.Type, &owner.Version, &owner.Erasure, &owner.Agent, &owner.Subject, &owner.Platform, &owner.Payload)
 	if errors.Is(err, sql.ErrNoRows) {
 		err = ErrKeyFreed
 	}

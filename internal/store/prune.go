@@ -39,18 +39,22 @@ func (s *Store) Prune(ctx context.Context, cutoff record.Time) error {
 	if err := s.pruneOrphans(ctx, last); err != nil {
 		return fmt.Errorf("delete from hookbus_receipts: %w", err)
 	}
-	return s.sweep(ctx, sweep{last: last, condition: func(args *sqldb.Args) string {
-		// OFFSET keeps each subquery a look-up by key, whatever the statistics say.
-		return `NOT EXISTS (SELECT 1 FROM hookbus_queue WHERE event_id = hookbus_events.id LIMIT 1 OFFSET 0)
-			AND NOT EXISTS (SELECT 1 FROM hookbus_deliveries WHERE event_id = hookbus_events.id
-				AND (status = 'pending' OR updated_at >= ` + args.Add(cutoff) + `) LIMIT 1 OFFSET 0)
-			AND id NOT IN (SELECT event_id FROM hookbus_intake WHERE event_id < ` + args.Add(last) + `)`
-	}})
+	w := sweep{condition: func(args *sqldb.Args) string { return settled(args, cutoff) }, change: deleteEvents}
+	return s.eachPage(ctx, page{last: last}, func(p page) error { return s.sweep(ctx, p, w) })
+}
+
+// settled holds for an event from before cutoff that has no delivery which is pending, or has changed since.
+func settled(args *sqldb.Args, cutoff record.Time) string {
+	// OFFSET keeps each subquery a look-up by key, whatever the statistics say.
+	return `NOT EXISTS (SELECT 1 FROM hookbus_queue WHERE event_id = hookbus_events.id LIMIT 1 OFFSET 0)
+		AND NOT EXISTS (SELECT 1 FROM hookbus_deliveries WHERE event_id = hookbus_events.id
+			AND (status = 'pending' OR updated_at >= ` + args.Add(cutoff) + `) LIMIT 1 OFFSET 0)
+		AND id NOT IN (SELECT event_id FROM hookbus_intake WHERE event_id < ` + args.Add(record.EventIDAt(cutoff)) + `)`
 }
 
 // pruneOrphans deletes the receipts up to last that release 1 has left behind its events.
 func (s *Store) pruneOrphans(ctx context.Context, last string) error {
-	const page = `hookbus_receipts WHERE event_id > $1 AND event_id <= $2
+	const orphans = `hookbus_receipts WHERE event_id > $1 AND event_id <= $2
 		AND NOT EXISTS (SELECT 1 FROM hookbus_events WHERE id = hookbus_receipts.event_id LIMIT 1 OFFSET 0)`
 	for after := ""; after < last; {
 		until, err := s.pageEnd(ctx, after, last, column{"hookbus_receipts", "event_id"})
@@ -58,11 +62,11 @@ func (s *Store) pruneOrphans(ctx context.Context, last string) error {
 			return err
 		}
 		var found bool
-		if err := s.db.Row(ctx, `SELECT count(*) > 0 FROM `+page, after, until).Scan(&found); err != nil {
+		if err := s.db.Row(ctx, `SELECT count(*) > 0 FROM `+orphans, after, until).Scan(&found); err != nil {
 			return err
 		}
 		if started := time.Now(); found {
-			if _, err := s.db.Exec(ctx, `DELETE FROM `+page, after, until); err != nil {
+			if _, err := s.db.Exec(ctx, `DELETE FROM `+orphans, after, until); err != nil {
 				return err
 			}
 			rest(ctx, started)

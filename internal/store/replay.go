@@ -10,7 +10,7 @@ import (
 )
 
 // ReplayFailed sends again, oldest first, the job's deliveries that have failed in the given
-// period, but for the cancelled. The job's own period is that of publishing.
+// period, but for the cancelled and the erased. The job's own period is that of publishing.
 func (c *Commander) ReplayFailed(ctx context.Context, job Job, failedIn record.Period) error {
 	all, err := c.store.failed(ctx, job, failedIn)
 	if err != nil {
@@ -29,13 +29,15 @@ func (s *Store) failed(ctx context.Context, job Job, failedIn record.Period) ([]
 			var position int64
 			var tenant, reason string
 			var failedAt record.Time
-			err := row.Scan(&after, &position, &tenant, &reason, &failedAt)
-			if rows++; job.covers(tenant) && reason != record.CancelReason && failedIn.Has(failedAt) {
+			var erased bool
+			err := row.Scan(&after, &position, &tenant, &reason, &failedAt, &erased)
+			if rows++; job.covers(tenant) && reason != record.CancelReason && !erased && failedIn.Has(failedAt) {
 				all = append(all, placed{after, position})
 			}
 			return err
 		}, `
-			SELECT event_id, position, tenant, reason, updated_at FROM hookbus_deliveries
+			SELECT event_id, position, tenant, reason, updated_at, coalesce((SELECT erasure <> '' FROM hookbus_events WHERE id = d.event_id), false)
+			FROM hookbus_deliveries d
 			WHERE endpoint = $1 AND status = 'failed' AND status <> 'succeeded' AND event_id > $2 AND event_id < $3
 			ORDER BY event_id LIMIT $4`, job.Endpoint, after, record.EventIDAt(job.Until), batchRows)
 		if err != nil {

@@ -74,6 +74,10 @@ type Dialect struct {
 	LockSchema string
 	// LimitLockWaits has the rest of a transaction give up on a lock before long, or is empty.
 	LimitLockWaits string
+	// ForShare ends a query whose rows must not change before its transaction has ended.
+	ForShare string
+	// ArchivedRequests is the table whose column "request" has what the earlier attempts have sent.
+	ArchivedRequests string
 	// Now is an expression for the server's clock, or empty if there is no server.
 	Now string
 	// Session lists two expressions: whether the default isolation is stricter than

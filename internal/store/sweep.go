@@ -14,14 +14,22 @@ type column struct{ table, name string }
 
 var logColumns = []column{{"hookbus_events", "id"}, {"hookbus_deliveries", "event_id"}, {"hookbus_attempts", "event_id"}}
 
-// sweep names events to delete: those up to last that meet a condition. That must no longer hold
-// for one that a command has meanwhile given a delivery.
-type sweep struct {
-	last      string
-	condition func(*sqldb.Args) string
+// page holds the events whose ids are higher than after, up to last.
+type page struct{ after, last string }
+
+// events returns what follows FROM to select them.
+func (p page) events(args *sqldb.Args) string {
+	return `hookbus_events WHERE id > ` + args.Add(p.after) + ` AND id <= ` + args.Add(p.last)
 }
 
-var errRevived = errors.New("an event has got a delivery while it was being deleted")
+// sweep is a change to the events that meet a condition. That must no longer hold for one that a
+// command has meanwhile given a delivery. The change is repeated while it reports more to do.
+type sweep struct {
+	condition func(*sqldb.Args) string
+	change    func(ctx context.Context, tx sqldb.Tx, ids []string) (more bool, err error)
+}
+
+var errRevived = errors.New("an event has got a delivery while it was being deleted or blanked")
 
 // pageEnd returns the event id, no higher than last, that ends the page which begins
 // after the given one. In each table the page has a batch of rows at most, apart from
@@ -38,37 +46,44 @@ func (s *Store) pageEnd(ctx context.Context, after, last string, columns ...colu
 	return last, nil
 }
 
-// sweep deletes, a page at a time, events and their part of the log.
-func (s *Store) sweep(ctx context.Context, w sweep) error {
-	for after := ""; after < w.last; {
-		until, err := s.pageEnd(ctx, after, w.last, logColumns...)
+// eachPage cuts a stretch of events into pages, each with a batch of rows at most in any table of the log.
+func (s *Store) eachPage(ctx context.Context, stretch page, each func(page) error) error {
+	for after := stretch.after; after < stretch.last; {
+		last, err := s.pageEnd(ctx, after, stretch.last, logColumns...)
 		if err != nil {
-			return fmt.Errorf("find events to delete: %w", err)
+			return fmt.Errorf("find the end of a page of events: %w", err)
 		}
-		var args sqldb.Args
-		page := `hookbus_events WHERE id > ` + args.Add(after) + ` AND id <= ` + args.Add(until) + ` AND ` + w.condition(&args)
-		// Most pages may have nothing to delete, and looking takes no lock.
-		var more bool
-		if err := s.db.Row(ctx, `SELECT count(*) > 0 FROM `+page, args...).Scan(&more); err != nil {
-			return fmt.Errorf("find events to delete: %w", err)
+		if err := each(page{after, last}); err != nil {
+			return err
 		}
-		for more {
-			started := time.Now()
-			err := s.exclusive(ctx, func(tx sqldb.Tx, _ State) error {
-				ids, err := sqldb.Select(ctx, tx, sqldb.ScanValue[string], `SELECT id FROM `+page, args...)
-				if more = false; err == nil && len(ids) > 0 {
-					more, err = deleteEvents(ctx, tx, ids)
-				}
-				return err
-			})
-			if errors.Is(err, errRevived) {
-				more = true
-			} else if err != nil {
-				return err
+		after = last
+	}
+	return nil
+}
+
+func (s *Store) sweep(ctx context.Context, p page, w sweep) error {
+	var args sqldb.Args
+	chosen := p.events(&args) + ` AND ` + w.condition(&args)
+	// Most pages may have nothing to change, and looking takes no lock.
+	var more bool
+	if err := s.db.Row(ctx, `SELECT count(*) > 0 FROM `+chosen, args...).Scan(&more); err != nil {
+		return fmt.Errorf("look through a page of events: %w", err)
+	}
+	for more {
+		started := time.Now()
+		err := s.exclusive(ctx, func(tx sqldb.Tx, _ State) error {
+			ids, err := sqldb.Select(ctx, tx, sqldb.ScanValue[string], `SELECT id FROM `+chosen, args...)
+			if more = false; err == nil && len(ids) > 0 {
+				more, err = w.change(ctx, tx, ids)
 			}
-			rest(ctx, started)
+			return err
+		})
+		if errors.Is(err, errRevived) {
+			more = true
+		} else if err != nil {
+			return err
 		}
-		after = until
+		rest(ctx, started)
 	}
 	return nil
 }

@@ -48,8 +48,10 @@ func (e *engine) dialect() store.Dialect {
 			WHERE relname = $1 AND nspname IN (` + e.listPath(sqldb.Literal) + `)`,
 		LockSchema: e.enter() + `; SELECT pg_advisory_xact_lock(hashtext('hookbus_schema'), hashtext(current_schema()));
 			SET LOCAL lock_timeout = '250ms'`,
-		LimitLockWaits: `SET LOCAL lock_timeout = '250ms'`,
-		Now:            `(extract(epoch FROM clock_timestamp()) * 1e6)::bigint`,
+		ForShare:         ` FOR SHARE`,
+		ArchivedRequests: `hookbus_attempts`,
+		LimitLockWaits:   `SET LOCAL lock_timeout = '250ms'`,
+		Now:              `(extract(epoch FROM clock_timestamp()) * 1e6)::bigint`,
 		Session: `current_setting('default_transaction_isolation') NOT LIKE 'read %',
 			current_setting('default_transaction_read_only')::boolean OR pg_is_in_recovery()`,
 		LastSeq: `SELECT nextval('hookbus_intake_seq_seq') FROM hookbus_catch_up(true)`,

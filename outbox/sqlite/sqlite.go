@@ -66,9 +66,10 @@ func Migrations() fs.FS { return store.MigrationsIn(migrations, "migrations") }
 var dialect = store.Dialect{
 	HasTable: `SELECT count(*) > 0 FROM sqlite_master WHERE name = $1`,
 	// Only a transaction that begins with a write waits for another to end.
-	LockSchema: `CREATE TABLE hookbus_lock (id); DROP TABLE hookbus_lock`,
-	Session:    `false, (SELECT query_only FROM pragma_query_only)`,
-	LastSeq:    `SELECT coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = 'hookbus_intake'`,
+	LockSchema:       `CREATE TABLE hookbus_lock (id); DROP TABLE hookbus_lock`,
+	Session:          `false, (SELECT query_only FROM pragma_query_only)`,
+	ArchivedRequests: `hookbus_attempt_requests`,
+	LastSeq:          `SELECT coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = 'hookbus_intake'`,
 }
 
 // Open opens the outbox in the file at path, creating or upgrading its tables.

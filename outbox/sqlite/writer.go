@@ -134,7 +134,7 @@ func (w *writer) commit(c *queue.Commit) {
 func (w *writer) answer(a record.Answer) {
 	w.require(queue.ErrChanged, answerCommand, queue.EncodeAnswer(a), a.Command)
 	for _, id := range a.Kept {
-		w.expect(`EXISTS (SELECT 1 FROM hookbus_events WHERE id = $1)`, id)
+		w.expect(`EXISTS (SELECT 1 FROM hookbus_events WHERE id = $1 AND erasure = '')`, id)
 	}
 	for _, k := range a.Unhandled {
 		w.expect(`NOT EXISTS (SELECT 1 FROM hookbus_receipts WHERE event_id = $1 AND endpoint = $2)`, k.EventID, k.Endpoint)

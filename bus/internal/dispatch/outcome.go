@@ -47,7 +47,7 @@ func Judge(req Request, entry *record.Entry, policy retry.Policy, r Response, en
 	o.Status, o.Attempt.Error = record.Failed, cmp.Or(storable(r.Err.Error()), noText)
 	o.Gone = r.StatusCode == http.StatusGone && policy.DisableOnGone
 	if o.Gone || r.Permanent {
-		if o.Reason = o.Attempt.Error; o.Reason == record.CancelReason {
+		if o.Reason = o.Attempt.Error; o.Reason == record.CancelReason || o.Reason == record.ErasedReason {
 			o.Reason = "the handler said: " + o.Reason // Or it would pass for cancelled, and no replay would find it.
 		}
 		return o

@@ -22,6 +22,8 @@ type VersionFunc func(*record.Endpoint, *record.Event) string
 func (req *Request) Shape(event *view.Event, undecided bool, version VersionFunc) (wanted bool, err error) {
 	if event == nil {
 		return false, errNoEvent
+	} else if event.Erased() {
+		return false, record.ErrErased
 	}
 	req.Event, req.Untimed = &event.Event, req.Untimed || event.Target != 0
 	if ep := req.Endpoint; ep.Kind() != record.Subscriber && ep.Tenant != event.Tenant {

@@ -10,6 +10,9 @@ import (
 
 // A Matcher is a compiled [Filter]. It is safe for concurrent use.
 type Matcher struct {
+	// Discreet keeps [Matcher.Miss] from quoting the payload.
+	Discreet bool
+
 	conditions []condition
 }
 
@@ -69,6 +72,8 @@ func (m *Matcher) Miss(doc *Document) string {
 	switch found := doc.at(c.path); {
 	case found == nil:
 		has = "no such member"
+	case len(found.scalars) > 0 && m.Discreet:
+		has = "something else there"
 	case len(found.scalars) > 1:
 		has = fmt.Sprintf("%d other values there, such as %s", len(found.scalars), clip(found.first))
 	case len(found.scalars) == 1:

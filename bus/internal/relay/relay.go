@@ -41,7 +41,7 @@ const (
 	lastStepTimeout = 5 * time.Second
 )
 
-// Config is what a Relay needs. Only Lead and Retention may be zero.
+// Config is what a Relay needs. Only Lead and the retentions may be zero.
 type Config struct {
 	Store     *store.Store
 	Directory *directory.Directory
@@ -58,6 +58,8 @@ type Config struct {
 	// Retention is how long this process wants the log kept. It is negative for ever, and
 	// zero to leave that to the others.
 	Retention time.Duration
+	// PayloadRetention is the same for the payloads.
+	PayloadRetention time.Duration
 	// Register stores again any of this process's subscribers that the directory lacks.
 	// It is called in every step, before any event is fanned out.
 	Register func(context.Context) error
@@ -103,6 +105,9 @@ type Relay struct {
 	aside     aside
 	tallies   schedule.Tallies
 	pace      pace
+	// withdrawn is as of a revision of the endpoints.
+	withdrawn   queue.Withdrawn
+	withdrawnAt int64
 }
 
 // New returns a Relay that is ready to run once.

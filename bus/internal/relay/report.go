@@ -35,6 +35,14 @@ func (r *Relay) decodeReports(ctx context.Context, stored []queue.Report) (repor
 // report leaves outcomes for the leader, with the tallies that are left from this relay's terms.
 // If that fails the tallies are lost, since a report in doubt would have them counted twice.
 func (r *Relay) report(ctx context.Context, outcomes []record.Outcome) error {
+	if revision := r.Directory.Revision(); len(outcomes) > 0 && revision != r.withdrawnAt {
+		withdrawn, err := r.queue.Withdrawn(ctx)
+		if err != nil {
+			return fmt.Errorf("look for erased deliveries: %w", err)
+		}
+		r.withdrawn, r.withdrawnAt = withdrawn, revision
+	}
+	r.withdrawn.Blank(outcomes)
 	tallies := r.tallies.Take()
 	if len(outcomes)+len(tallies) == 0 {
 		return nil

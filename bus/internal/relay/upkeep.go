@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/bus/internal/schedule"
+	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/history"
 )
 
@@ -22,6 +23,8 @@ const (
 	pruneInterval    = time.Hour
 	declareInterval  = 20 * time.Second
 	defaultRetention = 30 * 24 * time.Hour
+	// expirerLife bounds how long an event can keep its payload if it has committed behind the expirer.
+	expirerLife = 24 * time.Hour
 )
 
 // upkeep is the work that must not hold up a round.
@@ -31,6 +34,9 @@ type upkeep struct {
 	ledSince  atomic.Pointer[time.Time]
 	rows      atomic.Int64
 	vacuumDue chan struct{}
+	// expirer was made at expirerSince, and is for retain alone.
+	expirer      *store.Expirer
+	expirerSince time.Time
 }
 
 func newUpkeep(r *Relay) *upkeep { return &upkeep{relay: r, vacuumDue: make(chan struct{}, 1)} }
@@ -72,6 +78,9 @@ func (u *upkeep) declare(ctx context.Context) {
 		if retention := u.relay.Retention; retention != 0 {
 			u.check(ctx, "declare the retention", s.DeclareRetention(ctx, "outbox", retention))
 		}
+		if retention := u.relay.PayloadRetention; retention != 0 {
+			u.check(ctx, "declare the payloads' retention", s.DeclareRetention(ctx, "payloads", retention))
+		}
 		u.check(ctx, "renew the components' retentions", s.RenewRetentions(ctx))
 	}
 }
@@ -82,6 +91,7 @@ func (u *upkeep) retain(ctx context.Context) {
 		// A young term may follow a rewind, after which the others have yet to declare.
 		if since := u.ledSince.Load(); since != nil && sleep(ctx, 2*declareInterval-time.Since(*since), nil) {
 			u.check(ctx, "prune", u.prune(ctx))
+			u.check(ctx, "erase old payloads", u.expire(ctx, *since))
 		}
 	}
 }
@@ -101,6 +111,19 @@ func (u *upkeep) prune(ctx context.Context) error {
 	}
 	u.check(ctx, "fail what nobody has pulled", s.ExpireUnpulled(ctx, cutoff))
 	return s.Prune(ctx, cutoff)
+}
+
+func (u *upkeep) expire(ctx context.Context, ledSince time.Time) error {
+	s := u.relay.Store
+	retention, err := s.Retention(ctx, "payloads", -1)
+	if err != nil || retention < 0 {
+		return err
+	}
+	// A new term may follow a rewind.
+	if !u.expirerSince.After(ledSince) || time.Since(u.expirerSince) > expirerLife {
+		u.expirer, u.expirerSince = s.NewExpirer(), time.Now()
+	}
+	return u.expirer.Expire(ctx, s.Now().Add(-retention))
 }
 
 func (u *upkeep) check(ctx context.Context, task string, err error) {

@@ -18,6 +18,7 @@ var verbs = map[record.Verb]verb{
 	record.Backfill:     (*Round).backfill,
 	record.Flush:        (*Round).flush,
 	record.Cancel:       (*Round).cancel,
+	record.Withdraw:     (*Round).withdraw,
 	record.Erase:        (*Round).erase,
 	record.Expire:       (*Round).expire,
 	record.Sync:         func(*Round, *entry, record.Delivery) bool { return false },
@@ -67,7 +68,7 @@ func (r *Round) obey(c record.Command, rows record.Rows) {
 	for _, row := range rows.Entries {
 		r.load(row)
 	}
-	if r.plan.Served = rows.Requests; c.Verb != record.Cancel && c.Verb != record.Erase {
+	if r.plan.Served = rows.Requests; c.Verb != record.Cancel && c.Verb != record.Withdraw && c.Verb != record.Erase {
 		for i := range rows.Requests {
 			r.serveTargeted(&rows.Requests[i], rows)
 		}
@@ -82,6 +83,9 @@ func (r *Round) obey(c record.Command, rows record.Rows) {
 func (r *Round) replay(e *entry, d record.Delivery) bool {
 	if e == nil {
 		return r.revive(d, false)
+	}
+	if d.Erased || e.Cancelled && !r.keep(d) {
+		return false
 	}
 	r.again(e)
 	return true
@@ -145,6 +149,25 @@ func (r *Round) cancel(e *entry, d record.Delivery) bool {
 	return true
 }
 
+func (r *Round) withdraw(e *entry, d record.Delivery) bool {
+	if e == nil && d.Status != record.Pending {
+		return false
+	} else if e == nil {
+		e = r.newEntry(d)
+	}
+	switch {
+	case e.Lease != 0: // Even a pull's goes on, so that the log can say whether the payload got out.
+		e.Cancelled, r.plan.Answer.Recall = true, true
+		r.touch(e)
+		r.log(e, record.Failed, record.ErasedReason, record.Attempt{})
+	case d.Handled:
+		r.succeed(e, record.Attempt{})
+	default:
+		r.fail(e, Cancelled, record.ErasedReason, record.Attempt{})
+	}
+	return true
+}
+
 func (r *Round) erase(e *entry, _ record.Delivery) bool {
 	if e == nil {
 		return false
@@ -157,9 +180,18 @@ func (r *Round) erase(e *entry, _ record.Delivery) bool {
 	return true
 }
 
-// revive gives an entry to a delivery that has none, if its event exists.
+// keep reports whether a delivery's event can be sent, and then has the answer depend on that.
+func (r *Round) keep(d record.Delivery) bool {
+	if d.EventID == "" || d.Erased {
+		return false
+	}
+	r.plan.Answer.Kept = append(r.plan.Answer.Kept, d.EventID)
+	return true
+}
+
+// revive gives an entry to a delivery that has none, if its event can be sent.
 func (r *Round) revive(d record.Delivery, early bool) bool {
-	if d.EventID == "" {
+	if !r.keep(d) {
 		return false
 	}
 	e := r.newEntry(d)
@@ -171,7 +203,6 @@ func (r *Round) revive(d record.Delivery, early bool) bool {
 		e.advance()
 	}
 	r.enqueue(e)
-	r.plan.Answer.Kept = append(r.plan.Answer.Kept, d.EventID)
 	return true
 }
 
@@ -199,4 +230,5 @@ func (r *Round) endCancelled(e *entry, o *record.Outcome) {
 	} else {
 		r.fail(e, Cancelled, record.CancelReason, o.Attempt)
 	}
+	r.plan.Logged[len(r.plan.Logged)-1].Late = e.Cancelled
 }

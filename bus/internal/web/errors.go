@@ -104,7 +104,8 @@ func Explain(err error) *Error {
 		code = InvalidInput
 	case errors.Is(err, bus.ErrNotFound):
 		code = NotFound
-	case errors.Is(err, bus.ErrDisabled), errors.Is(err, bus.ErrHeld), errors.Is(err, bus.ErrNotPending), errors.Is(err, bus.ErrNoTestEvents):
+	case errors.Is(err, bus.ErrDisabled), errors.Is(err, bus.ErrHeld), errors.Is(err, bus.ErrNotPending), errors.Is(err, bus.ErrNoTestEvents),
+		errors.Is(err, bus.ErrErased):
 		code = Conflict
 	case errors.Is(err, bus.ErrUnreadable): // Its cause is for the application's staff.
 		return &Error{Code: Conflict, Message: "this needs a part of the endpoint that cannot be read at present"}

@@ -20,6 +20,7 @@ const (
 	AlertsRaise     Scope = "alerts:raise"
 	ConsoleRead     Scope = "console:read"
 	ConsoleAct      Scope = "console:act"
+	ConsoleErase    Scope = "console:erase"
 )
 
 // Principal is who a request comes from.

@@ -53,7 +53,7 @@ func (l Log) backlogs(ctx context.Context, most int, rest string, args sqldb.Arg
 		SELECT e.id, e.tenant, e.status, e.pull, coalesce(` + oldestPending + `, ''),
 			(SELECT count(*) FROM (SELECT 1 ` + ofEndpoint + ` ORDER BY q.endpoint, q.event_id LIMIT ` + strconv.Itoa(most) + `) pending),
 			(SELECT count(*) FROM (SELECT event_id, reason ` + l.failedLately(&args) + ` LIMIT ` + strconv.Itoa(min(most, MaxLost)) + `) lost
-				WHERE reason <> ` + args.Add(record.CancelReason) + ` AND (SELECT target FROM hookbus_events WHERE id = lost.event_id) = 0),
+				WHERE reason NOT IN ` + args.Tuple(record.CancelReason, record.ErasedReason) + ` AND (SELECT target FROM hookbus_events WHERE id = lost.event_id) = 0),
 			coalesce((SELECT since FROM hookbus_failing WHERE endpoint = e.id), 0)
 		FROM ` + rest
 	err = l.DB.Snapshot(ctx, func(tx sqldb.Tx) error {

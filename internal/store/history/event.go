@@ -29,9 +29,9 @@ func (l Log) Events(ctx context.Context, q EventQuery) ([]Event, error) {
 	var args sqldb.Args
 	events, err := sqldb.Select(ctx, l.DB, func(row sqldb.Scanner, e *Event) error {
 		return row.Scan(&e.ID, &e.Tenant, &e.Agent, &e.Type, &e.Subject, &e.OrderingKey, &e.IdempotencyKey,
-			&e.OccurredAt, &e.Source, &e.Local, &e.Target, &e.DueAt, &e.Version, &e.Platform)
+			&e.Erasure, &e.OccurredAt, &e.Source, &e.Local, &e.Target, &e.DueAt, &e.Version, &e.Platform)
 	}, `
-		SELECT id, tenant, agent, type, subject, ordering_key, `+l.Dialect.GivenKey+`, occurred_at, source, local, target, due_at, version, platform
+		SELECT id, tenant, agent, type, subject, ordering_key, `+l.Dialect.GivenKey+`, erasure, occurred_at, source, local, target, due_at, version, platform
 		FROM hookbus_events WHERE id IN `+args.List(ids), args...)
 	if err != nil {
 		return nil, err
@@ -143,21 +143,21 @@ func (l Log) describe(ctx context.Context, deliveries []Delivery) error {
 }
 
 func (d *Delivery) describe(e *record.Event) {
-	if d.Subject, d.Test = e.Subject, e.Target != 0; d.Tenant != e.Tenant {
+	if d.Subject, d.Test, d.Erased = e.Subject, e.Target != 0, e.Erased(); d.Tenant != e.Tenant {
 		d.Account = e.Tenant
 	}
 }
 
-// Outlines returns events by their ids, with only their tenant, subject and target. For no ids it reads nothing.
+// Outlines returns events by their ids, with only their tenant, subject, target and erasure. For no ids it reads nothing.
 func (l Log) Outlines(ctx context.Context, ids []string) (map[string]record.Event, error) {
 	const perQuery = 512
 	events := make(map[string]record.Event, len(ids))
 	for some := range slices.Chunk(ids, perQuery) {
 		var args sqldb.Args
-		query := `SELECT id, tenant, subject, target FROM hookbus_events WHERE id IN ` + args.List(some)
+		query := `SELECT id, tenant, subject, target, erasure FROM hookbus_events WHERE id IN ` + args.List(some)
 		err := l.DB.Query(ctx, func(row sqldb.Scanner) error {
 			var e record.Event
-			err := row.Scan(&e.ID, &e.Tenant, &e.Subject, &e.Target)
+			err := row.Scan(&e.ID, &e.Tenant, &e.Subject, &e.Target, &e.Erasure)
 			events[e.ID] = e
 			return err
 		}, query, args...)

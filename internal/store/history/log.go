@@ -43,10 +43,11 @@ type Delivery struct {
 	NextAttemptAt record.Time
 	// Attempts are in the order in which they were made.
 	Attempts []record.Attempt
-	// Account, Subject and Test describe the event, as [record.Event.SeenBy] the tenant.
+	// Account, Subject, Test and Erased describe the event, as [record.Event.SeenBy] the tenant.
 	Account string
 	Subject string
 	Test    bool
+	Erased  bool
 
 	// serial counts the writes of the delivery's row in the log.
 	serial int64

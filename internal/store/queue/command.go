@@ -189,7 +189,7 @@ func (q *Queue) deliveries(ctx context.Context, keys []record.Key) (map[record.K
 		var d record.Delivery
 		var platform, recipient string
 		err := row.Scan(&d.EventID, &d.Endpoint, &d.Tenant, &platform, &recipient, &d.Type, &d.OrderingKey, &d.Size,
-			&d.Status, &d.Reason, &d.Handled, &d.Undecided)
+			&d.Erased, &d.Status, &d.Reason, &d.Handled, &d.Undecided)
 		if platform != "" && recipient == platform {
 			d.Share(platform)
 		}
@@ -199,7 +199,7 @@ func (q *Queue) deliveries(ctx context.Context, keys []record.Key) (map[record.K
 		return err
 	}, wanted+`
 		SELECT w.event_id, w.endpoint, e.tenant, platform,
-			coalesce((SELECT tenant FROM hookbus_endpoints WHERE id = w.endpoint AND w.endpoint > 0), e.tenant), type, ordering_key, length(payload),
+			coalesce((SELECT tenant FROM hookbus_endpoints WHERE id = w.endpoint AND w.endpoint > 0), e.tenant), type, ordering_key, length(payload), erasure <> '',
 			coalesce((SELECT status FROM hookbus_deliveries`+ofDelivery+`), ''),
 			coalesce((SELECT reason FROM hookbus_deliveries`+ofDelivery+`), ''),
 			EXISTS (SELECT 1 FROM hookbus_receipts`+ofDelivery+`),

@@ -177,6 +177,9 @@ type Renewal struct {
 // Commit applies c whole, or not at all.
 func (t *Term) Commit(ctx context.Context, c *Commit) error {
 	c.Term, c.Round = t.Found.Number, t.round+1
+	if err := t.queue.blankLate(ctx, c.Logged); err != nil {
+		return err
+	}
 	if err := t.queue.Engine.Commit(ctx, c); err != nil {
 		return err
 	}

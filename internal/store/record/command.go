@@ -19,6 +19,8 @@ const (
 	Cancel Verb = "cancel"
 	// Erase takes a delivery out of the queue, and logs nothing.
 	Erase Verb = "erase"
+	// Withdraw cancels a delivery that is pending or has an attempt under way, with [ErasedReason].
+	Withdraw Verb = "withdraw"
 	// Expire fails a delivery that has no lease, for not having been pulled.
 	Expire Verb = "expire"
 	// Exchange names no delivery. It brings the outcomes of pulled ones, and asks for more.
@@ -36,7 +38,7 @@ type Command struct {
 	// Keys name the deliveries, in order, and none twice.
 	Keys []Key `json:"keys,omitempty"`
 	// Requests are the numbers of those that ask for the same deliveries. Of the ones that
-	// still wait, Cancel and Erase delete each, and the other verbs serve each first.
+	// still wait, Cancel, Withdraw and Erase delete each, and the other verbs serve each first.
 	Requests []int64 `json:"requests,omitempty"`
 	// Outcomes and Pulls are an exchange's.
 	Outcomes []Outcome `json:"outcomes,omitempty"`
@@ -57,7 +59,7 @@ type Answer struct {
 	// Refusal, if set, says why nothing was changed, but for some outcomes of an exchange.
 	Refusal string `json:"refusal,omitempty"`
 
-	// The answer is true only if, as it commits, the events in Kept still exist and the
+	// The answer is true only if, as it commits, the events in Kept still exist and are not erased, and the
 	// deliveries in Unhandled have no receipt. Others change both without a command.
 	Kept      []string `json:"-"`
 	Unhandled []Key    `json:"-"`
@@ -71,6 +73,8 @@ type Delivery struct {
 	OrderingKey string
 	// Size is the payload's length.
 	Size int64
+	// Erased says that the event is, and so must not be sent again.
+	Erased bool
 	// Status and Reason are empty if the log has no row for it.
 	Status Status
 	Reason string

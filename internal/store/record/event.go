@@ -35,8 +35,10 @@ type Event struct {
 	// DueAt is when a scheduled event is to be published, and zero once it is. Else it is
 	// [Cancelled] or [WithTwin].
 	DueAt Time
+	// Erasure is the id of the one that has emptied the payload or is about to, or [Expired].
+	Erasure string
 	// Original is set on an event that was not stored, since this one holds its idempotency
-	// key. It has its ID, Type, Agent, Subject, Platform, Payload and Version.
+	// key. It has its ID, Type, Agent, Subject, Platform, Payload, Version and Erasure.
 	Original *Event
 }
 
@@ -47,6 +49,9 @@ const (
 	// WithTwin is that of a scheduled event's twin, which is published or cancelled with it.
 	WithTwin Time = -2
 )
+
+// Erased reports whether e's payload must no longer be used.
+func (e *Event) Erased() bool { return e.Erasure != "" }
 
 // Scheduled reports whether e waits to be published.
 func (e *Event) Scheduled() bool { return e.DueAt > 0 || e.DueAt == WithTwin }

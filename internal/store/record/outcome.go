@@ -46,6 +46,8 @@ type Result struct {
 	Attempt Attempt
 	// Replaces says that the log may have a row for the delivery, whose attempt is kept.
 	Replaces bool
+	// Late says that the delivery was cancelled or withdrawn while it had the lease that has now ended.
+	Late bool
 }
 
 // Outcome is a dispatcher's answer to a lease.

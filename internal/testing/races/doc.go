@@ -20,7 +20,8 @@
 // first events. Actors then publish and call at random, on any bus, while the receivers hold
 // attempts open for the actors to release in the middle of their calls. One actor also
 // erases a tenant, pauses a target, or stops buses. In the end all is resumed, accepted
-// and left to finish.
+// and left to finish. A last race erases subjects and lets payloads expire, and then searches
+// every table for them.
 //
 // # The model
 //

@@ -36,6 +36,7 @@ func TestACallThatHasReturnedHolds(t *testing.T) {
 						t.Fatalf("to try again: go test ./internal/testing/races -run 'Holds/./%s' -seed %d -without '%s'", db.Name, seed, *without)
 					}
 				}
+				t.Run("payloads are erased and expire", func(t *testing.T) { raceForPayloads(t, c, seed) })
 			})
 		})
 	}

@@ -234,7 +234,7 @@ BEGIN
         IF NOT FOUND THEN
             RAISE 'the command' USING ERRCODE = 'HB004';
         END IF;
-        PERFORM FROM hookbus_events WHERE id = ANY (kept) FOR KEY SHARE;
+        PERFORM FROM hookbus_events WHERE id = ANY (kept) AND erasure = '' FOR SHARE;
         GET DIAGNOSTICS n = ROW_COUNT;
         IF n < cardinality(kept) OR EXISTS (
             SELECT FROM unnest(unhandled) k, LATERAL (

@@ -10,6 +10,8 @@ CREATE TABLE hookbus_erasures (
     actor     text   NOT NULL,
     reference text   NOT NULL,
     events    bigint NOT NULL,
+    alerts    bigint NOT NULL,
+    began_at  bigint NOT NULL,
     ended_at  bigint NOT NULL
 );
 CREATE INDEX hookbus_erasures_tenant ON hookbus_erasures (tenant, id);
@@ -22,3 +24,8 @@ CREATE INDEX IF NOT EXISTS hookbus_events_platform ON hookbus_events (platform, 
 CREATE INDEX IF NOT EXISTS hookbus_events_platform_subject ON hookbus_events (subject, platform, id, type)
     WHERE subject <> '' AND platform <> '';
 CREATE INDEX IF NOT EXISTS hookbus_events_platform_account ON hookbus_events (platform, tenant, id) WHERE platform <> '';
+
+-- The id of the erasure that has reached an event, or 'expired'. Either leaves its payload empty.
+ALTER TABLE hookbus_events ADD COLUMN erasure text NOT NULL DEFAULT '';
+-- Code that knows no erasures asks for a replay or a backfill with a request, and would send the empty payload.
+ALTER TABLE hookbus_intake ADD CONSTRAINT hookbus_intake_not_erased CHECK (size > 0) NOT VALID;

@@ -10,6 +10,8 @@ CREATE TABLE hookbus_erasures (
     actor     text    NOT NULL,
     reference text    NOT NULL,
     events    integer NOT NULL,
+    alerts    integer NOT NULL,
+    began_at  integer NOT NULL,
     ended_at  integer NOT NULL
 );
 CREATE INDEX hookbus_erasures_tenant ON hookbus_erasures (tenant, id);
@@ -22,3 +24,9 @@ CREATE INDEX hookbus_events_platform ON hookbus_events (platform, due_at, type, 
 CREATE INDEX hookbus_events_platform_subject ON hookbus_events (subject, platform, id, type)
     WHERE subject <> '' AND platform <> '';
 CREATE INDEX hookbus_events_platform_account ON hookbus_events (platform, tenant, id) WHERE platform <> '';
+
+-- The id of the erasure that has reached an event, or 'expired'. Either leaves its payload empty.
+ALTER TABLE hookbus_events ADD COLUMN erasure text NOT NULL DEFAULT '';
+-- Code that knows no erasures asks for a replay or a backfill with a request, and would send the
+-- empty payload. The column is there only for its check, which costs less than a trigger.
+ALTER TABLE hookbus_intake ADD COLUMN erased boolean CONSTRAINT hookbus_intake_not_erased CHECK (size > 0);

@@ -17,7 +17,7 @@ const maxPage = 500
 // sent, as a [Delivery] does, so that --json leaves out no member of a later server.
 type Event struct {
 	ID, Type, Account, Subject, OrderingKey string
-	Test, Scheduled, Cancelled              bool
+	Test, Scheduled, Cancelled, Erased      bool
 	PublishedAt                             time.Time
 	// Payload is nil in a list.
 	Payload    json.RawMessage

@@ -1,0 +1,74 @@
+package store
+
+import (
+	"cmp"
+	"context"
+	"database/sql"
+	"encoding/json"
+	"errors"
+	"fmt"
+
+	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/store/sqldb"
+)
+
+const erasureColumns = `id, tenant, event_id, actor, reference, events, alerts, began_at, ended_at`
+
+func scanErasure(row sqldb.Scanner, r *record.Erasure) error {
+	var actor string
+	if err := row.Scan(&r.ID, &r.Tenant, &r.EventID, &actor, &r.Reference, &r.Events, &r.Alerts, &r.BeganAt, &r.EndedAt); err != nil {
+		return err
+	}
+	return json.Unmarshal([]byte(actor), &r.Actor)
+}
+
+// Erasures returns a tenant's, or for "" those of all, newest first. If before is set, they are older than that one.
+func (s *Store) Erasures(ctx context.Context, tenant, before string, limit int) ([]record.Erasure, error) {
+	args := sqldb.Args{cmp.Or(before, record.IDAt(record.ErasurePrefix, record.Never)), limit}
+	query := `SELECT ` + erasureColumns + ` FROM hookbus_erasures WHERE id < $1`
+	if tenant != "" {
+		query += ` AND tenant = ` + args.Add(tenant)
+	}
+	return sqldb.Select(ctx, s.db, scanErasure, query+` ORDER BY id DESC LIMIT $2`, args...)
+}
+
+// Erasure returns one of any tenant's, or [record.ErrNotFound].
+func (s *Store) Erasure(ctx context.Context, id string) (r record.Erasure, err error) {
+	if err = scanErasure(s.db.Row(ctx, `SELECT `+erasureColumns+` FROM hookbus_erasures WHERE id = $1`, id), &r); errors.Is(err, sql.ErrNoRows) {
+		err = record.ErrNotFound
+	}
+	return r, err
+}
+
+func (s *Store) beginErasure(ctx context.Context, r record.Erasure) (id string, _ error) {
+	id = s.NewID(record.ErasurePrefix)
+	actor, _ := json.Marshal(r.Actor) // Strings always encode.
+	_, err := s.db.Exec(ctx, `INSERT INTO hookbus_erasures (`+erasureColumns+`) VALUES ($1, $2, $3, $4, $5, 0, 0, $6, 0)`,
+		id, r.Tenant, r.EventID, string(actor), r.Reference, s.Now())
+	if err != nil {
+		return "", fmt.Errorf("record the erasure: %w", err)
+	}
+	return id, nil
+}
+
+// countErased adds to one of an erasure's counts, in the commit that takes so many.
+func countErased(ctx context.Context, tx sqldb.Tx, id, column string, n int64) error {
+	if n == 0 {
+		return nil
+	}
+	_, err := tx.Exec(ctx, `UPDATE hookbus_erasures SET `+column+` = `+column+` + $2 WHERE id = $1`, id, n)
+	return err
+}
+
+func (s *Store) endErasure(ctx context.Context, id string) (r record.Erasure, _ error) {
+	err := s.db.Write(ctx, func(tx sqldb.Tx) error {
+		return scanErasure(tx.Row(ctx, `UPDATE hookbus_erasures SET ended_at = $2 WHERE id = $1 RETURNING `+erasureColumns, id, s.Now()), &r)
+	})
+	if errors.Is(err, sql.ErrNoRows) {
+		err = errors.New("it is gone, as after a failover or the erasure of its tenant")
+	}
+	if err != nil {
+		return r, fmt.Errorf("complete the erasure's record: %w", err)
+	}
+	return r, nil
+}
