@@ -151,7 +151,7 @@ func deleteDeliveries(ctx context.Context, tx sqldb.Tx, keys []record.Key) error
 func (e *tenantErasure) unshare(ctx context.Context) error {
 	return eachBatch(ctx, func() ([]string, error) {
 		return sqldb.Select(ctx, e.db, sqldb.ScanValue[string],
-			`SELECT id FROM hookbus_events WHERE platform <> '' AND platform = $1 ORDER BY due_at, type, id LIMIT $2`, e.tenant, eraseBatch)
+			`SELECT id FROM hookbus_events WHERE `+history.SharedByType+` AND platform = $1 ORDER BY due_at, type, id LIMIT $2`, e.tenant, eraseBatch)
 	}, func(ctx context.Context, ids []string) error {
 		defer rest(ctx, time.Now())
 		var args sqldb.Args

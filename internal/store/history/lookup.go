@@ -84,7 +84,7 @@ func (l Log) lookUp(ctx context.Context, q EventQuery) ([]eventPart, error) {
 	parts = append(parts, q.having("id", text), q.keyed(l.Dialect, text))
 	if q.withShared() {
 		parts = append(parts, func(args *sqldb.Args) (string, string) {
-			return q.within(args, isShared+` AND platform = `+args.Add(q.Tenant), "tenant", text)
+			return q.within(args, sharedByAccount+` AND platform = `+args.Add(q.Tenant), "tenant", text)
 		})
 	}
 	if key, ok := record.ParseKey(text); ok {

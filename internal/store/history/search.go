@@ -40,8 +40,14 @@ type EventQuery struct {
 
 func (q EventQuery) looksUp() bool { return q.ID+q.Key+q.Subject+q.Search.Text != "" }
 
-// isShared is the condition of the indexes by platform. A query has to spell it out to use them.
-const isShared = `platform <> ''`
+// These are the conditions of the indexes of shared events, which a query has to spell out to use
+// them. They differ so that no planner takes one index for another, and reads all of a platform's events.
+const (
+	sharedBySubject = `platform <> ''`
+	sharedByAccount = `platform <> '' AND target = 0`
+	// SharedByType is that of the index by platform, due_at, type and id.
+	SharedByType = `platform <> '' AND tenant <> ''`
+)
 
 func (q EventQuery) withShared() bool { return q.Shared && q.Tenant != "" && !q.Scheduled }
 
@@ -205,7 +211,7 @@ func (l Log) eventRuns(ctx context.Context, q EventQuery) (parts []eventPart, er
 		shelves = append(shelves, `due_at = 0 AND local = true AND tenant = `)
 	}
 	if q.withShared() {
-		shelves = append(shelves, `due_at = 0 AND `+isShared+` AND platform = `)
+		shelves = append(shelves, `due_at = 0 AND `+SharedByType+` AND platform = `)
 	}
 	for _, shelf := range shelves {
 		types := []string{q.Type.exact()}

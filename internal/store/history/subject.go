@@ -41,7 +41,7 @@ func (l Log) about(ctx context.Context, q EventQuery, subject string) ([]eventPa
 		add(condition, "tenant", tenant)
 	}
 	if q.withShared() {
-		add(isShared+` AND `+condition, "platform", q.Tenant)
+		add(sharedBySubject+` AND `+condition, "platform", q.Tenant)
 	}
 	return parts, nil
 }

@@ -20,10 +20,13 @@ CREATE INDEX hookbus_erasures_tenant ON hookbus_erasures (tenant, id);
 CREATE INDEX hookbus_events_unpublished ON hookbus_events (tenant, due_at) WHERE due_at < 0;
 
 -- A platform's events by type, subject and account. One that is not shared is in none of these.
-CREATE INDEX hookbus_events_platform ON hookbus_events (platform, due_at, type, id) WHERE platform <> '';
+-- A shared one always has a tenant and never a target: those conditions let a query choose its index.
+CREATE INDEX hookbus_events_platform ON hookbus_events (platform, due_at, type, id)
+    WHERE platform <> '' AND tenant <> '';
 CREATE INDEX hookbus_events_platform_subject ON hookbus_events (subject, platform, id, type)
     WHERE subject <> '' AND platform <> '';
-CREATE INDEX hookbus_events_platform_account ON hookbus_events (platform, tenant, id) WHERE platform <> '';
+CREATE INDEX hookbus_events_platform_account ON hookbus_events (platform, tenant, id)
+    WHERE platform <> '' AND target = 0;
 
 -- The id of the erasure that has reached an event, or 'expired'. Either leaves its payload empty.
 ALTER TABLE hookbus_events ADD COLUMN erasure text NOT NULL DEFAULT '';
