@@ -61,7 +61,8 @@ func (b *Bus) Erase(ctx context.Context, r ErasureRequest) (Erasure, error) {
 	if err := r.check(); err != nil {
 		return Erasure{}, err
 	}
-	done, err := b.commander.Erase(ctx, record.Erasure{Tenant: r.Tenant, EventID: r.EventID, Reference: r.Reference, Actor: actorOf(ctx)}, r.Subject)
+	asked := record.Erasure{Tenant: r.Tenant, EventID: r.EventID, Reference: r.Reference, Actor: actorOf(ctx)}
+	done, err := b.commander.Erase(ctx, asked, r.Subject, events.DeliveryFailed{}.EventType())
 	if err != nil {
 		return Erasure{}, fmt.Errorf("erase %s: %w", cmp.Or(r.EventID, "a subject"), err)
 	}

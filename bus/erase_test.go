@@ -16,9 +16,9 @@ import (
 
 const erasedReason = "the event was erased"
 
-func eraseSubject(t *testing.T, b *rig.Rig, subject string) bus.Erasure {
+func eraseCustomer(t *testing.T, b *rig.Rig) bus.Erasure {
 	t.Helper()
-	done, err := b.Erase(t.Context(), bus.ErasureRequest{Tenant: rig.Tenant, Subject: subject})
+	done, err := b.Erase(t.Context(), bus.ErasureRequest{Tenant: rig.Tenant, Subject: "cus_1"})
 	b.Check(err)
 	return done
 }
@@ -50,7 +50,7 @@ func TestAnErasureEndsWhatIsPendingAndNothingSendsItAgain(t *testing.T) {
 		unserved, scheduled := b.Send(rig.Note{}, about), b.Send(rig.Note{}, about, bus.DeliverAt(time.Now().Add(time.Hour)))
 
 		// The announcement of the failure has the subject too.
-		equal(t, "erased events", eraseSubject(t, b, "cus_1").Events, 4)
+		equal(t, "erased events", eraseCustomer(t, b).Events, 4)
 		equalList(t, "erased", erasedEvents(t, b, id, unserved, scheduled), id, unserved, scheduled)
 		waiting, err := b.Event(ctx, rig.Tenant, scheduled)
 		b.Check(err)
@@ -114,7 +114,7 @@ func TestAnAttemptUnderWayIsLoggedWithoutItsAnswer(t *testing.T) {
 		w.rx.Await("/refuse", 1)
 		b.Check(b.CancelDelivery(t.Context(), rig.Tenant, b.Await(bus.DeliveryQuery{EventID: id, EndpointID: refusing.ID}, 1)[0].ID))
 
-		eraseSubject(t, b, "cus_1")
+		eraseCustomer(t, b)
 		waiting := b.Await(bus.DeliveryQuery{EventID: next, EndpointID: accepting.ID}, 1)[0]
 		equal(t, "the next event waits for the attempt", waiting.NextAttemptAt.IsZero(), true)
 		letAccept()
@@ -142,7 +142,7 @@ func TestAnErasureEndsAPlatformsDeliveriesAndOnlyTheOwnerCanAskForIt(t *testing.
 		b.Check(err)
 		equalList(t, "erased by the platform", erasedEvents(t, b, id))
 
-		eraseSubject(t, b, "cus_1")
+		eraseCustomer(t, b)
 		d := b.Await(bus.DeliveryQuery{Tenant: "platform", Status: bus.DeliveryFailed}, 1)[0]
 		equal(t, "the reason", d.Reason, erasedReason)
 		wantError(t, "Replay", b.Replay(t.Context(), "platform", d.ID), "erased", bus.ErrErased)
@@ -191,7 +191,7 @@ func TestAnErasureTakesAnyNumberOfEventsAndAttempts(t *testing.T) {
 		w.admin(t).Exec(`INSERT INTO hookbus_attempts (event_id, endpoint, serial, number, started_at, duration, status_code, error, response)
 			WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < 4001)
 			SELECT '` + ids[0] + `', 1, n, n, 0, 0, 500, 'quoted', 'quoted' FROM numbers`)
-		equal(t, "erased events", eraseSubject(t, b, "cus_1").Events, 260)
+		equal(t, "erased events", eraseCustomer(t, b).Events, 260)
 		equal(t, "blank attempts", b.Count("hookbus_attempts WHERE error <> 'quoted' AND response IS NULL"), 4001)
 	})
 }
@@ -207,7 +207,7 @@ func TestAnErasureIsRecordedWithWhoAskedForIt(t *testing.T) {
 		relent()
 		done, err := b.Erase(ctx, asked)
 		b.Check(err)
-		eraseSubject(t, b, "cus_1")
+		eraseCustomer(t, b)
 		_, err = b.Erase(ctx, bus.ErasureRequest{Tenant: "org_2", Subject: "cus_1"})
 		b.Check(err)
 

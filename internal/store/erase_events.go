@@ -10,7 +10,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store/history"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
@@ -26,10 +25,11 @@ const (
 // Erase blanks the tenant's event that an erasure names, or else those with the subject, and all
 // that was made from them. It records the erasure first, and returns that as it then stands. If it
 // fails, calling it again finishes the job: each step also follows the events that are blank already.
-func (c *Commander) Erase(ctx context.Context, r record.Erasure, subject string) (record.Erasure, error) {
+// The bus announces failed deliveries under failureType.
+func (c *Commander) Erase(ctx context.Context, r record.Erasure, subject, failureType string) (record.Erasure, error) {
 	e := eventErasure{
 		erasure: erasure{Store: c.store, commander: c, tenant: r.Tenant, verb: record.Withdraw, pending: unwithdrawnEntries},
-		seen:    make(map[string]bool),
+		seen:    make(map[string]bool), failureType: failureType,
 	}
 	var named []string
 	var err error
@@ -57,8 +57,9 @@ func (c *Commander) Erase(ctx context.Context, r record.Erasure, subject string)
 
 type eventErasure struct {
 	erasure
-	id     string
-	alerts alertTables
+	id          string
+	failureType string
+	alerts      alertTables
 	// seen holds the subjects that have been begun. An alert and its events lead to each other.
 	seen map[string]bool
 }
@@ -212,11 +213,11 @@ func (e *eventErasure) announcements(ctx context.Context, ids []string) error {
 
 	found := make(map[string]bool)
 	for s, in := range shelves {
-		q := history.EventQuery{Tenant: s.tenant, Subject: s.subject, Type: history.Types(events.DeliveryFailed{}.EventType()), Since: in.Since, Until: in.Until}
+		q := history.EventQuery{Tenant: s.tenant, Subject: s.subject, Type: history.Types(e.failureType), Since: in.Since, Until: in.Until}
 		err := e.eachEvent(ctx, q, func(ctx context.Context, candidates []string) error {
 			stored, err := e.Events(ctx, candidates)
 			for _, announcement := range stored {
-				var failure events.DeliveryFailed
+				var failure struct{ EventID string }
 				if json.Unmarshal(announcement.Payload, &failure) == nil && slices.Contains(ids, failure.EventID) {
 					found[announcement.ID] = true
 				}

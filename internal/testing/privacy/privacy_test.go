@@ -103,7 +103,7 @@ func (s scene) countBackfill(t *testing.T, endpointID string) {
 	}})
 	s.Check(err)
 	defer c.Close()
-	form := httptest.NewRequest(http.MethodPost, "/actions", strings.NewReader("kind=backfill&endpoint="+endpointID))
+	form := httptest.NewRequestWithContext(t.Context(), http.MethodPost, "/actions", strings.NewReader("kind=backfill&endpoint="+endpointID))
 	c.ServeHTTP(httptest.NewRecorder(), form)
 	rig.Eventually(t, "the count's reason", func() bool {
 		return s.Count(`hookbus_actions WHERE details LIKE '%its filter wants%'`) == 1

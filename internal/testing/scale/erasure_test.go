@@ -16,7 +16,9 @@ import (
 // BenchmarkErasure has stores of its own, since a backfill would leave nothing old enough to expire.
 func BenchmarkErasure(b *testing.B) {
 	for name, open := range map[string]func(testing.TB) storetest.Database{"sqlite": storetest.SQLite, "postgres": storetest.Postgres} {
-		b.Run(name, func(b *testing.B) { seed(b, open(b), *size, *span).timeErasures(b, os.Stdout, min(1000, *size/20), 3*time.Second) })
+		b.Run(name, func(b *testing.B) {
+			seed(b, open(b), *size, *span).timeErasures(b, os.Stdout, min(1000, *size/20), 3*time.Second)
+		})
 	}
 }
 
