@@ -47,16 +47,18 @@ func (b *Bus) checkChange(ctx context.Context, edit *store.Edit) error {
 	if ctx.Value(checkingKey{}) != nil {
 		return errors.New("a change cannot be made, nor a secret revealed, from within Config.CheckChange")
 	}
-	basis, err := b.store.Standing(ctx, edit.New.Tenant)
-	if err != nil {
-		return fmt.Errorf("count the tenant's endpoints: %w", err)
+	if edit.Basis == nil {
+		all, err := b.store.Standings(ctx, edit.New.Tenant)
+		if err != nil {
+			return fmt.Errorf("count the tenant's endpoints: %w", err)
+		}
+		edit.Basis = new(all[edit.New.Tenant])
 	}
-	edit.Basis = &basis
 	subject := &edit.New
 	if subject.Status == record.Deleted {
 		subject = &edit.Old
 	}
-	p := Proposal{Change: changeOf(edit.Change), Endpoint: b.endpointOf(subject, 0), Count: basis.Count}
+	p := Proposal{Change: changeOf(edit.Change), Endpoint: b.endpointOf(subject, 0), Count: edit.Basis.Count}
 	p.At = b.store.Now().UTC()
 	return b.callCheck(context.WithValue(ctx, checkingKey{}, true), p)
 }

@@ -55,14 +55,18 @@ func editErr(edit *store.Edit) error {
 // propose describes an edit for the history, and has the application check it. If the edit's
 // Change then has no kind, there is nothing to save.
 func (b *Bus) propose(ctx context.Context, edit *store.Edit) error {
-	old, wanted := edit.Old, edit.New
-	old.Version, wanted.Version = b.versions.Name(old.Version), b.versions.Name(wanted.Version)
-	change := record.ChangeOf(&old, &wanted, actorOf(ctx))
+	change := b.changeIn(ctx, edit)
 	change.Kind = cmp.Or(edit.Change.Kind, change.Kind)
 	if edit.Change = change; change.Kind == "" {
 		return nil
 	}
 	return b.checkChange(ctx, edit)
+}
+
+func (b *Bus) changeIn(ctx context.Context, edit *store.Edit) record.Change {
+	old, wanted := edit.Old, edit.New
+	old.Version, wanted.Version = b.versions.Name(old.Version), b.versions.Name(wanted.Version)
+	return record.ChangeOf(&old, &wanted, actorOf(ctx))
 }
 
 // update saves what change makes of one of a tenant's endpoints.

@@ -37,7 +37,10 @@ type Endpoint struct {
 	ID string
 	// Tenant is whose events the endpoint gets. It cannot be changed.
 	Tenant string
-	// Agent, if set, narrows them to the events that concern this agent.
+	// Name, if set, is the application's own for it, such as its id in another system. No two of
+	// a tenant's endpoints have the same: see [Bus.PutEndpoint].
+	Name string
+	// Agent, if set, narrows its events to those that concern this agent.
 	Agent string
 	// URL is where they are POSTed: HTTPS, at a public address. An international
 	// host name is stored in its xn-- form, and a space as %20.
@@ -116,24 +119,35 @@ type EndpointTLS struct {
 // AddEndpoint adds an endpoint, which gets the events published from now on. The
 // result has its ID and its Secret.
 func (b *Bus) AddEndpoint(ctx context.Context, ep Endpoint) (Endpoint, error) {
-	if err := checkTenant(ep.Tenant); err != nil {
+	stored, err := b.newEndpoint(ep)
+	if err == nil {
+		stored, err = b.save(ctx, func() (store.Edit, error) { return store.Edit{New: stored}, nil })
+	}
+	if err != nil {
 		return Endpoint{}, err
+	}
+	return b.addedOf(&stored), nil
+}
+
+// newEndpoint checks an endpoint that is to be added, and returns its record.
+func (b *Bus) newEndpoint(ep Endpoint) (record.Endpoint, error) {
+	if err := checkTenant(ep.Tenant); err != nil {
+		return record.Endpoint{}, err
 	}
 	stored := record.Endpoint{ID: record.NewEndpointID(), Tenant: ep.Tenant, Pull: ep.Pull}
 	if ep.Pull {
 		stored.ReceiptKey = pull.NewKey()
 	}
 	ep.Secret = cmp.Or(ep.Secret, signer.NewSecret())
-	if err := b.apply(&stored, ep); err != nil {
-		return Endpoint{}, err
-	}
-	stored, err := b.save(ctx, func() (store.Edit, error) { return store.Edit{New: stored}, nil })
-	if err != nil {
-		return Endpoint{}, err
-	}
-	added := b.endpointOf(&stored, 0)
+	err := b.apply(&stored, ep)
+	return stored, err
+}
+
+// addedOf returns an endpoint as whoever has added it sees it.
+func (b *Bus) addedOf(stored *record.Endpoint) Endpoint {
+	added := b.endpointOf(stored, 0)
 	added.Secret = stored.Secrets.Current
-	return added, nil
+	return added
 }
 
 // Endpoint returns one of a tenant's endpoints.
@@ -171,13 +185,7 @@ func (b *Bus) UpdateEndpoint(ctx context.Context, tenant, id string, change func
 	stored, err := b.update(ctx, tenant, id, func(stored *record.Endpoint) error {
 		ep := b.endpointOf(stored, 0)
 		change(&ep)
-		if ep.ID != id || ep.Tenant != tenant {
-			return invalidf("an endpoint's ID and Tenant cannot be changed")
-		}
-		if ep.Pull != stored.Pull {
-			return invalidf("pull cannot be changed (add another endpoint, and backfill it)")
-		}
-		return b.apply(stored, ep)
+		return b.applyEdit(stored, ep)
 	})
 	if err != nil {
 		return Endpoint{}, err
@@ -251,7 +259,7 @@ func (b *Bus) endpointOf(r *record.Endpoint, failingSince record.Time) Endpoint 
 		unreadable = r.Unreadable.Error()
 	}
 	return Endpoint{
-		ID: r.ID.String(), Tenant: r.Tenant, Agent: r.Agent, URL: r.URL, Pull: r.Pull, Description: r.Description,
+		ID: r.ID.String(), Tenant: r.Tenant, Name: r.Name, Agent: r.Agent, URL: r.URL, Pull: r.Pull, Description: r.Description,
 		Events: slices.Clone(r.Events), Filter: filterOf(r.Filter), Version: b.versions.Name(r.Version), Format: r.Format, Policy: r.Policy,
 		Secret: signer.Mask, Headers: maskHeaders(r.Secrets.Headers), TLS: tls, OAuth2: maskOAuth2(r.Secrets.OAuth2),
 		RateLimit: r.RateLimit, MaxConcurrency: r.MaxConcurrency,

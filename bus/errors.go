@@ -31,6 +31,8 @@ var (
 
 	// ErrNotFound is returned for an id that names nothing of the given tenant's.
 	ErrNotFound = record.ErrNotFound
+	// ErrNameTaken is returned on giving an endpoint the [Endpoint.Name] of another of its tenant's.
+	ErrNameTaken = store.ErrNameTaken
 	// ErrDisabled is returned on asking to send to an endpoint that is disabled.
 	ErrDisabled = errors.New("the endpoint is disabled")
 	// ErrHeld is returned on asking for what a hold forbids: see [Bus.HoldEndpoint]. The error has its reason.

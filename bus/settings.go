@@ -19,7 +19,7 @@ import (
 // release or another configuration, and that must not stop a pause or any other edit.
 func (b *Bus) apply(stored *record.Endpoint, ep Endpoint) error {
 	old, isNew := *stored, stored.CreatedAt == 0
-	stored.Agent, stored.Description, stored.Policy = ep.Agent, ep.Description, ep.Policy
+	stored.Name, stored.Agent, stored.Description, stored.Policy = ep.Name, ep.Agent, ep.Description, ep.Policy
 	stored.RateLimit, stored.MaxConcurrency = ep.RateLimit, ep.MaxConcurrency
 	if isNew || ep.Format != old.Format {
 		stored.Format = cmp.Or(ep.Format, standard)
@@ -45,6 +45,7 @@ func (b *Bus) apply(stored *record.Endpoint, ep Endpoint) error {
 	err := cmp.Or(
 		applyStatus(stored, cmp.Or(ep.Status, EndpointActive)),
 		urlErr,
+		ifChanged(ep.Name, old.Name, checkEndpointName(ep.Name)),
 		ifChanged(ep.Agent, old.Agent, checkText("agent", ep.Agent, maxNameLength)),
 		ifChanged(ep.Description, old.Description, checkText("description", ep.Description, maxDescriptionLength)),
 		eventsErr,
@@ -68,6 +69,17 @@ func (b *Bus) apply(stored *record.Endpoint, ep Endpoint) error {
 		stored.TrustedSince = b.store.Now()
 	}
 	return nil
+}
+
+// applyEdit is [Bus.apply] for an endpoint that exists.
+func (b *Bus) applyEdit(stored *record.Endpoint, ep Endpoint) error {
+	if ep.ID != stored.ID.String() || ep.Tenant != stored.Tenant {
+		return invalidf("an endpoint's ID and Tenant cannot be changed")
+	}
+	if ep.Pull != stored.Pull {
+		return invalidf("pull cannot be changed (add another endpoint, and backfill it)")
+	}
+	return b.apply(stored, ep)
 }
 
 func checkPullable(ep Endpoint) error {

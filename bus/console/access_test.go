@@ -44,7 +44,7 @@ func (r replica) scene() (calls []call) {
 	r.Check(bus.Subscribe(r.t.Context(), r.Bus, markup, func(context.Context, bus.Message[rig.Note]) error {
 		return errors.New(markup)
 	}, bus.Policy(patient)))
-	ep := r.Add(bus.Endpoint{Tenant: markup, Description: markup, Filter: bus.Filter{"text": {markup}}, Policy: patient, URL: r.receiver.On("/", func(w http.ResponseWriter, _ rig.Request) {
+	ep := r.Add(bus.Endpoint{Tenant: markup, Name: markup, Description: markup, Filter: bus.Filter{"text": {markup}}, Policy: patient, URL: r.receiver.On("/", func(w http.ResponseWriter, _ rig.Request) {
 		http.Error(w, markup, http.StatusBadGateway)
 	})})
 	r.Add(bus.Endpoint{Tenant: markup, URL: r.receiver.URL, Agent: markup})
@@ -68,6 +68,9 @@ func (r replica) scene() (calls []call) {
 	)
 	for _, route := range (pages{}).routes() {
 		method, path, _ := strings.Cut(paths.Replace(route.Pattern), " ")
+		if strings.HasPrefix(path, "/api/") {
+			continue // It has a permission of its own.
+		}
 		calls = append(calls, call{method, path, formOf("name="+markup, "kind=flush", "all=true")})
 	}
 	return calls

@@ -38,8 +38,11 @@ type Operator struct {
 	// CanAct allows the actions, and unmasks the signatures that were sent. It does not
 	// imply CanRead.
 	CanAct bool
-	// CanErase allows erasing a subject or an event, which cannot be undone. It implies neither of the others.
+	// CanErase allows erasing a subject or an event, which cannot be undone. It implies no other permission.
 	CanErase bool
+	// CanImport allows hookbus import, and so to send any tenant's events anywhere. Grant it only
+	// while you move in. It implies no other permission.
+	CanImport bool
 }
 
 // Config configures a [Console]. Only Authenticate is required.
@@ -110,6 +113,9 @@ func authenticator(authenticate func(*http.Request) (Operator, error)) web.Authe
 		}
 		if operator.CanErase {
 			p.Scopes = append(p.Scopes, web.ConsoleErase)
+		}
+		if operator.CanImport {
+			p.Scopes = append(p.Scopes, web.ConsoleImport)
 		}
 		return p, err
 	}

@@ -19,12 +19,14 @@ type endpoint struct {
 	bus.Backlog
 	// Name is its URL, if it has one that can be read.
 	Name, Description, DisabledReason string
-	Pull                              bool
-	Agent                             string
-	Events                            []string
-	Filter                            map[string][]json.RawMessage
-	Status                            record.EndpointStatus
-	Hold                              record.Hold
+	// OwnName is the application's for it.
+	OwnName string
+	Pull    bool
+	Agent   string
+	Events  []string
+	Filter  map[string][]json.RawMessage
+	Status  record.EndpointStatus
+	Hold    record.Hold
 	// Unreadable says why this process cannot send to it.
 	Unreadable error
 	Version    string
@@ -41,7 +43,7 @@ func endpointOf(stored record.Endpoint) endpoint {
 	}
 	return endpoint{
 		Backlog: bus.Backlog{Tenant: stored.Tenant, EndpointID: stored.ID.String()},
-		Name:    name, Pull: stored.Pull, Description: stored.Description, DisabledReason: stored.DisabledReason,
+		Name:    name, OwnName: stored.Name, Pull: stored.Pull, Description: stored.Description, DisabledReason: stored.DisabledReason,
 		Agent: stored.Agent, Events: stored.Events, Filter: stored.Filter,
 		Status: stored.Status, Hold: stored.Hold, Unreadable: stored.Unreadable, Version: stored.Version,
 	}

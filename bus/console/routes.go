@@ -79,6 +79,7 @@ func (p pages) routes() []web.Route {
 
 		{Pattern: "POST /events/{id}/erase", Scope: web.ConsoleErase, Handle: p.submitEraseEvent, Fields: fields},
 		{Pattern: "POST /erasures", Scope: web.ConsoleErase, Handle: p.submitEraseSubject, Fields: fields},
+		{Pattern: "PUT /api/import", Scope: web.ConsoleImport, Handle: p.serveImport, MaxBody: maxImportBody},
 	}
 }
 

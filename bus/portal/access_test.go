@@ -34,6 +34,7 @@ func (v visit) namesID() bool { return strings.Contains(v.pattern, "{") }
 // acceptedBodies has a body for each route that refuses an empty one.
 var acceptedBodies = map[string]string{
 	"POST /api/endpoints":          `{"url": "RECEIVER"}`,
+	"PUT /api/endpoints":           `{"name": "orders", "url": "RECEIVER"}`,
 	"PATCH /api/endpoints/{id}":    `{"description": "changed"}`,
 	"POST /api/events":             `{"type": "test.note", "data": {}}`,
 	"POST /endpoints/new":          "url=RECEIVER&receive=all",

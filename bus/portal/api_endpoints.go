@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"crypto/subtle"
 	"encoding/json"
+	"errors"
 	"net/http"
 	"time"
 
@@ -13,6 +14,7 @@ import (
 
 type endpointJSON struct {
 	ID             string             `json:"id"`
+	Name           string             `json:"name,omitempty"` // Release 2 would refuse one that is sent back.
 	URL            string             `json:"url"`
 	Pull           bool               `json:"pull,omitempty"` // Release 2 would refuse a false that is sent back.
 	Description    string             `json:"description"`
@@ -38,7 +40,7 @@ type endpointJSON struct {
 
 func newEndpointJSON(ep bus.Endpoint) endpointJSON {
 	return endpointJSON{
-		ID: ep.ID, URL: ep.URL, Pull: ep.Pull, Description: ep.Description, Events: append([]string{}, ep.Events...), Filter: ep.Filter,
+		ID: ep.ID, Name: ep.Name, URL: ep.URL, Pull: ep.Pull, Description: ep.Description, Events: append([]string{}, ep.Events...), Filter: ep.Filter,
 		Version: ep.Version, AgentID: orNull(ep.Agent), Format: ep.Format, Retry: orNull(ep.Policy), Secret: ep.Secret, Headers: ep.Headers,
 		OAuth2: newOAuth2JSON(ep.OAuth2), RateLimit: ep.RateLimit, MaxConcurrency: ep.MaxConcurrency, Status: ep.Status,
 		DisabledReason: orNull(ep.DisabledReason), HoldReason: ep.HoldReason, Unreadable: ep.Unreadable != "", FailingSince: orNull(ep.FailingSince),
@@ -66,7 +68,7 @@ type readOnly struct {
 }
 
 func (p portal) listEndpoints(r *web.Request) (web.Response, error) {
-	endpoints, err := p.bus.Endpoints(r.Context(), r.Principal.Tenant)
+	endpoints, err := p.findEndpoints(r)
 	if err != nil {
 		return nil, err
 	}
@@ -77,11 +79,28 @@ func (p portal) listEndpoints(r *web.Request) (web.Response, error) {
 	return web.JSON(http.StatusOK, map[string][]endpointJSON{"endpoints": list}), nil
 }
 
-func (p portal) addEndpoint(r *web.Request) (web.Response, error) {
-	var body struct {
-		settings
-		KeyType string `json:"keyType"`
+// findEndpoints takes an empty name for a slip, after which a caller would act on the first of all.
+func (p portal) findEndpoints(r *web.Request) ([]bus.Endpoint, error) {
+	name := r.Param("name")
+	if err := r.CheckParams("name"); err != nil {
+		return nil, err
+	} else if !r.URL.Query().Has("name") {
+		return p.bus.Endpoints(r.Context(), r.Principal.Tenant)
 	}
+	ep, err := p.bus.EndpointNamed(r.Context(), r.Principal.Tenant, name)
+	if errors.Is(err, bus.ErrNotFound) {
+		return nil, nil
+	}
+	return []bus.Endpoint{ep}, err
+}
+
+type addition struct {
+	settings
+	KeyType string `json:"keyType"`
+}
+
+func (p portal) addEndpoint(r *web.Request) (web.Response, error) {
+	var body addition
 	if err := r.ReadJSON(&body); err != nil {
 		return nil, err
 	}
@@ -90,6 +109,36 @@ func (p portal) addEndpoint(r *web.Request) (web.Response, error) {
 		return nil, err
 	}
 	return answerAdded(r, newEndpointJSON(ep)), nil
+}
+
+// putEndpoint is a PATCH of the endpoint that has the body's name, or else a POST, each with its
+// own rules. It starts over if someone else gives or takes the name meanwhile.
+func (p portal) putEndpoint(r *web.Request) (web.Response, error) {
+	var body addition
+	if err := r.ReadJSON(&body); err != nil {
+		return nil, err
+	}
+	for name := web.Trim(body.Name.Value); ; {
+		ep, err := p.bus.EndpointNamed(r.Context(), r.Principal.Tenant, name)
+		if errors.Is(err, bus.ErrNotFound) {
+			if ep, err = p.add(r, body.settings, body.KeyType); !errors.Is(err, bus.ErrNameTaken) {
+				return web.Editable(http.StatusCreated, newEndpointJSON(ep)), err
+			}
+			continue
+		} else if err != nil {
+			return nil, err
+		}
+		r.SetPathValue("id", ep.ID)
+		ep, err = p.update(r, body.settings, func(ep bus.Endpoint, _ settings) error {
+			if ep.Name != name {
+				return bus.ErrNotFound
+			}
+			return nil
+		})
+		if !errors.Is(err, bus.ErrNotFound) {
+			return web.Editable(http.StatusOK, newEndpointJSON(ep)), err
+		}
+	}
 }
 
 // endpoint returns the endpoint that the path names.

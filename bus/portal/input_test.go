@@ -26,6 +26,7 @@ func (h host) bodyVisits(api bool) (all []visit) {
 func TestEveryRouteTakesJSONAsPeopleSendIt(t *testing.T) {
 	onEachStore(t, func(t *testing.T, h host) {
 		for _, v := range h.bodyVisits(true) {
+			h.call(v.request, v.body) // Only the first PUT adds.
 			want := h.call(v.request, v.body).status
 			same(t, v.pattern+" succeeds", want/100, 2)
 			for _, body := range []string{

@@ -30,6 +30,7 @@ paths:
       tags: [Endpoints]
       summary: List the endpoints, oldest first
       security: [{credentials: ["webhooks:read"]}]
+      parameters: [{name: name, in: query, description: "Only the one of this name, if there is one.", schema: {type: string}}]
       responses:
         "200":
           description: All of the tenant's endpoints, with secrets and header values masked.
@@ -41,8 +42,43 @@ paths:
                 properties:
                   endpoints: {type: array, items: {$ref: "#/components/schemas/Endpoint"}}
                   ignoredParameters: {$ref: "#/components/schemas/IgnoredParameters"}
+        "400": {$ref: "#/components/responses/InvalidInput"}
         "401": {$ref: "#/components/responses/AuthFailed"}
         "403": {$ref: "#/components/responses/Forbidden"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "500": {$ref: "#/components/responses/Internal"}
+    put:
+      operationId: putEndpoint
+      tags: [Endpoints]
+      summary: Add or change the endpoint that has a name
+      description: |
+        If the tenant has an endpoint of this `name`, this is a `PATCH` of it: what is left out stays, and `secret` needs
+        `webhooks:secrets`. Otherwise it is a `POST`. Of requests that race, one adds.
+      security: [{credentials: ["webhooks:write"]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              allOf:
+                - $ref: "#/components/schemas/Settings"
+                - type: object
+                  required: [name]
+                  properties:
+                    keyType: {type: string, enum: [hmac, ed25519], description: It counts only for a new endpoint.}
+            example: {name: orders, url: "https://example.com/webhooks"}
+      responses:
+        "200":
+          description: The endpoint, as it now is.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Endpoint"}}}
+        "201":
+          description: The new endpoint, with its secret unmasked.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Endpoint"}}}
+        "400": {$ref: "#/components/responses/InvalidInput"}
+        "401": {$ref: "#/components/responses/AuthFailed"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
         "500": {$ref: "#/components/responses/Internal"}
     post:
       operationId: addEndpoint
@@ -850,6 +886,7 @@ components:
     Settings:
       type: object
       properties:
+        name: {type: [string, "null"], maxLength: 255, description: "Your own name for it. That of another of the tenant's endpoints is a `CONFLICT`."}
         url: {type: string, maxLength: 2048, description: "HTTPS, at a public address."}
         pull: {type: [boolean, "null"], description: "It makes an endpoint whose owner pulls its deliveries, which has no `url` or `oauth2`. It cannot be changed."}
         description: {type: [string, "null"], maxLength: 1024}
@@ -907,6 +944,7 @@ components:
         status, disabledReason, failingSince, createdAt, updatedAt]
       properties:
         id: {$ref: "#/components/schemas/EndpointID"}
+        name: {type: string, description: It is left out if the endpoint has none.}
         url: {type: string, description: It is empty for a pull endpoint.}
         pull: {type: boolean, description: "It is true of a pull endpoint, and left out otherwise."}
         description: {type: string}

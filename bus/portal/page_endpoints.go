@@ -68,7 +68,7 @@ func (p portal) showEndpoints(r *web.Request) (web.Response, error) {
 	sortWorstFirst(endpoints, recent, v.Trouble)
 	v.Searchable = len(endpoints) > endpointsPerPage || v.Search != ""
 	endpoints = slices.DeleteFunc(endpoints, func(ep bus.Endpoint) bool {
-		texts := append([]string{cmp.Or(ep.URL, web.EndpointName(ep)), ep.Description, ep.Agent, ep.ID}, ep.Events...)
+		texts := append([]string{cmp.Or(ep.URL, web.EndpointName(ep)), ep.Name, ep.Description, ep.Agent, ep.ID}, ep.Events...)
 		return !strings.Contains(strings.ToLower(strings.Join(texts, "\n")), strings.ToLower(v.Search))
 	})
 

@@ -19,6 +19,7 @@ func (p portal) routes() []web.Route {
 	return []web.Route{
 		route("GET /api/endpoints", ScopeRead, p.listEndpoints),
 		{Pattern: "POST /api/endpoints", Scope: ScopeWrite, Handle: p.addEndpoint, Recall: p.recallAdded},
+		route("PUT /api/endpoints", ScopeWrite, p.putEndpoint),
 		route("GET /api/endpoints/{id}", ScopeRead, p.getEndpoint),
 		route("PATCH /api/endpoints/{id}", ScopeWrite, p.updateEndpoint),
 		route("DELETE /api/endpoints/{id}", ScopeWrite, p.deleteEndpoint),

@@ -11,6 +11,7 @@ import (
 
 // settings is what a request says of an endpoint, in JSON or through the form.
 type settings struct {
+	Name           web.Optional[string]            `json:"name"`
 	URL            web.Optional[string]            `json:"url"`
 	Pull           *bool                           `json:"pull"`
 	Description    web.Optional[string]            `json:"description"`
@@ -105,7 +106,7 @@ func (p portal) checkKeyStaysPrivate(r *web.Request, ep bus.Endpoint, format str
 
 // tidy trims what may have been pasted, and spells names as the bus does.
 func (p portal) tidy(s *settings) error {
-	for _, text := range []*string{&s.URL.Value, &s.AgentID.Value, &s.Secret.Value} {
+	for _, text := range []*string{&s.Name.Value, &s.URL.Value, &s.AgentID.Value, &s.Secret.Value} {
 		*text = web.Trim(*text)
 	}
 	// Prose may end in a character that is unseen but needed, as some flags do.
@@ -150,6 +151,7 @@ func (p portal) spell(pattern string) string {
 }
 
 func (s settings) apply(ep *bus.Endpoint) {
+	s.Name.Apply(&ep.Name)
 	s.URL.Apply(&ep.URL)
 	ep.Pull = *cmp.Or(s.Pull, &ep.Pull)
 	s.Description.Apply(&ep.Description)

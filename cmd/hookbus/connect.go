@@ -14,13 +14,13 @@ import (
 
 // A setting is a flag that a variable of the environment stands in for.
 type setting struct {
-	variable, value string
+	flag, variable, value string
 	// given says that the value is from an argument, even if it is empty.
 	given bool
 }
 
 func (a *app) settingFlag(cmd *cobra.Command, name, variable, usage string) *setting {
-	s := &setting{variable: variable, value: strings.TrimSpace(a.getenv(variable))}
+	s := &setting{flag: name, variable: variable, value: strings.TrimSpace(a.getenv(variable))}
 	// A Func has no default for help to print, where a password could show.
 	cmd.Flags().Func(name, usage+" (default $"+variable+")", func(value string) error {
 		s.value, s.given = strings.TrimSpace(value), true
@@ -36,29 +36,38 @@ func (a *app) warnOfPassword(s *setting) {
 	}
 }
 
-// apiFlags say how to reach the HTTP API.
+// apiFlags say how to reach the HTTP API of the portal, or of the console.
 type apiFlags struct {
-	url *setting
-	key secretSource
+	site api.Site
+	url  *setting
+	key  secretSource
 }
 
 func (a *app) apiFlags(cmd *cobra.Command) *apiFlags {
-	f := &apiFlags{key: secretSource{variable: "HOOKBUS_KEY", flag: "key-file"}}
-	f.url = a.settingFlag(cmd, "api", "HOOKBUS_API", "the `URL` at which the portal is mounted")
-	cmd.Flags().StringVar(&f.key.file, f.key.flag, "", "read the API's key from this `file`, in place of HOOKBUS_KEY")
+	return a.siteFlags(cmd, api.Portal, "api", "HOOKBUS_KEY")
+}
+
+func (a *app) consoleFlags(cmd *cobra.Command) *apiFlags {
+	return a.siteFlags(cmd, api.Console, "console", "HOOKBUS_CONSOLE_KEY")
+}
+
+func (a *app) siteFlags(cmd *cobra.Command, site api.Site, flag, keyVariable string) *apiFlags {
+	f := &apiFlags{site: site, key: secretSource{variable: keyVariable, flag: "key-file"}}
+	f.url = a.settingFlag(cmd, flag, "HOOKBUS_"+strings.ToUpper(flag), "the `URL` at which the "+string(site)+" is mounted")
+	cmd.Flags().StringVar(&f.key.file, f.key.flag, "", "read the API's key from this `file`, in place of "+keyVariable)
 	return f
 }
 
 func (a *app) client(ctx context.Context, f *apiFlags) (*api.Client, error) {
 	if f.url.value == "" {
-		return nil, exitUsage.errorf("the API's URL is missing (set HOOKBUS_API, or give --api)")
+		return nil, exitUsage.errorf("the API's URL is missing (set %s, or give --%s)", f.url.variable, f.url.flag)
 	}
 	base, err := parseHTTPURL("the API's URL", f.url.value)
 	if err != nil {
 		return nil, err
 	}
 	if base.User != nil {
-		return nil, exitUsage.errorf("the API's URL must not hold credentials (set HOOKBUS_KEY)")
+		return nil, exitUsage.errorf("the API's URL must not hold credentials (set %s)", f.key.variable)
 	}
 	keys, err := a.readSecrets(ctx, f.key)
 	if err != nil {
@@ -70,7 +79,8 @@ func (a *app) client(ctx context.Context, f *apiFlags) (*api.Client, error) {
 	if base.Scheme == "http" && !isLoopback(base.Hostname()) {
 		a.warn("the key travels to " + base.Host + " unencrypted (use https)")
 	}
-	return api.New(base, keys[0]), nil
+	a.keyVariable = f.key.variable
+	return api.New(f.site, base, keys[0]), nil
 }
 
 // parseHTTPURL quotes nothing of a URL, which may hold a token.

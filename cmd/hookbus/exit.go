@@ -25,7 +25,8 @@ const (
 const exitHelp = `Exit codes:
   0    success
   1    the answer is no: a request does not verify, a receiver or the API has refused,
-       a listener is running already, a migration is pending, or the doctor has found a problem
+       a listener is running already, an import has left rows out, a migration is pending,
+       or the doctor has found a problem
   2    a mistake in the arguments, the environment or an input file
   3    nothing was found
   4    the API's key is wrong, or lacks a scope
@@ -57,7 +58,7 @@ func (a *app) exit(err error) exitCode {
 	}
 	code, message := codeOf(err), err.Error()
 	if code == exitDenied {
-		message += " (check HOOKBUS_KEY, and its scopes)"
+		message += " (check " + a.keyVariable + ", and its scopes)"
 	}
 	if a.json {
 		type report struct {

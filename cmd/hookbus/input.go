@@ -16,6 +16,10 @@ const maxInput = 8 << 20
 
 // readFile returns the bytes of a file, or for "-" of standard input.
 func (a *app) readFile(ctx context.Context, path string) ([]byte, error) {
+	return a.readUpTo(ctx, path, maxInput)
+}
+
+func (a *app) readUpTo(ctx context.Context, path string, limit int) ([]byte, error) {
 	type result struct {
 		data []byte
 		err  error
@@ -23,7 +27,7 @@ func (a *app) readFile(ctx context.Context, path string) ([]byte, error) {
 	read := make(chan result, 1)
 	// No signal ends a read from a keyboard or a pipe.
 	go func() {
-		data, err := a.readAll(path)
+		data, err := a.readAll(path, limit)
 		read <- result{data, err}
 	}()
 	select {
@@ -34,7 +38,7 @@ func (a *app) readFile(ctx context.Context, path string) ([]byte, error) {
 	}
 }
 
-func (a *app) readAll(path string) ([]byte, error) {
+func (a *app) readAll(path string, limit int) ([]byte, error) {
 	from := a.stdin
 	if path != "-" {
 		file, err := os.Open(path)
@@ -44,12 +48,12 @@ func (a *app) readAll(path string) ([]byte, error) {
 		defer file.Close()
 		from = file
 	}
-	data, err := io.ReadAll(io.LimitReader(from, maxInput+1))
+	data, err := io.ReadAll(io.LimitReader(from, int64(limit)+1))
 	switch {
 	case err != nil:
 		return nil, exitUsage.errorf("%w", err)
-	case len(data) > maxInput:
-		return nil, exitUsage.errorf("the input is over %d MiB", maxInput>>20)
+	case len(data) > limit:
+		return nil, exitUsage.errorf("the input is over %d MiB", limit>>20)
 	}
 	return data, nil
 }

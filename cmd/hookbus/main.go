@@ -1,5 +1,6 @@
 // Hookbus is the command for everyday work with an application's webhooks: trying a
-// receiver, finding and replaying deliveries, migrating the tables and checking a deployment.
+// receiver, finding and replaying deliveries, importing endpoints, migrating the tables and
+// checking a deployment.
 //
 // Add it to the application's module, so that its version is always the library's:
 //
@@ -38,6 +39,8 @@ type app struct {
 	json bool
 	// began says that the arguments were accepted, so that an error is no longer one of usage.
 	began bool
+	// keyVariable names the key that requests are sent with.
+	keyVariable string
 }
 
 func (a *app) run(ctx context.Context, args []string) exitCode {
@@ -67,6 +70,7 @@ func (a *app) rootCommand() *cobra.Command {
 Environment:
   HOOKBUS_API       the URL at which the application has mounted the portal, as --api
   HOOKBUS_KEY       the bearer key for that API, or use --key-file
+  HOOKBUS_CONSOLE   the URL of the console, as --console; HOOKBUS_CONSOLE_KEY is its bearer key
   HOOKBUS_SECRET    an endpoint's signing secret, or use --secret-file
   HOOKBUS_DATABASE  the database's URL, as --database
   HOOKBUS_NATS      the NATS server's URL, as --nats
@@ -87,7 +91,7 @@ No flag takes a key or a secret, since other users of a machine can read argumen
 	root.SetFlagErrorFunc(explainFlagError)
 	addGroup(root, "Developing a receiver:", a.listenCommand(), a.triggerCommand(), a.verifyCommand())
 	addGroup(root, "Finding and replaying:", a.eventsCommand(), a.deliveriesCommand(), a.replayCommand())
-	addGroup(root, "Operating:", a.migrateCommand(), a.doctorCommand())
+	addGroup(root, "Operating:", a.importCommand(), a.migrateCommand(), a.doctorCommand())
 	return root
 }
 

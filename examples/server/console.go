@@ -14,7 +14,7 @@ const consolePrefix = "/console"
 func newStaff(key string, port int) *access[console.Operator] {
 	a := emptyAccess[console.Operator](fmt.Sprintf("hookbus_console_%d", port), consolePrefix+"/")
 	if key != "" {
-		a.keys.add(key, console.Operator{Name: "Console key", CanRead: true, CanAct: true})
+		a.keys.add(key, console.Operator{Name: "Console key", CanRead: true, CanAct: true, CanImport: true})
 	}
 	a.addLink("operators", console.Operator{Name: "Console link", CanRead: true, CanAct: true})
 	return a

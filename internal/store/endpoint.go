@@ -27,6 +27,25 @@ func (s *Store) Endpoints(ctx context.Context, tenant string) ([]record.Endpoint
 		selectEndpoints+`WHERE tenant = $1 AND status <> 'deleted' ORDER BY created_at, id`, tenant)
 }
 
+// byIndex is for a transaction that reads a few of the endpoints. An import can make that table a
+// thousand times larger within a minute, and each read would go through all of it.
+func (s *Store) byIndex(ctx context.Context, tx sqldb.Tx) error {
+	if s.backend.Dialect.PlanAfresh == "" {
+		return nil
+	}
+	return tx.Script(ctx, s.backend.Dialect.PlanAfresh)
+}
+
+// lookUp runs fn, which reads a few of the endpoints, on one state of the database.
+func (s *Store) lookUp(ctx context.Context, fn func(sqldb.Tx) error) error {
+	return s.db.Snapshot(ctx, func(tx sqldb.Tx) error {
+		if err := s.byIndex(ctx, tx); err != nil {
+			return err
+		}
+		return fn(tx)
+	})
+}
+
 // HeldEndpoints returns those on hold, of all tenants, the last changed first.
 func (s *Store) HeldEndpoints(ctx context.Context, limit int) ([]record.Endpoint, error) {
 	return sqldb.Select(ctx, s.db, s.scanEndpoint, selectEndpoints+`WHERE hold <> '' AND tenant <> '' ORDER BY updated_at DESC, id LIMIT $1`, limit)

@@ -40,6 +40,9 @@ func (e *Edit) adds() bool { return e.Old.ID == 0 }
 // moves reports whether the edit sends to a URL that the endpoint did not have.
 func (e *Edit) moves() bool { return e.New.URL != e.Old.URL && e.New.URL != "" }
 
+// names reports whether the edit takes a name that the endpoint did not have.
+func (e *Edit) names() bool { return e.New.Name != e.Old.Name && e.New.Name != "" }
+
 // Standing sums up a tenant's endpoints.
 type Standing struct {
 	// Count leaves out the deleted ones.
@@ -49,10 +52,13 @@ type Standing struct {
 	holds    int
 }
 
-// Standing returns a tenant's.
-func (s *Store) Standing(ctx context.Context, tenant string) (Standing, error) {
-	all, err := standings(ctx, s.db, []string{tenant})
-	return all[tenant], err
+// Standings returns those of some tenants.
+func (s *Store) Standings(ctx context.Context, tenants ...string) (all map[string]Standing, err error) {
+	err = s.lookUp(ctx, func(tx sqldb.Tx) error {
+		all, err = standings(ctx, tx, tenants)
+		return err
+	})
+	return all, err
 }
 
 func standings(ctx context.Context, q sqldb.Querier, tenants []string) (map[string]Standing, error) {
@@ -64,7 +70,7 @@ func standings(ctx context.Context, q sqldb.Querier, tenants []string) (map[stri
 		all[tenant] = s
 		return err
 	}
-	for some := range slices.Chunk(tenants, listLength) {
+	for some := range slices.Chunk(slices.Compact(slices.Sorted(slices.Values(tenants))), listLength) {
 		var args sqldb.Args
 		err := q.Query(ctx, scan, `
 			SELECT tenant, max(revision), count(CASE WHEN status <> 'deleted' THEN 1 END), count(CASE WHEN hold <> '' THEN 1 END)
@@ -77,7 +83,7 @@ func standings(ctx context.Context, q sqldb.Querier, tenants []string) (map[stri
 }
 
 // Save makes edits, of any tenants, in one commit with their history. It leaves out those that
-// cannot be made and sets their Err: [ErrStale], [ErrTooManyEndpoints], [record.ErrHeld],
+// cannot be made and sets their Err: [ErrStale], [ErrTooManyEndpoints], [ErrNameTaken], [record.ErrHeld],
 // [record.ErrUnreadable] or the lack of a master key. If it returns an error, none was made.
 //
 // Every other edit waits for the commit, so keep it to a few hundred.
@@ -85,11 +91,8 @@ func (s *Store) Save(ctx context.Context, edits ...*Edit) error {
 	var c commit
 	err := s.exclusive(ctx, func(tx sqldb.Tx, st State) error {
 		c = commit{Store: s, tx: tx, state: st}
-		if err := c.read(ctx, edits); err != nil {
+		if err := c.judge(ctx, edits); err != nil {
 			return err
-		}
-		for _, e := range edits {
-			e.Err = c.take(e)
 		}
 		return c.write(ctx)
 	})
@@ -103,14 +106,24 @@ func (s *Store) Save(ctx context.Context, edits ...*Edit) error {
 	return nil
 }
 
+// Rehearse sets each Err as [Store.Save] would, and writes nothing.
+func (s *Store) Rehearse(ctx context.Context, edits ...*Edit) error {
+	return s.db.Snapshot(ctx, func(tx sqldb.Tx) error {
+		return (&commit{Store: s, tx: tx, state: s.State(), readOnly: true}).judge(ctx, edits)
+	})
+}
+
 // commit is one try of [Store.Save]. It may be rolled back, and so changes no edit's endpoints.
 type commit struct {
 	*Store
 	tx    sqldb.Tx
 	state State
+	// readOnly keeps it from asking for the last intake number, which can move a sequence.
+	readOnly bool
 
 	stored    map[record.EndpointID]storedRow
 	standings map[string]Standing
+	named     map[Name]record.Endpoint
 	held      []record.Endpoint
 	lastSeq   int64
 
@@ -120,11 +133,28 @@ type commit struct {
 	changes []record.Change
 }
 
+func (c *commit) judge(ctx context.Context, edits []*Edit) error {
+	if err := c.byIndex(ctx, c.tx); err != nil {
+		return err
+	}
+	if err := c.read(ctx, edits); err != nil {
+		return err
+	}
+	for _, e := range edits {
+		e.Err = c.take(e)
+	}
+	return nil
+}
+
 // read fetches what the edits are judged by.
 func (c *commit) read(ctx context.Context, edits []*Edit) (err error) {
 	var ids []record.EndpointID
 	var tenants []string
+	var names []Name
 	for _, e := range edits {
+		if e.names() {
+			names = append(names, nameIn(&e.New))
+		}
 		if !e.adds() {
 			ids = append(ids, e.Old.ID)
 		}
@@ -135,7 +165,10 @@ func (c *commit) read(ctx context.Context, edits []*Edit) (err error) {
 	if c.stored, err = readRows(ctx, c.tx, ids...); err != nil {
 		return err
 	}
-	if c.standings, err = standings(ctx, c.tx, slices.Compact(slices.Sorted(slices.Values(tenants)))); err != nil {
+	if c.named, err = c.namedIn(ctx, c.tx, names); err != nil {
+		return err
+	}
+	if c.standings, err = standings(ctx, c.tx, tenants); err != nil {
 		return err
 	}
 	for tenant, standing := range c.standings {
@@ -145,7 +178,7 @@ func (c *commit) read(ctx context.Context, edits []*Edit) (err error) {
 			}
 		}
 	}
-	if len(ids) == len(edits) {
+	if len(ids) == len(edits) || c.readOnly {
 		return nil
 	}
 	return c.tx.Row(ctx, c.backend.Dialect.LastSeq).Scan(&c.lastSeq)
@@ -167,6 +200,7 @@ func (c *commit) take(edit *Edit) error {
 			standing.Count++
 		}
 		c.standings[row.Tenant] = standing
+		c.named[nameIn(row.Endpoint)] = *row.Endpoint
 		delete(c.stored, row.ID) // A second edit of it is stale.
 	}
 	if edit.Change.Kind != "" {
@@ -177,9 +211,12 @@ func (c *commit) take(edit *Edit) error {
 
 func (c *commit) check(e *Edit) error {
 	stored, found := c.stored[e.Old.ID]
+	namesake, isNamed := c.named[nameIn(&e.New)]
 	switch standing := c.standings[e.New.Tenant]; {
 	case !e.adds() && (!found || stored.revision != e.Old.Revision), e.Basis != nil && *e.Basis != standing:
 		return ErrStale
+	case e.names() && isNamed && namesake.Status != record.Deleted:
+		return fmt.Errorf("%w, %v", ErrNameTaken, namesake.ID)
 	case e.adds() && standing.Count >= MaxEndpoints:
 		return ErrTooManyEndpoints
 	}

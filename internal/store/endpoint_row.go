@@ -15,15 +15,16 @@ import (
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
-const selectEndpoints = `
-	SELECT id, pull, tenant, status, revision, after_seq, created_at, updated_at, version, hold, settings, secrets
-	FROM hookbus_endpoints `
+const (
+	endpointColumns = `id, pull, tenant, name, status, revision, after_seq, created_at, updated_at, version, hold, settings, secrets`
+	selectEndpoints = `SELECT ` + endpointColumns + ` FROM hookbus_endpoints `
+)
 
 // scanEndpoint does not fail on a row that it cannot make sense of, but says so in the
 // endpoint, so that the others can be used.
 func (s *Store) scanEndpoint(row sqldb.Scanner, e *record.Endpoint) error {
 	var hold, settings, sealed []byte
-	err := row.Scan(&e.ID, &e.Pull, &e.Tenant, &e.Status, &e.Revision, &e.AfterSeq, &e.CreatedAt, &e.UpdatedAt, &e.Version, &hold, &settings, &sealed)
+	err := row.Scan(&e.ID, &e.Pull, &e.Tenant, &e.Name, &e.Status, &e.Revision, &e.AfterSeq, &e.CreatedAt, &e.UpdatedAt, &e.Version, &hold, &settings, &sealed)
 	if err != nil {
 		return err
 	}
@@ -189,12 +190,12 @@ func (s *Store) writeRows(ctx context.Context, tx sqldb.Tx, st State, rows ...en
 			}
 		}
 		e.Revision, e.UpdatedAt = st.Revision, s.Now()
-		values[i] = sqldb.Args{e.ID, e.Tenant, e.Status, e.Revision, e.AfterSeq, e.CreatedAt, e.UpdatedAt, string(e.settings), e.sealed, e.Version, e.Pull, string(hold)}
+		values[i] = sqldb.Args{e.ID, e.Tenant, e.Status, e.Revision, e.AfterSeq, e.CreatedAt, e.UpdatedAt, string(e.settings), e.sealed, e.Version, e.Pull, string(hold), e.Name}
 	}
 	return insertRows(ctx, tx,
-		`INSERT INTO hookbus_endpoints (id, tenant, status, revision, after_seq, created_at, updated_at, settings, secrets, version, pull, hold)`, values, `
+		`INSERT INTO hookbus_endpoints (id, tenant, status, revision, after_seq, created_at, updated_at, settings, secrets, version, pull, hold, name)`, values, `
 		ON CONFLICT (id) DO UPDATE SET
-			status = excluded.status, revision = excluded.revision, after_seq = excluded.after_seq, created_at = excluded.created_at,
+			name = excluded.name, status = excluded.status, revision = excluded.revision, after_seq = excluded.after_seq, created_at = excluded.created_at,
 			updated_at = excluded.updated_at, settings = excluded.settings, secrets = excluded.secrets, version = excluded.version, hold = excluded.hold`)
 }
 

@@ -53,7 +53,7 @@ func (e *tenantErasure) findLast(ctx context.Context) error {
 // closeEndpoints leaves them their tenant, by which their deliveries are still to be found.
 func (e *tenantErasure) closeEndpoints(ctx context.Context) error {
 	err := e.revise(ctx, func(tx sqldb.Tx, st State) error {
-		_, err := tx.Exec(ctx, `UPDATE hookbus_endpoints SET status = 'deleted', revision = $2, settings = '{}', secrets = NULL, hold = '' WHERE tenant = $1`,
+		_, err := tx.Exec(ctx, `UPDATE hookbus_endpoints SET status = 'deleted', revision = $2, settings = '{}', secrets = NULL, hold = '', name = '' WHERE tenant = $1`,
 			e.tenant, st.Revision)
 		return err
 	})

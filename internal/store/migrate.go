@@ -37,7 +37,9 @@ type migration struct{ name, script string }
 // many times faster than with ^.
 var (
 	createsTable = regexp.MustCompile(`\nCREATE (?:TABLE|SEQUENCE) (\w+)(?: \(|;)`)
-	insertsSeed  = regexp.MustCompile(`\nINSERT INTO hookbus_(?:schema|tenant_tables) VALUES[^;]*\)`)
+	// An index with IF NOT EXISTS may have been built ahead of its migration, and does not match.
+	createsOwnIndex = regexp.MustCompile(`\nCREATE INDEX (\w+) ON`)
+	insertsSeed     = regexp.MustCompile(`\nINSERT INTO hookbus_(?:schema|tenant_tables) VALUES[^;]*\)`)
 )
 
 func readMigrations(files fs.FS) ([]migration, error) {
@@ -121,9 +123,12 @@ func (s *Store) missing(ctx context.Context, q sqldb.Querier, component string, 
 			SELECT coalesce(max(CASE WHEN component = $1 THEN version END), 0), coalesce(max(version), 0)
 			FROM hookbus_schema WHERE component IN ($1, $2)`, component, component+"_additions").Scan(&required, &applied)
 	}
-	// If hookbus_schema has been emptied, a migration's first table or sequence still shows that it ran.
+	// If hookbus_schema has been emptied, a migration's first table or sequence, or else its first index, still shows that it ran.
 	for err == nil && exists && applied < len(all) {
 		table := createsTable.FindStringSubmatch("\n" + all[applied].script)
+		if table == nil {
+			table = createsOwnIndex.FindStringSubmatch(all[applied].script)
+		}
 		if table == nil {
 			break
 		}

@@ -64,7 +64,7 @@ type EndpointChanges struct {
 // EndpointsSince returns what has changed since a revision, deletions included. Where this
 // process cannot tell which events an endpoint wants, it is given as wanting all.
 func (s *Store) EndpointsSince(ctx context.Context, revision int64) (c EndpointChanges, err error) {
-	err = s.db.Snapshot(ctx, func(tx sqldb.Tx) error {
+	err = s.lookUp(ctx, func(tx sqldb.Tx) error {
 		err := tx.Row(ctx, `SELECT revision, NOT EXISTS (SELECT 1 FROM hookbus_revisions WHERE revision = $1) FROM hookbus_state`, revision).
 			Scan(&c.Revision, &c.Whole)
 		if err != nil {
@@ -73,7 +73,8 @@ func (s *Store) EndpointsSince(ctx context.Context, revision int64) (c EndpointC
 		if c.Whole {
 			c.Endpoints, err = sqldb.Select(ctx, tx, s.scanEndpoint, selectEndpoints+`WHERE status <> 'deleted'`)
 		} else {
-			c.Endpoints, err = sqldb.Select(ctx, tx, s.scanEndpoint, selectEndpoints+`WHERE revision > $1`, revision)
+			// The order keeps SQLite to the index, even if its statistics are of a small table.
+			c.Endpoints, err = sqldb.Select(ctx, tx, s.scanEndpoint, selectEndpoints+`WHERE revision > $1 ORDER BY revision`, revision)
 		}
 		if err != nil {
 			return err

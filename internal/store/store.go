@@ -78,6 +78,9 @@ type Dialect struct {
 	ForShare string
 	// ArchivedRequests is the table whose column "request" has what the earlier attempts have sent.
 	ArchivedRequests string
+	// PlanAfresh has the rest of a transaction find rows by their indexes, whatever size the
+	// tables had when their statistics were taken or a statement was first run. It may be empty.
+	PlanAfresh string
 	// Now is an expression for the server's clock, or empty if there is no server.
 	Now string
 	// Session lists two expressions: whether the default isolation is stricter than

@@ -52,6 +52,7 @@ func (e *engine) dialect() store.Dialect {
 		ArchivedRequests: `hookbus_attempts`,
 		LimitLockWaits:   `SET LOCAL lock_timeout = '250ms'`,
 		Now:              `(extract(epoch FROM clock_timestamp()) * 1e6)::bigint`,
+		PlanAfresh:       `SET LOCAL enable_seqscan = off; SET LOCAL plan_cache_mode = force_custom_plan`,
 		Session: `current_setting('default_transaction_isolation') NOT LIKE 'read %',
 			current_setting('default_transaction_read_only')::boolean OR pg_is_in_recovery()`,
 		LastSeq: `SELECT nextval('hookbus_intake_seq_seq') FROM hookbus_catch_up(true)`,

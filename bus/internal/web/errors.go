@@ -105,7 +105,7 @@ func Explain(err error) *Error {
 	case errors.Is(err, bus.ErrNotFound):
 		code = NotFound
 	case errors.Is(err, bus.ErrDisabled), errors.Is(err, bus.ErrHeld), errors.Is(err, bus.ErrNotPending), errors.Is(err, bus.ErrNoTestEvents),
-		errors.Is(err, bus.ErrErased):
+		errors.Is(err, bus.ErrErased), errors.Is(err, bus.ErrNameTaken):
 		code = Conflict
 	case errors.Is(err, bus.ErrUnreadable): // Its cause is for the application's staff.
 		return &Error{Code: Conflict, Message: "this needs a part of the endpoint that cannot be read at present"}

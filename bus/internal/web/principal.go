@@ -21,6 +21,7 @@ const (
 	ConsoleRead     Scope = "console:read"
 	ConsoleAct      Scope = "console:act"
 	ConsoleErase    Scope = "console:erase"
+	ConsoleImport   Scope = "console:import"
 )
 
 // Principal is who a request comes from.

@@ -169,11 +169,12 @@ func (e *Endpoint) values() map[string]value {
 	}
 	shown := struct {
 		Settings
+		Name       string         `json:"name,omitempty"`
 		Status     EndpointStatus `json:"status"`
 		Pull       bool           `json:"pull,omitempty"`
 		Version    string         `json:"version,omitempty"`
 		HoldReason string         `json:"holdReason,omitempty"`
-	}{e.Settings, e.ShownStatus(), e.Pull, e.Version, e.Hold.Reason}
+	}{e.Settings, e.Name, e.ShownStatus(), e.Pull, e.Version, e.Hold.Reason}
 	for name, text := range membersOf(jsonOf(shown)) {
 		all[name] = value{text: text}
 	}

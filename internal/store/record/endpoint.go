@@ -21,6 +21,8 @@ type Endpoint struct {
 	Pull bool
 	// Tenant is empty for a subscriber, which gets every tenant's events.
 	Tenant string
+	// Name is the application's own for it, and stays when it is deleted.
+	Name   string
 	Status EndpointStatus
 	// Revision is the outbox's revision at the endpoint's last change.
 	Revision int64

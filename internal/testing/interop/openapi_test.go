@@ -81,6 +81,15 @@ func TestTheHandlersGiveEveryDocumentedAnswerAndNoOther(t *testing.T) {
 			`{"type": "test.note", "data": {"n": 1}, "subject": "pay_1", "agentId": "agent_1", "idempotencyKey": "a", "orderingKey": "b"}`).ID
 		delivery := b.Await(bus.DeliveryQuery{Status: bus.DeliveryFailed}, 1)[0].ID
 
+		c.call(201, "PUT /api/endpoints", "", `{"name": "orders", "pull": true, "events": ["agent.*"]}`)
+		c.call(200, "PUT /api/endpoints", "", `{"name": "orders"}`)
+		onHold := b.Add(bus.Endpoint{Name: "held", Pull: true, Events: []string{"agent.*"}})
+		_, err := b.HoldEndpoint(t.Context(), onHold.Tenant, onHold.ID, "unpaid")
+		b.Check(err)
+		c.call(409, "PUT /api/endpoints", "", `{"name": "held", "status": "active"}`)
+		c.call(200, "GET /api/endpoints?name=orders", "", "")
+		c.call(400, "GET /api/endpoints?name=", "", "")
+		c.call(413, "GET /api/endpoints?name="+strings.Repeat("a", 256), "", "")
 		c.call(200, "GET /api/endpoints", "", "")
 		c.call(200, "GET /api/endpoints/{id}", endpoint, "")
 		c.call(200, "GET /api/endpoints/{id}/secret", endpoint, "")

@@ -1,4 +1,5 @@
-// Package api is the command's client of the HTTP API that package portal serves.
+// Package api is the command's client of the HTTP API that package portal serves,
+// and of the console's import.
 package api
 
 import (
@@ -23,15 +24,25 @@ const (
 	maxAnswer = 256 << 20
 )
 
-// A Client calls the API as the tenant that its key belongs to.
+// A Site is what serves an API.
+type Site string
+
+// The sites.
+const (
+	Portal  Site = "portal"
+	Console Site = "console"
+)
+
+// A Client calls the API as the tenant, or the operator, that its key belongs to.
 type Client struct {
+	site Site
 	base *url.URL
 	key  string
 	http *http.Client
 }
 
-// New returns a client of the portal that is mounted at base, which may also end in "/api".
-func New(base *url.URL, key string) *Client {
+// New returns a client of the site that is mounted at base, which may also end in "/api".
+func New(site Site, base *url.URL, key string) *Client {
 	root := *base
 	root.Host = strings.ToLower(root.Host)
 	root.Path, root.RawPath = strings.TrimSuffix(strings.TrimRight(root.Path, "/"), "/api")+"/api", ""
@@ -40,7 +51,7 @@ func New(base *url.URL, key string) *Client {
 	// Without pings, HTTP/2 would go on using a connection that has died while the machine slept.
 	transport := http.DefaultTransport.(*http.Transport).Clone()
 	transport.HTTP2 = &http.HTTP2Config{SendPingTimeout: pingAfter, PingTimeout: pingAfter}
-	return &Client{base: &root, key: key, http: &http.Client{Transport: transport, CheckRedirect: stay}}
+	return &Client{site: site, base: &root, key: key, http: &http.Client{Transport: transport, CheckRedirect: stay}}
 }
 
 // URL returns the API's, in one spelling.
@@ -152,11 +163,11 @@ func (c *Client) call(ctx context.Context, method string, target *url.URL, body 
 	if response.StatusCode == http.StatusNoContent && answer == nil || response.StatusCode/100 == 2 && json.Unmarshal(text, answer) == nil {
 		return response.Header, nil
 	}
-	return nil, refusal(response, text)
+	return nil, c.refusal(response, text)
 }
 
 // refusal tells the API's own errors from those of whatever else has answered.
-func refusal(response *http.Response, text []byte) error {
+func (c *Client) refusal(response *http.Response, text []byte) error {
 	var own struct{ Error *Error }
 	if json.Unmarshal(text, &own) == nil && own.Error != nil && own.Error.Code != "" && response.StatusCode >= http.StatusBadRequest {
 		own.Error.Status = response.StatusCode
@@ -168,9 +179,9 @@ func refusal(response *http.Response, text []byte) error {
 	case status == http.StatusUnauthorized || status == http.StatusForbidden:
 		return &Error{Status: status, Message: message}
 	case status/100 == 3:
-		return unreached("%s, and redirects are not followed (give the URL at which the portal is mounted)", message)
+		return unreached("%s, and redirects are not followed (give the URL at which the %s is mounted)", message, c.site)
 	case status/100 == 5 || status == http.StatusTooManyRequests:
 		return unreached("%s (try again in a moment)", message)
 	}
-	return unreached("%s, but not as hookbus's API does (give the URL at which the portal is mounted)", message)
+	return unreached("%s, but not as hookbus's API does (give the URL at which the %s is mounted)", message, c.site)
 }

@@ -3,7 +3,11 @@ package api
 import (
 	"context"
 	"net/http"
+	"time"
 )
+
+// importTimeout leaves room for an application that checks each endpoint slowly.
+const importTimeout = 5 * time.Minute
 
 // An Import is an endpoint as the console's import takes it. What is empty has its default, or stays as it is stored.
 type Import struct {
@@ -33,7 +37,7 @@ type ImportOptions struct {
 // Imported says what has become of an [Import].
 type Imported struct {
 	ID, Outcome, Error string
-	Fields, Warnings   []string
+	Fields             []string
 }
 
 // Import is for a client of the console. It returns a result for each endpoint.
@@ -43,7 +47,12 @@ func (c *Client) Import(ctx context.Context, endpoints []Import, o ImportOptions
 		Endpoints []Import `json:"endpoints"`
 	}{o, endpoints}
 	var answer struct{ Results []Imported }
-	err := c.edit(ctx, http.MethodPost, &answer, request, "import")
+	ctx, cancel := context.WithTimeout(ctx, importTimeout)
+	defer cancel()
+	err := c.send(ctx, http.MethodPut, &answer, request, "import")
+	if IsNotFound(err) {
+		return nil, unreached("%s has no import (give the URL at which the console is mounted, or upgrade its hookbus)", c.URL())
+	}
 	if err == nil && len(answer.Results) != len(endpoints) {
 		return nil, unreached("%s answered, but not as hookbus's console does", c.base.Host)
 	}

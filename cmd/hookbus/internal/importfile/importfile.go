@@ -20,6 +20,7 @@ import (
 	"golang.org/x/text/transform"
 
 	"github.com/hookbus/hookbus/cmd/hookbus/internal/api"
+	"github.com/hookbus/hookbus/internal/store"
 )
 
 // Options say what a list leaves open.
@@ -105,6 +106,7 @@ func Read(file []byte, o Options) (list List, err error) {
 	}
 	list.warnOf("has no endpoint, or a deleted one", passed)
 	list.dropRepeats()
+	list.refuseSurplus()
 	return list, nil
 }
 
@@ -141,6 +143,18 @@ func (l *List) dropRepeats() {
 	}
 	l.Rows = kept
 	l.warnOf("repeats an earlier one", dropped)
+}
+
+// refuseSurplus finds what a dry run would not, since that stores nothing to count.
+func (l *List) refuseSurplus() {
+	counts := make(map[string]int)
+	for i, row := range l.Rows {
+		if row.Err == nil {
+			if counts[row.Endpoint.Tenant]++; counts[row.Endpoint.Tenant] > store.MaxEndpoints {
+				l.Rows[i].Err = store.ErrTooManyEndpoints
+			}
+		}
+	}
 }
 
 func (l *List) warnOf(why string, lines []int) {

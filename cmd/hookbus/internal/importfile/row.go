@@ -16,6 +16,9 @@ import (
 	"github.com/hookbus/hookbus/cmd/hookbus/internal/api"
 )
 
+// maxRowBytes keeps one row from making a request too large for the others in it.
+const maxRowBytes = 32 << 10
+
 // errNoEndpoint is for a row such as a total, a remark or a rule.
 var errNoEndpoint = errors.New("no endpoint")
 
@@ -34,6 +37,9 @@ func (r reader) endpoint(cells []string) (ep api.Import, _ error) {
 	}
 	if deleted, err := isDeleted(cell(deletedField)); err != nil || deleted {
 		return ep, cmp.Or(err, errNoEndpoint)
+	}
+	if size := len(strings.Join(cells, "")); size > maxRowBytes {
+		return ep, fmt.Errorf("it has %d bytes, and the limit is %d", size, maxRowBytes)
 	}
 	ep = api.Import{
 		Tenant: cell(tenantField), Name: cell(nameField), URL: cell(urlField), Secret: cell(secretField),

@@ -1,0 +1,205 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/cmd/hookbus/internal/api"
+	"github.com/hookbus/hookbus/cmd/hookbus/internal/importfile"
+)
+
+const (
+	maxList = 256 << 20
+	// importPart is how many endpoints go in one request.
+	importPart = 500
+)
+
+func (a *app) importCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "import FILE",
+		Short: "Add the endpoints of a CSV or JSON list, with their secrets",
+		Long: `Add the endpoints of a CSV or JSON list, of any tenants, with their secrets. "-" reads
+standard input. Begin with --dry-run, which names each bad row and stores nothing.
+
+The list goes to the application's console, whose operator needs CanImport. So the application
+checks each endpoint against its own event types, formats and rules, and encrypts its secrets.
+
+The fields are tenant, name, url and secret, and if you like description, events, filter, version,
+agentId, format, retry, headers, rateLimit, maxConcurrency, status, disabled and deleted. An empty
+one has its default: without events, an endpoint gets them all.
+
+It is safe to repeat. An endpoint whose tenant and name exist is left as it is, and so is one that
+was deleted. --update changes those, and so undoes what their owners have done since.
+
+A bad row spoils no other. The exit code is 1 if any row was refused, or left different.`,
+		Example: `  hookbus import endpoints.csv --dry-run
+  hookbus import endpoints.csv --set format=agentaos --column 'Shop=tenant' --column 'last_status='`,
+		Args: cobra.ExactArgs(1),
+	}
+	var o api.ImportOptions
+	var reading importfile.Options
+	var columns, defaults []string
+	console := a.consoleFlags(cmd)
+	cmd.Flags().BoolVar(&o.DryRun, "dry-run", false, "say what would happen, and store nothing")
+	cmd.Flags().BoolVar(&o.Update, "update", false, "change the endpoints that differ from the list, and add again those that were deleted")
+	cmd.Flags().StringArrayVar(&columns, "column", nil, "`HEADING=FIELD` says what a column holds, and HEADING= ignores it")
+	cmd.Flags().StringArrayVar(&defaults, "set", nil, "`FIELD=VALUE` for the rows that have none")
+	cmd.Flags().BoolVar(&reading.NewSecrets, "new-secrets", false, "make a secret for a new endpoint that has none")
+	cmd.RunE = a.action(func(ctx context.Context, args []string) (err error) {
+		if reading.Columns, err = pairs("--column", columns); err != nil {
+			return err
+		}
+		if reading.Defaults, err = pairs("--set", defaults); err != nil {
+			return err
+		}
+		client, err := a.client(ctx, console)
+		if err != nil {
+			return err
+		}
+		file, err := a.readUpTo(ctx, args[0], maxList)
+		if err != nil {
+			return err
+		}
+		list, err := importfile.Read(file, reading)
+		if err != nil {
+			return exitUsage.errorf("read the list: %w", err)
+		}
+		for _, warning := range list.Warnings {
+			a.warn(warning)
+		}
+		return a.importRows(ctx, client, list.Rows, o)
+	})
+	return cmd
+}
+
+func pairs(flag string, texts []string) (map[string]string, error) {
+	all := make(map[string]string)
+	for _, text := range texts {
+		name, value, ok := strings.Cut(text, "=")
+		if !ok {
+			return nil, exitUsage.errorf("a value of %s has no =", flag)
+		}
+		all[name] = value
+	}
+	return all, nil
+}
+
+// importReport is the result of an import.
+type importReport struct {
+	DryRun    bool `json:"dryRun"`
+	Added     int  `json:"added"`
+	Updated   int  `json:"updated"`
+	Unchanged int  `json:"unchanged"`
+	// LeftOut counts the rows that were refused, or left different.
+	LeftOut int `json:"leftOut"`
+	// Rows has those, and the updated ones, in the order of the file.
+	Rows []importNote `json:"rows"`
+}
+
+type importNote struct {
+	Line    int               `json:"line"`
+	Outcome bus.ImportOutcome `json:"outcome"`
+	ID      string            `json:"id,omitempty"`
+	Message string            `json:"message"`
+}
+
+// importRows reports how far it has come even if it fails.
+func (a *app) importRows(ctx context.Context, client *api.Client, rows []importfile.Row, o api.ImportOptions) error {
+	report := importReport{DryRun: o.DryRun, Rows: []importNote{}}
+	var good []importfile.Row
+	for _, row := range rows {
+		if row.Err != nil {
+			report.add(row, api.Imported{Outcome: string(bus.ImportRefused), Error: row.Err.Error()})
+		} else {
+			good = append(good, row)
+		}
+	}
+	// The bus is fastest with a tenant's endpoints together.
+	slices.SortStableFunc(good, func(a, b importfile.Row) int { return cmp.Compare(a.Endpoint.Tenant, b.Endpoint.Tenant) })
+	working, done := a.term.Progress("importing"), 0
+	var failure error
+	for part := range slices.Chunk(good, importPart) {
+		working.Set(fmt.Sprintf("%d of %d endpoints", done, len(good)))
+		endpoints := make([]api.Import, len(part))
+		for i, row := range part {
+			endpoints[i] = row.Endpoint
+		}
+		results, err := client.Import(ctx, endpoints, o)
+		if err != nil {
+			failure = fmt.Errorf("stopped after %d of %d endpoints, and it is safe to repeat: %w", done, len(good), err)
+			break
+		}
+		for i, result := range results {
+			result.Error = withoutSecrets(result.Error)
+			report.add(part[i], result)
+		}
+		done += len(part)
+	}
+	if working.End(); failure != nil && done == 0 {
+		return failure
+	}
+	slices.SortFunc(report.Rows, func(a, b importNote) int { return cmp.Compare(a.Line, b.Line) })
+	err := cmp.Or(failure, a.print(report, func() { a.printImport(report) }))
+	if err == nil && report.LeftOut > 0 {
+		return errNo
+	}
+	return err
+}
+
+func (r *importReport) add(row importfile.Row, result api.Imported) {
+	note := importNote{Line: row.Line, Outcome: bus.ImportOutcome(result.Outcome), ID: result.ID, Message: result.Error}
+	switch fields := strings.Join(result.Fields, ", "); note.Outcome {
+	case bus.ImportAdded:
+		r.Added++
+		return
+	case bus.ImportUnchanged:
+		r.Unchanged++
+		return
+	case bus.ImportUpdated:
+		r.Updated++
+		note.Message = fmt.Sprintf("updates %s in %s", result.ID, fields)
+	case bus.ImportDiffers:
+		r.LeftOut++
+		note.Message = fmt.Sprintf("%s has this name, and differs in %s (--update changes it)", result.ID, fields)
+	case bus.ImportDeleted:
+		r.LeftOut++
+		note.Message = "the endpoint of this name was deleted (--update adds it again)"
+	default:
+		r.LeftOut++
+	}
+	r.Rows = append(r.Rows, note)
+}
+
+func (a *app) printImport(r importReport) {
+	for _, note := range r.Rows {
+		a.term.Printf("line %d: %s", note.Line, note.Message)
+	}
+	lead := "Imported"
+	if r.DryRun {
+		lead = "A dry run, which stored nothing"
+	}
+	a.term.Printf("%s: %d added, %d updated, %d unchanged, %d left out.", lead, r.Added, r.Updated, r.Unchanged, r.LeftOut)
+}
+
+var (
+	quoted = regexp.MustCompile(`"(?:[^"\\]|\\.)*"`)
+	// harmless matches a quoted event type or pattern, and what is too short for a secret.
+	harmless = regexp.MustCompile(`^"(?:[A-Za-z_]+(?:\.[A-Za-z_*]+)+|.{0,11})"$`)
+)
+
+// withoutSecrets masks what the application's refusal quotes of a row. A secret may be in any of its cells, by a slip.
+func withoutSecrets(refusal string) string {
+	return quoted.ReplaceAllStringFunc(refusal, func(text string) string {
+		if harmless.MatchString(text) {
+			return text
+		}
+		return `"***"`
+	})
+}

@@ -1,0 +1,7 @@
+-- This only adds, so code that knows version 1 alone can run on the result.
+INSERT INTO hookbus_schema VALUES ('outbox_additions', 12);
+
+-- The application's own name for an endpoint. A deleted one keeps it, so that a repeated import
+-- can tell. Among the others it is unique in a tenant, since edits take turns.
+ALTER TABLE hookbus_endpoints ADD COLUMN name text NOT NULL DEFAULT '';
+CREATE INDEX hookbus_endpoints_name ON hookbus_endpoints (tenant, name) WHERE name <> '';
