@@ -157,12 +157,18 @@ func TestTheCommandMigrates(t *testing.T) {
 	})
 	t.Run("through PgBouncer, but for the indexes", func(t *testing.T) {
 		db := storetest.Postgres(t).With("default_query_exec_mode", "exec").BehindPgBouncer(2)
-		apply(t, db.Direct().Connect(), scripts(t, postgres.Migrations())[:1])
+		direct, all := db.Direct().Connect(), scripts(t, postgres.Migrations())
+		apply(t, direct, all[:1])
 		up := []string{"migrate", "up", "--database", db.Source, "--schema", db.Schema()}
-		if _, err := hookbus.run(t, up...); err == nil || !strings.Contains(err.Error(), "connect to the server itself") {
-			t.Fatalf("building an index gave %v, want a refusal", err)
+		for _, script := range all {
+			if !strings.Contains(script, "CREATE INDEX IF NOT EXISTS") {
+				continue
+			}
+			if _, err := hookbus.run(t, up...); err == nil || !strings.Contains(err.Error(), "connect to the server itself") {
+				t.Fatalf("building an index gave %v, want a refusal", err)
+			}
+			apply(t, direct, []string{script})
 		}
-		apply(t, db.Direct().Connect(), scripts(t, postgres.Migrations())[2:3])
 		_, err := hookbus.run(t, up...)
 		check(t, err)
 		db.Open(outbox.SkipMigrations())
