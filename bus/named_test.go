@@ -52,7 +52,7 @@ func TestANameBelongsToOneOfATenantsEndpoints(t *testing.T) {
 
 		b.Add(bus.Endpoint{Tenant: "org_2", Name: "orders", URL: namedURL})
 		other := b.Add(bus.Endpoint{Name: "Orders", URL: namedURL})
-		for name, want := range map[string]error{"orders": bus.ErrNameTaken, "x ": bus.ErrInvalid, strings.Repeat("x", 256): bus.ErrTooLarge} {
+		for name, want := range map[string]error{"orders": bus.ErrNameTaken, "x\t": bus.ErrInvalid, strings.Repeat("x", 256): bus.ErrTooLarge} {
 			_, addErr := b.AddEndpoint(ctx, bus.Endpoint{Tenant: rig.Tenant, Name: name, URL: namedURL})
 			_, editErr := b.UpdateEndpoint(ctx, rig.Tenant, other.ID, func(ep *bus.Endpoint) { ep.Name = name })
 			if !errors.Is(addErr, want) || !errors.Is(editErr, want) {
