@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"strings"
 
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
@@ -37,14 +36,13 @@ func (s *Store) namedIn(ctx context.Context, q sqldb.Querier, names []Name) (map
 		}
 		return err
 	}
-	for some := range slices.Chunk(names, listLength/2) {
+	for some := range slices.Chunk(names, listLength) {
 		var args sqldb.Args
-		tuples := make([]string, len(some))
+		keys := make([]string, len(some))
 		for i, n := range some {
-			tuples[i] = args.Tuple(n.Tenant, n.Name)
+			keys[i] = n.Tenant + "/" + n.Name // Another pair may have the same key, and is found under its own name.
 		}
-		err := q.Query(ctx, scan, `SELECT `+endpointColumns+` FROM (VALUES `+strings.Join(tuples, ", ")+`) wanted
-			CROSS JOIN hookbus_endpoints WHERE tenant = wanted.column1 AND name = wanted.column2 AND name <> ''`, args...)
+		err := q.Query(ctx, scan, selectEndpoints+`WHERE name <> '' AND tenant || '/' || name IN `+args.List(keys), args...)
 		if err != nil {
 			return nil, err
 		}

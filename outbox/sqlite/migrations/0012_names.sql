@@ -4,4 +4,5 @@ INSERT INTO hookbus_schema VALUES ('outbox_additions', 12);
 -- The application's own name for an endpoint. A deleted one keeps it, so that a repeated import
 -- can tell. Among the others it is unique in a tenant, since edits take turns.
 ALTER TABLE hookbus_endpoints ADD COLUMN name text NOT NULL DEFAULT '';
-CREATE INDEX hookbus_endpoints_name ON hookbus_endpoints (tenant, name) WHERE name <> '';
+-- With tenant as a column of its own, a planner may prefer that index, and read all of a tenant's for each name.
+CREATE INDEX hookbus_endpoints_name ON hookbus_endpoints ((tenant || '/' || name)) WHERE name <> '';
