@@ -67,6 +67,9 @@ type Config struct {
 	// TenantOf returns the tenant under which to store an event that has a [Message.Account]. By default
 	// it is stored as any other, and subscribers are not told of the account. Calls may run at once.
 	TenantOf func(Message) string
+	// SubjectOf returns the [bus.Subject] under which to store an event, in place of the sender's. Give the id of
+	// the person that the payload is about, and [bus.Bus.Erase] will find it. Calls may run at once.
+	SubjectOf func(Message) string
 
 	// Handle is called with each new event, while the sender waits. After an error
 	// the sender is told to retry, and the event is still new. Calls for different
@@ -106,6 +109,8 @@ func (c Config) check() error {
 		return errors.New("Config.Events and Config.Remember are for Handle (a bus has its own types and its own record)")
 	case c.Bus == nil && c.Version != "":
 		return errors.New("Config.Version is for a bus (Handle gets the sender's in Message.Version)")
+	case c.Bus == nil && c.SubjectOf != nil:
+		return errors.New("Config.SubjectOf is for a bus (Handle stores nothing)")
 	case c.Lookup != nil && (len(c.Secrets) > 0 || c.Tenant != ""):
 		return errors.New("Config.Lookup takes the place of Config.Tenant and Config.Secrets (leave them empty)")
 	}

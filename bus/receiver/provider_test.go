@@ -137,6 +137,40 @@ func TestAPrefixKeepsAProvidersTypesFromTheBuiltinOnes(t *testing.T) {
 	}
 }
 
+func TestAProvidersEventsAreErasedByTheSubjectChosenForThem(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		subjects := map[string]string{"evt_1": "cus_1", "evt_2": "cus_2", "evt_3": "", "evt_4": "cus_\n"}
+		config := receiver.Config{Format: signer.Stripe(), SubjectOf: func(m receiver.Message) string { return subjects[m.Key] }}
+		in := withBus(t, config)
+		for id := range subjects {
+			in.wantAnswer(fromStripe(t, stripeEvent(id, "invoice.paid", true)), http.StatusOK)
+		}
+		in.bus.Settle(t)
+		if n := strings.Count(in.log.String(), "gets no subject"); n != 1 {
+			t.Errorf("warned of %d subjects, want only the one that cannot be stored", n)
+		}
+
+		_, err := in.bus.Erase(t.Context(), bus.ErasureRequest{Tenant: tenant, Subject: "cus_1"})
+		check(t, err)
+		in.wantAnswer(fromStripe(t, stripeEvent("evt_1", "invoice.paid", true)), http.StatusOK) // A retry brings nothing back.
+		page, err := in.bus.Events(t.Context(), bus.EventQuery{Tenant: tenant, IncludeInternal: true})
+		check(t, err)
+		var got []string
+		for _, e := range page.Events {
+			got = append(got, fmt.Sprintf("%q %t", e.Subject, e.Erased))
+		}
+		slices.Sort(got)
+		if want := []string{`"" false`, `"" false`, `"cus_1" true`, `"cus_2" false`}; !slices.Equal(got, want) {
+			t.Errorf("the subjects, and whether they are erased, are %q, want %q", got, want)
+		}
+
+		config.Secrets, config.Handle = []string{secret}, func(context.Context, receiver.Message) error { return nil }
+		if _, err := receiver.New(config); !strings.Contains(fmt.Sprint(err), "SubjectOf is for a bus") {
+			t.Errorf("with a function: %v", err)
+		}
+	})
+}
+
 func TestGitHubsTypeIsInAHeaderAlsoWithAForm(t *testing.T) {
 	inBothModes(t, func(t *testing.T, open mode) {
 		const first, second = `{"action":"paid","n":"1 + 1"}`, `{"action":"paid","n":"2 & 2"}`

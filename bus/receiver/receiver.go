@@ -199,10 +199,25 @@ func (h *Handler) take(ctx context.Context, m Message) (duplicate bool, err erro
 	}
 	// The application's name for the sender counts, so that one sender cannot pose as another.
 	e := received.Event{
-		Source: c.Source, Key: m.Key, Subject: m.Subject, Agent: m.Agent, OrderingKey: m.OrderingKey, OccurredAt: m.OccurredAt,
+		Source: c.Source, Key: m.Key, Subject: h.subjectOf(ctx, m), Agent: m.Agent, OrderingKey: m.OrderingKey, OccurredAt: m.OccurredAt,
 		Version: received.Version(c.Bus, m.Version, c.Version),
 	}
 	options := append(e.Options(), bus.OnRepeat(func(bus.Repeat) { duplicate = true }))
 	_, err = c.Bus.Publish(ctx, c.tenantOf(m), events.Raw{Type: m.Type, Data: m.Data}, options...)
 	return duplicate, err
+}
+
+// subjectOf returns the subject under which a bus stores an event.
+func (h *Handler) subjectOf(ctx context.Context, m Message) string {
+	if h.config.SubjectOf == nil {
+		return m.Subject
+	}
+	subject := h.config.SubjectOf(m)
+	if subject != "" && !received.IsName(subject) {
+		// To refuse the event would lose it.
+		h.logOf(m.Tenant).WarnContext(ctx, "a webhook gets no subject, so only its id can erase it (Config.SubjectOf must return "+received.NameRule+")",
+			"type", m.Type, "key", m.Key)
+		return ""
+	}
+	return subject
 }
