@@ -135,8 +135,9 @@ func (b *Bus) Erasures(ctx context.Context, q ErasureQuery) (ErasurePage, error)
 
 // EraseTenant deletes all that the bus holds of a tenant: endpoints, events,
 // pending deliveries and the log, and its alerts and their preferences, even in a
-// process that does not import package alerts. Its events go with every delivery of them, even
-// a platform's. Those that were only shared with it stay, and are shared no more: see [ShareWith].
+// process that does not import package alerts. Its events go with every delivery of them and every
+// announcement of a failure, even a platform's. Those that were only shared with it stay, and are shared
+// no more: see [ShareWith].
 //
 // Stop publishing for the tenant first. An attempt that is already under way may
 // still arrive. If EraseTenant fails, calling it again finishes the job.

@@ -107,8 +107,33 @@ func (e *tenantErasure) announcements(ctx context.Context) error {
 	return nil
 }
 
+// delete takes the announcements about events before the events, which alone lead to them. A platform's
+// are its own events, but quote an error that may quote a payload.
 func (e *tenantErasure) delete(ctx context.Context, ids []string) error {
-	return e.whenIdle(ctx, ids, func(tx sqldb.Tx) (bool, error) { return deleteEvents(ctx, tx, ids) })
+	for {
+		var announcements []string
+		err := e.whenIdle(ctx, ids, func(tx sqldb.Tx) (_ bool, err error) {
+			if announcements, err = e.platformsAnnouncements(ctx, tx, ids); err != nil || len(announcements) > 0 {
+				return false, err
+			}
+			return deleteEvents(ctx, tx, ids)
+		})
+		if err != nil || len(announcements) == 0 {
+			return err
+		}
+		if err := e.delete(ctx, announcements); err != nil {
+			return err
+		}
+	}
+}
+
+// platformsAnnouncements returns a batch of those that tell other tenants of the events' failures.
+// Each has the id of its event as its subject.
+func (e *tenantErasure) platformsAnnouncements(ctx context.Context, tx sqldb.Tx, ids []string) ([]string, error) {
+	args := sqldb.Args{e.tenant, eraseBatch}
+	return sqldb.Select(ctx, tx, sqldb.ScanValue[string], `
+		SELECT id FROM hookbus_events WHERE subject <> '' AND subject IN `+args.List(ids)+`
+			AND tenant || '' <> $1 AND type || '' IN `+args.List(e.announced)+` LIMIT $2`, args...)
 }
 
 // deliveries deletes what the tenant's endpoints have of events that were not erased with it.

@@ -158,6 +158,16 @@ func TestNoDumpHasAMarkerAfterAnErasure(t *testing.T) {
 	}
 }
 
+func TestNoDumpHasAMarkerAfterTheTenantsErasure(t *testing.T) {
+	storetest.Each(t, func(t *testing.T, db storetest.Database) {
+		s := plant(t, db)
+		s.Check(s.EraseTenant(t.Context(), rig.Tenant))
+		after := dump(t, db)
+		expect(t, "the dump", after, false, "MARKER", s.event)
+		expect(t, "the dump", after, true, platform)
+	})
+}
+
 func TestNoDumpHasAMarkerAfterThePayloadsTime(t *testing.T) {
 	storetest.Each(t, func(t *testing.T, db storetest.Database) {
 		s := plant(t, db)

@@ -138,9 +138,9 @@ func (a *actor) note(d *delivery, st step, err error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	d.calls = append(d.calls, st)
-	if gone := errors.Is(err, bus.ErrNotFound); st.from > d.tenant.erased && !gone {
+	if gone := errors.Is(err, bus.ErrNotFound); st.from > d.erased() && !gone {
 		a.t.Errorf("%s found %v after its erasure: %v", st.verb, d, err)
-	} else if !gone || st.to < d.tenant.erasing {
+	} else if !gone || st.to < d.erasing() {
 		a.check(err)
 	}
 }
@@ -149,7 +149,7 @@ func (a *actor) call(d *delivery, v verb) {
 	method := map[verb]func(*bus.Bus, context.Context, string, string) error{
 		replay: (*bus.Bus).Replay, sendNow: (*bus.Bus).SendNow, cancel: (*bus.Bus).CancelDelivery,
 	}[v]
-	st, err := a.timed(v, func(ctx context.Context, b *rig.Rig) error { return method(b.Bus, ctx, d.tenant.name, d.deliveryID) })
+	st, err := a.timed(v, func(ctx context.Context, b *rig.Rig) error { return method(b.Bus, ctx, d.owner().name, d.deliveryID) })
 	if v == cancel && errors.Is(err, bus.ErrNotPending) {
 		st.result, err = notPending, nil
 	}
@@ -158,7 +158,7 @@ func (a *actor) call(d *delivery, v verb) {
 
 func (a *actor) read(d *delivery) (got bus.Delivery) {
 	st, err := a.timed(read, func(ctx context.Context, b *rig.Rig) (err error) {
-		got, err = b.Delivery(ctx, d.tenant.name, d.deliveryID)
+		got, err = b.Delivery(ctx, d.owner().name, d.deliveryID)
 		return err
 	})
 	if st.result = phase(got.Status); got.Cancelled && got.Status == bus.DeliveryFailed {
@@ -183,7 +183,7 @@ func sameRead(a, b step) bool { return a.verb == b.verb && a.result == b.result 
 // find reports whether a delivery's id is known, and looks for it in the log if not.
 func (a *actor) find(d *delivery) bool {
 	a.mu.Lock()
-	known, q := d.deliveryID != "", bus.DeliveryQuery{Tenant: d.tenant.name, EventID: d.id, EndpointID: d.to.id}
+	known, q := d.deliveryID != "", bus.DeliveryQuery{Tenant: d.owner().name, EventID: d.id, EndpointID: d.to.id}
 	a.mu.Unlock()
 	if known || q.EventID == "" {
 		return known
@@ -208,15 +208,24 @@ func (a *actor) publish(tn *tenant, key string) {
 		return
 	}
 	e := &event{tenant: tn, key: key, published: a.now()}
+	var options []bus.PublishOption
+	var platform *tenant
+	a.locked(func() { platform = a.platform })
+	if a.IntN(2) == 0 && platform != tn {
+		platform.publishing.Lock()
+		defer platform.publishing.Unlock()
+		if platform.erasing == never {
+			e.platform, options = platform, append(options, bus.ShareWith(platform.name))
+		}
+	}
 	a.locked(func() {
 		e.number, a.events = len(a.events), append(a.events, e)
 		for _, to := range a.targets {
-			if to.serves(tn) {
+			if to.serves(e) {
 				a.deliveries = append(a.deliveries, &delivery{event: e, to: to, first: due})
 			}
 		}
 	})
-	var options []bus.PublishOption
 	if key != "" {
 		options = append(options, bus.OrderingKey(key))
 	}
@@ -233,7 +242,7 @@ type bulkCall struct {
 }
 
 func (c bulkCall) covers(d *delivery) bool {
-	if c.to < d.published || c.from > d.tenant.erased || c.Tenant != "" && c.Tenant != d.tenant.name {
+	if c.to < d.published || c.from > d.erased() || c.Tenant != "" && c.Tenant != d.owner().name {
 		return false
 	}
 	if d.to.tenant == nil {
@@ -344,7 +353,11 @@ func (a *actor) eraseAndRevive() {
 	}
 	tn := &tenant{name: old.name, erasing: never, erased: never}
 	a.addTarget(tn)
-	a.locked(func() { a.tenants = append(a.tenants, tn) })
+	a.locked(func() {
+		if a.tenants = append(a.tenants, tn); a.platform == old {
+			a.platform = tn
+		}
+	})
 	for _, key := range slices.Backward(orderingKeys) {
 		a.publish(tn, key)
 	}

@@ -9,7 +9,7 @@ import (
 
 // kept returns the deliveries of the tenants that were not erased.
 func (r *race) kept() []*delivery {
-	return slices.DeleteFunc(slices.Clone(r.deliveries), func(d *delivery) bool { return d.tenant.erasing != never })
+	return slices.DeleteFunc(slices.Clone(r.deliveries), func(d *delivery) bool { return d.erasing() != never })
 }
 
 func (r *race) sendsOf(d *delivery) (sends []send) {
@@ -91,7 +91,7 @@ func (r *race) checkHistories() {
 			total, calls = total+c.count, fmt.Sprint(calls, "\n", c.step)
 			// What a call did to a tenant that was later erased is not modelled.
 			for _, d := range r.deliveries {
-				if d.tenant.erasing != never && c.covers(d) && (v != backfill || d.first == missed || c.to > d.tenant.erasing) {
+				if d.erasing() != never && c.covers(d) && (v != backfill || d.first == missed || c.to > d.erasing()) {
 					most[i]++
 				}
 			}
@@ -119,7 +119,7 @@ func (r *race) checkOrder() {
 // disorder says how b has failed to wait for a.
 func (r *race) disorder(a, b *delivery) string {
 	// Nothing is promised of a's key once a call has begun to take a away.
-	freed, queued := a.tenant.erasing, never
+	freed, queued := a.erasing(), never
 	for _, st := range r.historyOf(a).steps {
 		if st.verb == cancel {
 			freed = min(freed, st.from)
@@ -154,6 +154,7 @@ func (r *race) stalled() bool {
 
 // checkActivity compares each endpoint's tallies with what it has answered. The trouble that a
 // very busy machine gives a leader is as good as a crash, after which they may be too low.
+// A platform's keep what they had counted of an erased tenant's events.
 func (r *race) checkActivity(troubled bool) {
 	for _, to := range r.targets {
 		if to.tenant == nil {
@@ -162,22 +163,27 @@ func (r *race) checkActivity(troubled bool) {
 		r.await(func() string {
 			tallies, err := r.buses[0].TotalActivity(r.t.Context(), to.tenant.name, to.id, time.Time{}, time.Time{})
 			must(r.t, err)
-			got, want := [2]int{}, r.answersOf(to)
+			got, least, most := [2]int{}, r.answersOf(to, r.kept()), r.answersOf(to, r.deliveries)
+			if to.tenant.erasing != never {
+				most = least
+			} else if troubled {
+				least = [2]int{}
+			}
 			for _, tally := range tallies {
 				got[0] += tally.Succeeded
 				got[1] += tally.Failed
 			}
-			if got == want || troubled && got[0] <= want[0] && got[1] <= want[1] {
+			if least[0] <= got[0] && got[0] <= most[0] && least[1] <= got[1] && got[1] <= most[1] {
 				return ""
 			}
-			return fmt.Sprintf("%s of %s has %v successes and failures in its activity, want %v", to.name, to.tenant.name, got, want)
+			return fmt.Sprintf("%s of %s has %v successes and failures in its activity, want %v to %v", to.name, to.tenant.name, got, least, most)
 		})
 	}
 }
 
-// answersOf counts a target's successes and failures, unless its tenant was erased.
-func (r *race) answersOf(to *target) (count [2]int) {
-	for _, d := range r.kept() {
+// answersOf counts a target's successes and failures at some deliveries.
+func (r *race) answersOf(to *target, deliveries []*delivery) (count [2]int) {
+	for _, d := range deliveries {
 		for _, s := range r.sendsOf(d) {
 			if d.to == to && s.answer == succeeded {
 				count[0]++
@@ -192,14 +198,15 @@ func (r *race) answersOf(to *target) (count [2]int) {
 // checkErasures allows a delivery one attempt after its erasure, if that can have been under way.
 func (r *race) checkErasures() {
 	var words []string
-	for _, d := range r.deliveries {
-		erased := d.tenant.erased
-		if erased == never {
-			continue
+	for _, old := range r.tenants {
+		if !slices.ContainsFunc(r.tenants, func(tn *tenant) bool { return tn.name == old.name && tn.erased == never }) {
+			words = append(words, old.name)
 		}
-		words = append(words, d.id)
-		if !slices.ContainsFunc(r.tenants, func(tn *tenant) bool { return tn.name == d.tenant.name && tn.erased == never }) {
-			words = append(words, d.tenant.name)
+	}
+	for _, d := range r.deliveries {
+		erased := d.erased()
+		if d.tenant.erased != never {
+			words = append(words, d.id)
 		}
 		if h := r.historyOf(d); slices.ContainsFunc(h.steps, func(st step) bool { return st.verb == begin && st.from > erased }) {
 			r.t.Errorf("%v was sent after its erasure had returned at %s:\n%v", d, millis(erased), h)

@@ -17,7 +17,8 @@
 //
 // Three buses share a database, each through a store of its own. A race gives them a few
 // tenants, endpoints and subscribers, some of them paused and some added too late for the
-// first events. Actors then publish and call at random, on any bus, while the receivers hold
+// first events. One tenant is a platform, with which the others share half of their events.
+// Actors then publish and call at random, on any bus, while the receivers hold
 // attempts open for the actors to release in the middle of their calls. One actor also
 // erases a tenant, pauses a target, or stops buses. In the end all is resumed, accepted
 // and left to finish. A last race erases subjects and lets payloads expire, and then searches

@@ -1,6 +1,7 @@
 package races
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -33,6 +34,7 @@ type race struct {
 	// mu guards the rest, and whatever changes in a tenant, target or delivery.
 	mu         sync.Mutex
 	tenants    []*tenant
+	platform   *tenant
 	targets    []*target
 	events     []*event
 	deliveries []*delivery
@@ -61,12 +63,16 @@ type target struct {
 	opened instant
 }
 
-func (to *target) serves(tn *tenant) bool { return to.tenant == nil || to.tenant == tn }
+func (to *target) serves(e *event) bool {
+	return to.tenant == nil || to.tenant == e.tenant || to.tenant == e.platform
+}
 
 type event struct {
 	number int
 	tenant *tenant
-	key    string
+	// platform is nil unless the event is shared.
+	platform *tenant
+	key      string
 	// published is when Publish was called. It gave the id, which is empty until then.
 	published instant
 	id        string
@@ -81,6 +87,13 @@ type delivery struct {
 	calls      []step
 	sends      []*send
 }
+
+// owner returns the tenant in whose log a delivery is.
+func (d *delivery) owner() *tenant { return cmp.Or(d.to.tenant, d.tenant) }
+
+// A platform's delivery goes with the first of its two tenants to be erased.
+func (d *delivery) erasing() instant { return min(d.tenant.erasing, d.owner().erasing) }
+func (d *delivery) erased() instant  { return min(d.tenant.erased, d.owner().erased) }
 
 func (d *delivery) String() string {
 	return fmt.Sprintf("event %d (%s, key %q) of %s to %s", d.number, d.id, d.key, d.tenant.name, d.to.name)
@@ -158,6 +171,7 @@ func (r *race) prepare(a *actor) {
 	for range 3 {
 		a.addTarget(a.addTenant(fmt.Sprintf("tenant_%d_%d", r.number, len(r.tenants))))
 	}
+	r.platform = pick(a.Rand, r.tenants)
 	a.addTarget(nil)
 	for range 3 {
 		for _, tn := range r.tenants {
@@ -208,7 +222,7 @@ func (a *actor) addTarget(tn *tenant) {
 	a.locked(func() {
 		a.targets = append(a.targets, to)
 		for _, e := range a.events {
-			if to.serves(e.tenant) {
+			if to.serves(e) {
 				a.deliveries = append(a.deliveries, &delivery{event: e, to: to, first: missed})
 			}
 		}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/http"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -20,7 +21,7 @@ import (
 // raceForPayloads has subjects erased, and all payloads expire, while actors send their events again
 // and again to receivers that quote them. An erased delivery has no further history, so this needs no model.
 func raceForPayloads(t *testing.T, c *cluster, seed uint64) {
-	const subjects, subscriber = 6, "quoting"
+	const subjects, subscriber, platform = 6, "quoting", "platform"
 	ctx, first := t.Context(), c.buses[0]
 	var attempts atomic.Int64
 	// Attempts overlap with the calls, and two in three fail.
@@ -40,20 +41,24 @@ func raceForPayloads(t *testing.T, c *cluster, seed uint64) {
 			return nil
 		}, bus.Policy(once.Name)))
 	}
-	first.Add(bus.Endpoint{Events: []string{rig.Note{}.EventType()}, Policy: rig.Quick, URL: c.receiver.On("/quoting", func(w http.ResponseWriter, r rig.Request) {
+	url := c.receiver.On("/quoting", func(w http.ResponseWriter, r rig.Request) {
 		if text := r.Note().Text; fails(text) {
 			http.Error(w, text, http.StatusBadGateway)
 		}
-	})})
+	})
+	for _, tenant := range []string{rig.Tenant, platform} {
+		first.Add(bus.Endpoint{Tenant: tenant, Events: []string{rig.Note{}.EventType()}, Policy: rig.Quick, URL: url})
+	}
 	var markers []string
 	for i := range subjects {
 		markers = append(markers, fmt.Sprint("personal_", i))
 		for _, key := range orderingKeys[1:] {
-			first.Send(rig.Note{Text: markers[i]}, bus.Subject(fmt.Sprint(i)), bus.OrderingKey(key))
+			first.Send(rig.Note{Text: markers[i]}, bus.Subject(fmt.Sprint(i)), bus.OrderingKey(key), bus.ShareWith(platform))
 		}
 	}
 	n := subjects * len(orderingKeys[1:])
-	deliveries := append(first.Await(bus.DeliveryQuery{}, n), first.Await(bus.DeliveryQuery{Subscriber: subscriber}, n)...)
+	deliveries := slices.Concat(first.Await(bus.DeliveryQuery{}, n), first.Await(bus.DeliveryQuery{Tenant: platform}, n),
+		first.Await(bus.DeliveryQuery{Subscriber: subscriber}, n))
 
 	var next atomic.Int64 // the subject that is being erased
 	var others sync.WaitGroup
@@ -71,9 +76,9 @@ func raceForPayloads(t *testing.T, c *cluster, seed uint64) {
 				case 0:
 					_, err = b.ReplaySubscriber(ctx, subscriber, time.Time{}, time.Time{})
 				case 1:
-					err = b.CancelDelivery(ctx, rig.Tenant, d.ID)
+					err = b.CancelDelivery(ctx, d.Tenant, d.ID)
 				default:
-					if err = b.SendNow(ctx, rig.Tenant, d.ID); err == nil && erased <= subjects/2 && d.Subject != fmt.Sprint(erased) {
+					if err = b.SendNow(ctx, d.Tenant, d.ID); err == nil && erased <= subjects/2 && d.Subject != fmt.Sprint(erased) {
 						t.Errorf("%s was sent again after its erasure", d.ID)
 					}
 				}
