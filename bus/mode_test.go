@@ -27,9 +27,13 @@ func TestTheModesMetricsStayApartOnOneProvider(t *testing.T) {
 	}
 	var modes []string
 	for _, scope := range got.ScopeMetrics {
-		mode, _ := scope.Scope.Attributes.Value("mode")
-		modes = append(modes, mode.AsString())
+		for _, m := range scope.Metrics {
+			for _, published := range m.Data.(metricdata.Sum[int64]).DataPoints {
+				mode, _ := published.Attributes.Value("mode")
+				modes = append(modes, mode.AsString())
+			}
+		}
 	}
 	slices.Sort(modes)
-	equal(t, "the scopes' modes", strings.Join(modes, ","), ",test")
+	equal(t, "the series' modes", strings.Join(modes, ","), ",test")
 }

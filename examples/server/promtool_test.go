@@ -66,14 +66,18 @@ type (
 )
 
 // wantAlerts has promtool check that exactly these fire at some time. Each is the name of a
-// rule, and after a space that of its subscriber, if it has one.
-func (r *recording) wantAlerts(t *testing.T, rulesFile string, alerts []string) {
+// rule, and after a space that of its subscriber, if it has one. Only those of a live bus page, but for three.
+func (r *recording) wantAlerts(t *testing.T, rulesFile string, alerts []string, live bool) {
 	t.Helper()
 	test := ruleTest{Interval: "1m"}
 	for series, values := range r.values {
 		test.Input = append(test.Input, input{series, strings.Join(values, " ")})
 	}
-	query := queryTest{Query: `group by (alertname, subscriber) (max_over_time(ALERTS{alertstate="firing"}[1d]))`, At: strconv.Itoa(r.scrapes-1) + "m"}
+	at, unwanted := strconv.Itoa(r.scrapes-1)+"m", `severity!="warning"`
+	if live {
+		unwanted = `severity!="critical", alertname!~"Hookbus(DeliveriesHeld|AlertsNotSent|SubscriberPaused)"`
+	}
+	query := queryTest{Query: `group by (alertname, subscriber) (max_over_time(ALERTS{alertstate="firing"}[1d]))`, At: at}
 	for _, alert := range alerts {
 		name, subscriber, _ := strings.Cut(alert, " ")
 		labels := `alertname="` + name + `"`
@@ -82,7 +86,7 @@ func (r *recording) wantAlerts(t *testing.T, rulesFile string, alerts []string) 
 		}
 		query.Want = append(query.Want, sample{"{" + labels + "}", 1})
 	}
-	test.Queries = append(test.Queries, query)
+	test.Queries = append(test.Queries, query, queryTest{Query: `max_over_time(ALERTS{` + unwanted + `}[1d])`, At: at})
 
 	rules, err := filepath.Abs(rulesFile)
 	check(t, err)

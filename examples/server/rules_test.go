@@ -15,6 +15,7 @@ import (
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/alerts"
 	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/outbox"
 	"github.com/hookbus/hookbus/outbox/sqlite"
 	"github.com/hookbus/hookbus/retry"
 )
@@ -23,16 +24,18 @@ const rulesFile = "../../docs/prometheus-rules.yml"
 
 // A scenario has a healthy bus get into trouble, and lists the alerts that then fire.
 type scenario struct {
-	config  bus.Config
-	begin   func(*testing.T, *rig.Rig, *rig.Receiver)
-	minutes int
-	alerts  []string
+	config bus.Config
+	// beside has a healthy bus of the other mode report to the same exporter, and testMode says which is in trouble.
+	beside, testMode bool
+	begin            func(*testing.T, *rig.Rig, *rig.Receiver)
+	minutes          int
+	alerts           []string
 }
 
 var scenarios = map[string]scenario{
 	"customers' own troubles": {minutes: 20, begin: troubleCustomers},
 	"no process runs the bus": {
-		minutes: 7, alerts: []string{"HookbusMetricsMissing"},
+		beside: true, minutes: 7, alerts: []string{"HookbusMetricsMissing"},
 		begin: func(_ *testing.T, b *rig.Rig, _ *rig.Receiver) { b.Stop() },
 	},
 	"the database refuses connections": {
@@ -50,6 +53,15 @@ var scenarios = map[string]scenario{
 	"no relay": {
 		config:  bus.Config{NoRelay: true},
 		minutes: 10, alerts: []string{"HookbusNoRelay", "HookbusDeliveriesLate"}, begin: sendWebhooks(1),
+	},
+	"no relay in test mode": {
+		config: bus.Config{NoRelay: true}, beside: true, testMode: true,
+		minutes: 10, alerts: []string{"HookbusNoRelay", "HookbusDeliveriesLate"}, begin: sendWebhooks(1),
+	},
+	"a subscriber fails in test mode": {
+		beside: true, testMode: true,
+		minutes: 20, alerts: []string{"HookbusSubscriberFailing ledger", "HookbusSubscriberBehind ledger"},
+		begin: handleWith(errors.New("no such account")),
 	},
 	"no dispatcher": {
 		config:  bus.Config{NoDispatch: true},
@@ -137,17 +149,28 @@ func troubleCustomers(_ *testing.T, b *rig.Rig, rx *rig.Receiver) {
 	}
 }
 
+func openInMemory(t *testing.T, testMode bool) *outbox.Store {
+	var options []outbox.Option
+	if testMode {
+		options = append(options, outbox.TestMode())
+	}
+	store, err := sqlite.Open(t.Context(), sqlite.Memory, options...)
+	check(t, err)
+	t.Cleanup(func() { store.Close() })
+	return store
+}
+
 // record runs a scenario on the fake clock.
 func (s scenario) record(t *testing.T) *recording {
 	r := &recording{values: make(map[string][]string)}
 	synctest.Test(t, func(t *testing.T) {
 		meters, target, err := newMetrics()
 		check(t, err)
-		store, err := sqlite.Open(t.Context(), sqlite.Memory)
-		check(t, err)
-		t.Cleanup(func() { store.Close() })
+		if s.beside {
+			rig.Start(t, bus.Config{Store: openInMemory(t, !s.testMode), MeterProvider: meters})
+		}
 		rx := rig.NewMemoryReceiver(t)
-		s.config.Store, s.config.Dial, s.config.MeterProvider = store, rx.Dial, meters
+		s.config.Store, s.config.Dial, s.config.MeterProvider = openInMemory(t, s.testMode), rx.Dial, meters
 		b := rig.Start(t, s.config)
 		synctest.Wait()
 		r.scrape(target)
@@ -167,7 +190,7 @@ func TestEachTroubleFiresItsAlertsAndNoOthers(t *testing.T) {
 	for name, s := range scenarios {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			s.record(t).wantAlerts(t, rulesFile, s.alerts)
+			s.record(t).wantAlerts(t, rulesFile, s.alerts, !s.testMode)
 		})
 	}
 }

@@ -138,16 +138,16 @@ func (g *gauges) observeHealth(o metric.Observer) {
 	for part, err := range map[string]error{
 		"store": cmp.Or(h.Store, known.Store), "broker": cmp.Or(h.Broker, known.Broker), "relay": h.Relay, "held": cmp.Or(h.Held, known.Held),
 	} {
-		o.ObserveInt64(g.health, oneIf(err == nil), metric.WithAttributes(attribute.String("part", part)))
+		o.ObserveInt64(g.health, oneIf(err == nil), g.labels(attribute.String("part", part)))
 	}
 }
 
 func (g *gauges) observeBacklog(o metric.Observer, b *backlog) {
-	o.ObserveInt64(g.size, b.total)
-	o.ObserveFloat64(g.age, b.oldestDue.Seconds())
+	o.ObserveInt64(g.size, b.total, g.labels())
+	o.ObserveFloat64(g.age, b.oldestDue.Seconds(), g.labels())
 	since := func(t time.Time) float64 { return max(0, b.at.Sub(cmp.Or(t, b.at)).Seconds()) }
 	for _, s := range b.subscribers {
-		name := metric.WithAttributes(subscriberLabel.String(s.Name))
+		name := g.labels(subscriberLabel.String(s.Name))
 		o.ObserveInt64(g.subscriberSize, b.bySubscriber[record.SubscriberID(s.Name)], name)
 		o.ObserveFloat64(g.subscriberAge, since(s.Oldest), name)
 		o.ObserveFloat64(g.failing, since(s.FailingSince), name)

@@ -34,6 +34,8 @@ type Telemetry struct {
 	tracer  trace.Tracer
 	meter   metric.Meter
 	metrics metrics
+	// mode sets a test bus apart from a live one, whose providers it may share. It is empty for a live one.
+	mode []attribute.KeyValue
 }
 
 type metrics struct {
@@ -46,18 +48,16 @@ type metrics struct {
 // New returns a Telemetry. Either provider may be nil.
 func New(s *store.Store, traces trace.TracerProvider, meters metric.MeterProvider) (*Telemetry, error) {
 	t := &Telemetry{store: s}
-	// A test bus may report to the providers of a live one.
-	var mode []attribute.KeyValue
 	if s.Mode() == store.Test {
-		mode = append(mode, attribute.String("mode", string(store.Test)))
+		t.mode = []attribute.KeyValue{attribute.String("mode", string(store.Test))}
 	}
 	if traces != nil {
-		t.tracer = traces.Tracer(scope, trace.WithInstrumentationAttributes(mode...))
+		t.tracer = traces.Tracer(scope, trace.WithInstrumentationAttributes(t.mode...))
 	}
 	if meters == nil {
 		return t, nil
 	}
-	t.meter = meters.Meter(scope, metric.WithInstrumentationAttributes(mode...))
+	t.meter = meters.Meter(scope)
 	m := &t.metrics
 	seconds := metric.WithUnit("s")
 	buckets := metric.WithExplicitBucketBoundaries(.001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 5, 15, 60, 600, 3600, 86400)
@@ -79,6 +79,11 @@ func New(s *store.Store, traces trace.TracerProvider, meters metric.MeterProvide
 	m.lost, errs[5] = t.meter.Int64Counter("hookbus.deliveries.failed", metric.WithUnit("{delivery}"),
 		metric.WithDescription("Deliveries that have ended as failed, with or without an attempt."))
 	return t, errors.Join(errs[:]...)
+}
+
+// labels puts the mode on each measurement. An exporter may leave out the scope, and two buses' series would then collide.
+func (t *Telemetry) labels(all ...attribute.KeyValue) metric.MeasurementOption {
+	return metric.WithAttributes(append(all, t.mode...)...)
 }
 
 // Publish runs write in a span, whose context it stores with each event that has no trace.
@@ -107,7 +112,7 @@ func (t *Telemetry) Publish(ctx context.Context, events []record.Event, write fu
 	}
 	for i := range events {
 		if events[i].Original == nil {
-			t.metrics.published.Add(ctx, 1, metric.WithAttributes(attribute.String("type", events[i].Type)))
+			t.metrics.published.Add(ctx, 1, t.labels(attribute.String("type", events[i].Type)))
 		}
 	}
 	return nil
@@ -122,13 +127,13 @@ func (t *Telemetry) Repeated(ctx context.Context, eventType string, otherData bo
 	if otherData {
 		data = "other"
 	}
-	t.metrics.repeated.Add(ctx, 1, metric.WithAttributes(attribute.String("type", eventType), attribute.String("data", data)))
+	t.metrics.repeated.Add(ctx, 1, t.labels(attribute.String("type", eventType), attribute.String("data", data)))
 }
 
 // Incomplete counts a member that a subscriber's struct requires, and that a payload lacks.
 func (t *Telemetry) Incomplete(ctx context.Context, eventType, member string) {
 	if t.meter != nil {
-		t.metrics.gaps.Add(ctx, 1, metric.WithAttributes(attribute.String("type", eventType), attribute.String("member", member)))
+		t.metrics.gaps.Add(ctx, 1, t.labels(attribute.String("type", eventType), attribute.String("member", member)))
 	}
 }
 
@@ -159,15 +164,15 @@ func (t *Telemetry) Attempted(ctx context.Context, req dispatch.Request, o recor
 		return
 	}
 	kind, outcome := kindLabel.String(req.Endpoint.Kind().String()), attribute.String("outcome", outcomeName(o.Status))
-	labels := metric.WithAttributes(kind, outcome)
+	labels := t.labels(kind, outcome)
 	t.metrics.attempts.Add(ctx, 1, labels)
 	t.metrics.duration.Record(ctx, o.Attempt.Duration.Seconds(), labels)
 	if name := req.Endpoint.Subscriber; name != "" {
-		t.metrics.subscriberAttempts.Add(ctx, 1, metric.WithAttributes(subscriberLabel.String(name), outcome))
+		t.metrics.subscriberAttempts.Add(ctx, 1, t.labels(subscriberLabel.String(name), outcome))
 	}
 	if o.Status == record.Succeeded && !req.Untimed {
 		latency := o.Attempt.At.Sub(record.PublishedAt(req.Event.ID)) + o.Attempt.Duration
-		t.metrics.latency.Record(ctx, latency.Seconds(), metric.WithAttributes(kind))
+		t.metrics.latency.Record(ctx, latency.Seconds(), t.labels(kind))
 	}
 }
 
@@ -177,19 +182,19 @@ func (t *Telemetry) Lost(ctx context.Context, losses []schedule.Loss) {
 		return
 	}
 	for _, l := range losses {
-		t.metrics.lost.Add(ctx, 1, lossLabels(l.Kind, l.Subscriber, l.Cause))
+		t.metrics.lost.Add(ctx, 1, t.lossLabels(l.Kind, l.Subscriber, l.Cause))
 	}
 }
 
 // expectLosses starts their series at zero. Prometheus sees no increase in one that begins at 1.
 func (t *Telemetry) expectLosses(ctx context.Context, kind record.Kind, subscriber string) {
 	for _, cause := range schedule.Causes(kind) {
-		t.metrics.lost.Add(ctx, 0, lossLabels(kind, subscriber, cause))
+		t.metrics.lost.Add(ctx, 0, t.lossLabels(kind, subscriber, cause))
 	}
 }
 
-func lossLabels(kind record.Kind, subscriber string, cause schedule.Cause) metric.AddOption {
-	return metric.WithAttributes(kindLabel.String(kind.String()), subscriberLabel.String(subscriber), attribute.String("cause", string(cause)))
+func (t *Telemetry) lossLabels(kind record.Kind, subscriber string, cause schedule.Cause) metric.AddOption {
+	return t.labels(kindLabel.String(kind.String()), subscriberLabel.String(subscriber), attribute.String("cause", string(cause)))
 }
 
 func describeAttempt(span trace.Span, req dispatch.Request, o record.Outcome) {
