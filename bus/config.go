@@ -67,6 +67,7 @@ type Config struct {
 	StrictPayloads bool
 	// NoTestEvents has [Bus.SendTest] fail with [ErrNoTestEvents], and so the portal and the command
 	// that call it. Set it on a live bus whose receivers may overlook that an event is a test.
+	// Package receiver then also keeps other senders' tests out of a live bus.
 	NoTestEvents bool
 	// Formats adds formats, or replaces built-in ones of the same name.
 	Formats []signer.Format

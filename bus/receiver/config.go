@@ -62,7 +62,8 @@ type Config struct {
 	// that the bus lists. By default, one that names none has the newest: see also [bus.InVersion].
 	Version string
 	// StoreTests has a live bus store the events that are marked as tests, as on a staging system.
-	// Its subscribers cannot tell them from real ones, so by default they are acknowledged and dropped.
+	// Its subscribers cannot tell them from real ones. So without it, tests are acknowledged and dropped
+	// if the bus has [bus.Config.NoTestEvents] or the format is a provider's, and else stored with a warning.
 	StoreTests bool
 	// TenantOf returns the tenant under which to store an event that has a [Message.Account]. By default
 	// it is stored as any other, and subscribers are not told of the account. Calls may run at once.

@@ -29,7 +29,7 @@
 // # Tests
 //
 // An event that its sender has marked as a test reaches [Config.Handle] with [Message.Test]
-// set. A live bus does not store it, unless [Config.StoreTests] is set.
+// set. Set [bus.Config.NoTestEvents] to keep it out of a live bus: see [Config.StoreTests].
 //
 // # What is not known
 //

@@ -22,8 +22,14 @@ func (c Config) checkMarks() error {
 	return nil
 }
 
-// dropsTests reports whether a test would reach subscribers that cannot tell it from a real event.
-func (c Config) dropsTests() bool { return c.Bus != nil && !c.StoreTests && !c.Bus.TestMode() }
+// mistakesTests reports whether a test would reach subscribers that take it for a real event unawares.
+func (c Config) mistakesTests() bool { return c.Bus != nil && !c.StoreTests && !c.Bus.TestMode() }
+
+// dropsTests spares a program that is written for release 2, which stored them and may rely on that.
+// Such a program has neither NoTestEvents nor a provider's format.
+func (c Config) dropsTests() bool {
+	return c.mistakesTests() && (!c.Bus.SendsTestEvents() || c.Format.ReceiveOnly())
+}
 
 // tenantOf returns the tenant under which a bus stores an event.
 func (c Config) tenantOf(m Message) string {

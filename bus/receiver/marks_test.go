@@ -37,11 +37,11 @@ func TestHandleIsToldOfMarksAndTheyHideNoRealEvent(t *testing.T) {
 	in.wantLog("a webhook is a test")
 }
 
-func TestALiveBusStoresNoTestUnlessAskedTo(t *testing.T) {
+func TestABusWithoutTestEventsStoresNoTestUnlessAskedTo(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const payment = `payment.confirmed {"paymentId":"pay_1"}`
 		for _, format := range []signer.Format{signer.Standard(), signer.Conomy()} {
-			in := withBus(t, receiver.Config{Format: format})
+			in := withBusOf(t, bus.Config{NoTestEvents: true}, receiver.Config{Format: format})
 			in.wantAnswer(marked(t, format, true, ""), http.StatusOK)
 			fromRelease2 := marked(t, format, false, "")
 			fromRelease2.header.Set("Webhook-Test", "true")
@@ -51,9 +51,18 @@ func TestALiveBusStoresNoTestUnlessAskedTo(t *testing.T) {
 			in.wantAnswer(marked(t, format, false, ""), http.StatusOK)
 			in.wantTaken(payment)
 		}
-		staging := withBus(t, receiver.Config{StoreTests: true})
+		staging := withBusOf(t, bus.Config{NoTestEvents: true}, receiver.Config{StoreTests: true})
 		staging.wantAnswer(marked(t, signer.Standard(), true, ""), http.StatusOK)
 		staging.wantTaken(payment)
+	})
+}
+
+func TestAProgramForRelease2StillGetsItsTestsAndIsWarned(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		in := withBus(t, receiver.Config{})
+		in.wantAnswer(marked(t, signer.Standard(), true, ""), http.StatusOK)
+		in.wantTaken(`payment.confirmed {"paymentId":"pay_1"}`)
+		in.wantLog("set bus.Config.NoTestEvents")
 	})
 }
 

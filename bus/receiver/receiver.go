@@ -148,14 +148,16 @@ func (h *Handler) accept(ctx context.Context, w http.ResponseWriter, tenant stri
 		// Subscribers would take it for news of their own bus.
 		log.WarnContext(ctx, "dropped a webhook about the sender's own bus", "type", v.Type)
 		return
-	case test && h.isStripesAsAgentaOS(body):
-		// Such a program may be relying on its tests, so they are not dropped.
-		log.WarnContext(ctx, "passed on a test of Stripe's, which is taken for real unless its livemode is read (use signer.Stripe as Config.Format)",
-			"type", v.Type, "id", received.Clip(v.ID))
 	case test && h.config.dropsTests():
 		log.WarnContext(ctx, "dropped a test webhook, which subscribers would take for real (see Config.StoreTests)", "type", v.Type)
 		http.Error(w, droppedTest, http.StatusOK)
 		return
+	case test && h.isStripesAsAgentaOS(body):
+		log.WarnContext(ctx, "passed on a test of Stripe's, which is taken for real unless its livemode is read (use signer.Stripe as Config.Format)",
+			"type", v.Type, "id", received.Clip(v.ID))
+	case test && h.config.mistakesTests():
+		log.WarnContext(ctx, "passed on a test webhook, which subscribers take for real (set bus.Config.NoTestEvents to drop tests, or Config.StoreTests to keep them)",
+			"type", v.Type, "id", received.Clip(v.ID))
 	case test:
 		log.InfoContext(ctx, "a webhook is a test", "type", v.Type, "id", received.Clip(v.ID))
 	}

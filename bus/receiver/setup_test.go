@@ -95,10 +95,13 @@ func withFunction(t *testing.T, config receiver.Config) *inbox {
 	return in.open(config)
 }
 
-func withBus(t *testing.T, config receiver.Config) *inbox {
+func withBus(t *testing.T, config receiver.Config) *inbox { return withBusOf(t, bus.Config{}, config) }
+
+func withBusOf(t *testing.T, settings bus.Config, config receiver.Config) *inbox {
 	in := &inbox{t: t}
 	warnings := slog.New(slog.NewTextHandler(&in.log, &slog.HandlerOptions{Level: slog.LevelWarn}))
-	in.bus = bustest.New(t, bus.Config{Events: []events.Event{invoicePaid{}}, Logger: warnings})
+	settings.Events, settings.Logger = []events.Event{invoicePaid{}}, warnings
+	in.bus = bustest.New(t, settings)
 	check(t, bus.SubscribeRaw(t.Context(), in.bus.Bus, "inbox", []string{"*", "hookbus.*"}, func(_ context.Context, m bus.Message[events.Raw]) error {
 		return in.take(m.Event.Type, m.Event.Data)
 	}))

@@ -62,7 +62,8 @@ func serve(ctx context.Context, listener net.Listener, path, secret string) erro
 	defer store.Close()
 	broker := inproc.New()
 	defer broker.Close()
-	b, err := bus.New(bus.Config{Store: store, Transport: broker})
+	// The ledger must not book a sender's test event.
+	b, err := bus.New(bus.Config{Store: store, Transport: broker, NoTestEvents: true})
 	if err != nil {
 		return err
 	}
