@@ -7,12 +7,15 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/signer"
 )
@@ -283,6 +286,35 @@ func TestErasureOfEitherSideOfASharedEvent(t *testing.T) {
 			equal(t, "the account's own deliveries", len(e.Deliveries), deliveries)
 		}
 		equalList(t, "what a new tenant of that name sees", foundEvents(t, b, bus.EventQuery{Tenant: platform}))
+	})
+}
+
+func TestNoReplayBringsBackAnErasedPlatformsDelivery(t *testing.T) {
+	onEachStore(t, func(t *testing.T, w world) {
+		b := rig.Start(t, w.config)
+		b.Add(bus.Endpoint{Tenant: platform, URL: w.rx.URL, Status: bus.EndpointPaused})
+		b.SendNotes(merchant, 8, shared)
+		var replays sync.WaitGroup
+		var erased atomic.Bool
+		deliveries := b.Await(bus.DeliveryQuery{Tenant: platform}, 8)
+		// These stand for calls that found their endpoint just before the erasure began.
+		late := (*store.Store)(b.Store()).NewCommander(func(context.Context, record.Command) error { return nil })
+		for _, d := range deliveries {
+			replays.Go(func() {
+				for key, _ := record.ParseKey(d.ID); !erased.Load(); {
+					if err := late.Replay(t.Context(), platform, key); err != nil && !errors.Is(err, bus.ErrNotFound) {
+						t.Error(err)
+						return
+					}
+				}
+			})
+		}
+		err := b.EraseTenant(t.Context(), platform)
+		erased.Store(true)
+		replays.Wait()
+		b.Check(err)
+		equal(t, "its pending deliveries", b.Count("hookbus_queue"), 0)
+		equal(t, "its log", b.Count("hookbus_deliveries"), 0)
 	})
 }
 

@@ -20,7 +20,7 @@ func (c *Commander) EraseTenant(ctx context.Context, tenant string, announced ..
 	// Work flows from the schedule to the intake to the queue to the log, and is deleted in that
 	// order so that none slips past.
 	return inTurn(ctx, e.scheduled, e.findLast, e.closeEndpoints, e.requests, e.unpublished, e.published,
-		e.deliveries, e.unshare, e.announcements, e.disownEndpoints, e.otherTables)
+		e.unshare, e.deliveries, e.announcements, e.disownEndpoints, e.otherTables)
 }
 
 type tenantErasure struct {
@@ -173,6 +173,7 @@ func deleteDeliveries(ctx context.Context, tx sqldb.Tx, keys []record.Key) error
 }
 
 // unshare takes the tenant's name off the events whose platform it is, which stay their own tenants'.
+// Until then, a replay or a backfill can bring back a delivery of them.
 func (e *tenantErasure) unshare(ctx context.Context) error {
 	return eachBatch(ctx, func() ([]string, error) {
 		return sqldb.Select(ctx, e.db, sqldb.ScanValue[string],
