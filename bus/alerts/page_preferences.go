@@ -4,6 +4,7 @@ import (
 	"net/url"
 	"slices"
 
+	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/internal/web"
 )
 
@@ -63,19 +64,17 @@ func (d *Desk) showPreferences(r *web.Request) (web.Response, error) {
 		Preferences: p, Form: form, EmailSelection: d.viewOfSelection(r, "email", form), WebhookSelection: d.viewOfSelection(r, "webhook", form),
 		HasMail: d.mail != nil, HasWebhook: d.hasWebhook(),
 	}
-	var problem *web.Error
-	if id := p.Webhook.EndpointID; id != "" && id == r.Done.Reveals {
-		v.Secret, err = d.bus.RevealSecret(r.Context(), r.Principal.Tenant, id)
-		if problem, err = web.SplitRefusal(err); err != nil {
+	if id := p.Webhook.EndpointID; id != "" && r.Done.Reveals != "" {
+		if secret, err := web.PeekSecret(r.Context(), d.bus, bus.Endpoint{Tenant: r.Principal.Tenant, ID: id}); err != nil {
 			return nil, err
+		} else if r.JustMade(secret) {
+			v.Secret = secret
 		}
 	}
 	// If the token cannot be had just now, the fields stay, and saving reports it.
 	hasSlack, err := d.hasSlack(r.Context(), r.Principal.Tenant)
 	v.HasSlack = hasSlack || err != nil
-	page := preferencesTemplate.Page("Alert preferences", v)
-	page.Problem = problem
-	return page, nil
+	return preferencesTemplate.Page("Alert preferences", v), nil
 }
 
 func (d *Desk) submitPreferences(r *web.Request) (web.Response, error) {
@@ -94,8 +93,8 @@ func (d *Desk) submitPreferences(r *web.Request) (web.Response, error) {
 		return nil
 	})
 	done := web.Done{To: "alerts/preferences", Notice: "Your preferences are saved."}
-	if p.Webhook.newSecret() != "" {
-		done.Reveals = p.Webhook.EndpointID
+	if secret := p.Webhook.newSecret(); secret != "" {
+		done.Reveals = r.Witness(secret)
 	}
 	return done, err
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"net/url"
 	"strings"
 	"testing"
 
@@ -107,4 +108,35 @@ func TestACustomerSeesAHoldAndCannotEndIt(t *testing.T) {
 	d := h.bus.Await(bus.DeliveryQuery{EventID: h.bus.Send(rig.Note{})}, 1)[0]
 	h.get("/deliveries/"+d.ID).shows(true, "Invoice 7 is unpaid.")
 	h.get("/events/"+d.EventID).shows(true, "The endpoint is on hold.")
+}
+
+func TestAFormShowsTheSecretThatItMadeWhereNoneMayBeRevealed(t *testing.T) {
+	t.Parallel()
+	b := rig.New(t, bus.Config{Store: database(t).Open(), CheckChange: func(_ context.Context, p bus.Proposal) error {
+		if p.Kind == bus.ChangeRevealed && p.Actor.Kind == bus.ActorUser {
+			return bus.Refuse("A secret is shown only once.")
+		}
+		return nil
+	}})
+	c := newCaller(t, b)
+	// submit returns the address of the page that follows a form.
+	submit := func(path, form string) string {
+		to, err := (&url.URL{Path: path}).Parse(c.call("POST "+path, form).is(http.StatusSeeOther).header.Get("Location"))
+		b.Check(err)
+		return to.String()
+	}
+	next := submit("/endpoints/new", "url=https://a.localhost/&receive=all")
+	id := c.get("/api/endpoints").column("endpoints", "id")[0]
+	for range 2 {
+		secret, err := b.RevealSecret(t.Context(), rig.Tenant, id)
+		b.Check(err)
+		same(t, "the next page shows the secret", strings.Contains(readable(c.get(next).body), secret), true)
+		// If that page kept itself current, it would go on asking for the secret.
+		c.call("GET "+next, "").is(http.StatusForbidden).shows(true, "only once").shows(false, `id="key"`, "data-live")
+		next = submit("/endpoints/"+id+"/rotate", "")
+	}
+	_, err := b.RotateSecret(t.Context(), rig.Tenant, id, bus.Rotation{})
+	b.Check(err)
+	c.call("GET "+next, "").is(http.StatusForbidden).shows(false, `id="key"`) // This one is someone else's.
+	same(t, "the history", c.get("/api/history").column("changes", "kind"), []string{"rotated", "rotated", "revealed", "rotated", "revealed", "added"})
 }

@@ -27,6 +27,8 @@ type endpointView struct {
 	// Key is the secret once it is revealed, or else the public key if there is one.
 	Key       string
 	PublicKey bool
+	// Reveals says that each fetch of the page asks for the secret, whether or not this one got it.
+	Reveals bool
 	// NoSecret says that the secret cannot be read.
 	NoSecret bool
 	// Grace says that the old secret can go on signing after a rotation.
@@ -70,11 +72,17 @@ func (p portal) endpointPage(r *web.Request, reveal bool) (*web.Page, error) {
 		Types: p.types.Types(), TestType: p.typicalType(ep),
 	}
 	v.NoSecret, v.Key = secret == "" && ep.Unreadable != "", p.publicKey(ep, secret)
+	v.Reveals = reveal && !v.PublicKey
 	var problem *web.Error
-	if reveal && !v.NoSecret {
-		v.Key, err = p.reveal(r, ep)
-		if problem, err = web.SplitRefusal(err); err != nil {
-			return nil, err
+	switch {
+	case !v.Reveals || v.NoSecret:
+	case r.JustMade(secret):
+		v.Key = secret
+	default:
+		if v.Key, err = p.reveal(r, ep); err != nil {
+			if problem = web.Explain(err); problem.Code != web.Refused {
+				return nil, err
+			}
 		}
 	}
 	page := endpointPage.Page(v.Name, v)

@@ -100,7 +100,7 @@ func (p portal) submitNewEndpoint(r *web.Request) (web.Response, error) {
 		done.Notice = "The endpoint is ready. Give its secret to your receiver, then send a test event."
 	}
 	if r.Principal.Can(ScopeSecrets) {
-		done.To += "/secret"
+		done.To, done.Reveals = done.To+"/secret", r.Witness(ep.Secret)
 	}
 	return done, err
 }

@@ -79,8 +79,9 @@ func (p portal) submitRotate(r *web.Request) (web.Response, error) {
 		}
 	}
 	grace, err := web.Int("graceSeconds", r.PostForm.Get("graceSeconds"))
-	if err == nil {
-		_, err = p.rotate(r, r.PostForm.Get("secret"), grace)
+	if err != nil {
+		return nil, err
 	}
-	return web.Done{To: toEndpoint(r, "/secret"), Notice: "The endpoint has a new secret. Give it to your receiver."}, err
+	made, err := p.rotate(r, r.PostForm.Get("secret"), grace)
+	return web.Done{To: toEndpoint(r, "/secret"), Reveals: r.Witness(made), Notice: "The endpoint has a new secret. Give it to your receiver."}, err
 }

@@ -76,15 +76,6 @@ func Errorf(code Code, format string, args ...any) error {
 // Invalidf returns an [*Error] for bad input. It should name the member at fault.
 func Invalidf(format string, args ...any) error { return Errorf(InvalidInput, format, args...) }
 
-// SplitRefusal tells the application's refusal, which a page can show as its [Page.Problem], from
-// any other error.
-func SplitRefusal(err error) (refusal *Error, other error) {
-	if _, ok := errors.AsType[*bus.RefusedError](err); ok {
-		return Explain(err), nil
-	}
-	return nil, err
-}
-
 // Explain returns what the caller may learn of an error. If the error is not the
 // caller's doing, the code is [Internal] and the message says nothing of it.
 func Explain(err error) *Error {

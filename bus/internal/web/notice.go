@@ -23,7 +23,7 @@ type Done struct {
 	Notice string `json:"notice,omitempty"`
 	// Tone is the class that colours it. The default is "good".
 	Tone string `json:"tone,omitempty"`
-	// Reveals names something whose secret that page may show, and no later one.
+	// Reveals is the [Request.Witness] of a secret that the form has made: see [Request.JustMade].
 	Reveals string `json:"reveals,omitempty"`
 }
 
