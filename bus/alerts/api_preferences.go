@@ -26,6 +26,7 @@ type preferencesJSON struct {
 		Types      []string `json:"types"`
 		EndpointID *string  `json:"endpointId"`
 		Unreadable bool     `json:"unreadable,omitempty"`
+		HoldReason string   `json:"holdReason,omitempty"`
 	} `json:"webhook"`
 	Slack struct {
 		Enabled *bool   `json:"enabled"`
@@ -38,7 +39,7 @@ func jsonOfPreferences(p Preferences) (j preferencesJSON) {
 	j.Email.Severities, j.Email.Types = spellSelection(p.Email.Selection)
 	j.Webhook.Enabled, j.Webhook.URL, j.Webhook.Secret = &p.Webhook.Enabled, orNull(p.Webhook.URL), orNull(p.Webhook.Secret)
 	j.Webhook.Severities, j.Webhook.Types = spellSelection(p.Webhook.Selection)
-	j.Webhook.EndpointID, j.Webhook.Unreadable = orNull(p.Webhook.EndpointID), p.Webhook.Unreadable != ""
+	j.Webhook.EndpointID, j.Webhook.Unreadable, j.Webhook.HoldReason = orNull(p.Webhook.EndpointID), p.Webhook.Unreadable != "", p.Webhook.HoldReason
 	j.Slack.Enabled, j.Slack.Channel = &p.Slack.Enabled, orNull(p.Slack.Channel)
 	return j
 }

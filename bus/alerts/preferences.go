@@ -50,6 +50,8 @@ type WebhookPreferences struct {
 	EndpointID string
 	// Unreadable is set by the desk, to the endpoint's [bus.Endpoint.Unreadable].
 	Unreadable string
+	// HoldReason is set by the desk, to the endpoint's [bus.Endpoint.HoldReason].
+	HoldReason string
 }
 
 // SlackPreferences say where new alerts are posted.

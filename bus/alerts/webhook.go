@@ -78,7 +78,8 @@ func memberAtFault(err error) string {
 
 func webhookOf(ep bus.Endpoint) WebhookPreferences {
 	return WebhookPreferences{
-		Enabled: ep.Status != bus.EndpointDisabled, URL: ep.URL, Secret: ep.Secret, EndpointID: ep.ID, Unreadable: ep.Unreadable,
+		Enabled: ep.Status != bus.EndpointDisabled, URL: ep.URL, Secret: ep.Secret, EndpointID: ep.ID,
+		Unreadable: ep.Unreadable, HoldReason: ep.HoldReason,
 		Selection: Selection{allowedAt[events.Severity](ep.Filter, "severity"), allowedAt[events.AlertType](ep.Filter, "type")},
 	}
 }
@@ -105,6 +106,8 @@ func (w WebhookPreferences) changes(old WebhookPreferences) bool {
 // send them all when it is switched on again.
 func (w WebhookPreferences) edit(ep *bus.Endpoint, old WebhookPreferences) {
 	switch {
+	case w.Enabled && !old.Enabled && ep.HoldReason != "":
+		ep.Status = bus.EndpointHeld
 	case w.Enabled && !old.Enabled:
 		ep.Status = bus.EndpointActive
 	case !w.Enabled && old.Enabled:
