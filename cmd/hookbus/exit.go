@@ -84,6 +84,9 @@ func codeOf(err error) exitCode {
 		return coded.code
 	}
 	if refusal, ok := errors.AsType[*api.Error](err); ok {
+		if refusal.Code == api.Refused {
+			return exitNo
+		}
 		switch refusal.Status {
 		case http.StatusBadRequest, http.StatusRequestEntityTooLarge:
 			return exitUsage

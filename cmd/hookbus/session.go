@@ -85,21 +85,32 @@ func (s *session) start(ctx context.Context) (stop func(), err error) {
 
 // watchPauses is needed because a paused endpoint answers a pull as an idle one does.
 func (s *session) watchPauses(ctx context.Context) {
-	for paused := false; sleep(ctx, min(s.lease/2, 5*time.Second)); {
-		ep, err := s.listener.Client.Endpoint(ctx, s.state.Endpoint.ID)
-		switch {
-		case err != nil: // The pulls report it.
-		case !paused && ep.HoldReason != "":
-			paused = true
-			s.notify("paused", "*** ON HOLD on the server, and events wait until its staff lift that: %s", ep.HoldReason)
-		case !paused && ep.Status == api.Paused:
-			paused = true
-			s.notify("paused", "*** PAUSED on the server. Events wait until you resume the endpoint in the portal, or run this again.")
-		case paused && ep.Status == api.Active:
-			paused = false
-			s.notify("resumed", "*** RESUMED on the server.")
+	told := s.tellOfPause(s.state.Endpoint, "")
+	for sleep(ctx, min(s.lease/2, 5*time.Second)) {
+		if ep, err := s.listener.Client.Endpoint(ctx, s.state.Endpoint.ID); err == nil { // The pulls report an error.
+			told = s.tellOfPause(ep, told)
 		}
 	}
+}
+
+// tellOfPause returns why events wait, or "" if they do not, and says so unless it has been told.
+func (s *session) tellOfPause(ep api.Endpoint, told string) (why string) {
+	switch {
+	case ep.HoldReason != "":
+		why = "*** ON HOLD on the server, and events wait until its staff lift that: " + ep.HoldReason
+	case ep.Status == api.Paused:
+		why = "*** PAUSED on the server. Events wait until you resume the endpoint in the portal, or run this again."
+	case ep.Status != api.Active:
+		return told // The pulls report it.
+	}
+	switch why {
+	case told:
+	case "":
+		s.notify("resumed", "*** RESUMED on the server.")
+	default:
+		s.notify("paused", "%s", why)
+	}
+	return why
 }
 
 func (s *session) connected() {

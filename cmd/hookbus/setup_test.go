@@ -247,11 +247,14 @@ func newReceiver(t *testing.T) *rig.Receiver {
 }
 
 // newApplication runs a bus and its portal in this process, and returns a shell that is set up for them.
-func newApplication(t *testing.T) (*rig.Rig, shell) {
+func newApplication(t *testing.T) (*rig.Rig, shell) { return newApplicationWith(t, bus.Config{}) }
+
+func newApplicationWith(t *testing.T, config bus.Config) (*rig.Rig, shell) {
 	store, err := sqlite.Open(t.Context(), sqlite.Memory)
 	check(t, err)
 	t.Cleanup(func() { store.Close() })
-	b := rig.Start(t, bus.Config{Store: store})
+	config.Store = store
+	b := rig.Start(t, config)
 	listening := []portal.Scope{portal.ScopeRead, portal.ScopeWrite, portal.ScopePull}
 	principals := map[string]portal.Principal{
 		key:          {Tenant: rig.Tenant, Scopes: append([]portal.Scope{portal.ScopeSecrets, portal.ScopePublish}, listening...)},

@@ -70,10 +70,13 @@ type Error struct {
 
 func (e *Error) Error() string { return e.Message }
 
+// Refused is the code of a change that the application does not allow, whatever the key.
+const Refused = "REFUSED"
+
 // IsNotFound reports whether the API itself has said that there is no such thing.
 func IsNotFound(err error) bool { return statusOf(err) == http.StatusNotFound }
 
-// IsForbidden reports whether the key lacks a scope.
+// IsForbidden reports whether the key lacks a scope, or the application has [Refused].
 func IsForbidden(err error) bool { return statusOf(err) == http.StatusForbidden }
 
 // IsOutage reports whether the API has failed, or has not been the one to answer.

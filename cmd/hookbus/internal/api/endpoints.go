@@ -23,6 +23,7 @@ const (
 	Active   = "active"
 	Paused   = "paused"
 	Disabled = "disabled"
+	Held     = "held"
 )
 
 // Settings say what an endpoint gets. An empty format is the application's usual one, and an empty
@@ -59,8 +60,8 @@ func (c *Client) AddPullEndpoint(ctx context.Context, description, secret string
 	return ep, err
 }
 
-// Activate gives an endpoint its settings, and makes it active.
-func (c *Client) Activate(ctx context.Context, id string, s Settings) (ep Endpoint, err error) {
+// Activate gives an endpoint its settings, and makes it as active as a hold allows.
+func (c *Client) Activate(ctx context.Context, was Endpoint, s Settings) (ep Endpoint, err error) {
 	if s.Version == "" { // To the API, that would leave the version as it is.
 		if s.Version, err = c.NewestVersion(ctx); err != nil {
 			return ep, err
@@ -70,7 +71,10 @@ func (c *Client) Activate(ctx context.Context, id string, s Settings) (ep Endpoi
 		Settings
 		Status string `json:"status"`
 	}{s, Active}
-	err = c.edit(ctx, http.MethodPatch, &ep, request, "endpoints", id)
+	if was.HoldReason != "" {
+		request.Status = Held
+	}
+	err = c.edit(ctx, http.MethodPatch, &ep, request, "endpoints", was.ID)
 	return ep, err
 }
 

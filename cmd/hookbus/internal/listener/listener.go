@@ -186,14 +186,18 @@ func (v *visit) update(ctx context.Context, settings api.Settings) (err error) {
 	if was.Filter[dormant] != nil {
 		settings.Filter = api.Filter{}
 	}
-	if v.endpoint, err = v.Client.Activate(ctx, was.ID, settings); err != nil {
+	if v.endpoint, err = v.Client.Activate(ctx, was, settings); err != nil {
 		return err
+	}
+	now := "is active again"
+	if v.endpoint.HoldReason != "" {
+		now = "will be active once its hold is lifted"
 	}
 	switch was.Status {
 	case api.Paused:
-		v.Warn("the endpoint was paused on the server, and is active again")
+		v.Warn("the endpoint was paused on the server, and " + now)
 	case api.Disabled:
-		v.Warn("the endpoint was disabled on the server, and is active again. For what it has missed: hookbus replay --endpoint " + was.ID + " --failed-since 7d")
+		v.Warn("the endpoint was disabled on the server, and " + now + ". For what it has missed: hookbus replay --endpoint " + was.ID + " --failed-since 7d")
 	}
 	return v.refresh(ctx)
 }
