@@ -14,14 +14,15 @@ func TestStaffHoldAnEndpointAndAreNamedInItsHistory(t *testing.T) {
 		page := "/endpoints/" + ep.ID
 		r.says(textOf(r.want(http.StatusBadRequest, http.MethodPost, page+"/hold", formOf("reason= "))), "The hold's reason is required")
 
-		form := r.form(page, "Put on hold")
+		form, pause := r.form(page, "Put on hold"), r.form(page, "Pause")
 		form.Set("reason", "Invoice 7 is unpaid")
 		r.see(r.send(page+"/hold", form), "On hold", "The tenant reads: Invoice 7 is unpaid.")
 		r.see("/endpoints", "On hold "+ep.URL+" "+rig.Tenant+" · Invoice 7 is unpaid")
 		r.says(textOf(r.want(http.StatusConflict, http.MethodPost, page+"/resume", nil)), "Invoice 7 is unpaid")
+		r.says(textOf(r.want(http.StatusConflict, http.MethodPost, page+"/pause", pause)), "was changed to “held”")
 
-		older := r.form(page, "Lift the hold")
-		r.as("lead").post(page+"/hold", "reason=Suspected fraud")
+		older, lead := r.form(page, "Lift the hold"), r.as("lead")
+		lead.see(lead.post(page+"/hold", "reason=Suspected fraud"), "You changed the hold's reason.")
 		r.says(textOf(r.want(http.StatusConflict, http.MethodPost, page+"/lift", older)), "was changed to “Suspected fraud”")
 		r.send(page+"/lift", r.form(page, "Lift the hold"))
 		r.Send(rig.Note{})

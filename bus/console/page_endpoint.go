@@ -41,7 +41,7 @@ func (p pages) submitStatus(status bus.EndpointStatus) web.Handler {
 		}
 		to, k, notice := web.Redirect("endpoints/"+ep.EndpointID), resume, "You resumed the endpoint."
 		switch {
-		case string(ep.Status) == string(status):
+		case string(ep.Status) == string(status) && !ep.Hold.Resumes:
 			return needless(to, "The endpoint was already "+string(status)), nil
 		case status == bus.EndpointPaused:
 			k, notice = pause, "You paused the endpoint."

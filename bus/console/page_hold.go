@@ -29,7 +29,11 @@ func (p pages) submitHold(r *web.Request) (web.Response, error) {
 	case ep.Hold.Reason:
 		return needless(to, "The endpoint was already on hold for that reason"), nil
 	}
-	return web.Done{To: to, Notice: "You put the endpoint on hold."}, p.do(r, hold, ep.target(), func(ctx context.Context) error {
+	done := web.Done{To: to, Notice: "You put the endpoint on hold."}
+	if ep.Hold.Reason != "" {
+		done.Notice = "You changed the hold's reason."
+	}
+	return done, p.do(r, hold, ep.target(), func(ctx context.Context) error {
 		return p.bus.HoldEndpoint(ctx, ep.Tenant, ep.EndpointID, reason)
 	})
 }

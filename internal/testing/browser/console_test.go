@@ -140,6 +140,7 @@ func TestEveryPageOfTheConsoleFitsItsScreenAndNamesItsControls(t *testing.T) {
 		page{name: "endpoint-unwieldy", path: "/endpoints/" + h.unwieldy, text: "It has lost 1 delivery"},
 		page{name: "endpoint-disabled", path: "/endpoints/" + h.disabled, text: "This endpoint is disabled"},
 		page{name: "endpoint-held", path: "/endpoints/" + h.paused, click: "Change the reason", text: "cannot end a hold"},
+		page{name: "history", path: "/endpoints/history?name=" + rig.Tenant, text: "Put on hold"},
 		page{name: "subscribers", path: "/subscribers", text: "No process runs it"},
 		page{name: "subscriber", path: "/subscribers/named?name=ledger", text: "Backfill"},
 	)
