@@ -18,7 +18,7 @@ type Proposal struct {
 	Change
 	// Endpoint is as the change would leave it, or for a deletion as it is. Its secrets are masked.
 	Endpoint Endpoint
-	// Count is how many endpoints the tenant has before the change.
+	// Count is how many endpoints the tenant has before the change, with those for alerts and for pulling.
 	Count int
 }
 
@@ -39,7 +39,8 @@ func Refuse(message string) error {
 type checkingKey struct{}
 
 // checkChange asks the application, with no lock held. What that reads of the tenant's endpoints
-// still holds at the commit, or else the edit's basis makes it stale.
+// still holds at the commit, or else the edit's basis makes it stale. An edit that was
+// [overtaken] gets that error in place of a refusal.
 func (b *Bus) checkChange(ctx context.Context, edit *store.Edit) error {
 	if b.config.CheckChange == nil {
 		return nil
@@ -60,7 +61,12 @@ func (b *Bus) checkChange(ctx context.Context, edit *store.Edit) error {
 	}
 	p := Proposal{Change: changeOf(edit.Change), Endpoint: b.endpointOf(subject, 0), Count: edit.Basis.Count}
 	p.At = b.store.Now().UTC()
-	return b.callCheck(context.WithValue(ctx, checkingKey{}, true), p)
+	err := b.callCheck(context.WithValue(ctx, checkingKey{}, true), p)
+	// A repeat of an addition that has just taken the plan's last place must not be refused for that.
+	if _, refused := errors.AsType[*RefusedError](err); refused && b.store.Rehearse(ctx, edit) == nil && overtaken(edit.Err) {
+		return edit.Err
+	}
+	return err
 }
 
 func (b *Bus) callCheck(ctx context.Context, p Proposal) (err error) {

@@ -48,6 +48,40 @@ func TestALimitHoldsAgainstEightRequestsOnTwoReplicas(t *testing.T) {
 	})
 }
 
+func TestARepeatIsNotRefusedForThePlaceThatItsTwinHasTaken(t *testing.T) {
+	onEachStore(t, func(t *testing.T, w world) {
+		other, ctx := rig.New(t, w.process()), t.Context()
+		twin := func(tenant string) { other.Add(bus.Endpoint{Tenant: tenant, Name: "orders", Pull: true}) }
+		w.config.CheckChange = func(_ context.Context, p bus.Proposal) error {
+			if p.Count == 0 {
+				twin(p.Tenant)
+			}
+			return bus.Refuse("Your plan allows one.")
+		}
+		b := rig.New(t, w.config)
+
+		// This twin comes before the endpoints are counted, and the others during the check.
+		once := sync.OnceFunc(func() { twin("early") })
+		for tenant, meanwhile := range map[string]func(){"early": once, "late": func() {}} {
+			_, added, err := b.PutEndpoint(ctx, tenant, "orders", func(ep *bus.Endpoint) {
+				meanwhile()
+				ep.Pull = true
+			})
+			b.Check(err)
+			equal(t, "whether it added for "+tenant, added, false)
+		}
+		results, err := b.ImportEndpoints(ctx, []bus.Endpoint{{Tenant: "imported", Name: "orders", Pull: true}}, bus.ImportOptions{})
+		b.Check(err)
+		equal(t, "the import's outcome", results[0].Outcome, bus.ImportUnchanged)
+
+		// The API's PUT goes by this error.
+		_, err = b.AddEndpoint(ctx, bus.Endpoint{Tenant: "late", Name: "orders", Pull: true})
+		wantError(t, "adding a namesake", err, "name", bus.ErrNameTaken)
+		_, err = b.AddEndpoint(ctx, bus.Endpoint{Tenant: "late", Name: "refunds", Pull: true})
+		wantError(t, "adding another", err, "Your plan allows one.")
+	})
+}
+
 func TestTheCheckIsRepeatedOnlyAfterAChangeToItsTenantsEndpoints(t *testing.T) {
 	onEachStore(t, func(t *testing.T, w world) {
 		other := rig.New(t, w.process())

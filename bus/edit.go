@@ -23,13 +23,16 @@ func (b *Bus) save(ctx context.Context, draft func() (store.Edit, error)) (recor
 		if err != nil {
 			return record.Endpoint{}, err
 		}
-		if err := b.propose(ctx, &edit); err != nil {
+		switch err := b.propose(ctx, &edit); {
+		case overtaken(err):
+		case err != nil:
 			return record.Endpoint{}, err
-		} else if edit.Change.Kind == "" {
+		case edit.Change.Kind == "":
 			return edit.Old, nil
-		}
-		if err := b.store.Save(ctx, &edit); err != nil {
-			return record.Endpoint{}, fmt.Errorf("save the endpoint: %w", err)
+		default:
+			if err := b.store.Save(ctx, &edit); err != nil {
+				return record.Endpoint{}, fmt.Errorf("save the endpoint: %w", err)
+			}
 		}
 		if !errors.Is(edit.Err, store.ErrStale) {
 			return edit.New, editErr(&edit)
@@ -43,6 +46,9 @@ func (b *Bus) save(ctx context.Context, draft func() (store.Edit, error)) (recor
 		}
 	}
 }
+
+// overtaken reports whether an edit's error says that someone else got in first.
+func overtaken(err error) bool { return errors.Is(err, store.ErrStale) || errors.Is(err, ErrNameTaken) }
 
 // editErr returns why an edit was left out of its commit, as callers see it.
 func editErr(edit *store.Edit) error {

@@ -204,8 +204,9 @@ func (im *importer) draft(ctx context.Context, i int) (*store.Edit, error) {
 	if err = im.propose(ctx, &edit); im.DryRun {
 		edit.Basis = nil // Or the tenant's first in the batch would make the others stale.
 	}
-	if _, refused := errors.AsType[*RefusedError](err); refused {
-		im.refuse(i, err)
+	if _, refused := errors.AsType[*RefusedError](err); refused || overtaken(err) {
+		edit.Err = err
+		im.settle(i, &edit)
 		return nil, nil
 	}
 	return &edit, err
@@ -213,7 +214,7 @@ func (im *importer) draft(ctx context.Context, i int) (*store.Edit, error) {
 
 func (im *importer) settle(i int, edit *store.Edit) {
 	switch {
-	case errors.Is(edit.Err, store.ErrStale), errors.Is(edit.Err, ErrNameTaken):
+	case overtaken(edit.Err):
 		im.waiting = append(im.waiting, []int{i})
 	case edit.Err != nil:
 		im.refuse(i, editErr(edit))
