@@ -127,7 +127,7 @@ func (a *app) printDeliveries(deliveries []api.Delivery) {
 			latest = cmp.Or(latest, "waits to be pulled")
 		}
 		rows = append(rows, []string{
-			formatTime(d.PublishedAt), d.ID, d.Type, d.Subject, d.EndpointID, statusOf(d), strconv.Itoa(len(d.Attempts)), latest,
+			formatTime(d.PublishedAt), d.ID, d.Type, subjectOf(d.Subject, d.Account), d.EndpointID, statusOf(d), strconv.Itoa(len(d.Attempts)), latest,
 		})
 	}
 	a.term.Table(rows)

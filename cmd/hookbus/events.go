@@ -123,9 +123,17 @@ func (a *app) printEvents(events []api.Event) {
 	}
 	rows := [][]string{{"PUBLISHED", "ID", "TYPE", "SUBJECT", "DELIVERIES"}}
 	for _, e := range events {
-		rows = append(rows, []string{formatTime(e.PublishedAt), e.ID, e.Type, e.Subject, tally(e.Deliveries)})
+		rows = append(rows, []string{formatTime(e.PublishedAt), e.ID, e.Type, subjectOf(e.Subject, e.Account), tally(e.Deliveries)})
 	}
 	a.term.Table(rows)
+}
+
+// subjectOf keeps a platform from taking a merchant's event for its own in a list.
+func subjectOf(subject, account string) string {
+	if account == "" {
+		return subject
+	}
+	return strings.TrimSpace(subject + " (account " + account + ")")
 }
 
 // tally counts deliveries by their status.

@@ -21,6 +21,18 @@ type listed struct {
 	More       bool
 }
 
+func TestAPlatformsListsSayWhoseEventItIs(t *testing.T) {
+	t.Parallel()
+	b, sh := newApplication(t)
+	b.Add(bus.Endpoint{Pull: true})
+	b.SendNotes("pottery", 1, bus.ShareWith(rig.Tenant), bus.Subject("pay_1"))
+	b.Send(payment("pay_2"))
+	b.Await(bus.DeliveryQuery{}, 2)
+	for _, list := range []string{"events", "deliveries"} {
+		sh.want(exitOK, list).says("pay_1 (account pottery)", "pay_2").lacks("pay_2 (")
+	}
+}
+
 func TestAPaymentIsFoundAndSentAgain(t *testing.T) {
 	t.Parallel()
 	b, sh := newApplication(t)

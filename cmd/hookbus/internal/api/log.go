@@ -28,11 +28,11 @@ type Event struct {
 
 // A Delivery is one event on its way to one endpoint.
 type Delivery struct {
-	ID, EventID, EndpointID, Type, Subject string
-	Status, Reason, BlockedBy              string
-	Cancelled                              bool
-	PublishedAt, NextAttemptAt             time.Time
-	Attempts                               []Attempt
+	ID, EventID, EndpointID, Type, Account, Subject string
+	Status, Reason, BlockedBy                       string
+	Cancelled                                       bool
+	PublishedAt, NextAttemptAt                      time.Time
+	Attempts                                        []Attempt
 	// AwaitsPull is set by [Client.MarkPulls].
 	AwaitsPull bool `json:"-"`
 
