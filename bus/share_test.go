@@ -318,6 +318,21 @@ func TestNoReplayBringsBackAnErasedPlatformsDelivery(t *testing.T) {
 	})
 }
 
+func TestABackfillGivesAPlatformNothingThatWasSharedWithAnErasedNamesake(t *testing.T) {
+	onEachStore(t, func(t *testing.T, w world) {
+		b := rig.New(t, w.config)
+		b.Send(rig.Note{}, shared, bus.OrderingKey("k"))
+		b.Check(b.EraseTenant(t.Context(), platform))
+		own := b.Send(rig.Note{}, shared, bus.OrderingKey("k"))
+		ep := b.Add(bus.Endpoint{Tenant: platform, URL: w.rx.On("/platform", nil)})
+		_, err := b.Backfill(t.Context(), bus.Recovery{Tenant: platform, EndpointID: ep.ID})
+		b.Check(err)
+		b.Start()
+		b.Await(bus.DeliveryQuery{Tenant: platform, EventID: own}, 1)
+		equal(t, "its deliveries", len(b.List(bus.DeliveryQuery{Tenant: platform})), 1)
+	})
+}
+
 func TestShareWithRefusesAnEmptyNameAndASecondPlatform(t *testing.T) {
 	onFakeClock(t, func(t *testing.T, w world) {
 		b := rig.New(t, w.config)

@@ -31,7 +31,12 @@ type fanOut struct {
 type candidate struct {
 	*endpoint
 	shared bool
+	// newer says that it is the platform's, and was added after the request. Its tenant may then be
+	// another of the same name, since an erasure takes the name off the event and not off the request.
+	newer bool
 }
+
+func (c candidate) needsEvent() bool { return c.newer || c.filters() }
 
 // chooseRequests takes one request of each tenant in turn until the round is full, and
 // asks for what serving them needs.
@@ -58,7 +63,7 @@ func (r *Round) chooseRequests() {
 			f.candidates = r.candidates(req, audience)
 			rows += len(f.candidates) + len(audience)/patternChecksPerRow
 		}
-		if slices.ContainsFunc(f.candidates, candidate.filters) {
+		if slices.ContainsFunc(f.candidates, candidate.needsEvent) {
 			r.reads.Payloads = append(r.reads.Payloads, req.EventID)
 			bytes += req.Size
 		}
@@ -89,7 +94,8 @@ func (r *Round) requestsByTenant() (queues [][]*record.Request) {
 func (r *Round) candidates(req *record.Request, audience []*record.Endpoint) (all []candidate) {
 	for _, e := range audience {
 		if !predates(req, e) && view.Wants(e, req) {
-			all = append(all, candidate{r.s.endpoint(e.ID), view.Shares(e, req)})
+			shared := view.Shares(e, req)
+			all = append(all, candidate{r.s.endpoint(e.ID), shared, shared && req.Seq <= e.AfterSeq})
 		}
 	}
 	return all
@@ -143,7 +149,7 @@ func (r *Round) serveRequests(rows record.Rows) {
 		}
 		for _, ep := range f.candidates {
 			passes, undecided := ep.passes(event)
-			if !passes {
+			if !passes || ep.newer && rows.Payloads[f.EventID].Platform != f.Platform {
 				continue
 			}
 			d := deliveryOf(f.Request, ep.id)

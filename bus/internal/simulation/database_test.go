@@ -120,7 +120,11 @@ func (db *database) read(reads record.Reads) (rows record.Rows) {
 		}
 	}
 	for _, id := range reads.Payloads {
-		rows.Payloads[id] = record.Event{Payload: []byte(`{"currency":"` + currencyOf(id) + `"}`)}
+		e := record.Event{Payload: []byte(`{"currency":"` + currencyOf(id) + `"}`)}
+		if i := slices.IndexFunc(db.intake, func(r record.Request) bool { return r.EventID == id }); i >= 0 {
+			e.Platform = db.intake[i].Platform
+		}
+		rows.Payloads[id] = e
 	}
 	return rows
 }

@@ -196,6 +196,7 @@ func (r *race) answersOf(to *target, deliveries []*delivery) (count [2]int) {
 }
 
 // checkErasures allows a delivery one attempt after its erasure, if that can have been under way.
+// Attempts may overlap meanwhile, since a backfill can bring back what the erasure has just taken.
 func (r *race) checkErasures() {
 	var words []string
 	for _, old := range r.tenants {
@@ -208,7 +209,7 @@ func (r *race) checkErasures() {
 		if d.tenant.erased != never {
 			words = append(words, d.id)
 		}
-		if h := r.historyOf(d); slices.ContainsFunc(h.steps, func(st step) bool { return st.verb == begin && st.from > erased }) {
+		if h := r.historyOf(d); slices.ContainsFunc(h.steps, func(st step) bool { return st.verb == begin && min(st.from, st.to) > erased }) {
 			r.t.Errorf("%v was sent after its erasure had returned at %s:\n%v", d, millis(erased), h)
 		}
 	}
