@@ -264,6 +264,31 @@ func TestWhatNobodyPullsIsNoFaultUntilTheRetentionEnds(t *testing.T) {
 	})
 }
 
+func TestACallEndsAPulledLeaseWithoutARelayToo(t *testing.T) {
+	onEachStore(t, func(t *testing.T, w world) {
+		b, ctx := rig.Start(t, w.config), t.Context()
+		p := newPuller(t, b, bus.Endpoint{})
+		b.Add(bus.Endpoint{URL: w.rx.URL, Status: bus.EndpointPaused})
+		keyed, other := b.SendNotes(rig.Tenant, 2, bus.OrderingKey("k")), b.Send(rig.Note{})
+		got := p.take(2)
+		b.Stop()
+
+		// The stand-in's term begins with a call about another endpoint.
+		for _, d := range b.List(bus.DeliveryQuery{EventID: other}) {
+			if d.EndpointID != p.ep.ID {
+				b.Check(b.CancelDelivery(ctx, rig.Tenant, d.ID))
+			}
+		}
+		for _, pulled := range got {
+			call := map[string]func(context.Context, string, string) error{keyed[0]: b.CancelDelivery, other: b.SendNow}[pulled.EventID]
+			b.Check(call(ctx, rig.Tenant, pulled.DeliveryID))
+		}
+		equal(t, "leases", b.Count("hookbus_queue WHERE lease <> 0"), 0)
+		b.Start()
+		equalList(t, "what is pulled next", slices.Sorted(slices.Values(eventsOf(p.take(2)))), keyed[1], other)
+	})
+}
+
 func TestAPullEndpointObeysWhatAnyEndpointDoes(t *testing.T) {
 	onFakeClock(t, func(t *testing.T, w world) {
 		b, ctx := rig.Start(t, w.config), t.Context()

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/hookbus/hookbus/internal/store/queue"
@@ -30,6 +31,20 @@ type Commander struct {
 
 // NewCommander returns a Commander that turns to standIn when there is no leader.
 func (s *Store) NewCommander(standIn queue.StandIn) *Commander { return &Commander{s, standIn} }
+
+// PullEndpointsOf returns, in order, those of the deliveries' endpoints that are pulled from.
+func (s *Store) PullEndpointsOf(ctx context.Context, keys []record.Key) ([]record.EndpointID, error) {
+	if len(keys) == 0 {
+		return nil, nil
+	}
+	var args sqldb.Args
+	marks := make([]string, len(keys))
+	for i, k := range keys {
+		marks[i] = args.Add(k.Endpoint)
+	}
+	return sqldb.Select(ctx, s.db, sqldb.ScanValue[record.EndpointID],
+		`SELECT id FROM hookbus_endpoints WHERE id IN (`+strings.Join(marks, ", ")+`) AND pull ORDER BY id`, args...)
+}
 
 // Replay sends a delivery once more.
 func (c *Commander) Replay(ctx context.Context, tenant string, key record.Key) error {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/hookbus/hookbus/bus/internal/schedule"
@@ -32,9 +33,15 @@ type standIn struct {
 	// term has run out, but serves again for as long as no other has begun.
 	term      *queue.Term
 	scheduler *schedule.Scheduler
+	endpoints allPaused
 }
 
 func (s *standIn) apply(ctx context.Context, c record.Command) (err error) {
+	pulled, err := s.store.PullEndpointsOf(ctx, c.Keys)
+	if err != nil {
+		return fmt.Errorf("stand in for the relay: %w", err)
+	}
+	s.endpoints.show(pulled)
 	if s.term != nil {
 		if err := s.obey(ctx, c); !errors.Is(err, queue.ErrDeposed) {
 			return err
@@ -42,7 +49,7 @@ func (s *standIn) apply(ctx context.Context, c record.Command) (err error) {
 	}
 	q := s.store.Queue()
 	if s.term, err = q.StandIn(ctx, s.holder); s.term != nil {
-		s.scheduler = schedule.New(schedule.Config{Endpoints: allPaused{}}, s.term.Found, s.clock())
+		s.scheduler = schedule.New(schedule.Config{Endpoints: &s.endpoints}, s.term.Found, s.clock())
 		err = s.obey(ctx, c)
 	} else if err == nil {
 		return nil
@@ -93,14 +100,25 @@ func (s *standIn) clock() schedule.Clock {
 }
 
 // allPaused shows a scheduler every endpoint as paused, so that it ends no delivery unasked.
-type allPaused struct{}
-
-func (allPaused) Version() int64 { return 0 }
-
-func (allPaused) Endpoint(id record.EndpointID) *record.Endpoint {
-	return &record.Endpoint{ID: id, Status: record.Paused}
+type allPaused struct {
+	// pulled has the pull endpoints that the command is about, whose leases it may end.
+	pulled  []record.EndpointID
+	version int64
 }
 
-func (allPaused) AppendAudience(audience []*record.Endpoint, _ *record.Request) []*record.Endpoint {
+func (a *allPaused) show(pulled []record.EndpointID) {
+	if !slices.Equal(pulled, a.pulled) {
+		a.pulled = pulled
+		a.version++
+	}
+}
+
+func (a *allPaused) Version() int64 { return a.version }
+
+func (a *allPaused) Endpoint(id record.EndpointID) *record.Endpoint {
+	return &record.Endpoint{ID: id, Status: record.Paused, Pull: slices.Contains(a.pulled, id)}
+}
+
+func (*allPaused) AppendAudience(audience []*record.Endpoint, _ *record.Request) []*record.Endpoint {
 	return audience
 }
