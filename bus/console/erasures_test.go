@@ -42,3 +42,10 @@ func TestAnOfficerErasesASubjectOrAnEvent(t *testing.T) {
 		r.see("/actions", "Done Erase org_1 by officer")
 	})
 }
+
+func TestAnOfficerIsToldOfTheEventsThatAPlatformCannotErase(t *testing.T) {
+	each(t, func(t *testing.T, r replica) {
+		r.Send(rig.Note{}, bus.Subject("cus_1"), bus.ShareWith("platform"))
+		r.see("/erasures?tenant=platform&subject=cus_1", "stays unless you erase it for "+rig.Tenant)
+	})
+}

@@ -27,7 +27,7 @@ func (s *site) mountConsole(t *testing.T) string {
 		Name: "Acme Pay operations", Logger: s.Config.Logger,
 		Authenticate: func(r *http.Request) (console.Operator, error) {
 			_, err := s.authenticate(r)
-			return console.Operator{Name: "on-call@example.com", CanRead: true, CanAct: true}, err
+			return console.Operator{Name: "on-call@example.com", CanRead: true, CanAct: true, CanErase: true}, err
 		},
 	})
 	s.Check(err)
@@ -143,6 +143,20 @@ func TestEveryPageOfTheConsoleFitsItsScreenAndNamesItsControls(t *testing.T) {
 		page{name: "history", path: "/endpoints/history?name=" + rig.Tenant, text: "Put on hold"},
 		page{name: "subscribers", path: "/subscribers", text: "No process runs it"},
 		page{name: "subscriber", path: "/subscribers/named?name=ledger", text: "Backfill"},
+	)
+
+	erasures := "/erasures?tenant=" + rig.Tenant + "&subject=inv_2041"
+	inspect(
+		page{name: "erasures-found", path: erasures, text: "No erasures yet"},
+		page{name: "event-erasing", path: "/events/" + expiry, click: "Erase", text: "Erase it for good"},
+	)
+	b.open(base + erasures)
+	b.fill("reference", unbroken)
+	b.follow("Erase this subject for good")
+	b.see("main", "You erased 3 events")
+	inspect(
+		page{name: "erasures", path: erasures, text: "by on-call@example.com"},
+		page{name: "event-erased", path: "/events/" + expiry, text: "It was erased by on-call@example.com"},
 	)
 
 	// here returns the path of the page that is open.
