@@ -25,7 +25,7 @@ type ErasureRequest struct {
 }
 
 // Erasure is the record of a call of [Bus.Erase]. It is kept until its tenant is erased, and
-// so it does not name the subject.
+// so it does not keep the subject.
 type Erasure struct {
 	_ [0]func() // Not comparable, so that it can gain fields of any type.
 
@@ -39,7 +39,7 @@ type Erasure struct {
 	// Events and Alerts count what it has erased, and no earlier erasure had. The events include
 	// those that were made from the ones asked for, such as alert.created.
 	Events, Alerts int
-	// EndedAt is zero while the call is under way, and if it has failed.
+	// EndedAt is zero until it is complete. One that has failed is left to the relay.
 	BeganAt, EndedAt time.Time
 }
 
@@ -55,14 +55,15 @@ type Erasure struct {
 // or one that another process begins within half a second, may still arrive. It is logged without
 // its details. An event that commits after the call has begun may be left as it is.
 //
-// A subject that nothing has is no error, and an unknown event is [ErrNotFound]. If Erase fails, some
-// events may show as erased whose data is still stored. Calling it again finishes the job.
+// A subject that nothing has is no error, and an unknown event is [ErrNotFound]. If Erase fails or
+// its process dies, some events may show as erased whose data is still stored. Once the [Erasure] is
+// recorded, the relay finishes it within about two minutes. Calling Erase again does the rest at once.
 func (b *Bus) Erase(ctx context.Context, r ErasureRequest) (Erasure, error) {
 	if err := r.check(); err != nil {
 		return Erasure{}, err
 	}
-	asked := record.Erasure{Tenant: r.Tenant, EventID: r.EventID, Reference: r.Reference, Actor: actorOf(ctx)}
-	done, err := b.commander.Erase(ctx, asked, r.Subject, events.DeliveryFailed{}.EventType())
+	asked := record.Erasure{Tenant: r.Tenant, EventID: r.EventID, Subject: r.Subject, Reference: r.Reference, Actor: actorOf(ctx)}
+	done, err := b.commander.Erase(ctx, asked, events.DeliveryFailed{}.EventType())
 	if err != nil {
 		return Erasure{}, fmt.Errorf("erase %s: %w", cmp.Or(r.EventID, "a subject"), err)
 	}

@@ -2,6 +2,7 @@ package bus_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 	"strings"
@@ -243,6 +244,54 @@ func TestAnErasureIsRecordedWithWhoAskedForIt(t *testing.T) {
 		}
 		b.Check(b.EraseTenant(ctx, rig.Tenant))
 		equal(t, "the records of other tenants", b.Count("hookbus_erasures"), 1)
+	})
+}
+
+func TestTheRelayFinishesAnErasureThatHasFailed(t *testing.T) {
+	onFakeClockWithFile(t, func(t *testing.T, w world) {
+		b, about := rig.New(t, w.config), bus.Subject("cus_1")
+		b.Add(bus.Endpoint{URL: w.rx.URL, Status: bus.EndpointPaused})
+		earlier, released := b.Send(rig.Note{}, about), b.Send(rig.Note{}, bus.Subject("cus_2"), bus.DeliverAt(time.Now().Add(30*time.Second)))
+		relent := w.admin(t).Trigger("UPDATE ON hookbus_events", "true", "INSERT INTO hookbus_relay (id) VALUES (1)")
+		for _, subject := range []string{"cus_1", "cus_2"} {
+			_, err := b.Erase(t.Context(), bus.ErasureRequest{Tenant: rig.Tenant, Subject: subject})
+			wantError(t, "an erasure that the database refuses", err, "for the relay to finish")
+		}
+		relent()
+		later := b.Send(rig.Note{}, about)
+
+		runFor(b, 2*time.Minute+time.Second)
+		equalList(t, "erased", erasedEvents(t, b, earlier, released, later), earlier, released)
+		b.AwaitEvent(later, bus.DeliveryPending)
+		equal(t, "complete records without the subject", b.Count("hookbus_erasures WHERE ended_at > 0 AND subject = '' AND events = 1"), 2)
+	})
+}
+
+func TestAnAnnouncementThatMayOutlastItsDeliveryQuotesNothing(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		b := rig.Start(t, buildWith(w.config, func(e bill) (billOf2026, error) {
+			if e.ID != "example" {
+				return billOf2026{}, errors.New("bad id " + e.ID)
+			}
+			return toTotal(e)
+		}))
+		b.Add(bus.Endpoint{URL: w.rx.URL, Version: january, Filter: bus.Filter{"total": {"9.00"}}})
+		id := b.Send(bill{ID: "personal"})
+		pass(time.Minute)
+		w.admin(t).Exec(`UPDATE hookbus_queue SET declined_since = 1`) // It has been so for three days.
+		pass(time.Minute)
+		failed := b.AwaitEvent(id, bus.DeliveryFailed)
+		equal(t, "the log has the details", strings.Contains(failed.Reason, "bad id personal"), true)
+		b.Stop()
+
+		// With the function mended, the filter turns the event away, and its log goes.
+		b = rig.Start(t, newBuild(w.config))
+		b.Check(b.Replay(t.Context(), rig.Tenant, failed.ID))
+		b.Settle()
+		_, err := b.Erase(t.Context(), bus.ErasureRequest{Tenant: rig.Tenant, EventID: id})
+		b.Check(err)
+		equal(t, "announcements", b.Count("hookbus_events WHERE type = 'hookbus.delivery.failed'"), 1)
+		equal(t, "events that quote it", b.Count("hookbus_events WHERE CAST(payload AS text) LIKE '%personal%'"), 0)
 	})
 }
 

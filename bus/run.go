@@ -94,7 +94,7 @@ func (b *Bus) start(ctx context.Context) (*run, []record.EndpointID, error) {
 	endpoints := directory.New(b.store)
 	r.catchUps = &catchUps{bus: b, endpoints: endpoints}
 	r.relay = relay.New(relay.Config{
-		Store: b.store, Directory: endpoints, Transport: c.Transport, Catalog: b.catalog, Versions: b.versions, Logger: c.Logger,
+		Store: b.store, Commander: b.commander, Directory: endpoints, Transport: c.Transport, Catalog: b.catalog, Versions: b.versions, Logger: c.Logger,
 		Lead: !c.NoRelay, Capacity: c.MaxInFlight, Timeout: b.registry.timeout, Retention: c.Retention, PayloadRetention: c.PayloadRetention,
 		Register: b.claims.register(endpoints), Lost: b.telemetry.Lost,
 		Stepped: func() {

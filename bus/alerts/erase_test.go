@@ -48,6 +48,24 @@ func TestAnErasureFindsTheAlertsThatHaveOutlastedTheirEvents(t *testing.T) {
 	})
 }
 
+func TestAPayloadsTimeEndsInAnAlertThatHasOutlastedItsEvent(t *testing.T) {
+	onEachStore(t, func(t *testing.T, db storetest.Database) {
+		a := open(t, db, paymentRule).start()
+		_, err := a.bus.Publish(t.Context(), tenant, personalError)
+		a.bus.Check(err)
+		own := a.raise(tenant, alerts.Draft{Type: warning.Type, Title: "no payload's", Message: "no payload's"})
+		a.bus.Settle()
+		s := (*store.Store)(a.bus.Store())
+		a.bus.Check(s.Prune(t.Context(), s.Now().Add(time.Hour)))
+		whole := func() []string { return a.column(`SELECT id FROM hookbus_alerts WHERE message <> ''`) }
+
+		a.bus.Check(s.NewExpirer().Expire(t.Context(), s.Now().Add(-time.Hour)))
+		same(t, "whole alerts within the time", len(whole()), 2)
+		a.bus.Check(s.NewExpirer().Expire(t.Context(), s.Now().Add(time.Hour)))
+		same(t, "whole alerts", whole(), ids(own))
+	})
+}
+
 func TestARuleRaisesNothingForAnEventThatIsErasedUnderIt(t *testing.T) {
 	t.Parallel()
 	db := storetest.Postgres(t)

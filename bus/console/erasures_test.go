@@ -44,7 +44,7 @@ func TestAnOfficerErasesASubjectOrAnEvent(t *testing.T) {
 }
 
 func TestAnOfficerIsToldOfTheEventsThatAPlatformCannotErase(t *testing.T) {
-	each(t, func(t *testing.T, r replica) {
+	each(t, func(_ *testing.T, r replica) {
 		r.Send(rig.Note{}, bus.Subject("cus_1"), bus.ShareWith("platform"))
 		r.see("/erasures?tenant=platform&subject=cus_1", "stays unless you erase it for "+rig.Tenant)
 	})

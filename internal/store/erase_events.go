@@ -20,52 +20,85 @@ const (
 	twinWithin = time.Minute
 	// clocksWithin is more than the clocks of a publisher and a leader differ by.
 	clocksWithin = time.Hour
+	// ErasureGrace is how long an erasure is left to its caller.
+	ErasureGrace = time.Minute
 )
 
-// Erase blanks the tenant's event that an erasure names, or else those with the subject, and all
-// that was made from them. It records the erasure first, and returns that as it then stands. If it
-// fails, calling it again finishes the job: each step also follows the events that are blank already.
+// Erase blanks the tenant's event that an erasure names, or else those with its subject, and all
+// that was made from them. It records the erasure first, and returns that as it then stands.
 // The bus announces failed deliveries under failureType.
-func (c *Commander) Erase(ctx context.Context, r record.Erasure, subject, failureType string) (record.Erasure, error) {
-	e := eventErasure{
-		erasure: erasure{Store: c.store, commander: c, tenant: r.Tenant, verb: record.Withdraw, pending: unwithdrawnEntries},
-		seen:    make(map[string]bool), failureType: failureType,
-	}
-	var named []string
-	var err error
-	if r.EventID != "" {
-		if named, err = e.withTwin(ctx, r.EventID); err != nil {
-			return record.Erasure{}, err
-		}
-	}
-	if e.alerts, err = e.alertTables(ctx); err != nil {
-		return record.Erasure{}, err
-	}
-	if e.id, err = e.beginErasure(ctx, r); err != nil {
-		return record.Erasure{}, err
-	}
-	if named != nil {
-		err = e.events(ctx, named)
-	} else {
-		err = e.subject(ctx, subject)
-	}
+func (c *Commander) Erase(ctx context.Context, r record.Erasure, failureType string) (record.Erasure, error) {
+	e := c.newEventErasure(r, failureType)
+	named, err := e.withTwin(ctx, r.EventID)
 	if err != nil {
 		return record.Erasure{}, err
 	}
-	return e.endErasure(ctx, e.id)
+	if e.asked.ID, err = e.beginErasure(ctx, r); err != nil {
+		return record.Erasure{}, err
+	}
+	done, err := e.finish(ctx, named)
+	if err != nil {
+		return record.Erasure{}, fmt.Errorf("%w (it is recorded as %s, for the relay to finish)", err, e.asked.ID)
+	}
+	return done, nil
+}
+
+// FinishErasures takes up those from before a time that have failed, or whose process has died. Each
+// step also follows the events that are blank already, and does no harm to an erasure that is merely slow.
+func (c *Commander) FinishErasures(ctx context.Context, before record.Time, failureType string) error {
+	unfinished, err := c.store.unfinishedErasures(ctx, before)
+	for _, r := range unfinished {
+		e := c.newEventErasure(r, failureType)
+		e.resumed = true
+		named, failure := e.withTwin(ctx, r.EventID)
+		if failure == nil || errors.Is(failure, record.ErrNotFound) { // Its retention has ended meanwhile.
+			_, failure = e.finish(ctx, named)
+		}
+		if failure != nil {
+			err = errors.Join(err, fmt.Errorf("%s: %w", r.ID, failure))
+		}
+	}
+	return err
 }
 
 type eventErasure struct {
 	erasure
-	id          string
+	asked record.Erasure
+	// resumed says that it was asked for a while ago. What has come about its subject since is left alone.
+	resumed     bool
 	failureType string
 	alerts      alertTables
 	// seen holds the subjects that have been begun. An alert and its events lead to each other.
 	seen map[string]bool
 }
 
-// withTwin returns the ids of an event and of its twin, which has the same payload.
+func (c *Commander) newEventErasure(r record.Erasure, failureType string) *eventErasure {
+	return &eventErasure{
+		erasure: erasure{Store: c.store, commander: c, tenant: r.Tenant, verb: record.Withdraw, pending: unwithdrawnEntries},
+		asked:   r, seen: make(map[string]bool), failureType: failureType,
+	}
+}
+
+// finish erases the named events, or else the subject.
+func (e *eventErasure) finish(ctx context.Context, named []string) (_ record.Erasure, err error) {
+	switch e.alerts, err = e.alertTables(ctx); {
+	case err != nil:
+	case named != nil:
+		err = e.events(ctx, named)
+	case e.asked.Subject != "":
+		err = e.subject(ctx, e.asked.Subject)
+	}
+	if err != nil {
+		return record.Erasure{}, err
+	}
+	return e.endErasure(ctx, e.asked.ID)
+}
+
+// withTwin returns the ids of an event and of its twin, which has the same payload. For "" it returns none.
 func (e *eventErasure) withTwin(ctx context.Context, id string) ([]string, error) {
+	if id == "" {
+		return nil, nil
+	}
 	found, err := e.Events(ctx, []string{id})
 	if err != nil {
 		return nil, err
@@ -104,15 +137,19 @@ func (e *eventErasure) subject(ctx context.Context, subject string) error {
 		if err != nil {
 			return err
 		}
-		return countErased(ctx, tx, e.id, "alerts", n)
+		return countErased(ctx, tx, e.asked.ID, "alerts", n)
 	})
 	if err != nil {
 		return fmt.Errorf("erase an alert: %w", err)
 	}
-	if err := e.eachEvent(ctx, history.EventQuery{Subject: subject}, e.events); err != nil {
+	erase, raisedBefore := e.events, record.Never
+	if e.resumed && !strings.HasPrefix(subject, alertPrefix) {
+		erase, raisedBefore = e.earlierEvents, e.asked.BeganAt.Add(ErasureGrace)
+	}
+	if err := e.eachEvent(ctx, history.EventQuery{Subject: subject}, erase); err != nil {
 		return err
 	}
-	alerts, err := e.alerts.about(ctx, e.db, e.tenant, subject)
+	alerts, err := e.alerts.about(ctx, e.db, e.tenant, subject, raisedBefore)
 	if err != nil {
 		return fmt.Errorf("find the subject's alerts: %w", err)
 	}
@@ -126,6 +163,17 @@ func (e *eventErasure) subjects(ctx context.Context, all []string) error {
 		}
 	}
 	return nil
+}
+
+// earlierEvents blanks those of a batch that may have been stored when the erasure began.
+func (e *eventErasure) earlierEvents(ctx context.Context, ids []string) error {
+	args := sqldb.Args{e.asked.LastSeq, e.asked.ID}
+	ids, err := sqldb.Select(ctx, e.db, sqldb.ScanValue[string],
+		`SELECT id FROM hookbus_events e WHERE id IN `+args.List(ids)+` AND (`+e.Log().Dialect.EventSeq+` + 0 <= $1 OR erasure = $2)`, args...)
+	if err != nil || len(ids) == 0 {
+		return err
+	}
+	return e.events(ctx, ids)
 }
 
 // events blanks a batch, and then what was made from it, of which no more can come by then.
@@ -148,7 +196,7 @@ func (e *eventErasure) events(ctx context.Context, ids []string) error {
 	raised, err := e.alerts.raisedBy(ctx, e.db, ids)
 	var args sqldb.Args
 	described, failure := sqldb.Select(ctx, e.db, sqldb.ScanValue[string],
-		`SELECT subject FROM hookbus_events WHERE id IN `+args.List(ids)+` AND type || '' LIKE 'alert.%' AND substr(subject, 1, 6) = 'alert_'`, args...)
+		`SELECT subject FROM hookbus_events WHERE id IN `+args.List(ids)+` AND type || '' LIKE 'alert.%' AND substr(subject, 1, 6) = '`+alertPrefix+`'`, args...)
 	if err = errors.Join(err, failure); err != nil {
 		return fmt.Errorf("find the events' alerts: %w", err)
 	}
@@ -158,12 +206,12 @@ func (e *eventErasure) events(ctx context.Context, ids []string) error {
 // mark keeps the events from being sent. Without that, replays could keep them pending for ever.
 func (e *eventErasure) mark(ctx context.Context, ids []string) error {
 	return e.exclusive(ctx, func(tx sqldb.Tx, _ State) error {
-		args := sqldb.Args{e.id, record.Expired}
+		args := sqldb.Args{e.asked.ID, record.Expired}
 		n, err := tx.Exec(ctx, `UPDATE hookbus_events SET erasure = $1 WHERE id IN `+args.List(ids)+` AND (`+hasPayload+` OR erasure = $2)`, args...)
 		if err != nil {
 			return err
 		}
-		return countErased(ctx, tx, e.id, "events", n)
+		return countErased(ctx, tx, e.asked.ID, "events", n)
 	})
 }
 

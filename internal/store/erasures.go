@@ -7,16 +7,17 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math"
 
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
-const erasureColumns = `id, tenant, event_id, actor, reference, events, alerts, began_at, ended_at`
+const erasureColumns = `id, tenant, event_id, subject, last_seq, actor, reference, events, alerts, began_at, ended_at`
 
 func scanErasure(row sqldb.Scanner, r *record.Erasure) error {
 	var actor string
-	if err := row.Scan(&r.ID, &r.Tenant, &r.EventID, &actor, &r.Reference, &r.Events, &r.Alerts, &r.BeganAt, &r.EndedAt); err != nil {
+	if err := row.Scan(&r.ID, &r.Tenant, &r.EventID, &r.Subject, &r.LastSeq, &actor, &r.Reference, &r.Events, &r.Alerts, &r.BeganAt, &r.EndedAt); err != nil {
 		return err
 	}
 	return json.Unmarshal([]byte(actor), &r.Actor)
@@ -40,11 +41,25 @@ func (s *Store) Erasure(ctx context.Context, id string) (r record.Erasure, err e
 	return r, err
 }
 
+// unfinishedErasures returns the oldest of those that began before a time.
+func (s *Store) unfinishedErasures(ctx context.Context, before record.Time) ([]record.Erasure, error) {
+	return sqldb.Select(ctx, s.db, scanErasure, `SELECT `+erasureColumns+` FROM hookbus_erasures WHERE ended_at = 0 AND id < $1 ORDER BY id LIMIT $2`,
+		record.IDAt(record.ErasurePrefix, before), batchRows)
+}
+
 func (s *Store) beginErasure(ctx context.Context, r record.Erasure) (id string, _ error) {
+	if r.Subject != "" {
+		// A scheduled event gets a new number when it is published, so then there is no last.
+		err := s.db.Row(ctx, `SELECT coalesce(max(CASE WHEN due_at > 0 THEN $3 ELSE `+s.Log().Dialect.EventSeq+` END), 0)
+			FROM hookbus_events e WHERE subject <> '' AND subject = $1 AND tenant = $2`, r.Subject, r.Tenant, int64(math.MaxInt64)).Scan(&r.LastSeq)
+		if err != nil {
+			return "", fmt.Errorf("find the subject's last event: %w", err)
+		}
+	}
 	id = s.NewID(record.ErasurePrefix)
 	actor, _ := json.Marshal(r.Actor) // Strings always encode.
-	_, err := s.db.Exec(ctx, `INSERT INTO hookbus_erasures (`+erasureColumns+`) VALUES ($1, $2, $3, $4, $5, 0, 0, $6, 0)`,
-		id, r.Tenant, r.EventID, string(actor), r.Reference, s.Now())
+	_, err := s.db.Exec(ctx, `INSERT INTO hookbus_erasures (`+erasureColumns+`) VALUES ($1, $2, $3, $4, $5, $6, $7, 0, 0, $8, 0)`,
+		id, r.Tenant, r.EventID, r.Subject, r.LastSeq, string(actor), r.Reference, s.Now())
 	if err != nil {
 		return "", fmt.Errorf("record the erasure: %w", err)
 	}
@@ -62,7 +77,7 @@ func countErased(ctx context.Context, tx sqldb.Tx, id, column string, n int64) e
 
 func (s *Store) endErasure(ctx context.Context, id string) (r record.Erasure, _ error) {
 	err := s.db.Write(ctx, func(tx sqldb.Tx) error {
-		return scanErasure(tx.Row(ctx, `UPDATE hookbus_erasures SET ended_at = $2 WHERE id = $1 RETURNING `+erasureColumns, id, s.Now()), &r)
+		return scanErasure(tx.Row(ctx, `UPDATE hookbus_erasures SET ended_at = $2, subject = '' WHERE id = $1 RETURNING `+erasureColumns, id, s.Now()), &r)
 	})
 	if errors.Is(err, sql.ErrNoRows) {
 		err = errors.New("it is gone, as after a failover or the erasure of its tenant")

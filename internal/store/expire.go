@@ -34,11 +34,7 @@ func (x *Expirer) Expire(ctx context.Context, cutoff record.Time) error {
 			return hasPayload + ` AND id || '' <= ` + args.Add(last) + ` AND due_at - 0 IN (0, ` + args.Add(record.Cancelled) + `) AND ` + settled(args, cutoff)
 		},
 		change: func(ctx context.Context, tx sqldb.Tx, ids []string) (bool, error) {
-			more, err := s.blank(ctx, tx, ids, allEntries)
-			if err == nil && !more {
-				err = alerts.expire(ctx, tx, ids)
-			}
-			return more, err
+			return s.blank(ctx, tx, ids, allEntries)
 		},
 	}
 	var left []page
@@ -54,6 +50,11 @@ func (x *Expirer) Expire(ctx context.Context, cutoff record.Time) error {
 			}
 			if kept {
 				left = append(left, p)
+			}
+			if alerts.alerts {
+				if err := s.expireAlerts(ctx, p); err != nil {
+					return fmt.Errorf("erase what alerts hold of old payloads: %w", err)
+				}
 			}
 			return nil
 		})

@@ -44,6 +44,7 @@ const (
 // Config is what a Relay needs. Only Lead and the retentions may be zero.
 type Config struct {
 	Store     *store.Store
+	Commander *store.Commander
 	Directory *directory.Directory
 	Transport transport.Transport
 	Catalog   *events.Catalog

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/bus/internal/schedule"
+	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/history"
 )
@@ -56,6 +57,7 @@ func (u *upkeep) run(ctx context.Context) {
 	defer wg.Wait()
 	wg.Go(func() { u.vacuum(ctx) })
 	wg.Go(func() { u.declare(ctx) })
+	wg.Go(func() { u.finishErasures(ctx) })
 	u.retain(ctx)
 }
 
@@ -70,11 +72,8 @@ func (u *upkeep) vacuum(ctx context.Context) {
 
 // declare keeps this process's retentions declared, even in a database that goes back.
 func (u *upkeep) declare(ctx context.Context) {
-	s, interval := u.relay.Store, declareInterval
-	if s.Private() {
-		interval = pruneInterval
-	}
-	for ; ctx.Err() == nil; sleep(ctx, interval, nil) {
+	s := u.relay.Store
+	for ; ctx.Err() == nil; sleep(ctx, u.seldomIfPrivate(declareInterval), nil) {
 		if retention := u.relay.Retention; retention != 0 {
 			u.check(ctx, "declare the retention", s.DeclareRetention(ctx, "outbox", retention))
 		}
@@ -83,6 +82,23 @@ func (u *upkeep) declare(ctx context.Context) {
 		}
 		u.check(ctx, "renew the components' retentions", s.RenewRetentions(ctx))
 	}
+}
+
+func (u *upkeep) finishErasures(ctx context.Context) {
+	for sleep(ctx, u.seldomIfPrivate(store.ErasureGrace), nil) {
+		if u.ledSince.Load() != nil {
+			before := u.relay.Store.Now().Add(-store.ErasureGrace)
+			u.check(ctx, "finish an erasure", u.relay.Commander.FinishErasures(ctx, before, events.DeliveryFailed{}.EventType()))
+		}
+	}
+}
+
+// seldomIfPrivate spares a store in memory, whose clock may be a test's that passes days.
+func (u *upkeep) seldomIfPrivate(interval time.Duration) time.Duration {
+	if u.relay.Store.Private() {
+		return pruneInterval
+	}
+	return interval
 }
 
 // retain prunes while this relay leads, by the retention that all processes have declared.

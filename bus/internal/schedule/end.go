@@ -63,9 +63,14 @@ func (r *Round) fail(e *entry, cause Cause, reason string, a record.Attempt) {
 	r.plan.Losses = append(r.plan.Losses, Loss{ep.id, ep.kind, ep.subscriber, cause, entryUnit(&e.Entry)})
 }
 
-// giveUp fails an entry, and announces that unless it is itself an announcement.
+// giveUp fails an entry, and announces that.
 func (r *Round) giveUp(e *entry, cause Cause, reason string, a record.Attempt) {
 	r.fail(e, cause, reason, a)
+	r.announce(e, reason)
+}
+
+// announce tells of an entry's failure, unless it is itself an announcement.
+func (r *Round) announce(e *entry, reason string) {
 	if !events.Reserved(e.Type) {
 		r.plan.Failures = append(r.plan.Failures, Failure{e.Entry, reason})
 	}

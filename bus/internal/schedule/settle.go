@@ -21,6 +21,8 @@ const (
 	outageAge = time.Minute
 	// A wait this long past its due time is a pause or an outage, and does not count.
 	longOverdue = time.Hour
+
+	declineReason = "no process could make an attempt for three days"
 )
 
 // settle applies the outcomes to the entries that are still out under their leases.
@@ -101,8 +103,12 @@ func (r *Round) postpone(e *entry, o *record.Outcome) {
 	}
 	age := now.Sub(e.DeclinedSince)
 	switch {
+	case age >= declineLimit && e.Undecided:
+		// The reason may quote the payload. An erasure finds announcements by the log, which a replay may retract.
+		r.fail(e, Declined, declineReason+": "+reason, record.Attempt{})
+		r.announce(e, declineReason)
 	case age >= declineLimit:
-		r.giveUp(e, Declined, "no process could make an attempt for three days: "+reason, record.Attempt{})
+		r.giveUp(e, Declined, declineReason+": "+reason, record.Attempt{})
 	case age >= unwantedLimit && ep.kind == record.Subscriber && ep.active() && !view.WantsType(ep.current, e.Type):
 		r.giveUp(e, Declined, "the subscriber no longer takes "+e.Type, record.Attempt{})
 	default:

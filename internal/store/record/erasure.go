@@ -23,7 +23,10 @@ type Erasure struct {
 	ID     string
 	Tenant string
 	// EventID is empty for an erasure by subject.
-	EventID   string
+	EventID string
+	// Subject is kept only until it is complete. LastSeq is that of the subject's last event when it began.
+	Subject   string
+	LastSeq   int64
 	Actor     Actor
 	Reference string
 	// Events and Alerts count those that no earlier erasure had reached.

@@ -168,6 +168,30 @@ func TestNoDumpHasAMarkerAfterTheTenantsErasure(t *testing.T) {
 	})
 }
 
+func TestNoDumpHasAMarkerAfterAnErasureThatFailedMidway(t *testing.T) {
+	storetest.Each(t, func(t *testing.T, db storetest.Database) {
+		s := plant(t, db)
+		stored := (*store.Store)(s.Store())
+		// One fails before it has blanked anything, and the other when only the alert is left.
+		requests := []bus.ErasureRequest{{Tenant: rig.Tenant, Subject: subject}, {Tenant: rig.Tenant, EventID: s.event}}
+		for i, table := range []string{"hookbus_deliveries", "hookbus_alerts"} {
+			relent := storetest.NewAdmin(t, s.Store()).Trigger("UPDATE ON "+table, "true", "INSERT INTO hookbus_relay (id) VALUES (1)")
+			if _, err := s.Erase(t.Context(), requests[i]); err == nil {
+				t.Fatalf("the erasure has not changed %s", table)
+			}
+			relent()
+		}
+		expect(t, "the dump in between", dump(t, db), true, inPayload)
+
+		// The relay does this once a minute, which package bus tests on a fake clock.
+		s.Check(stored.NewCommander(nil).FinishErasures(t.Context(), stored.Now().Add(time.Second), events.DeliveryFailed{}.EventType()))
+		expect(t, "the dump", dump(t, db), false, "MARKER")
+		if n := s.Count("hookbus_erasures WHERE ended_at > 0 AND subject = ''"); n != 2 {
+			t.Errorf("%d erasures are complete and have dropped their subject, want 2", n)
+		}
+	})
+}
+
 func TestNoDumpHasAMarkerAfterThePayloadsTime(t *testing.T) {
 	storetest.Each(t, func(t *testing.T, db storetest.Database) {
 		s := plant(t, db)

@@ -1,12 +1,14 @@
 -- This only adds, so code that knows version 1 alone can run on the result.
 INSERT INTO hookbus_schema VALUES ('outbox_additions', 9);
 
--- Who has erased events, and how many. It names no subject, since that may be personal data.
--- The event's id is empty for an erasure by subject, and ended_at is zero until it is complete.
+-- Who has erased events, and how many. The event's id is empty for an erasure by subject. Until it
+-- is complete, ended_at is zero, and it keeps that subject, which may be personal data.
 CREATE TABLE hookbus_erasures (
     id        text    PRIMARY KEY,
     tenant    text    NOT NULL,
     event_id  text    NOT NULL,
+    subject   text    NOT NULL,
+    last_seq  integer NOT NULL,
     actor     text    NOT NULL,
     reference text    NOT NULL,
     events    integer NOT NULL,
@@ -15,6 +17,7 @@ CREATE TABLE hookbus_erasures (
     ended_at  integer NOT NULL
 );
 CREATE INDEX hookbus_erasures_tenant ON hookbus_erasures (tenant, id);
+CREATE INDEX hookbus_erasures_unfinished ON hookbus_erasures (id) WHERE ended_at = 0;
 
 -- The events that are cancelled, and the twins of scheduled ones. No other index has those by tenant.
 CREATE INDEX hookbus_events_unpublished ON hookbus_events (tenant, due_at) WHERE due_at < 0;
