@@ -13,6 +13,7 @@ import (
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
 
 const erasedReason = "the event was erased"
@@ -342,4 +343,30 @@ func TestTheLongestPayloadRetentionThatWasLatelySetCounts(t *testing.T) {
 			})
 		})
 	}
+}
+
+// Between taking a delivery's entry and deleting its log, an erasure leaves it pending with no work.
+func TestACancellationLogsNothingOfAnEventThatIsBeingDeleted(t *testing.T) {
+	t.Parallel()
+	ctx, db := t.Context(), storetest.Postgres(t)
+	b := rig.New(t, bus.Config{Store: db.Open()})
+	b.Check(bus.Subscribe(ctx, b.Bus, "ledger", func(context.Context, bus.Message[rig.Note]) error { return nil }))
+	b.Start().Send(rig.Note{})
+	d := b.Await(bus.DeliveryQuery{Subscriber: "ledger", Status: bus.DeliverySucceeded}, 1)[0]
+	storetest.NewAdmin(t, b.Store()).Exec(`UPDATE hookbus_deliveries SET status = 'pending'`)
+
+	erasure, err := db.Connect().BeginTx(ctx, nil)
+	b.Check(err)
+	_, err = erasure.ExecContext(ctx, `DELETE FROM hookbus_deliveries; DELETE FROM hookbus_events`)
+	b.Check(err)
+	var pid int
+	b.Check(erasure.QueryRowContext(ctx, `SELECT pg_backend_pid()`).Scan(&pid))
+	cancelled := make(chan error, 1)
+	go func() { cancelled <- b.CancelDelivery(ctx, rig.Tenant, d.ID) }()
+	rig.Eventually(t, "the relay to wait for the erasure", func() bool {
+		return len(cancelled) > 0 || b.Count(fmt.Sprintf(`pg_stat_activity WHERE %d = ANY (pg_blocking_pids(pid))`, pid)) > 0
+	})
+	b.Check(erasure.Commit())
+	equal(t, "the cancellation has failed", <-cancelled != nil, true)
+	equal(t, "rows in the log", b.Count("hookbus_deliveries")+b.Count("hookbus_attempts"), 0)
 }

@@ -134,6 +134,7 @@ func (r *Round) cancel(e *entry, d record.Delivery) bool {
 	case d.Handled:
 		return false // Its handler has committed, and only the outcome is still to come.
 	case e == nil:
+		r.keep(d) // An erasure may have taken its entry, and be deleting the log that this writes to.
 		e = r.newEntry(d)
 		r.endCancelled(e, &record.Outcome{})
 	case e.Lease == 0:
