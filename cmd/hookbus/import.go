@@ -19,6 +19,8 @@ const (
 	maxList = 256 << 20
 	// importPart is how many endpoints go in one request.
 	importPart = 500
+	// importTurn is how many of a tenant's endpoints go before the next tenant's.
+	importTurn = 10
 )
 
 func (a *app) importCommand() *cobra.Command {
@@ -121,8 +123,7 @@ func (a *app) importRows(ctx context.Context, client *api.Client, rows []importf
 			good = append(good, row)
 		}
 	}
-	// The bus is fastest with a tenant's endpoints together.
-	slices.SortStableFunc(good, func(a, b importfile.Row) int { return cmp.Compare(a.Endpoint.Tenant, b.Endpoint.Tenant) })
+	good = inTurns(good)
 	working, done := a.term.Progress("importing"), 0
 	var failure error
 	for part := range slices.Chunk(good, importPart) {
@@ -151,6 +152,21 @@ func (a *app) importRows(ctx context.Context, client *api.Client, rows []importf
 		return errNo
 	}
 	return err
+}
+
+// inTurns has each request hold many tenants, since with a CheckChange a commit takes only one endpoint of each.
+func inTurns(rows []importfile.Row) []importfile.Row {
+	slices.SortStableFunc(rows, func(a, b importfile.Row) int { return cmp.Compare(a.Endpoint.Tenant, b.Endpoint.Tenant) })
+	var turns [][]importfile.Row
+	counts := make(map[string]int)
+	for _, row := range rows {
+		turn := counts[row.Endpoint.Tenant] / importTurn
+		if counts[row.Endpoint.Tenant]++; turn == len(turns) {
+			turns = append(turns, nil)
+		}
+		turns[turn] = append(turns[turn], row)
+	}
+	return slices.Concat(turns...)
 }
 
 func (r *importReport) add(row importfile.Row, result api.Imported) {

@@ -102,9 +102,10 @@ func TestAnImportPrintsNoSecretThatHasSlippedIntoAnotherColumn(t *testing.T) {
 func BenchmarkImport(b *testing.B) {
 	allow := func(context.Context, bus.Proposal) error { return nil }
 	for name, open := range map[string]func(testing.TB) storetest.Database{"postgres": storetest.Postgres, "sqlite": storetest.SQLite} {
-		b.Run(name+"/small", func(b *testing.B) { benchmarkImport(b, open(b), 20_000, nil) })
-		b.Run(name+"/large", func(b *testing.B) { benchmarkImport(b, open(b), 10, nil) })
-		b.Run(name+"/checked", func(b *testing.B) { benchmarkImport(b, open(b), 20_000, allow) })
+		for _, tenants := range []int{20_000, 100, 10} {
+			b.Run(fmt.Sprintf("%s/%d/plain", name, tenants), func(b *testing.B) { benchmarkImport(b, open(b), tenants, nil) })
+			b.Run(fmt.Sprintf("%s/%d/checked", name, tenants), func(b *testing.B) { benchmarkImport(b, open(b), tenants, allow) })
+		}
 	}
 }
 

@@ -53,7 +53,7 @@ func (s *Store) HeldEndpoints(ctx context.Context, limit int) ([]record.Endpoint
 
 // addEndpoint stores a new subscriber.
 func (s *Store) addEndpoint(ctx context.Context, tx sqldb.Tx, st State, e *record.Endpoint) error {
-	if all, err := standings(ctx, tx, []string{e.Tenant}); err != nil {
+	if all, err := countStandings(ctx, tx, []string{e.Tenant}); err != nil {
 		return err
 	} else if all[e.Tenant].Count >= MaxEndpoints {
 		return ErrTooManyEndpoints

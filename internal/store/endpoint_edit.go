@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
@@ -43,45 +42,6 @@ func (e *Edit) moves() bool { return e.New.URL != e.Old.URL && e.New.URL != "" }
 // names reports whether the edit takes a name that the endpoint did not have.
 func (e *Edit) names() bool { return e.New.Name != e.Old.Name && e.New.Name != "" }
 
-// Standing sums up a tenant's endpoints.
-type Standing struct {
-	// Count leaves out the deleted ones.
-	Count int
-	// revision differs after any change to them.
-	revision int64
-	holds    int
-}
-
-// Standings returns those of some tenants.
-func (s *Store) Standings(ctx context.Context, tenants ...string) (all map[string]Standing, err error) {
-	err = s.lookUp(ctx, func(tx sqldb.Tx) error {
-		all, err = standings(ctx, tx, tenants)
-		return err
-	})
-	return all, err
-}
-
-func standings(ctx context.Context, q sqldb.Querier, tenants []string) (map[string]Standing, error) {
-	all := make(map[string]Standing)
-	scan := func(row sqldb.Scanner) error {
-		var tenant string
-		var s Standing
-		err := row.Scan(&tenant, &s.revision, &s.Count, &s.holds)
-		all[tenant] = s
-		return err
-	}
-	for some := range slices.Chunk(slices.Compact(slices.Sorted(slices.Values(tenants))), listLength) {
-		var args sqldb.Args
-		err := q.Query(ctx, scan, `
-			SELECT tenant, max(revision), count(CASE WHEN status <> 'deleted' THEN 1 END), count(CASE WHEN hold <> '' THEN 1 END)
-			FROM hookbus_endpoints WHERE tenant IN `+args.List(some)+` GROUP BY tenant`, args...)
-		if err != nil {
-			return nil, err
-		}
-	}
-	return all, nil
-}
-
 // Save makes edits, of any tenants, in one commit with their history. It leaves out those that
 // cannot be made and sets their Err: [ErrStale], [ErrTooManyEndpoints], [ErrNameTaken], [record.ErrHeld],
 // [record.ErrUnreadable] or the lack of a master key. If it returns an error, none was made.
@@ -89,8 +49,9 @@ func standings(ctx context.Context, q sqldb.Querier, tenants []string) (map[stri
 // Every other edit waits for the commit, so keep it to a few hundred.
 func (s *Store) Save(ctx context.Context, edits ...*Edit) error {
 	var c commit
+	var before int64
 	err := s.exclusive(ctx, func(tx sqldb.Tx, st State) error {
-		c = commit{Store: s, tx: tx, state: st}
+		c, before = commit{Store: s, tx: tx, state: st}, st.Revision
 		if err := c.judge(ctx, edits); err != nil {
 			return err
 		}
@@ -102,6 +63,7 @@ func (s *Store) Save(ctx context.Context, edits ...*Edit) error {
 	for i, e := range c.taken {
 		e.New = *c.rows[i].Endpoint
 	}
+	s.counted.advance(before, c.state.Revision, c.taken)
 	s.edited()
 	return nil
 }
@@ -109,7 +71,11 @@ func (s *Store) Save(ctx context.Context, edits ...*Edit) error {
 // Rehearse sets each Err as [Store.Save] would, and writes nothing.
 func (s *Store) Rehearse(ctx context.Context, edits ...*Edit) error {
 	return s.db.Snapshot(ctx, func(tx sqldb.Tx) error {
-		return (&commit{Store: s, tx: tx, state: s.State(), readOnly: true}).judge(ctx, edits)
+		c := commit{Store: s, tx: tx, state: s.State(), readOnly: true}
+		if err := tx.Row(ctx, selectRevision).Scan(&c.state.Revision); err != nil {
+			return err
+		}
+		return c.judge(ctx, edits)
 	})
 }
 
@@ -168,7 +134,7 @@ func (c *commit) read(ctx context.Context, edits []*Edit) (err error) {
 	if c.named, err = c.namedIn(ctx, c.tx, names); err != nil {
 		return err
 	}
-	if c.standings, err = standings(ctx, c.tx, tenants); err != nil {
+	if c.standings, err = c.counted.standings(ctx, c.tx, c.state.Revision, tenants); err != nil {
 		return err
 	}
 	for tenant, standing := range c.standings {

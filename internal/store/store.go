@@ -141,6 +141,7 @@ type Store struct {
 	offered  watchers
 	seeds    seeds
 	kept     kept
+	counted  standingCache
 	queue    *queue.Queue
 	// state is the latest that was read.
 	state atomic.Pointer[State]
