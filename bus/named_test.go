@@ -161,3 +161,37 @@ func TestImportsThatRaceAddEachEndpointOnceWithinTheApplicationsRules(t *testing
 		})
 	}
 }
+
+func TestALargeTenantsCountAndHoldsFollowTheChangesOfEveryProcess(t *testing.T) {
+	t.Parallel()
+	storetest.Each(t, func(t *testing.T, db storetest.Database) {
+		var counted int
+		ctx, b := t.Context(), rig.New(t, bus.Config{Store: db.Open(), CheckChange: func(_ context.Context, p bus.Proposal) error {
+			counted = p.Count
+			return nil
+		}})
+		other := rig.New(t, bus.Config{Store: db.Open()})
+		var list []bus.Endpoint
+		for i := range 60 {
+			list = append(list, bus.Endpoint{Tenant: rig.Tenant, Name: fmt.Sprint(i), URL: fmt.Sprint(namedURL, i)})
+		}
+		imported, err := other.ImportEndpoints(ctx, list, bus.ImportOptions{})
+		b.Check(err)
+		add := func(url string, wantCount int, wantErr error) {
+			t.Helper()
+			if _, err := b.AddEndpoint(ctx, bus.Endpoint{Tenant: rig.Tenant, URL: url}); counted != wantCount || !errors.Is(err, wantErr) {
+				t.Fatalf("%d were counted, with %v; want %d, with %v", counted, err, wantCount, wantErr)
+			}
+		}
+		add(namedURL, 60, nil)
+		for i, by := range []*rig.Rig{b, other} {
+			b.Check(by.DeleteEndpoint(ctx, rig.Tenant, imported[10+i].ID))
+			b.Check(by.HoldEndpoint(ctx, rig.Tenant, imported[i].ID, "fraud"))
+			add(list[i].URL, 60, bus.ErrHeld)
+			b.Check(by.LiftHold(ctx, rig.Tenant, imported[i].ID))
+			add(list[i].URL, 60, nil)
+		}
+		b.Check(b.EraseTenant(ctx, rig.Tenant))
+		add(namedURL, 0, nil)
+	})
+}

@@ -204,18 +204,13 @@ func (a *app) printImport(r importReport) {
 	a.term.Printf("%s: %d added, %d updated, %d unchanged, %d left out.", lead, r.Added, r.Updated, r.Unchanged, r.LeftOut)
 }
 
-var (
-	quoted = regexp.MustCompile(`"(?:[^"\\]|\\.)*"`)
-	// harmless matches a quoted event type or pattern, and what is too short for a secret.
-	harmless = regexp.MustCompile(`^"(?:[A-Za-z_]+(?:\.[A-Za-z_*]+)+|.{0,11})"$`)
-)
+// quoted matches a quoted text. Its group is set for one that is the bus's own: a suggestion, or a pattern's syntax.
+var quoted = regexp.MustCompile(`(the nearest is "[^"]*"|"\.?\*")|"(?:[^"\\]|\\.)*"`)
 
-// withoutSecrets masks what the application's refusal quotes of a row. A secret may be in any of its cells, by a slip.
+// withoutSecrets masks all that the application's refusal quotes of a row. A secret may be in any of
+// its cells, by a slip, and may look like anything.
 func withoutSecrets(refusal string) string {
 	return quoted.ReplaceAllStringFunc(refusal, func(text string) string {
-		if harmless.MatchString(text) {
-			return text
-		}
-		return `"***"`
+		return cmp.Or(quoted.FindStringSubmatch(text)[1], `"***"`)
 	})
 }

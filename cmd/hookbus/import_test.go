@@ -16,6 +16,8 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/console"
+	"github.com/hookbus/hookbus/cmd/hookbus/internal/api"
+	"github.com/hookbus/hookbus/cmd/hookbus/internal/importfile"
 	"github.com/hookbus/hookbus/cmd/hookbus/internal/term"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
@@ -88,13 +90,30 @@ func TestAnImportPrintsNoSecretThatHasSlippedIntoAnotherColumn(t *testing.T) {
 	t.Parallel()
 	sh := shell{t: t, env: serveConsole(t, rig.New(t, bus.Config{Store: storetest.SQLite(t).Open()}))}
 	header := []string{"tenant", "name", "url", "secret", "format", "events", "retry", "version", "status", "headers", "filter", "rateLimit"}
-	lines := []string{strings.Join(header, ",")}
-	for column := 2; column < len(header); column++ {
-		row := []string{"t", fmt.Sprint(column), "https://a.localhost", secret, "standard", "", "", "", "", "", "", ""}
-		row[column] = secret + "!"
-		lines = append(lines, strings.Join(row, ","))
+	for slipped, telltale := range map[string]string{secret + "!": secret[6:16], "Hunter2": "unter2", "open.sesame": "sesame"} {
+		lines := []string{strings.Join(header, ",")}
+		for column := 2; column < len(header); column++ {
+			row := []string{"t", fmt.Sprint(column), "https://a.localhost", secret, "standard", "", "", "", "", "", "", ""}
+			row[column] = slipped
+			lines = append(lines, strings.Join(row, ","))
+		}
+		sh.piping(strings.Join(lines, "\n")).want(exitNo, "import", "-").says("10 left out").lacks(telltale, strings.ToLower(telltale))
 	}
-	sh.piping(strings.Join(lines, "\n")).want(exitNo, "import", "-").says("10 left out").lacks(secret[6:16], strings.ToLower(secret[6:16]))
+}
+
+func TestAnImportSendsTenantsInTurns(t *testing.T) {
+	t.Parallel()
+	var rows []importfile.Row
+	for _, tenant := range strings.Repeat("a", 25) + strings.Repeat("b", 12) + "c" {
+		rows = append(rows, importfile.Row{Endpoint: api.Import{Tenant: string(tenant)}})
+	}
+	var got strings.Builder
+	for _, row := range inTurns(rows) {
+		got.WriteString(row.Endpoint.Tenant)
+	}
+	if want := "aaaaaaaaaabbbbbbbbbbc" + "aaaaaaaaaabb" + "aaaaa"; got.String() != want {
+		t.Errorf("the order is %s, want %s", &got, want)
+	}
 }
 
 // BenchmarkImport imports 100,000 endpoints through the console of the leader of two replicas. Meanwhile
