@@ -83,7 +83,7 @@ type importer struct {
 	ImportOptions
 	wanted  []Endpoint
 	results []Imported
-	// waiting keeps a tenant's together, since a commit counts the endpoints of each of its tenants.
+	// waiting has them by tenant.
 	waiting [][]int
 	// found and standings are what has been read for the present batch.
 	found     map[store.Name]record.Endpoint
