@@ -106,7 +106,7 @@ type importReport struct {
 }
 
 type importNote struct {
-	Line    int               `json:"line"`
+	importfile.Place
 	Outcome bus.ImportOutcome `json:"outcome"`
 	ID      string            `json:"id,omitempty"`
 	Message string            `json:"message"`
@@ -146,7 +146,7 @@ func (a *app) importRows(ctx context.Context, client *api.Client, rows []importf
 	if working.End(); failure != nil && done == 0 {
 		return failure
 	}
-	slices.SortFunc(report.Rows, func(a, b importNote) int { return cmp.Compare(a.Line, b.Line) })
+	slices.SortFunc(report.Rows, func(a, b importNote) int { return cmp.Or(a.Line-b.Line, a.Item-b.Item) })
 	err := cmp.Or(failure, a.print(report, func() { a.printImport(report) }))
 	if err == nil && report.LeftOut > 0 {
 		return errNo
@@ -170,7 +170,7 @@ func inTurns(rows []importfile.Row) []importfile.Row {
 }
 
 func (r *importReport) add(row importfile.Row, result api.Imported) {
-	note := importNote{Line: row.Line, Outcome: bus.ImportOutcome(result.Outcome), ID: result.ID, Message: result.Error}
+	note := importNote{Place: row.At, Outcome: bus.ImportOutcome(result.Outcome), ID: result.ID, Message: result.Error}
 	switch fields := strings.Join(result.Fields, ", "); note.Outcome {
 	case bus.ImportAdded:
 		r.Added++
@@ -195,7 +195,7 @@ func (r *importReport) add(row importfile.Row, result api.Imported) {
 
 func (a *app) printImport(r importReport) {
 	for _, note := range r.Rows {
-		a.term.Printf("line %d: %s", note.Line, note.Message)
+		a.term.Printf("%v: %s", note.Place, note.Message)
 	}
 	lead := "Imported"
 	if r.DryRun {

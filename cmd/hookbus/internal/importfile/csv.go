@@ -1,8 +1,10 @@
 package importfile
 
 import (
+	"cmp"
 	"encoding/csv"
 	"errors"
+	"fmt"
 	"io"
 	"regexp"
 	"slices"
@@ -22,8 +24,10 @@ func readCSV(text string, l layout) (t table, _ error) {
 		return t, errors.New(`it has no header (begin it with a line such as "tenant,name,url,secret", or say which heading is which field with --column)`)
 	}
 	records := split(rest, line, separator)
+	width := widthOf(records)
 	for i, rec := range records {
 		cut := i == len(records)-1 && len(rec.cells) < len(t.headings) && !strings.HasSuffix(text, "\n")
+		shifted := len(rec.cells) > width && slices.ContainsFunc(rec.cells, hasURL)
 		for len(rec.cells) > 0 && rec.cells[len(rec.cells)-1] == "" {
 			rec.cells = rec.cells[:len(rec.cells)-1]
 		}
@@ -34,16 +38,32 @@ func readCSV(text string, l layout) (t table, _ error) {
 			t.headings = rec.cells
 			continue
 		case rec.err != nil:
-		case len(rec.cells) == 0 || slices.Equal(rec.cells, t.headings): // Exports get joined.
+		case strings.Trim(strings.Join(rec.cells, ""), "-=+:") == "": // It is empty, or a rule.
 			continue
+		case slices.Equal(rec.cells, t.headings): // Exports get joined.
+			continue
+		case l.isHeader(rec.cells) && !slices.ContainsFunc(rec.cells, hasURL):
+			return t, fmt.Errorf("line %d is another header, which differs from the first (import each part by itself)", rec.Line)
 		case cut && slices.ContainsFunc(rec.cells, hasURL):
 			rec.err = errors.New("the file ends in the middle of it (if the row is whole, end it with a line break)")
-		case len(rec.cells) > len(t.headings):
+		case shifted, len(rec.cells) > len(t.headings):
 			rec.err = errors.New("it has more cells than the header (put a cell that has the separator in double quotes)")
 		}
 		t.records = append(t.records, rec)
 	}
 	return t, nil
+}
+
+// widthOf returns how many cells a row may have, empty ones included: as many as the header, unless
+// a writer has ended every row with more separators. In a wider row, one has split a cell.
+func widthOf(records []record) (width int) {
+	header := len(records[0].cells)
+	for _, rec := range records[1:] {
+		if n := len(rec.cells); n >= header && slices.ContainsFunc(rec.cells, hasURL) {
+			width = min(n, cmp.Or(width, n))
+		}
+	}
+	return max(width, header)
 }
 
 // findHeader returns the text from the first line that has headings for the URL and another field.
@@ -80,14 +100,14 @@ func split(text string, line int, separator rune) (records []record) {
 				own, text, _ = strings.Cut(text, "\n")
 			}
 			line += fault.StartLine
-			rec.line, r = line-1, newCSV(text, separator, false)
+			rec.Line, r = line-1, newCSV(text, separator, false)
 			// Few writers quote a cell only for a quote inside it.
 			if cells, _ = newCSV(own, separator, true).Read(); !errors.Is(err, csv.ErrBareQuote) || fault.Line != fault.StartLine {
 				rec.err = errors.New(`a quoted cell does not end where it should (write a quote inside one as "")`)
 			}
 		} else {
 			start, _ := r.FieldPos(0)
-			rec.line = line + start - 1
+			rec.Line = line + start - 1
 		}
 		for _, cell := range cells {
 			rec.cells = append(rec.cells, plain(cell))

@@ -40,10 +40,24 @@ type List struct {
 	Warnings []string
 }
 
+// A Place is where a row begins.
+type Place struct {
+	// Line counts from 1.
+	Line int `json:"line"`
+	// Item counts the rows of a line from 1, if it has several, as in JSON without line breaks.
+	Item int `json:"item,omitempty"`
+}
+
+func (p Place) String() string {
+	if p.Item == 0 {
+		return fmt.Sprintf("line %d", p.Line)
+	}
+	return fmt.Sprintf("line %d, item %d", p.Line, p.Item)
+}
+
 // A Row is an endpoint, or why it is none.
 type Row struct {
-	// Line is where it begins, from 1.
-	Line     int
+	At       Place
 	Endpoint api.Import
 	Err      error
 }
@@ -56,7 +70,7 @@ type table struct {
 
 // record has a cell for each heading, or fewer.
 type record struct {
-	line  int
+	Place
 	cells []string
 	err   error
 }
@@ -89,14 +103,14 @@ func Read(file []byte, o Options) (list List, err error) {
 	if guessed {
 		list.Warnings = append(list.Warnings, "the file is not in UTF-8, so its descriptions are read as Windows-1252")
 	}
-	var passed []int
+	var passed []Place
 	for _, rec := range t.records {
-		row := Row{Line: rec.line, Err: rec.err}
+		row := Row{At: rec.Place, Err: rec.err}
 		if row.Err == nil {
 			row.Endpoint, row.Err = r.endpoint(rec.cells)
 		}
 		if errors.Is(row.Err, errNoEndpoint) {
-			passed = append(passed, row.Line)
+			passed = append(passed, row.At)
 		} else {
 			list.Rows = append(list.Rows, row)
 		}
@@ -125,7 +139,7 @@ func decode(file []byte) (text string, guessed bool) {
 func (l *List) dropRepeats() {
 	first := make(map[[2]string]int, len(l.Rows))
 	kept := l.Rows[:0]
-	var dropped []int
+	var dropped []Place
 	for _, row := range l.Rows {
 		key := [2]string{row.Endpoint.Tenant, row.Endpoint.Name}
 		switch i, seen := first[key]; {
@@ -133,11 +147,11 @@ func (l *List) dropRepeats() {
 		case !seen:
 			first[key] = len(kept)
 		case reflect.DeepEqual(kept[i].Endpoint, row.Endpoint):
-			dropped = append(dropped, row.Line)
+			dropped = append(dropped, row.At)
 			continue
 		default:
-			const clash = "line %d has the same tenant and name, and differs (give each endpoint a name of its own)"
-			kept[i].Err, row.Err = fmt.Errorf(clash, row.Line), fmt.Errorf(clash, kept[i].Line)
+			const clash = "%v has the same tenant and name, and differs (give each endpoint a name of its own)"
+			kept[i].Err, row.Err = fmt.Errorf(clash, row.At), fmt.Errorf(clash, kept[i].At)
 		}
 		kept = append(kept, row)
 	}
@@ -157,12 +171,12 @@ func (l *List) refuseSurplus() {
 	}
 }
 
-func (l *List) warnOf(why string, lines []int) {
+func (l *List) warnOf(why string, places []Place) {
 	const shown = 10
-	for _, line := range lines[:min(len(lines), shown)] {
-		l.Warnings = append(l.Warnings, fmt.Sprintf("line %d is passed over, since it %s", line, why))
+	for _, at := range places[:min(len(places), shown)] {
+		l.Warnings = append(l.Warnings, fmt.Sprintf("%v is passed over, since it %s", at, why))
 	}
-	if len(lines) > shown {
-		l.Warnings = append(l.Warnings, fmt.Sprintf("and so are %d more", len(lines)-shown))
+	if len(places) > shown {
+		l.Warnings = append(l.Warnings, fmt.Sprintf("and so are %d more", len(places)-shown))
 	}
 }

@@ -42,7 +42,7 @@ func read(t *testing.T, file string, o importfile.Options) (endpoints []api.Impo
 	}
 	for _, row := range list.Rows {
 		if row.Err != nil {
-			notes = append(notes, fmt.Sprintf("%d: %v", row.Line, row.Err))
+			notes = append(notes, fmt.Sprintf("%d: %v", row.At.Line, row.Err))
 		} else {
 			endpoints = append(endpoints, row.Endpoint)
 		}
@@ -90,6 +90,8 @@ func TestAListReadsTheSameHoweverItWasSaved(t *testing.T) {
 		"other headings":  edit(head, `Customer ID,id,"Endpoint`+"\n"+`URL",Signing secret (live),FORMAT,event_types,Label,Rate limit,Enabled`, "active", "TRUE", "disabled", "0"),
 		"a spreadsheet's": edit("00417", `="00417"`, "+8Zk", "'+8Zk", "1500", "1.50E+03", ",20,", ",20.0,", "orders", "orders\u00a0"),
 		"a database's":    edit(`"payment.confirmed,payment.failed"`, `"{payment.confirmed,payment.failed}"`, ",,", ",NULL,"),
+		"ends of rows":    head + strings.ReplaceAll(csv[len(head):], "\n", ",\n")[1:],
+		"Markdown":        strings.Replace(separated("|"), "\n", "\n---|:--|---|---\n", 1),
 		"JSON":            array,
 		"a page of JSON":  `{"total": 3, "url": "/v1/endpoints", "data": ` + array + `}`,
 		"JSON lines":      strings.NewReplacer("},\n", "}\n", "[\n", "", "\n]", "").Replace(array),
@@ -117,6 +119,9 @@ func TestABadRowIsNamedAndSpoilsNoOther(t *testing.T) {
 		{"", "t,bad,https://b.example,whsec_****LaSw", "secret looks masked"},
 		{"", "t,bad,https://b.example,whsec_\xe9", "secret has a character of an unknown encoding"},
 		{"", "t,bad,https://b.example,9f86d081884c7d65", "format is missing"},
+		{"", "None,bad,https://b.example," + secret, "tenant is a word for no value"},
+		{"agentId", start + "nan", "agentId is a word for no value"},
+		{"", "t," + secret + ",https://b.example,orders", "name looks like a secret"},
 		{"events", start + "{}", "events is an empty list"},
 		{"rateLimit", start + "1.000", "rateLimit must be a whole number"},
 		{"status", start + secret, "status must be"},
@@ -149,8 +154,14 @@ func TestWhatIsInDoubtIsSaid(t *testing.T) {
 		object + "}\n" + object + ",}":           "error: it is not valid JSON: unexpected '}' at line 2",
 		"// Export\n[" + object + "}]":           "JSON has no comments",
 		"[\n" + object + "},\n\n7]":              "4: it is not an object",
-		object + `, "name": "m"}`:                "1: it has a member twice",
-		`{"a": [{}], "b": [{}]}`:                 "error: it has several lists",
+		header + ",Tenant ID\n" + good:           `error: the columns "tenant" and "Tenant ID" both give the tenant`,
+		header + ",livemode\n" + good:            "may tell test endpoints from live ones",
+		header + ",agent_ref\n" + good:           "may be about the agentId",
+		header + "\n" + good + "\nname,tenant,url,secret\n" + good:           "error: line 3 is another header",
+		header + ",events,label\n" + good + ",a.b,a.c,\n" + good + ",a.b,\n": "2: it has more cells",
+		"[" + object + "}," + object + "}]":                                  "line 1, item 2 is passed over",
+		object + `, "name": "m"}`:                                            "1: it has a member twice",
+		`{"a": [{}], "b": [{}]}`:                                             "error: it has several lists",
 	} {
 		if _, told := read(t, file, importfile.Options{}); !strings.Contains(told, want) {
 			t.Errorf("%q gives %q, want %q", file, told, want)
@@ -185,10 +196,10 @@ func FuzzRead(f *testing.F) {
 		list, _ := importfile.Read([]byte(file), importfile.Options{})
 		last := 1
 		for _, row := range list.Rows {
-			if ep := row.Endpoint; row.Line < last || row.Err == nil && (ep.Tenant == "" || ep.Name == "" || ep.URL == "" || ep.Secret == "") {
+			if ep := row.Endpoint; row.At.Line < last || row.Err == nil && (ep.Tenant == "" || ep.Name == "" || ep.URL == "" || ep.Secret == "") {
 				t.Errorf("after line %d comes %+v", last, row)
 			}
-			last = row.Line
+			last = row.At.Line
 		}
 	})
 }

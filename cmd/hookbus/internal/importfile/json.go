@@ -98,7 +98,12 @@ type jsonReader struct {
 // add makes a record of an object. A value that is no string stays JSON, as it would be in a cell.
 func (j *jsonReader) add(it item) {
 	j.at, j.line = it.at, j.line+strings.Count(j.text[j.at:it.at], "\n")
-	rec := record{line: j.line}
+	rec := record{Place: Place{Line: j.line}}
+	if n := len(j.records); n > 0 && j.records[n-1].Line == j.line {
+		previous := &j.records[n-1]
+		previous.Item = max(previous.Item, 1)
+		rec.Item = previous.Item + 1
+	}
 	if it.value[0] != '{' {
 		rec.err = errors.New("it is not an object")
 		j.records = append(j.records, rec)

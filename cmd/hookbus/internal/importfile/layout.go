@@ -66,9 +66,14 @@ var hints = map[field][]string{
 	statusField:  {"status", "active", "enabled", "disabled", "paused", "suspended"},
 	deletedField: {"deleted", "archived", "removed"},
 	headersField: {"header", "auth", "password", "token", "cert", "tls"},
-	filterField:  {"filter"},
+	filterField:  {"filter", "channel"},
+	agentField:   {"agent"},
 	secretField:  {"secret"},
+	formatField:  {"signature", "scheme"},
 }
+
+// modeHeadings are those of a column by which a list mixes what belongs to two buses.
+var modeHeadings = []string{"mode", "livemode", "testmode", "live", "islive", "test", "istest", "sandbox", "issandbox", "env", "environment"}
 
 // fold leaves a heading's letters and digits, in lower case, up to any remark in parentheses.
 func fold(heading string) string {
@@ -161,9 +166,11 @@ func (l layout) match(headings []string) (warnings []string, _ error) {
 	for i, heading := range headings {
 		switch f, claim := l.fieldOf(heading); {
 		case f != "" && l.columns[f] == i, f == "" && claim > 0, fold(heading) == "":
-		// Of two columns about the status, either may be the one that stops an endpoint.
-		case f != "" && (claim == claims[f] || f == statusField && claims[f] < 3):
+		// Of "Tenant" and "Tenant ID", either may be the right one. Only for a label does it not matter.
+		case f != "" && (claim == claims[f] || f != nameField && f != descriptionField && claims[f] < 3):
 			return nil, fmt.Errorf("the columns %.40q and %.40q both give the %s (ignore one, as in --column '%.40[2]s=')", headings[l.columns[f]], heading, f)
+		case slices.Contains(modeHeadings, fold(heading)):
+			return nil, fmt.Errorf("the column %.40q may tell test endpoints from live ones, and all go to one bus (keep only its rows, and give --column '%.40[1]s=')", heading)
 		case f == "" && l.resembled(heading) != "":
 			return nil, fmt.Errorf("the column %.40q is unknown, and may be about the %s (give --column '%.40[1]s=%[2]s', or --column '%.40[1]s=' to ignore it)", heading, l.resembled(heading))
 		default:

@@ -78,13 +78,19 @@ func (r reader) checkWhole(ep api.Import) error {
 
 // checkFormatKnown refuses to take a secret for Standard Webhooks' just because it reads as base64, as any in hex does.
 func checkFormatKnown(ep api.Import) error {
-	if ep.Format == "" && ep.Secret != "" && !strings.HasPrefix(ep.Secret, "whsec_") && !strings.HasPrefix(ep.Secret, "whsk_") {
+	if ep.Format == "" && ep.Secret != "" && !hasSecretPrefix(ep.Secret) {
 		return errors.New("format is missing, and the secret does not begin with whsec_ (say how the receiver verifies, in a column or with --set format=NAME)")
 	}
 	return nil
 }
 
+func hasSecretPrefix(text string) bool {
+	return strings.HasPrefix(text, "whsec_") || strings.HasPrefix(text, "whsk_")
+}
+
 var (
+	// nothing matches what a script or a person writes for an empty cell.
+	nothing = regexp.MustCompile(`(?i)^(?:none|nan|null|<?nil>?|undefined|n/a|<na>|-)$`)
 	// mangled matches what a spreadsheet makes of a long number, a whole one, or a text that begins like a formula.
 	mangled = regexp.MustCompile(`^(?:\d(?:[.,]\d+)?[Ee]\+\d+|\d+[.,]0+|#[A-Z/0]+[?!]|#N/A|#{3,}|Err:\d+)$`)
 	// hidden matches a secret as a dashboard shows it.
@@ -102,6 +108,10 @@ func (r reader) checkIntact(cells []string) error {
 			return fmt.Errorf("%s has a character of an unknown encoding (export it again, in UTF-8)", f)
 		case f == secretField && hidden.MatchString(text):
 			return errors.New("secret looks masked or cut short (export the secret itself)")
+		case (f == tenantField || f == agentField) && nothing.MatchString(text):
+			return fmt.Errorf("%s is a word for no value, such as None or N/A (fill the cell in, or empty it)", f)
+		case (f == tenantField || f == nameField || f == agentField) && hasSecretPrefix(text):
+			return fmt.Errorf("%s looks like a secret, and would be stored and shown in the clear (check the order of the cells)", f)
 		case f != headersField && f != filterField && (strings.HasPrefix(text, "{") || strings.HasPrefix(text, "[")) && json.Valid([]byte(text)):
 			return fmt.Errorf("%s is a list or an object, and must be one text", f)
 		}
