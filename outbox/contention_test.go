@@ -1,6 +1,7 @@
 package outbox_test
 
 import (
+	"context"
 	"database/sql"
 	"path/filepath"
 	"testing"
@@ -15,7 +16,8 @@ import (
 
 // holdKey publishes under the key "k" in a transaction that commits a little later.
 func holdKey(t *testing.T, b *rig.Rig) (id string) {
-	tx, err := b.Store().DB().BeginTx(t.Context(), nil)
+	// The test can end before the commit's answer is read.
+	tx, err := b.Store().DB().BeginTx(context.WithoutCancel(t.Context()), nil)
 	check(t, err)
 	id, err = b.PublishTx(t.Context(), tx, rig.Tenant, rig.Note{}, bus.IdempotencyKey("k"))
 	check(t, err)
