@@ -3,7 +3,6 @@ package store
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -69,26 +68,19 @@ func (e *erasure) eachEvent(ctx context.Context, q history.EventQuery, change fu
 
 // whenIdle ends the events' pending work, and then runs change until that reports no more to do.
 // Change begins with none of them pending, and returns [errRevived] if it finds that one has become so.
-func (e *erasure) whenIdle(ctx context.Context, ids []string, change func(sqldb.Tx) (more bool, err error)) error {
-	for more := true; more; {
+func (e *erasure) whenIdle(ctx context.Context, ids []string, change func(sqldb.Tx) (more bool, err error)) (err error) {
+	for more := true; more && err == nil; {
 		if err := e.endWork(ctx, ids); err != nil {
 			return err
 		}
-		started := time.Now()
-		err := e.exclusive(ctx, func(tx sqldb.Tx, _ State) (err error) {
-			if err = requireIdle(ctx, tx, ids, e.pending); err == nil {
-				more, err = change(tx)
+		more, err = e.commitAndRest(ctx, func(tx sqldb.Tx) (bool, error) {
+			if err := requireIdle(ctx, tx, ids, e.pending); err != nil {
+				return false, err
 			}
-			return err
+			return change(tx)
 		})
-		if errors.Is(err, errRevived) {
-			more = true
-		} else if err != nil {
-			return err
-		}
-		rest(ctx, started)
 	}
-	return nil
+	return err
 }
 
 // These find the pending work of the events in a list. PostgreSQL's index of the intake by tenant

@@ -61,7 +61,7 @@ func (s *Store) eachPage(ctx context.Context, stretch page, each func(page) erro
 	return nil
 }
 
-func (s *Store) sweep(ctx context.Context, p page, w sweep) error {
+func (s *Store) sweep(ctx context.Context, p page, w sweep) (err error) {
 	var args sqldb.Args
 	chosen := p.events(&args) + ` AND ` + w.condition(&args)
 	// Most pages may have nothing to change, and looking takes no lock.
@@ -69,23 +69,32 @@ func (s *Store) sweep(ctx context.Context, p page, w sweep) error {
 	if err := s.db.Row(ctx, `SELECT count(*) > 0 FROM `+chosen, args...).Scan(&more); err != nil {
 		return fmt.Errorf("look through a page of events: %w", err)
 	}
-	for more {
-		started := time.Now()
-		err := s.exclusive(ctx, func(tx sqldb.Tx, _ State) error {
+	for more && err == nil {
+		more, err = s.commitAndRest(ctx, func(tx sqldb.Tx) (bool, error) {
 			ids, err := sqldb.Select(ctx, tx, sqldb.ScanValue[string], `SELECT id FROM `+chosen, args...)
-			if more = false; err == nil && len(ids) > 0 {
-				more, err = w.change(ctx, tx, ids)
+			if err != nil || len(ids) == 0 {
+				return false, err
 			}
-			return err
+			return w.change(ctx, tx, ids)
 		})
-		if errors.Is(err, errRevived) {
-			more = true
-		} else if err != nil {
-			return err
-		}
-		rest(ctx, started)
 	}
-	return nil
+	return err
+}
+
+// commitAndRest makes one part of a large change. After [errRevived] the part is still to do.
+func (s *Store) commitAndRest(ctx context.Context, part func(sqldb.Tx) (more bool, err error)) (more bool, err error) {
+	started := time.Now()
+	err = s.exclusive(ctx, func(tx sqldb.Tx, _ State) (err error) {
+		more, err = part(tx)
+		return err
+	})
+	if errors.Is(err, errRevived) {
+		more = true
+	} else if err != nil {
+		return false, err
+	}
+	rest(ctx, started)
+	return more, nil
 }
 
 // deleteEvents deletes events that have nothing pending, with their part of the log. If that part
