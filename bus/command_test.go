@@ -284,3 +284,18 @@ func TestAnErasureTakesAnAttemptThatIsLoggedJustBeforeItsDeliveryGoes(t *testing
 		equal(t, "attempts", b.Count("hookbus_attempts"), 0)
 	})
 }
+
+// Nothing polls a store in memory, so a relay that has found a stand-in leading has to be woken.
+func TestARelayThatStartsDuringACallTakesOverAfterIt(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, w world) {
+		b := rig.Start(t, w.config)
+		b.Add(bus.Endpoint{URL: w.rx.URL})
+		d := b.AwaitEvent(b.Send(rig.Note{}), bus.DeliverySucceeded)
+		for range 50 {
+			b.Stop()
+			b.Check(b.Start().Replay(t.Context(), rig.Tenant, d.ID))
+			b.Settle()
+		}
+		equal(t, "attempts", len(b.AwaitEvent(d.EventID, bus.DeliverySucceeded).Attempts), 51)
+	})
+}

@@ -20,6 +20,7 @@ func NewStandIn(s *store.Store, lost LossFunc) queue.StandIn {
 	si := &standIn{store: s, lost: lost, holder: queue.NewHolder(), started: time.Now()}
 	turns := make(sqldb.Turns, 1)
 	return func(ctx context.Context, c record.Command) error {
+		defer s.Queue().Wake() // In a private store, a relay that has found the lead taken waits for this.
 		return turns.Do(ctx, func() error { return si.apply(ctx, c) })
 	}
 }
