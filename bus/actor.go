@@ -37,7 +37,9 @@ func WithActor(ctx context.Context, actor Actor) context.Context {
 	return context.WithValue(ctx, actorKey{}, actor)
 }
 
-func actorOf(ctx context.Context) record.Actor {
+func actorOf(r record.Actor) Actor { return Actor{Kind: ActorKind(r.Kind), ID: r.ID, Name: r.Name} }
+
+func actorIn(ctx context.Context) record.Actor {
 	actor, _ := ctx.Value(actorKey{}).(Actor)
 	cut := func(text string) string { return strings.ToValidUTF8(text[:min(len(text), maxNameLength)], "") }
 	return record.Actor{Kind: cut(string(cmp.Or(actor.Kind, ActorApplication))), ID: cut(actor.ID), Name: cut(actor.Name)}

@@ -105,7 +105,7 @@ func (b *Bus) Changes(ctx context.Context, q ChangeQuery) (page ChangePage, err 
 func changeOf(r record.Change) Change {
 	c := Change{
 		ID: r.ID, Tenant: r.Tenant, EndpointID: r.Endpoint.String(), At: r.At.UTC(), Kind: ChangeKind(r.Kind),
-		Actor: Actor{ActorKind(r.Actor.Kind), r.Actor.ID, r.Actor.Name}, Fields: make(map[string]FieldChange, len(r.Fields)),
+		Actor: actorOf(r.Actor), Fields: make(map[string]FieldChange, len(r.Fields)),
 	}
 	for name, f := range r.Fields {
 		c.Fields[name] = FieldChange{slices.Clone(f.Old), slices.Clone(f.New)}

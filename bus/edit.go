@@ -72,7 +72,7 @@ func (b *Bus) propose(ctx context.Context, edit *store.Edit) error {
 func (b *Bus) changeIn(ctx context.Context, edit *store.Edit) record.Change {
 	old, wanted := edit.Old, edit.New
 	old.Version, wanted.Version = b.versions.Name(old.Version), b.versions.Name(wanted.Version)
-	return record.ChangeOf(&old, &wanted, actorOf(ctx))
+	return record.ChangeOf(&old, &wanted, actorIn(ctx))
 }
 
 // update saves what change makes of one of a tenant's endpoints.

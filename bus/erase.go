@@ -62,7 +62,7 @@ func (b *Bus) Erase(ctx context.Context, r ErasureRequest) (Erasure, error) {
 	if err := r.check(); err != nil {
 		return Erasure{}, err
 	}
-	asked := record.Erasure{Tenant: r.Tenant, EventID: r.EventID, Subject: r.Subject, Reference: r.Reference, Actor: actorOf(ctx)}
+	asked := record.Erasure{Tenant: r.Tenant, EventID: r.EventID, Subject: r.Subject, Reference: r.Reference, Actor: actorIn(ctx)}
 	done, err := b.commander.Erase(ctx, asked, events.DeliveryFailed{}.EventType())
 	if err != nil {
 		return Erasure{}, fmt.Errorf("erase %s: %w", cmp.Or(r.EventID, "a subject"), err)
@@ -87,7 +87,7 @@ func (r ErasureRequest) check() error {
 func erasureOf(r record.Erasure) Erasure {
 	return Erasure{
 		ID: r.ID, Tenant: r.Tenant, EventID: r.EventID, Reference: r.Reference,
-		Actor:  Actor{Kind: ActorKind(r.Actor.Kind), ID: r.Actor.ID, Name: r.Actor.Name},
+		Actor:  actorOf(r.Actor),
 		Events: r.Events, Alerts: r.Alerts, BeganAt: r.BeganAt.UTC(), EndedAt: r.EndedAt.UTC(),
 	}
 }

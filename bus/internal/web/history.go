@@ -77,9 +77,6 @@ func valueText(value json.RawMessage) string {
 	if text, ok := decoded.(string); ok {
 		return text
 	}
-	var text strings.Builder
-	encoder := json.NewEncoder(&text)
-	encoder.SetEscapeHTML(false)
-	_ = encoder.Encode(decoded) // It is from JSON.
-	return strings.TrimSpace(text.String())
+	text, _ := encodeJSON(decoded) // It is from JSON.
+	return strings.TrimSpace(string(text))
 }
