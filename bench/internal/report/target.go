@@ -81,10 +81,9 @@ func (r Results) ownTargets() []target {
 	sqlite := func(s trial.Series) float64 { return r.of(s, contender.HookbusSQLite).median(rate) / r.ours(s, rate) }
 	relative := func(m metric, s, base trial.Series) float64 { return r.ours(s, m) / r.ours(base, m) }
 	peak := func(s trial.Series) float64 { return highest(r.of(s, contender.Hookbus).values(megabytes)...) }
-	return measured([]target{
+	return measured(append([]target{
 		{"snapshot", "p50 under one, over calm", relative(p50, trial.Snapshot, trial.Snapshot.Calm()), atMost, 1.5, "×"},
 		{"snapshot", "the same in production", relative(p50, trial.ProductionSnapshot, trial.ProductionSnapshot.Calm()), atMost, 1.5, "×"},
-		{"pruning", "events pruned for each that arrives", r.ours(trial.Pruning, prunedPerEvent), atLeast, 1, "×"},
 		{"scheduled", "rate in production with them, over without", relative(rate, trial.Production.Scheduled(), trial.Production), atLeast, 0.95, "×"},
 		{"scheduled", "from its time to its arrival, the median", r.ours(trial.Production.Scheduled(), typicalLateness), under, 1000, " ms"},
 		{"scheduled", "the same, the slowest of all runs", highest(r.of(trial.Production.Scheduled(), contender.Hookbus).values(worstLateness)...), under, 1000, " ms"},
@@ -111,7 +110,7 @@ func (r Results) ownTargets() []target {
 		{"backlog", "memory beside one that hangs", peak(trial.BacklogHanging), under, 150, " MB"},
 		{"backlog", "rate beside one that refuses, over calm", relative(rate, trial.BacklogRefusing, trial.Backlog.Calm()), atLeast, 0.8, "×"},
 		{"backlog", "memory beside one that refuses", peak(trial.BacklogRefusing), under, 150, " MB"},
-	})
+	}, r.strainTargets()...))
 }
 
 func (r Results) ours(s trial.Series, m metric) float64 { return r.of(s, contender.Hookbus).median(m) }

@@ -141,8 +141,6 @@ func Scenarios(size Size) []Scenario {
 
 	snapshot := production(ProductionSnapshot, 1000, 10*size.Paced, contender.Hookbus)
 	snapshot.Snapshot, snapshot.Once = size.Snapshot, true
-	pruning := production(Pruning, 0, size.Singles, contender.Hookbus)
-	pruning.Retention, pruning.Once = time.Second, true
 
 	return slices.Concat(Comparisons(size), Forwarding(size), pulling(size), []Scenario{
 		{Name: Endpoints, Contenders: alone, Load: batched, Events: size.Events, Shape: contender.Shape{Endpoints: 1000}},
@@ -163,11 +161,10 @@ func Scenarios(size Size) []Scenario {
 			Name: Backlog, Contenders: alone, Load: batched, Events: size.Events, Once: true,
 			BrokenEndpoints: 1, Stuck: size.Backlog, Runs: size.Runs,
 		},
-		pruning,
 		{
 			Name: Snapshot, Contenders: []contender.Name{contender.River, contender.Watermill, contender.Hookbus},
 			Load: Load{Tx: true, Pace: 1000}, Events: 10 * size.Paced, Snapshot: size.Snapshot, Once: true,
 		},
 		snapshot,
-	})
+	}, strains(size))
 }
