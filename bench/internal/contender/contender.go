@@ -97,6 +97,8 @@ type Shape struct {
 	Retention time.Duration
 	// Pull, if set, has the receiver pull from hookbus's one endpoint.
 	Pull Through
+	// Untuned leaves River's pacing at its defaults.
+	Untuned bool
 }
 
 func (c Config) endpoints() int { return max(c.Endpoints, 1) }
@@ -141,6 +143,7 @@ func openPool(ctx context.Context, config Config) (*pgxpool.Pool, error) {
 	// A full pool from the start, so that nobody is timed while connecting.
 	pool.MinConns, pool.MaxConns = PoolSize, PoolSize
 	pool.ConnConfig.RuntimeParams["search_path"] = config.Schema
+	pool.ConnConfig.BuildFrontend = countingFrontend
 	if config.workMem != "" {
 		pool.ConnConfig.RuntimeParams["work_mem"] = config.workMem
 	}

@@ -101,12 +101,10 @@ func KeepWaiting(ctx context.Context, sender Sender, n int) (stop func() error, 
 	}, nil
 }
 
-// PoolUse returns how often the replicas have taken a connection from their pools, which they do
-// for each transaction, and how many they hold now.
-func PoolUse(sender Sender) (taken, held int) {
+// ConnectionsHeld returns how many hookbus's replicas have taken from their pools.
+func ConnectionsHeld(sender Sender) (held int) {
 	for _, b := range replicasOf(sender) {
-		stat := b.backend.pool.Stat()
-		taken, held = taken+int(stat.AcquireCount()), held+int(stat.AcquiredConns())
+		held += int(b.backend.pool.Stat().AcquiredConns())
 	}
-	return taken, held
+	return held
 }

@@ -25,11 +25,15 @@ type riverSender struct {
 // riverQueue replaces River's defaults, which would hold it to a small part of its
 // speed. River announces at most one insert for each cooldown, so the poll is short
 // too: a job that went unannounced would otherwise wait for up to a second.
-func riverQueue(forLatency bool) (workers int, cooldown, poll time.Duration) {
-	if forLatency {
+func riverQueue(config Config) (workers int, cooldown, poll time.Duration) {
+	switch {
+	case config.Untuned:
+		return 256, river.FetchCooldownDefault, river.FetchPollIntervalDefault
+	case config.ForLatency:
 		return 256, time.Millisecond, 10 * time.Millisecond
+	default:
+		return 2000, 20 * time.Millisecond, 20 * time.Millisecond
 	}
-	return 2000, 20 * time.Millisecond, 20 * time.Millisecond
 }
 
 func startRiver(ctx context.Context, config Config) (Sender, error) {
@@ -59,7 +63,7 @@ func startRiver(ctx context.Context, config Config) (Sender, error) {
 		}
 		return poster.post(ctx, strconv.FormatInt(job.ID, 10), payload)
 	}))
-	maxWorkers, cooldown, poll := riverQueue(config.ForLatency)
+	maxWorkers, cooldown, poll := riverQueue(config)
 	client, err := river.NewClient(driver, &river.Config{
 		Queues:            map[string]river.QueueConfig{river.QueueDefault: {MaxWorkers: maxWorkers}},
 		FetchCooldown:     cooldown,

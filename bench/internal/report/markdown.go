@@ -13,20 +13,22 @@ import (
 func (r Results) Markdown() string {
 	throughput := newTable("Throughput", "Contender", "Runs × events", "Events/s", "Range", "CPU µs/event",
 		"Database µs", "WAL KB", "Disk KB", "Peak MB", "Connections", "Duplicates")
-	latency := newTable("Latency", "Contender", "Runs × events", "Events/s", "p50 ms", "p95 ms", "p99 ms", "Range of p99", "Peak MB", "Duplicates")
+	latency := newTable("Latency", "Contender", "Runs × events", "Events/s", "p50 ms", "p95 ms", "p99 ms", "Range of p99", "Transactions/s", "Peak MB", "Duplicates")
 	waiting := newTable("Waiting", "Contender", "Transactions/s", "Connections in use", "At most", "Database % of a core")
 	for _, series := range r.series() {
 		for _, name := range contender.Names() {
 			runs := r.of(series, name)
 			switch {
 			case len(runs) == 0 || series == trial.Idle:
-			case runs[0].Pools.Transactions > 0:
+			case series == trial.Resting:
+				waiting.add(string(series), string(name), decimal(runs.median(transactions)), "", "", "")
+			case runs[0].Events == 0:
 				waiting.add(string(series), string(name), whole(runs.median(transactions)),
 					decimal(runs.median(meanHeld)), whole(runs.median(mostHeld)), decimal(runs.median(databasePercent)))
 			case runs[0].Pace > 0:
 				latency.add(string(series), string(name), runs.size(), whole(float64(runs[0].Pace)),
 					decimal(runs.median(p50)), decimal(runs.median(p95)), decimal(runs.median(p99)),
-					runs.spread(p99, decimal), whole(runs.median(megabytes)), runs.duplicates())
+					runs.spread(p99, decimal), whole(runs.median(transactions)), whole(runs.median(megabytes)), runs.duplicates())
 			default:
 				throughput.add(string(series), string(name), runs.size(),
 					whole(runs.median(rate)), runs.spread(rate, whole), whole(runs.median(cpuPerEvent)),
@@ -53,7 +55,7 @@ func Summary(s trial.Sample) string {
 	switch {
 	case s.Series == trial.Idle:
 		figure = decimal(cpuPercent(s)) + "% of a core"
-	case s.Pools.Transactions > 0:
+	case s.Events == 0:
 		figure = whole(transactions(s)) + " transactions/s"
 	case s.Pace > 0:
 		figure = fmt.Sprintf("p50 %s ms, p99 %s ms", decimal(p50(s)), decimal(p99(s)))

@@ -28,7 +28,7 @@ func megabytes(s trial.Sample) float64   { return float64(s.PeakRSS) / 1e6 }
 func cpuPercent(s trial.Sample) float64  { return 100 * s.CPU.Seconds() / s.Elapsed.Seconds() }
 func cpuPerEvent(s trial.Sample) float64 { return 1e6 * s.CPU.Seconds() / float64(s.Events) }
 
-func transactions(s trial.Sample) float64 { return float64(s.Pools.Transactions) / s.Elapsed.Seconds() }
+func transactions(s trial.Sample) float64 { return s.Transactions }
 func meanHeld(s trial.Sample) float64     { return s.Pools.MeanHeld }
 func mostHeld(s trial.Sample) float64     { return float64(s.Pools.MostHeld) }
 func databasePercent(s trial.Sample) float64 {

@@ -61,9 +61,10 @@ func (r Results) comparisons() []target {
 		return lowest(r.of(s, contender.River).median(m), r.of(s, contender.Watermill).median(m)) / r.ours(s, m)
 	}
 	return measured([]target{
-		{"production", "rate, over River's", overPeers(trial.Production), atLeast, 1.75, "×"},
+		{"production", "rate, over River's", overPeers(trial.Production), atLeast, 2, "×"},
 		{"production-paced", "River's p50 at 500/s, over ours", peersOver(trial.ProductionPaced, p50), atLeast, 1, "×"},
 		{"replicas", "River's p99 at 200/s, over ours", peersOver(trial.Replicas, p99), atLeast, 1, "×"},
+		{"replicas-median", "River's p50 at 200/s, over ours", peersOver(trial.Replicas, p50), atLeast, 1, "×"},
 		{"trickle", "River's p50 at 1/s, over ours", peersOver(trial.Trickle, p50), atLeast, 0.67, "×"},
 		{"transaction", "rate at one event a transaction, over the better peer's", overPeers(trial.Transaction), atLeast, 1.25, "×"},
 		{"batch-tx", "rate at one batch a transaction, over the better peer's", overPeers(trial.BatchTx), atLeast, 1.4, "×"},
@@ -93,7 +94,10 @@ func (r Results) ownTargets() []target {
 		{"pull", "the same at one event a second", r.ours(trial.PullTrickle, p99), under, 50, " ms"},
 		{"waiting", "transactions with 1,000 pulls, over those with one", relative(transactions, trial.WaitingThousand, trial.WaitingOne), atMost, 2, "×"},
 		{"unread", "p95 beside a pull endpoint's backlog, over calm", relative(p95, trial.Unread, trial.Unread.Calm()), atMost, 2, "×"},
-		{"wal", "for each event in production", r.ours(trial.Production, walPerEvent), atMost, 3.9, " KB"},
+		{"wal", "for each event in production", r.ours(trial.Production, walPerEvent), atMost, 2.2, " KB"},
+		{"disk", "for each event in production", r.ours(trial.Production, diskPerEvent), atMost, 1.6, " KB"},
+		{"sparse", "transactions at 10 events a second, on four replicas", r.ours(trial.Sparse, transactions), atMost, 80, "/s"},
+		{"resting", "transactions when idle, on three replicas", r.ours(trial.Resting, transactions), atMost, 6, "/s"},
 		{"sqlite", "rate in batches, over PostgreSQL's", sqlite(trial.Batch), atLeast, 1, "×"},
 		{"sqlite", "rate of single events, over PostgreSQL's", sqlite(trial.Publish), atLeast, 1, "×"},
 		{"sqlite", "rate at one event a transaction, over PostgreSQL's", sqlite(trial.Transaction), atLeast, 1, "×"},

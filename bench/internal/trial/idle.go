@@ -3,6 +3,8 @@ package trial
 import (
 	"context"
 	"time"
+
+	"github.com/hookbus/hookbus/bench/internal/contender"
 )
 
 const (
@@ -20,17 +22,19 @@ func (t *trial) idle(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	start := time.Now()
+	start, ended := time.Now(), contender.Transactions()
 	if err := sleep(ctx, idleTime); err != nil {
 		return err
 	}
 	after, err := readUsage()
 	t.samples = append(t.samples, Sample{
-		Series:    Idle,
+		Series:    t.Scenario.Name,
 		Contender: t.Contender,
 		Elapsed:   time.Since(start),
 		CPU:       after.cpu - before.cpu,
 		PeakRSS:   after.peakRSS,
+
+		Transactions: float64(contender.Transactions()-ended) / time.Since(start).Seconds(),
 	})
 	return err
 }

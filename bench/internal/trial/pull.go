@@ -31,10 +31,8 @@ const (
 	glanceInterval = 2 * time.Millisecond
 )
 
-// PoolUse is what all replicas asked of their pools.
+// PoolUse counts the connections that all replicas had in use.
 type PoolUse struct {
-	Transactions int
-	// MeanHeld and MostHeld count the connections in use.
 	MeanHeld float64
 	MostHeld int
 }
@@ -91,10 +89,9 @@ func (t *trial) recordPools(ctx context.Context, series Series) error {
 	}
 	var use PoolUse
 	sample, err := t.meter(ctx, 0, func() (receiver.Tally, error) {
-		before, _ := contender.PoolUse(t.sender)
 		for start, glances := time.Now(), 1.0; time.Since(start) < waitingTime && sleep(ctx, glanceInterval) == nil; glances++ {
-			taken, held := contender.PoolUse(t.sender)
-			use = PoolUse{taken - before, use.MeanHeld + (float64(held)-use.MeanHeld)/glances, max(use.MostHeld, held)}
+			held := contender.ConnectionsHeld(t.sender)
+			use = PoolUse{use.MeanHeld + (float64(held)-use.MeanHeld)/glances, max(use.MostHeld, held)}
 		}
 		return receiver.Tally{LastReceipt: time.Now()}, ctx.Err()
 	})

@@ -132,8 +132,8 @@ func Forwarding(size Size) []Scenario {
 	}
 }
 
-// Scenarios returns the comparisons, those of forwarding and pulling, and then those that hold
-// hookbus to its own figures under harder conditions.
+// Scenarios returns the comparisons, those of forwarding, pulling and quiet times, and then those that
+// hold hookbus to its own figures under harder conditions.
 func Scenarios(size Size) []Scenario {
 	alone := []contender.Name{contender.Hookbus}
 	withCeiling := []contender.Name{contender.Ceiling, contender.Hookbus}
@@ -142,7 +142,7 @@ func Scenarios(size Size) []Scenario {
 	snapshot := production(ProductionSnapshot, 1000, 10*size.Paced, contender.Hookbus)
 	snapshot.Snapshot, snapshot.Once = size.Snapshot, true
 
-	return slices.Concat(Comparisons(size), Forwarding(size), pulling(size), []Scenario{
+	return slices.Concat(Comparisons(size), Forwarding(size), pulling(size), quiet(size), []Scenario{
 		{Name: Endpoints, Contenders: alone, Load: batched, Events: size.Events, Shape: contender.Shape{Endpoints: 1000}},
 		{Name: Remote, Contenders: []contender.Name{contender.Watermill, contender.Hookbus}, Load: batched, Events: size.Events},
 		{Name: HTTPS, Contenders: withCeiling, Load: batched, Events: size.Events, Receiver: receiver.Config{TLS: true}},

@@ -50,6 +50,8 @@ type Sample struct {
 	PeakRSS int64
 	// Database is what PostgreSQL spent meanwhile.
 	Database Cost
+	// Transactions is how many the contender made in a second, with those that published.
+	Transactions float64
 	// Pruned is how many events retention deleted meanwhile, if that was watched.
 	Pruned int
 	// Late is of the scheduled events that fell due meanwhile, if any did.
@@ -127,7 +129,7 @@ func (t *trial) warmUp(ctx context.Context) error {
 
 func (t *trial) play(ctx context.Context) error {
 	switch t.Scenario.Name {
-	case Idle:
+	case Idle, Resting:
 		return t.idle(ctx)
 	case Isolation:
 		return t.isolation(ctx)
@@ -182,11 +184,12 @@ func (t *trial) meter(ctx context.Context, events int, work func() (receiver.Tal
 	if err != nil {
 		return Sample{}, err
 	}
-	start := time.Now()
+	start, ended := time.Now(), contender.Transactions()
 	tally, err := work()
 	if err != nil {
 		return Sample{}, err
 	}
+	transactions := float64(contender.Transactions()-ended) / time.Since(start).Seconds()
 	// The work of recording the last outcomes belongs to these events too.
 	if err := sleep(ctx, settleTime); err != nil {
 		return Sample{}, err
@@ -204,6 +207,8 @@ func (t *trial) meter(ctx context.Context, events int, work func() (receiver.Tal
 		Tally:     tally,
 		CPU:       after.cpu - before.cpu,
 		PeakRSS:   after.peakRSS,
+
+		Transactions: transactions,
 	}, err
 }
 
