@@ -1,14 +1,18 @@
 package bus_test
 
 import (
+	"context"
 	"errors"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/ThreeDotsLabs/watermill/message"
 
 	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/queue"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 )
 
@@ -35,6 +39,86 @@ func TestAnotherProcessesEventWaitsForNoSlowPoll(t *testing.T) {
 			pass(2 * time.Millisecond)
 			equal(t, "requests", len(w.rx.Got("/")), i+1)
 			pass(3030 * time.Millisecond)
+		}
+	})
+}
+
+// pollCounter is an engine that counts the leader's polls.
+type pollCounter struct {
+	queue.Engine
+	polls atomic.Int64
+}
+
+func countPolls(config bus.Config) *atomic.Int64 {
+	q := (*store.Store)(config.Store).Queue()
+	counter := &pollCounter{Engine: q.Engine}
+	q.Engine = counter
+	return &counter.polls
+}
+
+func (c *pollCounter) NewPoller() queue.Poller { return countedPoller{c.Engine.NewPoller(), &c.polls} }
+
+type countedPoller struct {
+	queue.Poller
+	polls *atomic.Int64
+}
+
+func (p countedPoller) Poll(ctx context.Context, limits queue.Limits) (queue.Poll, error) {
+	p.polls.Add(1)
+	return p.Poller.Poll(ctx, limits)
+}
+
+func TestTheLeaderStopsPollingOnceItHasWhatWasAnnounced(t *testing.T) {
+	onFakeClockWithFile(t, func(t *testing.T, w world) {
+		polls := countPolls(w.config)
+		b := startFollower(t, w)
+		for i := range 10 {
+			b.Send(rig.Note{})
+			pass(0)
+			equal(t, "requests", len(w.rx.Got("/")), i+1)
+			before := polls.Load()
+			pass(200 * time.Millisecond)
+			// The leader may have had its term to renew.
+			if n := polls.Load() - before; n > 1 {
+				t.Errorf("the leader polled %d times with nothing to expect", n)
+			}
+		}
+	})
+}
+
+func TestEventsInARowNeedNoNudgeEach(t *testing.T) {
+	onFakeClockWithFile(t, func(t *testing.T, w world) {
+		b := startFollower(t, w)
+		var nudges atomic.Int64
+		w.broker.instead(func(topic string, messages []*message.Message) error {
+			if strings.HasSuffix(topic, ".leader") {
+				nudges.Add(1)
+			}
+			return w.broker.Transport.Publish(topic, messages...)
+		})
+		for i := range 30 {
+			b.Send(rig.Note{})
+			pass(3 * time.Millisecond)
+			equal(t, "requests", len(w.rx.Got("/")), i+1)
+		}
+		equal(t, "nudges", nudges.Load(), 3)
+	})
+}
+
+func TestAFollowerTakesOverWithinHalfASecondWhateverItDoesMeanwhile(t *testing.T) {
+	onFakeClockWithFile(t, func(t *testing.T, w world) {
+		leader := rig.Start(t, w.process())
+		leader.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
+		for i := range 5 {
+			pass(time.Second)
+			follower := rig.Start(t, w.process())
+			pass(time.Duration(i) * 270 * time.Millisecond)
+			leader.Stop()
+			pass(200 * time.Millisecond)
+			follower.Send(rig.Note{})
+			pass(300 * time.Millisecond)
+			equal(t, "requests", len(w.rx.Got("/")), i+1)
+			leader = follower
 		}
 	})
 }

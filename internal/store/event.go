@@ -73,7 +73,7 @@ func (s *Store) Append(ctx context.Context, events []record.Event) error {
 		}
 		mode = Again
 	}
-	defer s.watchers.wake()
+	defer s.watchers.appended(events)
 	return s.backend.Engine.Append(ctx, events, mode)
 }
 
@@ -85,7 +85,7 @@ func (s *Store) AppendTx(ctx context.Context, tx Tx, events []record.Event) erro
 	if err := s.backend.Engine.AppendTx(ctx, tx, events); err != nil {
 		return err
 	}
-	s.watchers.wake()
+	s.watchers.appended(events)
 	if !s.clock.stale() {
 		return nil
 	}

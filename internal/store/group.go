@@ -86,6 +86,7 @@ func (s *Store) flush() {
 		err := s.backend.Engine.Append(ctx, events, Shared)
 		cancel()
 
+		s.watchers.appended(events)
 		gathered := s.group.expect(len(calls))
 		for _, c := range calls {
 			if err == nil {
@@ -94,7 +95,6 @@ func (s *Store) flush() {
 			}
 			close(c.done)
 		}
-		s.watchers.wake()
 		if gathered != nil {
 			select {
 			case <-gathered:

@@ -35,6 +35,9 @@ type State struct {
 	ReadOnly bool
 	// FirstVersion is the oldest version that the application had when it first ran with any.
 	FirstVersion string
+	// Led says that a relay's term was running at ReadAt.
+	Led    bool
+	ReadAt time.Time
 
 	keyID string
 	mode  Mode
@@ -50,15 +53,18 @@ func (s *Store) State() State { return *s.state.Load() }
 func (s *Store) ReadState(ctx context.Context) (State, error) {
 	var st State
 	var strict bool
+	var termEnd record.Time
+	var primary string
 	err := s.seeded(ctx, func() error {
 		var server record.Time
-		dialect, asked := s.backend.Dialect, time.Now()
+		dialect := s.backend.Dialect
+		st.ReadAt = time.Now()
 		err := s.db.Row(ctx, `SELECT s.id, revision, key_id, `+cmp.Or(dialect.Now, "0")+`, `+dialect.Session+`,
 			`+cmp.Or(dialect.Database, "''")+`, coalesce((SELECT name FROM hookbus_first_version), ''),
-			coalesce((SELECT name FROM hookbus_mode), '') FROM hookbus_state s, hookbus_relay`).
-			Scan(&st.ID, &st.Revision, &st.keyID, &server, &strict, &st.ReadOnly, &st.database, &st.FirstVersion, &st.mode)
+			coalesce((SELECT name FROM hookbus_mode), ''), expires_at, `+s.db.Primary()+` FROM hookbus_state s, hookbus_relay`).
+			Scan(&st.ID, &st.Revision, &st.keyID, &server, &strict, &st.ReadOnly, &st.database, &st.FirstVersion, &st.mode, &termEnd, &primary)
 		if err == nil && server != 0 {
-			s.clock.observe(asked, server)
+			s.clock.observe(st.ReadAt, server)
 		}
 		return err
 	})
@@ -68,6 +74,8 @@ func (s *Store) ReadState(ctx context.Context) (State, error) {
 	if err := s.checkMode(st.mode); err != nil {
 		return State{}, err
 	}
+	st.Led = s.queue.Running(termEnd)
+	s.db.Heard(primary)
 	s.db.SetStrict(strict)
 	s.state.Store(&st)
 	return st, nil

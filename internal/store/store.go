@@ -159,7 +159,7 @@ type Store struct {
 func Open(ctx context.Context, backend Backend, options Options) (*Store, error) {
 	s := &Store{backend: backend, db: backend.DB, options: options}
 	s.queue = queue.New(queue.Config{
-		DB: s.db, Engine: backend.Engine, Log: s.Log(), Private: backend.Private, Now: s.Now, NewID: s.NewID, Wake: s.watchers.wake,
+		DB: s.db, Engine: backend.Engine, Log: s.Log(), Private: backend.Private, Now: s.Now, NewID: s.NewID, Wrote: s.watchers.wrote,
 	})
 	s.life, s.end = context.WithCancel(context.Background())
 	if options.Purpose != ForBus {

@@ -11,14 +11,17 @@ import (
 
 const (
 	renewInterval = queue.TermLength / 3
-	// standbyInterval is how often the others look whether the term has ended.
+	// standbyInterval is how often the others look whether the term has ended. They do so by
+	// having the directory read the state, so it must be no shorter than the directory lasts.
 	standbyInterval = 500 * time.Millisecond
 )
 
 // stand takes the lead if this relay may and the last term is over.
 func (r *Relay) stand(ctx context.Context) error {
-	// In a private store, a relay that resigns wakes the others.
-	waiting := time.Since(r.stoodAt) < standbyInterval && !r.Store.Private()
+	// After its first try, a relay goes by the state, which it reads anyway. In a private store,
+	// a relay that resigns wakes the others.
+	state := r.Store.State()
+	waiting := !r.stoodAt.IsZero() && (state.Led || !state.ReadAt.After(r.stoodAt)) && !r.Store.Private()
 	// A relay that is shutting down leads only to store outcomes that nobody else is
 	// there to take.
 	leaving := r.yielding.Load() && !r.hasOutcomes()
@@ -41,7 +44,7 @@ func (r *Relay) stand(ctx context.Context) error {
 	}
 	r.scheduler = schedule.New(config, led.Found, r.clock())
 	r.setTerm(&term{Relay: r, store: led, renewal: queue.Renewal{LastPosition: led.Found.LastPosition}, stopListening: r.listen()})
-	r.pace.busyAt = time.Now()
+	r.expectations.announced(anything)
 	r.Logger.DebugContext(ctx, "leading the relay", "term", led.Found.Number)
 	return nil
 }

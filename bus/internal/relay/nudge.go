@@ -1,44 +1,78 @@
 package relay
 
 import (
+	"cmp"
 	"context"
+	"crypto/rand"
 	"time"
 
+	"github.com/ThreeDotsLabs/watermill/message"
+
 	"github.com/hookbus/hookbus/bus/internal/lease"
-	"github.com/hookbus/hookbus/bus/internal/schedule"
+	"github.com/hookbus/hookbus/internal/store"
 )
 
-// A nudge is an empty message that tells the leader to look at the store. Nothing depends
-// on it: without one, the leader finds the work at its next poll.
+// A nudge is a message that announces a write to the leader, with the write's name as its payload.
+// Nothing depends on it: without one, the leader finds the work at its next poll. Release 2 ignores
+// the payload, and sends one that no write has for a name.
 
 const (
-	// nudgeAfter is how long a process must have written nothing for its next write to
-	// need a nudge. Until then the leader is still polling fast for the last.
-	nudgeAfter = 20 * time.Millisecond
+	// Writes are in a row if each is within rowGap of the last, for which time the leader polls at
+	// its fastest. Only the first namedInARow get a nudge each. The next announces anything, and the
+	// rest keep the leader polling by coming unannounced.
+	rowGap      = pollBackoff * minPoll
+	namedInARow = 2
 
 	nudgeRetryDelay = time.Second
 )
 
+// writes follows those of this process.
+type writes struct {
+	last store.Write
+	// inARow counts those that were taken before the last, in its row.
+	inARow int
+}
+
+// take returns one name for all that has been written since the last call, if there is any.
+func (w *writes) take(s *store.Store) (name string, wrote bool) {
+	before := w.last
+	if w.last = s.LastWrite(); w.last.Number == before.Number {
+		return "", false
+	}
+	if w.inARow++; w.last.At.Sub(before.At) > rowGap {
+		w.inARow = 0
+	}
+	if w.last.Number > before.Number+1 || w.inARow >= namedInARow {
+		return anything, true
+	}
+	return cmp.Or(w.last.Name, anything), true
+}
+
 // nudge tells the leader of what this process has written since the last call, if need be.
 func (r *Relay) nudge() {
-	wroteAt := r.Store.LastWrite()
-	if wroteAt.Sub(r.pace.wroteAt) > nudgeAfter && !r.Store.Private() {
-		signal(r.nudgeDue)
+	if name, wrote := r.writes.take(r.Store); wrote && r.writes.inARow <= namedInARow && !r.Store.Private() {
+		select {
+		case r.nudges <- name:
+		default:
+		}
 	}
-	r.pace.wroteAt = wroteAt
 }
 
 // sendNudges runs beside the sender, so that a broker which is slow to take nudges, or
 // refuses them, holds up no lease.
 func (r *Relay) sendNudges(ctx context.Context) {
-	send := func() (err error) {
+	send := func(name string) (err error) {
 		defer r.survive(ctx, "the transport", &err)
-		return r.Transport.Publish(lease.LeaderTopic(r.Store.State().ID), newMessage(lease.Batch{}))
+		return r.Transport.Publish(lease.LeaderTopic(r.Store.State().ID), message.NewMessage(rand.Text(), []byte(name)))
 	}
-	for sleep(ctx, schedule.Forever, r.nudgeDue) {
-		if err := send(); err != nil {
-			r.Logger.DebugContext(ctx, "could not nudge the leader", "error", err)
-			sleep(ctx, nudgeRetryDelay, nil)
+	for ctx.Err() == nil {
+		select {
+		case name := <-r.nudges:
+			if err := send(name); err != nil {
+				r.Logger.DebugContext(ctx, "could not nudge the leader", "error", err)
+				sleep(ctx, nudgeRetryDelay, nil)
+			}
+		case <-ctx.Done():
 		}
 	}
 }
@@ -59,7 +93,7 @@ func (r *Relay) listen() (stop func()) {
 			}
 			for msg := range nudges {
 				msg.Ack()
-				r.pace.nudged.Store(true)
+				r.expectations.announced(string(msg.Payload))
 				signal(r.wake)
 			}
 		}

@@ -2,19 +2,19 @@ package relay
 
 import (
 	"context"
-	"sync/atomic"
 	"time"
 
 	"github.com/hookbus/hookbus/bus/internal/schedule"
 )
 
 // A relay steps as soon as its own process, or a nudge from another, has work for it.
-// Nothing announces a commit, so it also polls, ever more slowly as the last sign of work
-// recedes. After a step with many items it rests for as long as that took, so that more
-// can gather.
+// Nothing announces a commit, so the leader also polls, as its [expectations] say. After a
+// step with many items it rests for as long as that took, so that more can gather.
 const (
 	minPoll = time.Millisecond
 	maxPoll = 250 * time.Millisecond
+	// pollBackoff divides the time since the last sign of work into the wait for the next poll.
+	pollBackoff = 4
 
 	manyItems = 8
 	maxRest   = 16 * time.Millisecond
@@ -24,21 +24,8 @@ const (
 // as something happens, but no later than within.
 type pause struct{ rest, within time.Duration }
 
-// pace is what a relay remembers in order to time the rounds.
-type pace struct {
-	// busyAt is the last sign that another process may be about to write.
-	busyAt time.Time
-	// nudged says that another process has just given such a sign.
-	nudged atomic.Bool
-	// wroteAt is this process's last write, as of its last step as a follower.
-	wroteAt time.Time
-}
-
 // pauseAfter returns the pause after a round that has been committed.
-func (t *term) pauseAfter(started time.Time, plan schedule.Plan, outcomes, reports int) pause {
-	if t.pace.nudged.Swap(false) || len(plan.Served)+len(plan.Grants)+reports > 0 {
-		t.pace.busyAt = time.Now()
-	}
+func (t *term) pauseAfter(started time.Time, plan schedule.Plan, outcomes int) pause {
 	if plan.Wait == 0 {
 		return pause{}
 	}
@@ -47,8 +34,7 @@ func (t *term) pauseAfter(started time.Time, plan schedule.Plan, outcomes, repor
 		within: min(plan.Wait-time.Since(started), t.untilRenewal(), t.aside.untilRetry()),
 	}
 	if !t.Store.Private() {
-		quiet := min(time.Since(t.pace.busyAt), time.Since(t.Store.LastWrite()))
-		next.within = min(next.within, max(quiet/4, minPoll), maxPoll)
+		next.within = min(next.within, t.expectations.nextPoll())
 	}
 	return next
 }

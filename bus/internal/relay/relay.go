@@ -79,16 +79,19 @@ type Relay struct {
 	queue   *queue.Queue
 	holder  string
 	started time.Time
-	// wake asks for a step, and nudgeDue for a nudge.
-	wake, nudgeDue chan struct{}
+	// wake asks for a step.
+	wake chan struct{}
+	// nudges are the names that wait to be sent to the leader.
+	nudges chan string
 	// disabling is full while verdicts are being carried out.
-	disabling  chan struct{}
-	sender     *sender
-	upkeep     *upkeep
-	releaser   *releaser
-	offerer    *offerer
-	health     health
-	background sync.WaitGroup
+	disabling    chan struct{}
+	sender       *sender
+	upkeep       *upkeep
+	releaser     *releaser
+	offerer      *offerer
+	health       health
+	expectations expectations
+	background   sync.WaitGroup
 
 	// yielding stops new leases, and lets any other relay take the lead.
 	yielding atomic.Bool
@@ -105,7 +108,7 @@ type Relay struct {
 	stoodAt   time.Time
 	aside     aside
 	tallies   schedule.Tallies
-	pace      pace
+	writes    writes
 	// withdrawn is as of a revision of the endpoints.
 	withdrawn   queue.Withdrawn
 	withdrawnAt int64
@@ -115,7 +118,7 @@ type Relay struct {
 func New(cfg Config) *Relay {
 	r := &Relay{
 		Config: cfg, queue: cfg.Store.Queue(), holder: queue.NewHolder(), started: time.Now(),
-		wake: make(chan struct{}, 1), nudgeDue: make(chan struct{}, 1), stepping: make(chan struct{}, 1),
+		wake: make(chan struct{}, 1), nudges: make(chan string, namedInARow+1), stepping: make(chan struct{}, 1),
 		disabling: make(chan struct{}, 1),
 	}
 	r.sender = newSender(r)
@@ -267,7 +270,7 @@ func (r *Relay) survive(ctx context.Context, who string, err *error) {
 
 // follow is the step of a relay that does not lead.
 func (r *Relay) follow(ctx context.Context) (pause, error) {
-	next, started := pause{within: standbyInterval}, time.Now()
+	next, started := pause{within: standbyInterval - time.Since(r.Store.State().ReadAt)}, time.Now()
 	if r.Store.Private() {
 		next.within = schedule.Forever
 	}

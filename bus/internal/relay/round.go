@@ -87,7 +87,8 @@ func (t *term) round(ctx context.Context) (pause, error) {
 		if err := t.obey(ctx, c); err != nil {
 			return pause{}, err
 		}
-		plan.Wait, t.pace.busyAt = 0, time.Now()
+		plan.Wait = 0
+		t.expectations.announced(anything)
 	}
 	if plan.Wait = min(plan.Wait, t.broadcast.untilDue()); poll.AwaitsRelease {
 		signal(t.releaser.wake)
@@ -96,7 +97,11 @@ func (t *term) round(ctx context.Context) (pause, error) {
 	if poll.MoreReports && len(reports) > 0 || poll.MoreTenants || poll.MoreRequests && len(plan.Served) > 0 || len(plan.Failures)+len(plan.Notices) > 0 {
 		plan.Wait = 0
 	}
-	return t.pauseAfter(started, plan, len(inbox.Outcomes), len(reports)), nil
+	if name, wrote := t.writes.take(t.Store); wrote {
+		t.expectations.announced(name)
+	}
+	t.expectations.found(plan.Served, reports)
+	return t.pauseAfter(started, plan, len(inbox.Outcomes)), nil
 }
 
 // poll looks for work, and brings the endpoints up to date with it.

@@ -100,6 +100,12 @@ func (q *Queue) termBounds() (now, impossible record.Time) {
 	return now, now.Add(2 * TermLength)
 }
 
+// Running reports whether there is a term that is to end at the given time.
+func (q *Queue) Running(expiresAt record.Time) bool {
+	now, impossible := q.termBounds()
+	return now < expiresAt && expiresAt <= impossible
+}
+
 // takeOver puts what the earlier terms left in order. The last of them saw the given clock.
 func (q *Queue) takeOver(ctx context.Context, tx sqldb.Tx, round int64, clock record.Time) error {
 	if err := adoptMarks(ctx, tx, q.Now()); err != nil {

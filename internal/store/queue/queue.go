@@ -81,8 +81,8 @@ type Config struct {
 	Now func() record.Time
 	// NewID returns an id that carries that time.
 	NewID func(prefix string) string
-	// Wake tells the relays of this process that there may be work.
-	Wake func()
+	// Wrote tells the relays of this process of a write, whose name may be empty.
+	Wrote func(name string)
 }
 
 // Queue is the pending work in one database. It is safe for concurrent use.
@@ -100,6 +100,9 @@ type Queue struct {
 func New(config Config) *Queue {
 	return &Queue{Config: config, commanding: make(sqldb.Turns, maxCommands)}
 }
+
+// Wake tells the relays of this process that there may be work.
+func (q *Queue) Wake() { q.Wrote("") }
 
 // Vacuum reclaims what deleted rows left behind.
 func (q *Queue) Vacuum(ctx context.Context) error { return q.Engine.Vacuum(ctx) }

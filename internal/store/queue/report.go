@@ -65,7 +65,7 @@ func (q *Queue) storeReport(ctx context.Context, report record.Report) (stored b
 	}
 	n, err := q.DB.Exec(ctx, insert, args...)
 	if n > 0 {
-		q.Wake()
+		q.Wrote(report.Name())
 	}
 	return n > 0, err
 }

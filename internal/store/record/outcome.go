@@ -1,6 +1,9 @@
 package record
 
-import "time"
+import (
+	"strconv"
+	"time"
+)
 
 // Status is how a delivery stands.
 type Status string
@@ -125,4 +128,12 @@ type Episode struct {
 	Since Time
 	// AnnouncedAt is when the streak was.
 	AnnouncedAt Time
+}
+
+// Name tells a report from others, unless it has no outcome, and then is empty.
+func (r Report) Name() string {
+	if len(r.Outcomes) == 0 {
+		return ""
+	}
+	return strconv.FormatInt(r.Outcomes[0].Lease, 10)
 }

@@ -28,9 +28,9 @@ const (
 	// nothing would be noticed only by a slow statement on the new one, and end that.
 	recheck = time.Second
 
-	// selectPrimary names a primary by when it started, and gives a standby no name. No
+	// primaryName names a primary by when it started, and gives a standby no name. No
 	// setting of a session changes an integer's text.
-	selectPrimary = `SELECT CASE WHEN pg_is_in_recovery() THEN ''
+	primaryName = `CASE WHEN pg_is_in_recovery() THEN ''
 		ELSE (extract(epoch FROM pg_postmaster_start_time()) * 1e6)::bigint::text END`
 	// selectLineage gives what only a clean restart keeps. A promotion changes the timeline.
 	// Statistics begin anew on another server, and after a crash, which may have left
@@ -102,6 +102,28 @@ func (db *DB) Lacks() error {
 		return nil
 	}
 	return db.watch.Lacks()
+}
+
+// Primary returns an expression whose value is for [DB.Heard]. A statement that is run often
+// can select it, and so spare the watch a statement of its own.
+func (db *DB) Primary() string {
+	if db.watch.life == nil {
+		return `''`
+	}
+	return primaryName
+}
+
+// Heard takes the value that [DB.Primary] has just had. A new one is left for the watch to find.
+func (db *DB) Heard(name string) {
+	if db.watch.knows(name) {
+		db.watch.heardAt.Store(new(time.Now()))
+	}
+}
+
+func (w *watch) knows(name string) bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return slices.Contains(w.known, name)
 }
 
 // connect runs fn on a connection or on the pool, with the context for its statements.
@@ -191,15 +213,12 @@ func (db *DB) identify(ctx context.Context, c connection) error {
 func (db *DB) learn(ctx context.Context, ask func(context.Context, string) (string, error)) error {
 	w := &db.watch
 	asked := w.tenure.Load()
-	name, err := ask(ctx, selectPrimary)
+	name, err := ask(ctx, `SELECT `+primaryName)
 	if err != nil || name == "" {
 		return err
 	}
-	w.mu.Lock()
-	known := slices.Contains(w.known, name)
-	w.mu.Unlock()
 	var lineage string
-	if !known {
+	if !w.knows(name) {
 		lineage, err = ask(ctx, selectLineage)
 		// Where the server refuses to say, every start counts as a failover.
 		if _, refused := errors.AsType[StateError](err); err != nil && (!refused || ctx.Err() != nil) {
