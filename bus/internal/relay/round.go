@@ -194,7 +194,9 @@ func (t *term) renewalFor(plan schedule.Plan, canSend bool) *queue.Renewal {
 // followUp does what is left of a plan once it is committed.
 func (t *term) followUp(ctx context.Context, plan schedule.Plan) {
 	t.deferred = append(t.deferred, plan.Deferred...)
-	t.offerer.add(plan.Offers)
+	if t.offerer.add(plan.Offers); len(plan.Offers) > 0 {
+		t.expectations.announced(anything) // The pulls may be in a process that does not run, and so sends no nudge.
+	}
 	if plan.Lapsed > 0 {
 		t.Logger.WarnContext(ctx, "leases ran out without an outcome; their deliveries are due again", "count", plan.Lapsed)
 	}
