@@ -17,26 +17,30 @@ type turn struct {
 }
 
 // chooseTurns shares the free capacity among the flows with work due, and asks for
-// their first entries. A backlog thus costs the other flows nothing, however long it is.
+// their first entries. A backlog thus costs the other flows no more for being long.
 func (r *Round) chooseTurns() {
 	s, total := r.s, 0
 	for f := range s.readyFlows() {
-		if total >= maxRows {
+		if total >= maxRows || len(r.turns) == r.stride {
 			break
 		}
 		quota := r.quota(f)
 		if quota == 0 {
 			continue
 		}
-		t := turn{flow: f, quota: quota}
-		r.turns = append(r.turns, t)
-		r.readDue(t)
+		r.turns = append(r.turns, turn{flow: f, quota: quota})
 		total += quota
 		// The quota is held for the moment, so that the next flow sees less.
 		s.charge(f, quota, quota)
 	}
 	for _, t := range r.turns {
 		s.charge(t.flow, -t.quota, -t.quota)
+	}
+	if total > r.stride {
+		shorten(r.turns, r.stride)
+	}
+	for _, t := range r.turns {
+		r.readDue(t)
 	}
 }
 

@@ -49,9 +49,10 @@
 // The round of a command has only command.go, and then sequence.go. What is special about
 // pull endpoints is in pull.go.
 //
-// Four more files serve them all: limit.go says how many leases a flow may have, turn.go
-// says which flow is next, end.go ends entries, and aside.go says what must be left alone. A
-// limit that lifts by itself must also tell [Round.wait] when.
+// Five more files serve them all: limit.go says how many leases a flow may have, turn.go
+// says which flow is next, stride.go how much of the backlogs one round takes, end.go ends
+// entries, and aside.go says what must be left alone. A limit that lifts by itself must also
+// tell [Round.wait] when.
 //
 // # Invariants
 //

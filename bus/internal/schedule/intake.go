@@ -160,6 +160,7 @@ func (r *Round) serveRequests(rows record.Rows) {
 			if e.Undecided = undecided; ep.closed() {
 				r.endClosed(e) // It is logged, so that a replay finds what the endpoint missed.
 			} else {
+				r.s.noteEvent(e.flow)
 				r.enqueue(e)
 			}
 		}

@@ -85,6 +85,8 @@ type Round struct {
 	entries map[record.Key]*entry
 	dirty   []*entry
 
+	// stride is how many more stored entries it may take up.
+	stride    int
 	turns     []turn
 	fanOuts   []fanOut
 	sequences sequences
@@ -111,7 +113,10 @@ func (s *Scheduler) newRound(inbox Inbox) *Round {
 	s.clock = Clock{Now: max(inbox.Now, s.clock.Now), Elapsed: inbox.Elapsed}
 	s.refresh()
 	s.fireTimers()
-	return &Round{s: s, inbox: inbox, entries: make(map[record.Key]*entry, len(inbox.Outcomes)+len(inbox.Requests))}
+	return &Round{
+		s: s, inbox: inbox, stride: s.stride(len(inbox.Requests)),
+		entries: make(map[record.Key]*entry, len(inbox.Outcomes)+len(inbox.Requests)),
+	}
 }
 
 func (r *Round) serve(rows record.Rows) {
@@ -192,7 +197,7 @@ func (r *Round) makeDue(e *entry) {
 	f, now := e.flow, r.s.clock.Now
 	e.DueAt = now
 	r.touch(e)
-	if f.dueAt > now && f.endpoint.kind != record.Pulled && r.fits(f, e.Size) {
+	if f.dueAt > now && f.endpoint.kind != record.Pulled && (!e.stored || r.stride > 0) && r.fits(f, e.Size) {
 		r.grant(e)
 	} else {
 		r.s.expect(f, now)
@@ -212,6 +217,9 @@ func (r *Round) lease(e *entry, d time.Duration) {
 // grant leases an entry to a dispatcher.
 func (r *Round) grant(e *entry) {
 	s, ep := r.s, e.flow.endpoint
+	if e.stored {
+		r.stride--
+	}
 	r.lease(e, lease.Duration(s.config.Timeout(ep.current)))
 	l := lease.Lease{Key: e.Key, Number: e.Lease, Until: e.LeasedUntil, Attempt: e.Attempts + 1, FirstAttemptAt: e.FirstAttemptAt}
 	if l.FirstAttemptAt == 0 && (e.Lapses > 0 || e.Undecided || e.Belated()) {

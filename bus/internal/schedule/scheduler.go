@@ -72,6 +72,7 @@ type Scheduler struct {
 	timers timers
 	// lastTenant is the last whose requests were served.
 	lastTenant string
+	punctual   punctual
 
 	leases map[int64]*entry
 	// heads are the leased entries that have an ordering key.

@@ -58,7 +58,7 @@ func (s *sequences) leave(e *entry) {
 // chooseHeads asks for the first stored entries of each changed sequence, unless the
 // scheduler knows enough without. While deliveries keep up, it always does.
 func (r *Round) chooseHeads() {
-	spare := maxRows
+	spare := r.stride
 	for _, q := range r.sequences.all {
 		switch head := r.s.heads[q.Sequence]; {
 		case head != nil:
@@ -73,7 +73,7 @@ func (r *Round) chooseHeads() {
 			// Past those that have left come the new head, and one to tell whether it is alone.
 			read := record.HeadRead{Sequence: q.Sequence, Limit: q.left + 2}
 			if q.flow.endpoint.closed() && spare > 0 {
-				read.Limit, spare = read.Limit+drainBatch, spare-drainBatch
+				read.Limit, spare = read.Limit+min(spare, drainBatch), spare-drainBatch
 			}
 			r.reads.Heads = append(r.reads.Heads, read)
 		}
