@@ -5,20 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
-const (
-	// commandBatch is how many deliveries a command names. Another tenant's event waits for
-	// its round, so they are far fewer than a poll returns.
-	commandBatch = 50
-	// After a full batch, a job rests restFactor times as long as that took, up to maxRest. The
-	// batch's attempts are made meanwhile, and most other events still find the relay free.
-	restFactor = 3
-	maxRest    = time.Second
-)
+// commandBatch is how many deliveries a command names. Another tenant's event waits for its
+// round, but for no more: a job has one command out at a time, and the leader polls between any two.
+const commandBatch = 100
 
 // Job is a change to many of one endpoint's deliveries, which is made a batch at a time.
 type Job struct {
@@ -45,14 +38,13 @@ func (c *Commander) run(ctx context.Context, job Job, verb record.Verb, eventIDs
 		return nil
 	}
 	for ids := range slices.Chunk(eventIDs, commandBatch) {
-		started, keys := time.Now(), make([]record.Key, len(ids))
+		keys := make([]record.Key, len(ids))
 		for i, id := range ids {
 			keys[i] = record.Key{EventID: id, Endpoint: job.Endpoint}
 		}
 		if err := c.giveInParts(ctx, job, verb, keys); err != nil {
 			return err
 		}
-		pause(ctx, min(restFactor*time.Since(started), maxRest)*time.Duration(len(ids))/commandBatch)
 	}
 	return nil
 }
