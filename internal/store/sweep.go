@@ -6,7 +6,17 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
+)
+
+const (
+	// pageRows keeps a page's statements, and the sync of what they write, from showing in any delivery's latency.
+	pageRows = 250
+	// A sweep gets through events sweepSpeed times as fast as they were published. So it keeps up
+	// with any rate, at a cost in proportion. But it never waits for over maxSweepWait times what a page took.
+	sweepSpeed   = 4
+	maxSweepWait = 4
 )
 
 // column is a column of event ids, with which its table's key begins.
@@ -32,13 +42,13 @@ type sweep struct {
 var errRevived = errors.New("an event has got a delivery while it was being deleted or blanked")
 
 // pageEnd returns the event id, no higher than last, that ends the page which begins
-// after the given one. In each table the page has a batch of rows at most, apart from
+// after the given one. In each table the page has pageRows at most, apart from
 // those of that last event.
 func (s *Store) pageEnd(ctx context.Context, after, last string, columns ...column) (string, error) {
 	for _, c := range columns {
 		err := s.db.Row(ctx, fmt.Sprintf(`SELECT coalesce(
 			(SELECT %[2]s FROM %[1]s WHERE %[2]s > $1 AND %[2]s <= $2 ORDER BY %[2]s LIMIT 1 OFFSET %[3]d), $2)`,
-			c.table, c.name, batchRows-1), after, last).Scan(&last)
+			c.table, c.name, pageRows-1), after, last).Scan(&last)
 		if err != nil {
 			return "", err
 		}
@@ -46,15 +56,20 @@ func (s *Store) pageEnd(ctx context.Context, after, last string, columns ...colu
 	return last, nil
 }
 
-// eachPage cuts a stretch of events into pages, each with a batch of rows at most in any table of the log.
+// eachPage cuts a stretch of events into pages, each with pageRows at most in any table of the log, and paces them.
 func (s *Store) eachPage(ctx context.Context, stretch page, each func(page) error) error {
 	for after := stretch.after; after < stretch.last; {
+		started := time.Now()
 		last, err := s.pageEnd(ctx, after, stretch.last, logColumns...)
 		if err != nil {
 			return fmt.Errorf("find the end of a page of events: %w", err)
 		}
 		if err := each(page{after, last}); err != nil {
 			return err
+		}
+		if record.IsEventID(after) && record.IsEventID(last) {
+			took, span := time.Since(started), record.PublishedAt(last).Sub(record.PublishedAt(after))
+			pause(ctx, min(span/sweepSpeed-took, maxSweepWait*took))
 		}
 		after = last
 	}
@@ -65,8 +80,9 @@ func (s *Store) sweep(ctx context.Context, p page, w sweep) (err error) {
 	var args sqldb.Args
 	chosen := p.events(&args) + ` AND ` + w.condition(&args)
 	// Most pages may have nothing to change, and looking takes no lock.
+	// The order keeps it to the index, where a limit alone could tempt the planner to read the table.
 	var more bool
-	if err := s.db.Row(ctx, `SELECT count(*) > 0 FROM `+chosen, args...).Scan(&more); err != nil {
+	if err := s.db.Row(ctx, `SELECT count(*) > 0 FROM (SELECT id FROM `+chosen+` ORDER BY id LIMIT 1) found`, args...).Scan(&more); err != nil {
 		return fmt.Errorf("look through a page of events: %w", err)
 	}
 	for more && err == nil {

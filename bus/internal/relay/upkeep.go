@@ -20,8 +20,12 @@ const (
 	busyRows       = 64
 	busyVacuumRows = 300_000
 	// The first pruning comes soon, for processes that never live long.
-	firstPrune       = time.Minute
-	pruneInterval    = time.Hour
+	firstPrune = time.Minute
+	// Later ones come prunesPerRetention times in a retention, so that a short one bounds the disk too.
+	prunesPerRetention = 1000
+	minPruneInterval   = 5 * time.Second
+	pruneInterval      = time.Hour
+
 	declareInterval  = 20 * time.Second
 	defaultRetention = 30 * 24 * time.Hour
 	// expirerLife bounds how long an event can keep its payload if it has committed behind the expirer.
@@ -103,30 +107,42 @@ func (u *upkeep) seldomIfPrivate(interval time.Duration) time.Duration {
 
 // retain prunes while this relay leads, by the retention that all processes have declared.
 func (u *upkeep) retain(ctx context.Context) {
-	for wait := firstPrune; sleep(ctx, wait, nil); wait = pruneInterval {
+	for wait := firstPrune; sleep(ctx, wait, nil); {
+		wait = firstPrune
 		// A young term may follow a rewind, after which the others have yet to declare.
 		if since := u.ledSince.Load(); since != nil && sleep(ctx, 2*declareInterval-time.Since(*since), nil) {
-			u.check(ctx, "prune", u.prune(ctx))
+			retention, err := u.prune(ctx)
+			u.check(ctx, "prune", err)
 			u.check(ctx, "erase old payloads", u.expire(ctx, *since))
+			wait = nextPrune(retention)
 		}
+		wait = u.seldomIfPrivate(wait)
 	}
 }
 
-func (u *upkeep) prune(ctx context.Context) error {
+func nextPrune(retention time.Duration) time.Duration {
+	if retention < 0 {
+		return pruneInterval
+	}
+	return min(max(retention/prunesPerRetention, minPruneInterval), pruneInterval)
+}
+
+// prune returns the retention that it went by, which is negative for none.
+func (u *upkeep) prune(ctx context.Context) (time.Duration, error) {
 	s := u.relay.Store
 	u.check(ctx, "delete abandoned commands", s.Queue().PruneCommands(ctx))
 	u.check(ctx, "delete old answers to requests", s.PruneAnswers(ctx))
 	retention, err := s.Retention(ctx, "outbox", defaultRetention)
 	if err != nil || retention < 0 {
-		return err
+		return retention, err
 	}
 	// An event may be scheduled for so long ago, if nothing has run since.
 	cutoff, err := s.Log().FirstDue(ctx, history.Place{}, s.Now().Add(-retention))
 	if err != nil {
-		return err
+		return retention, err
 	}
 	u.check(ctx, "fail what nobody has pulled", s.ExpireUnpulled(ctx, cutoff))
-	return s.Prune(ctx, cutoff)
+	return retention, s.Prune(ctx, cutoff)
 }
 
 func (u *upkeep) expire(ctx context.Context, ledSince time.Time) error {
