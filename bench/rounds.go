@@ -11,14 +11,13 @@ import (
 	"github.com/hookbus/hookbus/bench/internal/broker"
 	"github.com/hookbus/hookbus/bench/internal/child"
 	"github.com/hookbus/hookbus/bench/internal/contender"
-	"github.com/hookbus/hookbus/bench/internal/receiver"
 	"github.com/hookbus/hookbus/bench/internal/report"
 	"github.com/hookbus/hookbus/bench/internal/trial"
 )
 
 // The processes of a trial.
 var (
-	receiverRole = child.Role[receiver.Config, receiver.Remote]{Name: "receiver", Run: receiver.Serve}
+	receiverRole = trial.ReceiverRole
 	brokerRole   = child.Role[string, string]{Name: "broker", Run: broker.Serve}
 	backlogRole  = child.Role[trial.Spec, struct{}]{
 		Name: "backlog's publisher",

@@ -16,7 +16,7 @@ type replicas struct {
 func startReplicas(ctx context.Context, name Name, config Config) (Sender, error) {
 	r := new(replicas)
 	for i := range config.Replicas {
-		config.joining = i > 0
+		config.joining = config.joining || i > 0
 		sender, err := start(ctx, name, config)
 		if err != nil {
 			return nil, err

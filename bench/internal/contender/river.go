@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"strconv"
+	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -20,6 +21,8 @@ type riverSender struct {
 	client *river.Client[pgx.Tx]
 	// options are those of single jobs.
 	options *river.InsertOpts
+	// backlog sends the jobs of the queue behind.
+	backlog atomic.Pointer[poster]
 }
 
 // riverQueue replaces River's defaults, which would hold it to a small part of its
@@ -54,17 +57,21 @@ func startRiver(ctx context.Context, config Config) (Sender, error) {
 		return nil, fmt.Errorf("create River's tables: %w", err)
 	}
 
-	workers := river.NewWorkers()
+	r, workers := &riverSender{pool: pool}, river.NewWorkers()
 	river.AddWorker(workers, river.WorkFunc(func(ctx context.Context, job *river.Job[Event]) error {
 		// Not job.EncodedArgs, which PostgreSQL has reordered and spaced out.
 		payload, err := json.Marshal(job.Args)
 		if err != nil {
 			return err
 		}
-		return poster.post(ctx, strconv.FormatInt(job.ID, 10), payload)
+		to := poster
+		if job.Queue == behind {
+			to = r.backlog.Load()
+		}
+		return to.post(ctx, strconv.FormatInt(job.ID, 10), payload)
 	}))
 	maxWorkers, cooldown, poll := riverQueue(config)
-	client, err := river.NewClient(driver, &river.Config{
+	r.client, err = river.NewClient(driver, &river.Config{
 		Queues:            map[string]river.QueueConfig{river.QueueDefault: {MaxWorkers: maxWorkers}},
 		FetchCooldown:     cooldown,
 		FetchPollInterval: poll,
@@ -75,11 +82,10 @@ func startRiver(ctx context.Context, config Config) (Sender, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &riverSender{pool: pool, client: client}
 	if config.Keyed {
 		r.options = &river.InsertOpts{UniqueOpts: river.UniqueOpts{ByArgs: true}}
 	}
-	return r, client.Start(ctx)
+	return r, r.client.Start(ctx)
 }
 
 func (r *riverSender) Publish(ctx context.Context, event Event) error {

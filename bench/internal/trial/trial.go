@@ -128,6 +128,9 @@ func (t *trial) warmUp(ctx context.Context) error {
 }
 
 func (t *trial) play(ctx context.Context) error {
+	if play, ok := strainPlays[t.Scenario.Name]; ok {
+		return play(t, ctx)
+	}
 	switch t.Scenario.Name {
 	case Idle, Resting:
 		return t.idle(ctx)
@@ -143,8 +146,6 @@ func (t *trial) play(ctx context.Context) error {
 		return t.waiting(ctx)
 	case Unread:
 		return t.unread(ctx)
-	case Pruning:
-		return t.pruning(ctx)
 	default:
 		return t.record(ctx, t.Scenario.Name, 1)
 	}
