@@ -37,13 +37,15 @@ type Bus struct {
 // New starts a bus, and stops it when the test ends. The zero config will do, and
 // so will the application's own. These settings differ from those of [bus.New]:
 //
-//   - Store is a new SQLite database in memory, unless it is set. For an application on
-//     PostgreSQL, take one from package postgrestest.
+//   - Store is a new SQLite database in memory, unless it is set. That has one connection,
+//     b.Store().DB(), so end a transaction before an assertion. For an application on
+//     PostgreSQL, take a store from package postgrestest.
 //   - Transport is Go channels, unless it is set.
 //   - Logger writes to the test's output, unless it is set.
 //   - Retention is for ever and ShutdownTimeout a second, unless they are set.
 //   - AllowLocal is on, and Proxy, NoRelay and NoDispatch are off.
-//   - Only scripted endpoints can be reached, unless Dial is set.
+//   - Only scripted endpoints can be reached, unless Dial is set, though the host names of
+//     others are still looked up. For an httptest.Server, set it to new(net.Dialer).DialContext.
 func New(t testing.TB, config bus.Config) *Bus {
 	t.Helper()
 	b := &Bus{

@@ -9,8 +9,9 @@ import (
 )
 
 // Settle waits until the bus has nothing to do for now: every event is fanned out,
-// and every attempt that is due has ended and is in the log. It does not wait for a
-// retry or an event that is due later, nor for a paused or a pull endpoint.
+// and every attempt that is due has ended and is in the log. That includes the events that
+// subscribers publish. It does not wait for a retry or an event that is due later, nor for a
+// paused or a pull endpoint.
 func (b *Bus) Settle(t testing.TB) {
 	t.Helper()
 	const pollInterval = 2 * time.Millisecond
@@ -63,7 +64,11 @@ func (b *Bus) Advance(t testing.TB, d time.Duration) {
 	b.Settle(t)
 }
 
-// AdvanceTo is [Bus.Advance] up to a time, such as that of a [ScheduledEvent].
+// AdvanceTo is [Bus.Advance] up to a time, such as that of a [ScheduledEvent]:
+//
+//	expiry := bustest.RequireScheduled(t, b, "org_1", expired)
+//	b.AdvanceTo(t, expiry.DeliverAt)
+//	bustest.RequirePublished(t, b, "org_1", expired)
 func (b *Bus) AdvanceTo(t testing.TB, at time.Time) {
 	t.Helper()
 	b.Advance(t, time.Until(at))

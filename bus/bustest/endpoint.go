@@ -87,7 +87,7 @@ func (b *Bus) listen() (*memnet.Listener, string) {
 // script by itself: its first request gets the first answer, and so on, and the last
 // answer is repeated. Without any, the endpoint answers 200.
 //
-// An answer is [Status], [TooManyRequests], [Hang] or any other handler.
+// An answer is [Status], [TooManyRequests], [Hang] or any other handler, such as your own receiver.
 func (e *Endpoint) Script(answers ...http.Handler) {
 	e.mu.Lock()
 	defer e.mu.Unlock()

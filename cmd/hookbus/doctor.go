@@ -22,13 +22,20 @@ func (a *app) doctorCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "doctor",
 		Short: "Check a database and a NATS server, and change nothing",
-		Long: `Check a database, a NATS server, or both, and say what to do about each fault: the schema's
-version, missing grants, settings that put events at risk, a missing relay, the oldest due
-work, and a stream that cannot carry it. It changes nothing, and needs no master key.
+		Long: `Check a database, a NATS server, or both, and say what to do about each fault. It changes
+nothing, and needs no master key. Use the application's own URLs, since grants and settings
+depend on who connects.
 
-Use the application's own URLs, since grants and settings depend on who connects. The exit
-code is 1 for a problem, which stops events now, and 5 for a server that is out of reach.
-A warning is of what may stop or lose events.
+A problem stops events now: no tables, missing grants, read-only connections, no relay, held
+deliveries, or a stream that cannot carry the work. The exit code is then 1, or 5 for a server
+that is out of reach.
+
+A warning is of what may stop or lose events: pending migrations, an unfinished or missing
+index, fsync or synchronous_commit off, unlogged tables, or work that has been due for a minute.
+The exit code is then 0, or 1 with --strict.
+
+Of SQLite's settings, it sees only the journal's mode. It tries no NATS permission but that to
+look up the stream.
 
 ` + databaseHelp,
 		Example: `  hookbus doctor --database sqlite:app.db

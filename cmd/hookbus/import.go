@@ -31,16 +31,35 @@ func (a *app) importCommand() *cobra.Command {
 standard input. Begin with --dry-run, which names each bad row and stores nothing.
 
 The list goes to the application's console, whose operator needs CanImport. So the application
-checks each endpoint against its own event types, formats and rules, and encrypts its secrets.
+checks each endpoint against its own event types, formats and CheckChange, encrypts its secrets,
+and puts it in the history under the operator's name. Deliveries go on meanwhile.
 
-The fields are tenant, name, url and secret, and if you like description, events, filter, version,
-agentId, format, retry, headers, rateLimit, maxConcurrency, status, disabled and deleted. An empty
-one has its default: without events, an endpoint gets them all.
+A bad row spoils no other. The exit code is 1 if any row was refused, or left different.
 
-It is safe to repeat. An endpoint whose tenant and name exist is left as it is, and so is one that
-was deleted. --update changes those, and so undoes what their owners have done since.
+Fields:
+  They are tenant, name, url and secret, and if you like description, events, filter, version,
+  agentId, format, retry, headers, rateLimit, maxConcurrency, status, disabled and deleted. For
+  pull endpoints, TLS or OAuth 2, call ImportEndpoints in Go.
 
-A bad row spoils no other. The exit code is 1 if any row was refused, or left different.`,
+  An empty field has its default: without events, an endpoint gets them all. The default format
+  is standard, and a secret that does not begin with whsec_ is refused unless you give a format.
+
+  Common headings, such as "Customer ID" or signing_secret, are known, and --column names others.
+  An unknown column is ignored with a warning, unless it may be about events, status, credentials
+  or test mode. Then you must name or ignore it.
+
+Repeating it:
+  An endpoint is found by its tenant and name, or by its URL if no column has names. One that
+  differs or was deleted is reported, and left so. --update makes it as the list says, and so
+  undoes what its owner has done since, even a rotation. An empty cell changes nothing.
+
+Files, of up to 256 MiB:
+  CSV may have commas, semicolons, tabs or bars, a title, and empty rows, in UTF-8, UTF-16 with
+  its mark, or Windows-1252. JSON is an array, an object around one, or an object on each line.
+
+  What a spreadsheet has damaged is refused, such as 1.2E+15 for a tenant. Lost leading zeros
+  cannot be seen, so export ids as text. In CSV, a spreadsheet's apostrophe before a number or
+  one of +-=@ is dropped, even from a secret.`,
 		Example: `  hookbus import endpoints.csv --dry-run
   hookbus import endpoints.csv --set format=agentaos --column 'Shop=tenant' --column 'last_status='`,
 		Args: cobra.ExactArgs(1),

@@ -32,15 +32,39 @@ func (a *app) listenCommand() *cobra.Command {
 		Use:   "listen {--forward-to URL | --print-secret | --remove}",
 		Short: "Forward the application's webhooks to a server on this machine",
 		Long: `Pull the application's webhooks, POST each to a local server, and acknowledge it once that
-has answered. Any status but 2xx is a failed attempt. A server that is down, or paused in
-a debugger, is waited for.
+has answered. The key needs the scopes webhooks:read, webhooks:write and webhooks:pull.
 
-The first run adds a pull endpoint of your own. It and its secret are kept, and events wait
-for you between runs, so give --remove when you have finished with it. Each run sets its
---events, --format and --version, and resumes it if it was paused or disabled. An endpoint
-that --print-secret adds collects nothing before the first run, unless you give --events.
+The first run adds a pull endpoint of your own, and keeps its id and secret in a private file
+for each API, tenant and --name. Events wait for you between runs, so give --remove when you
+have finished with it. An endpoint that --print-secret adds collects nothing before the first
+run, unless you give --events.
 
-The key needs the scopes webhooks:read, webhooks:write and webhooks:pull.`,
+Each run sets the endpoint's --events, --format and --version, and a flag that is left out
+goes back to its default. A listener can run only once at a time.
+
+Your server, which is reached without a proxy:
+  fails          Any status but 2xx, even a redirect, is a failed attempt, and so is a dropped
+                 connection. The retry policy decides, and the line says how to retry now.
+  is down        Events wait, in each key's order, and use no attempts.
+  is paused      The request stays open for up to --timeout, and is not sent twice.
+
+This command:
+  is stopped     Events wait until the end of the retention period, also after a kill or while
+                 the machine sleeps. Those that were under way come again after --lease.
+  is cut off     It prints CUT OFF, keeps trying the API, and prints BACK.
+  is late        If events take half of --lease to arrive, it prints LATE and asks for fewer at
+                 a time. If that goes on, raise --lease.
+
+The endpoint:
+  is turned off  If it is paused or disabled, this says so, and the next run makes it active.
+  is deleted     This says so, and the next run adds another with the same secret.
+  is on hold     This gives the staff's reason, and waits until they lift the hold.
+  is rotated     With the scope webhooks:secrets, the next run learns the new secret.
+                 Otherwise this warns when your server refuses a request.
+
+It prints a line for each attempt, and exits with 0 on Ctrl-C. Its other lines go to standard
+error. With --json, each of those has a "notice": ready, cutOff, back, late, localDown, localUp,
+slow, paused, resumed, disabled or stopped.`,
 		Example: `  hookbus listen --print-secret
   hookbus listen --forward-to http://localhost:3000/webhooks
   hookbus listen --forward-to http://localhost:4000/hooks --name billing --events 'payment.*'

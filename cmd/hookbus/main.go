@@ -69,14 +69,23 @@ func (a *app) rootCommand() *cobra.Command {
 
 Environment:
   HOOKBUS_API       the URL at which the application has mounted the portal, as --api
-  HOOKBUS_KEY       the bearer key for that API, or use --key-file
+  HOOKBUS_KEY       the bearer key that the portal's Authenticate takes, or use --key-file
   HOOKBUS_CONSOLE   the URL of the console, as --console; HOOKBUS_CONSOLE_KEY is its bearer key
-  HOOKBUS_SECRET    an endpoint's signing secret, or use --secret-file
+  HOOKBUS_SECRET    an endpoint's signing secret, or one on each line, or use --secret-file
   HOOKBUS_DATABASE  the database's URL, as --database
   HOOKBUS_NATS      the NATS server's URL, as --nats
   HOOKBUS_CONFIG    the folder of listen's files, in place of hookbus in the user's config folder
 
-No flag takes a key or a secret, since other users of a machine can read arguments.
+Other users of a machine can read arguments. So no flag takes a key or a secret, and a URL
+with a password belongs in its variable.
+
+With --json, a command prints its result as one line of JSON, in which events and deliveries
+are as the HTTP API gives them. Errors and warnings go to standard error, also as JSON, and
+so does progress, as text. In all output, control codes and invisible characters are written
+as escapes, such as \u001b.
+
+For shell completion, put the command on your PATH with "go install tool", and see
+"hookbus completion --help".
 
 ` + exitHelp,
 		Example: `  hookbus listen --forward-to http://localhost:3000/webhooks

@@ -30,7 +30,8 @@ func (a *app) triggerCommand() *cobra.Command {
 		Use:   "trigger TYPE [--to URL]",
 		Short: "Send an example of an event to your listener, or to a receiver",
 		Long: `Have the application send an example of an event type to your "hookbus listen" alone. It is
-marked as a test. The exit code is 1 if your server answers with anything but 2xx.
+marked as a test. The exit code is 1 if your server answers with anything but 2xx. If the
+listener is not running, the event waits for its next run. The key needs listen's scopes.
 
 With --to, the command signs it with HOOKBUS_SECRET, and POSTs it once. The built-in types
 then need no server. With --api or HOOKBUS_API, the types and versions are the application's,

@@ -33,6 +33,17 @@ FILE is a raw HTTP request, or JSON with the members "headers" and "body", such 
 attempt from "hookbus deliveries ID --json". Or give the two apart: the headers as lines or
 as a JSON object, and the body's exact bytes. Any one file may be -, for standard input.
 
+It knows the built-in formats, Stripe's, GitHub's and Shopify's, and gzip. If a signature does
+not match, it undoes the usual mistakes until it does, and so proves what went wrong:
+  body       pretty-printing, added or changed line breaks, a byte-order mark, another
+             encoding, other escapes, or 12.50 written as 12.5
+  secret     quotes around it, a missing or extra whsec_, or its text used in place of its bytes
+  format     another built-in format, or renamed headers
+  timestamp  a right signature that is too old; --at judges a capture as of its arrival
+
+It cannot undo every change, such as reordered members. It then names the secret as the cause,
+with any sign that the body has changed.
+
 ` + timeHelp,
 		Example: `  hookbus verify request.txt
   hookbus verify --headers headers.json --body body.json --at 2026-04-07T12:00:00Z
