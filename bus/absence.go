@@ -22,7 +22,8 @@ type Absence struct {
 	Subscriber string
 	// Reason is for people, and may quote the payload. Its wording may change.
 	Reason string
-	// Remedy is empty if none is known.
+	// Remedy is empty if none is known: the event is internal, cancelled, erased or a test for
+	// another endpoint, or this process cannot apply the endpoint's settings.
 	Remedy Remedy
 }
 
@@ -30,12 +31,15 @@ type Absence struct {
 type Remedy string
 
 const (
-	// RemedyWait is for an event that is yet to be fanned out, so that nothing is decided.
+	// RemedyWait is for an event that is scheduled or yet to be fanned out, so that nothing is
+	// decided.
 	RemedyWait Remedy = "wait"
-	// RemedyBackfill is for an event that [Bus.Backfill] would send.
+	// RemedyBackfill is for an event that [Bus.Backfill] would send, as to an endpoint that was
+	// added or changed later.
 	RemedyBackfill Remedy = "backfill"
-	// RemedyEdit is for an event that the patterns, the agent or the filter leave out. It takes
-	// a change to those, and then a backfill.
+	// RemedyEdit is for an event that the patterns, the agent or the filter leave out. It takes a
+	// change to those, and then a backfill. For a filter, the reason has the path and what the
+	// payload has there.
 	RemedyEdit Remedy = "edit"
 )
 

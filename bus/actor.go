@@ -25,14 +25,17 @@ const (
 // Actor is who makes a [Change].
 type Actor struct {
 	Kind ActorKind
-	// ID and Name are optional, and cut to 255 bytes. The portal shows only those of an [ActorUser].
+	// ID and Name are optional, and cut to 255 bytes. The portal shows only those of an
+	// [ActorUser], and of anyone else only the kind. The console shows all.
 	ID, Name string
 }
 
 type actorKey struct{}
 
-// WithActor returns a context whose changes to endpoints are recorded as the actor's. The portal,
-// the alerts and the console do this for each request.
+// WithActor returns a context whose erasures and changes to endpoints are recorded as the actor's.
+// The portal, the alerts and the console do this for each request.
+//
+//	ctx = bus.WithActor(ctx, bus.Actor{Kind: bus.ActorStaff, ID: "u_17", Name: "support desk"})
 func WithActor(ctx context.Context, actor Actor) context.Context {
 	return context.WithValue(ctx, actorKey{}, actor)
 }

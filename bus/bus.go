@@ -38,6 +38,42 @@ type Bus struct {
 }
 
 // New returns a Bus. It does no I/O and starts no goroutine.
+//
+// # Connections
+//
+// The bus takes its connections from the store's pool. On PostgreSQL, a process needs:
+//
+//   - about six for the bus itself at its busiest, each for a short statement; sending a webhook
+//     holds none
+//   - none for [Bus.PublishTx], and one for [Bus.Publish] until it has committed, which concurrent
+//     calls usually share
+//   - up to four for package alerts
+//   - whatever a plain subscriber's handler takes, for each of up to 64 calls unless it has a
+//     [MaxConcurrency]
+//   - one for each running call of a transactional subscriber: see [SubscribeTx]
+//
+// Say that a process needs 10 for its requests, and has one plain and two transactional
+// subscribers, each with MaxConcurrency(4). Its pool should have 10 + 12 + 6 = 28. Half of that
+// covers the 2 × 4 transactional calls. Three replicas then need 84 of max_connections, and 112
+// while a deploy runs a fourth.
+//
+// By default a sql.DB keeps only 2 idle connections, and so closes and reopens others under load.
+// A pgx pool has one for each CPU, and at least 4.
+//
+// The bus works on a pool as small as four, where its statements take turns. While any handler is
+// running, it reserves two connections for itself, so that handlers cannot stop the webhooks. It
+// reserves one in a pool of three to five, and none in a smaller one or one without a limit.
+//
+// These are the signs of a pool that is too small:
+//
+//   - Queries and Publish slow down, and the pool's WaitCount, or in pgx its EmptyAcquireCount,
+//     keeps rising.
+//   - A plain subscriber's attempts time out although its queries are fast, since its wait for a
+//     connection counts against its time-out.
+//   - A transactional subscriber's backlog grows with no failed attempts, since its wait costs
+//     none.
+//   - [Health.Store] is set and the log says "the dispatcher cannot read the store", while the
+//     database is idle. The application then holds every connection, and deliveries have stopped.
 func New(config Config) (*Bus, error) {
 	if err := config.check(); err != nil {
 		return nil, err

@@ -33,7 +33,9 @@ const (
 )
 
 // Change is an entry of an endpoint's history. It is committed together with what it describes,
-// and kept until the tenant is erased.
+// and kept until the tenant is erased. So it outlasts the log's retention and the endpoint itself.
+//
+// The history has nothing of subscribers, nor of replays and other work on deliveries.
 type Change struct {
 	ID         string
 	Tenant     string

@@ -30,7 +30,9 @@ type RefusedError struct {
 
 func (e *RefusedError) Error() string { return e.Message }
 
-// Refuse returns a [*RefusedError], for [Config.CheckChange] to return.
+// Refuse returns a [*RefusedError], for [Config.CheckChange] to return. The customer reads the
+// message on the page, or in a 403 with the code REFUSED. Any other error of that function is
+// logged, and answered with a 500.
 func Refuse(message string) error {
 	return &RefusedError{Message: cmp.Or(strings.TrimSpace(message), "this change is not allowed")}
 }

@@ -25,8 +25,19 @@ const (
 	DeliveryFailed DeliveryStatus = "failed"
 )
 
-// Delivery is one event on its way to one endpoint or subscriber. It appears in the
-// log when the relay has fanned the event out, a moment after that was committed.
+// Delivery is one event on its way to one endpoint or subscriber. It appears in the log when the
+// relay has fanned the event out, a moment after that was committed.
+//
+// If its lease runs out without an outcome, as when a handler ends its process, it is sent again
+// at once, and its Reason says so. From then on, each attempt that begins and never ends is logged
+// with an error that begins "the process ended". The next comes after a delay that doubles from 8
+// seconds, and is up to half shorter at random. These attempts do not count against the retry
+// policy.
+//
+// After two of them the delivery goes alone: its process gives the running attempts at that
+// endpoint or subscriber 2 seconds to end, and starts no other there until it is over. After four
+// it fails, and can be replayed. That is so even if something else, such as another handler, has
+// ended the process each time.
 type Delivery struct {
 	ID string
 	// Tenant is the endpoint's, or for a subscriber the event's.
@@ -60,7 +71,36 @@ type Delivery struct {
 	Attempts []Attempt
 }
 
-// Attempt is one try at a delivery.
+// Attempt is one try at a delivery: an HTTP request, or a call of a subscriber.
+//
+// # The request
+//
+// It is a POST with a Content-Length and the Content-Type application/json, or in the format
+// "cloudevents" application/cloudevents+json. By default its User-Agent is "hookbus", and its
+// Accept "*/*". The status code decides whether it has succeeded, even if the answer's body then
+// stalls or breaks. The body is never decompressed, and a redirect is a failure.
+//
+// The whole attempt has the policy's time-out. Within that, looking up and connecting have 15
+// seconds, with the proxy's tunnel, and the TLS handshake has 15 more. The answer may have 64 KiB
+// of headers, and 64 KiB of its body are read.
+//
+// # The connection
+//
+// If a name has several addresses, the bus tries them 250 ms apart, alternating IPv6 and IPv4, and
+// uses the first that connects. It does not limit the connections to one host, so an endpoint that
+// hangs does not hold up another there.
+//
+// It uses TLS 1.2 or later, and HTTP/2 where the server offers it. If a server answers
+// HTTP_1_1_REQUIRED, the bus repeats the request in HTTP/1.1 within the same attempt, and uses
+// that for the server for the next hour.
+//
+// If a reused connection breaks before any of the answer arrives, the request is sent once more on
+// a new one, within the same attempt. The receiver may then see it twice, with the same
+// webhook-id.
+//
+// An idle connection is kept for 50 seconds. A process keeps 1,024 of HTTP/1.1 across all hosts,
+// and as many for each distinct [EndpointTLS]. A silent HTTP/2 connection is pinged after 10
+// seconds, and closed 5 seconds later.
 type Attempt struct {
 	// Number counts from 1, and from 1 again after a replay.
 	Number   int
@@ -69,6 +109,11 @@ type Attempt struct {
 	// StatusCode is zero if no answer came.
 	StatusCode int
 	// Error is empty if the attempt succeeded.
+	//
+	// Tenants can read it, so it gives few details, as in "connecting: connection refused". It
+	// leaves out the URL's path and query, which may hold a token, the addresses of this machine,
+	// its DNS server and its proxy, and the text of an error from [Config.Dial]. It does show
+	// whether a name does not resolve, or resolves to a private address.
 	Error string
 	// Response is the first 4 KiB of the answer's body. It need not be text.
 	Response []byte
@@ -76,7 +121,7 @@ type Attempt struct {
 	Version string
 
 	// URL, Header and Body are what was sent, with "***" for each header's value that is a
-	// secret. They are empty for a subscriber, a pull endpoint, and an attempt by release 1. Only
+	// secret. They are empty for a subscriber and a pull endpoint. Only
 	// [Bus.Delivery] and [Bus.Event] set Body. It is empty if the format added or rewrote
 	// over 32 KiB.
 	URL    string

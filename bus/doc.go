@@ -1,10 +1,10 @@
 // Package bus publishes typed events through an outbox in the application's own
-// database, and delivers them as signed, retried webhooks.
+// database, and delivers them as signed, retried webhooks and to Go subscribers.
 //
 // # Starting
 //
-// A [Bus] needs a store, from package sqlite or postgres, and a transport, from
-// package embedded, nats or inproc. [Bus.Run] does the delivering.
+// A [Bus] needs a store, from a package beneath outbox such as postgres, and a transport,
+// from one beneath transport such as nats. [Bus.Run] does the delivering.
 //
 //	b, err := bus.New(bus.Config{Store: store, Transport: broker})
 //	go b.Run(ctx)
@@ -17,7 +17,8 @@
 //
 //	id, err := b.PublishTx(ctx, tx, "org_123", events.PaymentConfirmed{…}, bus.IdempotencyKey("pay_1"))
 //
-// [DeliverAt] schedules an event for later, and [Bus.CancelEvent] takes it back.
+// An [IdempotencyKey] makes publishing safe to repeat, and an [OrderingKey] keeps related
+// events in order. [DeliverAt] schedules an event for later, and [Bus.CancelEvent] takes it back.
 //
 // An event is a struct with an EventType method. List the application's own in
 // [Config.Events], or publishing them fails.
@@ -37,6 +38,8 @@
 // A customer who cannot be reached has a pull endpoint, and asks with [Bus.Pull]. With
 // [Config.Versions], a type can change its shape while each endpoint keeps the one it knows.
 //
+// Every change to an endpoint is in [Bus.Changes], and [Config.CheckChange] can refuse it.
+//
 // # Subscribers
 //
 // [Subscribe] has a Go function get events in the same durable way. With
@@ -48,12 +51,31 @@
 //
 // One event on its way to one endpoint is a [Delivery], and each try at it is an
 // [Attempt]. A delivery is retried by its endpoint's policy until it succeeds or
-// fails for good. [Bus.Deliveries] lists them, and [Bus.Replay] sends one again.
+// fails for good. [Bus.Deliveries] lists them. The log is kept for [Config.Retention],
+// and [Bus.Erase] removes a person's data from it sooner.
 //
 // # On call
 //
 // [Bus.Health] says whether work is moving. [Bus.Events] finds an event by a business
-// id, and [Bus.Event] tells its story. After an outage, see [Recovery].
+// id, and [Bus.Event] tells its story. [Bus.Absences] says why an endpoint did not get it.
+//
+// # Sending again
+//
+// Choose the method by what became of the deliveries. The event keeps its id with all of them.
+//
+//   - The receiver is back, and its retries are hours away: [Bus.Flush] makes all that wait for a
+//     retry due now.
+//   - An outage outlasted the retries, or the endpoint was disabled: [Bus.ReplayByFailureTime]
+//     sends what failed in a period, for one endpoint or subscriber, a tenant or everyone.
+//   - You know when the events were published, and not when they failed: [Bus.ReplayFailed] does
+//     the same by that time for one endpoint, and [Bus.ReplaySubscriber] for one subscriber.
+//   - Someone presses a button for one delivery: [Bus.SendNow] sends it whatever its status, and
+//     asking again while it is pending adds nothing.
+//   - A program wants one delivery sent once more for each call: [Bus.Replay].
+//
+// Those six work on deliveries that exist. A new endpoint or subscriber has none of past events,
+// and [Bus.Backfill] creates them. With any of these, to name a disabled endpoint is
+// [ErrDisabled], so make it active first.
 //
 // # Processes
 //

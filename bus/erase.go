@@ -24,8 +24,8 @@ type ErasureRequest struct {
 	Reference string
 }
 
-// Erasure is the record of a call of [Bus.Erase]. It is kept until its tenant is erased, and
-// so it does not keep the subject.
+// Erasure is the record of a call of [Bus.Erase]. It is kept until its tenant is erased, and so it
+// keeps the subject only until it is complete.
 type Erasure struct {
 	_ [0]func() // Not comparable, so that it can gain fields of any type.
 
@@ -44,20 +44,32 @@ type Erasure struct {
 }
 
 // Erase removes the payloads of some of a tenant's events for good, with all that may quote them:
-// the requests, responses, errors and reasons in the log, the announcements of their failures, and
-// the text of the alerts that they have raised.
 //
-// Each event stays, marked as erased, with its subject and keys. So its idempotency key still holds.
-// The fact of each delivery and attempt stays too. Those that are pending fail with the reason "the
-// event was erased", a scheduled event is cancelled, and none can be sent again.
+//   - the payloads of their twins, and of the hookbus.delivery.failed events about them
+//   - each attempt's request, response and error, and the reason for a failure, in a platform's
+//     log too
+//   - the text, metadata and notes of the alerts that they have raised or that have the subject,
+//     and the payloads of those alerts' events
+//
+// Each event stays, marked as erased, with its id, type, times, subject, agent and keys. So its
+// idempotency key still holds. Each delivery keeps its status, and each attempt its time, duration
+// and status code. Each alert keeps its type, status and times, and who acknowledged it.
+//
+// Pending deliveries fail with the reason "the event was erased", and a scheduled event is
+// cancelled. A replay is then [ErrErased], and backfills and pulls leave the event out.
 //
 // Erase does not wait for an attempt that has begun, so a subscriber may call it. Such an attempt,
 // or one that another process begins within half a second, may still arrive. It is logged without
-// its details. An event that commits after the call has begun may be left as it is.
+// its details. An answer that another process gets in that half second, or after its lease has run
+// out, passes through the table hookbus_reports, and is gone as soon as a relay runs. An event
+// that commits after the call has begun may be left as it is.
 //
-// A subject that nothing has is no error, and an unknown event is [ErrNotFound]. If Erase fails or
-// its process dies, some events may show as erased whose data is still stored. Once the [Erasure] is
-// recorded, the relay finishes it within about two minutes. Calling Erase again does the rest at once.
+// A subject that nothing has is no error, and an unknown event is [ErrNotFound].
+//
+// Erase finds the events by an index, works in batches of 250, and involves the relay only if
+// something is pending. If it fails or its process dies, some events may show as erased whose data
+// is still stored. Once the [Erasure] is recorded, the relay finishes it within about two minutes.
+// Calling Erase again does the rest at once.
 func (b *Bus) Erase(ctx context.Context, r ErasureRequest) (Erasure, error) {
 	if err := r.check(); err != nil {
 		return Erasure{}, err
@@ -140,8 +152,8 @@ func (b *Bus) Erasures(ctx context.Context, q ErasureQuery) (ErasurePage, error)
 // announcement of a failure, even a platform's. Those that were only shared with it stay, and are shared
 // no more: see [ShareWith].
 //
-// Stop publishing for the tenant first. An attempt that is already under way may
-// still arrive. If EraseTenant fails, calling it again finishes the job.
+// Stop publishing for the tenant first. An attempt that is under way, or that another process
+// begins within a second, may still arrive. If EraseTenant fails, calling it again finishes the job.
 func (b *Bus) EraseTenant(ctx context.Context, tenant string) error {
 	if err := checkTenant(tenant); err != nil {
 		return err

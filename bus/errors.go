@@ -20,8 +20,32 @@ var (
 	ErrInvalid = errors.New("invalid input")
 	// ErrNoTenant is returned when the tenant is empty.
 	ErrNoTenant = errors.New("no tenant")
-	// ErrURLRefused is returned for an endpoint's URL that is malformed, or that
-	// leads where the bus may not send.
+	// ErrURLRefused is returned for an endpoint's URL that is malformed, or that leads where the
+	// bus may not send. The check on saving makes no DNS query. Unless [Config.AllowLocal] or
+	// [Config.AllowedRanges] allows it, a URL is refused if it:
+	//
+	//   - is not https://, is longer than 2048 bytes, or holds a control character, a user name or
+	//     a password
+	//   - has as its host an address that is not public, or "localhost" or "*.localhost", which
+	//     always mean 127.0.0.1 and ::1
+	//   - spells an IPv4 address in any way but four plain decimal numbers, such as 2130706433,
+	//     0x7f.1 or 0177.0.0.1
+	//   - has a host name with anything but letters, digits, hyphens and underscores in its xn--
+	//     form
+	//
+	// An attempt fails if the host name resolves to no public address. These are not public:
+	//
+	//	this machine       127.0.0.0/8, 0.0.0.0/8
+	//	private            10.0.0.0/8, 172.16.0.0/12, 192.168.0.0/16
+	//	carrier NAT        100.64.0.0/10
+	//	link-local, cloud  169.254.0.0/16, 168.63.129.16
+	//	multicast          224.0.0.0/4
+	//	reserved           240.0.0.0/4, 192.0.0.0/24, 192.88.99.0/24, 198.18.0.0/15, 2001::/23
+	//	documentation      192.0.2.0/24, 198.51.100.0/24, 203.0.113.0/24, 2001:db8::/32, 3fff::/20
+	//	other IPv6         all outside 2000::/3, such as ::1, fc00::/7 and fe80::/10
+	//
+	// An IPv4-mapped, NAT64 (64:ff9b::/96) or 6to4 address is public only if the IPv4 address
+	// inside it is.
 	ErrURLRefused = egress.ErrRefused
 	// ErrTooLarge is returned for input past one of the stated limits. It is
 	// [events.ErrTooLarge].

@@ -14,14 +14,16 @@ import (
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
-// Filter narrows an endpoint's events by their content. It maps a dotted path in
-// the payload to the values allowed there, and an event must satisfy every path:
+// Filter narrows an endpoint's events by their content. It maps a dotted path in the payload to
+// the values allowed there, and an event must satisfy every path:
 //
 //	bus.Filter{"severity": {"WARNING", "CRITICAL"}, "transaction.currency": {"COP"}}
 //
-// A value is a string, a number, a bool or nil. Numbers compare by their exact
-// value, and read back as [json.Number]. Where the payload has an array, one
-// element that matches is enough.
+// A path starts inside the payload, so it is "currency" and not "data.currency". An event that
+// lacks a path is not sent. [Bus.FilterWarnings] finds paths and values that look like mistakes.
+//
+// A value is a string, a number, a bool or nil. Numbers compare by their exact value, and read
+// back as [json.Number]. Where the payload has an array, one element that matches is enough.
 type Filter map[string][]any
 
 func (f Filter) encode() (map[string][]json.RawMessage, error) {
@@ -58,7 +60,8 @@ func filterOf(encoded map[string][]json.RawMessage) Filter {
 // its types have in its version: a path that none lists, or a value that cannot occur there. Each
 // is for people, and names the likely fix if there is one. The endpoint need not be stored.
 //
-// Such a filter is not refused, since a payload may have more than its schema lists.
+// Such a filter is not refused, since a payload may have more than its schema lists. The portal and
+// the console show the warnings.
 func (b *Bus) FilterWarnings(ep Endpoint) []string {
 	encoded, invalid := ep.Filter.encode()
 	catalog, unknown := b.catalog.Public().In(ep.Version)

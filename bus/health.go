@@ -31,8 +31,8 @@ const (
 
 // Health says whether a bus is delivering. A nil error means that the part works.
 type Health struct {
-	// Store is why this process cannot use the database. While it cannot write, it takes
-	// no work.
+	// Store is why this process cannot read or write the database, or says that it has waited 5
+	// seconds for it. Meanwhile the process takes no work.
 	Store error
 	// Broker is why this process cannot use the broker, or says that work which went
 	// into the broker is not coming out in any process, or comes out in several.
@@ -40,21 +40,44 @@ type Health struct {
 	// Relay says that no process is relaying.
 	Relay error
 	// OldestDue is how long the longest-waiting work has waited for the bus or for a subscriber.
-	// Retries that are not yet due do not count, nor do the deliveries of a paused or a pull
-	// endpoint, nor webhooks that wait only because their own endpoint is limited, slow or failing.
+	// It counts:
+	//
+	//   - a new event, or an overdue scheduled one, that the relay has not picked up
+	//   - a subscriber's delivery, from when it is due until its attempt ends
+	//   - a due webhook that no dispatcher takes up, or that has no relay or broker
+	//   - a due webhook that finds no room in [Config.MaxInFlight], while its tenant holds less
+	//     than 64 of that
+	//
+	// It leaves out a retry that is not due, a delivery behind another with its ordering key, and
+	// one to a pull endpoint or to whatever is paused. It also leaves out a webhook's attempt, and
+	// a webhook that waits only because its own endpoint is limited, slow or failing. So the
+	// backlog after a customer's pause, backfill or replay does not count while it drains.
+	//
+	// The relay tells these apart once a second. Without a relay, every due webhook counts from
+	// when one last did.
 	OldestDue time.Duration
-	// Held is why some deliveries are held up while the rest go on: a process lacks what
-	// they need, such as a handler, a version or the master key, a subscriber has returned
+	// Held is why some deliveries are held up while the rest go on: a process lacks what they
+	// need, such as a handler, a version or the master key, a subscriber has returned
 	// [Unavailable], or the database refuses their rows.
-	// For a row that is locked, it names the session that holds the lock. It also does so while
-	// an edit or an erasure in this process waits for one.
 	Held error
 }
 
 // Err returns the errors of all parts together, or nil if all work.
 func (h Health) Err() error { return errors.Join(h.Store, h.Broker, h.Relay, h.Held) }
 
-// Health checks the store, the broker and the relay.
+// Health checks the store, the broker and the relay. The bus recovers by itself once a cause is
+// gone, and publishing works for as long as the database does, so this is not for a liveness
+// probe.
+//
+// If one of the bus's rows is locked for half a second, or a constraint or trigger rejects it, the
+// bus skips that event or ordering key, and sets Held. It tries again at intervals that grow to 10
+// seconds. If that happens to more than eight events or keys of one tenant, all of that tenant's
+// deliveries wait. A lock on a whole table, or on the row of hookbus_relay or hookbus_rounds,
+// stops all deliveries, and sets Store or Relay.
+//
+// For a lock, the error names the session that holds it, with its pid, role and application. Held
+// also does so while an edit or an erasure in this process waits for one. End that transaction, on
+// PostgreSQL with pg_terminate_backend(pid) if need be.
 func (b *Bus) Health(ctx context.Context) Health {
 	progress, uses, err := b.progress(ctx)
 	h := Health{Store: err, OldestDue: progress.OldestDue}

@@ -8,11 +8,16 @@ import (
 )
 
 // HoldEndpoint pauses one of a tenant's endpoints in a way that only [Bus.LiftHold] ends. Its
-// deliveries wait meanwhile. The tenant sees the reason, which is required and may have up to
-// 1,024 bytes. Holding it again replaces the reason.
+// deliveries wait meanwhile, and so do tests, replays and backfills. The tenant sees the reason,
+// which is required and may have up to 1,024 bytes. Holding it again replaces the reason.
 //
-// During the hold it is [ErrHeld] to make the endpoint active, to delete it, or to give its URL to
-// another of the tenant's endpoints. It can still be edited, paused and disabled.
+// During the hold it is [ErrHeld], or in the HTTP API a 409, to make the endpoint active or to
+// delete it. So it is to give its URL, old or new, to another of the tenant's endpoints, whatever
+// the query, port or spelling. It can still be edited, paused and disabled, and have its secret
+// rotated.
+//
+// The tenant can still add an endpoint at another URL, or one to pull from, unless
+// [Config.CheckChange] refuses that: see the example of [Refuse].
 func (b *Bus) HoldEndpoint(ctx context.Context, tenant, id, reason string) error {
 	if reason = strings.TrimSpace(reason); reason == "" {
 		return invalidf("reason is required, since the tenant will see it")

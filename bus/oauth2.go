@@ -11,19 +11,41 @@ import (
 )
 
 // EndpointOAuth2 is how the bus gets a bearer token for an endpoint, by OAuth 2's client
-// credentials grant. The zero value sends no token.
+// credentials grant. The token goes in the header Authorization, so the endpoint cannot have one
+// of its own. The zero value sends no token, and removes stored credentials.
 //
-// A token is kept until it expires or the endpoint answers 401. Then the bus gets another
-// and sends again, within the same attempt.
+// Each process keeps a token until shortly before it expires, and for at most a day. One without a
+// positive expires_in is taken to last an hour. Endpoints with the same OAuth2 and TLS settings
+// share their token, and the wait for a token server that fails.
+//
+// If the endpoint answers 401, the bus gets another token and sends again, within the same
+// attempt. A second 401 fails the attempt. Until that endpoint next succeeds, its token is then
+// replaced only after a wait, which doubles from 1 to 30 seconds.
+//
+// # When the token server fails
+//
+// An attempt that gets no token within 8 seconds fails, and is retried. The process then leaves
+// the token server alone for the same doubling wait, or for its Retry-After if that is longer, up
+// to a minute. Changed credentials are tried at once.
+//
+// Attempts that need a token meanwhile fail with the same error. They take the rest of the wait,
+// or of the whole Retry-After, as their own Retry-After. To cut a long one short, call [Bus.Flush]
+// a minute after the token server is mended.
+//
+// The log shows only the token server's status and standard error code, such as invalid_scope. If
+// Basic authentication and the form got different answers, and either could be the cause, it shows
+// both. A token in the endpoint's answer reads "***" there.
 type EndpointOAuth2 struct {
-	// TokenURL issues the tokens. It must be a URL that an endpoint could have, and is
-	// reached with the endpoint's TLS settings.
+	// TokenURL issues the tokens, and is required, as ClientID is. It must be a URL that an
+	// endpoint could have. It is reached with the endpoint's TLS settings, but without its
+	// Headers.
 	TokenURL string
 	ClientID string
-	// ClientSecret reads "***" once it is stored. It may be empty if the issuer knows the
-	// client by the endpoint's certificate.
+	// ClientSecret is sent with Basic authentication, or in the form if the issuer refuses that.
+	// It is stored like the signing secret, and then reads "***". It may be empty if the issuer
+	// knows the client by the endpoint's certificate.
 	ClientSecret string
-	// Scopes are asked for with each token.
+	// Scopes are asked for with each token, as the parameter scope.
 	Scopes []string
 	// Audience and Resource, if set, are sent as the parameters of those names. Some
 	// issuers need one to know which API the token is for.

@@ -31,13 +31,23 @@ type OpenAPIOptions struct {
 	ExampleSecret string
 }
 
-// OpenAPI returns an OpenAPI 3.1 document, in JSON, that has a webhook for each
-// type in the catalogue that is not internal. Each shows the headers and the whole body
-// that a receiver gets in one format, and refers to the payload's schema under components.
+// OpenAPI returns an OpenAPI 3.1 document, in JSON, that has a webhook for each type in the
+// catalogue that is not internal. Each shows the headers and the whole body that a receiver gets
+// in one format, and refers to the payload's schema under components. Export one document for each
+// format that is offered.
 //
-// It learns a format by having it sign the examples, so custom formats and renamed
-// headers come out as they are sent. A type that the format refuses is left out.
-// With a built-in format, the same catalogue always gives the same bytes.
+// It learns a format by having it sign the examples, with a fixed time and a throw-away secret, so
+// custom formats and renamed headers come out as they are sent. A type that the format refuses is
+// left out. With a built-in format, the same catalogue always gives the same bytes.
+//
+// If a custom format:
+//
+//   - nests the payload or adds members to it, the body's schema refers to the payload's at that
+//     place
+//   - rewrites the payload, the schema has only the members and JSON types of the signed example
+//   - cannot sign one example, that entry has none
+//   - refuses "whsec_" secrets, OpenAPI fails without [OpenAPIOptions.ExampleSecret]
+//   - signs with a key of its own, the examples carry real signatures, so export with a test key
 func (b *Bus) OpenAPI(o OpenAPIOptions) ([]byte, error) {
 	format, err := lookUp("format", b.registry.formats, cmp.Or(o.Format, standard))
 	if err != nil {

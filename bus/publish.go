@@ -16,6 +16,9 @@ import (
 )
 
 // A PublishOption says more about an event that is being published.
+//
+// A key, a subject or an agent is at most 255 bytes of UTF-8 without control characters, as a
+// tenant is. An empty key is the same as none.
 type PublishOption func(*publishOptions)
 
 type publishOptions struct {
@@ -35,31 +38,37 @@ type publishOptions struct {
 	sharing        sharing
 }
 
-// OrderingKey makes the tenant's events with this key reach each endpoint one at a
-// time, in the order in which they were published. One that fails holds back the
-// later ones, until it succeeds or fails for good.
+// OrderingKey makes the tenant's events with this key reach each endpoint one at a time, in the
+// order in which they were published. One that fails holds back the later ones, until it succeeds
+// or fails for good. Other keys and other endpoints do not wait.
 //
-// Of two transactions that overlap, neither is first: to order them, lock the row
-// that the key stands for before publishing.
+// A batch is in the order of its slice. Of two transactions that overlap, neither is first: to
+// order them, lock the row that the key stands for before publishing.
 func OrderingKey(key string) PublishOption {
 	return func(o *publishOptions) { o.orderingKey = key }
 }
 
-// Agent names the agent that an event concerns, whose endpoints then get it as
-// well as the tenant's. A built-in event with an agentId needs no such option.
+// Agent names the agent that an event concerns, whose endpoints then get it as well as the
+// tenant's.
+//
+// A built-in event with an agentId needs no such option, and the option must not contradict it.
+// The alert events have none: package alerts passes Agent for them, and so should an application
+// that publishes one itself.
 func Agent(id string) PublishOption {
 	return func(o *publishOptions) { o.agent = id }
 }
 
-// Subject names the business id that an event is about, such as a payment's, by which
-// [Bus.Events] can find it. It replaces the one that the event supplies: see
-// [events.Encoded.Subject].
+// Subject names the business id that an event is about, such as a payment's, by which [Bus.Events]
+// can find it and [Bus.Erase] erase it.
+//
+// A built-in event supplies its own, and so does one with a method EventSubject() string. The
+// option replaces that: see [events.Encoded.Subject].
 func Subject(id string) PublishOption {
 	return func(o *publishOptions) { o.subject = id }
 }
 
-// OccurredAt sets when the event happened, which is the timestamp in a webhook's
-// body. The default is when it is published.
+// OccurredAt sets when the event happened, which is the timestamp in a webhook's body. The default
+// is when it is published. It must be in the years 1970 to 9999, and does not delay the event.
 func OccurredAt(t time.Time) PublishOption {
 	return func(o *publishOptions) { o.occurredAt = t }
 }
@@ -70,9 +79,9 @@ func SubscribersOnly() PublishOption {
 	return func(o *publishOptions) { o.local = true }
 }
 
-// ReceivedFrom says that an event came from outside, such as in a provider's
-// webhook. Only subscribers get it, with source as its [Message.Source]. It gets no
-// twin, and its [IdempotencyKey] counts among that source's alone.
+// ReceivedFrom says that an event came from outside, such as in a provider's webhook. Package
+// receiver sets it. Only subscribers get the event, with source as its [Message.Source]. It gets
+// no twin, and its [IdempotencyKey] counts among that source's alone.
 func ReceivedFrom(source string) PublishOption {
 	return func(o *publishOptions) { o.local, o.received, o.source = true, true, source }
 }
@@ -90,24 +99,55 @@ type Publication struct {
 	Options []PublishOption
 }
 
-// Publish stores an event and returns its id once it is durable. Calls that are
-// made at the same time share a commit.
+// Publish stores an event and returns its id once it is durable. Receivers see that id in the
+// header webhook-id. An event that nobody wants is stored too, and has no delivery.
 //
-// After an error that is not [ErrInvalid], the event may have been stored all the
-// same; with an [IdempotencyKey] it is safe to publish it again.
+// Calls that are made at the same time share a commit, so they need not be collected into a batch.
+// On SQLite, Publish waits for any transaction that is writing, even the caller's own.
+//
+// To publish JSON that is at hand, pass an [events.Raw]. Its type must be in the catalogue, but it
+// is not checked against that type's struct unless [Config.StrictPayloads] is set.
+//
+// Bad input is [ErrInvalid], and most of it also matches one of these:
+//
+//   - [ErrNoTenant], for an empty or blank tenant
+//   - [events.ErrUnknownType], for a type that is not in the catalogue
+//   - [events.ErrInvalidPayload], for a nil event or a payload that is not a valid JSON object
+//   - [ErrTooLarge], for a payload, batch, name or key over its limit
+//   - [ErrKeyReused], for a [StrictIdempotencyKey] that was used for other data
+//
+// The rest is a "hookbus.*" type, a control character in a name or key, or a value that its option
+// refuses.
+//
+// After any other error, the event may have been stored all the same. With an [IdempotencyKey] it
+// is safe to publish it again.
 func (b *Bus) Publish(ctx context.Context, tenant string, event events.Event, options ...PublishOption) (string, error) {
 	return only(b.PublishBatch(ctx, []Publication{{tenant, event, options}}))
 }
 
-// PublishTx is [Bus.Publish] inside tx: the event is sent if tx commits, and never
-// otherwise. Neither bad input nor a repeated [IdempotencyKey] harms tx. A transaction
-// on another database than the store is [ErrInvalid].
+// PublishTx is [Bus.Publish] inside tx: the event is sent if tx commits, and never otherwise. The
+// caller commits or rolls back. Neither bad input nor a repeated [IdempotencyKey] harms tx. After
+// an error that is not [ErrInvalid], roll it back.
+//
+// A pgx.Tx goes through postgres.Tx. Inside GORM's Transaction, pass
+// tx.Statement.ConnPool.(outbox.Tx), which also works with PrepareStmt and in a nested
+// transaction.
+//
+// The transaction may come from any pool on the store's database. One that is nil, unsupported or
+// on another database, even a copy of the store's, is [ErrInvalid], and nothing is written. So is
+// one of another SQLite driver than the store's, since two drivers on one file corrupt it.
+//
+// On PostgreSQL, tx may have any search_path. If its database has no outbox in the store's schema,
+// the refusal aborts it. While the store's own pool is read-only or gives no answer in a second,
+// the store cannot tell a new primary from a copy with the same database name on another server,
+// and takes a transaction on either.
 func (b *Bus) PublishTx(ctx context.Context, tx outbox.Tx, tenant string, event events.Event, options ...PublishOption) (string, error) {
 	return only(b.PublishBatchTx(ctx, tx, []Publication{{tenant, event, options}}))
 }
 
-// PublishBatch stores up to 1,000 events of up to 16 MiB together, all or none,
-// and returns their ids in order.
+// PublishBatch stores up to 1,000 events of up to 16 MiB together, all or none, and returns their
+// ids in order. They may be of any tenants. The error for an invalid one gives its index, as in
+// "batch[3]".
 func (b *Bus) PublishBatch(ctx context.Context, batch []Publication) ([]string, error) {
 	return b.publish(ctx, batch, b.store.AppendUnless)
 }

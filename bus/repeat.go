@@ -10,17 +10,26 @@ import (
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
-// IdempotencyKey makes publishing safe to repeat. If the tenant already has an
-// event of the same type with this key, nothing is stored and that event's id is
-// returned. A key is remembered for as long as its event is kept.
+// IdempotencyKey makes publishing safe to repeat. If the tenant already has an event of the same
+// type with this key, nothing is stored and that event's id is returned. A key is remembered for
+// as long as its event is kept.
 //
-// A repeat with other data (see [Repeat]) is dropped too, with a warning in the log.
+// A repeat with other data (see [Repeat]) is dropped too, with a warning in the log that names the
+// first event. The metric hookbus.events.repeated counts both kinds.
+//
+// On PostgreSQL, publishing waits for any open transaction that has published the same key. If
+// that commits and the caller's is REPEATABLE READ or SERIALIZABLE, the caller's gets a
+// serialisation failure (40001), and must be run again.
 func IdempotencyKey(key string) PublishOption {
 	return func(o *publishOptions) { o.idempotencyKey, o.strictKey = key, false }
 }
 
 // StrictIdempotencyKey is [IdempotencyKey], except that a repeat with other data is
 // [ErrKeyReused]. Nothing of its batch is stored then, and a transaction is still usable.
+//
+// It costs nothing extra for a single event. A batch with such a key, or a built-in event that is
+// also published under an older type, takes a savepoint in the caller's transaction, or else a
+// transaction of its own.
 func StrictIdempotencyKey(key string) PublishOption {
 	return func(o *publishOptions) { o.idempotencyKey, o.strictKey = key, key != "" }
 }

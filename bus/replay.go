@@ -11,12 +11,12 @@ import (
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
-// Replay sends one of a tenant's deliveries again, whatever its status, once for
-// each call. The event keeps its id, and the retry policy starts over. A delivery
-// that is waiting for a retry is simply due now.
+// Replay sends one of a tenant's deliveries again, whatever its status, once for each call. For a
+// button that may be pressed twice, use [Bus.SendNow]. The event keeps its id, and the retry
+// policy starts over. A delivery that is waiting for a retry is simply due now.
 //
 // A finished delivery with an ordering key goes after the pending ones with that key. One whose
-// event was erased is [ErrErased].
+// event was erased is [ErrErased], and one whose endpoint is disabled is [ErrDisabled].
 func (b *Bus) Replay(ctx context.Context, tenant, deliveryID string) error {
 	return b.resend(ctx, tenant, deliveryID, b.commander.Replay)
 }

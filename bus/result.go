@@ -18,9 +18,9 @@ func Permanent(err error) error {
 	return permanentError{err}
 }
 
-// RetryAfter marks a subscriber's error with the least time to wait before the next
-// attempt, up to 24 hours, as an endpoint's Retry-After header would. It counts if the
-// policy has UseRetryAfter, as the standard one does. RetryAfter(nil, d) is nil.
+// RetryAfter marks a subscriber's error with the least time to wait before the next attempt, up to
+// 24 hours, as an endpoint's Retry-After header would. The policy's delay applies if it is longer.
+// It counts if the policy has UseRetryAfter, as the standard one does. RetryAfter(nil, d) is nil.
 func RetryAfter(err error, d time.Duration) error {
 	if err == nil {
 		return nil

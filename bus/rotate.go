@@ -18,7 +18,8 @@ const maxGrace = 365 * 24 * time.Hour
 // right for a secret that has leaked, makes a new one and ends the old at once.
 type Rotation struct {
 	// Secret is the new secret. If it is empty, one of the same kind as the old is
-	// made: an Ed25519 key or a shared secret.
+	// made: an Ed25519 key or a shared secret. To give the receiver one beforehand,
+	// make it with [signer.NewSecret].
 	Secret string
 	// Grace is how long the old secret signs beside the new, up to a year. Only a
 	// format with room for two signatures can give one. A later rotation ends it.
@@ -32,6 +33,9 @@ type Rotation struct {
 // Ed25519 key, what the receiver needs is its [signer.PublicKey].
 //
 // It returns only once a [ChangeRevealed] is in the history, so it writes to the database.
+//
+// Adding an endpoint or rotating its secret shows the new secret without a reveal. So
+// [Config.CheckChange] can refuse every reveal, and customers still get their secrets.
 func (b *Bus) RevealSecret(ctx context.Context, tenant, endpointID string) (string, error) {
 	stored, err := b.save(ctx, func() (store.Edit, error) {
 		stored, err := b.endpoint(ctx, tenant, endpointID)

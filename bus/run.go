@@ -25,12 +25,45 @@ type run struct {
 	stopGauges func() error
 }
 
-// Run delivers events until ctx ends. It outlasts any failure of the database or
-// the broker, which it logs and [Bus.Health] reports.
+// Run delivers events until ctx ends. It outlasts any failure of the database or the broker, which
+// it logs and [Bus.Health] reports.
 //
-// When ctx ends, Run starts no further attempt. It waits up to
-// [Config.ShutdownTimeout] for those under way, records them, hands the rest back
-// to the store, and returns nil. It closes neither the store nor the transport.
+// When ctx ends, Run starts no further attempt. It waits up to [Config.ShutdownTimeout] for those
+// under way, records them, hands the rest back for another process to send at once, and returns
+// nil. If the database is failing, that can take 5 seconds longer. It closes neither the store nor
+// the transport.
+//
+// # Among other processes
+//
+// A running process keeps all endpoints in memory, and sees a change to one within a second. If it
+// cannot reach the database to check for changes, it stops sending.
+//
+// An event is normally picked up as soon as it commits. That can take up to 250 ms if its
+// publisher does not call Run, or if the transaction stays open long after publishing.
+//
+// The bus goes by the database's clock, so the machines' clocks need not agree. If that clock
+// jumps forward, retries come early. If it jumps back, they keep their delays.
+//
+// A process declines a delivery that it cannot handle, as during a deploy. The delivery is offered
+// again at intervals that grow to 5 minutes, for three days, and the later ones with its ordering
+// key wait behind it. Such a process can still pause and edit the endpoint.
+//
+// # After a failover or a restore
+//
+// Run delivers every event that commits from then on. A [Bus.Publish] that was under way may have
+// failed and been stored all the same. A transactional subscriber's transaction is ended, and its
+// delivery retried.
+//
+// If the database has gone back, what was committed since is undone. New endpoints are gone,
+// deleted ones are back, and rotated secrets have their old values. A scheduled event whose
+// cancellation was lost will be published. A lost event gets a new id if it is published again,
+// even with the same [IdempotencyKey].
+//
+// Migrations run only when a store is opened. So a backup from before an upgrade of hookbus needs
+// one process to restart, or with [outbox.SkipMigrations] the application's migration tool to run.
+//
+// A test suite may even empty all of hookbus's tables during Run. The subscribers then register
+// themselves again.
 func (b *Bus) Run(ctx context.Context) error {
 	r, subscribers, err := b.start(ctx)
 	if err != nil {

@@ -12,11 +12,18 @@ import (
 	"github.com/hookbus/hookbus/outbox"
 )
 
-// DeliverAt schedules an event for t, up to a year ahead, unless [Bus.CancelEvent] comes
-// first. It is stored now, and in all else is published then: it goes to the endpoints and
-// subscribers of that moment, takes its place in its [OrderingKey], and begins its retention.
+// DeliverAt schedules an event for t, up to a year ahead, unless [Bus.CancelEvent] comes first. It
+// is stored now, and in all else is published then: it goes to the endpoints and subscribers of
+// that moment, takes its place in its [OrderingKey], and begins its retention. Until then its
+// tenant does not see it, and [EventQuery.Scheduled] and the console list it.
 //
-// An event whose time has already come is published now. The zero time is refused.
+// It is never published early, and normally within a second of t. If no process is running the bus
+// then, it is published when one does, and can be cancelled until that happens. An event whose
+// time has already come is published now. The zero time is refused.
+//
+// Events for the same time are published in the order in which they were scheduled. In its
+// ordering key, an event goes before all that are published after its time, even after an outage.
+// For that, its own transaction must have committed by then, and no open one be cancelling it.
 func DeliverAt(t time.Time) PublishOption {
 	return func(o *publishOptions) { o.deliverAt = &t }
 }
@@ -35,6 +42,8 @@ func dueTime(t, now time.Time) (record.Time, error) {
 }
 
 // EventRef names an event: by its ID, or by its Type and [IdempotencyKey].
+//
+// One that was published with [ReceivedFrom] can be named only by its ID.
 type EventRef struct {
 	_ [0]func() // Not comparable, so that it can gain fields of any type.
 
@@ -55,6 +64,14 @@ func (b *Bus) CancelEvent(ctx context.Context, tenant string, event EventRef) (i
 // CancelEventTx is [Bus.CancelEvent] inside tx. An event that it finds in time waits for tx to
 // end, and is published after all if tx rolls back. Neither bad input, [ErrNotFound] nor being
 // too late harms tx.
+//
+// A transactional subscriber can schedule and cancel with the tx that it is given. If a missing
+// event is normal for it, it should ignore [ErrNotFound], which would fail its attempt.
+//
+// At REPEATABLE READ or SERIALIZABLE, cancelling just as the event is published can give a
+// serialisation failure (40001). When the transaction is run again, it is not in time. On SQLite,
+// a transaction that reads before it cancels can fail with "database is locked", unless its
+// connection has _txlock=immediate, which sqlite.Open sets.
 func (b *Bus) CancelEventTx(ctx context.Context, tx outbox.Tx, tenant string, event EventRef) (inTime bool, err error) {
 	if isNil(tx) {
 		return false, invalidf("the transaction is nil (to cancel without one, use CancelEvent)")

@@ -7,15 +7,25 @@ import (
 )
 
 // ShareWith has the endpoints of another tenant, the platform, get the event too, as a marketplace
-// gets its merchants' events. It stays one event, of the tenant that it is published for: subscribers
-// get it once, and erasing that tenant erases it.
+// gets its merchants' events. It stays one event with one id, of the tenant that it is published
+// for. Subscribers, forwarders and alerts get it once. Nothing else shares an event: no setting of
+// an endpoint or a tenant asks for another's.
 //
-// The platform's webhooks name that tenant as their [signer.Message.Account]. Its endpoints choose by
-// their own patterns and filter, and one with an [Endpoint.Agent] gets no shared event. Each side sees
-// only its own deliveries: see [Event.Account].
+// The platform's webhooks name the merchant as their [signer.Message.Account]. Its endpoints
+// choose by their own patterns and filter, and one with an [Endpoint.Agent] gets no shared event.
+// Ordering keys hold there for each merchant apart, so one that fails holds back no other.
 //
-// The option changes nothing if it names the event's own tenant, or if no endpoint gets the event, as
-// with [SubscribersOnly]. An empty name is [ErrNoTenant], and a second platform is [ErrInvalid].
+// Each side has only its own endpoints' deliveries, replays, backfills, pulls, versions, counts
+// and notices of failure. The merchant's portal does not name the platform. For what the platform
+// sees, see [Event.Account].
+//
+// The platform cannot [Bus.Erase] the event. Erasing it for the merchant removes all that quotes
+// it on either side. [Bus.EraseTenant] of the merchant takes the platform's deliveries of it too.
+// That of the platform leaves the event, which is then no longer shared.
+//
+// The option changes nothing if it names the event's own tenant, or if no endpoint gets the event,
+// as with [SubscribersOnly]. An empty name is [ErrNoTenant], and a second platform is
+// [ErrInvalid].
 func ShareWith(platform string) PublishOption {
 	return func(o *publishOptions) { o.sharing.add(platform) }
 }

@@ -25,7 +25,9 @@ type Message[E events.Event] struct {
 	ID     string
 	Tenant string
 	Agent  string
-	// Source is empty for the application's own events: see [ReceivedFrom].
+	// Source names the sender of an event that was received or consumed, and is empty for the
+	// application's own: see [ReceivedFrom]. A sender may use the same type names, and its report
+	// of a payment is an event of its own, which ID does not show to be a repeat.
 	Source     string
 	OccurredAt time.Time
 	// Attempt counts from 1, and from 1 again after a replay.
@@ -76,8 +78,8 @@ type subscribeOptions struct {
 	pinning        store.Pinning
 }
 
-// Policy names a subscriber's retry policy, whose time-out is the handler's. The
-// default is "standard".
+// Policy names a subscriber's retry policy, whose time-out is the handler's. The default is
+// "standard". It comes from the process that subscribed last, as [MaxConcurrency] does.
 func Policy(name string) SubscribeOption {
 	return func(o *subscribeOptions) { o.policy = name }
 }
@@ -92,6 +94,9 @@ func MaxConcurrency(n int) SubscribeOption {
 // Middleware wraps each call of a subscriber's handler in Watermill middleware,
 // the first outermost. The message's UUID is the event's id, its payload is the
 // event's, and its metadata holds "subscriber", "tenant", "type" and "attempt".
+//
+// Leave retries to the policy. Watermill's Retry middleware waits in memory, and all its tries
+// count against one attempt's time-out.
 func Middleware(middleware ...message.HandlerMiddleware) SubscribeOption {
 	return func(o *subscribeOptions) { o.middleware = append(o.middleware, middleware...) }
 }
@@ -104,43 +109,97 @@ func Pinned(version string) SubscribeOption {
 	return func(o *subscribeOptions) { o.pinning = store.Pinning{Pinned: true, Version: version} }
 }
 
-// Subscribe has handle called for each event of type E, of any tenant, that is
-// published from now on. It is converted to the shape of E: see [events.Catalog.VersionOf].
+// Subscribe has handle called for each event of type E, of any tenant, that is published from now
+// on. It is converted to the shape of E: see [events.Catalog.VersionOf].
 //
-// The subscriber is stored under its name, and gets a durable copy of each event
-// with the retries, ordering, log and replay of an endpoint. Processes that
-// subscribe under one name share its work, and while none runs, the work waits.
-// Only [Bus.DeleteSubscriber] ends it.
+// The subscriber is stored under its name, and gets a durable copy of each event with the retries,
+// ordering, log and replay of an endpoint. Processes that subscribe under one name share its work,
+// and while none runs, the work waits. Only [Bus.DeleteSubscriber] ends it. Subscribers with
+// different names each get every event.
 //
-// During a deployment, the subscriber gets every type that any of its running processes
-// asks for. An event that a process did not ask for, or cannot decode, waits for another.
+// An error or a panic is a failed attempt: see [Permanent], [RetryAfter], [Unavailable] and
+// [Skip]. The context ends at the policy's time-out, after which the attempt has failed even if
+// handle goes on. For a handler that ends its process, see [Delivery].
 //
-// An error or a panic is a failed attempt: see [Permanent], [RetryAfter] and [Unavailable].
-// The context ends at the policy's time-out, after which the attempt has failed even
-// if handle goes on.
+// A handler that publishes should pass [Message.ID] as the [IdempotencyKey], so that a second
+// attempt does not publish a second event. It may pass a transaction of its own to
+// [Bus.PublishTx].
+//
+// During a deploy, the subscriber gets every type that any of its running processes asks for. An
+// event that a process did not ask for, or cannot decode, waits for another. Once the last process
+// that asks for a type has stopped, the type is dropped at the next Subscribe, or within 5
+// minutes. Its pending deliveries then fail, when no process has accepted them for 5 minutes.
 func Subscribe[E events.Event](ctx context.Context, b *Bus, name string, handle func(context.Context, Message[E]) error, options ...SubscribeOption) error {
 	return subscribeTyped(ctx, b, name, callee[E]{plain: handle}, options)
 }
 
-// SubscribeRaw is [Subscribe] for every type that matches one of the patterns,
-// with the payload left as JSON.
+// SubscribeRaw is [Subscribe] for every type that matches one of the patterns, with the payload
+// left as JSON. To read that into an event's struct with the checks that Subscribe makes:
+//
+//	err := b.Catalog().Decode(m.Event.Data, &event)
 func SubscribeRaw(ctx context.Context, b *Bus, name string, patterns []string, handle func(context.Context, Message[events.Raw]) error, options ...SubscribeOption) error {
 	return subscribe(ctx, b, name, slices.Clone(patterns), callee[events.Raw]{plain: handle}, options, decodeRaw)
 }
 
-// SubscribeTx is [Subscribe] for a handler whose work is in the store's database, and is
-// to be done exactly once. What it writes through tx, what it publishes with [Bus.PublishTx]
-// and the receipt for the event commit together when it returns nil, and else not at all.
-// An event that has been handled is skipped, even if it is replayed. For a pgx.Tx, wrap the
-// handler in postgres.Handler.
+// SubscribeTx is [Subscribe] for a handler whose work is in the store's database, and is to be
+// done exactly once. What it writes through tx, what it publishes with [Bus.PublishTx] and the
+// receipt for the event commit together when it returns nil, and else not at all. For a pgx.Tx,
+// wrap the handler in postgres.Handler.
 //
-// The bus ends the transaction, and rolls it back at the policy's time-out. The database
-// refuses to commit it once the delivery has been cancelled, given up or given to another
-// attempt. After a deadlock or a failure to serialize, handle is called again in a new one.
+// An event that has been handled is skipped, even if it is replayed: the attempt succeeds, and its
+// response says "skipped". A receipt is deleted with its event. The handler can still be called
+// again after a rollback, so it must do nothing that a rollback cannot undo.
 //
-// The transactional subscribers of a store divide up to half of its pool among them, or 8
-// connections if that has no limit. On SQLite they run one at a time, and nothing else can
-// write meanwhile: not the relay, nor a handler that goes around tx.
+// # The transaction
+//
+// It has the connection's default isolation level. It begins before any middleware runs, and ends
+// when the handler returns. If middleware calls the handler again, that call gets a new one, and
+// the attempt has succeeded once one commits. The handler must:
+//
+//   - Leave Commit and Rollback to the bus. Savepoints are fine. PostgreSQL refuses a handler's
+//     own commit. On SQLite it succeeds, and the event then counts as handled.
+//   - Return the error of a failed statement. Otherwise the attempt fails on PostgreSQL, but on
+//     SQLite the other statements commit.
+//   - Return when ctx ends. A handler with a pgx.Tx keeps its place in the pool until it does.
+//   - On PostgreSQL, name its constraints in SET CONSTRAINTS, since ALL IMMEDIATE is refused.
+//
+// # Connections
+//
+// The transactional subscribers of a store divide up to half of its pool evenly among them. Pools
+// of 2, 4, 10, 20 and 50 run 1, 2, 4, 9 and 24 handlers at once, and one without a limit runs 8.
+// [MaxConcurrency] can only lower that. If there are more subscribers than connections, they take
+// turns. The wait uses up no attempt, and the time-out starts only when the transaction has begun.
+//
+// On PostgreSQL, a running handler delays other deliveries only if they need a row that it has
+// locked.
+//
+// On SQLite, handlers run one at a time, with pauses between them in which the application can
+// write. Nothing else can write during one, not even the relay. A handler that writes without tx
+// blocks until its time-out, and with a store in memory so does one that reads without it.
+//
+// # Failures
+//
+//   - At the time-out, the transaction is rolled back, and the handler's later statements fail.
+//   - After a deadlock or a serialisation failure, the handler is called again in a new
+//     transaction, up to 10 times within the attempt.
+//   - If the connection breaks during the commit, the delivery is tried again without using up an
+//     attempt. If the commit had succeeded, the handler is not called.
+//   - If the process freezes until the delivery has been retried, given up or cancelled, the
+//     database refuses the late commit. PostgreSQL frees the handler's locks once its transaction
+//     has been idle for a second longer than the time-out.
+//   - Of a commit and a [Bus.CancelDelivery] that race, one succeeds. If the commit does, the
+//     other is [ErrNotPending].
+//   - A restore or a failover that loses writes loses their receipts too, so those events are
+//     applied again, once. A plain subscriber's lost writes may stay lost.
+//   - If the process crashes just after a commit and the subscriber is then deleted, the log can
+//     say "failed" of an event that was applied. A later replay skips it.
+//
+// # Converting a plain subscriber
+//
+// Change Subscribe to SubscribeTx, and keep the name. What the log shows as succeeded is not
+// applied again. But the plain handler uses no receipts, so during the deploy an interrupted
+// attempt's event can reach both. Keep a check for repeats, such as a unique key on [Message.ID],
+// until no process runs the plain handler and the deliveries from that time have ended.
 func SubscribeTx[E events.Event](ctx context.Context, b *Bus, name string, handle func(ctx context.Context, tx *sql.Tx, m Message[E]) error, options ...SubscribeOption) error {
 	return subscribeTyped(ctx, b, name, callee[E]{transactional: handle}, options)
 }
@@ -292,6 +351,10 @@ func (b *Bus) dropHandler(id record.EndpointID) {
 
 // DeleteSubscriber ends a subscriber in every process. Its pending deliveries
 // fail, and its part of the log stays until that is pruned.
+//
+// To bring it back, subscribe again. Then call [Bus.ReplaySubscriber] for the deliveries that
+// failed, and [Bus.Backfill] for the events in between. A transactional subscriber still has its
+// receipts.
 func (b *Bus) DeleteSubscriber(ctx context.Context, name string) error {
 	id := record.SubscriberID(name)
 	_, err := b.store.UpdateEndpoint(ctx, id, func(stored *record.Endpoint) error {
