@@ -18,7 +18,7 @@ type Ack struct {
 	// Failed makes it a failed attempt, after which the endpoint's retry policy decides.
 	Failed bool
 	// StatusCode and Error go in the log of a failed one, and are optional. The code counts as
-	// an endpoint's answer does, so 410 may disable the endpoint.
+	// an endpoint's answer does, so 410 may disable the endpoint. The log keeps 1 KiB of Error.
 	StatusCode int
 	Error      string
 }
@@ -48,8 +48,12 @@ func (a Ack) response() dispatch.Response {
 var errReported = errors.New("the endpoint's owner reported a failure")
 
 // Ack ends the leases of up to 1,000 deliveries that were pulled from one of a tenant's endpoints.
+//
 // It returns the receipts that no longer counted: those that were acknowledged before, whose lease
-// has run out, or that are not this endpoint's. So after an error it is safe to call again.
+// has run out, that are not this endpoint's, or that are from before a restore of the database. So
+// after an error it is safe to call again.
+//
+// The log has no request for a pulled attempt. Its duration runs from the pull to the acknowledgement.
 func (b *Bus) Ack(ctx context.Context, tenant, endpointID string, acks ...Ack) (stale []string, _ error) {
 	if len(acks) > maxPullSize {
 		return nil, invalidf("%w: there are %d receipts, and the limit is %d", ErrTooLarge, len(acks), maxPullSize)

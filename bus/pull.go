@@ -56,18 +56,27 @@ type Pulled struct {
 	EventID    string
 	Type       string
 	// Header and Body are the request that a webhook would have been, signed at the time of the pull.
+	// Verifiers refuse the signature after five minutes, so with a long lease, verify on arrival.
 	Header http.Header
 	Body   []byte
 }
 
 // Pull returns due deliveries of one of a tenant's pull endpoints: see [Endpoint.Pull]. It returns
-// as soon as it has any, and with none once it has waited, or [Bus.Run] has ended. Together they have
-// less than 8 MiB. A paused endpoint has none, and a disabled one is [ErrDisabled].
+// as soon as it has any, and with none once it has waited, or [Bus.Run] has ended. A paused endpoint
+// has none, and a disabled one is [ErrDisabled]. Report what has become of each with [Bus.Ack].
 //
 // No other pull gets a delivery while its lease lasts, nor the next with its ordering key. One
-// that is not acknowledged by then is offered again, at no cost in attempts.
+// that is not acknowledged by then is offered again with a new receipt, at no cost in attempts. To
+// end a lease early, as after a worker's crash, use [Bus.SendNow] or [Bus.CancelDelivery].
 //
-// Any process can pull, as long as one is the relay. A pull that waits holds no connection.
+// A pull returns less than 8 MiB, and at most a second's worth of the endpoint's RateLimit. An
+// endpoint has at most its MaxConcurrency on lease, and never more than about 8,000.
+//
+// Waiting for a pull is not a failure. It never disables the endpoint, and is no fault in [Bus.Health].
+// A delivery that still waits at the end of [Config.Retention] fails, with that reason.
+//
+// Any process can pull, as long as one is the relay. It must have the endpoint's format and version.
+// A pull that waits holds no connection to the database.
 func (b *Bus) Pull(ctx context.Context, tenant, endpointID string, o PullOptions) ([]Pulled, error) {
 	if err := o.check(); err != nil {
 		return nil, err

@@ -14,18 +14,25 @@ type CatalogConfig struct {
 	// the type's example, and must not be modified afterwards; see [Catalog.Describe].
 	//
 	// The name of a type is at most 128 bytes: words of ASCII letters, digits,
-	// underscores and hyphens, joined by dots. It must not start with "hookbus.".
-	// A struct with the name of a built-in type replaces that type, and inherits
+	// underscores and hyphens, joined by dots. It must not start with "hookbus.", or be
+	// listed twice. A struct with the name of a built-in type replaces that type, and inherits
 	// nothing from it.
 	Events []Event
 
 	// Builtins chooses the built-in types, by patterns such as "alert.*". Nil chooses
-	// all of them, and an empty list none. The bus cannot do without the [Reserved]
-	// types, so those that are not chosen stay, as internal ones.
+	// all of them, and an empty list none. A type that is left out cannot be published or
+	// subscribed to. Twins need both "Transaction.*" and "transaction.*", and package alerts
+	// needs "alert.*".
+	//
+	// The bus cannot do without the [Reserved] types, so those that are not chosen stay, as
+	// internal ones. The pattern "*" does not choose them.
 	Builtins []string
 
-	// Internal holds the patterns of the types that are for the application alone. One that
-	// matches [EndpointDisabled] also stands for [EndpointFailing] and [EndpointRecovered].
+	// Internal holds the patterns of the types that are for the application alone. Their events,
+	// and their twins, are published as with bus.SubscribersOnly. Endpoints' patterns, test events,
+	// the OpenAPI document, the portal and its API all treat such a type as unknown.
+	//
+	// A pattern that matches [EndpointDisabled] also stands for [EndpointFailing] and [EndpointRecovered].
 	Internal []string
 
 	// Versions lists the application's versions, oldest first. Events has the newest shapes.
@@ -38,8 +45,9 @@ func NewCatalog(custom ...Event) (*Catalog, error) {
 	return NewCatalogFrom(CatalogConfig{Events: custom})
 }
 
-// NewCatalogFrom returns the catalogue that config describes. An error starts with
-// the name of the field at fault.
+// NewCatalogFrom returns the catalogue that config describes, as a bus does from the fields of the
+// same names. It refuses a pattern that matches nothing. An error starts with the name of the
+// field at fault.
 func NewCatalogFrom(config CatalogConfig) (*Catalog, error) {
 	builtin := make(map[string]*entry)
 	for _, s := range builtins() {

@@ -26,8 +26,11 @@ var errHangs = fmt.Errorf("the function has not returned within %v", convertTime
 // them, or c does not have it, the result is data itself.
 //
 // A value that a change leaves alone, or only gives another name, keeps its spelling. So does a
-// member that neither struct has, within an array by its element's place. A payload is refused
-// if it lacks a required member on which the result depends.
+// member that neither struct has, as from a [Raw]. Within an array, such a member stays with its
+// place, so a function should not reorder elements.
+//
+// A payload is refused if it lacks a required member on which the result depends, so no amount is
+// made from a missing one. The result has the limits of any payload: see [ErrTooLarge].
 //
 // An error wraps [ErrUnknownVersion] or the function's own, or says what the payload lacks.
 func (c *Catalog) Convert(eventType string, data []byte, from, to string) ([]byte, error) {

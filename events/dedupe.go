@@ -15,11 +15,13 @@ import (
 //   - Transaction.Captured, Transaction.Received, Transaction.Failed and
 //     transaction.status_changed, by the transaction's id and status
 //
-// The key is printable ASCII, starts with the type, and does not depend on how
-// the JSON is spelled. It may be stored: a later version returns the same one.
+// The key joins the type and those members, as in "send.completed:0x11". It is printable ASCII,
+// and does not depend on how the JSON is spelled. It may be stored: a later version returns the
+// same one.
 //
 // For any other type, or if data is not a valid payload or lacks those members as
-// non-empty strings, ok is false. Use the event's id then.
+// non-empty strings, ok is false. Use the event's id then. Do so too for a type that the
+// application has replaced, whose members may mean something else.
 func DedupeKey(eventType string, data []byte) (key string, ok bool) {
 	identify := identifier(eventType)
 	if identify == nil {

@@ -29,14 +29,28 @@ type Info struct {
 
 // Describe returns what c knows about a type. The caller owns the result.
 //
-// A custom type's example is the event that was given to [NewCatalog], and its
-// schema is derived from that event's struct. What the struct does not reveal,
-// such as the output of a MarshalJSON method or the inside of a type that
-// contains itself, the schema leaves open. A type declared by a [Raw] allows any
-// object. In an earlier version, the example is the newest one, converted.
+// A custom type's example is the event that was given to [NewCatalog]. In an earlier version, it
+// is the newest one, converted. A type declared by a [Raw] has no description and allows any
+// object. Its example is the Raw's Data, or else {}.
 //
-// An error wraps [ErrUnknownType], or is the one from [Catalog.Encode] for an
-// example that cannot be published.
+// A struct's schema describes the JSON that [encoding/json] writes for it:
+//
+//   - A field is required, unless it is omitempty, omitzero or behind an embedded pointer.
+//   - A pointer, a slice or a map may be null.
+//   - An [Amount] or a [json.Number] is a number, and a big.Int is an integer.
+//   - A [Decimal] is a string with a pattern, and a time.Time one with the format date-time.
+//   - A []byte, a type with a MarshalText method and a field with the tag option "string" are strings.
+//   - A [Severity], an [AlertStatus] or a [TransactionStatus] is an enum of its constants, and of
+//     any other value in the example. A string type of your own is only a string, since
+//     reflection cannot see its constants.
+//   - A [json.RawMessage], an interface and a type with a MarshalJSON method may be anything.
+//   - A struct nested in itself may be any object, as may any struct after an event's 500th.
+//
+// Publishing checks a payload against the schema only as [Catalog.Encode] says, and for a Raw if
+// the bus has StrictPayloads.
+//
+// An error wraps [ErrUnknownType], or is the one from [Catalog.Encode] for an example that cannot
+// be published. Other events of that type still can be.
 func (c *Catalog) Describe(eventType string) (Info, error) {
 	t, err := c.lookUp(eventType)
 	if err != nil {

@@ -47,8 +47,11 @@ type Encoded struct {
 // space.
 //
 // A struct that has a built-in type's name must be the one that c holds for that name,
-// or fit it: have every member that its schema requires, and none of another JSON type. A
-// catalogue that has neither chosen its built-in types nor replaced this one only sets Warning.
+// or fit it: have every member that its schema requires, and none of another JSON type. Extra
+// fields are allowed, so a struct that embeds the built-in one fits. The error names the member at
+// fault. A catalogue that has neither chosen its built-in types nor replaced this one only sets
+// Warning, which a bus logs.
+//
 // The struct of an earlier [Version] is refused.
 //
 // An error wraps [ErrUnknownType], [ErrInvalidPayload] or [ErrTooLarge].

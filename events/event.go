@@ -39,14 +39,16 @@ func (r Raw) EventType() string { return r.Type }
 // These errors come wrapped in one that gives the details. Test for them with
 // [errors.Is].
 var (
-	// ErrUnknownType means that an event's type is not in the catalogue.
+	// ErrUnknownType means that an event's type is not in the catalogue. The error
+	// suggests the nearest name.
 	ErrUnknownType = errors.New("unknown event type")
 
 	// ErrUnknownVersion means that a version is not in the catalogue.
 	ErrUnknownVersion = errors.New("unknown version")
 
 	// ErrInvalidPayload means that an event is nil, is not a JSON object in
-	// UTF-8, or holds a value that its type does not allow.
+	// UTF-8, or holds a value that its type does not allow, such as a bad amount or a
+	// status that contradicts the type. See also [Catalog.Encode].
 	ErrInvalidPayload = errors.New("invalid event payload")
 
 	// ErrTooLarge means that a payload is over 512 KiB without its white space,

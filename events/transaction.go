@@ -48,7 +48,7 @@ func (TransactionFailed) EventType() string { return "Transaction.Failed" }
 
 // TransactionStatusChanged is the older twin of [TransactionCaptured],
 // [TransactionReceived] and [TransactionFailed]. Publishing one of those
-// publishes this too, with the same payload.
+// publishes this too, with the same payload, for receivers that know only this name.
 type TransactionStatusChanged struct {
 	Transaction Transaction `json:"transaction"`
 }

@@ -23,6 +23,42 @@ const maxVersionLen = 64
 //			events.NewChange("total is now amountMinor, in cents.", toTotal, toAmountMinor),
 //		}},
 //	}
+//
+// An optional member or a new type needs no version. Package eventstest finds the changes that do.
+//
+// # Sending
+//
+// An event is stored once, and converted for each attempt. So retries, replays, backfills and
+// scheduled events follow an endpoint that moves to another version. A move keeps its URL and secret.
+//
+// A webhook names its version in the header webhook-version, and in the signed body if its format
+// has room for that. The log has it in bus.Attempt. An application without versions sends none of this.
+//
+// An endpoint's filter reads the shape of the endpoint's version. If that needs a conversion, the
+// filter is applied just before the first attempt. Until then, as while the endpoint is paused or
+// disabled, the log lists the delivery. It disappears if the filter rejects the event.
+//
+// # Receiving
+//
+// A consumer or a receiver stores an event under the version that its sender names. So two services
+// that list the same versions can move on different days. bus.InVersion says what becomes of a version
+// that is not listed yet. For a sender that names none, or has names of its own, set the
+// consumer's or the receiver's Config.Version.
+//
+// # Deploys
+//
+// A process that lacks a version, during a deploy or after a rollback, leaves two kinds of delivery
+// to the others: those to endpoints on that version, and those of the types that it changed.
+//
+// # Retiring a version
+//
+//  1. Move everything off it. bus.Bus.VersionUse and the console count what is left.
+//  2. Wait until the events that were published in it are gone, scheduled ones too.
+//  3. Delete it. If it was the oldest, delete the next one's changes. Otherwise join its changes to
+//     the next one's.
+//
+// Endpoints on a version that no process lists get nothing, until it is listed again or they are
+// moved. The bus logs its name when it starts to run, and Health.Held has it.
 type Version struct {
 	// Name has up to 64 ASCII letters, digits, dots, underscores and hyphens. It is stored with
 	// events and endpoints, so it cannot be changed later.
@@ -44,9 +80,14 @@ type Change struct {
 
 // NewChange returns the change from the struct Old to the struct New, which have the same
 // EventType. New is the one that the catalogue lists, or else the Old of the type's next change.
+// Either may be a built-in struct, unless that has a twin. The type then keeps its agent in both shapes.
 //
 // Down and up must depend on their argument alone, and are called concurrently. An error, a
-// panic or a call that takes over a second fails that one conversion: see [Catalog.Convert].
+// panic or a call that takes over a second fails that one conversion: see [Catalog.Convert]. Four
+// calls that hang for good stop their function until the process restarts.
+//
+// A bus has the deliveries that need a failed conversion wait, at no cost in attempts, with a reason
+// that the tenant can see. They go on after a fix, or fail after three days.
 func NewChange[Old, New Event](description string, down func(New) (Old, error), up func(Old) (New, error)) Change {
 	c := Change{Description: description, older: reflect.TypeFor[Old](), newer: reflect.TypeFor[New](), down: adapt(down), up: adapt(up)}
 	if isPayloadStruct(c.newer) {

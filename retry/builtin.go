@@ -7,7 +7,7 @@ func Builtin() []Policy {
 	return []Policy{Standard(), Conto(), AgentaOS(), Conomy()}
 }
 
-// Standard returns the policy "standard": ten attempts over about three days,
+// Standard returns the policy "standard": ten attempts over about 76 hours,
 // with 20% jitter. It waits for a Retry-After and disables an endpoint that
 // answers 410.
 func Standard() Policy {
@@ -44,7 +44,8 @@ func AgentaOS() Policy {
 }
 
 // Conomy returns the policy "conomy": 30 attempts within 24 hours, with delays
-// that double from 30 seconds up to an hour.
+// that double from 30 seconds up to an hour. If every attempt fails at once,
+// it gives up after about 23 hours (83,010 seconds).
 func Conomy() Policy {
 	return Policy{
 		Name:    "conomy",

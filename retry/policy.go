@@ -43,6 +43,7 @@ type Policy struct {
 
 	// UseRetryAfter lets an endpoint lengthen a delay, up to 24 hours, with a
 	// Retry-After header. The header never shortens a delay or adds an attempt.
+	// If the wait would end after MaxAge, the delivery fails. See [ParseRetryAfter].
 	UseRetryAfter bool
 
 	// DisableOnGone disables an endpoint that answers 410 Gone.

@@ -55,7 +55,8 @@ var (
 //   - a Unix time, in seconds or milliseconds, that is within a year of now;
 //   - several waits that a proxy has joined, such as "60, 120", of which the longest counts.
 //
-// It returns zero for a header that is empty, unclear or in the past.
+// It returns zero for a header that is empty, in the past, or unclear, such as "1,200" or a
+// date without a zone.
 func ParseRetryAfter(header string, now time.Time) time.Duration {
 	header = strings.Trim(header, " \t\r\n\"")
 	if header == "" {

@@ -21,8 +21,11 @@ var agentaOSEnvelope = envelope{id: "id", typ: "type", data: "data"}
 //	{"id":…,"type":…,"data":…}
 //
 // The signature is the HMAC-SHA256 of "<Unix seconds>.<body>", keyed with the
-// secret's text, "whsec_" included. Each secret adds a "v1" part. Under the
-// header name Stripe-Signature, it signs as Stripe does.
+// secret's text, "whsec_" included. Under the header name Stripe-Signature, it signs as Stripe does.
+//
+// Each secret adds a "v1" part, newest last. The verifier that AgentaOS documents checks only the
+// last. So a rotation's grace period helps only a receiver that tries every part, as this package,
+// package receiver and Stripe's verifier do.
 //
 // To receive from Stripe, use [Stripe]. Under that header name, this format returns only the
 // "data" of Stripe's event, with the event's "livemode", "account" and "created" added to it.

@@ -22,9 +22,17 @@ var errBinaryMode = errors.New("it is a CloudEvent in binary mode, whose type an
 // A message's Subject, Agent, OrderingKey and Version, unless empty, are the attributes
 // "subject", "agent", "partitionkey" and "dataversion". Its Test and Account are "test" and "account".
 //
+// A receiver verifies it with a Standard Webhooks library, and then reads it with a CloudEvents SDK.
+// The "id" is that of webhook-id, and "time" is when the event happened, in RFC 3339 and UTC. Neither
+// the tenant nor the trace is sent.
+//
+// A bus gives its Config.Source as the "source". If that changes, receivers take a retry or a replay
+// for a new event.
+//
 // Verifying needs no Content-Type, and accepts "data_base64" if it holds a JSON object. It
 // returns the id in the body, which is unique only together with the source. A request in
-// binary mode is an [ErrMalformedBody], since its attributes are not signed.
+// binary mode is an [ErrMalformedBody], since its attributes are not signed. So is a body that repeats
+// a member. A "time" that is not in RFC 3339 is left in [Verified.Unread].
 func CloudEvents() Format {
 	f := standardWebhooks{write: writeCloudEvent, read: readCloudEvent}.format("cloudevents")
 	f.contentType = cloudevent.ContentType

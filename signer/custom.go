@@ -38,6 +38,7 @@ type Definition struct {
 
 	// Sign returns the JSON body for m, and sets its headers in header. It is
 	// given at least one secret, newest first, and all have passed CheckSecret.
+	// After an error, a bus fails the delivery without a retry, and shows the error in its log.
 	Sign func(m Message, secrets []string, header http.Header) (body []byte, err error)
 
 	// Verify checks a request against each of secrets, in constant time, and

@@ -12,6 +12,10 @@
 //	body, header, err := signer.Standard().Sign(message, []string{secret})
 //	got, err := signer.Standard().Verify(header, body, []string{secret}, time.Now())
 //
+// Every format sends the event's id as webhook-id. A body's "timestamp" is when the event happened,
+// in UTC, with milliseconds unless its format says otherwise. The payload is signed and sent byte
+// for byte, except in the conomy formats.
+//
 // [Format.WithHeader] sends a format under an application's own header names,
 // and [Custom] makes a new one from a pair of functions.
 //

@@ -16,6 +16,7 @@ const (
 
 // NewPrivateKey returns "whsk_" and the base64 of a new Ed25519 private key.
 // Given it as a secret, [Standard] and [CloudEvents] sign with Ed25519 in place of HMAC.
+// A "whsk_" key from elsewhere may hold the 32-byte seed, or the seed and the public key.
 func NewPrivateKey() string {
 	key := ed25519.NewKeyFromSeed(randomBytes(ed25519.SeedSize))
 	return privateKeyPrefix + base64.StdEncoding.EncodeToString(key)

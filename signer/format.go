@@ -35,6 +35,10 @@ type Format struct {
 }
 
 // Builtin returns the formats that every bus knows by name, starting with [Standard].
+//
+// To time each on a payload of 1 KB, run this in the package's folder:
+//
+//	go test -run '^$' -bench Sign
 func Builtin() []Format {
 	return []Format{Standard(), Conto(), ContoAlerts(), AgentaOS(), Conomy(), ConomyPython(), ConomyGo(), CloudEvents()}
 }
@@ -70,7 +74,11 @@ func (f Format) Validate() error {
 }
 
 // CheckSecret reports why the format cannot sign with secret, by an error that
-// wraps [ErrInvalidSecret].
+// wraps [ErrInvalidSecret] and never contains the secret.
+//
+// No format accepts an empty secret, one over 4,096 bytes, or [Mask]. The built-in ones also refuse
+// white space around it. [Standard] and [CloudEvents] need base64, and the others take one line of
+// text, all of which is the key. There is no minimum length.
 func (f Format) CheckSecret(secret string) error {
 	if err := f.Validate(); err != nil {
 		return err

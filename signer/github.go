@@ -32,7 +32,7 @@ var errOnlySHA1 = fmt.Errorf("%w: the request has only %s, and SHA-1 is not acce
 // Data is the body, or the field "payload" if that is a form. Type is the event, such as "push" or "ping".
 // If the payload has an "action" of one word, that follows a dot, as in "pull_request.closed".
 //
-// The signature covers only the body: not the event, the id or any time. So it never goes stale, and
+// The signature covers only the body: not the URL, the event, the id or any time. So it never goes stale, and
 // whoever replays a request can give it another id, or another event with the same action.
 func GitHub() Format {
 	f := provider(Definition{

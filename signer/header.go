@@ -40,6 +40,9 @@ func (f Format) Headers() []string {
 // called from under the name to. Letter case does not count in either.
 //
 // Every format sends webhook-id, so renaming it sends the id under both names.
+//
+// Names are sent in Go's canonical letter case, as in Webhook-Id. [Format.Validate] reports a name
+// that is malformed, is already in use, or belongs to HTTP itself, such as Host.
 func (f Format) WithHeader(from, to string) Format {
 	if f.Validate() != nil {
 		return f

@@ -70,7 +70,13 @@ type Verified struct {
 
 	// Unread is the signed text of an id or a time that the body has in a spelling
 	// that could not be read, and is otherwise empty. It is good only for telling
-	// apart two events that are alike in all else.
+	// apart two events that are alike in all else. Such a body is not refused:
+	// OccurredAt is zero, or IDSigned is false.
+	//
+	// An id is read if it is a string or a positive number. A time is read in RFC 3339, or in the
+	// style of ISO 8601, SQL or HTTP with an offset, UTC or GMT. So is a Unix time from the years
+	// 2000 to 2199, quoted or not, in seconds, milliseconds, microseconds or nanoseconds. A time
+	// without a zone is not read, and neither is a member that is repeated.
 	Unread string
 }
 

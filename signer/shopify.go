@@ -35,7 +35,7 @@ const (
 // is the shop's domain: the payload's if it names one, and otherwise X-Shopify-Shop-Domain. Test is set if
 // X-Shopify-Test or the payload's "test" is true. Signing also sends Version, as X-Shopify-API-Version.
 //
-// The signature covers only the body: not the topic, the ids, the shop, the test header or any time. So it
+// The signature covers only the body: not the URL, the topic, the ids, the shop, the test header or any time. So it
 // never goes stale, and whoever replays "orders/create" can call it "orders/paid", or another shop's. Go by
 // the payload, such as its "financial_status", before you move money.
 func Shopify() Format {

@@ -37,9 +37,10 @@ var standardEnvelope = envelope{typ: "type", time: "timestamp", version: "versio
 // dot. A secret is base64, usually after "whsec_", and the bytes that it decodes
 // to are the key for HMAC-SHA256. A "whsk_" key signs with Ed25519 instead, as
 // "v1a,<base64>", which either it or its [PublicKey] verifies. Several signatures
-// are separated by spaces.
+// are separated by spaces, newest first.
 //
-// After any of these prefixes, the base64 may be URL-safe and may lack its padding.
+// After any of these prefixes, the base64 may be URL-safe and may lack its padding. It gives the
+// same key either way. Without a prefix, it must be standard base64 with its padding.
 //
 // Verifying also takes Svix's names for the headers: svix-id, svix-timestamp and svix-signature.
 func Standard() Format {

@@ -20,10 +20,33 @@ import (
 // takes. One that refuses dots in a topic, or a binary payload, gets topics of
 // at most 45 letters, digits, hyphens and underscores, and payloads in JSON.
 // Any other gets both unchanged. So pub must be able to publish to a topic
-// that nobody has subscribed to.
+// that nobody has subscribed to. A broker may log the probes that it refuses: two
+// at the start, and then ever more rarely.
 //
 // Closing the result closes each of the two once. The result is a [Checker]
 // that asks whichever of them is one, and a [PayloadLimiter] that asks pub.
+//
+// # Tested brokers
+//
+// watermill-amqp 3.0, on RabbitMQ: use NewDurableQueueConfig. RabbitMQ 4.3 refuses the queues of
+// NewNonDurableQueueConfig. To switch from those, stop every process and delete the "hookbus.*"
+// queues, since a queue cannot become durable. No event is lost.
+//
+// watermill-redisstream 1.4: set ConsumerGroup and DisableIndefiniteInitialBlock, and give the
+// publisher and the subscriber separate clients. Streams grow unless DefaultMaxlen is set. If Redis
+// loses its data, deliveries resume after about 30 seconds.
+//
+// watermill-sql 4.1, on PostgreSQL with the default schema: set AutoInitializeSchema,
+// InitializeSchema, ConsumerGroup and a short PollInterval. Its tables are never pruned. Any open
+// transaction on the server that has written something holds back all newer messages.
+//
+// watermill-nats 2.1, on JetStream: set AutoProvision, DurablePrefix and QueueGroupPrefix, or better,
+// use package nats. Its streams are never pruned. When the process that created a consumer stops, it
+// deletes the consumer. The others then stall for about 30 seconds, and read the stream again from
+// its start.
+//
+// Watermill's GoChannel needs no setting. It gives each message to every subscriber, so only one bus
+// can use it.
 func From(pub message.Publisher, sub message.Subscriber) Transport {
 	if pub == nil || sub == nil {
 		panic("transport: From needs both a publisher and a subscriber")

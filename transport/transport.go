@@ -14,6 +14,24 @@
 // [From] makes a transport of another Watermill publisher and subscriber.
 // Whichever it is, the application passes it to the bus, and closes it after
 // the bus has stopped.
+//
+// # Topics
+//
+// These names matter only for granting permissions, or for inspecting the broker. <outbox> is a
+// random id of the outbox. [From] chooses between the two forms.
+//
+//	                       native                            portable
+//	work for endpoints     hookbus.<outbox>.endpoints        hookbus_<outbox>_endpoints
+//	work for a subscriber  hookbus.<outbox>.subscriber-<id>  hookbus_<outbox>_sub_<hash>
+//	notices for the relay  hookbus.<outbox>.leader           hookbus_<outbox>_leader
+//	a payload              binary                            {"hookbus":"<base64>"}
+//
+// RabbitMQ, Redis, and watermill-sql with BYTEA payloads get the native form. watermill-nats and
+// watermill-sql's default schema get the portable one. That stays within the characters and lengths
+// that Amazon SQS documents, but SQS is not tested.
+//
+// If the broker refuses only the notices' topic, the relay finds new events a little later, by
+// polling. The bus's health report may still name the refusal.
 package transport
 
 import (

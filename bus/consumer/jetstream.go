@@ -33,8 +33,13 @@ const (
 // only for its arguments, or for a durable consumer whose settings could lose a message.
 //
 // Any number of replicas may call it. They share the durable consumer [Config.Name], and store the
-// events in the stream's order. If the consumer is missing, it is created, and begins with the
-// stream's first message. One that exists is left as it is. A stream that is missing is waited for.
+// events in the stream's order. If one dies or freezes with messages in hand, the next reads them
+// from the stream and stores them first. A stream that is missing is waited for.
+//
+// A missing durable consumer is created, and begins with the stream's first message. To begin later,
+// or to have the server filter by one subject, create it yourself as a pull consumer. It is left as
+// it is. It is refused if it has max_deliver, headers_only, several filters, no acknowledgements, or
+// a deliver_policy other than "all" and "by_start_sequence".
 //
 // The NATS transports have a JetStream method for js. Make a connection of your own with
 // nats.MaxReconnects(-1), or it closes for good after two minutes without a server.

@@ -16,7 +16,12 @@ import (
 //
 // It stores one message at a time, and holds on to it while the database is down. So events are
 // stored in the order in which the subscriber hands them over. Between replicas, that order is
-// the broker's to keep: on RabbitMQ, give the queue "x-single-active-consumer".
+// the broker's to keep, as Kafka does if it partitions by the metadata "partitionkey".
+//
+// On RabbitMQ, with watermill-amqp 3.0 and NewDurableQueueConfig, give the queue the argument
+// "x-single-active-consumer", or replicas store events out of order. If others publish to the queue,
+// also use a marshaler that turns headers into strings, as internal/testing/interop/rabbitmq_events_test.go
+// does. Otherwise a message with another kind of header never reaches the consumer, and blocks the queue.
 //
 // It acknowledges the events of the other mode, so a live and a test bus must not share a queue.
 func FromSubscriber(ctx context.Context, b *bus.Bus, subscriber message.Subscriber, topic string, config Config) error {

@@ -23,6 +23,9 @@ type Config struct {
 	// published with [bus.SubscribersOnly], and those of internal types.
 	SubscribersOnly bool
 	// Received names the sources, as in [bus.Message.Source], whose events are forwarded too.
+	//
+	// The next service sees a longer source, such as "stripe via payments", so no setting can make a
+	// loop. Two services can forward to each other, also through one stream.
 	Received []string
 	// Version moves the forwarder to one of the bus's versions. Without it, the forwarder stays on
 	// the one that was the newest when it first ran: see [bus.Pinned].
@@ -30,7 +33,8 @@ type Config struct {
 	// MaxMessageBytes, unless zero, fails the delivery of a message with a larger body. JetStream
 	// needs none, since it tells its limits.
 	MaxMessageBytes int
-	// Options are those of the subscriber, such as [bus.FromStart].
+	// Options are those of the subscriber, such as [bus.FromStart] to begin with the events that
+	// are still kept.
 	Options []bus.SubscribeOption
 }
 

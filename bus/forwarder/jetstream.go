@@ -21,14 +21,19 @@ import (
 const startTimeout = 2 * time.Second
 
 // ToJetStream has the bus forward events to NATS JetStream, each under its [Subject]. The prefix
-// is one or more tokens of ASCII letters, digits, "_" and "-".
+// is one or more tokens of ASCII letters, digits, "_" and "-". It is no error if NATS is down.
 //
 // If no stream takes those subjects, it creates one, which is named as the prefix with "_" for
-// each dot. That keeps its messages for 30 days, in files, and in a cluster on three servers.
-// A stream that exists is left as it is. It is no error if NATS is down.
+// each dot. That keeps its messages for 30 days, in files, and in a cluster on three servers. If the
+// cluster cannot place three for 30 seconds, the stream gets one, with a warning. A stream that
+// exists is left as it is, whatever its name.
+//
+// If a stream loses messages, replay their deliveries, or register a forwarder under a new name
+// with [bus.FromStart].
 //
 // The NATS transports have a JetStream method for js. Make a connection of your own with
-// nats.MaxReconnects(-1), or it closes for good after two minutes without a server.
+// nats.MaxReconnects(-1), or it closes for good after two minutes without a server. The bus's log
+// warns of one that would.
 func ToJetStream(ctx context.Context, b *bus.Bus, js jetstream.JetStream, prefix string, config Config) error {
 	if js == nil {
 		return invalid("the JetStream client is nil")

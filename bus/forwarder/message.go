@@ -13,7 +13,7 @@ import (
 
 // NewMessage returns the message that a forwarder sends for an event: a CloudEvent in
 // structured mode, with the given source, such as [bus.Bus.Source]. In test mode it has the
-// attribute "test", which is true.
+// attribute "test", which is true. Call it in a subscriber to feed a Watermill router of your own.
 //
 // Its UUID is the [bus.Message.DeliveryKey], and so is its metadata "Nats-Msg-Id". The
 // metadata also has "Content-Type", and "partitionkey" if the event has an ordering key.
@@ -35,6 +35,8 @@ func NewMessage(source string, m bus.Message[events.Raw]) *message.Message {
 // Subject returns an event's subject on NATS, which is "<prefix>.<tenant>.<type>". To make the
 // tenant one token, each of its bytes other than an ASCII letter, a digit, "_" and "-" is
 // written as %XX.
+//
+// So with the prefix "events", the pattern "payment.*" is the filter "events.*.payment.>".
 func Subject(prefix, tenant, eventType string) string {
 	b := append([]byte(prefix), '.')
 	for _, c := range []byte(tenant) {

@@ -21,7 +21,11 @@ const (
 // acknowledges them, and returns nil. What it has pulled and not begun is offered again when its
 // lease ends. If the last acknowledgements keep failing for 10 seconds, it returns their error.
 //
-// It outlasts an outage of any length, trying again about every 8 seconds at the slowest. A disabled
+// It does not start a delivery once half of its lease has passed, as after the machine has slept, and
+// leaves it to come again. If an answer arrives that late, it calls [Config.OnLate]. It then asks for
+// half as many, down to one, until answers are quick again.
+//
+// It logs an outage and outlasts it, trying again about every 8 seconds at the slowest. A disabled
 // endpoint counts as one. For an answer that cannot heal it returns an [*Error]: a key that is refused
 // (401, 403), an endpoint that is gone (404) or is not one to pull from (400), or a wrong URL.
 func Run(ctx context.Context, config Config) error { return run(ctx, config, wallClock) }

@@ -20,23 +20,28 @@ import (
 // Config configures a Handler for one sender. It needs one of Secrets and Lookup, and
 // one of Bus and Handle.
 type Config struct {
-	// Format is how the sender signs. The default is [signer.Standard].
+	// Format is how the sender signs. The default is [signer.Standard]. If the sender's headers
+	// have other names, use [signer.Format.WithHeader].
 	Format signer.Format
 	// Secrets are those that the sender may sign with. Give both the old and the new
-	// while one is being rotated.
+	// while one is being rotated. For Ed25519, give the "whpk_" key.
 	Secrets []string
 	// Lookup takes the place of Tenant and Secrets where each tenant has its own
-	// secret. It returns whose webhook a request claims to be, and that tenant's
-	// secrets, or no secrets if there is no such tenant. After an error, which is
-	// logged, the sender is told to retry.
+	// secret. It returns whose webhook a request claims to be, and that tenant's secrets.
+	//
+	// For an unknown tenant it returns no secrets, and the sender gets the same 401 as for a wrong
+	// signature. After an error, an unusable secret or a blank tenant, the cause is logged and the
+	// sender gets a 500.
 	//
 	// Nothing in the request has been verified yet. Lookup may read the body, which is no
 	// longer in gzip. Calls may run at once.
 	Lookup func(*http.Request) (tenant string, secrets []string, err error)
 	// Types are the patterns, as in [events.Match], of the types that the sender is
-	// trusted with. Any other event is acknowledged and dropped. The default is every
-	// known type, including those that the application publishes itself. So with a bus, a
-	// format that does not sign the type needs Types or TypePrefix.
+	// trusted with. Any other event is acknowledged, logged and dropped. The default is every
+	// known type, including those that the application publishes itself.
+	//
+	// In a format that does not sign the type, a replay can claim any known type but a built-in
+	// one. So with a bus, such a format needs Types or TypePrefix.
 	Types []string
 	// TypePrefix, such as "stripe.", is put before each of the sender's types, which keeps them apart from
 	// the application's own and the built-in ones. The catalogue, Types and Recurring name them with it.

@@ -47,7 +47,7 @@ type Message struct {
 //   - 405 to a method other than POST;
 //   - 413 to a body past the limit, once it is unpacked;
 //   - 415 to a body in another Content-Encoding than gzip;
-//   - 422 to an event that the bus can never store;
+//   - 422 to an event that the bus can never store, such as one over 512 KiB, which is logged as an error;
 //   - 500 if Lookup, Handle or the database fails.
 //
 // It does not bound how long a body may take: set the server's ReadTimeout.

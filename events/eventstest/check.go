@@ -17,11 +17,11 @@ const variable = "HOOKBUS_CONTRACT"
 // and runs each change's functions on its type's example. It fails the test if a recorded shape
 // or version is broken, or a function is at fault.
 //
-// It also fails on a safe change, until the file records it. Otherwise a member could be added,
-// relied on and removed again unnoticed. The environment variable HOOKBUS_CONTRACT has it write
-// the file, which it does only if the test then passes:
+// It also fails on a safe change or a warning, until the file records it. Otherwise a member could
+// be added, relied on and removed again unnoticed. The environment variable HOOKBUS_CONTRACT has it
+// write the file, which it does only if the test then passes:
 //
-//	HOOKBUS_CONTRACT=update                       records safe changes, or creates the file
+//	HOOKBUS_CONTRACT=update                       records safe changes and warnings, or creates the file
 //	HOOKBUS_CONTRACT=accept:invoice.paid,2026-01  also records the breaks of these types and versions
 //
 // A test that passes logs its warnings, which go test -v shows.

@@ -5,8 +5,8 @@
 //		eventstest.CheckContract(t, catalog, "testdata/events.json")
 //	}
 //
-// The file records each type's schema in each version, and belongs in version control.
-// Whatever it records counts as released.
+// The catalogue is a bus's, or one from events.NewCatalogFrom. The file records each type's
+// schema in each version, and belongs in version control. Whatever it records counts as released.
 //
 // # Shapes
 //

@@ -60,6 +60,10 @@ func Prefix(prefix string) Option {
 // of whichever server a process is connected to. Processes on a hub and on its
 // leaf nodes must all name the same one, or each domain gets a stream of its
 // own, and a copy of every message.
+//
+// A restricted user needs each request's subject under both $JS.API and $JS.<domain>.API. A server
+// outside the domain checks the second, but the domain's own servers rename it to the first. Other
+// API prefixes are not supported.
 func Domain(domain string) Option {
 	return func(c *config) error {
 		if domain == "" || strings.ContainsAny(domain, ".*>") || strings.ContainsFunc(domain, unicode.IsSpace) {

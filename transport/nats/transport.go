@@ -75,9 +75,11 @@ func newTransport(conn *nats.Conn, cfg config) (*Transport, error) {
 // share. It works until the Transport is closed.
 func (t *Transport) JetStream() jetstream.JetStream { return t.js }
 
-// Check returns nil if the server is connected, the stream answers and takes the
-// Transport's subjects, and every subscription is receiving. It creates the
-// stream if that is missing.
+// Check returns nil if the server is connected, the stream answers and can work, and every
+// subscription is receiving. It creates the stream if that is missing.
+//
+// A stream cannot work if it does not take the Transport's subjects, transforms them, is sealed or
+// has no_ack. The error also names credentials, a permission or a consumer that the server has refused.
 func (t *Transport) Check(ctx context.Context) error {
 	if err := t.check(ctx); err != nil {
 		return fmt.Errorf("nats: %w", withDenial(t.conn, err))
