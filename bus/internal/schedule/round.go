@@ -102,8 +102,9 @@ func (s *Scheduler) Begin(inbox Inbox) *Round {
 	r.settle()
 	r.noteStarts()
 	r.lapse()
-	r.chooseTurns()
 	r.chooseRequests()
+	r.lengthenStride()
+	r.chooseTurns()
 	r.await(r.serve)
 	return r
 }
@@ -114,7 +115,7 @@ func (s *Scheduler) newRound(inbox Inbox) *Round {
 	s.refresh()
 	s.fireTimers()
 	return &Round{
-		s: s, inbox: inbox, stride: s.stride(len(inbox.Requests)),
+		s: s, inbox: inbox, stride: s.stride(),
 		entries: make(map[record.Key]*entry, len(inbox.Outcomes)+len(inbox.Requests)),
 	}
 }

@@ -28,13 +28,20 @@ func (s *Scheduler) noteEvent(f *flow) {
 	}
 }
 
-// stride returns how many stored entries a round may take up. It grows with the round's
-// requests, so that a backlog gains on them however many they are.
-func (s *Scheduler) stride(requests int) int {
+// stride returns how many stored entries a round without requests may take up.
+func (s *Scheduler) stride() int {
 	if s.clock.Elapsed < s.punctual.until {
-		return min(shortStride+requests, maxRows)
+		return shortStride
 	}
 	return maxRows
+}
+
+// lengthenStride adds each delivery that the chosen requests may make, so that the backlogs gain
+// on those however many they are.
+func (r *Round) lengthenStride() {
+	for _, f := range r.fanOuts {
+		r.stride = min(r.stride+len(f.candidates), maxRows)
+	}
 }
 
 // shorten cuts the quotas of turns down to equal parts of a stride. What one leaves goes to those after it.

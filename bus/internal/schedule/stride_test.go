@@ -2,6 +2,7 @@ package schedule_test
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -36,5 +37,27 @@ func TestBacklogsGoInShortStridesOnlyWhileAnotherFlowKeepsUp(t *testing.T) {
 				t.Errorf("%v after another's event: a backlog got %d of %d leases", quietFor, n, want)
 			}
 		}
+	}
+}
+
+func TestABacklogGainsOnNewEventsHoweverManyEndpointsEachIsFor(t *testing.T) {
+	const backlogs, events = 100, 3
+	due := start.Add(time.Second)
+	var term record.Term
+	var waiting []record.Entry
+	for i := range backlogs {
+		id := record.EndpointID(i + 2)
+		term.Backlog = append(term.Backlog, record.Backlog{Flow: record.Flow{Endpoint: id}, DueAt: due})
+		for n := range 20 {
+			waiting = append(waiting, record.Entry{Key: record.Key{EventID: fmt.Sprint(n), Endpoint: id}, Tenant: "behind", DueAt: due})
+		}
+	}
+	l := lead(schedule.Config{Endpoints: of(append([]string{"healthy"}, slices.Repeat([]string{"behind"}, backlogs)...)...), Capacity: 8192}, term)
+	l.waiting = waiting
+	l.round(l.requests("healthy", 1))
+
+	l.elapsed = time.Second
+	if plan := l.round(l.requests("behind", events)); len(plan.Added) != events*backlogs || len(plan.Grants) <= len(plan.Added) {
+		t.Errorf("%d deliveries joined the backlogs, and %d left them", len(plan.Added), len(plan.Grants))
 	}
 }
