@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"fmt"
+	"time"
 
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
@@ -29,19 +30,27 @@ func (x *Expirer) Expire(ctx context.Context, cutoff record.Time) error {
 	if err != nil {
 		return err
 	}
+	// Only a page that changes is paced, since a new Expirer has the whole log to look through.
+	var changed bool
 	w := sweep{
 		condition: func(args *sqldb.Args) string {
 			return hasPayload + ` AND id || '' <= ` + args.Add(last) + ` AND due_at - 0 IN (0, ` + args.Add(record.Cancelled) + `) AND ` + settled(args, cutoff)
 		},
 		change: func(ctx context.Context, tx sqldb.Tx, ids []string) (bool, error) {
+			changed = true
 			return s.blank(ctx, tx, ids, allEntries)
 		},
 	}
 	var left []page
 	for _, stretch := range append(x.left, page{x.passed, last}) {
 		err := s.eachPage(ctx, stretch, func(p page) error {
+			started := time.Now()
 			if err := s.sweep(ctx, p, w); err != nil {
 				return err
+			}
+			if changed {
+				changed = false
+				p.pace(ctx, started)
 			}
 			var args sqldb.Args
 			var kept bool

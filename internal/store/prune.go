@@ -40,7 +40,10 @@ func (s *Store) Prune(ctx context.Context, cutoff record.Time) error {
 		return fmt.Errorf("delete from hookbus_receipts: %w", err)
 	}
 	w := sweep{condition: func(args *sqldb.Args) string { return settled(args, cutoff) }, change: deleteEvents}
-	return s.eachPage(ctx, page{last: last}, func(p page) error { return s.sweep(ctx, p, w) })
+	return s.eachPage(ctx, page{last: last}, func(p page) error {
+		defer p.pace(ctx, time.Now())
+		return s.sweep(ctx, p, w)
+	})
 }
 
 // settled holds for an event from before cutoff that has no delivery which is pending, or has changed since.

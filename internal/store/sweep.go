@@ -32,6 +32,14 @@ func (p page) events(args *sqldb.Args) string {
 	return `hookbus_events WHERE id > ` + args.Add(p.after) + ` AND id <= ` + args.Add(p.last)
 }
 
+// pace waits until it is time for the page after p.
+func (p page) pace(ctx context.Context, started time.Time) {
+	if record.IsEventID(p.after) && record.IsEventID(p.last) {
+		took, span := time.Since(started), record.PublishedAt(p.last).Sub(record.PublishedAt(p.after))
+		pause(ctx, min(span/sweepSpeed-took, maxSweepWait*took))
+	}
+}
+
 // sweep is a change to the events that meet a condition. That must no longer hold for one that a
 // command has meanwhile given a delivery. The change is repeated while it reports more to do.
 type sweep struct {
@@ -56,20 +64,15 @@ func (s *Store) pageEnd(ctx context.Context, after, last string, columns ...colu
 	return last, nil
 }
 
-// eachPage cuts a stretch of events into pages, each with pageRows at most in any table of the log, and paces them.
+// eachPage cuts a stretch of events into pages, each with pageRows at most in any table of the log.
 func (s *Store) eachPage(ctx context.Context, stretch page, each func(page) error) error {
 	for after := stretch.after; after < stretch.last; {
-		started := time.Now()
 		last, err := s.pageEnd(ctx, after, stretch.last, logColumns...)
 		if err != nil {
 			return fmt.Errorf("find the end of a page of events: %w", err)
 		}
 		if err := each(page{after, last}); err != nil {
 			return err
-		}
-		if record.IsEventID(after) && record.IsEventID(last) {
-			took, span := time.Since(started), record.PublishedAt(last).Sub(record.PublishedAt(after))
-			pause(ctx, min(span/sweepSpeed-took, maxSweepWait*took))
 		}
 		after = last
 	}

@@ -39,7 +39,7 @@ type upkeep struct {
 	ledSince  atomic.Pointer[time.Time]
 	rows      atomic.Int64
 	vacuumDue chan struct{}
-	// expirer was made at expirerSince, and is for retain alone.
+	// expirer was made at expirerSince, and is for expire alone.
 	expirer      *store.Expirer
 	expirerSince time.Time
 }
@@ -62,7 +62,18 @@ func (u *upkeep) run(ctx context.Context) {
 	wg.Go(func() { u.vacuum(ctx) })
 	wg.Go(func() { u.declare(ctx) })
 	wg.Go(func() { u.finishErasures(ctx) })
-	u.retain(ctx)
+	// Either may take days after a retention has been shortened, so neither waits for the other.
+	wg.Go(func() {
+		u.whileLeading(ctx, func(ledSince time.Time) time.Duration {
+			u.check(ctx, "erase old payloads", u.expire(ctx, ledSince))
+			return pruneInterval
+		})
+	})
+	u.whileLeading(ctx, func(time.Time) time.Duration {
+		retention, err := u.prune(ctx)
+		u.check(ctx, "prune", err)
+		return nextPrune(retention)
+	})
 }
 
 func (u *upkeep) vacuum(ctx context.Context) {
@@ -105,16 +116,16 @@ func (u *upkeep) seldomIfPrivate(interval time.Duration) time.Duration {
 	return interval
 }
 
-// retain prunes while this relay leads, by the retention that all processes have declared.
-func (u *upkeep) retain(ctx context.Context) {
+// whileLeading repeats a task that goes by the retentions which all processes have declared. The
+// task returns the time from its start to the next.
+func (u *upkeep) whileLeading(ctx context.Context, task func(ledSince time.Time) time.Duration) {
 	for wait := firstPrune; sleep(ctx, wait, nil); {
 		wait = firstPrune
 		// A young term may follow a rewind, after which the others have yet to declare.
 		if since := u.ledSince.Load(); since != nil && sleep(ctx, 2*declareInterval-time.Since(*since), nil) {
-			retention, err := u.prune(ctx)
-			u.check(ctx, "prune", err)
-			u.check(ctx, "erase old payloads", u.expire(ctx, *since))
-			wait = nextPrune(retention)
+			started := time.Now()
+			interval := task(*since)
+			wait = max(interval-time.Since(started), minPruneInterval)
 		}
 		wait = u.seldomIfPrivate(wait)
 	}
@@ -124,7 +135,7 @@ func nextPrune(retention time.Duration) time.Duration {
 	if retention < 0 {
 		return pruneInterval
 	}
-	return min(max(retention/prunesPerRetention, minPruneInterval), pruneInterval)
+	return min(retention/prunesPerRetention, pruneInterval)
 }
 
 // prune returns the retention that it went by, which is negative for none.
