@@ -14,6 +14,7 @@ import (
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/queue"
 	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
 
 // startFollower returns a process that has been idle beside an idle leader.
@@ -159,5 +160,69 @@ func TestSlowNudgesHoldUpNoLease(t *testing.T) {
 		b.Send(rig.Note{})
 		pass(600 * time.Millisecond)
 		equal(t, "requests", len(w.rx.Got("/")), 21)
+	})
+}
+
+func TestWritesThatComeToNothingDelayNoEventAmongThem(t *testing.T) {
+	onFakeClockWithFile(t, func(t *testing.T, w world) {
+		b := startFollower(t, w)
+		for i := range 3 {
+			for range 200 + 50*i {
+				b.Send(rig.Note{}, bus.IdempotencyKey("again"))
+				pass(3 * time.Millisecond)
+			}
+			b.Send(rig.Note{})
+			pass(30 * time.Millisecond)
+			equal(t, "requests", len(w.rx.Got("/")), i+2)
+		}
+	})
+}
+
+func TestTheLeaderGivesUpOnAnEventThatIsRolledBackAndFindsOneThatCommitsLate(t *testing.T) {
+	onFakeClockWithFile(t, func(t *testing.T, w world) {
+		polls := countPolls(w.config)
+		b := startFollower(t, w)
+		tx := beginTx(t, b)
+		b.Check(errorOf(b.PublishTx(t.Context(), tx, rig.Tenant, rig.Note{})))
+		b.Check(tx.Rollback())
+		pass(time.Second)
+		before := polls.Load()
+		pass(2 * time.Second)
+		if n := polls.Load() - before; n > 10 {
+			t.Errorf("the leader polled %d times in 2 s with nothing to expect", n)
+		}
+
+		// It ends before the next renewal, which on SQLite would wait for it.
+		tx = beginTx(t, b)
+		for range 5 {
+			b.Check(errorOf(b.PublishTx(t.Context(), tx, rig.Tenant, rig.Note{})))
+		}
+		pass(400 * time.Millisecond)
+		b.Check(tx.Commit())
+		pass(100 * time.Millisecond)
+		equal(t, "requests", len(w.rx.Got("/")), 5)
+	})
+}
+
+// The state that a slow call has read is old by the time that it is stored.
+func TestAFollowerWaitsForItsNextLookWhoeverElseHasReadTheState(t *testing.T) {
+	storetest.SkipInRerun(t)
+	onFakeClockWithFile(t, func(t *testing.T, w world) {
+		leader := rig.Start(t, w.process())
+		leader.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
+		pass(time.Second)
+		var slow atomic.Bool
+		w.config.Store = w.openHooked(t, func(query string) {
+			if strings.Contains(query, "hookbus_state s, hookbus_relay") && slow.Swap(false) {
+				time.Sleep(1100 * time.Millisecond)
+			}
+		})
+		follower := rig.Start(t, w.config)
+		pass(1100 * time.Millisecond)
+		slow.Store(true)
+		follower.Health(t.Context())
+		follower.Send(rig.Note{})
+		pass(time.Second) // No time would pass while its relay spins.
+		equal(t, "requests", len(w.rx.Got("/")), 1)
 	})
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
-// maxAge bounds how long an edit in another process goes unseen.
+// maxAge bounds how long an edit in another process, or the end of its relay's term, goes unseen.
 const maxAge = 500 * time.Millisecond
 
 // Directory is a copy of the endpoints, which is empty until the first Sync. It is safe
@@ -58,6 +58,13 @@ func (d *Directory) Current() bool {
 	d.mu.RLock()
 	defer d.mu.RUnlock()
 	return d.edits == d.store.Edits() && time.Since(d.checkedAt) < maxAge
+}
+
+// UntilStale returns how long it is until the copy's age has Sync read the database.
+func (d *Directory) UntilStale() time.Duration {
+	d.mu.RLock()
+	defer d.mu.RUnlock()
+	return maxAge - time.Since(d.checkedAt)
 }
 
 // Expire has the next Sync read the database.

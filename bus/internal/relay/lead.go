@@ -9,12 +9,7 @@ import (
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
-const (
-	renewInterval = queue.TermLength / 3
-	// standbyInterval is how often the others look whether the term has ended. They do so by
-	// having the directory read the state, so it must be no shorter than the directory lasts.
-	standbyInterval = 500 * time.Millisecond
-)
+const renewInterval = queue.TermLength / 3
 
 // stand takes the lead if this relay may and the last term is over.
 func (r *Relay) stand(ctx context.Context) error {

@@ -19,9 +19,11 @@ import (
 const (
 	// Writes are in a row if each is within rowGap of the last, for which time the leader polls at
 	// its fastest. Only the first namedInARow get a nudge each. The next announces anything, and the
-	// rest keep the leader polling by coming unannounced.
+	// rest keep the leader polling by coming unannounced. Since those may never come, as when they
+	// repeat an idempotency key, a row ends after maxRow.
 	rowGap      = pollBackoff * minPoll
 	namedInARow = 2
+	maxRow      = 100 * time.Millisecond
 
 	nudgeRetryDelay = time.Second
 )
@@ -30,7 +32,8 @@ const (
 type writes struct {
 	last store.Write
 	// inARow counts those that were taken before the last, in its row.
-	inARow int
+	inARow   int
+	rowBegan time.Time
 }
 
 // take returns one name for all that has been written since the last call, if there is any.
@@ -39,8 +42,8 @@ func (w *writes) take(s *store.Store) (name string, wrote bool) {
 	if w.last = s.LastWrite(); w.last.Number == before.Number {
 		return "", false
 	}
-	if w.inARow++; w.last.At.Sub(before.At) > rowGap {
-		w.inARow = 0
+	if w.inARow++; w.last.At.Sub(before.At) > rowGap || w.last.At.Sub(w.rowBegan) > maxRow {
+		w.inARow, w.rowBegan = 0, w.last.At
 	}
 	if w.last.Number > before.Number+1 || w.inARow >= namedInARow {
 		return anything, true

@@ -270,7 +270,8 @@ func (r *Relay) survive(ctx context.Context, who string, err *error) {
 
 // follow is the step of a relay that does not lead.
 func (r *Relay) follow(ctx context.Context) (pause, error) {
-	next, started := pause{within: standbyInterval - time.Since(r.Store.State().ReadAt)}, time.Now()
+	// The directory's next look at the state also shows whether the term has ended.
+	next, started := pause{within: r.Directory.UntilStale()}, time.Now()
 	if r.Store.Private() {
 		next.within = schedule.Forever
 	}
