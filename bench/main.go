@@ -3,9 +3,10 @@
 // It also measures how fast it forwards events to JetStream, beside Watermill's forwarder.
 //
 //	export HOOKBUS_TEST_POSTGRES=postgres://user@127.0.0.1/test
-//	go run .                 # everything, as Markdown
+//	go run .                 # all but retention-large, as Markdown
 //	go run . -quick -json    # the ratios, within four minutes
 //	go run . -forward        # only forwarding; with -quick, in about a minute
+//	go run . -scenarios retention-large   # only when named, since it needs 15 GB
 //	go run . -scenarios production -contenders hookbus -cpuprofile /tmp/profiles
 //	go run . -scenarios production -contenders hookbus -scheduled 1000000
 //	go run . -scenarios batch,pull,pull-leader,pull-follower,pull-trickle,waiting,unread -contenders hookbus

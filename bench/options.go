@@ -114,14 +114,14 @@ func parseOptions(args []string) (options, error) {
 	return opts, nil
 }
 
-// narrow keeps the chosen scenarios and contenders. A nil choice keeps all.
+// narrow keeps the chosen scenarios and contenders. A nil choice keeps all that need not be named.
 func narrow(all []trial.Scenario, scenarios []trial.Series, contenders []contender.Name) []trial.Scenario {
 	var kept []trial.Scenario
 	for _, s := range all {
 		s.Contenders = slices.DeleteFunc(slices.Clone(s.Contenders), func(name contender.Name) bool {
 			return contenders != nil && !slices.Contains(contenders, name)
 		})
-		if len(s.Contenders) > 0 && (scenarios == nil || slices.Contains(scenarios, s.Name)) {
+		if len(s.Contenders) > 0 && (scenarios == nil && !s.OnRequest || slices.Contains(scenarios, s.Name)) {
 			kept = append(kept, s)
 		}
 	}

@@ -87,6 +87,8 @@ type Scenario struct {
 
 	// Once marks a scenario that takes too long to set up or run in every round.
 	Once bool
+	// OnRequest marks one that runs only when it is named.
+	OnRequest bool
 	// Runs is how many samples of each series one trial takes, if it has several.
 	Runs int
 }

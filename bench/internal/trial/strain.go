@@ -34,7 +34,7 @@ func strains(size Size) []Scenario {
 	short.Retention, short.Runs, short.Once = 10*time.Second, size.Runs, true
 
 	large := production(LargeRetention, 1000, 10*size.Paced, contender.Hookbus)
-	large.Stuck, large.Runs, large.Once = 10*size.Backlog, size.Runs, true
+	large.Stuck, large.Runs, large.Once, large.OnRequest = 10*size.Backlog, size.Runs, true, true
 
 	return []Scenario{draining, pruning, short, large}
 }

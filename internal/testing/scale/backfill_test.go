@@ -3,6 +3,7 @@ package scale
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -104,7 +105,7 @@ func (w *watcher) watch(work func()) (s sighting) {
 		for tick := time.Tick(pace); sent == 0 || working.Err() == nil; <-tick {
 			note := rig.Note{N: int(time.Now().UnixMicro())}
 			calls.Go(func() {
-				if _, err := w.Publish(w.tb.Context(), bystander, note); err != nil {
+				if err := w.publish(w.tb.Context(), note); err != nil {
 					w.tb.Error(err)
 				}
 			})
@@ -123,6 +124,21 @@ func (w *watcher) watch(work func()) (s sighting) {
 		return s.latencies != nil
 	})
 	return s
+}
+
+func (w *watcher) publish(ctx context.Context, note rig.Note) error {
+	if !*inTransactions {
+		_, err := w.Publish(ctx, bystander, note)
+		return err
+	}
+	tx, err := w.Store().DB().BeginTx(ctx, nil)
+	if err != nil {
+		return err
+	}
+	if _, err := w.PublishTx(ctx, tx, bystander, note); err != nil {
+		return errors.Join(err, tx.Rollback())
+	}
+	return tx.Commit()
 }
 
 // residentBytes counts SQLite's memory too, which is not on Go's heap. It is zero except on Linux.

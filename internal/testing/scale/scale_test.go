@@ -15,6 +15,8 @@ import (
 var (
 	size = flag.Int("events", 1_000_000, "how many events the store holds; it has a tenant for each hundred")
 	span = flag.Duration("span", 29*24*time.Hour, "the time that they are spread over")
+
+	inTransactions = flag.Bool("tx", false, "publish beside the backfill in transactions, which on SQLite do not queue for its lock as Publish does")
 )
 
 func BenchmarkScale(b *testing.B) {
