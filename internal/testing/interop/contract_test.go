@@ -17,7 +17,7 @@ import (
 	"github.com/hookbus/hookbus/internal/testing/rig"
 )
 
-// contract calls a portal, and holds each exchange to the document that it serves.
+// contract calls an API, and holds each exchange to its document.
 type contract struct {
 	t       *testing.T
 	handler http.Handler
@@ -28,18 +28,28 @@ type contract struct {
 	tenant, missingScope, key string
 }
 
-func newContract(t *testing.T, b *rig.Rig) contract {
-	handler, err := portal.New(b.Bus, portal.Config{Authenticate: func(r *http.Request) (portal.Principal, error) {
-		scopes := []portal.Scope{portal.ScopeRead, portal.ScopeWrite, portal.ScopeSecrets, portal.ScopePull, portal.ScopePublish}
-		scopes = slices.DeleteFunc(scopes, func(s portal.Scope) bool { return string(s) == r.Header.Get("Missing-Scope") })
-		return portal.Principal{Tenant: r.Header.Get("Tenant"), Scopes: scopes}, nil
-	}})
-	b.Check(err)
-	c := contract{t: t, handler: handler, seen: make(map[string]bool), tenant: rig.Tenant}
+// grant gives a request its tenant, and all the scopes but the one that it names as missing.
+func grant(scopes ...portal.Scope) func(*http.Request) (portal.Principal, error) {
+	return func(r *http.Request) (portal.Principal, error) {
+		granted := slices.DeleteFunc(slices.Clone(scopes), func(s portal.Scope) bool { return string(s) == r.Header.Get("Missing-Scope") })
+		return portal.Principal{Tenant: r.Header.Get("Tenant"), Scopes: granted}, nil
+	}
+}
 
+// newPortalContract holds a portal to the document that it serves.
+func newPortalContract(t *testing.T, b *rig.Rig) contract {
+	handler, err := portal.New(b.Bus, portal.Config{
+		Authenticate: grant(portal.ScopeRead, portal.ScopeWrite, portal.ScopeSecrets, portal.ScopePull, portal.ScopePublish),
+	})
+	b.Check(err)
 	w := httptest.NewRecorder()
-	handler.ServeHTTP(w, c.request(http.MethodGet, "/api/openapi.yaml", ""))
-	c.doc = loadValid(t, w.Body.Bytes())
+	handler.ServeHTTP(w, contract{t: t, tenant: rig.Tenant}.request(http.MethodGet, "/api/openapi.yaml", ""))
+	return newContract(t, handler, w.Body.Bytes())
+}
+
+// newContract takes a handler that authenticates by [grant].
+func newContract(t *testing.T, handler http.Handler, document []byte) contract {
+	c := contract{t: t, handler: handler, doc: loadValid(t, document), seen: make(map[string]bool), tenant: rig.Tenant}
 	for _, operation := range operations(c.doc) {
 		for _, response := range operation.Responses.Map() {
 			for _, content := range response.Value.Content {
@@ -111,4 +121,36 @@ func (c contract) call(status int, pattern, id, body string) (found references) 
 	}
 	_ = json.Unmarshal(w.Body.Bytes(), &found) // An answer that is not JSON has none.
 	return found
+}
+
+// provokeRefusals has a route give the errors that routes have in common. The id is one that the
+// tenant has, and the key is one that another request has used.
+func (c contract) provokeRefusals(pattern, id, usedKey string) {
+	c.t.Helper()
+	operation := operations(c.doc)[pattern]
+	c.as("", "").call(401, pattern, id, "")
+	c.as(rig.Tenant, (*operation.Security)[0]["credentials"][0]).call(403, pattern, id, "")
+	if strings.Contains(pattern, "{id}") {
+		c.as("org_2", "").call(404, pattern, id, "")
+	}
+	if len(operation.Parameters) > 0 && strings.HasSuffix(operation.Parameters[0].Ref, "/IdempotencyKey") {
+		keyed := c
+		keyed.key = usedKey
+		keyed.call(409, pattern, id, "")
+	}
+	if strings.HasPrefix(pattern, "P") {
+		c.call(400, pattern, id, `{"colour": "red"}`)
+		c.call(413, pattern, id, strings.Repeat(" ", 8<<20+1))
+	}
+}
+
+func (c contract) checkEveryAnswerWasSeen() {
+	c.t.Helper()
+	for pattern, operation := range operations(c.doc) {
+		for status := range operation.Responses.Map() {
+			if status != "500" && !c.seen[pattern+" "+status] {
+				c.t.Errorf("%s never answered %s", pattern, status)
+			}
+		}
+	}
 }

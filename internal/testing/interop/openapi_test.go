@@ -22,7 +22,10 @@ import (
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
 
-const portalSource = "../../../bus/portal"
+const (
+	portalSource = "../../../bus/portal"
+	alertsSource = "../../../bus/alerts"
+)
 
 func loadValid(t *testing.T, document []byte) *openapi3.T {
 	t.Helper()
@@ -47,17 +50,19 @@ func operations(doc *openapi3.T) map[string]*openapi3.Operation {
 	return all
 }
 
-// The route table is not exported, so this reads its source.
-func TestTheDocumentHasEveryRouteAndNoOther(t *testing.T) {
-	table, tableErr := os.ReadFile(filepath.Join(portalSource, "routes.go"))
-	document, documentErr := os.ReadFile(filepath.Join(portalSource, "openapi.yaml"))
-	if err := errors.Join(tableErr, documentErr); err != nil {
-		t.Fatal(err)
-	}
-	routes := regexp.MustCompile(`[A-Z]+ /api/[^"]*`).FindAllString(string(table), -1)
-	slices.Sort(routes)
-	if documented := slices.Sorted(maps.Keys(operations(loadValid(t, document)))); !slices.Equal(routes, documented) {
-		t.Errorf("the routes are\n%s\nand the document has\n%s", strings.Join(routes, "\n"), strings.Join(documented, "\n"))
+// The route tables are not exported, so this reads their source.
+func TestEachDocumentHasEveryRouteAndNoOther(t *testing.T) {
+	for folder, file := range map[string]string{portalSource: "routes.go", alertsSource: "handler.go"} {
+		table, tableErr := os.ReadFile(filepath.Join(folder, file))
+		document, documentErr := os.ReadFile(filepath.Join(folder, "openapi.yaml"))
+		if err := errors.Join(tableErr, documentErr); err != nil {
+			t.Fatal(err)
+		}
+		routes := regexp.MustCompile(`[A-Z]+ /api/[^"]*`).FindAllString(string(table), -1)
+		slices.Sort(routes)
+		if documented := slices.Sorted(maps.Keys(operations(loadValid(t, document)))); !slices.Equal(routes, documented) {
+			t.Errorf("the routes of %s are\n%s\nand the document has\n%s", folder, strings.Join(routes, "\n"), strings.Join(documented, "\n"))
+		}
 	}
 }
 
@@ -65,7 +70,7 @@ func TestTheHandlersGiveEveryDocumentedAnswerAndNoOther(t *testing.T) {
 	storetest.Each(t, func(t *testing.T, db storetest.Database) {
 		rx := rig.NewReceiver(t)
 		b := rig.Start(t, bus.Config{Store: db.Open(), RootCAs: rx.Roots, Versions: []events.Version{{Name: "2026-01"}, {Name: "2026-07"}}})
-		c := newContract(t, b)
+		c := newPortalContract(t, b)
 
 		endpoint := c.call(201, "POST /api/endpoints", "", fmt.Sprintf(`{"url": %q, "retry": "quick", "keyType": "ed25519",
 			"description": "Ledger", "events": ["test.*"], "headers": {"X-Token": "abc"}, "rateLimit": 100, "maxConcurrency": 2,
@@ -157,26 +162,14 @@ func TestTheHandlersGiveEveryDocumentedAnswerAndNoOther(t *testing.T) {
 		for range 2 {
 			keyed.call(201, "POST /api/endpoints", "", `{"pull": true}`)
 		}
-		for pattern, operation := range operations(c.doc) {
+		for pattern := range operations(c.doc) {
 			id := endpoint
 			if strings.Contains(pattern, "/deliveries/") {
 				id = delivery
 			} else if strings.Contains(pattern, "/events/") {
 				id = event
 			}
-			scope := (*operation.Security)[0]["credentials"][0]
-			c.as("", "").call(401, pattern, id, "")
-			c.as(rig.Tenant, scope).call(403, pattern, id, "")
-			if strings.Contains(pattern, "{id}") {
-				c.as("org_2", "").call(404, pattern, id, "")
-			}
-			if len(operation.Parameters) > 0 && strings.HasSuffix(operation.Parameters[0].Ref, "/IdempotencyKey") {
-				keyed.call(409, pattern, id, "")
-			}
-			if strings.HasPrefix(pattern, "P") {
-				c.call(400, pattern, id, `{"colour": "red"}`)
-				c.call(413, pattern, id, strings.Repeat(" ", 8<<20+1))
-			}
+			c.provokeRefusals(pattern, id, keyed.key)
 		}
 		storetest.NewAdmin(t, b.Store()).Exec(`UPDATE hookbus_endpoints SET secrets = 'damaged'`, `UPDATE hookbus_events SET version = '2027-01'`)
 		c.call(409, "GET /api/events/{id}?version=2026-01", event, "")
@@ -189,13 +182,7 @@ func TestTheHandlersGiveEveryDocumentedAnswerAndNoOther(t *testing.T) {
 		c.call(503, "POST /api/endpoints/{id}/pull", pulled, "")
 		c.call(503, "POST /api/endpoints/{id}/ack", pulled, "")
 
-		for pattern, operation := range operations(c.doc) {
-			for status := range operation.Responses.Map() {
-				if status != "500" && !c.seen[pattern+" "+status] {
-					t.Errorf("%s never answered %s", pattern, status)
-				}
-			}
-		}
+		c.checkEveryAnswerWasSeen()
 	})
 }
 
