@@ -33,7 +33,12 @@ func Migrations() fs.FS { return store.MigrationsIn(migrations, "migrations") }
 // webhook. Processes that share a store should agree on Types.
 type Config struct {
 	// Types adds the application's own types, or gives built-in ones another
-	// severity. A name is up to 64 capital letters, digits and underscores.
+	// severity. A name is up to 64 capital letters, digits and underscores. The built-in ones are:
+	//
+	//   - INFO: NEW_COUNTERPARTY, HIGH_VALUE_TRANSACTION and ENDPOINT_RECOVERED
+	//   - WARNING: SPEND_LIMIT_WARNING, UNUSUAL_ACTIVITY, FAILED_TRANSACTION, POLICY_VIOLATION,
+	//     WALLET_LOW_BALANCE, ENDPOINT_FAILING and ENDPOINT_DISABLED
+	//   - CRITICAL: SPEND_LIMIT_EXCEEDED, AGENT_SUSPENDED and BLOCKED_ADDRESS
 	Types map[events.AlertType]events.Severity
 	// Offered lists the types that the pages let tenants choose from. The default is all of them.
 	Offered []events.AlertType
@@ -48,9 +53,11 @@ type Config struct {
 	Policy string
 
 	// Retention is how long an alert is kept once it is resolved. A negative value
-	// keeps it for ever, and an open alert is always kept. The longest that any
-	// process has set counts for all, while its bus runs and for a day after. If none
-	// has ever set it, it is 365 days, the longest period of [Desk.Stats].
+	// keeps it for ever, and an open alert is always kept. One that is past it is deleted
+	// when another is resolved.
+	//
+	// The longest that any process has set counts for all, while its bus runs and for a day
+	// after. If none has ever set it, it is 365 days, the longest period of [Desk.Stats].
 	Retention time.Duration
 }
 
@@ -74,7 +81,8 @@ type Desk struct {
 // the rules and channels that config has. A bus can have one such Desk.
 //
 // The bus must have the built-in types "alert.*", and the one that each rule reads. They
-// may be internal, but not replaced.
+// may be internal, but not replaced. With a payment.failed of your own, leave that rule out,
+// and call [Desk.Raise] from a subscriber instead.
 //
 // Like any subscriber, a rule or a channel outlives the configuration that named
 // it, and its work waits for a process that has it. To retire one, call

@@ -62,7 +62,11 @@ func (d *Desk) Handler(config HandlerConfig) (http.Handler, error) {
 }
 
 // Section returns the pages of alerts, with the routes of [Desk.Handler], for the
-// portal to serve.
+// portal to serve. The pages have the list of alerts, their trend and the preferences.
+//
+// Their forms behave as the portal's do, and warn before clearing the webhook's URL deletes its
+// secret. An alert with an endpointId in its metadata shows that endpoint's URL to whoever has
+// the scope webhooks:read.
 func (d *Desk) Section() Section {
 	tabs := []web.Tab{{Label: "Alerts", Path: "alerts", Scope: ScopeRead}}
 	return web.NewSection(tabs, append(d.apiRoutes(), d.pageRoutes()...)...)

@@ -11,7 +11,7 @@ import (
 	"github.com/hookbus/hookbus/events"
 )
 
-// The limits on input, with lengths in bytes. docs/alerts.md lists them.
+// The limits on input, with lengths in bytes. The package comment and openapi.yaml list them.
 const (
 	maxNameLength     = 255 // a tenant, a key, an id, a name, an address
 	maxTitleLength    = 512

@@ -21,6 +21,10 @@ import (
 )
 
 // Mail is the SMTP server through which alerts are mailed.
+//
+// A failed connection or login is retried, and so is any 4xx. So is a 5xx about the sender, the
+// protocol or the server's policy: 500, 502 to 504, 530, 534, 535 and 538, or one with 5.7.x, 5.5.x,
+// 5.1.7 or 5.1.8 in its text. Any other 5xx for the recipient or the content fails at once.
 type Mail struct {
 	// Addr is the server's host and port, such as "smtp.example.com:587".
 	Addr string

@@ -12,7 +12,9 @@ import (
 )
 
 // The names of the channels' subscribers, under which the bus logs and replays
-// their deliveries.
+// their deliveries. Find those with [bus.DeliveryQuery.Subscriber], and send failed ones again
+// with [bus.Bus.ReplaySubscriber]. A replay does not repeat a message that was sent, but a crash
+// just after sending can.
 const (
 	MailSubscriber  = "alerts.mail"
 	SlackSubscriber = "alerts.slack"

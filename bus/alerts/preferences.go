@@ -36,9 +36,11 @@ type EmailPreferences struct {
 }
 
 // WebhookPreferences are a view of an endpoint in the format conto-alerts, which
-// gets all three events of the alerts that are selected.
+// gets all three events of the alerts that are selected. There is no webhook on offer if
+// alert.created is an internal type.
 type WebhookPreferences struct {
-	// Enabled is false while the endpoint is disabled, whether here or by the bus.
+	// Enabled is false while the endpoint is disabled, whether here or by the bus. The
+	// alerts that it misses are logged as failed, and can be replayed.
 	Enabled bool
 	// URL creates the endpoint when it is first set, and deletes it when it is cleared.
 	URL string
@@ -57,7 +59,8 @@ type WebhookPreferences struct {
 // SlackPreferences say where new alerts are posted.
 type SlackPreferences struct {
 	Enabled bool
-	// Channel is a name, such as "#alerts", or an id, in the tenant's workspace.
+	// Channel is a name, such as "#alerts", or an id, in the tenant's workspace. A private
+	// channel needs its id.
 	Channel string
 }
 
@@ -72,7 +75,7 @@ func (d *Desk) Preferences(ctx context.Context, tenant string) (Preferences, err
 
 // UpdatePreferences lets change edit a tenant's preferences, and stores the result
 // unless any of it is invalid. If they are changed by someone else meanwhile, change
-// is called again.
+// is called again. Turning on a channel that is not set up fails with [ErrNoChannel].
 //
 //	desk.UpdatePreferences(ctx, tenant, func(p *alerts.Preferences) { p.Slack.Enabled = false })
 func (d *Desk) UpdatePreferences(ctx context.Context, tenant string, change func(*Preferences)) (Preferences, error) {

@@ -50,7 +50,10 @@ func (d *Desk) Raise(ctx context.Context, tenant string, draft Draft) (alert eve
 }
 
 // RaiseTx is [Desk.Raise] inside tx: the alert and its event exist if tx commits,
-// and never otherwise. Neither bad input nor a repeated Key harms tx.
+// and never otherwise. It takes the same transactions as [bus.Bus.PublishTx].
+//
+// Neither bad input nor a repeated Key harms tx, unless that is on a PostgreSQL database
+// that has no outbox.
 func (d *Desk) RaiseTx(ctx context.Context, tx outbox.Tx, tenant string, draft Draft) (alert events.Alert, raised bool, err error) {
 	if tx == nil || tx == (*sql.Tx)(nil) {
 		return events.Alert{}, false, invalidf("the transaction is nil (to do without one, use Raise or CheckSpend)")

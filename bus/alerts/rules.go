@@ -14,23 +14,29 @@ import (
 )
 
 // A Rule raises alerts from the application's own events, and never from those
-// that were received from outside. Its value is the name of its subscriber.
+// that were received from outside. Those of internal types count, and those that only
+// subscribers get. Its value is the name of its subscriber.
 //
 // An event raises at most one alert, however often it is handled. No rule listens
 // to the events of alerts, so rules cannot feed each other.
 type Rule string
 
 const (
-	// RulePaymentFailed raises FAILED_TRANSACTION for payment.failed.
+	// RulePaymentFailed raises FAILED_TRANSACTION for payment.failed. A payment has at most one open.
 	RulePaymentFailed Rule = "alerts.payment-failed"
-	// RulePaymentDenied raises POLICY_VIOLATION for payment.denied.
+	// RulePaymentDenied raises POLICY_VIOLATION for payment.denied. A payment has at most one open.
 	RulePaymentDenied Rule = "alerts.payment-denied"
-	// RuleAgentFrozen raises AGENT_SUSPENDED for an agent.frozen that no person asked for.
+	// RuleAgentFrozen raises AGENT_SUSPENDED for an agent.frozen that no person asked for, which
+	// has no frozenBy. An agent has at most one open.
 	RuleAgentFrozen Rule = "alerts.agent-frozen"
-	// RuleEndpointDisabled raises ENDPOINT_DISABLED when the bus disables an endpoint.
+	// RuleEndpointDisabled raises ENDPOINT_DISABLED when the bus disables an endpoint. An endpoint has
+	// at most one open.
 	RuleEndpointDisabled Rule = "alerts.endpoint-disabled"
-	// RuleEndpointFailing raises ENDPOINT_FAILING when an endpoint keeps failing. When that works
-	// again, it resolves the alert, and tells of it with an ENDPOINT_RECOVERED that is resolved at once.
+	// RuleEndpointFailing raises ENDPOINT_FAILING for each hookbus.endpoint.failing, and resolves it on
+	// hookbus.endpoint.recovered. The alert of an endpoint that never recovers stays open.
+	//
+	// Mail and Slack tell only of new alerts, so a recovery also raises an ENDPOINT_RECOVERED, which
+	// is resolved at once.
 	RuleEndpointFailing Rule = "alerts.endpoint-failing"
 )
 

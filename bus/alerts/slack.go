@@ -17,7 +17,12 @@ import (
 	"github.com/hookbus/hookbus/retry"
 )
 
-// Slack is how alerts reach the tenants' Slack workspaces.
+// Slack is how alerts reach the tenants' Slack workspaces. The bot must be a member of
+// the channel, or for a public one have the scope chat:write.public.
+//
+// An error that a person must fix fails at once, such as channel_not_found, not_in_channel or
+// token_revoked. Any other is retried, and so is any status but 200, honouring Retry-After. A
+// missing token is retried too, since another process may have one.
 type Slack struct {
 	// Token returns the bot token, with the scope chat:write, of a tenant's workspace,
 	// or "" if the tenant has none. It is required, and is called for each message.

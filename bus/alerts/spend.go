@@ -20,7 +20,7 @@ const warnFrom = 80
 type Spend struct {
 	Spent events.Amount
 	Limit events.Amount
-	// Currency, such as "USDC", is for people.
+	// Currency, such as "USDC", is shown to people, and tells limits apart.
 	Currency string
 
 	// Agent, Wallet and Period say which limit it is. Each may be left out.
@@ -35,7 +35,8 @@ type Spend struct {
 // zero Alert. The comparison is exact.
 //
 // It may be called after every payment: a limit has at most one open alert of each
-// type, which is returned with raised false.
+// type, which is returned with raised false. Once that is resolved, the next check can
+// raise another. Each combination of agent, wallet, period and currency is a limit of its own.
 func (d *Desk) CheckSpend(ctx context.Context, tenant string, s Spend) (alert events.Alert, raised bool, err error) {
 	draft, due, err := s.draft()
 	if !due {

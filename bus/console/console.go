@@ -1,18 +1,3 @@
-// Package console lets an application's own staff see how the bus is doing, find out what
-// happened to an event, and put it right. It spans all tenants, so it is not for them: they
-// have package portal.
-//
-//	c, err := console.New(b, console.Config{Authenticate: authenticate})
-//	defer c.Close()
-//	mux.Handle("/console/", http.StripPrefix("/console", c))
-//
-// The handler works under any prefix. Its pages load nothing from another host and work
-// without JavaScript. A browser's writes from another origin are refused, so a session
-// cookie is a safe credential.
-//
-// Each action is recorded with who asked for it, in the store and in [Config.Logger]. One
-// that changes many deliveries is first counted, then confirmed, and runs in the background.
-// Any process on the same store can show its progress.
 package console
 
 import (
@@ -33,7 +18,7 @@ type Operator struct {
 
 	// Name is recorded with each action. It is required.
 	Name string
-	// CanRead opens the pages, and with them every tenant's payloads.
+	// CanRead opens the pages, and with them every tenant's payloads and URLs, but no endpoint's secrets.
 	CanRead bool
 	// CanAct allows the actions, and unmasks the signatures that were sent. It does not
 	// imply CanRead.

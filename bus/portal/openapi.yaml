@@ -6,12 +6,16 @@ info:
     Manages one tenant's webhook endpoints and reads their log. Another tenant's id is a 404.
 
     A body is JSON in UTF-8 of at most 1 MiB (8 MiB for `/ack`), whatever its Content-Type says, and an empty one
-    stands for `{}`. An unknown or repeated member is refused. Pasted values are trimmed, and enumerations take any
-    letter case. Times are RFC 3339, and come back in UTC.
+    stands for `{}`. A byte-order mark is skipped, and another encoding gets an error that names it. An unknown or
+    repeated member is refused. URLs, ids, secrets and names are trimmed, and enumerations and event types take any
+    letter case. Times are RFC 3339 with their zone, and come back in UTC.
 
-    A query parameter that a route does not take is ignored, and so is an `Idempotency-Key` on a POST that does not
-    list it. A successful answer names them in the header `Ignored-Parameters`, and in the member `ignoredParameters`
-    where its schema has that.
+    A filter in the query is refused if it is repeated, or misspelled like `endpoint_id`. Any other query parameter that
+    a route does not take is ignored, and so is an `Idempotency-Key` on a POST that does not list it. A successful
+    answer names the first 16 of them in the header `Ignored-Parameters`, percent-encoded, and in the member
+    `ignoredParameters` where its schema has that. An endpoint's has not, so that it can be sent back unchanged.
+
+    A method that a path does not take is a 405 `METHOD_NOT_ALLOWED`. No answer may be cached.
 
     Every answer has the header `Webhook-Mode`, which is `live` or `test`. Each mode has its own address, endpoints,
     secrets and events, and all that test mode sends is marked as a test.
@@ -135,13 +139,17 @@ paths:
       summary: Change, pause, resume or disable an endpoint
       description: |
         A member that is left out stays as it is, and so does a masked value, so an endpoint can be sent back as it
-        was read. `null` restores a default. Setting `secret` takes the scope `webhooks:secrets` as well.
+        was read. A value that has the mask as a part, such as `***new`, cannot replace a stored one. `null` restores a
+        default, but `url`, `secret` and `status` cannot be `null`.
+
+        Setting `secret` takes the scope `webhooks:secrets` as well.
 
         So does a `url` at another origin (scheme, host or port), if the endpoint would take a stored secret along: a
         header's value or a client secret that is masked or left out, or a client certificate. So does a new
         `oauth2.tokenUrl` that would get that client secret or certificate. Without the scope, give each value
-        again or remove it. A custom `format` that sends the secret itself takes the scope to choose or to move.
-        A refusal is a 403, and changes nothing.
+        again or remove it, as in `{"url": "https://new.example.com/", "headers": {"Authorization": "Bearer …"}}`.
+        A custom `format` that sends the secret itself takes the scope to choose or to move. A refusal is a 403, and
+        changes nothing.
       security: [{credentials: ["webhooks:write"]}]
       requestBody:
         content:
@@ -287,8 +295,9 @@ paths:
                 data:
                   type: [object, "null"]
                   description: |
-                    Replaces the example of `type`, in the shape of `version`. It needs the scope `events:publish`, or else a pull
-                    endpoint, its `secret` and the scope `webhooks:pull`.
+                    Replaces the example of `type`, in the shape of `version`, and is checked as a published event's is.
+                    It is signed like any event, and a receiver may overlook the mark of a test. So it needs the scope
+                    `events:publish`, or else a pull endpoint, its `secret` and the scope `webhooks:pull`.
                 secret: {type: [string, "null"], description: The secret that the endpoint signs with. Only `data` needs it.}
             example: {type: payment.confirmed}
       responses:
@@ -317,8 +326,11 @@ paths:
       tags: [Endpoints]
       summary: Send again what an endpoint failed, or missed while it was disabled
       description: |
-        The period is either that of publishing or that of failing, and a body with both is refused. What was cancelled
-        is left out.
+        The period is either that of publishing or that of failing, and a body with both is refused. A delivery can fail
+        days after its event was published, so for an outage give `failedSince` and `failedUntil`.
+
+        What was cancelled, or is pending again already, is left out. The answer comes when the whole period is done. If
+        the request is cut off, repeat it.
       security: [{credentials: ["webhooks:write"]}]
       parameters: [{$ref: "#/components/parameters/IdempotencyKey"}]
       requestBody:
@@ -351,7 +363,11 @@ paths:
       operationId: flush
       tags: [Endpoints]
       summary: Make the deliveries that wait for a retry due now
-      description: Asking twice adds nothing. A paused endpoint's deliveries go when it is active again.
+      description: |
+        The attempt is an extra one. If it fails, the planned retry is still made at its time. A paused endpoint's
+        deliveries go when it is active again.
+
+        Asking twice adds nothing. The answer comes when the whole period is done. If the request is cut off, repeat it.
       security: [{credentials: ["webhooks:write"]}]
       parameters: [{$ref: "#/components/parameters/IdempotencyKey"}]
       requestBody:
@@ -376,7 +392,7 @@ paths:
       summary: Send the stored events that an endpoint would get now, and has no delivery of
       description: |
         They keep their ids, and those with one ordering key go in order. The answer comes when all are pending. If the
-        request is cut off, repeating it goes on where it stopped.
+        request is cut off, repeating it goes on where it stopped, and sends no event twice.
       security: [{credentials: ["webhooks:write"]}]
       parameters: [{$ref: "#/components/parameters/IdempotencyKey"}]
       requestBody:
@@ -402,7 +418,11 @@ paths:
       description: |
         It answers as soon as it has any, and otherwise after the wait, or sooner if the server must. No other pull gets
         a delivery while its lease lasts, nor the next with its ordering key. One that is not acknowledged by then is
-        offered again with a new receipt, at no cost in attempts.
+        offered again with a new receipt, at no cost in attempts. So is what a lost answer held, and an
+        `Idempotency-Key` is ignored.
+
+        A paused endpoint has nothing to pull, and a disabled one is a 409. With a `rateLimit`, a pull gets at most a
+        second's worth.
       security: [{credentials: ["webhooks:pull"]}]
       requestBody:
         content:
@@ -477,7 +497,7 @@ paths:
                   stale:
                     type: array
                     items: {type: string}
-                    description: The receipts that no longer counted, as they were acknowledged before, have run out or are not this endpoint's.
+                    description: The receipts that no longer counted, as they were acknowledged before, have run out, are not this endpoint's, or are from before a restore of the database.
                   ignoredParameters: {$ref: "#/components/schemas/IgnoredParameters"}
         "400": {$ref: "#/components/responses/InvalidInput"}
         "401": {$ref: "#/components/responses/AuthFailed"}
@@ -497,7 +517,7 @@ paths:
       parameters:
         - {name: endpointId, in: query, schema: {$ref: "#/components/schemas/EndpointID"}}
         - {name: eventId, in: query, schema: {$ref: "#/components/schemas/EventID"}}
-        - {name: search, in: query, description: "The id of a delivery, an endpoint or an event, an event's subject, account or idempotency key, or a type. A page may be empty and still have a `nextCursor`.", schema: {type: string}}
+        - {name: search, in: query, description: "The id of a delivery, an endpoint or an event, an event's subject, account or idempotency key, or a type or a pattern. A page may be empty and still have a `nextCursor`.", schema: {type: string}}
         - {name: type, in: query, description: "One type, or a pattern such as `payment.*`.", schema: {type: string}}
         - {name: status, in: query, schema: {$ref: "#/components/schemas/DeliveryStatus"}}
         - {name: since, in: query, description: Only events published at or after this., schema: {type: string, format: date-time}}
@@ -607,7 +627,7 @@ paths:
       security: [{credentials: ["webhooks:read"]}]
       responses:
         "200":
-          description: Each version with its changes. If the application has none, the list is empty and no answer has a `version`.
+          description: Each version with its changes. If the application has none, the list is empty, no answer has a `version`, and that query parameter is ignored.
           content:
             application/json:
               schema:
@@ -669,10 +689,12 @@ paths:
       operationId: listEvents
       tags: [Events]
       summary: List the events, newest first, whether or not an endpoint wanted them
-      description: Those that are scheduled or cancelled are left out.
+      description: |
+        Those that are scheduled or cancelled are left out. So are those whose type has since been made internal, unless
+        an endpoint has a delivery of them. A page that is not the last can therefore have fewer than `limit`.
       security: [{credentials: ["webhooks:read"]}]
       parameters:
-        - {name: search, in: query, description: "An event's whole id, subject, account or idempotency key, the id of one of its deliveries, or a type.", schema: {type: string}}
+        - {name: search, in: query, description: "An event's whole id, subject, account or idempotency key, the id of one of its deliveries, or a type or a pattern.", schema: {type: string}}
         - {name: subject, in: query, schema: {type: string}}
         - {name: idempotencyKey, in: query, schema: {type: string}}
         - {name: type, in: query, description: "One type, or a pattern such as `payment.*`.", schema: {type: string}}
@@ -717,10 +739,10 @@ paths:
               required: [type, data]
               properties:
                 type: {type: string, description: A known type that does not start with `hookbus.`.}
-                data: {type: object, description: "Up to 512 KiB, passed on as given, less its white space."}
+                data: {type: object, description: "Up to 512 KiB, passed on as given, less the white space between tokens. Numbers keep their digits."}
                 subject: {type: [string, "null"], maxLength: 255, description: The business id to find the event by. A built-in type takes its own from `data`.}
                 agentId: {type: [string, "null"], maxLength: 255, description: That agent's endpoints get the event as well as the tenant's.}
-                idempotencyKey: {type: [string, "null"], maxLength: 255, description: "A repeat with this key and type stores nothing, and gets the first id."}
+                idempotencyKey: {type: [string, "null"], maxLength: 255, description: "A repeat with this key and type stores nothing, and gets the first id, for as long as that event is kept."}
                 orderingKey: {type: [string, "null"], maxLength: 255, description: "Events with one key reach each endpoint one at a time, in order."}
                 shareWith: {type: [string, "null"], maxLength: 255, description: "The platform whose endpoints get the event too. It must be the one that the application has given these credentials, or the answer is 403."}
                 deliverAt:
@@ -739,7 +761,7 @@ paths:
                 properties:
                   id: {$ref: "#/components/schemas/EventID"}
                   repeat: {type: boolean, description: "It is true if the idempotency key was taken. Nothing was stored, and `id` is the first event's."}
-                  otherData: {type: boolean, description: "It is true of a repeat whose `data`, agent, subject or platform differs from the first event's, and so was no retry."}
+                  otherData: {type: boolean, description: "It is true of a repeat whose `data`, agent, subject or platform differs from the first event's, and so was no retry. That event was dropped, and needs a key of its own."}
                   ignoredParameters: {$ref: "#/components/schemas/IgnoredParameters"}
         "400": {$ref: "#/components/responses/InvalidInput"}
         "401": {$ref: "#/components/responses/AuthFailed"}
@@ -756,7 +778,7 @@ paths:
       description: One that is scheduled or cancelled is a 404, unless the caller has the scope `events:publish` as well.
       security: [{credentials: ["webhooks:read"]}]
       parameters:
-        - {name: version, in: query, description: The version to give the payload in. The default is the one that it was published in., schema: {type: string}}
+        - {name: version, in: query, description: "The version to give the payload in, however old the event is. The default is the one that it was published in.", schema: {type: string}}
       responses:
         "200":
           description: The event, with its payload, its deliveries and what each attempt sent.
@@ -831,10 +853,14 @@ components:
       schema: {type: string, maxLength: 255}
       description: |
         For a day, a repeat with this key does nothing, and gets the first answer with the header
-        `Idempotent-Replayed: true`. A secret in that is masked if it has since been replaced, or if another user asks.
+        `Idempotent-Replayed: true`. Keys are each tenant's own. One may be in quotes, or be named `X-Idempotency-Key`.
+
         The key with another path or body is a 409 `KEY_REUSED`. A repeat waits up to 30 seconds for the first
-        request. If that has not ended by then, or has failed and may have taken effect, it is a 409 `KEY_IN_USE`. After any
-        other error the key is free. It may be in quotes, or be named `X-Idempotency-Key`.
+        request. If that has not ended by then, or has failed and may have taken effect, it is a 409 `KEY_IN_USE`: check
+        what has happened, and use a new key. After any other error the key is free.
+
+        No secret or payload is stored for this. A repeat reads a secret again, and has it masked if it has since been
+        replaced, or if another user asks.
     EventID: {name: id, in: path, required: true, schema: {$ref: "#/components/schemas/EventID"}}
     DeliveryID: {name: id, in: path, required: true, schema: {$ref: "#/components/schemas/DeliveryID"}}
     Version: {name: version, in: query, description: The version whose shapes are shown. The default is the newest., schema: {type: string}}
@@ -853,7 +879,7 @@ components:
       description: "`NOT_FOUND`. The tenant has nothing with this id."
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
     Conflict:
-      description: "`CONFLICT`. The endpoint is disabled, a hold forbids this, a part of it that this concerns is or was unreadable, or a test cannot be converted to its version. For `KEY_REUSED` and `KEY_IN_USE`, see the header `Idempotency-Key`."
+      description: "`CONFLICT`. The endpoint is disabled, a hold forbids this, its `name` is another's, a part of it that this concerns is or was unreadable, or a test cannot be converted to its version. For `KEY_REUSED` and `KEY_IN_USE`, see the header `Idempotency-Key`."
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
     TooLarge:
       description: "`TOO_LARGE`. The body, or something in the request, is past its limit."
@@ -905,7 +931,10 @@ components:
           type: [string, "null"]
           description: |
             The version whose shapes the endpoint gets, and its filter reads. A new endpoint has the newest, and `null`
-            changes nothing. A move after which the filter could not match is refused, unless `filter` changes with it.
+            changes nothing. An unknown name is a 400 that lists the known ones.
+
+            An endpoint can move either way. A move after which the filter could not match is refused, so change both at
+            once: `{"version": "2026-07", "filter": {"amountMinor": [1250]}}`.
         agentId: {type: [string, "null"], maxLength: 255, description: Only the events that concern this agent.}
         format: {type: [string, "null"], description: How webhooks are laid out and signed. The default is `standard` unless the application has chosen another.}
         retry: {type: [string, "null"], description: The retry policy. The default is the format's unless the application has chosen one.}
@@ -954,7 +983,7 @@ components:
         agentId: {type: [string, "null"]}
         format: {type: string}
         retry: {type: [string, "null"], description: It is null if the format's policy applies.}
-        secret: {type: string, description: "It reads `whsec_***`, except in the answer that adds the endpoint."}
+        secret: {type: string, description: "It reads `whsec_***`, except in the answer that adds the endpoint. Of an Ed25519 key, it is the public half."}
         headers: {type: object, additionalProperties: {type: string, enum: ["***"]}}
         oauth2:
           type: object
@@ -1067,7 +1096,7 @@ components:
           type: array
           maxItems: 100
           items: {$ref: "#/components/schemas/Delivery"}
-          description: Its deliveries, without the payload. `GET /api/deliveries?eventId=` has those that do not fit.
+          description: Its deliveries, without the payload, or none if no endpoint wanted it. `GET /api/deliveries?eventId=` has those that do not fit.
         ignoredParameters: {$ref: "#/components/schemas/IgnoredParameters"}
 
     DeliveryStatus: {type: string, enum: [pending, succeeded, failed]}
@@ -1104,6 +1133,9 @@ components:
 
     Attempt:
       type: object
+      description: |
+        Parts of its request are masked without the scope `webhooks:secrets`. Someone with both the body and its signature
+        could send it to the receiver again, and an old URL may contain a token.
       required: [number, at, durationMs, statusCode, error, response, url]
       properties:
         number: {type: integer, minimum: 1, description: It counts from 1 again after a replay.}
@@ -1111,7 +1143,7 @@ components:
         durationMs: {type: integer, minimum: 0}
         statusCode: {type: [integer, "null"], description: "It is null if no answer came, or an acknowledgement gave none."}
         error: {type: [string, "null"], description: It is null if the attempt succeeded.}
-        response: {type: string, description: "The first 4 KiB of the answer's body, with U+FFFD for what is not UTF-8."}
+        response: {type: string, description: "The first 4 KiB of the answer's body, with U+FFFD for what is not UTF-8. It is never masked, so a receiver should not echo the request's headers."}
         version: {type: string, description: The version that it was sent in.}
         url:
           type: [string, "null"]
@@ -1122,13 +1154,15 @@ components:
           type: object
           additionalProperties: {type: string}
           description: |
-            The request's headers. A list leaves them out. The endpoint's own read `***`, and without the scope
-            `webhooks:secrets` so does any that may be a signature.
+            The request's headers. They are left out in a list, and if `url` is null. The endpoint's own and an OAuth 2
+            token read `***`. Without the scope `webhooks:secrets`, so do the format's, except those that hold an id, a type,
+            a version, a time or a count.
         body:
           type: string
           description: |
             The request's body, exactly, except that without the scope `webhooks:secrets` a signature in it reads `***`.
-            It is left out in a list, and if it was not recorded.
+            That is any run of 22 or more hex or base64 characters that is not from the event. The body is left out in a
+            list, if `url` is null, and if a custom format added or rewrote over 32 KiB of it.
 
     Pulled:
       type: object
@@ -1138,7 +1172,7 @@ components:
         deliveryId: {$ref: "#/components/schemas/DeliveryID"}
         eventId: {$ref: "#/components/schemas/EventID"}
         type: {type: string}
-        headers: {type: object, additionalProperties: {type: string}, description: "Those that a webhook would have had, signed now. Their names are in lower case."}
+        headers: {type: object, additionalProperties: {type: string}, description: "Those that a webhook would have had, signed now. Their names are in lower case. Verifiers refuse a signature after five minutes, so with a long lease, verify on arrival."}
         body: {type: string, description: The body that a webhook would have had. Its bytes in UTF-8 are what is signed.}
 
     Version:

@@ -1,30 +1,3 @@
-// Package portal lets an application's customers manage their own webhooks: set a
-// URL, copy a secret, and find out why a delivery failed. One [http.Handler] serves
-// both a JSON API, under /api/, and pages for people.
-//
-//	h, err := portal.New(b, portal.Config{Name: "Acme Pay", Authenticate: authenticate})
-//	mux.Handle("/webhooks/", http.StripPrefix("/webhooks", h))
-//
-// The handler works under any prefix, and is never told which. Its pages load
-// nothing from another host and work without JavaScript.
-//
-// # Access
-//
-// [Config.Authenticate] turns each request into a [Principal]. A request sees only
-// that principal's tenant, and does only what its scopes allow. The application's
-// own subscribers, their deliveries and the events that only they get never show. A
-// principal without scopes can do nothing.
-//
-//	func authenticate(r *http.Request) (portal.Principal, error) {
-//		user, err := signedIn(r)
-//		scopes := []portal.Scope{portal.ScopeRead, portal.ScopeWrite, portal.ScopeSecrets}
-//		return portal.Principal{Tenant: user.OrganizationID, Scopes: scopes}, err
-//	}
-//
-// A browser's writes from another origin are refused, so a session cookie is a safe
-// credential. Nothing but styles, a script and images may be cached.
-//
-// The API is described by the OpenAPI document at /api/openapi.yaml.
 package portal
 
 import (
@@ -61,14 +34,28 @@ const (
 	// ScopeWrite ("webhooks:write") adds, changes and deletes endpoints, sends test
 	// events, and retries, cancels, flushes, replays and backfills.
 	ScopeWrite Scope = web.WebhooksWrite
-	// ScopeSecrets ("webhooks:secrets") reveals and replaces an endpoint's secret, and
-	// moves an endpoint to another origin with its stored headers, client certificate or
-	// OAuth 2 client secret. Changing the token URL under a stored secret needs it too.
-	// Beside ScopeRead, it shows the signatures and the URL's query in what an attempt sent.
+	// ScopeSecrets ("webhooks:secrets") reveals and replaces an endpoint's secret. Beside
+	// ScopeRead, it shows the signatures and the URL's query in what an attempt sent.
+	//
+	// It is also needed to send stored credentials elsewhere, on the pages, in the API and in the
+	// preferences of the alerts' webhook:
+	//
+	//   - to move an endpoint to another origin with its headers, its OAuth 2 client secret or its
+	//     client certificate, which only Go code can set or remove, as it can root CAs
+	//   - to set or change the token URL under that secret or certificate, since both go there
+	//   - to move an endpoint whose custom format sends the secret itself, or to choose such a format
+	//
+	// A format is known to send the secret only if a sample request has it as plain text or as
+	// Basic credentials. [bus.Bus.UpdateEndpoint] and the alerts' Desk.UpdatePreferences make
+	// none of these checks.
 	ScopeSecrets Scope = web.WebhooksSecrets
 	// ScopePull ("webhooks:pull") pulls and acknowledges the deliveries of the tenant's pull
 	// endpoints. Like any receiver, its holder sees their signatures and their headers' values.
 	// The form that adds an endpoint offers that kind only to those who have it.
+	//
+	// With ScopeWrite and a pull endpoint's secret, its holder can have a test signed that has
+	// data of their own, as they could sign it themselves. That does not hold of a custom format
+	// that signs with a key of its own, so offer none to customers who can pull.
 	ScopePull Scope = web.WebhooksPull
 	// ScopePublish ("events:publish") publishes events, which are then signed as the
 	// application's, and schedules and cancels them. It is for the application's own
@@ -92,16 +79,21 @@ type Config struct {
 	// Name heads every page. The default is "Webhooks".
 	Name string
 	// Color is the accent, written as #rgb or #rrggbb. Text in it is lightened or
-	// darkened as far as it takes to be legible.
+	// darkened to a contrast of 4.5 to 1.
 	Color string
 	// HomeURL, if set, is where the name leads, and where a visitor is sent to sign in.
 	HomeURL string
 	// Logo is the contents of a PNG, JPEG, GIF, WebP or SVG file of up to 1 MiB. It stands before
 	// the name, and is the pages' icon. The portal serves it and Stylesheet to anyone.
 	Logo []byte
-	// Stylesheet is up to 1 MiB of CSS, which follows the portal's own. It can load images and
-	// imports only from the same origin, and no fonts. These variables on :root will keep their
-	// meaning, while classes and markup may change in any release:
+	// Stylesheet is up to 1 MiB of CSS, which follows the portal's own. The pages' content
+	// security policy allows images and imports only from the same origin, and no web fonts, so
+	// [New] refuses one that asks for more.
+	//
+	//	:root { --font: Georgia, serif; --radius: 2px; }
+	//
+	// These variables on :root will keep their meaning, while classes and markup may change in
+	// any release:
 	//
 	//	--page, --card, --sunken        backgrounds
 	//	--text, --muted, --link         text
@@ -124,13 +116,17 @@ type Config struct {
 	Agents *bool
 
 	// Formats names those of the bus's formats that tenants can choose. The first is the
-	// default. Without it they can choose any, and the default is "standard". An endpoint
-	// that already has another keeps it.
+	// default. Without it they can choose any, and the default is "standard". The API refuses
+	// a name that is not listed, and with only one name the form hides the field.
+	//
+	// An endpoint that already has another keeps it, and can be edited. Once its tenant has
+	// changed it to a listed one, there is no way back. The list does not restrict
+	// [bus.Bus.AddEndpoint], or the alerts' webhook.
 	Formats []string
 	// Policies does the same for retry policies. Without it, the default is the format's.
 	Policies []string
 
-	// Sections adds pages, after the portal's own.
+	// Sections adds pages, after the portal's own. Those of the alerts are from Desk.Section.
 	Sections []Section
 	// Logger gets the errors behind a 500, and why an event could not be shown in a version.
 	// The default is [slog.Default].
