@@ -84,6 +84,7 @@ linters:
           allow:
             - github.com/hookbus/hookbus/internal/store
             - github.com/hookbus/hookbus/outbox$
+            - github.com/hookbus/hookbus/outbox/internal/
             - github.com/hookbus/hookbus/outbox/postgres$
           deny:
             - { pkg: github.com/hookbus/hookbus, desc: a store knows only its records }

@@ -105,12 +105,12 @@ func (b *Bus) explain(ep *record.Endpoint, e *view.Event, reach history.Reach) v
 	v := b.judge(ep, e, filter.Compile(ep.Filter))
 	published := record.PublishedAt(e.ID)
 	switch {
-	case reach.DueAt == record.Cancelled:
+	case reach.State == record.Cancelled:
 		return because(0, "", "the event was cancelled before its time")
 	case e.Target != 0:
 		return because(0, "", "the event is a test for another endpoint")
 	case v.refusal == view.ByScope:
-	case reach.DueAt != 0:
+	case reach.State != record.Published:
 		return because(0, RemedyWait, "the event is scheduled, and who gets it is decided at its time")
 	case reach.Waiting:
 		return because(0, RemedyWait, "the event is yet to be fanned out, which takes a moment while a relay is running")

@@ -124,7 +124,7 @@ func (b *Bus) judgePulled(ctx context.Context, ep *record.Endpoint, attempts []p
 	policy, err := b.registry.policy(ep)
 	byLease := make(map[int64]*record.Entry, len(failed))
 	if len(failed) > 0 {
-		entries, readErr := b.store.Queue().Engine.Entries(ctx, failed)
+		entries, readErr := b.store.Queue().Backend.Entries(ctx, failed)
 		if err := cmp.Or(err, readErr); err != nil {
 			return nil, err
 		}

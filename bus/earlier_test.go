@@ -6,6 +6,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/queue"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 )
@@ -62,7 +63,7 @@ func TestACommandDeposesALeaderThatWouldNotObeyIt(t *testing.T) {
 		b.Check(err)
 
 		b.Check(b.CancelDelivery(t.Context(), rig.Tenant, id))
-		wantError(t, "its next round", term.Commit(t.Context(), new(queue.Commit)), "over", queue.ErrDeposed)
+		wantError(t, "its next round", term.Commit(t.Context(), new(backend.Commit)), "over", backend.ErrDeposed)
 		equal(t, "entries", b.Count("hookbus_queue"), 0)
 	})
 }

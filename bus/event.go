@@ -189,7 +189,7 @@ func (b *Bus) events(ctx context.Context, q history.EventQuery, payload []byte) 
 		all[i] = Event{
 			ID: r.ID, Tenant: r.Tenant, Account: r.Account, SharedWith: r.Platform, Type: r.Type, Subject: r.Subject, Agent: r.Agent,
 			IdempotencyKey: r.IdempotencyKey, OrderingKey: r.OrderingKey, SubscribersOnly: r.Local, Source: r.Source, Test: r.Target != 0,
-			Scheduled: r.Scheduled(), Cancelled: r.DueAt == record.Cancelled, Erased: r.Erased(),
+			Scheduled: r.Scheduled(), Cancelled: r.State == record.Cancelled, Erased: r.Erased(),
 			OccurredAt: r.OccurredAt.UTC(), PublishedAt: record.PublishedAt(r.ID).UTC(),
 			Payload: payload, Version: b.versions.Published(&r.Event), Deliveries: make([]Delivery, len(r.Deliveries)),
 		}

@@ -9,7 +9,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus/internal/lease"
 	"github.com/hookbus/hookbus/bus/internal/telemetry"
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/queue"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 	"github.com/hookbus/hookbus/transport"
@@ -184,7 +184,7 @@ func (b *Bus) progress(ctx context.Context) (queue.Progress, []VersionUse, error
 	}
 	uses, err := b.VersionUse(ctx)
 	if err == nil && state.ReadOnly {
-		err = store.ErrReadOnly
+		err = backend.ErrReadOnly
 	}
 	return progress, uses, err
 }

@@ -12,7 +12,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/internal/store"
-	"github.com/hookbus/hookbus/internal/store/queue"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
@@ -46,25 +46,27 @@ func TestAnotherProcessesEventWaitsForNoSlowPoll(t *testing.T) {
 
 // pollCounter is an engine that counts the leader's polls.
 type pollCounter struct {
-	queue.Engine
+	backend.Backend
 	polls atomic.Int64
 }
 
 func countPolls(config bus.Config) *atomic.Int64 {
 	q := (*store.Store)(config.Store).Queue()
-	counter := &pollCounter{Engine: q.Engine}
-	q.Engine = counter
+	counter := &pollCounter{Backend: q.Backend}
+	q.Backend = counter
 	return &counter.polls
 }
 
-func (c *pollCounter) NewPoller() queue.Poller { return countedPoller{c.Engine.NewPoller(), &c.polls} }
+func (c *pollCounter) NewPoller() backend.Poller {
+	return countedPoller{c.Backend.NewPoller(), &c.polls}
+}
 
 type countedPoller struct {
-	queue.Poller
+	backend.Poller
 	polls *atomic.Int64
 }
 
-func (p countedPoller) Poll(ctx context.Context, limits queue.Limits) (queue.Poll, error) {
+func (p countedPoller) Poll(ctx context.Context, limits backend.Limits) (backend.Work, error) {
 	p.polls.Add(1)
 	return p.Poller.Poll(ctx, limits)
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/hookbus/hookbus/bus/internal/telemetry"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/outbox"
 )
@@ -210,7 +211,7 @@ func (b *Bus) publish(ctx context.Context, batch []Publication, appendAll append
 	err := b.telemetry.Publish(ctx, records, func(ctx context.Context, records []record.Event) error {
 		return appendAll(ctx, records, b.vetoReuse(ctx, places, records))
 	})
-	if errors.Is(err, store.ErrForeignTx) || errors.Is(err, ErrKeyReused) {
+	if errors.Is(err, backend.ErrForeignTx) || errors.Is(err, ErrKeyReused) {
 		return nil, invalid(err)
 	} else if err != nil {
 		return nil, fmt.Errorf("publish: %w", err)
@@ -266,7 +267,7 @@ func (b *Bus) appendRecords(records []record.Event, p Publication, o *publishOpt
 		e.Subject = encoded.Subject
 	}
 	if o.received {
-		e.IdempotencyKey = scoped("from "+o.source, o.idempotencyKey)
+		e.KeyScope = "from " + o.source
 	}
 	if o.deliverAt != nil {
 		if e.DueAt, err = dueTime(*o.deliverAt, now); err != nil {
@@ -277,21 +278,13 @@ func (b *Bus) appendRecords(records []record.Event, p Publication, o *publishOpt
 	records = append(records, e)
 	if encoded.Twin != "" && !o.received {
 		// Several types share a twin, and must not share its keys.
-		e.Type, e.IdempotencyKey = encoded.Twin, scoped(e.Type, o.idempotencyKey)
+		e.Type, e.KeyScope = encoded.Twin, e.Type
 		e.Local, e.Version = e.Local || b.catalog.IsInternal(encoded.Twin), b.versions.Stamp(encoded.Twin, b.versions.Published(&e))
 		e.Platform = o.sharing.platformOf(&e)
 		b.store.StampTwin(&e)
 		records = append(records, e)
 	}
 	return records, nil
-}
-
-// scoped keeps a key apart from any that a caller could give, which has no line break.
-func scoped(scope, key string) string {
-	if key == "" {
-		return ""
-	}
-	return scope + "\n" + key
 }
 
 func (o *publishOptions) check(e events.Encoded) error {

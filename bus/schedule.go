@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/outbox"
 )
@@ -58,7 +58,7 @@ type EventRef struct {
 //
 // Cancelling again gives the same answer. An event that is not stored is [ErrNotFound].
 func (b *Bus) CancelEvent(ctx context.Context, tenant string, event EventRef) (inTime bool, err error) {
-	return event.cancel(tenant, func(ref store.EventRef) (bool, error) { return b.store.Unschedule(ctx, ref) })
+	return event.cancel(tenant, func(ref backend.EventRef) (bool, error) { return b.store.Unschedule(ctx, ref) })
 }
 
 // CancelEventTx is [Bus.CancelEvent] inside tx. An event that it finds in time waits for tx to
@@ -76,20 +76,20 @@ func (b *Bus) CancelEventTx(ctx context.Context, tx outbox.Tx, tenant string, ev
 	if isNil(tx) {
 		return false, invalidf("the transaction is nil (to cancel without one, use CancelEvent)")
 	}
-	return event.cancel(tenant, func(ref store.EventRef) (bool, error) { return b.store.UnscheduleTx(ctx, tx, ref) })
+	return event.cancel(tenant, func(ref backend.EventRef) (bool, error) { return b.store.UnscheduleTx(ctx, tx, ref) })
 }
 
-func (e EventRef) cancel(tenant string, unschedule func(store.EventRef) (bool, error)) (inTime bool, err error) {
+func (e EventRef) cancel(tenant string, unschedule func(backend.EventRef) (bool, error)) (inTime bool, err error) {
 	if err := cmp.Or(checkTenant(tenant), e.check()); err != nil {
 		return false, err
 	}
 	if err = ErrNotFound; e.ID == "" || record.IsEventID(e.ID) {
-		inTime, err = unschedule(store.EventRef{Tenant: tenant, ID: e.ID, Type: e.Type, Key: e.IdempotencyKey})
+		inTime, err = unschedule(backend.EventRef{Tenant: tenant, ID: e.ID, Type: e.Type, Key: e.IdempotencyKey})
 	}
 	switch {
 	case err == nil:
 		return inTime, nil
-	case errors.Is(err, store.ErrForeignTx):
+	case errors.Is(err, backend.ErrForeignTx):
 		return false, invalid(err)
 	case e.ID != "":
 		return false, fmt.Errorf("cancel the event %.80q: %w", e.ID, err)

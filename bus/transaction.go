@@ -12,6 +12,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus/internal/dispatch"
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -33,7 +34,7 @@ var (
 type transactions struct {
 	store    *store.Store
 	borrower *sqldb.Borrower
-	receipt  store.Receipt
+	receipt  backend.Receipt
 
 	mu sync.Mutex
 	// unused is the first, until the handler takes it. It is begun before the time-out starts.
@@ -48,7 +49,7 @@ type transactions struct {
 
 func beginTransactions(ctx context.Context, s *store.Store, borrower *sqldb.Borrower, req dispatch.Request) (*transactions, error) {
 	key := record.Key{EventID: req.Event.ID, Endpoint: req.Endpoint.ID}
-	receipt := store.Receipt{Key: key, Lease: req.Lease, IdleLimit: req.Timeout + idleMargin}
+	receipt := backend.Receipt{Key: key, Lease: req.Lease, IdleLimit: req.Timeout + idleMargin}
 	first, err := s.Handle(ctx, borrower, receipt)
 	if err != nil {
 		return nil, err

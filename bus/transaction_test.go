@@ -16,6 +16,7 @@ import (
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
@@ -434,11 +435,11 @@ func TestAReceiptIsWrittenOnlyUnderItsDeliverysLease(t *testing.T) {
 			admin.Exec(`DELETE FROM hookbus_queue`, `INSERT INTO hookbus_queue (event_id, endpoint, tenant, type, ordering_key, size, position,
 				due_at, lease, leased_until, attempts, first_attempt_at, replays, logged, fresh)
 				VALUES ('`+key.EventID+`', -1, 't', 't', '', 0, 1, 1, 0, 0, 0, 0, 0, false, false)`, `UPDATE hookbus_queue SET `+tt.entry)
-			h, err := s.Handle(t.Context(), borrower, store.Receipt{Key: key, Lease: 7, IdleLimit: time.Minute})
+			h, err := s.Handle(t.Context(), borrower, backend.Receipt{Key: key, Lease: 7, IdleLimit: time.Minute})
 			if err == nil {
 				err = h.Run(t.Context(), func(context.Context, *sql.Tx) error { return nil })
 			}
-			found, lookErr := store.HasReceipt(t.Context(), s.SQL(), key)
+			found, lookErr := backend.HasReceipt(t.Context(), s.SQL(), key)
 			if !errors.Is(err, tt.want) || lookErr != nil || found != (tt.want == nil) {
 				t.Errorf("with %s: got the error %v and a receipt: %v (%v), want %v", tt.entry, err, found, lookErr, tt.want)
 			}

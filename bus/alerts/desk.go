@@ -11,11 +11,12 @@ import (
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
 // component is what the store knows the alerts by.
-const component = "alerts"
+const component = backend.Alerts
 
 // maxConnections is how many of the pool's connections the rules and channels use at once.
 // A burst of events starts 64 calls of each, and the pool may have no limit of its own.
@@ -26,7 +27,7 @@ var migrations embed.FS
 
 // Migrations returns the SQL that creates and upgrades the tables of alerts, one
 // file for each version, to be applied in the order of their names after the
-// outbox's. It suits both databases, and is for use with outbox.SkipMigrations.
+// outbox's. It suits PostgreSQL and SQLite, and is for use with outbox.SkipMigrations.
 func Migrations() fs.FS { return store.MigrationsIn(migrations, "migrations") }
 
 // Config configures a [Desk]. The zero value gives the built-in types and the

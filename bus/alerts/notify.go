@@ -99,7 +99,7 @@ func (d *Desk) notifyOnce(ctx context.Context, r receipt, notify channel) error 
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), receiptTimeout)
 	defer cancel()
 	_ = d.turns.Do(ctx, func() error {
-		return d.store.Transact(ctx, func(tx sqldb.Tx) error { return r.write(ctx, tx) })
+		return d.store.Transact(ctx, func(tx sqldb.Tx) error { return r.write(ctx, d.store.Backend(), tx) })
 	})
 	return nil
 }

@@ -2,9 +2,9 @@ package alerts
 
 import (
 	"context"
-	"strconv"
 	"time"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
@@ -30,7 +30,7 @@ func (d *Desk) prune(ctx context.Context) error {
 	if err != nil || len(ids) == 0 {
 		return err
 	}
-	return d.store.Transact(ctx, func(tx sqldb.Tx) error { return deleteAlerts(ctx, tx, ids) })
+	return d.store.Transact(ctx, func(tx sqldb.Tx) error { return d.deleteAlerts(ctx, tx, ids) })
 }
 
 // longestRetention returns how long any process keeps alerts, which is negative for ever.
@@ -47,28 +47,35 @@ func (d *Desk) longestRetention(ctx context.Context) (time.Duration, error) {
 }
 
 // deleteAlerts leaves for a later batch those whose receipts do not fit in this one.
-func deleteAlerts(ctx context.Context, tx sqldb.Tx, ids []string) error {
+func (d *Desk) deleteAlerts(ctx context.Context, tx sqldb.Tx, ids []string) error {
 	// Calls that race take turns at the oldest alert, and so cannot deadlock on the rest.
-	if locked, err := tx.Exec(ctx, `UPDATE hookbus_alerts SET resolved_at = resolved_at WHERE id = $1`, ids[0]); err != nil || locked == 0 {
+	if _, err := tx.Exec(ctx, `UPDATE hookbus_alerts SET resolved_at = resolved_at WHERE id = $1`, ids[0]); err != nil {
+		return err
+	}
+	var locked bool
+	if err := tx.Row(ctx, `SELECT count(*) > 0 FROM hookbus_alerts WHERE id = $1`, ids[0]).Scan(&locked); err != nil || !locked {
 		return err
 	}
 	var args sqldb.Args
 	list := args.List(ids)
-	_, err := tx.Exec(ctx, `
-		DELETE FROM hookbus_alert_receipts WHERE (tenant, subscriber, event_id) IN (
-			SELECT tenant, subscriber, event_id FROM hookbus_alert_receipts
-			WHERE alert_id IN `+list+` LIMIT `+strconv.Itoa(maxPrunedReceipts)+`)`, args...)
-	if err != nil {
-		return err
+	for _, rows := range []backend.Rows{
+		{
+			Table: backend.Table{Name: "hookbus_alert_receipts", Key: "tenant, subscriber, event_id"},
+			Where: `alert_id IN ` + list, Limit: maxPrunedReceipts,
+		},
+		{
+			Table: backend.Table{Name: "hookbus_alerts", Key: "id"},
+			Where: `id IN ` + list + ` AND NOT EXISTS (SELECT 1 FROM hookbus_alert_receipts WHERE alert_id = hookbus_alerts.id)`,
+		},
+		{
+			Table: backend.Table{Name: "hookbus_alert_subjects", Key: "alert_id"},
+			Where: `alert_id IN ` + list + ` AND NOT EXISTS (SELECT 1 FROM hookbus_alerts WHERE id = hookbus_alert_subjects.alert_id)`,
+		},
+	} {
+		rows.Args = args
+		if _, err := d.store.Backend().Delete(ctx, tx, rows); err != nil {
+			return err
+		}
 	}
-	_, err = tx.Exec(ctx, `
-		DELETE FROM hookbus_alerts WHERE id IN `+list+`
-			AND NOT EXISTS (SELECT 1 FROM hookbus_alert_receipts WHERE alert_id = hookbus_alerts.id)`, args...)
-	if err != nil {
-		return err
-	}
-	_, err = tx.Exec(ctx, `
-		DELETE FROM hookbus_alert_subjects WHERE alert_id IN `+list+`
-			AND NOT EXISTS (SELECT 1 FROM hookbus_alerts WHERE id = hookbus_alert_subjects.alert_id)`, args...)
-	return err
+	return nil
 }

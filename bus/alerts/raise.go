@@ -12,7 +12,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 	"github.com/hookbus/hookbus/outbox"
 )
@@ -58,22 +58,15 @@ func (d *Desk) RaiseTx(ctx context.Context, tx outbox.Tx, tenant string, draft D
 	if tx == nil || tx == (*sql.Tx)(nil) {
 		return events.Alert{}, false, invalidf("the transaction is nil (to do without one, use Raise or CheckSpend)")
 	}
-	row, err := d.store.RowsIn(tx)
-	if err != nil {
-		return events.Alert{}, false, raiseError(err)
-	}
 	fresh, err := d.compose(tenant, draft)
 	if err != nil {
 		return events.Alert{}, false, err
 	}
 
-	alert, err = insertAlert(ctx, row, tenant, draft.Key, fresh)
+	alert, err = d.insertAlert(ctx, tx, tenant, draft, fresh)
 	if raised = alert.ID == fresh.ID; err == nil && raised {
 		// The row is written, and must not be left without its event.
-		ctx := context.WithoutCancel(ctx)
-		if err = insertSubject(ctx, row, tenant, alert.ID, draft.Subject); err == nil {
-			err = d.announce(ctx, tx, tenant, alert)
-		}
+		err = d.announce(context.WithoutCancel(ctx), tx, tenant, alert)
 	}
 	if err != nil {
 		return events.Alert{}, false, raiseError(err)
@@ -82,7 +75,7 @@ func (d *Desk) RaiseTx(ctx context.Context, tx outbox.Tx, tenant string, draft D
 }
 
 func raiseError(err error) error {
-	if errors.Is(err, store.ErrForeignTx) {
+	if errors.Is(err, backend.ErrForeignTx) {
 		return inputError{err}
 	}
 	return fmt.Errorf("raise an alert: %w", err)
@@ -140,34 +133,16 @@ func compactObject(metadata json.RawMessage) (json.RawMessage, error) {
 }
 
 // insertAlert returns the alert as it is stored, or the open one that holds its key.
-func insertAlert(ctx context.Context, row sqldb.RowFunc, tenant, key string, a events.Alert) (stored events.Alert, err error) {
-	// The key's holder may be resolved between the two statements, which frees it.
-	for ctx.Err() == nil {
-		err = scanAlert(row(ctx, `
-			INSERT INTO hookbus_alerts (id, tenant, condition_key, type, severity, status, title, message, metadata,
-				agent_id, agent_name, wallet_id, wallet_name, created_at)
-			SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14 WHERE `+store.AtHome+`
-			ON CONFLICT (tenant, condition_key) WHERE condition_key <> '' AND resolved_at = 0 DO NOTHING
-			RETURNING `+columns,
-			a.ID, tenant, key, string(a.Type), string(a.Severity), string(a.Status), a.Title, a.Message, string(a.Metadata),
-			a.Agent.ID, a.Agent.Name, a.Wallet.ID, a.Wallet.Name, a.CreatedAt.UnixMicro()), &stored)
-		if errors.Is(err, bus.ErrNotFound) {
-			err = scanAlert(row(ctx, `
-				SELECT `+columns+` FROM hookbus_alerts
-				WHERE tenant = $1 AND condition_key = $2 AND condition_key <> '' AND resolved_at = 0`, tenant, key), &stored)
-		}
-		if !errors.Is(err, bus.ErrNotFound) {
-			return stored, err
-		}
-	}
-	return events.Alert{}, ctx.Err()
-}
-
-func insertSubject(ctx context.Context, row sqldb.RowFunc, tenant, alertID, subject string) error {
-	if subject == "" {
-		return nil
-	}
-	return row(ctx, `INSERT INTO hookbus_alert_subjects VALUES ($1, $2, $3) RETURNING alert_id`, alertID, tenant, subject).Scan(&alertID)
+func (d *Desk) insertAlert(ctx context.Context, tx outbox.Tx, tenant string, draft Draft, a events.Alert) (stored events.Alert, err error) {
+	err = d.store.Backend().InsertAlert(ctx, tx, backend.Alert{
+		ID: a.ID, Tenant: tenant, Key: draft.Key, Subject: draft.Subject,
+		Columns: `type, severity, status, title, message, metadata, agent_id, agent_name, wallet_id, wallet_name, created_at`,
+		Values: sqldb.Args{
+			string(a.Type), string(a.Severity), string(a.Status), a.Title, a.Message, string(a.Metadata),
+			a.Agent.ID, a.Agent.Name, a.Wallet.ID, a.Wallet.Name, a.CreatedAt.UnixMicro(),
+		},
+	}, columns, func(row sqldb.Scanner) error { return scanAlert(row, &stored) })
+	return stored, err
 }
 
 // announce publishes the event for the status that an alert has just reached. Its

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
@@ -15,12 +16,11 @@ type receipt struct{ tenant, subscriber, eventID, alertID string }
 
 // write returns errHandled if the subscriber has a receipt for the event. It does so
 // too if the alert is gone, and thus leaves nothing of a tenant that was erased.
-func (r receipt) write(ctx context.Context, tx sqldb.Tx) error {
-	written, err := tx.Exec(ctx, `
+func (r receipt) write(ctx context.Context, w backend.Writes, tx sqldb.Tx) error {
+	written, err := w.InsertNew(ctx, tx, `
 		INSERT INTO hookbus_alert_receipts (tenant, subscriber, event_id, alert_id)
-		SELECT tenant, $2, $3, id FROM hookbus_alerts WHERE tenant = $1 AND id = $4
-		ON CONFLICT DO NOTHING`, r.tenant, r.subscriber, r.eventID, r.alertID)
-	if err == nil && written == 0 {
+		SELECT tenant, $2, $3, id FROM hookbus_alerts WHERE tenant = $1 AND id = $4`, r.tenant, r.subscriber, r.eventID, r.alertID)
+	if err == nil && !written {
 		return errHandled
 	}
 	return err

@@ -17,16 +17,13 @@ const idPrefix = "alert_"
 const columns = `id, type, severity, status, title, message, metadata, agent_id, agent_name, wallet_id, wallet_name,
 	created_at, acknowledged_at, user_id, user_name, notes, resolved_at, resolution`
 
-// scanAlert returns [bus.ErrNotFound] if there is no row.
 func scanAlert(row sqldb.Scanner, a *events.Alert) error {
 	var metadata string
 	var created, acknowledged, resolved record.Time
 	err := row.Scan(&a.ID, &a.Type, &a.Severity, &a.Status, &a.Title, &a.Message, &metadata,
 		&a.Agent.ID, &a.Agent.Name, &a.Wallet.ID, &a.Wallet.Name,
 		&created, &acknowledged, &a.AcknowledgedBy.ID, &a.AcknowledgedBy.Name, &a.Notes, &resolved, &a.Resolution)
-	if errors.Is(err, sql.ErrNoRows) {
-		return bus.ErrNotFound
-	} else if err != nil {
+	if err != nil {
 		return err
 	}
 	a.Metadata = []byte(metadata)
@@ -40,5 +37,8 @@ func readAlert(ctx context.Context, q sqldb.Querier, tenant, id string) (a event
 		return a, bus.ErrNotFound
 	}
 	err = scanAlert(q.Row(ctx, `SELECT `+columns+` FROM hookbus_alerts WHERE id = $1 AND tenant = $2`, id, tenant), &a)
+	if errors.Is(err, sql.ErrNoRows) {
+		err = bus.ErrNotFound
+	}
 	return a, err
 }

@@ -193,7 +193,7 @@ func (d *Desk) raiseOnce(ctx context.Context, r receipt, agent, subject string, 
 			return err
 		}
 		r.alertID = alert.ID
-		return r.write(ctx, tx)
+		return r.write(ctx, d.store.Backend(), tx)
 	}
 	err = d.turns.Do(ctx, func() error { return d.store.Transact(ctx, raise) })
 	switch {

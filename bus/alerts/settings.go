@@ -11,7 +11,6 @@ import (
 
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store/jsonval"
-	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
 var errStale = errors.New("the preferences changed after they were read")
@@ -89,17 +88,21 @@ func (d *Desk) writeSettings(ctx context.Context, tenant string, s settings, p P
 	if err := cmp.Or(beforeErr, afterErr); err != nil {
 		return err
 	}
-	text := jsonval.Patch(s.stored, before, after)
-	err := d.store.Transact(ctx, func(tx sqldb.Tx) error {
-		return tx.Row(ctx, `
-			INSERT INTO hookbus_alert_preferences (tenant, revision, settings) VALUES ($1, $2, $3)
-			ON CONFLICT (tenant) DO UPDATE SET revision = $2, settings = $3 WHERE hookbus_alert_preferences.revision + 1 = $2
-			RETURNING revision`, tenant, s.revision+1, string(text)).Scan(&s.revision)
-	})
-	if errors.Is(err, sql.ErrNoRows) {
-		return errStale
-	} else if err != nil {
+	written, err := d.replaceSettings(ctx, tenant, s.revision, string(jsonval.Patch(s.stored, before, after)))
+	if err != nil {
 		return fmt.Errorf("store the alert preferences: %w", err)
+	} else if !written {
+		return errStale
 	}
 	return nil
+}
+
+// replaceSettings reports whether the tenant's row was at the revision.
+func (d *Desk) replaceSettings(ctx context.Context, tenant string, revision int64, text string) (bool, error) {
+	db := d.store.SQL()
+	if revision == 0 {
+		return d.store.Backend().InsertNew(ctx, db, `INSERT INTO hookbus_alert_preferences (tenant, revision, settings) VALUES ($1, 1, $2)`, tenant, text)
+	}
+	n, err := db.Exec(ctx, `UPDATE hookbus_alert_preferences SET revision = revision + 1, settings = $2 WHERE tenant = $1 AND revision = $3`, tenant, text, revision)
+	return n > 0, err
 }

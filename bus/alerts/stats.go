@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
@@ -42,7 +43,7 @@ func (d *Desk) Stats(ctx context.Context, tenant string, days int) (Stats, error
 
 	// One query gives every breakdown the same view of the table.
 	groups, err := sqldb.Select(ctx, d.store.SQL(), scanGroup, `
-		SELECT (created_at - $2) / $4, status, severity, type, count(*) FROM hookbus_alerts
+		SELECT created_at - (created_at - $2) % $4, status, severity, type, count(*) FROM hookbus_alerts
 		WHERE tenant = $1 AND created_at >= $2 AND created_at < $3
 		GROUP BY 1, 2, 3, 4`, tenant, start.UnixMicro(), end.UnixMicro(), day.Microseconds())
 	if err != nil {
@@ -61,14 +62,14 @@ func (d *Desk) Stats(ctx context.Context, tenant string, days int) (Stats, error
 		s.ByStatus[g.status] += g.count
 		s.BySeverity[g.severity] += g.count
 		s.ByType[g.kind] += g.count
-		s.Trend[g.day].Count += g.count
+		s.Trend[g.date.UTC().Sub(start)/day].Count += g.count
 	}
 	return s, nil
 }
 
 // group counts the alerts that are alike in all that Stats tells apart.
 type group struct {
-	day      int
+	date     record.Time
 	status   events.AlertStatus
 	severity events.Severity
 	kind     events.AlertType
@@ -76,5 +77,5 @@ type group struct {
 }
 
 func scanGroup(row sqldb.Scanner, g *group) error {
-	return row.Scan(&g.day, &g.status, &g.severity, &g.kind, &g.count)
+	return row.Scan(&g.date, &g.status, &g.severity, &g.kind, &g.count)
 }

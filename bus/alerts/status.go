@@ -41,11 +41,10 @@ func (d *Desk) AcknowledgeBatch(ctx context.Context, tenant string, ids []string
 	if err := cmp.Or(checkBatch(tenant, ids), checkRef("acknowledgedBy", by), checkProse("notes", notes, maxProseLength)); err != nil {
 		return nil, err
 	}
-	return d.advanceAll(ctx, tenant, ids, func(tx sqldb.Tx, id string) sqldb.Scanner {
-		return tx.Row(ctx, `
+	return d.advanceAll(ctx, tenant, ids, func(tx sqldb.Tx, id string) (int64, error) {
+		return tx.Exec(ctx, `
 			UPDATE hookbus_alerts SET status = 'ACKNOWLEDGED', acknowledged_at = $3, user_id = $4, user_name = $5, notes = $6
-			WHERE id = $1 AND tenant = $2 AND acknowledged_at = 0 AND resolved_at = 0
-			RETURNING `+columns, id, tenant, d.store.Now(), by.ID, by.Name, notes)
+			WHERE id = $1 AND tenant = $2 AND acknowledged_at = 0 AND resolved_at = 0`, id, tenant, d.store.Now(), by.ID, by.Name, notes)
 	})
 }
 
@@ -62,11 +61,10 @@ func (d *Desk) ResolveBatch(ctx context.Context, tenant string, ids []string, re
 }
 
 func (d *Desk) resolving(ctx context.Context, tenant, resolution string) step {
-	return func(tx sqldb.Tx, id string) sqldb.Scanner {
-		return tx.Row(ctx, `
+	return func(tx sqldb.Tx, id string) (int64, error) {
+		return tx.Exec(ctx, `
 			UPDATE hookbus_alerts SET status = 'RESOLVED', resolved_at = $3, resolution = $4
-			WHERE id = $1 AND tenant = $2 AND resolved_at = 0
-			RETURNING `+columns, id, tenant, d.store.Now(), resolution)
+			WHERE id = $1 AND tenant = $2 AND resolved_at = 0`, id, tenant, d.store.Now(), resolution)
 	}
 }
 
@@ -84,9 +82,9 @@ func only(outcomes []Outcome, err error) (events.Alert, error) {
 	return outcomes[0].Alert, outcomes[0].Err
 }
 
-// A step moves an alert to a later status and selects it. It selects nothing if
+// A step moves an alert to a later status. It changes no row if
 // the alert has got that far already, so the database decides who wins a race.
-type step func(tx sqldb.Tx, id string) sqldb.Scanner
+type step func(tx sqldb.Tx, id string) (int64, error)
 
 func (d *Desk) advanceAll(ctx context.Context, tenant string, ids []string, move step) ([]Outcome, error) {
 	byID := make(map[string]Outcome, len(ids))
@@ -118,13 +116,13 @@ func (d *Desk) advance(ctx context.Context, tx sqldb.Tx, tenant, id string, move
 	if !record.IsID(id, idPrefix) {
 		return a, bus.ErrNotFound
 	}
-	if err = scanAlert(move(tx, id), &a); err == nil {
-		return a, d.announce(ctx, tx.SQL(), tenant, a)
-	} else if !errors.Is(err, bus.ErrNotFound) {
+	moved, err := move(tx, id)
+	if err != nil {
 		return a, err
 	}
-
-	a, err = readAlert(ctx, tx, tenant, id)
+	if a, err = readAlert(ctx, tx, tenant, id); err == nil && moved > 0 {
+		return a, d.announce(ctx, tx.SQL(), tenant, a)
+	}
 	switch a.Status {
 	case events.StatusResolved:
 		return a, ErrAlreadyResolved

@@ -15,7 +15,6 @@ import (
 	"github.com/hookbus/hookbus/bus/internal/egress"
 	"github.com/hookbus/hookbus/internal/memnet"
 	"github.com/hookbus/hookbus/internal/store"
-	"github.com/hookbus/hookbus/internal/store/sqldb"
 	"github.com/hookbus/hookbus/outbox/sqlite"
 	"github.com/hookbus/hookbus/signer"
 	"github.com/hookbus/hookbus/transport/inproc"
@@ -60,7 +59,7 @@ func New(t testing.TB, config bus.Config) *Bus {
 	config.Dial = b.dialer(config.Dial)
 	b.store = (*store.Store)(config.Store)
 
-	if b.onPostgres() && inBubble() {
+	if b.store.HasClock() && inBubble() {
 		t.Fatal("bustest: " + realTime)
 	}
 
@@ -81,10 +80,8 @@ func New(t testing.TB, config bus.Config) *Bus {
 	return b
 }
 
-const realTime = "PostgreSQL keeps real time, so neither synctest.Test nor Advance works with it " +
+const realTime = "a database server keeps real time, so neither synctest.Test nor Advance works with it " +
 	"(bring a scheduled event forward with PublishNow, and retries with Flush)"
-
-func (b *Bus) onPostgres() bool { return b.store.SQL().Kind() == sqldb.Postgres }
 
 func withDefaults(t testing.TB, config bus.Config) bus.Config {
 	t.Helper()

@@ -55,7 +55,7 @@ func (b *Bus) due(t testing.TB) (n int) {
 // in it, and then settles. The bus must have been made inside [synctest.Test].
 func (b *Bus) Advance(t testing.TB, d time.Duration) {
 	t.Helper()
-	if b.onPostgres() {
+	if b.store.HasClock() {
 		t.Fatal("bustest: " + realTime)
 	} else if !inBubble() {
 		t.Fatalf("bustest: Advance would really wait for %v: wrap the test in synctest.Test, which has a fake clock", d)

@@ -116,7 +116,7 @@ func TestPostgreSQLHasNoFakeClock(t *testing.T) {
 		got = append(got, failures(func(t testing.TB) { newBusOnPostgres(t, url) }))
 	})
 	for _, failure := range got {
-		if !strings.Contains(failure, "PostgreSQL keeps real time") {
+		if !strings.Contains(failure, "a database server keeps real time") {
 			t.Errorf("the test failed with %q, want to be told that time is real", failure)
 		}
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -97,17 +98,14 @@ func typeOf[E events.Event](t testing.TB, b *Bus) (string, selector) {
 func (b *Bus) published(t testing.TB, keep selector) []record.Event {
 	t.Helper()
 	b.Settle(t)
-	return slices.DeleteFunc(b.events(t), func(e record.Event) bool { return e.DueAt != 0 || !keep(e) })
+	return slices.DeleteFunc(b.events(t), func(e record.Event) bool { return e.State != record.Published || !keep(e) })
 }
 
 func (b *Bus) events(t testing.TB) []record.Event {
 	t.Helper()
 	ctx, cancel := b.context()
 	defer cancel()
-	all, err := sqldb.Select(ctx, b.store.SQL(), func(row sqldb.Scanner, e *record.Event) error {
-		return row.Scan(&e.ID, &e.Tenant, &e.Agent, &e.Type, &e.Payload, &e.OccurredAt, &e.Source, &e.DueAt, &e.Subject, &e.OrderingKey, &e.Local, &e.Platform)
-	}, `SELECT id, tenant, agent, type, payload, occurred_at, source, due_at, subject, ordering_key, local, platform FROM hookbus_events
-		WHERE erasure = '' ORDER BY id`)
+	all, err := sqldb.Select(ctx, b.store.SQL(), backend.ScanEvent, `SELECT `+backend.EventColumns+` FROM hookbus_events WHERE erasure = '' ORDER BY id`)
 	check(t, err)
 	return all
 }

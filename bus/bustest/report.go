@@ -41,7 +41,7 @@ func (b *Bus) fail(t testing.TB, relevant selector, format string, args ...any) 
 		fmt.Fprintf(&report, "\n  %s for %s %s (%s)", e.Type, e.Tenant, excerpt(e.Payload), e.ID)
 		if e.Scheduled() {
 			fmt.Fprintf(&report, "\n    scheduled for %s", record.PublishedAt(e.ID).UTC().Format(time.RFC3339Nano))
-		} else if e.DueAt == record.Cancelled {
+		} else if e.State == record.Cancelled {
 			report.WriteString("\n    cancelled")
 		}
 		deliveries := b.deliveries(t, bus.DeliveryQuery{Tenant: e.Tenant, EventID: e.ID})

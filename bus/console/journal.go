@@ -13,6 +13,7 @@ import (
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/internal/web"
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/jsonval"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
@@ -40,8 +41,9 @@ func (j journal) add(ctx context.Context, a action) (action, error) {
 	}
 	// Ids sort by time, as those of events do.
 	_, oldest, _ := strings.Cut(record.EventIDAt(now.Add(-actionRetention)), "_")
-	_, err = j.store.SQL().Exec(ctx, `DELETE FROM hookbus_actions WHERE id IN (SELECT id FROM hookbus_actions WHERE id < $1 ORDER BY id LIMIT $2)`,
-		actionPrefix+oldest, pruneBatch)
+	_, err = j.store.Backend().Delete(ctx, j.store.SQL(), backend.Rows{
+		Table: backend.Table{Name: "hookbus_actions", Key: "id"}, Where: `id < $1`, Args: sqldb.Args{actionPrefix + oldest}, Limit: pruneBatch,
+	})
 	if err == nil {
 		_, err = j.store.SQL().Exec(ctx, `INSERT INTO hookbus_actions (id, tenant, updated_at, details) VALUES ($1, $2, $3, $4)`,
 			a.ID, a.Target.Tenant, now, string(details))

@@ -9,7 +9,6 @@ import (
 
 	"github.com/hookbus/hookbus/bus/portal"
 	"github.com/hookbus/hookbus/internal/store"
-	"github.com/hookbus/hookbus/internal/store/sqldb"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 	"github.com/hookbus/hookbus/outbox"
@@ -44,7 +43,7 @@ func database(t testing.TB) storetest.Database {
 
 // replicasOf returns b, and in the second pass another bus on its database, which is not running.
 func replicasOf(t testing.TB, b *rig.Rig) []*rig.Rig {
-	if !onReplicas || (*store.Store)(b.Store()).SQL().Kind() != sqldb.Postgres {
+	if !onReplicas || !(*store.Store)(b.Store()).HasClock() {
 		return []*rig.Rig{b}
 	}
 	var mode []outbox.Option

@@ -11,6 +11,7 @@ import (
 	"github.com/hookbus/hookbus/cmd/hookbus/internal/database"
 	"github.com/hookbus/hookbus/cmd/hookbus/internal/term"
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/backend"
 )
 
 func (a *app) migrateCommand() *cobra.Command {
@@ -115,15 +116,15 @@ func (a *app) up(ctx context.Context, db *database.DB, alerts bool, working *ter
 	if err != nil {
 		return err
 	}
-	words := map[store.Action]struct{ doing, done string }{
-		store.Apply: {"applying", "Applied"}, store.Build: {"building", "Built the index"}, store.Repair: {"repairing", "Repaired the index"},
+	words := map[backend.Action]struct{ doing, done string }{
+		backend.Apply: {"applying", "Applied"}, backend.Build: {"building", "Built the index"}, backend.Repair: {"repairing", "Repaired the index"},
 	}
 	type finished struct {
-		Action store.Action `json:"action"`
-		Name   string       `json:"name"`
+		Action backend.Action `json:"action"`
+		Name   string         `json:"name"`
 	}
 	steps := []finished{}
-	err = db.Upgrade(ctx, components, func(step store.Step) {
+	err = db.Upgrade(ctx, components, func(step backend.Step) {
 		working.Set(strings.TrimSuffix(fmt.Sprintf("%s %s: %s", words[step.Action].doing, step.Name, step.Detail), ": "))
 		if !step.Done {
 			return

@@ -6,11 +6,16 @@ import (
 	"errors"
 	"time"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
 // answerLife is how long an [Answer] is kept, at least.
 const answerLife = 24 * time.Hour
+
+var answers = backend.Table{Name: "hookbus_answers", Key: "tenant, id"}
+
+const insertAnswer = `INSERT INTO hookbus_answers (tenant, id, at, request, ended, answer) VALUES ($1, $2, $3, $4, $5, $6)`
 
 // AnswerKey names a request, and every repeat of it.
 type AnswerKey struct {
@@ -33,17 +38,12 @@ type Answer struct {
 // ClaimAnswer stores an answer that has not ended, and reports whether there was none. Of callers that
 // race, in any process, one wins.
 func (s *Store) ClaimAnswer(ctx context.Context, key AnswerKey, request string) (bool, error) {
-	n, err := s.db.Exec(ctx, `
-		INSERT INTO hookbus_answers (tenant, id, at, request, ended, answer) VALUES ($1, $2, $3, $4, false, '') ON CONFLICT DO NOTHING`,
-		key.Tenant, key.ID, s.Now(), request)
-	return n > 0, err
+	return s.backend.InsertNew(ctx, s.db, insertAnswer, key.Tenant, key.ID, s.Now(), request, false, "")
 }
 
 // PutAnswer stores an answer that has ended, in the place of any other.
 func (s *Store) PutAnswer(ctx context.Context, key AnswerKey, request, text string) error {
-	_, err := s.db.Exec(ctx, `
-		INSERT INTO hookbus_answers (tenant, id, at, request, ended, answer) VALUES ($1, $2, $3, $4, true, $5)
-		ON CONFLICT (tenant, id) DO UPDATE SET at = $3, request = $4, ended = true, answer = $5`, key.Tenant, key.ID, s.Now(), request, text)
+	_, err := s.db.Exec(ctx, insertAnswer+s.backend.OrUpdate(answers.Key, "at", "request", "ended", "answer"), key.Tenant, key.ID, s.Now(), request, true, text)
 	return err
 }
 
@@ -67,11 +67,5 @@ func (s *Store) DeleteAnswer(ctx context.Context, key AnswerKey) (bool, error) {
 
 // PruneAnswers deletes those that have been kept for long enough.
 func (s *Store) PruneAnswers(ctx context.Context) error {
-	for {
-		n, err := s.db.Exec(ctx, `DELETE FROM hookbus_answers WHERE (tenant, id) IN
-			(SELECT tenant, id FROM hookbus_answers WHERE at < $1 LIMIT $2)`, s.Now().Add(-answerLife), batchRows)
-		if err != nil || n < batchRows {
-			return err
-		}
-	}
+	return s.deleteAll(ctx, answers, `at < $1`, s.Now().Add(-answerLife))
 }

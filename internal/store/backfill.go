@@ -6,8 +6,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/history"
-	"github.com/hookbus/hookbus/internal/store/queue"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -91,8 +91,8 @@ func (b *backfill) admitUnserved(ctx context.Context) error {
 	// A round under way could still pass one of them over. And what an earlier release has asked
 	// for in the intake goes before what this backfill adds.
 	for {
-		requests, err := sqldb.Select(ctx, b.db, queue.ScanRequest,
-			`SELECT `+queue.RequestColumns+` FROM hookbus_intake WHERE target = $1 ORDER BY seq LIMIT $2`, b.job.Endpoint, commandBatch)
+		requests, err := sqldb.Select(ctx, b.db, backend.ScanRequest,
+			`SELECT `+backend.RequestColumns+` FROM hookbus_intake WHERE target = $1 ORDER BY seq LIMIT $2`, b.job.Endpoint, commandBatch)
 		if err != nil {
 			return err
 		}
@@ -172,7 +172,8 @@ func (b *backfill) missed(ctx context.Context, ids []string) (missed []placed, e
 		}
 		return err
 	}, `
-		SELECT id, tenant, platform, agent, type, local, `+b.Log().Dialect.EventSeq+` FROM hookbus_events e WHERE id IN `+args.List(ids)+` AND target = 0 AND due_at - 0 = 0 AND erasure = ''
+		SELECT id, tenant, platform, agent, type, local, `+b.phrases.EventSeq+` FROM hookbus_events e WHERE id IN `+args.List(ids)+`
+			AND target = 0 AND `+b.backend.UnindexedNumber("due_at")+` = 0 AND erasure = ''
 			AND NOT EXISTS (SELECT 1 FROM hookbus_queue `+delivery+`) AND NOT EXISTS (SELECT 1 FROM hookbus_deliveries `+delivery+`)
 			AND id NOT IN (SELECT event_id FROM hookbus_intake
 				WHERE target = 0 AND event_id BETWEEN `+args.Add(ids[0])+` AND `+args.Add(ids[len(ids)-1])+`)

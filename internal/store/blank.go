@@ -4,8 +4,8 @@ import (
 	"context"
 	"database/sql"
 	"errors"
-	"fmt"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -30,7 +30,7 @@ func (s *Store) blank(ctx context.Context, tx sqldb.Tx, ids []string, pending st
 		return false, err
 	}
 	// A round locks the events that it revives, so it has either committed by now or will find them marked.
-	if err := requireIdle(ctx, tx, ids, pending); err != nil {
+	if err := s.requireIdle(ctx, tx, ids, pending); err != nil {
 		return false, err
 	}
 	if more, err = s.blankLog(ctx, tx, ids); more { // What it has revived may also have ended.
@@ -51,19 +51,19 @@ func (s *Store) blankLog(ctx context.Context, tx sqldb.Tx, ids []string) (more b
 	var args sqldb.Args
 	ofEvents := `event_id IN ` + args.List(ids)
 	for _, t := range []struct {
-		table
+		table      backend.Table
 		set, where string
 	}{
 		{
-			table{"hookbus_deliveries", "event_id, endpoint"},
+			deliveries,
 			answer + `, request = NULL, reason = CASE WHEN ` + hasReason + ` THEN ` + erased + ` ELSE reason END`,
 			`length(response) > 0 OR length(request) > 0 OR ` + hasError + ` OR ` + hasReason,
 		},
-		{table{"hookbus_attempts", "event_id, endpoint, serial"}, answer, `length(response) > 0 OR ` + hasError},
-		{table{s.backend.Dialect.ArchivedRequests, "event_id, endpoint, serial"}, `request = ''`, `length(request) > 0`},
+		{attempts, answer, `length(response) > 0 OR ` + hasError},
+		{backend.Table{Name: s.phrases.ArchivedRequests, Key: attempts.Key}, `request = ''`, `length(request) > 0`},
 	} {
-		n, err := tx.Exec(ctx, fmt.Sprintf(`UPDATE %[1]s SET %[3]s WHERE %[4]s AND (%[2]s) IN (SELECT %[2]s FROM %[1]s WHERE %[4]s AND (%[5]s) LIMIT %[6]d)`,
-			t.name, t.key, t.set, ofEvents, t.where, 2*batchRows), args...)
+		rows := backend.Rows{Table: t.table, Where: ofEvents + ` AND (` + t.where + `)`, Near: ofEvents, Args: args, Limit: 2 * batchRows}
+		n, err := s.backend.Update(ctx, tx, rows, t.set)
 		if err != nil {
 			return false, err
 		}
@@ -76,7 +76,7 @@ func (s *Store) blankLog(ctx context.Context, tx sqldb.Tx, ids []string) (more b
 // has been. So an erasure finds whatever tx copies from the payload.
 func (s *Store) HoldPayload(ctx context.Context, tx sqldb.Tx, eventID string) error {
 	var erasure string
-	switch err := tx.Row(ctx, `SELECT erasure FROM hookbus_events WHERE id = $1`+s.backend.Dialect.ForShare, eventID).Scan(&erasure); {
+	switch err := tx.Row(ctx, `SELECT erasure FROM hookbus_events WHERE id = $1`+s.phrases.ForShare, eventID).Scan(&erasure); {
 	case erasure != "":
 		return record.ErrErased
 	case !errors.Is(err, sql.ErrNoRows):

@@ -5,18 +5,22 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
 // alertTables says which tables of package alerts the database has. Their SQL for erasing is here,
 // since the process that erases need not link that package.
-type alertTables struct{ alerts, subjects bool }
+type alertTables struct {
+	alerts, subjects bool
+	words            backend.Wording
+}
 
 func (s *Store) alertTables(ctx context.Context) (t alertTables, err error) {
-	hasTable := s.backend.Dialect.HasTable
-	if err = s.db.Row(ctx, hasTable, "hookbus_alerts").Scan(&t.alerts); err == nil && t.alerts {
-		err = s.db.Row(ctx, hasTable, "hookbus_alert_subjects").Scan(&t.subjects)
+	t.words = s.backend
+	if t.alerts, err = s.backend.Has(ctx, s.db, "hookbus_alerts"); err == nil && t.alerts {
+		t.subjects, err = s.backend.Has(ctx, s.db, "hookbus_alert_subjects")
 	}
 	if err != nil {
 		return t, fmt.Errorf("look for the tables of alerts: %w", err)
@@ -47,7 +51,8 @@ func (t alertTables) about(ctx context.Context, q sqldb.Querier, tenant, subject
 		return nil, nil
 	}
 	return sqldb.Select(ctx, q, sqldb.ScanValue[string],
-		`SELECT alert_id FROM hookbus_alert_subjects WHERE tenant = $1 AND subject = $2 AND alert_id || '' < $3`, tenant, subject, record.IDAt(alertPrefix, before))
+		`SELECT alert_id FROM hookbus_alert_subjects WHERE tenant = $1 AND subject = $2 AND `+t.words.Unindexed("alert_id")+` < $3`,
+		tenant, subject, record.IDAt(alertPrefix, before))
 }
 
 // blankFindings is what a rule has copied into an alert.
@@ -89,6 +94,6 @@ func (t alertTables) erase(ctx context.Context, q sqldb.Querier, tenant, id stri
 	}
 	return q.Exec(ctx, `
 		UPDATE hookbus_alerts SET `+blankFindings+`, notes = '', resolution = '', agent_name = '', wallet_name = ''
-		WHERE id = $1 AND tenant || '' = $2 AND title || message || metadata || notes || resolution || agent_name || wallet_name <> $3`,
-		id, tenant, record.ErasedTitle+`{}`)
+		WHERE id = $1 AND `+t.words.Unindexed("tenant")+` = $2 AND (title <> $3 OR message <> '' OR metadata <> '{}'
+			OR notes <> '' OR resolution <> '' OR agent_name <> '' OR wallet_name <> '')`, id, tenant, record.ErasedTitle)
 }

@@ -38,7 +38,7 @@ func (s *Store) Changes(ctx context.Context, tenant string, endpoint record.Endp
 	args := sqldb.Args{cmp.Or(before, record.ChangePrefix+"g"), limit, tenant}
 	where := `tenant = $3`
 	if endpoint != 0 {
-		where = `tenant || '' = $3 AND endpoint = ` + args.Add(endpoint)
+		where = s.backend.Unindexed("tenant") + ` = $3 AND endpoint = ` + args.Add(endpoint)
 	}
 	return sqldb.Select(ctx, s.db, func(row sqldb.Scanner, c *record.Change) error {
 		var details []byte

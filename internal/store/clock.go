@@ -22,6 +22,9 @@ func (s *Store) Now() record.Time {
 	return record.TimeOf(time.Now())
 }
 
+// HasClock reports whether the time is a server's, and not this process's.
+func (s *Store) HasClock() bool { return s.phrases.Now != "" }
+
 // clock follows a server's clock. Without a server, it has no reading.
 type clock struct{ latest atomic.Pointer[reading] }
 
@@ -55,7 +58,7 @@ func (c *clock) stale() bool {
 func (s *Store) readClock(ctx context.Context, row sqldb.RowFunc) error {
 	var server record.Time
 	asked := time.Now()
-	if err := row(ctx, `SELECT `+s.backend.Dialect.Now).Scan((*int64)(&server)); err != nil {
+	if err := row(ctx, `SELECT `+s.phrases.Now).Scan((*int64)(&server)); err != nil {
 		return fmt.Errorf("read the database's clock: %w", err)
 	}
 	s.clock.observe(asked, server)

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/queue"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
@@ -63,9 +64,9 @@ func (c *Commander) Cancel(ctx context.Context, tenant string, key record.Key) e
 
 // one gives a command for one delivery, and returns the given error if the verb does not count that.
 func (c *Commander) one(ctx context.Context, verb record.Verb, tenant string, key record.Key, uncounted error) error {
-	// PostgreSQL's index by tenant asks for the condition on size.
 	requests, err := sqldb.Select(ctx, c.store.db, sqldb.ScanValue[int64],
-		`SELECT seq FROM hookbus_intake WHERE tenant = $1 AND size >= 0 AND event_id = $2 AND target = $3`, tenant, key.EventID, key.Endpoint)
+		`SELECT seq FROM `+c.store.backend.Via(backend.IntakeByTenant, "i")+` AND tenant = $1 AND event_id = $2 AND target = $3`,
+		tenant, key.EventID, key.Endpoint)
 	if err != nil {
 		return err
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
@@ -17,28 +18,20 @@ func (s *Store) Transact(ctx context.Context, fn func(sqldb.Tx) error) error {
 	return s.db.Transact(ctx, fn)
 }
 
-// RowsIn returns a way to run queries in tx, or [ErrForeignTx] for a transaction
-// that [Store.AppendTx] would refuse. The first query must have the condition [AtHome].
-func (s *Store) RowsIn(tx Tx) (sqldb.RowFunc, error) { return s.backend.Engine.RowsIn(tx) }
-
 // NewID returns an id made like an event's, under another prefix.
 func (s *Store) NewID(prefix string) string { return s.ids.NextWith(prefix, s.Now()) }
-
-// table is a table's name, and the columns of its primary key.
-type table struct{ name, key string }
 
 // tenantTables reads hookbus_tenant_tables. There a component's migration
 // lists its tables that have a column "tenant", so that a process which does not
 // link the component can erase them all the same. The first component to need the
 // list creates it.
-func (s *Store) tenantTables(ctx context.Context) (tables []table, err error) {
-	var listed bool
-	err = s.db.Row(ctx, s.backend.Dialect.HasTable, "hookbus_tenant_tables").Scan(&listed)
+func (s *Store) tenantTables(ctx context.Context) (tables []backend.Table, err error) {
+	listed, err := s.backend.Has(ctx, s.db, "hookbus_tenant_tables")
 	if err == nil && listed {
 		err = s.reseed(ctx) // The list may have been emptied.
 	}
 	if err == nil && listed {
-		tables, err = sqldb.Select(ctx, s.db, func(row sqldb.Scanner, t *table) error { return row.Scan(&t.name, &t.key) },
+		tables, err = sqldb.Select(ctx, s.db, func(row sqldb.Scanner, t *backend.Table) error { return row.Scan(&t.Name, &t.Key) },
 			`SELECT name, primary_key FROM hookbus_tenant_tables ORDER BY name`)
 	}
 	if err != nil {

@@ -27,23 +27,10 @@ func (s *Store) Endpoints(ctx context.Context, tenant string) ([]record.Endpoint
 		selectEndpoints+`WHERE tenant = $1 AND status <> 'deleted' ORDER BY created_at, id`, tenant)
 }
 
-// byIndex is for a transaction that reads a few of the endpoints. An import can make that table a
-// thousand times larger within a minute, and each read would go through all of it.
-func (s *Store) byIndex(ctx context.Context, tx sqldb.Tx) error {
-	if s.backend.Dialect.PlanAfresh == "" {
-		return nil
-	}
-	return tx.Script(ctx, s.backend.Dialect.PlanAfresh)
-}
-
-// lookUp runs fn, which reads a few of the endpoints, on one state of the database.
+// lookUp runs fn, which reads a few of the endpoints, on one state of the database. An import can make
+// that table a thousand times larger within a minute, and each read must not go through all of it.
 func (s *Store) lookUp(ctx context.Context, fn func(sqldb.Tx) error) error {
-	return s.db.Snapshot(ctx, func(tx sqldb.Tx) error {
-		if err := s.byIndex(ctx, tx); err != nil {
-			return err
-		}
-		return fn(tx)
-	})
+	return s.db.TransactAs(ctx, sqldb.TxOptions{Kind: sqldb.Snapshot, Plan: sqldb.ByIndex}, fn)
 }
 
 // HeldEndpoints returns those on hold, of all tenants, the last changed first.
@@ -58,8 +45,8 @@ func (s *Store) addEndpoint(ctx context.Context, tx sqldb.Tx, st State, e *recor
 	} else if all[e.Tenant].Count >= MaxEndpoints {
 		return ErrTooManyEndpoints
 	}
-	var lastSeq int64
-	if err := tx.Row(ctx, s.backend.Dialect.LastSeq).Scan(&lastSeq); err != nil {
+	lastSeq, err := s.backend.LastSeq(ctx, tx)
+	if err != nil {
 		return err
 	}
 	s.begin(e, lastSeq)
@@ -120,7 +107,7 @@ func (s *Store) Disable(ctx context.Context, e record.Endpoint, reason string, a
 		if err := s.recordChanges(ctx, tx, record.ChangeOf(&old, &e, record.Actor{Kind: record.ActorBus})); err != nil {
 			return err
 		}
-		return s.backend.Engine.AppendTx(ctx, tx.SQL(), []record.Event{announcement})
+		return s.backend.AppendTx(ctx, tx.SQL(), []record.Event{announcement})
 	})
 	if errors.Is(err, ErrStale) {
 		return false, nil

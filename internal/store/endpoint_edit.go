@@ -50,7 +50,7 @@ func (e *Edit) names() bool { return e.New.Name != e.Old.Name && e.New.Name != "
 func (s *Store) Save(ctx context.Context, edits ...*Edit) error {
 	var c commit
 	var before int64
-	err := s.exclusive(ctx, func(tx sqldb.Tx, st State) error {
+	err := s.exclusiveWith(ctx, sqldb.ByIndex, func(tx sqldb.Tx, st State) error {
 		c, before = commit{Store: s, tx: tx, state: st}, st.Revision
 		if err := c.judge(ctx, edits); err != nil {
 			return err
@@ -70,7 +70,7 @@ func (s *Store) Save(ctx context.Context, edits ...*Edit) error {
 
 // Rehearse sets each Err as [Store.Save] would, and writes nothing.
 func (s *Store) Rehearse(ctx context.Context, edits ...*Edit) error {
-	return s.db.Snapshot(ctx, func(tx sqldb.Tx) error {
+	return s.lookUp(ctx, func(tx sqldb.Tx) error {
 		c := commit{Store: s, tx: tx, state: s.State(), readOnly: true}
 		if err := tx.Row(ctx, selectRevision).Scan(&c.state.Revision); err != nil {
 			return err
@@ -100,9 +100,6 @@ type commit struct {
 }
 
 func (c *commit) judge(ctx context.Context, edits []*Edit) error {
-	if err := c.byIndex(ctx, c.tx); err != nil {
-		return err
-	}
 	if err := c.read(ctx, edits); err != nil {
 		return err
 	}
@@ -147,7 +144,8 @@ func (c *commit) read(ctx context.Context, edits []*Edit) (err error) {
 	if len(ids) == len(edits) || c.readOnly {
 		return nil
 	}
-	return c.tx.Row(ctx, c.backend.Dialect.LastSeq).Scan(&c.lastSeq)
+	c.lastSeq, err = c.backend.LastSeq(ctx, c.tx)
+	return err
 }
 
 // take adds an edit to what will be written, or says why not.

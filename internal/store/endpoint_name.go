@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -42,8 +43,8 @@ func (s *Store) namedIn(ctx context.Context, q sqldb.Querier, names []Name) (map
 		for i, n := range some {
 			keys[i] = n.Tenant + "/" + n.Name // Another pair may have the same key, and is found under its own name.
 		}
-		err := q.Query(ctx, scan, selectEndpoints+`WHERE name <> '' AND tenant || '/' || name IN `+args.List(keys), args...)
-		if err != nil {
+		query := `SELECT ` + endpointColumns + ` FROM ` + s.backend.Via(backend.EndpointsByName, "e") + ` AND ` + s.phrases.FullName + ` IN ` + args.List(keys)
+		if err := q.Query(ctx, scan, query, args...); err != nil {
 			return nil, err
 		}
 	}

@@ -193,10 +193,8 @@ func (s *Store) writeRows(ctx context.Context, tx sqldb.Tx, st State, rows ...en
 		values[i] = sqldb.Args{e.ID, e.Tenant, e.Status, e.Revision, e.AfterSeq, e.CreatedAt, e.UpdatedAt, string(e.settings), e.sealed, e.Version, e.Pull, string(hold), e.Name}
 	}
 	return insertRows(ctx, tx,
-		`INSERT INTO hookbus_endpoints (id, tenant, status, revision, after_seq, created_at, updated_at, settings, secrets, version, pull, hold, name)`, values, `
-		ON CONFLICT (id) DO UPDATE SET
-			name = excluded.name, status = excluded.status, revision = excluded.revision, after_seq = excluded.after_seq, created_at = excluded.created_at,
-			updated_at = excluded.updated_at, settings = excluded.settings, secrets = excluded.secrets, version = excluded.version, hold = excluded.hold`)
+		`INSERT INTO hookbus_endpoints (id, tenant, status, revision, after_seq, created_at, updated_at, settings, secrets, version, pull, hold, name)`, values,
+		s.backend.OrUpdate("id", "name", "status", "revision", "after_seq", "created_at", "updated_at", "settings", "secrets", "version", "hold"))
 }
 
 // insertRows runs the statement that has head and tail around its VALUES, for a few rows at a time.

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/history"
-	"github.com/hookbus/hookbus/internal/store/queue"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -74,7 +74,7 @@ func (e *erasure) whenIdle(ctx context.Context, ids []string, change func(sqldb.
 			return err
 		}
 		more, err = e.commitAndRest(ctx, func(tx sqldb.Tx) (bool, error) {
-			if err := requireIdle(ctx, tx, ids, e.pending); err != nil {
+			if err := e.requireIdle(ctx, tx, ids, e.pending); err != nil {
 				return false, err
 			}
 			return change(tx)
@@ -83,10 +83,13 @@ func (e *erasure) whenIdle(ctx context.Context, ids []string, change func(sqldb.
 	return err
 }
 
-// These find the pending work of the events in a list. PostgreSQL's index of the intake by tenant
-// asks for the condition on size.
+// requestsOf is like [allEntries], for the intake.
+func (s *Store) requestsOf() string {
+	return s.backend.Via(backend.IntakeByTenant, "i") + ` AND tenant IN (SELECT tenant FROM hookbus_events WHERE id IN %[1]s) AND event_id IN %[1]s`
+}
+
+// These follow FROM, to find the entries of the events in a list.
 const (
-	requestsOf = `hookbus_intake WHERE tenant IN (SELECT tenant FROM hookbus_events WHERE id IN %[1]s) AND size >= 0 AND event_id IN %[1]s`
 	allEntries = `hookbus_queue q WHERE event_id IN %[1]s`
 	// An entry that was withdrawn during an attempt stays until that is over.
 	unwithdrawnEntries = allEntries + ` AND (NOT cancelled OR coalesce(
@@ -95,10 +98,10 @@ const (
 
 // requireIdle returns [errRevived] if one of the events has pending work. One statement looks at
 // both tables, so none slips past.
-func requireIdle(ctx context.Context, tx sqldb.Tx, ids []string, entries string) error {
+func (s *Store) requireIdle(ctx context.Context, tx sqldb.Tx, ids []string, entries string) error {
 	var args sqldb.Args
 	var n int
-	err := tx.Row(ctx, fmt.Sprintf(`SELECT (SELECT count(*) FROM `+requestsOf+`) + (SELECT count(*) FROM `+entries+`)`, args.List(ids)), args...).Scan(&n)
+	err := tx.Row(ctx, fmt.Sprintf(`SELECT (SELECT count(*) FROM `+s.requestsOf()+`) + (SELECT count(*) FROM `+entries+`)`, args.List(ids)), args...).Scan(&n)
 	if n > 0 {
 		return errRevived
 	}
@@ -111,8 +114,8 @@ func requireIdle(ctx context.Context, tx sqldb.Tx, ids []string, entries string)
 func (e *erasure) endWork(ctx context.Context, ids []string) error {
 	var args sqldb.Args
 	list := args.List(ids)
-	requests, err := sqldb.Select(ctx, e.db, queue.ScanRequest,
-		fmt.Sprintf(`SELECT `+queue.RequestColumns+` FROM `+requestsOf+` ORDER BY seq + 0 DESC`, list), args...)
+	requests, err := sqldb.Select(ctx, e.db, backend.ScanRequest,
+		fmt.Sprintf(`SELECT `+backend.RequestColumns+` FROM `+e.requestsOf()+` ORDER BY `+e.backend.UnindexedNumber("seq")+` DESC`, list), args...)
 	if err != nil {
 		return fmt.Errorf("find the events that are yet to be fanned out: %w", err)
 	}
@@ -159,8 +162,9 @@ func (e *erasure) give(ctx context.Context, c record.Command) error {
 // unschedule cancels those of the events that wait for their time, and leaves their idempotency
 // keys taken. A twin is then never published either.
 func (e *erasure) unschedule(ctx context.Context, ids []string) error {
-	args := sqldb.Args{record.Cancelled}
-	if _, err := e.db.Exec(ctx, `UPDATE hookbus_events SET due_at = $1 WHERE id IN `+args.List(ids)+` AND `+history.Waits, args...); err != nil {
+	args := sqldb.Args{backend.DueCancelled}
+	waiting := `id IN ` + args.List(ids) + ` AND ` + e.backend.UnindexedNumber("due_at") + ` > 0`
+	if _, err := e.db.Exec(ctx, `UPDATE hookbus_events SET due_at = $1 WHERE `+waiting, args...); err != nil {
 		return fmt.Errorf("cancel the scheduled events: %w", err)
 	}
 	return nil

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/history"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
@@ -111,7 +112,7 @@ func (e *eventErasure) withTwin(ctx context.Context, id string) ([]string, error
 	}
 	at := record.PublishedAt(id)
 	near := history.EventQuery{Subject: event.Subject, Since: at.Add(-twinWithin), Until: at.Add(twinWithin)}
-	if event.DueAt != 0 {
+	if event.State != record.Published {
 		all = append(all, record.PrincipalID(id), record.TwinID(id))
 	}
 	err = e.eachEvent(ctx, near, func(ctx context.Context, ids []string) error {
@@ -169,7 +170,7 @@ func (e *eventErasure) subjects(ctx context.Context, all []string) error {
 func (e *eventErasure) earlierEvents(ctx context.Context, ids []string) error {
 	args := sqldb.Args{e.asked.LastSeq, e.asked.ID}
 	ids, err := sqldb.Select(ctx, e.db, sqldb.ScanValue[string],
-		`SELECT id FROM hookbus_events e WHERE id IN `+args.List(ids)+` AND (`+e.Log().Dialect.EventSeq+` + 0 <= $1 OR erasure = $2)`, args...)
+		`SELECT id FROM hookbus_events e WHERE id IN `+args.List(ids)+` AND (`+e.backend.UnindexedNumber(e.phrases.EventSeq)+` <= $1 OR erasure = $2)`, args...)
 	if err != nil || len(ids) == 0 {
 		return err
 	}
@@ -196,7 +197,8 @@ func (e *eventErasure) events(ctx context.Context, ids []string) error {
 	raised, err := e.alerts.raisedBy(ctx, e.db, ids)
 	var args sqldb.Args
 	described, failure := sqldb.Select(ctx, e.db, sqldb.ScanValue[string],
-		`SELECT subject FROM hookbus_events WHERE id IN `+args.List(ids)+` AND type || '' LIKE 'alert.%' AND substr(subject, 1, 6) = '`+alertPrefix+`'`, args...)
+		`SELECT subject FROM hookbus_events WHERE id IN `+args.List(ids)+`
+			AND `+e.backend.Unindexed("type")+` LIKE 'alert.%' AND substr(subject, 1, 6) = '`+alertPrefix+`'`, args...)
 	if err = errors.Join(err, failure); err != nil {
 		return fmt.Errorf("find the events' alerts: %w", err)
 	}
@@ -207,7 +209,8 @@ func (e *eventErasure) events(ctx context.Context, ids []string) error {
 func (e *eventErasure) mark(ctx context.Context, ids []string) error {
 	return e.exclusive(ctx, func(tx sqldb.Tx, _ State) error {
 		args := sqldb.Args{e.asked.ID, record.Expired}
-		n, err := tx.Exec(ctx, `UPDATE hookbus_events SET erasure = $1 WHERE id IN `+args.List(ids)+` AND (`+hasPayload+` OR erasure = $2)`, args...)
+		n, err := tx.Exec(ctx, `UPDATE hookbus_events SET erasure = $1 WHERE id IN `+args.List(ids)+`
+			AND erasure <> $1 AND (`+hasPayload+` OR erasure = $2)`, args...)
 		if err != nil {
 			return err
 		}
@@ -218,7 +221,9 @@ func (e *eventErasure) mark(ctx context.Context, ids []string) error {
 // unscheduleWithTwins cancels a twin only after the event that would publish it.
 func (e *eventErasure) unscheduleWithTwins(ctx context.Context, ids []string) error {
 	var args sqldb.Args
-	waiting, err := sqldb.Select(ctx, e.db, sqldb.ScanValue[string], `SELECT id FROM hookbus_events WHERE id IN `+args.List(ids)+` AND due_at - 0 <> 0`, args...)
+	dueAt := e.backend.UnindexedNumber("due_at")
+	waiting, err := sqldb.Select(ctx, e.db, sqldb.ScanValue[string],
+		`SELECT id FROM hookbus_events WHERE id IN `+args.List(ids)+` AND `+dueAt+` <> 0`, args...)
 	if err != nil || len(waiting) == 0 {
 		return err
 	}
@@ -229,8 +234,8 @@ func (e *eventErasure) unscheduleWithTwins(ctx context.Context, ids []string) er
 	if err := e.unschedule(ctx, principals); err != nil {
 		return err
 	}
-	args = sqldb.Args{record.Cancelled, record.WithTwin}
-	if _, err := e.db.Exec(ctx, `UPDATE hookbus_events SET due_at = $1 WHERE due_at - 0 = $2 AND id IN `+args.List(twins), args...); err != nil {
+	args = sqldb.Args{backend.DueCancelled, backend.DueWithTwin}
+	if _, err := e.db.Exec(ctx, `UPDATE hookbus_events SET due_at = $1 WHERE `+dueAt+` = $2 AND id IN `+args.List(twins), args...); err != nil {
 		return fmt.Errorf("cancel the scheduled events: %w", err)
 	}
 	return nil
@@ -254,7 +259,7 @@ func (e *eventErasure) announcements(ctx context.Context, ids []string) error {
 		return err
 	}, `
 		SELECT event_id, tenant, coalesce((SELECT subject FROM hookbus_events WHERE id = d.event_id), ''), max(updated_at) FROM hookbus_deliveries d
-		WHERE event_id IN `+args.List(ids)+` AND (status || '' <> 'succeeded' OR serial > 1) GROUP BY event_id, tenant`, args...)
+		WHERE event_id IN `+args.List(ids)+` AND (`+e.backend.Unindexed("status")+` <> 'succeeded' OR serial > 1) GROUP BY event_id, tenant`, args...)
 	if err != nil {
 		return fmt.Errorf("find the failed deliveries: %w", err)
 	}

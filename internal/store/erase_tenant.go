@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/history"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
@@ -66,9 +67,8 @@ func (e *tenantErasure) closeEndpoints(ctx context.Context) error {
 // requests deletes them all in one pass, which spares each batch of events a search through them.
 func (e *tenantErasure) requests(ctx context.Context) error {
 	for before := int64(math.MaxInt64); ; {
-		// PostgreSQL's index by tenant asks for the condition on size.
 		numbers, err := sqldb.Select(ctx, e.db, sqldb.ScanValue[int64], `
-			SELECT seq FROM hookbus_intake WHERE tenant = $1 AND size >= 0 AND seq < $2 AND event_id <= $3 ORDER BY seq DESC LIMIT $4`,
+			SELECT seq FROM `+e.backend.Via(backend.IntakeByTenant, "i")+` AND tenant = $1 AND seq < $2 AND event_id <= $3 ORDER BY seq DESC LIMIT $4`,
 			e.tenant, before, e.last, eraseBatch)
 		if err != nil {
 			return fmt.Errorf("find the events that are yet to be fanned out: %w", err)
@@ -86,7 +86,7 @@ func (e *tenantErasure) requests(ctx context.Context) error {
 func (e *tenantErasure) unpublished(ctx context.Context) error {
 	return eachBatch(ctx, func() ([]string, error) {
 		return sqldb.Select(ctx, e.db, sqldb.ScanValue[string],
-			`SELECT id FROM hookbus_events WHERE due_at < 0 AND tenant = $1 ORDER BY due_at LIMIT $2`, e.tenant, eraseBatch)
+			`SELECT id FROM `+e.backend.Via(backend.UnpublishedByTenant, "e")+` AND tenant = $1 ORDER BY due_at LIMIT $2`, e.tenant, eraseBatch)
 	}, e.delete)
 }
 
@@ -116,7 +116,7 @@ func (e *tenantErasure) delete(ctx context.Context, ids []string) error {
 			if announcements, err = e.platformsAnnouncements(ctx, tx, ids); err != nil || len(announcements) > 0 {
 				return false, err
 			}
-			return deleteEvents(ctx, tx, ids)
+			return e.deleteEvents(ctx, tx, ids)
 		})
 		if err != nil || len(announcements) == 0 {
 			return err
@@ -132,8 +132,8 @@ func (e *tenantErasure) delete(ctx context.Context, ids []string) error {
 func (e *tenantErasure) platformsAnnouncements(ctx context.Context, tx sqldb.Tx, ids []string) ([]string, error) {
 	args := sqldb.Args{e.tenant, eraseBatch}
 	return sqldb.Select(ctx, tx, sqldb.ScanValue[string], `
-		SELECT id FROM hookbus_events WHERE subject <> '' AND subject IN `+args.List(ids)+`
-			AND tenant || '' <> $1 AND type || '' IN `+args.List(e.announced)+` LIMIT $2`, args...)
+		SELECT id FROM `+e.backend.Via(backend.EventsBySubject, "e")+` AND subject IN `+args.List(ids)+`
+			AND `+e.backend.Unindexed("tenant")+` <> $1 AND `+e.backend.Unindexed("type")+` IN `+args.List(e.announced)+` LIMIT $2`, args...)
 }
 
 // deliveries deletes what the tenant's endpoints have of events that were not erased with it.
@@ -155,16 +155,16 @@ func (e *tenantErasure) deliveries(ctx context.Context) error {
 		if err := e.give(ctx, record.Command{Keys: keys}); err != nil {
 			return err
 		}
-		if err := e.db.Transact(ctx, func(tx sqldb.Tx) error { return deleteDeliveries(ctx, tx, keys) }); err != nil {
+		if err := e.db.Transact(ctx, func(tx sqldb.Tx) error { return e.deleteDeliveries(ctx, tx, keys) }); err != nil {
 			return fmt.Errorf("delete the endpoints' deliveries: %w", err)
 		}
 	}
 }
 
-func deleteDeliveries(ctx context.Context, tx sqldb.Tx, keys []record.Key) error {
+func (s *Store) deleteDeliveries(ctx context.Context, tx sqldb.Tx, keys []record.Key) error {
 	for _, k := range keys {
 		for _, table := range []string{"hookbus_attempts", "hookbus_deliveries"} {
-			if _, err := tx.Exec(ctx, `DELETE FROM `+table+` WHERE event_id = $1 AND endpoint + 0 = $2`, k.EventID, k.Endpoint); err != nil {
+			if _, err := tx.Exec(ctx, `DELETE FROM `+table+` WHERE event_id = $1 AND `+s.backend.UnindexedNumber("endpoint")+` = $2`, k.EventID, k.Endpoint); err != nil {
 				return err
 			}
 		}
@@ -177,7 +177,7 @@ func deleteDeliveries(ctx context.Context, tx sqldb.Tx, keys []record.Key) error
 func (e *tenantErasure) unshare(ctx context.Context) error {
 	return eachBatch(ctx, func() ([]string, error) {
 		return sqldb.Select(ctx, e.db, sqldb.ScanValue[string],
-			`SELECT id FROM hookbus_events WHERE `+history.SharedByType+` AND platform = $1 ORDER BY due_at, type, id LIMIT $2`, e.tenant, eraseBatch)
+			`SELECT id FROM `+e.backend.Via(backend.SharedByType, "e")+` AND platform = $1 ORDER BY due_at, type, id LIMIT $2`, e.tenant, eraseBatch)
 	}, func(ctx context.Context, ids []string) error {
 		defer rest(ctx, time.Now())
 		var args sqldb.Args
@@ -213,30 +213,14 @@ func (e *tenantErasure) otherTables(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	tables = append(tables,
-		table{"hookbus_tallies", "tenant, hour, endpoint"},
-		table{"hookbus_actions", "id"},
-		table{"hookbus_changes", "id"},
-		table{"hookbus_answers", "tenant, id"},
-		table{"hookbus_erasures", "id"},
-	)
+	tables = append(tables, tallies, answers)
+	for _, name := range []string{"hookbus_actions", "hookbus_changes", "hookbus_erasures"} {
+		tables = append(tables, backend.Table{Name: name, Key: "id"})
+	}
 	for _, t := range tables {
-		if err := e.deleteAll(ctx, t); err != nil {
-			return fmt.Errorf("delete from %s: %w", t.name, err)
+		if err := e.deleteAll(ctx, t, `tenant = $1`, e.tenant); err != nil {
+			return err
 		}
 	}
 	return nil
-}
-
-// deleteAll deletes the tenant's rows from a table that has an index by tenant.
-func (e *tenantErasure) deleteAll(ctx context.Context, t table) error {
-	for {
-		started := time.Now()
-		n, err := e.db.Exec(ctx, `DELETE FROM `+t.name+` WHERE (`+t.key+`) IN
-			(SELECT `+t.key+` FROM `+t.name+` WHERE tenant = $1 LIMIT $2)`, e.tenant, batchRows)
-		if err != nil || n < batchRows {
-			return err
-		}
-		rest(ctx, started)
-	}
 }

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -50,8 +51,8 @@ func (s *Store) unfinishedErasures(ctx context.Context, before record.Time) ([]r
 func (s *Store) beginErasure(ctx context.Context, r record.Erasure) (id string, _ error) {
 	if r.Subject != "" {
 		// A scheduled event gets a new number when it is published, so then there is no last.
-		err := s.db.Row(ctx, `SELECT coalesce(max(CASE WHEN due_at > 0 THEN $3 ELSE `+s.Log().Dialect.EventSeq+` END), 0)
-			FROM hookbus_events e WHERE subject <> '' AND subject = $1 AND tenant = $2`, r.Subject, r.Tenant, int64(math.MaxInt64)).Scan(&r.LastSeq)
+		err := s.db.Row(ctx, `SELECT coalesce(max(CASE WHEN due_at > 0 THEN $3 ELSE `+s.phrases.EventSeq+` END), 0)
+			FROM `+s.backend.Via(backend.EventsBySubject, "e")+` AND subject = $1 AND tenant = $2`, r.Subject, r.Tenant, int64(math.MaxInt64)).Scan(&r.LastSeq)
 		if err != nil {
 			return "", fmt.Errorf("find the subject's last event: %w", err)
 		}
@@ -76,10 +77,11 @@ func countErased(ctx context.Context, tx sqldb.Tx, id, column string, n int64) e
 }
 
 func (s *Store) endErasure(ctx context.Context, id string) (r record.Erasure, _ error) {
-	err := s.db.Write(ctx, func(tx sqldb.Tx) error {
-		return scanErasure(tx.Row(ctx, `UPDATE hookbus_erasures SET ended_at = $2, subject = '' WHERE id = $1 RETURNING `+erasureColumns, id, s.Now()), &r)
-	})
-	if errors.Is(err, sql.ErrNoRows) {
+	_, err := s.db.Exec(ctx, `UPDATE hookbus_erasures SET ended_at = $2, subject = '' WHERE id = $1`, id, s.Now())
+	if err == nil {
+		r, err = s.Erasure(ctx, id)
+	}
+	if errors.Is(err, record.ErrNotFound) {
 		err = errors.New("it is gone, as after a failover or the erasure of its tenant")
 	}
 	if err != nil {

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/queue"
 )
 
@@ -20,27 +21,9 @@ const (
 	ForUpgrading
 )
 
-// An Examiner looks for faults in the way that a database is set up.
-type Examiner interface {
-	// Examine changes nothing, and works on tables of any version, or none.
-	Examine(ctx context.Context) (Examination, error)
-}
-
-// An Examination lists faults. Each has its remedy at its end, in parentheses.
-type Examination struct {
-	// Database says which one was examined, and as whom.
-	Database string
-	// Grants are the rights that the role lacks.
-	Grants []error
-	// Obstacles are the other faults that keep a bus from working.
-	Obstacles []error
-	// Risks are those that can lose or delay events later.
-	Risks []error
-}
-
-// Examine adds to the engine's findings those that a bus would warn of as it starts.
-func (s *Store) Examine(ctx context.Context) (Examination, error) {
-	found, err := s.backend.Engine.Examine(ctx)
+// Examine adds to the backend's findings those that a bus would warn of as it starts.
+func (s *Store) Examine(ctx context.Context) (backend.Examination, error) {
+	found, err := s.backend.Examine(ctx)
 	for _, risk := range []error{s.Doubt(), s.db.Lacks()} {
 		if joined, ok := risk.(interface{ Unwrap() []error }); ok {
 			found.Risks = append(found.Risks, joined.Unwrap()...)
@@ -53,7 +36,7 @@ func (s *Store) Examine(ctx context.Context) (Examination, error) {
 
 // Progress is the queue's, for a store that has not read its state, and so not the database's clock.
 func (s *Store) Progress(ctx context.Context) (queue.Progress, error) {
-	if s.backend.Dialect.Now != "" {
+	if s.HasClock() {
 		if err := s.readClock(ctx, s.db.Row); err != nil {
 			return queue.Progress{}, err
 		}

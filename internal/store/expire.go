@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -34,7 +35,8 @@ func (x *Expirer) Expire(ctx context.Context, cutoff record.Time) error {
 	var changed bool
 	w := sweep{
 		condition: func(args *sqldb.Args) string {
-			return hasPayload + ` AND id || '' <= ` + args.Add(last) + ` AND due_at - 0 IN (0, ` + args.Add(record.Cancelled) + `) AND ` + settled(args, cutoff)
+			return hasPayload + ` AND ` + s.backend.Unindexed("id") + ` <= ` + args.Add(last) +
+				` AND ` + s.backend.UnindexedNumber("due_at") + ` IN (0, ` + args.Add(backend.DueCancelled) + `) AND ` + settled(args, cutoff)
 		},
 		change: func(ctx context.Context, tx sqldb.Tx, ids []string) (bool, error) {
 			changed = true

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -18,10 +19,12 @@ func (c *Commander) applyWhere(ctx context.Context, job Job, verb record.Verb, a
 		eventID, tenant string
 		meets           bool
 	}
+	words := c.store.backend
+	stretch := words.Within(backend.Stretch{Column: "endpoint", Value: "$2", Next: "event_id", From: "$3", To: "$4"})
 	for after := record.EventIDAt(job.Since); ; {
 		page, err := sqldb.Select(ctx, c.store.db, func(row sqldb.Scanner, e *entry) error { return row.Scan(&e.eventID, &e.tenant, &e.meets) }, `
-			SELECT event_id, tenant, `+condition+` FROM hookbus_queue q
-			WHERE (endpoint, event_id) > ($2, $3) AND (endpoint, event_id) < ($2, $4) ORDER BY endpoint, event_id LIMIT $5`,
+			SELECT event_id, tenant, `+condition+` FROM `+words.Via(backend.QueueByEndpoint, "q")+`
+			AND `+stretch+` ORDER BY endpoint, event_id LIMIT $5`,
 			at, job.Endpoint, after, record.EventIDAt(job.Until), batchRows)
 		if err != nil {
 			return err

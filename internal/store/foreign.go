@@ -9,16 +9,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
-
-// AtHome is a condition that holds in a transaction on the store's own database. The first
-// statement that a call runs in the application's transaction includes it, so that elsewhere it
-// changes nothing and returns no row. [Store.Guard] gives it that meaning; without, it always holds.
-const AtHome = `'at home' IS NOT NULL`
-
-// OfServer separates the two parts of [Dialect.Database].
-const OfServer = " of the server started at "
 
 const (
 	// poolPatience is how long a transaction waits for the pool to say where it leads. It may
@@ -28,28 +21,28 @@ const (
 	lookTimeout = 10 * time.Second
 )
 
-// Guard makes row, which runs queries in a transaction, return [ErrForeignTx] for one with
-// [AtHome] if the transaction is on another database. A query that returns a row costs no
+// Guard makes row, which runs queries in a transaction, return [backend.ErrForeignTx] for one with
+// [backend.AtHome] if the transaction is on another database. A query that returns a row costs no
 // further round trip.
 //
 // The outbox's id cannot tell, since every copy has it. So databases are told apart by
-// [Dialect.Database], which is read again when it may have changed.
+// [backend.Phrases.Database], which is read again when it may have changed.
 func (s *Store) Guard(row sqldb.RowFunc) sqldb.RowFunc {
 	return func(ctx context.Context, query string, args ...any) sqldb.Scanner {
-		if !strings.Contains(query, AtHome) {
+		if !strings.Contains(query, backend.AtHome) {
 			return row(ctx, query, args...)
 		}
 		scanAt := func(database string, dest []any) error {
 			args := sqldb.Args(slices.Clip(args))
-			query := strings.ReplaceAll(query, AtHome, s.backend.Dialect.Database+` = `+args.Add(database))
+			query := strings.ReplaceAll(query, backend.AtHome, s.phrases.Database+` = `+args.Add(database))
 			return row(ctx, query, args...).Scan(dest...)
 		}
 		return sqldb.ScanFunc(func(dest ...any) error {
 			known := s.State().database
 			err := scanAt(known, dest)
-			if lacksObject(err) {
+			if s.backend.Missing(err) {
 				if _, intact := s.lookAgain(ctx); intact {
-					return fmt.Errorf("%w: it is on another database than the store, one without its tables: %w", ErrForeignTx, err)
+					return fmt.Errorf("%w: it is on another database than the store, one without its tables: %w", backend.ErrForeignTx, err)
 				}
 			}
 			if !errors.Is(err, sql.ErrNoRows) {
@@ -71,7 +64,7 @@ func (s *Store) Guard(row sqldb.RowFunc) sqldb.RowFunc {
 // may have been restarted, failed over or moved since it last looked.
 func (s *Store) admit(ctx context.Context, row sqldb.RowFunc) (database string, err error) {
 	var id string
-	err = row(ctx, `SELECT `+s.backend.Dialect.Database+`, coalesce((SELECT id FROM hookbus_state), '')`).Scan(&database, &id)
+	err = row(ctx, `SELECT `+s.phrases.Database+`, coalesce((SELECT id FROM hookbus_state), '')`).Scan(&database, &id)
 	if err != nil || database == s.State().database {
 		return database, err
 	}
@@ -85,13 +78,13 @@ func (s *Store) admit(ctx context.Context, row sqldb.RowFunc) (database string, 
 		// of this name may be, but that is a guess, and holds for this statement only.
 		return database, nil
 	default:
-		return "", fmt.Errorf("%w: it is on another database than the store: on %s, and not on %s", ErrForeignTx, database, own.database)
+		return "", fmt.Errorf("%w: it is on another database than the store: on %s, and not on %s", backend.ErrForeignTx, database, own.database)
 	}
 }
 
-// nameOf leaves out the server from what [Dialect.Database] has given.
+// nameOf leaves out the server from what [backend.Phrases.Database] has given.
 func nameOf(database string) string {
-	return database[:max(0, strings.LastIndex(database, OfServer))]
+	return database[:max(0, strings.LastIndex(database, backend.OfServer))]
 }
 
 // lookAgain reads the state, or if it cannot returns the last that was read.
@@ -109,10 +102,4 @@ func (s *Store) lookAgain(ctx context.Context) (_ State, fresh bool) {
 	case <-ctx.Done():
 	}
 	return s.State(), fresh
-}
-
-// lacksObject reports whether PostgreSQL has missed a schema, a table, a function or a type.
-func lacksObject(err error) bool {
-	cause, ok := errors.AsType[sqldb.StateError](err)
-	return ok && slices.Contains([]string{"3F000", "42P01", "42883", "42704"}, cause.SQLState())
 }

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
@@ -83,7 +84,7 @@ func (s *Store) flush() {
 			events = append(events, c.events...)
 		}
 		ctx, cancel := context.WithTimeout(context.Background(), sharedTimeout)
-		err := s.backend.Engine.Append(ctx, events, Shared)
+		err := s.backend.Append(ctx, events, backend.Shared)
 		cancel()
 
 		s.watchers.appended(events)

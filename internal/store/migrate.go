@@ -13,6 +13,7 @@ import (
 
 	"github.com/cenkalti/backoff/v4"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
@@ -31,8 +32,6 @@ func MigrationsIn(files embed.FS, dir string) fs.FS {
 	return sub
 }
 
-type migration struct{ name, script string }
-
 // These find statements at the start of a line. A literal newline lets the search skip ahead, which makes it
 // many times faster than with ^.
 var (
@@ -42,30 +41,35 @@ var (
 	insertsSeed     = regexp.MustCompile(`\nINSERT INTO hookbus_(?:schema|tenant_tables) VALUES[^;]*\)`)
 )
 
-func readMigrations(files fs.FS) ([]migration, error) {
+// migrations returns the backend's own for a component, or else those in files.
+func (s *Store) migrations(component string, files fs.FS) ([]backend.Migration, error) {
+	if own := s.backend.Migrations(component); own != nil {
+		files = own
+	}
 	names, err := fs.Glob(files, "*.sql")
 	if err != nil {
 		return nil, err
 	}
-	all := make([]migration, len(names))
+	all := make([]backend.Migration, len(names))
 	for i, name := range names {
 		script, err := fs.ReadFile(files, name)
 		if err != nil {
 			return nil, err
 		}
-		all[i] = migration{name, string(script)}
+		all[i] = backend.Migration{Name: name, Script: string(script)}
 	}
 	return all, nil
 }
 
-// Migrate applies those of a component's migrations that the database lacks.
+// Migrate applies those of a component's migrations that the database lacks. They are those in
+// files, unless the backend has its own.
 //
 // The nth file by name is version n, and records that in hookbus_schema itself, so it
 // does not matter whose tool ran it. Code refuses a version of its component that it
 // does not know. So a migration that only adds, and that older code can run on, records
 // its version under the component's name followed by "_additions".
 func (s *Store) Migrate(ctx context.Context, component string, files fs.FS) error {
-	all, err := readMigrations(files)
+	all, err := s.migrations(component, files)
 	if err != nil {
 		return err
 	}
@@ -74,7 +78,7 @@ func (s *Store) Migrate(ctx context.Context, component string, files fs.FS) erro
 	switch {
 	case err != nil || len(missing) == 0:
 	case s.options.SkipMigrations:
-		err = fmt.Errorf("%w: apply the %s migrations from %s on", ErrSchemaTooOld, component, missing[0].name)
+		err = fmt.Errorf("%w: apply the %s migrations from %s on", ErrSchemaTooOld, component, missing[0].Name)
 	default:
 		err = s.applyPatiently(ctx, component, all, len(all), nil)
 	}
@@ -86,53 +90,39 @@ func (s *Store) Migrate(ctx context.Context, component string, files fs.FS) erro
 
 // applyPatiently brings the tables to a version, and tries until it finds them free. Publishers would
 // queue behind a migration that waited for its locks, so it gives way to them instead.
-func (s *Store) applyPatiently(ctx context.Context, component string, all []migration, version int, gaveWay backoff.Notify) error {
+func (s *Store) applyPatiently(ctx context.Context, component string, all []backend.Migration, version int, gaveWay backoff.Notify) error {
 	delays := backoff.NewExponentialBackOff(backoff.WithMaxInterval(5*time.Second), backoff.WithMaxElapsedTime(5*time.Minute))
 	return backoff.RetryNotify(func() error {
-		err := s.db.Transact(ctx, func(tx sqldb.Tx) error { return s.apply(ctx, tx, component, all, version) })
-		if s.backend.Engine.Contended(err) {
+		err := s.backend.Migrate(ctx, func(q sqldb.Querier) ([]backend.Migration, error) {
+			missing, err := s.missing(ctx, q, component, all)
+			return missing[:max(0, len(missing)-len(all[version:]))], err
+		})
+		if s.backend.Contended(err) {
 			return fmt.Errorf("%w (a long transaction or a dump is using hookbus's tables)", err)
 		}
 		return backoff.Permanent(err)
 	}, backoff.WithContext(delays, ctx), gaveWay)
 }
 
-func (s *Store) apply(ctx context.Context, tx sqldb.Tx, component string, all []migration, version int) error {
-	if err := tx.Script(ctx, s.backend.Dialect.LockSchema); err != nil {
-		return fmt.Errorf("lock the schema: %w", err)
-	}
-	missing, err := s.missing(ctx, tx, component, all)
-	if err != nil {
-		return err
-	}
-	for _, m := range missing[:max(0, len(missing)-len(all[version:]))] {
-		if err := tx.Verbatim(ctx, m.script); err != nil {
-			return fmt.Errorf("apply %s: %w", m.name, err)
-		}
-	}
-	return nil
-}
-
 // missing returns the migrations that have not been applied.
-func (s *Store) missing(ctx context.Context, q sqldb.Querier, component string, all []migration) ([]migration, error) {
-	var exists bool
+func (s *Store) missing(ctx context.Context, q sqldb.Querier, component string, all []backend.Migration) ([]backend.Migration, error) {
 	var required, applied int
-	err := q.Row(ctx, s.backend.Dialect.HasTable, "hookbus_schema").Scan(&exists)
+	exists, err := s.backend.Has(ctx, q, "hookbus_schema")
 	if err == nil && exists {
 		err = q.Row(ctx, `
 			SELECT coalesce(max(CASE WHEN component = $1 THEN version END), 0), coalesce(max(version), 0)
 			FROM hookbus_schema WHERE component IN ($1, $2)`, component, component+"_additions").Scan(&required, &applied)
 	}
 	// If hookbus_schema has been emptied, a migration's first table or sequence, or else its first index, still shows that it ran.
-	for err == nil && exists && applied < len(all) {
-		table := createsTable.FindStringSubmatch("\n" + all[applied].script)
+	for err == nil && exists && applied < len(all) && s.backend.Traits().AtomicMigrations {
+		table := createsTable.FindStringSubmatch("\n" + all[applied].Script)
 		if table == nil {
-			table = createsOwnIndex.FindStringSubmatch(all[applied].script)
+			table = createsOwnIndex.FindStringSubmatch(all[applied].Script)
 		}
 		if table == nil {
 			break
 		}
-		if err = q.Row(ctx, s.backend.Dialect.HasTable, table[1]).Scan(&exists); exists {
+		if exists, err = s.backend.Has(ctx, q, table[1]); exists {
 			applied++
 		}
 	}
@@ -153,11 +143,11 @@ type seeds struct {
 	statements []string
 }
 
-func (s *seeds) add(all []migration) {
+func (s *seeds) add(all []backend.Migration) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, m := range all {
-		for _, statement := range insertsSeed.FindAllString("\n"+m.script, -1) {
+		for _, statement := range insertsSeed.FindAllString("\n"+m.Script, -1) {
 			if !slices.Contains(s.statements, statement) {
 				s.statements = append(s.statements, statement)
 			}
@@ -166,12 +156,12 @@ func (s *seeds) add(all []migration) {
 }
 
 // plant inserts the rows that are missing.
-func (s *seeds) plant(ctx context.Context, tx sqldb.Tx) error {
+func (s *seeds) plant(ctx context.Context, w backend.Writes, tx sqldb.Tx) error {
 	s.mu.Lock()
 	statements := s.statements
 	s.mu.Unlock()
 	for _, statement := range statements {
-		if err := tx.Script(ctx, statement+` ON CONFLICT DO NOTHING`); err != nil {
+		if _, err := w.InsertNew(ctx, tx, statement); err != nil {
 			return err
 		}
 	}

@@ -70,10 +70,10 @@ func (s *Store) claimMode(ctx context.Context, readOnly bool) error {
 
 // recordMode leaves a stored mode as it is.
 func (s *Store) recordMode(ctx context.Context, tx sqldb.Tx) error {
-	added, err := tx.Exec(ctx, `INSERT INTO hookbus_mode (id, name) VALUES (1, $1) ON CONFLICT DO NOTHING`, string(s.Mode()))
-	if err == nil && added > 0 && s.Mode() == Test {
+	added, err := s.backend.InsertNew(ctx, tx, `INSERT INTO hookbus_mode (id, name) VALUES (1, $1)`, string(s.Mode()))
+	if err == nil && added && s.Mode() == Test {
 		// A release that knows no modes would send the tests as real events.
-		_, err = tx.Exec(ctx, `INSERT INTO hookbus_schema VALUES ('outbox', $1) ON CONFLICT DO NOTHING`, firstAfterRelease2)
+		_, err = s.backend.InsertNew(ctx, tx, `INSERT INTO hookbus_schema VALUES ('outbox', $1)`, firstAfterRelease2)
 	}
 	return err
 }

@@ -23,7 +23,7 @@ func (s *Store) Offer(ctx context.Context, endpoints []record.EndpointID) error 
 	}
 	defer s.offered.wake()
 	_, err = s.db.Exec(ctx, `INSERT INTO hookbus_offers (at, endpoints)
-		VALUES ((SELECT CASE WHEN max(at) >= $1 THEN max(at) + 1 ELSE $1 END FROM hookbus_offers), $2)`, s.Now(), string(list))
+		SELECT CASE WHEN max(at) >= $1 THEN max(at) + 1 ELSE $1 END, $2 FROM hookbus_offers`, s.Now(), string(list))
 	return err
 }
 

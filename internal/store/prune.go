@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -24,22 +25,33 @@ func pause(ctx context.Context, d time.Duration) {
 	}
 }
 
+var tallies = backend.Table{Name: "hookbus_tallies", Key: "tenant, hour, endpoint"}
+
+// deleteAll deletes, a batch at a time, the rows that an index finds.
+func (s *Store) deleteAll(ctx context.Context, t backend.Table, where string, args ...any) error {
+	for {
+		started := time.Now()
+		n, err := s.backend.Delete(ctx, s.db, backend.Rows{Table: t, Where: where, Args: args, Limit: batchRows})
+		if err != nil {
+			return fmt.Errorf("delete from %s: %w", t.Name, err)
+		} else if n < batchRows {
+			return nil
+		}
+		rest(ctx, started)
+	}
+}
+
 // Prune deletes the events published before cutoff, with their receipts and their part of the log,
 // except those with a delivery that is pending or that changed after cutoff.
 func (s *Store) Prune(ctx context.Context, cutoff record.Time) error {
-	for deleted := int64(batchRows); deleted == batchRows; {
-		var err error
-		deleted, err = s.db.Exec(ctx, `DELETE FROM hookbus_tallies WHERE (tenant, hour, endpoint) IN
-			(SELECT tenant, hour, endpoint FROM hookbus_tallies WHERE hour < $1 LIMIT $2)`, cutoff.Hour(), batchRows)
-		if err != nil {
-			return fmt.Errorf("delete from hookbus_tallies: %w", err)
-		}
+	if err := s.deleteAll(ctx, tallies, `hour < $1`, cutoff.Hour()); err != nil {
+		return err
 	}
 	last := record.EventIDAt(cutoff)
 	if err := s.pruneOrphans(ctx, last); err != nil {
 		return fmt.Errorf("delete from hookbus_receipts: %w", err)
 	}
-	w := sweep{condition: func(args *sqldb.Args) string { return settled(args, cutoff) }, change: deleteEvents}
+	w := sweep{condition: func(args *sqldb.Args) string { return settled(args, cutoff) }, change: s.deleteEvents}
 	return s.eachPage(ctx, page{last: last}, func(p page) error {
 		defer p.pace(ctx, time.Now())
 		return s.sweep(ctx, p, w)

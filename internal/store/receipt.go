@@ -8,7 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
@@ -23,43 +23,6 @@ var (
 // endGrace is how long [Handling.End] waits for the database. It is well within the time
 // that a lease leaves for its outcome to be stored.
 const endGrace = 2 * time.Second
-
-// Receipt is the fact that a subscriber has handled an event.
-type Receipt struct {
-	record.Key
-	// Lease is the number of the lease under which alone it can be committed.
-	Lease int64
-	// IdleLimit is how long a server should wait for the transaction's next statement.
-	IdleLimit time.Duration
-}
-
-// ReceiptState is what opening a receipt has found.
-type ReceiptState string
-
-// The states of a receipt. With any but the first, the transaction must be rolled back.
-const (
-	ReceiptOpen    ReceiptState = "open"
-	ReceiptHandled ReceiptState = "handled"
-	ReceiptLost    ReceiptState = "lost"
-)
-
-// ReceiptEngine is the part of an [Engine] that transactional subscribers need.
-type ReceiptEngine interface {
-	// OpenReceipt writes a receipt as the first statement of tx. Until tx ends, no other
-	// transaction can open it.
-	OpenReceipt(ctx context.Context, tx sqldb.Tx, r Receipt) (ReceiptState, error)
-	// SealReceipt is the last statement, and returns false if tx no longer has the receipt.
-	// After it, the database commits tx only while the lease holds.
-	SealReceipt(ctx context.Context, tx sqldb.Tx, r Receipt) (bool, error)
-	// Conflicted reports whether err says that a transaction lost to another, and may be run again.
-	Conflicted(err error) bool
-}
-
-// HasReceipt reports whether q sees a delivery's receipt.
-func HasReceipt(ctx context.Context, q sqldb.Querier, key record.Key) (found bool, err error) {
-	err = q.Row(ctx, `SELECT EXISTS (SELECT 1 FROM hookbus_receipts WHERE event_id = $1 AND endpoint = $2)`, key.EventID, key.Endpoint).Scan(&found)
-	return found, err
-}
 
 // Fate is what has become of a [Handling].
 type Fate int
@@ -76,7 +39,7 @@ const (
 type Handling struct {
 	store   *Store
 	loan    *sqldb.Loan
-	receipt Receipt
+	receipt backend.Receipt
 
 	// ending points to whether to commit, once that is decided.
 	ending atomic.Pointer[bool]
@@ -87,18 +50,18 @@ type Handling struct {
 }
 
 // Handle begins a Handling, or returns [ErrHandled] or [ErrLeaseLost]. Only the wait for it ends with ctx.
-func (s *Store) Handle(ctx context.Context, b *sqldb.Borrower, r Receipt) (*Handling, error) {
+func (s *Store) Handle(ctx context.Context, b *sqldb.Borrower, r backend.Receipt) (*Handling, error) {
 	loan, err := b.Borrow(ctx)
 	if err != nil {
 		return nil, fmt.Errorf("begin a transaction: %w", err)
 	}
 	h := &Handling{store: s, loan: loan, receipt: r, ended: make(chan struct{})}
-	switch state, openErr := s.backend.Engine.OpenReceipt(loan.Attach(ctx), s.db.In(loan.Tx), r); {
+	switch state, openErr := s.backend.OpenReceipt(loan.Attach(ctx), s.db.In(loan.Tx), r); {
 	case openErr != nil:
 		err = fmt.Errorf("write the event's receipt: %w", openErr)
-	case state == ReceiptOpen:
+	case state == backend.ReceiptOpen:
 		return h, nil
-	case state == ReceiptHandled:
+	case state == backend.ReceiptHandled:
 		err = ErrHandled
 	default:
 		err = ErrLeaseLost
@@ -107,8 +70,8 @@ func (s *Store) Handle(ctx context.Context, b *sqldb.Borrower, r Receipt) (*Hand
 	return nil, err
 }
 
-// Conflicted is [ReceiptEngine.Conflicted].
-func (s *Store) Conflicted(err error) bool { return s.backend.Engine.Conflicted(err) }
+// Conflicted is [backend.Errors.Conflicted].
+func (s *Store) Conflicted(err error) bool { return s.backend.Conflicted(err) }
 
 // Run calls handle, and commits unless that fails, ctx has ended, or End has been called.
 func (h *Handling) Run(ctx context.Context, handle func(context.Context, *sql.Tx) error) error {
@@ -149,6 +112,7 @@ func (h *Handling) decide(commit bool) bool {
 		defer close(h.ended)
 		defer h.loan.Return()
 		h.fate, h.err = h.finish(h.loan.Context(), commit)
+		h.store.backend.CloseReceipt(h.loan.Context(), h.loan.Conn)
 	}()
 	return true
 }
@@ -171,8 +135,8 @@ func (h *Handling) finish(ctx context.Context, commit bool) (_ Fate, err error) 
 	// The commit has failed, or the handler has ended the transaction itself. If the same
 	// connection still answers, that is over, and the receipt says how.
 	conn := h.store.db.In(h.loan.Conn)
-	_ = conn.Script(ctx, `ROLLBACK`) // SQLite leaves open a transaction that it refuses to commit.
-	switch found, lookErr := HasReceipt(ctx, conn, h.receipt.Key); {
+	_ = conn.Script(ctx, `ROLLBACK`) // A database may leave open a transaction that it refuses to commit.
+	switch found, lookErr := backend.HasReceipt(ctx, conn, h.receipt.Key); {
 	case lookErr != nil:
 		return unknown, err
 	case found:
@@ -182,7 +146,7 @@ func (h *Handling) finish(ctx context.Context, commit bool) (_ Fate, err error) 
 }
 
 func (h *Handling) seal(ctx context.Context) error {
-	switch sealed, err := h.store.backend.Engine.SealReceipt(ctx, h.store.db.In(h.loan.Tx), h.receipt); {
+	switch sealed, err := h.store.backend.SealReceipt(ctx, h.store.db.In(h.loan.Tx), h.receipt); {
 	case errors.Is(err, sql.ErrTxDone), err == nil && !sealed:
 		return ErrTxEnded
 	case err != nil:

@@ -6,8 +6,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/hookbus/hookbus/internal/store/history"
-	"github.com/hookbus/hookbus/internal/store/queue"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
@@ -28,7 +27,7 @@ const (
 type Releaser struct {
 	store *Store
 	// after is how far the pass has come, and tenant how far through the tenants.
-	after    history.Place
+	after    record.Place
 	tenant   string
 	underWay bool
 	// until is when the pass began, and whole whether it did so at the start.
@@ -58,9 +57,9 @@ func (r *Releaser) Step(ctx context.Context, horizon time.Duration) (time.Durati
 	if r.until = min(r.until, now); !r.underWay { // The clock may have gone back.
 		r.until, r.whole = now, rescan
 	}
-	refused := r.refused != nil && !errors.Is(r.refused, queue.ErrLocked)
+	refused := r.refused != nil && !errors.Is(r.refused, backend.ErrLocked)
 	if rescan {
-		r.after, r.refused = history.Place{}, nil
+		r.after, r.refused = record.Place{}, nil
 	}
 	first, err := log.FirstDue(ctx, r.after, now.Add(horizon))
 	if err != nil {
@@ -73,8 +72,8 @@ func (r *Releaser) Step(ctx context.Context, horizon time.Duration) (time.Durati
 		r.noteFirst(ctx, first, refused)
 	}
 	if r.underWay = first <= r.until; !r.underWay {
-		r.after = history.Place{DueAt: r.until}
-		r.pass(history.Place{DueAt: r.until.Add(-lateCommit)})
+		r.after = record.Place{DueAt: r.until}
+		r.pass(record.Place{DueAt: r.until.Add(-lateCommit)})
 		wait := first.Sub(now)
 		if !r.whole {
 			wait = min(wait, r.rescanAt.Sub(started))
@@ -102,7 +101,7 @@ func (r *Releaser) Step(ctx context.Context, horizon time.Duration) (time.Durati
 }
 
 // pass has no event wait any longer for a scheduled one up to a place.
-func (r *Releaser) pass(p history.Place) {
+func (r *Releaser) pass(p record.Place) {
 	if p.DueAt >= r.passed || r.passed > r.until { // The clock may have gone back.
 		r.passed = p.DueAt
 		r.store.queue.Pass(p)
@@ -113,7 +112,7 @@ func (r *Releaser) pass(p history.Place) {
 // long overdue and that the last pass has left behind, with no error, is locked.
 func (r *Releaser) noteFirst(ctx context.Context, first record.Time, refused bool) {
 	if first == r.first && !refused && r.until.Sub(first) > lateCommit {
-		r.refused = r.store.queue.Explain(ctx, fmt.Errorf("a scheduled event is overdue: %w", queue.ErrLocked))
+		r.refused = r.store.queue.Explain(ctx, fmt.Errorf("a scheduled event is overdue: %w", backend.ErrLocked))
 	}
 	if r.first = 0; first <= r.until {
 		r.first = first
@@ -138,7 +137,7 @@ func (r *Releaser) releaseInTurn(ctx context.Context, now record.Time) error {
 // release goes on without the events that the database refuses, which it finds by halves.
 func (r *Releaser) release(ctx context.Context, ids []string) error {
 	switch err := r.store.ReleaseEvents(ctx, ids); {
-	case !errors.Is(err, queue.ErrRefused):
+	case !errors.Is(err, backend.ErrRefused):
 		return err
 	case len(ids) == 1:
 		r.refused = fmt.Errorf("the scheduled event %s: %w", ids[0], err)
@@ -150,9 +149,9 @@ func (r *Releaser) release(ctx context.Context, ids []string) error {
 	return r.release(ctx, ids[len(ids)/2:])
 }
 
-// ReleaseEvents publishes scheduled events now, as [Engine] says.
+// ReleaseEvents publishes scheduled events now, as [backend.Appending.Release] says.
 func (s *Store) ReleaseEvents(ctx context.Context, ids []string) error {
-	err := s.backend.Engine.Release(ctx, ids)
+	err := s.backend.Release(ctx, ids)
 	if err == nil {
 		s.watchers.wake()
 	}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -37,8 +38,8 @@ func (s *Store) failed(ctx context.Context, job Job, failedIn record.Period) ([]
 			return err
 		}, `
 			SELECT event_id, position, tenant, reason, updated_at, coalesce((SELECT erasure <> '' FROM hookbus_events WHERE id = d.event_id), false)
-			FROM hookbus_deliveries d
-			WHERE endpoint = $1 AND status = 'failed' AND status <> 'succeeded' AND event_id > $2 AND event_id < $3
+			FROM `+s.backend.Via(backend.UnsuccessfulByEndpoint, "d")+`
+			AND endpoint = $1 AND status = 'failed' AND event_id > $2 AND event_id < $3
 			ORDER BY event_id LIMIT $4`, job.Endpoint, after, record.EventIDAt(job.Until), batchRows)
 		if err != nil {
 			return nil, err

@@ -18,8 +18,7 @@ func (s *Store) DeclareRetention(ctx context.Context, component string, d time.D
 		d = math.MaxInt64
 	}
 	_, err := s.db.Exec(ctx, `
-		INSERT INTO hookbus_retention (component, duration, declared_at) VALUES ($1, $2, $3)
-		ON CONFLICT (component, duration) DO UPDATE SET declared_at = excluded.declared_at`,
+		INSERT INTO hookbus_retention (component, duration, declared_at) VALUES ($1, $2, $3)`+s.backend.OrUpdate("component, duration", "declared_at"),
 		component, d.Microseconds(), s.Now())
 	return err
 }

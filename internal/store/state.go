@@ -14,9 +14,6 @@ import (
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
-// ErrReadOnly describes a [State] that is read-only.
-var ErrReadOnly = errors.New("this process's connections to the database are read-only")
-
 const (
 	// contendedPause is how long a change leaves the state row to others after it has met a lock.
 	contendedPause = 250 * time.Millisecond
@@ -41,7 +38,7 @@ type State struct {
 
 	keyID string
 	mode  Mode
-	// database is as [Dialect.Database] gives it.
+	// database is as [backend.Phrases.Database] gives it.
 	database string
 }
 
@@ -57,10 +54,9 @@ func (s *Store) ReadState(ctx context.Context) (State, error) {
 	var primary string
 	err := s.seeded(ctx, func() error {
 		var server record.Time
-		dialect := s.backend.Dialect
 		st.ReadAt = time.Now()
-		err := s.db.Row(ctx, `SELECT s.id, revision, key_id, `+cmp.Or(dialect.Now, "0")+`, `+dialect.Session+`,
-			`+cmp.Or(dialect.Database, "''")+`, coalesce((SELECT name FROM hookbus_first_version), ''),
+		err := s.db.Row(ctx, `SELECT s.id, revision, key_id, `+cmp.Or(s.phrases.Now, "0")+`, `+s.phrases.Strict+`, `+s.backend.ReadOnly()+`,
+			`+cmp.Or(s.phrases.Database, "''")+`, coalesce((SELECT name FROM hookbus_first_version), ''),
 			coalesce((SELECT name FROM hookbus_mode), ''), expires_at, `+s.db.Primary()+` FROM hookbus_state s, hookbus_relay`).
 			Scan(&st.ID, &st.Revision, &st.keyID, &server, &strict, &st.ReadOnly, &st.database, &st.FirstVersion, &st.mode, &termEnd, &primary)
 		if err == nil && server != 0 {
@@ -85,6 +81,10 @@ func (s *Store) ReadState(ctx context.Context) (State, error) {
 // deletions take turns that way; publishing and rounds never wait for it. If fn has to wait
 // for another row, the others get their turns meanwhile, and it is run again.
 func (s *Store) exclusive(ctx context.Context, fn func(sqldb.Tx, State) error) error {
+	return s.exclusiveWith(ctx, sqldb.AnyPlan, fn)
+}
+
+func (s *Store) exclusiveWith(ctx context.Context, plan sqldb.Plan, fn func(sqldb.Tx, State) error) error {
 	slow := time.AfterFunc(slowChange, func() { s.slowChanges.Add(1) })
 	defer func() {
 		if !slow.Stop() {
@@ -93,20 +93,15 @@ func (s *Store) exclusive(ctx context.Context, fn func(sqldb.Tx, State) error) e
 	}()
 	for {
 		err := s.seeded(ctx, func() error {
-			return s.db.Transact(ctx, func(tx sqldb.Tx) error {
+			return s.db.TransactAs(ctx, sqldb.TxOptions{Kind: sqldb.Change, Plan: plan, Impatient: true}, func(tx sqldb.Tx) error {
 				var st State
-				err := tx.Row(ctx, `UPDATE hookbus_state SET revision = revision RETURNING id, revision, key_id`).
-					Scan(&st.ID, &st.Revision, &st.keyID)
-				if limit := s.backend.Dialect.LimitLockWaits; err == nil && limit != "" {
-					err = tx.Script(ctx, limit)
-				}
-				if err != nil {
+				if err := s.backend.LockState(ctx, tx, &st.ID, &st.Revision, &st.keyID); err != nil {
 					return err
 				}
 				return fn(tx, st)
 			})
 		})
-		if !s.backend.Engine.Contended(err) {
+		if !s.backend.Contended(err) {
 			return err
 		}
 		pause(ctx, contendedPause)
@@ -147,7 +142,7 @@ func (s *Store) reseed(ctx context.Context) error {
 	return s.db.Transact(ctx, func(tx sqldb.Tx) error {
 		// This makes other processes wait. It also fails while a dump is being restored,
 		// whose keys come last, and so adds no row that the dump is about to bring.
-		if _, err := tx.Exec(ctx, `INSERT INTO hookbus_relay (id) VALUES (1) ON CONFLICT (id) DO UPDATE SET id = 1`); err != nil {
+		if _, err := tx.Exec(ctx, `INSERT INTO hookbus_relay (id) VALUES (1)`+s.backend.OrUpdate("id", "id")); err != nil {
 			return err
 		}
 		_, err := tx.Exec(ctx, `
@@ -159,6 +154,6 @@ func (s *Store) reseed(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		return s.seeds.plant(ctx, tx)
+		return s.seeds.plant(ctx, s.backend, tx)
 	})
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -23,6 +24,12 @@ const (
 type column struct{ table, name string }
 
 var logColumns = []column{{"hookbus_events", "id"}, {"hookbus_deliveries", "event_id"}, {"hookbus_attempts", "event_id"}}
+
+var (
+	deliveries = backend.Table{Name: "hookbus_deliveries", Key: "event_id, endpoint"}
+	attempts   = backend.Table{Name: "hookbus_attempts", Key: "event_id, endpoint, serial"}
+	receipts   = backend.Table{Name: "hookbus_receipts", Key: "event_id, endpoint"}
+)
 
 // page holds the events whose ids are higher than after, up to last.
 type page struct{ after, last string }
@@ -118,39 +125,40 @@ func (s *Store) commitAndRest(ctx context.Context, part func(sqldb.Tx) (more boo
 
 // deleteEvents deletes events that have nothing pending, with their part of the log. If that part
 // is too large, it deletes only some of it, and reports that there is more.
-func deleteEvents(ctx context.Context, tx sqldb.Tx, ids []string) (more bool, err error) {
+func (s *Store) deleteEvents(ctx context.Context, tx sqldb.Tx, ids []string) (more bool, err error) {
 	var args sqldb.Args
-	list := args.List(ids)
+	ofEvents := `event_id IN ` + args.List(ids)
 	const limit = 2 * batchRows
-	for _, t := range []table{{"hookbus_attempts", "event_id, endpoint, serial"}, {"hookbus_deliveries", "event_id, endpoint"}} {
-		rows := t.name + ` WHERE event_id IN ` + list
+	for _, t := range []backend.Table{attempts, deliveries} {
 		var n int
-		if err := tx.Row(ctx, fmt.Sprintf(`SELECT count(*) FROM (SELECT 1 FROM %s LIMIT %d) found`, rows, limit), args...).Scan(&n); err != nil {
+		err := tx.Row(ctx, fmt.Sprintf(`SELECT count(*) FROM (SELECT 1 FROM %s WHERE %s LIMIT %d) found`, t.Name, ofEvents, limit), args...).Scan(&n)
+		if err != nil {
 			return false, err
 		}
+		rows := backend.Rows{Table: t, Where: ofEvents, Args: args}
 		if more = n == limit; more {
-			rows = fmt.Sprintf(`%s WHERE (%s) IN (SELECT %[2]s FROM %s LIMIT %d)`, t.name, t.key, rows, batchRows)
+			rows.Limit = batchRows
 		}
 		if n > 0 {
-			if _, err := tx.Exec(ctx, `DELETE FROM `+rows, args...); err != nil || more {
+			if _, err := s.backend.Delete(ctx, tx, rows); err != nil || more {
 				return more, err
 			}
 		}
 	}
 	// A round may have added an attempt just before its delivery went. Receipts go last, with the
 	// events: one that went sooner would let a replay apply its event again.
-	for _, table := range []string{"hookbus_attempts", "hookbus_receipts"} {
-		if _, err := tx.Exec(ctx, `DELETE FROM `+table+` WHERE event_id IN `+list, args...); err != nil {
+	for _, t := range []backend.Table{attempts, receipts} {
+		if _, err := s.backend.Delete(ctx, tx, backend.Rows{Table: t, Where: ofEvents, Args: args}); err != nil {
 			return false, err
 		}
 	}
-	if _, err := tx.Exec(ctx, `DELETE FROM hookbus_events WHERE id IN `+list, args...); err != nil {
+	if err := s.backend.DeleteEvents(ctx, tx, ids); err != nil {
 		return false, err
 	}
 	// A round locks the events that it revives, so it has either committed by now or will find them gone.
 	var revived bool
-	err = tx.Row(ctx, `SELECT EXISTS (SELECT 1 FROM hookbus_queue WHERE event_id IN `+list+`)
-		OR EXISTS (SELECT 1 FROM hookbus_deliveries WHERE event_id IN `+list+`)`, args...).Scan(&revived)
+	err = tx.Row(ctx, `SELECT EXISTS (SELECT 1 FROM hookbus_queue WHERE `+ofEvents+`)
+		OR EXISTS (SELECT 1 FROM hookbus_deliveries WHERE `+ofEvents+`)`, args...).Scan(&revived)
 	if revived {
 		err = errRevived
 	}

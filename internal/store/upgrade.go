@@ -7,7 +7,7 @@ import (
 	"regexp"
 	"time"
 
-	"github.com/hookbus/hookbus/internal/store/sqldb"
+	"github.com/hookbus/hookbus/internal/store/backend"
 )
 
 // A Component is a set of tables with migrations of its own.
@@ -23,12 +23,12 @@ type Status struct {
 	// Pending names the rest.
 	Pending []string
 	// MissingIndexes are those that the applied migrations have created, and that are gone.
-	MissingIndexes []Index
+	MissingIndexes []backend.Index
 }
 
 // Status fails with [ErrSchemaTooNew] for tables that this code cannot use.
 func (s *Store) Status(ctx context.Context, c Component) (Status, error) {
-	all, err := readMigrations(c.Migrations)
+	all, err := s.migrations(c.Name, c.Migrations)
 	if err != nil {
 		return Status{}, err
 	}
@@ -38,58 +38,30 @@ func (s *Store) Status(ctx context.Context, c Component) (Status, error) {
 	}
 	status := Status{Version: len(all) - len(missing), Pending: make([]string, len(missing))}
 	for i, m := range missing {
-		status.Pending[i] = m.name
+		status.Pending[i] = m.Name
 	}
 	status.MissingIndexes, err = s.missingIndexes(ctx, all[:status.Version])
 	return status, err
 }
 
-// An IndexBuilder is an [Engine] that can build an index while its table is written to.
-type IndexBuilder interface {
-	// BrokenIndexes names those whose build was interrupted, or is still under way.
-	BrokenIndexes(ctx context.Context) ([]string, error)
-	// BuildIndex repairs an index, or creates it if it is missing and has a definition. It does
-	// nothing if that needs a table or a column which is not there yet.
-	BuildIndex(ctx context.Context, index Index, report func(Step)) error
-}
-
-// An Index is one that a migration creates.
-type Index struct {
-	Name string
-	// Definition is what follows the name in its statement.
-	Definition string
-	Unique     bool
-	// ahead says that its migration allows it to be built beforehand.
-	ahead bool
-}
-
-// Statement creates the index if it is missing. The manner is empty, or a keyword such as CONCURRENTLY.
-func (i Index) Statement(manner string) string {
-	kind := "INDEX"
-	if i.Unique {
-		kind = "UNIQUE INDEX"
-	}
-	return fmt.Sprintf("CREATE %s %s IF NOT EXISTS %s %s", kind, manner, sqldb.Identifier(i.Name), i.Definition)
-}
-
 var createsIndex = regexp.MustCompile(`(?m)^CREATE (UNIQUE )?INDEX (IF NOT EXISTS )?(\w+)\s+([^;]+);`)
 
-func (m migration) indexes() (all []Index) {
-	for _, found := range createsIndex.FindAllStringSubmatch(m.script, -1) {
-		all = append(all, Index{Name: found[3], Definition: found[4], Unique: found[1] != "", ahead: found[2] != ""})
+func indexesOf(m backend.Migration) (all []backend.Index) {
+	for _, found := range createsIndex.FindAllStringSubmatch(m.Script, -1) {
+		all = append(all, backend.Index{Name: found[3], Definition: found[4], Unique: found[1] != "", Ahead: found[2] != ""})
 	}
 	return all
 }
 
 // missingIndexes relies on no migration dropping an index.
-func (s *Store) missingIndexes(ctx context.Context, applied []migration) (missing []Index, _ error) {
+func (s *Store) missingIndexes(ctx context.Context, applied []backend.Migration) (missing []backend.Index, _ error) {
 	for _, m := range applied {
-		for _, index := range m.indexes() {
-			var exists bool // The catalogues list indexes with the tables.
-			if err := s.db.Row(ctx, s.backend.Dialect.HasTable, index.Name).Scan(&exists); err != nil {
+		for _, index := range indexesOf(m) {
+			exists, err := s.backend.Has(ctx, s.db, index.Name)
+			if err != nil {
 				return nil, fmt.Errorf("look for the index %s: %w", index.Name, err)
 			}
-			if !exists {
+			if index.Ahead = false; !exists {
 				missing = append(missing, index)
 			}
 		}
@@ -97,44 +69,21 @@ func (s *Store) missingIndexes(ctx context.Context, applied []migration) (missin
 	return missing, nil
 }
 
-// BrokenIndexes is that of an [IndexBuilder]. Other engines leave none.
+// BrokenIndexes is [backend.Schema.BrokenIndexes].
 func (s *Store) BrokenIndexes(ctx context.Context) ([]string, error) {
-	if builder, ok := s.backend.Engine.(IndexBuilder); ok {
-		return builder.BrokenIndexes(ctx)
-	}
-	return nil, nil
+	return s.backend.BrokenIndexes(ctx)
 }
-
-// A Step is news of an upgrade.
-type Step struct {
-	Action Action
-	// Name is that of the migration or the index.
-	Name string
-	// Detail says how far the step has come, or what it waits for.
-	Detail string
-	Done   bool
-}
-
-// Action is what a [Step] does.
-type Action string
-
-// The actions.
-const (
-	Apply  Action = "apply"
-	Build  Action = "build"
-	Repair Action = "repair"
-)
 
 // Upgrade is [Store.Migrate] for a database that is in use. Each migration has a transaction of
 // its own, so that its locks end with it, and its large indexes are built before that. If it is
 // interrupted, the next call finishes the job.
-func (s *Store) Upgrade(ctx context.Context, components []Component, report func(Step)) error {
+func (s *Store) Upgrade(ctx context.Context, components []Component, report func(backend.Step)) error {
 	broken, err := s.BrokenIndexes(ctx)
 	if err != nil {
 		return err
 	}
 	for _, name := range broken {
-		if err := s.buildIndex(ctx, Index{Name: name}, report); err != nil {
+		if err := s.buildIndex(ctx, backend.Index{Name: name}, report); err != nil {
 			return err
 		}
 	}
@@ -143,11 +92,11 @@ func (s *Store) Upgrade(ctx context.Context, components []Component, report func
 			return err
 		}
 	}
-	return s.backend.Engine.Prepare(ctx)
+	return s.backend.Prepare(ctx)
 }
 
-func (s *Store) upgrade(ctx context.Context, c Component, report func(Step)) error {
-	all, err := readMigrations(c.Migrations)
+func (s *Store) upgrade(ctx context.Context, c Component, report func(backend.Step)) error {
+	all, err := s.migrations(c.Name, c.Migrations)
 	if err != nil {
 		return err
 	}
@@ -160,55 +109,44 @@ func (s *Store) upgrade(ctx context.Context, c Component, report func(Step)) err
 		return err
 	}
 	for i, m := range missing {
-		for _, index := range m.indexes() {
+		for _, index := range indexesOf(m) {
 			// New tables are empty, and building beforehand waits for every long transaction in the database.
-			if index.ahead && applied > 0 {
+			if index.Ahead && applied > 0 {
 				if err := s.buildIndex(ctx, index, report); err != nil {
 					return err
 				}
 			}
 		}
-		name := c.Name + "/" + m.name
-		report(Step{Action: Apply, Name: name})
+		name := c.Name + "/" + m.Name
+		report(backend.Step{Action: backend.Apply, Name: name})
 		err := s.applyPatiently(ctx, c.Name, all, applied+i+1, func(error, time.Duration) {
-			report(Step{Action: Apply, Name: name, Detail: "giving way to a long transaction"})
+			report(backend.Step{Action: backend.Apply, Name: name, Detail: "giving way to a long transaction"})
 		})
 		if err != nil {
 			return err
 		}
-		report(Step{Action: Apply, Name: name, Done: true})
+		report(backend.Step{Action: backend.Apply, Name: name, Done: true})
 	}
 	return nil
 }
 
 // restoreIndexes builds those of the applied migrations that are gone.
-func (s *Store) restoreIndexes(ctx context.Context, applied []migration, report func(Step)) error {
+func (s *Store) restoreIndexes(ctx context.Context, applied []backend.Migration, report func(backend.Step)) error {
 	missing, err := s.missingIndexes(ctx, applied)
 	if err != nil {
 		return err
 	}
-	_, concurrently := s.backend.Engine.(IndexBuilder)
 	for _, index := range missing {
-		if concurrently {
-			if err := s.buildIndex(ctx, index, report); err != nil {
-				return err
-			}
-			continue
+		if err := s.buildIndex(ctx, index, report); err != nil {
+			return err
 		}
-		report(Step{Action: Build, Name: index.Name})
-		if err := s.db.Transact(ctx, func(tx sqldb.Tx) error { return tx.Verbatim(ctx, index.Statement("")) }); err != nil {
-			return fmt.Errorf("build the index %s: %w", index.Name, err)
-		}
-		report(Step{Action: Build, Name: index.Name, Done: true})
 	}
 	return nil
 }
 
-func (s *Store) buildIndex(ctx context.Context, index Index, report func(Step)) error {
-	if builder, ok := s.backend.Engine.(IndexBuilder); ok {
-		if err := builder.BuildIndex(ctx, index, report); err != nil {
-			return fmt.Errorf("build the index %s: %w", index.Name, err)
-		}
+func (s *Store) buildIndex(ctx context.Context, index backend.Index, report func(backend.Step)) error {
+	if err := s.backend.BuildIndex(ctx, index, report); err != nil {
+		return fmt.Errorf("build the index %s: %w", index.Name, err)
 	}
 	return nil
 }

@@ -12,7 +12,7 @@ func (s *Store) NoteFirstVersion(ctx context.Context, name string) error {
 	if name == "" || s.State().FirstVersion != "" {
 		return nil
 	}
-	_, err := s.db.Exec(ctx, `INSERT INTO hookbus_first_version (id, name) VALUES (1, $1) ON CONFLICT DO NOTHING`, name)
+	_, err := s.backend.InsertNew(ctx, s.db, `INSERT INTO hookbus_first_version (id, name) VALUES (1, $1)`, name)
 	if err == nil {
 		_, err = s.ReadState(ctx)
 	}

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -40,7 +41,7 @@ func (s *Store) AppendUnless(ctx context.Context, events []record.Event, veto Ve
 }
 
 // AppendTxUnless is [Store.AppendTx], but leaves tx as it was if veto returns an error.
-func (s *Store) AppendTxUnless(ctx context.Context, tx Tx, events []record.Event, veto Veto) error {
+func (s *Store) AppendTxUnless(ctx context.Context, tx backend.Tx, events []record.Event, veto Veto) error {
 	appendAll := func() error { return s.AppendTx(ctx, tx, events) }
 	if veto == nil || len(events) == 1 {
 		if err := appendAll(); err != nil {
@@ -49,11 +50,12 @@ func (s *Store) AppendTxUnless(ctx context.Context, tx Tx, events []record.Event
 		return veto.check()
 	}
 
-	row, err := s.RowsIn(tx)
+	const savepoint = "append_to_hookbus"
+	row, err := s.backend.RowsIn(tx)
 	if err != nil {
 		return err
 	}
-	if err := command(ctx, row, `SAVEPOINT "hookbus_append"`); err != nil {
+	if err := command(ctx, row, `SAVEPOINT `+savepoint); err != nil {
 		return err
 	}
 	if err := appendAll(); err != nil {
@@ -61,11 +63,11 @@ func (s *Store) AppendTxUnless(ctx context.Context, tx Tx, events []record.Event
 	}
 	refusal := veto()
 	if refusal != nil {
-		if err := command(ctx, row, `ROLLBACK TO "hookbus_append"`); err != nil {
+		if err := command(ctx, row, `ROLLBACK TO SAVEPOINT `+savepoint); err != nil {
 			return err
 		}
 	}
-	return cmp.Or(command(ctx, row, `RELEASE "hookbus_append"`), refusal)
+	return cmp.Or(command(ctx, row, `RELEASE SAVEPOINT `+savepoint), refusal)
 }
 
 // command runs a statement that yields no row.

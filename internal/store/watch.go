@@ -52,7 +52,7 @@ func (s *Store) LastWrite() Write {
 
 func (w *watchers) wake() { w.wrote("") }
 
-// appended is wake for events that were given to the engine.
+// appended is wake for events that were given to the backend.
 func (w *watchers) appended(events []record.Event) {
 	if len(events) == 1 {
 		w.wrote(events[0].ID)

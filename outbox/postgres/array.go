@@ -8,7 +8,7 @@ import (
 	"sync"
 	"unicode/utf8"
 
-	"github.com/hookbus/hookbus/internal/store/queue"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
@@ -105,7 +105,7 @@ func eventArray(events []record.Event) (rows string, payloads []byte) {
 		r.text(e.Agent)
 		r.text(e.Type)
 		r.text(e.OrderingKey)
-		r.text(e.IdempotencyKey)
+		r.text(backend.StoredKey(&e))
 		r.int(int64(e.OccurredAt))
 		r.text(e.Source)
 		r.text(e.Trace)
@@ -114,7 +114,7 @@ func eventArray(events []record.Event) (rows string, payloads []byte) {
 		r.int(int64(len(payloads) + 1))
 		r.int(int64(len(e.Payload)))
 		r.text(e.Subject)
-		r.int(int64(e.DueAt))
+		r.int(backend.StoredDue(&e))
 		payloads = append(payloads, e.Payload...)
 	})
 	return rows, payloads
@@ -140,7 +140,7 @@ func headReadRow(r *row, read record.HeadRead) {
 	r.int(int64(read.Limit))
 }
 
-func (e *engine) renewalRow(r *row, renewal queue.Renewal) {
+func (e *engine) renewalRow(r *row, renewal backend.Renewal) {
 	r.int(int64(renewal.ExpiresAt))
 	r.int(renewal.LastPosition)
 	r.text(renewal.Stalled)

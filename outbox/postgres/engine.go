@@ -2,18 +2,19 @@ package postgres
 
 import (
 	"context"
+	"database/sql"
 	"slices"
 	"strings"
 
-	"github.com/hookbus/hookbus/internal/store"
-	"github.com/hookbus/hookbus/internal/store/history"
-	"github.com/hookbus/hookbus/internal/store/queue"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
+	"github.com/hookbus/hookbus/outbox/internal/alike"
 )
 
 // engine calls the functions that the migrations define.
 type engine struct {
+	alike.Base
 	db     *sqldb.DB
 	ownsDB bool
 	// stopWatch ends the watch for a failover.
@@ -23,8 +24,23 @@ type engine struct {
 	// schema is the one that the application has named, if any, and path those that have the outbox.
 	schema *string
 	path   []string
+	// schemas is nil until the outbox has been found.
+	schemas *schemas
+	doubt   error
 	// guard is [store.Store.Guard].
 	guard func(sqldb.RowFunc) sqldb.RowFunc
+}
+
+func newEngine(pool *sql.DB, driver sqldb.Driver) *engine {
+	e := new(engine)
+	e.Base = alike.New(pool, e)
+	e.db = e.DB()
+	e.stopWatch = e.db.Watch(primary, driver)
+	return e
+}
+
+func (e *engine) Traits() backend.Traits {
+	return backend.Traits{AtomicMigrations: true, Doubt: e.doubt}
 }
 
 func (e *engine) Prepare(ctx context.Context) error {
@@ -38,12 +54,20 @@ func (e *engine) Prepare(ctx context.Context) error {
 	return e.db.Row(ctx, `SELECT current_setting('server_encoding') IN ('UTF8', 'SQL_ASCII')`).Scan(&e.unicode)
 }
 
-func (e *engine) LogDialect() history.Dialect {
-	return history.Dialect{
-		EventSeq:        `e.seq`,
-		GivenKey:        `substr(idempotency_key, strpos(idempotency_key, chr(10)) + 1)`,
-		ArchivedRequest: `a.request`,
-		WalkIndexes:     `SET LOCAL enable_seqscan = off; SET LOCAL enable_bitmapscan = off; SET LOCAL max_parallel_workers_per_gather = 0`,
+func (e *engine) Phrases() backend.Phrases {
+	return backend.Phrases{
+		Now:    `(extract(epoch FROM clock_timestamp()) * 1e6)::bigint`,
+		Strict: `current_setting('default_transaction_isolation') NOT LIKE 'read %'`,
+		// No setting of a session changes this text.
+		Database: `(current_database() || '` + backend.OfServer + `' ||
+			to_char(pg_postmaster_start_time() AT TIME ZONE 'UTC', 'YYYY-MM-DD HH24:MI:SS.US'))`,
+
+		EventSeq:         `e.seq`,
+		GivenKey:         `substr(idempotency_key, strpos(idempotency_key, chr(10)) + 1)`,
+		FullName:         alike.FullName,
+		ArchivedRequest:  `a.request`,
+		ArchivedRequests: `hookbus_attempts`,
+		ForShare:         ` FOR SHARE`,
 	}
 }
 
@@ -56,8 +80,13 @@ func (e *engine) Close() error {
 }
 
 func (e *engine) RequestsByTenant(ctx context.Context, after string, tenants, limit int) ([]record.Request, error) {
-	return sqldb.Select(ctx, e.db, queue.ScanRequest,
-		`SELECT `+queue.RequestColumns+` FROM hookbus_poll_tenants(`+e.within(`$1::text`)+`, $2, $3)`, after, tenants, limit)
+	return sqldb.Select(ctx, e.db, backend.ScanRequest,
+		`SELECT `+backend.RequestColumns+` FROM hookbus_poll_tenants(`+e.within(`$1::text`)+`, $2, $3)`, after, tenants, limit)
+}
+
+func (e *engine) LastSeq(ctx context.Context, tx sqldb.Tx) (seq int64, err error) {
+	err = tx.Row(ctx, `SELECT nextval('hookbus_intake_seq_seq') FROM hookbus_catch_up(true)`).Scan(&seq)
+	return seq, err
 }
 
 func (e *engine) Due(ctx context.Context, reads []record.DueRead) ([]record.Entry, error) {
@@ -73,22 +102,22 @@ func (e *engine) Entries(ctx context.Context, keys []record.Key) ([]record.Entry
 }
 
 func (e *engine) entries(ctx context.Context, function, argumentType, argument string) ([]record.Entry, error) {
-	return sqldb.Select(ctx, e.db, queue.ScanEntry, `SELECT `+queue.EntryColumns+` FROM `+function+`(`+e.within(`$1::text::`+argumentType)+`)`, argument)
+	return sqldb.Select(ctx, e.db, backend.ScanEntry, `SELECT `+backend.EntryColumns+` FROM `+function+`(`+e.within(`$1::text::`+argumentType)+`)`, argument)
 }
 
 func (e *engine) Events(ctx context.Context, ids []string) ([]record.Event, error) {
 	all := make([]record.Event, 0, len(ids))
-	err := e.db.Query(ctx, sqldb.Into(&all, store.ScanEvent),
-		`SELECT `+store.EventColumns+` FROM hookbus_read_events(`+e.within(`$1::text::text[]`)+`)`, idArray(ids))
+	err := e.db.Query(ctx, sqldb.Into(&all, backend.ScanEvent),
+		`SELECT `+backend.EventColumns+` FROM hookbus_read_events(`+e.within(`$1::text::text[]`)+`)`, idArray(ids))
 	return all, err
 }
 
-func (e *engine) Commit(ctx context.Context, c *queue.Commit) error {
+func (e *engine) Commit(ctx context.Context, c *backend.Commit) error {
 	served, servedIDs := make([]int64, len(c.Served)), make([]string, len(c.Served))
 	for i, r := range c.Served {
 		served[i], servedIDs[i] = r.Seq, r.EventID
 	}
-	var renewals []queue.Renewal
+	var renewals []backend.Renewal
 	var review record.Review
 	if c.Renewal != nil {
 		renewals, review = append(renewals, *c.Renewal), c.Renewal.Review
@@ -111,10 +140,10 @@ func (e *engine) Commit(ctx context.Context, c *queue.Commit) error {
 		intArray(served), strings.Join(servedIDs, ","), intArray(c.Reports),
 		rowArray(c.Removed, entryKeyRow), rowArray(c.Added, entryRow), rowArray(c.Changed, entryRow), results, requests,
 		rowArray(c.Failing, streakRow), rowArray(c.Tallies, tallyRow), events, payloads,
-		answer.Command, queue.EncodeAnswer(answer), idArray(answer.Kept), rowArray(answer.Unhandled, keyRow),
+		answer.Command, backend.EncodeAnswer(answer), idArray(answer.Kept), rowArray(answer.Unhandled, keyRow),
 		rowArray(undecided, keyRow), rowArray(unlogged, keyRow), rowArray(c.Episodes, episodeRow), int64(review.At), int64(review.BehindSince))
 	if hasState(err, deposed) {
-		return queue.ErrDeposed
+		return backend.ErrDeposed
 	}
 	return markRefusal(err)
 }

@@ -6,17 +6,19 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/hookbus/hookbus/internal/store/queue"
-	"github.com/hookbus/hookbus/internal/store/sqldb"
+	"github.com/hookbus/hookbus/internal/store/backend"
+	"github.com/hookbus/hookbus/outbox/internal/alike"
 )
 
 // hasState reports whether err has one of the codes, or is of one of the classes.
 func hasState(err error, states ...string) bool {
-	cause, ok := errors.AsType[sqldb.StateError](err)
+	cause, ok := errors.AsType[alike.StateError](err)
 	return ok && slices.ContainsFunc(states, func(state string) bool { return strings.HasPrefix(cause.SQLState(), state) })
 }
 
 const (
+	anyState = ""
+
 	deadlock    = "40P01"
 	lockTimeout = "55P03"
 	notAllowed  = "42501"
@@ -24,6 +26,8 @@ const (
 	readOnlyTransaction = "25006"
 	undefinedColumn     = "42703"
 	undefinedFunction   = "42883"
+	undefinedObject     = "42704"
+	undefinedSchema     = "3F000"
 	undefinedTable      = "42P01"
 
 	// These are raised by hookbus_commit_round.
@@ -39,15 +43,33 @@ const (
 
 func (e *engine) Contended(err error) bool { return hasState(err, lockTimeout, deadlock) }
 
-// markRefusal makes an error that blames a row match [queue.ErrRefused].
+func (e *engine) Missing(err error) bool {
+	return hasState(err, undefinedSchema, undefinedTable, undefinedFunction, undefinedObject)
+}
+
+func (e *engine) Explain(err error) error { return explain(err) }
+
+// explain adds the cure to the error of a statement that was prepared in one session
+// and run in another. It returns any other error as it is.
+func explain(err error) error {
+	const unknownStatement, duplicateStatement, protocolViolation = "26000", "42P05", "08P01"
+	// PgBouncer reports all of its own troubles as violations of the protocol.
+	if hasState(err, unknownStatement, duplicateStatement) || hasState(err, protocolViolation) && strings.Contains(err.Error(), "bind message") {
+		return fmt.Errorf("%w (behind a pooler in transaction mode, add default_query_exec_mode=exec "+
+			"to pgx's URL, or binary_parameters=yes to lib/pq's)", err)
+	}
+	return err
+}
+
+// markRefusal makes an error that blames a row match [backend.ErrRefused].
 func markRefusal(err error) error {
 	switch {
 	case hasState(err, lockTimeout, deadlock):
-		return fmt.Errorf("%w: %w", queue.ErrLocked, err)
+		return fmt.Errorf("%w: %w", backend.ErrLocked, err)
 	case hasState(err, rowChanged):
-		return fmt.Errorf("%w: %w", queue.ErrChanged, err)
+		return fmt.Errorf("%w: %w", backend.ErrChanged, err)
 	case hasState(err, badData, brokenConstraint, pastLimit, raisedByTrigger):
-		return fmt.Errorf("%w: %w", queue.ErrRefused, err)
+		return fmt.Errorf("%w: %w", backend.ErrRefused, err)
 	}
 	return err
 }

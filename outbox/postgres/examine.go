@@ -7,13 +7,14 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
+	"github.com/hookbus/hookbus/outbox/internal/alike"
 )
 
-func (e *engine) Examine(ctx context.Context) (found store.Examination, err error) {
+func (e *engine) Examine(ctx context.Context) (found backend.Examination, err error) {
 	err = e.db.Snapshot(ctx, func(tx sqldb.Tx) error {
-		for _, examine := range []func(context.Context, sqldb.Tx, *store.Examination) error{
+		for _, examine := range []func(context.Context, sqldb.Tx, *backend.Examination) error{
 			e.examineServer, examineSettings, e.examineTables, e.examineGrants,
 		} {
 			if err := examine(ctx, tx, &found); err != nil {
@@ -28,22 +29,22 @@ func (e *engine) Examine(ctx context.Context) (found store.Examination, err erro
 	return found, err
 }
 
-func (e *engine) examineServer(ctx context.Context, tx sqldb.Tx, found *store.Examination) error {
+func (e *engine) examineServer(ctx context.Context, tx sqldb.Tx, found *backend.Examination) error {
 	const oldestVersion = 13
 	var version int
 	var database, role string
 	var readOnly bool
-	err := tx.Row(ctx, `SELECT current_setting('server_version_num')::integer / 10000, current_database(), current_user, `+e.dialect().Session).
-		Scan(&version, &database, &role, new(bool), &readOnly)
+	err := tx.Row(ctx, `SELECT current_setting('server_version_num')::integer / 10000, current_database(), current_user, `+e.ReadOnly()).
+		Scan(&version, &database, &role, &readOnly)
 	if err != nil {
 		return err
 	}
-	found.Database = fmt.Sprintf("PostgreSQL %d, database %q, schema %s, role %q", version, database, e.listPath(sqldb.Identifier), role)
+	found.Database = fmt.Sprintf("PostgreSQL %d, database %q, schema %s, role %q", version, database, e.listPath(alike.Identifier), role)
 	if version < oldestVersion {
 		found.Obstacles = append(found.Obstacles, fmt.Errorf("the server is too old (upgrade it to PostgreSQL %d or later)", oldestVersion))
 	}
 	if readOnly {
-		found.Obstacles = append(found.Obstacles, fmt.Errorf("%w (connect to the primary, with default_transaction_read_only off)", store.ErrReadOnly))
+		found.Obstacles = append(found.Obstacles, fmt.Errorf("%w (connect to the primary, with default_transaction_read_only off)", backend.ErrReadOnly))
 	}
 	return nil
 }
@@ -56,7 +57,7 @@ var riskIfOff = map[string]string{
 	"synchronous_commit": "a crash of the server can lose events whose publishing has returned",
 }
 
-func examineSettings(ctx context.Context, tx sqldb.Tx, found *store.Examination) error {
+func examineSettings(ctx context.Context, tx sqldb.Tx, found *backend.Examination) error {
 	places := map[string]string{
 		"client": "the database's URL", "database": "ALTER DATABASE", "user": "ALTER ROLE", "database user": "ALTER ROLE … IN DATABASE",
 	}
@@ -73,10 +74,10 @@ func examineSettings(ctx context.Context, tx sqldb.Tx, found *store.Examination)
 
 // inSchemas is a condition on a column that holds the oid of a schema.
 func (e *engine) inSchemas(column string) string {
-	return column + ` IN (SELECT oid FROM pg_catalog.pg_namespace WHERE nspname IN (` + e.listPath(sqldb.Literal) + `))`
+	return column + ` IN (SELECT oid FROM pg_catalog.pg_namespace WHERE nspname IN (` + e.listPath(literal) + `))`
 }
 
-func (e *engine) examineTables(ctx context.Context, tx sqldb.Tx, found *store.Examination) error {
+func (e *engine) examineTables(ctx context.Context, tx sqldb.Tx, found *backend.Examination) error {
 	var unlogged, owner string
 	err := tx.Row(ctx, `
 		SELECT coalesce(string_agg(relname, ', ' ORDER BY relname) FILTER (WHERE relpersistence = 'u'), ''),
@@ -110,7 +111,7 @@ const selectMissingGrants = `
 	) missing (place, rights, schema, name) JOIN pg_catalog.pg_namespace n ON n.oid = schema
 	WHERE %s GROUP BY place, rights, nspname ORDER BY place, nspname`
 
-func (e *engine) examineGrants(ctx context.Context, tx sqldb.Tx, found *store.Examination) (err error) {
+func (e *engine) examineGrants(ctx context.Context, tx sqldb.Tx, found *backend.Examination) (err error) {
 	found.Grants, err = sqldb.Select(ctx, tx, func(row sqldb.Scanner, fault *error) error {
 		const shown = 3
 		var grant, list string
@@ -127,7 +128,7 @@ func (e *engine) examineGrants(ctx context.Context, tx sqldb.Tx, found *store.Ex
 }
 
 // examineFunctions calls hookbus_settle where it can change nothing, to see whether it tries to.
-func (e *engine) examineFunctions(ctx context.Context, found *store.Examination) error {
+func (e *engine) examineFunctions(ctx context.Context, found *backend.Examination) error {
 	err := e.db.Snapshot(ctx, func(tx sqldb.Tx) error { return tx.Verbatim(ctx, e.enter()+`; SELECT hookbus_settle()`) })
 	switch {
 	case hasState(err, readOnlyTransaction):

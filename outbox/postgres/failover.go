@@ -19,6 +19,17 @@ import (
 // maxConnectTimeout is the longest wait for a silent host that keeps a failover under 10 s.
 const maxConnectTimeout = 2 * time.Second
 
+var primary = sqldb.Primary{
+	// No setting of a session changes an integer's text.
+	Name: `CASE WHEN pg_is_in_recovery() THEN ''
+		ELSE (extract(epoch FROM pg_postmaster_start_time()) * 1e6)::bigint::text END`,
+	// A promotion changes the timeline. Statistics begin anew on another server, and after a crash, which
+	// may have left connections silent. Any role may read both, but the latter is dear before PostgreSQL 15.
+	Lineage: `SELECT coalesce(left(pg_walfile_name(pg_current_wal_lsn()), 8) || ' ' ||
+		(SELECT extract(epoch FROM stats_reset) * 1e6 FROM pg_stat_archiver)::bigint::text, '')`,
+	Refused: func(err error) bool { return hasState(err, anyState) },
+}
+
 var errNoWayAround = errors.New(`a silent host can fill the pool, and this driver offers no way around it (give the store an unwrapped pool of the driver "pgx")`)
 
 // driverOf looks at one of the pool's connections.

@@ -12,11 +12,10 @@ import (
 
 	"github.com/jackc/pgx/v5/stdlib"
 
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
+	"github.com/hookbus/hookbus/outbox/internal/alike"
 )
-
-var _ store.IndexBuilder = (*engine)(nil)
 
 // buildPoll is how often a build's progress is read, or its turn asked for.
 const buildPoll = 250 * time.Millisecond
@@ -34,7 +33,7 @@ func (e *engine) indexes(ctx context.Context, valid bool) ([]string, error) {
 		WHERE indisvalid = $1 AND relname ~ '^hookbus_' AND `+e.inSchemas(`relnamespace`)+` ORDER BY relname`, valid)
 }
 
-func (e *engine) BuildIndex(ctx context.Context, index store.Index, report func(store.Step)) error {
+func (e *engine) BuildIndex(ctx context.Context, index backend.Index, report func(backend.Step)) error {
 	if valid, err := e.indexes(ctx, true); err != nil || slices.Contains(valid, index.Name) {
 		return err
 	}
@@ -48,8 +47,8 @@ func (e *engine) BuildIndex(ctx context.Context, index store.Index, report func(
 	if err != nil {
 		return err
 	}
-	step := store.Step{Action: store.Build, Name: index.Name}
-	show := func(detail string) { report(store.Step{Action: step.Action, Name: step.Name, Detail: detail}) }
+	step := backend.Step{Action: backend.Build, Name: index.Name}
+	show := func(detail string) { report(backend.Step{Action: step.Action, Name: step.Name, Detail: detail}) }
 	if err := e.awaitTurn(ctx, session, show); err != nil {
 		return err
 	}
@@ -58,17 +57,17 @@ func (e *engine) BuildIndex(ctx context.Context, index store.Index, report func(
 	valid, validErr := e.indexes(ctx, true)
 	broken, brokenErr := e.indexes(ctx, false)
 	var statement string
-	switch name, err := sqldb.Identifier(index.Name), errors.Join(validErr, brokenErr); {
+	switch name, err := alike.Identifier(index.Name), errors.Join(validErr, brokenErr); {
 	case err != nil:
 		return err
 	case slices.Contains(broken, index.Name) && leftover.MatchString(index.Name):
-		step.Action, statement = store.Repair, `DROP INDEX CONCURRENTLY `+name
+		step.Action, statement = backend.Repair, `DROP INDEX CONCURRENTLY `+name
 	case slices.Contains(broken, index.Name):
-		step.Action, statement = store.Repair, `REINDEX INDEX CONCURRENTLY `+name
+		step.Action, statement = backend.Repair, `REINDEX INDEX CONCURRENTLY `+name
 	case slices.Contains(valid, index.Name) || index.Definition == "":
 		return nil
 	default:
-		statement = index.Statement(`CONCURRENTLY`)
+		statement = alike.CreateIndex(index, `CONCURRENTLY`)
 	}
 	report(step)
 	err = e.runBuild(ctx, session, pid, statement, show)
@@ -97,7 +96,7 @@ func (e *engine) beginBuild(ctx context.Context, session *sql.Conn) (pid uint32,
 	if err != nil {
 		return 0, err
 	}
-	_, err = session.ExecContext(ctx, `SET search_path = `+e.listPath(sqldb.Identifier)+
+	_, err = session.ExecContext(ctx, `SET search_path = `+e.listPath(alike.Identifier)+
 		`; SELECT set_config(name, '0', false) FROM pg_catalog.pg_settings WHERE name IN ('statement_timeout', 'lock_timeout', 'transaction_timeout')`)
 	return pid, err
 }

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/hookbus/hookbus/internal/store/queue"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -25,13 +25,13 @@ type poller struct {
 	rescanAt          time.Time
 }
 
-func (e *engine) NewPoller() queue.Poller {
+func (e *engine) NewPoller() backend.Poller {
 	query := `SELECT * FROM hookbus_poll_work(` + e.within(`$1::text::bigint[]`) + `, $2::text::bigint[], $3,
 		$4::text::bigint[], $5::text::bigint[], $6, $7, $8, $9, $10, $11)`
 	return &poller{db: e.db, query: query, requests: newCursor(), reports: newCursor()}
 }
 
-func (p *poller) Poll(ctx context.Context, limits queue.Limits) (queue.Poll, error) {
+func (p *poller) Poll(ctx context.Context, limits backend.Limits) (backend.Work, error) {
 	started, requestSpans, reportSpans := time.Now(), p.requests, p.reports
 	if started.After(p.rescanAt) {
 		requestSpans, reportSpans = newCursor(), newCursor()
@@ -39,7 +39,7 @@ func (p *poller) Poll(ctx context.Context, limits queue.Limits) (queue.Poll, err
 			p.rescanAt = started.Add(min(max(rescanRarity*time.Since(started), minRescanInterval), maxRescanInterval))
 		}()
 	}
-	var poll queue.Poll
+	var poll backend.Work
 	var requests, reports []int64
 	var seen *snapshot
 	requestFrom, requestTo := requestSpans.bounds()
@@ -51,11 +51,12 @@ func (p *poller) Poll(ctx context.Context, limits queue.Limits) (queue.Poll, err
 		err := row.Scan(&kind, &r.Seq, &r.EventID, &r.Tenant, &r.Agent, &r.Type, &r.OrderingKey, &r.Size, &r.Local, (*int64)(&r.Target), &r.Platform, &body)
 		switch kind {
 		case "request":
+			backend.DecodeRequest(&r)
 			poll.Requests, requests = append(poll.Requests, r), append(requests, r.Seq)
 		case "report":
-			poll.Reports, reports = append(poll.Reports, queue.Report{Seq: r.Seq, Body: body}), append(reports, r.Seq)
+			poll.Reports, reports = append(poll.Reports, backend.Report{Seq: r.Seq, Body: body}), append(reports, r.Seq)
 		case "command":
-			poll.Commands = append(poll.Commands, queue.DecodeCommand(r.EventID, []byte(r.Type)))
+			poll.Commands = append(poll.Commands, backend.DecodeCommand(r.EventID, []byte(r.Type)))
 		case "due":
 			poll.FirstDue = record.Time(r.Seq)
 		case "state":
@@ -69,10 +70,10 @@ func (p *poller) Poll(ctx context.Context, limits queue.Limits) (queue.Poll, err
 			limits.CommandsAfter, limits.Commands, int64(limits.DueAfter.DueAt), limits.DueAfter.Seq, int64(limits.DueUntil))
 	})
 	if err != nil {
-		return queue.Poll{}, err
+		return backend.Work{}, err
 	}
 	if seen == nil {
-		return queue.Poll{}, queue.ErrDeposed // The tables have been emptied.
+		return backend.Work{}, backend.ErrDeposed // The tables have been emptied.
 	}
 	p.requests.advance(requests, len(requests) == limits.Requests, *seen)
 	p.reports.advance(reports, len(reports) == limits.Reports, *seen)

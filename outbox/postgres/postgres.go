@@ -42,26 +42,6 @@ var migrations embed.FS
 // [outbox.SkipMigrations].
 func Migrations() fs.FS { return store.MigrationsIn(migrations, "migrations") }
 
-func (e *engine) dialect() store.Dialect {
-	return store.Dialect{
-		HasTable: `SELECT count(*) > 0 FROM pg_catalog.pg_class JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
-			WHERE relname = $1 AND nspname IN (` + e.listPath(sqldb.Literal) + `)`,
-		LockSchema: e.enter() + `; SELECT pg_advisory_xact_lock(hashtext('hookbus_schema'), hashtext(current_schema()));
-			SET LOCAL lock_timeout = '250ms'`,
-		ForShare:         ` FOR SHARE`,
-		ArchivedRequests: `hookbus_attempts`,
-		LimitLockWaits:   `SET LOCAL lock_timeout = '250ms'`,
-		Now:              `(extract(epoch FROM clock_timestamp()) * 1e6)::bigint`,
-		PlanAfresh:       `SET LOCAL enable_seqscan = off; SET LOCAL plan_cache_mode = force_custom_plan`,
-		Session: `current_setting('default_transaction_isolation') NOT LIKE 'read %',
-			current_setting('default_transaction_read_only')::boolean OR pg_is_in_recovery()`,
-		LastSeq: `SELECT nextval('hookbus_intake_seq_seq') FROM hookbus_catch_up(true)`,
-		// No setting of a session changes this text.
-		Database: `(current_database() || '` + store.OfServer + `' ||
-			to_char(pg_postmaster_start_time() AT TIME ZONE 'UTC', 'YYYY-MM-DD HH24:MI:SS.US'))`,
-	}
-}
-
 // New opens the outbox in db, creating or upgrading its tables. Closing the
 // store leaves db open.
 func New(ctx context.Context, db *sql.DB, options ...outbox.Option) (*outbox.Store, error) {
@@ -72,8 +52,7 @@ func New(ctx context.Context, db *sql.DB, options ...outbox.Option) (*outbox.Sto
 	if err != nil {
 		return nil, fmt.Errorf("open the outbox: %w", err)
 	}
-	wrapped := sqldb.New(db, sqldb.Postgres)
-	return open(ctx, &engine{db: wrapped, stopWatch: wrapped.Watch(driver)}, options)
+	return open(ctx, newEngine(db, driver), options)
 }
 
 // NewPool is [New] for a pgx pool.
@@ -84,10 +63,12 @@ func NewPool(ctx context.Context, pool *pgxpool.Pool, options ...outbox.Option) 
 	config, connector := pool.Config(), &detour{pool: pool}
 	driver := pgxDriver(config.ConnConfig, config.BeforeConnect, func() bool { return false })
 	driver.Evict = connector.begin
-	db := sqldb.New(sql.OpenDB(connector), sqldb.Postgres)
-	db.Pool().SetMaxIdleConns(0) // Idle connections belong in the application's pool.
-	db.SetSize(int(config.MaxConns))
-	return open(ctx, &engine{db: db, ownsDB: true, stopWatch: db.Watch(driver)}, options)
+	db := sql.OpenDB(connector)
+	db.SetMaxIdleConns(0) // Idle connections belong in the application's pool.
+	e := newEngine(db, driver)
+	e.ownsDB = true
+	e.db.SetSize(int(config.MaxConns))
+	return open(ctx, e, options)
 }
 
 func open(ctx context.Context, e *engine, options []outbox.Option) (*outbox.Store, error) {
@@ -97,12 +78,11 @@ func open(ctx context.Context, e *engine, options []outbox.Option) (*outbox.Stor
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("open the outbox: %w", err), e.Close())
 	}
-	backend := store.Backend{DB: e.db, Engine: e, Dialect: e.dialect(), Migrations: Migrations()}
 	if found := e.path[0]; found != first {
-		backend.Doubt = fmt.Errorf("the search_path begins with the schema %q, but %q has an outbox already, which is used "+
+		e.doubt = fmt.Errorf("the search_path begins with the schema %q, but %q has an outbox already, which is used "+
 			"(name the one that you mean with the option postgres.Schema)", first, found)
 	}
-	s, err := store.Open(ctx, backend, chosen)
+	s, err := store.Open(ctx, e, chosen)
 	if err != nil {
 		return nil, fmt.Errorf("open the outbox: %w", err)
 	}
@@ -131,4 +111,4 @@ func (t pgxTx) Row(ctx context.Context, query string, args ...any) sqldb.Scanner
 
 type pgxRow struct{ row pgx.Row }
 
-func (r pgxRow) Scan(dest ...any) error { return sqldb.Explain(r.row.Scan(dest...)) }
+func (r pgxRow) Scan(dest ...any) error { return explain(r.row.Scan(dest...)) }

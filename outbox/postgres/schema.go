@@ -4,12 +4,15 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"slices"
 	"strings"
 
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 	"github.com/hookbus/hookbus/outbox"
+	"github.com/hookbus/hookbus/outbox/internal/alike"
 )
 
 // Schema keeps the outbox in the named schema, which must exist, whatever the connections'
@@ -18,6 +21,24 @@ import (
 // It moves no tables: if the schema has no outbox, it gets a new one.
 func Schema(name string) outbox.Option {
 	return func(o *store.Options) { o.Schema = &name }
+}
+
+func (e *engine) Migrations(component string) fs.FS {
+	if component == backend.Outbox {
+		return Migrations()
+	}
+	return nil
+}
+
+func (e *engine) Has(ctx context.Context, q sqldb.Querier, name string) (exists bool, err error) {
+	err = q.Row(ctx, `SELECT count(*) > 0 FROM pg_catalog.pg_class JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
+		WHERE relname = $1 AND nspname IN (`+e.listPath(literal)+`)`, name).Scan(&exists)
+	return exists, err
+}
+
+func (e *engine) Migrate(ctx context.Context, pending func(sqldb.Querier) ([]backend.Migration, error)) error {
+	const lock = `SELECT pg_advisory_xact_lock(hashtext('hookbus_schema'), hashtext(current_schema()))`
+	return e.MigrateAfter(ctx, e.enter()+`; `+lock+`; `+limitLockWaits, pending)
 }
 
 // An object is a table, a sequence, a function or a type of hookbus's.
@@ -41,7 +62,7 @@ const selectObjects = `
 func (e *engine) locate(ctx context.Context) (first string, err error) {
 	candidates := `current_schemas(false)::text[]`
 	if e.schema != nil {
-		candidates = `ARRAY[` + sqldb.Literal(*e.schema) + `]`
+		candidates = `ARRAY[` + literal(*e.schema) + `]`
 	}
 	objects, err := sqldb.Select(ctx, e.db, func(row sqldb.Scanner, o *object) error { return row.Scan(&o.schema, &o.name) },
 		fmt.Sprintf(selectObjects, candidates))
@@ -70,7 +91,7 @@ func (e *engine) locate(ctx context.Context) (first string, err error) {
 	if e.path = slices.Compact(e.path); len(e.path) == 0 {
 		e.path = []string{objects[0].schema}
 	}
-	e.db.SetSchemas(sqldb.Schemas{Default: e.path[0], ByName: byName})
+	e.schemas = &schemas{usual: e.path[0], byName: byName}
 	return objects[0].schema, nil
 }
 
@@ -84,7 +105,7 @@ func (e *engine) listPath(quote func(string) string) string {
 }
 
 // enter is a statement after which the rest of a transaction sees the outbox's schemas alone.
-func (e *engine) enter() string { return `SET LOCAL search_path = ` + e.listPath(sqldb.Identifier) }
+func (e *engine) enter() string { return `SET LOCAL search_path = ` + e.listPath(alike.Identifier) }
 
 // The migrations' functions find their tables by the search_path. It is set for each call, and
 // keeps the caller's schemas behind the outbox's. A path stored with a function would go wrong when
@@ -107,7 +128,7 @@ func after(effect, value string) string {
 	return `CASE WHEN ` + effect + ` IS NOT NULL THEN ` + value + ` END`
 }
 
-func (e *engine) pathText() string { return sqldb.Literal(e.listPath(sqldb.Identifier)) }
+func (e *engine) pathText() string { return literal(e.listPath(alike.Identifier)) }
 
 // settle ties the functions that run as their owner to the schema's present name, and moves on the sequences if one has
 // been set back behind its rows. As a rule it changes nothing.

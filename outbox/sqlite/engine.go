@@ -6,16 +6,16 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/hookbus/hookbus/internal/store"
-	"github.com/hookbus/hookbus/internal/store/history"
-	"github.com/hookbus/hookbus/internal/store/queue"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
+	"github.com/hookbus/hookbus/outbox/internal/alike"
 )
 
 // engine works row by row, on prepared statements: SQLite has no round trip to
 // save.
 type engine struct {
+	alike.Base
 	db     *sqldb.DB
 	ownsDB bool
 	// keeper keeps a database in memory alive.
@@ -24,7 +24,16 @@ type engine struct {
 	guard    guard
 }
 
-func newEngine(db *sql.DB) *engine { return &engine{db: sqldb.New(db, sqldb.SQLite)} }
+func newEngine(pool *sql.DB) *engine {
+	e := new(engine)
+	e.Base = alike.New(pool, e)
+	e.db = e.DB()
+	return e
+}
+
+func (e *engine) Traits() backend.Traits {
+	return backend.Traits{Private: e.keeper != nil, AtomicMigrations: true}
+}
 
 func (e *engine) Prepare(ctx context.Context) (err error) {
 	for i, query := range statements {
@@ -35,10 +44,13 @@ func (e *engine) Prepare(ctx context.Context) (err error) {
 	return e.guard.prepare(ctx, e.db)
 }
 
-func (e *engine) LogDialect() history.Dialect {
-	return history.Dialect{
-		EventSeq: `e.rowid`,
-		GivenKey: `substr(idempotency_key, instr(idempotency_key, char(10)) + 1)`,
+func (e *engine) Phrases() backend.Phrases {
+	return backend.Phrases{
+		Strict:           `false`,
+		EventSeq:         `e.rowid`,
+		GivenKey:         `substr(idempotency_key, instr(idempotency_key, char(10)) + 1)`,
+		FullName:         alike.FullName,
+		ArchivedRequests: `hookbus_attempt_requests`,
 		ArchivedRequest: `(SELECT request FROM hookbus_attempt_requests r
 			WHERE r.event_id = a.event_id AND r.endpoint = a.endpoint AND r.serial = a.serial)`,
 	}
@@ -61,9 +73,6 @@ func (e *engine) Close() error {
 	return err
 }
 
-// Contended is false, since a writer waits for SQLite's one lock by itself.
-func (e *engine) Contended(error) bool { return false }
-
 // write runs fn with a writer on a transaction of the store's own.
 func (e *engine) write(ctx context.Context, fn func(*writer)) error {
 	return e.db.Transact(ctx, func(tx sqldb.Tx) error {
@@ -75,11 +84,11 @@ func (e *engine) write(ctx context.Context, fn func(*writer)) error {
 	})
 }
 
-func (e *engine) Append(ctx context.Context, events []record.Event, _ store.AppendMode) error {
+func (e *engine) Append(ctx context.Context, events []record.Event, _ backend.AppendMode) error {
 	return e.write(ctx, func(w *writer) { w.appendEvents(events) })
 }
 
-func (e *engine) AppendTx(ctx context.Context, tx store.Tx, events []record.Event) error {
+func (e *engine) AppendTx(ctx context.Context, tx backend.Tx, events []record.Event) error {
 	app, err := e.guard.admit(tx)
 	if err != nil {
 		return err
@@ -93,7 +102,7 @@ func (e *engine) AppendTx(ctx context.Context, tx store.Tx, events []record.Even
 	return w.close()
 }
 
-func (e *engine) Commit(ctx context.Context, c *queue.Commit) error {
+func (e *engine) Commit(ctx context.Context, c *backend.Commit) error {
 	return markRefusal(e.write(ctx, func(w *writer) { w.commit(c) }))
 }
 
@@ -101,10 +110,10 @@ func (e *engine) Release(ctx context.Context, ids []string) error {
 	return markRefusal(e.write(ctx, func(w *writer) { w.release(ids) }))
 }
 
-// markRefusal makes an error that blames a row match [queue.ErrRefused].
+// markRefusal makes an error that blames a row match [backend.ErrRefused].
 func markRefusal(err error) error {
 	if refuses(err) {
-		return fmt.Errorf("%w: %w", queue.ErrRefused, err)
+		return fmt.Errorf("%w: %w", backend.ErrRefused, err)
 	}
 	return err
 }

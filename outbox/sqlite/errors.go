@@ -32,3 +32,11 @@ func refuses(err error) bool {
 	code := resultCode(err)
 	return code == sqlite3.SQLITE_CONSTRAINT || code == sqlite3.SQLITE_TOOBIG || code == sqlite3.SQLITE_MISMATCH
 }
+
+// Contended is false, since a writer waits for SQLite's one lock by itself.
+func (e *engine) Contended(error) bool { return false }
+
+// Missing is false, since the [guard] has found the tables of any transaction that it admits.
+func (e *engine) Missing(error) bool { return false }
+
+func (e *engine) Explain(err error) error { return err }

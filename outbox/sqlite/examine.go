@@ -6,7 +6,7 @@ import (
 	"io/fs"
 	"os"
 
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/backend"
 )
 
 // settingsToInspect returns those that leave a file and its folder as they are. The last
@@ -24,7 +24,7 @@ func settingsToInspect(path string) (string, error) {
 }
 
 // Examine sees only the journal's mode. The file does not keep the application's other settings.
-func (e *engine) Examine(ctx context.Context) (found store.Examination, err error) {
+func (e *engine) Examine(ctx context.Context) (found backend.Examination, err error) {
 	err = e.db.Row(ctx, `SELECT 'SQLite, ' || file FROM pragma_database_list WHERE name = 'main'`).Scan(&found.Database)
 	if err != nil {
 		return found, err

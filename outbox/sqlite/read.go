@@ -4,8 +4,7 @@ import (
 	"context"
 	"encoding/json"
 
-	"github.com/hookbus/hookbus/internal/store"
-	"github.com/hookbus/hookbus/internal/store/queue"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -16,31 +15,30 @@ func read[T any](ctx context.Context, e *engine, s statement, all *[]T, scan fun
 }
 
 // NewPoller returns the engine, which needs no memory: deleted rows are not in its way.
-func (e *engine) NewPoller() queue.Poller { return e }
+func (e *engine) NewPoller() backend.Poller { return e }
 
-func (e *engine) Poll(ctx context.Context, limits queue.Limits) (p queue.Poll, err error) {
+func (e *engine) Poll(ctx context.Context, limits backend.Limits) (p backend.Work, err error) {
 	// The commands and the schedule come first, so that the rest is no older than they are.
 	var due []record.Time
 	after := limits.DueAfter
 	if err := read(ctx, e, selectFirstDue, &due, sqldb.ScanValue[record.Time], int64(after.DueAt), after.Seq, int64(limits.DueUntil)); err != nil {
-		return queue.Poll{}, err
+		return backend.Work{}, err
 	}
 	if err := read(ctx, e, selectCommands, &p.Commands, scanCommand, limits.CommandsAfter, limits.Commands); err != nil {
-		return queue.Poll{}, err
+		return backend.Work{}, err
 	}
-	if err := read(ctx, e, selectRequests, &p.Requests, queue.ScanRequest, limits.Requests); err != nil {
-		return queue.Poll{}, err
+	if err := read(ctx, e, selectRequests, &p.Requests, backend.ScanRequest, limits.Requests); err != nil {
+		return backend.Work{}, err
 	}
-	scanReport := func(row sqldb.Scanner, r *queue.Report) error { return row.Scan(&r.Seq, &r.Body) }
-	if err := read(ctx, e, selectReports, &p.Reports, scanReport, limits.Reports); err != nil {
-		return queue.Poll{}, err
+	if err := read(ctx, e, selectReports, &p.Reports, backend.ScanReport, limits.Reports); err != nil {
+		return backend.Work{}, err
 	}
 	var revisions []int64
 	if err := read(ctx, e, selectRevision, &revisions, sqldb.ScanValue[int64]); err != nil {
-		return queue.Poll{}, err
+		return backend.Work{}, err
 	}
 	if len(revisions) == 0 {
-		return queue.Poll{}, queue.ErrDeposed // The tables have been emptied.
+		return backend.Work{}, backend.ErrDeposed // The tables have been emptied.
 	}
 	p.Revision, p.FirstDue = revisions[0], due[0]
 	return p, nil
@@ -49,7 +47,7 @@ func (e *engine) Poll(ctx context.Context, limits queue.Limits) (p queue.Poll, e
 func scanCommand(row sqldb.Scanner, c *record.Command) error {
 	var body []byte
 	err := row.Scan(&c.ID, &body)
-	*c = queue.DecodeCommand(c.ID, body)
+	*c = backend.DecodeCommand(c.ID, body)
 	return err
 }
 
@@ -64,11 +62,16 @@ func (e *engine) RequestsByTenant(ctx context.Context, after string, most, limit
 		}
 	}
 	for _, tenant := range tenants {
-		if err := read(ctx, e, selectTenantsRequests, &all, queue.ScanRequest, tenant, limit/len(tenants)); err != nil {
+		if err := read(ctx, e, selectTenantsRequests, &all, backend.ScanRequest, tenant, limit/len(tenants)); err != nil {
 			return nil, err
 		}
 	}
 	return all, nil
+}
+
+func (e *engine) LastSeq(ctx context.Context, tx sqldb.Tx) (seq int64, err error) {
+	err = tx.Row(ctx, `SELECT coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = 'hookbus_intake'`).Scan(&seq)
+	return seq, err
 }
 
 func (e *engine) Due(ctx context.Context, reads []record.DueRead) (all []record.Entry, err error) {
@@ -77,7 +80,7 @@ func (e *engine) Due(ctx context.Context, reads []record.DueRead) (all []record.
 		if r.Endpoint.IsSubscriber() {
 			query, args = selectSubscriberDue, append(args, r.Tenant)
 		}
-		if err := read(ctx, e, query, &all, queue.ScanEntry, args...); err != nil {
+		if err := read(ctx, e, query, &all, backend.ScanEntry, args...); err != nil {
 			return nil, err
 		}
 	}
@@ -86,7 +89,7 @@ func (e *engine) Due(ctx context.Context, reads []record.DueRead) (all []record.
 
 func (e *engine) Heads(ctx context.Context, reads []record.HeadRead) (all []record.Entry, err error) {
 	for _, r := range reads {
-		if err := read(ctx, e, selectHeads, &all, queue.ScanEntry, int64(r.Endpoint), r.Tenant, r.OrderingKey, r.Limit); err != nil {
+		if err := read(ctx, e, selectHeads, &all, backend.ScanEntry, int64(r.Endpoint), r.Tenant, r.OrderingKey, r.Limit); err != nil {
 			return nil, err
 		}
 	}
@@ -95,7 +98,7 @@ func (e *engine) Heads(ctx context.Context, reads []record.HeadRead) (all []reco
 
 func (e *engine) Entries(ctx context.Context, keys []record.Key) (all []record.Entry, err error) {
 	for _, k := range keys {
-		if err := read(ctx, e, selectEntry, &all, queue.ScanEntry, k.EventID, int64(k.Endpoint)); err != nil {
+		if err := read(ctx, e, selectEntry, &all, backend.ScanEntry, k.EventID, int64(k.Endpoint)); err != nil {
 			return nil, err
 		}
 	}
@@ -108,6 +111,6 @@ func (e *engine) Events(ctx context.Context, ids []string) ([]record.Event, erro
 		return nil, err
 	}
 	all := make([]record.Event, 0, len(ids))
-	err = read(ctx, e, selectEvents, &all, store.ScanEvent, string(list))
+	err = read(ctx, e, selectEvents, &all, backend.ScanEvent, string(list))
 	return all, err
 }

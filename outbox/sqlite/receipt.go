@@ -3,17 +3,17 @@ package sqlite
 import (
 	"context"
 
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
 // OpenReceipt begins with a write. From then on tx is SQLite's one writer, so the lease
 // that it finds cannot end before tx does.
-func (e *engine) OpenReceipt(ctx context.Context, tx sqldb.Tx, r store.Receipt) (state store.ReceiptState, err error) {
+func (e *engine) OpenReceipt(ctx context.Context, tx sqldb.Tx, r backend.Receipt) (state backend.ReceiptState, err error) {
 	added, err := tx.Exec(ctx, `INSERT INTO hookbus_receipts (event_id, endpoint, lease) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING`,
 		r.EventID, r.Endpoint, r.Lease)
 	if err != nil || added == 0 {
-		return store.ReceiptHandled, err
+		return backend.ReceiptHandled, err
 	}
 	// A success that left no receipt dates from before the subscriber was transactional.
 	// Release 1 leases a fresh entry without writing to it, under the number of its position.
@@ -27,8 +27,8 @@ func (e *engine) OpenReceipt(ctx context.Context, tx sqldb.Tx, r store.Receipt) 
 }
 
 // SealReceipt looks for the receipt, since some failures of a statement roll all of tx back.
-func (e *engine) SealReceipt(ctx context.Context, tx sqldb.Tx, r store.Receipt) (bool, error) {
-	return store.HasReceipt(ctx, tx, r.Key)
+func (e *engine) SealReceipt(ctx context.Context, tx sqldb.Tx, r backend.Receipt) (bool, error) {
+	return backend.HasReceipt(ctx, tx, r.Key)
 }
 
 // Conflicted is false, since SQLite's writers take turns.

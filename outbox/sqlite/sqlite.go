@@ -63,15 +63,6 @@ var migrations embed.FS
 // [outbox.SkipMigrations].
 func Migrations() fs.FS { return store.MigrationsIn(migrations, "migrations") }
 
-var dialect = store.Dialect{
-	HasTable: `SELECT count(*) > 0 FROM sqlite_master WHERE name = $1`,
-	// Only a transaction that begins with a write waits for another to end.
-	LockSchema:       `CREATE TABLE hookbus_lock (id); DROP TABLE hookbus_lock`,
-	Session:          `false, (SELECT query_only FROM pragma_query_only)`,
-	ArchivedRequests: `hookbus_attempt_requests`,
-	LastSeq:          `SELECT coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = 'hookbus_intake'`,
-}
-
 // Open opens the outbox in the file at path, creating or upgrading its tables.
 // A new file is readable only by its owner. Every commit is synced to disk.
 func Open(ctx context.Context, path string, options ...outbox.Option) (*outbox.Store, error) {
@@ -106,8 +97,7 @@ func open(ctx context.Context, options []outbox.Option, connect func(context.Con
 	s, err := backoff.RetryWithData(func() (s *store.Store, err error) {
 		e, err := connect(ctx)
 		if err == nil {
-			backend := store.Backend{DB: e.db, Engine: e, Dialect: dialect, Migrations: Migrations(), Private: e.keeper != nil}
-			s, err = store.Open(ctx, backend, chosen)
+			s, err = store.Open(ctx, e, chosen)
 		}
 		if resultCode(err) == sqlite3.SQLITE_BUSY {
 			return nil, err

@@ -3,9 +3,7 @@ package sqlite
 import (
 	"strconv"
 
-	"github.com/hookbus/hookbus/internal/store"
-	"github.com/hookbus/hookbus/internal/store/queue"
-	"github.com/hookbus/hookbus/internal/store/record"
+	"github.com/hookbus/hookbus/internal/store/backend"
 )
 
 // statement names one of the statements on the busy paths.
@@ -51,7 +49,7 @@ const (
 // selectDue answers a [record.DueRead], given in ?1 to ?4, for the flow that the
 // condition selects through the index.
 func selectDue(index, condition string) string {
-	waiting := `SELECT ` + queue.EntryColumns + ` FROM hookbus_queue INDEXED BY ` + index + `
+	waiting := `SELECT ` + backend.EntryColumns + ` FROM hookbus_queue INDEXED BY ` + index + `
 		WHERE endpoint = ?1 AND lease = 0 AND ` + condition
 	return `SELECT * FROM (` + waiting + ` AND due_at BETWEEN ?2 AND ?3 ORDER BY due_at, position LIMIT ?4)
 		UNION ALL SELECT * FROM (` + waiting + ` AND due_at > ?3 ORDER BY due_at, position LIMIT 1)`
@@ -67,13 +65,13 @@ var statements = [statementCount]string{
 		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)`,
 	releaseEvent: `
 		UPDATE hookbus_events SET due_at = 0, rowid = (SELECT max(rowid) + 1 FROM hookbus_events)
-		WHERE id = ? AND due_at NOT IN (0, ` + strconv.Itoa(int(record.Cancelled)) + `)`,
+		WHERE id = ? AND due_at NOT IN (0, ` + strconv.FormatInt(backend.DueCancelled, 10) + `)`,
 	requestReleased: `
 		INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target, platform, scheduled)
 		SELECT id, tenant, agent, type, ordering_key, length(payload), local, target, platform, ordering_key <> '' FROM hookbus_events WHERE id = ?`,
 
-	selectEvents:   `SELECT ` + store.EventColumns + ` FROM hookbus_events WHERE id IN (SELECT value FROM json_each(?))`,
-	selectRequests: `SELECT ` + queue.RequestColumns + ` FROM hookbus_intake ORDER BY seq LIMIT ?`,
+	selectEvents:   `SELECT ` + backend.EventColumns + ` FROM hookbus_events WHERE id IN (SELECT value FROM json_each(?))`,
+	selectRequests: `SELECT ` + backend.RequestColumns + ` FROM hookbus_intake ORDER BY seq LIMIT ?`,
 	selectReports:  `SELECT seq, body FROM hookbus_reports ORDER BY seq LIMIT ?`,
 	selectCommands: `SELECT id, body FROM hookbus_commands WHERE id > ? AND answer = '' ORDER BY id LIMIT ?`,
 	selectFirstDue: `
@@ -82,13 +80,13 @@ var statements = [statementCount]string{
 	selectRevision:   `SELECT revision FROM hookbus_state`,
 	selectNextTenant: `SELECT tenant FROM hookbus_intake WHERE tenant > ? ORDER BY tenant LIMIT 1`,
 	selectTenantsRequests: `
-		SELECT ` + queue.RequestColumns + ` FROM hookbus_intake INDEXED BY hookbus_intake_tenant WHERE tenant = ? ORDER BY seq LIMIT ?`,
+		SELECT ` + backend.RequestColumns + ` FROM hookbus_intake INDEXED BY hookbus_intake_tenant WHERE tenant = ? ORDER BY seq LIMIT ?`,
 	selectEndpointDue:   selectDue("hookbus_queue_due", `due_at > 0`),
 	selectSubscriberDue: selectDue("hookbus_queue_tenant_due", `endpoint < 0 AND due_at <> 0 AND tenant = ?5`),
 	selectHeads: `
-		SELECT ` + queue.EntryColumns + ` FROM hookbus_queue INDEXED BY hookbus_queue_line
+		SELECT ` + backend.EntryColumns + ` FROM hookbus_queue INDEXED BY hookbus_queue_line
 		WHERE endpoint = ? AND tenant = ? AND ordering_key = ? AND ordering_key <> '' ORDER BY position LIMIT ?`,
-	selectEntry: `SELECT ` + queue.EntryColumns + ` FROM hookbus_queue WHERE event_id = ? AND endpoint = ?`,
+	selectEntry: `SELECT ` + backend.EntryColumns + ` FROM hookbus_queue WHERE event_id = ? AND endpoint = ?`,
 
 	countRound:    `UPDATE hookbus_rounds SET number = ?1 WHERE number = ?1 - 1 AND (SELECT term FROM hookbus_relay) = ?2`,
 	renewTerm:     `UPDATE hookbus_relay SET clock = ?, expires_at = ?, counter = ?, stalled = ?, refused = ?`,
@@ -97,7 +95,7 @@ var statements = [statementCount]string{
 	deleteReport:  `DELETE FROM hookbus_reports WHERE seq = ?`,
 	deleteEntry:   `DELETE FROM hookbus_queue WHERE event_id = ? AND endpoint = ?`,
 	insertEntry: `
-		INSERT INTO hookbus_queue (` + queue.EntryColumns + `, fresh)
+		INSERT INTO hookbus_queue (` + backend.EntryColumns + `, fresh)
 		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, false)`,
 	updateEntry: `
 		UPDATE hookbus_queue SET position = ?, due_at = ?, lease = ?, leased_until = ?,

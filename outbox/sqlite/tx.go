@@ -8,8 +8,9 @@ import (
 	"os"
 	"strings"
 
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
+	"github.com/hookbus/hookbus/outbox/internal/alike"
 )
 
 // appTx is what the engine needs of a transaction of the application's.
@@ -19,7 +20,7 @@ type appTx interface {
 }
 
 // RowsIn drops the cancellation of each query's context, as [newWriter] does.
-func (e *engine) RowsIn(tx store.Tx) (sqldb.RowFunc, error) {
+func (e *engine) RowsIn(tx backend.Tx) (sqldb.RowFunc, error) {
 	app, err := e.guard.admit(tx)
 	if err != nil {
 		return nil, err
@@ -33,7 +34,7 @@ const forPostgres = "(for PostgreSQL's transactions, set the bus's Config.Store 
 	"or in a test from postgrestest.New)"
 
 var errOtherCopy = fmt.Errorf("%w: it comes from another copy of SQLite than the store's, and two copies in one process "+
-	"corrupt a file that they share (open the store with sqlite.New on the pool that the transaction comes from)", store.ErrForeignTx)
+	"corrupt a file that they share (open the store with sqlite.New on the pool that the transaction comes from)", backend.ErrForeignTx)
 
 // selectBuild describes a copy of SQLite by its source and its compile options, which
 // name the compiler too. It reads no table, not even pragma_compile_options: that would
@@ -80,20 +81,20 @@ func (g *guard) close() error {
 	return g.noop.Close()
 }
 
-// admit returns tx, or [store.ErrForeignTx]. It takes no context, since it waits for
+// admit returns tx, or [backend.ErrForeignTx]. It takes no context, since it waits for
 // nothing, and to interrupt it would roll tx back.
-func (g *guard) admit(tx store.Tx) (appTx, error) {
+func (g *guard) admit(tx backend.Tx) (appTx, error) {
 	app, ok := tx.(appTx)
 	if !ok {
-		return nil, fmt.Errorf("%w: %T is not a *sql.Tx, and the store is SQLite %s", store.ErrForeignTx, tx, forPostgres)
+		return nil, fmt.Errorf("%w: %T is not a *sql.Tx, and the store is SQLite %s", backend.ErrForeignTx, tx, forPostgres)
 	}
 	ctx := context.Background()
 	if g.samePool(ctx, app) {
 		return app, nil
 	}
 	build, err := buildOf(ctx, app)
-	if _, postgres := errors.AsType[sqldb.StateError](err); postgres {
-		return nil, fmt.Errorf("%w: it is PostgreSQL's, and the store is SQLite %s", store.ErrForeignTx, forPostgres)
+	if _, postgres := errors.AsType[alike.StateError](err); postgres {
+		return nil, fmt.Errorf("%w: it is PostgreSQL's, and the store is SQLite %s", backend.ErrForeignTx, forPostgres)
 	} else if err != nil {
 		return nil, fmt.Errorf("identify the transaction's SQLite: %w", err)
 	}
@@ -116,7 +117,7 @@ func (g *guard) checkFile(ctx context.Context, tx appTx) error {
 			return nil
 		}
 		// EXPLAIN finds the table without reading it.
-		_, err := tx.ExecContext(ctx, `EXPLAIN SELECT 1 FROM `+sqldb.Identifier(d.name)+`.hookbus_events`)
+		_, err := tx.ExecContext(ctx, `EXPLAIN SELECT 1 FROM `+alike.Identifier(d.name)+`.hookbus_events`)
 		if err == nil {
 			reached = d
 			break
@@ -124,7 +125,7 @@ func (g *guard) checkFile(ctx context.Context, tx appTx) error {
 			return fmt.Errorf("look for an outbox in %q: %w", d.file, err)
 		}
 	}
-	return fmt.Errorf("%w: it is on another database than the store: on %q, and not on %q", store.ErrForeignTx, reached.file, g.file)
+	return fmt.Errorf("%w: it is on another database than the store: on %q, and not on %q", backend.ErrForeignTx, reached.file, g.file)
 }
 
 // samePool reports whether tx is known to come from the store's own pool.

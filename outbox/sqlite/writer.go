@@ -5,10 +5,10 @@ import (
 	"context"
 	"database/sql"
 
-	"github.com/hookbus/hookbus/internal/store"
-	"github.com/hookbus/hookbus/internal/store/queue"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
+	"github.com/hookbus/hookbus/outbox/internal/alike"
 )
 
 // writer runs statements in one transaction. After the first error it does
@@ -55,12 +55,13 @@ func (w *writer) close() error {
 func (w *writer) appendEvents(events []record.Event) {
 	for i := range events {
 		e := &events[i]
-		stored := w.exec(insertEvent, e.ID, e.Tenant, e.Agent, e.Type, e.OrderingKey, e.IdempotencyKey,
-			int64(e.OccurredAt), e.Source, e.Trace, e.Local, int64(e.Target), e.Payload, e.Subject, int64(e.DueAt), e.Version, e.Platform)
-		if stored && e.DueAt == 0 {
+		dueAt := backend.StoredDue(e)
+		stored := w.exec(insertEvent, e.ID, e.Tenant, e.Agent, e.Type, e.OrderingKey, backend.StoredKey(e),
+			int64(e.OccurredAt), e.Source, e.Trace, e.Local, int64(e.Target), e.Payload, e.Subject, dueAt, e.Version, e.Platform)
+		if stored && dueAt == 0 {
 			w.exec(insertRequest, e.ID, e.Tenant, e.Agent, e.Type, e.OrderingKey, int64(len(e.Payload)), e.Local, int64(e.Target), e.Platform)
 		} else if !stored && w.err == nil {
-			w.err = store.AdoptOwner(w.ctx, w.tx.Row, e)
+			w.err = alike.AdoptOwner(w.ctx, w.tx.Row, e)
 		}
 	}
 }
@@ -84,8 +85,8 @@ func (w *writer) require(failure error, s statement, args ...any) {
 	}
 }
 
-func (w *writer) commit(c *queue.Commit) {
-	w.require(queue.ErrDeposed, countRound, c.Round, c.Term)
+func (w *writer) commit(c *backend.Commit) {
+	w.require(backend.ErrDeposed, countRound, c.Round, c.Term)
 	if r := c.Renewal; r != nil {
 		w.exec(renewTerm, int64(c.Now), int64(r.ExpiresAt), r.LastPosition, r.Stalled, r.Refused)
 		if r.Review.At != 0 {
@@ -93,14 +94,14 @@ func (w *writer) commit(c *queue.Commit) {
 		}
 	}
 	for _, r := range c.Served {
-		w.require(queue.ErrDeposed, deleteRequest, r.Seq, r.EventID)
+		w.require(backend.ErrDeposed, deleteRequest, r.Seq, r.EventID)
 	}
 	for _, seq := range c.Reports {
-		w.require(queue.ErrDeposed, deleteReport, seq)
+		w.require(backend.ErrDeposed, deleteReport, seq)
 	}
 
 	for _, e := range c.Removed {
-		w.require(queue.ErrChanged, deleteEntry, e.EventID, int64(e.Endpoint))
+		w.require(backend.ErrChanged, deleteEntry, e.EventID, int64(e.Endpoint))
 	}
 	for _, e := range c.Added {
 		w.exec(insertEntry, e.EventID, int64(e.Endpoint), e.Tenant, e.Type, e.OrderingKey, e.Size, e.Position, int64(e.DueAt),
@@ -108,7 +109,7 @@ func (w *writer) commit(c *queue.Commit) {
 			e.Cancelled, int64(e.PlannedAt), e.Extra, e.Lapses, int64(e.BeganAt), e.Replayed, e.Undecided)
 	}
 	for _, e := range c.Changed {
-		w.require(queue.ErrChanged, updateEntry, e.Position, int64(e.DueAt),
+		w.require(backend.ErrChanged, updateEntry, e.Position, int64(e.DueAt),
 			e.Lease, int64(e.LeasedUntil), e.Attempts, int64(e.FirstAttemptAt), e.Replays, e.Logged, int64(e.DeclinedSince),
 			e.Cancelled, int64(e.PlannedAt), e.Extra, e.Lapses, int64(e.BeganAt), e.Replayed, e.Undecided, e.EventID, int64(e.Endpoint))
 	}
@@ -132,7 +133,7 @@ func (w *writer) commit(c *queue.Commit) {
 }
 
 func (w *writer) answer(a record.Answer) {
-	w.require(queue.ErrChanged, answerCommand, queue.EncodeAnswer(a), a.Command)
+	w.require(backend.ErrChanged, answerCommand, backend.EncodeAnswer(a), a.Command)
 	for _, id := range a.Kept {
 		w.expect(`EXISTS (SELECT 1 FROM hookbus_events WHERE id = $1 AND erasure = '')`, id)
 	}
@@ -141,14 +142,14 @@ func (w *writer) answer(a record.Answer) {
 	}
 }
 
-// expect fails with [queue.ErrChanged] unless a condition holds.
+// expect fails with [backend.ErrChanged] unless a condition holds.
 func (w *writer) expect(condition string, args ...any) {
 	var holds bool
 	if w.err == nil {
 		w.err = w.tx.Row(w.ctx, `SELECT `+condition, args...).Scan(&holds)
 	}
 	if w.err == nil && !holds {
-		w.err = queue.ErrChanged
+		w.err = backend.ErrChanged
 	}
 }
 

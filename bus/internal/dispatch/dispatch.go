@@ -203,7 +203,7 @@ func (d *Dispatcher) loadEntries(ctx context.Context, jobs []job) error {
 	if len(keys) == 0 {
 		return nil
 	}
-	entries, err := d.Store.Queue().Engine.Entries(ctx, keys)
+	entries, err := d.Store.Queue().Backend.Entries(ctx, keys)
 	for i := range jobs {
 		if at := slices.IndexFunc(entries, func(e record.Entry) bool { return e.Key == jobs[i].Key }); at >= 0 {
 			jobs[i].entry = &entries[at]

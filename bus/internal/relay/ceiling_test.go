@@ -15,6 +15,7 @@ import (
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/internal/lease"
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/queue"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/testing/rig"
@@ -36,8 +37,8 @@ func ceiling(b *testing.B, tenants int) {
 	const orderingKeys, batchSize = 5000, 500
 	outbox := storetest.Postgres(b).Open()
 	q := (*store.Store)(outbox).Queue()
-	engine := &timedEngine{Engine: q.Engine, unlogged: b.N, done: make(chan struct{})}
-	q.Engine = engine
+	engine := &timedEngine{Backend: q.Backend, unlogged: b.N, done: make(chan struct{})}
+	q.Backend = engine
 	broker := &instantSender{Transport: inproc.New(), b: b, queue: q}
 	defer broker.Close()
 	defer broker.reports.Wait()
@@ -106,7 +107,7 @@ func (s *instantSender) Publish(_ string, messages ...*message.Message) error {
 
 // timedEngine adds up how long the relay waits for the database.
 type timedEngine struct {
-	queue.Engine
+	backend.Backend
 	polling, reading, committing stopwatch
 	// done is closed when no event is left unlogged.
 	unlogged int
@@ -118,26 +119,28 @@ type stopwatch struct{ atomic.Int64 }
 
 func (s *stopwatch) since(start time.Time) { s.Add(int64(time.Since(start))) }
 
-func (e *timedEngine) NewPoller() queue.Poller { return timedPoller{e.Engine.NewPoller(), &e.polling} }
+func (e *timedEngine) NewPoller() backend.Poller {
+	return timedPoller{e.Backend.NewPoller(), &e.polling}
+}
 
 func (e *timedEngine) RequestsByTenant(ctx context.Context, after string, tenants, limit int) ([]record.Request, error) {
 	defer e.polling.since(time.Now())
-	return e.Engine.RequestsByTenant(ctx, after, tenants, limit)
+	return e.Backend.RequestsByTenant(ctx, after, tenants, limit)
 }
 
 func (e *timedEngine) Due(ctx context.Context, reads []record.DueRead) ([]record.Entry, error) {
 	defer e.reading.since(time.Now())
-	return e.Engine.Due(ctx, reads)
+	return e.Backend.Due(ctx, reads)
 }
 
 func (e *timedEngine) Heads(ctx context.Context, reads []record.HeadRead) ([]record.Entry, error) {
 	defer e.reading.since(time.Now())
-	return e.Engine.Heads(ctx, reads)
+	return e.Backend.Heads(ctx, reads)
 }
 
-func (e *timedEngine) Commit(ctx context.Context, c *queue.Commit) error {
+func (e *timedEngine) Commit(ctx context.Context, c *backend.Commit) error {
 	defer e.committing.since(time.Now())
-	err := e.Engine.Commit(ctx, c)
+	err := e.Backend.Commit(ctx, c)
 	if err == nil && len(c.Logged) > 0 {
 		if e.unlogged -= len(c.Logged); e.unlogged == 0 {
 			close(e.done)
@@ -147,11 +150,11 @@ func (e *timedEngine) Commit(ctx context.Context, c *queue.Commit) error {
 }
 
 type timedPoller struct {
-	queue.Poller
+	backend.Poller
 	polling *stopwatch
 }
 
-func (p timedPoller) Poll(ctx context.Context, limits queue.Limits) (queue.Poll, error) {
+func (p timedPoller) Poll(ctx context.Context, limits backend.Limits) (backend.Work, error) {
 	defer p.polling.since(time.Now())
 	return p.Poller.Poll(ctx, limits)
 }

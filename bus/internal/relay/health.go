@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/bus/internal/lease"
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/backend"
 )
 
 // health is how the relay's steps have been going.
@@ -47,7 +47,7 @@ func (h *health) failing() bool {
 // does not count, since a pool finds out about each broken connection by one.
 func (r *Relay) StoreErr() error {
 	if r.Store.State().ReadOnly {
-		return store.ErrReadOnly
+		return backend.ErrReadOnly
 	}
 	h := &r.health
 	h.mu.Lock()

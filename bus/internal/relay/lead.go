@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/bus/internal/schedule"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/queue"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
@@ -38,7 +39,7 @@ func (r *Relay) stand(ctx context.Context) error {
 		Tallies: &r.tallies, Versions: r.Versions,
 	}
 	r.scheduler = schedule.New(config, led.Found, r.clock())
-	r.setTerm(&term{Relay: r, store: led, renewal: queue.Renewal{LastPosition: led.Found.LastPosition}, stopListening: r.listen()})
+	r.setTerm(&term{Relay: r, store: led, renewal: backend.Renewal{LastPosition: led.Found.LastPosition}, stopListening: r.listen()})
 	r.expectations.announced(anything)
 	r.Logger.DebugContext(ctx, "leading the relay", "term", led.Found.Number)
 	return nil

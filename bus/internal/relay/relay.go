@@ -29,6 +29,7 @@ import (
 	"github.com/hookbus/hookbus/bus/internal/view"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/queue"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
@@ -222,7 +223,7 @@ func (r *Relay) step(ctx context.Context) (pause, error) {
 		r.stoodAt = time.Time{}
 		r.Directory.Expire()
 	}
-	if errors.Is(err, queue.ErrDeposed) {
+	if errors.Is(err, backend.ErrDeposed) {
 		r.Logger.DebugContext(ctx, "the relay's term is over")
 		next, err = pause{}, nil
 	}
@@ -249,7 +250,7 @@ func (r *Relay) work(ctx context.Context) (next pause, err error) {
 		return pause{}, err
 	}
 	if r.Store.State().ReadOnly {
-		return pause{}, store.ErrReadOnly
+		return pause{}, backend.ErrReadOnly
 	}
 	if err := r.stand(ctx); err != nil {
 		return pause{}, fmt.Errorf("take the lead: %w", err)

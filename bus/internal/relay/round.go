@@ -9,6 +9,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus/internal/lease"
 	"github.com/hookbus/hookbus/bus/internal/schedule"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/queue"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
@@ -29,7 +30,7 @@ type term struct {
 	broadcast broadcastCheck
 
 	// renewal is the relay's row as it was committed at renewedAt.
-	renewal   queue.Renewal
+	renewal   backend.Renewal
 	renewedAt time.Time
 	// couldSend is what canSend returned then.
 	couldSend bool
@@ -62,7 +63,7 @@ func (t *term) round(ctx context.Context) (pause, error) {
 		inbox.Outcomes, inbox.Starts = append(inbox.Outcomes, r.Outcomes...), append(inbox.Starts, r.Starts...)
 	}
 	if t.now.Sub(inbox.Now) > queue.ClockSlack {
-		return pause{}, fmt.Errorf("%w: the database's clock has gone back", queue.ErrDeposed)
+		return pause{}, fmt.Errorf("%w: the database's clock has gone back", backend.ErrDeposed)
 	}
 	t.now = max(t.now, inbox.Now)
 
@@ -72,7 +73,7 @@ func (t *term) round(ctx context.Context) (pause, error) {
 	}
 	t.disable(ctx, plan.Verdicts)
 	t.checkBroadcast(ctx, plan.Strays)
-	if err = t.commit(ctx, plan, reports); errors.Is(err, queue.ErrRefused) {
+	if err = t.commit(ctx, plan, reports); errors.Is(err, backend.ErrRefused) {
 		return pause{}, t.salvage(ctx, plan, reports, err)
 	} else if err != nil {
 		return pause{}, err
@@ -133,7 +134,7 @@ func decide(ctx context.Context, store *queue.Term, round *schedule.Round) (sche
 
 // commit writes a plan, deletes the reports that went into it, and then sends its leases.
 func (t *term) commit(ctx context.Context, plan schedule.Plan, reports []report) error {
-	c := &queue.Commit{Changes: plan.Changes, Now: t.now, Patience: t.patience()}
+	c := &backend.Commit{Changes: plan.Changes, Now: t.now, Patience: t.patience()}
 	for _, r := range reports {
 		c.Reports = append(c.Reports, r.seq)
 	}
@@ -149,7 +150,7 @@ func (t *term) commit(ctx context.Context, plan schedule.Plan, reports []report)
 	}
 
 	if err := t.store.Commit(ctx, c); err != nil {
-		if len(c.Tallies) > 0 && !errors.Is(err, queue.ErrDeposed) && !errors.Is(err, queue.ErrRefused) {
+		if len(c.Tallies) > 0 && !errors.Is(err, backend.ErrDeposed) && !errors.Is(err, backend.ErrRefused) {
 			t.tallies.Take() // They may have been written.
 		}
 		return fmt.Errorf("commit a round: %w", err)
@@ -171,7 +172,7 @@ func (t *term) commit(ctx context.Context, plan schedule.Plan, reports []report)
 }
 
 // renewalFor returns the relay's new row, or nil if the old one will do.
-func (t *term) renewalFor(plan schedule.Plan, canSend bool) *queue.Renewal {
+func (t *term) renewalFor(plan schedule.Plan, canSend bool) *backend.Renewal {
 	topics := make([]string, len(plan.Stalled))
 	for i, id := range plan.Stalled {
 		topics[i] = lease.Topic(t.Store.State().ID, id)

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/bus/internal/schedule"
-	"github.com/hookbus/hookbus/internal/store/queue"
+	"github.com/hookbus/hookbus/internal/store/backend"
 )
 
 const (
@@ -59,18 +59,18 @@ func (t *term) salvage(ctx context.Context, plan schedule.Plan, reports []report
 	t.noteRefusal()
 	defer func() { t.aside.retryAt = time.Now().Add(max(t.aside.wait, salvageRarity*time.Since(started))) }()
 	if whole, err := t.commitParts(ctx, plan, units); !whole {
-		return cmp.Or(err, queue.ErrDeposed) // The next term needs the reports.
+		return cmp.Or(err, backend.ErrDeposed) // The next term needs the reports.
 	}
 	t.deferred = append(t.deferred, plan.Deferred...)
 	for i, rep := range reports {
 		err := t.commit(ctx, plan.Only(func(schedule.Unit) bool { return false }), reports[i:i+1])
-		if errors.Is(err, queue.ErrRefused) {
+		if errors.Is(err, backend.ErrRefused) {
 			t.setMessageAside(ctx, rep.name(), err)
 		} else if err != nil {
 			return err
 		}
 	}
-	return queue.ErrDeposed
+	return backend.ErrDeposed
 }
 
 // commitParts reports whether it has committed all of the units.
@@ -88,7 +88,7 @@ func (t *term) commitParts(ctx context.Context, plan schedule.Plan, units []sche
 	}
 	plan = plan.Only(func(u schedule.Unit) bool { return wanted[u] })
 	err := t.commit(ctx, plan, nil)
-	if !errors.Is(err, queue.ErrRefused) {
+	if !errors.Is(err, backend.ErrRefused) {
 		return err == nil, err
 	}
 	if u := units[0]; len(units) == 1 {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus/internal/schedule"
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/queue"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
@@ -44,7 +45,7 @@ func (s *standIn) apply(ctx context.Context, c record.Command) (err error) {
 	}
 	s.endpoints.show(pulled)
 	if s.term != nil {
-		if err := s.obey(ctx, c); !errors.Is(err, queue.ErrDeposed) {
+		if err := s.obey(ctx, c); !errors.Is(err, backend.ErrDeposed) {
 			return err
 		}
 	}
@@ -58,7 +59,7 @@ func (s *standIn) apply(ctx context.Context, c record.Command) (err error) {
 	if s.term == nil {
 		_ = resign(context.WithoutCancel(ctx), q, s.holder) // Without it, the term runs out.
 	}
-	if err != nil && !errors.Is(err, queue.ErrDeposed) {
+	if err != nil && !errors.Is(err, backend.ErrDeposed) {
 		return fmt.Errorf("stand in for the relay: %w", err)
 	}
 	return nil
@@ -73,13 +74,13 @@ func (s *standIn) obey(ctx context.Context, c record.Command) error {
 		return err
 	}
 	// The renewal has no time to expire at, so any relay may take over at once.
-	renewal := &queue.Renewal{LastPosition: plan.LastPosition}
-	switch err = term.Commit(ctx, &queue.Commit{Changes: plan.Changes, Now: clock.Now, Renewal: renewal, Patience: lockPatience}); {
+	renewal := &backend.Renewal{LastPosition: plan.LastPosition}
+	switch err = term.Commit(ctx, &backend.Commit{Changes: plan.Changes, Now: clock.Now, Renewal: renewal, Patience: lockPatience}); {
 	case err == nil:
 		s.term = term
 		s.lost(ctx, s.identify(ctx, plan.Losses))
-	case errors.Is(err, queue.ErrRefused):
-		if err = term.Refuse(ctx, plan.Answer, err); errors.Is(err, queue.ErrChanged) {
+	case errors.Is(err, backend.ErrRefused):
+		if err = term.Refuse(ctx, plan.Answer, err); errors.Is(err, backend.ErrChanged) {
 			return nil // Another has answered it.
 		}
 	}

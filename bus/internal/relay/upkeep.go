@@ -9,7 +9,7 @@ import (
 	"github.com/hookbus/hookbus/bus/internal/schedule"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store"
-	"github.com/hookbus/hookbus/internal/store/history"
+	"github.com/hookbus/hookbus/internal/store/record"
 )
 
 const (
@@ -148,7 +148,7 @@ func (u *upkeep) prune(ctx context.Context) (time.Duration, error) {
 		return retention, err
 	}
 	// An event may be scheduled for so long ago, if nothing has run since.
-	cutoff, err := s.Log().FirstDue(ctx, history.Place{}, s.Now().Add(-retention))
+	cutoff, err := s.Log().FirstDue(ctx, record.Place{}, s.Now().Add(-retention))
 	if err != nil {
 		return retention, err
 	}

@@ -5,12 +5,9 @@ import "github.com/hookbus/hookbus/internal/store/record"
 // Releases 1 and 2 ask for a replay or a backfill with a request that has a target, as a test
 // event does. The rest of what it takes to run beside them is in earlier.go in package queue.
 
-// backfillAgent is the Agent of a backfill's requests, and the name of no agent.
-const backfillAgent = "\nbackfill"
-
 // serveTargeted serves a request that has a target. Whoever added it has written to the log.
 func (r *Round) serveTargeted(req *record.Request, rows record.Rows) {
-	backfills := req.Agent == backfillAgent
+	backfills := req.Kind == record.SendIfMissed
 	switch e := r.entries[record.Key{EventID: req.EventID, Endpoint: req.Target}]; {
 	case e == nil || e.ended:
 		d := deliveryOf(req, req.Target)

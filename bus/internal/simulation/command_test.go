@@ -8,9 +8,6 @@ import (
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
-// backfillAgent marks the requests of release 2's backfills.
-const backfillAgent = "\nbackfill"
-
 // give leaves a command for the leader.
 func (w *world) give(verb record.Verb, keys ...record.Key) {
 	c := record.Command{ID: fmt.Sprint(w.nextID()), Verb: verb, Keys: keys}
@@ -24,7 +21,7 @@ func (w *world) give(verb record.Verb, keys ...record.Key) {
 }
 
 // ask adds a request for one delivery, as release 2 does.
-func (w *world) ask(key record.Key, agent string) {
+func (w *world) ask(key record.Key, kind record.RequestKind) {
 	d := w.db.log[key]
 	if w.db.queue[key] == nil {
 		d.Status, d.Reason = record.Pending, ""
@@ -32,7 +29,7 @@ func (w *world) ask(key record.Key, agent string) {
 	}
 	tenant, orderingKey := record.OwnKey(d.Tenant, d.OrderingKey)
 	w.db.request(record.Request{
-		Seq: w.db.nextSeq(), EventID: d.EventID, Tenant: tenant, Agent: agent, Type: d.Type, OrderingKey: orderingKey, Size: d.Size, Target: d.Endpoint,
+		Seq: w.db.nextSeq(), EventID: d.EventID, Tenant: tenant, Kind: kind, Type: d.Type, OrderingKey: orderingKey, Size: d.Size, Target: d.Endpoint,
 	})
 	w.wakeLeaders()
 }
@@ -49,7 +46,7 @@ func (w *world) intervene() {
 	}
 	for range pick(w, 1, 1, 2, 3) {
 		if w.oneIn(4) {
-			w.ask(key, "")
+			w.ask(key, record.Send)
 		} else {
 			w.give(pick(w, record.Replay, record.Replay, record.Cancel, record.Cancel, record.SendNow, record.ReplayFailed), key)
 		}
@@ -105,7 +102,7 @@ func (w *world) backfill(e *record.Entry) {
 		return
 	}
 	for _, key := range keys {
-		w.ask(key, backfillAgent)
+		w.ask(key, record.SendIfMissed)
 	}
 }
 

@@ -193,7 +193,7 @@ func (w *world) checkReplay(t *term, r record.Request, made map[record.Key]bool)
 		if row := w.db.queue[key]; row != nil && t.Endpoint(r.Target) == nil {
 			r.Tenant, r.OrderingKey = row.Tenant, row.OrderingKey // It is only there to be given up.
 		}
-		w.open(asTakenBy(t.Endpoint(r.Target), r), key, delivery{logged: true, early: r.Agent == backfillAgent})
+		w.open(asTakenBy(t.Endpoint(r.Target), r), key, delivery{logged: true, early: r.Kind == record.SendIfMissed})
 	} else {
 		w.broken("the replay of %s was lost", key.ID())
 	}
@@ -206,7 +206,7 @@ func isAdded(plan schedule.Plan, key record.Key) bool {
 func (l *ledger) noteReplay(key record.Key, r record.Request) {
 	d := l.pending[key]
 	owed := d.owed
-	if d.replay(); r.Agent == backfillAgent {
+	if d.replay(); r.Kind == record.SendIfMissed {
 		d.owed = owed
 	}
 	l.pending[key] = d

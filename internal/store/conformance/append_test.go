@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/history"
-	"github.com/hookbus/hookbus/internal/store/queue"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
@@ -58,8 +58,8 @@ func anEventComesBackWholeWithItsLongestTexts(f *fixture) {
 		return record.Event{
 			Tenant: text(maxName, 't'), Agent: text(maxName, 'a'), Type: strings.Repeat("t", maxType), Subject: text(maxName, 's'),
 			OrderingKey: text(maxName, 'o'), Source: text(maxName, 'r'), Platform: text(maxName, 'p'),
-			IdempotencyKey: "from " + text(maxName, 'r') + "\n" + text(maxName, 'a'+n),
-			Version:        text(maxName+2*(1+maxVersion), 'v'), Trace: strings.Repeat("0", 55+1+512),
+			KeyScope: "from " + text(maxName, 'r'), IdempotencyKey: text(maxName, 'a'+n),
+			Version: text(maxName+2*(1+maxVersion), 'v'), Trace: strings.Repeat("0", 55+1+512),
 			Payload: binary(1000, n), OccurredAt: -1 << 55,
 		}
 	}
@@ -70,9 +70,8 @@ func anEventComesBackWholeWithItsLongestTexts(f *fixture) {
 	requests := f.poll().Requests
 	inOrder(f, "the requests", mapped(requests, eventOf), mapped(all, idOf)...)
 	for i, e := range all {
-		_, given, _ := strings.Cut(e.IdempotencyKey, "\n")
-		equal(f, "the key", must(f.log.Events(f.ctx, history.EventQuery{ID: e.ID, Internal: true, Limit: 1}))[0].IdempotencyKey, given)
-		e.IdempotencyKey = ""
+		equal(f, "the key", must(f.log.Events(f.ctx, history.EventQuery{ID: e.ID, Internal: true, Limit: 1}))[0].IdempotencyKey, e.IdempotencyKey)
+		e.KeyScope, e.IdempotencyKey = "", ""
 		equal(f, "the event", f.stored(e.ID), e)
 		equal(f, "its request", requests[i], record.Request{
 			Seq: requests[i].Seq, EventID: e.ID, Tenant: e.Tenant, Agent: e.Agent, Type: e.Type, OrderingKey: e.OrderingKey,
@@ -254,7 +253,7 @@ func aLateCommitHoldsUpNoRoundAndIsFound(f *fixture) {
 		tx := f.begin(level)
 		late := f.publishIn(tx, record.Event{IdempotencyKey: level.String()})[0]
 		for range 3 {
-			check(f.try(queue.Commit{Changes: record.Changes{Served: f.poll().Requests}, Patience: time.Second}))
+			check(f.try(backend.Commit{Changes: record.Changes{Served: f.poll().Requests}, Patience: time.Second}))
 			e := f.publish(record.Event{})
 			inOrder(f, "the requests meanwhile", f.requested(), e.ID)
 		}
@@ -275,19 +274,19 @@ func aTestEventIsInTheLogAtOnce(f *fixture) {
 
 func aForeignTransactionIsRefusedAndUnharmed(f *fixture) {
 	events := []record.Event{f.event(record.Event{})}
-	f.fails("a type that runs no SQL", f.store.AppendTx(f.ctx, struct{ store.Tx }{}, events), store.ErrForeignTx)
+	f.fails("a type that runs no SQL", f.store.AppendTx(f.ctx, struct{ backend.Tx }{}, events), backend.ErrForeignTx)
 
 	elsewhere := f.db.Elsewhere()
 	bare := must(elsewhere.Connect().BeginTx(f.ctx, nil))
-	f.fails("a database with no outbox", f.store.AppendTx(f.ctx, bare, events), store.ErrForeignTx)
+	f.fails("a database with no outbox", f.store.AppendTx(f.ctx, bare, events), backend.ErrForeignTx)
 	check(bare.Rollback())
 
 	// It has this outbox's id, as a copy would.
 	copied := (*store.Store)(elsewhere.Open())
 	must(copied.SQL().Exec(f.ctx, `UPDATE hookbus_state SET id = $1`, f.store.State().ID))
 	tx := must(copied.DB().BeginTx(f.ctx, nil))
-	f.fails("appending", f.store.AppendTx(f.ctx, tx, events), store.ErrForeignTx)
-	f.fails("cancelling", errorOf(f.store.UnscheduleTx(f.ctx, tx, store.EventRef{Tenant: tenant, ID: events[0].ID})), store.ErrForeignTx)
+	f.fails("appending", f.store.AppendTx(f.ctx, tx, events), backend.ErrForeignTx)
+	f.fails("cancelling", errorOf(f.store.UnscheduleTx(f.ctx, tx, backend.EventRef{Tenant: tenant, ID: events[0].ID})), backend.ErrForeignTx)
 	check(tx.Commit())
 	inOrder(f, "the events there", must(copied.Events(f.ctx, mapped(events, idOf))))
 	inOrder(f, "the events here", f.surviving(events...))

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/internal/store"
-	"github.com/hookbus/hookbus/internal/store/queue"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
@@ -29,7 +29,7 @@ func TestCommands(t *testing.T) {
 }
 
 func (f *fixture) answer(a record.Answer) error {
-	return f.try(queue.Commit{Changes: record.Changes{Answer: &a}})
+	return f.try(backend.Commit{Changes: record.Changes{Answer: &a}})
 }
 
 func (f *fixture) job(to record.EndpointID) store.Job {
@@ -64,7 +64,7 @@ func aCommandThatWasTakenBackCannotBeAnswered(f *fixture) {
 	})
 	f.fails("the command", err, errGaveUp)
 	inOrder(f, "the commands", f.poll().Commands)
-	f.fails("a late answer", f.answer(record.Answer{Command: id}), queue.ErrChanged)
+	f.fails("a late answer", f.answer(record.Answer{Command: id}), backend.ErrChanged)
 }
 
 func anAnswerHoldsOnlyWhileItsPremisesDo(f *fixture) {
@@ -72,12 +72,12 @@ func anAnswerHoldsOnlyWhileItsPremisesDo(f *fixture) {
 	f.erase(record.Erasure{EventID: erased.ID})
 	handled := f.handled(kept, -1)
 	answer := must(f.queue.Command(f.ctx, record.Command{Verb: record.Sync}, func(_ context.Context, c record.Command) error {
-		f.fails("an event is gone", f.answer(record.Answer{Command: c.ID, Kept: []string{kept.ID, idAt(f.now)}}), queue.ErrChanged)
-		f.fails("an event is erased", f.answer(record.Answer{Command: c.ID, Kept: []string{kept.ID, erased.ID}}), queue.ErrChanged)
-		f.fails("there is a receipt", f.answer(record.Answer{Command: c.ID, Unhandled: []record.Key{handled}}), queue.ErrChanged)
+		f.fails("an event is gone", f.answer(record.Answer{Command: c.ID, Kept: []string{kept.ID, idAt(f.now)}}), backend.ErrChanged)
+		f.fails("an event is erased", f.answer(record.Answer{Command: c.ID, Kept: []string{kept.ID, erased.ID}}), backend.ErrChanged)
+		f.fails("there is a receipt", f.answer(record.Answer{Command: c.ID, Unhandled: []record.Key{handled}}), backend.ErrChanged)
 		check(f.answer(record.Answer{Command: c.ID, Count: 7, Kept: []string{kept.ID}, Unhandled: []record.Key{keyOf(kept, -2)}}))
 		inOrder(f, "the unanswered commands", f.poll().Commands)
-		f.fails("a second answer", f.answer(record.Answer{Command: c.ID, Count: 8}), queue.ErrChanged)
+		f.fails("a second answer", f.answer(record.Answer{Command: c.ID, Count: 8}), backend.ErrChanged)
 		return nil
 	}))
 	equal(f, "the answer", answer, record.Answer{Count: 7})
@@ -115,7 +115,7 @@ func aJobGoesOnPastARefusal(f *fixture) {
 	refusals := 2
 	commander := f.store.NewCommander(func(ctx context.Context, c record.Command) error {
 		if refusals--; refusals >= 0 {
-			return f.leader().Refuse(ctx, &record.Answer{Command: c.ID}, queue.ErrLocked)
+			return f.leader().Refuse(ctx, &record.Answer{Command: c.ID}, backend.ErrLocked)
 		}
 		return f.obey(ctx, c)
 	})
@@ -145,7 +145,7 @@ func aReplayNamesTheFailuresAsTheyWereFannedOut(f *fixture) {
 	results[2].Status, results[3].Reason, results[4].Tenant, results[5].Endpoint = record.Succeeded, record.CancelReason, other, -2
 	f.settle(results...)
 	f.settle(f.result(events[1], -1, record.Failed)) // It keeps its first position.
-	check(f.try(queue.Commit{Changes: record.Changes{Logged: results[6:7]}, Now: f.in(-time.Hour)}))
+	check(f.try(backend.Commit{Changes: record.Changes{Logged: results[6:7]}, Now: f.in(-time.Hour)}))
 	f.erase(record.Erasure{EventID: events[7].ID})
 
 	job := f.job(-1)

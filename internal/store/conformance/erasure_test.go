@@ -110,7 +110,7 @@ func anErasureTakesExactlyItsTenantsSubject(f *fixture) {
 	equal(f, "the count", r.Events, 3)
 	equal(f, "the subject that is kept", r.Subject, "")
 	f.expectBlank(r.ID, local, scheduled, twin)
-	inOrder(f, "the times", []record.Time{f.stored(scheduled.ID).DueAt, f.stored(twin.ID).DueAt}, record.Cancelled, record.Cancelled)
+	inOrder(f, "the states", []record.State{f.stored(scheduled.ID).State, f.stored(twin.ID).State}, record.Cancelled, record.Cancelled)
 	f.expectIntact(kept...)
 }
 

@@ -59,7 +59,7 @@ func verify(t *testing.T, guarantees ...func(*fixture)) {
 				if used {
 					storetest.NewAdmin(t, opened).DeleteAll()
 					must(s.ReadState(ctx))
-					s.Queue().Pass(history.Place{})
+					s.Queue().Pass(record.Place{})
 				}
 				used = true
 				guarantee(&fixture{T: t, ctx: ctx, db: db, admin: admin, store: s, queue: s.Queue(), log: s.Log(), now: s.Now()})

@@ -5,6 +5,7 @@ import (
 	"database/sql"
 
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/history"
 	"github.com/hookbus/hookbus/internal/store/queue"
 	"github.com/hookbus/hookbus/internal/store/record"
@@ -37,9 +38,9 @@ func (f *fixture) queued(keys ...record.Key) []record.Entry {
 	return f.read(record.Reads{Entries: keys}).Entries
 }
 
-func (f *fixture) try(c queue.Commit) error { return f.leader().Commit(f.ctx, &c) }
+func (f *fixture) try(c backend.Commit) error { return f.leader().Commit(f.ctx, &c) }
 
-func (f *fixture) commit(c record.Changes) { check(f.try(queue.Commit{Changes: c, Now: f.now})) }
+func (f *fixture) commit(c record.Changes) { check(f.try(backend.Commit{Changes: c, Now: f.now})) }
 
 // serve deletes the requests that a poll finds, and gives them no deliveries.
 func (f *fixture) serve() { f.commit(record.Changes{Served: f.poll().Requests}) }
@@ -60,7 +61,7 @@ func (f *fixture) lease(e record.Event, to record.EndpointID) record.Entry {
 func (f *fixture) handle(e record.Entry, handler func(context.Context, *sql.Tx) error) (store.Fate, error) {
 	borrower := f.store.SQL().NewBorrower()
 	defer borrower.Close()
-	h, err := f.store.Handle(f.ctx, borrower, store.Receipt{Key: e.Key, Lease: e.Lease, IdleLimit: day})
+	h, err := f.store.Handle(f.ctx, borrower, backend.Receipt{Key: e.Key, Lease: e.Lease, IdleLimit: day})
 	if err != nil {
 		return store.RolledBack, err
 	}
@@ -79,7 +80,7 @@ func (f *fixture) handled(e record.Event, by record.EndpointID) record.Key {
 }
 
 func (f *fixture) hasReceipt(key record.Key) bool {
-	return must(store.HasReceipt(f.ctx, f.store.SQL(), key))
+	return must(backend.HasReceipt(f.ctx, f.store.SQL(), key))
 }
 
 // delivery returns one from the log, in which empty bytes are nil.
@@ -113,7 +114,7 @@ func (f *fixture) obey(ctx context.Context, c record.Command) error {
 			}
 		}
 	}
-	return f.leader().Commit(ctx, &queue.Commit{Changes: changes, Now: f.now})
+	return f.leader().Commit(ctx, &backend.Commit{Changes: changes, Now: f.now})
 }
 
 // commanded returns the events that the commands with a verb have named, in order.

@@ -155,7 +155,7 @@ func anEventShowsItsFirstDeliveries(f *fixture) {
 func reachTellsHowFarAnEventHasCome(f *fixture) {
 	e, scheduled := f.publish(record.Event{Platform: other}), f.publish(record.Event{Platform: other, DueAt: f.in(time.Hour)})
 	none := map[record.EndpointID]bool{}
-	equal(f, "while it is scheduled", must(f.log.Reach(f.ctx, tenant, scheduled.ID)), history.Reach{DueAt: scheduled.DueAt, Has: none})
+	equal(f, "while it is scheduled", must(f.log.Reach(f.ctx, tenant, scheduled.ID)), history.Reach{State: record.Scheduled, Has: none})
 	equal(f, "in the intake", must(f.log.Reach(f.ctx, tenant, e.ID)), history.Reach{Waiting: true, Has: none})
 	f.serve()
 	equal(f, "with no deliveries", must(f.log.Reach(f.ctx, tenant, e.ID)), history.Reach{Has: none})

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 	"github.com/hookbus/hookbus/outbox"
@@ -104,10 +105,10 @@ func anUpgradeAppliesWhatIsPendingAndRestoresIndexes(f *fixture) {
 	component := store.Component{Name: "b", Migrations: files}
 	s := (*store.Store)(f.db.Direct().Open(func(o *store.Options) { o.Purpose = store.ForUpgrading }))
 	equal(f, "the status before", must(s.Status(f.ctx, component)),
-		store.Status{Version: 1, Pending: []string{"0002.sql"}, MissingIndexes: []store.Index{{Name: "hookbus_b_n", Definition: "ON hookbus_b_1 (n)"}}})
+		store.Status{Version: 1, Pending: []string{"0002.sql"}, MissingIndexes: []backend.Index{{Name: "hookbus_b_n", Definition: "ON hookbus_b_1 (n)"}}})
 
 	var done []string
-	check(s.Upgrade(f.ctx, []store.Component{component}, func(step store.Step) {
+	check(s.Upgrade(f.ctx, []store.Component{component}, func(step backend.Step) {
 		if step.Done {
 			done = append(done, string(step.Action)+" "+step.Name)
 		}

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/internal/store"
-	"github.com/hookbus/hookbus/internal/store/queue"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
@@ -73,7 +73,7 @@ func aHandlerHoldsUpNoRoundAndCannotOutlastItsLease(f *fixture) {
 	fate, err := f.handle(entry, func(ctx context.Context, tx *sql.Tx) error {
 		next := entry
 		next.Lease++
-		check(f.try(queue.Commit{Changes: record.Changes{Changed: []record.Entry{next}}, Patience: time.Second}))
+		check(f.try(backend.Commit{Changes: record.Changes{Changed: []record.Entry{next}}, Patience: time.Second}))
 		check(f.appending(written, nil)(ctx, tx))
 		return nil
 	})

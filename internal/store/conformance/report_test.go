@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/internal/store"
-	"github.com/hookbus/hookbus/internal/store/queue"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
@@ -24,7 +24,7 @@ func (f *fixture) takeReports() (all []record.Report) {
 	for _, r := range f.poll().Reports {
 		all, numbers = append(all, must(r.Decode())), append(numbers, r.Seq)
 	}
-	check(f.try(queue.Commit{Reports: numbers}))
+	check(f.try(backend.Commit{Reports: numbers}))
 	return all
 }
 

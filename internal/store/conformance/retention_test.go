@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hookbus/hookbus/internal/store/queue"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
@@ -37,7 +37,7 @@ func (f *fixture) oldEvent(e record.Event) record.Event {
 }
 
 func (f *fixture) settleLongAgo(results ...record.Result) {
-	check(f.try(queue.Commit{Changes: record.Changes{Logged: results}, Now: f.in(-2 * day)}))
+	check(f.try(backend.Commit{Changes: record.Changes{Logged: results}, Now: f.in(-2 * day)}))
 }
 
 // aged returns an event whose time has ended by a day ago, and some whose time has not.

@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/history"
-	"github.com/hookbus/hookbus/internal/store/queue"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
@@ -66,8 +66,8 @@ func aRoundIsAllOrNothing(f *fixture) {
 	poll, announcement := f.poll(), f.event(record.Event{})
 	leased := changed
 	leased.Lease = 1
-	round := func() queue.Commit {
-		return queue.Commit{
+	round := func() backend.Commit {
+		return backend.Commit{
 			Changes: record.Changes{
 				Served: slices.Clone(poll.Requests), Removed: []record.Entry{removed}, Added: []record.Entry{added}, Changed: []record.Entry{leased},
 				Logged:  []record.Result{f.result(e, to, record.Failed)},
@@ -83,21 +83,21 @@ func aRoundIsAllOrNothing(f *fixture) {
 	defer f.admin.Refuse("hookbus_events", `NEW.tenant = 'refused'`)()
 	for _, c := range []struct {
 		flaw  string
-		spoil func(*queue.Commit)
+		spoil func(*backend.Commit)
 		want  error
 	}{
-		{"a request is gone", func(c *queue.Commit) { c.Served[0].Seq++ }, queue.ErrDeposed},
-		{"a request's number is another event's", func(c *queue.Commit) { c.Served[0].EventID = announcement.ID }, queue.ErrDeposed},
-		{"a report is gone", func(c *queue.Commit) { c.Reports = append(c.Reports, c.Reports[0]+1) }, queue.ErrDeposed},
-		{"an entry to remove is gone", func(c *queue.Commit) { c.Removed = append(c.Removed, missing) }, queue.ErrChanged},
-		{"an entry to change is gone", func(c *queue.Commit) { c.Changed = append(c.Changed, missing) }, queue.ErrChanged},
-		{"an entry to add is there", func(c *queue.Commit) { c.Added = append(c.Added, untouched) }, queue.ErrRefused},
-		{"the command is gone", func(c *queue.Commit) { c.Answer = &record.Answer{Command: "cmd_1"} }, queue.ErrChanged},
-		{"the last row is refused", func(c *queue.Commit) { c.Events[0].Tenant = "refused" }, queue.ErrRefused},
+		{"a request is gone", func(c *backend.Commit) { c.Served[0].Seq++ }, backend.ErrDeposed},
+		{"a request's number is another event's", func(c *backend.Commit) { c.Served[0].EventID = announcement.ID }, backend.ErrDeposed},
+		{"a report is gone", func(c *backend.Commit) { c.Reports = append(c.Reports, c.Reports[0]+1) }, backend.ErrDeposed},
+		{"an entry to remove is gone", func(c *backend.Commit) { c.Removed = append(c.Removed, missing) }, backend.ErrChanged},
+		{"an entry to change is gone", func(c *backend.Commit) { c.Changed = append(c.Changed, missing) }, backend.ErrChanged},
+		{"an entry to add is there", func(c *backend.Commit) { c.Added = append(c.Added, untouched) }, backend.ErrRefused},
+		{"the command is gone", func(c *backend.Commit) { c.Answer = &record.Answer{Command: "cmd_1"} }, backend.ErrChanged},
+		{"the last row is refused", func(c *backend.Commit) { c.Events[0].Tenant = "refused" }, backend.ErrRefused},
 	} {
 		spoilt := round()
 		c.spoil(&spoilt)
-		if f.fails(c.flaw, f.try(spoilt), c.want); c.want == queue.ErrDeposed { //nolint:errorlint // It is the table's.
+		if f.fails(c.flaw, f.try(spoilt), c.want); c.want == backend.ErrDeposed { //nolint:errorlint // It is the table's.
 			f.lead()
 		}
 		inOrder(f, c.flaw+": the requests", f.requested(), e.ID)
@@ -119,9 +119,9 @@ func aLockedRowFailsOnlyTheRoundThatNeedsIt(f *fixture) {
 	tx := f.begin(sql.LevelDefault)
 	must(f.store.SQL().In(tx).Exec(f.ctx, `UPDATE hookbus_queue SET attempts = 1 WHERE event_id = $1 AND endpoint = 2`, e.ID))
 	remove := func(entries ...record.Entry) error {
-		return f.try(queue.Commit{Changes: record.Changes{Removed: entries}, Patience: 50 * time.Millisecond})
+		return f.try(backend.Commit{Changes: record.Changes{Removed: entries}, Patience: 50 * time.Millisecond})
 	}
-	f.fails("the round", f.queue.Explain(f.ctx, remove(before, locked)), queue.ErrLocked)
+	f.fails("the round", f.queue.Explain(f.ctx, remove(before, locked)), backend.ErrLocked)
 	check(remove(before, after))
 	check(tx.Rollback())
 	check(remove(locked))

@@ -76,9 +76,7 @@ func (f *fixture) publishWithTwin(e record.Event) (principal, twin record.Event)
 	e.Type = "transaction.confirmed"
 	e = f.event(e)
 	twin = e
-	if twin.Type = "payment.confirmed"; e.IdempotencyKey != "" {
-		twin.IdempotencyKey = e.Type + "\n" + e.IdempotencyKey
-	}
+	twin.Type, twin.KeyScope = "payment.confirmed", e.Type
 	f.store.StampTwin(&twin)
 	both := f.publishAll(e, twin)
 	return both[0], both[1]

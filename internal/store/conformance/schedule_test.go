@@ -6,9 +6,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/history"
-	"github.com/hookbus/hookbus/internal/store/queue"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
@@ -45,8 +44,8 @@ func eventsAreReleasedOnceByTimeAndThenAsScheduled(f *fixture) {
 	equal(f, "the twin's", requests[1], record.Request{
 		Seq: requests[1].Seq, EventID: twin.ID, Tenant: tenant, Agent: "a", Type: twin.Type, OrderingKey: "o", Size: int64(len(twin.Payload)), Platform: "p",
 	})
-	inOrder(f, "the times", []record.Time{f.stored(first.ID).DueAt, f.stored(twin.ID).DueAt, f.stored(future.ID).DueAt}, 0, 0, future.DueAt)
-	equal(f, "cancelled in time", must(f.store.Unschedule(f.ctx, store.EventRef{Tenant: tenant, ID: first.ID})), false)
+	inOrder(f, "the states", []record.State{f.stored(first.ID).State, f.stored(twin.ID).State, f.stored(future.ID).State}, record.Published, record.Published, record.Scheduled)
+	equal(f, "cancelled in time", must(f.store.Unschedule(f.ctx, backend.EventRef{Tenant: tenant, ID: first.ID})), false)
 }
 
 func cancellingTakesTheTwinAndFreesTheKeys(f *fixture) {
@@ -54,7 +53,7 @@ func cancellingTakesTheTwinAndFreesTheKeys(f *fixture) {
 	for _, by := range []string{"key", "id", "twin's id"} {
 		e, twin := f.publishWithTwin(record.Event{DueAt: f.in(-time.Minute), IdempotencyKey: key})
 		inOrder(f, "the keys' owners", []*record.Event{e.Original, twin.Original}, nil, nil)
-		ref := map[string]store.EventRef{"key": {Type: e.Type, Key: key}, "id": {ID: e.ID}, "twin's id": {ID: twin.ID}}[by]
+		ref := map[string]backend.EventRef{"key": {Type: e.Type, Key: key}, "id": {ID: e.ID}, "twin's id": {ID: twin.ID}}[by]
 		ref.Tenant = tenant
 
 		tx := f.begin(sql.LevelDefault)
@@ -66,7 +65,7 @@ func cancellingTakesTheTwinAndFreesTheKeys(f *fixture) {
 			equal(f, "cancelled by "+by, must(f.store.Unschedule(f.ctx, ref)), true)
 		}
 		check(f.store.ReleaseEvents(f.ctx, []string{e.ID}))
-		inOrder(f, "the times", []record.Time{f.stored(e.ID).DueAt, f.stored(twin.ID).DueAt}, record.Cancelled, record.Cancelled)
+		inOrder(f, "the states", []record.State{f.stored(e.ID).State, f.stored(twin.ID).State}, record.Cancelled, record.Cancelled)
 	}
 	inOrder(f, "the requests", f.requested())
 	equal(f, "the events that the key still finds", len(must(f.log.EventIDs(f.ctx, history.EventQuery{Key: key, Internal: true, Limit: 9}))), 6)
@@ -76,7 +75,7 @@ func cancellingNamesExactlyOneEvent(f *fixture) {
 	e := f.publish(record.Event{DueAt: f.in(time.Hour), IdempotencyKey: tenant})
 	missAll := func() {
 		for _, name := range lookalikes[1:] {
-			for _, ref := range []store.EventRef{
+			for _, ref := range []backend.EventRef{
 				{Tenant: name, ID: e.ID}, {Tenant: name, Type: e.Type, Key: tenant}, {Tenant: tenant, Type: e.Type, Key: name},
 			} {
 				f.fails(name, errorOf(f.store.Unschedule(f.ctx, ref)), record.ErrNotFound)
@@ -85,7 +84,7 @@ func cancellingNamesExactlyOneEvent(f *fixture) {
 	}
 	missAll()
 	equal(f, "the time", f.stored(e.ID).DueAt, e.DueAt)
-	equal(f, "cancelled", must(f.store.Unschedule(f.ctx, store.EventRef{Tenant: tenant, Type: e.Type, Key: tenant})), true)
+	equal(f, "cancelled", must(f.store.Unschedule(f.ctx, backend.EventRef{Tenant: tenant, Type: e.Type, Key: tenant})), true)
 	missAll()
 }
 
@@ -94,7 +93,7 @@ func aReleasePassesOverWhatIsBeingCancelled(f *fixture) {
 	held, twin := f.publishWithTwin(record.Event{DueAt: f.in(-time.Minute)})
 	free := f.publish(record.Event{DueAt: f.in(-time.Second)})
 	tx := f.begin(sql.LevelDefault)
-	must(f.store.UnscheduleTx(f.ctx, tx, store.EventRef{Tenant: tenant, ID: held.ID}))
+	must(f.store.UnscheduleTx(f.ctx, tx, backend.EventRef{Tenant: tenant, ID: held.ID}))
 	f.releaseDue()
 	inOrder(f, "the requests meanwhile", f.requested(), free.ID)
 	check(tx.Rollback())
@@ -108,7 +107,7 @@ func aRefusedEventHoldsUpNoOtherRelease(f *fixture) {
 	defer f.admin.Refuse("hookbus_intake", `NEW.tenant = 'refused'`)()
 	releaser := f.store.NewReleaser()
 	must(releaser.Step(f.ctx, time.Second))
-	f.fails("the refusal", releaser.Refused(), queue.ErrRefused)
+	f.fails("the refusal", releaser.Refused(), backend.ErrRefused)
 	inOrder(f, "the requests", f.requested(), all[0].ID, all[2].ID)
 	equal(f, "the refused event's time", f.stored(all[1].ID).DueAt, due)
 }
@@ -132,12 +131,12 @@ func tenantsWithDueEventsAreFoundInTurn(f *fixture) {
 	inOrder(f, "the tenants", due, slices.Sorted(slices.Values(lookalikes))...)
 	asked := append([]string{"later", "published"}, lookalikes...)
 	inOrder(f, "the first of each", must(f.log.DueOf(f.ctx, asked, f.now, 1)), firsts...)
-	equal(f, "their times", must(f.log.FirstDueOf(f.ctx, asked, history.Place{}, f.now)), times)
+	equal(f, "their times", must(f.log.FirstDueOf(f.ctx, asked, record.Place{}, f.now)), times)
 
-	two := must(f.log.Due(f.ctx, history.Place{}, f.now, 2))
+	two := must(f.log.Due(f.ctx, record.Place{}, f.now, 2))
 	inOrder(f, "what follows a place", must(f.log.Due(f.ctx, two[0].Place, f.now, 1)), two[1])
 	equal(f, "its time", must(f.log.FirstDue(f.ctx, two[0].Place, f.now)), times[lookalikes[1]])
-	equal(f, "the time when none follows", must(f.log.FirstDue(f.ctx, history.Place{DueAt: f.now}, f.in(time.Minute))), f.in(time.Minute))
+	equal(f, "the time when none follows", must(f.log.FirstDue(f.ctx, record.Place{DueAt: f.now}, f.in(time.Minute))), f.in(time.Minute))
 }
 
 func aBurstOfDueEventsDelaysNoOtherTenant(f *fixture) {

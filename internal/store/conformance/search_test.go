@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/history"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
@@ -35,7 +35,7 @@ func everyQueryPagesThroughItsEventsInOrder(f *fixture) {
 	ids, letters := make(map[rune]string), make(map[string]rune)
 	for letter, e := range map[rune]record.Event{
 		'a': {Type: "pay.made", Subject: "s", IdempotencyKey: "k"},
-		'b': {Type: "pay.failed", Subject: "s", IdempotencyKey: "from a sender\nk"},
+		'b': {Type: "pay.failed", Subject: "s", KeyScope: "from a sender", IdempotencyKey: "k"},
 		'c': {Type: "pay.made", Subject: "s", IdempotencyKey: "k", Tenant: other},
 		'd': {Type: "refund.made", Local: true},
 		'e': {Type: "pay.made", Subject: "s", IdempotencyKey: "k", Tenant: "shop", Platform: tenant},
@@ -55,7 +55,7 @@ func everyQueryPagesThroughItsEventsInOrder(f *fixture) {
 		id := f.publish(e).ID
 		ids[letter], letters[id] = id, letter
 	}
-	must(f.store.Unschedule(f.ctx, store.EventRef{Tenant: tenant, ID: ids['z']}))
+	must(f.store.Unschedule(f.ctx, backend.EventRef{Tenant: tenant, ID: ids['z']}))
 
 	type query = history.EventQuery
 	typed := func(text string) history.Search { return history.Search{Text: text} }

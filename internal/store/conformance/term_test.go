@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/queue"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
@@ -52,10 +53,10 @@ func oneOfThoseWhoRaceLeadsUntilItResigns(f *fixture) {
 
 func aLaterTermDeposesAnEarlierOne(f *fixture) {
 	entry := f.entry(f.event(record.Event{}), 1)
-	for _, renewal := range []*queue.Renewal{nil, {ExpiresAt: f.termEnd()}} {
+	for _, renewal := range []*backend.Renewal{nil, {ExpiresAt: f.termEnd()}} {
 		earlier := f.lead()
 		f.lead()
-		f.fails("its commit", earlier.Commit(f.ctx, &queue.Commit{Changes: record.Changes{Added: []record.Entry{entry}}, Renewal: renewal}), queue.ErrDeposed)
+		f.fails("its commit", earlier.Commit(f.ctx, &backend.Commit{Changes: record.Changes{Added: []record.Entry{entry}}, Renewal: renewal}), backend.ErrDeposed)
 	}
 	inOrder(f, "the queue", f.queued(entry.Key))
 	equal(f, "the holder", must(f.queue.Holder(f.ctx)), "")
@@ -66,9 +67,9 @@ func aRestoreDeposesTheTerm(f *fixture) {
 	restore := f.admin.Backup()
 	f.enqueue(f.entry(f.event(record.Event{}), 1))
 	restore()
-	f.fails("a commit", f.try(queue.Commit{}), queue.ErrDeposed)
+	f.fails("a commit", f.try(backend.Commit{}), backend.ErrDeposed)
 	f.admin.DeleteAll()
-	f.fails("a poll of emptied tables", errorOf(f.term.Poll(f.ctx)), queue.ErrDeposed)
+	f.fails("a poll of emptied tables", errorOf(f.term.Poll(f.ctx)), backend.ErrDeposed)
 }
 
 func aNewTermFindsWhatTheLastHasLeft(f *fixture) {
@@ -82,13 +83,13 @@ func aNewTermFindsWhatTheLastHasLeft(f *fixture) {
 	})
 	streak, episode, recent := record.Streak{Endpoint: busy, Since: 3, Latest: 4}, record.Episode{Endpoint: busy, Since: 3, AnnouncedAt: 5}, record.Episode{Endpoint: 1, AnnouncedAt: f.now}
 	review := record.Review{At: 8, BehindSince: 7}
-	check(f.try(queue.Commit{
+	check(f.try(backend.Commit{
 		Changes: record.Changes{Failing: []record.Streak{streak, {Endpoint: idle}}, Episodes: []record.Episode{episode, recent, {Endpoint: idle, AnnouncedAt: 2}}},
-		Renewal: &queue.Renewal{Review: review},
+		Renewal: &backend.Renewal{Review: review},
 	}))
 	// The second changes no value, and is no less valid.
 	for range 2 {
-		check(f.try(queue.Commit{Renewal: &queue.Renewal{LastPosition: blocked.Position}}))
+		check(f.try(backend.Commit{Renewal: &backend.Renewal{LastPosition: blocked.Position}}))
 	}
 
 	found := f.lead().Found
@@ -121,7 +122,7 @@ func aNewTermFollowsAClockThatHasGoneBack(f *fixture) {
 	ahead := f.in(day)
 	entry := f.entry(f.event(record.Event{}), 1)
 	entry.DueAt, entry.LeasedUntil, entry.FirstAttemptAt, entry.DeclinedSince = ahead, ahead+1, ahead+2, ahead+3
-	check(f.try(queue.Commit{Changes: record.Changes{Added: []record.Entry{entry}}, Now: ahead, Renewal: &queue.Renewal{ExpiresAt: ahead}}))
+	check(f.try(backend.Commit{Changes: record.Changes{Added: []record.Entry{entry}}, Now: ahead, Renewal: &backend.Renewal{ExpiresAt: ahead}}))
 	f.lead()
 	f.lead()
 	got := f.queued(entry.Key)[0]
@@ -176,9 +177,9 @@ func progressTellsWhatWaitsAndWhy(f *fixture) {
 	e := f.event(record.Event{})
 	declined, result, refused := f.entry(e, subscriber), f.result(e, subscriber, record.Pending), text(2*maxError, 'r')
 	declined.DeclinedSince = f.now
-	check(f.try(queue.Commit{
+	check(f.try(backend.Commit{
 		Changes: record.Changes{Added: []record.Entry{declined}, Logged: []record.Result{result}},
-		Renewal: &queue.Renewal{ExpiresAt: f.in(time.Hour), Stalled: "a b", Refused: refused},
+		Renewal: &backend.Renewal{ExpiresAt: f.in(time.Hour), Stalled: "a b", Refused: refused},
 	}))
 	equal(f, "with a leader", progress(), queue.Progress{Led: true, Stalled: true, Refused: refused, Declined: result.Reason, OldestDue: 4 * time.Hour})
 	inOrder(f, "the stalled topics", []bool{must(f.queue.Stalled(f.ctx, "b")), must(f.queue.Stalled(f.ctx, "B"))}, true, false)

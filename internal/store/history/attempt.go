@@ -3,7 +3,6 @@ package history
 import (
 	"context"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/hookbus/hookbus/internal/store/record"
@@ -30,30 +29,31 @@ func (l Log) addEarlierAttempts(ctx context.Context, deliveries []Delivery) erro
 	}
 	type archived struct {
 		record.Attempt
-		of record.Key
+		of     record.Key
+		serial int64
 	}
-	// For many more keys at once, PostgreSQL would rather read the whole table.
+	// For many more keys at once, a planner would rather read the whole table.
 	const batch = 50
 	for some := range slices.Chunk(retried, batch) {
 		var args sqldb.Args
-		wanted, byKey := make([]string, len(some)), make(map[record.Key]*Delivery, len(some))
+		wanted, byKey := make([]record.Key, len(some)), make(map[record.Key]*Delivery, len(some))
 		for i, d := range some {
-			wanted[i] = "(" + args.Add(d.EventID) + ", CAST(" + args.Add(d.Endpoint) + " AS bigint), CAST(" + args.Add(d.serial) + " AS bigint))"
-			byKey[d.Key] = d
+			wanted[i], byKey[d.Key] = d.Key, d
 		}
 		earlier, err := sqldb.Select(ctx, l.DB, func(row sqldb.Scanner, a *archived) error {
-			return scanAttempt(row, &a.Attempt, &a.of.EventID, &a.of.Endpoint)
+			return scanAttempt(row, &a.Attempt, &a.of.EventID, &a.of.Endpoint, &a.serial)
 		}, `
-			WITH wanted (event_id, endpoint, serial) AS (VALUES `+strings.Join(wanted, ", ")+`)
-			SELECT a.event_id, a.endpoint, `+attemptColumns+`, `+l.Dialect.ArchivedRequest+`
-			FROM wanted w CROSS JOIN hookbus_attempts a
-			WHERE a.event_id = w.event_id AND a.endpoint = w.endpoint AND a.serial < w.serial
+			SELECT a.event_id, a.endpoint, a.serial, `+attemptColumns+`, `+l.Backend.Phrases().ArchivedRequest+`
+			FROM `+l.Backend.Keys(&args, wanted)+` CROSS JOIN hookbus_attempts a
+			WHERE a.event_id = w.event_id AND a.endpoint = w.endpoint
 			ORDER BY a.serial DESC`, args...)
 		if err != nil {
 			return err
 		}
 		for _, a := range earlier {
-			byKey[a.of].Attempts = slices.Insert(byKey[a.of].Attempts, 0, a.Attempt)
+			if d := byKey[a.of]; a.serial < d.serial { // Else it has been archived since d was read.
+				d.Attempts = slices.Insert(d.Attempts, 0, a.Attempt)
+			}
 		}
 	}
 	return nil

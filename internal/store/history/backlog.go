@@ -1,11 +1,14 @@
 package history
 
 import (
+	"cmp"
 	"context"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -34,35 +37,60 @@ type Backlog struct {
 	FailingSince record.Time
 }
 
-// The queue's index by endpoint is the only one that suits a range of pairs.
-const ofEndpoint = `FROM hookbus_queue q WHERE (q.endpoint, q.event_id) > (e.id, '') AND (q.endpoint, q.event_id) < (e.id, 'f')`
+// pendingOf returns what follows FROM to select an endpoint's entries, the oldest first.
+func (l Log) pendingOf(endpoint string) string {
+	all := backend.Stretch{Column: "q.endpoint", Value: endpoint, Next: "q.event_id", From: `''`, To: `'f'`}
+	return l.Backend.Via(backend.QueueByEndpoint, "q") + ` AND ` + l.Backend.Within(all) + ` ORDER BY q.endpoint, q.event_id`
+}
 
-const oldestPending = `(SELECT event_id ` + ofEndpoint + ` ORDER BY q.endpoint, q.event_id LIMIT 1)`
+func (l Log) oldestPending(endpoint string) string {
+	return `(SELECT event_id FROM ` + l.pendingOf(endpoint) + ` LIMIT 1)`
+}
 
-// failedLately returns the end of a query for the deliveries d that the endpoint e may have lost.
-func (l Log) failedLately(args *sqldb.Args) string {
-	// The status is bounded, not fixed, so that only the partial index by endpoint has the order.
-	return `FROM hookbus_deliveries d WHERE d.endpoint = e.id AND ` + unsuccessful + `
-		AND (d.status, d.event_id) > ('failed', ` + args.Add(record.EventIDAt(l.Now().Add(-LossWindow))) + `) AND (d.status, d.event_id) < ('failed', 'f')
-		ORDER BY d.status, d.event_id`
+// failedLately returns a way to write what follows FROM for the deliveries that an endpoint may have lost.
+func (l Log) failedLately(args *sqldb.Args) func(endpoint string) string {
+	since := args.Add(record.EventIDAt(l.Now().Add(-LossWindow)))
+	failed := l.Backend.Within(backend.Stretch{Column: "d.status", Value: `'failed'`, Next: "d.event_id", From: since, To: `'f'`})
+	return func(endpoint string) string {
+		return l.Backend.Via(backend.UnsuccessfulByEndpoint, "d") + ` AND d.endpoint = ` + endpoint + ` AND ` + failed + ` ORDER BY d.status, d.event_id`
+	}
 }
 
 // backlogs describes the endpoints e that the rest of a query selects. No count goes past most.
 func (l Log) backlogs(ctx context.Context, most int, rest string, args sqldb.Args) (all []Backlog, err error) {
-	query := `
-		SELECT e.id, e.tenant, e.status, e.pull, coalesce(` + oldestPending + `, ''),
-			(SELECT count(*) FROM (SELECT 1 ` + ofEndpoint + ` ORDER BY q.endpoint, q.event_id LIMIT ` + strconv.Itoa(most) + `) pending),
-			(SELECT count(*) FROM (SELECT event_id, reason ` + l.failedLately(&args) + ` LIMIT ` + strconv.Itoa(min(most, MaxLost)) + `) lost
-				WHERE reason NOT IN ` + args.Tuple(record.CancelReason, record.ErasedReason) + ` AND (SELECT target FROM hookbus_events WHERE id = lost.event_id) = 0),
-			coalesce((SELECT since FROM hookbus_failing WHERE endpoint = e.id), 0)
-		FROM ` + rest
 	err = l.DB.Snapshot(ctx, func(tx sqldb.Tx) error {
 		all, err = sqldb.Select(ctx, tx, func(row sqldb.Scanner, b *Backlog) error {
-			return row.Scan(&b.Endpoint, &b.Tenant, &b.Status, &b.Pull, &b.Oldest, &b.Pending, &b.Lost, &b.FailingSince)
-		}, query, args...)
-		return err
+			return row.Scan(&b.Endpoint, &b.Tenant, &b.Status, &b.Pull, &b.FailingSince)
+		}, `SELECT e.id, e.tenant, e.status, e.pull, coalesce((SELECT since FROM hookbus_failing WHERE endpoint = e.id), 0) FROM `+rest, args...)
+		if err != nil || len(all) == 0 {
+			return err
+		}
+		places := make(map[record.EndpointID]int, len(all))
+		for i, b := range all {
+			places[b.Endpoint] = i
+		}
+		return l.Backend.PerEndpoint(ctx, tx, l.counting(most, `SELECT e.id FROM `+rest, args), func(row sqldb.Scanner) error {
+			var counted Backlog
+			err := row.Scan(&counted.Endpoint, &counted.Oldest, &counted.Pending, &counted.Lost)
+			b := &all[places[counted.Endpoint]]
+			b.Oldest, b.Pending, b.Lost = counted.Oldest, counted.Pending, counted.Lost
+			return err
+		})
 	})
 	return all, err
+}
+
+// counting returns the probe for a backlog's Oldest, Pending and Lost.
+func (l Log) counting(most int, endpoints string, args sqldb.Args) backend.Probe {
+	failed, excused := l.failedLately(&args), args.Tuple(record.CancelReason, record.ErasedReason)
+	return backend.Probe{Endpoints: endpoints, Args: args, Values: func(id string) []string {
+		return []string{
+			`coalesce(` + l.oldestPending(id) + `, '')`,
+			`(SELECT count(*) FROM (SELECT 1 FROM ` + l.pendingOf(id) + ` LIMIT ` + strconv.Itoa(most) + `) pending)`,
+			`(SELECT count(*) FROM (SELECT event_id, reason FROM ` + failed(id) + ` LIMIT ` + strconv.Itoa(min(most, MaxLost)) + `) lost
+				WHERE reason NOT IN ` + excused + ` AND (SELECT target FROM hookbus_events WHERE id = lost.event_id) = 0)`,
+		}
+	}}
 }
 
 func listOf(args *sqldb.Args, ids []record.EndpointID) string {
@@ -87,10 +115,30 @@ func (l Log) Backlogs(ctx context.Context, tenant string, only ...record.Endpoin
 // Behind describes the HTTP endpoints that have the oldest pending events, the worst first.
 // What waits for one that pulls is up to its owner.
 func (l Log) Behind(ctx context.Context, limit int) ([]Backlog, error) {
-	return l.backlogs(ctx, MaxCount, `(
-		SELECT * FROM (SELECT id, tenant, status, pull, `+oldestPending+` AS oldest FROM hookbus_endpoints e
-			WHERE id > 0 AND status <> 'deleted' AND NOT pull LIMIT $2 OFFSET 0) e
-		WHERE oldest IS NOT NULL ORDER BY oldest, id LIMIT $1) e ORDER BY oldest, id`, sqldb.Args{limit, int64(record.Never)})
+	var behind []Backlog
+	err := l.Backend.PerEndpoint(ctx, l.DB, backend.Probe{
+		Endpoints: `SELECT id FROM hookbus_endpoints WHERE id > 0 AND status <> 'deleted' AND NOT pull`,
+		Values:    func(id string) []string { return []string{l.oldestPending(id)} },
+	}, sqldb.Into(&behind, func(row sqldb.Scanner, b *Backlog) error { return row.Scan(&b.Endpoint, &b.Oldest) }))
+	if err != nil {
+		return nil, err
+	}
+	slices.SortFunc(behind, olderFirst)
+	worst, err := l.backlogsOf(ctx, endpointsOf(behind[:min(limit, len(behind))]), MaxCount)
+	slices.SortFunc(worst, olderFirst)
+	return slices.DeleteFunc(worst, func(b Backlog) bool { return b.Oldest == "" }), err // It may have caught up meanwhile.
+}
+
+func olderFirst(a, b Backlog) int {
+	return cmp.Or(cmp.Compare(a.Oldest, b.Oldest), cmp.Compare(a.Endpoint, b.Endpoint))
+}
+
+func endpointsOf(backlogs []Backlog) []record.EndpointID {
+	ids := make([]record.EndpointID, len(backlogs))
+	for i, b := range backlogs {
+		ids[i] = b.Endpoint
+	}
+	return ids
 }
 
 // Failing describes the HTTP endpoints that have been failing for longest, the worst first.

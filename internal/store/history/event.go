@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -28,10 +29,13 @@ func (l Log) Events(ctx context.Context, q EventQuery) ([]Event, error) {
 	}
 	var args sqldb.Args
 	events, err := sqldb.Select(ctx, l.DB, func(row sqldb.Scanner, e *Event) error {
-		return row.Scan(&e.ID, &e.Tenant, &e.Agent, &e.Type, &e.Subject, &e.OrderingKey, &e.IdempotencyKey,
-			&e.Erasure, &e.OccurredAt, &e.Source, &e.Local, &e.Target, &e.DueAt, &e.Version, &e.Platform)
+		var dueAt int64
+		err := row.Scan(&e.ID, &e.Tenant, &e.Agent, &e.Type, &e.Subject, &e.OrderingKey, &e.IdempotencyKey,
+			&e.Erasure, &e.OccurredAt, &e.Source, &e.Local, &e.Target, &dueAt, &e.Version, &e.Platform)
+		e.State, e.DueAt = backend.DecodeDue(dueAt)
+		return err
 	}, `
-		SELECT id, tenant, agent, type, subject, ordering_key, `+l.Dialect.GivenKey+`, erasure, occurred_at, source, local, target, due_at, version, platform
+		SELECT id, tenant, agent, type, subject, ordering_key, `+l.Backend.Phrases().GivenKey+`, erasure, occurred_at, source, local, target, due_at, version, platform
 		FROM hookbus_events WHERE id IN `+args.List(ids), args...)
 	if err != nil {
 		return nil, err
@@ -99,10 +103,10 @@ type deliveriesOf struct {
 // condition has only expressions, which no index by endpoint or tenant serves.
 func (of deliveriesOf) condition(args *sqldb.Args) (condition string) {
 	if !of.subscribers {
-		condition = ` AND endpoint + 0 > 0`
+		condition = ` AND ` + of.Backend.UnindexedNumber("endpoint") + ` > 0`
 	}
 	if of.tenant != "" {
-		condition += ` AND tenant || '' = ` + args.Add(of.tenant)
+		condition += ` AND ` + of.Backend.Unindexed("tenant") + ` = ` + args.Add(of.tenant)
 	}
 	return condition
 }

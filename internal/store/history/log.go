@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -15,22 +16,9 @@ import (
 // Log is the log in one database.
 type Log struct {
 	DB      *sqldb.DB
-	Dialect Dialect
+	Backend backend.Backend
 	// Now reads the database's clock.
 	Now func() record.Time
-}
-
-// Dialect holds the expressions that differ between databases.
-type Dialect struct {
-	// EventSeq rises with each row e of hookbus_events, whatever the clocks say, or is zero.
-	EventSeq string
-	// GivenKey is an event's idempotency key without its scope, as the index spells it.
-	GivenKey string
-	// ArchivedRequest is what was sent in the row a of hookbus_attempts.
-	ArchivedRequest string
-	// WalkIndexes, if set, has the rest of a transaction find rows by walking an index. A planner
-	// that expects few rows to pass a filter would otherwise read them all, and sort them.
-	WalkIndexes string
 }
 
 // Delivery is a delivery as the log shows it.
@@ -86,12 +74,12 @@ func (q Query) span() (from, to string) {
 }
 
 // where returns the conditions that hold for both the log and the queue, as d.
-func (q Query) where(args *sqldb.Args) string {
+func (q Query) where(w backend.Wording, args *sqldb.Args) string {
 	// No index serves an expression. That keeps a planner from reading all of an endpoint's
 	// deliveries to find those of some events, or all of a tenant's to find either.
 	endpoint := "d.endpoint"
 	if q.among != nil {
-		endpoint = "d.event_id IN " + args.List(q.among) + " AND d.endpoint + 0"
+		endpoint = "d.event_id IN " + args.List(q.among) + " AND " + w.UnindexedNumber("d.endpoint")
 	}
 	conditions := []string{endpoint + " > 0"}
 	add := func(set bool, test string, value string) {
@@ -103,14 +91,14 @@ func (q Query) where(args *sqldb.Args) string {
 		conditions[0] = endpoint + " = " + args.Add(q.Endpoint)
 	}
 	narrower := q.Endpoint != 0 || q.ofEvents()
-	add(q.Tenant != "" && narrower, "d.tenant || '' = ", q.Tenant)
+	add(q.Tenant != "" && narrower, w.Unindexed("d.tenant")+" = ", q.Tenant)
 	add(q.Tenant != "" && !narrower, "d.tenant = ", q.Tenant)
 	add(q.EventID != "", "d.event_id = ", q.EventID)
 	conditions = append(conditions, q.Type.test(args, "d.type"))
 	from, to := q.span()
 	add(true, "d.event_id >= ", from)
 	add(true, "d.event_id <= ", to)
-	return " WHERE " + strings.Join(conditions, " AND ") + q.pastCursor(args)
+	return strings.Join(conditions, " AND ") + q.pastCursor(args)
 }
 
 // pastCursor leaves out what the page before had of the event that it ended in.
@@ -177,13 +165,15 @@ type part struct {
 	head string
 }
 
-// merge makes one page of parts that are sorted by head and endpoint, highest first. It
-// reads of each only what can still make the page.
+func (p part) newest() record.Key { return record.Key{EventID: p.head, Endpoint: p.Endpoint} }
+
+// merge makes one page of parts. It reads of each only what can still make the page.
 func merge(parts []part, read func(Query) ([]Delivery, error)) (page []Delivery, err error) {
+	slices.SortFunc(parts, func(a, b part) int { return newerFirst(a.newest(), b.newest()) })
 	for _, p := range parts {
 		if len(page) == p.Limit {
 			last := page[p.Limit-1].Key
-			if newerFirst(last, record.Key{EventID: p.head, Endpoint: p.Endpoint}) < 0 {
+			if newerFirst(last, p.newest()) < 0 {
 				break
 			}
 			p.oldest = last.EventID
@@ -209,24 +199,35 @@ func (l Log) Delivery(ctx context.Context, tenant string, key record.Key) (Deliv
 	return found[0], nil
 }
 
+// loggedFrom returns what follows FROM for the log's rows d that q selects, but for the condition on their status.
+func (l Log) loggedFrom(q Query, args *sqldb.Args) string {
+	path, unsuccessful := backend.LogByTenant, q.Status == record.Failed || q.Status == record.Pending
+	switch {
+	case q.ofEvents():
+		return `hookbus_deliveries d WHERE ` + q.where(l.Backend, args)
+	case unsuccessful && q.Endpoint != 0:
+		path = backend.UnsuccessfulByEndpoint
+	case unsuccessful:
+		path = backend.UnsuccessfulByTenant
+	}
+	return l.Backend.Via(path, "d") + ` AND ` + q.where(l.Backend, args)
+}
+
 // logged returns a page from the log.
 func (l Log) logged(ctx context.Context, q Query) ([]Delivery, error) {
 	var args sqldb.Args
 	switch {
 	case q.ofEvents(), q.Type == "" && (q.Status == record.Failed || q.Status == record.Pending), q.Type == "" && q.Status == "" && q.Endpoint == 0:
-		where := q.where(&args)
+		from := l.loggedFrom(q, &args)
 		if q.Status != "" {
-			where += " AND d.status = " + args.Add(q.Status)
+			from += " AND d.status = " + args.Add(q.Status)
 		}
-		if q.Status == record.Failed || q.Status == record.Pending {
-			where += " AND " + unsuccessful
-		}
-		return selectLogged(ctx, l.DB, `hookbus_deliveries d`+where+q.order(&args), args)
+		return selectLogged(ctx, l.DB, from+q.order(&args), args)
 	case q.Type == "" && q.Endpoint == 0:
 		// Most deliveries succeed, so the tenant's latest nearly always fill the page.
 		latest := q
 		latest.Limit *= 4
-		page, err := selectLogged(ctx, l.DB, `(SELECT * FROM hookbus_deliveries d`+latest.where(&args)+latest.order(&args)+`) d
+		page, err := selectLogged(ctx, l.DB, `(SELECT * FROM `+l.loggedFrom(latest, &args)+latest.order(&args)+`) d
 			WHERE d.status = `+args.Add(q.Status)+q.order(&args), args)
 		if err != nil || len(page) == q.Limit {
 			return page, err
@@ -249,7 +250,3 @@ func selectLogged(ctx context.Context, db sqldb.Querier, from string, args sqldb
 			`+attemptColumns+`, request
 		FROM `+from, args...)
 }
-
-// unsuccessful is the condition of the partial indexes on the log. A query has
-// to spell it out to use them.
-const unsuccessful = `d.status <> 'succeeded'`

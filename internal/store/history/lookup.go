@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -63,13 +64,13 @@ type Search struct {
 
 // test returns the condition that a row of hookbus_events is found, given the expression of
 // its key or account. No index serves it.
-func (s Search) test(name string, args *sqldb.Args) string {
-	test := args.Add(s.Text) + ` IN (id || '', subject || '', ` + name + ` || '')`
+func (s Search) test(w backend.Wording, name string, args *sqldb.Args) string {
+	test := args.Add(s.Text) + ` IN (` + w.Unindexed("id") + `, ` + w.Unindexed("subject") + `, ` + w.Unindexed(name) + `)`
 	if key, ok := record.ParseKey(s.Text); ok {
-		test += ` OR id || '' = ` + args.Add(key.EventID)
+		test += ` OR ` + w.Unindexed("id") + ` = ` + args.Add(key.EventID)
 	}
 	if s.OrTypes {
-		test += ` OR ` + Types(s.Text).test(args, `type || ''`)
+		test += ` OR ` + Types(s.Text).test(args, w.Unindexed("type"))
 	}
 	return `(` + test + `)`
 }
@@ -81,14 +82,14 @@ func (l Log) lookUp(ctx context.Context, q EventQuery) ([]eventPart, error) {
 	if err != nil {
 		return nil, err
 	}
-	parts = append(parts, q.having("id", text), q.keyed(l.Dialect, text))
+	parts = append(parts, l.withID(text), l.keyed(q, text))
 	if q.withShared() {
 		parts = append(parts, func(args *sqldb.Args) (string, string) {
-			return q.within(args, sharedByAccount+` AND platform = `+args.Add(q.Tenant), "tenant", text)
+			return l.within(q, args, backend.SharedByAccount, `platform = `+args.Add(q.Tenant), "tenant", text)
 		})
 	}
 	if key, ok := record.ParseKey(text); ok {
-		parts = append(parts, q.having("id", key.EventID))
+		parts = append(parts, l.withID(key.EventID))
 	}
 	if both, some := q.Type.and(Types(text)); some && q.Search.OrTypes && !q.Scheduled {
 		q.Type = both

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -46,7 +47,7 @@ func (l Log) Rates(ctx context.Context, now record.Time) (hours []record.Tally, 
 	const maxHours, maxRows = 24, 10_000
 	for read := 0; len(hours) < 2 || len(hours) < maxHours && read < maxRows; {
 		sum, rows := record.Tally{Hour: now.Hour().Add(-time.Duration(len(hours)) * time.Hour)}, 0
-		err := l.DB.Row(ctx, `SELECT count(*), CAST(coalesce(sum(succeeded), 0) AS bigint), CAST(coalesce(sum(failed), 0) AS bigint)
+		err := l.DB.Row(ctx, `SELECT count(*), coalesce(sum(succeeded), 0), coalesce(sum(failed), 0)
 			FROM hookbus_tallies WHERE hour = $1`, sum.Hour).Scan(&rows, &sum.Succeeded, &sum.Failed)
 		if err != nil {
 			return nil, err
@@ -71,7 +72,9 @@ func (l Log) Horizon(ctx context.Context, until record.Time, n int) (record.Time
 // Tenants returns whose event has the id, and then its platform if that can see it.
 func (l Log) Tenants(ctx context.Context, eventID string) ([]string, error) {
 	var e record.Event
-	err := l.DB.Row(ctx, `SELECT tenant, platform, due_at FROM hookbus_events WHERE id = $1`, eventID).Scan(&e.Tenant, &e.Platform, &e.DueAt)
+	var dueAt int64
+	err := l.DB.Row(ctx, `SELECT tenant, platform, due_at FROM hookbus_events WHERE id = $1`, eventID).Scan(&e.Tenant, &e.Platform, &dueAt)
+	e.State, e.DueAt = backend.DecodeDue(dueAt)
 	if errors.Is(err, sql.ErrNoRows) {
 		err = record.ErrNotFound
 	}

@@ -3,6 +3,7 @@ package history
 import (
 	"context"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -15,26 +16,31 @@ func (l Log) queued(ctx context.Context, q Query) ([]Delivery, error) {
 	}
 	read := func(q Query) ([]Delivery, error) {
 		var args sqldb.Args
-		return selectQueued(ctx, l.DB, `hookbus_queue d`+q.where(&args)+` AND NOT cancelled`+q.order(&args), args)
+		from := l.Backend.Via(backend.QueueByEndpoint, "d") + ` AND `
+		if q.ofEvents() {
+			from = `hookbus_queue d WHERE `
+		}
+		return selectQueued(ctx, l.DB, from+q.where(l.Backend, &args)+` AND NOT cancelled`+q.order(&args), args)
 	}
 	if q.Endpoint != 0 || q.ofEvents() {
 		return read(q)
 	}
 
-	var args sqldb.Args
 	from, to := q.span()
-	// As a range of pairs, this suits the index by endpoint and no other.
-	where := `(d.endpoint, d.event_id) >= (e.id, ` + args.Add(from) + `) AND (d.endpoint, d.event_id) <= (e.id, ` + args.Add(to) + `)`
-	where += ` AND ` + q.Type.test(&args, "d.type")
-	parts, err := sqldb.Select(ctx, l.DB, func(row sqldb.Scanner, p *part) error {
+	args := sqldb.Args{q.Tenant, from, to}
+	filter := ` AND ` + q.Type.test(&args, "d.type") + q.pastCursor(&args)
+	var parts []part
+	err := l.Backend.PerEndpoint(ctx, l.DB, backend.Probe{
+		Endpoints: `SELECT id FROM hookbus_endpoints WHERE tenant = $1`, Args: args,
+		Values: func(id string) []string {
+			span := l.Backend.Within(backend.Stretch{Column: "d.endpoint", Value: id, Next: "d.event_id", From: "$2", To: "$3", Closed: true})
+			return []string{`(SELECT event_id FROM ` + l.Backend.Via(backend.QueueByEndpoint, "d") + ` AND ` + span + filter + `
+				ORDER BY d.endpoint DESC, d.event_id DESC LIMIT 1)`}
+		},
+	}, sqldb.Into(&parts, func(row sqldb.Scanner, p *part) error {
 		p.Query = q
 		return row.Scan(&p.Endpoint, &p.head)
-	}, `
-		WITH heads AS MATERIALIZED (
-			SELECT id, (SELECT event_id FROM hookbus_queue d WHERE `+where+q.pastCursor(&args)+`
-				ORDER BY d.endpoint DESC, d.event_id DESC LIMIT 1) AS head
-			FROM hookbus_endpoints e WHERE tenant = `+args.Add(q.Tenant)+`)
-		SELECT id, head FROM heads WHERE head IS NOT NULL ORDER BY head DESC, id DESC`, args...)
+	}))
 	if err != nil {
 		return nil, err
 	}
@@ -51,9 +57,9 @@ func selectQueued(ctx context.Context, db sqldb.Querier, from string, args sqldb
 // Blocker returns the delivery that holds the ordering key for which another waits, or zero.
 func (l Log) Blocker(ctx context.Context, key record.Key) (record.Key, error) {
 	heads, err := sqldb.Select(ctx, l.DB, sqldb.ScanValue[string], `
-		SELECT (SELECT event_id FROM hookbus_queue
-			WHERE endpoint = d.endpoint AND tenant = d.tenant AND ordering_key = d.ordering_key AND ordering_key <> ''
-			ORDER BY position LIMIT 1)
+		SELECT (SELECT event_id FROM `+l.Backend.Via(backend.QueueBySequence, "q")+`
+			AND endpoint = d.endpoint AND tenant = d.tenant AND ordering_key = d.ordering_key
+			ORDER BY endpoint, tenant, ordering_key, position LIMIT 1)
 		FROM hookbus_queue d WHERE event_id = $1 AND endpoint = $2 AND due_at = 0 AND ordering_key <> ''`, key.EventID, key.Endpoint)
 	if err != nil || len(heads) == 0 || heads[0] == key.EventID {
 		return record.Key{}, err

@@ -3,10 +3,10 @@ package history
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"slices"
 	"strconv"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -40,15 +40,6 @@ type EventQuery struct {
 
 func (q EventQuery) looksUp() bool { return q.ID+q.Key+q.Subject+q.Search.Text != "" }
 
-// These are the conditions of the indexes of shared events, which a query has to spell out to use
-// them. They differ so that no planner takes one index for another, and reads all of a platform's events.
-const (
-	sharedBySubject = `platform <> ''`
-	sharedByAccount = `platform <> '' AND target = 0`
-	// SharedByType is that of the index by platform, due_at, type and id.
-	SharedByType = `platform <> '' AND tenant <> ''`
-)
-
 func (q EventQuery) withShared() bool { return q.Shared && q.Tenant != "" && !q.Scheduled }
 
 func (q EventQuery) direction() string {
@@ -74,9 +65,9 @@ func (l Log) EventIDs(ctx context.Context, q EventQuery) ([]string, error) {
 	var err error
 	switch {
 	case q.ID != "":
-		parts = []eventPart{q.having("id", q.ID)}
+		parts = []eventPart{l.withID(q.ID)}
 	case q.Key != "":
-		parts = []eventPart{q.keyed(l.Dialect, q.Key)}
+		parts = []eventPart{l.keyed(q, q.Key)}
 	case q.Subject != "":
 		parts, err = l.about(ctx, q, q.Subject)
 	case q.Search.Text != "":
@@ -93,11 +84,11 @@ func (l Log) EventIDs(ctx context.Context, q EventQuery) ([]string, error) {
 	var ids []string
 	for some := range slices.Chunk(parts, sqldb.MaxUnion) {
 		var args sqldb.Args
-		filter, limit := q.filter(l.Dialect, &args), ` LIMIT `+strconv.Itoa(q.Limit)
+		filter, limit := q.filter(l.Backend, &args), ` LIMIT `+strconv.Itoa(q.Limit)
 		selects := make([]string, len(some))
 		for i, part := range some {
-			condition, order := part(&args)
-			selects[i] = `SELECT id FROM hookbus_events WHERE ` + condition + filter + ` ORDER BY ` + order + q.direction() + limit
+			from, order := part(&args)
+			selects[i] = `SELECT id FROM ` + from + filter + ` ORDER BY ` + order + q.direction() + limit
 		}
 		more, err := l.selectIDs(ctx, `SELECT DISTINCT id FROM (`+sqldb.Union(selects)+`) found ORDER BY id`+q.direction()+limit, args)
 		if err != nil {
@@ -114,12 +105,7 @@ func (l Log) EventIDs(ctx context.Context, q EventQuery) ([]string, error) {
 
 // selectIDs runs a query that must walk its indexes in their order, and stop at its limit.
 func (l Log) selectIDs(ctx context.Context, query string, args sqldb.Args) (ids []string, err error) {
-	err = l.DB.Snapshot(ctx, func(tx sqldb.Tx) error {
-		if l.Dialect.WalkIndexes != "" {
-			if err := tx.Script(ctx, l.Dialect.WalkIndexes); err != nil {
-				return err
-			}
-		}
+	err = l.DB.TransactAs(ctx, sqldb.TxOptions{Kind: sqldb.Snapshot, Plan: sqldb.InOrder}, func(tx sqldb.Tx) error {
 		ids, err = sqldb.Select(ctx, tx, sqldb.ScanValue[string], query, args...)
 		return err
 	})
@@ -128,8 +114,8 @@ func (l Log) selectIDs(ctx context.Context, query string, args sqldb.Args) (ids 
 
 // filter returns the query's conditions as expressions, which no index serves. So it is
 // the part alone that decides how events are found, whatever the statistics say.
-func (q EventQuery) filter(dialect Dialect, args *sqldb.Args) (conditions string) {
-	tenant, key, searched := "tenant", dialect.GivenKey, dialect.GivenKey
+func (q EventQuery) filter(w backend.Wording, args *sqldb.Args) (conditions string) {
+	tenant, key, searched := "tenant", w.Phrases().GivenKey, w.Phrases().GivenKey
 	if q.withShared() {
 		viewer := args.Add(q.Tenant)
 		tenant = `CASE WHEN platform = ` + viewer + ` AND due_at = 0 THEN platform ELSE tenant END`
@@ -138,59 +124,64 @@ func (q EventQuery) filter(dialect Dialect, args *sqldb.Args) (conditions string
 	}
 	for _, c := range [][2]string{{tenant, q.Tenant}, {"subject", q.Subject}, {key, q.Key}} {
 		if c[1] != "" {
-			conditions += ` AND ` + c[0] + ` || '' = ` + args.Add(c[1])
+			conditions += ` AND ` + w.Unindexed(c[0]) + ` = ` + args.Add(c[1])
 		}
 	}
-	conditions += ` AND ` + q.Type.test(args, `type || ''`)
+	conditions += ` AND ` + q.Type.test(args, w.Unindexed("type"))
 	if q.Search.Text != "" {
-		conditions += ` AND ` + q.Search.test(searched, args)
+		conditions += ` AND ` + q.Search.test(w, searched, args)
 	}
 	if !q.Internal {
-		conditions += ` AND CAST(local AS integer) + 0 = 0`
+		conditions += ` AND CASE WHEN local THEN 1 ELSE 0 END = 0`
 	}
 	switch {
 	case q.Scheduled:
-		conditions += ` AND ` + Waits
+		conditions += ` AND ` + w.UnindexedNumber("due_at") + ` > 0`
 	case !q.Internal || !q.looksUp() && !q.OldestFirst:
-		conditions += ` AND due_at - 0 = 0`
+		conditions += ` AND ` + w.UnindexedNumber("due_at") + ` = 0`
 	}
 	after, before := q.span()
-	return conditions + ` AND id || '' > ` + args.Add(after) + ` AND id || '' < ` + args.Add(before)
+	return conditions + ` AND ` + w.Unindexed("id") + ` > ` + args.Add(after) + ` AND ` + w.Unindexed("id") + ` < ` + args.Add(before)
 }
 
-// eventPart names some of the events, by a condition and an order that one index serves.
-type eventPart func(*sqldb.Args) (condition, order string)
+// eventPart names some of the events, by what follows FROM and an order. One index serves both, unless
+// the events are few, and sorted afterwards.
+type eventPart func(*sqldb.Args) (from, order string)
 
-// sortedAfterwards is the order by id, for a part whose index has another.
-const sortedAfterwards = `id || ''`
-
-func (q EventQuery) all(args *sqldb.Args) (condition, order string) {
-	after, before := q.span()
-	return `id > ` + args.Add(after) + ` AND id < ` + args.Add(before), `id`
+// few returns a part's text, for a path that does not have its events in order.
+func (l Log) few(path backend.Path, condition string) (from, order string) {
+	return l.Backend.Via(path, "e") + ` AND ` + condition, l.Backend.Unindexed("id")
 }
 
-func (q EventQuery) having(column, value string) eventPart {
-	return func(args *sqldb.Args) (string, string) { return column + ` = ` + args.Add(value), sortedAfterwards }
-}
-
-func (q EventQuery) keyed(dialect Dialect, key string) eventPart {
+func (l Log) all(q EventQuery) eventPart {
 	return func(args *sqldb.Args) (string, string) {
-		condition := `idempotency_key <> '' AND ` + dialect.GivenKey + ` = ` + args.Add(key)
+		after, before := q.span()
+		return l.Backend.Via(backend.EventsByID, "e") + ` AND id > ` + args.Add(after) + ` AND id < ` + args.Add(before), `id`
+	}
+}
+
+func (l Log) withID(id string) eventPart {
+	return func(args *sqldb.Args) (string, string) { return l.few(backend.EventsByID, `id = `+args.Add(id)) }
+}
+
+func (l Log) keyed(q EventQuery, key string) eventPart {
+	return func(args *sqldb.Args) (string, string) {
+		given := l.Backend.Phrases().GivenKey
+		condition := given + ` = ` + args.Add(key)
 		if q.Tenant != "" {
 			// With the key's first column, this suits no index that begins with the tenant.
-			condition += ` AND (` + dialect.GivenKey + `, tenant) >= (` + args.Add(key) + `, ` + args.Add(q.Tenant) + `)` +
-				` AND (` + dialect.GivenKey + `, tenant) <= (` + args.Add(key) + `, ` + args.Add(q.Tenant) + `)`
+			tenant := args.Add(q.Tenant)
+			condition += ` AND ` + l.Backend.Within(backend.Stretch{Column: given, Value: args.Add(key), Next: "tenant", From: tenant, To: tenant, Closed: true})
 		}
-		return condition, sortedAfterwards
+		return l.few(backend.EventsByKey, condition)
 	}
 }
 
-// within finds events by an index that ends in a column and the id. That column is
-// bounded, not fixed, so that no other index has the order that is asked for.
-func (q EventQuery) within(args *sqldb.Args, fixed, column, value string) (condition, order string) {
+// within returns a part's text, for a path that has some fixed columns, then one with a value, and then the id.
+func (l Log) within(q EventQuery, args *sqldb.Args, path backend.Path, fixed, column, value string) (from, order string) {
 	after, before := q.span()
-	return fmt.Sprintf(`%s AND (%s, id) > (%s, %s) AND (%[2]s, id) < (%[3]s, %[5]s)`,
-		fixed, column, args.Add(value), args.Add(after), args.Add(before)), column + q.direction() + `, id`
+	span := l.Backend.Within(backend.Stretch{Column: column, Value: args.Add(value), Next: "id", From: args.Add(after), To: args.Add(before)})
+	return l.Backend.Via(path, "e") + ` AND ` + fixed + ` AND ` + span, column + q.direction() + `, id`
 }
 
 // list returns the parts that hold all published events of q's tenant and types.
@@ -199,41 +190,38 @@ func (l Log) list(ctx context.Context, q EventQuery) (_ []eventPart, err error) 
 		return l.eventRuns(ctx, q)
 	}
 	q.Until, err = l.publishedUntil(ctx, q)
-	return []eventPart{q.all}, err
+	return []eventPart{l.all(q)}, err
 }
 
 // eventRuns returns a part for each type of a tenant's events, which lie together in the
 // index by tenant or by platform. So a rare type costs no more to find than a common one.
 func (l Log) eventRuns(ctx context.Context, q EventQuery) (parts []eventPart, err error) {
-	// Each of these is completed by the tenant.
-	shelves := []string{`due_at = 0 AND local = false AND tenant = `}
+	type shelf struct {
+		path backend.Path
+		// fixed is completed by the tenant.
+		fixed string
+	}
+	shelves := []shelf{{backend.EventsByTenant, `local = false AND tenant = `}}
 	if q.Internal {
-		shelves = append(shelves, `due_at = 0 AND local = true AND tenant = `)
+		shelves = append(shelves, shelf{backend.EventsByTenant, `local = true AND tenant = `})
 	}
 	if q.withShared() {
-		shelves = append(shelves, `due_at = 0 AND `+SharedByType+` AND platform = `)
+		shelves = append(shelves, shelf{backend.SharedByType, `due_at = 0 AND platform = `})
 	}
-	for _, shelf := range shelves {
-		types := []string{q.Type.exact()}
-		if types[0] == "" {
-			args := sqldb.Args{q.Tenant}
-			wanted := q.Type.test(&args, "name")
-			// Each type is found by a seek past the one before.
-			types, err = sqldb.Select(ctx, l.DB, sqldb.ScanValue[string], `
-				WITH RECURSIVE types (name) AS (
-					SELECT min(type) FROM hookbus_events WHERE `+shelf+`$1
-					UNION ALL
-					SELECT (SELECT min(type) FROM hookbus_events WHERE `+shelf+`$1 AND type > name)
-					FROM types WHERE name IS NOT NULL)
-				SELECT name FROM types WHERE name IS NOT NULL AND `+wanted, args...)
+	for _, s := range shelves {
+		types := []backend.Value{{Text: q.Type.exact()}}
+		if q.Type.exact() == "" {
+			types, err = l.Backend.Distinct(ctx, l.DB, backend.Walk{Path: s.path, Where: s.fixed + `$1`, Args: sqldb.Args{q.Tenant}, Column: "type"})
 			if err != nil {
 				return nil, err
 			}
 		}
 		for _, eventType := range types {
-			parts = append(parts, func(args *sqldb.Args) (string, string) {
-				return q.within(args, shelf+args.Add(q.Tenant), "type", eventType)
-			})
+			if q.Type.covers(Types(eventType.Text)) {
+				parts = append(parts, func(args *sqldb.Args) (string, string) {
+					return l.within(q, args, s.path, s.fixed+args.Add(q.Tenant), "type", eventType.Text)
+				})
+			}
 		}
 	}
 	return parts, nil

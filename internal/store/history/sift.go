@@ -2,8 +2,9 @@ package history
 
 import (
 	"context"
-	"fmt"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
+	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
@@ -13,13 +14,13 @@ import (
 func (l Log) sift(ctx context.Context, q Query) (page []Delivery, err error) {
 	// Without a snapshot, a delivery could move to a run that was already read.
 	err = l.DB.Snapshot(ctx, func(tx sqldb.Tx) error {
-		parts, err := q.runs(ctx, tx)
+		parts, err := l.runs(ctx, tx, q)
 		if err != nil {
 			return err
 		}
 		page, err = merge(parts, func(q Query) ([]Delivery, error) {
 			var args sqldb.Args
-			return selectLogged(ctx, tx, q.inRun(&args, args.Add(q.Endpoint), args.Add(q.Status), args.Add(q.Type.exact()))+
+			return selectLogged(ctx, tx, l.inRun(q, &args)(args.Add(q.Endpoint), args.Add(q.Status), args.Add(q.Type.exact()))+
 				` LIMIT `+args.Add(q.Limit), args)
 		})
 		return err
@@ -27,21 +28,23 @@ func (l Log) sift(ctx context.Context, q Query) (page []Delivery, err error) {
 	return page, err
 }
 
-// inRun returns what follows FROM to select from one run, newest first. The type is
-// bounded, not fixed, so that no other index has the order that is asked for.
-func (q Query) inRun(args *sqldb.Args, endpoint, status, eventType string) string {
+// inRun returns a way to write what follows FROM to select from one run, newest first.
+func (l Log) inRun(q Query, args *sqldb.Args) func(endpoint, status, eventType string) string {
 	from, to := q.span()
-	where := fmt.Sprintf(`d.endpoint = %s AND d.status = %s
-		AND (d.type, d.event_id) >= (%[3]s, %[4]s) AND (d.type, d.event_id) <= (%[3]s, %[5]s)`,
-		endpoint, status, eventType, args.Add(from), args.Add(to))
+	from, to = args.Add(from), args.Add(to)
+	filter := q.pastCursor(args)
 	if q.Endpoint.IsSubscriber() && q.Tenant != "" {
-		where += ` AND d.tenant = ` + args.Add(q.Tenant)
+		filter += ` AND d.tenant = ` + args.Add(q.Tenant)
 	}
-	return `hookbus_deliveries d WHERE ` + where + q.pastCursor(args) + ` ORDER BY d.type DESC, d.event_id DESC`
+	return func(endpoint, status, eventType string) string {
+		span := l.Backend.Within(backend.Stretch{Column: "d.type", Value: eventType, Next: "d.event_id", From: from, To: to, Closed: true})
+		return l.Backend.Via(backend.LogByEndpoint, "d") + ` AND d.endpoint = ` + endpoint + ` AND d.status = ` + status + ` AND ` + span + filter +
+			` ORDER BY d.type DESC, d.event_id DESC`
+	}
 }
 
-// runs returns the runs that have something of what q selects, as [merge] takes them.
-func (q Query) runs(ctx context.Context, tx sqldb.Tx) ([]part, error) {
+// runs returns the runs that have something of what q selects.
+func (l Log) runs(ctx context.Context, tx sqldb.Tx, q Query) ([]part, error) {
 	var args sqldb.Args
 	var endpoints string
 	switch {
@@ -52,27 +55,21 @@ func (q Query) runs(ctx context.Context, tx sqldb.Tx) ([]part, error) {
 	default:
 		endpoints = `id = ` + args.Add(q.Endpoint) + ` AND tenant = ` + args.Add(q.Tenant)
 	}
-	statuses := `('pending'), ('succeeded'), ('failed')`
+	statuses := []record.Status{record.Pending, record.Succeeded, record.Failed}
 	if q.Status != "" {
-		statuses = `(CAST(` + args.Add(q.Status) + ` AS text))`
+		statuses = []record.Status{q.Status}
 	}
-	// Each type is found by a seek past the one before.
-	const nextType = `(SELECT type FROM hookbus_deliveries d
-		WHERE d.endpoint = r.endpoint AND d.status = r.status AND d.type > %s ORDER BY d.type LIMIT 1)`
-	runs := `SELECT endpoint, status, ` + fmt.Sprintf(nextType, `''`) + ` FROM pairs r
-		UNION ALL SELECT endpoint, status, ` + fmt.Sprintf(nextType, `r.type`) + ` FROM runs r WHERE type IS NOT NULL`
-	if q.Type.exact() != "" {
-		runs = `SELECT endpoint, status, CAST(` + args.Add(q.Type.exact()) + ` AS text) FROM pairs`
+	types, inRun := q.Type.test(&args, "type"), l.inRun(q, &args)
+	runs, err := l.Backend.Runs(ctx, tx, backend.RunQuery{
+		Endpoints: `SELECT id FROM hookbus_endpoints WHERE ` + endpoints, Statuses: statuses, Type: q.Type.exact(), Types: types, Args: args,
+		Head: func(endpoint, status, eventType string) string {
+			return `(SELECT event_id FROM ` + inRun(endpoint, status, eventType) + ` LIMIT 1)`
+		},
+	})
+	parts := make([]part, len(runs))
+	for i, r := range runs {
+		q.Endpoint, q.Status, q.Type = r.Endpoint, r.Status, Types(r.Type)
+		parts[i] = part{q, r.Head}
 	}
-	return sqldb.Select(ctx, tx, func(row sqldb.Scanner, p *part) error {
-		p.Query = q
-		return row.Scan(&p.Endpoint, &p.Status, &p.Type, &p.head)
-	}, `
-		WITH RECURSIVE statuses (status) AS (VALUES `+statuses+`),
-		pairs (endpoint, status) AS (SELECT id, statuses.status FROM hookbus_endpoints CROSS JOIN statuses WHERE `+endpoints+`),
-		runs (endpoint, status, type) AS (`+runs+`),
-		heads AS MATERIALIZED (
-			SELECT r.*, (SELECT event_id FROM `+q.inRun(&args, "r.endpoint", "r.status", "r.type")+` LIMIT 1) AS head
-			FROM runs r WHERE type IS NOT NULL AND `+q.Type.test(&args, "r.type")+`)
-		SELECT endpoint, status, type, head FROM heads WHERE head IS NOT NULL ORDER BY head DESC, endpoint DESC`, args...)
+	return parts, err
 }

@@ -28,6 +28,6 @@ func (l Log) Totals(ctx context.Context, tenant string, endpoint record.Endpoint
 		t.Tenant, t.Endpoint = tenant, endpoint
 		return row.Scan(&t.Hour, &t.Succeeded, &t.Failed)
 	}, `
-		SELECT hour, CAST(sum(succeeded) AS bigint), CAST(sum(failed) AS bigint) FROM hookbus_tallies
+		SELECT hour, sum(succeeded), sum(failed) FROM hookbus_tallies
 		WHERE `+where+` GROUP BY hour ORDER BY hour`, args...)
 }

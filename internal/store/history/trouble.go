@@ -5,6 +5,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -46,12 +47,15 @@ func worseFirst(a, b Backlog) int {
 // trouble, the sooner the count of each stops, and only the worst are then counted in full.
 func (l Log) Trouble(ctx context.Context, tenant string, limit int) (t Trouble, _ error) {
 	var args sqldb.Args
-	where := `(id IN (SELECT endpoint FROM hookbus_failing WHERE since > 0) OR EXISTS (SELECT 1 ` + l.failedLately(&args) + ` LIMIT 1 OFFSET 0))`
+	endpoints := `SELECT id FROM hookbus_endpoints WHERE ` + l.Backend.UnindexedNumber("id") + ` > 0 AND status <> 'deleted'`
 	if tenant != "" {
-		where += ` AND tenant = ` + args.Add(tenant)
+		endpoints += ` AND tenant = ` + args.Add(tenant)
 	}
-	ids, err := sqldb.Select(ctx, l.DB, sqldb.ScanValue[record.EndpointID],
-		`SELECT id FROM hookbus_endpoints e WHERE id + 0 > 0 AND status <> 'deleted' AND `+where, args...)
+	failed := l.failedLately(&args)
+	var ids []record.EndpointID
+	err := l.Backend.PerEndpoint(ctx, l.DB, backend.Probe{Endpoints: endpoints, Args: args, Values: func(id string) []string {
+		return []string{`CASE WHEN ` + id + ` IN (SELECT endpoint FROM hookbus_failing WHERE since > 0) THEN 1 ELSE (SELECT 1 FROM ` + failed(id) + ` LIMIT 1) END`}
+	}}, sqldb.Into(&ids, func(row sqldb.Scanner, id *record.EndpointID) error { return row.Scan(id, new(int)) }))
 	if err != nil || len(ids) == 0 {
 		return t, err
 	}
@@ -65,10 +69,7 @@ func (l Log) Trouble(ctx context.Context, tenant string, limit int) (t Trouble, 
 	slices.SortFunc(all, worseFirst)
 	worst, rest := all[:min(limit, len(all))], all[min(limit, len(all)):]
 	if slices.ContainsFunc(worst, func(b Backlog) bool { return most < MaxCount && max(b.Pending, b.Lost) >= most }) {
-		for i, b := range worst {
-			ids[i] = b.Endpoint
-		}
-		if worst, err = l.backlogsOf(ctx, ids[:len(worst)], MaxCount); err != nil {
+		if worst, err = l.backlogsOf(ctx, endpointsOf(worst), MaxCount); err != nil {
 			return t, err
 		}
 		slices.SortFunc(worst, worseFirst)

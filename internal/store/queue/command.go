@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -79,9 +80,9 @@ func (q *Queue) takeBack(ctx context.Context, id string) (answer string, _ error
 	go func() {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), commandLife)
 		defer cancel()
-		deleted <- q.DB.Write(ctx, func(tx sqldb.Tx) error {
-			return tx.Row(ctx, `DELETE FROM hookbus_commands WHERE id = $1 RETURNING answer`, id).Scan(&found)
-		})
+		var err error
+		found, err = q.Backend.TakeCommand(ctx, id)
+		deleted <- err
 	}()
 	var late <-chan time.Time
 	for ended := ctx.Done(); ; {
@@ -133,7 +134,7 @@ func (q *Queue) await(ctx context.Context, c record.Command, standIn StandIn) er
 // Refuse answers a command whose own round the database has refused.
 func (t *Term) Refuse(ctx context.Context, planned *record.Answer, refusal error) error {
 	answer := &record.Answer{Command: planned.Command, Stale: planned.Stale, Refusal: t.queue.Explain(ctx, refusal).Error()}
-	return t.Commit(ctx, &Commit{Changes: record.Changes{Answer: answer}, Patience: time.Millisecond})
+	return t.Commit(ctx, &backend.Commit{Changes: record.Changes{Answer: answer}, Patience: time.Millisecond})
 }
 
 func (q *Queue) answered(id string) {
@@ -151,31 +152,7 @@ func (q *Queue) PruneCommands(ctx context.Context) error {
 	return err
 }
 
-// DecodeCommand reads a row of hookbus_commands. One that makes no sense has no verb.
-func DecodeCommand(id string, body []byte) record.Command {
-	c := record.Command{ID: id}
-	if json.Unmarshal(body, &c) != nil {
-		return record.Command{ID: id}
-	}
-	return c
-}
-
-// EncodeAnswer returns what is stored of an answer.
-func EncodeAnswer(a record.Answer) string {
-	text, _ := json.Marshal(a) // It has nothing that JSON cannot hold.
-	return string(text)
-}
-
-// withWanted begins a statement with the table "wanted", which lists some deliveries.
-func withWanted(args *sqldb.Args, keys []record.Key) string {
-	rows := make([]string, len(keys))
-	for i, k := range keys {
-		rows[i] = "(" + args.Add(k.EventID) + ", CAST(" + args.Add(k.Endpoint) + " AS bigint))"
-	}
-	return `WITH wanted (event_id, endpoint) AS (VALUES ` + strings.Join(rows, ", ") + `)`
-}
-
-// ofDelivery finds a row of "wanted w" in another table, by its key whatever the statistics say.
+// ofDelivery finds a row w of [backend.Wording.Keys] in another table, by its key whatever the statistics say.
 const ofDelivery = ` WHERE event_id = w.event_id AND endpoint = w.endpoint LIMIT 1 OFFSET 0`
 
 // deliveries takes one that the log lacks for undecided wherever there are versions, since a
@@ -183,7 +160,7 @@ const ofDelivery = ` WHERE event_id = w.event_id AND endpoint = w.endpoint LIMIT
 // tenant may not see the event, as after an erasure.
 func (q *Queue) deliveries(ctx context.Context, keys []record.Key) (map[record.Key]record.Delivery, error) {
 	var args sqldb.Args
-	wanted := withWanted(&args, keys)
+	wanted := q.Backend.Keys(&args, keys)
 	found := make(map[record.Key]record.Delivery, len(keys))
 	return found, q.DB.Query(ctx, func(row sqldb.Scanner) error {
 		var d record.Delivery
@@ -197,7 +174,7 @@ func (q *Queue) deliveries(ctx context.Context, keys []record.Key) (map[record.K
 			found[d.Key] = d
 		}
 		return err
-	}, wanted+`
+	}, `
 		SELECT w.event_id, w.endpoint, e.tenant, platform,
 			coalesce((SELECT tenant FROM hookbus_endpoints WHERE id = w.endpoint AND w.endpoint > 0), e.tenant), type, ordering_key, length(payload), erasure <> '',
 			coalesce((SELECT status FROM hookbus_deliveries`+ofDelivery+`), ''),
@@ -206,7 +183,7 @@ func (q *Queue) deliveries(ctx context.Context, keys []record.Key) (map[record.K
 			coalesce((SELECT undecided FROM hookbus_deliveries`+ofDelivery+`),
 				w.endpoint > 0 AND (e.version <> '' OR EXISTS (SELECT 1 FROM hookbus_first_version)
 					OR (SELECT version FROM hookbus_endpoints WHERE id = w.endpoint) <> ''), false)
-		FROM wanted w CROSS JOIN hookbus_events e WHERE e.id = w.event_id`, args...)
+		FROM `+wanted+` CROSS JOIN hookbus_events e WHERE e.id = w.event_id`, args...)
 }
 
 func (q *Queue) requests(ctx context.Context, numbers []int64) ([]record.Request, error) {
@@ -215,6 +192,6 @@ func (q *Queue) requests(ctx context.Context, numbers []int64) ([]record.Request
 	for i, n := range numbers {
 		marks[i] = args.Add(n)
 	}
-	return sqldb.Select(ctx, q.DB, ScanRequest,
-		`SELECT `+RequestColumns+` FROM hookbus_intake WHERE seq IN (`+strings.Join(marks, ", ")+`) ORDER BY seq`, args...)
+	return sqldb.Select(ctx, q.DB, backend.ScanRequest,
+		`SELECT `+backend.RequestColumns+` FROM hookbus_intake WHERE seq IN (`+strings.Join(marks, ", ")+`) ORDER BY seq`, args...)
 }

@@ -1,18 +1,12 @@
 package queue
 
-import (
-	"context"
-
-	"github.com/hookbus/hookbus/internal/store/record"
-	"github.com/hookbus/hookbus/internal/store/sqldb"
-)
-
 // Releases 1 and 2 know no commands. They change the queue from any process, and this is what
 // it takes to run beside them:
 //
 //   - While one of them leads, a command deposes it: see [unattended].
 //   - They lock the relay's row to mark or erase entries. The trigger hookbus_end_term then ends
-//     the term, so that no round rests on what it read before, and the next one adopts the marks.
+//     the term, so that no round rests on what it read before, and the next one adopts
+//     the marks: see [backend.Queue.AdoptFlags].
 //   - They ask for replays and backfills in the intake: see earlier.go in package schedule.
 
 const (
@@ -21,49 +15,3 @@ const (
 	// unattended is like [over], and holds if nobody is going to apply a command.
 	unattended = `(` + over + ` OR holder NOT LIKE '` + obeys + `%')`
 )
-
-// adoptMarks does, as a term begins, what the earlier releases have asked of the leader.
-func adoptMarks(ctx context.Context, tx sqldb.Tx, now record.Time) error {
-	// Release 1 leases an endpoint's fresh entries by a mark of how far the leases reach.
-	// The number of such a lease is its entry's position.
-	err := tx.Script(ctx, `
-		UPDATE hookbus_queue AS q SET lease = q.position, leased_until = m.leased_until, fresh = false
-		FROM hookbus_marks m WHERE q.endpoint = m.endpoint AND q.fresh AND q.due_at > 0 AND q.due_at <= m.due_at
-			AND (q.due_at < m.due_at OR q.position <= m.position);
-		DELETE FROM hookbus_marks`)
-	if err != nil {
-		return err
-	}
-
-	// Release 2 flags each entry that is cancelled or flushed.
-	const flagged = `(cancelled OR flushed)`
-	marked, err := sqldb.Select(ctx, tx, ScanEntry, `SELECT `+EntryColumns+` FROM hookbus_queue WHERE `+flagged)
-	if err != nil || len(marked) == 0 {
-		return err
-	}
-	_, err = tx.Exec(ctx, `UPDATE hookbus_queue SET flushed = false,
-		planned_at = CASE WHEN due_at > $1 THEN due_at ELSE planned_at END, due_at = CASE WHEN due_at > $1 THEN $1 ELSE due_at END
-		WHERE `+flagged+` AND flushed`, now)
-	for _, e := range marked {
-		if err == nil && e.Cancelled && e.Lease == 0 { // The scheduler ends one that has a lease.
-			err = endCancelled(ctx, tx, e, now)
-		}
-	}
-	return err
-}
-
-func endCancelled(ctx context.Context, tx sqldb.Tx, e record.Entry, now record.Time) error {
-	const delivery = ` WHERE event_id = $1 AND endpoint = $2`
-	if _, err := tx.Exec(ctx, `DELETE FROM hookbus_queue`+delivery, e.EventID, e.Endpoint); err != nil {
-		return err
-	}
-	// An outcome may have been logged over the cancellation.
-	_, err := tx.Exec(ctx, `UPDATE hookbus_deliveries SET status = 'failed', reason = $3`+delivery, e.EventID, e.Endpoint, record.CancelReason)
-	if err != nil || e.OrderingKey == "" {
-		return err
-	}
-	_, err = tx.Exec(ctx, `UPDATE hookbus_queue SET due_at = $4 WHERE endpoint = $1 AND due_at = 0 AND event_id = (
-		SELECT event_id FROM hookbus_queue WHERE endpoint = $1 AND tenant = $2 AND ordering_key = $3 AND ordering_key <> ''
-		ORDER BY position LIMIT 1)`, e.Endpoint, e.Tenant, e.OrderingKey, now)
-	return err
-}

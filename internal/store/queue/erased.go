@@ -2,10 +2,10 @@ package queue
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"slices"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -31,7 +31,7 @@ func (q *Queue) blankLate(ctx context.Context, results []record.Result) error {
 			err := row.Scan(&k.EventID, &k.Endpoint)
 			withdrawn[k] = true
 			return err
-		}, withWanted(&args, keys)+` SELECT event_id, endpoint FROM wanted w
+		}, `SELECT event_id, endpoint FROM `+q.Backend.Keys(&args, keys)+`
 			WHERE (SELECT reason FROM hookbus_deliveries`+ofDelivery+`) = `+args.Add(record.ErasedReason), args...)
 		if err != nil {
 			return fmt.Errorf("look for erased deliveries: %w", err)
@@ -58,7 +58,7 @@ func (q *Queue) Withdrawn(ctx context.Context) (Withdrawn, error) {
 		err := row.Scan(&lease)
 		leases[lease] = true
 		return err
-	}, `SELECT lease FROM hookbus_queue w WHERE (cancelled OR flushed)
+	}, `SELECT lease FROM `+q.Backend.Via(backend.QueueCancelled, "w")+`
 		AND (SELECT reason FROM hookbus_deliveries`+ofDelivery+`) = $1 ORDER BY cancelled DESC`, record.ErasedReason)
 }
 
@@ -80,14 +80,14 @@ func (q *Queue) BlankReports(ctx context.Context) error {
 		return err
 	}
 	for after := int64(0); ; {
-		reports, err := sqldb.Select(ctx, q.DB, func(row sqldb.Scanner, r *Report) error { return row.Scan(&r.Seq, &r.Body) },
+		reports, err := sqldb.Select(ctx, q.DB, backend.ScanReport,
 			`SELECT seq, body FROM hookbus_reports WHERE seq > $1 ORDER BY seq LIMIT $2`, after, maxReports)
 		if err != nil {
 			return err
 		}
 		for _, r := range reports {
 			if report, _ := r.Decode(); withdrawn.Blank(report.Outcomes) { // The leader drops one that is unreadable.
-				body, _ := json.Marshal(reportBody{reportVersion, report}) // It was read from JSON.
+				body, _ := backend.EncodeReport(report) // It was read from JSON.
 				if _, err := q.DB.Exec(ctx, `UPDATE hookbus_reports SET body = $2 WHERE seq = $1`, r.Seq, body); err != nil {
 					return err
 				}

@@ -9,9 +9,11 @@ import (
 	"math/rand/v2"
 	"net/url"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -58,21 +60,20 @@ func (q *Queue) lead(ctx context.Context, holder string, until record.Time, free
 	if err := q.DB.Row(ctx, `SELECT `+free+` FROM hookbus_relay`, holder, now, impossible).Scan(&isFree); err != nil || !isFree {
 		return nil, err
 	}
-	t := &Term{queue: q, poller: q.Engine.NewPoller()}
+	t := &Term{queue: q, poller: q.Backend.NewPoller()}
 	t.Found.Number = 1<<61 + rand.Int64N(1<<61)
 	t.round = t.Found.Number
-	err := q.DB.Transact(ctx, func(tx sqldb.Tx) error {
-		// Every tenant waits for this transaction, so a process that freezes in it is soon cut off.
-		if err := tx.LimitIdling(ctx, TermLength/2); err != nil {
-			return err
-		}
+	// Every tenant waits for this transaction, so a process that freezes in it is soon cut off.
+	err := q.DB.TransactAs(ctx, sqldb.TxOptions{Kind: sqldb.Change, IdleLimit: TermLength / 2}, func(tx sqldb.Tx) error {
 		// If the read was held up, a term that was renewed meanwhile looks impossible by its bounds.
 		now, impossible := q.termBounds()
+		n, err := tx.Exec(ctx, `UPDATE hookbus_relay SET term = $4, holder = $1, expires_at = $5 WHERE `+free, holder, now, impossible, t.Found.Number, until)
+		if n == 0 {
+			return cmp.Or(err, sql.ErrNoRows)
+		}
 		var clock record.Time
 		review := &t.Found.Review
-		err := tx.Row(ctx, `UPDATE hookbus_relay SET term = $4, holder = $1, expires_at = $5 WHERE `+free+`
-			RETURNING counter, clock, reviewed_at, behind_since`,
-			holder, now, impossible, t.Found.Number, until).Scan(&t.Found.LastPosition, &clock, &review.At, &review.BehindSince)
+		err = tx.Row(ctx, `SELECT counter, clock, reviewed_at, behind_since FROM hookbus_relay`).Scan(&t.Found.LastPosition, &clock, &review.At, &review.BehindSince)
 		if err != nil {
 			return err
 		}
@@ -82,7 +83,7 @@ func (q *Queue) lead(ctx context.Context, holder string, until record.Time, free
 		return nil, nil
 	}
 	if err == nil {
-		err = q.DB.Snapshot(ctx, func(tx sqldb.Tx) error { return survey(ctx, tx, q.Now(), &t.Found) })
+		err = q.DB.Snapshot(ctx, func(tx sqldb.Tx) error { return q.survey(ctx, tx, &t.Found) })
 	}
 	if err != nil {
 		return nil, err
@@ -108,7 +109,7 @@ func (q *Queue) Running(expiresAt record.Time) bool {
 
 // takeOver puts what the earlier terms left in order. The last of them saw the given clock.
 func (q *Queue) takeOver(ctx context.Context, tx sqldb.Tx, round int64, clock record.Time) error {
-	if err := adoptMarks(ctx, tx, q.Now()); err != nil {
+	if err := q.Backend.AdoptFlags(ctx, tx, q.Now()); err != nil {
 		return err
 	}
 	if _, err := tx.Exec(ctx, `DELETE FROM hookbus_rounds`); err != nil {
@@ -135,8 +136,8 @@ func (q *Queue) takeOver(ctx context.Context, tx sqldb.Tx, round int64, clock re
 }
 
 // survey reads what a term must know from its start.
-func survey(ctx context.Context, tx sqldb.Tx, now record.Time, t *record.Term) (err error) {
-	t.Leased, err = sqldb.Select(ctx, tx, ScanEntry, `SELECT `+EntryColumns+` FROM hookbus_queue WHERE lease <> 0 ORDER BY lease`)
+func (q *Queue) survey(ctx context.Context, tx sqldb.Tx, t *record.Term) (err error) {
+	t.Leased, err = sqldb.Select(ctx, tx, backend.ScanEntry, `SELECT `+backend.EntryColumns+` FROM hookbus_queue WHERE lease <> 0 ORDER BY lease`)
 	if err != nil {
 		return err
 	}
@@ -148,25 +149,48 @@ func survey(ctx context.Context, tx sqldb.Tx, now record.Time, t *record.Term) (
 	t.Episodes, err = sqldb.Select(ctx, tx, func(row sqldb.Scanner, e *record.Episode) error {
 		return row.Scan(&e.Endpoint, &e.Since, &e.AnnouncedAt)
 	},
-		`SELECT endpoint, since, announced_at FROM hookbus_episodes WHERE since > 0 OR announced_at > $1`, now.Add(-record.EpisodeGap))
+		`SELECT endpoint, since, announced_at FROM hookbus_episodes WHERE since > 0 OR announced_at > $1`, q.Now().Add(-record.EpisodeGap))
 	if err != nil {
 		return err
 	}
-	// Each of a subscriber's tenants is found by a seek past the one before.
-	const ofSubscriber = `FROM hookbus_queue WHERE endpoint = f.endpoint AND endpoint < 0 AND due_at <> 0 AND tenant`
-	t.Backlog, err = sqldb.Select(ctx, tx, func(row sqldb.Scanner, b *record.Backlog) error { return row.Scan(&b.Endpoint, &b.Tenant, &b.DueAt) }, `
-		WITH RECURSIVE flows (endpoint, tenant) AS (
-			SELECT id, tenant FROM hookbus_endpoints WHERE id < 0
-			UNION ALL
-			SELECT endpoint, (SELECT tenant `+ofSubscriber+` > f.tenant ORDER BY tenant LIMIT 1) FROM flows f WHERE tenant IS NOT NULL
-		), backlog (endpoint, tenant, due_at) AS (
-			SELECT endpoint, tenant, (SELECT due_at `+ofSubscriber+` = f.tenant ORDER BY due_at LIMIT 1) FROM flows f
-			UNION ALL
-			SELECT id, '', (SELECT due_at FROM hookbus_queue WHERE endpoint = e.id AND due_at > 0 ORDER BY due_at LIMIT 1)
-			FROM hookbus_endpoints e WHERE id > 0
-		)
-		SELECT endpoint, tenant, due_at FROM backlog WHERE due_at IS NOT NULL ORDER BY due_at`)
+	t.Backlog, err = q.backlog(ctx, tx)
 	return err
+}
+
+// backlog returns each flow that has an entry with a due time, the earliest first.
+func (q *Queue) backlog(ctx context.Context, tx sqldb.Tx) (flows []record.Backlog, _ error) {
+	endpoints, err := q.firstDue(ctx, tx, `true`)
+	if err != nil {
+		return nil, err
+	}
+	for _, b := range endpoints {
+		if !b.Endpoint.IsSubscriber() {
+			flows = append(flows, b)
+			continue
+		}
+		tenants, err := q.Backend.Distinct(ctx, tx,
+			backend.Walk{Path: backend.QueueByFlow, Where: `endpoint = $1`, Args: sqldb.Args{b.Endpoint}, Column: "tenant", Time: "due_at"})
+		if err != nil {
+			return nil, err
+		}
+		for _, tenant := range tenants {
+			b.Tenant, b.DueAt = tenant.Text, tenant.Earliest
+			flows = append(flows, b)
+		}
+	}
+	slices.SortStableFunc(flows, func(a, b record.Backlog) int { return cmp.Compare(a.DueAt, b.DueAt) })
+	return flows, nil
+}
+
+// firstDue returns the earliest due time of each endpoint that meets a condition, and has any.
+func (q *Queue) firstDue(ctx context.Context, db sqldb.Querier, condition string) (all []record.Backlog, err error) {
+	err = q.Backend.PerEndpoint(ctx, db, backend.Probe{
+		Endpoints: `SELECT id FROM hookbus_endpoints WHERE ` + condition,
+		Values: func(id string) []string {
+			return []string{`(SELECT due_at FROM ` + q.Backend.Via(backend.QueueByTime, "q") + ` AND endpoint = ` + id + ` ORDER BY due_at LIMIT 1)`}
+		},
+	}, sqldb.Into(&all, func(row sqldb.Scanner, b *record.Backlog) error { return row.Scan(&b.Endpoint, &b.DueAt) }))
+	return all, err
 }
 
 // Extend moves the end of holder's term, unless that has passed.

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -27,29 +28,36 @@ type Progress struct {
 	OldestDue time.Duration
 }
 
-// firstDue selects the earliest due time of the active endpoints that meet a condition, or zero.
-func firstDue(condition string) string {
-	return `SELECT coalesce(min((SELECT min(due_at) FROM hookbus_queue WHERE endpoint = e.id AND due_at > 0)), 0)
-		FROM hookbus_endpoints e WHERE status = 'active' AND ` + condition
+// earliest returns the first due time of the active endpoints that meet a condition, or [record.Never].
+func (q *Queue) earliest(ctx context.Context, condition string) (record.Time, error) {
+	all, err := q.firstDue(ctx, q.DB, `status = 'active' AND `+condition)
+	first := record.Never
+	for _, b := range all {
+		first = min(first, b.DueAt)
+	}
+	return first, err
 }
 
 // Progress reads how far behind the relay is.
 func (q *Queue) Progress(ctx context.Context) (Progress, error) {
 	var p Progress
-	var expiresAt, subscribers, scheduled record.Time
+	var expiresAt, scheduled record.Time
 	var review record.Review
 	var unserved string
 	err := q.DB.Row(ctx, `
 		SELECT expires_at, stalled <> '', refused, reviewed_at, behind_since,
 			coalesce((SELECT min(event_id) FROM (SELECT event_id, target FROM hookbus_intake ORDER BY seq LIMIT 100) i
 				WHERE target = 0), ''),
-			(`+firstDue(`id < 0`)+`),
-			coalesce((SELECT due_at FROM hookbus_events WHERE due_at > 0 ORDER BY due_at LIMIT 1), 0),
+			coalesce((SELECT due_at FROM `+q.Backend.Via(backend.ScheduledByTime, "e")+` ORDER BY due_at LIMIT 1), 0),
 			coalesce((SELECT (SELECT reason FROM hookbus_deliveries d WHERE d.event_id = q.event_id AND d.endpoint = q.endpoint)
-				FROM hookbus_queue q WHERE declined_since > 0
+				FROM `+q.Backend.Via(backend.QueueDeclined, "q")+`
 					AND (SELECT status FROM hookbus_endpoints WHERE id = q.endpoint) = 'active'
 				ORDER BY declined_since LIMIT 1), '')
-		FROM hookbus_relay`).Scan(&expiresAt, &p.Stalled, &p.Refused, &review.At, &review.BehindSince, &unserved, &subscribers, &scheduled, &p.Declined)
+		FROM hookbus_relay`).Scan(&expiresAt, &p.Stalled, &p.Refused, &review.At, &review.BehindSince, &unserved, &scheduled, &p.Declined)
+	if err != nil {
+		return Progress{}, err
+	}
+	subscribers, err := q.earliest(ctx, `id < 0`)
 	if err != nil {
 		return Progress{}, err
 	}
@@ -60,7 +68,7 @@ func (q *Queue) Progress(ctx context.Context) (Progress, error) {
 			return Progress{}, err
 		}
 	}
-	due := min(now, cmp.Or(webhooks, now), cmp.Or(subscribers, now), cmp.Or(scheduled, now))
+	due := min(now, cmp.Or(webhooks, now), subscribers, cmp.Or(scheduled, now))
 	if unserved != "" {
 		due = min(due, record.PublishedAt(unserved))
 	}
@@ -68,13 +76,11 @@ func (q *Queue) Progress(ctx context.Context) (Progress, error) {
 	return p, nil
 }
 
-// unreviewed returns since when webhooks have waited for the bus, or zero, when no leader says so.
+// unreviewed returns since when webhooks have waited for the bus, or [record.Never], when no leader says so.
 // Then all that are due do, for as far back as the last review allows.
-func (q *Queue) unreviewed(ctx context.Context, last record.Review) (since record.Time, _ error) {
-	if err := q.DB.Row(ctx, firstDue(`id > 0 AND NOT pull`)).Scan(&since); err != nil || since == 0 {
-		return 0, err
-	}
-	return max(since, last.Horizon()), nil
+func (q *Queue) unreviewed(ctx context.Context, last record.Review) (record.Time, error) {
+	since, err := q.earliest(ctx, `id > 0 AND NOT pull`)
+	return max(since, last.Horizon()), err
 }
 
 // Holder names the relay whose term is running, if any is.
@@ -83,9 +89,9 @@ func (q *Queue) Holder(ctx context.Context) (holder string, err error) {
 	return holder, err
 }
 
-// Explain adds to [ErrLocked] who holds the lock. It returns any other error as it is.
+// Explain adds to [backend.ErrLocked] who holds the lock. It returns any other error as it is.
 func (q *Queue) Explain(ctx context.Context, err error) error {
-	if !errors.Is(err, ErrLocked) {
+	if !errors.Is(err, backend.ErrLocked) {
 		return err
 	}
 	return q.withLockHolders(ctx, err, true)
@@ -103,11 +109,11 @@ func (q *Queue) withLockHolders(ctx context.Context, err error, known bool) erro
 	return err
 }
 
-// LockHolders is the engine's, or empty if that fails or is slow.
+// LockHolders is the backend's, or empty if that fails or is slow.
 func (q *Queue) LockHolders(ctx context.Context, known bool) string {
 	ctx, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
-	holders, _ := q.Engine.LockHolders(ctx, known) // They only add to another report.
+	holders, _ := q.Backend.LockHolders(ctx, known) // They only add to another report.
 	return holders
 }
 

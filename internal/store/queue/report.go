@@ -2,22 +2,16 @@ package queue
 
 import (
 	"context"
-	"encoding/json"
-	"fmt"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
-const (
-	reportVersion = 1
-	maxReceipts   = 128
-)
+const maxReceipts = 128
 
-type reportBody struct {
-	Version int `json:"version"`
-	record.Report
-}
+// Report is a [record.Report] as it is stored.
+type Report = backend.Report
 
 // Report leaves word for the leader, which no crash of this process can then lose. A success
 // whose transaction the database no longer has is reported as a lease handed back.
@@ -49,7 +43,7 @@ func (q *Queue) storeReport(ctx context.Context, report record.Report) (stored b
 	if len(receipts) > maxReceipts {
 		return false, nil
 	}
-	body, err := json.Marshal(reportBody{reportVersion, report})
+	body, err := backend.EncodeReport(report)
 	if err != nil {
 		return false, err
 	}
@@ -57,9 +51,9 @@ func (q *Queue) storeReport(ctx context.Context, report record.Report) (stored b
 	if len(receipts) > 0 {
 		// A success that left no receipt dates from before the subscriber was transactional.
 		const succeeded = ` WHERE event_id = w.event_id AND endpoint = w.endpoint AND number > 0 AND error = '' LIMIT 1 OFFSET 0`
-		insert = withWanted(&args, receipts) + `
+		insert = `
 			INSERT INTO hookbus_reports (body) SELECT $1 WHERE NOT EXISTS (
-				SELECT 1 FROM wanted w WHERE NOT EXISTS (SELECT 1 FROM hookbus_receipts` + ofDelivery + `)
+				SELECT 1 FROM ` + q.Backend.Keys(&args, receipts) + ` WHERE NOT EXISTS (SELECT 1 FROM hookbus_receipts` + ofDelivery + `)
 					AND NOT EXISTS (SELECT 1 FROM hookbus_deliveries` + succeeded + `)
 					AND NOT EXISTS (SELECT 1 FROM hookbus_attempts` + succeeded + `))`
 	}
@@ -68,22 +62,4 @@ func (q *Queue) storeReport(ctx context.Context, report record.Report) (stored b
 		q.Wrote(report.Name())
 	}
 	return n > 0, err
-}
-
-// Report is a [record.Report] as it is stored.
-type Report struct {
-	Seq  int64
-	Body []byte
-}
-
-// Decode returns what the report says.
-func (r Report) Decode() (record.Report, error) {
-	var body reportBody
-	if err := json.Unmarshal(r.Body, &body); err != nil {
-		return record.Report{}, err
-	}
-	if body.Version != reportVersion {
-		return record.Report{}, fmt.Errorf("unknown version %d", body.Version)
-	}
-	return body.Report, nil
 }

@@ -5,7 +5,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/hookbus/hookbus/internal/store/history"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -15,7 +15,7 @@ import (
 
 // Pass notes that the scheduled events up to a place have been published, as far as they can be.
 // Nothing waits for those that are left, such as one that a transaction is cancelling.
-func (q *Queue) Pass(p history.Place) { q.passed.Store(&p) }
+func (q *Queue) Pass(p record.Place) { q.passed.Store(&p) }
 
 type orderingKey struct{ tenant, name string }
 
@@ -37,7 +37,7 @@ func (p *Poll) mayOvertake() bool {
 
 // putScheduledFirst takes out each request that was published after the time of a scheduled event
 // which is still behind it, with the rest of its key. It adds that event's request if there is one.
-func (q *Queue) putScheduledFirst(ctx context.Context, p *Poll, passed history.Place) error {
+func (q *Queue) putScheduledFirst(ctx context.Context, p *Poll, passed record.Place) error {
 	keys := make(map[orderingKey]bool)
 	for i := range p.Requests {
 		if r := &p.Requests[i]; r.OrderingKey != "" {
@@ -98,7 +98,7 @@ func (q *Queue) putScheduledFirst(ctx context.Context, p *Poll, passed history.P
 }
 
 // firstWaiting returns when the first scheduled event of each key's tenant was due, of those that are overdue.
-func (q *Queue) firstWaiting(ctx context.Context, keys map[orderingKey]bool, passed history.Place) (map[string]record.Time, error) {
+func (q *Queue) firstWaiting(ctx context.Context, keys map[orderingKey]bool, passed record.Place) (map[string]record.Time, error) {
 	until := q.Now().Add(ClockSlack)
 	if first, err := q.Log.FirstDue(ctx, passed, until); err != nil || first == until {
 		return nil, err
@@ -112,8 +112,9 @@ func (q *Queue) firstWaiting(ctx context.Context, keys map[orderingKey]bool, pas
 
 // released returns each key's first requests that are for scheduled events, in order.
 func (q *Queue) released(ctx context.Context, keys map[orderingKey]bool, each int) (map[orderingKey][]record.Request, error) {
+	scheduled := q.Backend.Via(backend.IntakeScheduled, "i")
 	var some bool
-	if err := q.DB.Row(ctx, `SELECT min(tenant) IS NOT NULL FROM hookbus_intake WHERE scheduled`).Scan(&some); err != nil || !some {
+	if err := q.DB.Row(ctx, `SELECT min(tenant) IS NOT NULL FROM `+scheduled).Scan(&some); err != nil || !some {
 		return nil, err
 	}
 	found := make(map[orderingKey][]record.Request)
@@ -122,10 +123,10 @@ func (q *Queue) released(ctx context.Context, keys map[orderingKey]bool, each in
 		for i, key := range chunk {
 			// The key is bounded, not fixed, so that no other index has the order asked for.
 			tenant, name := args.Add(key.tenant), args.Add(key.name)
-			selects[i] = `SELECT ` + RequestColumns + ` FROM hookbus_intake WHERE scheduled AND tenant = ` + tenant +
+			selects[i] = `SELECT ` + backend.RequestColumns + ` FROM ` + scheduled + ` AND tenant = ` + tenant +
 				` AND ordering_key BETWEEN ` + name + ` AND ` + name + ` ORDER BY ordering_key, seq LIMIT $1`
 		}
-		requests, err := sqldb.Select(ctx, q.DB, ScanRequest, sqldb.Union(selects)+` ORDER BY seq`, args...)
+		requests, err := sqldb.Select(ctx, q.DB, backend.ScanRequest, sqldb.Union(selects)+` ORDER BY seq`, args...)
 		if err != nil {
 			return nil, err
 		}

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/queue"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/testing/rig"
@@ -79,7 +80,7 @@ func deliver(t *testing.T, s *store.Store, term *queue.Term, to record.EndpointI
 	poll, err := term.Poll(t.Context())
 	check(t, err)
 	e := record.Entry{Key: record.Key{EventID: poll.Requests[0].EventID, Endpoint: to}, Tenant: "o", OrderingKey: "k", DueAt: s.Now()}
-	commit := func(c record.Changes) { check(t, term.Commit(t.Context(), &queue.Commit{Changes: c})) }
+	commit := func(c record.Changes) { check(t, term.Commit(t.Context(), &backend.Commit{Changes: c})) }
 	commit(record.Changes{Served: poll.Requests, Added: []record.Entry{e}})
 	_, err = term.Read(t.Context(), record.Reads{
 		Due:     []record.DueRead{{Flow: e.Flow(), From: e.DueAt, Until: e.DueAt, Limit: 2}},

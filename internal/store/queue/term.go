@@ -5,9 +5,8 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"time"
 
-	"github.com/hookbus/hookbus/internal/store/history"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 )
 
@@ -19,13 +18,13 @@ const (
 	maxTenants  = 128
 )
 
-// Term is one relay's right to change the queue. After an error other than [ErrRefused],
+// Term is one relay's right to change the queue. After an error other than [backend.ErrRefused],
 // it is of no further use.
 type Term struct {
 	Found record.Term
 
 	queue  *Queue
-	poller Poller
+	poller backend.Poller
 	// round numbers the last commit.
 	round int64
 	// lastTenant is where the next poll goes on through the tenants.
@@ -34,18 +33,12 @@ type Term struct {
 
 // Poll is the work that waits for the leading relay.
 type Poll struct {
-	// Revision is that of the endpoints, and is at least as new as the requests.
-	Revision int64
-	// Requests are in order. They leave out none that must be served before one of them.
-	Requests []record.Request
-	Reports  []Report
-	Commands []record.Command
+	// Work leaves out no request that must be served before one that it has.
+	backend.Work
 	// MoreRequests and MoreReports say that another poll would find others.
 	MoreRequests, MoreReports bool
 	// MoreTenants says that it would do so even if none of these were served.
 	MoreTenants bool
-	// FirstDue is the time of the first scheduled event within the [Limits], or else their end.
-	FirstDue record.Time
 	// AwaitsRelease says that some requests are left out until a scheduled event is published.
 	AwaitsRelease bool
 }
@@ -53,12 +46,12 @@ type Poll struct {
 // Poll looks for work.
 func (t *Term) Poll(ctx context.Context) (Poll, error) {
 	q := t.queue
-	limits := Limits{
+	limits := backend.Limits{
 		Requests: maxRequests, Reports: maxReports, Commands: maxCommands, CommandsAfter: q.oldestCommand(),
-		DueAfter: *cmp.Or(q.passed.Load(), new(history.Place)), DueUntil: q.Now().Add(ClockSlack),
+		DueAfter: *cmp.Or(q.passed.Load(), new(record.Place)), DueUntil: q.Now().Add(ClockSlack),
 	}
-	p, err := t.poller.Poll(ctx, limits)
-	p.MoreRequests, p.MoreReports = len(p.Requests) == maxRequests, len(p.Reports) == maxReports
+	work, err := t.poller.Poll(ctx, limits)
+	p := Poll{Work: work, MoreRequests: len(work.Requests) == maxRequests, MoreReports: len(work.Reports) == maxReports}
 	if err != nil || !p.MoreRequests && !p.mayOvertake() {
 		return p, err
 	}
@@ -77,7 +70,7 @@ func (t *Term) Poll(ctx context.Context) (Poll, error) {
 
 // addTenants adds the oldest requests of each tenant in turn, so that none waits behind another's burst.
 func (t *Term) addTenants(ctx context.Context, p *Poll) error {
-	more, err := t.queue.Engine.RequestsByTenant(ctx, t.lastTenant, maxTenants, maxRequests)
+	more, err := t.queue.Backend.RequestsByTenant(ctx, t.lastTenant, maxTenants, maxRequests)
 	if err != nil {
 		return err
 	}
@@ -100,24 +93,24 @@ func bySeq(a, b record.Request) int { return cmp.Compare(a.Seq, b.Seq) }
 
 // Read answers a round's reads.
 func (t *Term) Read(ctx context.Context, reads record.Reads) (rows record.Rows, err error) {
-	engine := t.queue.Engine
+	db := t.queue.Backend
 	if len(reads.Due) > 0 {
-		if rows.Due, err = engine.Due(ctx, reads.Due); err != nil {
+		if rows.Due, err = db.Due(ctx, reads.Due); err != nil {
 			return record.Rows{}, fmt.Errorf("read what is due: %w", err)
 		}
 	}
 	if len(reads.Heads) > 0 {
-		if rows.Heads, err = engine.Heads(ctx, reads.Heads); err != nil {
+		if rows.Heads, err = db.Heads(ctx, reads.Heads); err != nil {
 			return record.Rows{}, fmt.Errorf("read what is next for ordering keys: %w", err)
 		}
 	}
 	if len(reads.Entries) > 0 {
-		if rows.Entries, err = engine.Entries(ctx, reads.Entries); err != nil {
+		if rows.Entries, err = db.Entries(ctx, reads.Entries); err != nil {
 			return record.Rows{}, fmt.Errorf("read entries: %w", err)
 		}
 	}
 	if len(reads.Payloads) > 0 {
-		events, err := engine.Events(ctx, reads.Payloads)
+		events, err := db.Events(ctx, reads.Payloads)
 		if err != nil {
 			return record.Rows{}, fmt.Errorf("read payloads to filter: %w", err)
 		}
@@ -139,48 +132,13 @@ func (t *Term) Read(ctx context.Context, reads record.Reads) (rows record.Rows, 
 	return rows, nil
 }
 
-// Commit is all that a round writes.
-type Commit struct {
-	record.Changes
-	Now record.Time
-	// Reports are the numbers of the reports to delete.
-	Reports []int64
-	// Events are the bus's own, to be appended.
-	Events []record.Event
-	// Renewal, if set, replaces the relay's row.
-	Renewal *Renewal
-	// Patience is how long to wait for each lock on a row before failing with [ErrLocked]. The
-	// wait for the term's own rows has no such limit, and nor has any if it is zero.
-	Patience time.Duration
-
-	// Term and Round are set by [Term.Commit]. The commit fails with [ErrDeposed] unless
-	// the term is the latest, hookbus_rounds has the round before this one, and the
-	// served requests and the reports are there. So it never lands on a database that has gone back.
-	// For any other row that is not as the changes expect, it fails with [ErrChanged].
-	Term, Round int64
-}
-
-// Renewal is what a leader tells the other processes.
-type Renewal struct {
-	ExpiresAt record.Time
-	// LastPosition is no lower than any that is given out before the next renewal.
-	LastPosition int64
-	// Stalled lists, with a space between, the topics whose leases run out
-	// unanswered: no dispatcher is getting them.
-	Stalled string
-	// Refused says why some work is set aside, if any is.
-	Refused string
-	// Review replaces the last one, unless it is zero.
-	Review record.Review
-}
-
 // Commit applies c whole, or not at all.
-func (t *Term) Commit(ctx context.Context, c *Commit) error {
+func (t *Term) Commit(ctx context.Context, c *backend.Commit) error {
 	c.Term, c.Round = t.Found.Number, t.round+1
 	if err := t.queue.blankLate(ctx, c.Logged); err != nil {
 		return err
 	}
-	if err := t.queue.Engine.Commit(ctx, c); err != nil {
+	if err := t.queue.Backend.Commit(ctx, c); err != nil {
 		return err
 	}
 	t.round++

@@ -10,6 +10,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/queue"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/testing/rig"
@@ -37,8 +38,8 @@ func lead(t *testing.T, s *store.Store, holder string) *queue.Term {
 	return term
 }
 
-func adding(entries ...record.Entry) *queue.Commit {
-	return &queue.Commit{Changes: record.Changes{Added: entries}}
+func adding(entries ...record.Entry) *backend.Commit {
+	return &backend.Commit{Changes: record.Changes{Added: entries}}
 }
 
 func leased(id string) record.Entry {
@@ -63,10 +64,10 @@ func TestOnlyTheLatestTermCommits(t *testing.T) {
 			t.Fatal("two relays lead")
 		}
 		inTime := adding(leased("in time"))
-		inTime.Renewal = &queue.Renewal{LastPosition: 7} // It lets the term run out.
+		inTime.Renewal = &backend.Renewal{LastPosition: 7} // It lets the term run out.
 		check(t, first.Commit(t.Context(), inTime))
 		lead(t, b, "b")
-		if err := first.Commit(t.Context(), adding(leased("late"))); !errors.Is(err, queue.ErrDeposed) {
+		if err := first.Commit(t.Context(), adding(leased("late"))); !errors.Is(err, backend.ErrDeposed) {
 			t.Errorf("a late round returned %v", err)
 		}
 		check(t, errors.Join(a.Queue().Resign(t.Context(), "a"), a.Queue().Extend(t.Context(), "a", 1)))
@@ -128,7 +129,7 @@ func TestNoRoundLandsOnADatabaseThatHasGoneBack(t *testing.T) {
 				exec(t, s, rewind)
 				round := adding(leased("e"))
 				round.Served = poll.Requests
-				if err := term.Commit(t.Context(), round); !errors.Is(err, queue.ErrDeposed) {
+				if err := term.Commit(t.Context(), round); !errors.Is(err, backend.ErrDeposed) {
 					t.Errorf("the round returned %v", err)
 				}
 				if found := lead(t, s, "a").Found; len(found.Leased) > 0 {
@@ -148,9 +149,9 @@ func TestARoundThatMissesARowChangesNothing(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			storetest.Each(t, func(t *testing.T, db storetest.Database) {
 				s := (*store.Store)(db.Open())
-				round := &queue.Commit{Changes: changes}
+				round := &backend.Commit{Changes: changes}
 				round.Added = []record.Entry{leased("e")}
-				if err := lead(t, s, "a").Commit(t.Context(), round); !errors.Is(err, queue.ErrChanged) {
+				if err := lead(t, s, "a").Commit(t.Context(), round); !errors.Is(err, backend.ErrChanged) {
 					t.Errorf("the round returned %v", err)
 				}
 				if found := lead(t, s, "a").Found; len(found.Leased) > 0 {
@@ -173,7 +174,7 @@ func TestARoundNoticesAnEntryThatIsUpdatedUnderIt(t *testing.T) {
 
 	done := make(chan error)
 	go func() {
-		done <- term.Commit(t.Context(), &queue.Commit{Changes: record.Changes{Removed: []record.Entry{leased("e")}}})
+		done <- term.Commit(t.Context(), &backend.Commit{Changes: record.Changes{Removed: []record.Entry{leased("e")}}})
 	}()
 	rig.Eventually(t, "the round to wait", func() (waits bool) {
 		const query = `SELECT EXISTS (SELECT FROM pg_locks WHERE relation = 'hookbus_queue'::regclass AND locktype = 'tuple')`
@@ -183,7 +184,7 @@ func TestARoundNoticesAnEntryThatIsUpdatedUnderIt(t *testing.T) {
 	check(t, tx.Commit())
 	// Some versions of PostgreSQL skip the row, and others delete it.
 	err = <-done
-	if left := lead(t, s, "a").Found.Leased; len(left) > 0 != errors.Is(err, queue.ErrChanged) {
+	if left := lead(t, s, "a").Found.Leased; len(left) > 0 != errors.Is(err, backend.ErrChanged) {
 		t.Errorf("the round returned %v, and left %+v", err, left)
 	}
 }
@@ -218,7 +219,7 @@ func TestAResultReplacesARowThatWasNotExpected(t *testing.T) {
 		term := lead(t, s, "a")
 		for _, status := range []record.Status{record.Failed, record.Succeeded} {
 			result := record.Result{Key: record.Key{EventID: "e", Endpoint: 1}, Tenant: "o", Status: status}
-			check(t, term.Commit(t.Context(), &queue.Commit{Changes: record.Changes{Logged: []record.Result{result}}}))
+			check(t, term.Commit(t.Context(), &backend.Commit{Changes: record.Changes{Logged: []record.Result{result}}}))
 			var got record.Status
 			if err := s.SQL().Row(t.Context(), `SELECT status FROM hookbus_deliveries`).Scan(&got); err != nil || got != status {
 				t.Errorf("the delivery is %q (%v), want %q", got, err, status)

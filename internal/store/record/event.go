@@ -16,6 +16,8 @@ type Event struct {
 	OrderingKey    string
 	IdempotencyKey string
 	OccurredAt     Time
+	// KeyScope, if set, keeps the IdempotencyKey apart from those of any other scope, or none. It is not read back.
+	KeyScope string
 	// Version is empty if its publisher had none. Otherwise it is the publisher's newest and, after
 	// a space, the first in which the type had the same shape. To know either is to know the shape.
 	// A received event may have its sender's before those.
@@ -32,8 +34,8 @@ type Event struct {
 	Account string
 	// Target, if set, makes the event a test, which only that endpoint gets.
 	Target EndpointID
-	// DueAt is when a scheduled event is to be published, and zero once it is. Else it is
-	// [Cancelled] or [WithTwin].
+	State  State
+	// DueAt is when it is to be published, if its state is [Scheduled].
 	DueAt Time
 	// Erasure is the id of the one that has emptied the payload or is about to, or [Expired].
 	Erasure string
@@ -42,16 +44,29 @@ type Event struct {
 	Original *Event
 }
 
-// What an event's DueAt can be in place of a time.
+// State says whether an event has been published.
+type State uint8
+
+// The states of an event.
 const (
-	// Cancelled is that of an event which was scheduled, and will never be published.
-	Cancelled Time = -1
+	Published State = iota
+	// Scheduled is that of one which waits for its time.
+	Scheduled
 	// WithTwin is that of a scheduled event's twin, which is published or cancelled with it.
-	WithTwin Time = -2
+	WithTwin
+	// Cancelled is that of one which was scheduled, and will never be published.
+	Cancelled
 )
+
+// Place is where a scheduled event stands among the others. Those of one time are in the
+// order in which they were scheduled.
+type Place struct {
+	DueAt Time
+	Seq   int64
+}
 
 // Erased reports whether e's payload must no longer be used.
 func (e *Event) Erased() bool { return e.Erasure != "" }
 
 // Scheduled reports whether e waits to be published.
-func (e *Event) Scheduled() bool { return e.DueAt > 0 || e.DueAt == WithTwin }
+func (e *Event) Scheduled() bool { return e.State == Scheduled || e.State == WithTwin }

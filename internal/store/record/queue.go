@@ -15,7 +15,18 @@ type Request struct {
 	Target EndpointID
 	// Platform is the event's.
 	Platform string
+	Kind     RequestKind
 }
+
+// RequestKind says what a request with a target asks for.
+type RequestKind uint8
+
+const (
+	// Send asks for an attempt in any case, as a test does, and a replay by an earlier release.
+	Send RequestKind = iota
+	// SendIfMissed is a backfill by an earlier release. It adds nothing to a delivery that is on its way.
+	SendIfMissed
+)
 
 // Entry is a row of the queue: a delivery that has not ended. Its tenant is its endpoint's, or for a
 // subscriber its event's: see [Delivery.Share].

@@ -16,7 +16,7 @@ func (e Event) SeenBy(tenant string) (_ Event, visible bool) {
 	if tenant == e.Tenant {
 		return e, true
 	}
-	if e.Platform == "" || tenant != e.Platform || e.DueAt != 0 {
+	if e.Platform == "" || tenant != e.Platform || e.State != Published {
 		return Event{}, false
 	}
 	if e.OrderingKey != "" {

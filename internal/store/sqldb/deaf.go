@@ -10,7 +10,7 @@ import (
 
 // onPool runs fn on the pool. For a [Driver.Deaf] it picks the connection itself, in order to
 // interrupt it, and so must also do as database/sql does about one that broke while it was idle.
-func (db *DB) onPool(ctx context.Context, fn func(context.Context, connection) error) error {
+func (db *DB) onPool(ctx context.Context, fn func(context.Context, Conn) error) error {
 	if !db.watch.Deaf {
 		return fn(ctx, db.pool)
 	}
@@ -44,7 +44,7 @@ func (db *DB) interruptible(ctx context.Context, conn *sql.Conn) (stop func()) {
 	keep := context.AfterFunc(ctx, func() { _ = inner.Close() }) // The statement gets the error.
 	return func() {
 		if !keep() {
-			discard(conn)
+			Discard(conn)
 		}
 	}
 }

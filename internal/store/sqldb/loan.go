@@ -21,7 +21,7 @@ type Loan struct {
 }
 
 // Borrow waits, until ctx ends, for room in the borrower's part of the pool, for a connection,
-// and on SQLite for its turn to write. The caller must call [Loan.Return].
+// and where there is one writer for its turn. The caller must call [Loan.Return].
 func (b *Borrower) Borrow(ctx context.Context) (*Loan, error) {
 	l := &Loan{release: func() {}, spare: func() {}}
 	// A handler that takes its time is no reason to ask after the primary.
@@ -43,7 +43,7 @@ func (l *Loan) begin(b *Borrower) (err error) {
 		return err
 	}
 	l.release = b.release
-	if b.db.kind == SQLite {
+	if b.db.sessions.OneWriter() {
 		done, err := b.db.writing.Await(l.life)
 		if err != nil {
 			return err

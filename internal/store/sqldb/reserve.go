@@ -44,16 +44,10 @@ func (db *DB) keep(ctx context.Context) (k kept, err error) {
 // usable returns the connection, unless it leads to a former primary, and then closes it.
 func (k kept) usable() *sql.Conn {
 	if k.conn != nil && k.since.Err() != nil {
-		discard(k.conn)
+		Discard(k.conn)
 		return nil
 	}
 	return k.conn
-}
-
-// connection is a pool, or one of its connections.
-type connection interface {
-	Handle
-	BeginTx(ctx context.Context, options *sql.TxOptions) (*sql.Tx, error)
 }
 
 type priorityKey struct{}
@@ -124,7 +118,7 @@ func giveBack(conn *sql.Conn) {
 }
 
 // use runs fn on a reserved connection if it may, and else on the pool.
-func (db *DB) use(ctx context.Context, fn func(context.Context, connection) error) (err error) {
+func (db *DB) use(ctx context.Context, fn func(context.Context, Conn) error) (err error) {
 	r := &db.reserve
 	var idle chan kept
 	if ctx.Value(priorityKey{}) != nil {
@@ -168,12 +162,8 @@ func (db *DB) canWrite(ctx context.Context, conn *sql.Conn) (ok bool) {
 	if conn == nil {
 		return false
 	}
-	query := `SELECT true`
-	if db.kind == Postgres {
-		query = `SELECT NOT current_setting('transaction_read_only')::boolean`
-	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
 	defer cancel()
 	defer db.interruptible(ctx, conn)()
-	return conn.QueryRowContext(ctx, query).Scan(&ok) == nil && ok
+	return conn.QueryRowContext(ctx, `SELECT NOT (`+db.sessions.ReadOnly()+`)`).Scan(&ok) == nil && ok
 }

@@ -10,7 +10,7 @@ import (
 const (
 	// unlimitedShare is the share of a pool that has no limit. Its server has one.
 	unlimitedShare = 8
-	// The application's writers to SQLite do not queue for its lock, but try it every 100 ms
+	// Where there is one writer, the application's do not queue for the lock, but try it every 100 ms
 	// at worst. So borrowers rest for as long as they have held it, within these bounds.
 	minRest, maxRest = 10 * time.Millisecond, 120 * time.Millisecond
 )
@@ -22,7 +22,7 @@ type share struct {
 	held      int
 	// waiting is in order of arrival.
 	waiting []*waiter
-	// unrested is how long SQLite's lock has been held since the last rest.
+	// unrested is how long the writer's lock has been held since the last rest.
 	unrested time.Duration
 }
 
@@ -60,8 +60,8 @@ func (b *Borrower) Limit() int {
 
 func (db *DB) shareSize() int {
 	switch size := db.reserve.size(); {
-	case db.kind == SQLite:
-		return 1 // It has one writer.
+	case db.sessions.OneWriter():
+		return 1
 	case size == 0:
 		return unlimitedShare
 	default:
@@ -92,7 +92,7 @@ func (b *Borrower) acquire(ctx context.Context) error {
 
 func (b *Borrower) release() { b.change(func(s *share) { s.held, b.held = s.held-1, b.held-1 }) }
 
-// releaseRested is release after SQLite's lock was held for the given time.
+// releaseRested is release after the writer's lock was held for the given time.
 func (b *Borrower) releaseRested(held time.Duration) {
 	var rest time.Duration
 	b.change(func(s *share) {

@@ -2,8 +2,6 @@ package sqldb
 
 import (
 	"context"
-	"database/sql"
-	"database/sql/driver"
 	"errors"
 	"slices"
 	"sync"
@@ -27,17 +25,17 @@ const (
 	// recheck is how long an answer is trusted. Without it, a change of server that held up
 	// nothing would be noticed only by a slow statement on the new one, and end that.
 	recheck = time.Second
-
-	// primaryName names a primary by when it started, and gives a standby no name. No
-	// setting of a session changes an integer's text.
-	primaryName = `CASE WHEN pg_is_in_recovery() THEN ''
-		ELSE (extract(epoch FROM pg_postmaster_start_time()) * 1e6)::bigint::text END`
-	// selectLineage gives what only a clean restart keeps. A promotion changes the timeline.
-	// Statistics begin anew on another server, and after a crash, which may have left
-	// connections silent. Any role may read both, but the latter is dear before PostgreSQL 15.
-	selectLineage = `SELECT coalesce(left(pg_walfile_name(pg_current_wal_lsn()), 8) || ' ' ||
-		(SELECT extract(epoch FROM stats_reset) * 1e6 FROM pg_stat_archiver)::bigint::text, '')`
 )
+
+// Primary says how to tell one primary server from another.
+type Primary struct {
+	// Name is an expression for text that differs after each start of a server, and is empty on a standby.
+	Name string
+	// Lineage selects text that only a clean restart keeps. If either is empty, every start counts as a failover.
+	Lineage string
+	// Refused reports whether an error is the server's own answer.
+	Refused func(error) bool
+}
 
 // Driver is what is known of a pool beyond database/sql. Any field may be zero.
 type Driver struct {
@@ -60,6 +58,7 @@ type Driver struct {
 // failover: the server has closed its connections, so whatever still waits is in good hands.
 type watch struct {
 	Driver
+	primary Primary
 	// life is nil unless the watch has been started.
 	life context.Context
 	// asking lets one of the overdue statements ask for all.
@@ -87,11 +86,11 @@ func newTenure() *tenure {
 	return &tenure{ctx, end}
 }
 
-// Watch has the statements on PostgreSQL end with [ErrReplaced] after a failover, until stop.
+// Watch has the statements end with [ErrReplaced] after a failover, until stop.
 // It must be called before the first of them.
-func (db *DB) Watch(d Driver) (stop func()) {
+func (db *DB) Watch(p Primary, d Driver) (stop func()) {
 	w := &db.watch
-	w.Driver, w.asking = d, make(Turns, 1)
+	w.primary, w.Driver, w.asking = p, d, make(Turns, 1)
 	w.life, stop = context.WithCancel(context.Background())
 	return stop
 }
@@ -110,7 +109,7 @@ func (db *DB) Primary() string {
 	if db.watch.life == nil {
 		return `''`
 	}
-	return primaryName
+	return db.watch.primary.Name
 }
 
 // Heard takes the value that [DB.Primary] has just had. A new one is left for the watch to find.
@@ -127,7 +126,7 @@ func (w *watch) knows(name string) bool {
 }
 
 // connect runs fn on a connection or on the pool, with the context for its statements.
-func (db *DB) connect(ctx context.Context, fn func(context.Context, connection) error) error {
+func (db *DB) connect(ctx context.Context, fn func(context.Context, Conn) error) error {
 	w := &db.watch
 	if w.life == nil {
 		return db.use(ctx, fn)
@@ -138,7 +137,7 @@ func (db *DB) connect(ctx context.Context, fn func(context.Context, connection) 
 	return db.watched(ctx, fn)
 }
 
-func (db *DB) watched(ctx context.Context, fn func(context.Context, connection) error) error {
+func (db *DB) watched(ctx context.Context, fn func(context.Context, Conn) error) error {
 	ctx, done := db.watch.guard(ctx, db.inquire)
 	defer done()
 	err := db.use(ctx, fn)
@@ -202,7 +201,7 @@ func (db *DB) ask() {
 	}
 }
 
-func (db *DB) identify(ctx context.Context, c connection) error {
+func (db *DB) identify(ctx context.Context, c Conn) error {
 	return db.learn(ctx, func(ctx context.Context, query string) (answer string, err error) {
 		err = c.QueryRowContext(ctx, query).Scan(&answer)
 		return answer, err
@@ -213,15 +212,15 @@ func (db *DB) identify(ctx context.Context, c connection) error {
 func (db *DB) learn(ctx context.Context, ask func(context.Context, string) (string, error)) error {
 	w := &db.watch
 	asked := w.tenure.Load()
-	name, err := ask(ctx, `SELECT `+primaryName)
+	name, err := ask(ctx, `SELECT `+w.primary.Name)
 	if err != nil || name == "" {
 		return err
 	}
 	var lineage string
-	if !w.knows(name) {
-		lineage, err = ask(ctx, selectLineage)
+	if !w.knows(name) && w.primary.Lineage != "" {
+		lineage, err = ask(ctx, w.primary.Lineage)
 		// Where the server refuses to say, every start counts as a failover.
-		if _, refused := errors.AsType[StateError](err); err != nil && (!refused || ctx.Err() != nil) {
+		if err != nil && (!w.primary.Refused(err) || ctx.Err() != nil) {
 			return err
 		}
 	}
@@ -265,15 +264,10 @@ func (db *DB) evictIdle() {
 				ctx, cancel := context.WithTimeout(db.watch.life, pingTimeout)
 				defer cancel()
 				if conn, err := db.pool.Conn(ctx); err == nil {
-					discard(conn)
+					Discard(conn)
 				}
 			})
 		}
 		evictions.Wait()
 	}
-}
-
-// discard has the pool close a connection.
-func discard(conn *sql.Conn) {
-	_ = conn.Raw(func(any) error { return driver.ErrBadConn }) // It returns that error.
 }

@@ -17,8 +17,10 @@ import (
 func dumpPostgres(t *testing.T, db *sql.DB) []byte {
 	t.Helper()
 	column := func(query string) []string {
-		values, err := sqldb.Select(t.Context(), sqldb.New(db, sqldb.Postgres), sqldb.ScanValue[string], query)
+		var values []string
+		rows, err := db.QueryContext(t.Context(), query)
 		check(t, err)
+		check(t, sqldb.Each(rows, sqldb.Into(&values, sqldb.ScanValue[string])))
 		return values
 	}
 	var dump bytes.Buffer

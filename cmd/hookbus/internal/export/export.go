@@ -12,8 +12,9 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/jackc/pgx/v5"
+
 	"github.com/hookbus/hookbus/internal/store"
-	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
 // Tool is a program that applies migrations.
@@ -127,7 +128,7 @@ func (f *Folder) wrap(script, schema string) string {
 	// The tool may look for its own table in the same transaction, so the path is put back.
 	if schema != "" {
 		script = "SELECT set_config('hookbus.tools_path', current_setting('search_path'), true);\n" +
-			"SET LOCAL search_path = " + sqldb.Identifier(schema) + ";\n\n" + script +
+			"SET LOCAL search_path = " + pgx.Identifier{schema}.Sanitize() + ";\n\n" + script +
 			"\nSELECT set_config('search_path', current_setting('hookbus.tools_path'), true);\n"
 	}
 	// Goose would split the bodies of functions at their semicolons.

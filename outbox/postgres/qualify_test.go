@@ -1,9 +1,9 @@
-package sqldb
+package postgres
 
 import "testing"
 
 func TestOurNamesGetTheirSchemaAndNothingElseChanges(t *testing.T) {
-	schemas := &Schemas{Default: "s", ByName: map[string]string{"hookbus_odd": `a"b'c\`}}
+	schemas := &schemas{usual: "s", byName: map[string]string{"hookbus_odd": `a"b'c\`}}
 	for query, want := range map[string]string{
 		`SELECT hookbus_a.id FROM hookbus_a,hookbus_b2`: `SELECT "s".hookbus_a.id FROM "s".hookbus_a,"s".hookbus_b2`,
 		`SELECT hookbus_f($1::text::hookbus_row[])`:     `SELECT "s".hookbus_f($1::text::"s".hookbus_row[])`,
