@@ -1,5 +1,6 @@
 // Package docs_test checks the README and the pages in this folder: their Go
-// compiles, the README's program works, and their links lead somewhere.
+// compiles, the README's program works, the guide shows its example as it is, and
+// their links lead somewhere.
 //
 // A block fenced as "go" is either a whole file, starting with "package", or
 // top-level declarations without imports. The declarations of one page form one
@@ -29,7 +30,9 @@ import (
 func TestEveryGoBlockCompiles(t *testing.T) {
 	m := newModule(t, root(t))
 	for _, p := range readPages(t) {
-		m.addPage(t, p)
+		if filepath.Base(p.path) != guide { // Its blocks are the files of an example.
+			m.addPage(t, p)
+		}
 	}
 	if out, err := m.command(t.Context(), "go", "vet", "./...").CombinedOutput(); err != nil {
 		t.Errorf("go vet: %v\n%s\nIf a package is undefined, add it to imports_test.go.", err, out)
