@@ -5,5 +5,6 @@
 //	go test ./internal/testing/scale -run '^$' -bench . -benchtime 1x -timeout 1h -v
 //
 // The flag -events sets the size, and -span the time that the events are spread over. With
-// -bench Scale/sqlite/pages, it runs only that part. It needs Linux to read the resident memory.
+// -tx, the other tenant publishes in transactions. With -bench Scale/sqlite/pages, it runs only
+// that part. It needs Linux to read the resident memory.
 package scale
