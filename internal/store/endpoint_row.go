@@ -199,14 +199,16 @@ func (s *Store) writeRows(ctx context.Context, tx sqldb.Tx, st State, rows ...en
 
 // insertRows runs the statement that has head and tail around its VALUES, for a few rows at a time.
 func insertRows(ctx context.Context, tx sqldb.Tx, head string, rows []sqldb.Args, tail string) error {
-	for some := range slices.Chunk(rows, rowsPerInsert) {
-		var args sqldb.Args
-		tuples := make([]string, len(some))
-		for i, row := range some {
-			tuples[i] = args.Tuple(row...)
-		}
-		if _, err := tx.Exec(ctx, head+` VALUES `+strings.Join(tuples, ", ")+tail, args...); err != nil {
-			return err
+	for batch := range sqldb.Batches(rows, sqldb.Args.Size) {
+		for some := range slices.Chunk(batch, rowsPerInsert) {
+			var args sqldb.Args
+			tuples := make([]string, len(some))
+			for i, row := range some {
+				tuples[i] = args.Tuple(row...)
+			}
+			if _, err := tx.Exec(ctx, head+` VALUES `+strings.Join(tuples, ", ")+tail, args...); err != nil {
+				return err
+			}
 		}
 	}
 	return nil

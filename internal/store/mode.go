@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
@@ -71,8 +72,12 @@ func (s *Store) claimMode(ctx context.Context, readOnly bool) error {
 // recordMode leaves a stored mode as it is.
 func (s *Store) recordMode(ctx context.Context, tx sqldb.Tx) error {
 	added, err := s.backend.InsertNew(ctx, tx, `INSERT INTO hookbus_mode (id, name) VALUES (1, $1)`, string(s.Mode()))
-	if err == nil && added && s.Mode() == Test {
-		// A release that knows no modes would send the tests as real events.
+	if err != nil || !added || s.Mode() != Test {
+		return err
+	}
+	// A release that knows no modes would send the tests as real events. None runs on a database with fewer migrations.
+	all, err := s.migrations(backend.Outbox, nil)
+	if err == nil && len(all) >= firstAfterRelease2 {
 		_, err = s.backend.InsertNew(ctx, tx, `INSERT INTO hookbus_schema VALUES ('outbox', $1)`, firstAfterRelease2)
 	}
 	return err

@@ -8,7 +8,11 @@ import (
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
-const maxReceipts = 128
+const (
+	maxReceipts = 128
+	// maxReportSize lets a report fit a packet of MySQL's.
+	maxReportSize = 1 << 20
+)
 
 // Report is a [record.Report] as it is stored.
 type Report = backend.Report
@@ -31,8 +35,8 @@ func (q *Queue) Report(ctx context.Context, report record.Report) error {
 	return q.Report(ctx, record.Report{Outcomes: all[len(all)/2:]})
 }
 
-// storeReport stores nothing if one of the report's receipts is gone, or if they are too many to
-// check. The check is part of the write, so whatever undoes a receipt undoes the report too.
+// storeReport stores nothing if one of the report's receipts is gone, if they are too many to
+// check, or if the report is too large. The check is part of the write, so whatever undoes a receipt undoes the report too.
 func (q *Queue) storeReport(ctx context.Context, report record.Report) (stored bool, _ error) {
 	var receipts []record.Key
 	for _, o := range report.Outcomes {
@@ -44,7 +48,7 @@ func (q *Queue) storeReport(ctx context.Context, report record.Report) (stored b
 		return false, nil
 	}
 	body, err := backend.EncodeReport(report)
-	if err != nil {
+	if err != nil || len(body) > maxReportSize && len(report.Outcomes) > 1 {
 		return false, err
 	}
 	args, insert := sqldb.Args{body}, `INSERT INTO hookbus_reports (body) VALUES ($1)`

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/go-sql-driver/mysql"
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/stdlib"
 
@@ -19,25 +20,30 @@ type Admin struct {
 	t        testing.TB
 	db       *sql.DB
 	postgres bool
+	mysql    bool
 	names    int
 }
 
 // NewAdmin returns an Admin that works through a store's pool.
 func NewAdmin(t testing.TB, s *outbox.Store) *Admin {
 	_, postgres := s.DB().Driver().(*stdlib.Driver)
-	return &Admin{t: t, db: s.DB(), postgres: postgres}
+	_, onMySQL := s.DB().Driver().(*mysql.MySQLDriver)
+	return &Admin{t: t, db: s.DB(), postgres: postgres, mysql: onMySQL}
 }
 
-// Exec runs statements in one transaction. It gives way to the bus's own, so that
-// neither is the victim of a deadlock.
+// Exec runs statements in one transaction. On PostgreSQL it gives way to the bus's own, so that
+// neither is the victim of a deadlock. On MySQL it tries again if it is.
 func (a *Admin) Exec(statements ...string) {
 	a.t.Helper()
-	const lockNotAvailable = "55P03"
+	const lockNotAvailable, deadlock = "55P03", 1213
 	if a.postgres {
 		statements = append([]string{`SET LOCAL lock_timeout = '100ms'`}, statements...)
 	}
 	for {
 		err := a.transact(statements)
+		if errors.Is(err, &mysql.MySQLError{Number: deadlock}) {
+			continue
+		}
 		if cause, ok := errors.AsType[*pgconn.PgError](err); !ok || cause.Code != lockNotAvailable {
 			a.check(err)
 			return
@@ -71,6 +77,9 @@ func (a *Admin) Trigger(event, condition, statement string) (drop func()) {
 	name := a.newName("trigger")
 	head := fmt.Sprintf(`CREATE TRIGGER %s AFTER %s FOR EACH ROW WHEN (%s)`, name, event, condition)
 	if !a.postgres {
+		if a.mysql {
+			head, statement = fmt.Sprintf(`CREATE TRIGGER %s AFTER %s FOR EACH ROW`, name, event), `IF `+condition+` THEN `+statement+`; END IF`
+		}
 		a.Exec(head + ` BEGIN ` + statement + `; END`)
 		return func() { a.Exec(`DROP TRIGGER ` + name) }
 	}
@@ -89,6 +98,8 @@ func (a *Admin) Refuse(table, condition string) (relent func()) {
 	raise := `SELECT RAISE(ABORT, '` + Refusal + `')`
 	if a.postgres {
 		raise = `RAISE EXCEPTION '` + Refusal + `'`
+	} else if a.mysql {
+		raise = `SIGNAL SQLSTATE '45000' SET MESSAGE_TEXT = '` + Refusal + `'`
 	}
 	return a.Trigger("INSERT ON "+table, condition, raise)
 }
@@ -110,6 +121,11 @@ func (a *Admin) tables() []string {
 	a.t.Helper()
 	if a.postgres {
 		return column[string](a, `SELECT tablename FROM pg_tables WHERE schemaname = current_schema() AND tablename LIKE 'hookbus%'`)
+	}
+	if a.mysql {
+		// In this order, locking them all deadlocks with neither an edit, a round nor a publisher.
+		return column[string](a, `SELECT table_name FROM information_schema.tables WHERE table_schema = database() AND table_name LIKE 'hookbus%'
+			ORDER BY field(table_name, 'hookbus_events', 'hookbus_intake', 'hookbus_keys', 'hookbus_rounds', 'hookbus_relay', 'hookbus_state') DESC`)
 	}
 	return column[string](a, `SELECT name FROM sqlite_master WHERE type = 'table' AND name LIKE 'hookbus%'`)
 }
@@ -154,7 +170,12 @@ func column[T any](a *Admin, query string) (values []T) {
 func (a *Admin) SetSettings(tenant, members string) {
 	a.t.Helper()
 	// Of two members with one name, the last counts.
-	a.Exec(`UPDATE hookbus_endpoints SET settings = substr(settings, 1, length(settings) - 1) || ',` + members + `}' WHERE tenant = '` + tenant + `'`)
+	head, tail := `substr(settings, 1, length(settings) - 1)`, `',`+members+`}'`
+	settings := head + ` || ` + tail
+	if a.mysql {
+		settings = `concat(` + head + `, ` + strings.ReplaceAll(tail, `\`, `\\`) + `)`
+	}
+	a.Exec(`UPDATE hookbus_endpoints SET settings = ` + settings + ` WHERE tenant = '` + tenant + `'`)
 }
 
 // Texts returns the column of text that a query selects.

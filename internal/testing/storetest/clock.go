@@ -3,18 +3,29 @@ package storetest
 import (
 	"fmt"
 	"net/url"
+	"sync/atomic"
 	"testing"
 	"time"
 )
 
-// Clock is a PostgreSQL database whose clock a test can set. Its schema has a
-// clock_timestamp of its own, which hides the server's.
+// Clock is a database whose clock a test can set. On PostgreSQL its schema has a clock_timestamp of
+// its own, which hides the server's. On MySQL only the pools from its own methods see the change.
 type Clock struct{ Database }
 
 // PostgresWithClock is [Postgres] with a [Clock], which at first is right.
 func PostgresWithClock(t testing.TB) Clock {
 	t.Helper()
-	d := Postgres(t)
+	return Postgres(t).WithClock()
+}
+
+// WithClock gives a new database of a server a [Clock], which at first is right.
+func (d Database) WithClock() Clock {
+	t := d.t
+	t.Helper()
+	if d.IsMySQL() {
+		d.steps = new(atomic.Int64)
+		return Clock{d}
+	}
 	u, err := url.Parse(d.Direct().Source)
 	if err != nil {
 		t.Fatal(err)
@@ -31,10 +42,20 @@ func PostgresWithClock(t testing.TB) Clock {
 // Step moves the clock for every process.
 func (c Clock) Step(d time.Duration) {
 	c.t.Helper()
+	if c.IsMySQL() {
+		c.steps.Add(int64(d))
+		return
+	}
 	execute(c.t, c.Source, `UPDATE clock SET stepped = stepped + '`+interval(d)+`'`)
 }
 
 // Skewed returns the database as a process sees it whose clock is ahead by d.
-func (c Clock) Skewed(d time.Duration) Database { return c.With("clock.skew", interval(d)) }
+func (c Clock) Skewed(d time.Duration) Database {
+	if c.IsMySQL() {
+		c.skew = d
+		return c.Database
+	}
+	return c.With("clock.skew", interval(d))
+}
 
 func interval(d time.Duration) string { return fmt.Sprintf("%dms", d.Milliseconds()) }

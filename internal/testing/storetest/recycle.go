@@ -23,7 +23,15 @@ import (
 //
 // A test gets an emptied schema when the first thing that it does with its own is [Database.Open], with no option
 // or setting. A schema in which a test has changed anything but rows and sequences is dropped as usual.
+//
+// On MySQL and MariaDB every test gets a database that has the outbox's tables, with no rows.
 func Recycle(m *testing.M) {
+	recyclingMySQL = &spareDatabases{byName: make(map[string][]spareDatabase)}
+	defer func() {
+		if err := recyclingMySQL.drop(); err != nil {
+			log.Fatal(err)
+		}
+	}()
 	if server := os.Getenv("HOOKBUS_TEST_POSTGRES"); server != "" {
 		db, err := sql.Open("pgx", server)
 		if err != nil {

@@ -1,7 +1,9 @@
 package storetest
 
 import (
+	"cmp"
 	"fmt"
+	"regexp"
 	"strings"
 )
 
@@ -10,6 +12,9 @@ import (
 // failover to a replica that lags.
 func (a *Admin) Backup() (restore func()) {
 	a.t.Helper()
+	if a.mysql {
+		return a.backupMySQL()
+	}
 	tables := a.tables()
 	var save, load []string
 	if a.postgres {
@@ -30,12 +35,55 @@ func (a *Admin) Backup() (restore func()) {
 	return func() { a.alone(load) }
 }
 
+// backupMySQL keeps the copy in memory, since making tables would end its transaction. For the same
+// reason the counters go back a moment after the rows, as far as the rows of that moment allow.
+func (a *Admin) backupMySQL() (restore func()) {
+	a.t.Helper()
+	var queries []string
+	for _, table := range a.tables() {
+		columns := column[string](a, `SELECT column_name FROM information_schema.columns
+			WHERE table_schema = database() AND table_name = '`+table+`' AND extra NOT LIKE '%STORED GENERATED%'`)
+		values := make([]string, len(columns))
+		for i, name := range columns {
+			values[i] = `coalesce(concat('unhex("', hex(concat(` + name + `)), '")'), 'NULL')` // A number is copied as its text.
+		}
+		queries = append(queries, fmt.Sprintf(`SELECT concat('INSERT INTO %s (%s) VALUES (', concat_ws(', ', %s), ')') FROM %[1]s`,
+			table, strings.Join(columns, ", "), strings.Join(values, ", ")))
+	}
+	load := append(deletions(a.tables()), column[string](a, strings.Join(queries, ` UNION ALL `))...)
+	counters := make(map[string]string)
+	for _, table := range mysqlCounters {
+		var definition string
+		a.check(a.db.QueryRowContext(a.t.Context(), `SHOW CREATE TABLE `+table).Scan(new(string), &definition))
+		counters[table] = cmp.Or(autoIncrement.FindString(definition), firstNumber)
+	}
+	return func() {
+		a.alone(load)
+		for table, counter := range counters {
+			a.Exec(`ALTER TABLE ` + table + ` ` + counter)
+		}
+	}
+}
+
+const firstNumber = `AUTO_INCREMENT=1`
+
+var (
+	mysqlCounters = []string{"hookbus_intake", "hookbus_reports"}
+	autoIncrement = regexp.MustCompile(`AUTO_INCREMENT=\d+`)
+)
+
 // Truncate empties every table of hookbus's, and has its sequences begin again.
 func (a *Admin) Truncate() {
 	a.t.Helper()
-	if a.postgres {
+	switch {
+	case a.postgres:
 		a.Exec(`TRUNCATE ` + strings.Join(a.tables(), ", ") + ` RESTART IDENTITY`)
-	} else {
+	case a.mysql:
+		a.DeleteAll()
+		for _, table := range mysqlCounters {
+			a.Exec(`ALTER TABLE ` + table + ` ` + firstNumber)
+		}
+	default:
 		a.deleteFrom(append(a.tables(), "sqlite_sequence"))
 	}
 }
@@ -48,9 +96,12 @@ func (a *Admin) DeleteAll() {
 
 func (a *Admin) deleteFrom(tables []string) {
 	a.t.Helper()
-	var statements []string
+	a.alone(deletions(tables))
+}
+
+func deletions(tables []string) (statements []string) {
 	for _, table := range tables {
 		statements = append(statements, `DELETE FROM `+table)
 	}
-	a.alone(statements)
+	return statements
 }

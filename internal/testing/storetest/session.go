@@ -2,6 +2,7 @@ package storetest
 
 import (
 	"context"
+	"database/sql"
 	"fmt"
 	"net/url"
 	"strings"
@@ -14,9 +15,17 @@ import (
 	"github.com/hookbus/hookbus/outbox/postgres"
 )
 
-// With returns the same PostgreSQL database, reached with one more setting.
+// With returns the same database, reached with one more setting in its URL or DSN. It is not for SQLite.
 func (d Database) With(setting, value string) Database {
 	d.t.Helper()
+	if d.IsMySQL() {
+		separator := "?"
+		if strings.Contains(d.Source, "?") {
+			separator = "&"
+		}
+		d.Source += separator + setting + "=" + url.QueryEscape(value)
+		return d
+	}
 	if d.pooler != nil {
 		return d.Direct().With(setting, value).BehindPgBouncer(d.pooler.connections)
 	}
@@ -31,10 +40,11 @@ func (d Database) With(setting, value string) Database {
 	return d
 }
 
-// A Tap comes between one process's store and PostgreSQL.
+// A Tap comes between one process's store and its server.
 type Tap struct {
 	Store *outbox.Store
 
+	mysql  bool
 	pooler *pgBouncer
 	set    atomic.Pointer[string]
 	watch  atomic.Pointer[func(args string)]
@@ -43,6 +53,25 @@ type Tap struct {
 // Tap is [Database.Open] for a store whose statements the test can come between.
 func (d Database) Tap() *Tap {
 	d.t.Helper()
+	tap := &Tap{mysql: d.IsMySQL()}
+	open, db := postgres.New, d.tapped(tap)
+	if tap.mysql {
+		open = openMySQL
+	}
+	db.SetMaxIdleConns(8)
+	d.t.Cleanup(func() { db.Close() })
+	var err error
+	tap.Store, err = open(d.t.Context(), db)
+	must(d.t, err)
+	d.t.Cleanup(func() { tap.Store.Close() })
+	return tap
+}
+
+func (d Database) tapped(tap *Tap) *sql.DB {
+	d.t.Helper()
+	if d.IsMySQL() {
+		return d.intercepted(tap)
+	}
 	if d.pooler != nil {
 		d = d.BehindPgBouncer(d.pooler.connections) // Its settings must reach no other store.
 	}
@@ -50,25 +79,21 @@ func (d Database) Tap() *Tap {
 	if err != nil {
 		d.t.Fatal(err)
 	}
-	tap := &Tap{pooler: d.pooler}
-	config.Tracer = (*tracer)(tap)
-	db := stdlib.OpenDB(*config)
-	db.SetMaxIdleConns(8)
-	d.t.Cleanup(func() { db.Close() })
-	if tap.Store, err = postgres.New(d.t.Context(), db); err != nil {
-		d.t.Fatal(err)
-	}
-	d.t.Cleanup(func() { tap.Store.Close() })
-	return tap
+	tap.pooler, config.Tracer = d.pooler, (*tracer)(tap)
+	return stdlib.OpenDB(*config)
 }
 
-// Set gives each connection a setting, from its next transaction on.
+// Set gives each connection a setting, from its next transaction on. On MySQL the value is
+// an expression, and a connection gets it when it is next taken from the pool.
 func (tap *Tap) Set(setting, value string) {
 	if tap.pooler != nil {
 		tap.pooler.set(setting, value)
 		return
 	}
-	tap.set.Store(new(fmt.Sprintf(`SET %s = '%s'`, setting, value)))
+	if !tap.mysql {
+		value = `'` + value + `'`
+	}
+	tap.set.Store(new(fmt.Sprintf(`SET %s = %s`, setting, value)))
 }
 
 // Before has f called before each statement with the text in one of its arguments.

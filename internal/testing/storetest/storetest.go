@@ -1,13 +1,15 @@
 // Package storetest opens real stores for tests.
 //
-// PostgreSQL is found through the URL in HOOKBUS_TEST_POSTGRES. Without it those
-// tests are skipped, unless the variable CI is set: then they fail.
+// PostgreSQL is found through the URL in HOOKBUS_TEST_POSTGRES, and MySQL and MariaDB through the
+// DSNs in HOOKBUS_TEST_MYSQL and HOOKBUS_TEST_MARIADB. Without one, its tests are skipped, unless
+// the variable CI is set: then they fail.
 //
 // SQLite is reached through mattn/go-sqlite3 if HOOKBUS_TEST_MATTN is set. The module
 // internal/testing/mattn does that, and links the driver.
 //
 // If HOOKBUS_TEST_PGBOUNCER is set, PostgreSQL is reached through PgBouncer, and the
 // tests of SQLite are skipped. The module internal/testing/interop does that.
+// Either of the two skips the tests of MySQL and MariaDB.
 package storetest
 
 import (
@@ -18,24 +20,30 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/hookbus/hookbus/outbox"
+	"github.com/hookbus/hookbus/outbox/mysql"
 	"github.com/hookbus/hookbus/outbox/postgres"
 	"github.com/hookbus/hookbus/outbox/sqlite"
 )
 
 // Database is a new, empty database that is removed when its test ends.
 type Database struct {
-	// Name is "sqlite" or "postgres".
+	// Name is "sqlite", "postgres", "mysql" or "mariadb".
 	Name string
-	// Source is the file's path, or the URL of the schema.
+	// Source is the file's path, the URL of the schema, or the DSN of the database.
 	Source string
 	t      testing.TB
 	// pooler is nil unless Source leads to one.
 	pooler *pgBouncer
 	// recyclable is nil outside [Recycle].
 	recyclable *recyclable
+	// steps is nil unless this is MySQL with a [Clock].
+	steps *atomic.Int64
+	skew  time.Duration
 }
 
 // Each runs a subtest for each kind of database.
@@ -43,6 +51,7 @@ func Each(t *testing.T, test func(*testing.T, Database)) {
 	t.Helper()
 	t.Run("sqlite", func(t *testing.T) { test(t, SQLite(t)) })
 	t.Run("postgres", func(t *testing.T) { test(t, Postgres(t)) })
+	EachMySQL(t, test)
 }
 
 // SQLite returns a database in a temporary file.
@@ -85,12 +94,17 @@ func Postgres(t testing.TB) Database {
 
 func serverURL(t testing.TB) string {
 	t.Helper()
-	server := os.Getenv("HOOKBUS_TEST_POSTGRES")
+	return serverIn(t, "HOOKBUS_TEST_POSTGRES")
+}
+
+func serverIn(t testing.TB, variable string) string {
+	t.Helper()
+	server := os.Getenv(variable)
 	if server == "" {
 		if os.Getenv("CI") != "" {
-			t.Fatal("HOOKBUS_TEST_POSTGRES is not set, and CI may not skip PostgreSQL")
+			t.Fatal(variable + " is not set, and CI may not skip a database")
 		}
-		t.Skip("HOOKBUS_TEST_POSTGRES is not set")
+		t.Skip(variable + " is not set")
 	}
 	return server
 }
@@ -133,6 +147,8 @@ func (d Database) TryOpen(options ...outbox.Option) (s *outbox.Store, err error)
 	switch {
 	case d.Name == "postgres":
 		s, err = postgres.New(d.t.Context(), d.Connect(), options...)
+	case d.IsMySQL():
+		s, err = openMySQL(d.t.Context(), d.Connect(), options...)
 	case onMattn():
 		s, err = sqlite.New(d.t.Context(), d.Connect(), options...)
 	default:
@@ -147,6 +163,9 @@ func (d Database) TryOpen(options ...outbox.Option) (s *outbox.Store, err error)
 	}
 	return s, err
 }
+
+// openMySQL is for the files that import the driver, whose package has the same name.
+var openMySQL = mysql.New
 
 func onMattn() bool { return os.Getenv("HOOKBUS_TEST_MATTN") != "" }
 
@@ -165,6 +184,8 @@ func (d Database) Connect() *sql.DB {
 	switch {
 	case d.Name == "postgres":
 		driver, source = "pgx", d.Source
+	case d.IsMySQL():
+		driver, source = "mysql", d.Source
 	case onMattn():
 		driver, source = "sqlite3", d.Source+"?_txlock=immediate&_busy_timeout=30000&_journal_mode=WAL&_synchronous=FULL"
 	default:
@@ -173,6 +194,10 @@ func (d Database) Connect() *sql.DB {
 	db, err := sql.Open(driver, source)
 	if err != nil {
 		d.t.Fatal(err)
+	}
+	if d.steps != nil {
+		db.Close()
+		db = d.intercepted(nil)
 	}
 	db.SetMaxOpenConns(8)
 	db.SetMaxIdleConns(8)

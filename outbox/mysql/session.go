@@ -1,0 +1,122 @@
+package mysql
+
+import (
+	"cmp"
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"math"
+	"strings"
+	"time"
+
+	"github.com/hookbus/hookbus/internal/store/sqldb"
+)
+
+// Two more kinds of transaction.
+const (
+	// peek only reads, and sees what others have yet to commit.
+	peek sqldb.TxKind = -1 - iota
+	// bare is a statement that commits by itself, at the application's isolation level.
+	bare
+)
+
+func (e *engine) OneWriter() bool { return false }
+
+func (e *engine) ReadOnly() string {
+	return `(@@read_only <> 0 OR @@innodb_read_only OR @@` + e.server.transaction("read_only") + `)`
+}
+
+// Transact gives even a lone write a transaction. At the usual isolation level it would lock the gaps
+// that publishers insert into, and it could still commit after its context has ended.
+func (e *engine) Transact(ctx context.Context, c sqldb.Conn, options sqldb.TxOptions, fn func(sqldb.Handle) error) error {
+	isolation := e.server.transaction("isolation")
+	if options.Kind == bare || options.Kind == sqldb.LoneQuery && e.server.variables[isolation] != "READ-UNCOMMITTED" {
+		return fn(c)
+	}
+	level, begin := "READ-COMMITTED", `START TRANSACTION`
+	switch options.Kind {
+	case sqldb.Snapshot:
+		level, begin = "REPEATABLE-READ", begin+` READ ONLY`
+	case peek:
+		level = "READ-UNCOMMITTED"
+	default:
+	}
+	borrowed := []setting{idleLimit(options.IdleLimit)}
+	if options.Impatient {
+		borrowed = append(borrowed, setting{"innodb_lock_wait_timeout", 1}, setting{"lock_wait_timeout", 1})
+	}
+	return sqldb.Pin(ctx, c, func(conn *sql.Conn) error {
+		ended := false
+		defer func() {
+			if !ended || run(ctx, conn, restore(borrowed...)) != nil {
+				sqldb.Discard(conn)
+			}
+		}()
+		for {
+			// Spelled with @@ alone, the level holds for the next transaction only.
+			if err := run(ctx, conn, borrow(borrowed...)+`, @@`+isolation+` = '`+level+`'`, begin); err != nil {
+				return err
+			}
+			end, err := `COMMIT`, fn(ownTx{conn})
+			if err != nil {
+				end = `ROLLBACK`
+			}
+			if failure := run(ctx, conn, end); failure != nil || options.Kind != sqldb.LoneWrite || !hasNumber(err, deadlock) {
+				ended = failure == nil
+				return cmp.Or(err, failure)
+			}
+		}
+	})
+}
+
+func run(ctx context.Context, h sqldb.Handle, statements ...string) error {
+	for _, statement := range statements {
+		if _, err := h.ExecContext(ctx, statement); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// ownTx is a connection in a transaction. A [sql.Tx] would wait for ever for a silent server to
+// commit or roll back, since the driver gives those no context.
+type ownTx struct{ *sql.Conn }
+
+var errOwnTx = errors.New("the store ends its own transactions")
+
+func (ownTx) Commit() error   { return errOwnTx }
+func (ownTx) Rollback() error { return errOwnTx }
+
+// A setting is a variable of the session. None can be set for one transaction alone.
+type setting struct {
+	name  string
+	value int64
+}
+
+// idleLimit has the server close the connection of a frozen process, and so free its locks.
+func idleLimit(d time.Duration) setting {
+	return setting{"wait_timeout", int64(math.Ceil(d.Seconds()))}
+}
+
+// borrow returns a statement that changes settings, and keeps the application's values for [restore].
+func borrow(settings ...setting) string {
+	return setEach(settings, func(s setting) string {
+		return fmt.Sprintf(`@hookbus_%s = coalesce(@hookbus_%[1]s + 0, @@%[1]s), SESSION %[1]s = %d`, s.name, s.value)
+	})
+}
+
+// restore returns a statement that undoes [borrow], if that has been run.
+func restore(settings ...setting) string {
+	return setEach(settings, func(s setting) string {
+		return fmt.Sprintf(`SESSION %s = CAST(coalesce(@hookbus_%[1]s, @@%[1]s) AS UNSIGNED), @hookbus_%[1]s = NULL`, s.name)
+	})
+}
+
+func setEach(settings []setting, assign func(setting) string) string {
+	assignments := make([]string, len(settings))
+	for i, s := range settings {
+		assignments[i] = assign(s)
+	}
+	return `SET ` + strings.Join(assignments, ", ")
+}
