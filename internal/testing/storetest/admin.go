@@ -116,8 +116,8 @@ func (a *Admin) CountRows(events ...string) (perCommit func() []int) {
 	return func() []int { return a.Numbers(`SELECT count(*) FROM ` + name + ` GROUP BY tx ORDER BY tx`) }
 }
 
-// tables returns the names of all of hookbus's tables, whatever the schema's version.
-func (a *Admin) tables() []string {
+// Tables returns the names of all of hookbus's tables, whatever the schema's version.
+func (a *Admin) Tables() []string {
 	a.t.Helper()
 	if a.postgres {
 		return column[string](a, `SELECT tablename FROM pg_tables WHERE schemaname = current_schema() AND tablename LIKE 'hookbus%'`)
@@ -134,7 +134,7 @@ func (a *Admin) tables() []string {
 func (a *Admin) alone(statements []string) {
 	a.t.Helper()
 	if a.postgres {
-		statements = append([]string{`LOCK ` + strings.Join(a.tables(), ", ") + ` IN EXCLUSIVE MODE`}, statements...)
+		statements = append([]string{`LOCK ` + strings.Join(a.Tables(), ", ") + ` IN EXCLUSIVE MODE`}, statements...)
 	}
 	a.Exec(statements...)
 }

@@ -15,7 +15,7 @@ func (a *Admin) Backup() (restore func()) {
 	if a.mysql {
 		return a.backupMySQL()
 	}
-	tables := a.tables()
+	tables := a.Tables()
 	var save, load []string
 	if a.postgres {
 		for _, sequence := range column[string](a, `SELECT sequencename FROM pg_sequences WHERE schemaname = current_schema()`) {
@@ -39,8 +39,18 @@ func (a *Admin) Backup() (restore func()) {
 // reason the counters go back a moment after the rows, as far as the rows of that moment allow.
 func (a *Admin) backupMySQL() (restore func()) {
 	a.t.Helper()
+	rows, counters := a.CopyMySQL()
+	return func() {
+		a.alone(rows)
+		a.Exec(counters...)
+	}
+}
+
+// CopyMySQL returns the statements that put back the rows of hookbus's tables, and then their counters, as they are now.
+func (a *Admin) CopyMySQL() (rows, counters []string) {
+	a.t.Helper()
 	var queries []string
-	for _, table := range a.tables() {
+	for _, table := range a.Tables() {
 		columns := column[string](a, `SELECT column_name FROM information_schema.columns
 			WHERE table_schema = database() AND table_name = '`+table+`' AND extra NOT LIKE '%STORED GENERATED%'`)
 		values := make([]string, len(columns))
@@ -50,19 +60,13 @@ func (a *Admin) backupMySQL() (restore func()) {
 		queries = append(queries, fmt.Sprintf(`SELECT concat('INSERT INTO %s (%s) VALUES (', concat_ws(', ', %s), ')') FROM %[1]s`,
 			table, strings.Join(columns, ", "), strings.Join(values, ", ")))
 	}
-	load := append(deletions(a.tables()), column[string](a, strings.Join(queries, ` UNION ALL `))...)
-	counters := make(map[string]string)
+	rows = append(deletions(a.Tables()), column[string](a, strings.Join(queries, ` UNION ALL `))...)
 	for _, table := range mysqlCounters {
 		var definition string
 		a.check(a.db.QueryRowContext(a.t.Context(), `SHOW CREATE TABLE `+table).Scan(new(string), &definition))
-		counters[table] = cmp.Or(autoIncrement.FindString(definition), firstNumber)
+		counters = append(counters, `ALTER TABLE `+table+` `+cmp.Or(autoIncrement.FindString(definition), firstNumber))
 	}
-	return func() {
-		a.alone(load)
-		for table, counter := range counters {
-			a.Exec(`ALTER TABLE ` + table + ` ` + counter)
-		}
-	}
+	return rows, counters
 }
 
 const firstNumber = `AUTO_INCREMENT=1`
@@ -77,21 +81,21 @@ func (a *Admin) Truncate() {
 	a.t.Helper()
 	switch {
 	case a.postgres:
-		a.Exec(`TRUNCATE ` + strings.Join(a.tables(), ", ") + ` RESTART IDENTITY`)
+		a.Exec(`TRUNCATE ` + strings.Join(a.Tables(), ", ") + ` RESTART IDENTITY`)
 	case a.mysql:
 		a.DeleteAll()
 		for _, table := range mysqlCounters {
 			a.Exec(`ALTER TABLE ` + table + ` ` + firstNumber)
 		}
 	default:
-		a.deleteFrom(append(a.tables(), "sqlite_sequence"))
+		a.deleteFrom(append(a.Tables(), "sqlite_sequence"))
 	}
 }
 
 // DeleteAll empties every table of hookbus's, and leaves its sequences as they are.
 func (a *Admin) DeleteAll() {
 	a.t.Helper()
-	a.deleteFrom(a.tables())
+	a.deleteFrom(a.Tables())
 }
 
 func (a *Admin) deleteFrom(tables []string) {
