@@ -22,8 +22,8 @@ func TestTheSuitesPassThroughPgBouncer(t *testing.T) {
 	storetest.NeedPgBouncer(t)
 	// A pooler changes nothing that the race detector looks at, so it is left off. The
 	// tests mostly wait, so more of them run at once than there may be CPUs.
-	cmd := exec.CommandContext(t.Context(), "go", "test", "-count=1", "-vet=off", "-timeout=20m", "-parallel=4",
-		"./internal/store/...", "./outbox/...", "./bus", "./bus/alerts")
+	cmd := exec.CommandContext(t.Context(), "go", "test", "-count=1", "-vet=off", "-timeout=20m", "-parallel=4")
+	cmd.Args = append(cmd.Args, storetest.Suites...)
 	cmd.Dir, cmd.Env = checkout(t), append(cmd.Environ(), "HOOKBUS_TEST_PGBOUNCER=1")
 	cmd.Stdout, cmd.Stderr = t.Output(), t.Output()
 	check(t, cmd.Run())

@@ -7,7 +7,10 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime/debug"
+	"strings"
 	"testing"
+
+	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
 
 const hookbus = "github.com/hookbus/hookbus"
@@ -29,8 +32,8 @@ func TestTheSuitesPassOnAMattnPool(t *testing.T) {
 			}
 		}
 	}
-	for _, suite := range []string{"/internal/store/...", "/outbox/...", "/bus", "/bus/alerts"} {
-		args = append(args, hookbus+suite)
+	for _, suite := range storetest.Suites {
+		args = append(args, hookbus+strings.TrimPrefix(suite, "."))
 	}
 	cmd := exec.CommandContext(t.Context(), "go", args...)
 	// Without the last two, the tests of PostgreSQL are skipped.

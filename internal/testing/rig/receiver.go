@@ -60,6 +60,60 @@ func FailFirst(n int) Answer {
 // Hang never answers.
 func Hang(_ http.ResponseWriter, r Request) { <-r.Done }
 
+// HeldAnswer returns an answer that is not given until release is called.
+func HeldAnswer(status int, body string) (answer Answer, release func()) {
+	released := make(chan struct{})
+	return func(w http.ResponseWriter, r Request) {
+		select {
+		case <-released:
+			w.WriteHeader(status)
+			_, _ = io.WriteString(w, body)
+		case <-r.Done:
+		}
+	}, sync.OnceFunc(func() { close(released) })
+}
+
+// Gauge counts the requests that are under way.
+type Gauge struct {
+	Takes time.Duration
+
+	mu        sync.Mutex
+	now, peak int
+}
+
+// Answer is an [Answer] that comes after Takes.
+func (g *Gauge) Answer(_ http.ResponseWriter, r Request) {
+	g.Add(1)
+	defer g.Add(-1)
+	select {
+	case <-time.After(g.Takes):
+	case <-r.Done:
+	}
+}
+
+// Add counts requests that the test answers itself.
+func (g *Gauge) Add(n int) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.now += n
+	g.peak = max(g.peak, g.now)
+}
+
+// Read returns how many are under way, and the most that ever were.
+func (g *Gauge) Read() (now, peak int) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.now, g.peak
+}
+
+// Offsets returns when each request came, counted from the first.
+func Offsets(requests []Request) (all []time.Duration) {
+	for _, r := range requests {
+		all = append(all, r.At.Sub(requests[0].At))
+	}
+	return all
+}
+
 // Receiver is an HTTP server that keeps what it gets.
 type Receiver struct {
 	URL string

@@ -1,12 +1,15 @@
-// Package rig runs a bus and real receivers for this project's own tests.
+// Package rig runs a bus and real receivers for this project's own tests. It links no database
+// driver. Package scene, beneath it, adds the databases.
 package rig
 
 import (
 	"bytes"
 	"context"
+	"database/sql"
 	"log/slog"
 	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/hookbus/hookbus/bus"
@@ -31,6 +34,12 @@ type Note struct {
 
 // EventType implements [events.Event].
 func (Note) EventType() string { return "test.note" }
+
+// Raw returns an event with the payload as it is written.
+func Raw(eventType, data string) events.Raw { return events.Raw{Type: eventType, Data: []byte(data)} }
+
+// DueIn schedules an event, counting from now.
+func DueIn(d time.Duration) bus.PublishOption { return bus.DeliverAt(time.Now().Add(d)) }
 
 // Quick is a policy that every rig's bus knows: three attempts, 10 ms apart.
 const Quick = "quick"
@@ -107,6 +116,13 @@ func (r *Rig) Start() *Rig {
 // Stop shuts the bus down and waits for Run to return.
 func (r *Rig) Stop() { r.stop() }
 
+// RunFor runs the bus for a while of fake time.
+func (r *Rig) RunFor(d time.Duration) {
+	r.Start()
+	Pass(d)
+	r.Stop()
+}
+
 // Check fails the test if there is an error.
 func (r *Rig) Check(err error) {
 	r.t.Helper()
@@ -138,6 +154,14 @@ func (r *Rig) Edit(ep bus.Endpoint, change func(*bus.Endpoint)) bus.Endpoint {
 func (r *Rig) SetStatus(ep bus.Endpoint, status bus.EndpointStatus) {
 	r.t.Helper()
 	r.Edit(ep, func(ep *bus.Endpoint) { ep.Status = status })
+}
+
+// BeginTx begins a transaction of the application's, which ends with the test at the latest.
+func (r *Rig) BeginTx() *sql.Tx {
+	r.t.Helper()
+	tx, err := r.Store().DB().BeginTx(r.t.Context(), nil)
+	r.Check(err)
+	return tx
 }
 
 // Send publishes an event of [Tenant].
@@ -207,6 +231,21 @@ func (r *Rig) AwaitAttempts(eventID string, n int) (d bus.Delivery) {
 	return d
 }
 
+// Held returns why the process says that work is held up.
+func (r *Rig) Held() error { return r.Health(r.t.Context()).Held }
+
+// AwaitHeld waits until the process gives a cause for work being held up.
+func (r *Rig) AwaitHeld(cause string) {
+	r.t.Helper()
+	Eventually(r.t, "Health.Held to say "+cause, func() bool { return Says(r.Held(), cause) })
+}
+
+// AwaitHealthy waits until Health has no error.
+func (r *Rig) AwaitHealthy() {
+	r.t.Helper()
+	Eventually(r.t, "Health to have no error", func() bool { return r.Health(r.t.Context()).Err() == nil })
+}
+
 // Count returns the number of rows in one of the store's tables.
 func (r *Rig) Count(table string) (n int) {
 	r.t.Helper()
@@ -241,6 +280,12 @@ func (b *Buffer) Write(p []byte) (int, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	return b.buf.Write(p)
+}
+
+// Pass lets fake time pass in a synctest bubble, and everything that is due in it happen.
+func Pass(d time.Duration) {
+	time.Sleep(d)
+	synctest.Wait()
 }
 
 // Eventually waits until a condition holds.
