@@ -4,13 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 	"testing"
 	"time"
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/internal/testing/rig/scene"
 )
 
 // absences returns each one's name or description, remedy and reason.
@@ -31,11 +31,11 @@ func absences(t *testing.T, b *rig.Rig, eventID string) (lines []string) {
 }
 
 func TestEachEndpointWithoutADeliveryHasItsReason(t *testing.T) {
-	onFakeClock(t, func(t *testing.T, w world) {
-		b := rig.Start(t, newBuild(w.config))
+	scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
+		b := rig.Start(t, newBuild(w.Config))
 		add := func(name string, ep bus.Endpoint) bus.Endpoint {
-			defer pass(time.Second)
-			ep.Description, ep.URL = name, w.rx.URL
+			defer rig.Pass(time.Second)
+			ep.Description, ep.URL = name, w.Rx.URL
 			return b.Add(ep)
 		}
 		b.Check(bus.Subscribe(t.Context(), b.Bus, "notes", func(context.Context, bus.Message[rig.Note]) error { return nil }))
@@ -47,13 +47,13 @@ func TestEachEndpointWithoutADeliveryHasItsReason(t *testing.T) {
 		mended, changed := add("mended", bus.Endpoint{Agent: "agt_2"}), add("changed", bus.Endpoint{Agent: "agt_2"})
 		add("foreign", bus.Endpoint{Tenant: "org_2"})
 		id := b.Send(bill{"a", 1250}, bus.Agent("agt_1"))
-		pass(time.Second)
+		rig.Pass(time.Second)
 		b.Edit(mended, func(ep *bus.Endpoint) { ep.Agent = "" })
 		b.Edit(changed, func(ep *bus.Endpoint) { ep.Agent = "agt_3" })
 		add("late", bus.Endpoint{})
 		add("late and narrow", bus.Endpoint{Events: []string{"test.*"}})
 
-		equalList(t, "the reasons", absences(t, b, id),
+		rig.EqualList(t, "the reasons", absences(t, b, id),
 			`mended [backfill] it would get the event now, and has been changed since that was published`,
 			`late [backfill] it was added after the event was published`,
 			`path [edit] its filter wants "data.cents" to be 1250, and the payload has no such member in the version 2026-07`,
@@ -71,17 +71,17 @@ func TestEachEndpointWithoutADeliveryHasItsReason(t *testing.T) {
 		for _, a := range all[:len(all)-1] {
 			n, err := b.Backfill(t.Context(), bus.Recovery{Tenant: rig.Tenant, EndpointID: a.EndpointID, DryRun: true})
 			b.Check(err)
-			equal(t, "a backfill sends it although "+a.Reason, n == 1, a.Remedy == bus.RemedyBackfill)
+			rig.Equal(t, "a backfill sends it although "+a.Reason, n == 1, a.Remedy == bus.RemedyBackfill)
 		}
-		broken := rig.New(t, buildWith(w.config, func(bill) (billOf2026, error) { return billOf2026{}, errors.New("private") }))
-		equal(t, "without a conversion", absences(t, broken, id)[3], `value [] its filter cannot be tried, since the event cannot be converted to its version at present`)
+		broken := rig.New(t, buildWith(w.Config, func(bill) (billOf2026, error) { return billOf2026{}, errors.New("private") }))
+		rig.Equal(t, "without a conversion", absences(t, broken, id)[3], `value [] its filter cannot be tried, since the event cannot be converted to its version at present`)
 	})
 }
 
 func TestAnEventThatIsForNoEndpointSaysSo(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b, ctx := rig.New(t, w.config), t.Context()
-		b.Add(bus.Endpoint{Description: "a", URL: w.rx.URL, Events: []string{"agent.*"}})
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b, ctx := rig.New(t, w.Config), t.Context()
+		b.Add(bus.Endpoint{Description: "a", URL: w.Rx.URL, Events: []string{"agent.*"}})
 		later := func() string { return b.Send(rig.Note{}, bus.DeliverAt(time.Now().Add(time.Hour))) }
 		waiting, internal, scheduled, cancelled := b.Send(rig.Note{}), b.Send(rig.Note{}, bus.SubscribersOnly()), later(), later()
 		_, err := b.CancelEvent(ctx, rig.Tenant, bus.EventRef{ID: cancelled})
@@ -92,83 +92,38 @@ func TestAnEventThatIsForNoEndpointSaysSo(t *testing.T) {
 			scheduled: "a [wait] the event is scheduled, and who gets it is decided at its time",
 			cancelled: "a [] the event was cancelled before its time",
 		} {
-			equalList(t, "before the fan-out", absences(t, b, id), want)
+			rig.EqualList(t, "before the fan-out", absences(t, b, id), want)
 		}
 		b.Start().Settle()
-		equalList(t, "after it", absences(t, b, waiting), "a [edit] it takes agent.*, and not test.note")
+		rig.EqualList(t, "after it", absences(t, b, waiting), "a [edit] it takes agent.*, and not test.note")
 
-		test, err := b.SendTest(ctx, rig.Tenant, b.Add(bus.Endpoint{URL: w.rx.URL}).ID, "test.note")
+		test, err := b.SendTest(ctx, rig.Tenant, b.Add(bus.Endpoint{URL: w.Rx.URL}).ID, "test.note")
 		b.Check(err)
-		equalList(t, "a test", absences(t, b, b.List(bus.DeliveryQuery{Search: test})[0].EventID), "a [] the event is a test for another endpoint")
+		rig.EqualList(t, "a test", absences(t, b, b.List(bus.DeliveryQuery{Search: test})[0].EventID), "a [] the event is a test for another endpoint")
 		_, err = b.Absences(ctx, "org_2", waiting)
-		wantError(t, "another tenant's event", err, waiting, bus.ErrNotFound)
+		rig.WantError(t, "another tenant's event", err, waiting, bus.ErrNotFound)
 	})
 }
 
 func TestABackfillThatFindsNothingSaysWhy(t *testing.T) {
-	onFakeClock(t, func(t *testing.T, w world) {
-		b := rig.Start(t, w.config)
+	scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
+		b := rig.Start(t, w.Config)
 		why := func(ep bus.Endpoint) (reason string) {
 			_, err := b.Backfill(t.Context(), bus.Recovery{Tenant: rig.Tenant, EndpointID: ep.ID, NothingFound: func(r string) { reason = r }})
 			b.Check(err)
 			return reason
 		}
-		all := b.Add(bus.Endpoint{URL: w.rx.URL})
+		all := b.Add(bus.Endpoint{URL: w.Rx.URL})
 		b.Send(rig.Note{}, bus.SubscribersOnly())
-		equal(t, "no events", why(all), "no event that was published in the period is stored")
+		rig.Equal(t, "no events", why(all), "no event that was published in the period is stored")
 
 		note, frozen := b.SendNotes(rig.Tenant, 3)[2], b.Send(events.AgentFrozen{AgentID: "agt_1", OrganizationID: rig.Tenant})
 		b.Settle()
 		const leftOut = "it does not take the period's events that it has no delivery of, such as "
-		equal(t, "none missed", why(all), "it has missed none of the period's events (a delivery that has failed takes a replay, and an erased event cannot be sent)")
-		equal(t, "a filter", why(b.Add(bus.Endpoint{URL: w.rx.URL, Events: []string{"test.*"}, Filter: bus.Filter{"n": {7}}})),
+		rig.Equal(t, "none missed", why(all), "it has missed none of the period's events (a delivery that has failed takes a replay, and an erased event cannot be sent)")
+		rig.Equal(t, "a filter", why(b.Add(bus.Endpoint{URL: w.Rx.URL, Events: []string{"test.*"}, Filter: bus.Filter{"n": {7}}})),
 			leftOut+note+`: its filter wants "n" to be 7, and the payload has something else there`)
-		equal(t, "patterns", why(b.Add(bus.Endpoint{URL: w.rx.URL, Events: []string{"send.*"}})), leftOut+frozen+": it takes send.*, and not agent.frozen")
-		equal(t, "something found", why(b.Add(bus.Endpoint{URL: w.rx.URL})), "")
-	})
-}
-
-type parcel struct {
-	Weight int `json:"weight"`
-	To     struct {
-		PostCode string `json:"postCode"`
-	} `json:"to"`
-	Items []struct {
-		SKU string `json:"sku"`
-	} `json:"items"`
-	Labels map[string]string `json:"labels"`
-}
-
-func (parcel) EventType() string { return "parcel.sent" }
-
-func TestALikelyMistakeInAFilterIsWarnedOf(t *testing.T) {
-	onFakeClock(t, func(t *testing.T, w world) {
-		config := newBuild(w.config)
-		config.Events = append(config.Events, parcel{}, events.Raw{Type: "open.ended", Data: []byte(`{}`)})
-		b := rig.New(t, config)
-		const unlisted = `none of the endpoint's event types lists `
-		for _, c := range []struct {
-			patterns, version string
-			filter            bus.Filter
-			want              string
-		}{
-			{"", "", bus.Filter{"data.currency": {"usd"}}, unlisted + `"data.currency" (did you mean "currency"?)`},
-			{"parcel.*", "", bus.Filter{"wieght": {1}}, unlisted + `"wieght" (did you mean "weight"?)`},
-			{"parcel.*", "", bus.Filter{"post_code": {"1"}}, unlisted + `"post_code" (did you mean "to.postCode"?)`},
-			{"parcel.*", "", bus.Filter{"items[0].sku": {"1"}}, unlisted + `"items[0].sku" (did you mean "items.sku"?)`},
-			{"parcel.*", "", bus.Filter{"to": {"x"}}, `"to" is an object (extend the path to one of its members)`},
-			{"parcel.*", "", bus.Filter{"weight": {"5", 6.0}}, `"weight" is a JSON number, and so never "5" (did you mean 5?)`},
-			{"parcel.*", "", bus.Filter{"to.postCode": {1000}}, `"to.postCode" is a JSON string, and so never 1000 (did you mean "1000"?)`},
-			{"parcel.*", "", bus.Filter{"items.sku": {"a"}, "labels.any": {"b"}}, ""},
-			{"parcel.* bill.*", "", bus.Filter{"weight": {1}, "cents": {1}}, "an event must satisfy every path, and none of the endpoint's event types lists them all"},
-			{"parcel.* open.*", "", bus.Filter{"anything": {1}}, ""},
-			{"bill.*", january, bus.Filter{"cents": {1}}, unlisted + `"cents"`},
-			{"bill.*", july, bus.Filter{"cents": {1}}, ""},
-			{"alert.*", "", bus.Filter{"severity": {"warning"}}, `"severity" is one of "CRITICAL", "INFO", "WARNING", and so never "warning" (did you mean "WARNING"?)`},
-		} {
-			ep := bus.Endpoint{URL: w.rx.URL, Events: strings.Fields(c.patterns), Version: c.version, Filter: c.filter}
-			equal(t, fmt.Sprint(c.filter), strings.Join(b.FilterWarnings(ep), "; "), c.want)
-			equal(t, "once it is stored", strings.Join(b.FilterWarnings(b.Add(ep)), "; "), c.want)
-		}
+		rig.Equal(t, "patterns", why(b.Add(bus.Endpoint{URL: w.Rx.URL, Events: []string{"send.*"}})), leftOut+frozen+": it takes send.*, and not agent.frozen")
+		rig.Equal(t, "something found", why(b.Add(bus.Endpoint{URL: w.Rx.URL})), "")
 	})
 }

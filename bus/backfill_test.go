@@ -13,6 +13,7 @@ import (
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/internal/testing/rig/scene"
 )
 
 func backfillOf(ep bus.Endpoint) bus.Recovery {
@@ -20,8 +21,8 @@ func backfillOf(ep bus.Endpoint) bus.Recovery {
 }
 
 func TestABackfillSendsWhatTheEndpointWouldHaveGot(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b := rig.Start(t, w.config)
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b := rig.Start(t, w.Config)
 		mine, wanted := bus.Agent("agent_1"), rig.Note{Text: "yes"}
 		early := b.Send(wanted, mine)
 		want := []string{b.Send(wanted, mine), b.Send(wanted, mine)}
@@ -34,25 +35,25 @@ func TestABackfillSendsWhatTheEndpointWouldHaveGot(t *testing.T) {
 		b.Check(err)
 		b.Settle()
 
-		ep := b.Add(bus.Endpoint{URL: w.rx.On("/", nil), Agent: "agent_1", Events: []string{"test.*"}, Filter: bus.Filter{"text": {"yes"}}})
+		ep := b.Add(bus.Endpoint{URL: w.Rx.On("/", nil), Agent: "agent_1", Events: []string{"test.*"}, Filter: bus.Filter{"text": {"yes"}}})
 		r := backfillOf(ep)
 		r.Since = record.PublishedAt(want[0]).UTC()
-		recovers(t, b.Backfill, r, 2)
+		rig.Recovers(t, b.Backfill, r, 2)
 		b.Settle()
-		equalList(t, "in the period", sorted(w.rx.IDs("/")), want...)
-		recovers(t, b.Backfill, backfillOf(ep), 1)
-		equal(t, "before it", w.rx.Await("/", 3)[2].ID(), early)
+		rig.EqualList(t, "in the period", rig.Sorted(w.Rx.IDs("/")), want...)
+		rig.Recovers(t, b.Backfill, backfillOf(ep), 1)
+		rig.Equal(t, "before it", w.Rx.Await("/", 3)[2].ID(), early)
 
 		_, err = b.SendTest(t.Context(), rig.Tenant, ep.ID, "payment.confirmed")
 		b.Check(err)
 		b.Settle()
-		recovers(t, b.Backfill, backfillOf(b.Add(bus.Endpoint{URL: w.rx.On("/payments", nil), Events: []string{"payment.*"}})), 0)
+		rig.Recovers(t, b.Backfill, backfillOf(b.Add(bus.Endpoint{URL: w.Rx.On("/payments", nil), Events: []string{"payment.*"}})), 0)
 	})
 }
 
 func TestAddingAndBackfillingUnderLoadLeavesNoGapAndNoRepeat(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b := rig.Start(t, w.config)
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b := rig.Start(t, w.Config)
 		want := b.SendNotes(rig.Tenant, 600)
 		ctx, stop := context.WithCancel(t.Context())
 		var publisher, backfills sync.WaitGroup
@@ -61,46 +62,46 @@ func TestAddingAndBackfillingUnderLoadLeavesNoGapAndNoRepeat(t *testing.T) {
 				want = append(want, b.Send(rig.Note{}))
 			}
 		})
-		ep := b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
+		ep := b.Add(bus.Endpoint{URL: w.Rx.On("/", nil)})
 		for range 2 {
 			backfills.Go(func() {
 				_, err := b.Backfill(t.Context(), backfillOf(ep))
-				equal(t, "error", err, nil)
+				rig.Equal(t, "error", err, nil)
 			})
 		}
 		backfills.Wait()
 		stop()
 		publisher.Wait()
 		b.Settle()
-		equalList(t, "sent", sorted(w.rx.IDs("/")), sorted(want)...)
+		rig.EqualList(t, "sent", rig.Sorted(w.Rx.IDs("/")), rig.Sorted(want)...)
 	})
 }
 
 func TestABackfillCoversWhatIsNotYetCommittedOrFannedOut(t *testing.T) {
-	onPostgres(t, func(t *testing.T, w world) {
-		b := rig.New(t, w.config)
+	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+		b := rig.New(t, w.Config)
 		tx, err := b.Store().DB().BeginTx(t.Context(), nil)
 		b.Check(err)
 		defer func() { _ = tx.Rollback() }()
 		late, err := b.PublishTx(t.Context(), tx, rig.Tenant, rig.Note{})
 		b.Check(err)
 		unserved := b.Send(rig.Note{})
-		ep := b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
-		b.Add(bus.Endpoint{URL: w.rx.On("/not-backfilled", nil)})
+		ep := b.Add(bus.Endpoint{URL: w.Rx.On("/", nil)})
+		b.Add(bus.Endpoint{URL: w.Rx.On("/not-backfilled", nil)})
 		_, err = b.Backfill(t.Context(), backfillOf(ep))
 		b.Check(err)
 
 		b.Start().Settle()
 		b.Check(tx.Commit())
 		b.Settle()
-		equalList(t, "sent", w.rx.IDs("/"), unserved, late)
-		equal(t, "requests at the other endpoint", len(w.rx.Got("/not-backfilled")), 0)
+		rig.EqualList(t, "sent", w.Rx.IDs("/"), unserved, late)
+		rig.Equal(t, "requests at the other endpoint", len(w.Rx.Got("/not-backfilled")), 0)
 	})
 }
 
 func TestABackfillKeepsEachKeyInOrderWhateverTheIDsSay(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b := rig.Start(t, w.config)
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b := rig.Start(t, w.Config)
 		key := bus.OrderingKey("k")
 		want := b.SendNotes(rig.Tenant, 3, key)
 		b.SendNotes("other", 1200)
@@ -124,13 +125,13 @@ func TestABackfillKeepsEachKeyInOrderWhateverTheIDsSay(t *testing.T) {
 		b.Check(b.PauseSubscriber(t.Context(), "ledger"))
 		want = append(want, b.Send(rig.Note{}, key))
 		b.Await(bus.DeliveryQuery{Subscriber: "ledger"}, 1)
-		recovers(t, b.Backfill, bus.Recovery{Subscriber: "ledger"}, 1206)
+		rig.Recovers(t, b.Backfill, bus.Recovery{Subscriber: "ledger"}, 1206)
 		b.Check(b.ResumeSubscriber(t.Context(), "ledger"))
 		b.Settle()
 
 		mu.Lock()
 		defer mu.Unlock()
-		equal(t, "calls", len(got), 1207)
-		equalList(t, "the key's events", slices.DeleteFunc(got, func(id string) bool { return !slices.Contains(want, id) }), want...)
+		rig.Equal(t, "calls", len(got), 1207)
+		rig.EqualList(t, "the key's events", slices.DeleteFunc(got, func(id string) bool { return !slices.Contains(want, id) }), want...)
 	})
 }

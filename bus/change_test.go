@@ -12,6 +12,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/internal/testing/rig/scene"
 	"github.com/hookbus/hookbus/signer"
 )
 
@@ -41,13 +42,13 @@ func allSpelled(changes []bus.Change) (lines []string) {
 }
 
 func TestEveryChangeIsCheckedAndRecordedWithoutItsSecrets(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
 		var proposed []bus.Change
-		w.config.CheckChange = func(_ context.Context, p bus.Proposal) error {
+		w.Config.CheckChange = func(_ context.Context, p bus.Proposal) error {
 			proposed = append(proposed, p.Change)
 			return nil
 		}
-		b, started := rig.New(t, w.config), time.Now()
+		b, started := rig.New(t, w.Config), time.Now()
 		ann := bus.WithActor(t.Context(), bus.Actor{Kind: bus.ActorUser, ID: "u1", Name: "Ann"})
 		sam := bus.WithActor(t.Context(), bus.Actor{Kind: bus.ActorStaff, Name: "Sam"})
 
@@ -69,7 +70,7 @@ func TestEveryChangeIsCheckedAndRecordedWithoutItsSecrets(t *testing.T) {
 		b.Check(b.DeleteEndpoint(ann, ep.Tenant, ep.ID))
 
 		changes := changesOf(t, b, ep)
-		equalList(t, "the history", allSpelled(changes),
+		rig.EqualList(t, "the history", allSpelled(changes),
 			"added by application events:>[*] format:>standard headers.X-Key:>*** secret:>*** status:>active url:>https://a.example.com/?key=***",
 			"edited by user Ann headers.X-Key:***>*** oauth2.clientId:>me oauth2.clientSecret:>*** oauth2.tokenUrl:>https://id.example.com/?key=*** "+
 				"rateLimit:>5 url:https://a.example.com/?key=***>https://b.example.com/",
@@ -81,35 +82,35 @@ func TestEveryChangeIsCheckedAndRecordedWithoutItsSecrets(t *testing.T) {
 			"edited by application status:active>paused",
 			"deleted by user Ann events:[*]> format:standard> headers.X-Key:***> rateLimit:5> secret:***> status:paused> url:https://b.example.com/>",
 		)
-		equalList(t, "what the application was asked", allSpelled(proposed), allSpelled(changes)...)
+		rig.EqualList(t, "what the application was asked", allSpelled(proposed), allSpelled(changes)...)
 		if c := changes[1]; c.Actor.ID != "u1" || c.Tenant != ep.Tenant || c.EndpointID != ep.ID || c.At.Sub(started).Abs() > time.Hour {
 			t.Errorf("the edit is recorded as %+v", c)
 		}
-		equalList(t, "stored secrets", w.admin(t).Texts(`SELECT details FROM hookbus_changes WHERE details LIKE '%hush%' OR details LIKE '%whsec%'`))
+		rig.EqualList(t, "stored secrets", w.Admin(t).Texts(`SELECT details FROM hookbus_changes WHERE details LIKE '%hush%' OR details LIKE '%whsec%'`))
 	})
 }
 
 func TestWhatCannotBeRecordedDoesNotHappen(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b := rig.New(t, w.config)
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b := rig.New(t, w.Config)
 		ep := b.Add(bus.Endpoint{URL: "https://a.example.com/"})
-		w.admin(t).Refuse("hookbus_changes", "true")
+		w.Admin(t).Refuse("hookbus_changes", "true")
 
 		if secret, err := b.RevealSecret(t.Context(), ep.Tenant, ep.ID); err == nil || secret != "" {
 			t.Errorf("RevealSecret returned %q and the error %v", secret, err)
 		}
 		_, err := b.UpdateEndpoint(t.Context(), ep.Tenant, ep.ID, func(ep *bus.Endpoint) { ep.URL = "https://b.example.com/" })
-		wantError(t, "an edit", err, "save the endpoint")
+		rig.WantError(t, "an edit", err, "save the endpoint")
 		now, err := b.Endpoint(t.Context(), ep.Tenant, ep.ID)
 		b.Check(err)
-		equal(t, "the URL", now.URL, ep.URL)
+		rig.Equal(t, "the URL", now.URL, ep.URL)
 	})
 }
 
 func TestTheBusRecordsThatItDisabledAnEndpoint(t *testing.T) {
-	onFakeClock(t, func(t *testing.T, w world) {
-		b := rig.Start(t, w.config)
-		ep := b.Add(bus.Endpoint{URL: w.rx.On("/gone", rig.Status(http.StatusGone))})
+	scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
+		b := rig.Start(t, w.Config)
+		ep := b.Add(bus.Endpoint{URL: w.Rx.On("/gone", rig.Status(http.StatusGone))})
 		b.SendNotes(ep.Tenant, 1)
 		rig.Eventually(t, "a second change", func() bool { return len(changesOf(t, b, ep)) == 2 })
 
@@ -121,8 +122,8 @@ func TestTheBusRecordsThatItDisabledAnEndpoint(t *testing.T) {
 }
 
 func TestTheHistoryIsItsTenantsUntilThatIsErased(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b, ctx := rig.Start(t, w.config), t.Context()
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b, ctx := rig.Start(t, w.Config), t.Context()
 		var want []string
 		for range 3 {
 			want = slices.Insert(want, 0, b.Add(bus.Endpoint{Pull: true}).ID)
@@ -137,17 +138,17 @@ func TestTheHistoryIsItsTenantsUntilThatIsErased(t *testing.T) {
 		for _, c := range slices.Concat(first.Changes, last.Changes) {
 			got = append(got, c.EndpointID)
 		}
-		equalList(t, "the endpoints on both pages", got, want...)
-		equal(t, "the last page's cursor", last.NextCursor, "")
+		rig.EqualList(t, "the endpoints on both pages", got, want...)
+		rig.Equal(t, "the last page's cursor", last.NextCursor, "")
 
 		_, err = b.Changes(ctx, bus.ChangeQuery{Tenant: rig.Tenant, EndpointID: theirs.ID})
-		wantError(t, "another tenant's endpoint", err, theirs.ID, bus.ErrNotFound)
+		rig.WantError(t, "another tenant's endpoint", err, theirs.ID, bus.ErrNotFound)
 		_, err = b.Changes(ctx, bus.ChangeQuery{Tenant: rig.Tenant, Cursor: "x"})
-		wantError(t, "a bad cursor", err, "cursor", bus.ErrInvalid)
+		rig.WantError(t, "a bad cursor", err, "cursor", bus.ErrInvalid)
 
 		b.Check(b.HoldEndpoint(ctx, rig.Tenant, want[0], "fraud"))
 		b.Check(b.EraseTenant(ctx, rig.Tenant))
-		equalList(t, "whose history is left", w.admin(t).Texts(`SELECT tenant FROM hookbus_changes`), "other")
-		equalList(t, "the holds that are left", w.admin(t).Texts(`SELECT hold FROM hookbus_endpoints WHERE hold <> ''`))
+		rig.EqualList(t, "whose history is left", w.Admin(t).Texts(`SELECT tenant FROM hookbus_changes`), "other")
+		rig.EqualList(t, "the holds that are left", w.Admin(t).Texts(`SELECT hold FROM hookbus_endpoints WHERE hold <> ''`))
 	})
 }

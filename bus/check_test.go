@@ -10,14 +10,15 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/internal/testing/rig/scene"
 )
 
 func TestALimitHoldsAgainstEightRequestsOnTwoReplicas(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
 		const requests = 8
 		var asked, refused atomic.Int32
 		allHaveCounted := make(chan struct{})
-		w.config.CheckChange = func(_ context.Context, p bus.Proposal) error {
+		w.Config.CheckChange = func(_ context.Context, p bus.Proposal) error {
 			// Each request first finds no endpoints, which takes that none of them holds a lock.
 			if asked.Add(1) == requests {
 				close(allHaveCounted)
@@ -28,7 +29,7 @@ func TestALimitHoldsAgainstEightRequestsOnTwoReplicas(t *testing.T) {
 			}
 			return nil
 		}
-		replicas := []*rig.Rig{rig.New(t, w.config), rig.New(t, w.process())}
+		replicas := []*rig.Rig{rig.New(t, w.Config), rig.New(t, w.Process())}
 
 		var all sync.WaitGroup
 		for i := range requests {
@@ -42,23 +43,23 @@ func TestALimitHoldsAgainstEightRequestsOnTwoReplicas(t *testing.T) {
 			})
 		}
 		all.Wait()
-		equal(t, "refusals", refused.Load(), 6)
-		equal(t, "endpoints", replicas[0].Count("hookbus_endpoints"), 2)
-		equal(t, "changes", replicas[0].Count("hookbus_changes"), 2)
+		rig.Equal(t, "refusals", refused.Load(), 6)
+		rig.Equal(t, "endpoints", replicas[0].Count("hookbus_endpoints"), 2)
+		rig.Equal(t, "changes", replicas[0].Count("hookbus_changes"), 2)
 	})
 }
 
 func TestARepeatIsNotRefusedForThePlaceThatItsTwinHasTaken(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		other, ctx := rig.New(t, w.process()), t.Context()
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		other, ctx := rig.New(t, w.Process()), t.Context()
 		twin := func(tenant string) { other.Add(bus.Endpoint{Tenant: tenant, Name: "orders", Pull: true}) }
-		w.config.CheckChange = func(_ context.Context, p bus.Proposal) error {
+		w.Config.CheckChange = func(_ context.Context, p bus.Proposal) error {
 			if p.Count == 0 {
 				twin(p.Tenant)
 			}
 			return bus.Refuse("Your plan allows one.")
 		}
-		b := rig.New(t, w.config)
+		b := rig.New(t, w.Config)
 
 		// This twin comes before the endpoints are counted, and the others during the check.
 		once := sync.OnceFunc(func() { twin("early") })
@@ -68,23 +69,23 @@ func TestARepeatIsNotRefusedForThePlaceThatItsTwinHasTaken(t *testing.T) {
 				ep.Pull = true
 			})
 			b.Check(err)
-			equal(t, "whether it added for "+tenant, added, false)
+			rig.Equal(t, "whether it added for "+tenant, added, false)
 		}
 		results, err := b.ImportEndpoints(ctx, []bus.Endpoint{{Tenant: "imported", Name: "orders", Pull: true}}, bus.ImportOptions{})
 		b.Check(err)
-		equal(t, "the import's outcome", results[0].Outcome, bus.ImportUnchanged)
+		rig.Equal(t, "the import's outcome", results[0].Outcome, bus.ImportUnchanged)
 
 		// The API's PUT goes by this error.
 		_, err = b.AddEndpoint(ctx, bus.Endpoint{Tenant: "late", Name: "orders", Pull: true})
-		wantError(t, "adding a namesake", err, "name", bus.ErrNameTaken)
+		rig.WantError(t, "adding a namesake", err, "name", bus.ErrNameTaken)
 		_, err = b.AddEndpoint(ctx, bus.Endpoint{Tenant: "late", Name: "refunds", Pull: true})
-		wantError(t, "adding another", err, "Your plan allows one.")
+		rig.WantError(t, "adding another", err, "Your plan allows one.")
 	})
 }
 
 func TestTheCheckIsRepeatedOnlyAfterAChangeToItsTenantsEndpoints(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		other := rig.New(t, w.process())
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		other := rig.New(t, w.Process())
 		ep, sibling := other.Add(bus.Endpoint{Pull: true}), other.Add(bus.Endpoint{Pull: true})
 		meanwhile := []func(){
 			func() { other.SetStatus(sibling, bus.EndpointPaused) },
@@ -93,20 +94,20 @@ func TestTheCheckIsRepeatedOnlyAfterAChangeToItsTenantsEndpoints(t *testing.T) {
 			func() {},
 		}
 		var counts []int
-		w.config.CheckChange = func(_ context.Context, p bus.Proposal) error {
+		w.Config.CheckChange = func(_ context.Context, p bus.Proposal) error {
 			meanwhile[len(counts)]()
 			counts = append(counts, p.Count)
 			return nil
 		}
-		rig.New(t, w.config).SetStatus(ep, bus.EndpointPaused)
-		equalList(t, "the counts that it saw", counts, 2, 2, 1)
-		equal(t, "changes", len(changesOf(t, other, ep)), 2)
+		rig.New(t, w.Config).SetStatus(ep, bus.EndpointPaused)
+		rig.EqualList(t, "the counts that it saw", counts, 2, 2, 1)
+		rig.Equal(t, "changes", len(changesOf(t, other, ep)), 2)
 	})
 }
 
 func TestACheckThatFailsStopsTheChange(t *testing.T) {
-	onFakeClock(t, func(t *testing.T, w world) {
-		ep := rig.New(t, w.config).Add(bus.Endpoint{Pull: true})
+	scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
+		ep := rig.New(t, w.Config).Add(bus.Endpoint{Pull: true})
 		var b *rig.Rig
 		for cause, check := range map[string]func(context.Context, bus.Proposal) error{
 			"no such plan":          func(context.Context, bus.Proposal) error { return fmt.Errorf("no such plan: %w", bus.ErrNotFound) },
@@ -114,14 +115,14 @@ func TestACheckThatFailsStopsTheChange(t *testing.T) {
 			"change is not allowed": func(context.Context, bus.Proposal) error { return bus.Refuse(" ") },
 			"from within":           func(ctx context.Context, p bus.Proposal) error { return b.DeleteEndpoint(ctx, p.Tenant, p.EndpointID) },
 		} {
-			w.config.CheckChange = check
-			b = rig.New(t, w.config)
+			w.Config.CheckChange = check
+			b = rig.New(t, w.Config)
 			secret, err := b.RevealSecret(t.Context(), ep.Tenant, ep.ID)
-			wantError(t, "revealing", err, cause)
-			equal(t, "the secret", secret, "")
-			equal(t, "whether it passes for the caller's fault", errors.Is(err, bus.ErrNotFound), false)
-			wantError(t, "deleting", b.DeleteEndpoint(t.Context(), ep.Tenant, ep.ID), cause)
+			rig.WantError(t, "revealing", err, cause)
+			rig.Equal(t, "the secret", secret, "")
+			rig.Equal(t, "whether it passes for the caller's fault", errors.Is(err, bus.ErrNotFound), false)
+			rig.WantError(t, "deleting", b.DeleteEndpoint(t.Context(), ep.Tenant, ep.ID), cause)
 		}
-		equal(t, "changes", len(changesOf(t, b, ep)), 1)
+		rig.Equal(t, "changes", len(changesOf(t, b, ep)), 1)
 	})
 }

@@ -12,21 +12,22 @@ import (
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/internal/testing/rig/scene"
 )
 
 func TestTheLogIsFilteredAndPaged(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b := rig.Start(t, w.config)
-		up := b.Add(bus.Endpoint{URL: w.rx.On("/up", nil)})
-		down := b.Add(bus.Endpoint{URL: w.rx.On("/down", rig.FailFirst(9)), Policy: rig.Quick})
-		paused := b.Add(bus.Endpoint{URL: w.rx.URL, Status: bus.EndpointPaused})
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b := rig.Start(t, w.Config)
+		up := b.Add(bus.Endpoint{URL: w.Rx.On("/up", nil)})
+		down := b.Add(bus.Endpoint{URL: w.Rx.On("/down", rig.FailFirst(9)), Policy: rig.Quick})
+		paused := b.Add(bus.Endpoint{URL: w.Rx.URL, Status: bus.EndpointPaused})
 		ids := append(b.SendNotes(rig.Tenant, 6), b.Send(events.AgentFrozen{}))
 		b.Await(bus.DeliveryQuery{Status: bus.DeliverySucceeded}, 7)
 		b.Await(bus.DeliveryQuery{Status: bus.DeliveryFailed}, 7)
 
 		all := b.Await(bus.DeliveryQuery{}, 21)
 		for i, d := range all {
-			equal(t, "newest first", d.EventID, ids[6-i/3])
+			rig.Equal(t, "newest first", d.EventID, ids[6-i/3])
 		}
 		middle := all[9].PublishedAt
 		for name, c := range map[string]struct {
@@ -70,77 +71,138 @@ func TestTheLogIsFilteredAndPaged(t *testing.T) {
 		} {
 			q.Tenant = rig.Tenant
 			_, err := b.Deliveries(t.Context(), q)
-			wantError(t, text, err, text, bus.ErrInvalid)
+			rig.WantError(t, text, err, text, bus.ErrInvalid)
 		}
 		_, err = b.Deliveries(t.Context(), bus.DeliveryQuery{})
-		wantError(t, "no tenant", err, "tenant", bus.ErrNoTenant)
+		rig.WantError(t, "no tenant", err, "tenant", bus.ErrNoTenant)
 	})
 }
 
 func TestRetentionIsThirtyDaysAndSparesPendingWork(t *testing.T) {
-	onFakeClock(t, func(t *testing.T, w world) {
-		b := rig.Start(t, w.config)
-		b.Add(bus.Endpoint{URL: w.rx.On("/", rig.FailFirst(1)), Events: []string{"test.note"}})
-		paused := b.Add(bus.Endpoint{URL: w.rx.On("/paused", nil), Events: []string{"agent.*"}, Status: bus.EndpointPaused})
+	scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
+		b := rig.Start(t, w.Config)
+		b.Add(bus.Endpoint{URL: w.Rx.On("/", rig.FailFirst(1)), Events: []string{"test.note"}})
+		paused := b.Add(bus.Endpoint{URL: w.Rx.On("/paused", nil), Events: []string{"agent.*"}, Status: bus.EndpointPaused})
 		b.SendNotes(rig.Tenant, 3)
 		held := b.Send(events.AgentFrozen{})
 
-		pass(30*24*time.Hour - time.Minute)
-		equal(t, "events after nearly 30 days", b.Count("hookbus_events"), 4)
-		pass(3 * time.Hour)
-		equal(t, "events after 30 days", b.Count("hookbus_events"), 1)
+		rig.Pass(30*24*time.Hour - time.Minute)
+		rig.Equal(t, "events after nearly 30 days", b.Count("hookbus_events"), 4)
+		rig.Pass(3 * time.Hour)
+		rig.Equal(t, "events after 30 days", b.Count("hookbus_events"), 1)
 		for _, table := range []string{"hookbus_deliveries", "hookbus_attempts", "hookbus_tallies"} {
-			equal(t, table, b.Count(table), 0)
+			rig.Equal(t, table, b.Count(table), 0)
 		}
 
 		b.SetStatus(paused, bus.EndpointActive)
-		pass(24 * time.Hour)
+		rig.Pass(24 * time.Hour)
 		b.AwaitEvent(held, bus.DeliverySucceeded)
 	})
 }
 
 func TestPruningSparesWhatIsPendingOnEachStore(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b := rig.Start(t, w.config)
-		b.Add(bus.Endpoint{URL: w.rx.On("/", rig.FailFirst(1)), Events: []string{"payment.*"}, Policy: rig.Quick})
-		b.Add(bus.Endpoint{URL: w.rx.URL, Events: []string{"agent.*"}, Status: bus.EndpointPaused})
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b := rig.Start(t, w.Config)
+		b.Add(bus.Endpoint{URL: w.Rx.On("/", rig.FailFirst(1)), Events: []string{"payment.*"}, Policy: rig.Quick})
+		b.Add(bus.Endpoint{URL: w.Rx.URL, Events: []string{"agent.*"}, Status: bus.EndpointPaused})
 		b.SendNotes(rig.Tenant, 1100)
 		pending := b.Send(events.AgentFrozen{})
 		b.AwaitEvent(b.Send(events.PaymentConfirmed{}), bus.DeliverySucceeded)
 		b.Stop()
 		unserved := b.Send(events.PaymentConfirmed{})
 
-		core := (*store.Store)(w.config.Store)
+		core := (*store.Store)(w.Config.Store)
 		b.Check(core.Prune(t.Context(), core.Now().Add(time.Second)))
-		equal(t, "events", b.Count("hookbus_events"), 2)
-		equal(t, "log rows", b.Count("hookbus_deliveries")+b.Count("hookbus_attempts"), 0)
+		rig.Equal(t, "events", b.Count("hookbus_events"), 2)
+		rig.Equal(t, "log rows", b.Count("hookbus_deliveries")+b.Count("hookbus_attempts"), 0)
 		b.Start().AwaitEvent(unserved, bus.DeliverySucceeded)
 		b.AwaitEvent(pending, bus.DeliveryPending)
 	})
 }
 
 func TestErasingATenantLeavesNoTrace(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
 		release := make(chan struct{})
-		b := rig.Start(t, w.config)
+		b := rig.Start(t, w.Config)
 		for _, tenant := range []string{"erased", "kept"} {
-			b.Add(bus.Endpoint{Tenant: tenant, URL: w.rx.On("/"+tenant, rig.FailFirst(1)), Policy: rig.Quick})
-			b.Add(bus.Endpoint{Tenant: tenant, URL: w.rx.On("/slow-"+tenant, func(http.ResponseWriter, rig.Request) { <-release })})
+			b.Add(bus.Endpoint{Tenant: tenant, URL: w.Rx.On("/"+tenant, rig.FailFirst(1)), Policy: rig.Quick})
+			b.Add(bus.Endpoint{Tenant: tenant, URL: w.Rx.On("/slow-"+tenant, func(http.ResponseWriter, rig.Request) { <-release })})
 			b.SendNotes(tenant, 20)
 			b.Await(bus.DeliveryQuery{Tenant: tenant, Status: bus.DeliverySucceeded}, 20)
-			w.rx.Await("/slow-"+tenant, 1)
+			w.Rx.Await("/slow-"+tenant, 1)
 		}
 
-		b.Check(rig.New(t, w.process()).EraseTenant(t.Context(), "erased"))
+		b.Check(rig.New(t, w.Process()).EraseTenant(t.Context(), "erased"))
 		close(release)
 		b.Await(bus.DeliveryQuery{Tenant: "kept", Status: bus.DeliverySucceeded}, 40)
 		b.Stop()
 
 		for _, table := range []string{"endpoints", "events", "intake", "queue", "deliveries", "tallies"} {
-			equal(t, "the tenant's "+table, b.Count("hookbus_"+table+" WHERE tenant = 'erased'"), 0)
+			rig.Equal(t, "the tenant's "+table, b.Count("hookbus_"+table+" WHERE tenant = 'erased'"), 0)
 		}
-		equal(t, "its URLs", b.Count("hookbus_endpoints WHERE settings LIKE '%erased%'"), 0)
-		equal(t, "earlier attempts", b.Count("hookbus_attempts"), 20)
-		equal(t, "the other tenant's requests", len(w.rx.Got("/slow-kept")), 20)
+		rig.Equal(t, "its URLs", b.Count("hookbus_endpoints WHERE settings LIKE '%erased%'"), 0)
+		rig.Equal(t, "earlier attempts", b.Count("hookbus_attempts"), 20)
+		rig.Equal(t, "the other tenant's requests", len(w.Rx.Got("/slow-kept")), 20)
+	})
+}
+
+func TestASearchFindsDeliveriesAndTheirEventsByAnyName(t *testing.T) {
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b := rig.Start(t, w.Config)
+		sent := b.Add(bus.Endpoint{URL: w.Rx.URL})
+		held := b.Add(bus.Endpoint{URL: w.Rx.URL, Events: []string{"payment.*"}, Status: bus.EndpointPaused})
+		foreign := b.Add(bus.Endpoint{Tenant: "org_2", URL: w.Rx.URL})
+		b.SendNotes("org_2", 1, bus.Subject("pay_1"))
+		paid := b.Send(events.PaymentConfirmed{PaymentID: "pay_1", Amount: "1"})
+		note, later := b.Send(rig.Note{}, bus.Subject("pay_1")), b.Send(rig.Note{}, bus.IdempotencyKey("k"))
+		b.Await(bus.DeliveryQuery{Status: bus.DeliverySucceeded}, 3)
+		waiting := b.Await(bus.DeliveryQuery{EndpointID: held.ID}, 1)[0]
+		theirs := b.Await(bus.DeliveryQuery{Tenant: "org_2"}, 1)[0]
+
+		for name, c := range map[string]struct {
+			q    bus.DeliveryQuery
+			want []string
+		}{
+			"a subject":              {bus.DeliveryQuery{Search: "pay_1"}, []string{paid, paid, note}},
+			"a subject and a status": {bus.DeliveryQuery{Search: "pay_1", Status: bus.DeliveryPending}, []string{paid}},
+			"a subject at one":       {bus.DeliveryQuery{Search: "pay_1", EndpointID: sent.ID}, []string{paid, note}},
+			"a key":                  {bus.DeliveryQuery{Search: "k"}, []string{later}},
+			"an event":               {bus.DeliveryQuery{Search: paid}, []string{paid, paid}},
+			"a delivery":             {bus.DeliveryQuery{Search: waiting.ID}, []string{paid}},
+			"a delivery elsewhere":   {bus.DeliveryQuery{Search: waiting.ID, EndpointID: sent.ID}, nil},
+			"another's delivery":     {bus.DeliveryQuery{Search: theirs.ID}, nil},
+			"an endpoint":            {bus.DeliveryQuery{Search: sent.ID}, []string{paid, note, later}},
+			"another's endpoint":     {bus.DeliveryQuery{Search: foreign.ID}, nil},
+			"a pattern":              {bus.DeliveryQuery{Type: "payment.*"}, []string{paid, paid}},
+			"a pattern, searched":    {bus.DeliveryQuery{Search: "test.*", EndpointID: sent.ID}, []string{note, later}},
+			"two patterns":           {bus.DeliveryQuery{Search: "test.*", Type: "payment.*"}, nil},
+		} {
+			var got []string
+			c.q.Limit = 1
+			for _, d := range slices.Backward(b.List(c.q)) {
+				got = append(got, d.EventID)
+			}
+			rig.EqualList(t, name, got, c.want...)
+		}
+		rig.EqualList(t, "a delivery's event", findEvents(t, b, bus.EventQuery{Tenant: rig.Tenant, Search: waiting.ID}), paid)
+		rig.EqualList(t, "that of another's", findEvents(t, b, bus.EventQuery{Tenant: rig.Tenant, Search: theirs.ID}))
+	})
+}
+
+func TestASearchOfTheDeliveriesGoesOnPastEventsThatHaveNone(t *testing.T) {
+	scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
+		b := rig.Start(t, w.Config)
+		b.Add(bus.Endpoint{URL: w.Rx.URL, Events: []string{"payment.*"}})
+		paid := b.Send(events.PaymentConfirmed{PaymentID: "pay_1", Amount: "1"})
+		b.Settle()
+		b.Stop()
+		b.SendNotes(rig.Tenant, 2000, bus.Subject("pay_1"))
+
+		query := bus.DeliveryQuery{Tenant: rig.Tenant, Search: "pay_1"}
+		first, err := b.Deliveries(t.Context(), query)
+		b.Check(err)
+		rig.Equal(t, "the first page", len(first.Deliveries), 0)
+		query.Cursor = first.NextCursor
+		rig.Equal(t, "the next", b.Await(query, 1)[0].EventID, paid)
 	})
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/internal/testing/rig/scene"
 )
 
 // findEvents returns the ids on all pages of a query, oldest first.
@@ -30,8 +31,8 @@ func findEvents(t *testing.T, b *rig.Rig, q bus.EventQuery) (ids []string) {
 }
 
 func TestEventsAreFoundWhetherOrNotAnyoneWantedThem(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b := rig.New(t, w.config)
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b := rig.New(t, w.Config)
 		paid := b.Send(events.PaymentConfirmed{PaymentID: "pay_1", Amount: "1"}, bus.IdempotencyKey("k1"))
 		raw := b.Send(events.Raw{Type: "payment.failed", Data: json.RawMessage(`{"paymentId":"pay_1"}`)})
 		keyed := b.Send(rig.Note{}, bus.IdempotencyKey("pay_1"))
@@ -74,25 +75,25 @@ func TestEventsAreFoundWhetherOrNotAnyoneWantedThem(t *testing.T) {
 			if !c.q.AllTenants {
 				c.q.Tenant = rig.Tenant
 			}
-			equalList(t, name, findEvents(t, b, c.q), c.want...)
+			rig.EqualList(t, name, findEvents(t, b, c.q), c.want...)
 		}
 
 		e, err = b.Event(t.Context(), rig.Tenant, received)
 		b.Check(err)
-		equal(t, "a received event", fmt.Sprint(e.Source, e.SubscribersOnly, e.IdempotencyKey, string(e.Payload)), `banktruek1{"n":0}`)
+		rig.Equal(t, "a received event", fmt.Sprint(e.Source, e.SubscribersOnly, e.IdempotencyKey, string(e.Payload)), `banktruek1{"n":0}`)
 		_, err = b.Event(t.Context(), rig.Tenant, other)
-		wantError(t, "another tenant's event", err, other, bus.ErrNotFound)
+		rig.WantError(t, "another tenant's event", err, other, bus.ErrNotFound)
 	})
 }
 
 func TestATenantWithManyTypesHasThemInOneOrder(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
 		for i := range 150 {
-			w.config.Events = append(w.config.Events, events.Raw{Type: fmt.Sprint("kind.", i*7%150)})
+			w.Config.Events = append(w.Config.Events, events.Raw{Type: fmt.Sprint("kind.", i*7%150)})
 		}
-		b := rig.New(t, w.config)
+		b := rig.New(t, w.Config)
 		var batch []bus.Publication
-		for _, e := range w.config.Events {
+		for _, e := range w.Config.Events {
 			batch = append(batch, bus.Publication{Tenant: rig.Tenant, Event: events.Raw{Type: e.EventType(), Data: []byte("{}")}})
 		}
 		ids, err := b.PublishBatch(t.Context(), batch)
@@ -100,15 +101,15 @@ func TestATenantWithManyTypesHasThemInOneOrder(t *testing.T) {
 		page, err := b.Events(t.Context(), bus.EventQuery{Tenant: rig.Tenant, Limit: 100})
 		b.Check(err)
 		for i, e := range page.Events {
-			equal(t, "id", e.ID, ids[len(ids)-1-i])
+			rig.Equal(t, "id", e.ID, ids[len(ids)-1-i])
 		}
-		equal(t, "cursor", page.NextCursor, ids[50])
+		rig.Equal(t, "cursor", page.NextCursor, ids[50])
 	})
 }
 
 func TestBadQueriesAndSubjectsAreRefused(t *testing.T) {
-	onFakeClock(t, func(t *testing.T, w world) {
-		b := rig.New(t, w.config)
+	scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
+		b := rig.New(t, w.Config)
 		for text, q := range map[string]bus.EventQuery{
 			"no tenant":             {},
 			"AllTenants":            {Tenant: "a", AllTenants: true},
@@ -118,24 +119,24 @@ func TestBadQueriesAndSubjectsAreRefused(t *testing.T) {
 			"until is before since": {Tenant: "a", Since: time.Now(), Until: time.Now().Add(-1)},
 		} {
 			_, err := b.Events(t.Context(), q)
-			wantError(t, text, err, text, bus.ErrInvalid)
+			rig.WantError(t, text, err, text, bus.ErrInvalid)
 		}
 		long := strings.Repeat("x", 256)
 		_, err := b.Publish(t.Context(), rig.Tenant, rig.Note{}, bus.Subject(long))
-		wantError(t, "a long subject", err, "subject", bus.ErrTooLarge)
+		rig.WantError(t, "a long subject", err, "subject", bus.ErrTooLarge)
 
 		e, err := b.Event(t.Context(), rig.Tenant, b.Send(events.PaymentConfirmed{PaymentID: long, Amount: "1"}))
 		b.Check(err)
-		equal(t, "the subject of a payment whose id cannot be one", e.Subject, "")
+		rig.Equal(t, "the subject of a payment whose id cannot be one", e.Subject, "")
 	})
 }
 
 func TestAnEventTellsItsWholeStory(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b := rig.Start(t, w.config)
-		b.Check(bus.Subscribe(t.Context(), b.Bus, "ledger", ignoreNote))
-		sound := b.Add(bus.Endpoint{URL: w.rx.On("/", rig.FailFirst(1)), Policy: rig.Quick})
-		paused := b.Add(bus.Endpoint{URL: w.rx.On("/paused", nil), Status: bus.EndpointPaused})
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b := rig.Start(t, w.Config)
+		b.Check(bus.Subscribe(t.Context(), b.Bus, "ledger", rig.IgnoreNote))
+		sound := b.Add(bus.Endpoint{URL: w.Rx.On("/", rig.FailFirst(1)), Policy: rig.Quick})
+		paused := b.Add(bus.Endpoint{URL: w.Rx.On("/paused", nil), Status: bus.EndpointPaused})
 		first, id := b.Send(rig.Note{}, bus.OrderingKey("k")), b.Send(rig.Note{}, bus.OrderingKey("k"), bus.Subject("s"))
 		b.Await(bus.DeliveryQuery{EventID: id, Status: bus.DeliverySucceeded}, 1)
 		b.Await(bus.DeliveryQuery{EventID: id, Subscriber: "ledger", Status: bus.DeliverySucceeded}, 1)
@@ -145,66 +146,47 @@ func TestAnEventTellsItsWholeStory(t *testing.T) {
 			for _, d := range e.Deliveries {
 				lines = append(lines, fmt.Sprint(d.Subscriber, d.EndpointID, " ", d.Subject, " ", d.Status, len(d.Attempts), d.BlockedBy))
 			}
-			return sorted(lines)
+			return rig.Sorted(lines)
 		}
 		e, err := b.Event(t.Context(), rig.Tenant, id)
 		b.Check(err)
-		equalList(t, "the event's deliveries", story(e), sorted([]string{"ledger s succeeded1", sound.ID + " s succeeded2", paused.ID + " s pending0" + blocker})...)
+		rig.EqualList(t, "the event's deliveries", story(e), rig.Sorted([]string{"ledger s succeeded1", sound.ID + " s succeeded2", paused.ID + " s pending0" + blocker})...)
 		page, err := b.Events(t.Context(), bus.EventQuery{Tenant: rig.Tenant, Subject: "s"})
 		b.Check(err)
-		equalList(t, "what the tenant sees", story(page.Events[0]), sorted([]string{sound.ID + " s succeeded2", paused.ID + " s pending0"})...)
+		rig.EqualList(t, "what the tenant sees", story(page.Events[0]), rig.Sorted([]string{sound.ID + " s succeeded2", paused.ID + " s pending0"})...)
 	})
 }
 
 func TestEachAttemptShowsWhatItSent(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b := rig.Start(t, w.config)
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b := rig.Start(t, w.Config)
 		for _, format := range b.Formats() {
 			tenant, before, after := format.Name(), "/before/"+format.Name(), "/after/"+format.Name()
 			ep := b.Add(bus.Endpoint{
 				Tenant: tenant, Format: format.Name(), Policy: rig.Quick, Headers: map[string]string{"X-Token": "hunter2"},
-				URL: w.rx.On(before, rig.Status(http.StatusBadGateway)),
+				URL: w.Rx.On(before, rig.Status(http.StatusBadGateway)),
 			})
 			_, err := b.Publish(t.Context(), tenant, rig.Note{Text: strings.Repeat("Bogotá & a longer run of plain text. ", 20)})
 			b.Check(err)
 			id := b.Await(bus.DeliveryQuery{Tenant: tenant, Status: bus.DeliveryFailed}, 1)[0].ID
-			b.Edit(ep, func(ep *bus.Endpoint) { ep.URL = w.rx.On(after, nil) })
+			b.Edit(ep, func(ep *bus.Endpoint) { ep.URL = w.Rx.On(after, nil) })
 			b.Check(b.SendNow(t.Context(), tenant, id))
 			b.Await(bus.DeliveryQuery{Tenant: tenant, Status: bus.DeliverySucceeded}, 1)
 
 			d, err := b.Delivery(t.Context(), tenant, id)
 			b.Check(err)
-			got := slices.Concat(w.rx.Got(before), w.rx.Got(after))
-			equal(t, "attempts", len(d.Attempts), 4)
+			got := slices.Concat(w.Rx.Got(before), w.Rx.Got(after))
+			rig.Equal(t, "attempts", len(d.Attempts), 4)
 			for i, a := range d.Attempts {
 				want := got[i].Header.Clone()
 				want.Set("X-Token", "***")
 				want.Del("Content-Length")
-				equal(t, tenant+": URL", a.URL, w.rx.URL+got[i].Path)
-				equal(t, tenant+": body", string(a.Body), string(got[i].Body))
-				equal(t, tenant+": header", fmt.Sprint(a.Header), fmt.Sprint(want))
+				rig.Equal(t, tenant+": URL", a.URL, w.Rx.URL+got[i].Path)
+				rig.Equal(t, tenant+": body", string(a.Body), string(got[i].Body))
+				rig.Equal(t, tenant+": header", fmt.Sprint(a.Header), fmt.Sprint(want))
 			}
 		}
 		copies := "hookbus_deliveries WHERE length(request) > 700"
-		equal(t, "rows with a copy of the payload", b.Count(copies), 0)
-	})
-}
-
-func TestATestEventIsMarked(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b := rig.Start(t, w.config)
-		ep := b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
-		_, err := b.SendTest(t.Context(), rig.Tenant, ep.ID, "payment.confirmed")
-		b.Check(err)
-		test := w.rx.Await("/", 1)[0]
-		b.Send(rig.Note{})
-		for _, r := range w.rx.Await("/", 2) {
-			e, err := b.Event(t.Context(), rig.Tenant, r.ID())
-			b.Check(err)
-			want := r.ID() == test.ID()
-			equal(t, "the header", r.Header.Get("Webhook-Test") == "true", want)
-			equal(t, "the event", e.Test, want)
-			equal(t, "the delivery", b.AwaitEvent(r.ID(), bus.DeliverySucceeded).Test, want)
-		}
+		rig.Equal(t, "rows with a copy of the payload", b.Count(copies), 0)
 	})
 }

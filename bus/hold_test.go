@@ -7,14 +7,15 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/internal/testing/rig/scene"
 )
 
 func TestNothingGoesOutDuringAHold(t *testing.T) {
-	onFakeClock(t, func(t *testing.T, w world) {
-		b, ctx := rig.Start(t, w.config), t.Context()
+	scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
+		b, ctx := rig.Start(t, w.Config), t.Context()
 		missed := b.SendNotes(rig.Tenant, 1)[0]
-		pass(time.Second)
-		ep, pulled := b.Add(bus.Endpoint{URL: w.rx.On("/held", nil)}), b.Add(bus.Endpoint{Pull: true})
+		rig.Pass(time.Second)
+		ep, pulled := b.Add(bus.Endpoint{URL: w.Rx.On("/held", nil)}), b.Add(bus.Endpoint{Pull: true})
 		sent := b.SendNotes(rig.Tenant, 1)[0]
 		done := b.Await(bus.DeliveryQuery{Tenant: rig.Tenant, EndpointID: ep.ID, Status: bus.DeliverySucceeded}, 1)[0]
 		b.Check(b.HoldEndpoint(ctx, rig.Tenant, ep.ID, "unpaid"))
@@ -31,56 +32,56 @@ func TestNothingGoesOutDuringAHold(t *testing.T) {
 		b.Edit(ep, func(ep *bus.Endpoint) { ep.Description = "still held" })
 		got, err := b.Pull(ctx, rig.Tenant, pulled.ID, bus.PullOptions{Wait: 5 * time.Second})
 		b.Check(err)
-		equal(t, "deliveries pulled", len(got), 0)
-		equalList(t, "events sent", w.rx.IDs("/held"), sent)
+		rig.Equal(t, "deliveries pulled", len(got), 0)
+		rig.EqualList(t, "events sent", w.Rx.IDs("/held"), sent)
 
 		b.Check(b.LiftHold(ctx, rig.Tenant, ep.ID))
 		b.Check(b.LiftHold(ctx, rig.Tenant, pulled.ID))
-		w.rx.Await("/held", 5)
-		all := strings.Join(w.rx.IDs("/held")[1:], " ")
+		w.Rx.Await("/held", 5)
+		all := strings.Join(w.Rx.IDs("/held")[1:], " ")
 		for _, id := range []string{missed, sent, waiting} {
-			equal(t, "times that "+id+" is sent afterwards", strings.Count(all, id), 1)
+			rig.Equal(t, "times that "+id+" is sent afterwards", strings.Count(all, id), 1)
 		}
 		got, err = b.Pull(ctx, rig.Tenant, pulled.ID, bus.PullOptions{Wait: 5 * time.Second})
 		b.Check(err)
-		equal(t, "deliveries pulled afterwards", len(got), 2)
+		rig.Equal(t, "deliveries pulled afterwards", len(got), 2)
 	})
 }
 
 func TestOnlyLiftingEndsAHold(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b, ctx := rig.New(t, w.config), t.Context()
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b, ctx := rig.New(t, w.Config), t.Context()
 		const url, newURL = "https://a.example.com/hooks", "https://b.example.com/hooks"
 		ep, sibling := b.Add(bus.Endpoint{URL: url}), b.Add(bus.Endpoint{URL: "https://c.example.com/"})
 		edit := func(ep bus.Endpoint, change func(*bus.Endpoint)) error {
 			_, err := b.UpdateEndpoint(ctx, ep.Tenant, ep.ID, change)
 			return err
 		}
-		wantError(t, "no reason", b.HoldEndpoint(ctx, ep.Tenant, ep.ID, " "), "reason", bus.ErrInvalid)
-		wantError(t, "a long reason", b.HoldEndpoint(ctx, ep.Tenant, ep.ID, strings.Repeat("x", 1025)), "reason", bus.ErrInvalid)
-		wantError(t, "another tenant's", b.HoldEndpoint(ctx, "other", ep.ID, "unpaid"), ep.ID, bus.ErrNotFound)
-		wantError(t, "an edit that holds", edit(ep, func(ep *bus.Endpoint) { ep.Status = bus.EndpointHeld }), "status", bus.ErrInvalid)
+		rig.WantError(t, "no reason", b.HoldEndpoint(ctx, ep.Tenant, ep.ID, " "), "reason", bus.ErrInvalid)
+		rig.WantError(t, "a long reason", b.HoldEndpoint(ctx, ep.Tenant, ep.ID, strings.Repeat("x", 1025)), "reason", bus.ErrInvalid)
+		rig.WantError(t, "another tenant's", b.HoldEndpoint(ctx, "other", ep.ID, "unpaid"), ep.ID, bus.ErrNotFound)
+		rig.WantError(t, "an edit that holds", edit(ep, func(ep *bus.Endpoint) { ep.Status = bus.EndpointHeld }), "status", bus.ErrInvalid)
 
 		b.Check(b.HoldEndpoint(ctx, ep.Tenant, ep.ID, "unpaid"))
 		moved := b.Edit(ep, func(ep *bus.Endpoint) { ep.URL, ep.HoldReason = newURL, "" })
-		equal(t, "the status and reason after an edit", string(moved.Status)+" "+moved.HoldReason, "held unpaid")
+		rig.Equal(t, "the status and reason after an edit", string(moved.Status)+" "+moved.HoldReason, "held unpaid")
 		for _, from := range []bus.EndpointStatus{bus.EndpointPaused, bus.EndpointDisabled, bus.EndpointHeld} {
 			b.SetStatus(ep, from)
 			for _, to := range []bus.EndpointStatus{bus.EndpointActive, ""} {
-				wantError(t, "resuming from "+string(from), edit(ep, func(ep *bus.Endpoint) { ep.Status = to }), "unpaid", bus.ErrHeld)
+				rig.WantError(t, "resuming from "+string(from), edit(ep, func(ep *bus.Endpoint) { ep.Status = to }), "unpaid", bus.ErrHeld)
 			}
-			wantError(t, "deleting", b.DeleteEndpoint(ctx, ep.Tenant, ep.ID), "unpaid", bus.ErrHeld)
+			rig.WantError(t, "deleting", b.DeleteEndpoint(ctx, ep.Tenant, ep.ID), "unpaid", bus.ErrHeld)
 		}
 		for _, url := range []string{url + "/?again", newURL} {
 			_, err := b.AddEndpoint(ctx, bus.Endpoint{Tenant: ep.Tenant, URL: url})
-			wantError(t, "adding "+url, err, "unpaid", bus.ErrHeld)
-			wantError(t, "moving to "+url, edit(sibling, func(ep *bus.Endpoint) { ep.URL = url }), "unpaid", bus.ErrHeld)
+			rig.WantError(t, "adding "+url, err, "unpaid", bus.ErrHeld)
+			rig.WantError(t, "moving to "+url, edit(sibling, func(ep *bus.Endpoint) { ep.URL = url }), "unpaid", bus.ErrHeld)
 			b.Add(bus.Endpoint{Tenant: "other", URL: url})
 		}
 		// That is what a release without holds would write.
 		for _, status := range []string{"active", "deleted"} {
-			_, err := w.config.Store.DB().ExecContext(ctx, `UPDATE hookbus_endpoints SET status = '`+status+`' WHERE hold <> ''`)
-			wantError(t, "storing it as "+status, err, "hookbus_endpoints_hold")
+			_, err := w.Config.Store.DB().ExecContext(ctx, `UPDATE hookbus_endpoints SET status = '`+status+`' WHERE hold <> ''`)
+			rig.WantError(t, "storing it as "+status, err, "hookbus_endpoints_hold")
 		}
 
 		for _, own := range []bus.EndpointStatus{bus.EndpointActive, bus.EndpointPaused, bus.EndpointDisabled} {
@@ -91,7 +92,7 @@ func TestOnlyLiftingEndsAHold(t *testing.T) {
 			b.Check(b.LiftHold(ctx, ep.Tenant, ep.ID))
 			lifted, err := b.Endpoint(ctx, ep.Tenant, ep.ID)
 			b.Check(err)
-			equal(t, "the status and reason after the hold", string(lifted.Status)+lifted.HoldReason, string(own))
+			rig.Equal(t, "the status and reason after the hold", string(lifted.Status)+lifted.HoldReason, string(own))
 		}
 	})
 }

@@ -35,5 +35,5 @@ func TestTheModesMetricsStayApartOnOneProvider(t *testing.T) {
 		}
 	}
 	slices.Sort(modes)
-	equal(t, "the series' modes", strings.Join(modes, ","), ",test")
+	rig.Equal(t, "the series' modes", strings.Join(modes, ","), ",test")
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/internal/testing/rig/scene"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 	"github.com/hookbus/hookbus/outbox"
 	"github.com/hookbus/hookbus/signer"
@@ -62,38 +63,38 @@ func wantNoCredentials(t *testing.T, b *rig.Rig) {
 }
 
 func TestATokenIsKeptAndRenewedAtNoCostInAttempts(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b, k := rig.Start(t, w.config), new(bank)
-		ep := k.endpoint(w.rx)
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b, k := rig.Start(t, w.Config), new(bank)
+		ep := k.endpoint(w.Rx)
 		ep.OAuth2.Scopes, ep.OAuth2.Audience, ep.OAuth2.Resource = []string{"hooks:write", "pay"}, "https://api.example/", "urn:api"
 		b.Add(ep)
 		for round := 1; round <= 2; round++ {
 			b.SendNotes(rig.Tenant, 20)
 			for _, d := range b.Await(bus.DeliveryQuery{Status: bus.DeliverySucceeded}, 20*round) {
-				equal(t, "attempts", len(d.Attempts), 1)
+				rig.Equal(t, "attempts", len(d.Attempts), 1)
 			}
-			equal(t, "requests for a token", len(w.rx.Got("/token")), round)
+			rig.Equal(t, "requests for a token", len(w.Rx.Got("/token")), round)
 			k.latest.Add(1)
 		}
 
-		asked := w.rx.Got("/token")[0]
+		asked := w.Rx.Got("/token")[0]
 		want := url.Values{"grant_type": {"client_credentials"}, "scope": {"hooks:write pay"}, "audience": {"https://api.example/"}, "resource": {"urn:api"}}
-		equal(t, "the request for a token", string(asked.Body), want.Encode())
-		equal(t, "the endpoint's header at the token URL", asked.Header.Get("X-Key"), "")
+		rig.Equal(t, "the request for a token", string(asked.Body), want.Encode())
+		rig.Equal(t, "the endpoint's header at the token URL", asked.Header.Get("X-Key"), "")
 		wantNoCredentials(t, b)
 	})
 }
 
 func TestAWrongClientSecretIsRetriedAndCanBeMended(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b := rig.Start(t, w.config)
-		ep := new(bank).endpoint(w.rx)
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b := rig.Start(t, w.Config)
+		ep := new(bank).endpoint(w.Rx)
 		ep.OAuth2.ClientSecret, ep.Policy = "s3cret-that-is-wrong", "standard"
 		ep = b.Add(ep)
 		d := b.AwaitAttempts(b.Send(rig.Note{}), 1)
-		equal(t, "the error", d.Attempts[0].Error, "cannot get an OAuth 2 token: the token URL answered 410 Gone (invalid_client)")
-		equal(t, "the status, which a 410 of the endpoint's own would end", d.Status, bus.DeliveryPending)
-		equal(t, "webhooks without a token", len(w.rx.Got("/hook")), 0)
+		rig.Equal(t, "the error", d.Attempts[0].Error, "cannot get an OAuth 2 token: the token URL answered 410 Gone (invalid_client)")
+		rig.Equal(t, "the status, which a 410 of the endpoint's own would end", d.Status, bus.DeliveryPending)
+		rig.Equal(t, "webhooks without a token", len(w.Rx.Got("/hook")), 0)
 
 		b.Edit(ep, func(ep *bus.Endpoint) { ep.OAuth2.ClientSecret = clientSecret })
 		b.AwaitEvent(b.Send(rig.Note{}), bus.DeliverySucceeded)
@@ -102,11 +103,11 @@ func TestAWrongClientSecretIsRetriedAndCanBeMended(t *testing.T) {
 }
 
 func TestDeliveriesWaitOutATokenServersRetryAfter(t *testing.T) {
-	onFakeClock(t, func(t *testing.T, w world) {
-		b, k := rig.Start(t, w.config), new(bank)
-		ep, reopens := k.endpoint(w.rx), time.Now().Add(time.Minute)
+	scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
+		b, k := rig.Start(t, w.Config), new(bank)
+		ep, reopens := k.endpoint(w.Rx), time.Now().Add(time.Minute)
 		ep.Policy = "standard"
-		w.rx.On("/token", func(w http.ResponseWriter, r rig.Request) {
+		w.Rx.On("/token", func(w http.ResponseWriter, r rig.Request) {
 			if time.Now().Before(reopens) {
 				w.Header().Set("Retry-After", "60")
 				w.WriteHeader(http.StatusTooManyRequests)
@@ -117,60 +118,60 @@ func TestDeliveriesWaitOutATokenServersRetryAfter(t *testing.T) {
 		b.Add(ep)
 		for range 10 {
 			b.Send(rig.Note{})
-			pass(time.Second)
+			rig.Pass(time.Second)
 		}
-		pass(time.Minute)
+		rig.Pass(time.Minute)
 
 		for _, d := range b.Await(bus.DeliveryQuery{Status: bus.DeliverySucceeded}, 10) {
-			equal(t, "attempts", len(d.Attempts), 2)
-			equal(t, "the log has the cause", strings.Contains(d.Attempts[0].Error, "429 Too Many Requests"), true)
+			rig.Equal(t, "attempts", len(d.Attempts), 2)
+			rig.Equal(t, "the log has the cause", strings.Contains(d.Attempts[0].Error, "429 Too Many Requests"), true)
 		}
-		equal(t, "requests for a token", len(w.rx.Got("/token")), 2)
+		rig.Equal(t, "requests for a token", len(w.Rx.Got("/token")), 2)
 	})
 }
 
 func TestAFlushCutsShortATokenServersHugeRetryAfter(t *testing.T) {
-	onFakeClock(t, func(t *testing.T, w world) {
-		b, k := rig.Start(t, w.config), new(bank)
-		ep := k.endpoint(w.rx)
+	scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
+		b, k := rig.Start(t, w.Config), new(bank)
+		ep := k.endpoint(w.Rx)
 		ep.Policy = "standard"
-		w.rx.On("/token", func(w http.ResponseWriter, _ rig.Request) {
+		w.Rx.On("/token", func(w http.ResponseWriter, _ rig.Request) {
 			w.Header().Set("Retry-After", "999999999")
 			w.WriteHeader(http.StatusTooManyRequests)
 		})
 		added := b.Add(ep)
 		for range 10 {
 			b.Send(rig.Note{})
-			pass(time.Second)
+			rig.Pass(time.Second)
 		}
-		w.rx.On("/token", k.issue)
-		pass(10 * time.Minute)
-		equal(t, "requests for a token before the flush", len(w.rx.Got("/token")), 1)
+		w.Rx.On("/token", k.issue)
+		rig.Pass(10 * time.Minute)
+		rig.Equal(t, "requests for a token before the flush", len(w.Rx.Got("/token")), 1)
 
 		if _, err := b.Flush(t.Context(), bus.Recovery{Tenant: rig.Tenant, EndpointID: added.ID}); err != nil {
 			t.Fatal(err)
 		}
 		b.Await(bus.DeliveryQuery{Status: bus.DeliverySucceeded}, 10)
-		equal(t, "requests for a token", len(w.rx.Got("/token")), 2)
+		rig.Equal(t, "requests for a token", len(w.Rx.Got("/token")), 2)
 	})
 }
 
 func TestAClientSecretIsMaskedEncryptedAndKeptThroughAnEdit(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		w.config.Store = w.db.Open(outbox.MasterKey(bytes.Repeat([]byte{1}, 32)))
-		b := rig.Start(t, w.config)
-		added := b.Add(new(bank).endpoint(w.rx))
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		w.Config.Store = w.DB.Open(outbox.MasterKey(bytes.Repeat([]byte{1}, 32)))
+		b := rig.Start(t, w.Config)
+		added := b.Add(new(bank).endpoint(w.Rx))
 		edited := b.Edit(added, func(ep *bus.Endpoint) { ep.OAuth2.Scopes = []string{" a  b", "c"} })
-		equalList(t, "the secret as read", []string{added.OAuth2.ClientSecret, edited.OAuth2.ClientSecret}, "***", "***")
-		equalList(t, "the scopes", edited.OAuth2.Scopes, "a", "b", "c")
+		rig.EqualList(t, "the secret as read", []string{added.OAuth2.ClientSecret, edited.OAuth2.ClientSecret}, "***", "***")
+		rig.EqualList(t, "the scopes", edited.OAuth2.Scopes, "a", "b", "c")
 		var settings, secrets []byte
-		b.Check(w.config.Store.DB().QueryRowContext(t.Context(), `SELECT settings, secrets FROM hookbus_endpoints`).Scan(&settings, &secrets))
-		equal(t, "the secret is in the clear", bytes.Contains(append(settings, secrets...), []byte(clientSecret)), false)
+		b.Check(w.Config.Store.DB().QueryRowContext(t.Context(), `SELECT settings, secrets FROM hookbus_endpoints`).Scan(&settings, &secrets))
+		rig.Equal(t, "the secret is in the clear", bytes.Contains(append(settings, secrets...), []byte(clientSecret)), false)
 		b.AwaitEvent(b.Send(rig.Note{}), bus.DeliverySucceeded)
 
-		b.Edit(added, func(ep *bus.Endpoint) { ep.URL, ep.OAuth2 = w.rx.On("/open", nil), bus.EndpointOAuth2{} })
+		b.Edit(added, func(ep *bus.Endpoint) { ep.URL, ep.OAuth2 = w.Rx.On("/open", nil), bus.EndpointOAuth2{} })
 		b.Send(rig.Note{})
-		equal(t, "the token once the credentials are gone", w.rx.Await("/open", 1)[0].Header.Get("Authorization"), "")
+		rig.Equal(t, "the token once the credentials are gone", w.Rx.Await("/open", 1)[0].Header.Get("Authorization"), "")
 	})
 }
 
@@ -204,7 +205,7 @@ func TestBadClientCredentialsAreRefusedByName(t *testing.T) {
 		}
 		c.spoil(&ep)
 		_, err := b.AddEndpoint(t.Context(), ep)
-		wantError(t, c.says, err, c.says, bus.ErrInvalid, cmp.Or(c.kind, bus.ErrInvalid))
-		equal(t, c.says+": the error shows a secret", says(err, "s3cret"), false)
+		rig.WantError(t, c.says, err, c.says, bus.ErrInvalid, cmp.Or(c.kind, bus.ErrInvalid))
+		rig.Equal(t, c.says+": the error shows a secret", rig.Says(err, "s3cret"), false)
 	}
 }

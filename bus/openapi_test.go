@@ -16,6 +16,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/outbox/sqlite"
 	"github.com/hookbus/hookbus/signer"
 )
@@ -175,11 +176,11 @@ func TestOpenAPIShowsACloudEventWithItsOptionalAttributes(t *testing.T) {
 	if err := json.Unmarshal(content.Schema, &schema); err != nil {
 		t.Fatal(err)
 	}
-	equalList(t, "required", schema.Required, "data", "datacontenttype", "id", "source", "specversion", "time", "type")
+	rig.EqualList(t, "required", schema.Required, "data", "datacontenttype", "id", "source", "specversion", "time", "type")
 	for _, name := range []string{"subject", "agent", "partitionkey"} {
-		equal(t, name+" is described", schema.Properties[name] != nil, true)
+		rig.Equal(t, name+" is described", schema.Properties[name] != nil, true)
 	}
-	equal(t, "the example has the bus's source", strings.Contains(d.body("payment.confirmed"), `"source":"payments"`), true)
+	rig.Equal(t, "the example has the bus's source", strings.Contains(d.body("payment.confirmed"), `"source":"payments"`), true)
 }
 
 func TestOpenAPIExamplesVerifyUnderRenamedHeaders(t *testing.T) {

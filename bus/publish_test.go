@@ -19,19 +19,16 @@ import (
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/internal/testing/rig/scene"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 	"github.com/hookbus/hookbus/outbox"
 	"github.com/hookbus/hookbus/outbox/postgres"
 )
 
-func raw(eventType, data string) events.Raw {
-	return events.Raw{Type: eventType, Data: json.RawMessage(data)}
-}
-
 func TestBadInputStoresNothingAndLeavesTheTransactionUsable(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b := rig.New(t, w.config)
-		tx, err := w.config.Store.DB().BeginTx(t.Context(), nil)
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b := rig.New(t, w.Config)
+		tx, err := w.Config.Store.DB().BeginTx(t.Context(), nil)
 		b.Check(err)
 		note, long := rig.Note{}, strings.Repeat("k", 256)
 		one := func(o bus.PublishOption) []bus.PublishOption { return []bus.PublishOption{o} }
@@ -41,20 +38,20 @@ func TestBadInputStoresNothingAndLeavesTheTransactionUsable(t *testing.T) {
 			text string
 			kind error
 		}{
-			"unknown type":  {bus.Publication{Tenant: "o", Event: raw("payment.confirmd", `{}`)}, "payment.confirmed", events.ErrUnknownType},
+			"unknown type":  {bus.Publication{Tenant: "o", Event: rig.Raw("payment.confirmd", `{}`)}, "payment.confirmed", events.ErrUnknownType},
 			"no tenant":     {bus.Publication{Event: note}, "tenant", bus.ErrNoTenant},
 			"blank tenant":  {bus.Publication{Tenant: " ", Event: note}, "tenant", bus.ErrNoTenant},
 			"NUL in tenant": {bus.Publication{Tenant: "o\x00", Event: note}, "control character", bus.ErrInvalid},
 			"nil event":     {bus.Publication{Tenant: "o"}, "nil", bus.ErrInvalid},
-			"array":         {bus.Publication{Tenant: "o", Event: raw("test.note", `[1]`)}, "object", events.ErrInvalidPayload},
-			"broken JSON":   {bus.Publication{Tenant: "o", Event: raw("test.note", `{"a":`)}, "", events.ErrInvalidPayload},
+			"array":         {bus.Publication{Tenant: "o", Event: rig.Raw("test.note", `[1]`)}, "object", events.ErrInvalidPayload},
+			"broken JSON":   {bus.Publication{Tenant: "o", Event: rig.Raw("test.note", `{"a":`)}, "", events.ErrInvalidPayload},
 			"huge payload":  {bus.Publication{Tenant: "o", Event: rig.Note{Text: strings.Repeat("x", 512<<10)}}, "", bus.ErrTooLarge},
 			"deep payload": {
-				bus.Publication{Tenant: "o", Event: raw("test.note", strings.Repeat(`{"a":`, 65)+"1"+strings.Repeat("}", 65))}, "64", bus.ErrTooLarge,
+				bus.Publication{Tenant: "o", Event: rig.Raw("test.note", strings.Repeat(`{"a":`, 65)+"1"+strings.Repeat("}", 65))}, "64", bus.ErrTooLarge,
 			},
 			"the bus's own": {bus.Publication{Tenant: "o", Event: events.EndpointDisabled{}}, "bus alone", bus.ErrInvalid},
 			"NUL in agentId": {
-				bus.Publication{Tenant: "o", Event: raw("agent.frozen", `{"agentId":"a\u0000"}`)}, "control character", bus.ErrInvalid,
+				bus.Publication{Tenant: "o", Event: rig.Raw("agent.frozen", `{"agentId":"a\u0000"}`)}, "control character", bus.ErrInvalid,
 			},
 			"long key":       {bus.Publication{Tenant: "o", Event: note, Options: one(bus.IdempotencyKey(long))}, "255", bus.ErrTooLarge},
 			"Latin-1 key":    {bus.Publication{Tenant: "o", Event: note, Options: one(bus.OrderingKey("caf\xe9"))}, "UTF-8", bus.ErrInvalid},
@@ -63,31 +60,31 @@ func TestBadInputStoresNothingAndLeavesTheTransactionUsable(t *testing.T) {
 			"a second agent": {bus.Publication{Tenant: "o", Event: events.AgentFrozen{AgentID: "a"}, Options: one(bus.Agent("b"))}, "contradicts", bus.ErrInvalid},
 		} {
 			_, err := b.PublishTx(t.Context(), tx, c.Tenant, c.Event, c.Options...)
-			wantError(t, name, err, c.text, c.kind, bus.ErrInvalid)
+			rig.WantError(t, name, err, c.text, c.kind, bus.ErrInvalid)
 			_, err = b.PublishBatchTx(t.Context(), tx, []bus.Publication{{Tenant: "o", Event: note}, c.Publication})
-			wantError(t, name+" in a batch", err, "batch[1]", c.kind)
+			rig.WantError(t, name+" in a batch", err, "batch[1]", c.kind)
 		}
 		_, err = b.PublishBatchTx(t.Context(), tx, slices.Repeat([]bus.Publication{{Tenant: "o", Event: note}}, 1001))
-		wantError(t, "long batch", err, "1000", bus.ErrTooLarge)
-		big := bus.Publication{Tenant: "o", Event: raw("test.note", `{"a":"`+strings.Repeat("x", 500<<10)+`"}`)}
+		rig.WantError(t, "long batch", err, "1000", bus.ErrTooLarge)
+		big := bus.Publication{Tenant: "o", Event: rig.Raw("test.note", `{"a":"`+strings.Repeat("x", 500<<10)+`"}`)}
 		_, err = b.PublishBatchTx(t.Context(), tx, slices.Repeat([]bus.Publication{big}, 33))
-		wantError(t, "heavy batch", err, "16 MiB", bus.ErrTooLarge)
+		rig.WantError(t, "heavy batch", err, "16 MiB", bus.ErrTooLarge)
 		_, err = b.PublishTx(t.Context(), (*sql.Tx)(nil), "o", note)
-		wantError(t, "nil transaction", err, "nil", bus.ErrInvalid)
+		rig.WantError(t, "nil transaction", err, "nil", bus.ErrInvalid)
 		_, err = b.PublishTx(t.Context(), struct{ outbox.Tx }{tx}, "o", note)
-		wantError(t, "foreign transaction", err, "*sql.Tx", bus.ErrInvalid)
+		rig.WantError(t, "foreign transaction", err, "*sql.Tx", bus.ErrInvalid)
 
 		_, err = b.PublishTx(t.Context(), tx, "o", note)
 		b.Check(err)
 		b.Check(tx.Commit())
-		equal(t, "stored events", b.Count("hookbus_events"), 1)
+		rig.Equal(t, "stored events", b.Count("hookbus_events"), 1)
 	})
 }
 
 func TestAnIdempotencyKeyPublishesOnce(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b := rig.Start(t, w.config)
-		b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b := rig.Start(t, w.Config)
+		b.Add(bus.Endpoint{URL: w.Rx.On("/", nil)})
 		key := bus.IdempotencyKey("pay_1")
 
 		ids := make([]string, 16)
@@ -102,9 +99,9 @@ func TestAnIdempotencyKeyPublishesOnce(t *testing.T) {
 		}
 		wg.Wait()
 		first := ids[0]
-		equalList(t, "ids of racing calls", slices.Compact(ids), first)
+		rig.EqualList(t, "ids of racing calls", slices.Compact(ids), first)
 
-		tx, err := w.config.Store.DB().BeginTx(t.Context(), nil)
+		tx, err := w.Config.Store.DB().BeginTx(t.Context(), nil)
 		b.Check(err)
 		other := []bus.PublishOption{bus.IdempotencyKey("pay_2")}
 		ids, err = b.PublishBatchTx(t.Context(), tx, []bus.Publication{
@@ -116,19 +113,19 @@ func TestAnIdempotencyKeyPublishesOnce(t *testing.T) {
 		})
 		b.Check(err)
 		b.Check(tx.Commit())
-		equal(t, "a repeat in a transaction", ids[0], first)
-		equal(t, "a repeat within a batch", ids[2], ids[1])
+		rig.Equal(t, "a repeat in a transaction", ids[0], first)
+		rig.Equal(t, "a repeat within a batch", ids[2], ids[1])
 
 		b.Settle()
-		equalList(t, "received", sorted(w.rx.IDs("/")), first, ids[1], ids[3])
-		equal(t, "stored events", b.Count("hookbus_events"), 4)
+		rig.EqualList(t, "received", rig.Sorted(w.Rx.IDs("/")), first, ids[1], ids[3])
+		rig.Equal(t, "stored events", b.Count("hookbus_events"), 4)
 	})
 }
 
 func TestAStatusChangePublishesItsOlderTwin(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b := rig.Start(t, w.config)
-		b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b := rig.Start(t, w.Config)
+		b.Add(bus.Endpoint{URL: w.Rx.On("/", nil)})
 		transaction := events.Transaction{ID: "tx_1", PurchaseAmount: "10.00", TotalAmount: "11.00"}
 		for range 2 {
 			b.Send(events.TransactionCaptured{Transaction: transaction}, bus.IdempotencyKey("tx_1"), bus.OrderingKey("tx_1"))
@@ -137,7 +134,7 @@ func TestAStatusChangePublishesItsOlderTwin(t *testing.T) {
 		b.Settle()
 
 		var got []string
-		for _, r := range w.rx.Got("/") {
+		for _, r := range w.Rx.Got("/") {
 			var body struct {
 				Type string
 				Data events.TransactionStatusChanged
@@ -145,39 +142,39 @@ func TestAStatusChangePublishesItsOlderTwin(t *testing.T) {
 			b.Check(json.Unmarshal(r.Body, &body))
 			got = append(got, body.Type+" "+string(body.Data.Transaction.Status))
 		}
-		equalList(t, "received", got, "Transaction.Captured CAPTURED", "transaction.status_changed CAPTURED",
+		rig.EqualList(t, "received", got, "Transaction.Captured CAPTURED", "transaction.status_changed CAPTURED",
 			"Transaction.Received RECEIVED", "transaction.status_changed RECEIVED")
 	})
 }
 
 func TestPublishingNeedsOnlyTheDatabase(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		publisher, err := bus.New(bus.Config{Store: w.db.Open()})
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		publisher, err := bus.New(bus.Config{Store: w.DB.Open()})
 		if err != nil {
 			t.Fatal(err)
 		}
-		b := rig.New(t, w.config)
-		b.Add(bus.Endpoint{URL: w.rx.On("/before", nil)})
+		b := rig.New(t, w.Config)
+		b.Add(bus.Endpoint{URL: w.Rx.On("/before", nil)})
 		at := time.Date(2026, 4, 7, 7, 0, 0, 0, time.FixedZone("Bogota", -5*3600))
 		id, err := publisher.Publish(t.Context(), rig.Tenant, events.AgentFrozen{}, bus.OccurredAt(at))
 		b.Check(err)
-		b.Add(bus.Endpoint{URL: w.rx.On("/after", nil)})
+		b.Add(bus.Endpoint{URL: w.Rx.On("/after", nil)})
 
 		b.Start().Settle()
-		equalList(t, "the endpoint added before", w.rx.IDs("/before"), id)
-		equalList(t, "the endpoint added after", w.rx.IDs("/after"))
-		if body := string(w.rx.Await("/before", 1)[0].Body); !strings.Contains(body, `"timestamp":"2026-04-07T12:00:00.000Z"`) {
+		rig.EqualList(t, "the endpoint added before", w.Rx.IDs("/before"), id)
+		rig.EqualList(t, "the endpoint added after", w.Rx.IDs("/after"))
+		if body := string(w.Rx.Await("/before", 1)[0].Body); !strings.Contains(body, `"timestamp":"2026-04-07T12:00:00.000Z"`) {
 			t.Errorf("the body %s lacks the time at which the event happened", body)
 		}
 	})
 }
 
 func TestTextStaysTextInTheStore(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b := rig.Start(t, w.config)
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b := rig.Start(t, w.Config)
 		for i, text := range []string{`a"b\c\\"`, `(x,y)",{NULL}`, `NULL`, `null `, ` {a} b `, `'; DROP TABLE hookbus_queue; --`, ` $1 ?1 é🎉 `, `\x00`} {
 			path := fmt.Sprint("/", i)
-			b.Add(bus.Endpoint{Tenant: text, Agent: text, Policy: rig.Quick, URL: w.rx.On(path, func(w http.ResponseWriter, r rig.Request) {
+			b.Add(bus.Endpoint{Tenant: text, Agent: text, Policy: rig.Quick, URL: w.Rx.On(path, func(w http.ResponseWriter, r rig.Request) {
 				if r.Try == 1 {
 					w.WriteHeader(http.StatusConflict)
 				}
@@ -185,9 +182,9 @@ func TestTextStaysTextInTheStore(t *testing.T) {
 			})})
 			options := []bus.PublishOption{bus.Agent(text), bus.OrderingKey(text), bus.IdempotencyKey(text)}
 			ids := b.SendNotes(text, 2, options...)
-			equal(t, "the repeat's id", ids[1], ids[0])
+			rig.Equal(t, "the repeat's id", ids[1], ids[0])
 			d := b.Await(bus.DeliveryQuery{Tenant: text, Status: bus.DeliverySucceeded}, 1)[0]
-			equalList(t, "tenant and responses", []string{d.Tenant, string(d.Attempts[0].Response), string(d.Attempts[1].Response)}, text, text, text)
+			rig.EqualList(t, "tenant and responses", []string{d.Tenant, string(d.Attempts[0].Response), string(d.Attempts[1].Response)}, text, text, text)
 		}
 	})
 }
@@ -240,7 +237,7 @@ func TestPostgresTransactions(t *testing.T) {
 	b.AwaitEvent(later, bus.DeliverySucceeded)
 
 	b.Check(slow.Commit(t.Context()))
-	equal(t, "the repeat's id", <-repeat, slowID)
+	rig.Equal(t, "the repeat's id", <-repeat, slowID)
 	b.Settle()
-	equalList(t, "received", rx.IDs("/"), later, slowID)
+	rig.EqualList(t, "received", rx.IDs("/"), later, slowID)
 }

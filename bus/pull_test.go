@@ -16,6 +16,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/internal/testing/rig/scene"
 	"github.com/hookbus/hookbus/outbox/sqlite"
 	"github.com/hookbus/hookbus/signer"
 )
@@ -78,10 +79,10 @@ func eventsOf(got []bus.Pulled) (ids []string) {
 }
 
 func TestAPullGivesTheSignedWebhookThroughAnyProcess(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		leader, other, third := rig.Start(t, newBuild(w.config)), rig.New(t, newBuild(w.process())), rig.New(t, newBuild(w.process()))
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		leader, other, third := rig.Start(t, newBuild(w.Config)), rig.New(t, newBuild(w.Process())), rig.New(t, newBuild(w.Process()))
 		p := newPuller(t, other, bus.Endpoint{Version: january, Filter: bus.Filter{"total": {"12.50"}}, Headers: map[string]string{"X-Own": "1"}})
-		equalList(t, "at first", eventsOf(p.pull(bus.PullOptions{})))
+		rig.EqualList(t, "at first", eventsOf(p.pull(bus.PullOptions{})))
 
 		waiting := make(chan []bus.Pulled)
 		go func() {
@@ -91,28 +92,28 @@ func TestAPullGivesTheSignedWebhookThroughAnyProcess(t *testing.T) {
 		leader.Send(bill{"unwanted", 1})
 		id := leader.Send(bill{"a", 1250})
 		got := <-waiting
-		equalList(t, "pulled", eventsOf(got), id)
+		rig.EqualList(t, "pulled", eventsOf(got), id)
 		v, err := signer.Standard().Verify(got[0].Header, got[0].Body, []string{p.ep.Secret}, time.Now())
 		leader.Check(err)
-		equal(t, "the request", fmt.Sprint(v.ID == id, " ", v.Type, string(v.Data), got[0].Header.Get("X-Own")), `true bill.paid{"id":"a","total":"12.50"}1`)
-		equalList(t, "while it is out", eventsOf(p.through(third).pull(bus.PullOptions{})))
+		rig.Equal(t, "the request", fmt.Sprint(v.ID == id, " ", v.Type, string(v.Data), got[0].Header.Get("X-Own")), `true bill.paid{"id":"a","total":"12.50"}1`)
+		rig.EqualList(t, "while it is out", eventsOf(p.through(third).pull(bus.PullOptions{})))
 
-		equalList(t, "stale", p.through(third).accept(got[0], got[0]), got[0].Receipt)
+		rig.EqualList(t, "stale", p.through(third).accept(got[0], got[0]), got[0].Receipt)
 		d, err := leader.Delivery(t.Context(), rig.Tenant, got[0].DeliveryID)
 		leader.Check(err)
-		equal(t, "the log", fmt.Sprint(d.Status, len(d.Attempts), d.Attempts[0].Version), "succeeded12026-01")
-		equalList(t, "stale the second time", p.ack(bus.Ack{Receipt: got[0].Receipt, Failed: true}), got[0].Receipt)
-		equal(t, "deliveries", len(leader.List(bus.DeliveryQuery{Status: bus.DeliverySucceeded})), len(leader.List(bus.DeliveryQuery{})))
+		rig.Equal(t, "the log", fmt.Sprint(d.Status, len(d.Attempts), d.Attempts[0].Version), "succeeded12026-01")
+		rig.EqualList(t, "stale the second time", p.ack(bus.Ack{Receipt: got[0].Receipt, Failed: true}), got[0].Receipt)
+		rig.Equal(t, "deliveries", len(leader.List(bus.DeliveryQuery{Status: bus.DeliverySucceeded})), len(leader.List(bus.DeliveryQuery{})))
 
 		leader.Check(leader.Replay(t.Context(), rig.Tenant, d.ID))
-		equalList(t, "a replay", eventsOf(p.take(1)), id)
+		rig.EqualList(t, "a replay", eventsOf(p.take(1)), id)
 	})
 }
 
 func TestWorkersShareAnEndpointAndEachKeyStaysInOrder(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
 		const keys, each = 5, 8
-		processes := []*rig.Rig{rig.Start(t, w.config), rig.Start(t, w.process())}
+		processes := []*rig.Rig{rig.Start(t, w.Config), rig.Start(t, w.Process())}
 		p := newPuller(t, processes[0], bus.Endpoint{})
 		var mu sync.Mutex
 		seen, total := make(map[string][]int), 0
@@ -144,131 +145,43 @@ func TestWorkersShareAnEndpointAndEachKeyStaysInOrder(t *testing.T) {
 		}
 		workers.Wait()
 		for key := range keys {
-			equalList(t, fmt.Sprint("the key ", key), seen[fmt.Sprint(key)], 0, 1, 2, 3, 4, 5, 6, 7)
+			rig.EqualList(t, fmt.Sprint("the key ", key), seen[fmt.Sprint(key)], 0, 1, 2, 3, 4, 5, 6, 7)
 		}
-	})
-}
-
-func TestAnUnacknowledgedDeliveryIsOfferedAgainAtNoCost(t *testing.T) {
-	onFakeClock(t, func(t *testing.T, w world) {
-		b := rig.Start(t, w.config)
-		p := newPuller(t, b, bus.Endpoint{Policy: rig.Quick})
-		ids := b.SendNotes(rig.Tenant, 2, bus.OrderingKey("k"))
-		var receipts []string
-		for range 8 {
-			started := time.Now()
-			got := p.pull(bus.PullOptions{Wait: 30 * time.Second, Lease: 20 * time.Second})
-			equalList(t, "pulled", eventsOf(got), ids[0])
-			if len(receipts) > 0 {
-				equal(t, "the wait", time.Since(started).Round(time.Second), 20*time.Second)
-			}
-			receipts = append(receipts, got[0].Receipt)
-		}
-		equalList(t, "an earlier receipt", p.ack(bus.Ack{Receipt: receipts[6]}, bus.Ack{Receipt: receipts[7]}), receipts[6])
-		equal(t, "attempts", len(b.AwaitEvent(ids[0], bus.DeliverySucceeded).Attempts), 1)
-
-		// A long lease outlasts the leader.
-		got := p.take(1)
-		b.Stop()
-		p = p.through(rig.Start(t, w.config))
-		pass(59 * time.Minute)
-		equalList(t, "within the lease", eventsOf(p.pull(bus.PullOptions{})))
-		equalList(t, "stale", p.accept(got...))
-		p.b.Check(p.b.Health(t.Context()).Err())
-		equal(t, "warnings", strings.Count(b.Log(), "level=WARN"), 0)
-	})
-}
-
-func TestAFailedResultIsAnAttemptUnderThePolicy(t *testing.T) {
-	onFakeClock(t, func(t *testing.T, w world) {
-		b := rig.Start(t, w.config)
-		p := newPuller(t, b, bus.Endpoint{Policy: rig.Quick, Events: []string{"test.*"}})
-		id := b.Send(rig.Note{})
-		for _, a := range []bus.Ack{{StatusCode: 503}, {Error: "disk \x00full"}, {}} {
-			a.Receipt, a.Failed = p.take(1)[0].Receipt, true
-			equalList(t, "stale", p.ack(a))
-		}
-		var texts []string
-		for _, a := range b.AwaitEvent(id, bus.DeliveryFailed).Attempts {
-			texts = append(texts, fmt.Sprint(a.Number, a.StatusCode, " ", a.Error))
-		}
-		equalList(t, "attempts", texts, "1 503 the endpoint answered 503 Service Unavailable", "2 0 disk \uFFFDfull", "3 0 the endpoint's owner reported a failure")
-		equal(t, "announcements", b.Count("hookbus_events WHERE type = 'hookbus.delivery.failed'"), 1)
-		equal(t, "the owner's text in the application's log", strings.Contains(b.Log(), "disk"), false)
-
-		// The wait for a pull is no part of a policy's age.
-		b.Edit(p.ep, func(ep *bus.Endpoint) { ep.Policy = "conomy" })
-		id = b.Send(rig.Note{})
-		for range 2 {
-			p.ack(bus.Ack{Receipt: p.take(1)[0].Receipt, Failed: true})
-			pass(25 * time.Hour)
-		}
-		p.accept(p.take(1)...)
-		b.AwaitEvent(id, bus.DeliverySucceeded)
-
-		b.Edit(p.ep, func(ep *bus.Endpoint) { ep.Policy = "" })
-		b.Send(rig.Note{})
-		p.ack(bus.Ack{Receipt: p.take(1)[0].Receipt, Failed: true, StatusCode: http.StatusGone})
-		pass(time.Second)
-		wantError(t, "a pull", errorOf(b.Pull(t.Context(), rig.Tenant, p.ep.ID, bus.PullOptions{})), "disabled", bus.ErrDisabled)
-	})
-}
-
-func TestOnlyAnEndpointsOwnLiveReceiptsCount(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b := rig.Start(t, w.config)
-		p, sibling, stranger := newPuller(t, b, bus.Endpoint{}), newPuller(t, b, bus.Endpoint{}), newPuller(t, b, bus.Endpoint{Tenant: "org_2"})
-		id := b.Send(rig.Note{})
-		b.Await(bus.DeliveryQuery{EventID: id}, 2)
-		restore := w.admin(t).Backup()
-		got := p.take(1)[0]
-		equalList(t, "at a sibling", sibling.accept(got), got.Receipt)
-		equalList(t, "at another tenant's", stranger.accept(got), got.Receipt)
-		wantError(t, "as another tenant", errorOf(b.Ack(t.Context(), "org_2", p.ep.ID, bus.Ack{Receipt: got.Receipt})), p.ep.ID, bus.ErrNotFound)
-		forged := []bus.Ack{{}, {Receipt: "rcpt_"}, {Receipt: got.DeliveryID}, {Receipt: got.Receipt[:len(got.Receipt)-4]}, {Receipt: got.Receipt[:9] + "AAAAAAAA" + got.Receipt[17:]}}
-		equal(t, "forged ones that are stale", len(p.ack(forged...)), len(forged))
-
-		restore()
-		again := p.take(1)[0]
-		equalList(t, "from before a restore", p.accept(got), got.Receipt)
-		_, err := b.RotateSecret(t.Context(), rig.Tenant, p.ep.ID, bus.Rotation{})
-		b.Check(err)
-		equalList(t, "after a new secret", p.accept(again))
 	})
 }
 
 func TestWhatNobodyPullsIsNoFaultUntilTheRetentionEnds(t *testing.T) {
-	onFakeClock(t, func(t *testing.T, w world) {
+	scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
 		const day = 24 * time.Hour
-		w.config.Retention = 7 * day
-		b := rig.Start(t, w.config)
+		w.Config.Retention = 7 * day
+		b := rig.Start(t, w.Config)
 		p := newPuller(t, b, bus.Endpoint{Events: []string{"test.*"}})
 		old := b.SendNotes(rig.Tenant, 3, bus.OrderingKey("k"))
-		pass(6 * day)
+		rig.Pass(6 * day)
 		young := b.Send(rig.Note{}, bus.OrderingKey("k"))
 		if h := b.Health(t.Context()); h.Err() != nil || h.OldestDue != 0 {
 			t.Errorf("Health is %+v", h)
 		}
-		equal(t, "offers", b.Count("hookbus_offers"), 1)
+		rig.Equal(t, "offers", b.Count("hookbus_offers"), 1)
 
-		pass(day + 2*time.Hour)
+		rig.Pass(day + 2*time.Hour)
 		for _, id := range old {
 			d := b.AwaitEvent(id, bus.DeliveryFailed)
-			equal(t, "the end", fmt.Sprint(d.Reason, len(d.Attempts)), "nobody pulled and acknowledged it by the end of the retention period0")
+			rig.Equal(t, "the end", fmt.Sprint(d.Reason, len(d.Attempts)), "nobody pulled and acknowledged it by the end of the retention period0")
 		}
 		b.Check(b.Replay(t.Context(), rig.Tenant, b.AwaitEvent(old[0], bus.DeliveryFailed).ID))
-		pass(day)
+		rig.Pass(day)
 		got := p.take(1)
 		p.accept(got...)
-		equalList(t, "pulled", eventsOf(append(got, p.take(1)...)), young, old[0])
+		rig.EqualList(t, "pulled", eventsOf(append(got, p.take(1)...)), young, old[0])
 	})
 }
 
 func TestACallEndsAPulledLeaseWithoutARelayToo(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b, ctx := rig.Start(t, w.config), t.Context()
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b, ctx := rig.Start(t, w.Config), t.Context()
 		p := newPuller(t, b, bus.Endpoint{})
-		b.Add(bus.Endpoint{URL: w.rx.URL, Status: bus.EndpointPaused})
+		b.Add(bus.Endpoint{URL: w.Rx.URL, Status: bus.EndpointPaused})
 		keyed, other := b.SendNotes(rig.Tenant, 2, bus.OrderingKey("k")), b.Send(rig.Note{})
 		got := p.take(2)
 		b.Stop()
@@ -283,145 +196,145 @@ func TestACallEndsAPulledLeaseWithoutARelayToo(t *testing.T) {
 			call := map[string]func(context.Context, string, string) error{keyed[0]: b.CancelDelivery, other: b.SendNow}[pulled.EventID]
 			b.Check(call(ctx, rig.Tenant, pulled.DeliveryID))
 		}
-		equal(t, "leases", b.Count("hookbus_queue WHERE lease <> 0"), 0)
+		rig.Equal(t, "leases", b.Count("hookbus_queue WHERE lease <> 0"), 0)
 		b.Start()
-		equalList(t, "what is pulled next", slices.Sorted(slices.Values(eventsOf(p.take(2)))), keyed[1], other)
+		rig.EqualList(t, "what is pulled next", slices.Sorted(slices.Values(eventsOf(p.take(2)))), keyed[1], other)
 	})
 }
 
 func TestAPullEndpointObeysWhatAnyEndpointDoes(t *testing.T) {
-	onFakeClock(t, func(t *testing.T, w world) {
-		b, ctx := rig.Start(t, w.config), t.Context()
+	scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
+		b, ctx := rig.Start(t, w.Config), t.Context()
 		early := b.Send(rig.Note{})
-		pass(time.Minute)
+		rig.Pass(time.Minute)
 		p := newPuller(t, b, bus.Endpoint{Status: bus.EndpointPaused, MaxConcurrency: 2})
 		ids := b.SendNotes(rig.Tenant, 3)
 		time.AfterFunc(10*time.Second, func() { b.SetStatus(p.ep, bus.EndpointActive) })
 		started := time.Now()
 		got := p.pull(bus.PullOptions{Wait: 30 * time.Second})
-		equal(t, "the wait for the pause to end", time.Since(started), 10*time.Second)
-		equalList(t, "up to MaxConcurrency", eventsOf(got), ids[:2]...)
+		rig.Equal(t, "the wait for the pause to end", time.Since(started), 10*time.Second)
+		rig.EqualList(t, "up to MaxConcurrency", eventsOf(got), ids[:2]...)
 
 		b.Check(b.SendNow(ctx, rig.Tenant, got[1].DeliveryID))
 		again := p.pull(bus.PullOptions{})
-		equalList(t, "what SendNow takes back", eventsOf(again), ids[1])
+		rig.EqualList(t, "what SendNow takes back", eventsOf(again), ids[1])
 		time.AfterFunc(time.Second, func() { b.Check(b.CancelDelivery(ctx, rig.Tenant, got[0].DeliveryID)) })
-		equalList(t, "once a cancellation has made room", p.accept(slices.Concat(got, again, p.take(1))...), got[0].Receipt, got[1].Receipt)
-		equal(t, "cancelled", b.AwaitEvent(ids[0], bus.DeliveryFailed).Cancelled, true)
+		rig.EqualList(t, "once a cancellation has made room", p.accept(slices.Concat(got, again, p.take(1))...), got[0].Receipt, got[1].Receipt)
+		rig.Equal(t, "cancelled", b.AwaitEvent(ids[0], bus.DeliveryFailed).Cancelled, true)
 
-		b.Check(errorOf(b.Backfill(ctx, bus.Recovery{Tenant: rig.Tenant, EndpointID: p.ep.ID})))
-		b.Check(errorOf(b.SendTest(ctx, rig.Tenant, p.ep.ID, "test.note")))
+		b.Check(rig.ErrorOf(b.Backfill(ctx, bus.Recovery{Tenant: rig.Tenant, EndpointID: p.ep.ID})))
+		b.Check(rig.ErrorOf(b.SendTest(ctx, rig.Tenant, p.ep.ID, "test.note")))
 		got = p.take(2)
-		equal(t, "a backfill and a test", got[0].EventID+got[1].Header.Get("Webhook-Test"), early+"true")
+		rig.Equal(t, "a backfill and a test", got[0].EventID+got[1].Header.Get("Webhook-Test"), early+"true")
 		p.accept(got...)
 
 		b.Edit(p.ep, func(ep *bus.Endpoint) { ep.MaxConcurrency, ep.RateLimit = 0, 2 })
 		b.SendNotes(rig.Tenant, 6)
 		started = time.Now()
 		got = p.take(5)
-		equal(t, "five at two a second", time.Since(started).Round(100*time.Millisecond), 1500*time.Millisecond)
+		rig.Equal(t, "five at two a second", time.Since(started).Round(100*time.Millisecond), 1500*time.Millisecond)
 		b.Check(b.DeleteEndpoint(ctx, rig.Tenant, p.ep.ID))
-		pass(time.Second)
-		equal(t, "pending after a deletion", b.Count("hookbus_queue"), 0)
+		rig.Pass(time.Second)
+		rig.Equal(t, "pending after a deletion", b.Count("hookbus_queue"), 0)
 	})
 }
 
 func TestPulledLeasesTakeNothingFromOtherEndpoints(t *testing.T) {
-	onFakeClock(t, func(t *testing.T, w world) {
-		w.config.MaxInFlight = 8
-		b := rig.Start(t, w.config)
+	scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
+		w.Config.MaxInFlight = 8
+		b := rig.Start(t, w.Config)
 		p := newPuller(t, b, bus.Endpoint{})
 		b.SendNotes(rig.Tenant, 100)
 		p.take(100)
-		b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
+		b.Add(bus.Endpoint{URL: w.Rx.On("/", nil)})
 		b.Send(rig.Note{})
-		pass(0)
-		equal(t, "webhooks", len(w.rx.Got("/")), 1)
+		rig.Pass(0)
+		rig.Equal(t, "webhooks", len(w.Rx.Got("/")), 1)
 
 		// The next leader cannot tell what kind a deleted endpoint was.
 		b.Stop()
 		b.Check(b.DeleteEndpoint(t.Context(), rig.Tenant, p.ep.ID))
-		rig.Start(t, w.config).Send(rig.Note{})
-		pass(time.Second)
-		equal(t, "webhooks under the next leader", len(w.rx.Got("/")), 2)
+		rig.Start(t, w.Config).Send(rig.Note{})
+		rig.Pass(time.Second)
+		rig.Equal(t, "webhooks under the next leader", len(w.Rx.Got("/")), 2)
 	})
 }
 
 func TestAPullStaysUnderEightMebibytesAsJSON(t *testing.T) {
-	onFakeClock(t, func(t *testing.T, w world) {
-		w.config.Formats = []signer.Format{signer.Custom(signer.Definition{Name: "quotes", Sign: func(signer.Message, []string, http.Header) ([]byte, error) {
+	scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
+		w.Config.Formats = []signer.Format{signer.Custom(signer.Definition{Name: "quotes", Sign: func(signer.Message, []string, http.Header) ([]byte, error) {
 			return []byte(strings.Repeat(`"`, 1<<20)), nil
 		}})}
-		b := rig.Start(t, w.config)
+		b := rig.Start(t, w.Config)
 		p := newPuller(t, b, bus.Endpoint{Format: "quotes"})
 		ids := b.SendNotes(rig.Tenant, 5)
-		pass(0)
+		rig.Pass(0)
 		first := p.pull(bus.PullOptions{})
-		equalList(t, "the first pull", eventsOf(first), ids[:3]...)
+		rig.EqualList(t, "the first pull", eventsOf(first), ids[:3]...)
 		if body, _ := json.Marshal(string(first[0].Body)); 4*len(body) < 8<<20 {
 			t.Error("a fourth would have fitted")
 		}
-		equalList(t, "the rest, at once", eventsOf(p.pull(bus.PullOptions{})), ids[3:]...)
+		rig.EqualList(t, "the rest, at once", eventsOf(p.pull(bus.PullOptions{})), ids[3:]...)
 	})
 }
 
 func TestAPullEndsWithItsCallerOrItsBus(t *testing.T) {
-	onFakeClock(t, func(t *testing.T, w world) {
-		b := rig.Start(t, w.config)
+	scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
+		b := rig.Start(t, w.Config)
 		p := newPuller(t, b, bus.Endpoint{})
 		long, started := bus.PullOptions{Wait: 30 * time.Second}, time.Now()
 		p.pull(long)
-		equal(t, "a wait in vain", time.Since(started).Round(time.Second), 30*time.Second)
+		rig.Equal(t, "a wait in vain", time.Since(started).Round(time.Second), 30*time.Second)
 
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
-		wantError(t, "a caller that leaves", errorOf(b.Pull(ctx, rig.Tenant, p.ep.ID, long)), "", context.DeadlineExceeded)
+		rig.WantError(t, "a caller that leaves", rig.ErrorOf(b.Pull(ctx, rig.Tenant, p.ep.ID, long)), "", context.DeadlineExceeded)
 		time.AfterFunc(time.Second, b.Stop)
 		p.pull(long)
 		p.pull(long)
-		equal(t, "waits that Run's end cuts short", time.Since(started) < 35*time.Second, true)
+		rig.Equal(t, "waits that Run's end cuts short", time.Since(started) < 35*time.Second, true)
 
-		pass(time.Second)
+		rig.Pass(time.Second)
 		id := b.Send(rig.Note{})
-		wantError(t, "without a relay", errorOf(b.Pull(t.Context(), rig.Tenant, p.ep.ID, bus.PullOptions{})), "no relay has answered")
+		rig.WantError(t, "without a relay", rig.ErrorOf(b.Pull(t.Context(), rig.Tenant, p.ep.ID, bus.PullOptions{})), "no relay has answered")
 
 		// What is lent to a caller that has left is free again at once.
-		runFor(b, time.Second)
+		b.RunFor(time.Second)
 		ctx, cancel = context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
-		wantError(t, "before the relay answers", errorOf(b.Pull(ctx, rig.Tenant, p.ep.ID, long)), "", context.DeadlineExceeded)
+		rig.WantError(t, "before the relay answers", rig.ErrorOf(b.Pull(ctx, rig.Tenant, p.ep.ID, long)), "", context.DeadlineExceeded)
 		b.Start()
-		pass(time.Second)
-		equalList(t, "pulled", eventsOf(p.pull(bus.PullOptions{})), id)
+		rig.Pass(time.Second)
+		rig.EqualList(t, "pulled", eventsOf(p.pull(bus.PullOptions{})), id)
 	})
 }
 
 func TestBadPullsAreRefusedByName(t *testing.T) {
-	onFakeClock(t, func(t *testing.T, w world) {
-		b, ctx := rig.New(t, w.config), t.Context()
-		p, pushed := newPuller(t, b, bus.Endpoint{}), b.Add(bus.Endpoint{URL: w.rx.URL})
-		pull := func(o bus.PullOptions) error { return errorOf(b.Pull(ctx, rig.Tenant, p.ep.ID, o)) }
+	scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
+		b, ctx := rig.New(t, w.Config), t.Context()
+		p, pushed := newPuller(t, b, bus.Endpoint{}), b.Add(bus.Endpoint{URL: w.Rx.URL})
+		pull := func(o bus.PullOptions) error { return rig.ErrorOf(b.Pull(ctx, rig.Tenant, p.ep.ID, o)) }
 		edit := func(ep bus.Endpoint, change func(*bus.Endpoint)) error {
-			return errorOf(b.UpdateEndpoint(ctx, rig.Tenant, ep.ID, change))
+			return rig.ErrorOf(b.UpdateEndpoint(ctx, rig.Tenant, ep.ID, change))
 		}
 		for text, err := range map[string]error{
 			"max is 1001":        pull(bus.PullOptions{Max: 1001}),
 			"the wait is 31s":    pull(bus.PullOptions{Wait: 31 * time.Second}),
 			"the lease is 60ns":  pull(bus.PullOptions{Lease: 60}),
 			"the lease is 2h":    pull(bus.PullOptions{Lease: 2 * time.Hour}),
-			"gets webhooks":      errorOf(b.Pull(ctx, rig.Tenant, pushed.ID, bus.PullOptions{})),
-			"1001 receipts":      errorOf(b.Ack(ctx, rig.Tenant, p.ep.ID, make([]bus.Ack, 1001)...)),
-			"status is 42":       errorOf(b.Ack(ctx, rig.Tenant, p.ep.ID, bus.Ack{Failed: true, StatusCode: 42})),
-			"Failed is not set":  errorOf(b.Ack(ctx, rig.Tenant, p.ep.ID, bus.Ack{StatusCode: 500})),
-			"url must be left":   errorOf(b.AddEndpoint(ctx, bus.Endpoint{Tenant: rig.Tenant, Pull: true, URL: w.rx.URL})),
+			"gets webhooks":      rig.ErrorOf(b.Pull(ctx, rig.Tenant, pushed.ID, bus.PullOptions{})),
+			"1001 receipts":      rig.ErrorOf(b.Ack(ctx, rig.Tenant, p.ep.ID, make([]bus.Ack, 1001)...)),
+			"status is 42":       rig.ErrorOf(b.Ack(ctx, rig.Tenant, p.ep.ID, bus.Ack{Failed: true, StatusCode: 42})),
+			"Failed is not set":  rig.ErrorOf(b.Ack(ctx, rig.Tenant, p.ep.ID, bus.Ack{StatusCode: 500})),
+			"url must be left":   rig.ErrorOf(b.AddEndpoint(ctx, bus.Endpoint{Tenant: rig.Tenant, Pull: true, URL: w.Rx.URL})),
 			"tls must be left":   edit(p.ep, func(ep *bus.Endpoint) { ep.TLS.RootCAs = "x" }),
-			"oauth2 must be":     edit(p.ep, func(ep *bus.Endpoint) { ep.OAuth2.TokenURL = w.rx.URL }),
+			"oauth2 must be":     edit(p.ep, func(ep *bus.Endpoint) { ep.OAuth2.TokenURL = w.Rx.URL }),
 			"pull cannot be cha": edit(pushed, func(ep *bus.Endpoint) { ep.Pull, ep.URL = true, "" }),
 		} {
-			wantError(t, text, err, text, bus.ErrInvalid)
+			rig.WantError(t, text, err, text, bus.ErrInvalid)
 		}
-		later := newPuller(t, rig.New(t, newBuild(w.config)), bus.Endpoint{})
-		wantError(t, "a version that this process lacks", errorOf(b.Pull(ctx, rig.Tenant, later.ep.ID, bus.PullOptions{})), july, bus.ErrUnreadable)
+		later := newPuller(t, rig.New(t, newBuild(w.Config)), bus.Endpoint{})
+		rig.WantError(t, "a version that this process lacks", rig.ErrorOf(b.Pull(ctx, rig.Tenant, later.ep.ID, bus.PullOptions{})), july, bus.ErrUnreadable)
 	})
 }
 
@@ -460,10 +373,10 @@ func (c countedConn) ResetSession(context.Context) error {
 }
 
 func TestManyWaitingPullsCostTheStoreAboutAsMuchAsOne(t *testing.T) {
-	onFakeClockWithProcesses(t, func(t *testing.T, w world) {
-		leader, config := rig.Start(t, w.config), w.config
+	scene.OnFakeClockWithProcesses(t, func(t *testing.T, w scene.World) {
+		leader, config := rig.Start(t, w.Config), w.Config
 		var statements atomic.Int64
-		pool := sql.OpenDB(counter{w.config.Store.DB().Driver(), w.db.Source, &statements})
+		pool := sql.OpenDB(counter{w.Config.Store.DB().Driver(), w.DB.Source, &statements})
 		defer pool.Close()
 		pool.SetMaxOpenConns(2)
 		var err error
@@ -482,10 +395,10 @@ func TestManyWaitingPullsCostTheStoreAboutAsMuchAsOne(t *testing.T) {
 			for i := range n {
 				pulls.Go(func() { pullers[i%len(pullers)].pull(bus.PullOptions{Wait: 3 * time.Second}) })
 			}
-			pass(time.Second)
+			rig.Pass(time.Second)
 			statements.Store(0)
-			pass(time.Second)
-			equal(t, "connections in use", config.Store.DB().Stats().InUse, 0)
+			rig.Pass(time.Second)
+			rig.Equal(t, "connections in use", config.Store.DB().Stats().InUse, 0)
 			return statements.Load()
 		}
 		if one, many := cost(1), cost(1000); one == 0 || many > one+1 {
@@ -502,25 +415,25 @@ func TestManyWaitingPullsCostTheStoreAboutAsMuchAsOne(t *testing.T) {
 }
 
 func TestALockedRowHoldsUpOnlyItsOwnPulledDelivery(t *testing.T) {
-	onPostgres(t, func(t *testing.T, w world) {
-		b := rig.Start(t, w.config)
+	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+		b := rig.Start(t, w.Config)
 		p := newPuller(t, b, bus.Endpoint{})
 		ids := b.SendNotes(rig.Tenant, 3)
 		b.Await(bus.DeliveryQuery{}, 3)
 		lock := func(eventID string) (unlock func() error) {
-			tx, err := w.db.Connect().BeginTx(t.Context(), nil)
+			tx, err := w.DB.Connect().BeginTx(t.Context(), nil)
 			b.Check(err)
-			b.Check(errorOf(tx.ExecContext(t.Context(), `SELECT FROM hookbus_queue WHERE event_id = $1 FOR UPDATE`, eventID)))
+			b.Check(rig.ErrorOf(tx.ExecContext(t.Context(), `SELECT FROM hookbus_queue WHERE event_id = $1 FOR UPDATE`, eventID)))
 			return tx.Rollback
 		}
 		unlock := lock(ids[0])
 		got := p.take(2)
-		equalList(t, "the others", eventsOf(got), ids[1:]...)
+		rig.EqualList(t, "the others", eventsOf(got), ids[1:]...)
 		b.Check(unlock())
-		equalList(t, "once it is free", eventsOf(p.take(1)), ids[0])
+		rig.EqualList(t, "once it is free", eventsOf(p.take(1)), ids[0])
 
 		unlock = lock(ids[1])
-		equalList(t, "stale", p.accept(got...))
+		rig.EqualList(t, "stale", p.accept(got...))
 		b.Check(unlock())
 		b.Await(bus.DeliveryQuery{Status: bus.DeliverySucceeded}, 2)
 	})

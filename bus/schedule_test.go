@@ -14,6 +14,7 @@ import (
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/internal/testing/rig/scene"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
 
@@ -22,13 +23,11 @@ const aDay = 24 * time.Hour
 // twinned is also published as transaction.status_changed.
 var twinned = events.Raw{Type: "Transaction.Captured", Data: json.RawMessage(`{}`)}
 
-func after(d time.Duration) bus.PublishOption { return bus.DeliverAt(time.Now().Add(d)) }
-
 func cancels(t *testing.T, b *rig.Rig, ref bus.EventRef, want bool) {
 	t.Helper()
 	inTime, err := b.CancelEvent(t.Context(), rig.Tenant, ref)
 	b.Check(err)
-	equal(t, "in time", inTime, want)
+	rig.Equal(t, "in time", inTime, want)
 }
 
 // listed returns the ids on all pages of a query.
@@ -47,89 +46,89 @@ func listed(t *testing.T, b *rig.Rig, q bus.EventQuery) (ids []string) {
 }
 
 // comeDue makes all scheduled events due at once, which a test cannot time by a real clock.
-func comeDue(t *testing.T, w world) {
-	storetest.NewAdmin(t, w.config.Store).Exec(`UPDATE hookbus_events SET due_at = 1 WHERE due_at > 0`)
+func comeDue(t *testing.T, w scene.World) {
+	storetest.NewAdmin(t, w.Config.Store).Exec(`UPDATE hookbus_events SET due_at = 1 WHERE due_at > 0`)
 }
 
 func TestAScheduledEventGoesToTheEndpointsOfItsTime(t *testing.T) {
-	onFakeClock(t, func(t *testing.T, w world) {
-		b := rig.Start(t, w.config)
-		gone := b.Add(bus.Endpoint{URL: w.rx.On("/gone", nil)})
+	scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
+		b := rig.Start(t, w.Config)
+		gone := b.Add(bus.Endpoint{URL: w.Rx.On("/gone", nil)})
 		at := time.Now().Add(35 * aDay) // past the retention
 		id := b.Send(rig.Note{}, bus.DeliverAt(at))
-		pass(time.Until(at) - time.Second)
-		equal(t, "sent early", len(w.rx.Got("/gone")), 0)
-		equal(t, "health", b.Health(t.Context()), bus.Health{})
+		rig.Pass(time.Until(at) - time.Second)
+		rig.Equal(t, "sent early", len(w.Rx.Got("/gone")), 0)
+		rig.Equal(t, "health", b.Health(t.Context()), bus.Health{})
 
 		b.Check(b.DeleteEndpoint(t.Context(), rig.Tenant, gone.ID))
-		b.Add(bus.Endpoint{URL: w.rx.On("/new", nil)})
-		got := w.rx.Await("/new", 1)[0]
-		equal(t, "id", got.ID(), id)
-		equal(t, "late by", got.At.Sub(at), 0)
+		b.Add(bus.Endpoint{URL: w.Rx.On("/new", nil)})
+		got := w.Rx.Await("/new", 1)[0]
+		rig.Equal(t, "id", got.ID(), id)
+		rig.Equal(t, "late by", got.At.Sub(at), 0)
 		e, err := b.Event(t.Context(), rig.Tenant, id)
 		b.Check(err)
-		equal(t, "published", e.PublishedAt, at.UTC())
-		equal(t, "occurred", e.OccurredAt, at.UTC())
-		equal(t, "still scheduled", e.Scheduled, false)
-		equal(t, "deliveries", len(e.Deliveries), 1)
+		rig.Equal(t, "published", e.PublishedAt, at.UTC())
+		rig.Equal(t, "occurred", e.OccurredAt, at.UTC())
+		rig.Equal(t, "still scheduled", e.Scheduled, false)
+		rig.Equal(t, "deliveries", len(e.Deliveries), 1)
 	})
 }
 
 func TestRetentionCountsFromAnEventsTime(t *testing.T) {
-	onFakeClock(t, func(t *testing.T, w world) {
-		w.config.Retention = 2 * aDay
-		b := rig.Start(t, w.config)
-		b.Send(rig.Note{}, after(5*aDay))
-		cancels(t, b, bus.EventRef{ID: b.Send(twinned, after(5*aDay))}, true)
-		pass(7*aDay - time.Hour)
-		equal(t, "kept", b.Count("hookbus_events"), 3)
-		pass(3 * time.Hour)
-		equal(t, "kept afterwards", b.Count("hookbus_events"), 0)
+	scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
+		w.Config.Retention = 2 * aDay
+		b := rig.Start(t, w.Config)
+		b.Send(rig.Note{}, rig.DueIn(5*aDay))
+		cancels(t, b, bus.EventRef{ID: b.Send(twinned, rig.DueIn(5*aDay))}, true)
+		rig.Pass(7*aDay - time.Hour)
+		rig.Equal(t, "kept", b.Count("hookbus_events"), 3)
+		rig.Pass(3 * time.Hour)
+		rig.Equal(t, "kept afterwards", b.Count("hookbus_events"), 0)
 	})
 }
 
 func TestAnEventThatIsHeldPastTheRetentionIsNotPruned(t *testing.T) {
-	onFakeClock(t, func(t *testing.T, w world) {
-		w.config.Retention = time.Hour
-		b := rig.Start(t, w.config)
-		b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
-		relent := storetest.NewAdmin(t, w.config.Store).Refuse("hookbus_intake", "true")
-		b.Send(twinned, after(time.Minute))
-		pass(4 * time.Hour)
+	scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
+		w.Config.Retention = time.Hour
+		b := rig.Start(t, w.Config)
+		b.Add(bus.Endpoint{URL: w.Rx.On("/", nil)})
+		relent := storetest.NewAdmin(t, w.Config.Store).Refuse("hookbus_intake", "true")
+		b.Send(twinned, rig.DueIn(time.Minute))
+		rig.Pass(4 * time.Hour)
 		relent()
-		w.rx.Await("/", 2)
+		w.Rx.Await("/", 2)
 	})
 }
 
 func TestAScheduledEventTakesItsPlaceInItsKeyAtItsTime(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b, other := rig.Start(t, w.config), rig.New(t, w.process())
-		b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
-		key, later := bus.OrderingKey("pay_1"), after(time.Hour)
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b, other := rig.Start(t, w.Config), rig.New(t, w.Process())
+		b.Add(bus.Endpoint{URL: w.Rx.On("/", nil)})
+		key, later := bus.OrderingKey("pay_1"), rig.DueIn(time.Hour)
 		var scheduled []string
 		for i := range 20 {
 			scheduled = append(scheduled, []*rig.Rig{b, other}[i%2].Send(rig.Note{N: i}, key, later))
 		}
 		first := b.Send(rig.Note{}, key)
-		w.rx.Await("/", 1)
+		w.Rx.Await("/", 1)
 		comeDue(t, w)
-		w.rx.Await("/", 21)
+		w.Rx.Await("/", 21)
 		want := slices.Concat([]string{first}, scheduled, []string{b.Send(rig.Note{}, key)})
 		b.Settle()
-		equalList(t, "order", w.rx.IDs("/"), want...)
+		rig.EqualList(t, "order", w.Rx.IDs("/"), want...)
 
-		recovers(t, b.Backfill, backfillOf(b.Add(bus.Endpoint{URL: w.rx.On("/late", nil)})), len(want))
+		rig.Recovers(t, b.Backfill, backfillOf(b.Add(bus.Endpoint{URL: w.Rx.On("/late", nil)})), len(want))
 		b.Settle()
-		equalList(t, "order of a backfill", w.rx.IDs("/late"), want...)
+		rig.EqualList(t, "order of a backfill", w.Rx.IDs("/late"), want...)
 	})
 }
 
 func TestSchedulingAndCancellingAreTheTransactions(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b := rig.Start(t, w.config)
-		b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b := rig.Start(t, w.Config)
+		b.Add(bus.Endpoint{URL: w.Rx.On("/", nil)})
 		within := func(end func(*sql.Tx) error, do func(*sql.Tx)) {
-			tx, err := w.config.Store.DB().BeginTx(t.Context(), nil)
+			tx, err := w.Config.Store.DB().BeginTx(t.Context(), nil)
 			b.Check(err)
 			do(tx)
 			b.Check(end(tx))
@@ -137,7 +136,7 @@ func TestSchedulingAndCancellingAreTheTransactions(t *testing.T) {
 		ids := make(map[string]string)
 		schedule := func(key string) func(*sql.Tx) {
 			return func(tx *sql.Tx) {
-				id, err := b.PublishTx(t.Context(), tx, rig.Tenant, rig.Note{}, after(time.Hour), bus.IdempotencyKey(key))
+				id, err := b.PublishTx(t.Context(), tx, rig.Tenant, rig.Note{}, rig.DueIn(time.Hour), bus.IdempotencyKey(key))
 				b.Check(err)
 				ids[key] = id
 			}
@@ -145,10 +144,10 @@ func TestSchedulingAndCancellingAreTheTransactions(t *testing.T) {
 		cancel := func(key string) func(*sql.Tx) {
 			return func(tx *sql.Tx) {
 				_, err := b.CancelEventTx(t.Context(), tx, rig.Tenant, bus.EventRef{Type: "test.note", IdempotencyKey: "none"})
-				wantError(t, "an unknown key", err, "none", bus.ErrNotFound)
+				rig.WantError(t, "an unknown key", err, "none", bus.ErrNotFound)
 				inTime, err := b.CancelEventTx(t.Context(), tx, rig.Tenant, bus.EventRef{Type: "test.note", IdempotencyKey: key})
 				b.Check(err)
-				equal(t, key+" in time", inTime, true)
+				rig.Equal(t, key+" in time", inTime, true)
 			}
 		}
 		within((*sql.Tx).Rollback, schedule("rolled back"))
@@ -159,52 +158,52 @@ func TestSchedulingAndCancellingAreTheTransactions(t *testing.T) {
 		within((*sql.Tx).Commit, func(tx *sql.Tx) { schedule("at once")(tx); cancel("at once")(tx) })
 
 		comeDue(t, w)
-		w.rx.Await("/", 1)
+		w.Rx.Await("/", 1)
 		b.Settle()
-		equalList(t, "sent", w.rx.IDs("/"), ids["kept"])
+		rig.EqualList(t, "sent", w.Rx.IDs("/"), ids["kept"])
 	})
 }
 
 func TestACancellationFreesTheKeyAndTakesTheTwin(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b := rig.Start(t, w.config)
-		b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b := rig.Start(t, w.Config)
+		b.Add(bus.Endpoint{URL: w.Rx.On("/", nil)})
 		key, byKey := bus.IdempotencyKey("expiry"), bus.EventRef{Type: twinned.Type, IdempotencyKey: "expiry"}
-		first := b.Send(twinned, key, after(time.Hour))
-		equal(t, "a repeat", b.Send(twinned, key, after(2*time.Hour)), first)
-		equal(t, "a repeat for now", b.Send(twinned, key), first)
+		first := b.Send(twinned, key, rig.DueIn(time.Hour))
+		rig.Equal(t, "a repeat", b.Send(twinned, key, rig.DueIn(2*time.Hour)), first)
+		rig.Equal(t, "a repeat for now", b.Send(twinned, key), first)
 		_, err := b.CancelEvent(t.Context(), "other", bus.EventRef{ID: first})
-		wantError(t, "another tenant's", err, first, bus.ErrNotFound)
+		rig.WantError(t, "another tenant's", err, first, bus.ErrNotFound)
 		for _, ref := range []bus.EventRef{byKey, byKey, {ID: first}} {
 			cancels(t, b, ref, true)
 		}
 
-		second := b.Send(twinned, key, after(3*time.Hour))
+		second := b.Send(twinned, key, rig.DueIn(3*time.Hour))
 		comeDue(t, w)
-		w.rx.Await("/", 2)
+		w.Rx.Await("/", 2)
 		b.Settle()
-		if got := w.rx.IDs("/"); len(got) != 2 || !slices.Contains(got, second) {
+		if got := w.Rx.IDs("/"); len(got) != 2 || !slices.Contains(got, second) {
 			t.Errorf("got %v, want %s and its twin", got, second)
 		}
 		cancels(t, b, byKey, false)
 		cancels(t, b, bus.EventRef{ID: second}, false)
 		cancels(t, b, bus.EventRef{ID: first}, true)
-		cancels(t, b, bus.EventRef{ID: b.Send(rig.Note{}, after(-time.Hour))}, false)
-		equal(t, "found by the key", len(listed(t, b, bus.EventQuery{AllTenants: true, IncludeInternal: true, Search: "expiry"})), 4)
+		cancels(t, b, bus.EventRef{ID: b.Send(rig.Note{}, rig.DueIn(-time.Hour))}, false)
+		rig.Equal(t, "found by the key", len(listed(t, b, bus.EventQuery{AllTenants: true, IncludeInternal: true, Search: "expiry"})), 4)
 	})
 }
 
 func TestOfACancellationAndItsTimeExactlyOneWins(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b, other := rig.Start(t, w.config), rig.New(t, w.process())
-		b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b, other := rig.Start(t, w.Config), rig.New(t, w.Process())
+		b.Add(bus.Endpoint{URL: w.Rx.On("/", nil)})
 		var tooLate []string
 		for i := range 60 {
-			id := b.Send(twinned, after(time.Hour))
+			id := b.Send(twinned, rig.DueIn(time.Hour))
 			racers := []func(){
 				func() {
 					// It is what the leader does when the time comes.
-					if err := (*store.Store)(w.config.Store).ReleaseEvents(t.Context(), []string{id}); err != nil {
+					if err := (*store.Store)(w.Config.Store).ReleaseEvents(t.Context(), []string{id}); err != nil {
 						t.Error(err)
 					}
 				},
@@ -223,60 +222,60 @@ func TestOfACancellationAndItsTimeExactlyOneWins(t *testing.T) {
 		}
 		t.Logf("%d of 60 were too late", len(tooLate))
 		b.Settle()
-		equal(t, "still scheduled", b.Count("hookbus_events WHERE due_at NOT IN (0, -1)"), 0)
+		rig.Equal(t, "still scheduled", b.Count("hookbus_events WHERE due_at NOT IN (0, -1)"), 0)
 		var sent []string
 		for _, d := range b.List(bus.DeliveryQuery{Type: twinned.Type}) {
 			sent = append(sent, d.EventID)
 		}
-		equalList(t, "sent", sorted(sent), sorted(tooLate)...)
-		equal(t, "requests, with the twins", len(w.rx.Got("/")), 2*len(tooLate))
+		rig.EqualList(t, "sent", rig.Sorted(sent), rig.Sorted(tooLate)...)
+		rig.Equal(t, "requests, with the twins", len(w.Rx.Got("/")), 2*len(tooLate))
 	})
 }
 
 func TestAnOpenCancellationHoldsOnlyItsOwnEvent(t *testing.T) {
-	onPostgres(t, func(t *testing.T, w world) {
-		b := rig.New(t, w.config)
-		b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
-		held, free := b.Send(twinned, after(time.Hour)), b.Send(rig.Note{}, after(time.Hour))
+	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+		b := rig.New(t, w.Config)
+		b.Add(bus.Endpoint{URL: w.Rx.On("/", nil)})
+		held, free := b.Send(twinned, rig.DueIn(time.Hour)), b.Send(rig.Note{}, rig.DueIn(time.Hour))
 		comeDue(t, w)
-		tx, err := w.db.Connect().BeginTx(t.Context(), nil)
+		tx, err := w.DB.Connect().BeginTx(t.Context(), nil)
 		b.Check(err)
 		inTime, err := b.CancelEventTx(t.Context(), tx, rig.Tenant, bus.EventRef{ID: held})
 		b.Check(err)
-		equal(t, "in time", inTime, true)
+		rig.Equal(t, "in time", inTime, true)
 
 		b.Start()
-		w.rx.Await("/", 1)
+		w.Rx.Await("/", 1)
 		b.Settle()
-		equalList(t, "sent meanwhile", w.rx.IDs("/"), free)
+		rig.EqualList(t, "sent meanwhile", w.Rx.IDs("/"), free)
 		b.Check(tx.Rollback())
-		w.rx.Await("/", 3)
+		w.Rx.Await("/", 3)
 	})
 }
 
 func TestAnEventThatCommitsAfterItsTimeIsPublished(t *testing.T) {
-	onPostgres(t, func(t *testing.T, w world) {
-		b := rig.Start(t, w.config)
-		b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
-		tx, err := w.db.Connect().BeginTx(t.Context(), nil)
+	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+		b := rig.Start(t, w.Config)
+		b.Add(bus.Endpoint{URL: w.Rx.On("/", nil)})
+		tx, err := w.DB.Connect().BeginTx(t.Context(), nil)
 		b.Check(err)
-		late, err := b.PublishTx(t.Context(), tx, rig.Tenant, rig.Note{}, after(300*time.Millisecond))
+		late, err := b.PublishTx(t.Context(), tx, rig.Tenant, rig.Note{}, rig.DueIn(300*time.Millisecond))
 		b.Check(err)
-		b.Send(rig.Note{}, after(400*time.Millisecond))
-		w.rx.Await("/", 1)
+		b.Send(rig.Note{}, rig.DueIn(400*time.Millisecond))
+		w.Rx.Await("/", 1)
 		b.Check(tx.Commit())
-		equal(t, "the late one", w.rx.Await("/", 2)[1].ID(), late)
+		rig.Equal(t, "the late one", w.Rx.Await("/", 2)[1].ID(), late)
 	})
 }
 
 func TestABurstOfDueEventsHoldsUpNoOtherTenant(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b := rig.New(t, w.config)
-		later := after(time.Hour)
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b := rig.New(t, w.Config)
+		later := rig.DueIn(time.Hour)
 		b.SendNotes("big", 2000, later)
 		b.Send(rig.Note{}, later)
 		comeDue(t, w)
-		admin := storetest.NewAdmin(t, w.config.Store)
+		admin := storetest.NewAdmin(t, w.Config.Store)
 		admin.Exec(`CREATE TABLE ahead (n bigint)`)
 		admin.Trigger("INSERT ON hookbus_intake", "NEW.tenant <> 'big'", `INSERT INTO ahead SELECT count(*) FROM hookbus_events WHERE due_at = 0`)
 		b.Start()
@@ -288,32 +287,32 @@ func TestABurstOfDueEventsHoldsUpNoOtherTenant(t *testing.T) {
 }
 
 func TestARefusedEventHoldsUpNoOtherAndShowsInHealth(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b := rig.Start(t, w.config)
-		b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
-		ids := b.SendNotes(rig.Tenant, 9, after(time.Hour))
-		relent := storetest.NewAdmin(t, w.config.Store).Refuse("hookbus_intake", "NEW.event_id = '"+ids[3]+"'")
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b := rig.Start(t, w.Config)
+		b.Add(bus.Endpoint{URL: w.Rx.On("/", nil)})
+		ids := b.SendNotes(rig.Tenant, 9, rig.DueIn(time.Hour))
+		relent := storetest.NewAdmin(t, w.Config.Store).Refuse("hookbus_intake", "NEW.event_id = '"+ids[3]+"'")
 		comeDue(t, w)
-		w.rx.Await("/", 8)
+		w.Rx.Await("/", 8)
 		rig.Eventually(t, "Health to name the cause", func() bool {
 			h := b.Health(t.Context())
 			return h.OldestDue > 0 && h.Held != nil && strings.Contains(h.Held.Error(), storetest.Refusal)
 		})
 		relent()
-		w.rx.Await("/", 9)
+		w.Rx.Await("/", 9)
 		rig.Eventually(t, "Health to recover", func() bool { return b.Health(t.Context()) == bus.Health{} })
 	})
 }
 
 func TestWhatHasNotHappenedIsListedApart(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b := rig.Start(t, w.config)
-		subject, tomorrow := bus.Subject("pay_1"), after(aDay)
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b := rig.Start(t, w.Config)
+		subject, tomorrow := bus.Subject("pay_1"), rig.DueIn(aDay)
 		published := b.Send(rig.Note{}, subject)
-		last := b.Send(twinned, after(2*aDay))
+		last := b.Send(twinned, rig.DueIn(2*aDay))
 		waiting := append(b.SendNotes(rig.Tenant, 5, tomorrow, subject), last)
-		others := b.SendNotes("other", 1, after(time.Hour))
-		cancelled := b.Send(rig.Note{}, subject, after(time.Minute))
+		others := b.SendNotes("other", 1, rig.DueIn(time.Hour))
+		cancelled := b.Send(rig.Note{}, subject, rig.DueIn(time.Minute))
 		cancels(t, b, bus.EventRef{ID: cancelled}, true)
 
 		for name, c := range map[string]struct {
@@ -328,47 +327,84 @@ func TestWhatHasNotHappenedIsListedApart(t *testing.T) {
 			"the whole schedule":    {bus.EventQuery{AllTenants: true, Scheduled: true}, append(others, waiting...)},
 			"the schedule by type":  {bus.EventQuery{AllTenants: true, Scheduled: true, Type: twinned.Type}, []string{last}},
 			"the schedule of today": {bus.EventQuery{AllTenants: true, Scheduled: true, Until: time.Now().Add(aDay / 2)}, others},
-			"a subject's schedule":  {bus.EventQuery{Tenant: rig.Tenant, Scheduled: true, Subject: "pay_1"}, sorted(waiting[:5])},
+			"a subject's schedule":  {bus.EventQuery{Tenant: rig.Tenant, Scheduled: true, Subject: "pay_1"}, rig.Sorted(waiting[:5])},
 		} {
 			c.query.Limit = 2
-			equalList(t, name, listed(t, b, c.query), c.want...)
+			rig.EqualList(t, name, listed(t, b, c.query), c.want...)
 		}
 		for id, want := range map[string][2]bool{published: {}, last: {true, false}, cancelled: {false, true}} {
 			e, err := b.Event(t.Context(), rig.Tenant, id)
 			b.Check(err)
-			equal(t, "scheduled and cancelled", [2]bool{e.Scheduled, e.Cancelled}, want)
+			rig.Equal(t, "scheduled and cancelled", [2]bool{e.Scheduled, e.Cancelled}, want)
 		}
 
 		b.Settle()
 		b.Check(bus.SubscribeRaw(t.Context(), b.Bus, "late", []string{"*"}, func(context.Context, bus.Message[events.Raw]) error { return nil }))
-		recovers(t, b.Backfill, bus.Recovery{Subscriber: "late"}, 1)
-		recovers(t, b.Backfill, backfillOf(b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})), 1)
+		rig.Recovers(t, b.Backfill, bus.Recovery{Subscriber: "late"}, 1)
+		rig.Recovers(t, b.Backfill, backfillOf(b.Add(bus.Endpoint{URL: w.Rx.On("/", nil)})), 1)
 
 		b.Check(b.EraseTenant(t.Context(), rig.Tenant))
-		equal(t, "left after an erasure", b.Count("hookbus_events"), len(others))
+		rig.Equal(t, "left after an erasure", b.Count("hookbus_events"), len(others))
 	})
 }
 
 func TestBadSchedulesAreRefused(t *testing.T) {
-	onFakeClock(t, func(t *testing.T, w world) {
-		b := rig.New(t, w.config)
+	scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
+		b := rig.New(t, w.Config)
 		b.Send(rig.Note{}, bus.DeliverAt(time.Now().AddDate(1, 0, 0)))
 		for text, at := range map[string]time.Time{
 			"zero time": {}, "at most a year": time.Now().AddDate(1, 0, 1), "a year ahead": time.Unix(1<<50, 0),
 		} {
 			_, err := b.Publish(t.Context(), rig.Tenant, rig.Note{}, bus.DeliverAt(at))
-			wantError(t, text, err, text, bus.ErrInvalid)
+			rig.WantError(t, text, err, text, bus.ErrInvalid)
 		}
 		for text, ref := range map[string]bus.EventRef{
 			"by its id": {}, "both its type": {IdempotencyKey: "k"}, "not both": {ID: "evt_1", Type: "test.note"},
 			"idempotency key": {Type: "test.note", IdempotencyKey: "a\x00"},
 		} {
 			_, err := b.CancelEvent(t.Context(), rig.Tenant, ref)
-			wantError(t, text, err, text, bus.ErrInvalid)
+			rig.WantError(t, text, err, text, bus.ErrInvalid)
 		}
 		_, err := b.CancelEvent(t.Context(), rig.Tenant, bus.EventRef{ID: "\xff"})
-		wantError(t, "a malformed id", err, "not found", bus.ErrNotFound)
+		rig.WantError(t, "a malformed id", err, "not found", bus.ErrNotFound)
 		_, err = b.CancelEventTx(t.Context(), nil, rig.Tenant, bus.EventRef{ID: "evt_1"})
-		wantError(t, "no transaction", err, "use CancelEvent", bus.ErrInvalid)
+		rig.WantError(t, "no transaction", err, "use CancelEvent", bus.ErrInvalid)
+	})
+}
+
+func TestACancellationFindsAnEventThatIsBeingMoved(t *testing.T) {
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b := rig.New(t, w.Config)
+		key, byKey := bus.IdempotencyKey("expiry"), bus.EventRef{Type: twinned.Type, IdempotencyKey: "expiry"}
+		b.Send(twinned, key, rig.DueIn(time.Hour))
+		move := func() error {
+			tx, err := w.Config.Store.DB().BeginTx(t.Context(), nil)
+			if err != nil {
+				return err
+			}
+			defer func() { _ = tx.Rollback() }()
+			inTime, err := b.CancelEventTx(t.Context(), tx, rig.Tenant, byKey)
+			if err != nil {
+				return err
+			}
+			rig.Equal(t, "in time", inTime, true)
+			if _, err := b.PublishTx(t.Context(), tx, rig.Tenant, twinned, key, rig.DueIn(time.Hour)); err != nil {
+				return err
+			}
+			return tx.Commit()
+		}
+		var wg sync.WaitGroup
+		for range 3 {
+			wg.Go(func() {
+				for range 10 {
+					if err := move(); err != nil {
+						t.Error(err)
+					}
+				}
+			})
+		}
+		wg.Wait()
+		rig.Equal(t, "cancelled, with the twins", b.Count("hookbus_events WHERE due_at = -1"), 60)
+		rig.Equal(t, "waiting, with the twin", b.Count("hookbus_events WHERE due_at <> -1"), 2)
 	})
 }

@@ -6,9 +6,7 @@ import (
 	"fmt"
 	"io"
 	"runtime"
-	"slices"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
@@ -17,46 +15,17 @@ import (
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/internal/testing/rig/scene"
 )
 
-// inbox keeps the messages that a subscriber gets.
-type inbox[E events.Event] struct {
-	mu       sync.Mutex
-	messages []bus.Message[E]
-	answer   func(context.Context, bus.Message[E]) error
-}
-
-func (in *inbox[E]) handle(ctx context.Context, m bus.Message[E]) error {
-	in.mu.Lock()
-	in.messages = append(in.messages, m)
-	in.mu.Unlock()
-	if in.answer == nil {
-		return nil
-	}
-	return in.answer(ctx, m)
-}
-
-func (in *inbox[E]) got() []bus.Message[E] {
-	in.mu.Lock()
-	defer in.mu.Unlock()
-	return slices.Clone(in.messages)
-}
-
-func (in *inbox[E]) ids() (ids []string) {
-	for _, m := range in.got() {
-		ids = append(ids, m.ID)
-	}
-	return ids
-}
-
 func TestEachSubscriberGetsItsOwnCopy(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b := rig.New(t, w.config)
-		var typed inbox[events.PaymentConfirmed]
-		var all inbox[events.Raw]
-		b.Check(bus.Subscribe(t.Context(), b.Bus, "ledger", typed.handle))
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b := rig.New(t, w.Config)
+		var typed rig.Inbox[events.PaymentConfirmed]
+		var all rig.Inbox[events.Raw]
+		b.Check(bus.Subscribe(t.Context(), b.Bus, "ledger", typed.Handle))
 		b.Start()
-		b.Check(bus.SubscribeRaw(t.Context(), b.Bus, "audit", []string{"*"}, all.handle))
+		b.Check(bus.SubscribeRaw(t.Context(), b.Bus, "audit", []string{"*"}, all.Handle))
 
 		at := time.Date(2026, 4, 7, 12, 0, 0, 0, time.UTC)
 		payment := events.PaymentConfirmed{PaymentID: "pay_1", Amount: "12345678901234567890.10", AgentID: "agent_1"}
@@ -64,72 +33,72 @@ func TestEachSubscriberGetsItsOwnCopy(t *testing.T) {
 		other := b.SendNotes("org_2", 1)[0]
 		b.Settle()
 
-		equalList(t, "typed", typed.got(), bus.Message[events.PaymentConfirmed]{
+		rig.EqualList(t, "typed", typed.Got(), bus.Message[events.PaymentConfirmed]{
 			ID: id, Tenant: rig.Tenant, Agent: "agent_1", OccurredAt: at, Attempt: 1, Event: payment,
 			Subject: "pay_1", OrderingKey: "k", SubscribersOnly: true, DeliveryKey: b.Await(bus.DeliveryQuery{Subscriber: "ledger"}, 1)[0].ID,
 		})
-		equalList(t, "raw", sorted(all.ids()), id, other)
-		equal(t, "the tenant's log", len(b.List(bus.DeliveryQuery{}))+len(b.List(bus.DeliveryQuery{EventID: id})), 0)
+		rig.EqualList(t, "raw", rig.Sorted(all.IDs()), id, other)
+		rig.Equal(t, "the tenant's log", len(b.List(bus.DeliveryQuery{}))+len(b.List(bus.DeliveryQuery{EventID: id})), 0)
 		page, err := b.Deliveries(t.Context(), bus.DeliveryQuery{Subscriber: "audit"})
 		b.Check(err)
-		equal(t, "the subscriber's log", len(page.Deliveries), 2)
+		rig.Equal(t, "the subscriber's log", len(page.Deliveries), 2)
 
 		d, err := b.Delivery(t.Context(), rig.Tenant, b.Await(bus.DeliveryQuery{Subscriber: "ledger"}, 1)[0].ID)
 		b.Check(err)
-		equalList(t, "destination", []string{d.Subscriber, d.EndpointID}, "ledger", "")
+		rig.EqualList(t, "destination", []string{d.Subscriber, d.EndpointID}, "ledger", "")
 		b.Check(b.Replay(t.Context(), rig.Tenant, d.ID))
 		b.Settle()
-		equalList(t, "after a replay", typed.ids(), id, id)
-		equal(t, "the other subscriber's calls", len(all.got()), 2)
+		rig.EqualList(t, "after a replay", typed.IDs(), id, id)
+		rig.Equal(t, "the other subscriber's calls", len(all.Got()), 2)
 	})
 }
 
 func TestReplicasShareASubscribersWorkInOrder(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
 		// The relay is a process that has no such subscriber.
-		b := rig.Start(t, w.config)
-		var all inbox[rig.Note]
-		var replicas [2]inbox[rig.Note]
+		b := rig.Start(t, w.Config)
+		var all rig.Inbox[rig.Note]
+		var replicas [2]rig.Inbox[rig.Note]
 		for i := range replicas {
-			config := w.process()
-			config.NoRelay, replicas[i].answer = true, all.handle
-			b.Check(bus.Subscribe(t.Context(), rig.Start(t, config).Bus, "ledger", replicas[i].handle))
+			config := w.Process()
+			config.NoRelay, replicas[i].Answer = true, all.Handle
+			b.Check(bus.Subscribe(t.Context(), rig.Start(t, config).Bus, "ledger", replicas[i].Handle))
 		}
 		ids := b.SendNotes(rig.Tenant, 40, bus.OrderingKey("k"))
 		b.Settle()
-		equalList(t, "calls", all.ids(), ids...)
-		if len(replicas[0].got()) == 0 || len(replicas[1].got()) == 0 {
+		rig.EqualList(t, "calls", all.IDs(), ids...)
+		if len(replicas[0].Got()) == 0 || len(replicas[1].Got()) == 0 {
 			t.Error("one replica did all the work")
 		}
 	})
 }
 
 func TestASubscribersWorkWaitsUntilItIsRemoved(t *testing.T) {
-	onFakeClock(t, func(t *testing.T, w world) {
-		var in inbox[rig.Note]
-		b, worker := rig.Start(t, w.config), rig.New(t, w.config)
-		b.Check(bus.Subscribe(t.Context(), worker.Bus, "ledger", in.handle))
+	scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
+		var in rig.Inbox[rig.Note]
+		b, worker := rig.Start(t, w.Config), rig.New(t, w.Config)
+		b.Check(bus.Subscribe(t.Context(), worker.Bus, "ledger", in.Handle))
 		first := b.Send(rig.Note{})
-		pass(time.Hour)
-		wantError(t, "health", b.Health(t.Context()).Broker, "not reaching")
+		rig.Pass(time.Hour)
+		rig.WantError(t, "health", b.Health(t.Context()).Broker, "not reaching")
 
 		worker.Start().Settle()
-		equal(t, "attempts", len(b.Await(bus.DeliveryQuery{Subscriber: "ledger"}, 1)[0].Attempts), 1)
+		rig.Equal(t, "attempts", len(b.Await(bus.DeliveryQuery{Subscriber: "ledger"}, 1)[0].Attempts), 1)
 		worker.Stop()
 		b.Send(rig.Note{})
-		pass(time.Minute)
+		rig.Pass(time.Minute)
 
 		b.Check(worker.DeleteSubscriber(t.Context(), "ledger"))
 		b.Send(rig.Note{})
 		b.Settle()
-		equal(t, "reason", b.Await(bus.DeliveryQuery{Subscriber: "ledger"}, 2)[0].Reason, "the subscriber was removed")
-		equal(t, "health", b.Health(t.Context()).Err(), nil)
-		wantError(t, "removing it again", b.DeleteSubscriber(t.Context(), "ledger"), "ledger", bus.ErrNotFound)
+		rig.Equal(t, "reason", b.Await(bus.DeliveryQuery{Subscriber: "ledger"}, 2)[0].Reason, "the subscriber was removed")
+		rig.Equal(t, "health", b.Health(t.Context()).Err(), nil)
+		rig.WantError(t, "removing it again", b.DeleteSubscriber(t.Context(), "ledger"), "ledger", bus.ErrNotFound)
 
-		b.Check(bus.Subscribe(t.Context(), worker.Start().Bus, "ledger", in.handle))
+		b.Check(bus.Subscribe(t.Context(), worker.Start().Bus, "ledger", in.Handle))
 		last := b.Send(rig.Note{})
 		b.Settle()
-		equalList(t, "calls", in.ids(), first, last)
+		rig.EqualList(t, "calls", in.IDs(), first, last)
 	})
 }
 
@@ -148,35 +117,35 @@ func TestHowAHandlerFails(t *testing.T) {
 		"deaf":      {func(context.Context, bus.Message[rig.Note]) error { time.Sleep(time.Minute); return nil }, `{}`, 3, "timed out"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			onFakeClock(t, func(t *testing.T, w world) {
-				b := rig.Start(t, w.config)
-				b.Add(bus.Endpoint{URL: w.rx.On("/ops", nil), Events: []string{"hookbus.*"}})
-				var failures inbox[events.DeliveryFailed]
-				b.Check(bus.Subscribe(t.Context(), b.Bus, "watch", failures.handle))
+			scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
+				b := rig.Start(t, w.Config)
+				b.Add(bus.Endpoint{URL: w.Rx.On("/ops", nil), Events: []string{"hookbus.*"}})
+				var failures rig.Inbox[events.DeliveryFailed]
+				b.Check(bus.Subscribe(t.Context(), b.Bus, "watch", failures.Handle))
 				b.Check(bus.Subscribe(t.Context(), b.Bus, "ledger", c.handle, bus.Policy(rig.Quick)))
-				b.Send(raw("test.note", c.payload))
-				pass(time.Hour)
+				b.Send(rig.Raw("test.note", c.payload))
+				rig.Pass(time.Hour)
 
 				d := b.Await(bus.DeliveryQuery{Subscriber: "ledger", Status: bus.DeliveryFailed}, 1)[0]
 				if len(d.Attempts) != c.attempts || !strings.Contains(d.Reason, c.text) {
 					t.Errorf("failed after %d attempts with %q, want %d and %q", len(d.Attempts), d.Reason, c.attempts, c.text)
 				}
-				equal(t, "the announcement", failures.got()[0].Event.Subscriber, "ledger")
-				equal(t, "announcements to the tenant", len(w.rx.Got("/ops")), 0)
+				rig.Equal(t, "the announcement", failures.Got()[0].Event.Subscriber, "ledger")
+				rig.Equal(t, "announcements to the tenant", len(w.Rx.Got("/ops")), 0)
 
 				n, err := b.ReplaySubscriber(t.Context(), "ledger", time.Time{}, time.Time{})
 				b.Check(err)
-				pass(time.Hour)
-				equal(t, "replayed", n, 1)
-				equal(t, "attempts after a replay", len(b.Await(bus.DeliveryQuery{Subscriber: "ledger"}, 1)[0].Attempts), 2*c.attempts)
+				rig.Pass(time.Hour)
+				rig.Equal(t, "replayed", n, 1)
+				rig.Equal(t, "attempts after a replay", len(b.Await(bus.DeliveryQuery{Subscriber: "ledger"}, 1)[0].Attempts), 2*c.attempts)
 			})
 		})
 	}
 }
 
 func TestMiddlewareWrapsEachAttempt(t *testing.T) {
-	onFakeClock(t, func(t *testing.T, w world) {
-		b := rig.Start(t, w.config)
+	scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
+		b := rig.Start(t, w.Config)
 		var calls []string
 		named := func(name string) message.HandlerMiddleware {
 			return func(next message.HandlerFunc) message.HandlerFunc {
@@ -193,20 +162,20 @@ func TestMiddlewareWrapsEachAttempt(t *testing.T) {
 			return nil
 		}, bus.Middleware(named("outer"), named("inner"))))
 		b.Send(rig.Note{N: 7})
-		pass(2 * time.Hour)
+		rig.Pass(2 * time.Hour)
 
-		equalList(t, "calls", calls, `outer 1 {"n":7}`, `inner 1 {"n":7}`, `outer 2 {"n":7}`, `inner 2 {"n":7}`)
+		rig.EqualList(t, "calls", calls, `outer 1 {"n":7}`, `inner 1 {"n":7}`, `outer 2 {"n":7}`, `inner 2 {"n":7}`)
 		attempts := b.Await(bus.DeliveryQuery{Subscriber: "ledger"}, 1)[0].Attempts
-		equal(t, "the wait that was asked for", attempts[1].At.Sub(attempts[0].At), time.Hour)
+		rig.Equal(t, "the wait that was asked for", attempts[1].At.Sub(attempts[0].At), time.Hour)
 	})
 }
 
 func TestWhatStaysInsideReachesNoEndpoint(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b := rig.Start(t, w.config)
-		b.Add(bus.Endpoint{URL: w.rx.On("/", nil)})
-		var in inbox[events.Raw]
-		b.Check(bus.SubscribeRaw(t.Context(), b.Bus, "all", []string{"*"}, in.handle))
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b := rig.Start(t, w.Config)
+		b.Add(bus.Endpoint{URL: w.Rx.On("/", nil)})
+		var in rig.Inbox[events.Raw]
+		b.Check(bus.SubscribeRaw(t.Context(), b.Bus, "all", []string{"*"}, in.Handle))
 		order, key := bus.OrderingKey("k"), bus.IdempotencyKey("1")
 		b.Send(rig.Note{}, order, key, bus.SubscribersOnly())
 		b.Send(rig.Note{}, order, key, bus.ReceivedFrom("conto"))
@@ -215,11 +184,11 @@ func TestWhatStaysInsideReachesNoEndpoint(t *testing.T) {
 		b.Settle()
 
 		var got []string
-		for _, m := range in.got() {
+		for _, m := range in.Got() {
 			got = append(got, m.Event.Type+" "+m.Source)
 		}
-		equalList(t, "calls", got, "test.note ", "test.note conto", "Transaction.Captured conomy")
-		equalList(t, "webhooks", w.rx.IDs("/"))
+		rig.EqualList(t, "calls", got, "test.note ", "test.note conto", "Transaction.Captured conomy")
+		rig.EqualList(t, "webhooks", w.Rx.IDs("/"))
 	})
 }
 
@@ -228,44 +197,60 @@ type unlisted struct{}
 func (unlisted) EventType() string { return "test.unlisted" }
 
 func TestABadSubscriberIsRefused(t *testing.T) {
-	onFakeClock(t, func(t *testing.T, w world) {
-		b, ctx := rig.New(t, w.config), t.Context()
-		handle := new(inbox[rig.Note]).handle
+	scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
+		b, ctx := rig.New(t, w.Config), t.Context()
+		handle := new(rig.Inbox[rig.Note]).Handle
 		b.Check(bus.Subscribe(ctx, b.Bus, "taken", handle))
 		for text, err := range map[string]error{
 			"already has":   bus.Subscribe(ctx, b.Bus, "taken", handle),
 			"no name":       bus.Subscribe(ctx, b.Bus, "", handle),
 			"nil":           bus.Subscribe[rig.Note](ctx, b.Bus, "s", nil),
 			"policy":        bus.Subscribe(ctx, b.Bus, "s", handle, bus.Policy("never")),
-			"Config.Events": bus.Subscribe(ctx, b.Bus, "s", new(inbox[unlisted]).handle),
-			"*rig.Note":     bus.Subscribe(ctx, b.Bus, "s", new(inbox[*rig.Note]).handle),
-			"SubscribeRaw":  bus.Subscribe(ctx, b.Bus, "s", new(inbox[events.Raw]).handle),
-			"no pattern":    bus.SubscribeRaw(ctx, b.Bus, "s", nil, new(inbox[events.Raw]).handle),
-			"payment.*":     bus.SubscribeRaw(ctx, b.Bus, "s", []string{"paymnt.*"}, new(inbox[events.Raw]).handle),
+			"Config.Events": bus.Subscribe(ctx, b.Bus, "s", new(rig.Inbox[unlisted]).Handle),
+			"*rig.Note":     bus.Subscribe(ctx, b.Bus, "s", new(rig.Inbox[*rig.Note]).Handle),
+			"SubscribeRaw":  bus.Subscribe(ctx, b.Bus, "s", new(rig.Inbox[events.Raw]).Handle),
+			"no pattern":    bus.SubscribeRaw(ctx, b.Bus, "s", nil, new(rig.Inbox[events.Raw]).Handle),
+			"payment.*":     bus.SubscribeRaw(ctx, b.Bus, "s", []string{"paymnt.*"}, new(rig.Inbox[events.Raw]).Handle),
 		} {
-			wantError(t, text, err, text, bus.ErrInvalid)
+			rig.WantError(t, text, err, text, bus.ErrInvalid)
 		}
-		equal(t, "stored", b.Count("hookbus_endpoints"), 1)
+		rig.Equal(t, "stored", b.Count("hookbus_endpoints"), 1)
 	})
 }
 
 func TestAPayloadThatNoProcessCanDecodeFailsOnlyAfterThreeDays(t *testing.T) {
-	onFakeClock(t, func(t *testing.T, w world) {
-		b := rig.Start(t, w.config)
-		var failures inbox[events.DeliveryFailed]
-		b.Check(bus.Subscribe(t.Context(), b.Bus, "watch", failures.handle))
-		b.Check(bus.Subscribe(t.Context(), b.Bus, "ledger", acceptNote, bus.Policy(rig.Quick)))
-		b.Send(raw("test.note", `{"n":"one"}`))
-		pass(71 * time.Hour)
+	scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
+		b := rig.Start(t, w.Config)
+		var failures rig.Inbox[events.DeliveryFailed]
+		b.Check(bus.Subscribe(t.Context(), b.Bus, "watch", failures.Handle))
+		b.Check(bus.Subscribe(t.Context(), b.Bus, "ledger", rig.IgnoreNote, bus.Policy(rig.Quick)))
+		b.Send(rig.Raw("test.note", `{"n":"one"}`))
+		rig.Pass(71 * time.Hour)
 		b.Await(bus.DeliveryQuery{Subscriber: "ledger", Status: bus.DeliveryPending}, 1)
-		wantError(t, "what is held", b.Health(t.Context()).Held, "does not fit rig.Note")
+		rig.WantError(t, "what is held", b.Health(t.Context()).Held, "does not fit rig.Note")
 
-		pass(2 * time.Hour)
+		rig.Pass(2 * time.Hour)
 		d := b.Await(bus.DeliveryQuery{Subscriber: "ledger", Status: bus.DeliveryFailed}, 1)[0]
 		if len(d.Attempts) != 0 || !strings.Contains(d.Reason, "does not fit rig.Note") {
 			t.Errorf("failed after %d attempts with %q", len(d.Attempts), d.Reason)
 		}
-		equal(t, "the announcement", failures.got()[0].Event.Subscriber, "ledger")
-		equal(t, "health", b.Health(t.Context()).Err(), nil)
+		rig.Equal(t, "the announcement", failures.Got()[0].Event.Subscriber, "ledger")
+		rig.Equal(t, "health", b.Health(t.Context()).Err(), nil)
+	})
+}
+
+func TestAProcessThatDeletedASubscriberTakesNoneOfItsWork(t *testing.T) {
+	scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
+		a, b := rig.Start(t, w.Config), rig.Start(t, w.Config)
+		rig.Pass(time.Second)
+		a.Check(bus.Subscribe(t.Context(), a.Bus, "s", rig.IgnoreNote))
+		a.Check(a.DeleteSubscriber(t.Context(), "s"))
+		b.Check(bus.Subscribe(t.Context(), b.Bus, "s", rig.IgnoreNote))
+		for range 20 {
+			rig.Pass(time.Millisecond)
+			b.Send(rig.Note{})
+		}
+		b.Settle()
+		rig.Equal(t, "successes at the first attempt", b.Count("hookbus_deliveries WHERE status = 'succeeded' AND number = 1"), 20)
 	})
 }

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
-	"slices"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -19,81 +18,14 @@ import (
 	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/internal/testing/rig/scene"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
-	"github.com/hookbus/hookbus/retry"
 )
-
-// books is a bus with a table that has no unique key, so whatever is applied twice shows.
-type books struct {
-	*rig.Rig
-	t *testing.T
-}
-
-type (
-	noteMessage = bus.Message[rig.Note]
-	txHandler   = func(context.Context, *sql.Tx, noteMessage) error
-)
-
-// Tests wait out briefTry's time-out. Its retries are for a machine that is busy.
-var (
-	oneTry   = retry.Policy{Name: "one-try", Timeout: time.Minute}
-	briefTry = retry.Policy{Name: "brief-try", Timeout: 500 * time.Millisecond, Delays: slices.Repeat([]time.Duration{time.Millisecond}, 20)}
-)
-
-func openBooks(t *testing.T, w world) books {
-	w.config.Policies = []retry.Policy{oneTry, briefTry}
-	w.admin(t).Exec(`CREATE TABLE IF NOT EXISTS postings (n integer)`)
-	return books{rig.Start(t, w.config), t}
-}
-
-func post(ctx context.Context, tx *sql.Tx, m noteMessage) error {
-	return errorOf(tx.ExecContext(ctx, `INSERT INTO postings VALUES ($1)`, m.Event.N))
-}
-
-// postThen returns a handler that posts, and then goes on as next does.
-func postThen(next txHandler) txHandler {
-	return func(ctx context.Context, tx *sql.Tx, m noteMessage) error {
-		if err := post(ctx, tx, m); err != nil {
-			return err
-		}
-		return next(ctx, tx, m)
-	}
-}
-
-func (b books) subscribe(handle txHandler, options ...bus.SubscribeOption) {
-	b.t.Helper()
-	options = append([]bus.SubscribeOption{bus.Policy(oneTry.Name)}, options...)
-	b.Check(bus.SubscribeTx(b.t.Context(), b.Bus, "ledger", handle, options...))
-}
-
-func (b books) await(eventID string, status bus.DeliveryStatus) bus.Delivery {
-	b.t.Helper()
-	return b.Await(bus.DeliveryQuery{Subscriber: "ledger", EventID: eventID, Status: status}, 1)[0]
-}
-
-// settled returns an event's delivery once nothing is pending.
-func (b books) settled(eventID string) bus.Delivery {
-	b.t.Helper()
-	b.Settle()
-	return b.await(eventID, "")
-}
-
-func (b books) wantPostings(n int) {
-	b.t.Helper()
-	equal(b.t, "postings", b.Count("postings"), n)
-}
-
-func (b books) wantEnd(d bus.Delivery, status bus.DeliveryStatus, attempts int) {
-	b.t.Helper()
-	if d.Status != status || len(d.Attempts) != attempts {
-		b.t.Errorf("the delivery is %s (%s) after %d attempts, want %s after %d", d.Status, d.Reason, len(d.Attempts), status, attempts)
-	}
-}
 
 func TestAHandlersWritesEventsAndReceiptCommitTogether(t *testing.T) {
-	test := func(t *testing.T, w world) {
-		b := openBooks(t, w)
-		b.subscribe(postThen(func(ctx context.Context, tx *sql.Tx, m noteMessage) error {
+	test := func(t *testing.T, w scene.World) {
+		b := scene.OpenBooks(t, w)
+		b.Subscribe(scene.PostThen(func(ctx context.Context, tx *sql.Tx, m scene.NoteMessage) error {
 			if _, err := b.PublishTx(ctx, tx, m.Tenant, events.PaymentConfirmed{PaymentID: "pay_1", Amount: "1.00"}); err != nil {
 				return err
 			}
@@ -106,85 +38,85 @@ func TestAHandlersWritesEventsAndReceiptCommitTogether(t *testing.T) {
 			return nil
 		}), bus.Policy(rig.Quick))
 
-		b.wantEnd(b.settled(b.Send(rig.Note{})), bus.DeliverySucceeded, 3)
-		b.wantPostings(1)
-		equal(t, "events of the handler's", b.Count("hookbus_events WHERE type = 'payment.confirmed'"), 1)
-		equal(t, "receipts", b.Count("hookbus_receipts"), 1)
+		b.WantEnd(b.Settled(b.Send(rig.Note{})), bus.DeliverySucceeded, 3)
+		b.WantPostings(1)
+		rig.Equal(t, "events of the handler's", b.Count("hookbus_events WHERE type = 'payment.confirmed'"), 1)
+		rig.Equal(t, "receipts", b.Count("hookbus_receipts"), 1)
 	}
-	t.Run("on disk", func(t *testing.T) { onEachStore(t, test) })
-	t.Run("in memory", func(t *testing.T) { onFakeClock(t, test) })
+	t.Run("on disk", func(t *testing.T) { scene.OnEachStore(t, test) })
+	t.Run("in memory", func(t *testing.T) { scene.OnFakeClock(t, test) })
 }
 
 func TestNeitherAReplayNorABackfillAppliesAnEventAgain(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b, ctx := openBooks(t, w), t.Context()
-		b.subscribe(post)
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b, ctx := scene.OpenBooks(t, w), t.Context()
+		b.Subscribe(scene.Post)
 		id := b.Send(rig.Note{})
-		b.Check(b.Replay(ctx, rig.Tenant, b.settled(id).ID))
-		d := b.settled(id)
-		b.wantEnd(d, bus.DeliverySucceeded, 2)
-		equal(t, "the replay's response", string(d.Attempts[1].Response), "skipped: the subscriber has handled the event before")
+		b.Check(b.Replay(ctx, rig.Tenant, b.Settled(id).ID))
+		d := b.Settled(id)
+		b.WantEnd(d, bus.DeliverySucceeded, 2)
+		rig.Equal(t, "the replay's response", string(d.Attempts[1].Response), "skipped: the subscriber has handled the event before")
 
 		// A pruning that is cut short can leave an event without its log.
-		w.admin(t).Exec(`DELETE FROM hookbus_deliveries`, `DELETE FROM hookbus_attempts`)
+		w.Admin(t).Exec(`DELETE FROM hookbus_deliveries`, `DELETE FROM hookbus_attempts`)
 		n, err := b.Backfill(ctx, bus.Recovery{Subscriber: "ledger"})
 		b.Check(err)
-		equal(t, "backfilled", n, 1)
-		b.wantEnd(b.settled(id), bus.DeliverySucceeded, 1)
-		b.wantPostings(1)
+		rig.Equal(t, "backfilled", n, 1)
+		b.WantEnd(b.Settled(id), bus.DeliverySucceeded, 1)
+		b.WantPostings(1)
 	})
 }
 
 func TestAReplayAppliesAnEventThatHadFailed(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b := openBooks(t, w)
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b := scene.OpenBooks(t, w)
 		var calls atomic.Int64
-		b.subscribe(postThen(func(context.Context, *sql.Tx, noteMessage) error {
+		b.Subscribe(scene.PostThen(func(context.Context, *sql.Tx, scene.NoteMessage) error {
 			if calls.Add(1) == 1 {
 				runtime.Goexit()
 			}
 			return nil
 		}))
 		id := b.Send(rig.Note{})
-		d := b.settled(id)
-		b.wantEnd(d, bus.DeliveryFailed, 1)
-		b.wantPostings(0)
+		d := b.Settled(id)
+		b.WantEnd(d, bus.DeliveryFailed, 1)
+		b.WantPostings(0)
 
 		b.Check(b.Replay(t.Context(), rig.Tenant, d.ID))
-		b.wantEnd(b.settled(id), bus.DeliverySucceeded, 2)
-		b.wantPostings(1)
+		b.WantEnd(b.Settled(id), bus.DeliverySucceeded, 2)
+		b.WantPostings(1)
 	})
 }
 
 func TestWhatASubscriberHandledBeforeItWasTransactionalIsNotAppliedAgain(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		old := openBooks(t, w)
-		old.Check(bus.Subscribe(t.Context(), old.Bus, "ledger", func(_ context.Context, m noteMessage) error {
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		old := scene.OpenBooks(t, w)
+		old.Check(bus.Subscribe(t.Context(), old.Bus, "ledger", func(_ context.Context, m scene.NoteMessage) error {
 			if m.Event.N == 2 {
 				return errors.New("a bug")
 			}
 			return nil
-		}, bus.Policy(oneTry.Name)))
-		handled, failed := old.settled(old.Send(rig.Note{N: 1})), old.settled(old.Send(rig.Note{N: 2}))
+		}, bus.Policy(scene.OneTry.Name)))
+		handled, failed := old.Settled(old.Send(rig.Note{N: 1})), old.Settled(old.Send(rig.Note{N: 2}))
 		old.Stop()
 
-		b := openBooks(t, w)
-		b.subscribe(post)
+		b := scene.OpenBooks(t, w)
+		b.Subscribe(scene.Post)
 		for range 2 {
 			b.Check(errors.Join(b.Replay(t.Context(), rig.Tenant, handled.ID), b.Replay(t.Context(), rig.Tenant, failed.ID)))
 			b.Settle()
 		}
-		equalList(t, "postings", w.admin(t).Numbers(`SELECT n FROM postings`), 2)
+		rig.EqualList(t, "postings", w.Admin(t).Numbers(`SELECT n FROM postings`), 2)
 	})
 }
 
 func TestAHandlerThatOutlastsItsTimeOutCommitsNothing(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b := openBooks(t, w)
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b := scene.OpenBooks(t, w)
 		wake, late := make(chan struct{}), make(chan error)
 		var slept atomic.Bool
-		b.subscribe(func(ctx context.Context, tx *sql.Tx, m noteMessage) error {
-			err := post(ctx, tx, m)
+		b.Subscribe(func(ctx context.Context, tx *sql.Tx, m scene.NoteMessage) error {
+			err := scene.Post(ctx, tx, m)
 			if m.Event.N == 2 {
 				return err
 			} else if !slept.Swap(true) {
@@ -192,20 +124,20 @@ func TestAHandlerThatOutlastsItsTimeOutCommitsNothing(t *testing.T) {
 				late <- tx.Commit()
 			}
 			return bus.Permanent(errors.New("enough"))
-		}, bus.Policy(briefTry.Name))
+		}, bus.Policy(scene.BriefTry.Name))
 		first := b.Send(rig.Note{N: 1}, bus.OrderingKey("k"))
-		b.await(b.Send(rig.Note{N: 2}, bus.OrderingKey("k")), bus.DeliverySucceeded)
+		b.AwaitLedger(b.Send(rig.Note{N: 2}, bus.OrderingKey("k")), bus.DeliverySucceeded)
 
 		close(wake)
-		wantError(t, "the late commit", <-late, "", sql.ErrTxDone)
-		b.await(first, bus.DeliveryFailed)
-		equalList(t, "postings", w.admin(t).Numbers(`SELECT n FROM postings`), 2)
+		rig.WantError(t, "the late commit", <-late, "", sql.ErrTxDone)
+		b.AwaitLedger(first, bus.DeliveryFailed)
+		rig.EqualList(t, "postings", w.Admin(t).Numbers(`SELECT n FROM postings`), 2)
 	})
 }
 
 func TestTheLogTellsTheTruthOfAHandlerThatEndsItsTransaction(t *testing.T) {
 	statement := func(query string) func(*sql.Tx) error {
-		return func(tx *sql.Tx) error { return errorOf(tx.ExecContext(context.Background(), query)) }
+		return func(tx *sql.Tx) error { return rig.ErrorOf(tx.ExecContext(context.Background(), query)) }
 	}
 	const ended, refused = "ended before it returned", "leave COMMIT to the bus"
 	// A reason is empty if the posting stands.
@@ -223,40 +155,40 @@ func TestTheLogTellsTheTruthOfAHandlerThatEndsItsTransaction(t *testing.T) {
 		{"an ignored Commit", func(tx *sql.Tx) error { _ = tx.Commit(); return nil }, "", ended},
 		{"an ignored failure", func(tx *sql.Tx) error { _ = statement(`SELECT nothing_there`)(tx); return nil }, "", "cannot commit"},
 	}
-	onEachStore(t, func(t *testing.T, w world) {
-		b := openBooks(t, w)
-		b.subscribe(postThen(func(_ context.Context, tx *sql.Tx, m noteMessage) error { return tests[m.Event.N].misbehave(tx) }))
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b := scene.OpenBooks(t, w)
+		b.Subscribe(scene.PostThen(func(_ context.Context, tx *sql.Tx, m scene.NoteMessage) error { return tests[m.Event.N].misbehave(tx) }))
 		for n, tt := range tests {
-			d := b.settled(b.Send(rig.Note{N: n}))
+			d := b.Settled(b.Send(rig.Note{N: n}))
 			reason, postings := tt.sqlite, b.Count(fmt.Sprint("postings WHERE n = ", n))
-			if w.db.Name == "postgres" {
+			if w.DB.Name == "postgres" {
 				reason = tt.postgres
 			}
 			if reason == "" {
-				equal(t, tt.name, fmt.Sprint(d.Status, postings), fmt.Sprint(bus.DeliverySucceeded, 1))
+				rig.Equal(t, tt.name, fmt.Sprint(d.Status, postings), fmt.Sprint(bus.DeliverySucceeded, 1))
 			} else {
-				equal(t, tt.name, fmt.Sprint(d.Status, postings), fmt.Sprint(bus.DeliveryFailed, 0))
-				wantError(t, tt.name, errors.New(d.Reason), reason)
+				rig.Equal(t, tt.name, fmt.Sprint(d.Status, postings), fmt.Sprint(bus.DeliveryFailed, 0))
+				rig.WantError(t, tt.name, errors.New(d.Reason), reason)
 			}
 		}
 	})
 }
 
 func TestACommitThatIsRefusedFailsTheAttemptAndLeavesNothingOpen(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		if db := w.config.Store.DB(); w.db.Name == "sqlite" {
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		if db := w.Config.Store.DB(); w.DB.Name == "sqlite" {
 			db.SetMaxOpenConns(1)
 			if _, err := db.ExecContext(t.Context(), `PRAGMA foreign_keys = on`); err != nil {
 				t.Fatal(err)
 			}
 		}
-		w.admin(t).Exec(`CREATE TABLE accounts (n integer PRIMARY KEY)`, `INSERT INTO accounts VALUES (1)`,
+		w.Admin(t).Exec(`CREATE TABLE accounts (n integer PRIMARY KEY)`, `INSERT INTO accounts VALUES (1)`,
 			`CREATE TABLE postings (n integer REFERENCES accounts DEFERRABLE INITIALLY DEFERRED)`)
-		b := openBooks(t, w)
-		b.subscribe(post)
-		b.wantEnd(b.settled(b.Send(rig.Note{N: 2})), bus.DeliveryFailed, 1)
-		b.wantEnd(b.settled(b.Send(rig.Note{N: 1})), bus.DeliverySucceeded, 1)
-		b.wantPostings(1)
+		b := scene.OpenBooks(t, w)
+		b.Subscribe(scene.Post)
+		b.WantEnd(b.Settled(b.Send(rig.Note{N: 2})), bus.DeliveryFailed, 1)
+		b.WantEnd(b.Settled(b.Send(rig.Note{N: 1})), bus.DeliverySucceeded, 1)
+		b.WantPostings(1)
 	})
 }
 
@@ -264,7 +196,7 @@ func TestMiddlewareCannotApplyAnEventTwiceNorMisreportIt(t *testing.T) {
 	t.Parallel()
 	failAfter := func(next message.HandlerFunc) message.HandlerFunc {
 		return func(msg *message.Message) ([]*message.Message, error) {
-			return nil, errors.Join(errorOf(next(msg)), errors.New("afterwards"))
+			return nil, errors.Join(rig.ErrorOf(next(msg)), errors.New("afterwards"))
 		}
 	}
 	again := func(next message.HandlerFunc) message.HandlerFunc {
@@ -321,26 +253,26 @@ func TestMiddlewareCannotApplyAnEventTwiceNorMisreportIt(t *testing.T) {
 	}
 	for name, tt := range tests {
 		t.Run(name, func(t *testing.T) {
-			onEachStore(t, func(t *testing.T, w world) {
-				b := openBooks(t, w)
+			scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+				b := scene.OpenBooks(t, w)
 				var calls atomic.Int64
-				b.subscribe(func(ctx context.Context, tx *sql.Tx, m noteMessage) error {
-					return errors.Join(post(ctx, tx, m), tt.then(ctx, calls.Add(1)))
+				b.Subscribe(func(ctx context.Context, tx *sql.Tx, m scene.NoteMessage) error {
+					return errors.Join(scene.Post(ctx, tx, m), tt.then(ctx, calls.Add(1)))
 				}, bus.Middleware(tt.middleware...))
-				d := b.settled(b.Send(rig.Note{}))
-				equal(t, "succeeded", d.Status == bus.DeliverySucceeded, tt.postings == 1)
-				equal(t, "calls", calls.Load(), tt.calls)
-				b.wantPostings(tt.postings)
+				d := b.Settled(b.Send(rig.Note{}))
+				rig.Equal(t, "succeeded", d.Status == bus.DeliverySucceeded, tt.postings == 1)
+				rig.Equal(t, "calls", calls.Load(), tt.calls)
+				b.WantPostings(tt.postings)
 			})
 		})
 	}
 }
 
 func TestAMiddlewaresTimeOutRollsBack(t *testing.T) {
-	onFakeClock(t, func(t *testing.T, w world) {
-		b := openBooks(t, w)
+	scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
+		b := scene.OpenBooks(t, w)
 		var calls atomic.Int64
-		b.subscribe(postThen(func(ctx context.Context, _ *sql.Tx, _ noteMessage) error {
+		b.Subscribe(scene.PostThen(func(ctx context.Context, _ *sql.Tx, _ scene.NoteMessage) error {
 			calls.Add(1)
 			<-ctx.Done()
 			return nil
@@ -352,73 +284,73 @@ func TestAMiddlewaresTimeOutRollsBack(t *testing.T) {
 				return next(msg)
 			}
 		}))
-		d := b.settled(b.Send(rig.Note{}))
-		equal(t, "the status", d.Status, bus.DeliveryFailed)
-		equal(t, "the attempt's length", d.Attempts[0].Duration, 300*time.Millisecond)
-		equal(t, "calls", calls.Load(), 1)
-		b.wantPostings(0)
+		d := b.Settled(b.Send(rig.Note{}))
+		rig.Equal(t, "the status", d.Status, bus.DeliveryFailed)
+		rig.Equal(t, "the attempt's length", d.Attempts[0].Duration, 300*time.Millisecond)
+		rig.Equal(t, "calls", calls.Load(), 1)
+		b.WantPostings(0)
 	})
 }
 
 func TestWaitingForAConnectionCostsNeitherAnAttemptNorItsTime(t *testing.T) {
-	onFakeClock(t, func(t *testing.T, w world) {
-		b := openBooks(t, w)
-		slow := postThen(func(context.Context, *sql.Tx, noteMessage) error {
-			time.Sleep(oneTry.Timeout - time.Second)
+	scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
+		b := scene.OpenBooks(t, w)
+		slow := scene.PostThen(func(context.Context, *sql.Tx, scene.NoteMessage) error {
+			time.Sleep(scene.OneTry.Timeout - time.Second)
 			return nil
 		})
-		b.subscribe(slow)
-		b.Check(bus.SubscribeTx(t.Context(), b.Bus, "audit", slow, bus.Policy(oneTry.Name)))
+		b.Subscribe(slow)
+		b.Check(bus.SubscribeTx(t.Context(), b.Bus, "audit", slow, bus.Policy(scene.OneTry.Name)))
 		b.SendNotes(rig.Tenant, 4)
-		pass(time.Hour)
-		b.wantPostings(8)
-		equal(t, "deliveries that succeeded at once", b.Count("hookbus_deliveries WHERE status = 'succeeded' AND number = 1"), 8)
+		rig.Pass(time.Hour)
+		b.WantPostings(8)
+		rig.Equal(t, "deliveries that succeeded at once", b.Count("hookbus_deliveries WHERE status = 'succeeded' AND number = 1"), 8)
 	})
 }
 
 func TestABacklogOfHandlersLetsTheApplicationWriteToSQLite(t *testing.T) {
 	t.Parallel()
-	b := openBooks(t, worldOn(t, storetest.SQLite(t)))
+	b := scene.OpenBooks(t, scene.WorldOn(t, storetest.SQLite(t)))
 	const backlog, writes = 500, 10
-	b.subscribe(postThen(func(context.Context, *sql.Tx, noteMessage) error { time.Sleep(50 * time.Millisecond); return nil }))
+	b.Subscribe(scene.PostThen(func(context.Context, *sql.Tx, scene.NoteMessage) error { time.Sleep(50 * time.Millisecond); return nil }))
 	b.SendNotes(rig.Tenant, backlog)
 	for range writes {
 		handled := b.Count("hookbus_receipts")
 		rig.Eventually(t, "the handlers to go on", func() bool { return b.Count("hookbus_receipts") > handled })
-		b.Check(errorOf(b.Store().DB().ExecContext(t.Context(), `INSERT INTO postings VALUES (-1)`)))
+		b.Check(rig.ErrorOf(b.Store().DB().ExecContext(t.Context(), `INSERT INTO postings VALUES (-1)`)))
 	}
-	equal(t, "the writes came before a fifth of the backlog", b.Count("hookbus_receipts") < backlog/5, true)
+	rig.Equal(t, "the writes came before a fifth of the backlog", b.Count("hookbus_receipts") < backlog/5, true)
 }
 
 func TestReceiptsGoWithTheirEvents(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		b, ctx := openBooks(t, w), t.Context()
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b, ctx := scene.OpenBooks(t, w), t.Context()
 		b.Check(bus.SubscribeRawTx(ctx, b.Bus, "ledger", []string{"test.*"},
 			func(context.Context, *sql.Tx, bus.Message[events.Raw]) error { return nil }))
 		b.SendNotes("leaving", 3)
 		ids := b.SendNotes(rig.Tenant, 2)
 		b.Settle()
-		equal(t, "receipts", b.Count("hookbus_receipts"), 5)
+		rig.Equal(t, "receipts", b.Count("hookbus_receipts"), 5)
 
 		b.Check(b.EraseTenant(ctx, "leaving"))
-		equal(t, "receipts after the erasure", b.Count("hookbus_receipts"), 2)
+		rig.Equal(t, "receipts after the erasure", b.Count("hookbus_receipts"), 2)
 
 		// Release 1 prunes an event and leaves its receipt. The other event is kept for its log's sake.
-		s := (*store.Store)(w.config.Store)
-		w.admin(t).Exec(`DELETE FROM hookbus_events WHERE id = '` + ids[0] + `'`)
-		w.admin(t).Exec(fmt.Sprint(`UPDATE hookbus_deliveries SET updated_at = `, int64(s.Now().Add(time.Hour))))
+		s := (*store.Store)(w.Config.Store)
+		w.Admin(t).Exec(`DELETE FROM hookbus_events WHERE id = '` + ids[0] + `'`)
+		w.Admin(t).Exec(fmt.Sprint(`UPDATE hookbus_deliveries SET updated_at = `, int64(s.Now().Add(time.Hour))))
 		b.Check(s.Prune(ctx, s.Now().Add(time.Minute)))
-		equalList(t, "receipts, and those of the kept event",
+		rig.EqualList(t, "receipts, and those of the kept event",
 			[]int{b.Count("hookbus_receipts"), b.Count("hookbus_receipts WHERE event_id = '" + ids[1] + "'")}, 1, 1)
 
 		b.Check(s.Prune(ctx, s.Now().Add(2*time.Hour)))
-		equal(t, "receipts after the pruning", b.Count("hookbus_receipts"), 0)
+		rig.Equal(t, "receipts after the pruning", b.Count("hookbus_receipts"), 0)
 	})
 }
 
 func TestAReceiptIsWrittenOnlyUnderItsDeliverysLease(t *testing.T) {
-	onEachStore(t, func(t *testing.T, w world) {
-		s, admin := (*store.Store)(w.config.Store), w.admin(t)
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		s, admin := (*store.Store)(w.Config.Store), w.Admin(t)
 		borrower := s.SQL().NewBorrower()
 		// Release 1 leases a fresh entry under the number of its position.
 		for i, tt := range []struct {

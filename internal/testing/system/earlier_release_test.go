@@ -1,0 +1,70 @@
+package system_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/internal/store"
+	"github.com/hookbus/hookbus/internal/store/backend"
+	"github.com/hookbus/hookbus/internal/store/queue"
+	"github.com/hookbus/hookbus/internal/testing/rig"
+	"github.com/hookbus/hookbus/internal/testing/rig/scene"
+)
+
+func TestTheLeasesOfARelease1MarkAreHonoured(t *testing.T) {
+	scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
+		b := rig.Start(t, w.Config)
+		ep := b.Add(bus.Endpoint{URL: w.Rx.On("/", nil), Status: bus.EndpointPaused})
+		ids := b.SendNotes(rig.Tenant, 5)
+		rig.Pass(time.Second)
+		b.Stop()
+		b.SetStatus(ep, bus.EndpointActive)
+		// The mark reaches the third entry, and lasts for 20 seconds.
+		_, err := b.Store().DB().ExecContext(t.Context(), `
+			UPDATE hookbus_queue SET fresh = true;
+			INSERT INTO hookbus_marks SELECT endpoint, due_at, position, ?, 1 FROM hookbus_queue ORDER BY position LIMIT 1 OFFSET 2`,
+			time.Now().Add(20*time.Second).UnixMicro())
+		b.Check(err)
+
+		b.Start()
+		rig.Pass(19 * time.Second)
+		rig.EqualList(t, "received while the leases last", rig.Sorted(w.Rx.IDs("/")), ids[3:]...)
+		rig.Pass(2 * time.Second)
+		rig.EqualList(t, "received", rig.Sorted(w.Rx.IDs("/")), ids...)
+	})
+}
+
+// Release 2 locks the relay's row, and then flags entries.
+func TestWhatRelease2MarksIsObeyed(t *testing.T) {
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		scene.WithPatientPolicy(&w)
+		b := rig.Start(t, w.Config)
+		b.Add(bus.Endpoint{URL: w.Rx.On("/", rig.FailFirst(1)), Policy: scene.Patient})
+		keyed, flushed := b.SendNotes(rig.Tenant, 2, bus.OrderingKey("k")), b.Send(rig.Note{})
+		b.AwaitAttempts(keyed[0], 1)
+		b.AwaitAttempts(flushed, 1)
+
+		w.Admin(t).Exec(`UPDATE hookbus_relay SET term = term`,
+			`UPDATE hookbus_queue SET cancelled = true WHERE event_id = '`+keyed[0]+`'`,
+			`UPDATE hookbus_queue SET flushed = true WHERE event_id = '`+flushed+`'`)
+		rig.Equal(t, "cancelled", b.AwaitEvent(keyed[0], bus.DeliveryFailed).Cancelled, true)
+		b.AwaitAttempts(keyed[1], 1)
+		b.AwaitEvent(flushed, bus.DeliverySucceeded)
+		rig.Equal(t, "requests", len(w.Rx.Got("/")), 4)
+	})
+}
+
+func TestACommandDeposesALeaderThatWouldNotObeyIt(t *testing.T) {
+	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		b, id := scene.PausedDelivery(t, w)
+		b.Stop()
+		s := (*store.Store)(w.Config.Store)
+		term, err := s.Queue().Lead(t.Context(), "release 2", s.Now().Add(queue.TermLength))
+		b.Check(err)
+
+		b.Check(b.CancelDelivery(t.Context(), rig.Tenant, id))
+		rig.WantError(t, "its next round", term.Commit(t.Context(), new(backend.Commit)), "over", backend.ErrDeposed)
+		rig.Equal(t, "entries", b.Count("hookbus_queue"), 0)
+	})
+}
