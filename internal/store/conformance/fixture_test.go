@@ -46,7 +46,7 @@ type fixture struct {
 // to empty than to create.
 func verify(t *testing.T, guarantees ...func(*fixture)) {
 	t.Parallel()
-	storetest.Each(t, func(t *testing.T, db storetest.Database) {
+	storetest.All(t, func(t *testing.T, db storetest.Database) {
 		opened := db.Open()
 		admin, s := storetest.NewAdmin(t, opened), (*store.Store)(opened)
 		used := false

@@ -15,7 +15,7 @@ import (
 
 func TestProcessesThatStartTogetherShareOneOutbox(t *testing.T) {
 	t.Parallel()
-	storetest.Each(t, func(t *testing.T, db storetest.Database) {
+	storetest.All(t, func(t *testing.T, db storetest.Database) {
 		defer failOnPanic(t)
 		f := &fixture{T: t, db: db}
 		f.fails("opening an empty database without migrating", errorOf(f.reopen(outbox.SkipMigrations())), outbox.ErrSchemaTooOld)

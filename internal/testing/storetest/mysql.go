@@ -23,13 +23,6 @@ func MariaDB(t testing.TB) Database {
 	return onMySQL(t, "mariadb", "HOOKBUS_TEST_MARIADB")
 }
 
-// EachMySQL is [Each] for MySQL and MariaDB alone.
-func EachMySQL(t *testing.T, test func(*testing.T, Database)) {
-	t.Helper()
-	t.Run("mysql", func(t *testing.T) { test(t, MySQL(t)) })
-	t.Run("mariadb", func(t *testing.T) { test(t, MariaDB(t)) })
-}
-
 // IsMySQL reports whether the database is MySQL's or MariaDB's.
 func (d Database) IsMySQL() bool { return d.Name == "mysql" || d.Name == "mariadb" }
 

@@ -10,13 +10,6 @@ import (
 	"github.com/hookbus/hookbus/outbox/postgres"
 )
 
-// EachServer is [Each] without SQLite.
-func EachServer(t *testing.T, test func(*testing.T, Database)) {
-	t.Helper()
-	t.Run("postgres", func(t *testing.T) { test(t, Postgres(t)) })
-	EachMySQL(t, test)
-}
-
 // Serializable returns the same database of a server, whose sessions have that as their default isolation.
 func (d Database) Serializable() Database {
 	d.t.Helper()

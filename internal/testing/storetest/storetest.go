@@ -2,7 +2,8 @@
 //
 // PostgreSQL is found through the URL in HOOKBUS_TEST_POSTGRES, and MySQL and MariaDB through the
 // DSNs in HOOKBUS_TEST_MYSQL and HOOKBUS_TEST_MARIADB. Without one, its tests are skipped, unless
-// the variable CI is set: then they fail.
+// the variable CI is set: then they fail. To save time, [Each] and [EachServer] give a test only one of
+// MySQL and MariaDB, unless HOOKBUS_TEST_BOTH is set.
 //
 // SQLite is reached through mattn/go-sqlite3 if HOOKBUS_TEST_MATTN is set. The module
 // internal/testing/mattn does that, and links the driver.
@@ -44,14 +45,6 @@ type Database struct {
 	// steps is nil unless this is MySQL with a [Clock].
 	steps *atomic.Int64
 	skew  time.Duration
-}
-
-// Each runs a subtest for each kind of database.
-func Each(t *testing.T, test func(*testing.T, Database)) {
-	t.Helper()
-	t.Run("sqlite", func(t *testing.T) { test(t, SQLite(t)) })
-	t.Run("postgres", func(t *testing.T) { test(t, Postgres(t)) })
-	EachMySQL(t, test)
 }
 
 // SQLite returns a database in a temporary file.
