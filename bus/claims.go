@@ -77,8 +77,8 @@ func (c *claims) renew(ctx context.Context, claim store.Claim, expiredBy record.
 }
 
 // register returns a function that renews the claim to each subscriber that the directory has
-// come to lack, or some of whose patterns. The database may have lost it, or an older release have
-// narrowed it. Otherwise it waits for no lock, since the relay calls it in every step.
+// come to lack, or some of whose patterns. The database may have lost it, or gone back.
+// Otherwise it waits for no lock, since the relay calls it in every step.
 func (c *claims) register(d *directory.Directory) func(context.Context) error {
 	seen := make(map[record.EndpointID]*record.Endpoint)
 	return func(ctx context.Context) error {

@@ -335,10 +335,9 @@ func TestReceiptsGoWithTheirEvents(t *testing.T) {
 		b.Check(b.EraseTenant(ctx, "leaving"))
 		rig.Equal(t, "receipts after the erasure", b.Count("hookbus_receipts"), 2)
 
-		// Release 1 prunes an event and leaves its receipt. The other event is kept for its log's sake.
+		// One event is kept for its log's sake.
 		s := (*store.Store)(w.Config.Store)
-		w.Admin(t).Exec(`DELETE FROM hookbus_events WHERE id = '` + ids[0] + `'`)
-		w.Admin(t).Exec(fmt.Sprint(`UPDATE hookbus_deliveries SET updated_at = `, int64(s.Now().Add(time.Hour))))
+		w.Admin(t).Exec(fmt.Sprint(`UPDATE hookbus_deliveries SET updated_at = `, int64(s.Now().Add(time.Hour)), ` WHERE event_id = '`, ids[1], `'`))
 		b.Check(s.Prune(ctx, s.Now().Add(time.Minute)))
 		rig.EqualList(t, "receipts, and those of the kept event",
 			[]int{b.Count("hookbus_receipts"), b.Count("hookbus_receipts WHERE event_id = '" + ids[1] + "'")}, 1, 1)
@@ -352,13 +351,11 @@ func TestAReceiptIsWrittenOnlyUnderItsDeliverysLease(t *testing.T) {
 	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
 		s, admin := (*store.Store)(w.Config.Store), w.Admin(t)
 		borrower := s.SQL().NewBorrower()
-		// Release 1 leases a fresh entry under the number of its position.
 		for i, tt := range []struct {
 			entry string
 			want  error
 		}{
 			{"lease = 7", nil},
-			{"fresh = true, position = 7", nil},
 			{"lease = 0", store.ErrLeaseLost},
 			{"lease = 8, position = 7", store.ErrLeaseLost},
 			{"lease = 7, cancelled = true", store.ErrLeaseLost},

@@ -47,12 +47,8 @@ func (s *Store) Prune(ctx context.Context, cutoff record.Time) error {
 	if err := s.deleteAll(ctx, tallies, `hour < $1`, cutoff.Hour()); err != nil {
 		return err
 	}
-	last := record.EventIDAt(cutoff)
-	if err := s.pruneOrphans(ctx, last); err != nil {
-		return fmt.Errorf("delete from hookbus_receipts: %w", err)
-	}
 	w := sweep{condition: func(args *sqldb.Args) string { return settled(args, cutoff) }, change: s.deleteEvents}
-	return s.eachPage(ctx, page{last: last}, func(p page) error {
+	return s.eachPage(ctx, page{last: record.EventIDAt(cutoff)}, func(p page) error {
 		defer p.pace(ctx, time.Now())
 		return s.sweep(ctx, p, w)
 	})
@@ -65,28 +61,4 @@ func settled(args *sqldb.Args, cutoff record.Time) string {
 		AND NOT EXISTS (SELECT 1 FROM hookbus_deliveries WHERE event_id = hookbus_events.id
 			AND (status = 'pending' OR updated_at >= ` + args.Add(cutoff) + `) LIMIT 1 OFFSET 0)
 		AND id NOT IN (SELECT event_id FROM hookbus_intake WHERE event_id < ` + args.Add(record.EventIDAt(cutoff)) + `)`
-}
-
-// pruneOrphans deletes the receipts up to last that release 1 has left behind its events.
-func (s *Store) pruneOrphans(ctx context.Context, last string) error {
-	const orphans = `hookbus_receipts WHERE event_id > $1 AND event_id <= $2
-		AND NOT EXISTS (SELECT 1 FROM hookbus_events WHERE id = hookbus_receipts.event_id LIMIT 1 OFFSET 0)`
-	for after := ""; after < last; {
-		until, err := s.pageEnd(ctx, after, last, column{"hookbus_receipts", "event_id"})
-		if err != nil {
-			return err
-		}
-		var found bool
-		if err := s.db.Row(ctx, `SELECT count(*) > 0 FROM `+orphans, after, until).Scan(&found); err != nil {
-			return err
-		}
-		if started := time.Now(); found {
-			if _, err := s.db.Exec(ctx, `DELETE FROM `+orphans, after, until); err != nil {
-				return err
-			}
-			rest(ctx, started)
-		}
-		after = until
-	}
-	return nil
 }

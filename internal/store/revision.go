@@ -76,15 +76,12 @@ func (s *Store) EndpointsSince(ctx context.Context, revision int64) (c EndpointC
 			// The order keeps SQLite to the index, even if its statistics are of a small table.
 			c.Endpoints, err = sqldb.Select(ctx, tx, s.scanEndpoint, selectEndpoints+`WHERE revision > $1 ORDER BY revision`, revision)
 		}
-		if err != nil {
-			return err
-		}
 		for i := range c.Endpoints {
 			if e := &c.Endpoints[i]; e.Unread.Wants {
 				e.Events, e.Filter = union(e.Events, []string{"*"}), nil
 			}
 		}
-		return widenSubscribers(ctx, tx, c.Endpoints)
+		return err
 	})
 	if err != nil {
 		return EndpointChanges{}, fmt.Errorf("read the endpoints: %w", err)

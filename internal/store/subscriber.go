@@ -8,7 +8,6 @@ import (
 	"reflect"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
@@ -16,10 +15,6 @@ import (
 
 // A subscriber's settings are those that its processes claim. During a deployment they
 // disagree, so it has the patterns and needs of all claims, and the other settings of the newest.
-
-// unclaimedFor is how long patterns that no claim covers are kept. They are those of a
-// release that makes no claims, and nothing shows when its last process has gone.
-const unclaimedFor = 30 * time.Minute
 
 // Pinning says which version a subscriber gets. Only the newest claim's counts, and it is not
 // stored with the claim. The zero value pins it to none.
@@ -107,7 +102,6 @@ func (s *Store) claim(ctx context.Context, own Claim, subscribing bool, drop fun
 			if claims, err = readClaims(ctx, tx, id); err != nil {
 				return err
 			}
-			claims = withUnclaimed(claims, e, s.Now())
 		}
 		claimedNeeds := merge(claims).Needs
 		claims = withClaim(claims, own, subscribing, drop)
@@ -159,19 +153,6 @@ func (s *Store) claim(ctx context.Context, own Claim, subscribing bool, drop fun
 	return shared, err
 }
 
-// withUnclaimed gives a claim to those of a subscriber's patterns that have none.
-func withUnclaimed(claims []Claim, e record.Endpoint, now record.Time) []Claim {
-	claimed := merge(claims).Events
-	if e.Unread.Settings || !slices.ContainsFunc(e.Events, func(p string) bool { return !slices.Contains(claimed, p) }) {
-		return claims
-	}
-	unclaimed := Claim{Settings: record.Settings{Events: slices.Clone(e.Events)}, Until: now.Add(unclaimedFor)}
-	if len(claims) > 0 && claims[0].Process == "" {
-		unclaimed.Settings.Events, claims = union(claims[0].Settings.Events, e.Events), claims[1:]
-	}
-	return slices.Insert(claims, 0, unclaimed)
-}
-
 // withClaim adds or renews a claim, and drops others. They stay in order, oldest first.
 func withClaim(claims []Claim, own Claim, newest bool, drop func(Claim) bool) []Claim {
 	isOwn := func(c Claim) bool { return c.Process == own.Process }
@@ -201,21 +182,6 @@ func merge(claims []Claim) (merged record.Settings) {
 
 func union(a, b []string) []string {
 	return slices.Compact(slices.Sorted(slices.Values(slices.Concat(a, b))))
-}
-
-// widenSubscribers adds the claimed patterns to the subscribers among endpoints. A
-// release that makes no claims may have stored its own in their place.
-func widenSubscribers(ctx context.Context, tx sqldb.Tx, endpoints []record.Endpoint) error {
-	for i := range endpoints {
-		if e := &endpoints[i]; e.Kind() == record.Subscriber && e.Status != record.Deleted {
-			claims, err := readClaims(ctx, tx, e.ID)
-			if err != nil {
-				return err
-			}
-			e.Events = union(e.Events, merge(claims).Events)
-		}
-	}
-	return nil
 }
 
 // readClaims returns a subscriber's claims, oldest first.

@@ -16,12 +16,11 @@ func (e *engine) OpenReceipt(ctx context.Context, tx sqldb.Tx, r backend.Receipt
 		return backend.ReceiptHandled, err
 	}
 	// A success that left no receipt dates from before the subscriber was transactional.
-	// Release 1 leases a fresh entry without writing to it, under the number of its position.
 	const delivery = `WHERE event_id = $1 AND endpoint = $2`
 	err = tx.Row(ctx, `SELECT CASE
 		WHEN EXISTS (SELECT 1 FROM hookbus_deliveries `+delivery+` AND number > 0 AND error = '')
 			OR EXISTS (SELECT 1 FROM hookbus_attempts `+delivery+` AND error = '') THEN 'handled'
-		WHEN EXISTS (SELECT 1 FROM hookbus_queue `+delivery+` AND iif(fresh, position, lease) = $3 AND NOT cancelled) THEN 'open'
+		WHEN EXISTS (SELECT 1 FROM hookbus_queue `+delivery+` AND lease = $3 AND NOT cancelled) THEN 'open'
 		ELSE 'lost' END`, r.EventID, r.Endpoint, r.Lease).Scan(&state)
 	return state, err
 }

@@ -12,10 +12,6 @@ import (
 	"github.com/hookbus/hookbus/retry"
 )
 
-// declinePause keeps a lease from circling at full speed under a leader of release 1,
-// which grants it again at once.
-const declinePause = 20 * time.Millisecond
-
 // Request is an attempt to be made.
 type Request struct {
 	Endpoint *record.Endpoint
@@ -153,7 +149,6 @@ func (d *Dispatcher) send(ctx context.Context, j job, send SendFunc, req Request
 // decline hands a lease back for what this process lacks.
 func (d *Dispatcher) decline(j job, lack error) record.Outcome {
 	d.Logger.InfoContext(d.work, "left a delivery to another process", "delivery", j.ID(), "error", lack)
-	sleep(d.work, declinePause)
 	return Declined(j.Number, lack)
 }
 

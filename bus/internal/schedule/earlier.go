@@ -2,8 +2,8 @@ package schedule
 
 import "github.com/hookbus/hookbus/internal/store/record"
 
-// Releases 1 and 2 ask for a replay or a backfill with a request that has a target, as a test
-// event does. The rest of what it takes to run beside them is in earlier.go in package queue.
+// Release 2 asks for a replay or a backfill with a request that has a target, as a test
+// event does. The rest of what it takes to run beside it is in earlier.go in package queue.
 
 // serveTargeted serves a request that has a target. Whoever added it has written to the log.
 func (r *Round) serveTargeted(req *record.Request, rows record.Rows) {

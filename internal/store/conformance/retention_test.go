@@ -57,7 +57,6 @@ func (f *fixture) aged() (settled record.Event, kept []record.Event) {
 
 func pruningTakesOnlyWhatIsOldAndSettled(f *fixture) {
 	settled, kept := f.aged()
-	f.handled(record.Event{ID: idAt(f.in(-2 * day))}, -1) // Its event is gone.
 	recent := record.Tally{Tenant: tenant, Hour: f.in(-day).Hour(), Endpoint: 1, Failed: 1}
 	f.commit(record.Changes{Tallies: []record.Tally{recent, {Tenant: tenant, Hour: recent.Hour.Add(-time.Hour), Endpoint: 1, Failed: 1}}})
 	check(f.store.Prune(f.ctx, f.in(-day)))

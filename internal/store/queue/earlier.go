@@ -1,13 +1,12 @@
 package queue
 
-// Releases 1 and 2 know no commands. They change the queue from any process, and this is what
-// it takes to run beside them:
+// Release 2 knows no commands. It changes the queue from any process, and this is what it takes
+// to run beside it:
 //
-//   - While one of them leads, a command deposes it: see [unattended].
-//   - They lock the relay's row to mark or erase entries. The trigger hookbus_end_term then ends
-//     the term, so that no round rests on what it read before, and the next one adopts
-//     the marks: see [backend.Queue.AdoptFlags].
-//   - They ask for replays and backfills in the intake: see earlier.go in package schedule.
+//   - While it leads, a command deposes it: see [unattended].
+//   - It locks the relay's row to flag or erase entries. The trigger hookbus_end_term then ends the term, so
+//     that no round rests on what it read before, and the next one has the backend adopt the flags.
+//   - It asks for replays and backfills in the intake: see earlier.go in package schedule.
 
 const (
 	// obeys begins the name of each holder that applies commands. The trigger knows it too.

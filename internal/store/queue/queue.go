@@ -56,8 +56,7 @@ func (q *Queue) Vacuum(ctx context.Context) error { return q.Backend.Vacuum(ctx)
 
 // Holds reports whether an entry is still out under a lease, and has not been cancelled.
 func (q *Queue) Holds(ctx context.Context, key record.Key, lease int64) (holds bool, err error) {
-	// Release 1 leases a fresh entry without writing to it, under the number of its position.
 	err = q.DB.Row(ctx, `SELECT EXISTS (SELECT 1 FROM hookbus_queue WHERE event_id = $1 AND endpoint = $2
-		AND CASE WHEN fresh THEN position ELSE lease END = $3 AND NOT cancelled)`, key.EventID, key.Endpoint, lease).Scan(&holds)
+		AND lease = $3 AND NOT cancelled)`, key.EventID, key.Endpoint, lease).Scan(&holds)
 	return holds, err
 }

@@ -7,8 +7,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/google/go-cmp/cmp"
-
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/queue"
@@ -187,30 +185,6 @@ func TestARoundNoticesAnEntryThatIsUpdatedUnderIt(t *testing.T) {
 	if left := lead(t, s, "a").Found.Leased; len(left) > 0 != errors.Is(err, backend.ErrChanged) {
 		t.Errorf("the round returned %v, and left %+v", err, left)
 	}
-}
-
-func TestTheMarksOfRelease1BecomeLeases(t *testing.T) {
-	storetest.Each(t, func(t *testing.T, db storetest.Database) {
-		s := (*store.Store)(db.Open())
-		entry := func(id string, endpoint record.EndpointID, due record.Time, position int64) record.Entry {
-			return record.Entry{Key: record.Key{EventID: id, Endpoint: endpoint}, DueAt: due, Position: position}
-		}
-		want := []record.Entry{entry("at the mark", 1, 5, 20), entry("due earlier", 1, 4, 30)}
-		others := []record.Entry{
-			entry("past the mark", 1, 5, 21), entry("due later", 1, 6, 1), entry("blocked", 1, 0, 2),
-			entry("written since", 1, 4, 3), entry("of another endpoint", 2, 4, 4),
-		}
-		check(t, lead(t, s, "a").Commit(t.Context(), adding(slices.Concat(want, others)...)))
-		exec(t, s, `UPDATE hookbus_queue SET fresh = event_id <> 'written since'`)
-		exec(t, s, `INSERT INTO hookbus_marks SELECT 1, 5, 20, 99, term FROM hookbus_relay`)
-
-		for i := range want {
-			want[i].Lease, want[i].LeasedUntil = want[i].Position, 99
-		}
-		if diff := cmp.Diff(want, lead(t, s, "a").Found.Leased); diff != "" {
-			t.Errorf("the leases (-want +got):\n%s", diff)
-		}
-	})
 }
 
 func TestAResultReplacesARowThatWasNotExpected(t *testing.T) {

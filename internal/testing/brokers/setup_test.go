@@ -71,7 +71,7 @@ func runSuite(t *testing.T, b broker) {
 }
 
 // runBesideBareClients checks that transport.From changes no topic or message on a broker
-// that takes them as they are. Package releases runs the real release 1, on NATS.
+// that takes them as they are. Package releases runs the real release 2, on NATS.
 func runBesideBareClients(t *testing.T, b broker) {
 	t.Run("the relay's are bare", func(t *testing.T) { wantCarried(t, b.connectBare(t), b.connect(t)) })
 	t.Run("the dispatcher's are bare", func(t *testing.T) { wantCarried(t, b.connect(t), b.connectBare(t)) })

@@ -13,7 +13,7 @@ import (
 )
 
 func TestCallsThatChangeTheQueueWorkUnderAnotherVersionsLeader(t *testing.T) {
-	eachRelease(t, 2, func(t *testing.T, r release) {
+	eachRelease(t, func(t *testing.T, r release) {
 		released, checkout := buildRelease(t, r), buildCheckout(t)
 		t.Run("the checkout leads", func(t *testing.T) { callAcross(t, released, checkout) })
 		t.Run("the release leads", func(t *testing.T) { callAcross(t, checkout, released) })

@@ -65,6 +65,16 @@ func (d *deployment) start(v version, args ...string) *process {
 	return p
 }
 
+// wantRefusal fails the test unless a version finds the tables too new for it.
+func (d *deployment) wantRefusal(v version) {
+	d.t.Helper()
+	p := d.start(v)
+	d.end(p, p.stdin.Close)
+	if p.err == nil || !p.hasLogged("newer") {
+		d.t.Errorf("%s ended with %v, having said %q", p.name, p.err, p.troubles)
+	}
+}
+
 // stopPublishing leaves no call in doubt, so the accounts say what was published.
 func (d *deployment) stopPublishing(p *process) {
 	d.t.Helper()

@@ -7,9 +7,11 @@
 // one NATS server, while all of them publish. No publish may fail, and every event
 // must reach its endpoint and the subscriber, in the order of its key.
 //
-// From release 2 on, each version also cancels, replays, flushes, backfills and erases
-// while the other leads. And the checkout must still have the release's list of its API
-// and its samples, to which package promises holds it.
+// Each version also cancels, replays, flushes, backfills and erases while the other
+// leads. And the checkout must still have the release's list of its API and its samples,
+// to which package promises holds it.
+//
+// Release 1 cannot run beside the checkout. It is only stopped with work pending, and upgraded from.
 //
 // The tests need git, nats-server, HOOKBUS_TEST_POSTGRES and the releases' commits,
 // which a shallow clone lacks. Without them they are skipped, unless the environment

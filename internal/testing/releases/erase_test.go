@@ -12,7 +12,7 @@ import (
 
 // A release would send the empty payload.
 func TestAReleaseCannotSendAnErasedEventAgain(t *testing.T) {
-	eachRelease(t, 2, func(t *testing.T, r release) {
+	eachRelease(t, func(t *testing.T, r release) {
 		d, released, rx := newDeployment(t), buildRelease(t, r), rig.NewMemoryReceiver(t)
 		server := httptest.NewServer(rx)
 		t.Cleanup(server.Close)

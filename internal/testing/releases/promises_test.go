@@ -12,11 +12,11 @@ import (
 
 // Package promises holds the checkout to the files in this folder, which a commit could
 // change together with the code. These tests hold the files to what each release had.
-// Release 1 had none: release 2's include its API and its samples.
+// Release 2's include release 1's API and its samples.
 const promised = "internal/testing/promises/testdata"
 
 func TestTheListedAPIIncludesEachReleases(t *testing.T) {
-	eachRelease(t, 2, func(t *testing.T, r release) {
+	eachRelease(t, func(t *testing.T, r release) {
 		lines := func(module fs.FS) []string {
 			return strings.Split(string(read(t, module, path.Join(promised, "api.txt"))), "\n")
 		}
@@ -26,7 +26,7 @@ func TestTheListedAPIIncludesEachReleases(t *testing.T) {
 }
 
 func TestTheSamplesAreAsEachReleaseLeftThem(t *testing.T) {
-	eachRelease(t, 2, func(t *testing.T, r release) {
+	eachRelease(t, func(t *testing.T, r release) {
 		released := r.files(t)
 		samples, err := fs.Glob(released, path.Join(promised, "v*", "*"))
 		must(t, err)

@@ -1,17 +1,22 @@
 package releases
 
-import "testing"
+import (
+	"strings"
+	"testing"
+)
 
 // releases lists those that the checkout must be able to run beside.
 var releases = []release{
-	{name: "release1", commit: "187ccd6f9ad85c14cb46c2a1dba448f4eed78197"},
 	{name: "release2", commit: "2d3c009c67df79e76ca2634a992f49770bdda5d0"},
 }
 
-// eachRelease runs a subtest for each release from the nth on, side by side.
-func eachRelease(t *testing.T, n int, test func(*testing.T, release)) {
+// release1 has to stop before the checkout starts.
+var release1 = release{name: "release1", commit: "187ccd6f9ad85c14cb46c2a1dba448f4eed78197"}
+
+// eachRelease runs a subtest for each release, side by side.
+func eachRelease(t *testing.T, test func(*testing.T, release)) {
 	t.Parallel()
-	for _, r := range releases[n-1:] {
+	for _, r := range releases {
 		t.Run(r.name, func(t *testing.T) {
 			t.Parallel()
 			test(t, r)
@@ -20,10 +25,27 @@ func eachRelease(t *testing.T, n int, test func(*testing.T, release)) {
 }
 
 func TestAnUpgradeAndItsRollbackLoseNothing(t *testing.T) {
-	eachRelease(t, 1, func(t *testing.T, r release) {
+	eachRelease(t, func(t *testing.T, r release) {
 		released, checkout := buildRelease(t, r), buildCheckout(t)
 		upgradeAndRollBack(newDeployment(t), released, checkout)
 	})
+}
+
+func TestTheWorkThatRelease1LeavesIsFinished(t *testing.T) {
+	t.Parallel()
+	released, checkout, d := buildRelease(t, release1), buildCheckout(t), newDeployment(t)
+	older := d.start(released)
+	d.awaitWork(older)
+	d.crash(older)
+
+	d.step("the checkout migrates, and takes over")
+	newer := d.start(checkout)
+	d.awaitWork(newer)
+	d.wantRefusal(released)
+	if _, err := d.db.ExecContext(t.Context(), `SELECT hookbus_poll(1)`); err == nil || !strings.Contains(err.Error(), "stop this process") {
+		t.Errorf("the poll of a release 1 that still runs gave %v", err)
+	}
+	d.finish(newer)
 }
 
 func upgradeAndRollBack(d *deployment, released, checkout version) {

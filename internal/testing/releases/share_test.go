@@ -15,7 +15,7 @@ import (
 
 // A release would leave the platform out, or send to it without saying whose event it is.
 func TestAnEventThatIsSharedTooSoonWaitsForTheCheckout(t *testing.T) {
-	eachRelease(t, 2, func(t *testing.T, r release) {
+	eachRelease(t, func(t *testing.T, r release) {
 		d, released, rx := newDeployment(t), buildRelease(t, r), rig.NewMemoryReceiver(t)
 		server := httptest.NewServer(rx)
 		t.Cleanup(server.Close)

@@ -2,7 +2,6 @@ package system_test
 
 import (
 	"testing"
-	"time"
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/internal/store"
@@ -11,29 +10,6 @@ import (
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/rig/scene"
 )
-
-func TestTheLeasesOfARelease1MarkAreHonoured(t *testing.T) {
-	scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
-		b := rig.Start(t, w.Config)
-		ep := b.Add(bus.Endpoint{URL: w.Rx.On("/", nil), Status: bus.EndpointPaused})
-		ids := b.SendNotes(rig.Tenant, 5)
-		rig.Pass(time.Second)
-		b.Stop()
-		b.SetStatus(ep, bus.EndpointActive)
-		// The mark reaches the third entry, and lasts for 20 seconds.
-		_, err := b.Store().DB().ExecContext(t.Context(), `
-			UPDATE hookbus_queue SET fresh = true;
-			INSERT INTO hookbus_marks SELECT endpoint, due_at, position, ?, 1 FROM hookbus_queue ORDER BY position LIMIT 1 OFFSET 2`,
-			time.Now().Add(20*time.Second).UnixMicro())
-		b.Check(err)
-
-		b.Start()
-		rig.Pass(19 * time.Second)
-		rig.EqualList(t, "received while the leases last", rig.Sorted(w.Rx.IDs("/")), ids[3:]...)
-		rig.Pass(2 * time.Second)
-		rig.EqualList(t, "received", rig.Sorted(w.Rx.IDs("/")), ids...)
-	})
-}
 
 // Release 2 locks the relay's row, and then flags entries.
 func TestWhatRelease2MarksIsObeyed(t *testing.T) {

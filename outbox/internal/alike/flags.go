@@ -13,17 +13,6 @@ const flagged = `(cancelled OR flushed)`
 
 // AdoptFlags implements [backend.Queue].
 func (Base) AdoptFlags(ctx context.Context, tx sqldb.Tx, now record.Time) error {
-	// Release 1 leases an endpoint's fresh entries by a mark of how far the leases reach.
-	// The number of such a lease is its entry's position.
-	err := tx.Script(ctx, `
-		UPDATE hookbus_queue AS q SET lease = q.position, leased_until = m.leased_until, fresh = false
-		FROM hookbus_marks m WHERE q.endpoint = m.endpoint AND q.fresh AND q.due_at > 0 AND q.due_at <= m.due_at
-			AND (q.due_at < m.due_at OR q.position <= m.position);
-		DELETE FROM hookbus_marks`)
-	if err != nil {
-		return err
-	}
-
 	marked, err := sqldb.Select(ctx, tx, backend.ScanEntry, `SELECT `+backend.EntryColumns+` FROM hookbus_queue WHERE `+flagged)
 	if err != nil || len(marked) == 0 {
 		return err

@@ -1,5 +1,7 @@
--- This only adds, so code that knows version 1 alone can run on the result.
+-- This only adds, so release 2 can run on the result.
 INSERT INTO hookbus_schema VALUES ('outbox_additions', 5);
+-- Release 1 cannot, and with this refuses to start.
+INSERT INTO hookbus_schema VALUES ('outbox', 2);
 
 -- What other processes are waiting for the leader to do. Ids sort by time. The answer is
 -- empty until the leader has done it, and whoever gave the command then deletes the row.
@@ -33,6 +35,13 @@ ALTER TABLE hookbus_queue ADD COLUMN planned_at bigint NOT NULL DEFAULT 0, ADD C
     ADD COLUMN extra integer NOT NULL DEFAULT 0, ADD COLUMN lapses integer NOT NULL DEFAULT 0,
     ADD COLUMN replayed bigint NOT NULL DEFAULT 0, ADD COLUMN undecided boolean NOT NULL DEFAULT false;
 ALTER TABLE hookbus_deliveries ADD COLUMN undecided boolean NOT NULL DEFAULT false;
+
+-- Release 1 has leased an endpoint's fresh entries by a mark of how far the leases reach. The number
+-- of such a lease is its entry's position.
+UPDATE hookbus_queue AS q SET lease = q.position, leased_until = m.leased_until, fresh = false
+FROM hookbus_marks m WHERE q.endpoint = m.endpoint AND q.fresh AND q.due_at > 0 AND q.due_at <= m.due_at
+    AND (q.due_at < m.due_at OR q.position <= m.position);
+DELETE FROM hookbus_marks;
 
 CREATE TYPE hookbus_episode AS (endpoint bigint, since bigint, announced_at bigint);
 CREATE TYPE hookbus_entry_row AS (
@@ -112,14 +121,10 @@ END $$;
 CREATE TRIGGER hookbus_keep_shared AFTER DELETE ON hookbus_intake FOR EACH ROW
 WHEN (OLD.platform <> '' OR OLD.target > 0) EXECUTE FUNCTION hookbus_keep_shared();
 
--- Release 1 polls with this, whose last row must have every column of the intake.
-CREATE OR REPLACE FUNCTION hookbus_poll(most bigint) RETURNS SETOF hookbus_intake
-LANGUAGE plpgsql STABLE SET plan_cache_mode = force_generic_plan SET jit = off
-SET enable_seqscan = off SET enable_bitmapscan = off SET enable_sort = off AS $$
+-- A relay of release 1 that is still running polls with this, and so grants no more leases.
+CREATE OR REPLACE FUNCTION hookbus_poll(most bigint) RETURNS SETOF hookbus_intake LANGUAGE plpgsql AS $$
 BEGIN
-    RETURN QUERY SELECT * FROM hookbus_intake ORDER BY seq LIMIT most;
-    RETURN QUERY SELECT revision, '', '', '', '', '', 0::bigint, EXISTS (SELECT FROM hookbus_reports), 0::bigint, false, ''
-        FROM hookbus_state;
+    RAISE 'these tables are of hookbus release 3, beside which release 1 cannot run (stop this process)';
 END $$;
 
 CREATE OR REPLACE FUNCTION hookbus_release(ids text[], twins text[]) RETURNS void

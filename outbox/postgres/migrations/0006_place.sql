@@ -1,4 +1,4 @@
--- This only adds, so code that knows version 1 alone can run on the result.
+-- This only adds, so release 2 can run on the result.
 INSERT INTO hookbus_schema VALUES ('outbox_additions', 6);
 
 -- Logical replication copies rows, and leaves the sequences behind. So the first statement that
@@ -79,7 +79,7 @@ DECLARE
     ignored text := set_config('search_path', coalesce(nullif(current_setting('hookbus.path', true), ''), own), true);
 BEGIN
     PERFORM FROM hookbus_queue WHERE event_id = NEW.event_id AND endpoint = NEW.endpoint
-        AND CASE WHEN fresh THEN position ELSE lease END = NEW.lease AND NOT cancelled FOR SHARE;
+        AND lease = NEW.lease AND NOT cancelled FOR SHARE;
     IF NOT FOUND THEN
         RAISE 'the delivery was cancelled, or its lease has ended' USING ERRCODE = 'HB003';
     END IF;

@@ -1,5 +1,7 @@
--- This only adds, so code that knows version 1 alone can run on the result.
+-- This only adds, so release 2 can run on the result.
 INSERT INTO hookbus_schema VALUES ('outbox_additions', 5);
+-- Release 1 cannot, and with this refuses to start.
+INSERT INTO hookbus_schema VALUES ('outbox', 2);
 
 -- What other processes are waiting for the leader to do. Ids sort by time. The answer is
 -- empty until the leader has done it, and whoever gave the command then deletes the row.
@@ -26,6 +28,13 @@ ALTER TABLE hookbus_queue ADD COLUMN lapses integer NOT NULL DEFAULT 0;
 ALTER TABLE hookbus_queue ADD COLUMN replayed integer NOT NULL DEFAULT 0;
 ALTER TABLE hookbus_queue ADD COLUMN undecided boolean NOT NULL DEFAULT false;
 ALTER TABLE hookbus_deliveries ADD COLUMN undecided boolean NOT NULL DEFAULT false;
+
+-- Release 1 has leased an endpoint's fresh entries by a mark of how far the leases reach. The number
+-- of such a lease is its entry's position.
+UPDATE hookbus_queue AS q SET lease = q.position, leased_until = m.leased_until, fresh = false
+FROM hookbus_marks m WHERE q.endpoint = m.endpoint AND q.fresh AND q.due_at > 0 AND q.due_at <= m.due_at
+    AND (q.due_at < m.due_at OR q.position <= m.position);
+DELETE FROM hookbus_marks;
 
 -- Marks the request of a scheduled event that has an ordering key. It may be behind those of
 -- events that were published after its time.

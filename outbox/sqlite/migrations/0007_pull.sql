@@ -1,4 +1,4 @@
--- This only adds, so code that knows version 1 alone can run on the result.
+-- This only adds, so release 2 can run on the result.
 INSERT INTO hookbus_schema VALUES ('outbox_additions', 7);
 
 -- The leader's word that some pull endpoints have something to take. Each row has a later time

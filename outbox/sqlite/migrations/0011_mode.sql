@@ -1,4 +1,4 @@
--- This only adds, so code that knows version 1 alone can run on the result.
+-- This only adds, so release 2 can run on the result.
 INSERT INTO hookbus_schema VALUES ('outbox_additions', 11);
 
 -- Whether the outbox is for real events or for tests. The first process to open it decides.
