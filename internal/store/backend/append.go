@@ -37,7 +37,7 @@ type Appending interface {
 	Unschedule(ctx context.Context, tx Tx, ref EventRef) (bool, error)
 	// InsertAlert stores an alert, unless its tenant has one with its key that is not resolved. It
 	// waits for a transaction that is storing such a one. It scans the columns of the one or the other.
-	// Scan returns what its row's does.
+	// If there is no row, scan must return the row's own error.
 	InsertAlert(ctx context.Context, tx Tx, a Alert, columns string, scan func(sqldb.Scanner) error) error
 	// RowsIn returns a way to run statements in tx. It need not notice another database, unless a
 	// statement has [AtHome].

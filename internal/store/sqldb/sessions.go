@@ -42,9 +42,10 @@ const (
 	Change TxKind = iota
 	// Snapshot only reads, and sees one state of the database. It holds up no writer.
 	Snapshot
-	// LoneQuery and LoneWrite are one statement, which must run as if at READ COMMITTED and commit by
-	// itself. They need no transaction where that is so anyway. See [DB.SetStrict].
+	// LoneQuery is one statement, which must run as if at READ COMMITTED and commit by
+	// itself. It needs no transaction where that is so anyway. See [DB.SetStrict].
 	LoneQuery
+	// LoneWrite is the same for a statement that is known to write.
 	LoneWrite
 )
 

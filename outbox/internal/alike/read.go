@@ -35,11 +35,11 @@ func (b Base) Distinct(ctx context.Context, q sqldb.Querier, w backend.Walk) ([]
 
 // PerEndpoint materializes the values, so that none is looked up twice.
 func (Base) PerEndpoint(ctx context.Context, q sqldb.Querier, p backend.Probe, each func(sqldb.Scanner) error) error {
-	columns := `chosen.id`
+	columns := []string{`chosen.id`}
 	for i, value := range p.Values(`chosen.id`) {
-		columns += fmt.Sprintf(`, %s AS value%d`, value, i)
+		columns = append(columns, fmt.Sprintf(`%s AS value%d`, value, i))
 	}
-	return q.Query(ctx, each, `WITH probed AS MATERIALIZED (SELECT `+columns+` FROM (`+p.Endpoints+`) chosen)
+	return q.Query(ctx, each, `WITH probed AS MATERIALIZED (SELECT `+strings.Join(columns, ", ")+` FROM (`+p.Endpoints+`) chosen)
 		SELECT * FROM probed WHERE value0 IS NOT NULL`, p.Args...)
 }
 
