@@ -11,13 +11,13 @@
 // # What is stored
 //
 // Each release has a folder of samples, testdata/v1 and so on. It holds a database of
-// each kind and the broker's messages, as that release wrote them in the middle of its
+// each kind that it had, and the broker's messages, as that release wrote them in the middle of its
 // work, and the checksums of its migrations. Every later version must finish that work,
 // so once released a folder never changes. app_test.go and cases_test.go list what the
 // samples hold.
 //
 // The generator writes the folder of the latest release, and refuses if it exists. Until
-// that is released, with HOOKBUS_TEST_POSTGRES set, this writes it afresh:
+// that is released, with HOOKBUS_TEST_POSTGRES and HOOKBUS_TEST_MYSQL set, this writes it afresh:
 //
 //	rm -r internal/testing/promises/testdata/v2 && go test ./internal/testing/promises -run TestGenerate -generate
 //

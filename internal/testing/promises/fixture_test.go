@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"testing"
 	"time"
@@ -35,12 +36,38 @@ func eachRelease(t *testing.T, first release, test func(*testing.T, release)) {
 func eachSample(t *testing.T, first release, test func(*testing.T, storetest.Database, manifest)) {
 	t.Helper()
 	eachRelease(t, first, func(t *testing.T, r release) {
-		storetest.Each(t, func(t *testing.T, db storetest.Database) { test(t, db, r.restore(t, db)) })
+		for _, k := range r.kinds() {
+			t.Run(k.name, func(t *testing.T) {
+				db := k.open(t)
+				test(t, db, r.restore(t, db))
+			})
+		}
 	})
 }
 
-// databaseFiles names the file of each kind of database.
-var databaseFiles = map[string]string{"sqlite": "sqlite.sqlite3", "postgres": "postgres.sql"}
+// A kind of database has samples from some release on.
+type kind struct {
+	name  string
+	since release
+	open  func(testing.TB) storetest.Database
+}
+
+func (r release) kinds() []kind {
+	return slices.DeleteFunc([]kind{
+		{"sqlite", 1, storetest.SQLite}, {"postgres", 1, storetest.Postgres}, {"mysql", 3, storetest.MySQL}, {"mariadb", 3, storetest.MariaDB},
+	}, func(k kind) bool { return r < k.since })
+}
+
+// sampleFiles names the files of a database and of its manifest. MariaDB has the same tables as MySQL, and reads its sample.
+func sampleFiles(db storetest.Database) (database, manifest string) {
+	switch {
+	case db.Name == "sqlite":
+		return "sqlite.sqlite3", "sqlite.json"
+	case db.IsMySQL():
+		return "mysql.sql", "mysql.json"
+	}
+	return "postgres.sql", "postgres.json"
+}
 
 // manifest is what the generator saw as it wrote a database.
 type manifest struct {
@@ -89,16 +116,16 @@ type brokerMessage struct {
 // restore fills an empty database with the fixture of its kind.
 func (r release) restore(t *testing.T, db storetest.Database) (m manifest) {
 	t.Helper()
-	content, err := os.ReadFile(filepath.Join(r.dir(), databaseFiles[db.Name]))
+	databaseFile, manifestFile := sampleFiles(db)
+	content, err := os.ReadFile(filepath.Join(r.dir(), databaseFile))
 	check(t, err)
 	if db.Name == "sqlite" {
-		err = os.WriteFile(db.Source, content, 0o600)
+		check(t, os.WriteFile(db.Source, content, 0o600))
 	} else {
-		_, err = db.Connect().ExecContext(t.Context(), string(content))
+		db.Script(string(content))
 	}
-	check(t, err)
 
-	text, err := os.ReadFile(filepath.Join(r.dir(), db.Name+".json"))
+	text, err := os.ReadFile(filepath.Join(r.dir(), manifestFile))
 	check(t, err)
 	// The alerts' metadata must read as it did before the manifest was indented.
 	var compact bytes.Buffer

@@ -32,13 +32,15 @@ func TestGenerate(t *testing.T) {
 	if _, err := os.Stat(latest.dir()); !errors.Is(err, fs.ErrNotExist) {
 		t.Fatalf("%s exists, and is never overwritten (if it was never released, delete it first)", latest.dir())
 	}
-	if os.Getenv("HOOKBUS_TEST_POSTGRES") == "" {
-		t.Fatal("HOOKBUS_TEST_POSTGRES is not set")
+	for _, server := range []string{"HOOKBUS_TEST_POSTGRES", "HOOKBUS_TEST_MYSQL"} {
+		if os.Getenv(server) == "" {
+			t.Fatal(server + " is not set")
+		}
 	}
 	dir := t.TempDir()
 	write := func(name string, content []byte) { check(t, os.WriteFile(filepath.Join(dir, name), content, 0o644)) }
 
-	for _, db := range []storetest.Database{storetest.SQLite(t), storetest.Postgres(t)} {
+	for _, db := range []storetest.Database{storetest.SQLite(t), storetest.Postgres(t), storetest.MySQL(t)} {
 		g := generator{t: t, store: openStore(db), receiver: rig.NewReceiver(t)}
 		g.Events, g.Entries = make(map[string][]string), make(map[string]string)
 		g.Cases, g.Actions = make(map[string][]string), make(map[string]string)
@@ -51,11 +53,12 @@ func TestGenerate(t *testing.T) {
 		g.schedule()
 		g.operate()
 		g.checkUndone()
-		write(databaseFiles[db.Name], g.snapshot(db))
+		databaseFile, manifestFile := sampleFiles(db)
+		write(databaseFile, g.snapshot(db))
 
 		text, err := json.MarshalIndent(g.manifest, "", "\t")
 		check(t, err)
-		write(db.Name+".json", append(text, '\n'))
+		write(manifestFile, append(text, '\n'))
 	}
 	write(checksumFile, []byte(strings.Join(checksums(t), "\n")+"\n"))
 	if !t.Failed() {
@@ -138,7 +141,7 @@ func (g *generator) rotate(b *rig.Rig, ep bus.Endpoint) {
 	_, err := b.RotateSecret(ctx, ep.Tenant, ep.ID, bus.Rotation{Secret: secret, Grace: time.Hour})
 	check(t, err)
 	var id record.EndpointID
-	check(t, g.store.DB().QueryRowContext(ctx, `SELECT id FROM hookbus_endpoints WHERE tenant = $1`, ep.Tenant).Scan(&id))
+	check(t, (*store.Store)(g.store).SQL().Row(ctx, `SELECT id FROM hookbus_endpoints WHERE tenant = $1`, ep.Tenant).Scan(&id))
 	_, err = (*store.Store)(g.store).UpdateEndpoint(ctx, id, func(e *record.Endpoint) error {
 		e.Secrets.PreviousUntil = record.TimeOf(time.Date(2200, time.January, 1, 0, 0, 0, 0, time.UTC))
 		return nil
@@ -224,6 +227,9 @@ func (g *generator) checkUndone() {
 func (g *generator) snapshot(db storetest.Database) []byte {
 	if db.Name == "postgres" {
 		return dumpPostgres(g.t, g.store.DB())
+	}
+	if db.IsMySQL() {
+		return dumpMySQL(g.t, g.store)
 	}
 	// Closing moves the write-ahead log into the file.
 	check(g.t, g.store.Close())

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/hookbus/hookbus/bus/alerts"
+	"github.com/hookbus/hookbus/outbox/mysql"
 	"github.com/hookbus/hookbus/outbox/postgres"
 	"github.com/hookbus/hookbus/outbox/sqlite"
 )
@@ -35,7 +36,10 @@ func TestReleasedMigrationsNeverChange(t *testing.T) {
 // checksums returns a line for each migration: its set, version, name and SHA-256.
 func checksums(t *testing.T) (lines []string) {
 	t.Helper()
-	for set, files := range map[string]fs.FS{"alerts": alerts.Migrations(), "postgres": postgres.Migrations(), "sqlite": sqlite.Migrations()} {
+	for set, files := range map[string]fs.FS{
+		"alerts": alerts.Migrations(), "postgres": postgres.Migrations(), "sqlite": sqlite.Migrations(),
+		"mysql": mysql.Migrations(), "mysql-alerts": mysql.AlertMigrations(),
+	} {
 		for i, m := range migrationsIn(t, files) {
 			lines = append(lines, fmt.Sprintf("%s %d %s %x", set, i+1, m.name, sha256.Sum256(m.script)))
 		}

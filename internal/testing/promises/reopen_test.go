@@ -36,19 +36,20 @@ func eachReopened(t *testing.T, test func(*testing.T, *reopened)) {
 			s.reopenAt(s.LeasedAt.Add(time.Minute))
 			test(t, s)
 		}
-		t.Run("sqlite", func(t *testing.T) {
-			synctest.Test(t, func(t *testing.T) {
-				run(t, storetest.SQLite(t), func(to time.Time) { time.Sleep(time.Until(to)) })
+		for _, k := range r.kinds() {
+			t.Run(k.name, func(t *testing.T) {
+				if k.name == "sqlite" {
+					synctest.Test(t, func(t *testing.T) { run(t, k.open(t), func(to time.Time) { time.Sleep(time.Until(to)) }) })
+					return
+				}
+				clock, ahead := k.open(t).WithClock(), time.Duration(0)
+				run(t, clock.Database, func(to time.Time) {
+					step := time.Until(to) - ahead
+					clock.Step(step)
+					ahead += step
+				})
 			})
-		})
-		t.Run("postgres", func(t *testing.T) {
-			clock, ahead := storetest.PostgresWithClock(t), time.Duration(0)
-			run(t, clock.Database, func(to time.Time) {
-				step := time.Until(to) - ahead
-				clock.Step(step)
-				ahead += step
-			})
-		})
+		}
 	})
 }
 
