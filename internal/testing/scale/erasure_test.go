@@ -15,7 +15,9 @@ import (
 
 // BenchmarkErasure has stores of its own, since a backfill would leave nothing old enough to expire.
 func BenchmarkErasure(b *testing.B) {
-	for name, open := range map[string]func(testing.TB) storetest.Database{"sqlite": storetest.SQLite, "postgres": storetest.Postgres} {
+	for name, open := range map[string]func(testing.TB) storetest.Database{
+		"sqlite": storetest.SQLite, "postgres": storetest.Postgres, "mysql": storetest.MySQL, "mariadb": storetest.MariaDB,
+	} {
 		b.Run(name, func(b *testing.B) {
 			seed(b, open(b), *size, *span).timeErasures(b, os.Stdout, min(1000, *size/20), 3*time.Second)
 		})

@@ -22,6 +22,8 @@ var (
 func BenchmarkScale(b *testing.B) {
 	b.Run("sqlite", func(b *testing.B) { benchmark(b, storetest.SQLite(b)) })
 	b.Run("postgres", func(b *testing.B) { benchmark(b, storetest.Postgres(b)) })
+	b.Run("mysql", func(b *testing.B) { benchmark(b, storetest.MySQL(b)) })
+	b.Run("mariadb", func(b *testing.B) { benchmark(b, storetest.MariaDB(b)) })
 }
 
 // benchmark prints tables of its own, since it has many figures and each is measured once.

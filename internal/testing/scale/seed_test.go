@@ -6,6 +6,7 @@ import (
 	_ "embed"
 	"fmt"
 	"log/slog"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -81,59 +82,76 @@ func seed(tb testing.TB, db storetest.Database, size int, span time.Duration) es
 	values := strings.NewReplacer(
 		":events", fmt.Sprint(size), ":tenants", fmt.Sprint(size/100), ":start", fmt.Sprint(e.start.UnixMilli()), ":gap", fmt.Sprint(e.gap.Milliseconds()),
 		":now", fmt.Sprint(record.TimeOf(time.Now())), ":subscriber", fmt.Sprintf("(%d)", int64(record.SubscriberID(subscriber))),
-		":hex", d.hex, ":bytes", d.bytes,
+		":hex", d.hex, ":bytes", d.bytes, ":div", d.div,
 	)
 	// An index is built far sooner than it is grown.
-	names, definitions := indexes(tb, conn, d.indexes)
-	for _, name := range names {
-		exec(`DROP INDEX ` + name)
-	}
-	exec(d.before)
-	for statement := range strings.SplitSeq(values.Replace(seedSQL), ";\n\n") {
-		exec(statement)
-	}
-	for _, statement := range append(definitions, d.after...) {
+	drops, builds := indexes(tb, conn, d.indexes)
+	for _, statement := range slices.Concat(drops, d.before, strings.Split(values.Replace(seedSQL), ";\n\n"), builds, d.after) {
 		exec(statement)
 	}
 	return e
 }
 
-var dialects = map[string]struct {
-	hex, bytes, indexes, before string
-	after                       []string
-}{
+type dialect struct {
+	// div divides integers.
+	hex, bytes, div string
+	// indexes selects the statement that drops each, and the one that builds it.
+	indexes       string
+	before, after []string
+}
+
+var dialects = map[string]dialect{
 	"sqlite": {
-		hex: `printf('%012x', ms)`, bytes: "blob",
-		indexes: `SELECT name, sql FROM sqlite_master WHERE type = 'index' AND sql IS NOT NULL AND tbl_name IN ` + largeTables,
-		before:  `PRAGMA cache_size = -500000`,
+		hex: `printf('%012x', ms)`, bytes: "blob", div: "/",
+		indexes: `SELECT 'DROP INDEX ' || name, sql FROM sqlite_master WHERE type = 'index' AND sql IS NOT NULL AND tbl_name IN ` + largeTables,
+		before:  []string{`PRAGMA cache_size = -500000`},
 		after:   []string{`PRAGMA cache_size = -2000`, `PRAGMA wal_checkpoint(TRUNCATE)`},
 	},
 	"postgres": {
-		hex: `lpad(to_hex(ms), 12, '0')`, bytes: "bytea",
-		indexes: `SELECT indexname, indexdef FROM pg_indexes WHERE schemaname = current_schema() AND indexname NOT LIKE '%pkey' AND tablename IN ` + largeTables,
-		before:  `SET work_mem = '256MB'`,
+		hex: `lpad(to_hex(ms), 12, '0')`, bytes: "bytea", div: "/",
+		indexes: `SELECT 'DROP INDEX ' || indexname, indexdef FROM pg_indexes
+			WHERE schemaname = current_schema() AND indexname NOT LIKE '%pkey' AND tablename IN ` + largeTables,
+		before: []string{`SET work_mem = '256MB'`},
 		// Autovacuum would have done this. Nothing does it for SQLite.
-		after: []string{`RESET work_mem`, `VACUUM ANALYZE hookbus_events, hookbus_deliveries, hookbus_attempts, hookbus_queue, hookbus_tallies, hookbus_endpoints, hookbus_failing`},
+		after: []string{`RESET work_mem`, `VACUUM ANALYZE ` + filledTables},
 	},
+	"mysql":   mysqlDialect("cte_max_recursion_depth"),
+	"mariadb": mysqlDialect("max_recursive_iterations"),
 }
+
+// mysqlDialect leaves strict mode, so that the columns which seed.sql does not name are zero, as they
+// are elsewhere.
+func mysqlDialect(recursionLimit string) dialect {
+	return dialect{
+		hex: `lpad(lower(hex(ms)), 12, '0')`, bytes: "binary", div: "DIV",
+		indexes: `SELECT concat('DROP INDEX ', index_name, ' ON ', table_name),
+				concat('CREATE INDEX ', index_name, ' ON ', table_name, ' (', group_concat(column_name ORDER BY seq_in_index), ')')
+			FROM information_schema.statistics WHERE table_schema = database() AND non_unique AND table_name IN ` + largeTables + `
+			GROUP BY table_name, index_name`,
+		before: []string{`SET sql_mode = 'PIPES_AS_CONCAT', ` + recursionLimit + ` = 1000000000`},
+		after:  []string{`SET sql_mode = DEFAULT, ` + recursionLimit + ` = DEFAULT`, `ANALYZE TABLE ` + filledTables},
+	}
+}
+
+const filledTables = `hookbus_events, hookbus_deliveries, hookbus_attempts, hookbus_queue, hookbus_tallies, hookbus_endpoints, hookbus_failing`
 
 const largeTables = `('hookbus_events', 'hookbus_deliveries', 'hookbus_tallies')`
 
-func indexes(tb testing.TB, conn *sql.Conn, query string) (names, definitions []string) {
+func indexes(tb testing.TB, conn *sql.Conn, query string) (drops, builds []string) {
 	rows, err := conn.QueryContext(tb.Context(), query)
 	if err != nil {
 		tb.Fatal(err)
 	}
 	defer rows.Close()
 	for rows.Next() {
-		var name, definition string
-		if err := rows.Scan(&name, &definition); err != nil {
+		var drop, build string
+		if err := rows.Scan(&drop, &build); err != nil {
 			tb.Fatal(err)
 		}
-		names, definitions = append(names, name), append(definitions, definition)
+		drops, builds = append(drops, drop), append(builds, build)
 	}
 	if err := rows.Err(); err != nil {
 		tb.Fatal(err)
 	}
-	return names, definitions
+	return drops, builds
 }

@@ -6,18 +6,18 @@ SELECT n, 'org_' || CASE WHEN n > 100 THEN n - 100 ELSE 0 END, CASE WHEN n = 3 T
     revision, after_seq, created_at, updated_at, settings, secrets
 FROM numbers CROSS JOIN hookbus_endpoints WHERE tenant = 'model' AND (n <= 20 OR n > 100);
 
-CREATE TEMPORARY TABLE seed_types AS
-WITH types (n, type) AS (VALUES (0, 'payment.confirmed'), (1, 'payment.requested'), (2, 'payment.approved'), (3, 'payment.denied'),
-    (4, 'payment.executed'), (5, 'payment.failed'), (6, 'agent.frozen'), (7, 'send.completed'), (8, 'send.failed'), (9, 'Transaction.Captured'))
-SELECT * FROM types;
+CREATE TEMPORARY TABLE seed_types (n integer PRIMARY KEY, type text);
+
+INSERT INTO seed_types VALUES (0, 'payment.confirmed'), (1, 'payment.requested'), (2, 'payment.approved'), (3, 'payment.denied'),
+    (4, 'payment.executed'), (5, 'payment.failed'), (6, 'agent.frozen'), (7, 'send.completed'), (8, 'send.failed'), (9, 'Transaction.Captured');
 
 -- Over half have the common type. Only the large tenant's oldest two have the rare one.
 CREATE TEMPORARY TABLE seed_events AS
-WITH RECURSIVE numbers (i, ms) AS (SELECT 0, CAST(:start AS bigint) UNION ALL SELECT i + 1, ms + :gap FROM numbers WHERE i + 1 < :events)
+WITH RECURSIVE numbers (i, ms) AS (SELECT 0, :start UNION ALL SELECT i + 1, ms + :gap FROM numbers WHERE i + 1 < :events)
 SELECT i, ms * 1000 AS at, 'evt_' || :hex || '70008000000000000000' AS id,
-    CASE WHEN i % 5 = 0 THEN 0 ELSE 1 + (i - i / 5 - 1) % (:tenants - 1) END AS owner,
-    CASE WHEN i IN (0, 5) THEN 'test.note' WHEN i / 5 % 2 = 0 THEN 'payment.confirmed'
-        ELSE (SELECT type FROM seed_types WHERE n = i / 10 % 10) END AS type
+    CASE WHEN i % 5 = 0 THEN 0 ELSE 1 + (i - i :div 5 - 1) % (:tenants - 1) END AS owner,
+    CASE WHEN i IN (0, 5) THEN 'test.note' WHEN i :div 5 % 2 = 0 THEN 'payment.confirmed'
+        ELSE (SELECT type FROM seed_types WHERE n = i :div 10 % 10) END AS type
 FROM numbers;
 
 -- A quarter of the large tenant's events are about one agent.
@@ -37,13 +37,13 @@ SELECT id, endpoint, 'org_' || owner, type, status, CASE WHEN status = 'failed' 
     CASE WHEN status = 'succeeded' THEN '' ELSE 'the endpoint answered 500' END, CAST('{"ok":true}' AS :bytes), at,
     CASE WHEN status = 'succeeded' THEN 1 ELSE 4 END, i + 1
 FROM (
-    SELECT *, CASE WHEN i >= :events / 10 * 9 AND (endpoint = 2 OR endpoint > 100 AND endpoint % 50 = 0) THEN 'pending'
+    SELECT *, CASE WHEN i >= :events :div 10 * 9 AND (endpoint = 2 OR endpoint > 100 AND endpoint % 50 = 0) THEN 'pending'
         WHEN i % 101 = 0 THEN 'failed' ELSE 'succeeded' END AS status
     FROM (
         SELECT seed_events.*, CASE WHEN copy = 0 THEN :subscriber WHEN owner > 0 THEN 100 + owner WHEN copy = 1 THEN 1
-            WHEN i % 10 = 0 THEN 2 ELSE 4 + i / 10 % 17 END AS endpoint
+            WHEN i % 10 = 0 THEN 2 ELSE 4 + i :div 10 % 17 END AS endpoint
         FROM seed_events CROSS JOIN (SELECT 0 AS copy UNION ALL SELECT 1 UNION ALL SELECT 2) copies
-        WHERE copy = 1 OR copy = 2 AND owner = 0 OR copy = 0 AND type = 'payment.confirmed' AND i >= :events / 2) routed) judged;
+        WHERE copy = 1 OR copy = 2 AND owner = 0 OR copy = 0 AND type = 'payment.confirmed' AND i >= :events :div 2) routed) judged;
 
 INSERT INTO hookbus_attempts (event_id, endpoint, serial, number, started_at, duration, status_code, error, response)
 SELECT event_id, endpoint, n, n, started_at, duration, status_code, error, response
@@ -56,7 +56,7 @@ SELECT event_id, endpoint, tenant, type, 'pay_' || (position - 1), 250, position
 FROM hookbus_deliveries WHERE status = 'pending'
 UNION ALL
 SELECT id, 3, 'org_0', type, 'pay_' || i, 250, i + 1, at, 0, 0, 0, 0, 0, false, true
-FROM seed_events WHERE i >= :events / 10 * 9 AND owner = 0;
+FROM seed_events WHERE i >= :events :div 10 * 9 AND owner = 0;
 
 INSERT INTO hookbus_failing (endpoint, since) SELECT endpoint, min(first_attempt_at) FROM hookbus_queue WHERE logged GROUP BY endpoint;
 
