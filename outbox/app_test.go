@@ -87,7 +87,7 @@ func beginEach(t *testing.T, db storetest.Database, first string) map[string]out
 	ctx, tx := t.Context(), begin(t, db.Connect())
 	_, err := tx.ExecContext(ctx, first)
 	check(t, err)
-	if db.Name == "sqlite" {
+	if db.Name != "postgres" {
 		return map[string]outbox.Tx{"database/sql": tx}
 	}
 	conn, err := pgx.Connect(ctx, db.Source)

@@ -28,11 +28,12 @@ func holdKey(t *testing.T, b *rig.Rig) (id string) {
 }
 
 func TestARepeatIsNoErrorUnderStricterIsolation(t *testing.T) {
-	db := storetest.Postgres(t).With("default_transaction_isolation", "serializable")
-	b := rig.New(t, bus.Config{Store: db.Open()})
-	if first, second := holdKey(t, b), b.Send(rig.Note{}, bus.IdempotencyKey("k")); first != second {
-		t.Errorf("the repeat of %s got the id %s", first, second)
-	}
+	storetest.EachServer(t, func(t *testing.T, db storetest.Database) {
+		b := rig.New(t, bus.Config{Store: db.Serializable().Open()})
+		if first, second := holdKey(t, b), b.Send(rig.Note{}, bus.IdempotencyKey("k")); first != second {
+			t.Errorf("the repeat of %s got the id %s", first, second)
+		}
+	})
 }
 
 func TestAMigrationWaitsForAWriterOnAPoolThatLocksLate(t *testing.T) {

@@ -121,13 +121,14 @@ func TestCheckingATransactionCostsNoRoundTrip(t *testing.T) {
 
 func TestACopyIsRefusedWhileTheStoresPoolIsTakenUp(t *testing.T) {
 	t.Parallel()
-	db := storetest.Postgres(t)
-	b, copied := rig.New(t, bus.Config{Store: db.Open()}), db.Elsewhere().Open().DB()
-	pool := b.Store().DB()
-	execute(t, copied, `UPDATE hookbus_state SET id = '`+value[string](t, pool, `SELECT id FROM hookbus_state`)+`'`)
-	pool.SetMaxOpenConns(1)
-	begin(t, pool)
+	storetest.EachServer(t, func(t *testing.T, db storetest.Database) {
+		b, copied := rig.New(t, bus.Config{Store: db.Open()}), db.Elsewhere().Open().DB()
+		pool := b.Store().DB()
+		execute(t, copied, `UPDATE hookbus_state SET id = '`+value[string](t, pool, `SELECT id FROM hookbus_state`)+`'`)
+		pool.SetMaxOpenConns(1)
+		begin(t, pool)
 
-	_, err := b.PublishTx(t.Context(), begin(t, copied), rig.Tenant, rig.Note{})
-	wantForeign(t, "a copy under another name", err)
+		_, err := b.PublishTx(t.Context(), begin(t, copied), rig.Tenant, rig.Note{})
+		wantForeign(t, "a copy under another name", err)
+	})
 }

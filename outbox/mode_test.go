@@ -22,7 +22,8 @@ func TestAnOutboxOpensOnlyInItsOwnMode(t *testing.T) {
 		test := rig.New(t, bus.Config{Store: db.Open(outbox.TestMode())})
 		admin := storetest.NewAdmin(t, test.Store())
 		refuses("an unused test outbox", "it is a test outbox")
-		if required := admin.Texts(`SELECT component FROM hookbus_schema WHERE component = 'outbox' AND version > 4`); len(required) != 1 {
+		// Release 2 has no MySQL.
+		if required := admin.Texts(`SELECT component FROM hookbus_schema WHERE component = 'outbox' AND version > 4`); len(required) != 1 && !db.IsMySQL() {
 			t.Error("release 2 would open a test outbox")
 		}
 		test.SendNotes(rig.Tenant, 1)

@@ -13,6 +13,7 @@ import (
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 	"github.com/hookbus/hookbus/outbox"
+	"github.com/hookbus/hookbus/outbox/mysql"
 	"github.com/hookbus/hookbus/outbox/postgres"
 	"github.com/hookbus/hookbus/outbox/sqlite"
 	"github.com/hookbus/hookbus/signer"
@@ -49,8 +50,9 @@ func TestTheApplicationsOwnToolCanMigrate(t *testing.T) {
 			t.Fatalf("opening an empty database: %v", err)
 		}
 
-		migrations := map[string]fs.FS{"sqlite": sqlite.Migrations(), "postgres": postgres.Migrations()}[db.Name]
-		execute(t, db.Connect(), scripts(t, migrations)...)
+		db.Apply(map[string]fs.FS{
+			"sqlite": sqlite.Migrations(), "postgres": postgres.Migrations(), "mysql": mysql.Migrations(), "mariadb": mysql.Migrations(),
+		}[db.Name])
 		rig.New(t, bus.Config{Store: db.Open(outbox.SkipMigrations())}).Send(rig.Note{})
 	})
 }

@@ -1,9 +1,10 @@
 package alerts_test
 
 import (
-	"io/fs"
 	"net/http"
 	"os/exec"
+	"slices"
+	"strings"
 	"sync"
 	"testing"
 
@@ -13,6 +14,7 @@ import (
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 	"github.com/hookbus/hookbus/outbox"
+	"github.com/hookbus/hookbus/outbox/mysql"
 )
 
 func TestNewSaysWhatIsWrongWithAConfig(t *testing.T) {
@@ -55,14 +57,14 @@ func TestAnApplicationWithoutAlertsGetsNoneOfItsTables(t *testing.T) {
 		a.bus.Settle()
 		a.bus.Check(a.bus.EraseTenant(t.Context(), tenant))
 
-		tables := map[string]string{
-			"sqlite":   `SELECT name FROM sqlite_schema WHERE type = 'table'`,
-			"postgres": `SELECT tablename AS name FROM pg_tables WHERE schemaname = current_schema()`,
-		}[db.Name]
-		query := `SELECT name FROM (` + tables + `) AS tables WHERE name LIKE '%alert%' OR name LIKE '%tenant%'`
-		same(t, "tables without alerts", a.column(query), nil)
+		tables := func() []string {
+			return sorted(slices.DeleteFunc(storetest.NewAdmin(t, a.bus.Store()).Tables(), func(name string) bool {
+				return !strings.Contains(name, "alert") && !strings.Contains(name, "tenant")
+			}))
+		}
+		same(t, "tables without alerts", tables(), nil)
 		open(t, db, alerts.Config{})
-		same(t, "tables with alerts", sorted(a.column(query)),
+		same(t, "tables with alerts", tables(),
 			[]string{"hookbus_alert_preferences", "hookbus_alert_receipts", "hookbus_alert_subjects", "hookbus_alerts", "hookbus_tenant_tables"})
 	})
 }
@@ -89,12 +91,10 @@ func TestTheTablesCanBeLeftToAnotherTool(t *testing.T) {
 		_, err := alerts.New(t.Context(), a.bus.Bus, alerts.Config{})
 		refused(t, err, outbox.ErrSchemaTooOld, "0001_alerts.sql")
 
-		names, err := fs.Glob(alerts.Migrations(), "*.sql")
-		a.bus.Check(err)
-		for _, name := range names {
-			script, err := fs.ReadFile(alerts.Migrations(), name)
-			a.bus.Check(err)
-			a.exec(string(script))
+		if db.IsMySQL() {
+			db.Apply(mysql.AlertMigrations())
+		} else {
+			db.Apply(alerts.Migrations())
 		}
 		a.Desk, err = alerts.New(t.Context(), a.bus.Bus, alerts.Config{})
 		a.bus.Check(err)
@@ -118,9 +118,9 @@ func TestProcessesCanStartTogether(t *testing.T) {
 
 // tenants returns whose rows the tables of alerts hold.
 func (a app) tenants() []string {
-	return sorted(a.column(`SELECT DISTINCT 'alerts of ' || tenant FROM hookbus_alerts
-		UNION SELECT 'preferences of ' || tenant FROM hookbus_alert_preferences
-		UNION SELECT 'receipts of ' || tenant FROM hookbus_alert_receipts`))
+	return sorted(a.column(`SELECT DISTINCT concat('alerts of ', tenant) FROM hookbus_alerts
+		UNION SELECT concat('preferences of ', tenant) FROM hookbus_alert_preferences
+		UNION SELECT concat('receipts of ', tenant) FROM hookbus_alert_receipts`))
 }
 
 func TestErasingATenantErasesItsAlertsAndPreferences(t *testing.T) {
@@ -134,9 +134,9 @@ func TestErasingATenantErasesItsAlertsAndPreferences(t *testing.T) {
 		}
 		a.bus.Settle()
 		// More alerts than one batch deletes.
-		a.exec(`WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 2500)
+		a.exec(`
 			INSERT INTO hookbus_alerts (id, tenant, condition_key, type, severity, status, agent_id, agent_name, wallet_id, wallet_name, created_at, title, message, metadata)
-			SELECT id || i, tenant, '', type, severity, status, '', '', '', '', created_at, title, '', '{}' FROM hookbus_alerts, n WHERE tenant = $1`, tenant)
+			SELECT concat(id, n), tenant, '', type, severity, status, '', '', '', '', created_at, title, '', '{}' FROM hookbus_alerts, `+storetest.Series(2500)+` WHERE tenant = $1`, tenant)
 		kept, preferences := a.all(stranger), a.preferences(stranger)
 
 		// The process that erases has no Desk.

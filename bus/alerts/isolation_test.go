@@ -12,30 +12,31 @@ import (
 
 func TestRacingCallsSucceedWhenTheDefaultIsolationIsSerializable(t *testing.T) {
 	t.Parallel()
-	db := storetest.Postgres(t).With("default_transaction_isolation", "serializable")
-	a := open(t, db, alerts.Config{})
-	for range 20 {
-		a.resolvedAgo(400 * day)
-	}
-	draft := warning
-	draft.Key = "the same condition"
+	storetest.EachServer(t, func(t *testing.T, db storetest.Database) {
+		a := open(t, db.Serializable(), alerts.Config{})
+		for range 20 {
+			a.resolvedAgo(400 * day)
+		}
+		draft := warning
+		draft.Key = "the same condition"
 
-	var wg sync.WaitGroup
-	for i := range 6 {
-		wg.Go(func() {
-			for range 5 {
-				ctx := t.Context()
-				alert, _, raiseErr := a.Raise(ctx, tenant, draft)
-				_, acknowledgeErr := a.AcknowledgeBatch(ctx, tenant, ids(alert), operator, "")
-				_, resolveErr := a.ResolveBatch(ctx, tenant, ids(alert), "")
-				_, listErr := a.Alerts(ctx, alerts.Query{Tenant: tenant})
-				_, statsErr := a.Stats(ctx, tenant, 7)
-				_, preferErr := a.UpdatePreferences(ctx, tenant, func(p *alerts.Preferences) { p.Slack.Channel = fmt.Sprint("#", i) })
-				if err := errors.Join(raiseErr, acknowledgeErr, resolveErr, listErr, statsErr, preferErr); err != nil {
-					t.Error(err)
+		var wg sync.WaitGroup
+		for i := range 6 {
+			wg.Go(func() {
+				for range 5 {
+					ctx := t.Context()
+					alert, _, raiseErr := a.Raise(ctx, tenant, draft)
+					_, acknowledgeErr := a.AcknowledgeBatch(ctx, tenant, ids(alert), operator, "")
+					_, resolveErr := a.ResolveBatch(ctx, tenant, ids(alert), "")
+					_, listErr := a.Alerts(ctx, alerts.Query{Tenant: tenant})
+					_, statsErr := a.Stats(ctx, tenant, 7)
+					_, preferErr := a.UpdatePreferences(ctx, tenant, func(p *alerts.Preferences) { p.Slack.Channel = fmt.Sprint("#", i) })
+					if err := errors.Join(raiseErr, acknowledgeErr, resolveErr, listErr, statsErr, preferErr); err != nil {
+						t.Error(err)
+					}
 				}
-			}
-		})
-	}
-	wg.Wait()
+			})
+		}
+		wg.Wait()
+	})
 }

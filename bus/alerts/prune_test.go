@@ -79,9 +79,7 @@ func TestPruningAnAlertWithManyReceiptsTakesSeveralBatches(t *testing.T) {
 	onEachStore(t, func(t *testing.T, db storetest.Database) {
 		a := open(t, db, alerts.Config{})
 		id := a.resolvedAgo(400 * day)
-		a.exec(`
-			WITH RECURSIVE counter (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM counter WHERE n < 6000)
-			INSERT INTO hookbus_alert_receipts SELECT tenant, 'rule', 'evt_' || n, id FROM counter, hookbus_alerts`)
+		a.exec(`INSERT INTO hookbus_alert_receipts SELECT tenant, 'rule', concat('evt_', n), id FROM hookbus_alerts, ` + storetest.Series(6000))
 
 		same(t, "alerts after one batch", a.prune(), []string{id})
 		same(t, "receipts after one batch", a.bus.Count("hookbus_alert_receipts"), 1000)

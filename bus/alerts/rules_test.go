@@ -124,24 +124,26 @@ func TestARuleCutsAnEventToFit(t *testing.T) {
 
 func TestABurstOfAlertsTakesFewConnectionsOfAPoolWithoutALimit(t *testing.T) {
 	t.Parallel()
-	store, slack := storetest.Postgres(t).Open(), startSlack(t)
-	pool := store.DB()
-	pool.SetMaxOpenConns(0)
-	pool.SetMaxIdleConns(1000) // So it ends with as many as it ever had.
-	a := openOn(t, bus.Config{Store: store}, alerts.Config{Rules: alerts.AllRules(), Slack: slack.config})
-	a.prefer(tenant, postTo("#alerts"))
-	const burst = 150
-	for i := range burst {
-		e := failed
-		e.PaymentID = fmt.Sprint("pay_", i)
-		a.bus.Send(e)
-	}
-	a.start().bus.Settle()
+	storetest.EachServer(t, func(t *testing.T, db storetest.Database) {
+		store, slack := db.Open(), startSlack(t)
+		pool := store.DB()
+		pool.SetMaxOpenConns(0)
+		pool.SetMaxIdleConns(1000) // So it ends with as many as it ever had.
+		a := openOn(t, bus.Config{Store: store}, alerts.Config{Rules: alerts.AllRules(), Slack: slack.config})
+		a.prefer(tenant, postTo("#alerts"))
+		const burst = 150
+		for i := range burst {
+			e := failed
+			e.PaymentID = fmt.Sprint("pay_", i)
+			a.bus.Send(e)
+		}
+		a.start().bus.Settle()
 
-	same(t, "posts", len(slack.got()), burst)
-	if n := pool.Stats().OpenConnections; n > 20 {
-		t.Errorf("the bus, the alerts and the test took %d connections, want at most 20", n)
-	}
+		same(t, "posts", len(slack.got()), burst)
+		if n := pool.Stats().OpenConnections; n > 20 {
+			t.Errorf("the bus, the alerts and the test took %d connections, want at most 20", n)
+		}
+	})
 }
 
 func TestASharedEventAlertsItsOwnTenantAlone(t *testing.T) {

@@ -19,6 +19,8 @@ import (
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
 
+func TestMain(m *testing.M) { storetest.Recycle(m) }
+
 const (
 	tenant   = rig.Tenant
 	stranger = "org_2"
@@ -129,7 +131,7 @@ func (a app) preferences(tenant string) alerts.Preferences {
 
 func (a app) exec(statement string, args ...any) {
 	a.t.Helper()
-	_, err := a.bus.Store().DB().ExecContext(a.t.Context(), statement, args...)
+	_, err := (*store.Store)(a.bus.Store()).SQL().Exec(a.t.Context(), statement, args...)
 	a.bus.Check(err)
 }
 

@@ -17,7 +17,6 @@ import (
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 	"github.com/hookbus/hookbus/internal/testing/webtest"
-	"github.com/hookbus/hookbus/outbox/postgres"
 	"github.com/hookbus/hookbus/retry"
 )
 
@@ -85,15 +84,12 @@ func (r replica) mounted() replica {
 	return r
 }
 
-// deploy is newReplica that on PostgreSQL adds a twin. To share the pool makes that cost next to nothing.
+// deploy is newReplica that on a server adds a twin.
 func deploy(t *testing.T, db storetest.Database, versions ...events.Version) replica {
 	t.Helper()
 	r := newReplica(t, db, versions...)
-	if db.Name == "postgres" {
-		s, err := postgres.New(t.Context(), r.Store().DB())
-		r.Check(err)
-		t.Cleanup(func() { s.Close() })
-		r.twin, r.requests = new(replica{Rig: r.Replica(s), t: t}.mounted()), new(atomic.Int64)
+	if db.Name != "sqlite" {
+		r.twin, r.requests = new(replica{Rig: r.Replica(storetest.OnPoolOf(t, r.Store())), t: t}.mounted()), new(atomic.Int64)
 	}
 	return r
 }

@@ -292,8 +292,7 @@ func TestAWrongPathOrMethodIsNamed(t *testing.T) {
 
 func TestAFailureOfTheStoreIsLoggedAndNotShown(t *testing.T) {
 	onEachStore(t, func(t *testing.T, h host) {
-		_, err := h.bus.Config.Store.DB().ExecContext(t.Context(), "DROP TABLE hookbus_deliveries")
-		h.bus.Check(err)
+		h.exec("DROP TABLE hookbus_deliveries")
 		for _, request := range []string{"GET /api/deliveries", "GET /deliveries"} {
 			got := h.call(request, "")
 			got.refuses(http.StatusInternalServerError, "INTERNAL")

@@ -33,9 +33,8 @@ func TestPagesSumUpHealthAndChartEachPeriod(t *testing.T) {
 	h := newPageHost(t)
 	tally := func(ep bus.Endpoint, ago time.Duration, succeeded, failed int) {
 		id, _ := record.ParseEndpointID(ep.ID)
-		_, err := h.bus.Config.Store.DB().ExecContext(t.Context(), `INSERT INTO hookbus_tallies VALUES ($1, $2, $3, $4, $5)`,
+		h.exec(`INSERT INTO hookbus_tallies VALUES ($1, $2, $3, $4, $5)`,
 			rig.Tenant, record.TimeOf(time.Now().Add(-ago)).Hour(), id, succeeded, failed)
-		h.bus.Check(err)
 	}
 	add := func(name string, status bus.EndpointStatus) bus.Endpoint {
 		return h.bus.Add(bus.Endpoint{URL: h.rx.URL, Description: name, Agent: "quiet", Status: status})

@@ -131,8 +131,7 @@ func TestThePagesShortcutsGoByWhenADeliveryFailed(t *testing.T) {
 	h := newPageHost(t)
 	ep, _ := h.deliver(bus.Endpoint{URL: h.rx.On("/", rig.Status(500))}, bus.DeliveryFailed)
 	h.bus.SetStatus(ep, bus.EndpointPaused)
-	_, err := h.bus.Config.Store.DB().ExecContext(t.Context(), `UPDATE hookbus_deliveries SET updated_at = $1`, record.TimeOf(time.Now().Add(-2*time.Hour)))
-	h.bus.Check(err)
+	h.exec(`UPDATE hookbus_deliveries SET updated_at = $1`, record.TimeOf(time.Now().Add(-2*time.Hour)))
 	h.follow("/endpoints/"+ep.ID+"/replay", "since=1h").shows(true, "No failed deliveries").shows(false, "banner good", "still pending")
 	h.follow("/endpoints/"+ep.ID+"/replay", "since=24h").shows(true, "You replayed one delivery. The endpoint was paused, and gets nothing until it is resumed.")
 }

@@ -4,6 +4,9 @@ import (
 	"net/http"
 	"os"
 	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
 	"sync/atomic"
 	"testing"
 
@@ -12,48 +15,73 @@ import (
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 	"github.com/hookbus/hookbus/outbox"
-	"github.com/hookbus/hookbus/outbox/postgres"
 )
 
-// onReplicas says that this is the suite's second pass. The first is on SQLite. The second is on
-// PostgreSQL, and each caller's requests go to two buses and their portals in turn.
-var onReplicas = os.Getenv("HOOKBUS_TEST_REPLICAS") != ""
+// replicasOn names the server of one of the suite's later passes, in which each caller's requests go
+// to two buses and their portals in turn. The first pass is on SQLite.
+var replicasOn = os.Getenv("HOOKBUS_TEST_REPLICAS")
 
 func TestTheSuitePassesOnTwoReplicas(t *testing.T) {
-	if onReplicas || testing.Short() {
-		t.Skip("this is the second pass, or -short leaves that out")
+	if replicasOn != "" || testing.Short() {
+		t.Skip("this is a later pass, or -short leaves those out")
 	}
 	t.Parallel()
-	storetest.Postgres(t)
-	// Replicas share no memory for the race detector to look at, and the sample code needs no second run.
-	cmd := exec.CommandContext(t.Context(), "go", "test", "-count=1", "-vet=off", "-parallel=4", "-skip=TestSnippet", ".")
-	cmd.Env, cmd.Stdout, cmd.Stderr = append(cmd.Environ(), "HOOKBUS_TEST_REPLICAS=1"), t.Output(), t.Output()
-	if err := cmd.Run(); err != nil {
-		t.Fatal(err)
+	run := func(t *testing.T, server, program string, args ...string) {
+		cmd := exec.CommandContext(t.Context(), program, args...)
+		cmd.Env, cmd.Stdout, cmd.Stderr = append(cmd.Environ(), "HOOKBUS_TEST_REPLICAS="+server), t.Output(), t.Output()
+		if err := cmd.Run(); err != nil {
+			t.Fatal(err)
+		}
 	}
+	// Replicas share no memory for the race detector to look at.
+	suite := filepath.Join(t.TempDir(), "portal.test")
+	run(t, "", "go", "test", "-c", "-vet=off", "-o", suite, ".")
+	storetest.EachServer(t, func(t *testing.T, db storetest.Database) {
+		which := "-test.skip=TestSnippet" // The sample code needs no second run.
+		if db.IsMySQL() {
+			// These read the log, search and recover. The others ask little of a database.
+			which = "-test.run=" + testsIn(t, "api_deliveries_test.go", "api_search_test.go", "recovery_test.go", "trouble_test.go")
+		}
+		run(t, db.Name, suite, "-test.parallel=4", "-test.timeout=10m", which)
+	})
+}
+
+// testsIn returns a pattern for the tests in some files.
+func testsIn(t *testing.T, files ...string) string {
+	var names []string
+	for _, file := range files {
+		source, err := os.ReadFile(file)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, match := range regexp.MustCompile(`(?m)^func (Test\w+)`).FindAllSubmatch(source, -1) {
+			names = append(names, string(match[1]))
+		}
+	}
+	return "^(" + strings.Join(names, "|") + ")$"
 }
 
 // database returns one of the kind that this pass is on.
 func database(t testing.TB) storetest.Database {
-	if onReplicas {
-		return storetest.Postgres(t)
+	open, known := map[string]func(testing.TB) storetest.Database{
+		"": storetest.SQLite, "postgres": storetest.Postgres, "mysql": storetest.MySQL, "mariadb": storetest.MariaDB,
+	}[replicasOn]
+	if !known {
+		t.Fatalf("HOOKBUS_TEST_REPLICAS is %q, and must be postgres, mysql or mariadb", replicasOn)
 	}
-	return storetest.SQLite(t)
+	return open(t)
 }
 
-// replicasOf returns b, and in the second pass another bus on its database, which is not running.
+// replicasOf returns b, and in a later pass another bus on its database, which is not running.
 func replicasOf(t testing.TB, b *rig.Rig) []*rig.Rig {
-	if !onReplicas || !(*store.Store)(b.Store()).HasClock() {
+	if replicasOn == "" || !(*store.Store)(b.Store()).HasClock() {
 		return []*rig.Rig{b}
 	}
 	var mode []outbox.Option
 	if b.TestMode() {
 		mode = append(mode, outbox.TestMode())
 	}
-	s, err := postgres.New(t.Context(), b.Store().DB(), mode...)
-	b.Check(err)
-	t.Cleanup(func() { s.Close() })
-	return []*rig.Rig{b, b.Replica(s)}
+	return []*rig.Rig{b, b.Replica(storetest.OnPoolOf(t, b.Store(), mode...))}
 }
 
 // callerOf returns a caller whose requests go to each bus's portal in turn.

@@ -17,6 +17,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/portal"
+	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
@@ -41,7 +42,7 @@ type host struct {
 	rx  *rig.Receiver
 }
 
-// onEachStore runs a test in each of the passes: see [onReplicas].
+// onEachStore runs a test in each of the passes: see [replicasOn].
 func onEachStore(t *testing.T, test func(*testing.T, host)) {
 	t.Parallel()
 	test(t, newHost(t, database(t)))
@@ -66,6 +67,13 @@ func startHost(t *testing.T, config bus.Config) host {
 		other.Start()
 	}
 	return host{callerOf(t, usualConfig, buses), b, rx}
+}
+
+// exec runs a statement behind the bus's back.
+func (h host) exec(statement string, args ...any) {
+	h.t.Helper()
+	_, err := (*store.Store)(h.bus.Store()).SQL().Exec(h.t.Context(), statement, args...)
+	h.bus.Check(err)
 }
 
 // deliver adds an endpoint, and waits until its one delivery has the status.

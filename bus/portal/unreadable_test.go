@@ -62,8 +62,7 @@ func TestWhatOneProcessShowedEmptyIsNotErasedByAnother(t *testing.T) {
 		form := h.get(page+"/edit").shows(true, "We could not read all")
 		h.follow(page+"/edit", form.form("Save changes", "description=first"))
 
-		_, err := h.bus.Store().DB().ExecContext(t.Context(), `UPDATE hookbus_endpoints SET secrets = $1`, sealed)
-		h.bus.Check(err)
+		h.exec(`UPDATE hookbus_endpoints SET secrets = $1`, sealed)
 		h.call("PATCH /api"+page, body).refuses(http.StatusConflict, "CONFLICT", "load it again")
 		h.postForm(page+"/edit", form.form("Save changes", "headers=A: b")).is(http.StatusConflict).shows(true, "X-Token")
 		h.follow(page+"/edit", form.form("Save changes", "agentId=a"))

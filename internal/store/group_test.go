@@ -11,14 +11,9 @@ import (
 
 func TestOneCallersFailureDoesNotFailASharedCommit(t *testing.T) {
 	storetest.Each(t, func(t *testing.T, db storetest.Database) {
-		s := (*store.Store)(db.Open())
-		poison := `CREATE TRIGGER poison BEFORE INSERT ON hookbus_events WHEN NEW.tenant = 'poison' BEGIN SELECT raise(ABORT, 'poison'); END`
-		if db.Name == "postgres" {
-			poison = `ALTER TABLE hookbus_events ADD CONSTRAINT poison CHECK (tenant <> 'poison')`
-		}
-		if _, err := s.DB().ExecContext(t.Context(), poison); err != nil {
-			t.Fatal(err)
-		}
+		opened := db.Open()
+		storetest.NewAdmin(t, opened).Refuse("hookbus_events", `NEW.tenant = 'poison'`)
+		s := (*store.Store)(opened)
 		var wg sync.WaitGroup
 		for i := range 64 {
 			wg.Go(func() {

@@ -7,11 +7,14 @@ import (
 
 	"github.com/hookbus/hookbus/internal/testing/e2e"
 	"github.com/hookbus/hookbus/internal/testing/natstest"
+	"github.com/hookbus/hookbus/internal/testing/storetest"
 	"github.com/hookbus/hookbus/transport"
 	"github.com/hookbus/hookbus/transport/embedded"
 	"github.com/hookbus/hookbus/transport/inproc"
 	"github.com/hookbus/hookbus/transport/nats"
 )
+
+func TestMain(m *testing.M) { storetest.Recycle(m) }
 
 func run(t *testing.T, connect func(*testing.T) (transport.Transport, error)) {
 	e2e.Run(t, func(t *testing.T) transport.Transport {

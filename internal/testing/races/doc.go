@@ -1,5 +1,5 @@
 // Package races has the calls that recover and erase deliveries race with each other and
-// with live traffic, on SQLite and PostgreSQL, and holds the result against a model. It
+// with live traffic, on each kind of database, and holds the result against a model. It
 // has only tests, which act through the public API.
 //
 // # Running

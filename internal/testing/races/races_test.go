@@ -57,12 +57,11 @@ var (
 type cluster struct {
 	buses    []*rig.Rig
 	receiver *rig.Receiver
-	database storetest.Database
 	db       *sql.DB
 }
 
 func newCluster(t *testing.T, database storetest.Database) *cluster {
-	c := &cluster{receiver: rig.NewMemoryReceiver(t), database: database, db: database.Connect()}
+	c := &cluster{receiver: rig.NewMemoryReceiver(t), db: database.Connect()}
 	broker := inproc.New()
 	t.Cleanup(func() { broker.Close() })
 	for range 3 {
@@ -89,12 +88,8 @@ func (c *cluster) troubles() (n int) {
 // mention returns where the database holds one of the words, or "". It looks into every
 // column of every table, so that a new one cannot be forgotten.
 func (c *cluster) mention(t *testing.T, words []string) string {
-	list := `SELECT name FROM sqlite_master WHERE type = 'table'`
-	if c.database.Name == "postgres" {
-		list = `SELECT tablename FROM pg_tables WHERE schemaname = current_schema()`
-	}
-	for _, table := range c.cells(t, list) {
-		all := bytes.Join(c.cells(t, "SELECT * FROM "+string(table)), []byte{0})
+	for _, table := range storetest.NewAdmin(t, c.buses[0].Store()).Tables() {
+		all := bytes.Join(c.cells(t, "SELECT * FROM "+table), []byte{0})
 		for _, word := range words {
 			if bytes.Contains(all, []byte(word)) {
 				return fmt.Sprintf("%s has %s", table, word)
