@@ -22,8 +22,8 @@ const (
 	tested     = "tested"     // a test event in the intake
 	authorized = "authorized" // in the intake, for an endpoint with OAuth 2
 	scheduled  = "scheduled"  // an event that waits and one that was cancelled, each before its twin
-	flushed    = "flushed"    // refused twice, with a flush that no relay has served
-	cancelled  = "cancelled"  // likewise with a cancellation, and an event behind it on its ordering key
+	flushed    = "flushed"    // refused twice, and flushed while no relay ran
+	cancelled  = "cancelled"  // likewise cancelled, with an event behind it on its ordering key
 	backfilled = "backfilled" // three events older than a paused endpoint, two of them backfilled, and a newer one
 	admitted   = "admitted"   // in the intake and older than its endpoint, which a backfill has opened to it
 	refused    = "refused"    // answered 503, in a report that no relay has read

@@ -214,8 +214,8 @@ func (g *generator) checkUndone() {
 		"hookbus_queue WHERE lease > 0":                  leasesOut,
 		"hookbus_queue WHERE attempts = 1 AND lease = 0": 1,
 		"hookbus_queue WHERE declined_since > 0":         1,
-		"hookbus_queue WHERE flushed":                    1,
-		"hookbus_queue WHERE cancelled":                  1,
+		"hookbus_queue WHERE attempts = 2 AND lease = 0": 1,
+		"hookbus_queue WHERE tenant = 'cancelled'":       1,
 		"hookbus_receipts":                               1,
 	} {
 		if got := b.Count(from); got != want {
