@@ -2,6 +2,7 @@ package mysql
 
 import (
 	"context"
+	"database/sql"
 	"fmt"
 	"io/fs"
 	"regexp"
@@ -111,8 +112,14 @@ func (e *engine) examineGrants(ctx context.Context) ([]error, error) {
 // LockHolders needs the right PROCESS. The server does not say cheaply in which tables a transaction has its
 // locks, so these are the oldest that have any. Their statements are left out, since those may hold a secret.
 func (e *engine) LockHolders(ctx context.Context, known bool) (string, error) {
+	leastAge := 0
 	if !known {
-		return "", nil
+		// No publisher locks these rows, and the bus's own transactions have them only briefly.
+		err := e.db.Row(ctx, `SELECT max(revision), max(term) FROM hookbus_state, hookbus_relay`+e.server.forShareNoWait()).Scan(new(sql.NullInt64), new(sql.NullInt64))
+		if !e.Contended(err) {
+			return "", err
+		}
+		leastAge = 2 // The server counts whole seconds.
 	}
 	holders, err := sqldb.Select(ctx, e.db, func(row sqldb.Scanner, text *string) error {
 		var id, seconds int64
@@ -122,6 +129,7 @@ func (e *engine) LockHolders(ctx context.Context, known bool) (string, error) {
 		return err
 	}, `SELECT p.id, p.user, p.host, greatest(timestampdiff(SECOND, trx_started, now()), 0)
 		FROM information_schema.innodb_trx JOIN information_schema.processlist p ON p.id = trx_mysql_thread_id
-		WHERE p.db = database() AND trx_rows_locked > 0 AND trx_state <> 'LOCK WAIT' ORDER BY trx_started LIMIT 3`)
+		WHERE p.db = database() AND trx_rows_locked > 0 AND trx_state <> 'LOCK WAIT'
+			AND ($1 = 0 OR timestampdiff(SECOND, trx_started, now()) >= $1) ORDER BY trx_started LIMIT 3`, leastAge)
 	return strings.Join(holders, "; "), err
 }
