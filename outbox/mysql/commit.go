@@ -149,6 +149,9 @@ func (r round) answer(ctx context.Context) error {
 	if a == nil {
 		return nil
 	}
+	if err := r.reserve(ctx, commandsTable, idRows([]string{a.Command})); err != nil {
+		return err
+	}
 	answered, err := r.Exec(ctx, `UPDATE hookbus_commands SET answer = $2 WHERE id = $1 AND answer = ''`, a.Command, backend.EncodeAnswer(*a))
 	if err := expect(answered > 0, err, backend.ErrChanged); err != nil {
 		return err
@@ -208,14 +211,19 @@ func (r round) log(ctx context.Context) error {
 // note writes how the endpoints are doing.
 func (r round) note(ctx context.Context) error {
 	streaks := rowsOf(r.Failing, func(s *record.Streak) row { return row{s.Endpoint, s.Since, s.Latest} })
+	episodes := rowsOf(r.Episodes, func(e *record.Episode) row { return row{e.Endpoint, e.Since, e.AnnouncedAt} })
+	tallies := rowsOf(r.Tallies, func(t *record.Tally) row { return row{t.Tenant, t.Hour, t.Endpoint, t.Succeeded, t.Failed} })
+	for t, keys := range map[backend.Table][]row{failingTable: streaks, episodesTable: episodes, talliesTable: tallies} {
+		if err := r.reserve(ctx, t, keys); err != nil {
+			return err
+		}
+	}
 	if err := r.insert(ctx, `INSERT INTO hookbus_failing (endpoint, since, latest)`, streaks, orUpdate("since", "latest")); err != nil {
 		return err
 	}
-	episodes := rowsOf(r.Episodes, func(e *record.Episode) row { return row{e.Endpoint, e.Since, e.AnnouncedAt} })
 	if err := r.insert(ctx, `INSERT INTO hookbus_episodes (endpoint, since, announced_at)`, episodes, orUpdate("since", "announced_at")); err != nil {
 		return err
 	}
-	tallies := rowsOf(r.Tallies, func(t *record.Tally) row { return row{t.Tenant, t.Hour, t.Endpoint, t.Succeeded, t.Failed} })
 	_, err := execBatches(ctx, r, tallies, func(some []row) string {
 		return `INSERT INTO hookbus_tallies (tenant, hour, endpoint, succeeded, failed)
 			SELECT w.* FROM ` + table([]string{"w0", "w1", "w2", "w3", "w4"}, some) + ` w LEFT JOIN hookbus_endpoints e ON e.id = w2 WHERE NOT (e.tenant <=> '')

@@ -17,6 +17,10 @@ var (
 	queueTable      = backend.Table{Name: "hookbus_queue", Key: deliveryKey}
 	deliveriesTable = backend.Table{Name: "hookbus_deliveries", Key: deliveryKey}
 	receiptsTable   = backend.Table{Name: "hookbus_receipts", Key: deliveryKey}
+	commandsTable   = backend.Table{Name: "hookbus_commands", Key: "id"}
+	failingTable    = backend.Table{Name: "hookbus_failing", Key: "endpoint"}
+	episodesTable   = backend.Table{Name: "hookbus_episodes", Key: "endpoint"}
+	talliesTable    = backend.Table{Name: "hookbus_tallies", Key: "tenant, hour, endpoint"}
 	// attemptsTable has only as much of its key as names a delivery.
 	attemptsTable = backend.Table{Name: "hookbus_attempts", Key: deliveryKey}
 )
