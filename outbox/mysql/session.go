@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"database/sql"
+	"database/sql/driver"
 	"errors"
 	"fmt"
 	"math"
@@ -47,9 +48,11 @@ func (e *engine) Transact(ctx context.Context, c sqldb.Conn, options sqldb.TxOpt
 		borrowed = append(borrowed, setting{"innodb_lock_wait_timeout", 1}, setting{"lock_wait_timeout", 1})
 	}
 	return sqldb.Pin(ctx, c, func(conn *sql.Conn) error {
-		ended := false
+		ended, inside := false, false
 		defer func() {
-			if !ended || run(ctx, conn, restore(borrowed...)) != nil {
+			if inside {
+				abandon(conn)
+			} else if !ended || run(ctx, conn, restore(borrowed...)) != nil {
 				sqldb.Discard(conn)
 			}
 		}()
@@ -58,8 +61,9 @@ func (e *engine) Transact(ctx context.Context, c sqldb.Conn, options sqldb.TxOpt
 			if err := run(ctx, conn, borrow(borrowed...)+`, @@`+isolation+` = '`+level+`'`, begin); err != nil {
 				return err
 			}
+			inside = true
 			end, err := `COMMIT`, fn(ownTx{conn})
-			if err != nil {
+			if inside = false; err != nil {
 				end = `ROLLBACK`
 			}
 			if failure := run(ctx, conn, end); failure != nil || options.Kind != sqldb.LoneWrite || !hasNumber(err, deadlock) {
@@ -68,6 +72,17 @@ func (e *engine) Transact(ctx context.Context, c sqldb.Conn, options sqldb.TxOpt
 			}
 		}
 	})
+}
+
+// abandon closes a connection after a panic. If that came from a query, or its rows are still open,
+// [sql.Conn.Close] waits for ever. But of two calls only the first does, and no later one.
+func abandon(conn *sql.Conn) {
+	_ = conn.Raw(func(inner any) error { return inner.(driver.Conn).Close() }) // It may be closed already.
+	closed := make(chan error, 2)
+	for range cap(closed) {
+		go func() { closed <- conn.Close() }()
+	}
+	<-closed
 }
 
 func run(ctx context.Context, h sqldb.Handle, statements ...string) error {
