@@ -78,7 +78,7 @@ func TestAddingAndBackfillingUnderLoadLeavesNoGapAndNoRepeat(t *testing.T) {
 }
 
 func TestABackfillCoversWhatIsNotYetCommittedOrFannedOut(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		b := rig.New(t, w.Config)
 		tx, err := b.Store().DB().BeginTx(t.Context(), nil)
 		b.Check(err)

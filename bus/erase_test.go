@@ -97,6 +97,9 @@ func TestAnErasureEndsWhatIsPendingAndNothingSendsItAgain(t *testing.T) {
 		b.Check(err)
 		rig.Equal(t, "what is pulled", fmt.Sprint(len(pulled), pulled[0].EventID), fmt.Sprint(1, next))
 
+		if w.DB.IsMySQL() {
+			return // No earlier release runs on it.
+		}
 		// This is how release 2 asks for a replay or a backfill.
 		_, err = w.Config.Store.DB().ExecContext(ctx, `INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target)
 			SELECT id, tenant, '', type, ordering_key, length(payload), local, 1 FROM hookbus_events WHERE id = '`+id+`'`)
@@ -192,8 +195,7 @@ func TestAnErasureTakesAnyNumberOfEventsAndAttempts(t *testing.T) {
 		b := rig.New(t, w.Config)
 		ids := b.SendNotes(rig.Tenant, 260, bus.Subject("cus_1"))
 		w.Admin(t).Exec(`INSERT INTO hookbus_attempts (event_id, endpoint, serial, number, started_at, duration, status_code, error, response)
-			WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < 4001)
-			SELECT '` + ids[0] + `', 1, n, n, 0, 0, 500, 'quoted', 'quoted' FROM numbers`)
+			SELECT '` + ids[0] + `', 1, n + 1, n + 1, 0, 0, 500, 'quoted', 'quoted' FROM ` + storetest.Series(4001))
 		rig.Equal(t, "erased events", eraseCustomer(t, b).Events, 260)
 		rig.Equal(t, "blank attempts", b.Count("hookbus_attempts WHERE error <> 'quoted' AND response IS NULL"), 4001)
 	})
@@ -348,26 +350,19 @@ func TestTheLongestPayloadRetentionThatWasLatelySetCounts(t *testing.T) {
 
 // Between taking a delivery's entry and deleting its log, an erasure leaves it pending with no work.
 func TestACancellationLogsNothingOfAnEventThatIsBeingDeleted(t *testing.T) {
-	t.Parallel()
-	ctx, db := t.Context(), storetest.Postgres(t)
-	b := rig.New(t, bus.Config{Store: db.Open()})
-	b.Check(bus.Subscribe(ctx, b.Bus, "ledger", func(context.Context, bus.Message[rig.Note]) error { return nil }))
-	b.Start().Send(rig.Note{})
-	d := b.Await(bus.DeliveryQuery{Subscriber: "ledger", Status: bus.DeliverySucceeded}, 1)[0]
-	storetest.NewAdmin(t, b.Store()).Exec(`UPDATE hookbus_deliveries SET status = 'pending'`)
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
+		ctx, b := t.Context(), rig.New(t, w.Config)
+		b.Check(bus.Subscribe(ctx, b.Bus, "ledger", func(context.Context, bus.Message[rig.Note]) error { return nil }))
+		b.Start().Send(rig.Note{})
+		d := b.Await(bus.DeliveryQuery{Subscriber: "ledger", Status: bus.DeliverySucceeded}, 1)[0]
+		w.Admin(t).Exec(`UPDATE hookbus_deliveries SET status = 'pending'`)
 
-	erasure, err := db.Connect().BeginTx(ctx, nil)
-	b.Check(err)
-	_, err = erasure.ExecContext(ctx, `DELETE FROM hookbus_deliveries; DELETE FROM hookbus_events`)
-	b.Check(err)
-	var pid int
-	b.Check(erasure.QueryRowContext(ctx, `SELECT pg_backend_pid()`).Scan(&pid))
-	cancelled := make(chan error, 1)
-	go func() { cancelled <- b.CancelDelivery(ctx, rig.Tenant, d.ID) }()
-	rig.Eventually(t, "the relay to wait for the erasure", func() bool {
-		return len(cancelled) > 0 || b.Count(fmt.Sprintf(`pg_stat_activity WHERE %d = ANY (pg_blocking_pids(pid))`, pid)) > 0
+		erasure := w.DB.Lock(`DELETE FROM hookbus_deliveries`, `DELETE FROM hookbus_events`)
+		cancelled := make(chan error, 1)
+		go func() { cancelled <- b.CancelDelivery(ctx, rig.Tenant, d.ID) }()
+		rig.Eventually(t, "the relay to wait for the erasure", func() bool { return len(cancelled) > 0 || erasure.Waiters() > 0 })
+		b.Check(erasure.Commit())
+		rig.Equal(t, "the cancellation has failed", <-cancelled != nil, true)
+		rig.Equal(t, "rows in the log", b.Count("hookbus_deliveries")+b.Count("hookbus_attempts"), 0)
 	})
-	b.Check(erasure.Commit())
-	rig.Equal(t, "the cancellation has failed", <-cancelled != nil, true)
-	rig.Equal(t, "rows in the log", b.Count("hookbus_deliveries")+b.Count("hookbus_attempts"), 0)
 }

@@ -80,6 +80,9 @@ func TestOnlyLiftingEndsAHold(t *testing.T) {
 		}
 		// That is what a release without holds would write.
 		for _, status := range []string{"active", "deleted"} {
+			if w.DB.IsMySQL() {
+				break // No such release runs on it.
+			}
 			_, err := w.Config.Store.DB().ExecContext(ctx, `UPDATE hookbus_endpoints SET status = '`+status+`' WHERE hold <> ''`)
 			rig.WantError(t, "storing it as "+status, err, "hookbus_endpoints_hold")
 		}

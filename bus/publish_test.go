@@ -189,6 +189,29 @@ func TestTextStaysTextInTheStore(t *testing.T) {
 	})
 }
 
+func TestATransactionThatHasAKeyHoldsUpOnlyItsRepeat(t *testing.T) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
+		b, key := rig.Start(t, w.Config), bus.IdempotencyKey("held")
+		b.Add(bus.Endpoint{URL: w.Rx.On("/", nil)})
+		slow := w.DB.Begin()
+		first, err := b.PublishTx(t.Context(), slow.Tx, rig.Tenant, rig.Note{}, key)
+		b.Check(err)
+		var repeat sync.WaitGroup
+		repeat.Go(func() {
+			id, err := b.Publish(t.Context(), rig.Tenant, rig.Note{}, key)
+			rig.Equal(t, "the repeat", fmt.Sprint(id, err), fmt.Sprint(first, nil))
+		})
+		rig.Eventually(t, "the repeat to wait for the key", func() bool { return slow.Waiters() > 0 })
+		later := b.Send(rig.Note{}, bus.IdempotencyKey("another"))
+		b.AwaitEvent(later, bus.DeliverySucceeded)
+
+		b.Check(slow.Commit())
+		repeat.Wait()
+		b.Settle()
+		rig.EqualList(t, "received", w.Rx.IDs("/"), later, first)
+	})
+}
+
 func TestPostgresTransactions(t *testing.T) {
 	t.Parallel()
 	db := storetest.Postgres(t)

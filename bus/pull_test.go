@@ -415,26 +415,23 @@ func TestManyWaitingPullsCostTheStoreAboutAsMuchAsOne(t *testing.T) {
 }
 
 func TestALockedRowHoldsUpOnlyItsOwnPulledDelivery(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		b := rig.Start(t, w.Config)
 		p := newPuller(t, b, bus.Endpoint{})
 		ids := b.SendNotes(rig.Tenant, 3)
 		b.Await(bus.DeliveryQuery{}, 3)
-		lock := func(eventID string) (unlock func() error) {
-			tx, err := w.DB.Connect().BeginTx(t.Context(), nil)
-			b.Check(err)
-			b.Check(rig.ErrorOf(tx.ExecContext(t.Context(), `SELECT FROM hookbus_queue WHERE event_id = $1 FOR UPDATE`, eventID)))
-			return tx.Rollback
+		lock := func(eventID string) (unlock func()) {
+			return w.DB.Lock(`SELECT 1 FROM hookbus_queue WHERE event_id = '` + eventID + `' FOR UPDATE`).Release
 		}
 		unlock := lock(ids[0])
 		got := p.take(2)
 		rig.EqualList(t, "the others", eventsOf(got), ids[1:]...)
-		b.Check(unlock())
+		unlock()
 		rig.EqualList(t, "once it is free", eventsOf(p.take(1)), ids[0])
 
 		unlock = lock(ids[1])
 		rig.EqualList(t, "stale", p.accept(got...))
-		b.Check(unlock())
+		unlock()
 		b.Await(bus.DeliveryQuery{Status: bus.DeliverySucceeded}, 2)
 	})
 }

@@ -173,6 +173,7 @@ func TestAStrictKeyLeavesAPgxTransactionUsable(t *testing.T) {
 	})
 }
 
+// On MySQL a repeat locks the key that it finds, so nothing can free that meanwhile.
 func TestARepeatTakesAKeyThatIsFreedMeanwhile(t *testing.T) {
 	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
 		b := rig.New(t, w.Config)

@@ -156,7 +156,7 @@ func TestTheLastOfCancellingAndReplayingWinsWhileNoRelayRuns(t *testing.T) {
 }
 
 func TestABurstAfterAnEditTakesFewConnectionsOfAPoolWithoutALimit(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		pool := w.Config.Store.DB()
 		pool.SetMaxOpenConns(0)
 		pool.SetMaxIdleConns(1000) // So it ends with as many as it ever had.

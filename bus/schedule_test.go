@@ -233,7 +233,7 @@ func TestOfACancellationAndItsTimeExactlyOneWins(t *testing.T) {
 }
 
 func TestAnOpenCancellationHoldsOnlyItsOwnEvent(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		b := rig.New(t, w.Config)
 		b.Add(bus.Endpoint{URL: w.Rx.On("/", nil)})
 		held, free := b.Send(twinned, rig.DueIn(time.Hour)), b.Send(rig.Note{}, rig.DueIn(time.Hour))
@@ -254,7 +254,7 @@ func TestAnOpenCancellationHoldsOnlyItsOwnEvent(t *testing.T) {
 }
 
 func TestAnEventThatCommitsAfterItsTimeIsPublished(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		b := rig.Start(t, w.Config)
 		b.Add(bus.Endpoint{URL: w.Rx.On("/", nil)})
 		tx, err := w.DB.Connect().BeginTx(t.Context(), nil)

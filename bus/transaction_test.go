@@ -144,7 +144,7 @@ func TestTheLogTellsTheTruthOfAHandlerThatEndsItsTransaction(t *testing.T) {
 	tests := []struct {
 		name             string
 		misbehave        func(*sql.Tx) error
-		sqlite, postgres string
+		others, postgres string
 	}{
 		{"Rollback", (*sql.Tx).Rollback, ended, ended},
 		{"ROLLBACK", statement(`ROLLBACK`), ended, ended},
@@ -160,7 +160,7 @@ func TestTheLogTellsTheTruthOfAHandlerThatEndsItsTransaction(t *testing.T) {
 		b.Subscribe(scene.PostThen(func(_ context.Context, tx *sql.Tx, m scene.NoteMessage) error { return tests[m.Event.N].misbehave(tx) }))
 		for n, tt := range tests {
 			d := b.Settled(b.Send(rig.Note{N: n}))
-			reason, postings := tt.sqlite, b.Count(fmt.Sprint("postings WHERE n = ", n))
+			reason, postings := tt.others, b.Count(fmt.Sprint("postings WHERE n = ", n))
 			if w.DB.Name == "postgres" {
 				reason = tt.postgres
 			}
@@ -176,6 +176,9 @@ func TestTheLogTellsTheTruthOfAHandlerThatEndsItsTransaction(t *testing.T) {
 
 func TestACommitThatIsRefusedFailsTheAttemptAndLeavesNothingOpen(t *testing.T) {
 	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		if w.DB.IsMySQL() {
+			t.Skip("MySQL defers no check to the commit")
+		}
 		if db := w.Config.Store.DB(); w.DB.Name == "sqlite" {
 			db.SetMaxOpenConns(1)
 			if _, err := db.ExecContext(t.Context(), `PRAGMA foreign_keys = on`); err != nil {

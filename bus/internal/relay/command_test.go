@@ -97,7 +97,7 @@ func TestNeitherAnErasureNorANewLeaderLosesCounts(t *testing.T) {
 }
 
 func TestACallerThatFreezesHoldsUpNobody(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		b, id := scene.PausedDelivery(t, w)
 		by, tap, admin := scene.NewBystander(w, b), w.DB.Tap(), w.Admin(t)
 		w.Config.Store = tap.Store
@@ -109,9 +109,11 @@ func TestACallerThatFreezesHoldsUpNobody(t *testing.T) {
 			if statements.Add(1) > 30 {
 				return
 			}
-			rig.EqualList(t, "its locks", admin.Numbers(`SELECT count(*) FROM pg_locks JOIN pg_stat_activity USING (pid)
+			if w.DB.Name == "postgres" { // MySQL does not say in which tables they are.
+				rig.EqualList(t, "its locks", admin.Numbers(`SELECT count(*) FROM pg_locks JOIN pg_stat_activity USING (pid)
 				WHERE relation IN ('hookbus_relay'::regclass, 'hookbus_queue'::regclass, 'hookbus_commands'::regclass)
 					AND state = 'idle in transaction' AND mode <> 'AccessShareLock'`), 0)
+			}
 			by.RoundTrip()
 		})
 		for _, call := range []func(context.Context, string, string) error{caller.SendNow, caller.CancelDelivery, caller.Replay} {
@@ -182,7 +184,7 @@ func TestAFlushSpendsNoneOfThePolicysAttempts(t *testing.T) {
 }
 
 func TestPruningSparesAnEventThatIsReplayedMeanwhile(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		b, id := scene.PausedDelivery(t, w)
 		b.Check(b.CancelDelivery(t.Context(), rig.Tenant, id))
 		event, tap := b.List(bus.DeliveryQuery{})[0].EventID, w.DB.Tap()
@@ -196,7 +198,7 @@ func TestPruningSparesAnEventThatIsReplayedMeanwhile(t *testing.T) {
 }
 
 func TestAnErasureCoversAFailureThatIsAnnouncedMeanwhile(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		b, fail := rig.Start(t, w.Config), make(chan struct{})
 		b.Check(bus.Subscribe(t.Context(), b.Bus, "ledger", func(context.Context, bus.Message[rig.Note]) error {
 			<-fail
@@ -204,15 +206,13 @@ func TestAnErasureCoversAFailureThatIsAnnouncedMeanwhile(t *testing.T) {
 		}))
 		b.Send(rig.Note{})
 
-		_, letGo := scene.Forget(t, w, b, `SELECT FROM hookbus_state FOR UPDATE`)
+		lock := w.DB.Lock(`SELECT 1 FROM hookbus_state FOR UPDATE`)
 		erased := make(chan error)
 		go func() { erased <- b.EraseTenant(t.Context(), rig.Tenant) }()
-		rig.Eventually(t, "the erasure to wait", func() bool {
-			return b.Count(`pg_locks WHERE locktype = 'tuple' AND relation = 'hookbus_state'::regclass`) > 0
-		})
+		rig.Eventually(t, "the erasure to wait", func() bool { return lock.Waiters() > 0 })
 		close(fail)
 		rig.Eventually(t, "the announcement", func() bool { return b.Count("hookbus_events") == 2 })
-		letGo()
+		lock.Release()
 		b.Check(<-erased)
 		rig.Equal(t, "events", b.Count("hookbus_events"), 0)
 	})
@@ -235,33 +235,36 @@ func TestACrowdOfCallersGivesOnlyAFewCommandsAtOnce(t *testing.T) {
 }
 
 func TestACallThatCannotBeTakenBackSaysSo(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		b, id := scene.PausedDelivery(t, w)
 		b.Stop()
 		// No stand-in gets past this.
-		_, freeRelay := scene.Forget(t, w, b, `SELECT FROM hookbus_relay FOR UPDATE`)
+		onRelay := w.DB.Lock(`SELECT 1 FROM hookbus_relay FOR UPDATE`)
 		ctx, giveUp := context.WithCancel(t.Context())
 		cancelled := make(chan error)
 		go func() { cancelled <- b.CancelDelivery(ctx, rig.Tenant, id) }()
 		rig.Eventually(t, "the command", func() bool { return b.Count("hookbus_commands") == 1 })
-		_, freeCommand := scene.Forget(t, w, b, `SELECT FROM hookbus_commands FOR UPDATE`)
+		onCommand := w.DB.Lock(`SELECT 1 FROM hookbus_commands FOR UPDATE`)
 		giveUp()
 		rig.WantError(t, "cancelling", <-cancelled, "may still take effect", context.Canceled)
 
-		freeCommand()
+		onCommand.Release()
 		rig.Eventually(t, "the command to be taken back", func() bool { return b.Count("hookbus_commands") == 0 })
-		freeRelay()
+		onRelay.Release()
 	})
 }
 
 func TestAStandInThatFreezesIsSoonCutOff(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		b, id := scene.PausedDelivery(t, w)
 		b.Stop()
 		admin := w.Admin(t)
 		admin.Exec(`CREATE TABLE limits (seconds bigint)`)
-		admin.Trigger("UPDATE ON hookbus_relay", `NEW.term <> OLD.term`,
-			`INSERT INTO limits SELECT extract(epoch FROM current_setting('idle_in_transaction_session_timeout')::interval)`)
+		limit := `extract(epoch FROM current_setting('idle_in_transaction_session_timeout')::interval)`
+		if w.DB.IsMySQL() {
+			limit = `@@wait_timeout`
+		}
+		admin.Trigger("UPDATE ON hookbus_relay", `NEW.term <> OLD.term`, `INSERT INTO limits SELECT `+limit)
 		b.Check(b.SendNow(t.Context(), rig.Tenant, id))
 		rig.EqualList(t, "how long it may idle with the relay's row", admin.Numbers(`SELECT DISTINCT seconds FROM limits`), 2)
 	})
@@ -295,7 +298,7 @@ func TestARelayThatStartsDuringACallTakesOverAfterIt(t *testing.T) {
 }
 
 func TestErasureFreesTheKeyOfAnEventPublishedMeanwhile(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		b := rig.Start(t, w.Config)
 		b.Check(bus.Subscribe(t.Context(), b.Bus, "s", func(_ context.Context, m bus.Message[rig.Note]) error {
 			if m.Event.N == 0 {
@@ -307,16 +310,14 @@ func TestErasureFreesTheKeyOfAnEventPublishedMeanwhile(t *testing.T) {
 		rig.Eventually(t, "an attempt", func() bool { return b.Count("hookbus_deliveries") == 1 })
 
 		// This holds the erasure up just after it has begun.
-		tx, err := w.DB.Connect().BeginTx(t.Context(), nil)
-		b.Check(err)
-		var xid string
-		b.Check(tx.QueryRowContext(t.Context(), `UPDATE hookbus_state SET revision = revision RETURNING xmin::text`).Scan(&xid))
+		lock := w.DB.Lock(`UPDATE hookbus_state SET revision = revision`)
 		erased := make(chan error, 1)
 		go func() { erased <- b.EraseTenant(t.Context(), rig.Tenant) }()
-		rig.Eventually(t, "the erasure", func() bool { return b.Count("pg_locks WHERE NOT granted AND transactionid::text = '"+xid+"'") > 0 })
+		rig.Eventually(t, "the erasure", func() bool { return lock.Waiters() > 0 })
 		later := b.Send(rig.Note{N: 1}, bus.OrderingKey("k"))
 		rig.Eventually(t, "its place in line", func() bool { return b.Count("hookbus_queue") == 2 })
-		b.Check(errors.Join(tx.Rollback(), <-erased))
+		lock.Release()
+		b.Check(<-erased)
 
 		b.Await(bus.DeliveryQuery{Subscriber: "s", EventID: later, Status: bus.DeliverySucceeded}, 1)
 	})

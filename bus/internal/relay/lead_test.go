@@ -23,16 +23,17 @@ func startLeader(t *testing.T, config bus.Config) *rig.Rig {
 }
 
 func TestASlowRelayIsNotDeposed(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		b := rig.New(t, w.Config)
 		b.Add(bus.Endpoint{URL: w.Rx.On("/", nil)})
 		id := b.Send(rig.Note{})
 		// Beginning a term now takes longer than one lasts, as with a huge queue.
-		_, err := w.Config.Store.DB().ExecContext(t.Context(), `
-			ALTER TABLE hookbus_failing RENAME TO failing;
-			INSERT INTO failing VALUES (1, 1);
-			CREATE VIEW hookbus_failing AS SELECT * FROM failing WHERE pg_sleep(5) IS NOT NULL`)
-		b.Check(err)
+		sleep := `pg_sleep(5) IS NOT NULL`
+		if w.DB.IsMySQL() {
+			sleep = `sleep(5) = 0`
+		}
+		w.Admin(t).Exec(`ALTER TABLE hookbus_failing RENAME TO failing`, `INSERT INTO failing (endpoint, since) VALUES (1, 1)`,
+			`CREATE VIEW hookbus_failing AS SELECT * FROM failing WHERE `+sleep)
 		b.Start()
 		other := rig.Start(t, w.Process())
 
@@ -42,20 +43,14 @@ func TestASlowRelayIsNotDeposed(t *testing.T) {
 }
 
 func TestARelayThatKeepsFailingGivesUpTheLead(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		// The first relay's connections cannot write to the queue.
-		_, err := w.Config.Store.DB().ExecContext(t.Context(), `
-			CREATE FUNCTION refuse() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
-				IF current_setting('application_name') = 'failing' THEN RAISE insufficient_privilege; END IF;
-				RETURN NULL;
-			END $$;
-			CREATE TRIGGER refuse BEFORE INSERT ON hookbus_queue EXECUTE FUNCTION refuse()`)
-		if err != nil {
-			t.Fatal(err)
+		db, isFirst, deny := w.DB.With("application_name", "failing"), `current_setting('application_name') = 'failing'`, `RAISE insufficient_privilege`
+		if w.DB.IsMySQL() {
+			db, isFirst, deny = w.DB.With("@failing", "true"), `@failing`, `SIGNAL SQLSTATE '42000' SET MYSQL_ERRNO = 1142`
 		}
-		first := w
-		first.DB = w.DB.With("application_name", "failing")
-		failing := startLeader(t, first.Process())
+		w.Admin(t).Trigger("INSERT ON hookbus_queue", isFirst, deny)
+		failing := startLeader(t, w.On(db))
 		b := rig.Start(t, w.Config)
 		b.Add(bus.Endpoint{URL: w.Rx.On("/", nil)})
 

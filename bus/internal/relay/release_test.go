@@ -146,27 +146,33 @@ func TestEventsThatCameDueInAnOutageKeepTheirPlacesInAKey(t *testing.T) {
 }
 
 func TestAScheduledEventThatIsBeingCancelledHoldsUpNoOther(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		b, key := rig.New(t, w.Config), bus.OrderingKey("k")
 		b.Add(bus.Endpoint{URL: w.Rx.On("/", nil)})
 		scheduled := b.Send(rig.Note{}, key, rig.DueIn(time.Hour))
 		scene.CommitLate(t, w, scheduled)
-		_, rollBack := scene.Forget(t, w, b, `SELECT FROM hookbus_events FOR UPDATE`)
+		lock := w.DB.Lock(`SELECT 1 FROM hookbus_events FOR UPDATE`)
 		b.Start().AwaitEvent(b.Send(rig.Note{}, key), bus.DeliverySucceeded)
-		rollBack()
+		lock.Release()
 		b.AwaitEvent(scheduled, bus.DeliverySucceeded)
 	})
 }
 
 func TestAScheduledEventThatIsPublishedDuringAPollKeepsItsPlace(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		b, key := rig.New(t, w.Config), bus.OrderingKey("k")
 		scheduled := b.Send(rig.Note{}, key, rig.DueIn(time.Hour))
 		scene.CommitLate(t, w, scheduled)
 		// Its request has the lower number, and commits between the poll and the look for it.
-		release, err := w.DB.Connect().BeginTx(t.Context(), nil)
-		b.Check(err)
-		b.Check(rig.ErrorOf(release.ExecContext(t.Context(), `SELECT hookbus_release(ARRAY['`+scheduled+`'], '{}')`)))
+		statements := []string{`SELECT hookbus_release(ARRAY['` + scheduled + `'], '{}')`}
+		if w.DB.IsMySQL() {
+			statements = []string{
+				`INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target, scheduled)
+				VALUES ('` + scheduled + `', '` + rig.Tenant + `', '', 'test.note', 'k', 7, false, 0, true)`,
+				`UPDATE hookbus_events SET due_at = 0, seq = last_insert_id()`,
+			}
+		}
+		release := w.DB.Lock(statements...)
 		later, tap := b.Send(rig.Note{}, key), w.DB.Tap()
 		tap.Before(rig.Tenant, sync.OnceFunc(func() { b.Check(release.Commit()) }))
 

@@ -60,19 +60,16 @@ func wantQueuedInOrder(t *testing.T, b *rig.Rig, entries int) {
 func TestPublishingDoesNotWaitForARelayThatIsStuck(t *testing.T) {
 	for _, table := range []string{"hookbus_relay", "hookbus_queue"} {
 		t.Run(table, func(t *testing.T) {
-			scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+			scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 				b := startLeader(t, w.Config)
 				b.Add(bus.Endpoint{URL: w.Rx.On("/", nil)})
 				b.AwaitEvent(b.Send(rig.Note{}), bus.DeliverySucceeded)
 
-				tx, err := w.DB.Connect().BeginTx(t.Context(), nil)
-				b.Check(err)
-				_, err = tx.ExecContext(t.Context(), `LOCK `+table+` IN EXCLUSIVE MODE`)
-				b.Check(err)
-				_, err = b.PublishBatch(t.Context(), notes(0, 300))
+				lock := w.DB.LockTable(table)
+				_, err := b.PublishBatch(t.Context(), notes(0, 300))
 				b.Check(err)
 				rig.Equal(t, "events in the intake", b.Count("hookbus_intake"), 300)
-				b.Check(tx.Rollback())
+				lock.Release()
 
 				b.Settle()
 				rig.Equal(t, "requests", len(w.Rx.Got("/")), 301)
@@ -92,7 +89,7 @@ func awaitPanicReport(t *testing.T, b *rig.Rig) {
 }
 
 func TestTheRelayReportsAndSurvivesAPanicInARound(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		publisher, tap := rig.New(t, w.Config), w.DB.Tap()
 		publisher.Add(bus.Endpoint{URL: w.Rx.On("/", nil)})
 		id := publisher.Send(rig.Note{})

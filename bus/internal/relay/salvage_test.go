@@ -53,16 +53,16 @@ func TestWhatSQLiteRefusesIsSetAside(t *testing.T) {
 	}
 }
 
-func TestADeliveryThatBreaksAConstraintOfPostgresIsSetAside(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+func TestADeliveryThatBreaksAConstraintOfAServerIsSetAside(t *testing.T) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		admin := w.Admin(t)
 		admin.Exec(`ALTER TABLE hookbus_queue ADD CONSTRAINT house_rule CHECK (type <> 'agent.frozen')`)
 		wantSetAside(t, w, scene.StartTogether, "house_rule", func() { admin.Exec(`ALTER TABLE hookbus_queue DROP CONSTRAINT house_rule`) })
 	})
 }
 
-func TestAnOutcomeThatATriggerOfPostgresRefusesIsSetAside(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+func TestAnOutcomeThatATriggerOfAServerRefusesIsSetAside(t *testing.T) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		wantSetAside(t, w, scene.StartApart, storetest.Refusal, w.Admin(t).Refuse("hookbus_deliveries", `NEW.type = 'agent.frozen'`))
 	})
 }

@@ -22,6 +22,11 @@ func (d Database) Serializable() Database {
 	return d.With("default_transaction_isolation", "serializable")
 }
 
+// ReadOnlySetting names the setting of a server that, if it is "on", keeps a session from writing.
+func (d Database) ReadOnlySetting() string {
+	return map[string]string{"postgres": "default_transaction_read_only", "mysql": "transaction_read_only", "mariadb": "tx_read_only"}[d.Name]
+}
+
 // Series returns a table named series, whose column n counts from zero. It does without
 // recursion, which MySQL ends at a thousand rows.
 func Series(rows int) string {

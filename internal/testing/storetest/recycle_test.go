@@ -30,7 +30,7 @@ func TestARecycledSchemaIsAsGoodAsNew(t *testing.T) {
 		all := a.Texts(`
 			SELECT concat_ws(' ', relname, reltuples, pg_relation_size(oid), CASE relkind WHEN 'S' THEN pg_sequence_last_value(oid) END)
 			FROM pg_class WHERE relnamespace = current_schema()::regnamespace AND relkind IN ('r', 'S')`)
-		for _, table := range a.tables() {
+		for _, table := range a.Tables() {
 			all = append(all, a.Texts(`SELECT '`+table+`' || (to_jsonb(t) - 'id')::text FROM `+table+` t`)...)
 		}
 		return slices.Sorted(slices.Values(all))

@@ -1,71 +1,25 @@
 package system_test
 
 import (
-	"bytes"
 	"context"
 	"crypto/rand"
 	"database/sql"
 	"errors"
 	"fmt"
-	"net"
 	"sync"
 	"sync/atomic"
 	"testing"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/rig/scene"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 	"github.com/hookbus/hookbus/outbox/postgres"
 )
-
-// wire comes between a pool and PostgreSQL at the COMMIT that follows a receipt's seal.
-type wire struct {
-	net.Conn
-	sealed bool
-	// atCommit is given a function that sends it. An error breaks the connection.
-	atCommit func(send func() error) error
-}
-
-func (w *wire) Write(p []byte) (int, error) {
-	send := func() error { return rig.ErrorOf(w.Conn.Write(p)) }
-	commits := w.sealed && bytes.Contains(p, []byte("commit\x00"))
-	if w.sealed = bytes.Contains(p, []byte("hookbus_seal_receipt")); !commits || w.atCommit == nil {
-		return len(p), send()
-	}
-	if err := w.atCommit(send); err != nil {
-		return 0, errors.Join(err, w.Close())
-	}
-	return len(p), nil
-}
-
-// onPool returns the world with its store on a pgx pool of the given size.
-func onPool(t *testing.T, w scene.World, size int32, atCommit func(send func() error) error) (scene.World, *pgxpool.Pool) {
-	config, err := pgxpool.ParseConfig(w.DB.With("sslmode", "disable").Source)
-	if err != nil {
-		t.Fatal(err)
-	}
-	config.MaxConns = size
-	config.ConnConfig.DefaultQueryExecMode = pgx.QueryExecModeExec // Each statement is sent with its text.
-	config.ConnConfig.DialFunc = func(ctx context.Context, network, addr string) (net.Conn, error) {
-		conn, err := new(net.Dialer).DialContext(ctx, network, addr)
-		return &wire{Conn: conn, atCommit: atCommit}, err
-	}
-	pool, err := pgxpool.NewWithConfig(t.Context(), config)
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(pool.Close)
-	if w.Config.Store, err = postgres.NewPool(t.Context(), pool); err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() { w.Config.Store.Close() })
-	return w, pool
-}
 
 // gate holds up those who pass it, until it is opened or the test ends.
 type gate struct {
@@ -90,17 +44,6 @@ func (g *gate) await(t *testing.T, n int64) {
 	rig.Eventually(t, "the gate to be reached", func() bool { return g.reached.Load() >= n })
 }
 
-// firstCommit returns a way to treat the first commit specially.
-func firstCommit(special func(send func() error) error) func(func() error) error {
-	var seen atomic.Bool
-	return func(send func() error) error {
-		if seen.Swap(true) {
-			return send()
-		}
-		return special(send)
-	}
-}
-
 func TestAHandlerFrozenBeforeItsCommitBlocksNoRoundAndCannotCommitLater(t *testing.T) {
 	t.Parallel()
 	// Each writes to the delivery's entry, as a round must be able to.
@@ -116,11 +59,18 @@ func TestAHandlerFrozenBeforeItsCommitBlocksNoRoundAndCannotCommitLater(t *testi
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+			scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 				frozen := newGate(t)
-				w, _ = onPool(t, w, 8, firstCommit(func(send func() error) error { frozen.pass(); return send() }))
+				handle, refusal := scene.Post, "HB003"
+				if w.DB.IsMySQL() {
+					// It checks the lease just before the commit. The next test freezes in between.
+					handle = scene.PostThen(func(context.Context, *sql.Tx, scene.NoteMessage) error { frozen.pass(); return nil })
+					refusal = store.ErrLeaseLost.Error()
+				} else {
+					w, _ = onPool(t, w, 8, firstCommit(func(send func() error) error { frozen.pass(); return send() }))
+				}
 				b := scene.OpenBooks(t, w)
-				b.Subscribe(scene.Post)
+				b.Subscribe(handle)
 				id := b.Send(rig.Note{N: 1})
 				frozen.await(t, 1)
 
@@ -131,15 +81,35 @@ func TestAHandlerFrozenBeforeItsCommitBlocksNoRoundAndCannotCommitLater(t *testi
 				by.Await(other)
 
 				frozen.open()
-				rig.Eventually(t, "the database to refuse the commit", func() bool { return rig.Says(errors.New(b.Log()), "HB003") })
+				rig.Eventually(t, "the database to refuse the commit", func() bool { return rig.Says(errors.New(b.Log()), refusal) })
 				b.WantPostings(0)
 			})
 		})
 	}
 }
 
+func TestOnMySQLAHandlerFrozenInItsCommitHoldsUpOnlyItsOwnDelivery(t *testing.T) {
+	t.Parallel()
+	storetest.EachMySQL(t, func(t *testing.T, db storetest.Database) {
+		frozen := newGate(t)
+		w, _ := onPool(t, scene.WorldOn(t, db), 8, firstCommit(func(send func() error) error { frozen.pass(); return send() }))
+		b := scene.OpenBooks(t, w)
+		b.Subscribe(scene.Post)
+		id := b.Send(rig.Note{})
+		frozen.await(t, 1)
+
+		err := b.CancelDelivery(t.Context(), rig.Tenant, b.AwaitLedger(id, bus.DeliveryPending).ID)
+		rig.WantError(t, "CancelDelivery", err, "lock")
+		scene.NewBystander(w, b.Rig).RoundTrip()
+
+		frozen.open()
+		b.WantEnd(b.Settled(id), bus.DeliverySucceeded, 1)
+		b.WantPostings(2)
+	})
+}
+
 func TestAHandlerThatHasCommittedCannotBeCancelled(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		unheard := newGate(t)
 		w, _ = onPool(t, w, 8, firstCommit(func(send func() error) error { defer unheard.pass(); return send() }))
 		b := scene.OpenBooks(t, w)
@@ -165,7 +135,7 @@ func TestACommitInDoubtIsAppliedOnceAndCostsNoAttempt(t *testing.T) {
 		"its answer is lost": {func(send func() error, committed func()) error { defer committed(); return errors.Join(send(), errCut) }, 1},
 	} {
 		t.Run(name, func(t *testing.T) {
-			scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+			scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 				observer := rig.New(t, w.Config)
 				w, _ = onPool(t, w, 8, firstCommit(func(send func() error) error {
 					return tt.atCommit(send, func() { rig.Eventually(t, "the commit", func() bool { return observer.Count("postings") == 1 }) })
@@ -182,7 +152,7 @@ func TestACommitInDoubtIsAppliedOnceAndCostsNoAttempt(t *testing.T) {
 }
 
 func TestACommitThatOutlastsTheTimeOutIsNoFailure(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		var attempt atomic.Pointer[context.Context]
 		w, _ = onPool(t, w, 8, firstCommit(func(send func() error) error { defer func() { <-(*attempt.Load()).Done() }(); return send() }))
 		b := scene.OpenBooks(t, w)
@@ -194,7 +164,7 @@ func TestACommitThatOutlastsTheTimeOutIsNoFailure(t *testing.T) {
 }
 
 func TestTheServerEndsTheTransactionOfAFrozenHandler(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		frozen := newGate(t)
 		w, _ = onPool(t, w, 8, firstCommit(func(send func() error) error { frozen.pass(); return send() }))
 		b := scene.OpenBooks(t, w)
@@ -206,6 +176,7 @@ func TestTheServerEndsTheTransactionOfAFrozenHandler(t *testing.T) {
 	})
 }
 
+// MySQL defers no check.
 func TestADeferredCheckThatWaitsHoldsNoLockOnTheQueue(t *testing.T) {
 	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
 		name := rand.Text()
@@ -228,7 +199,7 @@ func TestADeferredCheckThatWaitsHoldsNoLockOnTheQueue(t *testing.T) {
 }
 
 func TestSerializableHandlersConflictOnlyOverTheirOwnRows(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		const together = 3 // a subscriber's part of a pool of 8
 		w = serializable(w)
 		w.Admin(t).Exec(`CREATE TABLE balance AS SELECT 0 AS cents`)
@@ -237,9 +208,14 @@ func TestSerializableHandlersConflictOnlyOverTheirOwnRows(t *testing.T) {
 		gates := map[string]*gate{"apart": newGate(t), "on one row": newGate(t)}
 		b.Subscribe(scene.PostThen(func(ctx context.Context, tx *sql.Tx, m scene.NoteMessage) error {
 			calls.Add(1)
-			if gates[m.Event.Text].pass(); m.Event.Text == "apart" {
+			if m.Event.Text == "apart" {
+				gates["apart"].pass()
 				return nil
 			}
+			if err := tx.QueryRowContext(ctx, `SELECT cents FROM balance`).Scan(new(int)); err != nil {
+				return err
+			}
+			gates["on one row"].pass()
 			return rig.ErrorOf(tx.ExecContext(ctx, `UPDATE balance SET cents = cents + 1`))
 		}))
 		run := func(text string) (reruns int64) {
@@ -261,9 +237,9 @@ func TestSerializableHandlersConflictOnlyOverTheirOwnRows(t *testing.T) {
 }
 
 func TestTransactionalSubscribersLeaveConnectionsToTheApplicationAndEachOther(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		const size, share, notes = 4, 2, 10
-		w, pool := onPool(t, w, size, nil)
+		w, ping := onPool(t, w, size, nil)
 		b, held := scene.OpenBooks(t, w), newGate(t)
 		subscribe := func(name string, handle scene.TxHandler) {
 			b.Check(bus.SubscribeTx(t.Context(), b.Bus, name, handle, bus.Policy(scene.OneTry.Name)))
@@ -281,7 +257,7 @@ func TestTransactionalSubscribersLeaveConnectionsToTheApplicationAndEachOther(t 
 		by.RoundTrip()
 		held.await(t, share)
 		by.RoundTrip()
-		b.Check(pool.Ping(t.Context()))
+		b.Check(ping(t.Context()))
 		rig.Equal(t, "handlers under way", held.reached.Load(), share)
 
 		held.open()

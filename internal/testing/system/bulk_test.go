@@ -14,6 +14,7 @@ import (
 )
 
 // onHastyPostgres is [scene.OnPostgres] for tests with many commits, which need not reach the disk.
+// Only PostgreSQL tells a trigger which transaction it is in, and has a time-out for every kind of statement.
 func onHastyPostgres(t *testing.T, test func(*testing.T, scene.World)) {
 	t.Parallel()
 	test(t, scene.WorldOn(t, storetest.Postgres(t).With("synchronous_commit", "off")))

@@ -12,11 +12,13 @@ import (
 	"github.com/hookbus/hookbus/retry"
 )
 
-// onSettableClock runs a test in real time, on a PostgreSQL whose clock it can set.
+// onSettableClock runs a test in real time, on each server, whose clock it can set.
 func onSettableClock(t *testing.T, test func(*testing.T, scene.World, storetest.Clock)) {
 	t.Parallel()
-	clock := storetest.PostgresWithClock(t)
-	test(t, scene.WorldOn(t, clock.Database), clock)
+	storetest.EachServer(t, func(t *testing.T, db storetest.Database) {
+		clock := db.WithClock()
+		test(t, scene.WorldOn(t, clock.Database), clock)
+	})
 }
 
 // onEachStep runs a test twice. Its step moves the database's clock by an hour: back,

@@ -14,6 +14,9 @@ import (
 // Release 2 locks the relay's row, and then flags entries.
 func TestWhatRelease2MarksIsObeyed(t *testing.T) {
 	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
+		if w.DB.IsMySQL() {
+			t.Skip("release 2 does not run on it")
+		}
 		scene.WithPatientPolicy(&w)
 		b := rig.Start(t, w.Config)
 		b.Add(bus.Endpoint{URL: w.Rx.On("/", rig.FailFirst(1)), Policy: scene.Patient})

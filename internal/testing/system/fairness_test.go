@@ -51,7 +51,7 @@ func TestABurstHoldsUpNoOtherTenant(t *testing.T) {
 }
 
 func TestAReplayHoldsUpNoOtherTenant(t *testing.T) {
-	onHastyPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		b := rig.Start(t, w.Config)
 		ep := b.Add(bus.Endpoint{URL: w.Rx.URL, Status: bus.EndpointDisabled})
 		b.SendNotes(rig.Tenant, burst)
@@ -73,7 +73,7 @@ func TestAReplayHoldsUpNoOtherTenant(t *testing.T) {
 }
 
 func TestFiltersThatDoNotMatchHoldUpNoOtherTenant(t *testing.T) {
-	onHastyPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		b := rig.New(t, w.Config)
 		for i := range 500 {
 			b.Add(bus.Endpoint{URL: w.Rx.URL, Filter: bus.Filter{"lines.sku": {fmt.Sprint("watched-", i)}}})

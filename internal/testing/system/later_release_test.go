@@ -9,6 +9,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
+	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/seal"
 	"github.com/hookbus/hookbus/internal/testing/rig"
@@ -23,14 +24,15 @@ var oldKey, newKey = bytes.Repeat([]byte{1}, 32), bytes.Repeat([]byte{2}, 32)
 func storeSecrets(t *testing.T, b *rig.Rig, ep bus.Endpoint, sealed []byte) {
 	t.Helper()
 	id, _ := record.ParseEndpointID(ep.ID)
-	_, err := b.Store().DB().ExecContext(t.Context(), `UPDATE hookbus_endpoints SET secrets = $1 WHERE id = $2`, sealed, int64(id))
+	_, err := (*store.Store)(b.Store()).SQL().Exec(t.Context(), `UPDATE hookbus_endpoints SET secrets = $1 WHERE id = $2`, sealed, int64(id))
 	b.Check(err)
 }
 
 func storedRow(t *testing.T, b *rig.Rig, ep bus.Endpoint) (settings string, sealed []byte) {
 	t.Helper()
 	id, _ := record.ParseEndpointID(ep.ID)
-	b.Check(b.Store().DB().QueryRowContext(t.Context(), `SELECT settings, secrets FROM hookbus_endpoints WHERE id = $1`, int64(id)).Scan(&settings, &sealed))
+	row := (*store.Store)(b.Store()).SQL().Row(t.Context(), `SELECT settings, secrets FROM hookbus_endpoints WHERE id = $1`, int64(id))
+	b.Check(row.Scan(&settings, &sealed))
 	return settings, sealed
 }
 

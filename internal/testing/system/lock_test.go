@@ -15,15 +15,15 @@ import (
 func TestALockedRowHoldsUpOnlyWhatNeedsIt(t *testing.T) {
 	const ofTenant = ` WHERE tenant = '` + rig.Tenant + `'`
 	for name, statement := range map[string]string{
-		"an entry":         `SELECT FROM hookbus_queue FOR UPDATE`,
+		"an entry":         `SELECT 1 FROM hookbus_queue FOR UPDATE`,
 		"an updated entry": `UPDATE hookbus_queue SET type = type`,
 		"a deleted entry":  `DELETE FROM hookbus_queue`,
-		"a request":        `SELECT FROM hookbus_intake` + ofTenant + ` FOR UPDATE`,
-		"a row of the log": `SELECT FROM hookbus_deliveries` + ofTenant + ` FOR UPDATE`,
-		"a tally":          `SELECT FROM hookbus_tallies` + ofTenant + ` FOR UPDATE`,
+		"a request":        `SELECT 1 FROM hookbus_intake` + ofTenant + ` FOR UPDATE`,
+		"a row of the log": `SELECT 1 FROM hookbus_deliveries` + ofTenant + ` FOR UPDATE`,
+		"a tally":          `SELECT 1 FROM hookbus_tallies` + ofTenant + ` FOR UPDATE`,
 	} {
 		t.Run(name, func(t *testing.T) {
-			scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+			scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 				b := rig.Start(t, w.Config)
 				by, key := scene.NewBystander(w, b), bus.OrderingKey("k")
 				ep := b.Add(bus.Endpoint{URL: w.Rx.On("/", nil)})
@@ -35,13 +35,14 @@ func TestALockedRowHoldsUpOnlyWhatNeedsIt(t *testing.T) {
 				ids = append(ids, b.Send(rig.Note{}, key))
 				b.SetStatus(ep, bus.EndpointActive)
 
-				holder, rollBack := scene.Forget(t, w, b, statement)
+				lock := w.DB.Lock(statement)
+				holder := lock.Name()
 				scene.StartApart(t, w)
 				b.AwaitHeld(holder)
 				for range 3 {
 					by.RoundTrip()
 				}
-				rollBack()
+				lock.Release()
 				b.Settle()
 				rig.EqualList(t, "received", slices.Compact(w.Rx.IDs("/")), ids...)
 				rig.Equal(t, "requests", len(w.Rx.Got("/")), 3)
@@ -55,13 +56,13 @@ func TestALockedRowHoldsUpOnlyWhatNeedsIt(t *testing.T) {
 func TestALockOnARowThatNoRoundWritesHoldsUpNoDelivery(t *testing.T) {
 	for _, table := range []string{"hookbus_endpoints", "hookbus_events", "hookbus_state"} {
 		t.Run(table, func(t *testing.T) {
-			scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+			scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 				b := rig.New(t, w.Config)
 				by := scene.NewBystander(w, b)
 				b.Check(bus.Subscribe(t.Context(), b.Bus, "ledger", rig.IgnoreNote))
 				id := by.Send()
-				_, rollBack := scene.Forget(t, w, b, `SELECT FROM `+table+` FOR UPDATE`)
-				defer rollBack()
+				lock := w.DB.Lock(`SELECT 1 FROM ` + table + ` FOR UPDATE`)
+				defer lock.Release()
 				b.Start()
 				by.Await(id)
 			})
@@ -70,52 +71,52 @@ func TestALockOnARowThatNoRoundWritesHoldsUpNoDelivery(t *testing.T) {
 }
 
 func TestALockedEndpointHoldsUpNoEditOfAnother(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		b := rig.Start(t, w.Config)
 		locked := b.Add(bus.Endpoint{URL: w.Rx.URL})
-		_, rollBack := scene.Forget(t, w, b, `SELECT FROM hookbus_endpoints FOR UPDATE`)
+		lock := w.DB.Lock(`SELECT 1 FROM hookbus_endpoints FOR UPDATE`)
 		edited := make(chan error)
 		go func() {
 			edited <- rig.ErrorOf(b.UpdateEndpoint(t.Context(), rig.Tenant, locked.ID, func(e *bus.Endpoint) { e.Status = bus.EndpointPaused }))
 		}()
-		rig.Eventually(t, "the edit to wait", func() bool {
-			return b.Count(`pg_locks WHERE locktype = 'tuple' AND relation = 'hookbus_endpoints'::regclass`) > 0
-		})
+		rig.Eventually(t, "the edit to wait", func() bool { return lock.Waiters() > 0 })
 		scene.NewBystander(w, b).RoundTrip()
-		rollBack()
+		lock.Release()
 		b.Check(<-edited)
 	})
 }
 
 func TestACallAboutALockedRowFailsAndNamesTheHolder(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		b, id := scene.PausedDelivery(t, w)
 		by := scene.NewBystander(w, b)
-		holder, rollBack := scene.Forget(t, w, b, `SELECT FROM hookbus_queue FOR UPDATE`)
+		lock := w.DB.Lock(`SELECT 1 FROM hookbus_queue FOR UPDATE`)
+		holder := lock.Name()
 		rig.WantError(t, "cancelling", b.CancelDelivery(t.Context(), rig.Tenant, id), holder)
 		by.RoundTrip()
-		rollBack()
+		lock.Release()
 		rig.Equal(t, "pending", len(b.List(bus.DeliveryQuery{Status: bus.DeliveryPending})), 1)
 		b.Check(b.CancelDelivery(t.Context(), rig.Tenant, id))
 	})
 }
 
 func TestHealthNamesWhoHoldsTheRelaysRow(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		b := rig.Start(t, w.Config)
 		by := scene.NewBystander(w, b)
 		by.RoundTrip()
-		holder, rollBack := scene.Forget(t, w, b, `SELECT FROM hookbus_relay FOR UPDATE`)
+		lock := w.DB.Lock(`SELECT 1 FROM hookbus_relay FOR UPDATE`)
+		holder := lock.Name()
 		id := by.Send()
 		rig.Eventually(t, "Health to name the session", func() bool { return rig.Says(b.Health(context.Background()).Err(), holder) })
-		rollBack()
+		lock.Release()
 		by.Await(id)
 		b.AwaitHealthy()
 	})
 }
 
 func TestABulkCallGoesOnWithoutALockedRow(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		b := rig.Start(t, w.Config)
 		var locked string
 		for _, tenant := range []string{"a", "b"} {
@@ -124,11 +125,12 @@ func TestABulkCallGoesOnWithoutALockedRow(t *testing.T) {
 			b.Settle()
 			b.SetStatus(ep, bus.EndpointPaused)
 		}
-		holder, rollBack := scene.Forget(t, w, b, `SELECT FROM hookbus_events WHERE id = '`+locked+`' FOR UPDATE`)
+		lock := w.DB.Lock(`SELECT 1 FROM hookbus_events WHERE id = '` + locked + `' FOR UPDATE`)
+		holder := lock.Name()
 		n, err := b.ReplayByFailureTime(t.Context(), bus.Recovery{AllTenants: true})
 		rig.WantError(t, "replaying", err, holder)
 		rig.Equal(t, "replays", n, 9)
-		rollBack()
+		lock.Release()
 		rig.Recovers(t, b.ReplayByFailureTime, bus.Recovery{AllTenants: true}, 1)
 	})
 }
@@ -136,14 +138,15 @@ func TestABulkCallGoesOnWithoutALockedRow(t *testing.T) {
 func TestHealthNamesWhoHoldsUpAnEditOrAScheduledEvent(t *testing.T) {
 	for _, table := range []string{"hookbus_state", "hookbus_events"} {
 		t.Run(table, func(t *testing.T) {
-			scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+			scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 				b := rig.New(t, w.Config)
 				scene.CommitLate(t, w, b.Send(rig.Note{}, rig.DueIn(time.Hour)))
-				holder, rollBack := scene.Forget(t, w, b, `SELECT FROM `+table+` FOR UPDATE`)
+				lock := w.DB.Lock(`SELECT 1 FROM ` + table + ` FOR UPDATE`)
+				holder := lock.Name()
 				added := make(chan error)
 				go func() { added <- rig.ErrorOf(b.AddEndpoint(t.Context(), bus.Endpoint{Tenant: "other", URL: w.Rx.URL})) }()
 				b.Start().AwaitHeld(holder)
-				rollBack()
+				lock.Release()
 				b.Check(<-added)
 				b.AwaitHealthy()
 			})
@@ -152,14 +155,14 @@ func TestHealthNamesWhoHoldsUpAnEditOrAScheduledEvent(t *testing.T) {
 }
 
 func TestAnEndpointThatIsGoneGetsNoMoreWhileDisablingItWaits(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		b := rig.New(t, w.Config)
 		ep := b.Add(bus.Endpoint{URL: w.Rx.On("/", rig.Status(http.StatusGone))})
 		ids := b.SendNotes(rig.Tenant, 2, bus.OrderingKey("k"))
-		_, rollBack := scene.Forget(t, w, b, `SELECT FROM hookbus_endpoints FOR UPDATE`)
+		lock := w.DB.Lock(`SELECT 1 FROM hookbus_endpoints FOR UPDATE`)
 		b.Start().AwaitEvent(ids[0], bus.DeliveryFailed)
 		rig.Equal(t, "deliveries that wait", b.Count("hookbus_queue WHERE lease = 0"), 1)
-		rollBack()
+		lock.Release()
 		b.AwaitEvent(ids[1], bus.DeliveryFailed)
 		ep, err := b.Endpoint(t.Context(), rig.Tenant, ep.ID)
 		b.Check(err)

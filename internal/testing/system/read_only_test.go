@@ -9,18 +9,16 @@ import (
 	"github.com/hookbus/hookbus/internal/testing/rig/scene"
 )
 
-const readOnly = "default_transaction_read_only"
-
 func awaitReadOnly(t *testing.T, b *rig.Rig) {
 	t.Helper()
 	rig.Eventually(t, "Health.Store to say read-only", func() bool { return rig.Says(b.Health(t.Context()).Store, "read-only") })
 }
 
 func TestAProcessThatStartsReadOnlyTakesNoWork(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		writer := rig.Start(t, w.Config)
 		writer.Add(bus.Endpoint{URL: w.Rx.On("/", nil)})
-		reader := rig.Start(t, w.On(w.DB.With(readOnly, "on")))
+		reader := rig.Start(t, w.On(w.DB.With(w.DB.ReadOnlySetting(), "on")))
 		awaitReadOnly(t, reader)
 
 		// Each event of a key goes in a message of its own, which either process could take.
@@ -33,7 +31,7 @@ func TestAProcessThatStartsReadOnlyTakesNoWork(t *testing.T) {
 }
 
 func TestALeaderThatBecomesReadOnlyTakesNoWorkUntilItCanWrite(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		tap := w.DB.Tap()
 		config := w.Config
 		config.Store = tap.Store
@@ -45,7 +43,7 @@ func TestALeaderThatBecomesReadOnlyTakesNoWorkUntilItCanWrite(t *testing.T) {
 		demoted.AwaitHealthy()
 		writer.Start()
 
-		tap.Set(readOnly, "on")
+		tap.Set(w.DB.ReadOnlySetting(), "on")
 		awaitReadOnly(t, demoted)
 		ids := writer.SendNotes(rig.Tenant, 20, bus.OrderingKey("k"))
 		writer.Settle()
@@ -53,7 +51,7 @@ func TestALeaderThatBecomesReadOnlyTakesNoWorkUntilItCanWrite(t *testing.T) {
 		rig.EqualList(t, "calls in the writer", atWriter.IDs(), ids...)
 		rig.Equal(t, "the reader's attempts", strings.Count(demoted.Log(), "msg=attempt"), 0)
 
-		tap.Set(readOnly, "off")
+		tap.Set(w.DB.ReadOnlySetting(), "off")
 		writer.Stop()
 		demoted.AwaitHealthy()
 		id := demoted.Send(rig.Note{})

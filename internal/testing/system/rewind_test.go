@@ -139,7 +139,7 @@ func TestWhatARewindMakesPendingAgainIsSent(t *testing.T) {
 }
 
 func TestAnEventIsNotLostToTheIntakeNumberOfOneThatWasUndone(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		b, tap := rig.New(t, w.Config), w.DB.Tap()
 		by := scene.NewBystander(w, b)
 		b.Add(bus.Endpoint{URL: w.Rx.On("/", nil)})
@@ -214,14 +214,18 @@ func TestAHandlersCommitThatARewindUndoesIsNotLoggedAsASuccess(t *testing.T) {
 }
 
 func TestASuccessThatARewindUndoesAfterTheRelayHasReadItIsNotLogged(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		tap, admin := w.DB.Tap(), w.Admin(t)
 		w.Config.Store = tap.Store
 		b := scene.OpenBooks(t, w)
 		var calls atomic.Int32
 		b.Subscribe(scene.PostThen(func(context.Context, *sql.Tx, scene.NoteMessage) error { calls.Add(1); return nil }))
-		// Only the commit that logs the success has this word after a comma.
-		tap.Before(`,\"succeeded\"`, sync.OnceFunc(func() {
+		// Only the commit that logs the success has this text.
+		success := `,\"succeeded\"`
+		if w.DB.IsMySQL() {
+			success = "test.note succeeded"
+		}
+		tap.Before(success, sync.OnceFunc(func() {
 			admin.Exec(`DELETE FROM postings`, `DELETE FROM hookbus_receipts`, `DELETE FROM hookbus_reports`)
 			// The lease would otherwise take its time to run out.
 			admin.Exec(`UPDATE hookbus_queue SET leased_until = 1`)

@@ -1,7 +1,6 @@
 package system_test
 
 import (
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"slices"
@@ -47,24 +46,21 @@ func TestBatchesWithTheSameKeysInOppositeOrderDoNotDeadlock(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+			scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 				// A third transaction holds the middle key until both batches are under way.
 				b, batch := rig.New(t, w.Config), keyedBatch(41)
-				middle := b.BeginTx()
-				_, err := b.PublishBatchTx(t.Context(), middle, batch[20:21])
+				middle := w.DB.Begin()
+				_, err := b.PublishBatchTx(t.Context(), middle.Tx, batch[20:21])
 				b.Check(err)
 
 				var racing sync.WaitGroup
 				var ids [2][]string
 				var errs [2]error
-				racer := rand.Text()
 				for i, batch := range [][]bus.Publication{batch, reversed(batch)} {
-					process := rig.New(t, w.On(w.DB.With("application_name", racer)))
+					process := rig.New(t, w.Process())
 					racing.Go(func() { ids[i], errs[i] = publish(t, process, batch) })
 				}
-				rig.Eventually(t, "both batches to wait", func() bool {
-					return b.Count("pg_stat_activity WHERE wait_event_type = 'Lock' AND application_name = '"+racer+"'") == 2
-				})
+				rig.Eventually(t, "both batches to wait", func() bool { return middle.Waiters() == 2 })
 				b.Check(middle.Rollback())
 				racing.Wait()
 
@@ -112,11 +108,12 @@ func TestABatchKeepsItsOrderWhateverItsIdempotencyKeys(t *testing.T) {
 
 // serializable returns the world with SERIALIZABLE as its database's default.
 func serializable(w scene.World) scene.World {
-	w.DB = w.DB.With("default_transaction_isolation", "serializable")
+	w.DB = w.DB.Serializable()
 	w.Config = w.Process()
 	return w
 }
 
+// Only PostgreSQL has predicate locks.
 func TestTheBusTakesNoPartInTheApplicationsSerializableTransactions(t *testing.T) {
 	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
 		observer, strict, ctx := rig.New(t, w.Config), serializable(w), t.Context()
@@ -161,7 +158,7 @@ func TestTheBusTakesNoPartInTheApplicationsSerializableTransactions(t *testing.T
 }
 
 func TestTheBusAbortsNoSerializableTransactionOfTheApplications(t *testing.T) {
-	scene.OnPostgres(t, func(t *testing.T, w scene.World) {
+	scene.OnEachServer(t, func(t *testing.T, w scene.World) {
 		b, admin := rig.Start(t, serializable(w).Config), w.Admin(t)
 		by := scene.NewBystander(w, b)
 		b.Add(bus.Endpoint{URL: w.Rx.On("/", nil)})
@@ -171,7 +168,9 @@ func TestTheBusAbortsNoSerializableTransactionOfTheApplications(t *testing.T) {
 		// a third serializable transaction, such as a poll, misses the event that it writes.
 		sale := b.BeginTx()
 		b.Check(rig.ErrorOf(sale.ExecContext(t.Context(), `SELECT price FROM prices`)))
-		b.Check(rig.ErrorOf(b.Store().DB().ExecContext(t.Context(), `UPDATE prices SET price = 2`)))
+		if !w.DB.IsMySQL() { // There the sale has locked the price, and could be aborted by a deadlock.
+			b.Check(rig.ErrorOf(b.Store().DB().ExecContext(t.Context(), `UPDATE prices SET price = 2`)))
+		}
 		by.RoundTrip()
 		id, err := b.PublishTx(t.Context(), sale, rig.Tenant, rig.Note{})
 		b.Check(err)

@@ -1,7 +1,6 @@
 package scene
 
 import (
-	"fmt"
 	"testing"
 	"time"
 
@@ -51,19 +50,4 @@ func PausedDelivery(t *testing.T, w World) (*rig.Rig, string) {
 // CommitLate makes a scheduled event look like one that has committed long after its time.
 func CommitLate(t *testing.T, w World, id string) {
 	w.Admin(t).Exec(`UPDATE hookbus_events SET due_at = 1 WHERE id = '` + id + `'`)
-}
-
-// Forget runs a statement in a transaction that it leaves open. It returns how Health names the session.
-func Forget(t *testing.T, w World, b *rig.Rig, statement string) (holder string, rollBack func()) {
-	t.Helper()
-	tx, err := w.DB.Connect().BeginTx(t.Context(), nil)
-	b.Check(err)
-	var pid int
-	b.Check(tx.QueryRowContext(t.Context(), `SELECT pg_backend_pid()`).Scan(&pid))
-	if locked, err := tx.ExecContext(t.Context(), statement); err != nil {
-		t.Fatal(err)
-	} else if n, _ := locked.RowsAffected(); n == 0 {
-		t.Fatalf("%s has locked nothing", statement)
-	}
-	return fmt.Sprintf("pid %d ", pid), func() { b.Check(tx.Rollback()) }
 }

@@ -51,6 +51,12 @@ func OnEachStore(t *testing.T, test func(*testing.T, World)) {
 	storetest.Each(t, func(t *testing.T, db storetest.Database) { test(t, WorldOn(t, db)) })
 }
 
+// OnEachServer is [OnEachStore] without SQLite.
+func OnEachServer(t *testing.T, test func(*testing.T, World)) {
+	t.Parallel()
+	storetest.EachServer(t, func(t *testing.T, db storetest.Database) { test(t, WorldOn(t, db)) })
+}
+
 // OnPostgres is [OnEachStore] for PostgreSQL alone.
 func OnPostgres(t *testing.T, test func(*testing.T, World)) {
 	t.Parallel()
