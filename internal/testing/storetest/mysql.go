@@ -58,8 +58,10 @@ func (d Database) create() Database {
 
 // drop first ends the sessions that a test has left in the database, which it would wait for.
 func (d Database) drop() error {
+	server := d.server()
+	defer server.Close()
 	var sessions string
-	err := d.server().QueryRowContext(context.Background(),
+	err := server.QueryRowContext(context.Background(),
 		`SELECT coalesce(group_concat(id), '') FROM information_schema.processlist WHERE db = ?`, d.Schema()).Scan(&sessions)
 	if err != nil {
 		return err
@@ -76,26 +78,20 @@ func (d Database) config() *mysql.Config {
 	return config
 }
 
-// servers has a pool for each address, which keeps one connection for as long as the process runs.
-var servers sync.Map
-
-// server returns a pool that is in no database.
+// server returns a pool that is in no database. The caller closes it.
 func (d Database) server() *sql.DB {
 	config := d.config()
-	if db, ok := servers.Load(config.Addr); ok {
-		return db.(*sql.DB)
-	}
 	config.DBName = ""
 	db, err := sql.Open("mysql", config.FormatDSN())
 	must(d.t, err)
-	db.SetMaxIdleConns(1)
-	servers.Store(config.Addr, db)
 	return db
 }
 
 func (d Database) onServer(statements ...string) error {
+	server := d.server()
+	defer server.Close()
 	for _, statement := range statements {
-		if _, err := d.server().ExecContext(context.Background(), statement); err != nil {
+		if _, err := server.ExecContext(context.Background(), statement); err != nil {
 			return err
 		}
 	}
@@ -200,7 +196,9 @@ func (d spareDatabase) empty(shape map[string]string) error {
 // currentShape describes each table, by its columns, indexes, constraints and triggers.
 func (d spareDatabase) currentShape() map[string]string {
 	in := ` = '` + d.Schema() + `'`
-	rows, err := d.server().QueryContext(context.Background(), `
+	server := d.server()
+	defer server.Close()
+	rows, err := server.QueryContext(context.Background(), `
 		SELECT table_name, concat(column_name, column_type) FROM information_schema.columns WHERE table_schema`+in+`
 		UNION ALL SELECT table_name, index_name FROM information_schema.statistics WHERE table_schema`+in+`
 		UNION ALL SELECT table_name, constraint_name FROM information_schema.table_constraints WHERE table_schema`+in+`
