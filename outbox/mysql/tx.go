@@ -23,9 +23,10 @@ type writer struct {
 }
 
 func handleOf(tx backend.Tx) (sqldb.Handle, error) {
-	// With PrepareStmt, GORM would keep a prepared statement for each event.
-	if reflect.TypeOf(tx).String() == "*gorm.PreparedStmtTX" {
-		tx, _ = reflect.ValueOf(tx).Elem().FieldByName("Tx").Interface().(backend.Tx)
+	// With PrepareStmt, GORM would keep a prepared statement for each event. A session that
+	// sets it again adds another wrapper.
+	for fmt.Sprintf("%T", tx) == "*gorm.PreparedStmtTX" {
+		tx, _ = reflect.TypeAssert[backend.Tx](reflect.ValueOf(tx).Elem().FieldByName("Tx"))
 	}
 	h, ok := tx.(sqldb.Handle)
 	if !ok {

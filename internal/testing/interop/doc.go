@@ -2,8 +2,8 @@
 // CloudEvents' SDKs, ORMs, database drivers, migration tools and PgBouncer. It is a module
 // of its own, so that none of them reaches the go.sum of those who use hookbus.
 //
-// RabbitMQ is found through the URL in HOOKBUS_TEST_AMQP, and PostgreSQL through
-// that in HOOKBUS_TEST_POSTGRES. The programs pgbouncer, nats-server, node and npm
+// The servers are found through HOOKBUS_TEST_AMQP, HOOKBUS_TEST_POSTGRES, HOOKBUS_TEST_MYSQL
+// and HOOKBUS_TEST_MARIADB. The programs pgbouncer, nats-server, node and npm
 // must be installed. Without one its tests are skipped, unless the variable CI is set:
 // then they fail. The first run installs the npm packages in the user's cache.
 //
