@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"io/fs"
-	"regexp"
 	"time"
 
 	"github.com/hookbus/hookbus/internal/store/backend"
@@ -44,19 +43,10 @@ func (s *Store) Status(ctx context.Context, c Component) (Status, error) {
 	return status, err
 }
 
-var createsIndex = regexp.MustCompile(`(?m)^CREATE (UNIQUE )?INDEX (IF NOT EXISTS )?(\w+)\s+([^;]+);`)
-
-func indexesOf(m backend.Migration) (all []backend.Index) {
-	for _, found := range createsIndex.FindAllStringSubmatch(m.Script, -1) {
-		all = append(all, backend.Index{Name: found[3], Definition: found[4], Unique: found[1] != "", Ahead: found[2] != ""})
-	}
-	return all
-}
-
 // missingIndexes relies on no migration dropping an index.
 func (s *Store) missingIndexes(ctx context.Context, applied []backend.Migration) (missing []backend.Index, _ error) {
 	for _, m := range applied {
-		for _, index := range indexesOf(m) {
+		for _, index := range s.backend.Indexes(m) {
 			exists, err := s.backend.Has(ctx, s.db, index.Name)
 			if err != nil {
 				return nil, fmt.Errorf("look for the index %s: %w", index.Name, err)
@@ -109,7 +99,7 @@ func (s *Store) upgrade(ctx context.Context, c Component, report func(backend.St
 		return err
 	}
 	for i, m := range missing {
-		for _, index := range indexesOf(m) {
+		for _, index := range s.backend.Indexes(m) {
 			// New tables are empty, and building beforehand waits for every long transaction in the database.
 			if index.Ahead && applied > 0 {
 				if err := s.buildIndex(ctx, index, report); err != nil {

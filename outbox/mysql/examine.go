@@ -5,7 +5,6 @@ import (
 	"database/sql"
 	"fmt"
 	"io/fs"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -55,18 +54,13 @@ func (e *engine) examineTables(ctx context.Context) (obstacles []error, _ error)
 	if err != nil {
 		return nil, fmt.Errorf("look at the indexes: %w", err)
 	}
-	var table string
-	for _, found := range createsTableOrKey.FindAllStringSubmatch(allMigrations(), -1) {
-		if definition, index := found[2], found[3]; index == "" {
-			table = found[1]
-		} else if slices.Contains(tables, table) && !slices.Contains(indexes, index) {
-			obstacles = append(obstacles, fmt.Errorf("the index %s is missing, and queries name it (run ALTER TABLE %s ADD %s)", index, table, definition))
+	for _, k := range keysIn(allMigrations()) {
+		if slices.Contains(tables, k.table) && !slices.Contains(indexes, k.Name) {
+			obstacles = append(obstacles, fmt.Errorf("the index %s is missing, and queries name it (run ALTER TABLE %s ADD %s)", k.Name, k.table, k.clause))
 		}
 	}
 	return obstacles, nil
 }
-
-var createsTableOrKey = regexp.MustCompile(`\nCREATE TABLE IF NOT EXISTS (\w+)|\n +((?:UNIQUE )?KEY (\w+) .*\))`)
 
 func allMigrations() string {
 	var text strings.Builder

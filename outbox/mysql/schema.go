@@ -77,6 +77,33 @@ func (e *engine) Migrate(ctx context.Context, pending func(sqldb.Querier) ([]bac
 	})
 }
 
+// A tableKey is an index that is created with its table.
+type tableKey struct {
+	backend.Index
+	table, clause string
+}
+
+var createsTableOrKey = regexp.MustCompile(`\nCREATE TABLE IF NOT EXISTS (\w+)|\n +(UNIQUE )?KEY (\w+) (.*\))`)
+
+func keysIn(script string) (keys []tableKey) {
+	var table string
+	for _, found := range createsTableOrKey.FindAllStringSubmatch(script, -1) {
+		if found[1] != "" {
+			table = found[1]
+			continue
+		}
+		keys = append(keys, tableKey{backend.Index{Name: found[3], Definition: `ON ` + table + ` ` + found[4], Unique: found[2] != ""}, table, strings.TrimSpace(found[0])})
+	}
+	return keys
+}
+
+func (e *engine) Indexes(m backend.Migration) (all []backend.Index) {
+	for _, k := range keysIn(m.Script) {
+		all = append(all, k.Index)
+	}
+	return all
+}
+
 // BrokenIndexes finds none, since a build that is interrupted leaves nothing.
 func (e *engine) BrokenIndexes(context.Context) ([]string, error) { return nil, nil }
 

@@ -24,6 +24,8 @@ type Schema interface {
 	// returns. Rather than have publishers queue behind it while it waits for a table, it fails
 	// with an error that is [Errors.Contended].
 	Migrate(ctx context.Context, pending func(sqldb.Querier) ([]Migration, error)) error
+	// Indexes returns those that a migration creates, other than primary keys.
+	Indexes(m Migration) []Index
 	// BrokenIndexes names those whose build was interrupted, or is still under way.
 	BrokenIndexes(ctx context.Context) ([]string, error)
 	// BuildIndex repairs an index, or creates it if it is missing and has a definition, if it can
@@ -34,10 +36,10 @@ type Schema interface {
 // A Migration is a file of statements.
 type Migration struct{ Name, Script string }
 
-// An Index is one that a migration creates, with CREATE INDEX.
+// An Index is one that a migration creates.
 type Index struct {
 	Name string
-	// Definition is what follows the name in its statement.
+	// Definition is what follows the name in CREATE INDEX.
 	Definition string
 	Unique     bool
 	// Ahead says that its migration is still to be applied, and creates it if it is missing then. So

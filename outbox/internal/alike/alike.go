@@ -5,6 +5,7 @@ import (
 	"context"
 	"database/sql"
 	"fmt"
+	"regexp"
 	"strings"
 
 	"github.com/hookbus/hookbus/internal/store/backend"
@@ -41,6 +42,16 @@ func (b Base) MigrateAfter(ctx context.Context, lock string, pending func(sqldb.
 		}
 		return nil
 	})
+}
+
+var createsIndex = regexp.MustCompile(`(?m)^CREATE (UNIQUE )?INDEX (IF NOT EXISTS )?(\w+)\s+([^;]+);`)
+
+// Indexes implements [backend.Schema].
+func (Base) Indexes(m backend.Migration) (all []backend.Index) {
+	for _, found := range createsIndex.FindAllStringSubmatch(m.Script, -1) {
+		all = append(all, backend.Index{Name: found[3], Definition: found[4], Unique: found[1] != "", Ahead: found[2] != ""})
+	}
+	return all
 }
 
 // CreateIndex returns the statement that creates one if it is missing. The manner is empty, or a keyword such as CONCURRENTLY.
