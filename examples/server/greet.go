@@ -13,9 +13,12 @@ func greet(s settings, addr *net.TCPAddr, links []link, console link, madeUpKey 
 		base = fmt.Sprintf("http://127.0.0.1:%d", addr.Port)
 	}
 	store, broker := "SQLite, in "+s.dir, "embedded NATS"
-	if s.postgresURL != "" {
+	switch {
+	case s.postgresURL != "":
 		store = "PostgreSQL"
-	} else if s.temporary {
+	case s.mysqlDSN != "":
+		store = "MySQL"
+	case s.temporary:
 		store = "SQLite, in a temporary folder that goes when the server stops (-dir keeps it)"
 	}
 	if s.natsURL != "" {

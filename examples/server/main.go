@@ -3,7 +3,7 @@
 //
 // Usage:
 //
-//	go run ./examples/server [-listen ADDR] [-dir DIR] [-postgres URL] [-nats URL [-forward PREFIX]] [-allow-local] [-alert-rules] [-versions]
+//	go run ./examples/server [-listen ADDR] [-dir DIR] [-postgres URL | -mysql DSN] [-nats URL [-forward PREFIX]] [-allow-local] [-alert-rules] [-versions]
 //
 // With no arguments it runs on SQLite and an embedded NATS server in a temporary
 // folder, listens on loopback, and prints a bearer key and links that open the
@@ -41,7 +41,7 @@ func run(s settings) error {
 	// A second signal does not wait for the attempts that are under way.
 	context.AfterFunc(ctx, stop)
 
-	if s.temporary = s.dir == "" && (s.postgresURL == "" || s.natsURL == ""); s.temporary {
+	if s.temporary = s.dir == "" && (s.postgresURL+s.mysqlDSN == "" || s.natsURL == ""); s.temporary {
 		var err error
 		if s.dir, err = os.MkdirTemp("", "hookbus-"); err != nil {
 			return fmt.Errorf("make a temporary folder (or name one with -dir): %w", err)

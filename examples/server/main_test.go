@@ -41,6 +41,7 @@ func TestServer(t *testing.T) {
 			test(t, server)
 		})
 	}
+	t.Run("with -mysql", func(t *testing.T) { testOnMySQL(t, server) })
 }
 
 func testDefaults(t *testing.T, server program) {

@@ -18,8 +18,12 @@ import (
 	"github.com/hookbus/hookbus/internal/testing/rig"
 )
 
-// program is the path of the built server.
-type program string
+// program is the built server.
+type program struct {
+	path string
+	// words are given to each run.
+	words []string
+}
 
 func build(t *testing.T) program {
 	t.Helper()
@@ -28,7 +32,7 @@ func build(t *testing.T) program {
 	if out, err := exec.CommandContext(t.Context(), "go", "build", "-o", path, ".").CombinedOutput(); err != nil {
 		t.Fatalf("go build: %v\n%s", err, out)
 	}
-	return program(path)
+	return program{path: path}
 }
 
 // process is one run of the server.
@@ -61,15 +65,15 @@ func (o *output) String() string {
 }
 
 // launch runs the server on a free port. As in a shell, words that start with
-// HOOKBUS_ set its environment.
+// HOOKBUS_ or MYSQL_ set its environment.
 func (p program) launch(t *testing.T, words ...string) *process {
 	t.Helper()
 	s := &process{t: t, home: t.TempDir(), exited: make(chan struct{})}
-	s.cmd = exec.CommandContext(t.Context(), string(p), "-listen", "127.0.0.1:0")
+	s.cmd = exec.CommandContext(t.Context(), p.path, "-listen", "127.0.0.1:0")
 	s.cmd.Dir, s.cmd.Stdout, s.cmd.Stderr = s.home, &s.stdout, &s.stderr
 	s.cmd.Env = slices.DeleteFunc(os.Environ(), isVariable)
 	s.cmd.Env = append(s.cmd.Env, "TMPDIR="+s.home, "TMP="+s.home, "HOME="+s.home)
-	for _, word := range words {
+	for _, word := range slices.Concat(p.words, words) {
 		if isVariable(word) {
 			s.cmd.Env = append(s.cmd.Env, word)
 		} else {
@@ -91,7 +95,9 @@ func (p program) launch(t *testing.T, words ...string) *process {
 	return s
 }
 
-func isVariable(word string) bool { return strings.HasPrefix(word, "HOOKBUS_") }
+func isVariable(word string) bool {
+	return strings.HasPrefix(word, "HOOKBUS_") || strings.HasPrefix(word, "MYSQL_")
+}
 
 // start launches the server, and waits until it says where it is.
 func (p program) start(t *testing.T, words ...string) *process {

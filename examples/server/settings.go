@@ -24,6 +24,8 @@ Environment:
     	the login for -smtp
   HOOKBUS_SLACK_TOKENS=org_123=xoxb-1,org_456=xoxb-2
     	tenants and the bot tokens of their Slack workspaces
+  PGPASSWORD, MYSQL_PWD
+    	the password for -postgres or -mysql, unless that has one
 `
 
 type settings struct {
@@ -31,6 +33,7 @@ type settings struct {
 	dir                  string
 	temporary            bool
 	postgresURL, natsURL string
+	mysqlDSN             string
 	forward              string
 	allowLocal           bool
 	alertRules           bool
@@ -50,6 +53,7 @@ func readSettings() (s settings, err error) {
 	flag.StringVar(&s.listen, "listen", "127.0.0.1:8080", "serve on this `address`")
 	flag.StringVar(&s.dir, "dir", "", "keep the files of SQLite and the embedded NATS in this `folder` (default: a temporary one)")
 	flag.StringVar(&s.postgresURL, "postgres", "", "use the PostgreSQL database at this `URL`, in place of SQLite")
+	flag.StringVar(&s.mysqlDSN, "mysql", "", "use the MySQL or MariaDB database at this `DSN`, such as user@tcp(host:3306)/name, in place of SQLite")
 	flag.StringVar(&s.natsURL, "nats", "", "use the NATS server at this `URL`, in place of an embedded one")
 	flag.StringVar(&s.forward, "forward", "", "put every event on the server of -nats as a CloudEvent, under subjects with this `prefix`")
 	flag.BoolVar(&s.allowLocal, "allow-local", false, "allow HTTP and loopback endpoints")
@@ -95,6 +99,8 @@ func (s *settings) check() error {
 	case s.listen == "":
 		// To package net, that means every interface.
 		return errors.New("-listen is empty, and must be an address such as 127.0.0.1:8080")
+	case s.postgresURL != "" && s.mysqlDSN != "":
+		return errors.New("the outbox is in one database (give -postgres or -mysql, not both)")
 	case s.forward != "" && s.natsURL == "":
 		return errors.New("-forward needs -nats, since no other program can reach the embedded NATS")
 	case slices.ContainsFunc(s.keys, func(k key) bool { return k.secret == s.consoleKey }):

@@ -36,6 +36,8 @@ func testBadSettings(t *testing.T, server program) {
 		"-listen: listen tcp " + taken:                    {"-listen", taken},
 		"-dir: ":                                          {"-dir", file},
 		"-postgres: cannot parse":                         {"-postgres", "postgres://user:" + hidden + "@127.0.0.1:port/db"},
+		"-mysql must be a DSN":                            {"-mysql", "user:" + hidden + "/@tcp(" + taken + ")"},
+		"give -postgres or -mysql, not both":              {"-mysql", "tcp(" + taken + ")/db", "-postgres", "postgres://" + taken},
 		"-nats: nats: malformed URL":                      {"-nats", "nats://user:" + hidden + "@127.0.0.1:port"},
 		"-forward needs -nats":                            {"-forward", "events"},
 		"mail has settings but no server":                 {"HOOKBUS_SMTP_PASSWORD=" + hidden},
