@@ -97,7 +97,8 @@ func isLoopback(host string) bool {
 	return err == nil && addr.IsLoopback() || host == "localhost" || strings.HasSuffix(host, ".localhost")
 }
 
-const databaseHelp = `The database is a PostgreSQL URL, or sqlite:PATH. Put a URL that has a password in
+const databaseHelp = `The database is a postgres:// or mysql:// URL, a DSN for MySQL or MariaDB such as
+user:password@tcp(host:3306)/name, or sqlite:PATH. If that has a password, put it in
 HOOKBUS_DATABASE. Give --schema if the application uses the option postgres.Schema.`
 
 // databaseFlags say which outbox is meant.
@@ -107,7 +108,7 @@ type databaseFlags struct {
 }
 
 func (a *app) databaseFlags(cmd *cobra.Command) *databaseFlags {
-	f := &databaseFlags{url: a.settingFlag(cmd, "database", "HOOKBUS_DATABASE", "the database's `URL`")}
+	f := &databaseFlags{url: a.settingFlag(cmd, "database", "HOOKBUS_DATABASE", "the database's `URL` or DSN")}
 	cmd.Flags().StringVar(&f.schema, "schema", "", "the PostgreSQL schema of the tables, by its exact `name` (default: by the search_path)")
 	return f
 }
@@ -120,7 +121,7 @@ func (a *app) address(f *databaseFlags) (database.Address, error) {
 	if err != nil {
 		return address, exitUsage.errorf("%w", err)
 	}
-	if address.HasPassword {
+	if address.HasPassword() {
 		a.warnOfPassword(f.url)
 	}
 	return address, nil

@@ -26,10 +26,10 @@ import (
 	"github.com/hookbus/hookbus/transport/nats"
 )
 
-// diagnose runs the doctor, and returns the findings of one check. Each fault must have its remedy.
-func diagnose(sh shell, code exitCode, check string) []doctor.Finding {
+// diagnose runs the doctor, expects a problem, and returns the findings of one check. Each fault must have its remedy.
+func diagnose(sh shell, check string) []doctor.Finding {
 	sh.t.Helper()
-	all := result[struct{ Findings []doctor.Finding }](sh.want(code, "doctor", "--json")).Findings
+	all := result[struct{ Findings []doctor.Finding }](sh.want(exitNo, "doctor", "--json")).Findings
 	for _, f := range all {
 		if (f.Remedy == "") != (f.Level == doctor.OK) {
 			sh.t.Errorf("the finding %+v has no remedy, or needs none", f)
@@ -57,7 +57,10 @@ func TestTheDoctorReadsTablesOfAnyAge(t *testing.T) {
 		sh := shellOn(t, db)
 		sh.want(exitNo, "doctor").says("hookbus has no tables here")
 		migrateTo(t, db, 1)
-		sh.want(exitNo, "doctor").says("at version 1 of", "hookbus migrate up", "no process is relaying", "cannot read the pending work")
+		sh.want(exitNo, "doctor").says("at version 1 of", "no process is relaying")
+		if len(migrationsOf(t, db)) > 1 {
+			sh.want(exitNo, "doctor").says("hookbus migrate up", "cannot read the pending work")
+		}
 		if db.Name == "sqlite" {
 			sh.want(exitNo, "doctor").says("journal_mode is delete, not WAL", "Remedy: use sqlite.Open")
 		}
@@ -75,10 +78,10 @@ func TestTheDoctorsRemediesGrantWhatARoleLacks(t *testing.T) {
 
 	sh.want(exitNo, "doctor", "--schema", db.Schema()).says("GRANT USAGE ON SCHEMA "+db.Schema()+" TO "+role, "cannot vacuum")
 	execute(t, owner, "GRANT USAGE ON SCHEMA "+db.Schema()+" TO "+role)
-	for _, f := range diagnose(sh, exitNo, "grants") {
+	for _, f := range diagnose(sh, "grants") {
 		execute(t, owner, strings.TrimPrefix(f.Remedy, "have the owner run: "))
 	}
-	if left := diagnose(sh, exitNo, "grants"); len(left) != 1 || left[0].Level != doctor.OK {
+	if left := diagnose(sh, "grants"); len(left) != 1 || left[0].Level != doctor.OK {
 		t.Errorf("after the remedies, the grants are %+v", left)
 	}
 	rig.New(t, bus.Config{Store: app.Open(outbox.SkipMigrations())}).Send(rig.Note{})
@@ -101,8 +104,8 @@ func TestTheDoctorTellsAServerOutOfReachFromAProblem(t *testing.T) {
 	server.Config.ConnState = func(conn net.Conn, _ http.ConnState) { conn.Close() }
 	server.Start()
 	defer server.Close()
-	for flag, scheme := range map[string]string{"--database": "postgres://", "--nats": "nats://"} {
-		newShell(t).want(exitFailed, "doctor", flag, scheme+server.Listener.Addr().String()).says("Remedy: check the", "out of reach")
+	for _, flag := range []string{"--database=postgres://%s", "--database=mysql://%s/app", "--nats=nats://%s"} {
+		newShell(t).want(exitFailed, "doctor", fmt.Sprintf(flag, server.Listener.Addr())).says("Remedy: check the", "out of reach")
 	}
 }
 
@@ -118,6 +121,9 @@ func contents(t *testing.T, db storetest.Database) map[string]string {
 			all[path] = string(data)
 		}
 		return all
+	}
+	if db.IsMySQL() {
+		return mysqlContents(t, db)
 	}
 	// A row's xmin changes with any update, as that of a catalogue does with any change to its object.
 	rows, err := db.Connect().QueryContext(t.Context(), `
@@ -149,14 +155,15 @@ func TestTheDoctorAndStatusChangeNothing(t *testing.T) {
 	// Opening a store would mend each of these.
 	t.Run("old tables", func(t *testing.T) {
 		storetest.Each(t, func(t *testing.T, db storetest.Database) {
-			migrateTo(t, db, 2)
-			wantUnchanged(t, db, "version 2")
+			version := min(2, len(migrationsOf(t, db)))
+			migrateTo(t, db, version)
+			wantUnchanged(t, db, fmt.Sprint("version ", version))
 		})
 	})
 	t.Run("emptied tables", func(t *testing.T) {
 		storetest.Each(t, func(t *testing.T, db storetest.Database) {
 			s := db.Open()
-			execute(t, s.DB(), `DELETE FROM hookbus_relay; DELETE FROM hookbus_state`)
+			execute(t, s.DB(), `DELETE FROM hookbus_relay`, `DELETE FROM hookbus_state`)
 			check(t, s.Close())
 			wantUnchanged(t, db, "no process is relaying")
 		})

@@ -12,7 +12,7 @@ import (
 
 type exportOptions struct {
 	database *databaseFlags
-	kind     database.Kind
+	store    string
 	tool     export.Tool
 	alerts   bool
 }
@@ -26,7 +26,8 @@ after your own. Those that it has copied before are skipped. Run it after each u
 hookbus, commit the files that it prints, and open the store with outbox.SkipMigrations.
 
 It connects to no database. Without --store, it goes by the kind of the database's URL.
-With --schema, the files put the tables in that schema, which must exist by then.`,
+For MariaDB, the kind is mysql. With --schema, the files put the tables in that schema of
+PostgreSQL's, which must exist by then.`,
 		Example: `  hookbus migrate export migrations --tool golang-migrate --store postgres --schema webhooks
   hookbus migrate export migrations --tool goose --store sqlite --alerts`,
 		Args: cobra.ExactArgs(1),
@@ -36,7 +37,7 @@ With --schema, the files put the tables in that schema, which must exist by then
 	}
 	o := exportOptions{database: a.databaseFlags(cmd)}
 	choiceFlag(cmd, &o.tool, "tool", "the tool", export.GolangMigrate, export.Goose)
-	choiceFlag(cmd, &o.kind, "store", "the kind of database", database.Postgres, database.SQLite)
+	choiceFlag(cmd, &o.store, "store", "the kind of database", database.Names()...)
 	cmd.Flags().BoolVar(&o.alerts, "alerts", false, alertsUsage)
 	_ = cmd.MarkFlagRequired("tool") // The flag is there.
 	cmd.MarkFlagsMutuallyExclusive("store", "database")
@@ -44,29 +45,37 @@ With --schema, the files put the tables in that schema, which must exist by then
 	return cmd
 }
 
-func (a *app) export(path string, o exportOptions) error {
+// kindToExport is that of --store, or else of the database's address.
+func (a *app) kindToExport(o exportOptions) (*database.Kind, error) {
 	switch {
-	case o.kind == database.SQLite && o.database.schema != "":
-		return exitUsage.errorf("SQLite has no schemas")
-	case o.kind == "" && o.database.url.value == "":
-		return exitUsage.errorf("the kind of database is missing (give --store)")
-	case o.kind == "":
-		address, err := a.address(o.database)
-		if err != nil {
-			return err
+	case o.store != "":
+		kind := database.Named(o.store)
+		if err := kind.CheckSchema(o.database.schema); err != nil {
+			return nil, exitUsage.errorf("%w", err)
 		}
-		o.kind = address.Kind
+		return kind, nil
+	case o.database.url.value == "":
+		return nil, exitUsage.errorf("the kind of database is missing (give --store)")
 	}
-	folder, err := export.Open(path, o.tool)
+	address, err := a.address(o.database)
+	return address.Kind, err
+}
+
+func (a *app) export(path string, o exportOptions) error {
+	kind, err := a.kindToExport(o)
+	if err != nil {
+		return err
+	}
+	folder, err := export.Open(path, o.tool, kind.Dialect)
 	if err == nil {
-		err = folder.CheckStore(o.kind.Outbox())
+		err = folder.CheckStore(kind.Outbox())
 	}
 	if err != nil {
 		return exitUsage.errorf("%w", err)
 	}
-	components := []store.Component{o.kind.Outbox()}
-	if o.alerts || folder.Has(database.Alerts()) {
-		components = append(components, database.Alerts())
+	components := []store.Component{kind.Outbox()}
+	if o.alerts || folder.Has(kind.Alerts()) {
+		components = append(components, kind.Alerts())
 	}
 	files := []string{}
 	for _, c := range components {

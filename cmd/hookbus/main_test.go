@@ -83,12 +83,15 @@ func TestMistakesInTheArgumentsAreExplained(t *testing.T) {
 		"listen --remove --name=":                  "--name is empty",
 		"doctor":                                   "set HOOKBUS_DATABASE",
 		"doctor --nats nats://HOST/hunter2@HOST":   "percent-encoded",
-		"migrate up --database mysql://a:hunter2@HOST/app":         "must be postgres://",
-		"migrate up --database postgres://HOST/hunter2@HOST/app":   "percent-encoded",
-		"migrate up --database postgres://a:hunter2%zz@HOST/app":   "percent-encoded",
-		"migrate up --database postgres://HOST/app?sslmode=always": "sslmode",
-		"migrate up --database sqlite:app.db --schema webhooks":    "SQLite has no schemas",
-		"migrate export folder --tool goose":                       "give --store",
+		"migrate up --database oracle://a:hunter2@HOST/app":           "must be postgres://",
+		"migrate up --database mysql://a:1/hunter2@HOST/app":          "percent-encoded",
+		"migrate up --database a:hunter2@tcp(HOST)/app --schema b":    "leave out --schema",
+		"migrate export folder --tool goose --store mysql --schema b": "leave out --schema",
+		"migrate up --database postgres://HOST/hunter2@HOST/app":      "percent-encoded",
+		"migrate up --database postgres://a:hunter2%zz@HOST/app":      "percent-encoded",
+		"migrate up --database postgres://HOST/app?sslmode=always":    "sslmode",
+		"migrate up --database sqlite:app.db --schema webhooks":       "SQLite has no schemas",
+		"migrate export folder --tool goose":                          "give --store",
 	} {
 		sh.want(exitUsage, strings.Fields(strings.ReplaceAll(args, "HOST", host))...).says(want).lacks(password)
 	}

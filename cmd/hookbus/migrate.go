@@ -19,7 +19,8 @@ func (a *app) migrateCommand() *cobra.Command {
 		Use:   "migrate {status | up | export}",
 		Short: "See, apply or export the migrations of hookbus's tables",
 		Example: `  hookbus migrate status --database sqlite:app.db
-  hookbus migrate up --database postgres://owner@localhost/app`,
+  hookbus migrate up --database postgres://owner@localhost/app
+  hookbus migrate up --database mysql://owner@localhost/app`,
 		// Left to itself, cobra would print help and succeed.
 		Args: cobra.NoArgs,
 		RunE: func(*cobra.Command, []string) error { return errors.New("choose status, up or export") },
@@ -100,10 +101,10 @@ func (a *app) upCommand() *cobra.Command {
 		Long: `Create or upgrade hookbus's tables. Run it as their owner, before you deploy. If it is
 interrupted, run it again. It also builds any index that was dropped. It needs no master key.
 
-On PostgreSQL the application can go on publishing. Large indexes are built concurrently,
-and one whose build was interrupted is repaired: for that, connect to the server itself and
-not to a pooler. A migration that finds its tables in use gives way, and tries again for up
-to 5 minutes. On SQLite, every other write waits for each migration.
+On PostgreSQL and MySQL the application can go on publishing. A migration that finds its
+tables in use gives way, and tries again for up to 5 minutes. On PostgreSQL, large indexes are
+built concurrently, and one whose build was interrupted is repaired: for that, connect to the
+server itself and not to a pooler. On SQLite, every other write waits for each migration.
 
 ` + databaseHelp,
 		Example: `  hookbus migrate up --database sqlite:app.db --alerts

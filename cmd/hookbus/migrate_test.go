@@ -12,11 +12,11 @@ import (
 
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/bus/alerts"
+	"github.com/hookbus/hookbus/cmd/hookbus/internal/database"
 	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 	"github.com/hookbus/hookbus/outbox"
 	"github.com/hookbus/hookbus/outbox/postgres"
-	"github.com/hookbus/hookbus/outbox/sqlite"
 )
 
 // shellOn returns a shell whose database is db.
@@ -27,22 +27,37 @@ func shellOn(t *testing.T, db storetest.Database) shell {
 	return newShell(t).with("HOOKBUS_DATABASE", db.Source)
 }
 
-func execute(t *testing.T, pool *sql.DB, statements string) {
+func kindOf(db storetest.Database) *database.Kind {
+	if db.IsMySQL() {
+		return database.Named("mysql")
+	}
+	return database.Named(db.Name)
+}
+
+func execute(t *testing.T, pool *sql.DB, scripts ...string) {
 	t.Helper()
-	_, err := pool.ExecContext(context.WithoutCancel(t.Context()), statements)
+	for _, script := range scripts {
+		_, err := pool.ExecContext(context.WithoutCancel(t.Context()), script)
+		check(t, err)
+	}
+}
+
+func migrationsOf(t *testing.T, db storetest.Database) (names []string) {
+	names, err := fs.Glob(kindOf(db).Outbox().Migrations, "*.sql")
 	check(t, err)
+	return names
 }
 
 // migrateTo applies the outbox's first migrations, as an earlier release would have.
 func migrateTo(t *testing.T, db storetest.Database, version int) {
 	t.Helper()
-	files := map[string]fs.FS{"sqlite": sqlite.Migrations(), "postgres": postgres.Migrations()}[db.Name]
-	names, err := fs.Glob(files, "*.sql")
-	check(t, err)
+	if db.IsMySQL() {
+		db = db.With("multiStatements", "true")
+	}
 	pool := db.Connect()
 	defer pool.Close()
-	for _, name := range names[:version] {
-		script, err := fs.ReadFile(files, name)
+	for _, name := range migrationsOf(t, db)[:version] {
+		script, err := fs.ReadFile(kindOf(db).Outbox().Migrations, name)
 		check(t, err)
 		execute(t, pool, string(script))
 	}
@@ -60,13 +75,13 @@ func wantUsable(t *testing.T, db storetest.Database, options ...outbox.Option) {
 func TestUpCreatesTheTablesThatStatusMisses(t *testing.T) {
 	t.Parallel()
 	storetest.Each(t, func(t *testing.T, db storetest.Database) {
-		sh := shellOn(t, db)
+		sh, all := shellOn(t, db), migrationsOf(t, db)
 		if db.Name == "sqlite" {
 			sh.want(exitFailed, "migrate", "status").says("no such file")
 			migrateTo(t, db, 1)
 		}
-		sh.want(exitNo, "migrate", "status").says("pending: 0003_search.sql").lacks("alerts")
-		sh.want(exitOK, "migrate", "up").says("Applied outbox/0003_search.sql").lacks("alerts", "index")
+		sh.want(exitNo, "migrate", "status").says("pending: " + all[len(all)-1]).lacks("alerts")
+		sh.want(exitOK, "migrate", "up").says("Applied outbox/"+all[len(all)-1]).lacks("alerts", "index")
 		sh.want(exitOK, "migrate", "status", "--json").says(`"upToDate":true`, `"pending":[]`)
 		sh.want(exitNo, "migrate", "status", "--alerts").says("alerts: version 0 of")
 		sh.want(exitOK, "migrate", "up", "--alerts", "--json").says(`{"action":"apply","name":"alerts/0001_alerts.sql"}`)
@@ -148,19 +163,26 @@ func TestUpBuildsIndexesBesidePublishersAndRepairsAnInterruptedBuild(t *testing.
 func TestADroppedIndexIsReportedAndBuiltAgain(t *testing.T) {
 	t.Parallel()
 	storetest.Each(t, func(t *testing.T, db storetest.Database) {
-		definition := `SELECT sql FROM sqlite_master WHERE name = 'hookbus_events_idempotency'`
+		unique, drop := "hookbus_events_idempotency", []string{`DROP INDEX hookbus_events_idempotency`, `DROP INDEX hookbus_events_key`}
+		missing := unique + ", hookbus_events_key"
+		isUnique := `SELECT sql LIKE '%UNIQUE%' FROM sqlite_master WHERE name = $1`
 		if db.Name == "postgres" { // A build waits for the transactions of its whole database.
-			db, definition = db.Elsewhere(), `SELECT pg_get_indexdef('hookbus_events_idempotency'::regclass)`
+			db, isUnique = db.Elsewhere(), `SELECT indisunique FROM pg_index WHERE indexrelid = $1::text::regclass`
+		} else if db.IsMySQL() {
+			unique, drop = "hookbus_alerts_open", []string{`DROP INDEX hookbus_alerts_open ON hookbus_alerts`, `DROP INDEX hookbus_events_key ON hookbus_events`}
+			missing = "hookbus_events_key, " + unique
+			isUnique = `SELECT NOT non_unique FROM information_schema.statistics WHERE table_schema = database() AND index_name = ?`
 		}
 		sh, pool := shellOn(t, db), db.Connect()
-		sh.want(exitOK, "migrate", "up")
-		execute(t, pool, `DROP INDEX hookbus_events_idempotency; DROP INDEX hookbus_events_key`)
-		sh.want(exitNo, "migrate", "status").says("missing index: hookbus_events_idempotency", "migrate up")
-		sh.want(exitNo, "doctor").says("are missing: hookbus_events_idempotency, hookbus_events_key\n", "migrate up")
+		sh.want(exitOK, "migrate", "up", "--alerts")
+		execute(t, pool, drop...)
+		sh.want(exitNo, "migrate", "status").says("missing index: "+unique, "migrate up")
+		sh.want(exitNo, "doctor").says("are missing: "+missing+"\n", "migrate up")
 		sh.want(exitOK, "migrate", "up").says("Built the index hookbus_events_key")
 		sh.want(exitOK, "migrate", "status", "--json").says(`"missingIndexes":[]`)
-		if check(t, pool.QueryRowContext(t.Context(), definition).Scan(&definition)); !strings.Contains(definition, "UNIQUE") {
-			t.Errorf("the index is now %s", definition)
+		var stillUnique bool
+		if check(t, pool.QueryRowContext(t.Context(), isUnique, unique).Scan(&stillUnique)); !stillUnique {
+			t.Errorf("the index %s is no longer unique", unique)
 		}
 	})
 }
@@ -189,8 +211,20 @@ func TestExportAddsWhatAFolderLacks(t *testing.T) {
 		t.Errorf("the third export wrote %v", got)
 	}
 	sh.want(exitUsage, "migrate", "export", dir, "--tool", "goose", "--store", "sqlite").says("is not a migration of goose")
-	sh.want(exitUsage, "migrate", "export", dir, "--tool", "golang-migrate", "--store", "postgres").says("check --store")
-	dir = t.TempDir()
-	export("--store", "postgres", "--schema", "webhooks")
-	sh.want(exitUsage, "migrate", "export", dir, "--tool", "golang-migrate", "--store", "sqlite").says("check --store")
+}
+
+func TestAFolderOfMigrationsIsForOneKindOfDatabase(t *testing.T) {
+	t.Parallel()
+	sh := newShell(t)
+	for _, first := range database.Names() {
+		export := []string{"migrate", "export", t.TempDir(), "--tool", "goose", "--store"}
+		sh.want(exitOK, append(export, first)...)
+		for _, second := range database.Names() {
+			if second == first {
+				sh.want(exitOK, append(export, second)...).says("has every migration already")
+			} else {
+				sh.want(exitUsage, append(export, second)...).says("check --store")
+			}
+		}
+	}
 }

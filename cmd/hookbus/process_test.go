@@ -26,8 +26,8 @@ func realShell(t *testing.T, db *storetest.Database) shell {
 func (s shell) startServer(db storetest.Database, args ...string) (*run, shell) {
 	s.t.Helper()
 	where := []string{"-dir", filepath.Dir(db.Source)}
-	if db.Name == "postgres" {
-		where = []string{"-dir", s.t.TempDir(), "-postgres", db.Source}
+	if db.Name != "sqlite" {
+		where = []string{"-dir", s.t.TempDir(), "-" + kindOf(db).Name, db.Source}
 	}
 	args = append(append([]string{"-listen", "127.0.0.1:0", "-allow-local"}, where...), args...)
 	server := s.with("HOOKBUS_KEYS", key+"="+rig.Tenant).startProgram("server", args...).await("Transport:")

@@ -13,6 +13,7 @@ import (
 	"testing"
 
 	"github.com/golang-migrate/migrate/v4"
+	_ "github.com/golang-migrate/migrate/v4/database/mysql"
 	_ "github.com/golang-migrate/migrate/v4/database/pgx/v5"
 	_ "github.com/golang-migrate/migrate/v4/database/sqlite"
 	_ "github.com/golang-migrate/migrate/v4/source/file"
@@ -34,6 +35,14 @@ type project struct {
 	hookbus command
 }
 
+// kind is the name of the database's package.
+func (p project) kind() string {
+	if p.db.IsMySQL() {
+		return "mysql"
+	}
+	return p.db.Name
+}
+
 // A migrationTool is golang-migrate or goose, at work on a project.
 type migrationTool interface {
 	// add writes a migration of the application's own.
@@ -50,7 +59,7 @@ func (g golangMigrate) add(version int, statement string) {
 }
 
 func (g golangMigrate) do(command func(*migrate.Migrate) error) {
-	url := "sqlite://" + g.db.Source
+	url := g.kind() + "://" + g.db.Source
 	if g.db.Name == "postgres" {
 		_, rest, _ := strings.Cut(g.db.Source, "://")
 		url = "pgx5://" + rest
@@ -76,8 +85,8 @@ func (g presslyGoose) add(version int, statement string) {
 }
 
 func (g presslyGoose) up() {
-	dialects := map[string]goose.Dialect{"postgres": goose.DialectPostgres, "sqlite": goose.DialectSQLite3}
-	provider, err := goose.NewProvider(dialects[g.db.Name], g.db.Connect(), os.DirFS(g.dir))
+	dialects := map[string]goose.Dialect{"postgres": goose.DialectPostgres, "mysql": goose.DialectMySQL, "sqlite": goose.DialectSQLite3}
+	provider, err := goose.NewProvider(dialects[g.kind()], g.db.Connect(), os.DirFS(g.dir))
 	check(g.t, err)
 	_, err = provider.Up(g.t.Context())
 	check(g.t, err)
@@ -97,7 +106,7 @@ func (p project) write(name, content string) {
 
 // export runs "hookbus migrate export", and returns the files that it wrote.
 func (p project) export(tool string, flags ...string) []string {
-	out, err := p.hookbus.run(p.t, append([]string{"migrate", "export", p.dir, "--tool", tool, "--store", p.db.Name, "--json"}, flags...)...)
+	out, err := p.hookbus.run(p.t, append([]string{"migrate", "export", p.dir, "--tool", tool, "--store", p.kind(), "--json"}, flags...)...)
 	check(p.t, err)
 	var written struct{ Files []string }
 	check(p.t, json.Unmarshal(out, &written))
@@ -200,6 +209,9 @@ func exportsFor(t *testing.T, hookbus command, name string, newTool func(project
 	run("an upgrade of hookbus", func(t *testing.T, p project, tool migrationTool) {
 		tool.add(20260102150405, createOrders)
 		files := p.export(name)
+		if len(files) == 1 {
+			t.Skip("the database's tables have had no upgrade yet")
+		}
 		for _, later := range files[1:] {
 			check(t, os.Remove(later))
 		}

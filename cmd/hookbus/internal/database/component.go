@@ -5,35 +5,19 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/hookbus/hookbus/bus/alerts"
 	"github.com/hookbus/hookbus/internal/store"
-	"github.com/hookbus/hookbus/outbox/postgres"
-	"github.com/hookbus/hookbus/outbox/sqlite"
 )
-
-// Outbox returns the tables that every application has.
-func (k Kind) Outbox() store.Component {
-	if k == SQLite {
-		return store.Component{Name: "outbox", Migrations: sqlite.Migrations()}
-	}
-	return store.Component{Name: "outbox", Migrations: postgres.Migrations()}
-}
-
-// Alerts returns the tables that an application has only if it uses package alerts.
-func Alerts() store.Component {
-	return store.Component{Name: "alerts", Migrations: alerts.Migrations()}
-}
 
 // Components returns those in use, in the order of migrating. The alerts are if they are wanted,
 // or have tables already.
 func (db *DB) Components(ctx context.Context, wantAlerts bool) ([]store.Component, error) {
-	status, err := db.Status(ctx, Alerts())
+	status, err := db.Status(ctx, db.kind.Alerts())
 	tooNew := errors.Is(err, store.ErrSchemaTooNew)
 	if err != nil && !tooNew {
 		return nil, err
 	}
 	if wantAlerts || tooNew || status.Version > 0 {
-		return []store.Component{db.kind.Outbox(), Alerts()}, nil
+		return []store.Component{db.kind.Outbox(), db.kind.Alerts()}, nil
 	}
 	return []store.Component{db.kind.Outbox()}, nil
 }

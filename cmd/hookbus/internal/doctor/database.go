@@ -52,7 +52,7 @@ func Database(ctx context.Context, address database.Address) []Finding {
 
 type examination struct {
 	db       *database.DB
-	kind     database.Kind
+	kind     *database.Kind
 	findings []Finding
 	// behind says that the outbox lacks migrations.
 	behind bool
@@ -76,7 +76,7 @@ func (d *examination) setup(ctx context.Context) bool {
 		return false
 	}
 	d.add(checkDatabase.ok(found.Database))
-	if d.kind == database.Postgres {
+	if d.kind.HasGrants {
 		d.add(checkGrants.each(Problem, found.Grants, "the role has all that it needs")...)
 	}
 	well := "none puts events at risk"

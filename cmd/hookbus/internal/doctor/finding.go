@@ -3,11 +3,15 @@ package doctor
 
 import (
 	"context"
+	"database/sql/driver"
 	"errors"
 	"io"
 	"net"
+	"slices"
 	"strings"
 	"time"
+
+	"github.com/go-sql-driver/mysql"
 )
 
 // patience is how long one check may take. A lock on a table would hold it for ever.
@@ -61,12 +65,13 @@ func (c check) failed(level Level, err error, remedy string) Finding {
 func isOutOfReach(err error) bool {
 	_, network := errors.AsType[*net.OpError](err)
 	_, lookup := errors.AsType[*net.DNSError](err)
-	return network || lookup || errors.Is(err, context.DeadlineExceeded) || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
+	silences := []error{context.DeadlineExceeded, io.EOF, io.ErrUnexpectedEOF, driver.ErrBadConn, mysql.ErrInvalidConn}
+	return network || lookup || slices.ContainsFunc(silences, func(silence error) bool { return errors.Is(err, silence) })
 }
 
-// isAdvice tells a phrase in lower case from a code or an address.
+// isAdvice tells a phrase in lower case from a code, an address, or MySQL's note on a refused login.
 func isAdvice(text string) bool {
-	return strings.Contains(text, " ") && 'a' <= text[0] && text[0] <= 'z'
+	return strings.Contains(text, " ") && 'a' <= text[0] && text[0] <= 'z' && !strings.HasPrefix(text, "using password")
 }
 
 // each makes a finding of each error, or says that all is well.

@@ -12,8 +12,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/jackc/pgx/v5"
-
 	"github.com/hookbus/hookbus/internal/store"
 )
 
@@ -26,11 +24,23 @@ const (
 	Goose         Tool = "goose"
 )
 
+// A Dialect is what sets the migrations of one kind of database apart.
+type Dialect struct {
+	// Mark is a text in capitals that its first migration has, and no other kind's.
+	Mark string
+	// OneByOne says that its driver takes one statement at a time, unless it is told otherwise. Its
+	// migrations then have a semicolon at the end of a line only after each statement.
+	OneByOne bool
+	// InSchema has a migration put its tables in a schema. It is nil if there are none.
+	InSchema func(script, schema string) string
+}
+
 // A Folder holds a tool's migrations. It knows a copy by its name, such as
 // 000007_hookbus_outbox_0001_outbox.up.sql, whatever the number in front.
 type Folder struct {
-	path string
-	tool Tool
+	path    string
+	tool    Tool
+	dialect Dialect
 	// files are its migrations, by their names without the numbers.
 	files map[string]string
 	// last is the highest number, and digits the width in which that is written.
@@ -39,7 +49,7 @@ type Folder struct {
 }
 
 // Open reads a folder, which it creates if it is missing.
-func Open(path string, tool Tool) (*Folder, error) {
+func Open(path string, tool Tool, dialect Dialect) (*Folder, error) {
 	if err := os.MkdirAll(path, 0o777); err != nil {
 		return nil, err
 	}
@@ -47,7 +57,7 @@ func Open(path string, tool Tool) (*Folder, error) {
 	if err != nil {
 		return nil, err
 	}
-	f := &Folder{path: path, tool: tool, files: make(map[string]string), digits: 6}
+	f := &Folder{path: path, tool: tool, dialect: dialect, files: make(map[string]string), digits: 6}
 	for _, entry := range entries {
 		prefix, name, _ := strings.Cut(entry.Name(), "_")
 		number, err := strconv.ParseUint(prefix, 10, 63)
@@ -77,17 +87,15 @@ func (f *Folder) nameOf(c store.Component, file string) string {
 // CheckStore fails if the folder has the outbox of another kind of database. The names of the kinds'
 // migrations overlap and a copy may have been reformatted, so it goes by the dialect of the first.
 func (f *Folder) CheckStore(outbox store.Component) error {
-	const first, onlyPostgres = "0001_outbox.sql", `COLLATE "C"`
-	file := f.files[f.nameOf(outbox, first)]
+	file := f.files[f.nameOf(outbox, "0001_outbox.sql")]
 	if file == "" {
 		return nil
 	}
-	script, scriptErr := fs.ReadFile(outbox.Migrations, first)
 	copied, err := os.ReadFile(filepath.Join(f.path, file))
-	if err := errors.Join(scriptErr, err); err != nil {
+	if err != nil {
 		return err
 	}
-	if strings.Contains(string(script), onlyPostgres) != strings.Contains(string(copied), onlyPostgres) {
+	if !strings.Contains(strings.ToUpper(string(copied)), f.dialect.Mark) {
 		return fmt.Errorf("%s is a migration for another kind of database (check --store, or give another folder)", file)
 	}
 	return nil
@@ -125,15 +133,15 @@ func (f *Folder) Add(c store.Component, schema string) (paths []string, err erro
 }
 
 func (f *Folder) wrap(script, schema string) string {
-	// The tool may look for its own table in the same transaction, so the path is put back.
 	if schema != "" {
-		script = "SELECT set_config('hookbus.tools_path', current_setting('search_path'), true);\n" +
-			"SET LOCAL search_path = " + pgx.Identifier{schema}.Sanitize() + ";\n\n" + script +
-			"\nSELECT set_config('search_path', current_setting('hookbus.tools_path'), true);\n"
+		script = f.dialect.InSchema(script, schema)
+	}
+	switch {
+	case f.tool != Goose:
+		return script
+	case f.dialect.OneByOne:
+		return "-- +goose Up\n" + script
 	}
 	// Goose would split the bodies of functions at their semicolons.
-	if f.tool == Goose {
-		script = "-- +goose Up\n-- +goose StatementBegin\n" + script + "\n-- +goose StatementEnd\n"
-	}
-	return script
+	return "-- +goose Up\n-- +goose StatementBegin\n" + script + "\n-- +goose StatementEnd\n"
 }
