@@ -85,6 +85,7 @@ linters:
             - github.com/hookbus/hookbus/internal/store
             - github.com/hookbus/hookbus/outbox$
             - github.com/hookbus/hookbus/outbox/internal/
+            - github.com/hookbus/hookbus/outbox/mysql$
             - github.com/hookbus/hookbus/outbox/postgres$
           deny:
             - { pkg: github.com/hookbus/hookbus, desc: a store knows only its records }
@@ -149,6 +150,7 @@ linters:
           files: ["${base-path}/bus/**", "!${base-path}/bus/consumer/**", "!${base-path}/bus/forwarder/**", "${base-path}/internal/store/**", "!$test"]
           deny:
             - { pkg: github.com/jackc/pgx, desc: importing bus must link no database driver }
+            - { pkg: github.com/go-sql-driver, desc: importing bus must link no database driver }
             - { pkg: modernc.org/sqlite, desc: importing bus must link no database driver }
             - { pkg: github.com/nats-io, desc: importing bus must link nothing of NATS }
     exhaustive:

@@ -38,7 +38,7 @@ type Bus struct {
 //
 //   - Store is a new SQLite database in memory, unless it is set. That has one connection,
 //     b.Store().DB(), so end a transaction before an assertion. For an application on
-//     PostgreSQL, take a store from package postgrestest.
+//     PostgreSQL or MySQL, take a store from package postgrestest or mysqltest.
 //   - Transport is Go channels, unless it is set.
 //   - Logger writes to the test's output, unless it is set.
 //   - Retention is for ever and ShutdownTimeout a second, unless they are set.

@@ -41,9 +41,9 @@
 // are waiting, call Settle and then [bus.Bus.Flush], with bus.Recovery{AllTenants: true} for all
 // endpoints or bus.Recovery{Subscriber: name} for a subscriber.
 //
-// # PostgreSQL
+// # PostgreSQL and MySQL
 //
 // The default store is SQLite. For an application on PostgreSQL, set Config.Store from
-// package postgrestest. All then works, transactional subscribers included, but the fake clock:
-// [New] fails the test inside synctest.Test.
+// package postgrestest, and on MySQL or MariaDB from package mysqltest. All then works,
+// transactional subscribers included, but the fake clock: [New] fails the test inside synctest.Test.
 package bustest

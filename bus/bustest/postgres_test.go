@@ -47,19 +47,24 @@ func TestAnApplicationOnPgxIsTestedLikeAnyOther(t *testing.T) {
 		t.Fatal("the transaction was not rolled back")
 	}
 
-	sent := bustest.RequireOne[note](t, b)
-	b.RequireDelivery(t, "adder", sent.ID, bus.DeliverySucceeded)
-	shop.RequireDelivery(t, sent.ID, bus.DeliveryPending)
-	_, err = b.Flush(ctx, bus.Recovery{AllTenants: true})
-	check(t, err)
-	shop.RequireDelivery(t, sent.ID, bus.DeliverySucceeded)
-	b.PublishNow(t, bustest.RequireScheduled(t, b, tenant, note{10}).ID)
-
+	finishInRealTime(t, b, shop)
 	var total int
 	check(t, pool.QueryRow(ctx, `SELECT total FROM totals`).Scan(&total))
 	if total != 11 {
 		t.Errorf("the total is %d, want 11", total)
 	}
+}
+
+// finishInRealTime expects one note that the shop has refused, and a scheduled one. It brings both forward.
+func finishInRealTime(t *testing.T, b *bustest.Bus, shop *bustest.Endpoint) {
+	t.Helper()
+	sent := bustest.RequireOne[note](t, b)
+	b.RequireDelivery(t, "adder", sent.ID, bus.DeliverySucceeded)
+	shop.RequireDelivery(t, sent.ID, bus.DeliveryPending)
+	_, err := b.Flush(t.Context(), bus.Recovery{AllTenants: true})
+	check(t, err)
+	shop.RequireDelivery(t, sent.ID, bus.DeliverySucceeded)
+	b.PublishNow(t, bustest.RequireScheduled(t, b, tenant, note{10}).ID)
 }
 
 func TestTestsOnOnePostgreSQLShareOnlyTheApplicationsTables(t *testing.T) {
@@ -108,12 +113,17 @@ func TestPostgreSQLsTransactionOnTheDefaultStoreIsRefusedWithTheCure(t *testing.
 func TestPostgreSQLHasNoFakeClock(t *testing.T) {
 	t.Parallel()
 	url := storetest.Postgres(t).Source
-	got := []string{failures(func(t testing.TB) {
+	wantNoFakeClock(t, func(t testing.TB) *bustest.Bus {
 		b, _ := newBusOnPostgres(t, url)
-		b.Advance(t, time.Hour)
-	})}
+		return b
+	})
+}
+
+func wantNoFakeClock(t *testing.T, newBus func(testing.TB) *bustest.Bus) {
+	t.Helper()
+	got := []string{failures(func(t testing.TB) { newBus(t).Advance(t, time.Hour) })}
 	synctest.Test(t, func(*testing.T) {
-		got = append(got, failures(func(t testing.TB) { newBusOnPostgres(t, url) }))
+		got = append(got, failures(func(t testing.TB) { newBus(t) }))
 	})
 	for _, failure := range got {
 		if !strings.Contains(failure, "a database server keeps real time") {

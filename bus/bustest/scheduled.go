@@ -47,8 +47,8 @@ func RequireNotScheduled[E events.Event](t testing.TB, b *Bus) {
 }
 
 // PublishNow publishes a scheduled event ahead of its time, and settles. It is for a test that
-// has no fake clock for [Bus.AdvanceTo], such as one on PostgreSQL. For an event that is months
-// ahead, it is also faster. The event still carries the times that it was scheduled with.
+// has no fake clock for [Bus.AdvanceTo], such as one on a database server. For an event that is
+// months ahead, it is also faster. The event still carries the times that it was scheduled with.
 func (b *Bus) PublishNow(t testing.TB, eventID string) {
 	t.Helper()
 	named := func(e record.Event) bool { return e.ID == eventID }

@@ -30,8 +30,11 @@ func (e *engine) RowsIn(tx backend.Tx) (sqldb.RowFunc, error) {
 	}, nil
 }
 
-const forPostgres = "(for PostgreSQL's transactions, set the bus's Config.Store from postgres.New or postgres.NewPool, " +
-	"or in a test from postgrestest.New)"
+const (
+	forPostgres = "(for PostgreSQL's transactions, set the bus's Config.Store from postgres.New or postgres.NewPool, " +
+		"or in a test from postgrestest.New)"
+	forMySQL = "(for MySQL's transactions, set the bus's Config.Store from mysql.New, or in a test from mysqltest.New)"
+)
 
 var errOtherCopy = fmt.Errorf("%w: it comes from another copy of SQLite than the store's, and two copies in one process "+
 	"corrupt a file that they share (open the store with sqlite.New on the pool that the transaction comes from)", backend.ErrForeignTx)
@@ -95,6 +98,8 @@ func (g *guard) admit(tx backend.Tx) (appTx, error) {
 	build, err := buildOf(ctx, app)
 	if _, postgres := errors.AsType[alike.StateError](err); postgres {
 		return nil, fmt.Errorf("%w: it is PostgreSQL's, and the store is SQLite %s", backend.ErrForeignTx, forPostgres)
+	} else if fmt.Sprintf("%T", err) == "*mysql.MySQLError" { // To import the type would link its driver.
+		return nil, fmt.Errorf("%w: it is MySQL's, and the store is SQLite %s", backend.ErrForeignTx, forMySQL)
 	} else if err != nil {
 		return nil, fmt.Errorf("identify the transaction's SQLite: %w", err)
 	}
