@@ -41,7 +41,7 @@ type Bus struct {
 //
 // # Connections
 //
-// The bus takes its connections from the store's pool. On PostgreSQL, a process needs:
+// The bus takes its connections from the store's pool. On PostgreSQL or MySQL, a process needs:
 //
 //   - about six for the bus itself at its busiest, each for a short statement; sending a webhook
 //     holds none

@@ -12,7 +12,7 @@ func TestImportingBusLinksNoDriverAndNoBroker(t *testing.T) {
 	if err != nil || !strings.Contains(string(out), "watermill/message") {
 		t.Fatalf("go list: %v\n%s", err, out)
 	}
-	for _, heavy := range []string{"jackc", "modernc.org", "nats-io", "otel/sdk", "go-mail"} {
+	for _, heavy := range []string{"jackc", "go-sql-driver", "modernc.org", "nats-io", "otel/sdk", "go-mail"} {
 		if strings.Contains(string(out), heavy) {
 			t.Errorf("package bus links %s", heavy)
 		}

@@ -195,7 +195,7 @@ type Config struct {
 func (c Config) check() error {
 	switch {
 	case c.Store == nil:
-		return invalidf("Config.Store is nil (open one with package sqlite or postgres)")
+		return invalidf("Config.Store is nil (open one with package sqlite, postgres or mysql)")
 	case c.MaxInFlight < 0:
 		return invalidf("Config.MaxInFlight is negative")
 	case c.ShutdownTimeout < 0:

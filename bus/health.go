@@ -76,8 +76,9 @@ func (h Health) Err() error { return errors.Join(h.Store, h.Broker, h.Relay, h.H
 // stops all deliveries, and sets Store or Relay.
 //
 // For a lock, the error names the session that holds it, with its pid, role and application. Held
-// also does so while an edit or an erasure in this process waits for one. End that transaction, on
-// PostgreSQL with pg_terminate_backend(pid) if need be.
+// also does so while an edit or an erasure in this process waits for one. On MySQL it names the
+// oldest sessions that hold any, if the user has the right PROCESS. End that transaction, if need
+// be with pg_terminate_backend(pid) on PostgreSQL, or KILL id on MySQL.
 func (b *Bus) Health(ctx context.Context) Health {
 	progress, uses, err := b.progress(ctx)
 	h := Health{Store: err, OldestDue: progress.OldestDue}

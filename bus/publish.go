@@ -142,6 +142,9 @@ func (b *Bus) Publish(ctx context.Context, tenant string, event events.Event, op
 // the refusal aborts it. While the store's own pool is read-only or gives no answer in a second,
 // the store cannot tell a new primary from a copy with the same database name on another server,
 // and takes a transaction on either.
+//
+// On MySQL, the current database of tx must be the store's. A deadlock (error 1213) rolls all of tx
+// back, and later statements on it commit one by one, so never go on with tx after one.
 func (b *Bus) PublishTx(ctx context.Context, tx outbox.Tx, tenant string, event events.Event, options ...PublishOption) (string, error) {
 	return only(b.PublishBatchTx(ctx, tx, []Publication{{tenant, event, options}}))
 }

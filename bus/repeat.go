@@ -17,9 +17,10 @@ import (
 // A repeat with other data (see [Repeat]) is dropped too, with a warning in the log that names the
 // first event. The metric hookbus.events.repeated counts both kinds.
 //
-// On PostgreSQL, publishing waits for any open transaction that has published the same key. If
+// Publishing waits for any open transaction that has published the same key. On PostgreSQL, if
 // that commits and the caller's is REPEATABLE READ or SERIALIZABLE, the caller's gets a
-// serialisation failure (40001), and must be run again.
+// serialisation failure (40001), and must be run again. On MySQL it gets the first event's id at
+// any level, or error 1205 once it has waited for innodb_lock_wait_timeout.
 func IdempotencyKey(key string) PublishOption {
 	return func(o *publishOptions) { o.idempotencyKey, o.strictKey = key, false }
 }

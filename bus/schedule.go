@@ -69,7 +69,8 @@ func (b *Bus) CancelEvent(ctx context.Context, tenant string, event EventRef) (i
 // event is normal for it, it should ignore [ErrNotFound], which would fail its attempt.
 //
 // At REPEATABLE READ or SERIALIZABLE, cancelling just as the event is published can give a
-// serialisation failure (40001). When the transaction is run again, it is not in time. On SQLite,
+// serialisation failure (40001) on PostgreSQL. When the transaction is run again, it is not in
+// time. On MySQL the first call says so, however old the transaction's snapshot is. On SQLite,
 // a transaction that reads before it cancels can fail with "database is locked", unless its
 // connection has _txlock=immediate, which sqlite.Open sets.
 func (b *Bus) CancelEventTx(ctx context.Context, tx outbox.Tx, tenant string, event EventRef) (inTime bool, err error) {

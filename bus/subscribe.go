@@ -144,7 +144,8 @@ func SubscribeRaw(ctx context.Context, b *Bus, name string, patterns []string, h
 // SubscribeTx is [Subscribe] for a handler whose work is in the store's database, and is to be
 // done exactly once. What it writes through tx, what it publishes with [Bus.PublishTx] and the
 // receipt for the event commit together when it returns nil, and else not at all. For a pgx.Tx,
-// wrap the handler in postgres.Handler.
+// wrap the handler in postgres.Handler. For sqlx, use &sqlx.Tx{Tx: tx, Mapper: db.Mapper}. For
+// GORM, set Statement.ConnPool of db.WithContext(ctx) to tx.
 //
 // An event that has been handled is skipped, even if it is replayed: the attempt succeeds, and its
 // response says "skipped". A receipt is deleted with its event. The handler can still be called
@@ -157,9 +158,10 @@ func SubscribeRaw(ctx context.Context, b *Bus, name string, patterns []string, h
 // the attempt has succeeded once one commits. The handler must:
 //
 //   - Leave Commit and Rollback to the bus. Savepoints are fine. PostgreSQL refuses a handler's
-//     own commit. On SQLite it succeeds, and the event then counts as handled.
+//     own commit. On MySQL and SQLite it succeeds, and the event then counts as handled.
+//     On MySQL, a statement such as CREATE TABLE commits too.
 //   - Return the error of a failed statement. Otherwise the attempt fails on PostgreSQL, but on
-//     SQLite the other statements commit.
+//     MySQL and SQLite the other statements commit. After a deadlock on MySQL, none does.
 //   - Return when ctx ends. A handler with a pgx.Tx keeps its place in the pool until it does.
 //   - On PostgreSQL, name its constraints in SET CONSTRAINTS, since ALL IMMEDIATE is refused.
 //
@@ -170,8 +172,8 @@ func SubscribeRaw(ctx context.Context, b *Bus, name string, patterns []string, h
 // [MaxConcurrency] can only lower that. If there are more subscribers than connections, they take
 // turns. The wait uses up no attempt, and the time-out starts only when the transaction has begun.
 //
-// On PostgreSQL, a running handler delays other deliveries only if they need a row that it has
-// locked.
+// On PostgreSQL and MySQL, a running handler delays other deliveries only if they need a row that
+// it has locked.
 //
 // On SQLite, handlers run one at a time, with pauses between them in which the application can
 // write. Nothing else can write during one, not even the relay. A handler that writes without tx
@@ -185,8 +187,8 @@ func SubscribeRaw(ctx context.Context, b *Bus, name string, patterns []string, h
 //   - If the connection breaks during the commit, the delivery is tried again without using up an
 //     attempt. If the commit had succeeded, the handler is not called.
 //   - If the process freezes until the delivery has been retried, given up or cancelled, the
-//     database refuses the late commit. PostgreSQL frees the handler's locks once its transaction
-//     has been idle for a second longer than the time-out.
+//     database refuses the late commit. PostgreSQL and MySQL free the handler's locks once its
+//     transaction has been idle for a second longer than the time-out.
 //   - Of a commit and a [Bus.CancelDelivery] that race, one succeeds. If the commit does, the
 //     other is [ErrNotPending].
 //   - A restore or a failover that loses writes loses their receipts too, so those events are

@@ -6,6 +6,7 @@
 //
 //	store, err := sqlite.Open(ctx, "hooks.db")
 //	store, err := postgres.New(ctx, db)
+//	store, err := mysql.New(ctx, db)
 //
 // Opening creates or upgrades the tables, which is safe when several processes
 // start together. [SkipMigrations] leaves that to the application's own tool,
@@ -38,7 +39,7 @@ var (
 )
 
 // Store is an open outbox, to be handed to a bus. It is safe for concurrent use.
-// Only packages sqlite and postgres can make one, and it must not be copied.
+// Only the packages beneath this one can make one, and it must not be copied.
 type Store store.Store
 
 func (s *Store) core() *store.Store { return (*store.Store)(s) }
@@ -70,7 +71,7 @@ type Tx interface {
 type Option func(*store.Options)
 
 // SkipMigrations leaves the tables to the application's own migration tool,
-// which gets the SQL from sqlite.Migrations or postgres.Migrations. Opening then
+// which gets the SQL from Migrations in the database's package. Opening then
 // only checks their version.
 func SkipMigrations() Option {
 	return func(o *store.Options) { o.SkipMigrations = true }

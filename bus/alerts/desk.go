@@ -27,7 +27,8 @@ var migrations embed.FS
 
 // Migrations returns the SQL that creates and upgrades the tables of alerts, one
 // file for each version, to be applied in the order of their names after the
-// outbox's. It suits PostgreSQL and SQLite, and is for use with outbox.SkipMigrations.
+// outbox's. It is for use with outbox.SkipMigrations, and suits PostgreSQL and SQLite.
+// MySQL's are in mysql.AlertMigrations.
 func Migrations() fs.FS { return store.MigrationsIn(migrations, "migrations") }
 
 // Config configures a [Desk]. The zero value gives the built-in types and the

@@ -80,7 +80,7 @@ func TestAnApplicationWithoutAlertsGetsNoneOfItsDependencies(t *testing.T) {
 	}
 	own := []string{"hookbus/bus/alerts\n", "wneessen/go-mail\n"}
 	holds(t, "alerts", dependencies("."), own...)
-	lacks(t, "alerts", dependencies("."), "emersion", "jackc", "modernc", "nats-io", "bus/portal")
+	lacks(t, "alerts", dependencies("."), "emersion", "jackc", "go-sql-driver", "modernc", "nats-io", "bus/portal")
 	lacks(t, "the rest", dependencies("..", "../portal", "../receiver", "../bustest", "../../outbox/...", "../../transport/embedded"), own...)
 }
 
