@@ -4,7 +4,6 @@ package faults
 
 import (
 	"context"
-	"database/sql"
 	"encoding/json"
 	"errors"
 	"io"
@@ -19,7 +18,6 @@ import (
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/outbox"
-	"github.com/hookbus/hookbus/outbox/postgres"
 	"github.com/hookbus/hookbus/outbox/sqlite"
 	"github.com/hookbus/hookbus/retry"
 	"github.com/hookbus/hookbus/transport"
@@ -41,9 +39,11 @@ var hasty = retry.Policy{
 
 // appConfig is what one life of one application process is told.
 type appConfig struct {
-	// Either Postgres and NATS are URLs, or SQLite and Embedded are paths.
-	Postgres, NATS   string
-	SQLite, Embedded string
+	Database database
+	// Source is a server's URL or DSN, or SQLite's file.
+	Source string
+	// Either NATS is a URL, or Embedded is a folder.
+	NATS, Embedded string
 
 	Seed uint64
 	// Slot tells the processes apart, and Life the restarts of each.
@@ -71,8 +71,8 @@ func runApp(encodedConfig string) error {
 	logger := slog.New(leadWatcher{slog.NewTextHandler(os.Stderr, nil), out}).With("slot", c.Slot)
 
 	store, closeStore, err := c.openStore(ctx)
-	// A process may be started while PostgreSQL is down.
-	for err != nil && c.Postgres != "" && sleep(ctx, 100*time.Millisecond) == nil {
+	// A process may be started while the server is down.
+	for err != nil && c.Database != onSQLite && sleep(ctx, 100*time.Millisecond) == nil {
 		store, closeStore, err = c.openStore(ctx)
 	}
 	if err != nil {
@@ -127,16 +127,16 @@ func busConfig(store *outbox.Store) bus.Config {
 }
 
 func (c appConfig) openStore(ctx context.Context) (store *outbox.Store, closeStore func() error, err error) {
-	if c.SQLite != "" {
-		store, err := sqlite.Open(ctx, c.SQLite)
+	if c.Database == onSQLite {
+		store, err := sqlite.Open(ctx, c.Source)
 		return store, store.Close, err
 	}
-	db, err := sql.Open("pgx", c.Postgres)
+	db, err := c.Database.open(c.Source)
 	if err != nil {
 		return nil, nil, err
 	}
 	db.SetMaxIdleConns(16)
-	if store, err = postgres.New(ctx, db); err != nil {
+	if store, err = c.Database.newStore(ctx, db); err != nil {
 		return nil, nil, errors.Join(err, db.Close())
 	}
 	return store, func() error { return errors.Join(store.Close(), db.Close()) }, nil

@@ -14,7 +14,7 @@ func (s *postgresServer) startStandby(ctx context.Context) (standby *postgresSer
 		return nil, nil, err
 	}
 	s.cleanup(replication.close)
-	if standby, err = s.newServer(ctx); err != nil {
+	if standby, err = s.newServer(ctx, s.log); err != nil {
 		return nil, nil, err
 	}
 	if err := s.run("pg_basebackup", "--dbname", postgresURL(replication.addr()), "--pgdata", standby.data,
@@ -41,37 +41,23 @@ func (s *postgresServer) promote(ctx context.Context) error {
 	return err
 }
 
-const dumpFile = "dump"
-
 func (s *postgresServer) dump() error {
 	return s.run("pg_dump", "--dbname", postgresURL(s.addr()), "--format=custom", "--file", dumpFile, "--no-sync")
 }
 
-// restore replaces all that the database holds with the last dump.
 func (s *postgresServer) restore() error {
 	return s.run("pg_restore", "--dbname", postgresURL(s.addr()), "--clean", "--single-transaction", dumpFile)
 }
 
-// disconnectAll returns once no client is left that could still commit.
 func (s *postgresServer) disconnectAll(ctx context.Context) error {
 	return s.awaitTrue(ctx, "the clients to be gone", `
 		SELECT count(pg_terminate_backend(pid)) = 0 FROM pg_stat_activity
 		WHERE backend_type = 'client backend' AND pid <> pg_backend_pid()`)
 }
 
-// eventIDs is the only look into the bus's tables. It tells exactly what a rewind
-// has lost, which the ledger cannot for events published outside a transaction.
-func (s *postgresServer) eventIDs(ctx context.Context) (map[string]bool, error) {
-	var ids map[string]bool
-	err := s.queryRow(ctx, &ids, `SELECT json_object_agg(id, true) FROM hookbus_events`)
-	return ids, err
-}
-
 func (s *postgresServer) awaitTrue(ctx context.Context, what, query string, args ...any) error {
-	var failure error
-	err := await(ctx, what, func() (done bool) {
-		failure = s.queryRow(ctx, &done, query, args...)
-		return done || failure != nil
+	return awaitOrFail(ctx, what, func() (done bool, err error) {
+		err = s.queryRow(ctx, &done, query, args...)
+		return done, err
 	})
-	return errors.Join(err, failure)
 }

@@ -49,18 +49,18 @@ func (e entry) posting() (account int, cents int64) {
 }
 
 // addToBalance is the subscriber. Nothing in it could tell that it has seen an event before.
-func addToBalance(ctx context.Context, tx *sql.Tx, m bus.Message[events.Raw]) error {
+func (d database) addToBalance(ctx context.Context, tx *sql.Tx, m bus.Message[events.Raw]) error {
 	var e entry
 	if err := json.Unmarshal(m.Event.Data, &e); err != nil {
 		return err
 	}
 	account, cents := e.posting()
-	_, err := tx.ExecContext(ctx, `UPDATE balances SET cents = cents + $1, postings = postings + 1 WHERE account = $2`, cents, account)
+	_, err := tx.ExecContext(ctx, d.spell(`UPDATE balances SET cents = cents + $1, postings = postings + 1 WHERE account = $2`), cents, account)
 	return err
 }
 
-func subscribeBookkeeper(ctx context.Context, b *bus.Bus, middleware ...message.HandlerMiddleware) error {
-	return bus.SubscribeRawTx(ctx, b, bookkeeper, []string{"ledger.*"}, addToBalance, bus.Policy(hasty.Name), bus.Middleware(middleware...))
+func (d database) subscribeBookkeeper(ctx context.Context, b *bus.Bus, middleware ...message.HandlerMiddleware) error {
+	return bus.SubscribeRawTx(ctx, b, bookkeeper, []string{"ledger.*"}, d.addToBalance, bus.Policy(hasty.Name), bus.Middleware(middleware...))
 }
 
 // killAfterCommit strikes between a handler's commit and its outcome, where only the receipt
@@ -101,7 +101,7 @@ func dieWhenDoomed() message.HandlerMiddleware {
 // Any of its calls may fail while a fault lasts.
 func keepBalances(ctx context.Context, c appConfig, b *bus.Bus, out *reporter, middleware message.HandlerMiddleware) {
 	// It subscribes even if it is told to be quiet at once, since there may be work left.
-	for subscribeBookkeeper(context.WithoutCancel(ctx), b, middleware) != nil {
+	for c.Database.subscribeBookkeeper(context.WithoutCancel(ctx), b, middleware) != nil {
 		time.Sleep(replayInterval)
 	}
 	r := seeded(c.Seed, fmt.Sprint(bookkeeper, c.Slot, ".", c.Life))
@@ -122,9 +122,9 @@ func keepBalances(ctx context.Context, c appConfig, b *bus.Bus, out *reporter, m
 // installBalances makes their table, publishes the early events, and only then adds the subscriber.
 func (s *system) installBalances(ctx context.Context) error {
 	return s.administer(ctx, func(b *bus.Bus, db *sql.DB) error {
-		_, err := db.ExecContext(ctx, fmt.Sprintf(`CREATE TABLE balances AS
-			WITH RECURSIVE numbers (n) AS (SELECT 0 UNION ALL SELECT n + 1 FROM numbers WHERE n + 1 < %d)
-			SELECT n AS account, CAST(0 AS bigint) AS cents, 0 AS postings FROM numbers`, accounts))
+		err := execAll(ctx, db,
+			`CREATE TABLE balances (account integer PRIMARY KEY, cents bigint NOT NULL DEFAULT 0, postings integer NOT NULL DEFAULT 0)`,
+			`INSERT INTO balances (account) SELECT row_number() OVER (ORDER BY name) - 1 FROM accounts`)
 		if err != nil {
 			return err
 		}
@@ -138,7 +138,7 @@ func (s *system) installBalances(ctx context.Context) error {
 		}
 		s.testimony.add(report{Returned: identify(entries, ids)})
 		s.config.Backfill = time.Now().Add(time.Second)
-		return subscribeBookkeeper(ctx, b)
+		return s.config.Database.subscribeBookkeeper(ctx, b)
 	})
 }
 
@@ -166,7 +166,7 @@ func (s *system) checkBalances(ctx context.Context, t *testing.T, h history) {
 	t.Helper()
 	if len(s.rewinds) > 0 {
 		// An event that a rewind has lost may have been stored again, under the same id.
-		stored, err := s.postgres.eventIDs(ctx)
+		stored, err := s.eventIDs(ctx)
 		must(t, err)
 		h.rewinds = slices.Clone(h.rewinds)
 		for i, r := range h.rewinds {
@@ -185,9 +185,10 @@ func (s *system) checkBalances(ctx context.Context, t *testing.T, h history) {
 	}
 	var applied int64
 	must(t, s.administer(ctx, func(_ *bus.Bus, db *sql.DB) error {
+		query := s.config.Database.spell(`SELECT cents, postings FROM balances WHERE account = $1`)
 		for account := range got {
 			b := &got[account]
-			if err := db.QueryRowContext(ctx, `SELECT cents, postings FROM balances WHERE account = $1`, account).Scan(&b.Cents, &b.Postings); err != nil {
+			if err := db.QueryRowContext(ctx, query, account).Scan(&b.Cents, &b.Postings); err != nil {
 				return err
 			}
 			applied += b.Postings

@@ -4,8 +4,17 @@ package faults
 
 import (
 	"context"
+	"fmt"
 	"os/exec"
 )
+
+// run runs a program to its end, and names it in the error.
+func run(cmd *exec.Cmd) error {
+	if err := cmd.Run(); err != nil {
+		return fmt.Errorf("%s: %w", cmd.Path, err)
+	}
+	return nil
+}
 
 // child is a process that the test started.
 type child struct {

@@ -4,19 +4,20 @@
 //
 // # Running
 //
-// A short run of each test is part of go test. The long runs take about a
-// quarter of an hour, and -artifacts keeps the logs of every process:
+// A short run of each test is part of go test. The long runs take about
+// half an hour, and -artifacts keeps the logs of every process:
 //
-//	go test -v -timeout 30m ./internal/testing/faults -long -seed 7
+//	go test -v -timeout 1h ./internal/testing/faults -long -seed 7
 //
 // The seed fixes the workload, the receiver's refusals and the order and spacing
 // of the faults. Where a fault lands in the traffic is up to the scheduler.
 //
 // # Method
 //
-// The test binary starts PostgreSQL and a NATS cluster on loopback, and runs
+// The test binary starts a database server and a NATS cluster on loopback, and runs
 // copies of itself as the application: three on those servers, or one on SQLite
-// with embedded NATS. It is itself the receiver.
+// with embedded NATS. It is itself the receiver. The short runs share MySQL and
+// MariaDB out between them, and the long ones run on both.
 //
 // Nothing that the bus says of itself is evidence. An event is committed if the
 // application's own table has its row, or if Publish was heard to return its id.
@@ -36,13 +37,13 @@
 // adds each event's amount to a balance, and keeps no key by which to tell a repeat. The
 // processes keep replaying and backfilling its deliveries, and some are killed just after
 // it has committed. In the end each balance must be the sum of the committed events. This
-// is the long run of that alone, on both stores:
+// is the long run of that alone, on every database:
 //
-//	go test -v -timeout 30m ./internal/testing/faults -long -run TestNothingIsLostUnderFaults
+//	go test -v -timeout 1h ./internal/testing/faults -long -run TestNothingIsLostUnderFaults
 //
 // # Partitions and rewinds
 //
-// In these tests each process reaches PostgreSQL and NATS through links of its own:
+// In these tests each process reaches the database and NATS through links of its own:
 // proxies that can be cut, and then swallow all that is sent. Each process also
 // keeps calling Health, which must name the cause every time while it is cut off
 // or can only read, and find nothing wrong afterwards.

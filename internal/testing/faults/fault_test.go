@@ -141,22 +141,23 @@ var wipeEmbedded = fault{"kill -9 and NATS wiped", func(ctx context.Context, s *
 }}
 
 var (
-	restartPostgres = postgresOutage("PostgreSQL restarted", fastShutdown, "database system was shut down at")
-	crashPostgres   = postgresOutage("PostgreSQL stopped immediately", immediateShutdown, "automatic recovery in progress")
+	restartPostgres = serverOutage("PostgreSQL restarted", fastShutdown, "database system was shut down at")
+	crashPostgres   = serverOutage("PostgreSQL stopped immediately", immediateShutdown, "automatic recovery in progress")
+	restartMySQL    = serverOutage("the server restarted", syscall.SIGTERM, "Shutdown complete")
+	crashMySQL      = serverOutage("kill -9 of the server", syscall.SIGKILL, "crash recovery")
 )
 
-// postgresOutage takes the words with which the server, as it starts, confirms
-// how it was stopped.
-func postgresOutage(name string, mode syscall.Signal, confirmation string) fault {
+// serverOutage takes the words with which the server confirms how it was stopped.
+func serverOutage(name string, mode syscall.Signal, confirmation string) fault {
 	return fault{name, func(ctx context.Context, s *system, r *rand.Rand) error {
-		serverLog := s.postgres.log.mark()
-		if err := s.postgres.stop(ctx, mode); err != nil {
+		serverLog := s.server.mark()
+		if err := s.server.stop(ctx, mode); err != nil {
 			return err
 		}
 		if err := s.sufferOutage(ctx, r, publishFailed); err != nil {
 			return err
 		}
-		if err := s.postgres.start(ctx); err != nil {
+		if err := s.server.start(ctx); err != nil {
 			return err
 		}
 		return serverLog.await(ctx, confirmation)
@@ -166,8 +167,8 @@ func postgresOutage(name string, mode syscall.Signal, confirmation string) fault
 // fillPostgres ends in a restart, since PostgreSQL gives up when it cannot write
 // its log.
 var fillPostgres = fault{"disk full", func(ctx context.Context, s *system, r *rand.Rand) error {
-	serverLog := s.postgres.log.mark()
-	if err := s.postgres.limitFiles(ctx, fullAt); err != nil {
+	serverLog := s.server.mark()
+	if err := s.postgres().limitFiles(ctx, fullAt); err != nil {
 		return err
 	}
 	if err := serverLog.await(ctx, "File too large"); err != nil {
@@ -176,10 +177,10 @@ var fillPostgres = fault{"disk full", func(ctx context.Context, s *system, r *ra
 	if err := s.sufferOutage(ctx, r, publishFailed); err != nil {
 		return err
 	}
-	if err := s.postgres.stop(ctx, immediateShutdown); err != nil {
+	if err := s.server.stop(ctx, immediateShutdown); err != nil {
 		return err
 	}
-	return s.postgres.start(ctx)
+	return s.server.start(ctx)
 }}
 
 const sqliteCannotWrite = "disk I/O error"

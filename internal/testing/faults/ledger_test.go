@@ -6,6 +6,7 @@ import (
 	"context"
 	"database/sql"
 	"fmt"
+	"strings"
 )
 
 const (
@@ -27,40 +28,43 @@ func accountName(n int) string { return fmt.Sprint("account-", n) }
 
 // createLedger makes the application's own tables.
 func createLedger(ctx context.Context, db *sql.DB) error {
-	tx, err := db.BeginTx(ctx, nil)
-	if err != nil {
-		return err
+	rows := make([]string, accounts)
+	for n := range rows {
+		rows[n] = fmt.Sprintf("('%s', 0)", accountName(n))
 	}
-	defer tx.Rollback() //nolint:errcheck // it fails only after the commit
-	if _, err := tx.ExecContext(ctx, `
-		CREATE TABLE accounts (name text PRIMARY KEY, seq integer NOT NULL);
-		CREATE TABLE ledger (ref text, tenant text, account text, seq integer, credit boolean, event_id text)`); err != nil {
-		return err
-	}
-	for n := range accounts {
-		if _, err := tx.ExecContext(ctx, `INSERT INTO accounts VALUES ($1, 0)`, accountName(n)); err != nil {
+	return execAll(ctx, db,
+		`CREATE TABLE ledger (ref text, tenant text, account text, seq integer, credit boolean, event_id text)`,
+		`CREATE TABLE accounts (name varchar(32) PRIMARY KEY, seq integer NOT NULL)`,
+		`INSERT INTO accounts VALUES `+strings.Join(rows, ", "))
+}
+
+func execAll(ctx context.Context, db *sql.DB, statements ...string) error {
+	for _, statement := range statements {
+		if _, err := db.ExecContext(ctx, statement); err != nil {
 			return err
 		}
 	}
-	return tx.Commit()
+	return nil
 }
 
-// reserve locks an account and takes the next n places in its order. On PostgreSQL
+// reserve locks an account and takes the next n places in its order. On a server
 // it returns sql.ErrNoRows for one that is locked already, so that a frozen
 // process does not stop the others' publishing.
-func reserve(ctx context.Context, tx *sql.Tx, onPostgres bool, account string, n int) (first int, err error) {
-	which := `$2`
-	if onPostgres {
-		which = `(SELECT name FROM accounts WHERE name = $2 FOR UPDATE SKIP LOCKED)`
+func (d database) reserve(ctx context.Context, tx *sql.Tx, account string, n int) (first int, err error) {
+	next := `SELECT seq + 1 FROM accounts WHERE name = $1`
+	if d != onSQLite {
+		next += ` FOR UPDATE SKIP LOCKED`
 	}
-	var last int
-	err = tx.QueryRowContext(ctx, `UPDATE accounts SET seq = seq + $1 WHERE name = `+which+` RETURNING seq`, n, account).Scan(&last)
-	return last - n + 1, err
+	if err := tx.QueryRowContext(ctx, d.spell(next), account).Scan(&first); err != nil {
+		return 0, err
+	}
+	_, err = tx.ExecContext(ctx, d.spell(`UPDATE accounts SET seq = seq + $1 WHERE name = $2`), n, account)
+	return first, err
 }
 
-func writeLedger(ctx context.Context, tx *sql.Tx, events []event) error {
+func (d database) writeLedger(ctx context.Context, tx *sql.Tx, events []event) error {
 	for _, e := range events {
-		if _, err := tx.ExecContext(ctx, `INSERT INTO ledger VALUES ($1, $2, $3, $4, $5, $6)`,
+		if _, err := tx.ExecContext(ctx, d.spell(`INSERT INTO ledger VALUES ($1, $2, $3, $4, $5, $6)`),
 			e.Ref, e.Tenant, e.Key, e.Seq, e.Credit, e.ID); err != nil {
 			return err
 		}

@@ -15,10 +15,10 @@ import (
 // cutFromDatabase strikes while the process awaits an answer, which it then cannot
 // record. It lasts until the others have taken over, that delivery included.
 func cutFromDatabase(who target) fault {
-	return fault{who.name + " cut off from PostgreSQL", func(ctx context.Context, s *system, r *rand.Rand) error {
+	return fault{who.name + " cut off from the database", func(ctx context.Context, s *system, r *rand.Rand) error {
 		slot := who.pick(s, r)
 		inFlight, err := s.receiver.midFlight(ctx, slot, 1, func() error {
-			s.toPostgres[slot].cut()
+			s.toDatabase[slot].cut()
 			return nil
 		})
 		if err != nil {
@@ -28,7 +28,7 @@ func cutFromDatabase(who target) fault {
 		if err := s.receiver.awaitResent(ctx, inFlight); err != nil {
 			return err
 		}
-		return s.endPartition(ctx, slot, s.toPostgres[slot], verifyHealth)
+		return s.endPartition(ctx, slot, s.toDatabase[slot], verifyHealth)
 	}}
 }
 

@@ -4,10 +4,8 @@ package faults
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"math/rand/v2"
-	"net"
 	"os"
 	"os/exec"
 	"os/user"
@@ -26,14 +24,12 @@ const (
 	immediateShutdown = syscall.SIGQUIT
 )
 
-// postgresServer is a PostgreSQL of the test's own. It runs as a direct child, not
-// through pg_ctl, so that it cannot outlive the test binary.
+// postgresServer is a PostgreSQL of the test's own.
 type postgresServer struct {
+	daemon
 	installation
-	port int
 	// data is its folder, inside dir.
-	data       string
-	postmaster *child
+	data string
 }
 
 // installation is what a server shares with its standbys.
@@ -43,13 +39,12 @@ type installation struct {
 	options []string
 	// owner is nil unless the test is root, as whom PostgreSQL will not run.
 	owner   *syscall.Credential
-	log     *journal
 	cleanup func(func())
 }
 
 func newPostgres(t *testing.T, options ...string) *postgresServer {
 	t.Helper()
-	in := installation{bin: findPostgres(t), options: options, log: newJournal(t, "postgres"), cleanup: t.Cleanup}
+	in := installation{bin: findPostgres(t), options: options, cleanup: t.Cleanup}
 	var err error
 	in.dir, err = os.MkdirTemp("/tmp", "hookbus-faults-") //nolint:usetesting // another user cannot enter t.TempDir
 	must(t, err)
@@ -60,7 +55,7 @@ func newPostgres(t *testing.T, options ...string) *postgresServer {
 		must(t, os.Chown(in.dir, int(in.owner.Uid), int(in.owner.Gid)))
 	}
 
-	s, err := in.newServer(t.Context())
+	s, err := in.newServer(t.Context(), newJournal(t, "postgres"))
 	must(t, err)
 	must(t, s.run("initdb", "--pgdata", s.data, "--username=postgres", "--auth=trust", "--encoding=UTF8", "--locale=C", "--no-sync"))
 	must(t, s.start(t.Context()))
@@ -68,22 +63,15 @@ func newPostgres(t *testing.T, options ...string) *postgresServer {
 }
 
 // newServer returns a server that has a port, and as yet no data.
-func (in installation) newServer(ctx context.Context) (*postgresServer, error) {
+func (in installation) newServer(ctx context.Context, log *journal) (*postgresServer, error) {
 	port, err := freePort(ctx)
 	if err != nil {
 		return nil, err
 	}
-	s := &postgresServer{installation: in, port: port, data: fmt.Sprint("data-", rand.Uint32())}
-	in.cleanup(func() {
-		if s.postmaster != nil {
-			_ = s.postmaster.cmd.Process.Signal(immediateShutdown) // fails only if it has exited
-			<-s.postmaster.exited
-		}
-	})
+	s := &postgresServer{daemon: daemon{port: port, log: log}, installation: in, data: fmt.Sprint("data-", rand.Uint32())}
+	in.cleanup(func() { s.dispose(immediateShutdown) })
 	return s, nil
 }
-
-func (s *postgresServer) addr() string { return fmt.Sprint("127.0.0.1:", s.port) }
 
 func postgresURL(addr string) string {
 	return "postgres://postgres@" + addr + "/postgres?sslmode=disable"
@@ -91,10 +79,7 @@ func postgresURL(addr string) string {
 
 // run runs one of PostgreSQL's programs, whose complaints go to the server's log.
 func (s *postgresServer) run(program string, args ...string) error {
-	if err := s.command(filepath.Join(s.bin, program), args...).Run(); err != nil {
-		return fmt.Errorf("%s: %w", program, err)
-	}
-	return nil
+	return run(s.command(filepath.Join(s.bin, program), args...))
 }
 
 // queryRow reads one value, on a connection of its own.
@@ -116,32 +101,10 @@ func (s *postgresServer) command(name string, args ...string) *exec.Cmd {
 	return cmd
 }
 
-// start returns once the server accepts connections.
 func (s *postgresServer) start(ctx context.Context) error {
-	const ready = "database system is ready to accept"
-	log := s.log.mark()
-	postmaster, err := startChild(s.command(filepath.Join(s.bin, "postgres"), append([]string{
+	return s.launch(ctx, s.command(filepath.Join(s.bin, "postgres"), append([]string{
 		"-D", s.data, "-p", strconv.Itoa(s.port), "--listen_addresses=127.0.0.1", "--unix_socket_directories=", "--log_min_error_statement=panic",
-	}, s.options...)...))
-	if err != nil {
-		return err
-	}
-	s.postmaster = postmaster
-	if err := await(ctx, "PostgreSQL to start", func() bool { return log.has(ready) || postmaster.hasExited() }); err != nil {
-		return err
-	}
-	if postmaster.hasExited() {
-		return fmt.Errorf("PostgreSQL ended as it started: %v", postmaster.cmd.ProcessState)
-	}
-	return nil
-}
-
-// stop shuts the server down, unless it has ended by itself.
-func (s *postgresServer) stop(ctx context.Context, mode syscall.Signal) error {
-	if err := s.postmaster.cmd.Process.Signal(mode); err != nil && !errors.Is(err, os.ErrProcessDone) {
-		return err
-	}
-	return s.postmaster.awaitExit(ctx)
+	}, s.options...)...), "database system is ready to accept")
 }
 
 // limitFiles makes every write past the given offset of any file fail, until the
@@ -156,7 +119,7 @@ func (s *postgresServer) limitFiles(ctx context.Context, size uint64) error {
 	limit := func(pid int) error {
 		return s.command("prlimit", fmt.Sprint("--pid=", pid), fmt.Sprint("--fsize=", size)).Run()
 	}
-	if err := limit(s.postmaster.pid()); err != nil {
+	if err := limit(s.process.pid()); err != nil {
 		return err
 	}
 	for _, pid := range workers {
@@ -178,10 +141,7 @@ func findPostgres(t *testing.T) (bin string) {
 			return filepath.Dir(path)
 		}
 	}
-	if os.Getenv("CI") != "" {
-		t.Fatal("PostgreSQL's server is not installed, and CI must not skip its tests")
-	}
-	t.Skip("PostgreSQL's server is not installed")
+	skipWithout(t, "PostgreSQL's server")
 	return ""
 }
 
@@ -195,16 +155,4 @@ func unprivileged() (*syscall.Credential, error) {
 	var c syscall.Credential
 	_, err = fmt.Sscan(u.Uid+" "+u.Gid, &c.Uid, &c.Gid)
 	return &c, err
-}
-
-// freePort stays below the ports of outgoing connections and of other tests' NATS
-// servers, so that none of them takes it while the server is down.
-func freePort(ctx context.Context) (int, error) {
-	for range 100 {
-		port := 6000 + rand.N(4000)
-		if l, err := new(net.ListenConfig).Listen(ctx, "tcp", fmt.Sprint("127.0.0.1:", port)); err == nil {
-			return port, l.Close()
-		}
-	}
-	return 0, errors.New("no port is free")
 }

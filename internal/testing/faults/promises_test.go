@@ -13,7 +13,7 @@ import (
 )
 
 var (
-	long = flag.Bool("long", false, "run with over 100,000 events and at least 50 faults")
+	long = flag.Bool("long", false, "run with at least 50 faults, and over 100,000 events or 30,000 on MySQL")
 	seed = flag.Uint64("seed", 1, "the seed of the workload and the faults")
 )
 
@@ -29,28 +29,52 @@ func TestMain(m *testing.M) {
 	}
 }
 
-// onEachStore runs both at once whatever -parallel says, since they mostly wait.
-func onEachStore(t *testing.T, test func(t *testing.T, postgres bool)) {
-	var both sync.WaitGroup
-	both.Go(func() { t.Run("PostgreSQL", func(t *testing.T) { test(t, true) }) })
-	both.Go(func() { t.Run("SQLite", func(t *testing.T) { test(t, false) }) })
-	both.Wait()
+// onEach runs a test on the databases at once, whatever -parallel says, since it mostly waits.
+func onEach(t *testing.T, test func(*testing.T, database), databases ...database) {
+	var all sync.WaitGroup
+	for _, d := range databases {
+		all.Go(func() { t.Run(string(d), func(t *testing.T) { test(t, d) }) })
+	}
+	all.Wait()
 }
 
-func faultsFor(postgres, long bool) schedule {
+// onEachOrAll runs a short test on the given databases. A long one runs on MySQL and MariaDB
+// in any case, and after the others, since it keeps two cores busy with two.
+func onEachOrAll(t *testing.T, test func(*testing.T, database), databases ...database) {
+	if *long {
+		onEach(t, test, slices.DeleteFunc(databases, database.speaksMySQL)...)
+		databases = []database{onMySQL, onMariaDB}
+	}
+	onEach(t, test, databases...)
+}
+
+// longRate is how many events a long run publishes in a second. It is what two
+// cores sustain for a pair of databases.
+func longRate(d database) int {
+	if d.speaksMySQL() {
+		return 99
+	}
+	return 330
+}
+
+func faultsFor(d database, long bool) schedule {
+	outages := track{restartPostgres, crashPostgres, fillPostgres}
+	if d.speaksMySQL() {
+		outages = track{restartMySQL, crashMySQL}
+	}
 	switch {
-	case postgres && long:
+	case d != onSQLite && long:
 		return schedule{
 			cluster:  slices.Concat(times(6, killNode), times(5, wipeCluster), times(1, brokerAway(time.Minute))),
-			database: times(6, restartPostgres, crashPostgres, fillPostgres),
+			database: times(18/len(outages), outages...),
 			processes: slices.Concat(times(7, kill(theRelay), kill(aWorker)), times(4, freeze(theRelay), freeze(aWorker)),
 				times(2, killAfterCommit(theRelay), killAfterCommit(aWorker))),
 			maxCalm: 10 * time.Second,
 		}
-	case postgres:
+	case d != onSQLite:
 		return schedule{
 			cluster:   track{killNode, wipeCluster, brokerAway(3 * time.Second)},
-			database:  track{restartPostgres, crashPostgres, fillPostgres},
+			database:  outages,
 			processes: track{kill(theRelay), freeze(theRelay), killAfterCommit(aWorker)},
 			maxCalm:   time.Second,
 		}
@@ -71,18 +95,19 @@ func faultsFor(postgres, long bool) schedule {
 
 func TestNothingIsLostUnderFaults(t *testing.T) {
 	t.Parallel()
-	onEachStore(t, func(t *testing.T, postgres bool) {
-		su := setup{postgres: postgres, processes: 1, rate: 45, policy: hasty.Name, refusals: true, balances: true}
-		if postgres {
+	onEachOrAll(t, func(t *testing.T, d database) {
+		su := setup{database: d, processes: 1, rate: 45, policy: hasty.Name, refusals: true, balances: true}
+		if d != onSQLite {
 			su.processes = 3
 		}
 		events, faults := 500, 5
 		if *long {
-			su.rate, events, faults = 330, 100_001, 50
+			const seconds = 304
+			su.rate, events, faults = longRate(d), seconds*longRate(d), 50
 		}
 
 		ctx, s := start(t, su)
-		bit := s.inflict(ctx, t, faultsFor(postgres, *long))
+		bit := s.inflict(ctx, t, faultsFor(d, *long))
 		must(t, s.awaitPublished(ctx, events))
 		v := s.finish(ctx, t)
 		if v.events < events || bit < faults {
@@ -91,47 +116,51 @@ func TestNothingIsLostUnderFaults(t *testing.T) {
 		if v.refused == 0 || v.unheard == 0 {
 			t.Error("no attempt was refused, or none was cut off, so the verdict proves too little")
 		}
-	})
+	}, onPostgres, onSQLite, onMySQL)
 }
 
 func TestWhatCommitsAfterARewindIsDelivered(t *testing.T) {
 	t.Parallel()
-	run := func(t *testing.T, su setup, f fault) {
+	rewind := func(t *testing.T, su setup, f fault) {
+		su.linked, su.processes, su.rate, su.policy, su.refusals, su.balances = true, 3, 60, hasty.Name, true, true
 		rewinds := track{f}
 		if *long {
-			su.rate, rewinds = 330, times(5, f)
+			su.rate, rewinds = longRate(su.database), times(5, f)
 		}
 		ctx, s := start(t, su)
 		s.inflict(ctx, t, schedule{database: rewinds, maxCalm: time.Second})
 		s.finish(ctx, t)
 	}
-	together := setup{postgres: true, linked: true, processes: 3, rate: 60, policy: hasty.Name, refusals: true, balances: true}
-	split := together
-	split.split = true
 
 	var both sync.WaitGroup
-	both.Go(func() { t.Run("failover", func(t *testing.T) { run(t, together, failOver) }) })
-	both.Go(func() { t.Run("restore", func(t *testing.T) { run(t, split, restoreDump) }) })
+	both.Go(func() { t.Run("failover", func(t *testing.T) { rewind(t, setup{database: onPostgres}, failOver) }) })
+	both.Go(func() {
+		t.Run("restore", func(t *testing.T) {
+			onEachOrAll(t, func(t *testing.T, d database) { rewind(t, setup{database: d, split: true}, restoreDump) }, onPostgres, onMariaDB)
+		})
+	})
 	both.Wait()
 }
 
 func TestTheOthersCarryOnWithoutAPartitionedProcess(t *testing.T) {
 	t.Parallel()
-	su := setup{postgres: true, linked: true, processes: 3, rate: 45, policy: hasty.Name, refusals: true, balances: true}
-	partitions := track{cutFromDatabase(theRelay), cutFromBroker(theRelay)}
-	if *long {
-		su.rate = 330
-		partitions = times(2, cutFromDatabase(theRelay), cutFromDatabase(aWorker), cutFromBroker(theRelay), cutFromBroker(aWorker))
-	}
+	onEachOrAll(t, func(t *testing.T, d database) {
+		su := setup{database: d, linked: true, processes: 3, rate: 45, policy: hasty.Name, refusals: true, balances: true}
+		partitions := track{cutFromDatabase(theRelay), cutFromBroker(theRelay)}
+		if *long {
+			su.rate = longRate(d)
+			partitions = times(2, cutFromDatabase(theRelay), cutFromDatabase(aWorker), cutFromBroker(theRelay), cutFromBroker(aWorker))
+		}
 
-	ctx, s := start(t, su)
-	s.inflict(ctx, t, schedule{processes: partitions, maxCalm: time.Second})
-	s.finish(ctx, t)
+		ctx, s := start(t, su)
+		s.inflict(ctx, t, schedule{processes: partitions, maxCalm: time.Second})
+		s.finish(ctx, t)
+	}, onPostgres)
 }
 
 func TestEachArrivesOnceWithoutFaults(t *testing.T) {
 	t.Parallel()
-	su, events := setup{postgres: true, processes: 3, rate: 300}, 1500
+	su, events := setup{database: onPostgres, processes: 3, rate: 300}, 1500
 	if *long {
 		su.rate, events = 900, 100_000
 	}
@@ -150,8 +179,8 @@ func TestEachArrivesOnceWithoutFaults(t *testing.T) {
 // Package bus checks how soon, on a fake clock.
 func TestWhatWasInFlightAtAKillIsSentAgain(t *testing.T) {
 	t.Parallel()
-	onEachStore(t, func(t *testing.T, postgres bool) {
-		ctx, s := start(t, setup{postgres: postgres, processes: 1, rate: 30})
+	onEach(t, func(t *testing.T, d database) {
+		ctx, s := start(t, setup{database: d, processes: 1, rate: 30})
 		must(t, s.awaitPublished(ctx, 200))
 
 		inFlight, err := s.receiver.midFlight(ctx, 0, 12, s.processes[0].kill)
@@ -159,5 +188,5 @@ func TestWhatWasInFlightAtAKillIsSentAgain(t *testing.T) {
 		must(t, s.launch(0))
 		must(t, s.receiver.awaitResent(ctx, inFlight))
 		s.finish(ctx, t)
-	})
+	}, onPostgres, onSQLite)
 }

@@ -102,7 +102,7 @@ func (p *publisher) publishTx(ctx context.Context, entries []entry, keyed bool) 
 	defer tx.Rollback() //nolint:errcheck // for the paths that already have an error
 
 	if keyed {
-		switch first, err := reserve(ctx, tx, p.config.Postgres != "", accountName(account), len(entries)); {
+		switch first, err := p.config.Database.reserve(ctx, tx, accountName(account), len(entries)); {
 		case err == nil:
 			order(entries, tenantName(account), accountName(account), first)
 		case !errors.Is(err, sql.ErrNoRows):
@@ -118,7 +118,7 @@ func (p *publisher) publishTx(ctx context.Context, entries []entry, keyed bool) 
 	if err != nil {
 		return err
 	}
-	if err := writeLedger(ctx, tx, identify(entries, ids)); err != nil {
+	if err := p.config.Database.writeLedger(ctx, tx, identify(entries, ids)); err != nil {
 		return err
 	}
 

@@ -5,13 +5,16 @@ package faults
 import (
 	"context"
 	"errors"
+	"fmt"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
+	"github.com/hookbus/hookbus/outbox"
 )
 
 // asOwner returns the URL at addr for a new role, which may only create tables.
@@ -74,4 +77,34 @@ func TestAStatementEndsWhenItsServerIsBackFromALossOfPower(t *testing.T) {
 			}
 		})
 	}
+}
+
+// The server that takes over has the same disk and address, as in RDS's Multi-AZ, and the
+// first has closed no connection.
+func TestDeliveriesResumeWhenASilentMySQLIsReplaced(t *testing.T) {
+	t.Parallel()
+	onEachOrAll(t, func(t *testing.T, d database) {
+		ctx, server := t.Context(), newMySQL(t, d)
+		toPrimary := newLinks(t, 1, server.addr())[0]
+		address := newLinks(t, 1, toPrimary.addr())[0]
+		var apps []*survivor
+		for limit, needs := range map[int]string{0: "", 4: "?timeout=2s"} {
+			suffix := fmt.Sprint("_", limit)
+			must(t, run(server.connect(server.client, "--execute", "CREATE DATABASE "+mysqlDatabase+suffix)))
+			open := func(t *testing.T, dsn string) (*outbox.Store, func()) {
+				db, err := d.open(dsn)
+				must(t, err)
+				return d.storeOn(t, db, limit), nil
+			}
+			apps = append(apps, startSurvivor(t, fmt.Sprint("a pool with the limit ", limit), open, mysqlDSN(address.addr())+suffix+needs, `SELECT sleep(600)`))
+		}
+
+		defer toPrimary.close() // The pools would wait for it as they close.
+		survive(t, apps, toPrimary, func() {
+			must(t, server.stop(ctx, syscall.SIGKILL))
+			must(t, sleep(ctx, *silence))
+			must(t, server.start(ctx))
+			address.redirect(server.addr())
+		})
+	}, onMariaDB)
 }

@@ -24,7 +24,7 @@ const (
 // early, while it can only be read, and keep their connections as it is promoted.
 // One sees nothing of it until its endpoints have changed.
 var failOver = fault{"failover to a lagging standby", func(ctx context.Context, s *system, r *rand.Rand) error {
-	standby, replication, err := s.postgres.startStandby(ctx)
+	standby, replication, err := s.postgres().startStandby(ctx)
 	if err != nil {
 		return err
 	}
@@ -36,18 +36,18 @@ var failOver = fault{"failover to a lagging standby", func(ctx context.Context, 
 	if err != nil {
 		return err
 	}
-	if err := s.postgres.stop(ctx, immediateShutdown); err != nil {
+	if err := s.server.stop(ctx, immediateShutdown); err != nil {
 		return err
 	}
 	replication.reset()
-	s.postgres, s.config.Postgres = standby, postgresURL(standby.addr())
-	s.toPostgres.each(func(l *link) { l.redirect(standby.addr()) })
+	s.server, s.config.Source = standby, postgresURL(standby.addr())
+	s.toDatabase.each(func(l *link) { l.redirect(standby.addr()) })
 
 	late := aWorker.pick(s, r)
 	early := slices.Delete(s.slots(), late, late+1)
 	verifyLate := s.monitor.expect(noDatabase, late)
 	for _, slot := range early {
-		s.toPostgres[slot].heal()
+		s.toDatabase[slot].heal()
 	}
 	verifyEarly := s.monitor.expect(readOnly, early...)
 	if err := sleep(ctx, maxDowntime); err != nil {
@@ -57,7 +57,7 @@ var failOver = fault{"failover to a lagging standby", func(ctx context.Context, 
 		return err
 	}
 
-	s.toPostgres.each((*link).cut)
+	s.toDatabase.each((*link).cut)
 	if err := standby.promote(ctx); err != nil {
 		return err
 	}
@@ -67,7 +67,7 @@ var failOver = fault{"failover to a lagging standby", func(ctx context.Context, 
 	if err := verifyLate(ctx); err != nil {
 		return err
 	}
-	s.toPostgres.each((*link).heal)
+	s.toDatabase.each((*link).heal)
 	return s.awaitRecovery(ctx)
 }}
 
@@ -76,12 +76,12 @@ var failOver = fault{"failover to a lagging standby", func(ctx context.Context, 
 // and let it go only once the restored database has granted leases of its own: any
 // number that counts leases is then in use twice.
 var restoreDump = fault{"dump restored under a full broker", func(ctx context.Context, s *system, r *rand.Rand) error {
-	if err := s.postgres.dump(); err != nil {
+	if err := s.server.dump(); err != nil {
 		return err
 	}
 	straggler := aWorker.pick(s, r)
 	if _, err := s.receiver.midFlight(ctx, straggler, 4, func() error {
-		s.toPostgres[straggler].cut()
+		s.toDatabase[straggler].cut()
 		s.toNATS[straggler].cut()
 		return nil
 	}); err != nil {
@@ -104,7 +104,7 @@ var restoreDump = fault{"dump restored under a full broker", func(ctx context.Co
 		return err
 	}
 	verifyAll := s.monitor.expect(noDatabase, s.slots()...)
-	if err := s.postgres.restore(); err != nil {
+	if err := s.server.restore(); err != nil {
 		return err
 	}
 	if err := s.beginEra(ctx, stored); err != nil {
@@ -115,7 +115,7 @@ var restoreDump = fault{"dump restored under a full broker", func(ctx context.Co
 	}
 
 	if err := s.fillBroker(ctx, func() {
-		for slot, l := range s.toPostgres {
+		for slot, l := range s.toDatabase {
 			if slot != straggler {
 				l.heal()
 			}
@@ -126,7 +126,7 @@ var restoreDump = fault{"dump restored under a full broker", func(ctx context.Co
 	if err := errors.Join(verifyStraggler(ctx), verifyDispatchers(ctx)); err != nil {
 		return err
 	}
-	s.toPostgres[straggler].heal()
+	s.toDatabase[straggler].heal()
 	s.toNATS.each((*link).heal)
 	return s.awaitRecovery(ctx)
 }}
@@ -189,19 +189,43 @@ func lastingAddress(era int) address {
 // fence cuts every process off from the database, and returns the ids of all the
 // events that it holds.
 func (s *system) fence(ctx context.Context) (stored map[string]bool, err error) {
-	s.toPostgres.each((*link).cut)
-	s.toPostgres.each((*link).reset)
-	if err := s.postgres.disconnectAll(ctx); err != nil {
+	s.toDatabase.each((*link).cut)
+	s.toDatabase.each((*link).reset)
+	if err := s.server.disconnectAll(ctx); err != nil {
 		return nil, err
 	}
-	return s.postgres.eventIDs(ctx)
+	return s.eventIDs(ctx)
+}
+
+// eventIDs is the only look into the bus's tables. It tells exactly what a rewind
+// has lost, which the ledger cannot for events published outside a transaction.
+func (s *system) eventIDs(ctx context.Context) (map[string]bool, error) {
+	db, err := s.config.Database.open(s.config.Source)
+	if err != nil {
+		return nil, err
+	}
+	defer db.Close()
+	rows, err := db.QueryContext(ctx, `SELECT id FROM hookbus_events`)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	ids := make(map[string]bool)
+	for rows.Next() {
+		var id string
+		if err := rows.Scan(&id); err != nil {
+			return nil, err
+		}
+		ids[id] = true
+	}
+	return ids, rows.Err()
 }
 
 // beginEra notes which of the events that were stored the database has lost, and
 // edits the endpoints. No process may reach the database yet, so that each event is
 // plainly before those edits or after them.
 func (s *system) beginEra(ctx context.Context, stored map[string]bool) error {
-	kept, err := s.postgres.eventIDs(ctx)
+	kept, err := s.eventIDs(ctx)
 	if err != nil {
 		return err
 	}
@@ -232,7 +256,7 @@ func (s *system) withoutStoredAgain(ctx context.Context, log []record) ([]record
 	if len(s.rewinds) == 0 {
 		return log, nil
 	}
-	stored, err := s.postgres.eventIDs(ctx)
+	stored, err := s.eventIDs(ctx)
 	return slices.DeleteFunc(log, func(d record) bool {
 		return d.succeeded && stored[d.eventID] && slices.ContainsFunc(s.rewinds, func(r rewind) bool { return r.lost[d.eventID] })
 	}), err

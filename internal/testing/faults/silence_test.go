@@ -59,7 +59,7 @@ func openSQL(limit int) opener {
 	return func(t *testing.T, url string) (*outbox.Store, func()) {
 		db, err := sql.Open(sqlDriver, url)
 		must(t, err)
-		return storeOn(t, db, limit), nil
+		return onPostgres.storeOn(t, db, limit), nil
 	}
 }
 
@@ -81,7 +81,7 @@ func openWrapped(limit int) opener {
 	return func(t *testing.T, url string) (*outbox.Store, func()) {
 		config, err := pgx.ParseConfig(url)
 		must(t, err)
-		return storeOn(t, sql.OpenDB(wrapper{stdlib.GetConnector(*config)}), limit), nil
+		return onPostgres.storeOn(t, sql.OpenDB(wrapper{stdlib.GetConnector(*config)}), limit), nil
 	}
 }
 
@@ -97,9 +97,9 @@ func (w wrapper) Connect(ctx context.Context) (driver.Conn, error) {
 }
 
 // storeOn leaves the pool with idle connections, all of which a silent primary spoils.
-func storeOn(t *testing.T, db *sql.DB, limit int) *outbox.Store {
+func (d database) storeOn(t *testing.T, db *sql.DB, limit int) *outbox.Store {
 	t.Cleanup(func() { db.Close() })
-	s, err := postgres.New(t.Context(), db)
+	s, err := d.newStore(t.Context(), db)
 	must(t, err)
 	t.Cleanup(func() { s.Close() })
 	idle := cmp.Or(limit, 8)
@@ -131,9 +131,9 @@ type survivor struct {
 	answered chan struct{}
 }
 
-// startSurvivor returns once a handler is in a transaction, whose statement lasts until the
+// startSurvivor returns once a handler is in a transaction, whose statement nap lasts until the
 // failover. Another runs all along, so the bus keeps its reserved connections.
-func startSurvivor(t *testing.T, name string, open opener, url string) *survivor {
+func startSurvivor(t *testing.T, name string, open opener, url, nap string) *survivor {
 	a := &survivor{name: name, rx: rig.NewReceiver(t), booked: make(chan struct{}), answered: make(chan struct{})}
 	config := bus.Config{
 		RootCAs: a.rx.Roots, ShutdownTimeout: time.Millisecond,
@@ -148,7 +148,7 @@ func startSurvivor(t *testing.T, name string, open opener, url string) *survivor
 	must(t, bus.SubscribeTx(t.Context(), a.Bus, "ledger", func(ctx context.Context, tx *sql.Tx, m bus.Message[rig.Note]) (err error) {
 		if m.Event.Text == "first" && m.Attempt == 1 {
 			running.Add(1)
-			_, err = tx.ExecContext(ctx, `SELECT pg_sleep(600)`)
+			_, err = tx.ExecContext(ctx, nap)
 		} else if m.Event.Text == "first" {
 			book()
 		}
@@ -190,6 +190,41 @@ func (a *survivor) resumedAt() (_ time.Time, ok bool) {
 	return time.Time{}, false
 }
 
+// survive cuts the link to the primary, and calls replace while the applications go on
+// publishing. It fails the test unless all of their work then resumes.
+func survive(t *testing.T, apps []*survivor, toPrimary *link, replace func()) {
+	t.Helper()
+	toPrimary.cut()
+	publishing, stop := context.WithCancel(t.Context())
+	var publishers sync.WaitGroup
+	t.Cleanup(publishers.Wait)
+	defer stop()
+	for _, a := range apps {
+		publishers.Go(func() { a.publish(publishing) })
+		publishers.Go(func() {
+			defer close(a.answered)
+			_, _ = a.Endpoints(publishing, rig.Tenant) // It fails if it was already sent.
+		})
+		if a.hog != nil {
+			a.hog()
+		}
+	}
+	replace()
+	replacedAt := time.Now()
+
+	// No time-out would end the call or the handler's transaction for as long as this waits.
+	waiting, cancel := context.WithTimeout(t.Context(), patience)
+	defer cancel()
+	for _, a := range apps {
+		var at time.Time
+		if await(waiting, "", func() (ok bool) { at, ok = a.resumedAt(); return ok && isClosed(a.booked) && isClosed(a.answered) }) != nil {
+			t.Errorf("%s: webhooks resumed: %t, the subscriber: %t, a call: %t", a.name, !at.IsZero(), isClosed(a.booked), isClosed(a.answered))
+		} else {
+			t.Logf("%s: the first delivery came %.1f s after the primary was replaced", a.name, at.Sub(replacedAt).Seconds())
+		}
+	}
+}
+
 func TestDeliveriesResumeWhenASilentPrimaryIsReplaced(t *testing.T) {
 	t.Parallel()
 	ctx, primary := t.Context(), newPostgres(t)
@@ -212,47 +247,23 @@ func TestDeliveriesResumeWhenASilentPrimaryIsReplaced(t *testing.T) {
 			"one address":   postgresURL(address.addr()) + kind.needs,
 			"several hosts": onHosts(t, postgresURL(""), toPrimary.addr(), standby.addr()) + "&target_session_attrs=read-write&connect_timeout=2",
 		} {
-			apps = append(apps, startSurvivor(t, name+", "+route, kind.open, schemaAt(url)))
+			apps = append(apps, startSurvivor(t, name+", "+route, kind.open, schemaAt(url), `SELECT pg_sleep(600)`))
 		}
 	}
 	unaware, _ := openSQL(0)(t, schemaAt(postgresURL(address.addr())))
 
-	toPrimary.cut()
-	publishing, stop := context.WithCancel(ctx)
-	var publishers sync.WaitGroup
-	defer publishers.Wait()
 	defer toPrimary.close() // The pools would wait for it as they close.
-	defer stop()
-	for _, a := range apps {
-		publishers.Go(func() { a.publish(publishing) })
-		publishers.Go(func() {
-			defer close(a.answered)
-			_, _ = a.Endpoints(publishing, rig.Tenant) // It fails if it was already sent.
-		})
-		if a.hog != nil {
-			a.hog()
-		}
-	}
-	var written string
-	must(t, primary.queryRow(ctx, &written, `SELECT pg_current_wal_lsn()::text`))
-	must(t, standby.awaitTrue(ctx, "the standby to catch up", `SELECT pg_last_wal_replay_lsn() >= $1::pg_lsn`, written))
-	must(t, sleep(ctx, *silence))
-	must(t, standby.promote(ctx))
-	address.redirect(standby.addr())
-	promotedAt := time.Now()
+	survive(t, apps, toPrimary, func() {
+		var written string
+		must(t, primary.queryRow(ctx, &written, `SELECT pg_current_wal_lsn()::text`))
+		must(t, standby.awaitTrue(ctx, "the standby to catch up", `SELECT pg_last_wal_replay_lsn() >= $1::pg_lsn`, written))
+		must(t, sleep(ctx, *silence))
+		must(t, standby.promote(ctx))
+		address.redirect(standby.addr())
+	})
 
-	// No time-out would end the call or the handler's transaction for as long as this waits.
 	waiting, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	for _, a := range apps {
-		var at time.Time
-		if await(waiting, "", func() (ok bool) { at, ok = a.resumedAt(); return ok && isClosed(a.booked) && isClosed(a.answered) }) != nil {
-			t.Errorf("%s: webhooks resumed: %t, the subscriber: %t, a call: %t", a.name, !at.IsZero(), isClosed(a.booked), isClosed(a.answered))
-		} else {
-			t.Logf("%s: the first delivery came %.1f s after the promotion", a.name, at.Sub(promotedAt).Seconds())
-		}
-	}
-	stop()
 	if err := slowly(waiting, unaware, 1.5); err != nil {
 		t.Errorf("a slow statement of a process that was idle throughout: %v", err)
 	}

@@ -18,8 +18,7 @@ import (
 
 // setup says what to run.
 type setup struct {
-	// postgres chooses PostgreSQL and a NATS cluster over SQLite and embedded NATS.
-	postgres  bool
+	database  database
 	processes int
 	// rate is how many events all processes together publish in a second.
 	rate int
@@ -27,7 +26,7 @@ type setup struct {
 	policy string
 	// refusals makes the receiver fail a few attempts.
 	refusals bool
-	// linked has each process reach PostgreSQL and NATS through links of its own, and
+	// linked has each process reach the database and NATS through links of its own, and
 	// report its Health. NATS is then one server, since a cluster would tell its
 	// clients the way around the links.
 	linked bool
@@ -40,14 +39,14 @@ type setup struct {
 // system is a running application, with its servers and its receiver.
 type system struct {
 	setup setup
-	// postgres and cluster are nil on SQLite.
-	postgres *postgresServer
+	// server and cluster are nil on SQLite.
+	server   server
 	cluster  cluster
 	receiver *receiver
 	// processes is by slot. While faults strike, one track alone may use it.
 	processes []*process
-	// toPostgres and toNATS are empty unless the setup is linked.
-	toPostgres, toNATS links
+	// toDatabase and toNATS are empty unless the setup is linked.
+	toDatabase, toNATS links
 	// relay is the slot of the process that last took the lead, or -1.
 	relay atomic.Int64
 
@@ -69,7 +68,7 @@ func start(t *testing.T, su setup) (context.Context, *system) {
 	ctx, abort := context.WithCancelCause(t.Context())
 	s := &system{
 		setup: su, processes: make([]*process, su.processes),
-		config:      appConfig{Seed: *seed, Rate: su.rate / su.processes, Probed: su.linked},
+		config:      appConfig{Database: su.database, Seed: *seed, Rate: su.rate / su.processes, Probed: su.linked},
 		endpointIDs: make(map[string]string),
 		testimony:   newTestimony(), monitor: newMonitor(), log: newJournal(t, "application"), abort: abort,
 	}
@@ -106,19 +105,22 @@ func start(t *testing.T, su setup) (context.Context, *system) {
 func (s *system) startServers(t *testing.T) {
 	t.Helper()
 	switch {
-	case !s.setup.postgres:
+	case s.setup.database == onSQLite:
 		dir := t.TempDir()
-		s.config.SQLite, s.config.Embedded = filepath.Join(dir, "app.db"), filepath.Join(dir, "nats")
+		s.config.Source, s.config.Embedded = filepath.Join(dir, "app.db"), filepath.Join(dir, "nats")
 		return
 	case s.setup.linked:
-		s.cluster, s.postgres = cluster{natstest.NewServer(t, "")}, newPostgres(t)
-		s.toPostgres = newLinks(t, s.setup.processes, s.postgres.addr())
+		s.server, s.cluster = newServer(t, s.setup.database), cluster{natstest.NewServer(t, "")}
+		s.toDatabase = newLinks(t, s.setup.processes, s.server.addr())
 		s.toNATS = newLinks(t, s.setup.processes, strings.TrimPrefix(s.cluster.url(), "nats://"))
 	default:
-		s.cluster, s.postgres = newCluster(t), newPostgres(t)
+		s.server, s.cluster = newServer(t, s.setup.database), newCluster(t)
 	}
-	s.config.NATS, s.config.Postgres = s.cluster.url(), postgresURL(s.postgres.addr())
+	s.config.NATS, s.config.Source = s.cluster.url(), s.setup.database.source(s.server.addr())
 }
+
+// postgres is the server, for the faults that only PostgreSQL has.
+func (s *system) postgres() *postgresServer { return s.server.(*postgresServer) }
 
 func (s *system) slots() []int {
 	slots := make([]int, s.setup.processes)
@@ -136,7 +138,7 @@ func (s *system) launch(slot int) error {
 	config.Slot = slot
 	config.NoDispatch, config.NoRelay = !s.dispatches(slot), s.setup.split && slot > 0
 	if s.setup.linked {
-		config.Postgres, config.NATS = postgresURL(s.toPostgres[slot].addr()), "nats://"+s.toNATS[slot].addr()
+		config.Source, config.NATS = s.setup.database.source(s.toDatabase[slot].addr()), "nats://"+s.toNATS[slot].addr()
 	}
 	if last := s.processes[slot]; last != nil {
 		config.Life = last.config.Life + 1

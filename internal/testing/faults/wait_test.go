@@ -4,6 +4,7 @@ package faults
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 )
@@ -22,6 +23,16 @@ func await(ctx context.Context, what string, done func() bool) error {
 		}
 	}
 	return nil
+}
+
+// awaitOrFail is await for a question that can fail, which ends the waiting.
+func awaitOrFail(ctx context.Context, what string, ask func() (bool, error)) error {
+	var failure error
+	err := await(ctx, what, func() (done bool) {
+		done, failure = ask()
+		return done || failure != nil
+	})
+	return errors.Join(err, failure)
 }
 
 func isClosed(c <-chan struct{}) bool {
