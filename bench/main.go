@@ -10,6 +10,7 @@
 //	go run . -scenarios production -contenders hookbus -cpuprofile /tmp/profiles
 //	go run . -scenarios production -contenders hookbus -scheduled 1000000
 //	go run . -scenarios batch,pull,pull-leader,pull-follower,pull-trickle,waiting,unread -contenders hookbus
+//	go run . -mysql 'root@tcp(127.0.0.1:3306)/'   # production, transaction and the snapshots, on MySQL or MariaDB
 //
 // A trial is one contender in one scenario. It gets a new schema and new processes:
 // a receiver, and the contender with all of its replicas. A NATS server runs inside
@@ -71,7 +72,7 @@ func benchmark(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	db, err := connect(ctx, os.Getenv(postgresVariable))
+	db, err := connect(ctx, opts)
 	if err != nil {
 		return err
 	}

@@ -14,8 +14,8 @@ import (
 )
 
 var (
-	fullSize  = trial.Size{Runs: 3, Events: 20_000, Singles: 20_000, Paced: 1000, Backlog: 1_000_000, Snapshot: 2 * time.Minute}
-	quickSize = trial.Size{Runs: 3, Events: 20_000, Singles: 6000, Paced: 600, Backlog: 100_000, Snapshot: 20 * time.Second}
+	fullSize  = trial.Size{Runs: 3, Events: 20_000, Singles: 20_000, Paced: 1000, Backlog: 1_000_000, Snapshot: 2 * time.Minute, SnapshotPace: 1000}
+	quickSize = trial.Size{Runs: 3, Events: 20_000, Singles: 6000, Paced: 600, Backlog: 100_000, Snapshot: 20 * time.Second, SnapshotPace: 1000}
 	// quickForwardSize is for -quick with -forward.
 	quickForwardSize = trial.Size{Runs: 1, Events: 7000, Singles: 6000}
 )
@@ -33,6 +33,8 @@ type options struct {
 	json     bool
 	chart    string
 	profiles string
+	// mysql, if set, is the DSN of the server to use in place of PostgreSQL.
+	mysql string
 }
 
 func parseOptions(args []string) (options, error) {
@@ -48,6 +50,7 @@ func parseOptions(args []string) (options, error) {
 	flags.BoolVar(&opts.json, "json", false, "print the ratios as JSON, and the tables on standard error")
 	flags.StringVar(&opts.chart, "chart", "", "draw the comparisons in this SVG `file`")
 	flags.StringVar(&opts.profiles, "cpuprofile", "", "write a CPU profile of each hookbus trial to this `folder`")
+	flags.StringVar(&opts.mysql, "mysql", "", "run on the MySQL or MariaDB with this `DSN`, whose user may create databases")
 	listFlag(flags, &scenarios, "scenarios", scenarioNames(trial.Scenarios(fullSize)))
 	listFlag(flags, &contenders, "contenders", contender.Names())
 	flags.IntVar(&size.Runs, "runs", 0, defaults("runs to take a median from", fullSize.Runs, quickSize.Runs))
@@ -55,6 +58,7 @@ func parseOptions(args []string) (options, error) {
 	flags.IntVar(&size.Paced, "paced", 0, defaults("events in a run that measures latency", fullSize.Paced, quickSize.Paced))
 	flags.IntVar(&size.Backlog, "backlog", 0, defaults("deliveries pending in the scenarios backlog and unread", fullSize.Backlog, quickSize.Backlog))
 	flags.DurationVar(&size.Snapshot, "snapshot", 0, fmt.Sprintf("how long a snapshot is held open (default %v; with -quick, %v)", fullSize.Snapshot, quickSize.Snapshot))
+	flags.IntVar(&size.SnapshotPace, "snapshot-pace", 0, fmt.Sprintf("events a second meanwhile (default %d)", fullSize.SnapshotPace))
 	scheduled := flags.Int("scheduled", 0, "run production once more for hookbus, with this many `events` scheduled days ahead and others falling due")
 	if err := flags.Parse(args); err != nil {
 		return opts, err
@@ -62,8 +66,12 @@ func parseOptions(args []string) (options, error) {
 	if flags.NArg() > 0 {
 		return opts, fmt.Errorf("unexpected argument %q (see -help)", flags.Arg(0))
 	}
-	if min(size.Runs, size.Events, size.Paced, size.Backlog, *scheduled) < 0 || size.Snapshot < 0 {
+	if min(size.Runs, size.Events, size.Paced, size.Backlog, size.SnapshotPace, *scheduled) < 0 || size.Snapshot < 0 {
 		return opts, errors.New("a count cannot be negative")
+	}
+	needsPostgres := func(s trial.Series) bool { return !s.RunsOnMySQL() }
+	if opts.mysql != "" && (opts.forward || *scheduled > 0 || slices.ContainsFunc(scenarios, needsPostgres)) {
+		return opts, errors.New("-mysql runs only production, transaction, snapshot and production-snapshot, without -forward or -scheduled")
 	}
 
 	base := fullSize
@@ -85,10 +93,15 @@ func parseOptions(args []string) (options, error) {
 		Paced:    cmp.Or(size.Paced, base.Paced),
 		Backlog:  cmp.Or(size.Backlog, base.Backlog),
 		Snapshot: cmp.Or(size.Snapshot, base.Snapshot),
+
+		SnapshotPace: cmp.Or(size.SnapshotPace, base.SnapshotPace),
 	}
 	all := trial.Scenarios(opts.size)
 	if opts.forward {
 		all = trial.Forwarding(opts.size)
+	}
+	if opts.mysql != "" {
+		all = trial.OnMySQL(all)
 	}
 	opts.scenarios = narrow(all, scenarios, contenders)
 	if *quick && contenders == nil {

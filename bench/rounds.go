@@ -40,7 +40,7 @@ var (
 	}
 )
 
-func runRounds(ctx context.Context, db *database, opts options) (report.Results, error) {
+func runRounds(ctx context.Context, db database, opts options) (report.Results, error) {
 	if opts.profiles != "" {
 		if err := os.MkdirAll(opts.profiles, 0o755); err != nil {
 			return nil, err
@@ -92,20 +92,19 @@ func plan(opts options, round int) []trial.Spec {
 }
 
 // runTrial gives a trial all that it needs, new, and removes that afterwards.
-func runTrial(ctx context.Context, db *database, spec trial.Spec) (_ []trial.Sample, err error) {
+func runTrial(ctx context.Context, db database, spec trial.Spec) (_ []trial.Sample, err error) {
 	dir, err := os.MkdirTemp("", "hookbus-bench-")
 	if err != nil {
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
 
-	schema, err := db.createSchema(ctx)
-	if err != nil {
+	if spec.Config, err = db.createSchema(ctx); err != nil {
 		return nil, err
 	}
-	defer func() { err = errors.Join(err, db.dropSchema(context.WithoutCancel(ctx), schema)) }()
+	defer func() { err = errors.Join(err, db.dropSchema(context.WithoutCancel(ctx), spec.Config.Schema)) }()
 
-	spec.Config = contender.Config{Postgres: db.url, Schema: schema, Dir: dir}
+	spec.Config.Dir = dir
 	if !spec.Scenario.Forwards {
 		remote, stopReceiver, err := receiverRole.Start(ctx, spec.Scenario.Receiver)
 		if err != nil {

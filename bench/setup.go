@@ -15,7 +15,7 @@ import (
 // setup is what the figures were measured on.
 type setup struct{ hardware, database, versions string }
 
-func describeSetup(ctx context.Context, db *database) (setup, error) {
+func describeSetup(ctx context.Context, db database) (setup, error) {
 	database, err := db.describe(ctx)
 	return setup{hardware: hardware(), database: database, versions: versions()}, err
 }
@@ -65,6 +65,7 @@ func versions() string {
 		"github.com/ThreeDotsLabs/watermill":         "Watermill",
 		"github.com/ThreeDotsLabs/watermill-nats/v2": "watermill-nats",
 		"github.com/ThreeDotsLabs/watermill-sql/v4":  "watermill-sql",
+		"github.com/go-sql-driver/mysql":             "go-sql-driver/mysql",
 		"github.com/jackc/pgx/v5":                    "pgx",
 		"github.com/nats-io/nats-server/v2":          "nats-server",
 		"github.com/riverqueue/river":                "River",

@@ -11,8 +11,6 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/jackc/pgx/v5/pgxpool"
-
 	"github.com/hookbus/hookbus/bench/internal/receiver"
 )
 
@@ -65,8 +63,9 @@ type Sender interface {
 
 // Config is what a contender is given. All of it is new for each run.
 type Config struct {
-	Postgres string
-	Schema   string
+	// Either Postgres is a URL, or MySQL is a DSN.
+	Postgres, MySQL string
+	Schema          string
 	// NATS is the URL of a server. If it is empty, a contender that needs one runs it
 	// in its own process. That is the faster way for Watermill by far, since its
 	// forwarder waits out a round trip for each message.
@@ -127,27 +126,12 @@ func start(ctx context.Context, name Name, config Config) (Sender, error) {
 	case Watermill:
 		return startWatermill(ctx, config)
 	case Hookbus:
-		return startOnPostgres(ctx, config)
+		return startOnServer(ctx, config)
 	case HookbusSQLite:
 		return startOnSQLite(ctx, config)
 	default:
 		return nil, fmt.Errorf("no contender is named %q", name)
 	}
-}
-
-func openPool(ctx context.Context, config Config) (*pgxpool.Pool, error) {
-	pool, err := pgxpool.ParseConfig(config.Postgres)
-	if err != nil {
-		return nil, err
-	}
-	// A full pool from the start, so that nobody is timed while connecting.
-	pool.MinConns, pool.MaxConns = PoolSize, PoolSize
-	pool.ConnConfig.RuntimeParams["search_path"] = config.Schema
-	pool.ConnConfig.BuildFrontend = countingFrontend
-	if config.workMem != "" {
-		pool.ConnConfig.RuntimeParams["work_mem"] = config.workMem
-	}
-	return pgxpool.NewWithConfig(ctx, pool)
 }
 
 // newLogger shows a contender's troubles and nothing else.

@@ -4,15 +4,14 @@ import (
 	"context"
 	"encoding/json"
 
-	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgxpool"
+	wmsql "github.com/ThreeDotsLabs/watermill-sql/v4/pkg/sql"
 )
 
 // floor inserts each body in a transaction, and then POSTs it from memory. It would lose
 // events in a crash, and shows the least that publishing in a transaction can cost.
 type floor struct {
 	Sender
-	pool *pgxpool.Pool
+	pool pool
 }
 
 func startFloor(ctx context.Context, config Config) (Sender, error) {
@@ -20,7 +19,7 @@ func startFloor(ctx context.Context, config Config) (Sender, error) {
 	if err != nil {
 		return nil, err
 	}
-	if _, err := pool.Exec(ctx, `CREATE TABLE IF NOT EXISTS bodies (id bigserial PRIMARY KEY, body bytea NOT NULL)`); err != nil {
+	if err := pool.createBodies(ctx); err != nil {
 		return nil, err
 	}
 	sender, err := startCeiling(ctx, config)
@@ -35,14 +34,7 @@ func (f *floor) PublishTx(ctx context.Context, events ...Event) error {
 			return err
 		}
 	}
-	err := pgx.BeginFunc(ctx, f.pool, func(tx pgx.Tx) (err error) {
-		if len(bodies) == 1 {
-			_, err = tx.Exec(ctx, `INSERT INTO bodies (body) VALUES ($1)`, bodies[0])
-		} else {
-			_, err = tx.Exec(ctx, `INSERT INTO bodies (body) SELECT unnest($1::bytea[])`, bodies)
-		}
-		return err
-	})
+	err := f.pool.transact(ctx, func(tx wmsql.ContextExecutor) error { return f.pool.insertBodies(ctx, tx, bodies) })
 	if err != nil {
 		return err
 	}

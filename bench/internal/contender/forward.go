@@ -49,7 +49,7 @@ func OpenForwarder(ctx context.Context, name Name, config Config) (*Forwarder, e
 	if name != Hookbus {
 		config.workMem = forwardWorkMem
 	}
-	pool, err := openPool(ctx, config)
+	pool, err := openPostgres(ctx, config)
 	if err != nil {
 		return nil, err
 	}

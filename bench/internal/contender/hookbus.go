@@ -6,12 +6,9 @@ import (
 	"path/filepath"
 	"strconv"
 
-	"github.com/jackc/pgx/v5/pgxpool"
-
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/outbox"
-	"github.com/hookbus/hookbus/outbox/postgres"
 	"github.com/hookbus/hookbus/outbox/sqlite"
 	"github.com/hookbus/hookbus/transport"
 	"github.com/hookbus/hookbus/transport/embedded"
@@ -30,21 +27,21 @@ type Bus struct {
 	ended    chan error
 }
 
-// backend is what differs between hookbus on PostgreSQL and on SQLite.
+// backend is what differs between hookbus on a server and on SQLite.
 type backend struct {
 	store     *outbox.Store
 	transport transport.Transport
 	begin     func(context.Context) (outbox.Tx, error)
 	// pool is nil where the store has its own.
-	pool *pgxpool.Pool
+	pool pool
 }
 
-func startOnPostgres(ctx context.Context, config Config) (Sender, error) {
+func startOnServer(ctx context.Context, config Config) (Sender, error) {
 	pool, err := openPool(ctx, config)
 	if err != nil {
 		return nil, err
 	}
-	store, err := postgres.NewPool(ctx, pool)
+	store, err := pool.openStore(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -52,11 +49,7 @@ func startOnPostgres(ctx context.Context, config Config) (Sender, error) {
 	if err != nil {
 		return nil, err
 	}
-	begin := func(ctx context.Context) (outbox.Tx, error) {
-		tx, err := pool.Begin(ctx)
-		return postgres.Tx(tx), err
-	}
-	return startBus(ctx, config, backend{store: store, transport: broker, begin: begin, pool: pool})
+	return startBus(ctx, config, backend{store: store, transport: broker, begin: pool.begin, pool: pool})
 }
 
 func startOnSQLite(ctx context.Context, config Config) (Sender, error) {

@@ -104,7 +104,7 @@ func KeepWaiting(ctx context.Context, sender Sender, n int) (stop func() error, 
 // ConnectionsHeld returns how many hookbus's replicas have taken from their pools.
 func ConnectionsHeld(sender Sender) (held int) {
 	for _, b := range replicasOf(sender) {
-		held += int(b.backend.pool.Stat().AcquiredConns())
+		held += b.backend.pool.held()
 	}
 	return held
 }

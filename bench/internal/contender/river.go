@@ -44,7 +44,7 @@ func startRiver(ctx context.Context, config Config) (Sender, error) {
 	if err != nil {
 		return nil, err
 	}
-	pool, err := openPool(ctx, config)
+	pool, err := openPostgres(ctx, config)
 	if err != nil {
 		return nil, err
 	}

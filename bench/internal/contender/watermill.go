@@ -12,8 +12,6 @@ import (
 	wmsql "github.com/ThreeDotsLabs/watermill-sql/v4/pkg/sql"
 	"github.com/ThreeDotsLabs/watermill/components/forwarder"
 	"github.com/ThreeDotsLabs/watermill/message"
-	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgxpool"
 	"github.com/nats-io/nats.go"
 
 	"github.com/hookbus/hookbus/bench/internal/broker"
@@ -22,18 +20,15 @@ import (
 const (
 	outboxTopic  = "outbox"
 	webhookTopic = "webhooks"
-)
 
-var watermillSchema = wmsql.DefaultPostgreSQLSchema{
-	SubscribeBatchSize: 1000,
-	// The default, JSON, has PostgreSQL parse every payload.
-	GeneratePayloadType: func(string) string { return "BYTEA" },
-}
+	watermillBatchSize = 1000
+)
 
 // watermillSender is Watermill's own outbox: a table that the forwarder copies to
 // JetStream, and a handler that sends what arrives there.
 type watermillSender struct {
-	pool   *pgxpool.Pool
+	watermillAdapters
+	pool   pool
 	outbox message.Publisher
 	broker message.Publisher
 	router *message.Router
@@ -56,16 +51,16 @@ func startWatermill(ctx context.Context, config Config) (Sender, error) {
 	if w.pool, err = openPool(ctx, config); err != nil {
 		return nil, err
 	}
-	db := wmsql.BeginnerFromPgx(w.pool)
-	if w.outbox, err = outboxOn(db); err != nil {
+	w.watermillAdapters = w.pool.watermill()
+	if w.outbox, err = w.outboxOn(w.db); err != nil {
 		return nil, err
 	}
 	// Watermill builds its trace lines whether or not they are wanted, so any
 	// logger that could print them would slow it.
 	logger := watermill.NopLogger{}
-	stored, err := wmsql.NewSubscriber(db, wmsql.SubscriberConfig{
-		SchemaAdapter:    watermillSchema,
-		OffsetsAdapter:   wmsql.DefaultPostgreSQLOffsetsAdapter{},
+	stored, err := wmsql.NewSubscriber(w.db, wmsql.SubscriberConfig{
+		SchemaAdapter:    w.schema,
+		OffsetsAdapter:   w.offsets,
 		InitializeSchema: true,
 		PollInterval:     watermillPoll(config.ForLatency),
 	}, logger)
@@ -142,8 +137,8 @@ func createStream(url string, options []nats.Option) error {
 	return err
 }
 
-func outboxOn(db wmsql.ContextExecutor) (message.Publisher, error) {
-	table, err := wmsql.NewPublisher(db, wmsql.PublisherConfig{SchemaAdapter: watermillSchema}, nil)
+func (w *watermillSender) outboxOn(db wmsql.ContextExecutor) (message.Publisher, error) {
+	table, err := wmsql.NewPublisher(db, wmsql.PublisherConfig{SchemaAdapter: w.schema}, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -168,8 +163,8 @@ func (w *watermillSender) Publish(ctx context.Context, event Event) error {
 }
 
 func (w *watermillSender) PublishTx(ctx context.Context, events ...Event) error {
-	return pgx.BeginFunc(ctx, w.pool, func(tx pgx.Tx) error {
-		outbox, err := outboxOn(wmsql.TxFromPgx(tx))
+	return w.pool.transact(ctx, func(tx wmsql.ContextExecutor) error {
+		outbox, err := w.outboxOn(tx)
 		if err != nil {
 			return err
 		}

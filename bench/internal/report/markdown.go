@@ -13,7 +13,8 @@ import (
 func (r Results) Markdown() string {
 	throughput := newTable("Throughput", "Contender", "Runs × events", "Events/s", "Range", "CPU µs/event",
 		"Database µs", "WAL KB", "Disk KB", "Peak MB", "Connections", "Duplicates")
-	latency := newTable("Latency", "Contender", "Runs × events", "Events/s", "p50 ms", "p95 ms", "p99 ms", "Range of p99", "Transactions/s", "Peak MB", "Duplicates")
+	latency := newTable("Latency", "Contender", "Runs × events", "Events/s", "p50 ms", "p95 ms", "p99 ms", "Range of p99",
+		"Transactions/s", "Database µs", "Pages", "Peak MB", "Duplicates")
 	waiting := newTable("Waiting", "Contender", "Transactions/s", "Connections in use", "At most", "Database % of a core")
 	for _, series := range r.series() {
 		for _, name := range contender.Names() {
@@ -28,7 +29,8 @@ func (r Results) Markdown() string {
 			case runs[0].Pace > 0:
 				latency.add(string(series), string(name), runs.size(), whole(float64(runs[0].Pace)),
 					decimal(runs.median(p50)), decimal(runs.median(p95)), decimal(runs.median(p99)),
-					runs.spread(p99, decimal), whole(runs.median(transactions)), whole(runs.median(megabytes)), runs.duplicates())
+					runs.spread(p99, decimal), whole(runs.median(transactions)),
+					whole(runs.median(databaseCPU)), whole(runs.median(pagesPerEvent)), whole(runs.median(megabytes)), runs.duplicates())
 			default:
 				throughput.add(string(series), string(name), runs.size(),
 					whole(runs.median(rate)), runs.spread(rate, whole), whole(runs.median(cpuPerEvent)),
@@ -39,7 +41,7 @@ func (r Results) Markdown() string {
 	}
 
 	targets := newTable("Target", "What", "Measured", "Must be", "Holds")
-	for _, t := range append(r.comparisons(), r.ownTargets()...) {
+	for _, t := range r.targets() {
 		verdict := "**no**"
 		if t.holds() {
 			verdict = "yes"

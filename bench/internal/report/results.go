@@ -28,9 +28,8 @@ func megabytes(s trial.Sample) float64   { return float64(s.PeakRSS) / 1e6 }
 func cpuPercent(s trial.Sample) float64  { return 100 * s.CPU.Seconds() / s.Elapsed.Seconds() }
 func cpuPerEvent(s trial.Sample) float64 { return 1e6 * s.CPU.Seconds() / float64(s.Events) }
 
-func transactions(s trial.Sample) float64 { return s.Transactions }
-func meanHeld(s trial.Sample) float64     { return s.Pools.MeanHeld }
-func mostHeld(s trial.Sample) float64     { return float64(s.Pools.MostHeld) }
+func meanHeld(s trial.Sample) float64 { return s.Pools.MeanHeld }
+func mostHeld(s trial.Sample) float64 { return float64(s.Pools.MostHeld) }
 func databasePercent(s trial.Sample) float64 {
 	return 100 * s.Database.CPU.Seconds() / s.Elapsed.Seconds()
 }
@@ -38,7 +37,15 @@ func databasePercent(s trial.Sample) float64 {
 func walPerEvent(s trial.Sample) float64    { return perEvent(s, float64(s.Database.WAL)/1e3) }
 func diskPerEvent(s trial.Sample) float64   { return perEvent(s, float64(s.Database.Disk)/1e3) }
 func databaseCPU(s trial.Sample) float64    { return perEvent(s, 1e6*s.Database.CPU.Seconds()) }
+func pagesPerEvent(s trial.Sample) float64  { return perEvent(s, float64(s.Database.Pages)) }
 func prunedPerEvent(s trial.Sample) float64 { return float64(s.Pruned) / float64(s.Events) }
+
+func transactions(s trial.Sample) float64 {
+	if s.OnMySQL {
+		return math.NaN()
+	}
+	return s.Transactions
+}
 
 // connections counts those to the receiver, to which a forwarder makes none.
 func connections(s trial.Sample) float64 {
@@ -58,7 +65,7 @@ func lateness(s trial.Sample, d time.Duration) float64 {
 	return milliseconds(d)
 }
 
-// perEvent divides one of PostgreSQL's costs, which is zero if it could not be read.
+// perEvent divides one of the database's costs, which is zero if it could not be read.
 func perEvent(s trial.Sample, cost float64) float64 {
 	if cost == 0 || s.Contender == contender.Ceiling || s.Contender == contender.HookbusSQLite {
 		return math.NaN()

@@ -52,6 +52,24 @@ func (r Results) Ratios() map[string]float64 {
 	return ratios
 }
 
+func (r Results) targets() []target {
+	if !slices.ContainsFunc(r, func(s trial.Sample) bool { return s.OnMySQL }) {
+		return slices.Concat(r.comparisons(), r.snapshotTargets(), r.ownTargets())
+	}
+	overWatermill := r.ours(trial.Transaction, rate) / r.of(trial.Transaction, contender.Watermill).median(rate)
+	return append(measured([]target{
+		{"transaction", "rate at one event a transaction, over Watermill's", overWatermill, atLeast, 1.5, "×"},
+	}), r.snapshotTargets()...)
+}
+
+func (r Results) snapshotTargets() []target {
+	overCalm := func(s trial.Series) float64 { return r.ours(s, p50) / r.ours(s.Calm(), p50) }
+	return measured([]target{
+		{"snapshot", "p50 under one, over calm", overCalm(trial.Snapshot), atMost, 1.5, "×"},
+		{"snapshot", "the same in production", overCalm(trial.ProductionSnapshot), atMost, 1.5, "×"},
+	})
+}
+
 func (r Results) comparisons() []target {
 	overPeers := func(s trial.Series) float64 {
 		of := func(peer contender.Name) float64 { return r.of(s, peer).median(rate) }
@@ -83,8 +101,6 @@ func (r Results) ownTargets() []target {
 	relative := func(m metric, s, base trial.Series) float64 { return r.ours(s, m) / r.ours(base, m) }
 	peak := func(s trial.Series) float64 { return highest(r.of(s, contender.Hookbus).values(megabytes)...) }
 	return measured(append([]target{
-		{"snapshot", "p50 under one, over calm", relative(p50, trial.Snapshot, trial.Snapshot.Calm()), atMost, 1.5, "×"},
-		{"snapshot", "the same in production", relative(p50, trial.ProductionSnapshot, trial.ProductionSnapshot.Calm()), atMost, 1.5, "×"},
 		{"scheduled", "rate in production with them, over without", relative(rate, trial.Production.Scheduled(), trial.Production), atLeast, 0.95, "×"},
 		{"scheduled", "from its time to its arrival, the median", r.ours(trial.Production.Scheduled(), typicalLateness), under, 1000, " ms"},
 		{"scheduled", "the same, the slowest of all runs", highest(r.of(trial.Production.Scheduled(), contender.Hookbus).values(worstLateness)...), under, 1000, " ms"},

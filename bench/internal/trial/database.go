@@ -12,19 +12,7 @@ import (
 	"github.com/hookbus/hookbus/bench/internal/contender"
 )
 
-// Cost is what PostgreSQL spends.
-type Cost struct {
-	// CPU is zero unless the server runs on this machine, under Linux.
-	CPU time.Duration
-	// WAL and Disk are in bytes. Disk is the growth of the contender's tables and indexes.
-	WAL, Disk int64
-}
-
-func (c Cost) since(before Cost) Cost {
-	return Cost{c.CPU - before.CPU, c.WAL - before.WAL, c.Disk - before.Disk}
-}
-
-// database is the trial's own connection, beside the contender's.
+// database is the trial's own connection to PostgreSQL, beside the contender's.
 type database struct{ *pgx.Conn }
 
 func connect(ctx context.Context, config contender.Config) (*database, error) {
@@ -39,7 +27,7 @@ func connect(ctx context.Context, config contender.Config) (*database, error) {
 
 func (db *database) close(ctx context.Context) { _ = db.Close(ctx) } // The process is about to end.
 
-// spent returns the cost so far. Of the server's processes, it sees those that are running.
+// spent sees those of the server's processes that are running.
 func (db *database) spent(ctx context.Context) (c Cost, err error) {
 	var pids []int
 	err = db.QueryRow(ctx, `SELECT ARRAY(SELECT pid FROM pg_stat_activity), (pg_current_wal_insert_lsn() - '0/0')::bigint,
@@ -62,6 +50,11 @@ func backendCPU(pid int) (cpu time.Duration) {
 		_, _ = fmt.Sscan(string(text), &cpu) // Its first field is in nanoseconds.
 	}
 	return cpu
+}
+
+func (db *database) openSnapshot(ctx context.Context) error {
+	_, err := db.Exec(ctx, `BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SELECT count(*) FROM pg_class`)
+	return err
 }
 
 func (db *database) countEvents(ctx context.Context) (n int, err error) {

@@ -65,6 +65,8 @@ type Size struct {
 	Backlog int
 	// Snapshot is how long one is held open before the latency under it is measured.
 	Snapshot time.Duration
+	// SnapshotPace is how many events a second are published in those scenarios.
+	SnapshotPace int
 }
 
 // A Scenario is what a contender is put through.
@@ -141,7 +143,8 @@ func Scenarios(size Size) []Scenario {
 	withCeiling := []contender.Name{contender.Ceiling, contender.Hookbus}
 	batched := Load{Batched: true}
 
-	snapshot := production(ProductionSnapshot, 1000, 10*size.Paced, contender.Hookbus)
+	aroundSnapshot := max(size.Paced*size.SnapshotPace/100, 1)
+	snapshot := production(ProductionSnapshot, size.SnapshotPace, aroundSnapshot, contender.Hookbus)
 	snapshot.Snapshot, snapshot.Once = size.Snapshot, true
 
 	return slices.Concat(Comparisons(size), Forwarding(size), pulling(size), quiet(size), []Scenario{
@@ -165,8 +168,26 @@ func Scenarios(size Size) []Scenario {
 		},
 		{
 			Name: Snapshot, Contenders: []contender.Name{contender.River, contender.Watermill, contender.Hookbus},
-			Load: Load{Tx: true, Pace: 1000}, Events: 10 * size.Paced, Snapshot: size.Snapshot, Once: true,
+			Load: Load{Tx: true, Pace: size.SnapshotPace}, Events: aroundSnapshot, Snapshot: size.Snapshot, Once: true,
 		},
 		snapshot,
 	}, strains(size))
+}
+
+// RunsOnMySQL reports whether the scenario of that name does.
+func (s Series) RunsOnMySQL() bool {
+	return s == Production || s == Transaction || s == Snapshot || s == ProductionSnapshot
+}
+
+// OnMySQL returns the scenarios that run there, with the contenders that do.
+func OnMySQL(scenarios []Scenario) (kept []Scenario) {
+	for _, s := range scenarios {
+		if s.Name.RunsOnMySQL() {
+			s.Contenders = slices.DeleteFunc(slices.Clone(s.Contenders), func(name contender.Name) bool {
+				return name == contender.River || name == contender.HookbusSQLite
+			})
+			kept = append(kept, s)
+		}
+	}
+	return kept
 }

@@ -48,9 +48,12 @@ type Sample struct {
 	CPU time.Duration
 	// PeakRSS is the most memory that the process has held so far, in bytes.
 	PeakRSS int64
-	// Database is what PostgreSQL spent meanwhile.
+	// Database is what the server spent meanwhile.
 	Database Cost
+	// OnMySQL says that the server was a MySQL or a MariaDB.
+	OnMySQL bool
 	// Transactions is how many the contender made in a second, with those that published.
+	// They are counted only on PostgreSQL.
 	Transactions float64
 	// Pruned is how many events retention deleted meanwhile, if that was watched.
 	Pruned int
@@ -65,7 +68,9 @@ func (s Sample) Rate() float64 { return float64(s.Events) / s.Elapsed.Seconds() 
 
 type trial struct {
 	Spec
-	sender  contender.Sender
+	sender contender.Sender
+	server server
+	// db is the server if that is PostgreSQL, which most scenarios need.
 	db      *database
 	samples []Sample
 	// timetable is nil unless the scenario has scheduled events.
@@ -76,12 +81,13 @@ type trial struct {
 // signature is an error.
 func Run(ctx context.Context, spec Spec) ([]Sample, error) {
 	spec.Config.Shape, spec.Config.ForLatency = spec.Scenario.Shape, spec.Scenario.Load.Pace > 0
-	db, err := connect(ctx, spec.Config)
+	server, err := connectServer(ctx, spec.Config)
 	if err != nil {
 		return nil, err
 	}
-	defer db.close(ctx)
-	t := &trial{Spec: spec, db: db}
+	defer server.close(ctx)
+	t := &trial{Spec: spec, server: server}
+	t.db, _ = server.(*database)
 	if spec.Scenario.Forwards {
 		return t.forward(ctx)
 	}
@@ -177,7 +183,7 @@ func (t *trial) measure(ctx context.Context, load Load, events int) (Sample, err
 
 // meter takes the time and the cost of work, which returns once its events have arrived.
 func (t *trial) meter(ctx context.Context, events int, work func() (receiver.Tally, error)) (Sample, error) {
-	spent, err := t.db.spent(ctx)
+	spent, err := t.server.spent(ctx)
 	if err != nil {
 		return Sample{}, err
 	}
@@ -199,11 +205,12 @@ func (t *trial) meter(ctx context.Context, events int, work func() (receiver.Tal
 	if err != nil {
 		return Sample{}, err
 	}
-	spentNow, err := t.db.spent(ctx)
+	spentNow, err := t.server.spent(ctx)
 	return Sample{
 		Contender: t.Contender,
 		Events:    events,
 		Database:  spentNow.since(spent),
+		OnMySQL:   t.Config.MySQL != "",
 		Elapsed:   tally.LastReceipt.Sub(start),
 		Tally:     tally,
 		CPU:       after.cpu - before.cpu,

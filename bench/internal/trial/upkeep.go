@@ -13,30 +13,30 @@ const (
 	prunePatience = time.Minute
 )
 
-// snapshot measures before a report opens a snapshot, and again when it has held that
-// for a long time, during which PostgreSQL can clear away no deleted row.
+// snapshot measures before a report opens a snapshot, in each minute for which it holds that,
+// and then once more. Meanwhile the database can clear away no deleted row.
 func (t *trial) snapshot(ctx context.Context) error {
 	s := t.Scenario
 	if err := t.record(ctx, s.Name.Calm(), 1); err != nil {
 		return err
 	}
-	report, err := connect(ctx, t.Config)
+	report, err := connectServer(ctx, t.Config)
 	if err != nil {
 		return err
 	}
 	defer report.close(ctx)
-	if _, err := report.Exec(ctx, `BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SELECT count(*) FROM pg_class`); err != nil {
+	if err := report.openSnapshot(ctx); err != nil {
 		return fmt.Errorf("open a snapshot: %w", err)
 	}
-	ageing, err := t.measure(ctx, s.Load, max(1, s.Load.Pace*int(s.Snapshot.Seconds())))
-	if err != nil {
-		return err
+	for minute, left := 1, s.Snapshot; left > 0; minute, left = minute+1, left-time.Minute {
+		sample, err := t.measure(ctx, s.Load, max(1, s.Load.Pace*int(min(left, time.Minute).Seconds())))
+		if err != nil {
+			return err
+		}
+		sample.Series = Series(fmt.Sprint(s.Name, ", minute ", minute))
+		t.samples = append(t.samples, sample)
 	}
-	if err := t.record(ctx, s.Name, 1); err != nil {
-		return err
-	}
-	t.samples[len(t.samples)-1].Duplicates += ageing.Duplicates
-	return nil
+	return t.record(ctx, s.Name, 1)
 }
 
 // pruning measures before hookbus begins to prune, and while it does.
