@@ -19,8 +19,9 @@ const (
 	lockTimeout = 1205
 	lockRefused = 3572
 
-	noDatabase   = 1046
-	unknownTable = 1146
+	noDatabase      = 1046
+	unknownTable    = 1146
+	unknownVariable = 1193
 
 	notAllowed       = 1142
 	columnNotAllowed = 1143
@@ -44,7 +45,9 @@ func (e *engine) Contended(err error) bool { return hasNumber(err, lockTimeout, 
 
 func (e *engine) Conflicted(err error) bool { return hasNumber(err, deadlock, snapshotBroken) }
 
-func (e *engine) Missing(err error) bool { return hasNumber(err, unknownTable, noDatabase) }
+func (e *engine) Missing(err error) bool {
+	return hasNumber(err, unknownTable, noDatabase, unknownVariable)
+}
 
 func (e *engine) Explain(err error) error {
 	if errors.Is(err, mysql.ErrPktTooLarge) || hasNumber(err, packetTooLarge) {
