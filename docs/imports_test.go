@@ -73,6 +73,7 @@ var imports = map[string]string{
 	"nats":         hookbus + "/transport/nats",
 	"outbox":       hookbus + "/outbox",
 	"portal":       hookbus + "/bus/portal",
+	"mysql":        hookbus + "/outbox/mysql",
 	"postgres":     hookbus + "/outbox/postgres",
 	"postgrestest": hookbus + "/outbox/postgres/postgrestest",
 	"puller":       hookbus + "/bus/puller",

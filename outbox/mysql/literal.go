@@ -138,9 +138,9 @@ func table(columns []string, rows []row) string {
 		if widths[j] > 0 {
 			kind, value = fmt.Sprintf("varbinary(%d)", widths[j]), "unhex("+value+")"
 		}
-		selected[j], defined[j] = value+" AS "+name, fmt.Sprintf("c%d %s PATH '$[%[1]d]'", j, kind)
+		selected[j], defined[j] = value+" AS "+name, fmt.Sprintf("c%d %s PATH _utf8mb4'$[%[1]d]'", j, kind)
 	}
-	return `(SELECT ` + strings.Join(selected, ", ") + ` FROM JSON_TABLE(_utf8mb4'` + string(list) + `]', '$[*]' COLUMNS (` + strings.Join(defined, ", ") + `)) j)`
+	return `(SELECT ` + strings.Join(selected, ", ") + ` FROM JSON_TABLE(_utf8mb4'` + string(list) + `]', _utf8mb4'$[*]' COLUMNS (` + strings.Join(defined, ", ") + `)) j)`
 }
 
 // lookUp returns what follows FROM to find rows of a table by the leading columns of its primary key,

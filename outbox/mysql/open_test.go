@@ -66,7 +66,7 @@ func TestASessionThatWouldLoseEventsIsRefusedByName(t *testing.T) {
 func TestATableThatCannotServeIsRefusedWithItsCure(t *testing.T) {
 	onEach(t, func(t *testing.T, a app) {
 		a.exec(a.pool, `ALTER TABLE hookbus_receipts ENGINE = MyISAM`, `DROP INDEX hookbus_queue_due ON hookbus_queue`)
-		cures := []string{`ALTER TABLE hookbus_receipts ENGINE = InnoDB`, `ALTER TABLE hookbus_queue ADD KEY hookbus_queue_due (endpoint, due_at, position)`}
+		cures := []string{`ALTER TABLE hookbus_receipts ENGINE = InnoDB`, `ALTER TABLE hookbus_queue ADD KEY hookbus_queue_due (endpoint, due_at)`}
 		wantRefused(t, a.db, cures...)
 		a.exec(a.pool, cures...)
 		a.db.Open()

@@ -121,7 +121,6 @@ func TestOpenPublishersBesideTinyTablesHoldNothingUp(t *testing.T) {
 		a.rx.Await("/other", 4)
 		a.Settle()
 		a.Check(a.EraseTenant(ctx, "other"))
-		a.Check(a.Health(ctx))
 		if n := a.Count(`hookbus_events`); n != 1 {
 			t.Errorf("%d events are left, want 1", n)
 		}

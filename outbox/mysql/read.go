@@ -90,11 +90,8 @@ func (e *engine) Entries(ctx context.Context, keys []record.Key) ([]record.Entry
 func (e *engine) Due(ctx context.Context, reads []record.DueRead) ([]record.Entry, error) {
 	var queries []string
 	for _, r := range reads {
-		flow := e.Via(backend.QueueByTime, "q")
-		if r.Endpoint.IsSubscriber() {
-			flow = e.Via(backend.QueueByFlow, "q") + ` AND tenant = ` + literal(r.Tenant)
-		}
-		waiting := fmt.Sprintf(`%s FROM %s AND endpoint = %d AND lease = 0 AND due_at`, backend.EntryColumns, flow, r.Endpoint)
+		waiting := fmt.Sprintf(`%s FROM hookbus_queue FORCE INDEX (hookbus_queue_waiting) WHERE waits = true AND endpoint = %d AND flow = %s AND due_at`,
+			backend.EntryColumns, r.Endpoint, literal(r.Tenant))
 		queries = append(queries,
 			fmt.Sprintf(`%s BETWEEN %d AND %d ORDER BY due_at, position LIMIT %d`, waiting, r.From, r.Until, r.Limit),
 			fmt.Sprintf(`%s > %d ORDER BY due_at, position LIMIT 1`, waiting, r.Until))

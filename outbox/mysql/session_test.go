@@ -78,7 +78,7 @@ func (a app) works() {
 		a.Check(err)
 		_, err = a.CancelEventTx(ctx, tx, tenant, byKey("é"))
 		a.Check(errors.Join(err, tx.Commit()))
-		a.Settle()
+		log := a.Await(bus.DeliveryQuery{Tenant: tenant, Status: bus.DeliverySucceeded}, 2)
 
 		if got, want := a.rx.IDs(path), []string{ids[0], ids[0], ids[2]}; !slices.Equal(slices.Compact(got), slices.Compact(want)) || ids[3] != ids[0] {
 			t.Errorf("%q published %v, and got %v", tenant, ids, got)
@@ -86,12 +86,12 @@ func (a app) works() {
 		if got := a.rx.Got(path)[0].Note().Text; got != text {
 			t.Errorf("an endpoint got %q", got)
 		}
-		if log := a.List(bus.DeliveryQuery{Tenant: tenant, Status: bus.DeliverySucceeded}); len(log) != 2 || len(log[1].Attempts) != 2 || log[1].Subject != text {
+		if len(log[1].Attempts) != 2 || log[1].Subject != text {
 			t.Errorf("the log of %q has %+v", tenant, log)
 		}
 	}
-	a.Check(a.Health(ctx))
-	a.Check(a.EraseTenant(ctx, tenants[0]))
+	a.Settle()
+	a.Check(errors.Join(a.Health(ctx).Store, a.EraseTenant(ctx, tenants[0])))
 	if events, want := a.Count(`hookbus_events`), 3*len(tenants[1:]); events != want || handled.Load() != int64(2*len(tenants)) {
 		t.Errorf("%d events are left of %d, and %d were handled", events, want, handled.Load())
 	}

@@ -186,7 +186,8 @@ CREATE TABLE IF NOT EXISTS hookbus_intake (
     KEY hookbus_intake_scheduled (scheduled, tenant, ordering_key, seq)
 ) ENGINE = InnoDB ROW_FORMAT = DYNAMIC;
 
--- Deliveries that have not ended.
+-- Deliveries that have not ended. A search for those that wait ends only at a row that is not deleted.
+-- Their index keeps them apart from the many that are leased at once, which an old snapshot leaves behind.
 CREATE TABLE IF NOT EXISTS hookbus_queue (
     event_id         varbinary(64)  NOT NULL,
     endpoint         bigint         NOT NULL,
@@ -211,10 +212,13 @@ CREATE TABLE IF NOT EXISTS hookbus_queue (
     replayed         bigint         NOT NULL DEFAULT 0,
     undecided        boolean        NOT NULL DEFAULT false,
     fresh            boolean        NOT NULL DEFAULT false,
+    waits            boolean        AS (lease = 0 AND due_at > 0) STORED,
+    flow             varbinary(255) AS (substr(tenant, 1, if(endpoint < 0, 255, 0))) STORED,
     PRIMARY KEY (event_id, endpoint),
+    KEY hookbus_queue_waiting (waits, endpoint, flow, due_at, position),
     KEY hookbus_queue_endpoint (endpoint, event_id),
-    KEY hookbus_queue_due (endpoint, due_at, position),
-    KEY hookbus_queue_tenant_due (endpoint, tenant, due_at, position),
+    KEY hookbus_queue_due (endpoint, due_at),
+    KEY hookbus_queue_tenant_due (endpoint, tenant, due_at),
     KEY hookbus_queue_line (endpoint, tenant, ordering_key, position),
     KEY hookbus_queue_marked (cancelled, declined_since)
 ) ENGINE = InnoDB ROW_FORMAT = DYNAMIC;
