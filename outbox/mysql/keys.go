@@ -11,6 +11,7 @@ import (
 	"hash/crc32"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
@@ -56,8 +57,6 @@ const (
 	lowerFence expression = `-connection_id()`
 	insertKeys            = `INSERT IGNORE INTO hookbus_keys`
 	keyColumns            = `digest, place`
-	// How long to wait at a gate, in seconds, before going on without it.
-	fullPatience, briefPatience = `@@innodb_lock_wait_timeout`, `1`
 )
 
 // gate names a key's lock. The names are shared by all databases of a server.
@@ -87,11 +86,21 @@ func (w *writer) fence(ctx context.Context, claims []claim, more ...row) (int64,
 	return result.RowsAffected()
 }
 
-func patienceAfter(newFences int64, claims []claim) string {
-	if newFences < int64(2*len(claims)) {
-		return briefPatience
+// A holding says that a transaction has a key from [writer.hold]. It is remembered for a while, since
+// the usual next step is to publish under that key, and fences may be an earlier transaction's.
+type holding struct {
+	tx  backend.Tx
+	key digest
+}
+
+// patience returns how many seconds to wait at a claim's gate before going on without it.
+func (w *writer) patience(c claim, allFencesNew bool) string {
+	if _, held := w.holdings.Load(holding{w.id, c.digest}); held {
+		return `0`
+	} else if !allFencesNew {
+		return `1`
 	}
-	return fullPatience
+	return `@@innodb_lock_wait_timeout`
 }
 
 // take gets the keys that are free, and a shared lock on the others. It reports whether all were free.
@@ -99,13 +108,13 @@ func (w *writer) take(ctx context.Context, claims []claim) (all bool, err error)
 	defer func() { err = w.openGates(ctx, claims, err) }()
 	// As a rule there is one key and its gate is open, so that this statement is enough.
 	n, err := w.fence(ctx, claims, w.gated(claims[0], `0`, upperFence)...)
-	rest := claims[n%2:]
+	rest := claims[n%2:] // Fences come in pairs.
 	if err != nil || len(rest) == 0 {
 		return true, err
 	}
 	var rows []row
 	for _, c := range rest {
-		rows = append(rows, w.gated(c, patienceAfter(n, claims), keyPlace)...)
+		rows = append(rows, w.gated(c, w.patience(c, n >= int64(2*len(claims))), keyPlace)...)
 	}
 	n, err = w.Exec(ctx, insertKeys+values(rows))
 	return n == int64(len(rest)), err
@@ -119,9 +128,13 @@ func (w *writer) hold(ctx context.Context, key digest) (eventID string, err erro
 	if err != nil {
 		return "", err
 	}
-	_, err = w.Exec(ctx, `INSERT INTO hookbus_keys`+values(w.gated(claims[0], patienceAfter(n, claims), keyPlace))+` ON DUPLICATE KEY UPDATE place = place`)
+	_, err = w.Exec(ctx, `INSERT INTO hookbus_keys`+values(w.gated(claims[0], w.patience(claims[0], n == 2), keyPlace))+` ON DUPLICATE KEY UPDATE place = place`)
 	if err != nil {
 		return "", w.openGates(ctx, claims, err)
+	}
+	if h, all := (holding{w.id, key}), w.holdings; w.id != nil {
+		all.Store(h, true)
+		time.AfterFunc(10*time.Second, func() { all.Delete(h) })
 	}
 	err = w.Row(ctx, `SELECT event_id FROM hookbus_keys WHERE place = 0 AND digest = `+literal(key[:])+forUpdate).Scan(&eventID)
 	if err == nil && eventID == "" {

@@ -22,6 +22,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"sync"
 
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/backend"
@@ -85,6 +86,8 @@ type engine struct {
 	// guard is [store.Store.Guard].
 	guard     func(sqldb.RowFunc) sqldb.RowFunc
 	stopWatch func()
+	// holdings has each [holding] as a key.
+	holdings sync.Map
 }
 
 func (e *engine) DB() *sqldb.DB { return e.db }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"reflect"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/hookbus/hookbus/internal/store/backend"
@@ -20,6 +21,9 @@ type writer struct {
 	server server
 	// atHome runs a statement that has [backend.AtHome]. For an INSERT, it scans the [sql.Result].
 	atHome sqldb.RowFunc
+	// id is the application's transaction, if that can be told from others.
+	id       backend.Tx
+	holdings *sync.Map
 }
 
 func handleOf(tx backend.Tx) (sqldb.Handle, error) {
@@ -50,7 +54,9 @@ func (e *engine) writerIn(tx backend.Tx) (*writer, error) {
 		return nil, err
 	}
 	w := e.writerOn(prefixed{h, e.server.pastSnapshot()})
-	w.atHome = e.guard(w.atHome)
+	if w.atHome = e.guard(w.atHome); reflect.ValueOf(tx).Comparable() {
+		w.id = tx
+	}
 	return w, nil
 }
 
@@ -58,7 +64,7 @@ func (e *engine) writerIn(tx backend.Tx) (*writer, error) {
 func (e *engine) own(tx sqldb.Tx) *writer { return e.writerOn(tx.SQL().(sqldb.Handle)) }
 
 func (e *engine) writerOn(h sqldb.Handle) *writer {
-	w := &writer{Tx: e.db.In(h), server: e.server}
+	w := &writer{Tx: e.db.In(h), server: e.server, holdings: &e.holdings}
 	w.atHome = func(ctx context.Context, query string, args ...any) sqldb.Scanner {
 		if !strings.HasPrefix(query, "INSERT") {
 			return w.Row(ctx, query, args...)
