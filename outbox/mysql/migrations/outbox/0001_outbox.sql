@@ -211,7 +211,6 @@ CREATE TABLE IF NOT EXISTS hookbus_queue (
     began_at         bigint         NOT NULL DEFAULT 0,
     replayed         bigint         NOT NULL DEFAULT 0,
     undecided        boolean        NOT NULL DEFAULT false,
-    fresh            boolean        NOT NULL DEFAULT false,
     waits            boolean        AS (lease = 0 AND due_at > 0) STORED,
     flow             varbinary(255) AS (substr(tenant, 1, if(endpoint < 0, 255, 0))) STORED,
     PRIMARY KEY (event_id, endpoint),
