@@ -5,6 +5,7 @@ import (
 	"database/sql"
 	"errors"
 	"reflect"
+	"strings"
 	"time"
 
 	"github.com/go-sql-driver/mysql"
@@ -17,13 +18,13 @@ const maxConnectTimeout = 2 * time.Second
 
 // identity lists expressions that together tell the server from any other.
 func (s server) identity() string {
-	list := `@@hostname, ':', @@port, ' (', @@datadir`
+	details := []string{"datadir"}
 	for _, name := range []string{"server_uuid", "server_uid"} {
 		if s.has(name) {
-			list += `, ', ', @@` + name
+			details = append(details, name)
 		}
 	}
-	return list + `, ')'`
+	return `@@hostname, ':', @@port, ' (', @@` + strings.Join(details, `, ', ', @@`) + `, ')'`
 }
 
 // primary takes the second of the server's start from the middle of UUID_SHORT(). Nothing tells a

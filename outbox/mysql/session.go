@@ -82,7 +82,7 @@ func abandon(conn *sql.Conn) {
 	for range cap(closed) {
 		go func() { closed <- conn.Close() }()
 	}
-	<-closed
+	<-closed //nolint:errcheck // The connection is being closed in any case.
 }
 
 func run(ctx context.Context, h sqldb.Handle, statements ...string) error {

@@ -175,13 +175,13 @@ func (s *spareDatabases) drop() error {
 func (d spareDatabase) empty(shape map[string]string) error {
 	config := d.config()
 	config.MultiStatements = true
-	script := "SET innodb_lock_wait_timeout = 1, lock_wait_timeout = 1, foreign_key_checks = 0; START TRANSACTION;"
-	others := "COMMIT;"
+	script := []string{"SET innodb_lock_wait_timeout = 1, lock_wait_timeout = 1, foreign_key_checks = 0", "START TRANSACTION"}
+	others := []string{"COMMIT"}
 	for table := range shape {
 		if d.shape[table] != "" {
-			script += "DELETE FROM " + table + ";"
+			script = append(script, "DELETE FROM "+table)
 		} else {
-			others += "DROP TABLE " + table + ";"
+			others = append(others, "DROP TABLE "+table)
 		}
 	}
 	db, err := sql.Open("mysql", config.FormatDSN())
@@ -189,7 +189,7 @@ func (d spareDatabase) empty(shape map[string]string) error {
 		return err
 	}
 	defer db.Close()
-	_, err = db.ExecContext(context.Background(), script+others)
+	_, err = db.ExecContext(context.Background(), strings.Join(append(script, others...), "; "))
 	return err
 }
 

@@ -35,7 +35,7 @@ func Recycle(m *testing.M) {
 	if server := os.Getenv("HOOKBUS_TEST_POSTGRES"); server != "" {
 		db, err := sql.Open("pgx", server)
 		if err != nil {
-			log.Fatal(err)
+			log.Panic(err)
 		}
 		recycling = &spares{db: db}
 		defer func() {
