@@ -134,6 +134,9 @@ func (e *engine) Distinct(ctx context.Context, q sqldb.Querier, w backend.Walk) 
 }
 
 func (e *engine) PerEndpoint(ctx context.Context, q sqldb.Querier, p backend.Probe, each func(sqldb.Scanner) error) error {
+	if p.Likely != nil {
+		p.Endpoints = `SELECT id FROM (` + p.Endpoints + `) probed WHERE ` + p.Likely("probed.id")
+	}
 	ids, err := sqldb.Select(ctx, q, sqldb.ScanValue[int64], p.Endpoints, p.Args...)
 	if err != nil {
 		return err

@@ -49,6 +49,9 @@ type Probe struct {
 	// Values returns expressions for an endpoint, given one for its id. Their subqueries may
 	// use that in any way, and at any depth.
 	Values func(id string) []string
+	// Likely, if set, returns a condition that holds at least where the first value is not NULL, and finds
+	// rows only by equality. A database that needs a query for each endpoint can pass over the others.
+	Likely func(id string) string
 	Args   sqldb.Args
 }
 

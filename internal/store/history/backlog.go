@@ -47,13 +47,13 @@ func (l Log) oldestPending(endpoint string) string {
 	return `(SELECT event_id FROM ` + l.pendingOf(endpoint) + ` LIMIT 1)`
 }
 
-// failedLately returns a way to write what follows FROM for the deliveries that an endpoint may have lost.
-func (l Log) failedLately(args *sqldb.Args) func(endpoint string) string {
-	since := args.Add(record.EventIDAt(l.Now().Add(-LossWindow)))
+// lossWindow returns the id with which the [LossWindow] begins.
+func (l Log) lossWindow() string { return record.EventIDAt(l.Now().Add(-LossWindow)) }
+
+// failedSince returns what follows FROM for an endpoint's failed deliveries of the events after an id.
+func (l Log) failedSince(endpoint, since string) string {
 	failed := l.Backend.Within(backend.Stretch{Column: "d.status", Value: `'failed'`, Next: "d.event_id", From: since, To: `'f'`})
-	return func(endpoint string) string {
-		return l.Backend.Via(backend.UnsuccessfulByEndpoint, "d") + ` AND d.endpoint = ` + endpoint + ` AND ` + failed + ` ORDER BY d.status, d.event_id`
-	}
+	return l.Backend.Via(backend.UnsuccessfulByEndpoint, "d") + ` AND d.endpoint = ` + endpoint + ` AND ` + failed + ` ORDER BY d.status, d.event_id`
 }
 
 // backlogs describes the endpoints e that the rest of a query selects. No count goes past most.
@@ -82,12 +82,12 @@ func (l Log) backlogs(ctx context.Context, most int, rest string, args sqldb.Arg
 
 // counting returns the probe for a backlog's Oldest, Pending and Lost.
 func (l Log) counting(most int, endpoints string, args sqldb.Args) backend.Probe {
-	failed, excused := l.failedLately(&args), args.Tuple(record.CancelReason, record.ErasedReason)
+	since, excused := args.Add(l.lossWindow()), args.Tuple(record.CancelReason, record.ErasedReason)
 	return backend.Probe{Endpoints: endpoints, Args: args, Values: func(id string) []string {
 		return []string{
 			`coalesce(` + l.oldestPending(id) + `, '')`,
 			`(SELECT count(*) FROM (SELECT 1 FROM ` + l.pendingOf(id) + ` LIMIT ` + strconv.Itoa(most) + `) pending)`,
-			`(SELECT count(*) FROM (SELECT event_id, reason FROM ` + failed(id) + ` LIMIT ` + strconv.Itoa(min(most, MaxLost)) + `) lost
+			`(SELECT count(*) FROM (SELECT event_id, reason FROM ` + l.failedSince(id, since) + ` LIMIT ` + strconv.Itoa(min(most, MaxLost)) + `) lost
 				WHERE reason NOT IN ` + excused + ` AND (SELECT target FROM hookbus_events WHERE id = lost.event_id) = 0)`,
 		}
 	}}
@@ -119,6 +119,9 @@ func (l Log) Behind(ctx context.Context, limit int) ([]Backlog, error) {
 	err := l.Backend.PerEndpoint(ctx, l.DB, backend.Probe{
 		Endpoints: `SELECT id FROM hookbus_endpoints WHERE id > 0 AND status <> 'deleted' AND NOT pull`,
 		Values:    func(id string) []string { return []string{l.oldestPending(id)} },
+		Likely: func(id string) string {
+			return `(SELECT 1 FROM ` + l.Backend.Via(backend.QueueByEndpoint, "q") + ` AND q.endpoint = ` + id + ` LIMIT 1) IS NOT NULL`
+		},
 	}, sqldb.Into(&behind, func(row sqldb.Scanner, b *Backlog) error { return row.Scan(&b.Endpoint, &b.Oldest) }))
 	if err != nil {
 		return nil, err

@@ -51,11 +51,19 @@ func (l Log) Trouble(ctx context.Context, tenant string, limit int) (t Trouble, 
 	if tenant != "" {
 		endpoints += ` AND tenant = ` + args.Add(tenant)
 	}
-	failed := l.failedLately(&args)
+	const failing = ` IN (SELECT endpoint FROM hookbus_failing WHERE since > 0)`
+	since := args.Add(l.lossWindow())
 	var ids []record.EndpointID
-	err := l.Backend.PerEndpoint(ctx, l.DB, backend.Probe{Endpoints: endpoints, Args: args, Values: func(id string) []string {
-		return []string{`CASE WHEN ` + id + ` IN (SELECT endpoint FROM hookbus_failing WHERE since > 0) THEN 1 ELSE (SELECT 1 FROM ` + failed(id) + ` LIMIT 1) END`}
-	}}, sqldb.Into(&ids, func(row sqldb.Scanner, id *record.EndpointID) error { return row.Scan(id, new(int)) }))
+	err := l.Backend.PerEndpoint(ctx, l.DB, backend.Probe{
+		Endpoints: endpoints, Args: args,
+		Values: func(id string) []string {
+			return []string{`CASE WHEN ` + id + failing + ` THEN 1 ELSE (SELECT 1 FROM ` + l.failedSince(id, since) + ` LIMIT 1) END`}
+		},
+		Likely: func(id string) string {
+			return id + failing + ` OR (SELECT event_id FROM ` + l.Backend.Via(backend.UnsuccessfulByEndpoint, "d") + ` AND d.status = 'failed'
+				AND d.endpoint = ` + id + ` ORDER BY d.status DESC, d.endpoint DESC, d.event_id DESC LIMIT 1) > ` + since
+		},
+	}, sqldb.Into(&ids, func(row sqldb.Scanner, id *record.EndpointID) error { return row.Scan(id, new(int)) }))
 	if err != nil || len(ids) == 0 {
 		return t, err
 	}
