@@ -1,16 +1,3 @@
-// Package store opens the outbox, and makes the changes that any process may make:
-// it appends events, edits endpoints, gives commands to the leader, and deletes.
-//
-// The packages beneath it have one job each:
-//
-//	record   the types of what is stored
-//	queue    the pending work, which only the leader changes
-//	history  queries of the log
-//	backend  what a database must supply
-//	seal     the encryption of secrets
-//	sqldb    running statements on the application's pool
-//
-// Their SQL is that which every database understands. The rest is behind [backend.Backend].
 package store
 
 import (

@@ -3,6 +3,9 @@
 // A message is acknowledged as it arrives, before any attempt is made. The lease,
 // not the broker, is what guarantees another try, and so a slow endpoint never
 // holds a place in the broker that another endpoint needs.
+//
+// The dispatcher reads the events and starts the attempts, taking the endpoints in turn. It paces
+// the starts, so that a burst does not open connections faster than the process can use them.
 package dispatch
 
 import (

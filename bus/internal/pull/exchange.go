@@ -3,6 +3,8 @@
 // All that wait at one time go in one command, so a process gives one at a time however busy it is.
 // Once the leader has had nothing for an endpoint, it is not asked again until it has made an
 // offer. Until then the endpoint's pulls hold no connection, and share one look at the offers.
+//
+// An endpoint is offered once after each pull, so one that nobody reads costs only its rows.
 package pull
 
 import (

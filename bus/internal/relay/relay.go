@@ -1,16 +1,3 @@
-// Package relay does the I/O around the scheduler: it moves work from the outbox to the
-// broker, and outcomes back.
-//
-// Every process runs a Relay, and one of them at a time leads. The leader reads what is
-// new, has package schedule decide, commits all that was decided at once, and then sends
-// the leases. Because it alone grants leases, limits on an endpoint hold across
-// processes. A relay that does not lead only passes on the outcomes of its process's
-// dispatcher, and nudges the leader when its process has written something.
-//
-// The leader also applies the commands that any process gives, each in a round of its own.
-// When there is no leader, the process that gave one stands in for it.
-//
-// The answer to any failure is the same: forget the term, and begin a new one.
 package relay
 
 import (

@@ -30,8 +30,34 @@
 // A blocked entry has no due time, a waiting one has a due time and no lease, and an
 // ended one is only a row of the log. A replay gives an ended delivery a new entry.
 // A cancelled entry ends as soon as it has no lease, and a backfill can block a waiting one.
-// An entry is undecided if its endpoint's filter needs the event in another version. A
-// dispatcher then applies the filter, and an entry that fails it goes without a trace.
+// An entry is undecided if its endpoint's filter needs the event in another version, since the
+// leader never calls a version's functions. A dispatcher then applies the filter, and an entry
+// that fails it goes without a trace.
+//
+// An outcome has one of these effects on its entry:
+//
+//   - After a success, or a failure for good, it is deleted, and the next of its sequence becomes due.
+//   - If it is to be retried, it gets a new due time.
+//   - If it was declined, since the process lacks something or a subscriber reports an outage, it is
+//     due again after a growing delay.
+//   - If its lease was handed back unused, it is due again at once. So it is the first time that a
+//     lease runs out, and after that it comes under suspicion.
+//
+// # Limits
+//
+//   - A flow's window is 8 leases at first. It doubles with each round trip while the endpoint keeps
+//     up, to at most 2,048. It halves with each attempt that gets no answer, down to 1.
+//   - A subscriber's flows together get only as many leases as the dispatchers can start promptly,
+//     and at least 64. One tenant may take eight ninths of those.
+//   - While any flow keeps up with its new events, all backlogs together get a stride of 24 leases in
+//     a round, and one more for each new delivery.
+//   - A flow gets another lease only while it and its group hold less of MaxInFlight than is still free.
+//   - MaxConcurrency and RateLimit are the endpoint's own. The rate allows a burst of 20 ms' worth. It
+//     paces leases and not attempts, so those that a stalled broker has held up can start closer together.
+//   - After 256 failures in a row, an endpoint's failing flows get at most 100 attempts a second until
+//     one succeeds.
+//   - The flows in which a subscriber's last attempt failed share one turn, and at most 48 leases,
+//     however many tenants they are.
 //
 // # A round
 //

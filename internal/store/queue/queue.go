@@ -4,6 +4,11 @@
 // One process at a time holds a [Term], and alone changes the queue; others give it
 // commands. So the rules of scheduling live in Go, and the SQL only reads and applies
 // batches of rows.
+//
+// The caller of a command inserts it and waits for its answer. It holds no lock on pending work
+// between its statements, so one that freezes stops no delivery. One that gives up deletes its
+// command, which either finds the answer or keeps the round from committing. A large job gives one
+// command for every 100 deliveries, one at a time, so new events get a round between any two.
 package queue
 
 import (
