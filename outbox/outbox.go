@@ -14,6 +14,33 @@
 //
 // The Store is the only record. A broker can lose all that it holds and no event
 // is lost.
+//
+// # The tables
+//
+// Do not read or change these directly, and give nothing of your own beside them a name with their
+// prefix. PostgreSQL has functions and types with it too.
+//
+//   - hookbus_events holds each event and its payload.
+//   - hookbus_deliveries and hookbus_attempts are the log, and hookbus_tallies its hourly counts.
+//   - hookbus_intake, hookbus_queue, hookbus_marks and hookbus_reports are the pending work: new
+//     events, pending deliveries, and results that are not yet in the log.
+//   - hookbus_endpoints holds endpoints and subscribers, and hookbus_changes their history.
+//     hookbus_failing says since when each has been failing, hookbus_episodes whether its tenant was
+//     told, and hookbus_claims what each process subscribes to.
+//   - hookbus_commands has the replays, cancellations, erasures and pulls that wait for the relay, and
+//     hookbus_offers the pull endpoints that have something to take.
+//   - hookbus_receipts has the events that each transactional subscriber has handled.
+//   - hookbus_erasures says who has erased events, and how many.
+//   - hookbus_actions has what operators have started in the console.
+//   - hookbus_answers has what forms, and requests with an Idempotency-Key, were answered in the last
+//     day, so that none acts twice. It has no secret and no payload.
+//   - hookbus_schema has the tables' version, and hookbus_relay says which process is the relay.
+//     hookbus_state, hookbus_revisions, hookbus_rounds, hookbus_retention, hookbus_first_version,
+//     hookbus_mode and hookbus_tenant_tables are other bookkeeping.
+//   - hookbus_alerts, hookbus_alert_receipts, hookbus_alert_subjects and hookbus_alert_preferences are
+//     there if you use alerts.
+//   - hookbus_events_seq, hookbus_intake_seq_seq, hookbus_reports_seq_seq and hookbus_server_start are
+//     PostgreSQL's sequences.
 package outbox
 
 import (
@@ -26,10 +53,10 @@ import (
 
 var (
 	// ErrSchemaTooNew is returned on opening tables that a later version of
-	// hookbus has upgraded.
+	// hookbus has changed in a way that this one cannot use.
 	ErrSchemaTooNew = store.ErrSchemaTooNew
 	// ErrSchemaTooOld is returned, with [SkipMigrations], on opening tables that
-	// lack a migration.
+	// lack a migration. The error names the first that is missing.
 	ErrSchemaTooOld = store.ErrSchemaTooOld
 	// ErrMasterKey is returned for a master key that is too short, and when the
 	// key that the secrets are encrypted with was not given.
@@ -72,7 +99,14 @@ type Option func(*store.Options)
 
 // SkipMigrations leaves the tables to the application's own migration tool,
 // which gets the SQL from Migrations in the database's package. Opening then
-// only checks their version.
+// only checks their version. Even without this option, a role needs no right to
+// change tables that are up to date.
+//
+// Apply the outbox's files first and then the alerts', in the order of their names, each in a
+// transaction. You may rename them, because each records its own version. Migrate while no long
+// transaction is using the tables: your tool would wait for its locks, and publishers behind it.
+//
+// golang-migrate and goose cannot read the files as they are. For those, use "hookbus migrate export".
 func SkipMigrations() Option {
 	return func(o *store.Options) { o.SkipMigrations = true }
 }
@@ -89,7 +123,13 @@ func TestMode() Option {
 // MasterKey encrypts the endpoints' secrets, header values, TLS keys and OAuth 2
 // credentials with AES-256-GCM. A key is at least 32 random bytes. The first time, key
 // encrypts what the store already holds; from then on, opening the store without it
-// fails with [ErrMasterKey].
+// fails with [ErrMasterKey]. A process that is still running without it cannot read endpoints
+// that are added or changed, and leaves their deliveries to the others.
+//
+// "openssl rand -base64 32" makes a key:
+//
+//	key, err := base64.StdEncoding.DecodeString(os.Getenv("WEBHOOK_MASTER_KEY"))
+//	store, err := postgres.New(ctx, db, outbox.MasterKey(key))
 //
 // To change the key, give every process MasterKey(new, old), and then call
 // [Store.RotateMasterKey].

@@ -25,6 +25,10 @@ func (a *app) exportCommand() *cobra.Command {
 after your own. Those that it has copied before are skipped. Run it after each upgrade of
 hookbus, commit the files that it prints, and open the store with outbox.SkipMigrations.
 
+A copy is recognised by its name, such as 000007_hookbus_outbox_0001_outbox.up.sql. If you
+have copied files by hand, first rename them in that way, and keep their numbers. Leave
+golang-migrate's x-multi-statement off, since it splits at semicolons.
+
 It connects to no database. Without --store, it goes by the kind of the database's URL.
 For MariaDB, the kind is mysql. With --schema, the files put the tables in that schema of
 PostgreSQL's, which must exist by then.`,

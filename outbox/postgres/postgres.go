@@ -1,21 +1,3 @@
-// Package postgres keeps the outbox in the application's PostgreSQL database,
-// version 13 or later.
-//
-// [New] takes the application's [*sql.DB], on any PostgreSQL driver, and
-// [NewPool] takes its pgx pool. Importing this package registers the driver
-// "pgx" with database/sql. A [*sql.Tx] goes to the bus as it is, and a pgx.Tx
-// through [Tx].
-//
-//	db, err := sql.Open("pgx", "postgres://app@localhost/app")
-//	store, err := postgres.New(ctx, db)
-//
-// The tables are in the schema that the option [Schema] names. Without it, they go into
-// the first schema of the connections' search_path, unless a schema on that path already
-// has them. Once the store is open, no search_path matters.
-//
-// Nothing relies on a session (no LISTEN, no session locks), so the pool may go through
-// a pooler in transaction mode. Its URL then needs default_query_exec_mode=exec for pgx,
-// or binary_parameters=yes for lib/pq.
 package postgres
 
 import (
@@ -39,7 +21,34 @@ var migrations embed.FS
 
 // Migrations returns the SQL that creates and upgrades the tables, one file for
 // each version, to be applied in the order of their names. It is for use with
-// [outbox.SkipMigrations].
+// [outbox.SkipMigrations]. The files name no schema, so put the outbox's first on
+// your tool's search_path. Do not split one at its semicolons, which functions' bodies contain.
+//
+// When a store migrates, it applies all that are missing in one transaction, and holds every lock
+// until the last has finished. Meanwhile deliveries wait, and so does each transaction that
+// publishes. "hookbus migrate up" commits each by itself, and builds large indexes concurrently.
+// Such a build waits for the database's older transactions to end.
+//
+// Either waits at most 250 ms for a lock, so that publishers do not queue up behind it. It then rolls
+// back and tries again, for up to 5 minutes. After that it fails with "a long transaction or a dump
+// is using hookbus's tables". Your own tool has no such limit unless you set lock_timeout.
+//
+// The migrations only add, and rewrite no rows but a few leased ones. Each takes a moment, unless
+// this says otherwise:
+//
+//   - 0002 locks the events, the log and the pending work against reads and writes. It indexes the
+//     pending work, so let a large backlog drain first.
+//   - 0003 locks the events and the tallies against writes while it indexes all events, unless
+//     "migrate up" applies it.
+//   - 0004 locks no existing table.
+//   - 0005 locks the pending work and the log against reads and writes, and the events against
+//     writes. It reads the events that the relay has yet to pick up.
+//   - 0006 locks the events and the pending work against writes.
+//   - 0007 to 0009 lock the events and the endpoints against reads and writes.
+//   - 0010 locks the events and the intake against reads and writes while it reads all events,
+//     unless "migrate up" applies it.
+//   - 0011 to 0013 lock the endpoints against reads and writes, and read them.
+//   - The alerts' 0002 locks their receipts against writes, and reads them.
 func Migrations() fs.FS { return store.MigrationsIn(migrations, "migrations") }
 
 // New opens the outbox in db, creating or upgrading its tables. Closing the

@@ -1,23 +1,3 @@
-// Package sqlite keeps the outbox in an SQLite database, without cgo.
-//
-// [Open] opens a file, or a database in memory for tests, and the application
-// gets the pool from [outbox.Store.DB] to keep its own tables beside the outbox.
-// [New] takes a pool that the application has already opened.
-//
-// A process must use one driver for a file, since two copies of SQLite do not see
-// each other's locks. [Open] uses modernc.org/sqlite. An application on
-// github.com/mattn/go-sqlite3, as one with GORM is, gives its own pool to [New].
-//
-// Importing this package registers modernc.org/sqlite as the driver "sqlite", and
-// database/sql panics if another package takes that name too, as
-// github.com/glebarez/sqlite does. Build such a program with
-//
-//	-tags hookbus_nosqlitedriver
-//
-// This package then registers nothing, and [Open] uses the program's driver "sqlite".
-//
-// SQLite has one writer at a time. While the application holds a transaction, it
-// must publish through that transaction: anything else that writes waits for it.
 package sqlite
 
 import (
@@ -61,10 +41,14 @@ var migrations embed.FS
 // Migrations returns the SQL that creates and upgrades the tables, one file for
 // each version, to be applied in the order of their names. It is for use with
 // [outbox.SkipMigrations].
+//
+// A migration holds the database's write lock until its indexes are built, so every other write
+// waits. 0003 and 0009 read all stored events.
 func Migrations() fs.FS { return store.MigrationsIn(migrations, "migrations") }
 
 // Open opens the outbox in the file at path, creating or upgrading its tables.
 // A new file is readable only by its owner. Every commit is synced to disk.
+// The path is not a DSN. Closing the store closes its pool.
 func Open(ctx context.Context, path string, options ...outbox.Option) (*outbox.Store, error) {
 	if path == Memory {
 		return open(ctx, options, openMemory)
@@ -75,7 +59,11 @@ func Open(ctx context.Context, path string, options ...outbox.Option) (*outbox.S
 
 // New opens the outbox in db, creating or upgrading its tables. Closing the
 // store leaves db open. Its connections must use WAL, synchronous=FULL and a
-// busy time-out; the error says how to set what is missing.
+// busy time-out; the error says how to set what is missing. Put these in the DSN,
+// so that every connection has them:
+//
+//	db, err := sql.Open("sqlite", "file:app.db?_txlock=immediate"+
+//		"&_pragma=busy_timeout(30000)&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)")
 func New(ctx context.Context, db *sql.DB, options ...outbox.Option) (*outbox.Store, error) {
 	return open(ctx, options, func(ctx context.Context) (*engine, error) {
 		if db == nil {

@@ -3,6 +3,8 @@ package interop_test
 import (
 	"database/sql"
 	"io/fs"
+	"os"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -52,16 +54,18 @@ func TestTheDocsListEveryTableAndSequence(t *testing.T) {
 	t.Parallel()
 	pool := storetest.Postgres(t).Connect()
 	apply(t, pool, slices.Concat(scripts(t, postgres.Migrations()), scripts(t, alerts.Migrations())))
-	_, section, _ := strings.Cut(storesPage(t), "\n## The tables\n")
-	section, _, _ = strings.Cut(section, "\n## ")
+	source, err := os.ReadFile("../../../outbox/outbox.go")
+	check(t, err)
+	comment, _, _ := strings.Cut(string(source), "\npackage outbox")
+	listed := regexp.MustCompile(`hookbus_\w+`).FindAllString(comment, -1)
 
 	names := column(t, pool, `SELECT relname FROM pg_class WHERE relnamespace = current_schema::regnamespace AND relkind IN ('r', 'S')`)
 	for _, name := range names {
-		if !strings.Contains(section, "`"+name+"`") {
-			t.Errorf("docs/stores.md does not list %s", name)
+		if !slices.Contains(listed, name) {
+			t.Errorf("the comment of package outbox does not list %s", name)
 		}
 	}
-	if listed := strings.Count(section, "`hookbus_"); listed != len(names) {
-		t.Errorf("docs/stores.md lists %d names, and there are %d", listed, len(names))
+	if len(listed) != len(names) {
+		t.Errorf("the comment of package outbox lists %d names, and there are %d", len(listed), len(names))
 	}
 }
