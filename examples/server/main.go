@@ -1,16 +1,3 @@
-// Server runs a bus behind its HTTP API, its portal with alerts, and the console. It is for
-// trying them, and for sending the webhooks of a program in another language.
-//
-// Usage:
-//
-//	go run ./examples/server [-listen ADDR] [-dir DIR] [-postgres URL | -mysql DSN] [-nats URL [-forward PREFIX]] [-allow-local] [-alert-rules] [-versions]
-//
-// With no arguments it runs on SQLite and an embedded NATS server in a temporary
-// folder, listens on loopback, and prints a bearer key and links that open the
-// portal and the console signed in. -help lists every setting.
-//
-// To learn how the portal is mounted, read routes.go and then access.go. For the
-// console, read console.go, and for versions of a payload, versions.go.
 package main
 
 import (
