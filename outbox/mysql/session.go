@@ -78,9 +78,12 @@ func (e *engine) Transact(ctx context.Context, c sqldb.Conn, options sqldb.TxOpt
 // [sql.Conn.Close] waits for ever. But of two calls only the first does, and no later one.
 func abandon(conn *sql.Conn) {
 	_ = conn.Raw(func(inner any) error { return inner.(driver.Conn).Close() }) // It may be closed already.
-	closed := make(chan error, 2)
+	closed := make(chan struct{}, 2)
 	for range cap(closed) {
-		go func() { closed <- conn.Close() }()
+		go func() {
+			conn.Close()
+			closed <- struct{}{}
+		}()
 	}
 	<-closed //nolint:errcheck // The connection is being closed in any case.
 }
