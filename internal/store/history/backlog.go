@@ -119,9 +119,7 @@ func (l Log) Behind(ctx context.Context, limit int) ([]Backlog, error) {
 	err := l.Backend.PerEndpoint(ctx, l.DB, backend.Probe{
 		Endpoints: `SELECT id FROM hookbus_endpoints WHERE id > 0 AND status <> 'deleted' AND NOT pull`,
 		Values:    func(id string) []string { return []string{l.oldestPending(id)} },
-		Likely: func(id string) string {
-			return `(SELECT 1 FROM ` + l.Backend.Via(backend.QueueByEndpoint, "q") + ` AND q.endpoint = ` + id + ` LIMIT 1) IS NOT NULL`
-		},
+		Likely:    l.HasEntries,
 	}, sqldb.Into(&behind, func(row sqldb.Scanner, b *Backlog) error { return row.Scan(&b.Endpoint, &b.Oldest) }))
 	if err != nil {
 		return nil, err
@@ -150,4 +148,9 @@ func (l Log) Failing(ctx context.Context, limit int) ([]Backlog, error) {
 	return l.backlogs(ctx, MaxCount, `(
 		SELECT id, tenant, status, pull, since, status = 'disabled' AS disabled FROM hookbus_failing JOIN hookbus_endpoints ON id = endpoint
 		WHERE since > 0 AND id > 0 AND status <> 'deleted' ORDER BY disabled, since, id LIMIT $1) e ORDER BY disabled, since, id`, sqldb.Args{limit})
+}
+
+// HasEntries returns the condition that an endpoint has any in the queue, given an expression for its id.
+func (l Log) HasEntries(id string) string {
+	return `(SELECT 1 FROM ` + l.Backend.Via(backend.QueueByEndpoint, "q") + ` AND q.endpoint = ` + id + ` LIMIT 1) IS NOT NULL`
 }

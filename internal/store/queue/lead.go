@@ -189,6 +189,7 @@ func (q *Queue) firstDue(ctx context.Context, db sqldb.Querier, condition string
 		Values: func(id string) []string {
 			return []string{`(SELECT due_at FROM ` + q.Backend.Via(backend.QueueByTime, "q") + ` AND endpoint = ` + id + ` ORDER BY due_at LIMIT 1)`}
 		},
+		Likely: q.Log.HasEntries,
 	}, sqldb.Into(&all, func(row sqldb.Scanner, b *record.Backlog) error { return row.Scan(&b.Endpoint, &b.DueAt) }))
 	return all, err
 }
