@@ -101,7 +101,7 @@ func (e *engine) Indexes(m backend.Migration) (all []backend.Index) {
 	for _, k := range keysIn(m.Script) {
 		all = append(all, k.Index)
 	}
-	return all
+	return append(all, m.Indexes()...)
 }
 
 // BrokenIndexes finds none, since a build that is interrupted leaves nothing.

@@ -3,6 +3,7 @@ package backend
 import (
 	"context"
 	"io/fs"
+	"regexp"
 
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
@@ -35,6 +36,16 @@ type Schema interface {
 
 // A Migration is a file of statements.
 type Migration struct{ Name, Script string }
+
+var createsIndex = regexp.MustCompile(`(?m)^CREATE (UNIQUE )?INDEX (IF NOT EXISTS )?(\w+)\s+([^;]+);`)
+
+// Indexes returns those that m creates with CREATE INDEX.
+func (m Migration) Indexes() (all []Index) {
+	for _, found := range createsIndex.FindAllStringSubmatch(m.Script, -1) {
+		all = append(all, Index{Name: found[3], Definition: found[4], Unique: found[1] != "", Ahead: found[2] != ""})
+	}
+	return all
+}
 
 // An Index is one that a migration creates.
 type Index struct {

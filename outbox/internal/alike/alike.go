@@ -5,7 +5,6 @@ import (
 	"context"
 	"database/sql"
 	"fmt"
-	"regexp"
 	"strings"
 
 	"github.com/hookbus/hookbus/internal/store/backend"
@@ -44,15 +43,8 @@ func (b Base) MigrateAfter(ctx context.Context, lock string, pending func(sqldb.
 	})
 }
 
-var createsIndex = regexp.MustCompile(`(?m)^CREATE (UNIQUE )?INDEX (IF NOT EXISTS )?(\w+)\s+([^;]+);`)
-
 // Indexes implements [backend.Schema].
-func (Base) Indexes(m backend.Migration) (all []backend.Index) {
-	for _, found := range createsIndex.FindAllStringSubmatch(m.Script, -1) {
-		all = append(all, backend.Index{Name: found[3], Definition: found[4], Unique: found[1] != "", Ahead: found[2] != ""})
-	}
-	return all
-}
+func (Base) Indexes(m backend.Migration) []backend.Index { return m.Indexes() }
 
 // CreateIndex returns the statement that creates one if it is missing. The manner is empty, or a keyword such as CONCURRENTLY.
 func CreateIndex(index backend.Index, manner string) string {
