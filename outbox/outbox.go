@@ -20,10 +20,10 @@
 // Do not read or change these directly, and give nothing of your own beside them a name with their
 // prefix. PostgreSQL has functions and types with it too.
 //
-//   - hookbus_events holds each event and its payload.
+//   - hookbus_events holds each event and its payload. On MySQL, hookbus_keys has the idempotency keys.
 //   - hookbus_deliveries and hookbus_attempts are the log, and hookbus_tallies its hourly counts.
-//   - hookbus_intake, hookbus_queue, hookbus_marks and hookbus_reports are the pending work: new
-//     events, pending deliveries, and results that are not yet in the log.
+//   - hookbus_intake, hookbus_queue and hookbus_reports are the pending work: new events, pending
+//     deliveries, and results that are not yet in the log. hookbus_marks is no longer used.
 //   - hookbus_endpoints holds endpoints and subscribers, and hookbus_changes their history.
 //     hookbus_failing says since when each has been failing, hookbus_episodes whether its tenant was
 //     told, and hookbus_claims what each process subscribes to.
