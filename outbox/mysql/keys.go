@@ -108,13 +108,17 @@ func (w *writer) take(ctx context.Context, claims []claim) (all bool, err error)
 	defer func() { err = w.openGates(ctx, claims, err) }()
 	// As a rule there is one key and its gate is open, so that this statement is enough.
 	n, err := w.fence(ctx, claims, w.gated(claims[0], `0`, upperFence)...)
-	rest := claims[n%2:] // Fences come in pairs.
+	// Any lower count may or may not include the key, since a sweep can leave one fence of a pair.
+	fences, rest := int64(2*len(claims)), claims
+	if n > fences {
+		rest = claims[1:]
+	}
 	if err != nil || len(rest) == 0 {
 		return true, err
 	}
 	var rows []row
 	for _, c := range rest {
-		rows = append(rows, w.gated(c, w.patience(c, n >= int64(2*len(claims))), keyPlace)...)
+		rows = append(rows, w.gated(c, w.patience(c, n >= fences), keyPlace)...)
 	}
 	n, err = w.Exec(ctx, insertKeys+values(rows))
 	return n == int64(len(rest)), err
@@ -182,7 +186,7 @@ func (e *engine) DeleteEvents(ctx context.Context, tx sqldb.Tx, ids []string) er
 }
 
 // Vacuum deletes, in a random stretch of the table, the fences of keys that no event has. Those are
-// left by alerts, and by calls that found nothing to cancel. InnoDB reclaims deleted rows by itself.
+// left by alerts, and by calls that cancel. InnoDB reclaims deleted rows by itself.
 func (e *engine) Vacuum(ctx context.Context) error {
 	var from digest
 	rand.Read(from[:])

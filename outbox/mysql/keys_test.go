@@ -234,3 +234,14 @@ func TestNothingOfAKeyIsKeptForEver(t *testing.T) {
 		}
 	})
 }
+
+// A sweep can end between a connection's two fences.
+func TestARepeatIsFoundByAConnectionThatHasOneFenceLeft(t *testing.T) {
+	onEach(t, func(t *testing.T, a app) {
+		first, tx := a.Send(rig.Note{}, bus.IdempotencyKey("k")), a.begin(sql.LevelDefault)
+		a.exec(tx, `INSERT INTO hookbus_keys SELECT key_digest, connection_id(), '' FROM hookbus_events`)
+		if second := a.publish(tx, bus.IdempotencyKey("k")); second != first {
+			t.Errorf("the repeat of %s got the id %s", first, second)
+		}
+	})
+}
