@@ -33,7 +33,7 @@ func (e *engine) OpenReceipt(ctx context.Context, tx sqldb.Tx, r backend.Receipt
 	if err := tx.Verbatim(ctx, borrow(idleLimit(r.IdleLimit))+`, SESSION autocommit = 0`); err != nil {
 		return "", err
 	}
-	added, err := e.InsertNew(ctx, tx, `INSERT INTO hookbus_receipts (event_id, endpoint, lease) VALUES ($1, $2, $3)`, r.EventID, r.Endpoint, r.Lease)
+	added, err := e.InsertNew(ctx, tx, `INSERT INTO hookbus_receipts (event_id, endpoint, session) VALUES ($1, $2, connection_id())`, r.EventID, r.Endpoint)
 	if !added {
 		state = backend.ReceiptHandled
 	}
@@ -41,11 +41,12 @@ func (e *engine) OpenReceipt(ctx context.Context, tx sqldb.Tx, r backend.Receipt
 }
 
 // SealReceipt locks the entry, which keeps the relay from taking the lease back until the commit.
+// It knows its own receipt by the session, since a broker may have given the lease to another as well.
 func (e *engine) SealReceipt(ctx context.Context, tx sqldb.Tx, r backend.Receipt) (bool, error) {
 	var holds bool
 	err := tx.Row(ctx, e.server.pastSnapshot()+`SELECT coalesce(q.lease = $3 AND NOT q.cancelled, false)
 		FROM hookbus_receipts r LEFT JOIN hookbus_queue q FORCE INDEX (PRIMARY) ON q.event_id = $1 AND q.endpoint = $2
-		WHERE r.event_id = $1 AND r.endpoint = $2 AND r.lease = $3`+forShare, r.EventID, r.Endpoint, r.Lease).Scan(&holds)
+		WHERE r.event_id = $1 AND r.endpoint = $2 AND r.session = connection_id()`+forShare, r.EventID, r.Endpoint, r.Lease).Scan(&holds)
 	switch {
 	case errors.Is(err, sql.ErrNoRows):
 		return false, nil

@@ -112,3 +112,25 @@ func TestAFrozenHandlerLosesItsLocks(t *testing.T) {
 		}
 	})
 }
+
+// A broker may hand one lease to two processes.
+func TestAHandlerThatHasLostItsTransactionDoesNotTakeAnothersReceiptForItsOwn(t *testing.T) {
+	onEach(t, func(t *testing.T, a app) {
+		_, err := a.handle(time.Minute, func(tx *sql.Tx, _ func()) error {
+			a.exec(tx, credit+`1`, `ROLLBACK`) // So does the server after a deadlock.
+
+			borrower := a.store.SQL().NewBorrower()
+			defer borrower.Close()
+			key := record.Key{EventID: value[string](t, a.pool, `SELECT event_id FROM hookbus_queue`), Endpoint: -1}
+			second, err := a.store.Handle(t.Context(), borrower, backend.Receipt{Key: key, Lease: 1, IdleLimit: time.Minute})
+			a.Check(err)
+			a.Check(second.Run(t.Context(), func(_ context.Context, tx *sql.Tx) error { a.exec(tx, credit+`1`, credit+`2`); return nil }))
+
+			a.exec(tx, credit+`2`)
+			return nil
+		})
+		if balance := value[int](t, a.pool, `SELECT sum(balance) FROM accounts`); !errors.Is(err, store.ErrTxEnded) || balance != 2 {
+			t.Errorf("the first handler has ended with %v, and the balance is %d, want 2", err, balance)
+		}
+	})
+}

@@ -243,12 +243,12 @@ CREATE TABLE IF NOT EXISTS hookbus_offers (
     endpoints mediumblob NOT NULL
 ) ENGINE = InnoDB ROW_FORMAT = DYNAMIC;
 
--- The events that each transactional subscriber has handled, and under which lease. A row
+-- The events that each transactional subscriber has handled, and on which connection. A row
 -- commits with the handler's own writes.
 CREATE TABLE IF NOT EXISTS hookbus_receipts (
     event_id varbinary(64) NOT NULL,
     endpoint bigint        NOT NULL,
-    lease    bigint        NOT NULL,
+    session  bigint        NOT NULL,
     PRIMARY KEY (event_id, endpoint)
 ) ENGINE = InnoDB;
 
