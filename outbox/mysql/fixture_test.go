@@ -55,6 +55,15 @@ func (a app) publish(tx *sql.Tx, options ...bus.PublishOption) string {
 	return id
 }
 
+// publishBeside fails the test if a publisher has to wait for the open transactions.
+func (a app) publishBeside(options ...bus.PublishOption) {
+	a.t.Helper()
+	tx := a.begin(sql.LevelDefault)
+	a.exec(tx, `SET innodb_lock_wait_timeout = 1`)
+	a.publish(tx, options...)
+	a.Check(tx.Rollback())
+}
+
 type querier interface {
 	ExecContext(ctx context.Context, query string, args ...any) (sql.Result, error)
 	QueryRowContext(ctx context.Context, query string, args ...any) *sql.Row

@@ -100,7 +100,9 @@ func (w *writer) cancelByID(ctx context.Context, tenant, id string) (bool, error
 	var key []byte
 	err := w.atHome(ctx, query+` AND `+backend.AtHome, id, tenant).Scan(&dueAt, &key)
 	if errors.Is(err, sql.ErrNoRows) { // It may be newer than the snapshot.
-		err = w.Row(ctx, query+forUpdate, id, tenant).Scan(&dueAt, &key)
+		if err = w.lockID(ctx, id); err == nil {
+			err = w.Row(ctx, query+forUpdate, id, tenant).Scan(&dueAt, &key)
+		}
 	}
 	switch {
 	case err == nil && dueAt == backend.DueWithTwin && id != record.PrincipalID(id):
@@ -113,6 +115,21 @@ func (w *writer) cancelByID(ctx context.Context, tenant, id string) (bool, error
 		}
 	}
 	return w.cancel(ctx, id, false)
+}
+
+// lockID locks an event, or returns [sql.ErrNoRows]. A query for one that is missing would lock the gap
+// where it would be, which may be where all new events go. So a blank row stands in for it briefly.
+func (w *writer) lockID(ctx context.Context, id string) error {
+	if _, err := w.hold(ctx, digestOf(id)); err != nil { // Nobody must wait for a row that may vanish.
+		return err
+	}
+	if _, err := w.Exec(ctx, `INSERT IGNORE INTO hookbus_events (id) VALUES ($1) ON DUPLICATE KEY UPDATE id = id`, id); err != nil {
+		return err
+	}
+	ctx, cancel := afterFailure(ctx)
+	defer cancel()
+	blanks, err := deleteRows(ctx, w, eventsTable, idRows([]string{id}), `tenant = ''`)
+	return expect(blanks == 0, err, sql.ErrNoRows)
 }
 
 func (w *writer) cancelByKey(ctx context.Context, ref backend.EventRef) (cancelled bool, _ error) {
