@@ -27,8 +27,9 @@ type server struct {
 
 // variables are those that matter. A server leaves out the ones that it lacks.
 const variables = `'autocommit', 'binlog_format', 'completion_type', 'group_replication_group_name', 'group_replication_single_primary_mode',
-	'innodb_doublewrite', 'innodb_flush_log_at_trx_commit', 'innodb_snapshot_isolation', 'log_bin', 'max_allowed_packet', 'server_uid', 'server_uuid',
-	'sql_mode', 'sql_safe_updates', 'sql_select_limit', 'sync_binlog', 'transaction_isolation', 'tx_isolation', 'unique_checks', 'version', 'wsrep_on'`
+	'innodb_doublewrite', 'innodb_flush_log_at_trx_commit', 'innodb_snapshot_isolation', 'log_bin', 'max_allowed_packet', 'max_execution_time',
+	'max_statement_time', 'server_uid', 'server_uuid', 'sql_mode', 'sql_safe_updates', 'sql_select_limit', 'sync_binlog', 'transaction_isolation', 'tx_isolation',
+	'unique_checks', 'version', 'wsrep_on'`
 
 func readServer(ctx context.Context, pool *sql.DB) (s server, err error) {
 	s.variables = make(map[string]string)

@@ -36,14 +36,16 @@ func (e *engine) Transact(ctx context.Context, c sqldb.Conn, options sqldb.TxOpt
 		return fn(c)
 	}
 	level, begin := "READ-COMMITTED", `START TRANSACTION`
+	borrowed := []setting{idleLimit(options.IdleLimit)}
 	switch options.Kind {
 	case sqldb.Snapshot:
 		level, begin = "REPEATABLE-READ", begin+` READ ONLY`
 	case peek:
 		level = "READ-UNCOMMITTED"
+	case sqldb.Change:
+		borrowed = append(borrowed, e.server.noTimeOut()...)
 	default:
 	}
-	borrowed := []setting{idleLimit(options.IdleLimit)}
 	if options.Impatient {
 		borrowed = append(borrowed, setting{"innodb_lock_wait_timeout", 1}, setting{"lock_wait_timeout", 1})
 	}
@@ -117,6 +119,19 @@ func idleLimit(d time.Duration) setting {
 	return setting{"wait_timeout", int64(math.Ceil(d.Seconds()))}
 }
 
+// The time-outs for a statement: MySQL's, and MariaDB's, which alone of all settings can have a fraction.
+const maxExecutionTime, maxStatementTime = "max_execution_time", "max_statement_time"
+
+// noTimeOut lifts the one that the application has, if any.
+func (s server) noTimeOut() (lifted []setting) {
+	for _, name := range []string{maxExecutionTime, maxStatementTime} {
+		if strings.Trim(s.variables[name], "0.") != "" {
+			lifted = append(lifted, setting{name, 0})
+		}
+	}
+	return lifted
+}
+
 // borrow returns a statement that changes settings, and keeps the application's values for [restore].
 func borrow(settings ...setting) string {
 	return setEach(settings, func(s setting) string {
@@ -127,7 +142,11 @@ func borrow(settings ...setting) string {
 // restore returns a statement that undoes [borrow], if that has been run.
 func restore(settings ...setting) string {
 	return setEach(settings, func(s setting) string {
-		return fmt.Sprintf(`SESSION %s = CAST(coalesce(@hookbus_%[1]s, @@%[1]s) AS UNSIGNED), @hookbus_%[1]s = NULL`, s.name)
+		kind := `UNSIGNED`
+		if s.name == maxStatementTime {
+			kind = `DOUBLE`
+		}
+		return fmt.Sprintf(`SESSION %s = CAST(coalesce(@hookbus_%[1]s, @@%[1]s) AS %[2]s), @hookbus_%[1]s = NULL`, s.name, kind)
 	})
 }
 

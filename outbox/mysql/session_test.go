@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"fmt"
 	"net/url"
 	"slices"
 	"strings"
@@ -248,4 +249,21 @@ func TestNothingUncommittedIsFoundByAPoolThatReadsUncommitted(t *testing.T) {
 	if err != nil || len(work.Requests) > 0 {
 		t.Errorf("a poll has found %v, %v", work.Requests, err)
 	}
+}
+
+func TestTheTimeOutForTheApplicationsQueriesSparesAChange(t *testing.T) {
+	t.Parallel()
+	storetest.EachMySQL(t, func(t *testing.T, db storetest.Database) {
+		name, limit := "max_execution_time", 30500.0
+		if db.Name == "mariadb" {
+			name, limit = "max_statement_time", 30.5
+		}
+		a := newApp(t, db.With(name, fmt.Sprint(limit)))
+		a.Store().DB().SetMaxOpenConns(1)
+		var during float64
+		a.Check(a.store.Transact(t.Context(), func(tx sqldb.Tx) error { return tx.Row(t.Context(), `SELECT @@`+name).Scan(&during) }))
+		if after := value[float64](t, a.Store().DB(), `SELECT @@`+name); during != 0 || after != limit {
+			t.Errorf("%s is %v in a change and %v after it, want 0 and %v", name, during, after, limit)
+		}
+	})
 }
