@@ -183,11 +183,13 @@ func (a *appending) store(ctx context.Context, events []newEvent) error {
 		}
 	}
 	first, err := a.request(ctx, requests, false)
+	places := placesOf(requests)
+	if first != 0 {
+		a.undo = append(a.undo, func(ctx context.Context) error { return a.withdraw(ctx, first, places) })
+	}
 	if err != nil {
 		return err
 	}
-	places := make([]row, len(events))
-	a.undo = append(a.undo, func(ctx context.Context) error { return a.withdraw(ctx, first, places) })
 
 	rows := make([]row, len(events))
 	var early []row
@@ -200,12 +202,12 @@ func (a *appending) store(ctx context.Context, events []newEvent) error {
 			first + int64(i), e.ID, e.Tenant, e.Platform, e.Agent, e.Type, e.Subject, e.OrderingKey, e.IdempotencyKey, key,
 			int64(e.OccurredAt), backend.StoredDue(e.Event), e.hasTwin, e.Local, int64(e.Target), e.Source, e.Trace, e.Version, e.Payload,
 		}
-		if places[i] = (row{int64(i), e.ID}); e.State != record.Published {
+		if e.State != record.Published {
 			early = append(early, places[i])
 		}
 	}
 	// The application may be about to use LAST_INSERT_ID() for a row of its own.
-	rows[0][0] = expression(fmt.Sprintf(`%d + 0 * last_insert_id((SELECT callers_id FROM hookbus_intake WHERE seq = %[1]d))`, first))
+	rows[0][0] = expression(fmt.Sprintf(`%d + 0 * %s`, first, restoreInsertID(first)))
 	_, err = a.Exec(ctx, `INSERT INTO hookbus_events (seq, id, tenant, platform, agent, type, subject, ordering_key, idempotency_key, key_digest,
 		occurred_at, due_at, has_twin, local, target, source, trace, version, payload)`+values(rows))
 	if err != nil {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
+	"time"
 
 	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
@@ -13,19 +14,48 @@ import (
 // The intake's AUTO_INCREMENT is the outbox's one sequence. It also numbers the events.
 
 // request inserts requests, and returns the number of the first. InnoDB gives those of one statement
-// numbers that follow each other, at the session's increment.
-func (w *writer) request(ctx context.Context, requests []record.Request, scheduled bool) (first int64, _ error) {
-	result, err := w.insertAtHome(ctx, `INSERT INTO hookbus_intake (size, event_id, tenant, agent, type, ordering_key, local, target, platform, scheduled, callers_id)`,
-		rowsOf(requests, func(r *record.Request) row {
-			return row{r.Size, r.EventID, r.Tenant, r.Agent, r.Type, r.OrderingKey, r.Local, int64(r.Target), r.Platform, scheduled && r.OrderingKey != "", expression(`last_insert_id()`)}
-		}))
-	if err != nil {
-		return 0, err
+// numbers that follow each other, at the session's increment. With an error, it returns a number if
+// there may be some to withdraw.
+func (w *writer) request(ctx context.Context, requests []record.Request, scheduled bool) (first int64, err error) {
+	insert := func() (int64, error) {
+		result, err := w.insertAtHome(ctx, `INSERT INTO hookbus_intake (size, event_id, tenant, agent, type, ordering_key, local, target, platform, scheduled, callers_id)`,
+			rowsOf(requests, func(r *record.Request) row {
+				return row{r.Size, r.EventID, r.Tenant, r.Agent, r.Type, r.OrderingKey, r.Local, int64(r.Target), r.Platform, scheduled && r.OrderingKey != "", expression(`last_insert_id()`)}
+			}))
+		if err != nil {
+			return 0, err
+		}
+		return result.LastInsertId()
 	}
-	return result.LastInsertId()
+	started := time.Now()
+	if first, err = insert(); err != nil || time.Since(started) < settleInterval {
+		return first, err
+	}
+	// A [cursor] may have given up on these numbers before their rows were in.
+	if _, err = w.Exec(ctx, `DO `+restoreInsertID(first)); err == nil {
+		err = w.withdraw(ctx, first, placesOf(requests))
+	}
+	if err != nil {
+		return first, err
+	}
+	return insert()
 }
 
-// withdraw deletes some of what one call of [writer.request] has inserted. Each row has the index of one, and its event.
+// restoreInsertID returns an expression that makes LAST_INSERT_ID() what it was before a request.
+func restoreInsertID(seq int64) string {
+	return fmt.Sprintf(`last_insert_id((SELECT callers_id FROM hookbus_intake WHERE seq = %d))`, seq)
+}
+
+// placesOf returns a row with the index and the event of each request.
+func placesOf(requests []record.Request) []row {
+	places := make([]row, len(requests))
+	for i := range requests {
+		places[i] = row{int64(i), requests[i].EventID}
+	}
+	return places
+}
+
+// withdraw deletes some of what one call of [writer.request] has inserted, by their [placesOf].
 func (w *writer) withdraw(ctx context.Context, first int64, which []row) error {
 	_, err := w.Exec(ctx, `DELETE hookbus_intake FROM `+table([]string{"w0", "w1"}, which)+` w STRAIGHT_JOIN hookbus_intake FORCE INDEX (PRIMARY)
 		ON seq = $1 + w0 * @@auto_increment_increment AND event_id = w1`, first)

@@ -13,13 +13,14 @@ import (
 )
 
 const (
-	// settleInterval is far more than lies between drawing a number and inserting its row.
+	// settleInterval is far more than lies between drawing a number and inserting its row. A publisher
+	// that has taken longer draws another.
 	settleInterval = time.Second
 	// maxOpen bounds the numbers that a cursor lists.
 	maxOpen = 2048
 
-	// A cursor looks at every number now and then, in case the counter was set back. That steps
-	// over all dead rows, so within these bounds it is held to a thousandth of the time.
+	// A cursor looks at every number now and then, in case the counter was set back or a row came late. That
+	// steps over all dead rows, so within these bounds it is held to a thousandth of the time.
 	minRescanInterval = 5 * time.Second
 	maxRescanInterval = 5 * time.Minute
 	rescanRarity      = 1000

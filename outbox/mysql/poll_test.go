@@ -126,3 +126,32 @@ func TestOpenPublishersBesideTinyTablesHoldNothingUp(t *testing.T) {
 		}
 	})
 }
+
+func TestAPollFindsABatchThatWasHeldUpAfterItsNumbersWereDrawn(t *testing.T) {
+	onEach(t, func(t *testing.T, a app) {
+		p, reader, slow := a.store.Backend().NewPoller(), a.begin(sql.LevelRepeatableRead), a.begin(sql.LevelDefault)
+		// The reader locks the place of the tenant "a" in an index, up to a request that stays open.
+		_, err := a.PublishTx(t.Context(), a.begin(sql.LevelDefault), "b", rig.Note{})
+		a.Check(err)
+		value[int](t, reader, `SELECT count(*) FROM hookbus_intake FORCE INDEX (hookbus_intake_tenant) WHERE tenant = 'a' FOR UPDATE`)
+		a.exec(slow, `DO last_insert_id(777777)`)
+		var ids []string
+		published := make(chan error, 1)
+		go func() {
+			var err error
+			ids, err = a.PublishBatchTx(t.Context(), slow, slices.Repeat([]bus.Publication{{Tenant: "a", Event: rig.Note{}}}, 2))
+			published <- err
+		}()
+		a.awaitSessions(1, `info LIKE '%INTO hookbus_intake%' AND time >= 2`)
+		a.passing(p)
+
+		a.Check(reader.Rollback())
+		if a.Check(<-published); value[int](t, slow, `SELECT last_insert_id()`) != 777777 {
+			t.Error("LAST_INSERT_ID() has changed")
+		}
+		a.Check(slow.Commit())
+		if found := a.serve(p, false); !slices.Equal(found, ids) || a.Count(`hookbus_intake`) != 0 {
+			t.Errorf("a poll has found %v, want %v", found, ids)
+		}
+	})
+}
