@@ -61,6 +61,11 @@ func (s *Store) AppendTx(ctx context.Context, tx backend.Tx, events []record.Eve
 	if err := s.backend.AppendTx(ctx, tx, events); err != nil {
 		return err
 	}
+	return s.appendedIn(ctx, tx, events)
+}
+
+// appendedIn follows an append in the application's transaction.
+func (s *Store) appendedIn(ctx context.Context, tx backend.Tx, events []record.Event) error {
 	s.watchers.appended(events)
 	if !s.clock.stale() {
 		return nil

@@ -1,11 +1,7 @@
 package store
 
 import (
-	"cmp"
 	"context"
-	"database/sql"
-	"errors"
-	"fmt"
 
 	"github.com/hookbus/hookbus/internal/store/backend"
 	"github.com/hookbus/hookbus/internal/store/record"
@@ -42,38 +38,14 @@ func (s *Store) AppendUnless(ctx context.Context, events []record.Event, veto Ve
 
 // AppendTxUnless is [Store.AppendTx], but leaves tx as it was if veto returns an error.
 func (s *Store) AppendTxUnless(ctx context.Context, tx backend.Tx, events []record.Event, veto Veto) error {
-	appendAll := func() error { return s.AppendTx(ctx, tx, events) }
-	if veto == nil || len(events) == 1 {
-		if err := appendAll(); err != nil {
+	if veto != nil && len(events) > 1 {
+		if err := s.backend.AppendTxUnless(ctx, tx, events, veto); err != nil {
 			return err
 		}
-		return veto.check()
+		return s.appendedIn(ctx, tx, events)
 	}
-
-	const savepoint = "append_to_hookbus"
-	row, err := s.backend.RowsIn(tx)
-	if err != nil {
+	if err := s.AppendTx(ctx, tx, events); err != nil {
 		return err
 	}
-	if err := command(ctx, row, `SAVEPOINT `+savepoint); err != nil {
-		return err
-	}
-	if err := appendAll(); err != nil {
-		return err
-	}
-	refusal := veto()
-	if refusal != nil {
-		if err := command(ctx, row, `ROLLBACK TO SAVEPOINT `+savepoint); err != nil {
-			return err
-		}
-	}
-	return cmp.Or(command(ctx, row, `RELEASE SAVEPOINT `+savepoint), refusal)
-}
-
-// command runs a statement that yields no row.
-func command(ctx context.Context, row sqldb.RowFunc, statement string) error {
-	if err := row(ctx, statement).Scan(); !errors.Is(err, sql.ErrNoRows) {
-		return fmt.Errorf("%s: %w", statement, err)
-	}
-	return nil
+	return veto.check()
 }

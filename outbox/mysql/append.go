@@ -1,6 +1,7 @@
 package mysql
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -21,19 +22,24 @@ func (e *engine) Append(ctx context.Context, events []record.Event, mode backend
 	return err
 }
 
-// AppendTx takes back its earlier statements if one fails, since the application may still commit.
 func (e *engine) AppendTx(ctx context.Context, tx backend.Tx, events []record.Event) error {
+	return e.AppendTxUnless(ctx, tx, events, func() error { return nil })
+}
+
+// AppendTxUnless also takes back its earlier statements if one fails, since the application may still commit.
+// It deletes the rows: to roll them back to a savepoint would lock the gaps where all others publish.
+func (e *engine) AppendTxUnless(ctx context.Context, tx backend.Tx, events []record.Event, veto func() error) error {
 	w, err := e.writerIn(tx)
 	if err != nil {
 		return err
 	}
 	a := appending{writer: w}
-	if err = a.run(ctx, events, backend.Alone); err != nil && !e.Conflicted(err) && !errors.Is(err, backend.ErrForeignTx) {
-		ctx, cancel := afterFailure(ctx)
-		defer cancel()
-		for _, undo := range slices.Backward(a.undo) {
-			_ = undo(ctx) // It fails only with the transaction.
+	if err = a.run(ctx, events, backend.Alone); err == nil {
+		if refusal := veto(); refusal != nil {
+			return cmp.Or(a.takeBack(ctx), refusal)
 		}
+	} else if !e.Conflicted(err) && !errors.Is(err, backend.ErrForeignTx) {
+		_ = a.takeBack(ctx) // It fails only with the transaction, and err says why.
 	}
 	return err
 }
@@ -42,6 +48,15 @@ func (e *engine) AppendTx(ctx context.Context, tx backend.Tx, events []record.Ev
 type appending struct {
 	*writer
 	undo []func(context.Context) error
+}
+
+func (a *appending) takeBack(ctx context.Context) (err error) {
+	ctx, cancel := afterFailure(ctx)
+	defer cancel()
+	for _, undo := range slices.Backward(a.undo) {
+		err = cmp.Or(err, undo(ctx))
+	}
+	return err
 }
 
 // newEvent is one that is to be stored.

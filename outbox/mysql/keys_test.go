@@ -245,3 +245,24 @@ func TestARepeatIsFoundByAConnectionThatHasOneFenceLeft(t *testing.T) {
 		}
 	})
 }
+
+func TestABatchThatReusesAStrictKeyHoldsUpNoPublisher(t *testing.T) {
+	onEach(t, func(t *testing.T, a app) {
+		a.Send(rig.Note{}, bus.IdempotencyKey("taken"))
+		tx := a.begin(sql.LevelRepeatableRead)
+		a.publish(tx)
+		_, err := a.PublishBatchTx(t.Context(), tx, []bus.Publication{
+			{Tenant: rig.Tenant, Event: rig.Note{}, Options: []bus.PublishOption{bus.IdempotencyKey("free")}},
+			{Tenant: rig.Tenant, Event: rig.Note{}, Options: []bus.PublishOption{inAnHour()}},
+			{Tenant: rig.Tenant, Event: rig.Note{N: 1}, Options: []bus.PublishOption{bus.StrictIdempotencyKey("taken")}},
+		})
+		if !errors.Is(err, bus.ErrKeyReused) {
+			t.Errorf("got the error %v, want ErrKeyReused", err)
+		}
+		a.publishBeside(bus.IdempotencyKey("other"))
+		a.Check(tx.Commit())
+		if got := []int{a.Count(`hookbus_events`), a.Count(`hookbus_intake`), a.Count(`hookbus_keys WHERE place = 0`)}; !slices.Equal(got, []int{2, 2, 1}) {
+			t.Errorf("the events, requests and keys are %v, want 2, 2 and 1", got)
+		}
+	})
+}

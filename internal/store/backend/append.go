@@ -27,6 +27,8 @@ type Appending interface {
 	Append(ctx context.Context, events []record.Event, mode AppendMode) error
 	// AppendTx is Append inside tx.
 	AppendTx(ctx context.Context, tx Tx, events []record.Event) error
+	// AppendTxUnless is AppendTx, and then calls veto. If that returns an error, it takes the events back and returns that.
+	AppendTxUnless(ctx context.Context, tx Tx, events []record.Event, veto func() error) error
 	// Release publishes, in order and in one commit, those of the scheduled events that still wait,
 	// each with its twin. They get a new EventSeq, and a request that is marked as scheduled if it has an
 	// ordering key. It passes over any that an open transaction is cancelling. It may fail with [ErrRefused].
