@@ -40,7 +40,7 @@ const (
 	QueueByFlow
 	// QueueBySequence has those with an ordering_key: endpoint, tenant, ordering_key, position.
 	QueueBySequence
-	// QueueDeclined has those with declined_since > 0: declined_since.
+	// QueueDeclined has those with declined_since > 0, and may leave out the cancelled: declined_since.
 	QueueDeclined
 	// QueueCancelled has those that are cancelled, and may have others that release 2 has flagged: cancelled.
 	QueueCancelled

@@ -8,7 +8,7 @@ import (
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
-// This file alone knows how records become rows, where a column holds more than its name says.
+// This file says how records become rows, where a column holds more than its name says.
 
 // The column due_at of an event is zero once that is published, and its time while it is scheduled. Else it is one of these.
 const (
@@ -42,10 +42,10 @@ func DecodeDue(dueAt int64) (record.State, record.Time) {
 }
 
 // ScopeEnd ends the scope with which a stored idempotency key may begin. No key that a caller gives has
-// it. To free an event's key is to make its id the scope.
+// it. Where a unique index has the keys, to free an event's is to make its id the scope.
 const ScopeEnd = "\n"
 
-// StoredKey returns an event's idempotency_key, which is empty if it has none.
+// StoredKey returns an event's idempotency key with its scope, or "" if it has none.
 func StoredKey(e *record.Event) string {
 	if e.KeyScope == "" || e.IdempotencyKey == "" {
 		return e.IdempotencyKey
