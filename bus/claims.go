@@ -18,9 +18,9 @@ import (
 
 // A process renews its claims every claimInterval, and they last for claimLength.
 const (
-	claimInterval  = time.Minute
-	claimLength    = 3 * claimInterval
-	releaseTimeout = 2 * time.Second
+	claimInterval = time.Minute
+	claimLength   = 3 * claimInterval
+	stopTimeout   = 2 * time.Second
 )
 
 // claims tells the store what this process has subscribed to, so that no other process
@@ -129,11 +129,11 @@ func (c *claims) keep(ctx context.Context, logger *slog.Logger) {
 	}
 }
 
-// release says that this process has stopped. If that fails, its claims run out.
-func (c *claims) release(ctx context.Context) {
+// stop says that this process has stopped. If that fails, its claims run out.
+func (c *claims) stop(ctx context.Context) {
 	if len(c.all()) > 0 {
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), releaseTimeout)
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), stopTimeout)
 		defer cancel()
-		_ = c.store.Release(ctx, c.process)
+		_ = c.store.StopClaims(ctx, c.process)
 	}
 }

@@ -122,18 +122,18 @@ func TestPruningSparesWhatIsPendingOnEachStore(t *testing.T) {
 
 func TestErasingATenantLeavesNoTrace(t *testing.T) {
 	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
-		release := make(chan struct{})
+		unblock := make(chan struct{})
 		b := rig.Start(t, w.Config)
 		for _, tenant := range []string{"erased", "kept"} {
 			b.Add(bus.Endpoint{Tenant: tenant, URL: w.Rx.On("/"+tenant, rig.FailFirst(1)), Policy: rig.Quick})
-			b.Add(bus.Endpoint{Tenant: tenant, URL: w.Rx.On("/slow-"+tenant, func(http.ResponseWriter, rig.Request) { <-release })})
+			b.Add(bus.Endpoint{Tenant: tenant, URL: w.Rx.On("/slow-"+tenant, func(http.ResponseWriter, rig.Request) { <-unblock })})
 			b.SendNotes(tenant, 20)
 			b.Await(bus.DeliveryQuery{Tenant: tenant, Status: bus.DeliverySucceeded}, 20)
 			w.Rx.Await("/slow-"+tenant, 1)
 		}
 
 		b.Check(rig.New(t, w.Process()).EraseTenant(t.Context(), "erased"))
-		close(release)
+		close(unblock)
 		b.Await(bus.DeliveryQuery{Tenant: "kept", Status: bus.DeliverySucceeded}, 40)
 		b.Stop()
 

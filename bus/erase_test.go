@@ -255,7 +255,7 @@ func TestTheRelayFinishesAnErasureThatHasFailed(t *testing.T) {
 	scene.OnFakeClockWithFile(t, func(t *testing.T, w scene.World) {
 		b, about := rig.New(t, w.Config), bus.Subject("cus_1")
 		b.Add(bus.Endpoint{URL: w.Rx.URL, Status: bus.EndpointPaused})
-		earlier, released := b.Send(rig.Note{}, about), b.Send(rig.Note{}, bus.Subject("cus_2"), bus.DeliverAt(time.Now().Add(30*time.Second)))
+		earlier, published := b.Send(rig.Note{}, about), b.Send(rig.Note{}, bus.Subject("cus_2"), bus.DeliverAt(time.Now().Add(30*time.Second)))
 		relent := w.Admin(t).Trigger("UPDATE ON hookbus_events", "true", "INSERT INTO hookbus_relay (id) VALUES (1)")
 		for _, subject := range []string{"cus_1", "cus_2"} {
 			_, err := b.Erase(t.Context(), bus.ErasureRequest{Tenant: rig.Tenant, Subject: subject})
@@ -265,7 +265,7 @@ func TestTheRelayFinishesAnErasureThatHasFailed(t *testing.T) {
 		later := b.Send(rig.Note{}, about)
 
 		b.RunFor(2*time.Minute + time.Second)
-		rig.EqualList(t, "erased", erasedEvents(t, b, earlier, released, later), earlier, released)
+		rig.EqualList(t, "erased", erasedEvents(t, b, earlier, published, later), earlier, published)
 		b.AwaitEvent(later, bus.DeliveryPending)
 		rig.Equal(t, "complete records without the subject", b.Count("hookbus_erasures WHERE ended_at > 0 AND subject = '' AND events = 1"), 2)
 	})

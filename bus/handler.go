@@ -98,23 +98,23 @@ func (b *Bus) admit(ctx context.Context, req dispatch.Request) (dispatch.SendFun
 	}
 	reserving, cancel := context.WithTimeout(ctx, reserveTimeout)
 	defer cancel()
-	release := b.store.SQL().Reserve(reserving)
+	free := b.store.SQL().Reserve(reserving)
 	if h.borrower == nil {
 		return func(ctx context.Context, req dispatch.Request) dispatch.Response {
-			return withVersion(req, b.callSubscriber(ctx, req.Endpoint.Subscriber, h, c, release))
+			return withVersion(req, b.callSubscriber(ctx, req.Endpoint.Subscriber, h, c, free))
 		}, nil
 	}
 
 	var err error
 	if c.transactions, err = beginTransactions(ctx, b.store, h.borrower, req); err != nil {
-		release()
+		free()
 		if errors.Is(err, store.ErrHandled) {
 			return skip, nil
 		}
 		return nil, err
 	}
 	return func(ctx context.Context, req dispatch.Request) dispatch.Response {
-		return withVersion(req, c.transactions.conclude(b.callSubscriber(ctx, req.Endpoint.Subscriber, h, c, release)))
+		return withVersion(req, c.transactions.conclude(b.callSubscriber(ctx, req.Endpoint.Subscriber, h, c, free)))
 	}, nil
 }
 

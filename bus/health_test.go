@@ -158,8 +158,8 @@ func TestEveryStoreKeepsTheLeadersWordOnTheAge(t *testing.T) {
 	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
 		w.Config.MaxInFlight, w.Config.Policies = 1, []retry.Policy{{Name: "patient", Timeout: 5 * time.Minute}}
 		b, other := rig.Start(t, w.Config), rig.New(t, w.Process())
-		answer, release := rig.HeldAnswer(200, "")
-		defer release()
+		answer, unblock := rig.HeldAnswer(200, "")
+		defer unblock()
 		ep := b.Add(bus.Endpoint{URL: w.Rx.On("/", answer), Policy: "patient"})
 		b.SendNotes(rig.Tenant, 3)
 		w.Rx.Await("/", 1)

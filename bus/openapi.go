@@ -204,15 +204,15 @@ func (p formatProbe) operation(info events.Info) (apiOperation, error) {
 	if exampleErr != nil {
 		payload = []byte("{}")
 	}
-	marked, err := p.sign(info.Type, withMarker(payload))
+	probe, err := p.sign(info.Type, withMarker(payload))
 	switch {
 	case err != nil && exampleErr != nil:
 		return apiOperation{}, err
 	case err != nil: // The format refuses members that it does not know.
-		marked = example
+		probe = example
 	}
 
-	body, _ := marked.describe(marked.body)
+	body, _ := probe.describe(probe.body)
 	// A format may have members for what only some events have.
 	p.optional = "example"
 	if full, err := p.sign(info.Type, withMarker(payload)); err == nil {
@@ -223,7 +223,7 @@ func (p formatProbe) operation(info events.Info) (apiOperation, error) {
 	for _, name := range p.format.Headers() {
 		if name != "Content-Type" { // OpenAPI takes that from the request body.
 			parameters = append(parameters, apiParameter{
-				Name: name, In: "header", Required: marked.header.Get(name) != "",
+				Name: name, In: "header", Required: probe.header.Get(name) != "",
 				Schema: apiSchema{Type: "string"}, Example: example.header.Get(name),
 			})
 		}
@@ -242,7 +242,7 @@ func (p formatProbe) operation(info events.Info) (apiOperation, error) {
 		Parameters:  parameters,
 		RequestBody: apiRequestBody{
 			Required: true,
-			Content:  map[string]apiMediaType{marked.header.Get("Content-Type"): {Schema: body, Example: example.text}},
+			Content:  map[string]apiMediaType{probe.header.Get("Content-Type"): {Schema: body, Example: example.text}},
 		},
 		Responses: map[string]apiResponse{
 			"2XX":     {"The event is accepted. It may still arrive again, with the same Webhook-Id."},

@@ -120,9 +120,9 @@ func (b *Bus) pullable(ctx context.Context, tenant, id string) (record.Endpoint,
 		return ep, err
 	}
 	if _, err := b.registry.format(&ep); err != nil {
-		ep.MarkUnreadable(err)
+		ep.SetUnreadable(err)
 	} else if _, err := b.catalog.In(b.versions.Name(ep.Version)); err != nil {
-		ep.MarkUnreadable(err)
+		ep.SetUnreadable(err)
 	}
 	return ep, cmp.Or(checkOpen(ep), ep.Unreadable)
 }

@@ -421,7 +421,7 @@ func TestALockedRowHoldsUpOnlyItsOwnPulledDelivery(t *testing.T) {
 		ids := b.SendNotes(rig.Tenant, 3)
 		b.Await(bus.DeliveryQuery{}, 3)
 		lock := func(eventID string) (unlock func()) {
-			return w.DB.Lock(`SELECT 1 FROM hookbus_queue WHERE event_id = '` + eventID + `' FOR UPDATE`).Release
+			return w.DB.Lock(`SELECT 1 FROM hookbus_queue WHERE event_id = '` + eventID + `' FOR UPDATE`).Close
 		}
 		unlock := lock(ids[0])
 		got := p.take(2)

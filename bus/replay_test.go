@@ -75,7 +75,7 @@ func TestACancelledAttemptHoldsItsKeyUntilItEndsAndIsLoggedAsItWent(t *testing.T
 		t.Run(string(want), func(t *testing.T) {
 			scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
 				b := rig.Start(t, w.Config)
-				answer, release := rig.HeldAnswer(status, "")
+				answer, unblock := rig.HeldAnswer(status, "")
 				b.Add(bus.Endpoint{URL: w.Rx.On("/", answer)})
 				ids := b.SendNotes(rig.Tenant, 2, bus.OrderingKey("k"))
 				w.Rx.Await("/", 1)
@@ -83,7 +83,7 @@ func TestACancelledAttemptHoldsItsKeyUntilItEndsAndIsLoggedAsItWent(t *testing.T
 				rig.Pass(time.Second)
 				rig.Equal(t, "requests while the first is under way", len(w.Rx.Got("/")), 1)
 				w.Rx.On("/", nil)
-				release()
+				unblock()
 				b.Settle()
 				rig.Equal(t, "attempts", len(b.AwaitEvent(ids[0], want).Attempts), 1)
 				rig.EqualList(t, "sent", w.Rx.IDs("/"), ids...)
@@ -95,16 +95,16 @@ func TestACancelledAttemptHoldsItsKeyUntilItEndsAndIsLoggedAsItWent(t *testing.T
 // A receiver that has kept up with warmUp events is given more work than the atOnce that can begin.
 const warmUp, atOnce = 600, 64
 
-// holdUp publishes n events for the endpoint at "/", which answers none until release.
+// holdUp publishes n events for the endpoint at "/", which answers none until unblock.
 // It returns when atOnce of them have arrived.
-func holdUp(w scene.World, b *rig.Rig, n int) (release func()) {
+func holdUp(w scene.World, b *rig.Rig, n int) (unblock func()) {
 	b.SendNotes(rig.Tenant, warmUp)
 	b.Settle()
-	answer, release := rig.HeldAnswer(http.StatusOK, "")
+	answer, unblock := rig.HeldAnswer(http.StatusOK, "")
 	w.Rx.On("/", answer)
 	b.SendNotes(rig.Tenant, n)
 	w.Rx.Await("/", warmUp+atOnce)
-	return release
+	return unblock
 }
 
 func TestCancellingStopsWhatWaitsInAProcessForItsTurn(t *testing.T) {
@@ -112,12 +112,12 @@ func TestCancellingStopsWhatWaitsInAProcessForItsTurn(t *testing.T) {
 		w.Config.Policies = []retry.Policy{{Name: scene.Patient, Timeout: 5 * time.Minute}} // The attempts outlast all the calls.
 		b := rig.Start(t, w.Config)
 		b.Add(bus.Endpoint{URL: w.Rx.On("/", nil), Policy: scene.Patient})
-		release := holdUp(w, b, atOnce+10)
-		defer release()
+		unblock := holdUp(w, b, atOnce+10)
+		defer unblock()
 		for _, d := range b.Await(bus.DeliveryQuery{Status: bus.DeliveryPending}, atOnce+10) {
 			b.Check(b.CancelDelivery(t.Context(), rig.Tenant, d.ID))
 		}
-		release()
+		unblock()
 		b.Settle()
 		rig.Equal(t, "requests", len(w.Rx.Got("/")), warmUp+atOnce)
 		b.Await(bus.DeliveryQuery{Status: bus.DeliveryFailed}, 10)
@@ -162,13 +162,13 @@ func TestABurstAfterAnEditTakesFewConnectionsOfAPoolWithoutALimit(t *testing.T) 
 		pool.SetMaxIdleConns(1000) // So it ends with as many as it ever had.
 		b := rig.Start(t, w.Config)
 		ep := b.Add(bus.Endpoint{URL: w.Rx.On("/", nil)})
-		release := holdUp(w, b, 4*atOnce)
-		defer release()
+		unblock := holdUp(w, b, 4*atOnce)
+		defer unblock()
 		b.Await(bus.DeliveryQuery{Status: bus.DeliveryPending}, 4*atOnce)
 
 		// Each delivery that waits in the process must now be checked for a cancellation.
 		b.Edit(ep, func(ep *bus.Endpoint) { ep.Description = "edited" })
-		release()
+		unblock()
 		b.Settle()
 		if n := pool.Stats().OpenConnections; n > 16 {
 			t.Errorf("the bus and the test took %d connections, want at most 16", n)

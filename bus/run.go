@@ -96,7 +96,7 @@ func (b *Bus) Run(ctx context.Context) error {
 	reviewing.Go(func() { b.reviewVersions(ctx) })
 	defer reviewing.Wait()
 	b.claims.keep(ctx, b.config.Logger)
-	defer b.claims.release(ctx)
+	defer b.claims.stop(ctx)
 
 	deadline, cancel := context.WithTimeout(context.WithoutCancel(ctx), b.config.ShutdownTimeout)
 	defer cancel()

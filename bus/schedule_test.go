@@ -203,7 +203,7 @@ func TestOfACancellationAndItsTimeExactlyOneWins(t *testing.T) {
 			racers := []func(){
 				func() {
 					// It is what the leader does when the time comes.
-					if err := (*store.Store)(w.Config.Store).ReleaseEvents(t.Context(), []string{id}); err != nil {
+					if err := (*store.Store)(w.Config.Store).PublishScheduled(t.Context(), []string{id}); err != nil {
 						t.Error(err)
 					}
 				},

@@ -82,7 +82,7 @@ func (s *Store) DB() *sql.DB { return s.core().DB() }
 // Secrets that none of the keys decrypts stay as they are, and their endpoint unreadable.
 func (s *Store) RotateMasterKey(ctx context.Context) error { return s.core().RotateMasterKey(ctx) }
 
-// Close releases the store, after the bus has stopped. A pool that the
+// Close closes the store, after the bus has stopped. A pool that the
 // application supplied stays open.
 func (s *Store) Close() error { return s.core().Close() }
 

@@ -69,7 +69,7 @@ func TestAnUnreadableWebhookIsMarkedAndStopsNoOtherChannel(t *testing.T) {
 
 			p := a.prefer(tenant, func(p *alerts.Preferences) { p.Slack.Channel = "#alerts" })
 			same(t, "the channel and the endpoint", []string{p.Slack.Channel, p.Webhook.EndpointID}, []string{"#alerts", id})
-			holds(t, "the mark", p.Webhook.Unreadable, part)
+			holds(t, "the cause", p.Webhook.Unreadable, part)
 			holds(t, "the page", a.site().get("/alerts/preferences").body, "We cannot read")
 			holds(t, "the API", a.site().get("/api/alerts/preferences").body, "unreadable")
 

@@ -250,7 +250,7 @@ func TestANoteThatIsNotSavedIsSaidAndKept(t *testing.T) {
 	long := strings.Repeat("a", 20_000)
 	form.Set("notes", long)
 	refusal := c.call("POST "+path, form.Encode()).holds("The note ", long)
-	same(t, "the marked field", webtest.Marked(t, refusal.body), "notes")
+	same(t, "the marked field", webtest.FieldAtFault(t, refusal.body), "notes")
 
 	_, err := a.Acknowledge(t.Context(), tenant, id, events.Ref{Name: "Kim"}, "")
 	a.bus.Check(err)

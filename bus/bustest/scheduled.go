@@ -57,7 +57,7 @@ func (b *Bus) PublishNow(t testing.TB, eventID string) {
 	}
 	ctx, cancel := b.context()
 	defer cancel()
-	check(t, b.store.ReleaseEvents(ctx, []string{record.PrincipalID(eventID)}))
+	check(t, b.store.PublishScheduled(ctx, []string{record.PrincipalID(eventID)}))
 	b.Settle(t)
 }
 

@@ -88,12 +88,12 @@ func TestARefusedFormIsKeptAndItsFieldMarked(t *testing.T) {
 			form.Set("until", "2026-01-01T00:00")
 			page := r.want(http.StatusBadRequest, http.MethodPost, "/actions", form).Body.String()
 			kept := webtest.Form(t, page, "Send all now")
-			if marked := webtest.Marked(t, page); marked != "until" || kept.Get("since") != form.Get("since") || kept.Get("_page") != path[1:] {
+			if marked := webtest.FieldAtFault(t, page); marked != "until" || kept.Get("since") != form.Get("since") || kept.Get("_page") != path[1:] {
 				t.Errorf("%s marks %q, and keeps %v", path, marked, kept)
 			}
 		}
 		for path, field := range map[string]string{"/events?since=soon": "since", "/events?tenant=a%00b": "tenant", "/endpoints/" + ep.ID + "?q=a%00b": "q"} {
-			if marked := webtest.Marked(t, r.want(http.StatusBadRequest, http.MethodGet, path, nil).Body.String()); marked != field {
+			if marked := webtest.FieldAtFault(t, r.want(http.StatusBadRequest, http.MethodGet, path, nil).Body.String()); marked != field {
 				t.Errorf("%s marks %q, want %q", path, marked, field)
 			}
 		}

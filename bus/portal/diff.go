@@ -20,8 +20,8 @@ func diff(a, b json.RawMessage) (left, right []line) {
 	all := make(places)
 	left, right = all.layOut(a), all.layOut(b)
 	if a != nil && b != nil {
-		mark(left, right)
-		mark(right, left)
+		noteDifferences(left, right)
+		noteDifferences(right, left)
 	}
 	return left, right
 }
@@ -58,7 +58,7 @@ func (all places) layOut(payload json.RawMessage) (lines []line) {
 	return lines
 }
 
-func mark(lines, others []line) {
+func noteDifferences(lines, others []line) {
 	spare := make(map[int]int)
 	for _, other := range others {
 		spare[other.place]++

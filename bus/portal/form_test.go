@@ -46,7 +46,7 @@ func TestAnOlderPageUndoesNobodysChange(t *testing.T) {
 	h.follow(here+"/edit", edit.form("Save changes", "description=Mine")).shows(true, "Your changes are saved.")
 	h.postForm(here+"/status", overview.form("Pause")).is(http.StatusConflict).reads("status was changed to “disabled”", "Enable")
 	conflict := h.postForm(here+"/edit", edit.form("Save changes", "url="+h.rx.URL+"/mine", "agentId=mine")).is(http.StatusConflict)
-	same(t, "the marked field", webtest.Marked(t, conflict.reads("the URL was changed to “"+h.rx.URL+"/new”").body), "url")
+	same(t, "the marked field", webtest.FieldAtFault(t, conflict.reads("the URL was changed to “"+h.rx.URL+"/new”").body), "url")
 	h.get("/api" + here).has(theirs).has(`{"description": "Mine", "agentId": null}`)
 
 	h.follow(here+"/edit", conflict.form("Save changes"))

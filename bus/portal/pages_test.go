@@ -122,11 +122,11 @@ func TestPagesRefuseAFormInItsOwnWordsAndKeepWhatWasTyped(t *testing.T) {
 	} {
 		form := h.get("/endpoints/new").form("Add endpoint", "url="+h.rx.URL, "description=Typed with care", c.change)
 		page := h.call("POST /endpoints/new", form).is(http.StatusBadRequest).shows(true, c.want, `value="Typed with care"`).shows(false, "invalid secret")
-		same(t, c.change+": the marked field", webtest.Marked(t, page.body), c.field)
+		same(t, c.change+": the marked field", webtest.FieldAtFault(t, page.body), c.field)
 	}
 	const backwards = "since=2026-01-02T00:00&until=2026-01-01T00:00"
 	page := h.call("GET /deliveries?"+backwards, "").is(http.StatusBadRequest).shows(true, "The period ends before it starts")
-	same(t, "the marked field", webtest.Marked(t, page.body), "until")
+	same(t, "the marked field", webtest.FieldAtFault(t, page.body), "until")
 }
 
 func TestPagesTakeNoWordsFromTheQuery(t *testing.T) {

@@ -50,7 +50,7 @@ func (m *memory) once(ctx context.Context, key string, data []byte, handle func(
 	}
 
 	succeeded := false
-	defer func() { m.release(d, fingerprint, succeeded) }() // also after a panic
+	defer func() { m.finish(d, fingerprint, succeeded) }() // also after a panic
 	err = handle()
 	succeeded = err == nil
 	return false, err
@@ -69,7 +69,7 @@ func (m *memory) claim(d digest) (handled jsonval.Fingerprint, done bool, other 
 	return handled, false, other
 }
 
-func (m *memory) release(d digest, data jsonval.Fingerprint, succeeded bool) {
+func (m *memory) finish(d digest, data jsonval.Fingerprint, succeeded bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	close(m.busy[d])

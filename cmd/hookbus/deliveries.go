@@ -53,7 +53,7 @@ func (a *app) deliveries(ctx context.Context, client *api.Client, search string,
 	working := a.term.Progress("reading the deliveries")
 	found, more, err := findDeliveries(ctx, client, search, q)
 	if err == nil {
-		err = client.MarkPulls(ctx, found)
+		err = client.NotePulls(ctx, found)
 	}
 	working.End()
 	if err != nil {

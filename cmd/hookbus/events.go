@@ -71,7 +71,7 @@ func (a *app) events(ctx context.Context, client *api.Client, q api.Query) error
 		for i, e := range found {
 			lists[i] = e.Deliveries
 		}
-		err = client.MarkPulls(ctx, lists...)
+		err = client.NotePulls(ctx, lists...)
 	}
 	working.End()
 	if err != nil {

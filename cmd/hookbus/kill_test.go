@@ -130,7 +130,7 @@ func TestKillsLoseNoEventAndNoOrder(t *testing.T) {
 				load.strike(receiver, random, func() {
 					before := strings.Count(listener.current().printed(), v.notice)
 					if v.current().kill(); v != listener {
-						load.release()
+						load.unblock()
 						rig.Eventually(t, v.notice, func() bool { return strings.Count(listener.current().printed(), v.notice) > before })
 					}
 					v.revive()
@@ -173,14 +173,14 @@ type load struct {
 	sh                  shell
 	keys, perKey, round int
 	published           map[int][]int
-	// release lets each key's last event of the round be published.
-	release func()
+	// unblock lets each key's last event of the round be published.
+	unblock func()
 }
 
 // strike publishes a round, and calls fault at a random moment of its arrival.
 func (l *load) strike(receiver *victim, random *rand.Rand, fault func()) {
-	first, released := l.round*l.perKey, make(chan struct{})
-	l.release = sync.OnceFunc(func() { close(released) })
+	first, unblocked := l.round*l.perKey, make(chan struct{})
+	l.unblock = sync.OnceFunc(func() { close(unblocked) })
 	var publishers sync.WaitGroup
 	for i := range l.keys {
 		key := l.round*l.keys/2 + i
@@ -192,7 +192,7 @@ func (l *load) strike(receiver *victim, random *rand.Rand, fault func()) {
 				l.sh.publish(key, first+n)
 			}
 			select {
-			case <-released:
+			case <-unblocked:
 				l.sh.publish(key, first+l.perKey-1)
 			case <-l.sh.t.Context().Done():
 			}
@@ -201,7 +201,7 @@ func (l *load) strike(receiver *victim, random *rand.Rand, fault func()) {
 	moment := 1 + random.IntN(l.keys*l.perKey/4)
 	rig.Eventually(l.sh.t, "traffic", func() bool { return count(receiver.arrivals(), first) >= moment })
 	fault()
-	l.release()
+	l.unblock()
 	publishers.Wait()
 	l.round++
 }

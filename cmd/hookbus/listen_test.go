@@ -140,9 +140,9 @@ func TestTriggerSaysWhatBecameOfItsEvent(t *testing.T) {
 	})
 	sh.want(exitNo, "trigger", "test.note").says(": failed", "500 Internal Server Error")
 	listener.says(`no\u001b[2J room (to retry now: hookbus replay `).lacks("warning")
-	release := make(chan struct{})
-	defer close(release)
-	rx.On("/", func(http.ResponseWriter, rig.Request) { <-release })
+	unblock := make(chan struct{})
+	defer close(unblock)
+	rx.On("/", func(http.ResponseWriter, rig.Request) { <-unblock })
 	sh.want(exitFailed, "trigger", "test.note", "--timeout", "1ms").says("still waits")
 }
 

@@ -57,9 +57,9 @@ func TestAFaultyConversionFailsAndCannotBeAccepted(t *testing.T) {
 
 func TestAFunctionThatHangsIsReported(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		release := make(chan struct{})
-		defer close(release)
-		hang := func(newOrder) (oldOrder, error) { <-release; return oldOrder{}, nil }
+		unblock := make(chan struct{})
+		defer close(unblock)
+		hang := func(newOrder) (oldOrder, error) { <-unblock; return oldOrder{}, nil }
 		newProject(t).fails("update", changed(newOrder{}, hang, toCents), "faulty: order in v2: convert order down from v2: the function has not returned")
 	})
 }

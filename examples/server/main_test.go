@@ -148,8 +148,8 @@ func testShutdown(t *testing.T, server program) {
 	words := []string{twoKeys, "-allow-local", "-dir", t.TempDir()}
 	s, receiver := server.start(t, words...), newReceiver(t)
 	held := make(chan struct{})
-	release := sync.OnceFunc(func() { close(held) })
-	defer release()
+	unblock := sync.OnceFunc(func() { close(held) })
+	defer unblock()
 	s.addEndpoint(receiver.On("/", func(http.ResponseWriter, rig.Request) { <-held }))
 	id := s.publish()
 	receiver.Await("/", 1)
@@ -162,7 +162,7 @@ func testShutdown(t *testing.T, server program) {
 		}
 		return err != nil
 	})
-	release()
+	unblock()
 	if code := s.exitCode(); code != 0 {
 		t.Errorf("the exit code is %d, want 0", code)
 	}

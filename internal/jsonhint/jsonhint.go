@@ -14,7 +14,7 @@ import (
 
 // Encoding says how a text is not UTF-8, in words that follow its name. It returns "" for UTF-8.
 func Encoding(text []byte) string {
-	starts := func(mark string) bool { return bytes.HasPrefix(text, []byte(mark)) }
+	starts := func(prefix string) bool { return bytes.HasPrefix(text, []byte(prefix)) }
 	// JSON starts with ASCII, which a wider encoding pads with zeros.
 	zeros := bytes.Count(text[:min(len(text), 4)], []byte{0})
 	switch {

@@ -39,12 +39,12 @@ func (s *Store) PullEndpointsOf(ctx context.Context, keys []record.Key) ([]recor
 		return nil, nil
 	}
 	var args sqldb.Args
-	marks := make([]string, len(keys))
+	placeholders := make([]string, len(keys))
 	for i, k := range keys {
-		marks[i] = args.Add(k.Endpoint)
+		placeholders[i] = args.Add(k.Endpoint)
 	}
 	return sqldb.Select(ctx, s.db, sqldb.ScanValue[record.EndpointID],
-		`SELECT id FROM hookbus_endpoints WHERE id IN (`+strings.Join(marks, ", ")+`) AND pull ORDER BY id`, args...)
+		`SELECT id FROM hookbus_endpoints WHERE id IN (`+strings.Join(placeholders, ", ")+`) AND pull ORDER BY id`, args...)
 }
 
 // Replay sends a delivery once more.

@@ -34,12 +34,12 @@ func (s *Store) scanEndpoint(row sqldb.Scanner, e *record.Endpoint) error {
 	damage := json.Unmarshal(settings, &e.Settings)
 	e.CheckNeeds() // If one is unmet, that is the likely cause of the rest.
 	if damage != nil {
-		e.MarkUnreadable(fmt.Errorf("the stored settings of %v are damaged: %w", e.ID, damage))
+		e.SetUnreadable(fmt.Errorf("the stored settings of %v are damaged: %w", e.ID, damage))
 		e.Unread.Settings, e.Unread.Wants = true, e.Unread.Wants || !saysWhatItWants(settings)
 	}
 	if e.Kind() != record.Subscriber {
 		if e.Secrets, _, err = s.openSecrets(e.ID, sealed); err != nil {
-			e.MarkUnreadable(err)
+			e.SetUnreadable(err)
 			e.Unread.Secrets = true
 		}
 	}
@@ -168,11 +168,11 @@ func readRows(ctx context.Context, tx sqldb.Tx, ids ...record.EndpointID) (map[r
 	}
 	for some := range slices.Chunk(ids, listLength) {
 		var args sqldb.Args
-		marks := make([]string, len(some))
+		placeholders := make([]string, len(some))
 		for i, id := range some {
-			marks[i] = args.Add(id)
+			placeholders[i] = args.Add(id)
 		}
-		if err := tx.Query(ctx, scan, `SELECT id, revision, settings, secrets FROM hookbus_endpoints WHERE id IN (`+strings.Join(marks, ", ")+`)`, args...); err != nil {
+		if err := tx.Query(ctx, scan, `SELECT id, revision, settings, secrets FROM hookbus_endpoints WHERE id IN (`+strings.Join(placeholders, ", ")+`)`, args...); err != nil {
 			return nil, err
 		}
 	}

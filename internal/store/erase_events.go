@@ -182,7 +182,7 @@ func (e *eventErasure) events(ctx context.Context, ids []string) error {
 	if err := e.unscheduleWithTwins(ctx, ids); err != nil {
 		return err
 	}
-	if err := e.mark(ctx, ids); err != nil {
+	if err := e.setErased(ctx, ids); err != nil {
 		return fmt.Errorf("mark the events as erased: %w", err)
 	}
 	if err := e.whenIdle(ctx, ids, func(tx sqldb.Tx) (bool, error) { return e.blank(ctx, tx, ids, e.pending) }); err != nil {
@@ -205,8 +205,8 @@ func (e *eventErasure) events(ctx context.Context, ids []string) error {
 	return e.subjects(ctx, append(raised, described...))
 }
 
-// mark keeps the events from being sent. Without that, replays could keep them pending for ever.
-func (e *eventErasure) mark(ctx context.Context, ids []string) error {
+// setErased keeps the events from being sent. Without that, replays could keep them pending for ever.
+func (e *eventErasure) setErased(ctx context.Context, ids []string) error {
 	return e.exclusive(ctx, func(tx sqldb.Tx, _ State) error {
 		args := sqldb.Args{e.asked.ID, record.Expired}
 		n, err := tx.Exec(ctx, `UPDATE hookbus_events SET erasure = $1 WHERE id IN `+args.List(ids)+`

@@ -128,7 +128,7 @@ func (s *Store) Private() bool { return s.backend.Traits().Private }
 // Doubt returns [backend.Traits.Doubt].
 func (s *Store) Doubt() error { return s.backend.Traits().Doubt }
 
-// Close waits for shared commits under way and releases what the store opened.
+// Close waits for shared commits under way and frees what the store opened.
 func (s *Store) Close() error {
 	s.end()
 	s.group.close()

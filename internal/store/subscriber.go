@@ -61,9 +61,9 @@ func (s *Store) Renew(ctx context.Context, c Claim, expiredBy record.Time) (shar
 	return s.claim(ctx, c, false, func(other Claim) bool { return other.Until < expiredBy })
 }
 
-// Release marks a process's claims as stopped. Its subscribers keep their patterns until
+// StopClaims says that a process has stopped. Its subscribers keep their patterns until
 // another process drops the claims.
-func (s *Store) Release(ctx context.Context, process string) error {
+func (s *Store) StopClaims(ctx context.Context, process string) error {
 	defer s.edited()
 	return s.exclusive(ctx, func(tx sqldb.Tx, _ State) error {
 		_, err := tx.Exec(ctx, `UPDATE hookbus_claims SET stopped = true, expires_at = $2 WHERE process = $1`, process, s.Now())

@@ -31,7 +31,7 @@ func (e *engine) Commit(ctx context.Context, c *backend.Commit) error {
 			return nil
 		})
 		if counted || !e.Contended(err) {
-			return e.markRefusal(err)
+			return e.asRefusal(err)
 		}
 	}
 }

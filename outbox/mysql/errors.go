@@ -56,8 +56,8 @@ func (e *engine) Explain(err error) error {
 	return err
 }
 
-// markRefusal makes an error that blames a row match [backend.ErrRefused].
-func (e *engine) markRefusal(err error) error {
+// asRefusal makes an error that blames a row match [backend.ErrRefused].
+func (e *engine) asRefusal(err error) error {
 	const badData, brokenConstraint, raisedByTrigger = "22", "23", "45"
 	switch cause, ok := errors.AsType[*mysql.MySQLError](err); {
 	case e.Contended(err):

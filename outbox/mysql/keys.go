@@ -23,7 +23,7 @@ import (
 // keys out of the gap until it commits. So there are two precautions:
 //
 //   - A gate, which is a named lock, lets one transaction at a time wait for a key's row. It is
-//     taken and released within the statement that inserts the row.
+//     taken and freed within the statement that inserts the row.
 //   - Two fences, which are rows of the connection's own on either side of the key's, are inserted first.
 //     They leave no room in the gap for any other key.
 //
@@ -153,7 +153,7 @@ func (w *writer) free(ctx context.Context, c claim) error {
 	return err
 }
 
-// openGates follows a statement that may have failed between taking a gate and releasing it.
+// openGates follows a statement that may have failed between taking a gate and freeing it.
 func (w *writer) openGates(ctx context.Context, claims []claim, failure error) error {
 	if failure == nil || errors.Is(failure, backend.ErrForeignTx) {
 		return failure

@@ -11,14 +11,14 @@ import (
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 )
 
-func (e *engine) Release(ctx context.Context, ids []string) error {
+func (e *engine) PublishScheduled(ctx context.Context, ids []string) error {
 	const perStatement = 256
 	if len(ids) == 0 {
 		return nil
 	}
-	return e.markRefusal(e.db.TransactAs(ctx, sqldb.TxOptions{Kind: sqldb.Change, Impatient: true}, func(tx sqldb.Tx) error {
+	return e.asRefusal(e.db.TransactAs(ctx, sqldb.TxOptions{Kind: sqldb.Change, Impatient: true}, func(tx sqldb.Tx) error {
 		for some := range slices.Chunk(ids, perStatement) {
-			if err := e.own(tx).release(ctx, some); err != nil {
+			if err := e.own(tx).publishScheduled(ctx, some); err != nil {
 				return err
 			}
 		}
@@ -26,7 +26,7 @@ func (e *engine) Release(ctx context.Context, ids []string) error {
 	}))
 }
 
-func (w *writer) release(ctx context.Context, ids []string) error {
+func (w *writer) publishScheduled(ctx context.Context, ids []string) error {
 	requests, err := w.lockScheduled(ctx, ids)
 	if err != nil || len(requests) == 0 {
 		return err

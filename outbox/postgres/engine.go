@@ -145,7 +145,7 @@ func (e *engine) Commit(ctx context.Context, c *backend.Commit) error {
 	if hasState(err, deposed) {
 		return backend.ErrDeposed
 	}
-	return markRefusal(err)
+	return asRefusal(err)
 }
 
 // sortResults sets apart what a row of results has no room for.
@@ -163,13 +163,13 @@ func sortResults(all []record.Result) (logged []record.Result, undecided, unlogg
 	return all, undecided, unlogged
 }
 
-func (e *engine) Release(ctx context.Context, ids []string) error {
+func (e *engine) PublishScheduled(ctx context.Context, ids []string) error {
 	twins := make([]string, len(ids))
 	for i, id := range ids {
 		twins[i] = record.TwinID(id)
 	}
 	_, err := e.db.Exec(ctx, `SELECT hookbus_release(`+e.within(`$1::text::text[]`)+`, $2::text::text[])`, idArray(ids), idArray(twins))
-	return markRefusal(err)
+	return asRefusal(err)
 }
 
 // Vacuum does not wait for autovacuum, which looks once a minute, while these tables turn

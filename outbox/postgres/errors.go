@@ -61,8 +61,8 @@ func explain(err error) error {
 	return err
 }
 
-// markRefusal makes an error that blames a row match [backend.ErrRefused].
-func markRefusal(err error) error {
+// asRefusal makes an error that blames a row match [backend.ErrRefused].
+func asRefusal(err error) error {
 	switch {
 	case hasState(err, lockTimeout, deadlock):
 		return fmt.Errorf("%w: %w", backend.ErrLocked, err)

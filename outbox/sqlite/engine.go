@@ -103,15 +103,15 @@ func (e *engine) AppendTx(ctx context.Context, tx backend.Tx, events []record.Ev
 }
 
 func (e *engine) Commit(ctx context.Context, c *backend.Commit) error {
-	return markRefusal(e.write(ctx, func(w *writer) { w.commit(c) }))
+	return asRefusal(e.write(ctx, func(w *writer) { w.commit(c) }))
 }
 
-func (e *engine) Release(ctx context.Context, ids []string) error {
-	return markRefusal(e.write(ctx, func(w *writer) { w.release(ids) }))
+func (e *engine) PublishScheduled(ctx context.Context, ids []string) error {
+	return asRefusal(e.write(ctx, func(w *writer) { w.publishScheduled(ids) }))
 }
 
-// markRefusal makes an error that blames a row match [backend.ErrRefused].
-func markRefusal(err error) error {
+// asRefusal makes an error that blames a row match [backend.ErrRefused].
+func asRefusal(err error) error {
 	if refuses(err) {
 		return fmt.Errorf("%w: %w", backend.ErrRefused, err)
 	}

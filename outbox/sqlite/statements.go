@@ -12,8 +12,8 @@ type statement int
 const (
 	insertEvent statement = iota
 	insertRequest
-	releaseEvent
-	requestReleased
+	publishEvent
+	requestPublished
 	selectEvents
 	selectRequests
 	selectReports
@@ -63,10 +63,10 @@ var statements = [statementCount]string{
 	insertRequest: `
 		INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target, platform)
 		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)`,
-	releaseEvent: `
+	publishEvent: `
 		UPDATE hookbus_events SET due_at = 0, rowid = (SELECT max(rowid) + 1 FROM hookbus_events)
 		WHERE id = ? AND due_at NOT IN (0, ` + strconv.FormatInt(backend.DueCancelled, 10) + `)`,
-	requestReleased: `
+	requestPublished: `
 		INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target, platform, scheduled)
 		SELECT id, tenant, agent, type, ordering_key, length(payload), local, target, platform, ordering_key <> '' FROM hookbus_events WHERE id = ?`,
 

@@ -66,14 +66,14 @@ func (w *writer) appendEvents(events []record.Event) {
 	}
 }
 
-func (w *writer) release(ids []string) {
+func (w *writer) publishScheduled(ids []string) {
 	for _, id := range ids {
-		if !w.exec(releaseEvent, id) {
+		if !w.exec(publishEvent, id) {
 			continue
 		}
-		w.exec(requestReleased, id)
-		if twin := record.TwinID(id); w.exec(releaseEvent, twin) {
-			w.exec(requestReleased, twin)
+		w.exec(requestPublished, id)
+		if twin := record.TwinID(id); w.exec(publishEvent, twin) {
+			w.exec(requestPublished, twin)
 		}
 	}
 }

@@ -101,7 +101,7 @@ func (t *Transport) start(dir string, logger *slog.Logger) (err error) {
 }
 
 // lockFolder keeps a second server out of dir, which NATS itself does not.
-// The operating system releases the lock if the process dies.
+// The operating system frees the lock if the process dies.
 func lockFolder(dir string) (*flock.Flock, error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err

@@ -13,8 +13,8 @@ import (
 // behind names the tenant that has a backlog, and River's queue for it.
 const behind = "behind"
 
-// HoldBacklog stores events of one more tenant, for the receiver to. They wait until release is called.
-func HoldBacklog(ctx context.Context, sender Sender, config Config, to receiver.Remote, events int) (release func() error, _ error) {
+// HoldBacklog stores events of one more tenant, for the receiver to. They wait until unblock is called.
+func HoldBacklog(ctx context.Context, sender Sender, config Config, to receiver.Remote, events int) (unblock func() error, _ error) {
 	if b, ok := BusOf(sender); ok {
 		return b.holdBacklog(ctx, to, events)
 	}
@@ -22,7 +22,7 @@ func HoldBacklog(ctx context.Context, sender Sender, config Config, to receiver.
 	return holdRiverBacklog(ctx, sender, config, events)
 }
 
-func (b *Bus) holdBacklog(ctx context.Context, to receiver.Remote, events int) (release func() error, _ error) {
+func (b *Bus) holdBacklog(ctx context.Context, to receiver.Remote, events int) (unblock func() error, _ error) {
 	ep, err := b.bus.AddEndpoint(ctx, bus.Endpoint{Tenant: behind, URL: to.URL, Secret: to.Secret, Status: bus.EndpointPaused})
 	if err != nil {
 		return nil, err
@@ -37,16 +37,16 @@ func (b *Bus) holdBacklog(ctx context.Context, to receiver.Remote, events int) (
 			return nil, err
 		}
 	}
-	release = func() error {
+	unblock = func() error {
 		_, err := b.bus.UpdateEndpoint(ctx, behind, ep.ID, func(ep *bus.Endpoint) { ep.Status = bus.EndpointActive })
 		return err
 	}
-	return release, (&Clog{bus: b.bus}).await(ctx, bus.DeliveryQuery{Tenant: behind, EventID: ids[len(ids)-1], Status: bus.DeliveryPending})
+	return unblock, (&Clog{bus: b.bus}).await(ctx, bus.DeliveryQuery{Tenant: behind, EventID: ids[len(ids)-1], Status: bus.DeliveryPending})
 }
 
 // holdRiverBacklog gives the backlog a queue of its own, which is the best that River can do.
 // In the same queue, every other job would wait for all of it.
-func holdRiverBacklog(ctx context.Context, sender Sender, config Config, events int) (release func() error, _ error) {
+func holdRiverBacklog(ctx context.Context, sender Sender, config Config, events int) (unblock func() error, _ error) {
 	all, ok := sender.(*replicas)
 	if !ok {
 		return nil, fmt.Errorf("%T has no replicas", sender)

@@ -8,16 +8,16 @@ import (
 	"sync/atomic"
 )
 
-// A tarpit reads requests and answers none until it is released.
+// A tarpit reads requests and answers none until it is unblocked.
 type tarpit struct {
-	released <-chan struct{}
-	release  context.CancelFunc
-	caught   atomic.Bool
+	unblocked <-chan struct{}
+	unblock   context.CancelFunc
+	caught    atomic.Bool
 }
 
 func newTarpit(ctx context.Context) *tarpit {
-	ctx, release := context.WithCancel(ctx)
-	return &tarpit{released: ctx.Done(), release: release}
+	ctx, unblock := context.WithCancel(ctx)
+	return &tarpit{unblocked: ctx.Done(), unblock: unblock}
 }
 
 func (t *tarpit) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -25,7 +25,7 @@ func (t *tarpit) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	// The server notices a sender giving up only once the body has been read.
 	_, _ = io.Copy(io.Discard, r.Body)
 	select {
-	case <-t.released:
+	case <-t.unblocked:
 	case <-r.Context().Done():
 	}
 	w.WriteHeader(http.StatusServiceUnavailable)

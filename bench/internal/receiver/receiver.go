@@ -53,7 +53,7 @@ func Serve(ctx context.Context, config Config, ready func(Remote) error) error {
 	tarpit := newTarpit(ctx)
 	hanging := httptest.NewServer(tarpit)
 	defer hanging.Close()
-	defer tarpit.release()
+	defer tarpit.unblock()
 
 	control := httptest.NewServer(controlHandler(ledger, tarpit, healthy.Config.Handler))
 	defer control.Close()
@@ -115,8 +115,8 @@ func controlHandler(l *ledger, t *tarpit, healthy http.Handler) http.Handler {
 		}
 		_ = json.NewEncoder(w).Encode(tally) // It fails only if the caller has gone.
 	})
-	mux.HandleFunc("POST /release", func(w http.ResponseWriter, _ *http.Request) {
-		t.release()
+	mux.HandleFunc("POST /unblock", func(w http.ResponseWriter, _ *http.Request) {
+		t.unblock()
 		if !t.caught.Load() {
 			http.Error(w, "nothing was sent to the hanging endpoint", http.StatusConflict)
 		}

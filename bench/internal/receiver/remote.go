@@ -52,10 +52,10 @@ func (r Remote) Collect(ctx context.Context, events int) (Tally, error) {
 	return tally, err
 }
 
-// Release makes the hanging endpoint fail its requests at once, those that it
+// Unblock makes the hanging endpoint fail its requests at once, those that it
 // holds included. It is an error if that endpoint never had one.
-func (r Remote) Release(ctx context.Context) error {
-	_, err := r.call(ctx, "/release")
+func (r Remote) Unblock(ctx context.Context) error {
+	_, err := r.call(ctx, "/unblock")
 	return err
 }
 

@@ -27,14 +27,14 @@ func (t *trial) draining(ctx context.Context) error {
 	if err := t.record(ctx, Draining.Calm(), 1); err != nil {
 		return err
 	}
-	release, err := contender.HoldBacklog(ctx, t.sender, t.Config, sink, t.Scenario.Stuck)
+	unblock, err := contender.HoldBacklog(ctx, t.sender, t.Config, sink, t.Scenario.Stuck)
 	if err != nil {
 		return err
 	}
 
 	var published atomic.Int64
 	backlog, err := t.meter(ctx, t.Scenario.Stuck, func() (tally receiver.Tally, err error) {
-		if err := release(); err != nil {
+		if err := unblock(); err != nil {
 			return tally, err
 		}
 		var healthy errgroup.Group

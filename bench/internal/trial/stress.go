@@ -16,7 +16,7 @@ func (t *trial) isolation(ctx context.Context) error {
 	if _, err := t.calmThenClogged(ctx, t.Config.Receiver.HangingURL, Isolation.Calm(), IsolationHanging); err != nil {
 		return err
 	}
-	return t.Config.Receiver.Release(ctx)
+	return t.Config.Receiver.Unblock(ctx)
 }
 
 // backlog is isolation, after which the broken endpoint refuses connections. The
@@ -33,7 +33,7 @@ func (t *trial) backlog(ctx context.Context) error {
 		return err
 	}
 	// While requests hang they fill the endpoint's share, and nothing would be refused.
-	if err := t.Config.Receiver.Release(ctx); err != nil {
+	if err := t.Config.Receiver.Unblock(ctx); err != nil {
 		return err
 	}
 	return t.record(ctx, BacklogRefusing, t.Scenario.Runs)

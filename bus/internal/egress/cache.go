@@ -31,7 +31,7 @@ func newPoolCache(r route, maxIdle int) *poolCache {
 	return &poolCache{route: r, maxIdle: maxIdle, pools: make(map[Identity]*cachedPool)}
 }
 
-// acquire returns the pool for id, which the caller must release.
+// acquire returns the pool for id, which the caller must free.
 func (c *poolCache) acquire(id Identity) (*cachedPool, error) {
 	c.mu.Lock()
 	p := c.use(id)
@@ -71,7 +71,7 @@ func (c *poolCache) use(id Identity) *cachedPool {
 	return p
 }
 
-func (c *poolCache) release(p *cachedPool) {
+func (c *poolCache) free(p *cachedPool) {
 	var evicted *cachedPool
 	c.mu.Lock()
 	if p.requests--; p.requests == 0 {

@@ -88,7 +88,7 @@ func (c *Client) Close() {
 }
 
 // poolOf returns the pool for id, and a function to call when the request has ended.
-func (c *Client) poolOf(id Identity) (_ *pool, release func(), _ error) {
+func (c *Client) poolOf(id Identity) (_ *pool, free func(), _ error) {
 	if id == (Identity{}) {
 		return c.anonymous, func() {}, nil
 	}
@@ -96,5 +96,5 @@ func (c *Client) poolOf(id Identity) (_ *pool, release func(), _ error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	return p.pool, func() { c.identities.release(p) }, nil
+	return p.pool, func() { c.identities.free(p) }, nil
 }

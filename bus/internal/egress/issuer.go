@@ -150,11 +150,11 @@ func (t tokenTransport) RoundTrip(req *http.Request) (*http.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	p, release, err := t.client.poolOf(t.id)
+	p, free, err := t.client.poolOf(t.id)
 	if err != nil {
 		return nil, err
 	}
-	defer release()
+	defer free()
 
 	header := req.Header.Clone()
 	header["Accept"], header["User-Agent"] = contentType, userAgent

@@ -64,11 +64,11 @@ func (c *Client) PostAs(ctx context.Context, id Identity, url string, header htt
 	if err != nil {
 		return Response{Err: err}
 	}
-	p, release, err := c.poolOf(id)
+	p, free, err := c.poolOf(id)
 	if err != nil {
 		return Response{Err: err}
 	}
-	defer release()
+	defer free()
 	resp, err := p.roundTrip(ctx, u, Complete(header), body)
 	if err != nil {
 		return Response{Err: err}
@@ -94,12 +94,12 @@ func Complete(header http.Header) http.Header {
 
 	// net/http would resend by itself if the request were marked idempotent, but
 	// on one idle connection after another: a payload that crashes its handler
-	// would arrive as many times as there are connections. It knows the mark only
+	// would arrive as many times as there are connections. It knows the header only
 	// in its canonical spelling.
-	for _, mark := range []string{"Idempotency-Key", "X-Idempotency-Key"} {
-		if values, ok := header[mark]; ok {
-			delete(header, mark)
-			header[strings.ToLower(mark)] = values
+	for _, keyHeader := range []string{"Idempotency-Key", "X-Idempotency-Key"} {
+		if values, ok := header[keyHeader]; ok {
+			delete(header, keyHeader)
+			header[strings.ToLower(keyHeader)] = values
 		}
 	}
 	return header

@@ -37,8 +37,8 @@ func ceiling(b *testing.B, tenants int) {
 	const orderingKeys, batchSize = 5000, 500
 	outbox := storetest.Postgres(b).Open()
 	q := (*store.Store)(outbox).Queue()
-	engine := &timedEngine{Backend: q.Backend, unlogged: b.N, done: make(chan struct{})}
-	q.Backend = engine
+	timed := &timedBackend{Backend: q.Backend, unlogged: b.N, done: make(chan struct{})}
+	q.Backend = timed
 	broker := &instantSender{Transport: inproc.New(), b: b, queue: q}
 	defer broker.Close()
 	defer broker.reports.Wait()
@@ -64,15 +64,15 @@ func ceiling(b *testing.B, tenants int) {
 	r.Start()
 	defer r.Stop()
 	select {
-	case <-engine.done:
+	case <-timed.done:
 	case <-time.After(rig.Patience):
 		b.Fatal("not every event was logged")
 	}
 	b.StopTimer()
 	b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "events/s")
-	b.ReportMetric(float64(engine.polling.Load())/float64(b.N), "poll-ns/op")
-	b.ReportMetric(float64(engine.reading.Load())/float64(b.N), "read-ns/op")
-	b.ReportMetric(float64(engine.committing.Load())/float64(b.N), "commit-ns/op")
+	b.ReportMetric(float64(timed.polling.Load())/float64(b.N), "poll-ns/op")
+	b.ReportMetric(float64(timed.reading.Load())/float64(b.N), "read-ns/op")
+	b.ReportMetric(float64(timed.committing.Load())/float64(b.N), "commit-ns/op")
 }
 
 // instantSender reports a success for each lease that is published to it.
@@ -105,8 +105,8 @@ func (s *instantSender) Publish(_ string, messages ...*message.Message) error {
 	return nil
 }
 
-// timedEngine adds up how long the relay waits for the database.
-type timedEngine struct {
+// timedBackend adds up how long the relay waits for the database.
+type timedBackend struct {
 	backend.Backend
 	polling, reading, committing stopwatch
 	// done is closed when no event is left unlogged.
@@ -119,26 +119,26 @@ type stopwatch struct{ atomic.Int64 }
 
 func (s *stopwatch) since(start time.Time) { s.Add(int64(time.Since(start))) }
 
-func (e *timedEngine) NewPoller() backend.Poller {
+func (e *timedBackend) NewPoller() backend.Poller {
 	return timedPoller{e.Backend.NewPoller(), &e.polling}
 }
 
-func (e *timedEngine) RequestsByTenant(ctx context.Context, after string, tenants, limit int) ([]record.Request, error) {
+func (e *timedBackend) RequestsByTenant(ctx context.Context, after string, tenants, limit int) ([]record.Request, error) {
 	defer e.polling.since(time.Now())
 	return e.Backend.RequestsByTenant(ctx, after, tenants, limit)
 }
 
-func (e *timedEngine) Due(ctx context.Context, reads []record.DueRead) ([]record.Entry, error) {
+func (e *timedBackend) Due(ctx context.Context, reads []record.DueRead) ([]record.Entry, error) {
 	defer e.reading.since(time.Now())
 	return e.Backend.Due(ctx, reads)
 }
 
-func (e *timedEngine) Heads(ctx context.Context, reads []record.HeadRead) ([]record.Entry, error) {
+func (e *timedBackend) Heads(ctx context.Context, reads []record.HeadRead) ([]record.Entry, error) {
 	defer e.reading.since(time.Now())
 	return e.Backend.Heads(ctx, reads)
 }
 
-func (e *timedEngine) Commit(ctx context.Context, c *backend.Commit) error {
+func (e *timedBackend) Commit(ctx context.Context, c *backend.Commit) error {
 	defer e.committing.since(time.Now())
 	err := e.Backend.Commit(ctx, c)
 	if err == nil && len(c.Logged) > 0 {

@@ -212,7 +212,7 @@ func TestAnErasureCoversAFailureThatIsAnnouncedMeanwhile(t *testing.T) {
 		rig.Eventually(t, "the erasure to wait", func() bool { return lock.Waiters() > 0 })
 		close(fail)
 		rig.Eventually(t, "the announcement", func() bool { return b.Count("hookbus_events") == 2 })
-		lock.Release()
+		lock.Close()
 		b.Check(<-erased)
 		rig.Equal(t, "events", b.Count("hookbus_events"), 0)
 	})
@@ -248,9 +248,9 @@ func TestACallThatCannotBeTakenBackSaysSo(t *testing.T) {
 		giveUp()
 		rig.WantError(t, "cancelling", <-cancelled, "may still take effect", context.Canceled)
 
-		onCommand.Release()
+		onCommand.Close()
 		rig.Eventually(t, "the command to be taken back", func() bool { return b.Count("hookbus_commands") == 0 })
-		onRelay.Release()
+		onRelay.Close()
 	})
 }
 
@@ -316,7 +316,7 @@ func TestErasureFreesTheKeyOfAnEventPublishedMeanwhile(t *testing.T) {
 		rig.Eventually(t, "the erasure", func() bool { return lock.Waiters() > 0 })
 		later := b.Send(rig.Note{N: 1}, bus.OrderingKey("k"))
 		rig.Eventually(t, "its place in line", func() bool { return b.Count("hookbus_queue") == 2 })
-		lock.Release()
+		lock.Close()
 		b.Check(<-erased)
 
 		b.Await(bus.DeliveryQuery{Subscriber: "s", EventID: later, Status: bus.DeliverySucceeded}, 1)

@@ -55,7 +55,7 @@ func (r *Relay) setTerm(t *term) {
 		since = new(time.Now())
 	}
 	r.upkeep.ledSince.Store(since)
-	signal(r.releaser.wake)
+	signal(r.duePublisher.wake)
 }
 
 // canSend reports whether a lease granted now could reach a dispatcher.

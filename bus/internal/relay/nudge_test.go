@@ -45,7 +45,7 @@ func TestAnotherProcessesEventWaitsForNoSlowPoll(t *testing.T) {
 	})
 }
 
-// pollCounter is an engine that counts the leader's polls.
+// pollCounter is a backend that counts the leader's polls.
 type pollCounter struct {
 	backend.Backend
 	polls atomic.Int64

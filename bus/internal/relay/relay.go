@@ -75,7 +75,7 @@ type Relay struct {
 	disabling    chan struct{}
 	sender       *sender
 	upkeep       *upkeep
-	releaser     *releaser
+	duePublisher *duePublisher
 	offerer      *offerer
 	health       health
 	expectations expectations
@@ -111,7 +111,7 @@ func New(cfg Config) *Relay {
 	}
 	r.sender = newSender(r)
 	r.upkeep = newUpkeep(r)
-	r.releaser = newReleaser(r)
+	r.duePublisher = newDuePublisher(r)
 	r.offerer = newOfferer(r)
 	return r
 }
@@ -175,7 +175,7 @@ func (r *Relay) Run(ctx context.Context) error {
 	defer r.setTerm(nil)
 	defer r.sender.start(ctx)()
 	r.background.Go(func() { r.upkeep.run(ctx) })
-	r.background.Go(func() { r.releaser.run(ctx) })
+	r.background.Go(func() { r.duePublisher.run(ctx) })
 	r.background.Go(func() { r.offerer.run(ctx) })
 
 	// A step under way when ctx ends may finish, for a commit in doubt would leave

@@ -91,9 +91,9 @@ func (t *term) round(ctx context.Context) (pause, error) {
 		plan.Wait = 0
 		t.expectations.announced(anything)
 	}
-	if plan.Wait = min(plan.Wait, t.broadcast.untilDue()); poll.AwaitsRelease {
-		signal(t.releaser.wake)
-		plan.Wait = min(plan.Wait, releasePoll)
+	if plan.Wait = min(plan.Wait, t.broadcast.untilDue()); poll.AwaitsScheduled {
+		signal(t.duePublisher.wake)
+		plan.Wait = min(plan.Wait, duePoll)
 	}
 	if poll.MoreReports && len(reports) > 0 || poll.MoreTenants || poll.MoreRequests && len(plan.Served) > 0 || len(plan.Failures)+len(plan.Notices) > 0 {
 		plan.Wait = 0

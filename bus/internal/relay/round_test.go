@@ -69,7 +69,7 @@ func TestPublishingDoesNotWaitForARelayThatIsStuck(t *testing.T) {
 				_, err := b.PublishBatch(t.Context(), notes(0, 300))
 				b.Check(err)
 				rig.Equal(t, "events in the intake", b.Count("hookbus_intake"), 300)
-				lock.Release()
+				lock.Close()
 
 				b.Settle()
 				rig.Equal(t, "requests", len(w.Rx.Got("/")), 301)

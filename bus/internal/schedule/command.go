@@ -175,7 +175,7 @@ func (r *Round) erase(e *entry, _ record.Delivery) bool {
 	}
 	if r.s.leases[e.Lease] == e {
 		r.plan.Answer.Recall = true
-		r.s.release(e)
+		r.s.endLease(e)
 	}
 	r.remove(e)
 	return true

@@ -55,7 +55,7 @@ func (r *Round) lapse() {
 	for _, number := range lapsed {
 		e := s.leases[number]
 		beganAt := e.BeganAt
-		if s.release(e); s.config.Aside.Has(entryUnit(&e.Entry)) {
+		if s.endLease(e); s.config.Aside.Has(entryUnit(&e.Entry)) {
 			continue
 		}
 		pulled := e.flow.endpoint.kind == record.Pulled

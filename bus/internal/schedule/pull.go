@@ -99,7 +99,7 @@ func (r *Round) lend(e *entry, p *pull) {
 // reclaim ends an entry's lease if that is a pull's, which may last long after its worker has gone.
 func (r *Round) reclaim(e *entry) {
 	if e != nil && r.s.leases[e.Lease] == e && e.flow.endpoint.kind == record.Pulled {
-		r.s.release(e)
+		r.s.endLease(e)
 		r.s.expect(e.flow, e.DueAt)
 		r.touch(e)
 	}

@@ -309,7 +309,7 @@ func (s *Scheduler) refresh() {
 	}
 }
 
-// hold counts a leased entry against every limit, until release.
+// hold counts a leased entry against every limit, until endLease.
 func (s *Scheduler) hold(e *entry) {
 	e.lapseAt = s.clock.Elapsed + min(e.LeasedUntil.Sub(s.clock.Now), e.flow.endpoint.longestLease())
 	s.lapseAt = min(s.lapseAt, e.lapseAt)
@@ -325,7 +325,7 @@ func (s *Scheduler) hold(e *entry) {
 	s.charge(e.flow, 1, e.load)
 }
 
-func (s *Scheduler) release(e *entry) {
+func (s *Scheduler) endLease(e *entry) {
 	delete(s.leases, e.Lease)
 	delete(s.heads, e.Sequence())
 	e.Lease, e.LeasedUntil, e.BeganAt = 0, 0, 0

@@ -37,12 +37,12 @@ func (r *Round) settle() {
 			continue
 		}
 		if s.config.Aside.Has(entryUnit(&e.Entry)) {
-			s.release(e)
+			s.endLease(e)
 			r.plan.Deferred = append(r.plan.Deferred, *o)
 			continue
 		}
 		r.judge(e, o)
-		s.release(e)
+		s.endLease(e)
 		r.touch(e)
 		e.Undecided = e.Undecided && o.Status == ""
 		switch {

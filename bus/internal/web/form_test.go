@@ -45,7 +45,7 @@ func TestARefusedFormIsKeptMarkedAndUnfolded(t *testing.T) {
 		page := v.save(form).is(c.status).shows(false, "database", `value="old"`).
 			shows(true, c.words, "<title>Thing 1tab=2 ·", `<details id="more" open`, "data-open", `id="fault"`, `href="../../things/1?period=7d"`, `value="other"`)
 		wantFields(t, webtest.Form(t, page.body, "Save"), form)
-		if got := webtest.Marked(t, page.body); got != c.field {
+		if got := webtest.FieldAtFault(t, page.body); got != c.field {
 			t.Errorf("%v: the field %q is marked, want %q", c.err, got, c.field)
 		}
 	}

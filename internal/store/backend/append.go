@@ -29,10 +29,10 @@ type Appending interface {
 	AppendTx(ctx context.Context, tx Tx, events []record.Event) error
 	// AppendTxUnless is AppendTx, and then calls veto. If that returns an error, it takes the events back and returns that.
 	AppendTxUnless(ctx context.Context, tx Tx, events []record.Event, veto func() error) error
-	// Release publishes, in order and in one commit, those of the scheduled events that still wait,
+	// PublishScheduled publishes, in order and in one commit, those of the events that still wait,
 	// each with its twin. They get a new EventSeq, and a request that is marked as scheduled if it has an
 	// ordering key. It passes over any that an open transaction is cancelling. It may fail with [ErrRefused].
-	Release(ctx context.Context, ids []string) error
+	PublishScheduled(ctx context.Context, ids []string) error
 	// Unschedule cancels a scheduled event with its twin, and frees their idempotency keys, by which
 	// a search and a later call still find them. The id may be the twin's. It reports whether the event
 	// is cancelled, by this call or an earlier one, or returns [record.ErrNotFound].

@@ -25,7 +25,7 @@ type Backend interface {
 	Traits() Traits
 	// Prepare is called when the tables are in place. It refuses settings that would lose events.
 	Prepare(ctx context.Context) error
-	// Close releases what the backend has opened.
+	// Close frees what the backend has opened.
 	Close() error
 }
 

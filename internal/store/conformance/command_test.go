@@ -156,9 +156,9 @@ func aReplayNamesTheFailuresAsTheyWereFannedOut(f *fixture) {
 
 func aBackfillNamesWhatWasMissedAsItWasPublished(f *fixture) {
 	to := f.endpoint(tenant)
-	released := f.publish(record.Event{DueAt: f.in(-time.Hour)})
+	published := f.publish(record.Event{DueAt: f.in(-time.Hour)})
 	missed := f.publishAll(record.Event{}, record.Event{ID: idAt(f.in(-time.Minute))}, record.Event{Tenant: "shop", Platform: tenant})
-	check(f.store.ReleaseEvents(f.ctx, []string{released.ID}))
+	check(f.store.PublishScheduled(f.ctx, []string{published.ID}))
 	rest := f.publishAll(record.Event{}, record.Event{}, record.Event{}, record.Event{Agent: "unwanted"}, record.Event{Payload: []byte("filtered")},
 		record.Event{Tenant: other}, record.Event{Local: true}, record.Event{Target: 1}, record.Event{DueAt: f.in(-time.Second)})
 	f.serve()
@@ -175,7 +175,7 @@ func aBackfillNamesWhatWasMissedAsItWasPublished(f *fixture) {
 			Passes: func(e record.Event) bool { return !strings.Contains(string(e.Payload), "filtered") },
 		}))
 	}
-	inOrder(f, "the events", f.commanded(record.Backfill), append(mapped(missed, idOf), released.ID)...)
+	inOrder(f, "the events", f.commanded(record.Backfill), append(mapped(missed, idOf), published.ID)...)
 	equal(f, "both runs' counts", counted, 8)
 	inOrder(f, "what is served first", f.commanded(record.Sync), test.ID)
 	equal(f, "the endpoint's period", must(f.store.Endpoint(f.ctx, to)).Backfilled, job.Period)

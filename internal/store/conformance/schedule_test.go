@@ -13,32 +13,32 @@ import (
 
 func TestScheduling(t *testing.T) {
 	verify(t,
-		eventsAreReleasedOnceByTimeAndThenAsScheduled,
+		dueEventsArePublishedOnceByTimeAndThenAsScheduled,
 		cancellingTakesTheTwinAndFreesTheKeys,
 		cancellingNamesExactlyOneEvent,
-		aReleasePassesOverWhatIsBeingCancelled,
-		aRefusedEventHoldsUpNoOtherRelease,
+		publishingPassesOverWhatIsBeingCancelled,
+		aRefusedEventHoldsUpNoOtherThatIsDue,
 		tenantsWithDueEventsAreFoundInTurn,
 		aBurstOfDueEventsDelaysNoOtherTenant,
 		nothingOvertakesAScheduledEventWithItsKey,
 	)
 }
 
-func (f *fixture) releaseDue() {
-	for r := f.store.NewReleaser(); must(r.Step(f.ctx, time.Second)) == 0; {
+func (f *fixture) publishDue() {
+	for r := f.store.NewDuePublisher(); must(r.Step(f.ctx, time.Second)) == 0; {
 		check(r.Refused())
 	}
 }
 
-func eventsAreReleasedOnceByTimeAndThenAsScheduled(f *fixture) {
+func dueEventsArePublishedOnceByTimeAndThenAsScheduled(f *fixture) {
 	future := f.publish(record.Event{DueAt: f.in(time.Hour)})
 	tied := f.publishAll(slices.Repeat([]record.Event{{DueAt: f.in(-time.Minute)}}, 5)...)
 	first, twin := f.publishWithTwin(record.Event{DueAt: f.in(-time.Hour), Agent: "a", OrderingKey: "o", Platform: "p"})
 	inOrder(f, "the requests before", f.requested())
 	equal(f, "the first time", f.poll().FirstDue, first.DueAt)
 
-	f.releaseDue()
-	check(f.store.ReleaseEvents(f.ctx, []string{first.ID}))
+	f.publishDue()
+	check(f.store.PublishScheduled(f.ctx, []string{first.ID}))
 	requests := f.poll().Requests
 	inOrder(f, "the requests", mapped(requests, eventOf), append([]string{first.ID, twin.ID}, mapped(tied, idOf)...)...)
 	equal(f, "the twin's", requests[1], record.Request{
@@ -64,7 +64,7 @@ func cancellingTakesTheTwinAndFreesTheKeys(f *fixture) {
 		for range 2 {
 			equal(f, "cancelled by "+by, must(f.store.Unschedule(f.ctx, ref)), true)
 		}
-		check(f.store.ReleaseEvents(f.ctx, []string{e.ID}))
+		check(f.store.PublishScheduled(f.ctx, []string{e.ID}))
 		inOrder(f, "the states", []record.State{f.stored(e.ID).State, f.stored(twin.ID).State}, record.Cancelled, record.Cancelled)
 	}
 	inOrder(f, "the requests", f.requested())
@@ -88,26 +88,26 @@ func cancellingNamesExactlyOneEvent(f *fixture) {
 	missAll()
 }
 
-func aReleasePassesOverWhatIsBeingCancelled(f *fixture) {
+func publishingPassesOverWhatIsBeingCancelled(f *fixture) {
 	f.needRowLocks()
 	held, twin := f.publishWithTwin(record.Event{DueAt: f.in(-time.Minute)})
 	free := f.publish(record.Event{DueAt: f.in(-time.Second)})
 	tx := f.begin(sql.LevelDefault)
 	must(f.store.UnscheduleTx(f.ctx, tx, backend.EventRef{Tenant: tenant, ID: held.ID}))
-	f.releaseDue()
+	f.publishDue()
 	inOrder(f, "the requests meanwhile", f.requested(), free.ID)
 	check(tx.Rollback())
-	f.releaseDue()
+	f.publishDue()
 	inOrder(f, "the requests after the rollback", f.requested(), free.ID, held.ID, twin.ID)
 }
 
-func aRefusedEventHoldsUpNoOtherRelease(f *fixture) {
+func aRefusedEventHoldsUpNoOtherThatIsDue(f *fixture) {
 	due := f.in(-time.Minute)
 	all := f.publishAll(record.Event{DueAt: due}, record.Event{DueAt: due, Tenant: "refused"}, record.Event{DueAt: due})
 	defer f.admin.Refuse("hookbus_intake", `NEW.tenant = 'refused'`)()
-	releaser := f.store.NewReleaser()
-	must(releaser.Step(f.ctx, time.Second))
-	f.fails("the refusal", releaser.Refused(), backend.ErrRefused)
+	duePublisher := f.store.NewDuePublisher()
+	must(duePublisher.Step(f.ctx, time.Second))
+	f.fails("the refusal", duePublisher.Refused(), backend.ErrRefused)
 	inOrder(f, "the requests", f.requested(), all[0].ID, all[2].ID)
 	equal(f, "the refused event's time", f.stored(all[1].ID).DueAt, due)
 }
@@ -142,7 +142,7 @@ func tenantsWithDueEventsAreFoundInTurn(f *fixture) {
 func aBurstOfDueEventsDelaysNoOtherTenant(f *fixture) {
 	burst := f.publishAll(slices.Repeat([]record.Event{{DueAt: f.in(-time.Hour)}}, 400)...)
 	single := f.publish(record.Event{Tenant: other, DueAt: f.in(-time.Minute)})
-	f.releaseDue()
+	f.publishDue()
 	ids := f.requested()
 	at := slices.Index(ids, single.ID)
 	equal(f, "the other tenant's comes before the burst's end", at < len(burst), true)
@@ -152,9 +152,9 @@ func aBurstOfDueEventsDelaysNoOtherTenant(f *fixture) {
 func nothingOvertakesAScheduledEventWithItsKey(f *fixture) {
 	scheduled := f.publish(record.Event{DueAt: f.in(-time.Minute), OrderingKey: tenant})
 	all := f.publishAll(record.Event{OrderingKey: tenant}, record.Event{OrderingKey: other}, record.Event{Tenant: other, OrderingKey: tenant})
-	equal(f, "the poll awaits a release", f.poll().AwaitsRelease, true)
+	equal(f, "the poll awaits a scheduled event", f.poll().AwaitsScheduled, true)
 	inOrder(f, "the requests before it", f.requested(), all[2].ID)
-	check(f.store.ReleaseEvents(f.ctx, []string{scheduled.ID}))
+	check(f.store.PublishScheduled(f.ctx, []string{scheduled.ID}))
 	inOrder(f, "the requests after it", f.requested(), all[1].ID, all[2].ID, scheduled.ID)
 	f.serve()
 	inOrder(f, "the last request", f.requested(), all[0].ID)

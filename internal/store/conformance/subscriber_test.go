@@ -35,7 +35,7 @@ func aSubscriberHasThePatternsOfAllItsClaims(f *fixture) {
 	equal(f, "the newest claim's setting", must(f.store.Endpoint(f.ctx, id)).MaxConcurrency, 7)
 	expect("at first", 2, "a.*", "b.*", "c.*")
 
-	check(f.store.Release(f.ctx, "p"))
+	check(f.store.StopClaims(f.ctx, "p"))
 	expect("once one has stopped", 1, "a.*", "b.*", "c.*")
 	must(f.store.Renew(f.ctx, newest, f.in(-time.Second)))
 	expect("once one has run out", 1, "a.*", "c.*")

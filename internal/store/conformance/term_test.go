@@ -19,7 +19,7 @@ func TestTerms(t *testing.T) {
 		aNewTermFindsWhatTheLastHasLeft,
 		aNewTermFindsEveryTenantOfASubscriber,
 		aNewTermFollowsAClockThatHasGoneBack,
-		aNewTermAppliesTheMarksOfRelease2,
+		aNewTermAdoptsTheFlagsOfRelease2,
 		progressTellsWhatWaitsAndWhy,
 	)
 }
@@ -131,7 +131,7 @@ func aNewTermFollowsAClockThatHasGoneBack(f *fixture) {
 	equal(f, "the entry", got, entry)
 }
 
-func aNewTermAppliesTheMarksOfRelease2(f *fixture) {
+func aNewTermAdoptsTheFlagsOfRelease2(f *fixture) {
 	if f.db.Name != "sqlite" && f.db.Name != "postgres" {
 		f.Skip("release 2 does not run on this database")
 	}

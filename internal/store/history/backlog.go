@@ -94,11 +94,11 @@ func (l Log) counting(most int, endpoints string, args sqldb.Args) backend.Probe
 }
 
 func listOf(args *sqldb.Args, ids []record.EndpointID) string {
-	marks := make([]string, len(ids))
+	placeholders := make([]string, len(ids))
 	for i, id := range ids {
-		marks[i] = args.Add(id)
+		placeholders[i] = args.Add(id)
 	}
-	return `(` + strings.Join(marks, ", ") + `)`
+	return `(` + strings.Join(placeholders, ", ") + `)`
 }
 
 // Backlogs describes each of a tenant's endpoints, or without a tenant each subscriber.

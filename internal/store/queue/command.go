@@ -188,10 +188,10 @@ func (q *Queue) deliveries(ctx context.Context, keys []record.Key) (map[record.K
 
 func (q *Queue) requests(ctx context.Context, numbers []int64) ([]record.Request, error) {
 	var args sqldb.Args
-	marks := make([]string, len(numbers))
+	placeholders := make([]string, len(numbers))
 	for i, n := range numbers {
-		marks[i] = args.Add(n)
+		placeholders[i] = args.Add(n)
 	}
 	return sqldb.Select(ctx, q.DB, backend.ScanRequest,
-		`SELECT `+backend.RequestColumns+` FROM hookbus_intake WHERE seq IN (`+strings.Join(marks, ", ")+`) ORDER BY seq`, args...)
+		`SELECT `+backend.RequestColumns+` FROM hookbus_intake WHERE seq IN (`+strings.Join(placeholders, ", ")+`) ORDER BY seq`, args...)
 }

@@ -53,7 +53,7 @@ func (q *Queue) putScheduledFirst(ctx context.Context, p *Poll, passed record.Pl
 		return err
 	}
 	each := maxRequests/len(keys) + 2
-	released, err := q.released(ctx, keys, each)
+	published, err := q.scheduledRequests(ctx, keys, each)
 	if err != nil {
 		return err
 	}
@@ -61,8 +61,8 @@ func (q *Queue) putScheduledFirst(ctx context.Context, p *Poll, passed record.Pl
 	// One that is ahead by its number may have committed only after the poll.
 	for _, r := range slices.Backward(p.Requests) {
 		if key := keyOf(&r); keys[key] {
-			ahead, _ := slices.BinarySearchFunc(released[key], r, bySeq)
-			p.Requests, keys[key] = append(p.Requests, released[key][:ahead]...), false
+			ahead, _ := slices.BinarySearchFunc(published[key], r, bySeq)
+			p.Requests, keys[key] = append(p.Requests, published[key][:ahead]...), false
 		}
 	}
 	slices.SortFunc(p.Requests, bySeq)
@@ -75,25 +75,25 @@ func (q *Queue) putScheduledFirst(ctx context.Context, p *Poll, passed record.Pl
 		if r.OrderingKey == "" || held[key] {
 			return held[key]
 		}
-		i, scheduled := slices.BinarySearchFunc(released[key], r, bySeq)
+		i, scheduled := slices.BinarySearchFunc(published[key], r, bySeq)
 		if scheduled {
 			return false
 		}
 		held[key] = i == each // There may be more than were read.
 		at := record.PublishedAt(r.EventID)
-		for _, s := range released[key][i:] {
+		for _, s := range published[key][i:] {
 			if record.PublishedAt(s.EventID) <= at {
 				first, held[key] = append(first, s), true
 			}
 		}
 		if since, waits := waitsSince[r.Tenant]; waits && since <= at {
-			held[key], p.AwaitsRelease = true, true
+			held[key], p.AwaitsScheduled = true, true
 		}
 		return held[key]
 	})
 	p.Requests = append(p.Requests, first...)
 	slices.SortFunc(p.Requests, bySeq)
-	p.MoreRequests = p.MoreRequests || len(released) > 0
+	p.MoreRequests = p.MoreRequests || len(published) > 0
 	return nil
 }
 
@@ -110,8 +110,8 @@ func (q *Queue) firstWaiting(ctx context.Context, keys map[orderingKey]bool, pas
 	return q.Log.FirstDueOf(ctx, slices.Collect(maps.Keys(tenants)), passed, until)
 }
 
-// released returns each key's first requests that are for scheduled events, in order.
-func (q *Queue) released(ctx context.Context, keys map[orderingKey]bool, each int) (map[orderingKey][]record.Request, error) {
+// scheduledRequests returns each key's first requests that are for scheduled events, in order.
+func (q *Queue) scheduledRequests(ctx context.Context, keys map[orderingKey]bool, each int) (map[orderingKey][]record.Request, error) {
 	scheduled := q.Backend.Via(backend.IntakeScheduled, "i")
 	var some bool
 	if err := q.DB.Row(ctx, `SELECT min(tenant) IS NOT NULL FROM `+scheduled).Scan(&some); err != nil || !some {

@@ -39,8 +39,8 @@ type Poll struct {
 	MoreRequests, MoreReports bool
 	// MoreTenants says that it would do so even if none of these were served.
 	MoreTenants bool
-	// AwaitsRelease says that some requests are left out until a scheduled event is published.
-	AwaitsRelease bool
+	// AwaitsScheduled says that some requests are left out until a scheduled event is published.
+	AwaitsScheduled bool
 }
 
 // Poll looks for work.

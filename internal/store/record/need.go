@@ -45,7 +45,7 @@ func (n Needs) Unmet() []string {
 // CheckNeeds marks e if it needs a feature that this release lacks.
 func (e *Endpoint) CheckNeeds() {
 	for _, name := range e.Needs.Unmet() {
-		e.MarkUnreadable(fmt.Errorf("%v needs the feature %.80q, which this release of hookbus lacks", e.ID, name))
+		e.SetUnreadable(fmt.Errorf("%v needs the feature %.80q, which this release of hookbus lacks", e.ID, name))
 		e.Unread.Wants = e.Unread.Wants || e.Needs[name] != ToSend
 	}
 }

@@ -18,8 +18,8 @@ type unreadableError struct{ error }
 
 func (e unreadableError) Unwrap() []error { return []error{e.error, ErrUnreadable} }
 
-// MarkUnreadable gives e a cause for being unreadable, unless it has one.
-func (e *Endpoint) MarkUnreadable(cause error) {
+// SetUnreadable gives e a cause for being unreadable, unless it has one.
+func (e *Endpoint) SetUnreadable(cause error) {
 	if e.Unreadable == nil {
 		e.Unreadable = unreadableError{cause}
 	}

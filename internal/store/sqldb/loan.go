@@ -14,8 +14,8 @@ type Loan struct {
 	// life outlasts the context that the loan was asked for in, and ends with abort or a failover.
 	life  context.Context
 	abort context.CancelFunc
-	// release gives back the room in the share, and the turn to write.
-	release func()
+	// free gives back the room in the share, and the turn to write.
+	free func()
 	// spare keeps the end of life from costing the connection.
 	spare func()
 }
@@ -23,7 +23,7 @@ type Loan struct {
 // Borrow waits, until ctx ends, for room in the borrower's part of the pool, for a connection,
 // and where there is one writer for its turn. The caller must call [Loan.Return].
 func (b *Borrower) Borrow(ctx context.Context) (*Loan, error) {
-	l := &Loan{release: func() {}, spare: func() {}}
+	l := &Loan{free: func() {}, spare: func() {}}
 	// A handler that takes its time is no reason to ask after the primary.
 	l.life, l.abort = b.db.watch.guard(context.WithoutCancel(ctx), func(context.Context) {})
 	stop := context.AfterFunc(ctx, l.abort)
@@ -42,14 +42,14 @@ func (l *Loan) begin(b *Borrower) (err error) {
 	if err := b.acquire(l.life); err != nil {
 		return err
 	}
-	l.release = b.release
+	l.free = b.free
 	if b.db.sessions.OneWriter() {
 		done, err := b.db.writing.Await(l.life)
 		if err != nil {
 			return err
 		}
 		since := time.Now()
-		l.release = func() { done(); b.releaseRested(time.Since(since)) }
+		l.free = func() { done(); b.freeRested(time.Since(since)) }
 	}
 	if l.Conn, err = b.db.pool.Conn(l.life); err != nil {
 		return err
@@ -70,7 +70,7 @@ func (l *Loan) Return() {
 	l.spare()
 	l.abort()
 	giveBack(l.Conn)
-	l.release()
+	l.free()
 }
 
 type loanKey struct{}

@@ -83,11 +83,11 @@ func (a *Args) List(values []string) string {
 
 // Tuple is [Args.List] for values of different types.
 func (a *Args) Tuple(values ...any) string {
-	marks := make([]string, len(values))
+	placeholders := make([]string, len(values))
 	for i, v := range values {
-		marks[i] = a.Add(v)
+		placeholders[i] = a.Add(v)
 	}
-	return "(" + strings.Join(marks, ", ") + ")"
+	return "(" + strings.Join(placeholders, ", ") + ")"
 }
 
 // MaxUnion is how many queries are joined into one.

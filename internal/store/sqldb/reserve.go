@@ -62,8 +62,8 @@ func WithPriority(ctx context.Context) context.Context {
 func (db *DB) SetSize(size int) { db.reserve.size = func() int { return size } }
 
 // Reserve keeps a few connections for statements with priority, until every caller has
-// called release. It waits for them until ctx ends, and then goes without.
-func (db *DB) Reserve(ctx context.Context) (release func()) {
+// called free. It waits for them until ctx ends, and then goes without.
+func (db *DB) Reserve(ctx context.Context) (free func()) {
 	r := &db.reserve
 	size := reserveOf(r.size())
 	if size == 0 {
@@ -83,10 +83,10 @@ func (db *DB) Reserve(ctx context.Context) (release func()) {
 		k, _ := db.keep(ctx) // Whoever needs it tries again, and gets the error.
 		r.put(fresh, k)
 	}
-	return r.release
+	return r.free
 }
 
-func (r *reserve) release() {
+func (r *reserve) free() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.holders--; r.holders > 0 {

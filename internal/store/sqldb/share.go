@@ -90,10 +90,10 @@ func (b *Borrower) acquire(ctx context.Context) error {
 	return ctx.Err()
 }
 
-func (b *Borrower) release() { b.change(func(s *share) { s.held, b.held = s.held-1, b.held-1 }) }
+func (b *Borrower) free() { b.change(func(s *share) { s.held, b.held = s.held-1, b.held-1 }) }
 
-// releaseRested is release after the writer's lock was held for the given time.
-func (b *Borrower) releaseRested(held time.Duration) {
+// freeRested is free after the writer's lock was held for the given time.
+func (b *Borrower) freeRested(held time.Duration) {
 	var rest time.Duration
 	b.change(func(s *share) {
 		if s.unrested += held; s.unrested >= minRest {
@@ -101,9 +101,9 @@ func (b *Borrower) releaseRested(held time.Duration) {
 		}
 	})
 	if rest == 0 {
-		b.release()
+		b.free()
 	} else {
-		time.AfterFunc(rest, b.release)
+		time.AfterFunc(rest, b.free)
 	}
 }
 

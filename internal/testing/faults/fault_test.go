@@ -110,7 +110,7 @@ var wipeCluster = fault{"NATS wiped", func(ctx context.Context, s *system, _ *ra
 // brokerAway also checks that publishing goes on meanwhile.
 func brokerAway(outage time.Duration) fault {
 	return fault{"broker away for " + outage.String(), func(ctx context.Context, s *system, _ *rand.Rand) error {
-		log := s.log.mark()
+		log := s.log.bookmark()
 		s.cluster.each((*natstest.Server).Kill)
 		if err := sleep(ctx, outage); err != nil {
 			return err
@@ -150,7 +150,7 @@ var (
 // serverOutage takes the words with which the server confirms how it was stopped.
 func serverOutage(name string, mode syscall.Signal, confirmation string) fault {
 	return fault{name, func(ctx context.Context, s *system, r *rand.Rand) error {
-		serverLog := s.server.mark()
+		serverLog := s.server.bookmark()
 		if err := s.server.stop(ctx, mode); err != nil {
 			return err
 		}
@@ -167,7 +167,7 @@ func serverOutage(name string, mode syscall.Signal, confirmation string) fault {
 // fillPostgres ends in a restart, since PostgreSQL gives up when it cannot write
 // its log.
 var fillPostgres = fault{"disk full", func(ctx context.Context, s *system, r *rand.Rand) error {
-	serverLog := s.server.mark()
+	serverLog := s.server.bookmark()
 	if err := s.postgres().limitFiles(ctx, fullAt); err != nil {
 		return err
 	}
@@ -213,7 +213,7 @@ var fillSQLiteAndKill = fault{"disk full, then kill -9", func(ctx context.Contex
 
 // sufferOutage returns a while after the application has next logged the symptom.
 func (s *system) sufferOutage(ctx context.Context, r *rand.Rand, symptom string) error {
-	if err := s.log.mark().await(ctx, symptom); err != nil {
+	if err := s.log.bookmark().await(ctx, symptom); err != nil {
 		return err
 	}
 	return sleep(ctx, upTo(r, maxDowntime))

@@ -50,13 +50,13 @@ type bookmark struct {
 	offset  int
 }
 
-func (j *journal) mark() bookmark {
+func (j *journal) bookmark() bookmark {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	return bookmark{j, len(j.text)}
 }
 
-// has reports whether text has been logged since the mark was made.
+// has reports whether text has been logged since the bookmark was made.
 func (b bookmark) has(text string) bool {
 	b.journal.mu.Lock()
 	defer b.journal.mu.Unlock()

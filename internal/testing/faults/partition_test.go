@@ -36,7 +36,7 @@ func cutFromDatabase(who target) fault {
 // others have taken over.
 func cutFromBroker(who target) fault {
 	return fault{who.name + " cut off from NATS", func(ctx context.Context, s *system, r *rand.Rand) error {
-		slot, log := who.pick(s, r), s.log.mark()
+		slot, log := who.pick(s, r), s.log.bookmark()
 		s.toNATS[slot].cut()
 		verifyHealth := s.monitor.expect(noBroker, slot)
 		if err := log.await(ctx, "lost the connection"); err != nil {

@@ -126,7 +126,7 @@ func (r *receiver) record(a arrival, sender netip.Addr, refusals int) (receipt i
 	// Only a first arrival is sure to be of a delivery that is not done yet.
 	if t := r.traps[sender]; t != nil && earlier == 0 && len(t.caught) < cap(t.caught) {
 		t.caught = append(t.caught, d)
-		held = t.released
+		held = t.unblocked
 	}
 	return len(r.arrivals), a.accepted, held
 }
@@ -177,15 +177,15 @@ func (r *receiver) awaitResent(ctx context.Context, deliveries []delivery) error
 
 // trap withholds the answers to as many requests as caught has room for.
 type trap struct {
-	caught   []delivery
-	released chan struct{}
+	caught    []delivery
+	unblocked chan struct{}
 }
 
 // midFlight calls strike while n deliveries from a slot's process await their
 // answers, and returns those deliveries.
 func (r *receiver) midFlight(ctx context.Context, slot, n int, strike func() error) ([]delivery, error) {
-	t := &trap{caught: make([]delivery, 0, n), released: make(chan struct{})}
-	defer close(t.released)
+	t := &trap{caught: make([]delivery, 0, n), unblocked: make(chan struct{})}
+	defer close(t.unblocked)
 	r.setTrap(slot, t)
 	defer r.setTrap(slot, nil)
 

@@ -18,7 +18,7 @@ import (
 type server interface {
 	addr() string
 	// mark returns the present end of its log.
-	mark() bookmark
+	bookmark() bookmark
 	// start returns once it accepts connections.
 	start(context.Context) error
 	// stop signals it, unless it has ended by itself, and returns once it has ended.
@@ -51,11 +51,11 @@ type daemon struct {
 
 func (d *daemon) addr() string { return fmt.Sprint("127.0.0.1:", d.port) }
 
-func (d *daemon) mark() bookmark { return d.log.mark() }
+func (d *daemon) bookmark() bookmark { return d.log.bookmark() }
 
 // launch returns once the command has logged that it is ready.
 func (d *daemon) launch(ctx context.Context, cmd *exec.Cmd, ready string) error {
-	log := d.mark()
+	log := d.bookmark()
 	process, err := startChild(cmd)
 	if err != nil {
 		return err

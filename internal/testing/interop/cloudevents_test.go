@@ -243,10 +243,10 @@ func TestAReceiverTakesWhatTheSDKsWriteUnlessItIsBinary(t *testing.T) {
 // written has an SDK write events, and makes sure that it has used the mode of each.
 func written(t *testing.T, s sdk, all []cloudEvent) []wire {
 	t.Helper()
-	marks := map[string]string{structured: `"data":`, inBase64: `"data_base64":`, binary: `{"n":`}
+	clues := map[string]string{structured: `"data":`, inBase64: `"data_base64":`, binary: `{"n":`}
 	wires := s.write(t, all)
 	if !slices.EqualFunc(wires, all, func(w wire, e cloudEvent) bool {
-		return strings.Contains(w.Body, marks[e.Mode]) && strings.Contains(w.Body, "specversion") == (e.Mode != binary)
+		return strings.Contains(w.Body, clues[e.Mode]) && strings.Contains(w.Body, "specversion") == (e.Mode != binary)
 	}) {
 		t.Fatalf("the SDK wrote other modes than it was asked for: %v", wires)
 	}

@@ -241,7 +241,7 @@ func TestSQLitesFilesHaveNoMarkerAfterAVacuumAndACheckpoint(t *testing.T) {
 	s.Send(rig.Note{Text: strings.Repeat(inPayload, 1000)}, bus.Subject(subject))
 	_, err := s.Erase(t.Context(), bus.ErasureRequest{Tenant: rig.Tenant, Subject: subject})
 	s.Check(err)
-	// To close a file in this process would release SQLite's locks on it.
+	// To close a file in this process would drop SQLite's locks on it.
 	file, err := os.Open(db.Source)
 	s.Check(err)
 	t.Cleanup(func() { file.Close() })

@@ -87,7 +87,7 @@ func (a *actor) play(n int) {
 		default:
 			select {
 			case h := <-a.held:
-				a.pester(h.delivery, h.release)
+				a.pester(h.delivery, h.unblock)
 			default:
 				a.pester(d, func() {})
 			}
@@ -96,20 +96,20 @@ func (a *actor) play(n int) {
 	}
 }
 
-// pester makes a few calls on one delivery, and has its attempt released during one of them.
-func (a *actor) pester(d *delivery, release func()) {
+// pester makes a few calls on one delivery, and has its attempt unblocked during one of them.
+func (a *actor) pester(d *delivery, unblock func()) {
 	if !a.find(d) {
-		release()
+		unblock()
 		return
 	}
 	calls := pick(a.Rand, [][]verb{
 		{cancel}, {replay}, {sendNow}, {sendNow, sendNow}, {replay, cancel},
 		{cancel, replay}, {cancel, replay}, {cancel, sendNow}, {cancel, replay, cancel}, {cancel, sendNow, cancel},
 	})
-	releaseAt := max(a.IntN(len(calls)), a.IntN(len(calls)))
+	unblockAt := max(a.IntN(len(calls)), a.IntN(len(calls)))
 	for i, v := range calls {
-		if i == releaseAt {
-			time.AfterFunc(time.Duration(a.IntN(3000))*time.Microsecond, release)
+		if i == unblockAt {
+			time.AfterFunc(time.Duration(a.IntN(3000))*time.Microsecond, unblock)
 		}
 		a.dawdle(2 * time.Millisecond)
 		if !leftOut(v) {
@@ -325,7 +325,7 @@ func (a *actor) erase(tn *tenant) {
 	// A leader keeps the most in its memory while an attempt is open.
 	select {
 	case h := <-a.held:
-		time.AfterFunc(3*longestHold, h.release)
+		time.AfterFunc(3*longestHold, h.unblock)
 	case <-time.After(longestHold):
 	}
 	a.play(2)

@@ -19,7 +19,7 @@
 // tenants, endpoints and subscribers, some of them paused and some added too late for the
 // first events. One tenant is a platform, with which the others share half of their events.
 // Actors then publish and call at random, on any bus, while the receivers hold
-// attempts open for the actors to release in the middle of their calls. One actor also
+// attempts open for the actors to unblock in the middle of their calls. One actor also
 // erases a tenant, pauses a target, or stops buses. In the end all is resumed, accepted
 // and left to finish. A last race erases subjects and lets payloads expire, and then searches
 // every table for them.

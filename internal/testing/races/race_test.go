@@ -109,7 +109,7 @@ type send struct {
 
 type hold struct {
 	*delivery
-	release func()
+	unblock func()
 }
 
 func newRace(t *testing.T, c *cluster, seed uint64, number int) *race {
@@ -265,10 +265,10 @@ func (r *race) receive(to *target, number int) phase {
 	r.mu.Unlock()
 
 	if holds {
-		released := make(chan struct{})
+		unblocked := make(chan struct{})
 		select {
-		case r.held <- hold{d, func() { close(released) }}:
-			<-released
+		case r.held <- hold{d, func() { close(unblocked) }}:
+			<-unblocked
 		case <-time.After(longestHold):
 		}
 	}

@@ -60,17 +60,17 @@ func FailFirst(n int) Answer {
 // Hang never answers.
 func Hang(_ http.ResponseWriter, r Request) { <-r.Done }
 
-// HeldAnswer returns an answer that is not given until release is called.
-func HeldAnswer(status int, body string) (answer Answer, release func()) {
-	released := make(chan struct{})
+// HeldAnswer returns an answer that is not given until unblock is called.
+func HeldAnswer(status int, body string) (answer Answer, unblock func()) {
+	unblocked := make(chan struct{})
 	return func(w http.ResponseWriter, r Request) {
 		select {
-		case <-released:
+		case <-unblocked:
 			w.WriteHeader(status)
 			_, _ = io.WriteString(w, body)
 		case <-r.Done:
 		}
-	}, sync.OnceFunc(func() { close(released) })
+	}, sync.OnceFunc(func() { close(unblocked) })
 }
 
 // Gauge counts the requests that are under way.

@@ -68,8 +68,8 @@ func (d Database) LockTable(name string) *Session {
 	return s
 }
 
-// Release rolls back and disconnects, which frees every kind of lock.
-func (s *Session) Release() {
+// Close rolls back and disconnects, which frees every kind of lock.
+func (s *Session) Close() {
 	s.d.t.Helper()
 	must(s.d.t, s.Rollback())
 	must(s.d.t, s.pool.Close())

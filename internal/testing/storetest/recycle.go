@@ -95,7 +95,7 @@ type recyclable struct {
 func (s *spares) newSchema(t testing.TB, name string) *recyclable {
 	r := &recyclable{t: t, spares: s, name: name}
 	r.exec("CREATE SCHEMA " + name)
-	t.Cleanup(r.release)
+	t.Cleanup(r.putBack)
 	return r
 }
 
@@ -117,8 +117,8 @@ func (r *recyclable) open(openStore func() *outbox.Store) (s *outbox.Store) {
 	return s
 }
 
-// release makes a spare of the schema, or drops it.
-func (r *recyclable) release() {
+// putBack makes a spare of the schema, or drops it.
+func (r *recyclable) putBack() {
 	if r.pristine == "" || r.t.Failed() || r.text(selectCatalog) != r.pristine {
 		r.exec("DROP SCHEMA " + r.name + " CASCADE")
 		return

@@ -12,7 +12,7 @@ import (
 )
 
 // Release 2 locks the relay's row, and then flags entries.
-func TestWhatRelease2MarksIsObeyed(t *testing.T) {
+func TestWhatRelease2FlagsIsObeyed(t *testing.T) {
 	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
 		if w.DB.IsMySQL() {
 			t.Skip("release 2 does not run on it")

@@ -193,7 +193,7 @@ func TestAThousandTenantsThatFailAtASubscriberHoldUpNoOther(t *testing.T) {
 
 // wantWebhooksBesideHogs runs a subscriber whose calls each take a connection from the
 // store's pool for good, and checks that another tenant's webhooks go on.
-func wantWebhooksBesideHogs(t *testing.T, w scene.World, poolSize int, take func() (release func(), err error)) {
+func wantWebhooksBesideHogs(t *testing.T, w scene.World, poolSize int, take func() (free func(), err error)) {
 	t.Helper()
 	publisher := rig.New(t, w.Process())
 	by := scene.NewBystander(w, publisher)
@@ -207,11 +207,11 @@ func wantWebhooksBesideHogs(t *testing.T, w scene.World, poolSize int, take func
 		if m.Event.N < 100 {
 			return nil
 		}
-		release, err := take()
+		free, err := take()
 		if err != nil {
 			return err
 		}
-		defer release()
+		defer free()
 		hogs.Add(1)
 		<-t.Context().Done()
 		return nil

@@ -58,8 +58,8 @@ func (g gauged) collects(when string, backlog int64, wait time.Duration) {
 	rig.Equal(g.t, "the backlog "+when, got["hookbus.backlog"], backlog)
 }
 
-// exhaustPool takes the only connection, until release.
-func (g gauged) exhaustPool() (release func()) {
+// exhaustPool takes the only connection, until free.
+func (g gauged) exhaustPool() (free func()) {
 	conn, err := g.Store().DB().Conn(g.t.Context())
 	g.Check(err)
 	return func() { g.Check(conn.Close()) }
@@ -88,7 +88,7 @@ func TestADatabaseThatHangsHoldsUpOneCollectionBriefly(t *testing.T) {
 		b := startGauged(t, w)
 		b.collects("at first", 3, 0)
 
-		release := b.exhaustPool()
+		free := b.exhaustPool()
 		b.collects("as it begins to hang", noBacklog, 250*time.Millisecond)
 		for range 10 {
 			rig.Pass(time.Minute)
@@ -96,7 +96,7 @@ func TestADatabaseThatHangsHoldsUpOneCollectionBriefly(t *testing.T) {
 			b.shows("hookbus.health", "{part=broker} 1", "{part=held} 1", "{part=relay} 1")
 		}
 
-		release()
+		free()
 		rig.Pass(10 * time.Second)
 		b.Send(rig.Note{})
 		b.collects("afterwards", 4, 0)
@@ -107,10 +107,10 @@ func TestADatabaseThatHangsHoldsUpOneCollectionBriefly(t *testing.T) {
 func TestASlowDatabaseStillGivesGaugesButNoOldOnes(t *testing.T) {
 	scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
 		b := startGauged(t, w)
-		release := b.exhaustPool()
+		free := b.exhaustPool()
 		b.collects("before the first answer", noBacklog, 250*time.Millisecond)
 		rig.Pass(2 * time.Second)
-		release()
+		free()
 		rig.Pass(time.Second)
 
 		defer b.exhaustPool()()

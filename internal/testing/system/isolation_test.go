@@ -168,12 +168,12 @@ func TestAnEditReachesOtherProcessesWithinASecond(t *testing.T) {
 		// The endpoint takes 64 at a time, so more than that wait in the dispatcher,
 		// leased before the edit.
 		var holding atomic.Bool
-		release := make(chan struct{})
+		unblock := make(chan struct{})
 		held := new(rig.Gauge)
 		ep := editor.Add(bus.Endpoint{URL: w.Rx.On("/old", func(http.ResponseWriter, rig.Request) {
 			if holding.Load() {
 				held.Add(1)
-				<-release
+				<-unblock
 			}
 		})})
 		editor.SendNotes(rig.Tenant, 300)
@@ -187,7 +187,7 @@ func TestAnEditReachesOtherProcessesWithinASecond(t *testing.T) {
 		editor.Edit(ep, func(ep *bus.Endpoint) { ep.URL = w.Rx.On("/new", nil) })
 		rig.Pass(time.Second)
 		before := len(w.Rx.Got("/old"))
-		close(release)
+		close(unblock)
 		editor.Settle()
 
 		rig.Equal(t, "requests at the old URL", len(w.Rx.Got("/old")), before)

@@ -138,7 +138,7 @@ func TestAProcessThatLacksAFeatureDeclinesAndNarrowsNothing(t *testing.T) {
 				b.AwaitHeld(ep.ID)
 				paused := b.Edit(ep, func(ep *bus.Endpoint) { ep.Status = bus.EndpointPaused })
 				rig.Equal(t, "the status", paused.Status, bus.EndpointPaused)
-				rig.WantText(t, "the mark", paused.Unreadable, ep.ID)
+				rig.WantText(t, "the cause", paused.Unreadable, ep.ID)
 				settings, _ := storedRow(t, b, ep)
 				rig.WantText(t, "the settings", settings, c.members, `"events":["agent.frozen"]`)
 

@@ -179,14 +179,14 @@ func TestDeletingAnEndpointFailsWhatWaits(t *testing.T) {
 
 func TestEachReplayIsSent(t *testing.T) {
 	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
-		release := make(chan struct{})
+		unblock := make(chan struct{})
 		b := rig.Start(t, w.Config)
 		b.Add(bus.Endpoint{Format: "conto", Policy: "conomy", URL: w.Rx.On("/", func(w http.ResponseWriter, r rig.Request) {
 			switch r.Try {
 			case 1:
 				w.WriteHeader(http.StatusInternalServerError)
 			case 3:
-				<-release
+				<-unblock
 			}
 		})})
 		id := b.Send(rig.Note{})
@@ -200,7 +200,7 @@ func TestEachReplayIsSent(t *testing.T) {
 		w.Rx.Await("/", 3)
 		replay() // twice while it is in flight
 		replay()
-		close(release)
+		close(unblock)
 		b.Settle()
 
 		rig.EqualList(t, "requests", w.Rx.IDs("/"), id, id, id, id, id)

@@ -39,8 +39,8 @@ func TestAnUnreadableEndpointIsMarkedAndCanBePausedAndDeleted(t *testing.T) {
 
 				all, err := b.Endpoints(t.Context(), rig.Tenant)
 				b.Check(err)
-				rig.WantText(t, "the mark", all[0].Unreadable, "the stored "+part+" of "+ep.ID+" are damaged")
-				rig.Equal(t, "the other's mark", all[1].Unreadable, "")
+				rig.WantText(t, "the cause", all[0].Unreadable, "the stored "+part+" of "+ep.ID+" are damaged")
+				rig.Equal(t, "the other's cause", all[1].Unreadable, "")
 
 				for _, status := range []bus.EndpointStatus{bus.EndpointPaused, bus.EndpointDisabled, bus.EndpointActive} {
 					rig.Equal(t, "the status", b.Edit(ep, func(ep *bus.Endpoint) { ep.Status = status }).Status, status)

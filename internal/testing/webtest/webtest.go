@@ -34,8 +34,8 @@ func Form(t testing.TB, page, button string) url.Values {
 	return nil
 }
 
-// Marked returns the name of the field that is marked as refused and has the focus, or "".
-func Marked(t testing.TB, page string) string {
+// FieldAtFault returns the name of the field that is marked as refused and has the focus, or "".
+func FieldAtFault(t testing.TB, page string) string {
 	t.Helper()
 	for node := range parse(t, page).Descendants() {
 		_, invalid := attribute(node, "aria-invalid")

@@ -13,14 +13,14 @@ const flagged = `(cancelled OR flushed)`
 
 // AdoptFlags implements [backend.Queue].
 func (Base) AdoptFlags(ctx context.Context, tx sqldb.Tx, now record.Time) error {
-	marked, err := sqldb.Select(ctx, tx, backend.ScanEntry, `SELECT `+backend.EntryColumns+` FROM hookbus_queue WHERE `+flagged)
-	if err != nil || len(marked) == 0 {
+	entries, err := sqldb.Select(ctx, tx, backend.ScanEntry, `SELECT `+backend.EntryColumns+` FROM hookbus_queue WHERE `+flagged)
+	if err != nil || len(entries) == 0 {
 		return err
 	}
 	_, err = tx.Exec(ctx, `UPDATE hookbus_queue SET flushed = false,
 		planned_at = CASE WHEN due_at > $1 THEN due_at ELSE planned_at END, due_at = CASE WHEN due_at > $1 THEN $1 ELSE due_at END
 		WHERE `+flagged+` AND flushed`, now)
-	for _, e := range marked {
+	for _, e := range entries {
 		if err == nil && e.Cancelled && e.Lease == 0 { // The scheduler ends one that has a lease.
 			err = endCancelled(ctx, tx, e, now)
 		}

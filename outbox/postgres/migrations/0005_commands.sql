@@ -137,11 +137,11 @@ BEGIN
         SELECT due_at INTO due FROM hookbus_events WHERE id = ids[i] FOR UPDATE SKIP LOCKED;
         CONTINUE WHEN NOT FOUND OR due <= 0;
         FOREACH one IN ARRAY ARRAY[ids[i], twins[i]] LOOP
-            WITH released AS (
+            WITH published AS (
                 UPDATE hookbus_events SET due_at = 0, seq = nextval('hookbus_events_seq') WHERE id = one
                 RETURNING id, tenant, agent, type, ordering_key, length(payload), local, target, platform, ordering_key <> ''
             )
-            INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target, platform, scheduled) SELECT * FROM released;
+            INSERT INTO hookbus_intake (event_id, tenant, agent, type, ordering_key, size, local, target, platform, scheduled) SELECT * FROM published;
         END LOOP;
     END LOOP;
 END $$;

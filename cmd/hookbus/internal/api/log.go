@@ -33,7 +33,7 @@ type Delivery struct {
 	Cancelled                                       bool
 	PublishedAt, NextAttemptAt                      time.Time
 	Attempts                                        []Attempt
-	// AwaitsPull is set by [Client.MarkPulls].
+	// AwaitsPull is set by [Client.NotePulls].
 	AwaitsPull bool `json:"-"`
 
 	verbatim
@@ -140,8 +140,8 @@ func (c *Client) Delivery(ctx context.Context, id string) (d Delivery, err error
 	return d, err
 }
 
-// MarkPulls marks the pending deliveries to pull endpoints. A delivery does not say its endpoint's kind.
-func (c *Client) MarkPulls(ctx context.Context, lists ...[]Delivery) error {
+// NotePulls sets AwaitsPull on the pending deliveries to pull endpoints. A delivery does not say its endpoint's kind.
+func (c *Client) NotePulls(ctx context.Context, lists ...[]Delivery) error {
 	if !slices.ContainsFunc(slices.Concat(lists...), func(d Delivery) bool { return d.Status == Pending }) {
 		return nil
 	}

@@ -36,7 +36,7 @@ var kinds = []*Kind{
 	{
 		Name:      "postgres",
 		HasGrants: true,
-		Dialect:   export.Dialect{Mark: `COLLATE "C"`, InSchema: inPostgresSchema},
+		Dialect:   export.Dialect{Keyword: `COLLATE "C"`, InSchema: inPostgresSchema},
 		outbox:    postgres.Migrations(),
 		alerts:    alerts.Migrations(),
 		form:      regexp.MustCompile(`^postgres(ql)?://|` + keywords.String()),
@@ -45,7 +45,7 @@ var kinds = []*Kind{
 	{
 		Name:      "mysql",
 		HasGrants: true,
-		Dialect:   export.Dialect{Mark: "INNODB", OneByOne: true},
+		Dialect:   export.Dialect{Keyword: "INNODB", OneByOne: true},
 		outbox:    mysql.Migrations(),
 		alerts:    mysql.AlertMigrations(),
 		noSchemas: errors.New("on MySQL the tables go in the database that the address names (leave out --schema)"),
@@ -54,7 +54,7 @@ var kinds = []*Kind{
 	},
 	{
 		Name:      "sqlite",
-		Dialect:   export.Dialect{Mark: "WITHOUT ROWID"},
+		Dialect:   export.Dialect{Keyword: "WITHOUT ROWID"},
 		outbox:    sqlite.Migrations(),
 		alerts:    alerts.Migrations(),
 		noSchemas: errors.New("SQLite has no schemas"),

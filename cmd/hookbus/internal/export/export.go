@@ -26,8 +26,8 @@ const (
 
 // A Dialect is what sets the migrations of one kind of database apart.
 type Dialect struct {
-	// Mark is a text in capitals that its first migration has, and no other kind's.
-	Mark string
+	// Keyword is a text in capitals that its first migration has, and no other kind's.
+	Keyword string
 	// OneByOne says that its driver takes one statement at a time, unless it is told otherwise. Its
 	// migrations then have a semicolon at the end of a line only after each statement.
 	OneByOne bool
@@ -95,7 +95,7 @@ func (f *Folder) CheckStore(outbox store.Component) error {
 	if err != nil {
 		return err
 	}
-	if !strings.Contains(strings.ToUpper(string(copied)), f.dialect.Mark) {
+	if !strings.Contains(strings.ToUpper(string(copied)), f.dialect.Keyword) {
 		return fmt.Errorf("%s is a migration for another kind of database (check --store, or give another folder)", file)
 	}
 	return nil

@@ -57,7 +57,7 @@ func (f folder) lock(ctx context.Context) (unlock func(), _ error) {
 	return func() { lock.Close() }, fileError(err)
 }
 
-func (f folder) claim(r record) (release func(), _ error) {
+func (f folder) claim(r record) (unlock func(), _ error) {
 	lock := flock.New(f.path(r.token + ".lock"))
 	switch locked, err := lock.TryLock(); {
 	case err != nil:
@@ -69,9 +69,9 @@ func (f folder) claim(r record) (release func(), _ error) {
 }
 
 func (f folder) isClaimed(r record) bool {
-	release, err := f.claim(r)
+	unlock, err := f.claim(r)
 	if err == nil {
-		release()
+		unlock()
 	}
 	return errors.Is(err, ErrRunning)
 }

@@ -11,20 +11,20 @@ import (
 )
 
 const (
-	// releaseBatch is how many scheduled events one commit publishes.
-	releaseBatch = 256
+	// dueBatch is how many scheduled events one commit publishes.
+	dueBatch = 256
 	// rescanRarity holds looking from the start to a twentieth of the time.
 	rescanRarity = 20
 	// lateCommit is how long a transaction that has an event may as a rule outlast the event's time.
 	lateCommit = 2 * time.Second
 )
 
-// A Releaser publishes scheduled events as their time comes. It goes through them in passes,
+// A DuePublisher publishes scheduled events as their time comes. It goes through them in passes,
 // each of which ends with what was due when it began.
 //
 // An event may commit after its time, so a pass begins at the start. But an open snapshot can
 // keep millions of dead rows there, and while that is slow, most go on from the last one's end.
-type Releaser struct {
+type DuePublisher struct {
 	store *Store
 	// after is how far the pass has come, and tenant how far through the tenants.
 	after    record.Place
@@ -43,15 +43,15 @@ type Releaser struct {
 	refused  error
 }
 
-// NewReleaser returns a Releaser, which is not safe for concurrent use.
-func (s *Store) NewReleaser() *Releaser { return &Releaser{store: s} }
+// NewDuePublisher returns a DuePublisher, which is not safe for concurrent use.
+func (s *Store) NewDuePublisher() *DuePublisher { return &DuePublisher{store: s} }
 
 // Refused returns why the database has refused an event that still waits, or nil.
-func (r *Releaser) Refused() error { return r.refused }
+func (r *DuePublisher) Refused() error { return r.refused }
 
 // Step publishes a batch of what is due, and returns zero. At the end of a pass it returns
 // the time until the next should begin, which is positive and at most the horizon.
-func (r *Releaser) Step(ctx context.Context, horizon time.Duration) (time.Duration, error) {
+func (r *DuePublisher) Step(ctx context.Context, horizon time.Duration) (time.Duration, error) {
 	started, now, log := time.Now(), r.store.Now(), r.store.Log()
 	rescan := !r.underWay && !started.Before(r.rescanAt)
 	if r.until = min(r.until, now); !r.underWay { // The clock may have gone back.
@@ -81,7 +81,7 @@ func (r *Releaser) Step(ctx context.Context, horizon time.Duration) (time.Durati
 		return max(wait, time.Nanosecond), nil
 	}
 
-	due, err := log.Due(ctx, r.after, r.until, releaseBatch)
+	due, err := log.Due(ctx, r.after, r.until, dueBatch)
 	if err != nil || len(due) == 0 {
 		return 0, err
 	}
@@ -89,19 +89,19 @@ func (r *Releaser) Step(ctx context.Context, horizon time.Duration) (time.Durati
 	for i, d := range due {
 		ids[i] = d.ID
 	}
-	if err := r.release(ctx, ids); err != nil {
+	if err := r.publish(ctx, ids); err != nil {
 		return 0, err
 	}
 	r.after = due[len(due)-1].Place
-	if r.pass(r.after); len(due) < releaseBatch {
+	if r.pass(r.after); len(due) < dueBatch {
 		return 0, nil
 	}
 	defer rest(ctx, time.Now())
-	return 0, r.releaseInTurn(ctx, now)
+	return 0, r.publishInTurn(ctx, now)
 }
 
 // pass has no event wait any longer for a scheduled one up to a place.
-func (r *Releaser) pass(p record.Place) {
+func (r *DuePublisher) pass(p record.Place) {
 	if p.DueAt >= r.passed || r.passed > r.until { // The clock may have gone back.
 		r.passed = p.DueAt
 		r.store.queue.Pass(p)
@@ -110,7 +110,7 @@ func (r *Releaser) pass(p record.Place) {
 
 // noteFirst takes the time of the first event that a look from the start has found. One that is
 // long overdue and that the last pass has left behind, with no error, is locked.
-func (r *Releaser) noteFirst(ctx context.Context, first record.Time, refused bool) {
+func (r *DuePublisher) noteFirst(ctx context.Context, first record.Time, refused bool) {
 	if first == r.first && !refused && r.until.Sub(first) > lateCommit {
 		r.refused = r.store.queue.Explain(ctx, fmt.Errorf("a scheduled event is overdue: %w", backend.ErrLocked))
 	}
@@ -119,39 +119,39 @@ func (r *Releaser) noteFirst(ctx context.Context, first record.Time, refused boo
 	}
 }
 
-// releaseInTurn publishes the first events of each tenant, so that none waits behind
+// publishInTurn publishes the first events of each tenant, so that none waits behind
 // another's burst.
-func (r *Releaser) releaseInTurn(ctx context.Context, now record.Time) error {
+func (r *DuePublisher) publishInTurn(ctx context.Context, now record.Time) error {
 	log := r.store.Log()
 	tenants, last, err := log.TenantsDue(ctx, r.tenant, now, batchRows)
 	if r.tenant = last; err != nil || len(tenants) == 0 {
 		return err
 	}
-	ids, err := log.DueOf(ctx, tenants, now, max(releaseBatch/len(tenants), 1))
+	ids, err := log.DueOf(ctx, tenants, now, max(dueBatch/len(tenants), 1))
 	if err != nil {
 		return err
 	}
-	return r.release(ctx, ids)
+	return r.publish(ctx, ids)
 }
 
-// release goes on without the events that the database refuses, which it finds by halves.
-func (r *Releaser) release(ctx context.Context, ids []string) error {
-	switch err := r.store.ReleaseEvents(ctx, ids); {
+// publish goes on without the events that the database refuses, which it finds by halves.
+func (r *DuePublisher) publish(ctx context.Context, ids []string) error {
+	switch err := r.store.PublishScheduled(ctx, ids); {
 	case !errors.Is(err, backend.ErrRefused):
 		return err
 	case len(ids) == 1:
 		r.refused = fmt.Errorf("the scheduled event %s: %w", ids[0], err)
 		return nil
 	}
-	if err := r.release(ctx, ids[:len(ids)/2]); err != nil {
+	if err := r.publish(ctx, ids[:len(ids)/2]); err != nil {
 		return err
 	}
-	return r.release(ctx, ids[len(ids)/2:])
+	return r.publish(ctx, ids[len(ids)/2:])
 }
 
-// ReleaseEvents publishes scheduled events now, as [backend.Appending.Release] says.
-func (s *Store) ReleaseEvents(ctx context.Context, ids []string) error {
-	err := s.backend.Release(ctx, ids)
+// PublishScheduled publishes scheduled events now, as [backend.Appending.PublishScheduled] says.
+func (s *Store) PublishScheduled(ctx context.Context, ids []string) error {
+	err := s.backend.PublishScheduled(ctx, ids)
 	if err == nil {
 		s.watchers.wake()
 	}

@@ -20,10 +20,10 @@ func TestAStreamOfDueEventsHoldsUpNoLateOne(t *testing.T) {
 		for i := range 10 {
 			b.Send(rig.Note{}, rig.DueIn(time.Duration(i+1)*time.Millisecond))
 		}
-		releaser := (*store.Store)(w.Config.Store).NewReleaser()
+		duePublisher := (*store.Store)(w.Config.Store).NewDuePublisher()
 		for i := range 10 {
 			rig.Pass(time.Millisecond) // Each step finds another event due.
-			_, err := releaser.Step(t.Context(), time.Second)
+			_, err := duePublisher.Step(t.Context(), time.Second)
 			b.Check(err)
 			if i == 0 {
 				scene.CommitLate(t, w, late)
@@ -37,9 +37,9 @@ func TestOneStallOfTheDatabaseHoldsUpNoLateEvent(t *testing.T) {
 	scene.OnFakeClock(t, func(t *testing.T, w scene.World) {
 		b := rig.New(t, w.Config)
 		late := b.Send(rig.Note{}, rig.DueIn(time.Hour))
-		releaser := (*store.Store)(w.Config.Store).NewReleaser()
+		duePublisher := (*store.Store)(w.Config.Store).NewDuePublisher()
 		step := func() time.Duration {
-			wait, err := releaser.Step(t.Context(), time.Hour)
+			wait, err := duePublisher.Step(t.Context(), time.Hour)
 			b.Check(err)
 			return wait
 		}
@@ -111,12 +111,12 @@ func TestNoEventOvertakesOneThatWasScheduledBeforeIt(t *testing.T) {
 func TestEventsThatCameDueInAnOutageKeepTheirPlacesInAKey(t *testing.T) {
 	for name, c := range map[string]struct {
 		unrelated int
-		released  bool
+		published bool
 	}{
 		"still scheduled":                   {},
 		"still scheduled, behind a backlog": {unrelated: 2200},
-		"requested late":                    {released: true},
-		"requested late, behind a backlog":  {unrelated: 2200, released: true},
+		"requested late":                    {published: true},
+		"requested late, behind a backlog":  {unrelated: 2200, published: true},
 	} {
 		t.Run(name, func(t *testing.T) {
 			scene.OnEachStore(t, func(t *testing.T, w scene.World) {
@@ -133,8 +133,8 @@ func TestEventsThatCameDueInAnOutageKeepTheirPlacesInAKey(t *testing.T) {
 				for batch := range slices.Chunk(slices.Repeat([]bus.Publication{unrelated}, c.unrelated), 500) {
 					b.Check(rig.ErrorOf(b.PublishBatch(t.Context(), batch)))
 				}
-				if c.released {
-					b.Check((*store.Store)(w.Config.Store).ReleaseEvents(t.Context(), scheduled))
+				if c.published {
+					b.Check((*store.Store)(w.Config.Store).PublishScheduled(t.Context(), scheduled))
 				}
 
 				b.Start()
@@ -153,7 +153,7 @@ func TestAScheduledEventThatIsBeingCancelledHoldsUpNoOther(t *testing.T) {
 		scene.CommitLate(t, w, scheduled)
 		lock := w.DB.Lock(`SELECT 1 FROM hookbus_events FOR UPDATE`)
 		b.Start().AwaitEvent(b.Send(rig.Note{}, key), bus.DeliverySucceeded)
-		lock.Release()
+		lock.Close()
 		b.AwaitEvent(scheduled, bus.DeliverySucceeded)
 	})
 }
@@ -172,9 +172,9 @@ func TestAScheduledEventThatIsPublishedDuringAPollKeepsItsPlace(t *testing.T) {
 				`UPDATE hookbus_events SET due_at = 0, seq = last_insert_id()`,
 			}
 		}
-		release := w.DB.Lock(statements...)
+		publishing := w.DB.Lock(statements...)
 		later, tap := b.Send(rig.Note{}, key), w.DB.Tap()
-		tap.Before(rig.Tenant, sync.OnceFunc(func() { b.Check(release.Commit()) }))
+		tap.Before(rig.Tenant, sync.OnceFunc(func() { b.Check(publishing.Commit()) }))
 
 		s := (*store.Store)(tap.Store)
 		term, err := s.Queue().Lead(t.Context(), "leader", s.Now())
