@@ -87,7 +87,7 @@ func abandon(conn *sql.Conn) {
 			closed <- struct{}{}
 		}()
 	}
-	<-closed //nolint:errcheck // The connection is being closed in any case.
+	<-closed
 }
 
 func run(ctx context.Context, h sqldb.Handle, statements ...string) error {
