@@ -90,7 +90,7 @@ func newBus(t *testing.T, receiver *rig.Receiver, config bus.Config) *rig.Rig {
 // newPruningBus completes config, and returns a bus that reaches only the receiver.
 func newPruningBus(t *testing.T, receiver *rig.Receiver, config bus.Config) *rig.Rig {
 	t.Helper()
-	config.Events = []events.Event{invoicePaid{}, entryBooked{}, refundIssued{}, auditRequested{}}
+	config.Events = []events.Event{invoicePaid{}, entryBooked{}, refundIssued{}, auditRequested{}, quoteSent{}}
 	config.Policies = []retry.Policy{
 		{Name: oneAttempt, Timeout: time.Minute},
 		{Name: patient, Timeout: time.Minute, Delays: []time.Duration{time.Millisecond, 365 * day}},

@@ -31,6 +31,7 @@ const (
 	handled    = "handled"    // for refunds: one with a receipt and no outcome, and one in the intake
 	declined   = "declined"   // for the auditor, which was paused after a process declined it
 	retained   = "retained"   // a resolved alert
+	nudged     = "nudged"     // events that nobody wants, one of which a nudge names (from release 3 on)
 )
 
 const (

@@ -28,7 +28,7 @@ func dumpPostgres(t *testing.T, db *sql.DB) []byte {
 		return values
 	}
 	dump := beginDump(t, postgres.Migrations(), alerts.Migrations())
-	for _, table := range column(`SELECT tablename::text FROM pg_tables WHERE schemaname = current_schema() ORDER BY 1`) {
+	for _, table := range column(`SELECT tablename::text FROM pg_tables WHERE schemaname = current_schema() AND tablename LIKE 'hookbus%' ORDER BY 1`) {
 		literals := column(`SELECT string_agg(format('quote_nullable(%I)', attname), ', ' ORDER BY attnum)
 			FROM pg_attribute WHERE attrelid = '` + table + `'::regclass AND attnum > 0 AND NOT attisdropped`)[0]
 		fmt.Fprintf(dump, "\nDELETE FROM %s;\n", table)

@@ -8,8 +8,10 @@ import (
 	"slices"
 	"strconv"
 	"testing"
+	"testing/synctest"
 	"time"
 
+	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/events"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
 )
@@ -18,7 +20,7 @@ import (
 type release int
 
 // latest is the release whose samples the generator writes.
-const latest release = 2
+const latest release = 3
 
 func (r release) String() string { return "v" + strconv.Itoa(int(r)) }
 
@@ -39,7 +41,7 @@ func eachSample(t *testing.T, first release, test func(*testing.T, storetest.Dat
 		for _, k := range r.kinds() {
 			t.Run(k.name, func(t *testing.T) {
 				db := k.open(t)
-				test(t, db, r.restore(t, db))
+				test(t, db, r.restore(t, db, live))
 			})
 		}
 	})
@@ -58,15 +60,39 @@ func (r release) kinds() []kind {
 	}, func(k kind) bool { return r < k.since })
 }
 
-// sampleFiles names the files of a database and of its manifest. MariaDB has the same tables as MySQL, and reads its sample.
-func sampleFiles(db storetest.Database) (database, manifest string) {
+// withClock calls f with an empty database, and a function that moves its clock forward.
+func (k kind) withClock(t *testing.T, f func(t *testing.T, db storetest.Database, setClock func(time.Time))) {
+	t.Helper()
+	if k.name == "sqlite" {
+		synctest.Test(t, func(t *testing.T) { f(t, k.open(t), func(to time.Time) { time.Sleep(time.Until(to)) }) })
+		return
+	}
+	clock, ahead := k.open(t).WithClock(), time.Duration(0)
+	f(t, clock.Database, func(to time.Time) {
+		step := time.Until(to) - ahead
+		clock.Step(step)
+		ahead += step
+	})
+}
+
+// mode tells a release's two outboxes apart, and begins the names of their files.
+type mode string
+
+const (
+	live    mode = ""
+	sandbox mode = "sandbox-"
+)
+
+// files names the files of a database and of its manifest. MariaDB has the same tables as MySQL, and reads its sample.
+func (m mode) files(db storetest.Database) (database, manifest string) {
+	name, extension := "postgres", ".sql"
 	switch {
 	case db.Name == "sqlite":
-		return "sqlite.sqlite3", "sqlite.json"
+		name, extension = "sqlite", ".sqlite3"
 	case db.IsMySQL():
-		return "mysql.sql", "mysql.json"
+		name = "mysql"
 	}
-	return "postgres.sql", "postgres.json"
+	return string(m) + name + extension, string(m) + name + ".json"
 }
 
 // manifest is what the generator saw as it wrote a database.
@@ -74,32 +100,49 @@ type manifest struct {
 	release release
 
 	// Events holds the ids of each case's invoices, in order.
-	Events map[string][]string `json:"events"`
+	Events map[string][]string `json:"events,omitzero"`
 	// Entries holds the id of the subscriber's event in each case that has one.
-	Entries map[string]string `json:"entries"`
+	Entries map[string]string `json:"entries,omitzero"`
 	// Seen was announced and acknowledged. Fresh is yet to be announced.
-	Seen  events.Alert `json:"seen"`
-	Fresh events.Alert `json:"fresh"`
+	Seen  events.Alert `json:"seen,omitzero"`
+	Fresh events.Alert `json:"fresh,omitzero"`
 
 	// Messages carry the leases that are out, which were granted just after LeasedAt.
-	Messages []brokerMessage `json:"messages"`
-	LeasedAt time.Time       `json:"leasedAt"`
+	Messages []brokerMessage `json:"messages,omitzero"`
+	LeasedAt time.Time       `json:"leasedAt,omitzero"`
 
 	// Release 1 has none of the rest.
 
 	// Portable is Messages for a broker that refuses dots, with the probes before them.
-	Portable []brokerMessage `json:"portable"`
+	Portable []brokerMessage `json:"portable,omitzero"`
 	// Nudge is for the leader. Decoy is a lease on nothing, which the leader wants back.
-	Nudge brokerMessage `json:"nudge"`
-	Decoy brokerMessage `json:"decoy"`
+	Nudge brokerMessage `json:"nudge,omitzero"`
+	Decoy brokerMessage `json:"decoy,omitzero"`
 	// Cases holds the ids of the events of each case in cases_test.go, in order.
-	Cases map[string][]string `json:"cases"`
+	Cases map[string][]string `json:"cases,omitzero"`
 	// Actions holds the id of the console's action in each case that has one.
-	Actions map[string]string `json:"actions"`
+	Actions map[string]string `json:"actions,omitzero"`
 	// DueAt is when the scheduled events are due.
-	DueAt time.Time `json:"dueAt"`
+	DueAt time.Time `json:"dueAt,omitzero"`
 	// Resolved is the alert of the case retained.
-	Resolved events.Alert `json:"resolved"`
+	Resolved events.Alert `json:"resolved,omitzero"`
+
+	// Release 2 has none of the rest.
+
+	// NamedNudge announces one event, by its id.
+	NamedNudge brokerMessage `json:"namedNudge,omitzero"`
+
+	// A sandbox has LeasedAt, Cases, Actions and these.
+
+	// Receipt is that of the first event of the case pulled.
+	Receipt string `json:"receipt,omitzero"`
+	// Erasure is that of the case erased.
+	Erasure bus.Erasure `json:"erasure,omitzero"`
+	// Answers are those to the requests of the case answered, by path.
+	Answers map[string]string `json:"answers,omitzero"`
+	// Forwarded is what the broker did not take. Consumed is what the consumer has stored.
+	Forwarded brokerMessage `json:"forwarded,omitzero"`
+	Consumed  brokerMessage `json:"consumed,omitzero"`
 }
 
 // brokerMessage is a message as a broker carried it.
@@ -114,9 +157,9 @@ type brokerMessage struct {
 }
 
 // restore fills an empty database with the fixture of its kind.
-func (r release) restore(t *testing.T, db storetest.Database) (m manifest) {
+func (r release) restore(t *testing.T, db storetest.Database, which mode) (m manifest) {
 	t.Helper()
-	databaseFile, manifestFile := sampleFiles(db)
+	databaseFile, manifestFile := which.files(db)
 	content, err := os.ReadFile(filepath.Join(r.dir(), databaseFile))
 	check(t, err)
 	if db.Name == "sqlite" {
@@ -125,12 +168,17 @@ func (r release) restore(t *testing.T, db storetest.Database) (m manifest) {
 		db.Script(string(content))
 	}
 
-	text, err := os.ReadFile(filepath.Join(r.dir(), manifestFile))
+	r.readJSON(t, manifestFile, &m)
+	m.release = r
+	return m
+}
+
+func (r release) readJSON(t *testing.T, name string, into any) {
+	t.Helper()
+	text, err := os.ReadFile(filepath.Join(r.dir(), name))
 	check(t, err)
 	// The alerts' metadata must read as it did before the manifest was indented.
 	var compact bytes.Buffer
 	check(t, json.Compact(&compact, text))
-	check(t, json.Unmarshal(compact.Bytes(), &m))
-	m.release = r
-	return m
+	check(t, json.Unmarshal(compact.Bytes(), into))
 }

@@ -2,6 +2,7 @@ package promises
 
 import (
 	"bytes"
+	"slices"
 	"strings"
 	"time"
 
@@ -18,6 +19,17 @@ func (g *generator) signal() {
 	g.publish(follower, described, invoice, bus.Subject(subject), bus.Agent("agt_1"),
 		bus.IdempotencyKey(idempotencyKey), bus.OrderingKey(orderingKey), bus.OccurredAt(occurredAt))
 	g.Nudge = broker.await(t, "a nudge", func(m brokerMessage) bool { return strings.HasSuffix(m.Topic, ".leader") })
+	// Only a write that comes alone is named.
+	rig.Eventually(t, "a named nudge", func() bool {
+		for _, m := range broker.messages() {
+			if slices.Contains(g.Cases[nudged], string(m.Body)) {
+				g.NamedNudge = m
+				return true
+			}
+		}
+		g.publish(follower, nudged, invoice)
+		return false
+	})
 	follower.Stop()
 
 	// A lease that is answered twice makes the leader suspect the broker.

@@ -39,8 +39,22 @@ func TestGenerate(t *testing.T) {
 	}
 	dir := t.TempDir()
 	write := func(name string, content []byte) { check(t, os.WriteFile(filepath.Join(dir, name), content, 0o644)) }
+	writeJSON := func(name string, value any) {
+		text, err := json.MarshalIndent(value, "", "\t")
+		check(t, err)
+		write(name, append(text, '\n'))
+	}
+	save := func(which mode, db storetest.Database, content []byte, m manifest) {
+		databaseFile, manifestFile := which.files(db)
+		write(databaseFile, content)
+		writeJSON(manifestFile, m)
+	}
 
-	for _, db := range []storetest.Database{storetest.SQLite(t), storetest.Postgres(t), storetest.MySQL(t)} {
+	for _, k := range latest.kinds() {
+		if k.name == "mariadb" {
+			continue
+		}
+		db := k.open(t)
 		g := generator{t: t, store: openStore(db), receiver: rig.NewReceiver(t)}
 		g.Events, g.Entries = make(map[string][]string), make(map[string]string)
 		g.Cases, g.Actions = make(map[string][]string), make(map[string]string)
@@ -53,13 +67,15 @@ func TestGenerate(t *testing.T) {
 		g.schedule()
 		g.operate()
 		g.checkUndone()
-		databaseFile, manifestFile := sampleFiles(db)
-		write(databaseFile, g.snapshot(db))
+		save(live, db, g.snapshot(db), g.manifest)
 
-		text, err := json.MarshalIndent(g.manifest, "", "\t")
-		check(t, err)
-		write(manifestFile, append(text, '\n'))
+		now := time.Now().UTC()
+		k.withClock(t, func(t *testing.T, db storetest.Database, setClock func(time.Time)) {
+			content, m := generateSandbox(t, db, now, setClock)
+			save(sandbox, db, content, m)
+		})
 	}
+	writeJSON(streamFile, generateStream(t))
 	write(checksumFile, []byte(strings.Join(checksums(t), "\n")+"\n"))
 	if !t.Failed() {
 		check(t, os.CopyFS(latest.dir(), os.DirFS(dir)))
@@ -174,8 +190,7 @@ func (g *generator) report() {
 	subscribeRefunds(t, handler, make(chan bus.Message[events.Raw], 1))
 	dispatch(handler, 1)
 	// This leaves what a crash does between the handler's commit and its report.
-	_, err := g.store.DB().ExecContext(t.Context(), `DELETE FROM hookbus_reports`)
-	check(t, err)
+	g.exec(`DELETE FROM hookbus_reports`)
 
 	dispatch(g.bus(bus.Config{Transport: broker, NoRelay: true}), 3)
 }
@@ -224,7 +239,14 @@ func (g *generator) checkUndone() {
 	}
 }
 
+func (g *generator) exec(statement string, args ...any) {
+	_, err := (*store.Store)(g.store).SQL().Exec(g.t.Context(), statement, args...)
+	check(g.t, err)
+}
+
 func (g *generator) snapshot(db storetest.Database) []byte {
+	// The last holder has this machine's name.
+	g.exec(`UPDATE hookbus_relay SET holder = $1`, "v3.0123456789abcdef host:1")
 	if db.Name == "postgres" {
 		return dumpPostgres(g.t, g.store.DB())
 	}
@@ -233,6 +255,10 @@ func (g *generator) snapshot(db storetest.Database) []byte {
 	}
 	// Closing moves the write-ahead log into the file.
 	check(g.t, g.store.Close())
+	rig.Eventually(g.t, "the last connection to close", func() bool {
+		_, err := os.Stat(db.Source + "-wal")
+		return errors.Is(err, fs.ErrNotExist)
+	})
 	content, err := os.ReadFile(db.Source)
 	check(g.t, err)
 	return content

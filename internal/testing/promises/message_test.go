@@ -10,6 +10,7 @@ import (
 	"github.com/hookbus/hookbus/bus"
 	"github.com/hookbus/hookbus/internal/store"
 	"github.com/hookbus/hookbus/internal/store/queue"
+	"github.com/hookbus/hookbus/internal/store/record"
 	"github.com/hookbus/hookbus/internal/store/sqldb"
 	"github.com/hookbus/hookbus/internal/testing/natstest"
 	"github.com/hookbus/hookbus/internal/testing/rig"
@@ -66,7 +67,7 @@ func TestPortableMessagesAreActedOnWhileFresh(t *testing.T) {
 func checkFresh(t *testing.T, r release, form func(manifest, transport.Transport) (transport.Transport, []brokerMessage)) {
 	synctest.Test(t, func(t *testing.T) {
 		db := storetest.SQLite(t)
-		m := r.restore(t, db)
+		m := r.restore(t, db, live)
 		time.Sleep(time.Until(m.LeasedAt))
 
 		receiver, broker := rig.NewMemoryReceiver(t), inproc.New()
@@ -107,20 +108,47 @@ func TestLeaderListensForNudges(t *testing.T) {
 	})
 }
 
+func TestNamedNudgeWakesTheLeader(t *testing.T) {
+	eachRelease(t, 3, func(t *testing.T, r release) {
+		synctest.Test(t, func(t *testing.T) {
+			db := storetest.SQLite(t)
+			m := r.restore(t, db, live)
+			time.Sleep(time.Until(m.LeasedAt))
+			leader := newBus(t, rig.NewMemoryReceiver(t), bus.Config{Store: openStore(db), NoDispatch: true}).Start()
+			rig.Pass(3 * time.Second)
+
+			publish(t, leader.Replica(openStore(db)), nudged, invoice)
+			synctest.Wait()
+			equal(t, "the requests before the nudge", leader.Count("hookbus_intake"), 1)
+			m.NamedNudge.publish(t, leader.Config.Transport)
+			synctest.Wait()
+			equal(t, "the requests after it", leader.Count("hookbus_intake"), 0)
+		})
+	})
+}
+
 // answeredLeases returns the leases that the unread reports answer.
 func answeredLeases(t *testing.T, b *rig.Rig) map[int64]bool {
 	t.Helper()
-	bodies, err := sqldb.Select(t.Context(), (*store.Store)(b.Store()).SQL(), sqldb.ScanValue[[]byte], `SELECT body FROM hookbus_reports`)
-	check(t, err)
 	answered := make(map[int64]bool)
-	for _, body := range bodies {
-		report, err := queue.Report{Body: body}.Decode()
-		check(t, err)
+	for _, report := range unreadReports(t, b) {
 		for _, o := range report.Outcomes {
 			answered[o.Lease] = true
 		}
 	}
 	return answered
+}
+
+func unreadReports(t *testing.T, b *rig.Rig) (all []record.Report) {
+	t.Helper()
+	bodies, err := sqldb.Select(t.Context(), (*store.Store)(b.Store()).SQL(), sqldb.ScanValue[[]byte], `SELECT body FROM hookbus_reports`)
+	check(t, err)
+	for _, body := range bodies {
+		report, err := queue.Report{Body: body}.Decode()
+		check(t, err)
+		all = append(all, report)
+	}
+	return all
 }
 
 func startNATS(t *testing.T) (*natsgo.Conn, *nats.Transport) {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/internal/testing/rig"
 	"github.com/hookbus/hookbus/signer"
 )
 
@@ -58,6 +59,18 @@ func TestFlushedDeliveryIsSentEarly(t *testing.T) {
 		s.finish()
 		checkInvoice(t, s.webhook(flushed))
 		s.checkEnded(flushed, bus.DeliverySucceeded, 503, 503, 200)
+	})
+}
+
+func TestFlushedAttemptLeavesThePlannedOne(t *testing.T) {
+	reopenEach(t, 3, live, time.Minute, func(t *testing.T, s *reopened) {
+		s.receiver.On("/"+flushed, refuse)
+		s.bus.Start()
+		rig.Eventually(t, "the flushed attempt", func() bool { return len(s.delivery(flushed).Attempts) == 3 })
+		s.checkEnded(flushed, bus.DeliveryPending, 503, 503, 503)
+		if next := s.delivery(flushed).NextAttemptAt; next.Sub(s.LeasedAt.Add(365*day)).Abs() > time.Hour {
+			t.Errorf("the next attempt is at %v, want a year after %v", next, s.LeasedAt)
+		}
 	})
 }
 

@@ -2,7 +2,6 @@ package promises
 
 import (
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/hookbus/hookbus/bus"
@@ -17,6 +16,7 @@ import (
 type reopened struct {
 	manifest
 	t        *testing.T
+	mode     mode
 	db       storetest.Database
 	receiver *rig.Receiver
 	// bus is not running, and has declared no retention.
@@ -30,23 +30,18 @@ type reopened struct {
 // leases have run out and its retries are due, while its claims and the console's count still hold.
 func eachReopened(t *testing.T, test func(*testing.T, *reopened)) {
 	t.Helper()
-	eachRelease(t, 2, func(t *testing.T, r release) {
-		run := func(t *testing.T, db storetest.Database, setClock func(time.Time)) {
-			s := &reopened{manifest: r.restore(t, db), t: t, db: db, receiver: rig.NewMemoryReceiver(t), setClock: setClock}
-			s.reopenAt(s.LeasedAt.Add(time.Minute))
-			test(t, s)
-		}
+	reopenEach(t, 2, live, time.Minute, test)
+}
+
+func reopenEach(t *testing.T, first release, which mode, after time.Duration, test func(*testing.T, *reopened)) {
+	t.Helper()
+	eachRelease(t, first, func(t *testing.T, r release) {
 		for _, k := range r.kinds() {
 			t.Run(k.name, func(t *testing.T) {
-				if k.name == "sqlite" {
-					synctest.Test(t, func(t *testing.T) { run(t, k.open(t), func(to time.Time) { time.Sleep(time.Until(to)) }) })
-					return
-				}
-				clock, ahead := k.open(t).WithClock(), time.Duration(0)
-				run(t, clock.Database, func(to time.Time) {
-					step := time.Until(to) - ahead
-					clock.Step(step)
-					ahead += step
+				k.withClock(t, func(t *testing.T, db storetest.Database, setClock func(time.Time)) {
+					s := &reopened{manifest: r.restore(t, db, which), t: t, mode: which, db: db, receiver: rig.NewMemoryReceiver(t), setClock: setClock}
+					s.reopenAt(s.LeasedAt.Add(after))
+					test(t, s)
 				})
 			})
 		}
@@ -57,7 +52,11 @@ func eachReopened(t *testing.T, test func(*testing.T, *reopened)) {
 func (s *reopened) reopenAt(at time.Time) {
 	s.t.Helper()
 	s.setClock(at)
-	s.now, s.bus = at, newPruningBus(s.t, s.receiver, bus.Config{Store: openStore(s.db)})
+	if s.now = at; s.mode == sandbox {
+		s.bus = newSandboxBus(s.t, s.receiver, bus.Config{Store: openSandbox(s.db)})
+	} else {
+		s.bus = newPruningBus(s.t, s.receiver, bus.Config{Store: openStore(s.db)})
+	}
 }
 
 // finish does the work, and returns the calls of the subscribers of cases_test.go by tenant.
@@ -83,10 +82,23 @@ func (s *reopened) webhook(tenant string) rig.Request {
 	return got
 }
 
+// awaitWebhook is [reopened.webhook] for a bus that is running.
+func (s *reopened) awaitWebhook(tenant string) rig.Request {
+	s.t.Helper()
+	s.receiver.Await("/"+tenant, 1)
+	return s.webhook(tenant)
+}
+
 // delivery returns that of a case's first event.
 func (s *reopened) delivery(tenant string) bus.Delivery {
 	s.t.Helper()
 	return deliveryIn(s.t, s.bus, tenant, s.Cases[tenant][0])
+}
+
+// awaitStatus waits for the delivery of a case's nth event, counting from 0.
+func (s *reopened) awaitStatus(tenant string, n int, status bus.DeliveryStatus) {
+	s.t.Helper()
+	rig.Eventually(s.t, tenant+" to have "+string(status), func() bool { return deliveryIn(s.t, s.bus, tenant, s.Cases[tenant][n]).Status == status })
 }
 
 func (s *reopened) checkSent(tenant string, want []string) {

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/hookbus/hookbus/bus"
+	"github.com/hookbus/hookbus/internal/testing/rig"
 )
 
 func (s *reopened) auditor() bus.Subscriber {
@@ -46,5 +47,14 @@ func TestClaimCountsUnlessItsProcessHasStopped(t *testing.T) {
 		subscribeAuditor(t, s.bus, nil, "payment.approved")
 		equal(t, "the processes with this one", s.auditor().Processes, 2)
 		equal(t, "their patterns", s.auditor().Events, []string{"audit.requested", "payment.approved"})
+	})
+}
+
+func TestNewSubscriberGoesOnCatchingUp(t *testing.T) {
+	eachSandbox(t, func(t *testing.T, s *reopened) {
+		calls := subscribeLatecomer(t, s.bus)
+		s.bus.Start()
+		rig.Eventually(t, "the kept event", func() bool { return len(calls) > 0 })
+		equal(t, "the event", <-calls, s.Cases[kept][0])
 	})
 }
