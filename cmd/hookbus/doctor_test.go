@@ -26,8 +26,8 @@ import (
 	"github.com/hookbus/hookbus/transport/nats"
 )
 
-// diagnose runs the doctor, expects a problem, and returns the findings of one check. Each fault must have its remedy.
-func diagnose(sh shell, check string) []doctor.Finding {
+// diagnoseGrants runs the doctor, expects a problem, and returns the findings on grants. Each fault must have its remedy.
+func diagnoseGrants(sh shell) []doctor.Finding {
 	sh.t.Helper()
 	all := result[struct{ Findings []doctor.Finding }](sh.want(exitNo, "doctor", "--json")).Findings
 	for _, f := range all {
@@ -35,7 +35,7 @@ func diagnose(sh shell, check string) []doctor.Finding {
 			sh.t.Errorf("the finding %+v has no remedy, or needs none", f)
 		}
 	}
-	return slices.DeleteFunc(all, func(f doctor.Finding) bool { return f.Check != check })
+	return slices.DeleteFunc(all, func(f doctor.Finding) bool { return f.Check != "grants" })
 }
 
 func TestTheDoctorSeesWhetherWorkMoves(t *testing.T) {
@@ -78,10 +78,10 @@ func TestTheDoctorsRemediesGrantWhatARoleLacks(t *testing.T) {
 
 	sh.want(exitNo, "doctor", "--schema", db.Schema()).says("GRANT USAGE ON SCHEMA "+db.Schema()+" TO "+role, "cannot vacuum")
 	execute(t, owner, "GRANT USAGE ON SCHEMA "+db.Schema()+" TO "+role)
-	for _, f := range diagnose(sh, "grants") {
+	for _, f := range diagnoseGrants(sh) {
 		execute(t, owner, strings.TrimPrefix(f.Remedy, "have the owner run: "))
 	}
-	if left := diagnose(sh, "grants"); len(left) != 1 || left[0].Level != doctor.OK {
+	if left := diagnoseGrants(sh); len(left) != 1 || left[0].Level != doctor.OK {
 		t.Errorf("after the remedies, the grants are %+v", left)
 	}
 	rig.New(t, bus.Config{Store: app.Open(outbox.SkipMigrations())}).Send(rig.Note{})

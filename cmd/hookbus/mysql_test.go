@@ -59,10 +59,10 @@ func TestTheDoctorsRemediesGrantWhatAUserOfMySQLLacks(t *testing.T) {
 		owner, app := db.Open().DB(), db.AsUser("SELECT, INSERT")
 		sh := shellOn(t, app)
 		sh.want(exitFailed, "migrate", "up", "--alerts").says("denied")
-		for _, f := range diagnose(sh, "grants") {
+		for _, f := range diagnoseGrants(sh) {
 			execute(t, owner, strings.TrimPrefix(f.Remedy, "have an administrator run: "))
 		}
-		if left := diagnose(sh, "grants"); len(left) != 1 || left[0].Level != doctor.OK {
+		if left := diagnoseGrants(sh); len(left) != 1 || left[0].Level != doctor.OK {
 			t.Errorf("after the remedies, the grants are %+v", left)
 		}
 		rig.Start(t, bus.Config{Store: app.Open(outbox.SkipMigrations())}).Send(rig.Note{})
