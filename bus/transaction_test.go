@@ -354,6 +354,10 @@ func TestAReceiptIsWrittenOnlyUnderItsDeliverysLease(t *testing.T) {
 	scene.OnEachStore(t, func(t *testing.T, w scene.World) {
 		s, admin := (*store.Store)(w.Config.Store), w.Admin(t)
 		borrower := s.SQL().NewBorrower()
+		columns, values := `logged, fresh`, `false, false`
+		if w.DB.IsMySQL() {
+			columns, values = `logged`, `false`
+		}
 		for i, tt := range []struct {
 			entry string
 			want  error
@@ -365,8 +369,8 @@ func TestAReceiptIsWrittenOnlyUnderItsDeliverysLease(t *testing.T) {
 		} {
 			key := record.Key{EventID: fmt.Sprint("evt_", i), Endpoint: -1}
 			admin.Exec(`DELETE FROM hookbus_queue`, `INSERT INTO hookbus_queue (event_id, endpoint, tenant, type, ordering_key, size, position,
-				due_at, lease, leased_until, attempts, first_attempt_at, replays, logged, fresh)
-				VALUES ('`+key.EventID+`', -1, 't', 't', '', 0, 1, 1, 0, 0, 0, 0, 0, false, false)`, `UPDATE hookbus_queue SET `+tt.entry)
+				due_at, lease, leased_until, attempts, first_attempt_at, replays, `+columns+`)
+				VALUES ('`+key.EventID+`', -1, 't', 't', '', 0, 1, 1, 0, 0, 0, 0, 0, `+values+`)`, `UPDATE hookbus_queue SET `+tt.entry)
 			h, err := s.Handle(t.Context(), borrower, backend.Receipt{Key: key, Lease: 7, IdleLimit: time.Minute})
 			if err == nil {
 				err = h.Run(t.Context(), func(context.Context, *sql.Tx) error { return nil })
