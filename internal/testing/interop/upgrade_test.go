@@ -11,6 +11,7 @@ import (
 
 	"github.com/hookbus/hookbus/bus/alerts"
 	"github.com/hookbus/hookbus/internal/testing/storetest"
+	"github.com/hookbus/hookbus/outbox/mysql"
 	"github.com/hookbus/hookbus/outbox/postgres"
 )
 
@@ -60,6 +61,12 @@ func TestTheDocsListEveryTableAndSequence(t *testing.T) {
 	listed := regexp.MustCompile(`hookbus_\w+`).FindAllString(comment, -1)
 
 	names := column(t, pool, `SELECT relname FROM pg_class WHERE relnamespace = current_schema::regnamespace AND relkind IN ('r', 'S')`)
+	onMySQL := strings.Join(slices.Concat(scripts(t, mysql.Migrations()), scripts(t, mysql.AlertMigrations())), "\n")
+	for _, table := range regexp.MustCompile(`CREATE TABLE IF NOT EXISTS (\w+)`).FindAllStringSubmatch(onMySQL, -1) {
+		if !slices.Contains(names, table[1]) {
+			names = append(names, table[1])
+		}
+	}
 	for _, name := range names {
 		if !slices.Contains(listed, name) {
 			t.Errorf("the comment of package outbox does not list %s", name)
