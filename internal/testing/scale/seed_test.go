@@ -82,7 +82,7 @@ func seed(tb testing.TB, db storetest.Database, size int, span time.Duration) es
 	values := strings.NewReplacer(
 		":events", fmt.Sprint(size), ":tenants", fmt.Sprint(size/100), ":start", fmt.Sprint(e.start.UnixMilli()), ":gap", fmt.Sprint(e.gap.Milliseconds()),
 		":now", fmt.Sprint(record.TimeOf(time.Now())), ":subscriber", fmt.Sprintf("(%d)", int64(record.SubscriberID(subscriber))),
-		":hex", d.hex, ":bytes", d.bytes, ":div", d.div,
+		":hex", d.hex, ":bytes", d.bytes, ":div", d.div, ":unused_column", d.unusedColumn, ":unused_value", d.unusedValue,
 	)
 	// An index is built far sooner than it is grown.
 	drops, builds := indexes(tb, conn, d.indexes)
@@ -95,6 +95,8 @@ func seed(tb testing.TB, db storetest.Database, size int, span time.Duration) es
 type dialect struct {
 	// div divides integers.
 	hex, bytes, div string
+	// These end the queue's columns and values, where it has one that is unused and has no default.
+	unusedColumn, unusedValue string
 	// indexes selects the statement that drops each, and the one that builds it.
 	indexes       string
 	before, after []string
@@ -102,13 +104,13 @@ type dialect struct {
 
 var dialects = map[string]dialect{
 	"sqlite": {
-		hex: `printf('%012x', ms)`, bytes: "blob", div: "/",
+		hex: `printf('%012x', ms)`, bytes: "blob", div: "/", unusedColumn: ", fresh", unusedValue: ", false",
 		indexes: `SELECT 'DROP INDEX ' || name, sql FROM sqlite_master WHERE type = 'index' AND sql IS NOT NULL AND tbl_name IN ` + largeTables,
 		before:  []string{`PRAGMA cache_size = -500000`},
 		after:   []string{`PRAGMA cache_size = -2000`, `PRAGMA wal_checkpoint(TRUNCATE)`},
 	},
 	"postgres": {
-		hex: `lpad(to_hex(ms), 12, '0')`, bytes: "bytea", div: "/",
+		hex: `lpad(to_hex(ms), 12, '0')`, bytes: "bytea", div: "/", unusedColumn: ", fresh", unusedValue: ", false",
 		indexes: `SELECT 'DROP INDEX ' || indexname, indexdef FROM pg_indexes
 			WHERE schemaname = current_schema() AND indexname NOT LIKE '%pkey' AND tablename IN ` + largeTables,
 		before: []string{`SET work_mem = '256MB'`},

@@ -51,11 +51,11 @@ FROM hookbus_deliveries CROSS JOIN (SELECT 1 AS n UNION ALL SELECT 2 UNION ALL S
 
 -- The retries are hours away. The large tenant's endpoint 3 has been paused for the newest tenth.
 INSERT INTO hookbus_queue (event_id, endpoint, tenant, type, ordering_key, size, position, due_at,
-    lease, leased_until, attempts, first_attempt_at, replays, logged, fresh)
-SELECT event_id, endpoint, tenant, type, 'pay_' || (position - 1), 250, position, :now + 7200000000 + position, 0, 0, 4, started_at, 0, true, false
+    lease, leased_until, attempts, first_attempt_at, replays, logged :unused_column)
+SELECT event_id, endpoint, tenant, type, 'pay_' || (position - 1), 250, position, :now + 7200000000 + position, 0, 0, 4, started_at, 0, true :unused_value
 FROM hookbus_deliveries WHERE status = 'pending'
 UNION ALL
-SELECT id, 3, 'org_0', type, 'pay_' || i, 250, i + 1, at, 0, 0, 0, 0, 0, false, true
+SELECT id, 3, 'org_0', type, 'pay_' || i, 250, i + 1, at, 0, 0, 0, 0, 0, false :unused_value
 FROM seed_events WHERE i >= :events :div 10 * 9 AND owner = 0;
 
 INSERT INTO hookbus_failing (endpoint, since) SELECT endpoint, min(first_attempt_at) FROM hookbus_queue WHERE logged GROUP BY endpoint;
