@@ -28,6 +28,10 @@ const (
 	// before it is replaced. An election takes up to nine seconds.
 	leaderPatience = 12 * time.Second
 
+	// maxSilences is how many requests for messages in a row may go unanswered before the consumer is
+	// replaced. After a cluster has lost its data, one can have a leader and still answer none.
+	maxSilences = 3
+
 	// denialPatience is how long servers may disagree on whether the stream exists.
 	denialPatience = 5 * time.Second
 )
@@ -68,8 +72,7 @@ func (c *consumer) provision(ctx context.Context) error {
 
 	err = c.create(ctx)
 	if givenUp(&c.silence, err) {
-		s.logger.Warn("deleting a NATS consumer that does not answer", "consumer", c.name)
-		_ = s.js.DeleteConsumer(ctx, s.name, c.name) // as above
+		c.delete(ctx)
 	}
 	if natsconn.Code(err) != jetstream.JSErrCodeStreamNotFound {
 		c.denial.end()
@@ -81,6 +84,13 @@ func (c *consumer) provision(ctx context.Context) error {
 		return fmt.Errorf("consumer %s: %w", c.name, err)
 	}
 	return nil
+}
+
+// delete has the next call of provision create the consumer anew. The stream keeps its messages.
+func (c *consumer) delete(ctx context.Context) {
+	s := c.stream
+	s.logger.Warn("deleting a NATS consumer that does not answer", "consumer", c.name)
+	_ = s.js.DeleteConsumer(ctx, s.name, c.name) // with no leader to confirm it, success is a time-out too
 }
 
 // givenUp adds the outcome of a request to silence, and reports true once for

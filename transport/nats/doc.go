@@ -44,6 +44,7 @@
 //     4 to 10 seconds.
 //   - If NATS cannot elect another, as when the stream has one replica, the transport deletes the
 //     stream or the consumer and creates it again. Deliveries resume after 20 to 25 seconds.
+//   - A consumer that has a leader and ignores three requests in a row is replaced too.
 //   - If only some servers know of the stream after a crash of the whole cluster, it is created
 //     again after 5 seconds.
 package nats

@@ -72,6 +72,27 @@ func TestCheckOverlooksOneUnansweredRequestButNotMore(t *testing.T) {
 	awaitComplaint(t, tr, "the consumer does not answer")
 }
 
+func TestAConsumerThatIgnoresRequestsForMessagesIsReplaced(t *testing.T) {
+	t.Parallel()
+	const pull, void = "$JS.API.CONSUMER.MSG.NEXT", "$NO.API.CONSUMER.MSG.NEXT"
+	var deleted atomic.Bool
+	tr, conn := connectRewriting(t, func(p []byte) []byte {
+		if bytes.Contains(p, []byte("CONSUMER.DELETE.hookbus")) {
+			deleted.Store(true)
+		}
+		if deleted.Load() {
+			return p
+		}
+		return bytes.ReplaceAll(p, []byte(pull), []byte(void))
+	})
+	if _, err := conn.SubscribeSync(void + ".>"); err != nil {
+		t.Fatal(err)
+	}
+	messages := transporttest.Subscribe(t.Context(), t, tr, topic)
+	awaitComplaint(t, tr, "the consumer does not answer")
+	awaitFlow(t, tr, messages)
+}
+
 func TestAStreamThatIsDeniedToItsConsumersIsReplaced(t *testing.T) {
 	t.Parallel()
 	var deleted atomic.Bool

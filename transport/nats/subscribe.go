@@ -69,7 +69,7 @@ type subscription struct {
 	out       chan *message.Message
 	slots     chan struct{} // one element for each message in flight; only run's goroutine adds
 	unsettled sync.WaitGroup
-	wasSilent bool // whether the last request got no answer; only run's goroutine uses it
+	silences  int // how many requests in a row got no answer; only run's goroutine uses it
 
 	mu  sync.Mutex
 	err error // why it is not receiving, or nil
@@ -84,11 +84,16 @@ func (s *subscription) run(ctx context.Context) {
 		if ctx.Err() != nil {
 			break
 		}
+		if s.silences++; !errors.Is(err, errSilent) {
+			s.silences = 0
+		}
 		// One late answer may only mean that a machine was busy, which is worth no alarm.
-		if !errors.Is(err, errSilent) || s.wasSilent {
+		if s.silences != 1 {
 			s.report(err)
 		}
-		s.wasSilent = errors.Is(err, errSilent)
+		if s.silences > 0 && s.silences%maxSilences == 0 {
+			s.consumer.delete(ctx)
+		}
 		if !sleep(ctx, retryInterval) {
 			break
 		}
@@ -144,7 +149,7 @@ func (s *subscription) receive(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		s.wasSilent = false
+		s.silences = 0
 		s.report(nil)
 	}
 }
